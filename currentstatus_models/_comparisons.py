@@ -17,8 +17,9 @@ from ._inference.group_test import equal_distributions
 from ._inference.parallel import Resampling
 from ._input.formulas import caller_namespace
 from ._input.frames import Selection
+from ._input.labels import label_codes
 from ._input.layouts import read_formula
-from ._input.rows import TableOptions, label_codes
+from ._input.rows import TableOptions
 from ._model import CurrentStatusCDF
 from ._observations import Observations, within_support
 from ._presentable import Reportable

@@ -142,25 +142,29 @@ def survey_design(
     keys, counts = keys[counts > 0], counts[counts > 0]
     units, unit = distinct_rows(keys)
     counts = sum_by(unit, counts)
-    strata: Integers = np.unique(units[:, 0], return_inverse=True)[1]
     clusters = distinct_rows(units[:, :2])[1] if "clusters" in rows.design else None
-    sizes = (
-        np.bincount(strata, counts)
-        if clusters is None
-        else np.bincount(strata[np.unique(clusters, return_index=True)[1]])
-    )
-    if sizes.sum() < 2:
+    if (counts.sum() if clusters is None else clusters.max() + 1) < 2:
         raise DataError(
-            "clusters has a single value, so no variance can be estimated. At least two"
-            " clusters are needed."
+            "The rows used lie in a single cluster, so no variance can be estimated. At"
+            " least two clusters are needed."
         )
-    strata, cautions = _merge_lonely(strata, sizes)
+    strata, sizes, cautions = _merge_lonely(units[:, 0].astype(int), rows.stratum_sizes)
     order = np.argsort(strata, kind="stable")
     units, counts, strata = units[order], counts[order], strata[order]
-    if clusters is not None:
-        clusters = np.cumsum(np.append(0, np.diff(clusters[order]) != 0))
+    if clusters is None:
+        filled = sum_by(strata, counts)
+    else:
+        first = np.append(True, np.diff(clusters[order]) != 0)
+        clusters = np.cumsum(first) - 1
+        filled = sum_by(strata, first.astype(float))
     design = SurveyDesign(
-        units[:, 2].astype(int), units[:, 4], counts, units[:, 3], strata, clusters
+        position=units[:, 2].astype(int),
+        status=units[:, 4],
+        counts=counts,
+        weights=units[:, 3],
+        strata=strata,
+        clusters=clusters,
+        emptied=sizes - filled,
     )
     return design.scaled(times[design.position]), cautions
 
@@ -178,24 +182,27 @@ def distinct_rows(table: Floats) -> tuple[Floats, Integers]:
 
 
 def _merge_lonely(
-    strata: Integers, sizes: Any
-) -> tuple[Integers, list[CurrentStatusWarning]]:
-    """Pool the strata with one cluster; a lone one joins the smallest other."""
+    strata: Integers, sizes: Floats
+) -> tuple[Integers, Floats, list[CurrentStatusWarning]]:
+    """Pool the strata with one cluster; a lone one joins the smallest other.
+
+    The strata that are in use come back numbered from 0, with their sizes.
+    """
     lonely = np.flatnonzero(sizes == 1)
-    if not len(lonely):
-        return strata, []
-    target = (
-        lonely[0] if len(lonely) > 1 else np.argmin(np.where(sizes == 1, np.inf, sizes))
-    )
-    how = (
-        "pooled into one stratum"
-        if len(lonely) > 1
-        else "merged with the smallest other stratum"
-    )
-    caution = SingleClusterWarning(
-        f"Strata with a single cluster ({len(lonely)}) were {how} to estimate"
-        " variances, which tends to widen the intervals."
-    )
-    return np.unique(
-        np.where(np.isin(strata, lonely), target, strata), return_inverse=True
-    )[1], [caution]
+    merged = np.arange(len(sizes))
+    cautions: list[CurrentStatusWarning] = []
+    if np.isin(lonely, strata).any():
+        if len(lonely) > 1:
+            merged[lonely] = lonely[0]
+            how = "pooled into one stratum"
+        else:
+            merged[lonely] = np.argmin(np.where(sizes > 1, sizes, np.inf))
+            how = "merged with the smallest other stratum"
+        cautions.append(
+            SingleClusterWarning(
+                f"Strata with a single cluster ({len(lonely)}) were {how} to estimate"
+                " variances, which tends to widen the intervals."
+            )
+        )
+    used, strata = np.unique(merged[strata], return_inverse=True)
+    return strata, sum_by(merged, sizes)[used], cautions

@@ -170,6 +170,8 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
             return TimeTerm(None)
         case "time_term" if is_arithmetic(parts["code"]):
             return TimeTerm(Term(parts["code"], tuple(parts["columns"]), Scope(np=np)))
+        case "survey" if "emptied" not in parts:
+            return SurveyDesign(**parts, emptied=np.zeros(parts["strata"][-1] + 1))
         case kind if kind in _RECORDS:
             return _RECORDS[kind](**parts)
         case kind:

@@ -6,10 +6,12 @@ import pytest
 import statsmodels.api as sm
 from helpers import METHODS, NONPARAMETRIC, assert_same_fit, grid, simulated
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.optimize import isotonic_regression
 
 from currentstatus_models import (
     CurrentStatusCDF,
+    CurrentStatusRegression,
     DataError,
     OptionError,
     SingleClusterWarning,
@@ -178,3 +180,78 @@ def test_limits_map_through_the_assay(kind):
         for options in ({}, {"sensitivity": 0.9, "specificity": 0.95})
     )
     assert_allclose(corrected, (plain - 0.05) / 0.85)
+
+
+SURVEY = {"survey_weights": "w", "clusters": "c", "strata": "h"}
+DOMAINS = {
+    "subset": lambda data: {"data": data, "subset": data["dom"] == 1},
+    "zero weight": lambda data: {"data": data.assign(w=data["w"] * data["dom"])},
+    "missing weight": lambda data: {
+        "data": data.assign(w=data["w"].where(data["dom"] == 1))
+    },
+    "missing status": lambda data: {
+        "data": data.assign(y=data["y"].where(data["dom"] == 1))
+    },
+    "support": lambda data: {
+        "data": data.assign(t=data["t"].where(data["dom"] == 1, 1e3)),
+        "support": (None, data.query("dom == 1")["t"].max()),
+    },
+}
+
+
+def assert_equals_svyglm(right, **arguments):
+    curve = CurrentStatusCDF.from_formula("y ~ t", **arguments).fit("loglogistic")
+    assert_allclose(curve.params, right[["shape", "scale"]], rtol=1e-6)
+    assert_allclose(curve.bse, right[["se_shape", "se_scale"]], rtol=1e-5)
+    model = CurrentStatusRegression.from_formula(
+        "y ~ x", time="t", model="po", **arguments
+    )
+    fit = model.fit("parametric")
+    assert_allclose([fit.params["x"], fit.bse["x"]], right[["x", "se_x"]], rtol=1e-5)
+    reach = stats.t.ppf(0.975, right["degf"]) * right["se_x"]
+    assert_allclose(fit.conf_int().loc["x", 1], right["x"] + reach, rtol=1e-5)
+
+
+@pytest.mark.parametrize("removal", DOMAINS)
+def test_a_domain_equals_svyglm(real, reference, removal):
+    right = reference("svyglm").set_index("case").loc["domain"]
+    assert_equals_svyglm(right, **DOMAINS[removal](real("survey_sim")), **SURVEY)
+
+
+@pytest.mark.parametrize("case", ["full", "w", "w+h", "c"])
+def test_designs_equal_svyglm(real, reference, case):
+    right = reference("svyglm").set_index("case").loc[case]
+    design = {
+        name: column
+        for name, column in SURVEY.items()
+        if case == "full" or column in case
+    }
+    assert_equals_svyglm(right, data=real("survey_sim"), **design)
+
+
+@pytest.mark.parametrize("clusters", ["village", None])
+def test_a_domain_is_the_limit_of_tiny_weights(survey, clusters):
+    """The regions differ, so the number of villages in the domain matters."""
+    survey["age"] *= np.where(survey["region"] == survey["region"].iloc[0], 0.5, 1)
+    inside = survey["village"] % 3 == 0
+    design = {**DESIGN, "clusters": clusters}
+    faded = survey.assign(weight=survey["weight"] * np.where(inside, 1, 1e-9))
+    right = weaning(faded, **design).fit("logistic")
+    domain = weaning(survey, subset=inside, **design).fit("logistic", reps=4000)
+    assert_allclose(domain.bse, right.bse, rtol=1e-5)
+    counts = CurrentStatusCDF.from_formula(
+        "weaned + I(1 - weaned) ~ age", survey, inside, **design
+    )
+    assert_allclose(counts.fit("logistic").bse, right.bse, rtol=1e-5)
+    median = domain.quantile_ci(0.5).iloc[0]
+    wald = domain.conf_int().loc["location"]
+    assert median["upper"] - median["lower"] == pytest.approx(np.ptp(wald), rel=0.1)
+    cut = weaning(survey[inside], **design).fit("logistic")
+    assert cut.bse["location"] < 0.99 * right.bse["location"]
+
+
+def test_a_domain_with_one_cluster_in_a_stratum_needs_no_merging(survey):
+    result = weaning(survey, subset=survey["village"].isin([1, 58, 59, 60]), **DESIGN)
+    assert np.isfinite(result.fit("weibull", reps=200).conf_band([10, 20])).all(
+        axis=None
+    )

@@ -19,6 +19,7 @@ class SurveyDesign:
     `position` is a unit's row in the data that are fitted, and `weights` the weight of
     one of its subjects. Without `clusters`, each subject is its own cluster. Units are
     sorted by stratum and cluster, and both are numbered from 0 without gaps.
+    `emptied` counts each stratum's sampled clusters that hold none of these units.
     """
 
     position: Integers
@@ -27,6 +28,7 @@ class SurveyDesign:
     weights: Floats
     strata: Integers
     clusters: Integers | None
+    emptied: Floats
 
     @cached_property
     def _primary(self) -> tuple[sparse.csr_array, Floats, Integers]:
@@ -52,19 +54,21 @@ class SurveyDesign:
 
     @property
     def degrees_of_freedom(self) -> int:
-        return self.cluster_count - self.stratum_count
+        """Emptied clusters say nothing of the variance, so they add none."""
+        return max(self.cluster_count - self.stratum_count, 1)
 
     def covariance(self, scores: Floats) -> Floats:
         """Covariance of the weighted total of per-subject `scores` (units, k)."""
         matrix, copies, strata = self._primary
         totals = matrix @ scores
-        sizes = np.bincount(strata, copies)
+        sizes = np.bincount(strata, copies) + self.emptied
         starts = np.searchsorted(strata, np.arange(len(sizes)))
         means = np.add.reduceat(totals * copies[:, None], starts) / sizes[:, None]
         centred = totals - means[strata]
-        return np.asarray(
-            (centred.T * (copies * (sizes / (sizes - 1))[strata])) @ centred
-        )
+        inflation = sizes / (sizes - 1)
+        of_filled = (centred.T * (copies * inflation[strata])) @ centred
+        of_emptied = (means.T * (self.emptied * inflation)) @ means
+        return np.asarray(of_filled + of_emptied)
 
     def tally(
         self, bins: Integers, size: int
@@ -87,14 +91,21 @@ class SurveyDesign:
 
     def resample(self, rng: np.random.Generator, replicates: int) -> Floats:
         """Rao and Wu's multipliers, as (replicates, clusters)."""
+        multipliers = self._multipliers(rng, replicates)
+        # A replicate that drew only emptied clusters has no estimate.
+        while (void := ~multipliers.any(axis=1)).any():
+            multipliers[void] = self._multipliers(rng, int(void.sum()))
+        return multipliers
+
+    def _multipliers(self, rng: np.random.Generator, replicates: int) -> Floats:
         _, copies, strata = self._primary
+        by_stratum = np.split(copies, np.flatnonzero(np.diff(strata)) + 1)
         parts = []
-        for members in np.split(copies, np.flatnonzero(np.diff(strata)) + 1):
+        for filled, emptied in zip(by_stratum, self.emptied, strict=True):
+            members = np.append(filled, emptied) if emptied else filled
             size = members.sum()
-            parts.append(
-                rng.multinomial(int(size) - 1, members / size, replicates)
-                * (size / (size - 1))
-            )
+            drawn = rng.multinomial(int(size) - 1, members / size, replicates)
+            parts.append(drawn[:, : len(filled)] * (size / (size - 1)))
         return np.hstack(parts)
 
     def split(self, rng: np.random.Generator, folds: int) -> Floats:

@@ -112,17 +112,24 @@ class Selection:
     """The rows of a frame that `subset` keeps."""
 
     frame: pd.DataFrame
-    whole: pd.Index
+    source: pd.DataFrame
     positions: Integers | None
 
     @classmethod
     def of(cls, data: Any, subset: Any = None) -> "Selection":
         frame = as_frame(data)
-        everything = cls(frame, frame.index, None)
+        everything = cls(frame, frame, None)
         if subset is None:
             return everything
         positions = np.flatnonzero(everything._mask(subset))
-        return cls(frame.iloc[positions], frame.index, positions)
+        return cls(frame.iloc[positions], frame, positions)
+
+    @property
+    def whole(self) -> pd.Index:
+        return self.source.index
+
+    def everything(self) -> "Selection":
+        return Selection.of(self.source)
 
     def _mask(self, subset: Any) -> Booleans:
         if isinstance(subset, slice):

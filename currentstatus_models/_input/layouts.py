@@ -1,6 +1,7 @@
 """The three ways to hand over a table: a formula, arrays, and intervals."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,13 @@ def read_formula(
             " rows, or use the time itself.",
         )
     rows = read_rows(
-        selection, response, times, options, required=required, formula=formula
+        selection,
+        response,
+        times,
+        options,
+        required=required,
+        formula=formula,
+        counts=partial(_response, formula=formula, namespace=namespace),
     )
     return rows, TimeTerm.learn(term, selection.frame, times)
 
@@ -168,6 +175,7 @@ def read_covariate_formula(
         options,
         required=required,
         formula=formula,
+        counts=partial(_response, formula=formula, namespace=namespace),
     )
     return rows, TimeTerm(Term.of_column(times.name)), covariates
 

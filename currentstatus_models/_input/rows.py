@@ -18,9 +18,9 @@ from ..exceptions import (
     OptionError,
     TotalsColumnWarning,
 )
+from .design import Counts, read_design
 from .frames import Selection, refuse
 from .numbers import (
-    factorize,
     is_duration,
     is_missing,
     query_times,
@@ -108,7 +108,10 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The usable rows. `positions` are their places among the selected rows."""
+    """The usable rows. `positions` are their places among the selected rows.
+
+    Under a survey design, `stratum_sizes` counts the clusters of the whole table.
+    """
 
     index: pd.Index
     positions: Integers
@@ -118,6 +121,7 @@ class Rows:
     reading: Reading
     design: dict[str, Any] = field(default_factory=dict)
     cautions: tuple[CurrentStatusWarning, ...] = ()
+    stratum_sizes: Floats = field(default_factory=lambda: np.empty(0))
 
     def take(self, kept: Booleans) -> Rows:
         return replace(
@@ -139,13 +143,19 @@ def read_rows(
     *,
     required: list[pd.Series] | None = None,
     formula: str | None = None,
+    counts: Counts | None = None,
 ) -> Rows:
-    """Check and convert a table. Rows also need a value in each `required` column."""
-    given = {
-        name: selection.argument(getattr(options, name), name)
+    """Check and convert a table. Rows also need a value in each `required` column.
+
+    `counts` gives the response again for rows that `selection` leaves out.
+    """
+    arguments = {
+        name: getattr(options, name)
         for name in ("trials", "freq_weights", "survey_weights", "clusters", "strata")
         if getattr(options, name) is not None
     }
+    given = {name: selection.argument(value, name) for name, value in arguments.items()}
+    selected_response = response
     sizes = _sizes(response, given)
     empty = np.zeros(len(time), dtype=bool)
     for values in sizes.values():
@@ -176,11 +186,13 @@ def read_rows(
             f"The counts add up to {trials.sum():.3g} subjects, beyond the limit of"
             f" {_SUBJECT_LIMIT:.0e}."
         )
-    design: dict[str, Any] = {
-        name: label_codes(given[name].iloc[positions])[0]
-        for name in ("clusters", "strata")
-        if name in given
-    }
+    design: dict[str, Any] = {}
+    stratum_sizes: Floats = np.empty(0)
+    if given.keys() & {"survey_weights", "clusters", "strata"}:
+        counts = counts or (lambda _: selected_response)
+        design, stratum_sizes = read_design(
+            selection, arguments, counts if len(response) == 2 else None, positions
+        )
     if "survey_weights" in sizes:
         design["weights"] = sizes["survey_weights"] / sizes["survey_weights"].max()
     in_days = is_duration(time)
@@ -195,7 +207,15 @@ def read_rows(
         formula=formula,
     )
     return Rows(
-        time.index, positions, to_times(time), events, trials, reading, design, cautions
+        time.index,
+        positions,
+        to_times(time),
+        events,
+        trials,
+        reading,
+        design,
+        cautions,
+        stratum_sizes,
     )
 
 
@@ -282,27 +302,3 @@ def _response(
     if counts_reversed(event):
         return trials - events, trials, f"not counted by {first.name}", tuple(cautions)
     return events, trials, f"counted by {first.name}", tuple(cautions)
-
-
-def label_codes(values: pd.Series) -> tuple[Integers, list[Any]]:
-    """Number labels in their natural order, whatever the order of the rows."""
-    codes, distinct = factorize(values)
-    labels = [label.strip() if isinstance(label, str) else label for label in distinct]
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        ranks = dict(
-            zip(
-                labels,
-                values.dtype.categories.get_indexer(pd.Index(distinct)),
-                strict=True,
-            )
-        )
-        ordered = sorted(ranks, key=ranks.__getitem__)
-    else:
-        ordered = sorted(
-            set(labels),
-            key=lambda label: (
-                (0, label, "") if isinstance(label, int | float) else (1, 0, str(label))
-            ),
-        )
-    place = {label: code for code, label in enumerate(ordered)}
-    return np.array([place[label] for label in labels])[codes], ordered
