@@ -8,17 +8,25 @@ from scipy.optimize import nnls
 from .._typing import Booleans, Floats
 from .assay import Assay
 from .links import LINKS
+from .tails import TAILS
 
 # Rows handled at a time, so that the work stays in the processor's cache.
 _CHUNK = 8192
+# A status with less than this chance is computed on the log scale.
+_SURPRISE = 1e-12
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """The binomial likelihood as a function of a linear predictor."""
+    """The binomial likelihood as a function of a linear predictor.
+
+    A `bounded` one charges no status more than about 200. Spline candidates need that,
+    or their imaginary subjects in the tails would flatten every steep curve.
+    """
 
     link: str
     assay: Assay
+    bounded: bool = False
 
     def terms(
         self, predictor: Floats, events: Floats, trials: Floats
@@ -29,18 +37,41 @@ class Likelihood:
         if not self.assay.perfect:
             density = density * self.assay.youden
         misses = trials - events
-        total = (events * np.log(positive) + misses * np.log(negative)).sum(axis=-1)
+        heights = events * np.log(positive) + misses * np.log(negative)
         up, down = density / positive, density / negative
-        return total, events * up - misses * down, trials * up * down
+        score = events * up - misses * down
+        weight = trials * up * down
+        if not self.bounded:
+            far = (positive < _SURPRISE) & (events > 0)
+            far |= (negative < _SURPRISE) & (misses > 0)
+            if far.any():
+                # Fisher's weight is 0 out there, and would hide the outlier's pull.
+                rows = np.broadcast_arrays(predictor, events, trials)
+                exact = self.exact_terms(*(values[far] for values in rows))
+                heights[far], score[far], weight[far] = exact
+                weight[far] = np.maximum(weight[far], 0)
+        return heights.sum(axis=-1), score, weight
+
+    def exact_terms(
+        self, predictor: Floats, events: Floats, trials: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Each row's log-likelihood, score and observed weight, on the log scale."""
+        lower, upper = TAILS[self.link]
+        assay = self.assay
+        positive = lower(predictor).blurred(1 - assay.specificity, assay.youden)
+        negative = upper(predictor).blurred(1 - assay.sensitivity, assay.youden)
+        misses = trials - events
+        return (
+            events * positive.log_chance + misses * negative.log_chance,
+            events * positive.rate - misses * negative.rate,
+            events * positive.curvature + misses * negative.curvature,
+        )
 
     def observed_weights(
         self, predictor: Floats, events: Floats, trials: Floats
     ) -> Floats:
-        """Minus the derivative of the score, by a central difference."""
-        step = 1e-5
-        before = self.terms(predictor - step, events, trials)[1]
-        after = self.terms(predictor + step, events, trials)[1]
-        return (before - after) / (2 * step)
+        """Minus the derivative of the score."""
+        return self.exact_terms(predictor, events, trials)[2]
 
 
 @dataclass(frozen=True, eq=False)

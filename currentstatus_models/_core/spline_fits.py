@@ -29,12 +29,11 @@ class SplineModel:
     curve: LinkedSpline
     fixed: int | None = None
 
-    def likelihood(self, assay: Assay) -> Likelihood:
+    def likelihood(self, assay: Assay, *, bounded: bool = True) -> Likelihood:
         """A ceiling on F acts just as a lower sensitivity does."""
         lost = assay.youden * (1 - self.curve.ceiling)
-        return Likelihood(
-            self.curve.link, replace(assay, sensitivity=assay.sensitivity - lost)
-        )
+        capped = replace(assay, sensitivity=assay.sensitivity - lost)
+        return Likelihood(self.curve.link, capped, bounded)
 
     def design(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """The free coefficients' design, the offset, and the fixed coefficients."""
@@ -115,7 +114,7 @@ def refit(
     if shrink:
         events, trials = with_prior(bins, events, trials)
     found = maximise(
-        model.likelihood(bins.assay),
+        model.likelihood(bins.assay, bounded=shrink),
         design,
         events,
         trials,

@@ -122,7 +122,7 @@ class Parametric(Estimator):
         )[0]
         design, offset, _ = model.design(used.times)
         free = [column for column in (0, 1) if column != model.fixed]
-        likelihood, coefficients = model.likelihood(used.assay), start.copy()
+        likelihood, coefficients = model.likelihood(used.assay, bounded=False), start.copy()
         if not obstacle and start[1] <= 1e-9 and model.fixed is None:
             obstacle = "the share of events does not rise with time"
         if not obstacle:
