@@ -78,7 +78,7 @@ class Observations:
             rows.reading,
             int(rows.trials.sum()),
             int(rows.events.sum()),
-            rows.index,
+            rows.index.copy(),
             rows.times,
             time_term,
             tuple(cautions),

@@ -20,6 +20,7 @@ from . import exceptions
 from ._analysis.intervals import IntervalAnalysis
 from ._core import curves, splines
 from ._core.assay import Assay
+from ._core.bridges import GapBridgedCurve
 from ._core.sample import Sample
 from ._core.spline_fits import SplineModel
 from ._core.support import Support
@@ -30,6 +31,7 @@ from ._estimators.parametric import LawCurve
 from ._estimators.quotient import QuotientCurve
 from ._estimators.smle import KernelCurve
 from ._files import StrPath, write_atomically
+from ._index_labels import pack_index, unpack_index
 from ._inference.parallel import Resampling
 from ._inference.replicates import Replicates
 from ._input.formulas import Scope, Term, TimeTerm, is_arithmetic
@@ -40,10 +42,10 @@ from .bases import Dyadic, Histogram, Piecewise, Trigonometric, Wavelet
 from .bases._legendre import BridgedCurve, PolynomialCurve
 from .bases._trigonometric import TrigonometricCurve
 from .bases._wavelet import WaveletCurve
-from .exceptions import FileFormatError
+from .exceptions import FileFormatError, OptionError
 
 _FORMAT = "currentstatus_models.fit"
-_VERSION = 1
+_VERSION = 2
 _DOCUMENT = "fit.json"
 
 _RECORDS: dict[str, Any] = {
@@ -63,6 +65,7 @@ _RECORDS: dict[str, Any] = {
     "corrected_curve": curves.CorrectedCurve,
     "linked_spline": curves.LinkedSpline,
     "average_curve": curves.AverageCurve,
+    "gap_bridged_curve": GapBridgedCurve,
     "law_curve": LawCurve,
     "quotient_curve": QuotientCurve,
     "kernel_curve": KernelCurve,
@@ -106,13 +109,7 @@ def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
             np.lib.format.write_array(file, value, allow_pickle=False)
         return tagged("array", member=member)
     if isinstance(value, pd.Index):
-        return tagged(
-            "index",
-            names=[_label(name) for name in value.names],
-            levels=[
-                _level(value.get_level_values(level)) for level in range(value.nlevels)
-            ],
-        )
+        return tagged("labels", packed=pack_index(value))
     if isinstance(value, Warning):
         return tagged("warning", category=type(value).__name__, message=str(value))
     if isinstance(value, TimeTerm):
@@ -125,22 +122,16 @@ def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
         ):
             return tagged("time_term", code=None, columns=[])
         return tagged("time_term", code=term.code, columns=list(term.columns))
+    if type(value) not in _RECORD_NAMES:
+        raise OptionError(
+            f"This fit cannot be saved, as it uses an object of type"
+            f" {type(value).__name__} and a saved fit holds no code. Fit again with the"
+            " package's own bases and plain options, or use pickle."
+        )
     return tagged(
         _RECORD_NAMES[type(value)],
         **{field.name: getattr(value, field.name) for field in fields(value)},
     )
-
-
-def _label(label: Any) -> Any:
-    return (
-        label if label is None or isinstance(label, str | int | float) else str(label)
-    )
-
-
-def _level(labels: pd.Index) -> Any:
-    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "biufmM":
-        return labels.to_numpy()
-    return [_label(label) for label in labels.tolist()]
 
 
 def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
@@ -160,6 +151,8 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
             return np.lib.format.read_array(
                 io.BytesIO(archive.read(parts["member"])), allow_pickle=False
             )
+        case "labels":
+            return unpack_index(parts["packed"])
         case "index" if len(parts["names"]) == 1:
             return pd.Index(parts["levels"][0], name=parts["names"][0])
         case "index":

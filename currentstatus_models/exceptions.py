@@ -9,6 +9,7 @@ __all__ = [
     "EstimationError",
     "FileFormatError",
     "GapWarning",
+    "GroupedTimesWarning",
     "LittleInformationWarning",
     "NoMaximumWarning",
     "NonPositiveTimeWarning",
@@ -56,6 +57,10 @@ class ConvergenceWarning(CurrentStatusWarning):
 
 class GapWarning(CurrentStatusWarning):
     """F rises across a long stretch of time in which nobody was examined."""
+
+
+class GroupedTimesWarning(CurrentStatusWarning):
+    """A method that needs continuous examination times was given grouped ones."""
 
 
 class LittleInformationWarning(CurrentStatusWarning):

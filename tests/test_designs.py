@@ -255,3 +255,52 @@ def test_a_domain_with_one_cluster_in_a_stratum_needs_no_merging(survey):
     assert np.isfinite(result.fit("weibull", reps=200).conf_band([10, 20])).all(
         axis=None
     )
+
+
+@pytest.mark.parametrize("weights", ["age", "status"])
+def test_goodness_of_fit_keeps_its_size_under_unequal_weights(weights):
+    rejected = []
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        times = rng.uniform(1, 30, 6000)
+        status = rng.random(6000) < -np.expm1(-times / 15)
+        chance = np.where(times > 12 if weights == "age" else status, 0.06, 0.5)
+        kept = rng.random(6000) < chance
+        model = CurrentStatusCDF(
+            status[kept], times[kept], survey_weights=1 / chance[kept]
+        )
+        rejected.append(model.fit("weibull").goodness_of_fit.pvalue < 0.05)
+    assert 0.02 < np.mean(rejected) < 0.08
+
+
+def test_mean_se_is_not_widened_by_students_law(survey):
+    fit = weaning(survey[survey["village"] < 5], clusters="village").fit("logistic")
+    location, scale = fit.params
+    error = fit.get_prediction([location]).summary_frame()["mean_se"].iloc[0]
+    assert error == pytest.approx(fit.bse["location"] / (4 * scale), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("design", "units"),
+    [
+        (DESIGN, "resampled clusters within strata ("),
+        ({"clusters": "village"}, "resampled clusters ("),
+        ({"strata": "region"}, "resampled subjects within strata ("),
+        ({"survey_weights": "weight"}, "resampled subjects ("),
+    ],
+)
+def test_the_methods_paragraph_describes_the_design(survey, design, units, tmp_path):
+    model = CurrentStatusCDF.from_formula(
+        "breastfeeding ~ age", survey, event="no", **design
+    )
+    model.fit("weibull", reps=20).report(tmp_path / "report.html")
+    methods = (tmp_path / "report.html").read_text().split("<h2>Methods")[1]
+    assert units in methods
+    assert "had the event (breastfeeding is no)" in methods
+    assert "pseudo-likelihood" in methods
+    for word, argument in [
+        ("sampling weights", "survey_weights"),
+        ("clusters", "clusters"),
+        ("strata", "strata"),
+    ]:
+        assert (word in methods) == (argument in design)

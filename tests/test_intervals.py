@@ -1,3 +1,4 @@
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -340,3 +341,9 @@ def test_goodness_of_fit_is_pearsons_on_a_grouped_table():
 def test_bad_band_options(model, options, message):
     with pytest.raises(OptionError, match=message):
         model.fit("spline").conf_band(**options)
+
+
+def test_a_backend_without_generators_gives_the_same_band(model):
+    with joblib.parallel_config(backend="multiprocessing"):
+        band = model.fit("weibull", reps=20, n_jobs=2).conf_band([12])
+    assert band.equals(model.fit("weibull", reps=20).conf_band([12]))

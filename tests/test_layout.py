@@ -25,6 +25,7 @@ LAYERS = [
     "_inference",
     "_covariates",
     "_analysis",
+    "_index_labels",
     "_storage",
     "_display",
     "_presentable",

@@ -1,5 +1,6 @@
 """Saving, loading and pickling."""
 
+import datetime
 import io
 import json
 import os
@@ -19,6 +20,7 @@ from currentstatus_models import (
     CurrentStatusCDF,
     DataError,
     FileFormatError,
+    OptionError,
     OutlyingTimeWarning,
     bases,
     compare,
@@ -143,7 +145,7 @@ def pickled_array(members):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (replace_text(b'"version": 1', b'"version": 2'), "newer release"),
+        (replace_text(b'"version": 2', b'"version": 3'), "newer release"),
         (replace_text(b'"code": "age"', b'"code": "print(age)"'), "not allowed"),
         (replace_text(b'"type": "support"', b'"type": "os.system"'), "not allowed"),
         (replace_text(b'"times"', b'"tines"'), "damaged"),
@@ -213,7 +215,7 @@ def test_the_version_1_files_hold_every_kind_of_record():
         name
         for name in [*_RECORDS, "warning"]
         if f'"type": "{name}"'.encode() not in documents
-    ] == []
+    ] == ["gap_bridged_curve"]
 
 
 def test_results_predict_in_a_new_process(tmp_path):
@@ -253,3 +255,58 @@ print(comparisons[1].results['control'].predict(data[:9]).notna().sum())
         )
         assert done.returncode == 0, done.stderr
     assert done.stdout.strip() == "9"
+
+
+DAYS = pd.date_range("2020-03-01", periods=1000)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        DAYS.tz_localize("Europe/Paris"),
+        DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=-3))),
+        DAYS.to_period("M"),
+        DAYS - DAYS[0],
+        pd.Index(DAYS.date),
+        pd.interval_range(0, 1000),
+        pd.CategoricalIndex(["b", "a"] * 500, ["b", "a", "c"], ordered=True),
+        pd.Index([1, None] * 500, dtype="Int64"),
+        pd.Index([("a", 1), "b", 2.5, b"c"] * 250, tupleize_cols=False, name=("x", 1)),
+        pd.MultiIndex.from_arrays([DAYS.to_period("W"), DAYS.tz_localize("UTC")]),
+    ],
+    ids=lambda index: str(index.dtype),
+)
+def test_row_labels_keep_their_type(serosurvey, path, index):
+    data = serosurvey.set_axis(index)
+    CurrentStatusCDF.from_formula("seropositive ~ age", data).fit(reps=2).save(path)
+    loaded = load(path).fittedvalues.index
+    assert loaded.equals(index)
+    assert (loaded.dtype, loaded.names) == (index.dtype, index.names)
+
+
+def test_a_fit_shares_no_index_with_its_user(serosurvey):
+    result = CurrentStatusCDF.from_formula("seropositive ~ age", serosurvey).fit(reps=2)
+    result.fittedvalues.index.name = "mine"
+    result.predict(serosurvey).index.name = "mine"
+    result.get_prediction().summary_frame().index.name = "mine"
+    assert serosurvey.index.name is None
+    serosurvey.index.name = "later"
+    assert result.fittedvalues.index.name is None
+
+
+@pytest.mark.parametrize("call", ["save", "report"])
+def test_a_read_only_file_is_not_replaced(model, path, call):
+    path.write_text("old")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only"):
+        getattr(model.fit(reps=20), call)(path)
+    assert path.read_text() == "old"
+
+
+def test_a_basis_of_ones_own_is_refused_by_name(model, path):
+    class Mine(bases.Dyadic):
+        pass
+
+    with pytest.raises(OptionError, match="Mine"):
+        model.fit(basis=Mine(), reps=2).save(path)
+    assert not path.exists()

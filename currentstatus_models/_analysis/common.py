@@ -18,8 +18,13 @@ from ..exceptions import OptionError, OutsideSupportWarning
 class Prediction:
     """Predicted values of F with their uncertainty, from ``get_prediction``."""
 
-    def __init__(self, band: Callable[[float], Floats], index: pd.Index | None) -> None:
-        self._band, self._index = band, index
+    def __init__(
+        self,
+        band: Callable[[float], Floats],
+        index: pd.Index | None,
+        freedom: int | None,
+    ) -> None:
+        self._band, self._index, self._freedom = band, index, freedom
 
     @property
     def predicted_mean(self) -> Floats:
@@ -39,13 +44,16 @@ class Prediction:
         DataFrame
             Columns ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``.
             The intervals are not symmetric, so ``mean_se`` is the standard error
-            that the width of the 95% interval implies.
+            that the width of the 95% interval implies, before any widening by
+            Student's law.
         """
-        usual = self._band(0.05)
-        mean, lower, upper = (
-            usual if alpha == 0.05 else self._band(_checks.significance(alpha))
-        )
-        error = (usual[2] - usual[1]) / (2 * ndtri(0.975))
+        mean, lower, upper = asked = self._band(_checks.significance(alpha))
+        normal = ndtri(0.975)
+        usual_alpha = 0.05
+        if self._freedom is not None:
+            usual_alpha = 2 * float(stdtr(self._freedom, -normal))
+        usual = asked if alpha == usual_alpha else self._band(usual_alpha)
+        error = (usual[2] - usual[1]) / (2 * normal)
         return pd.DataFrame(
             {
                 "mean": mean,
@@ -53,7 +61,7 @@ class Prediction:
                 "mean_ci_lower": lower,
                 "mean_ci_upper": upper,
             },
-            index=self._index,
+            index=None if self._index is None else self._index.copy(),
         )
 
 
@@ -71,7 +79,7 @@ class Analysis:
 
     @property
     def nevents(self) -> int:
-        """The number of them with a positive status."""
+        """The number of them recorded as having the event."""
         return self._data.nevents
 
     @property
@@ -216,4 +224,4 @@ def probabilities(p: Any) -> Floats:
 
 
 def labelled(values: Floats, index: pd.Index | None) -> Any:
-    return values[()] if index is None else pd.Series(values, index=index)
+    return values[()] if index is None else pd.Series(values, index=index.copy())

@@ -86,7 +86,7 @@ class FitsAnalysis:
         for result, score, error in zip(
             self._results.values(), scores, errors, strict=True
         ):
-            llf = result._data.sample.log_likelihood(result._at_times)
+            llf = result._whole_log_likelihood
             aic = (
                 result.aic
                 if result._parametric and np.isclose(llf, result.llf)

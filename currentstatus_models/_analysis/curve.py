@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._core.curves import SmoothCurve, first_crossing, nodes
 from .._estimators.base import Estimator, Fit
+from .._estimators.parametric import LawCurve
 from .._inference.bootstrap import law_grid
 from .._inference.goodness import (
     HypothesisTest,
@@ -54,7 +55,7 @@ class CurveAnalysis(Analysis):
         """
         if self._parametric:
             return -float(self._table["contrast"][0]) / 2
-        return self._data.sample.log_likelihood(self._at_times)
+        return self._whole_log_likelihood
 
     @property
     def aic(self) -> float:
@@ -70,7 +71,13 @@ class CurveAnalysis(Analysis):
     @cached_property
     def goodness_of_fit(self) -> HypothesisTest:
         """Pearson's test of the curve against grouped proportions; approximate."""
-        return goodness_of_fit(self._data.sample, self._at_times, self._fit.dimension)
+        data, law = self._data, self._fit.law
+        gradient = None
+        if law is not None and data.survey is not None:
+            gradient = law.gradient(data.sample.times)
+        return goodness_of_fit(
+            data.sample, data.survey, self._at_times, self._fit.dimension, gradient
+        )
 
     def cdf(self, t: ArrayLike) -> Floats:
         """Evaluate the distribution function F.
@@ -225,9 +232,19 @@ class CurveAnalysis(Analysis):
             ]
         )
 
+    @property
+    def _whole_log_likelihood(self) -> float:
+        """Over all subjects, also those whom a family on positive times left out."""
+        curve, sample = self._fit.curve, self._data.sample
+        if isinstance(curve, LawCurve):
+            return curve.log_likelihood(sample)
+        return sample.log_likelihood(self._at_times)
+
     def _points(self) -> Points:
         sample = self._data.sample
-        return points(sample, plotting_starts(sample), self._at_times)
+        return points(
+            sample, self._data.survey, plotting_starts(sample), self._at_times
+        )
 
     def _plot_times(self) -> Floats:
         """Enough times to draw the curve, with upright steps where it jumps."""

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._estimators.base import Estimator, Fit
+from .._estimators.parametric import Parametric
 from .._inference.bands import Band, least_width
 from .._inference.bootstrap import Bootstrap
 from .._inference.exact import exact_limits
-from .._inference.likelihood_ratio import likelihood_ratio_limits
+from .._inference.likelihood_ratio import flat_end, likelihood_ratio_limits
 from .._inference.parallel import Resampling
+from .._inference.profile import Region, profile_region
 from .._inference.replicates import Replicates, draw_replicates
 from .._observations import Observations
 from .._typing import Floats
@@ -21,7 +23,7 @@ from ..exceptions import LittleInformationWarning, OptionError
 from .common import Prediction, probabilities
 from .curve import CurveAnalysis
 
-_KINDS = ("auto", "bootstrap", "likelihood_ratio", "exact")
+_KINDS = ("auto", "bootstrap", "likelihood_ratio", "exact", "profile")
 
 
 class IntervalAnalysis(CurveAnalysis):
@@ -38,6 +40,7 @@ class IntervalAnalysis(CurveAnalysis):
     ) -> None:
         super().__init__(data, method, estimator, fit)
         self._resampling, self._replicates = resampling, replicates
+        self._regions: dict[tuple[float, bool], Region] = {}
 
     def conf_band(
         self,
@@ -59,11 +62,12 @@ class IntervalAnalysis(CurveAnalysis):
             One minus the confidence level.
         simultaneous : bool, default False
             Whether to cover the whole curve at once.
-        method : {"auto", "bootstrap", "likelihood_ratio", "exact"}
+        method : {"auto", "bootstrap", "likelihood_ratio", "exact", "profile"}
             "auto" is the bootstrap, except for the NPMLE of independent subjects,
-            which gets likelihood-ratio intervals and the exact band.
+            which gets likelihood-ratio intervals and the exact band. "profile" is for
+            parametric fits, and is the one to use when events are few.
         which : {"cdf", "sf", "pdf", "hazard"}
-            The density and the hazard need a smooth fit and the bootstrap.
+            The density and the hazard need a smooth fit, and "bootstrap" or "profile".
 
         Returns
         -------
@@ -72,13 +76,21 @@ class IntervalAnalysis(CurveAnalysis):
         """
         at = self._band_times(times)
         values = self._limits(at, alpha, simultaneous, method, which)
+        if times is not None and self._kind(simultaneous, method) == "likelihood_ratio":
+            for caution in self._flat_end_cautions(at):
+                _checks.warn(caution)
+        return self._band_frame(at, values)
+
+    def _band_frame(self, at: Floats, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(
             values.T,
             index=pd.Index(at, name=self._data.reading.time),
             columns=["estimate", "lower", "upper"],
         )
 
-    def quantile_ci(self, p: ArrayLike, alpha: float = 0.05) -> pd.DataFrame:
+    def quantile_ci(
+        self, p: ArrayLike, alpha: float = 0.05, *, method: str = "auto"
+    ) -> pd.DataFrame:
         """Give intervals for quantiles: where the pointwise band holds `p`.
 
         Parameters
@@ -87,6 +99,8 @@ class IntervalAnalysis(CurveAnalysis):
             Probabilities strictly between 0 and 1.
         alpha : float, default 0.05
             One minus the confidence level.
+        method : str, default "auto"
+            The kind of band, as for `conf_band`.
 
         Returns
         -------
@@ -95,16 +109,42 @@ class IntervalAnalysis(CurveAnalysis):
             end that the data leave open is infinite.
         """
         levels = probabilities(p).ravel()
-        band = self._band(alpha, False, "auto")
+        band = self._band(alpha, False, method)
         # Few starting points, as each costs a likelihood-ratio band two isotonic fits.
         grid = self._trace[
             np.unique(np.linspace(0, len(self._trace) - 1, 17).astype(int))
         ]
         lower, upper = band.quantile_limits(levels, grid)
+        if method == "profile":
+            lower, upper = self._region(alpha, False).quantile_extremes(levels)
         return pd.DataFrame(
             {"estimate": self.quantile(levels), "lower": lower, "upper": upper},
             index=pd.Index(levels, name="p"),
         )
+
+    def conf_int(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
+        """Give intervals for the `params` of a parametric fit.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+        method : {"wald", "profile"}
+            Wald intervals, on the log scale for parameters that must be positive, or
+            profile-likelihood intervals, which hold up better when events are few.
+
+        Returns
+        -------
+        DataFrame
+            The lower limits in column 0 and the upper in column 1, as in statsmodels.
+        """
+        if _checks.choice("method", method, ("wald", "profile")) == "wald":
+            return super().conf_int(alpha)
+        self._kind(method=method)
+        region = self._region(_checks.significance(alpha), False)
+        assert isinstance(self._estimator, Parametric)
+        limits = self._estimator.parameter_limits(region.edge, region.steepness_bounded)
+        return pd.DataFrame(limits, index=self._fit.names)
 
     def restricted_mean(self, upper: Any = None, alpha: float = 0.05) -> pd.Series:
         """Estimate the mean of min(event time, `upper`), with a bootstrap interval.
@@ -187,7 +227,7 @@ class IntervalAnalysis(CurveAnalysis):
             Its ``summary_frame()`` has the columns of a statsmodels GLM's.
         """
         times, index = self._data.times_of(exog)
-        return Prediction(partial(self._limits, times.ravel()), index)
+        return Prediction(partial(self._limits, times.ravel()), index, self._freedom)
 
     @cached_property
     def _bootstrap(self) -> Bootstrap:
@@ -197,6 +237,24 @@ class IntervalAnalysis(CurveAnalysis):
                 data.sample, data.survey, law, self._resampling
             )
         return Bootstrap(self._replicates, data.sample, law, self._freedom)
+
+    def _flat_end_cautions(self, times: Floats) -> list[LittleInformationWarning]:
+        start = flat_end(self._data.sample)
+        if start is None or not np.any(times >= start):
+            return []
+        caution = LittleInformationWarning(
+            "F looks flat at the end, and near the end of a plateau likelihood-ratio"
+            f" intervals cover too seldom: from {start:g} on, their lower limits can be"
+            " too high. Use conf_band(method='exact') there."
+        )
+        return [caution]
+
+    def _region(self, alpha: float, simultaneous: bool) -> Region:
+        key, law = (alpha, simultaneous), self._fit.law
+        assert law is not None
+        if key not in self._regions:
+            self._regions[key] = profile_region(law, self._data.sample, *key)
+        return self._regions[key]
 
     def _kind(self, simultaneous: bool = False, method: str = "auto") -> str:
         """The kind of limits that `method` stands for, if it is valid here."""
@@ -210,6 +268,11 @@ class IntervalAnalysis(CurveAnalysis):
             raise OptionError(
                 f"method={method!r} assumes independent, equally weighted subjects, so"
                 " it is not valid under a survey design. Use 'bootstrap'."
+            )
+        if method == "profile" and not self._parametric:
+            raise OptionError(
+                "method='profile' needs a parametric family whose likelihood has a"
+                " maximum. Without one, use 'likelihood_ratio' or 'exact'."
             )
         if simultaneous and method == "likelihood_ratio":
             raise OptionError(
@@ -226,6 +289,8 @@ class IntervalAnalysis(CurveAnalysis):
         )
         if kind == "bootstrap":
             limits = self._bootstrap.limits(alpha, simultaneous)
+        elif kind == "profile":
+            limits = self._region(alpha, simultaneous).limits()
         elif kind == "exact":
             limits = exact_limits(sample, alpha, simultaneous)
         else:
@@ -269,7 +334,8 @@ class IntervalAnalysis(CurveAnalysis):
         self, times: Floats, alpha: float, simultaneous: bool, method: str, which: str
     ) -> Floats:
         rate, sample = getattr(self._smooth(which), which), self._data.sample
-        if self._kind(simultaneous, method) != "bootstrap":
+        kind = self._kind(simultaneous, method)
+        if kind not in ("bootstrap", "profile"):
             raise OptionError(
                 f"method={method!r} bounds F only. For the {which}, use 'bootstrap'."
             )
@@ -277,6 +343,9 @@ class IntervalAnalysis(CurveAnalysis):
 
         def limits(at: Floats, _: Any) -> Floats:
             estimate = rate(at)
+            if kind == "profile":
+                extremes = self._region(alpha, simultaneous).extremes(at, which)
+                return np.array([estimate, *extremes])
             lower, upper = self._bootstrap.rate_limits(at, which, alpha, simultaneous)
             return np.array(
                 [estimate, np.fmin(lower, estimate), np.fmax(upper, estimate + margin)]

@@ -152,7 +152,7 @@ class RegressionAnalysis(Analysis):
             Its ``summary_frame()`` has the columns of a statsmodels GLM's.
         """
         covariates, at, index = self._rows(exog, None)
-        return Prediction(partial(self._limits, covariates, at), index)
+        return Prediction(partial(self._limits, covariates, at), index, self._freedom)
 
     def conf_band(
         self, exog: Any, times: ArrayLike | None = None, *, alpha: float = 0.05
@@ -275,7 +275,8 @@ class RegressionAnalysis(Analysis):
             problem.position,
             problem.trials * self._cdf(problem.covariates.T, problem.times),
         )
-        return points(sample, plotting_starts(sample), expected / sample.trials)
+        starts = plotting_starts(sample)
+        return points(sample, self._data.survey, starts, expected / sample.trials)
 
     def _typical_rows(self) -> pd.DataFrame:
         """Rows that differ in the first covariate, with the others typical."""

@@ -24,6 +24,10 @@ class Curve(ABC):
         """The times at which the curve may jump or bend sharply."""
         return np.empty(0)
 
+    def cell_edges(self) -> Floats:
+        """The breaks that a grid of cells put there, whatever the data."""
+        return np.empty(0)
+
 
 class SmoothCurve(Curve):
     """A CDF with a density."""

@@ -123,6 +123,12 @@ class Sample:
         observed = self.times if few else self.times[self.rank(np.linspace(0, 1, size))]
         return np.union1d(observed, self.support.grid(size))
 
+    def trend(self) -> float:
+        """Cochran and Armitage's statistic, on the ranks of the times."""
+        ranks = (self.examined[1:] + self.examined[:-1]) / (2 * self.size) - 0.5
+        variance = self.share * (1 - self.share) * float(self.trials @ ranks**2)
+        return float(self.events @ ranks / np.sqrt(variance)) if variance > 0 else 0.0
+
     def log_likelihood(self, cdf: Floats) -> float:
         """Bernoulli log-likelihood of values of F at the times."""
         positive = self.assay.positive(np.clip(cdf, 0, 1))

@@ -1,5 +1,6 @@
 """Fisher scoring for many small binomial models at once, with sign constraints."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +68,13 @@ class Likelihood:
             events * positive.curvature + misses * negative.curvature,
         )
 
+    def observed_terms(
+        self, predictor: Floats, events: Floats, trials: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Like `terms`, with the observed weight."""
+        heights, score, weight = self.exact_terms(predictor, events, trials)
+        return heights.sum(axis=-1), score, weight
+
     def observed_weights(
         self, predictor: Floats, events: Floats, trials: Floats
     ) -> Floats:
@@ -96,12 +104,14 @@ def maximise(
     offset: Floats | float = 0.0,
     tolerance: float,
     iterations: int = 40,
+    observed: bool = False,
 ) -> Maximum:
     """Maximise penalised likelihoods; coefficients after the first `free` stay >= 0.
 
     `start` is (models, columns). `design` (columns, rows), `ridge` (columns,
     columns), `events`, `trials` and `offset` (rows) are shared, or have a leading axis
     of models. A model that stalls keeps its best value, so none is ever lost.
+    With `observed`, steps use the observed information wherever it is positive.
     """
     models, columns = start.shape
     rows = design.shape[-1]
@@ -117,14 +127,19 @@ def maximise(
 
     for _ in range(iterations):
         point = proposal[active]
-        total, gradient, curvature = _derivatives(
-            likelihood,
+        state = (
             design if design.ndim == 2 else design[active],
             point,
             offset[active],
             events[active],
             trials[active],
         )
+        terms = likelihood.observed_terms if observed else likelihood.terms
+        total, gradient, curvature = _derivatives(terms, *state)
+        if observed and (indefinite := np.linalg.eigvalsh(curvature)[:, 0] < 0).any():
+            curvature[indefinite] = _derivatives(likelihood.terms, *state)[2][
+                indefinite
+            ]
         pull = (ridge[active] @ point[:, :, None])[:, :, 0]
         value = total - (pull * point).sum(axis=1) / 2
         better = value >= objective[active] - 1e-13 * np.abs(value)
@@ -146,7 +161,7 @@ def maximise(
 
 
 def _derivatives(
-    likelihood: Likelihood,
+    terms: Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]],
     design: Floats,
     point: Floats,
     offset: Floats,
@@ -159,9 +174,7 @@ def _derivatives(
         rows = slice(start, start + _CHUNK)
         basis = design[..., rows]
         predictor = (point[:, None, :] @ basis)[:, 0] + offset[:, rows]
-        total, score, weight = likelihood.terms(
-            predictor, events[:, rows], trials[:, rows]
-        )
+        total, score, weight = terms(predictor, events[:, rows], trials[:, rows])
         parts.append((total, (basis @ score[:, :, None])[:, :, 0], gram(basis, weight)))
     return parts[0] if len(parts) == 1 else tuple(map(sum, zip(*parts, strict=True)))  # type: ignore[return-value]
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._typing import Floats, Integers
 from .assay import Assay
 from .curves import LinkedSpline
+from .links import LINKS
 from .sample import Sample
 from .scoring import Likelihood, Maximum, maximise
 
@@ -45,6 +46,13 @@ class SplineModel:
         offset = held @ design
         design[self.fixed] = 0
         return design, offset, held
+
+    def gradient(self, times: Floats) -> Floats:
+        """The derivatives of F in the free coefficients, as (columns, times)."""
+        curve = self.curve
+        predictor = curve.space.evaluate(curve.coefficients, times)
+        density = LINKS[curve.link].evaluate(predictor)[2]
+        return curve.ceiling * density * self.design(times)[0]
 
 
 def mean_cdf(bins: Sample, first: int = 0) -> float:

@@ -89,6 +89,27 @@ class SurveyDesign:
             self.position, mass, size
         )
 
+    def effective_sizes(self, starts: Integers, chance: Floats) -> Floats:
+        """The effective size of each run of rows, whose share of events is `chance`.
+
+        Where subjects weigh more than elsewhere, a run's total weight overstates it.
+        """
+        run = np.searchsorted(starts, self.position, side="right") - 1
+        mass, square = self.weights * self.counts, self.weights**2 * self.counts
+        total = sum_by(run, mass)
+        usual = sum_by(run, square) / total
+
+        def mean_weight(members: Floats) -> Floats:
+            own = sum_by(run, mass * members)
+            squares = sum_by(run, square * members)
+            return np.divide(squares, own, out=usual.copy(), where=own > 0)
+
+        # The rarer status makes most of the variance, so its weights count most.
+        weight = (1 - chance) * mean_weight(self.status)
+        weight += chance * mean_weight(1 - self.status)
+        clustering = mass.sum() / square.sum()
+        return np.asarray(total / (weight * clustering))
+
     def resample(self, rng: np.random.Generator, replicates: int) -> Floats:
         """Rao and Wu's multipliers, as (replicates, clusters)."""
         multipliers = self._multipliers(rng, replicates)

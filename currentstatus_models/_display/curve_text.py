@@ -8,7 +8,7 @@ import numpy as np
 from .._analysis.intervals import IntervalAnalysis
 from . import content
 from .content import Content, Table
-from .data_text import data_facts, data_sentences
+from .data_text import data_facts, data_sentences, sampled_units
 from .tables import (
     candidate_table,
     cdf_table,
@@ -21,8 +21,10 @@ KIND_NAMES = {
     "bootstrap": "bootstrap",
     "likelihood_ratio": "likelihood-ratio",
     "exact": "exact",
+    "profile": "profile likelihood",
 }
 _POOR_FIT = 0.01
+_FEW_EVENTS = 30
 
 
 def curve_content(
@@ -69,9 +71,10 @@ def curve_tables(
     candidates: int | None = 5,
 ) -> list[Table]:
     tables = [_parameter_table(result, alpha)] if result._parametric else []
-    band = result.conf_band(
-        table_times(result._data.sample) if times is None else times, alpha=alpha
+    at = result._band_times(
+        table_times(result._data.sample) if times is None else times
     )
+    band = result._band_frame(at, result._limits(at, alpha))
     tables += [
         cdf_table("Distribution function", band, alpha),
         _quartile_table(result, alpha),
@@ -105,6 +108,8 @@ def curve_cautions(result: IntervalAnalysis) -> list[str]:
     cautions = [
         str(caution) for caution in (*result._data.cautions, *result._fit.warnings)
     ]
+    if result._kind() == "likelihood_ratio":
+        cautions += map(str, result._flat_end_cautions(result._data.sample.times))
     if result.goodness_of_fit.pvalue < _POOR_FIT:
         advice = (
             "the data may not come from one rising curve"
@@ -129,29 +134,34 @@ def interval_fact(result: IntervalAnalysis, alpha: float) -> str:
 
 
 def interval_sentence(result: IntervalAnalysis, alpha: float) -> str:
-    how = "by inverting the likelihood ratio test (Banerjee and Wellner 2001)"
-    if result._kind() == "bootstrap":
-        drawn = (
-            "redrew the statuses at the observed times"
-            if result._data.survey is None
-            else "resampled clusters within strata (Rao and Wu 1988)"
+    survey = result._data.survey
+    opening = f"Pointwise {content.level(alpha)} confidence intervals were obtained"
+    closing = "Intervals for quantiles invert them."
+    if result._kind() != "bootstrap":
+        return (
+            f"{opening} by inverting the likelihood ratio test (Banerjee and Wellner"
+            " 2001), and widened towards exact limits near the first and last"
+            f" examinations. {closing}"
         )
+    drawn, widened = "redrew the statuses at the observed times", []
+    if survey is not None:
+        drawn = f"resampled {sampled_units(survey)} (Rao and Wu 1988)"
+        widened.append(
+            f"by Student's law on {survey.degrees_of_freedom:,} degrees of freedom"
+        )
+    if result._parametric:
+        refitted = "the model"
+        closing += " Those for parameters are Wald intervals."
+    else:
         refitted = (
-            "the model"
-            if result._parametric
-            else (
-                "a monotone spline drawn from a weighted collection, to allow for model"
-                " selection and smoothing bias; they were widened where needed to"
-                " contain the estimate"
-            )
+            "a monotone spline drawn from a weighted collection, to allow for model"
+            " selection and smoothing bias"
         )
-        how = (
-            f"as percentiles of {result._resampling.reps:,} bootstrap replicates, each"
-            f" of which {drawn} and refitted {refitted}"
-        )
+        widened.append("where needed to contain the estimate")
+    widening = f" They were widened {', and '.join(widened)}." if widened else ""
     return (
-        f"Pointwise {content.level(alpha)} confidence intervals were obtained {how}."
-        " Intervals for quantiles invert them."
+        f"{opening} as percentiles of {result._resampling.reps:,} bootstrap replicates,"
+        f" each of which {drawn} and refitted {refitted}.{widening} {closing}"
     )
 
 
@@ -170,6 +180,13 @@ def _notes(result: IntervalAnalysis) -> list[str]:
     notes = []
     if result._parametric:
         notes.append("The intervals assume that the family is right.")
+        rarer = min(result.nevents, result.nobs - result.nevents)
+        if rarer < _FEW_EVENTS and result._data.survey is None:
+            side = "have" if rarer == result.nevents else "lack"
+            notes.append(
+                f"Only {rarer} subjects {side} the event, so these intervals are rough."
+                " Prefer method='profile' in conf_int, quantile_ci and conf_band."
+            )
     elif result._kind() == "bootstrap":
         notes.append(
             "The intervals assume that F has no jumps."

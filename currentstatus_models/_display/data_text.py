@@ -1,5 +1,6 @@
 """The description of the data, shared by all summaries."""
 
+from .._core.survey import SurveyDesign
 from .._observations import Observations
 from . import content
 
@@ -53,12 +54,26 @@ def dropped(data: Observations) -> dict[str, str]:
     return {name: f"{count:,}" for name, count in counts.items() if count}
 
 
+def sampled_units(survey: SurveyDesign) -> str:
+    """What the design drew, in words."""
+    units = "subjects" if survey.clusters is None else "clusters"
+    return units + " within strata" * (survey.stratum_count > 1)
+
+
+def _design_sentence(survey: SurveyDesign) -> str:
+    text = f" Variances allow for the sampling of {sampled_units(survey)}"
+    if survey.clusters is not None and survey.emptied.any():
+        text += ", including the clusters that hold none of the subjects analysed"
+    return text + "."
+
+
 def data_sentences(data: Observations, nobs: int, nevents: int, given: str = "") -> str:
     """The opening of a methods paragraph."""
+    had = "had" if data.sample.assay.perfect else "were recorded as having"
     text = (
         f"We analysed current status data on {nobs:,} subjects, each examined once, of"
-        f" whom {nevents:,} had a positive status. Examination times were assumed"
-        f" independent of event times{given}."
+        f" whom {nevents:,} {had} the event ({data.reading.event}). Examination times"
+        f" were assumed independent of event times{given}."
     )
     if data.reading.missing_rows:
         text += (
@@ -69,8 +84,10 @@ def data_sentences(data: Observations, nobs: int, nevents: int, given: str = "")
             " Subjects examined outside the range of interest"
             f" ({data.reading.outside_subjects:,}) were excluded."
         )
+    if data.reading.weighted:
+        text += " Subjects were weighted by their sampling weights."
     if data.survey is not None:
-        text += " Estimates and intervals allow for the survey design."
+        text += _design_sentence(data.survey)
     assay = data.sample.assay
     if not assay.perfect:
         text += (

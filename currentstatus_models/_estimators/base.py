@@ -13,6 +13,11 @@ from .._core.survey import SurveyDesign
 from .._typing import Floats
 from ..exceptions import CurrentStatusWarning
 
+BRIDGED = (
+    " Where a cell's edge fell in a gap between examination times, the values on its"
+    " two sides were joined by a straight line."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -47,6 +52,17 @@ class Estimator(ABC):
     @abstractmethod
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
         """Estimate F. The sample is already weighted; `survey` is for variances."""
+
+    def fit_part(self, part: Sample, whole: Sample) -> Fit:
+        """Fit some of the subjects, under the assumptions that `whole` states."""
+        return self.fit(part)
+
+
+def maximum_likelihood(survey: SurveyDesign | None) -> str:
+    """The name of the criterion, for a methods paragraph."""
+    if survey is None:
+        return "maximum likelihood"
+    return "maximum pseudo-likelihood"
 
 
 def criterion_columns(

@@ -1,15 +1,14 @@
-"""Parametric families, fitted as binomial GLMs."""
+"""Parametric families, fitted by maximum likelihood."""
 
-import warnings
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from .._core.curves import LinkedSpline, SmoothCurve
 from .._core.links import LINKS
 from .._core.sample import Sample
-from .._core.scoring import Likelihood, gram
+from .._core.scoring import Likelihood, gram, maximise
 from .._core.spline_fits import SplineModel, mean_cdf, refit
 from .._core.splines import Axis, SplineSpace
 from .._core.survey import SurveyDesign
@@ -20,7 +19,7 @@ from ..exceptions import (
     NoMaximumWarning,
     NonPositiveTimeWarning,
 )
-from .base import Estimator, Fit, criterion_columns
+from .base import Estimator, Fit, criterion_columns, maximum_likelihood
 
 # The largest share of the events that a family on positive times may leave out.
 _IMPOSSIBLE_SHARE = 0.05
@@ -60,15 +59,32 @@ class LawCurve(SmoothCurve):
         # Without a maximum the intercept can run off; the links stop at 200 too.
         return float(np.exp(min(intercept, 200)) / axis.lower)
 
+    def log_likelihood(self, sample: Sample) -> float:
+        """On the log scale, as F rounds to 1 long before a status is impossible."""
+        line, origin = self.line, self.line.space.axis.origin
+        late = sample.times > (-np.inf if origin is None else origin)
+        predictor = line.space.evaluate(line.coefficients, sample.times[late])
+        heights = Likelihood(line.link, sample.assay).exact_terms(
+            predictor, sample.events[late], sample.trials[late]
+        )[0]
+        early = sample.with_counts(sample.events, sample.trials * ~late)
+        return float(heights.sum()) + early.log_likelihood(np.zeros(len(early.times)))
+
     def hazard(self, times: Floats) -> Floats:
         # The links stop falling far in the tail, where the ratio would be wrong.
         return np.where(self.evaluate(times)[1] > 1e-80, super().hazard(times), np.nan)
 
 
 def positive_times(
-    sample: Sample, law: str
+    sample: Sample,
+    law: str,
+    survey: SurveyDesign | None = None,
+    rows: Floats | None = None,
 ) -> tuple[Sample, tuple[CurrentStatusWarning, ...]]:
-    """Drop times at or before 0, where a law on positive times has F = 0."""
+    """Drop times at or before 0, where a law on positive times has F = 0.
+
+    `rows` are the times of the rows that `survey` refers to, if not the sample's.
+    """
     early = sample.times <= 0
     if not early.any():
         return sample, ()
@@ -77,16 +93,21 @@ def positive_times(
         events > _IMPOSSIBLE_SHARE * sample.events.sum()
         and sample.assay.specificity == 1
     )
+    subjects = sample.trials[early].sum()
+    if survey is not None:
+        times = (sample.times if rows is None else rows)[survey.position]
+        counts = survey.counts * (times <= 0)
+        subjects, events = counts.sum(), counts @ survey.status
     if impossible or (~early).sum() < 2:
         raise EstimationError(
             f"The {law} distribution lives on positive times, but"
-            f" {sample.trials[early].sum():,.0f} subjects, {events:,.0f} of them with"
+            f" {subjects:,.0f} subjects, {events:,.0f} of them with"
             " the event, were examined at or before 0. Use 'spline', or measure time"
             " from an earlier origin."
         )
     caution = NonPositiveTimeWarning(
         f"The {law} distribution has F = 0 up to time 0, so the"
-        f" {sample.trials[early].sum():,.0f} subject(s) examined by then, {events:,.0f}"
+        f" {subjects:,.0f} subject(s) examined by then, {events:,.0f}"
         " with the event, were left out of the fit and its log-likelihood."
     )
     return sample.with_counts(sample.events, sample.trials * ~early), (caution,)
@@ -108,39 +129,38 @@ class Parametric(Estimator):
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
         used, cautions = (
-            positive_times(sample, self.law) if self.logarithmic else (sample, ())
+            positive_times(sample, self.law, survey)
+            if self.logarithmic
+            else (sample, ())
         )
         model, obstacle = self._start(used), _obstacle(used, len(self.names))
-        # Damped steps find the maximum first, as the GLM's own can diverge from afar.
-        start = refit(
-            model,
-            used,
-            used.events[None],
-            used.trials,
-            shrink=bool(obstacle),
-            tolerance=1e-9,
-        )[0]
-        design, offset, _ = model.design(used.times)
+        likelihood = model.likelihood(used.assay, bounded=False)
+        design = model.design(used.times)[0]
         free = [column for column in (0, 1) if column != model.fixed]
-        likelihood, coefficients = model.likelihood(used.assay, bounded=False), start.copy()
-        if not obstacle and start[1] <= 1e-9 and model.fixed is None:
-            obstacle = "the share of events does not rise with time"
-        if not obstacle:
-            coefficients[free] = _glm(
-                likelihood, design[free], offset, used, start[free]
-            )
+        if obstacle:
+            coefficients = refit(
+                model, used, used.events[None], used.trials, shrink=True, tolerance=1e-9
+            )[0]
+        else:
+            coefficients = _maximum(model, used)
+            if coefficients[1] <= 1e-9 and model.fixed is None:
+                obstacle = "the share of events does not rise with time"
         line = replace(model.curve, coefficients=coefficients)
         predictor = line.space.evaluate(coefficients, used.times)
-        information = gram(
-            design[free],
-            likelihood.observed_weights(predictor, used.events, used.trials),
+        heights, _, weights = likelihood.exact_terms(
+            predictor, used.events, used.trials
         )
+        information = gram(design[free], weights)
         parameters, jacobian = self._parameters(line)
-        if not obstacle and (
-            np.linalg.eigvalsh(information)[0] < 1e-5 or np.isnan(jacobian).any()
-        ):
-            obstacle = "the likelihood is flat"
-        deviance = -2 * float(likelihood.terms(predictor, used.events, used.trials)[0])
+        if not obstacle:
+            standard = _standard_line(line.space.axis, used)[0] @ design
+            least = np.linalg.eigvalsh(gram(standard[free], weights))[0]
+            if least < 1e-5 or np.isnan(jacobian).any():
+                obstacle = "the likelihood is flat"
+        deviance = -2 * float(heights.sum())
+        left_out = " Subjects examined at or before time 0 were left out." * len(
+            cautions
+        )
         fit = Fit(
             curve=LawCurve(line),
             names=list(self.names),
@@ -161,7 +181,7 @@ class Parametric(Estimator):
             )
             return replace(
                 fit,
-                account=f"{fit.account}whose likelihood had no maximum.",
+                account=f"{fit.account}whose likelihood had no maximum.{left_out}",
                 warnings=(*cautions, caution),
             )
         covariance = np.linalg.inv(information)
@@ -175,14 +195,22 @@ class Parametric(Estimator):
         return replace(
             fit,
             parameters=parameters,
-            account=(
-                f"{fit.account}fitted by maximum likelihood as a binomial generalised"
-                " linear model."
-            ),
+            account=f"{fit.account}fitted by {maximum_likelihood(survey)}.{left_out}",
             covariance=jacobian[:, free] @ covariance @ jacobian[:, free].T,
             law=replace(model, curve=line),
             warnings=cautions,
         )
+
+    def parameter_limits(self, edge: LinkedSpline, steepness_bounded: bool) -> Floats:
+        """Each parameter's least and greatest value over rows of coefficients."""
+        rows = edge.coefficients.copy()
+        if not steepness_bounded:
+            rows[rows[:, 1] == rows[:, 1].max()] *= 1e200
+        values = [self._parameters(replace(edge, coefficients=row))[0] for row in rows]
+        limits = np.column_stack([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
+        limits[np.abs(limits) < 1e-190] = 0
+        limits[limits > 1e190] = np.inf
+        return limits
 
     def _start(self, sample: Sample) -> SplineModel:
         """A line through the mean; the exponential's slope in log time stays 1."""
@@ -211,9 +239,8 @@ class Parametric(Estimator):
         axis = line.space.axis
         with np.errstate(all="ignore"):
             scale = axis.length / slope
-            location = (
-                np.log(axis.lower) if self.logarithmic else axis.lower
-            ) - intercept * scale
+            origin = np.log(axis.lower) if self.logarithmic else axis.lower
+            location = origin - intercept * scale
             parameters, jacobian = self.convert(location, scale)
             chain = np.array(jacobian) @ np.array(
                 [[-scale, intercept * scale / slope], [0, -scale / slope]]
@@ -232,57 +259,45 @@ def _obstacle(sample: Sample, parameters: int) -> str:
     return ""
 
 
-def _glm(
-    likelihood: Likelihood,
-    design: Floats,
-    offset: Floats,
-    sample: Sample,
-    start: Floats,
-) -> Floats:
-    """The coefficients of statsmodels' binomial GLM, with the assay in its link."""
-    from statsmodels.genmod.families import Binomial, links
-    from statsmodels.genmod.generalized_linear_model import GLM
+def _standard_line(axis: Axis, sample: Sample) -> tuple[Floats, Floats]:
+    """The map of a line's design to one on which the bulk of the times spans [0, 1].
 
-    law, assay = LINKS[likelihood.link], likelihood.assay
+    On the axis itself, one far time would squeeze all the others into a point. The
+    second matrix maps coefficients to that design.
+    """
+    start, end = axis(sample.times[sample.rank(np.array([0.1, 0.9]))])
+    spread = (end - start) / 0.8
+    if not 0 < spread < 0.1:
+        return np.eye(2), np.eye(2)
+    to_standard = np.array([[1, 0], [-start / spread, 1 / spread]])
+    return to_standard, np.linalg.inv(to_standard)
 
-    class AssayLink(links.Link):  # type: ignore[misc]
-        def __call__(self, p: Floats) -> Floats:
-            return law.predictor(np.clip(assay.invert(p), 1e-15, 1 - 1e-15))
 
-        def inverse(self, z: Floats) -> Floats:
-            return assay.positive(np.clip(law.evaluate(z)[0], 1e-15, 1 - 1e-15))
-
-        def deriv(self, p: Floats) -> Floats:
-            return 1 / (assay.youden * law.evaluate(self(p))[2])
-
-    family: Any = Binomial(link=AssayLink(), check_link=False)
-    with warnings.catch_warnings():
-        # A saturated fit, as with two times, sets off false alarms of separation.
-        warnings.simplefilter("ignore")
-        glm = GLM(
-            sample.proportions,
-            design.T,
-            family=family,
-            offset=offset,
-            var_weights=sample.trials,
-        )
-        found = np.asarray(
-            glm.fit(
-                start_params=start, tol=1e-12, tol_criterion="params", maxiter=25
-            ).params
-        )
-
-    def height(coefficients: Floats) -> float:
-        return float(
-            likelihood.terms(
-                coefficients @ design + offset, sample.events, sample.trials
-            )[0]
-        )
-
-    # The GLM clips probabilities, which leads it astray when an outlier sits in a tail.
-    return (
-        found if height(found) >= height(start) - 1e-12 * abs(height(start)) else start
+def _maximum(model: SplineModel, sample: Sample) -> Floats:
+    """The intercept and slope of greatest likelihood, with the slope at least 0."""
+    design, offset, held = model.design(sample.times)
+    to_standard, from_standard = _standard_line(model.curve.space.axis, sample)
+    if model.fixed is not None:
+        to_standard = from_standard = np.eye(2)
+    starts = ((model.curve.coefficients - held) @ from_standard)[None]
+    if not sample.assay.perfect and model.fixed is None:
+        # Test errors can explain an outlier or not, and each gives a maximum.
+        steep = np.array([[-2.0, 4], [-4, 16], [-8, 16], [-12, 16]])
+        starts = np.vstack([starts, starts + steep])
+    found = maximise(
+        model.likelihood(sample.assay, bounded=False),
+        to_standard @ design,
+        sample.events,
+        sample.trials,
+        starts,
+        ridge=np.zeros((2, 2)),
+        offset=offset,
+        tolerance=1e-17 * max(1, 1e-6 * sample.size),
+        iterations=100,
+        observed=True,
     )
+    best = np.argmax(found.objective >= found.objective.max() - 1e-6)
+    return np.asarray(found.coefficients[best] @ to_standard + held)
 
 
 class _ShapeAndScale(Parametric):

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._core.curves import CorrectedCurve, Curve, LinearCurve, make_monotone
+from .._core.curves import CorrectedCurve, Curve, LinearCurve
 from .._core.sample import Sample
 from .._core.survey import SurveyDesign
 from .._typing import Floats
+from ..exceptions import CurrentStatusWarning, GroupedTimesWarning
 from .base import Fit
-from .selection import AdaptiveEstimator, choose, describe, require_candidates
+from .selection import AdaptiveEstimator, as_cdf, choose, describe, require_candidates
 
 _TARGETS = ("psi", "g")
 # On the unit interval g averages 1, so anything below this is rounding.
@@ -39,6 +40,9 @@ class QuotientCurve(Curve):
 
     def breaks(self) -> Floats:
         return np.union1d(self.psi.breaks(), self.g.breaks())
+
+    def cell_edges(self) -> Floats:
+        return np.union1d(self.psi.cell_edges(), self.g.cell_edges())
 
 
 def _divide(psi: Curve, g: Curve, sample: Sample) -> QuotientCurve:
@@ -100,11 +104,13 @@ class Quotient(AdaptiveEstimator):
             details[f"Model for {target}"] = describe(rows, forced.get(target))
             for key, column in {"target": [target] * len(candidates), **rows}.items():
                 table.setdefault(key, []).extend(column)
-        curve: Curve = _divide(parts["psi"], parts["g"], sample)
+        raw = _divide(parts["psi"], parts["g"], sample)
+        curve: Curve = CorrectedCurve(raw, sample.assay, clip=True)
+        projection = ""
         if self.monotone:
-            curve = make_monotone(curve, sample)
+            curve, projection = as_cdf(raw, sample)
         return Fit(
-            curve=CorrectedCurve(curve, sample.assay, clip=True),
+            curve=curve,
             names=names,
             parameters=np.concatenate(parameters),
             dimension=max(dimensions),
@@ -120,12 +126,21 @@ class Quotient(AdaptiveEstimator):
                 f" {basis._title}, of the sub-density of the examination times of"
                 f" subjects with the event, with {details['Model for psi']}, and the"
                 f" density of all examination times, with {details['Model for g']}. The"
-                f" penalty constant was kappa = {self.kappa:g}."
-                + (
-                    " The ratio was made monotone by isotonic regression."
-                    if self.monotone
-                    else ""
-                )
+                f" penalty constant was kappa = {self.kappa:g}." + projection
             ),
             parts=parts,
+            warnings=_grouped_times(sample),
         )
+
+
+def _grouped_times(sample: Sample) -> tuple[CurrentStatusWarning, ...]:
+    """Warn if the subjects are, in effect, at few times that many of them share."""
+    effective_times = sample.size**2 / (sample.trials @ sample.trials)
+    if effective_times > min(sample.size / 3, 100):
+        return ()
+    caution = GroupedTimesWarning(
+        "The quotient estimator needs examination times that have a density, but these"
+        f" are grouped or heaped ({len(sample.times):,} distinct values), so its curve"
+        " can be far from the data. Use fit() or fit('spline')."
+    )
+    return (caution,)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from .. import _checks
-from .._core.curves import CorrectedCurve, make_monotone
+from .._core.curves import CorrectedCurve, Curve
 from .._core.sample import Sample
 from .._core.survey import SurveyDesign
 from .base import Fit
-from .selection import AdaptiveEstimator, choose, describe, require_candidates
+from .selection import AdaptiveEstimator, as_cdf, choose, describe, require_candidates
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,14 @@ class Regression(AdaptiveEstimator):
         chosen, table = choose(
             candidates, self.kappa * scale / sample.size, self.select
         )
-        curve, coefficients = chosen.solve()
+        raw, coefficients = chosen.solve()
+        curve: Curve = CorrectedCurve(raw, sample.assay, clip=False)
+        projection = ""
         if self.monotone:
-            curve = make_monotone(curve, sample)
+            curve, projection = as_cdf(raw, sample)
         selected = describe(table, self.select)
         return Fit(
-            curve=CorrectedCurve(curve, sample.assay, clip=self.monotone),
+            curve=curve,
             names=[f"a{index}" for index in range(len(coefficients))],
             parameters=coefficients,
             dimension=chosen.dimension,
@@ -63,13 +65,8 @@ class Regression(AdaptiveEstimator):
                     f" {scale:.3g}) chose among {len(candidates)} candidates the model"
                     f" with {selected}."
                     if self.select is None
-                    else f"The model was fixed in advance at {selected}."
+                    else f"The model was not selected but set to {selected}."
                 )
-                + (
-                    " The fit was made monotone by isotonic regression and kept in"
-                    " [0, 1]."
-                    if self.monotone
-                    else ""
-                )
+                + projection
             ),
         )

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._core.bridges import bridge_edges
+from .._core.curves import CorrectedCurve, Curve, make_monotone
+from .._core.sample import Sample
 from ..bases import Basis, Dyadic, Histogram, Piecewise, Trigonometric, Wavelet
 from ..bases._base import Projection
 from ..exceptions import OptionError
-from .base import Estimator, criterion_columns
+from .base import BRIDGED, Estimator, criterion_columns
 
 BASES: dict[str, type[Basis]] = {
     "dyadic": Dyadic,
@@ -60,6 +63,19 @@ class AdaptiveEstimator(Estimator):
                 f" {_checks.listing(valid)}."
             )
         return kind(**given)
+
+
+def as_cdf(raw: Curve, sample: Sample) -> tuple[Curve, str]:
+    """Turn a raw fit into a CDF, and say in sentences what that took."""
+    monotone = make_monotone(raw, sample)
+    clipped = CorrectedCurve(monotone, sample.assay, clip=True)
+    bridged = bridge_edges(clipped, raw.cell_edges(), sample)
+    account = " The fit was kept in [0, 1]."
+    if monotone is not raw:
+        account = (
+            " The fit was made monotone by isotonic regression and kept in [0, 1]."
+        )
+    return bridged, account + BRIDGED * (bridged is not clipped)
 
 
 def choose(

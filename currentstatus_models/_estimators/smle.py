@@ -114,10 +114,16 @@ class Smle(Estimator):
             _checks.positive_number("bandwidth", self.bandwidth)
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
+        return self.fit_part(sample, sample)
+
+    def fit_part(self, part: Sample, whole: Sample) -> Fit:
+        # A support that starts before the first examination states that F is 0 there.
+        return self._fit(part, classical=whole.support.lower < whole.times[0])
+
+    def _fit(self, sample: Sample, *, classical: bool) -> Fit:
         support, pilot = sample.support, Spline().fit(sample).curve
         # Reflection pins the curve to its end values, and the NPMLE's own are
-        # inconsistent. A support that starts earlier states that F is 0 there.
-        classical = support.lower < sample.times[0]
+        # inconsistent.
         ends = (
             np.array([0.0, 1.0]) if classical else np.sort(pilot(sample.times[[0, -1]]))
         )

@@ -9,7 +9,7 @@ from scipy.special import softmax
 from .._core.curves import AverageCurve
 from .._core.sample import Sample
 from .._core.survey import SurveyDesign
-from .base import Estimator, Fit, criterion_columns
+from .base import Estimator, Fit, criterion_columns, maximum_likelihood
 from .spline_candidates import Candidate, eligible, spline_candidates
 
 _TEMPERATURE = 2.7
@@ -92,8 +92,9 @@ class Spline(Estimator):
             },
             account=(
                 "The distribution function was estimated by a weighted average of"
-                f" {len(candidates)} monotone splines, fitted by binomial likelihood on"
-                " several scales and weighted by a penalised deviance. The method"
+                f" monotone splines: {len(candidates)} candidates on several scales"
+                f" were fitted by penalised {maximum_likelihood(survey)} and weighted"
+                " by a penalised deviance. The method"
                 " extends the penalised model selection of Brunel and Comte (2009) and"
                 " is specific to this software."
             ),

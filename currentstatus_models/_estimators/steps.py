@@ -6,12 +6,13 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from .. import _checks
+from .._core.bridges import bridge_edges
 from .._core.curves import StepCurve
 from .._core.sample import Sample, log_likelihood
 from .._core.survey import SurveyDesign
 from .._typing import Floats
 from ..bases._legendre import cell_bounds, cell_edges
-from .base import Estimator, Fit, criterion_columns
+from .base import BRIDGED, Estimator, Fit, criterion_columns, maximum_likelihood
 
 _CELL_LIMIT = 100_000
 
@@ -55,9 +56,9 @@ class Npmle(Estimator):
             table=criterion_columns([{"jumps": jumps}], [jumps], contrast, [0]),
             details={"Jumps": str(jumps)},
             account=(
-                "The distribution function was estimated by nonparametric maximum"
-                " likelihood (Groeneboom and Wellner 1992), which is the isotonic"
-                " regression of the statuses on the examination times."
+                "The distribution function was estimated by nonparametric"
+                f" {maximum_likelihood(survey)} (Groeneboom and Wellner 1992), from the"
+                " isotonic regression of the statuses on the examination times."
             ),
         )
 
@@ -93,11 +94,11 @@ class Birge(Estimator):
             values[filled] = pooled.proportions
         values = sample.assay.correct(values)
         contrast = _contrast(sample, pooled.events, pooled.trials, values[filled])
+        edges = cell_edges(sample.support, cells)
+        steps = StepCurve(np.append(sample.support.lower, edges), values)
+        curve = bridge_edges(steps, edges, sample) if self.monotone else steps
         return Fit(
-            curve=StepCurve(
-                np.append(sample.support.lower, cell_edges(sample.support, cells)),
-                values,
-            ),
+            curve=curve,
             names=[f"cell {index + 1}" for index in range(cells)],
             parameters=values,
             dimension=int(filled.sum()),
@@ -110,5 +111,6 @@ class Birge(Estimator):
                 "The distribution function was estimated by the histogram estimator of"
                 f" Birgé (1999) on {cells} cells of equal width"
                 + (", made monotone by isotonic regression." if self.monotone else ".")
+                + BRIDGED * (curve is not steps)
             ),
         )

@@ -37,7 +37,7 @@ def held_out_error(
     if len(rest.times) < 2:
         return np.nan
     try:
-        curve = estimator.fit(rest).curve
+        curve = estimator.fit_part(rest, sample).curve
     except CurrentStatusError:
         return np.nan
     events, trials = held_out

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from .._core.sample import Sample
+from .._core.survey import SurveyDesign
 from .._typing import Floats, Integers
 
 
@@ -66,34 +67,80 @@ def plotting_starts(sample: Sample) -> Integers:
     )
 
 
-def points(sample: Sample, starts: Integers, cdf: Floats) -> Points:
+def points(
+    sample: Sample, survey: SurveyDesign | None, starts: Integers, cdf: Floats
+) -> Points:
     """Compare the data with values of F at the sample's times."""
     pooled, assay = sample.pool(starts), sample.assay
-    expected = (
-        np.add.reduceat(sample.trials * np.clip(cdf, 0, 1), starts) / pooled.trials
-    )
-    mean = assay.positive(expected) * pooled.trials
-    # The added half keeps one surprise in a tail from deciding the whole test.
-    spread = np.sqrt(np.maximum(mean * (1 - mean / pooled.trials), 0.5))
-    lower, upper = wilson(np.clip(pooled.proportions, 0, 1), pooled.trials, 0.05)
-    observed, lower, upper = (
-        assay.correct(values) for values in (pooled.proportions, lower, upper)
-    )
+    expected = _pooled_mean(sample, starts, np.clip(cdf, 0, 1))
+    chance = assay.positive(expected)
+    sizes, spread = _precision(pooled.trials, survey, starts, chance)
+    lower, upper = wilson(np.clip(pooled.proportions, 0, 1), sizes, 0.05)
     return Points(
-        pooled.times,
-        pooled.trials,
-        observed,
-        lower,
-        upper,
-        expected,
-        (pooled.events - mean) / spread,
+        times=pooled.times,
+        sizes=pooled.trials,
+        observed=assay.correct(pooled.proportions),
+        lower=assay.correct(lower),
+        upper=assay.correct(upper),
+        expected=expected,
+        residuals=(pooled.proportions - chance) / spread,
     )
 
 
-def goodness_of_fit(sample: Sample, cdf: Floats, dimension: float) -> HypothesisTest:
-    """Pearson's test, on groups of equal size that outnumber the fit's dimension."""
+def _pooled_mean(sample: Sample, starts: Integers, values: Floats) -> Floats:
+    totals = np.add.reduceat(sample.trials * values, starts, axis=-1)
+    return np.asarray(totals / np.add.reduceat(sample.trials, starts))
+
+
+def _precision(
+    trials: Floats, survey: SurveyDesign | None, starts: Integers, chance: Floats
+) -> tuple[Floats, Floats]:
+    """Each group's effective size, and the standard error of its share."""
+    sizes = trials if survey is None else survey.effective_sizes(starts, chance)
+    # The added half keeps one surprise in a tail from deciding the whole test.
+    return sizes, np.sqrt(np.maximum(sizes * chance * (1 - chance), 0.5)) / sizes
+
+
+def _even_groups(sample: Sample, groups: int) -> Integers:
+    """Runs of about equal size, as many as `groups` if there are that many times."""
+    starts = sample.bin_starts(groups, 0)
+    # A time with many subjects swallows several cuts, so others are made instead.
+    while len(starts) < min(groups, len(sample.times)):
+        stops = np.append(starts[1:], len(sample.times))
+        sizes = (sample.examined[stops] - sample.examined[starts]) * (
+            stops > starts + 1
+        )
+        largest = np.argmax(sizes >= sizes.max() * (1 - 1e-9))
+        inner = np.arange(starts[largest] + 1, stops[largest])
+        middle = sample.examined[starts[largest]] + sizes[largest] / 2
+        distances = np.abs(sample.examined[inner] - middle) / sizes[largest]
+        starts = np.insert(starts, largest + 1, inner[np.argmin(distances.round(9))])
+    return starts
+
+
+def goodness_of_fit(
+    sample: Sample,
+    survey: SurveyDesign | None,
+    cdf: Floats,
+    dimension: float,
+    gradient: Floats | None = None,
+) -> HypothesisTest:
+    """Pearson's test, on groups of equal size that outnumber the fit's dimension.
+
+    `gradient` holds the derivatives of `cdf` in a family's parameters. A weighted fit
+    is not efficient, so it leaves noise in the residuals that they could explain.
+    """
     groups = int(max(2, min(max(12, round(2 * dimension)), sample.size // 5)))
-    residuals = points(sample, sample.bin_starts(groups, 0), cdf).residuals
-    statistic, freedom = float(residuals @ residuals), round(len(residuals) - dimension)
+    starts = _even_groups(sample, groups)
+    compared = points(sample, survey, starts, cdf)
+    residuals = compared.residuals
+    if survey is not None and gradient is not None:
+        chance = sample.assay.positive(compared.expected)
+        spread = _precision(compared.sizes, survey, starts, chance)[1]
+        directions = (_pooled_mean(sample, starts, gradient) / spread).T
+        explained = directions @ np.linalg.lstsq(directions, residuals, rcond=None)[0]
+        residuals = residuals - explained
+    statistic = float(residuals @ residuals)
+    freedom = round(len(residuals) - dimension)
     pvalue = float(chdtrc(freedom, statistic)) if freedom >= 1 else np.nan
     return HypothesisTest("the curve is the true F", statistic, pvalue, max(freedom, 0))

@@ -1,11 +1,14 @@
 """Pointwise intervals by inverting the likelihood ratio (Banerjee and Wellner 2001)."""
 
+from functools import cache
+
 import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import chdtri
 
 from .._core.sample import Sample, log_likelihood
 from .._typing import Floats, Function, Integers
+from .exact import exact_limits
 
 # Upper-tail probabilities and quantiles of the limit law, from Banerjee and Wellner.
 _TAILS = np.array([0.01, 0.05, 0.10])
@@ -77,7 +80,53 @@ def _invert(sample: Sample, splits: Integers, critical: float) -> Floats:
 
 
 def likelihood_ratio_limits(sample: Sample, alpha: float) -> tuple[Function, Function]:
-    """The lower and upper limits of F, as functions of time."""
+    """The lower and upper limits of F, as functions of time.
+
+    The limit law needs many subjects on both sides of a time. Near the end, nothing
+    later holds a chance run of events down, so the lower limit goes no higher than
+    the exact one, or than it was further in. The same holds for the start, mirrored.
+    """
+    lower, upper = _inverted_limits(sample, alpha)
+    exact = cache(lambda: exact_limits(sample, alpha, False))
+    few = min(sample.size ** (2 / 3), sample.size / 10)
+    examined = sample.examined
+    first_late = sample.times[np.argmax(sample.size - examined[1:] < few)]
+    last_early = sample.times[np.searchsorted(examined, few) - 1]
+
+    def safe_lower(times: Floats) -> Floats:
+        limit, late = lower(times), times >= first_late
+        if late.any():
+            inner = lower(np.nextafter([first_late], -np.inf))
+            believed = np.maximum(exact()[0](times[late]), inner)
+            limit[late] = np.minimum(limit[late], believed)
+        return limit
+
+    def safe_upper(times: Floats) -> Floats:
+        limit, early = upper(times), times < last_early
+        if early.any():
+            inner = upper(np.array([last_early]))
+            believed = np.minimum(exact()[1](times[early]), inner)
+            limit[early] = np.maximum(limit[early], believed)
+        return limit
+
+    return safe_lower, safe_upper
+
+
+def flat_end(sample: Sample) -> float | None:
+    """The time from which the intervals run short, if F shows no rise at the end.
+
+    That is the last fifth of the subjects, when the last half show no trend.
+    """
+    late = np.arange(len(sample.times)) >= sample.rank(np.array(0.5))
+    half = sample.with_counts(sample.events, sample.trials * late)
+    if len(half.times) < 3 or half.size < 100 or not 0.05 < half.share < 0.95:
+        return None
+    if half.trend() > 2:
+        return None
+    return float(sample.times[sample.rank(np.array(0.8))])
+
+
+def _inverted_limits(sample: Sample, alpha: float) -> tuple[Function, Function]:
     critical = critical_value(alpha)
     known: dict[int, Floats] = {}
 

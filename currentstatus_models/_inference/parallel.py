@@ -61,9 +61,12 @@ class Resampling:
         else:
             from joblib import Parallel, delayed
 
-            results = Parallel(n_jobs=self.n_jobs, return_as="generator")(
-                delayed(work)(*task) for task in tasks
-            )
+            try:
+                workers = Parallel(n_jobs=self.n_jobs, return_as="generator")
+            except ValueError:
+                # Some backends only hand over all results at once.
+                workers = Parallel(n_jobs=self.n_jobs)
+            results = workers(delayed(work)(*task) for task in tasks)
         automatic = self.progress is None
         return list(
             tqdm(

@@ -205,6 +205,9 @@ class PolynomialCurve(Curve):
     def breaks(self) -> Floats:
         return cell_edges(self.support, len(self.coefficients))
 
+    def cell_edges(self) -> Floats:
+        return self.breaks()
+
 
 @dataclass(frozen=True, eq=False)
 class BridgedCurve(Curve):
@@ -227,3 +230,6 @@ class BridgedCurve(Curve):
 
     def breaks(self) -> Floats:
         return np.union1d(self.polynomials.breaks(), self.times)
+
+    def cell_edges(self) -> Floats:
+        return self.polynomials.breaks()

@@ -16,8 +16,9 @@ from common import (
     run,
     with_errors,
 )
+from scipy import stats
 
-from currentstatus_models import datasets
+from currentstatus_models import CurrentStatusCDF, datasets
 
 FLEXIBLE = ["spline", "smle", "regression", "quotient", "birge", "npmle"]
 FAMILIES = ["exponential", "weibull", "lognormal", "loglogistic", "normal", "logistic"]
@@ -31,13 +32,57 @@ def draw(law, n, index):
 def accuracy(law, n, index):
     data = draw(law, n, index)
     model, times = model_of(data), data["time"]
-    estimates = {method: model.fit(method).cdf(times) for method in FLEXIBLE + FAMILIES}
-    estimates |= {
-        f"regression, {basis}": model.fit(basis=basis).cdf(times) for basis in BASES
-    }
+    fits = {method: model.fit(method) for method in FLEXIBLE + FAMILIES}
+    fits |= {f"regression, {basis}": model.fit(basis=basis) for basis in BASES}
+    estimates = {name: fit.cdf(times) for name, fit in fits.items()}
     if peers.has_module("pygam"):
         estimates["pyGAM"] = peers.pygam(data)
-    return {name: loss(law, times, estimate) for name, estimate in estimates.items()}
+    row = {name: loss(law, times, estimate) for name, estimate in estimates.items()}
+    # Each subject's time is moved a random part of the way to the next observed one.
+    distinct = np.unique(times)
+    gap = np.minimum(np.searchsorted(distinct, times), len(distinct) - 2)
+    share = generator("between", law, n, index).random(n)
+    between = distinct[gap] + share * np.diff(distinct)[gap]
+    return row | {
+        f"between|{name}": loss(law, between, fit.cdf(between))
+        for name, fit in fits.items()
+    }
+
+
+def short_table(times, subjects, index):
+    """A normal law at a few equally spaced ages, with a median anywhere among them."""
+    rng = generator("short table", times, subjects, index)
+    ages = np.linspace(9, 17, times)
+    law = stats.norm(rng.uniform(12, 14), rng.uniform(0.8, 1.6))
+    events = rng.binomial(subjects, law.cdf(ages))
+    model = CurrentStatusCDF(events, ages, trials=np.full(times, subjects))
+    fine, row = np.linspace(9, 17, 321), {}
+    for method in FLEXIBLE:
+        fit = model.fit(method)
+        row[method] = np.mean((fit.cdf(fine) - law.cdf(fine)) ** 2)
+        row[f"median|{method}"] = (fit.quantile(0.5) - law.median()) / (ages[1] - 9)
+    return row
+
+
+def short_tables(settings):
+    cells = [
+        {"times": times, "subjects": size} for times in (6, 9, 17) for size in (30, 200)
+    ]
+    results = run(short_table, cells, settings)
+    ratio, error = ratios(results[FLEXIBLE], "npmle")
+    risks = with_errors(ratio, ratio * error, 2)[FLEXIBLE[:-1]]
+    publish("accuracy", "short tables", risks, settings)
+    medians = results.filter(like="median|").rename(columns=lambda name: name[7:])
+    table = {
+        "mean error": with_errors(medians.mean(), medians.sem(), 2),
+        "mean absolute error": with_errors(
+            medians.abs().mean(), medians.abs().sem(), 2
+        ),
+        "worst": medians.abs().max().round(2),
+    }
+    publish(
+        "accuracy", "short medians", pd.DataFrame(table).rename_axis("method"), settings
+    )
 
 
 def mgcv(law, n, samples, index):
@@ -54,7 +99,11 @@ def mgcv(law, n, samples, index):
 if __name__ == "__main__":
     settings = options(__doc__, samples=100)
     cells = [{"law": law, "n": n} for law in LAWS for n in SIZES]
+    short_tables(settings)
     results = run(accuracy, cells, settings)
+    between = results.filter(like="between|")
+    results = results.drop(columns=between.columns)
+    between = between.rename(columns=lambda name: name.removeprefix("between|"))
     if peers.has_mgcv():
         results["mgcv"] = (
             run(
@@ -72,6 +121,10 @@ if __name__ == "__main__":
         f"n = {n}": geometric_mean(ratio.xs(n, level="n"), error.xs(n, level="n"))
         for n in SIZES
     }
+    overall["between the times"] = geometric_mean(*ratios(between, "npmle")).reindex(
+        results.columns, fill_value="-"
+    )
+    overall["worst cell"] = ratio.max().map("{:.2f}".format)
     overall["failed fits"] = results.isna().sum()
     order = np.log(ratio).mean().sort_values().index
     publish(

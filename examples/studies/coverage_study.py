@@ -41,12 +41,16 @@ def coverage(law, n, index):
     fits = {method: model.fit(method, rng=index) for method in METHODS}
     lower, upper = fits["npmle"].support
     times = scenario.examination_quantile(np.linspace(0.1, 0.9, 41))
-    times = times[(times >= lower) & (times <= upper)]
+    places = np.flatnonzero((times >= lower) & (times <= upper))
+    times = times[places]
     truth, median, row = scenario.cdf(times), true_median(scenario), {}
     for name, fit in [*fits.items(), ("exact", fits["npmle"])]:
         kind = "exact" if name == "exact" else "auto"
         band = fit.conf_band(times, method=kind)
         row[f"{name} pointwise"] = covers(band, truth).mean()
+        if name in WITH_MEDIAN:
+            for place, covered in zip(places, covers(band, truth), strict=True):
+                row[f"{name} at {place}"] = covered
         row[f"{name} width"] = (band["upper"] - band["lower"]).mean()
         row[f"{name} simultaneous"] = covers(
             fit.conf_band(times, method=kind, simultaneous=True), truth
@@ -90,6 +94,11 @@ if __name__ == "__main__":
     ratio, error = ratios(results.filter(like="width"), "npmle width")
     text[ratio.columns] = with_errors(ratio, ratio * error, 2)
 
+    means = by_cell(results).mean()
+    for name in WITH_MEDIAN:
+        worst = means.filter(like=f"{name} at ").idxmin(axis=1)
+        text[f"{name} worst time"] = [text.loc[cell, at] for cell, at in worst.items()]
+
     def part(*names):
         return text[list(names)]
 
@@ -98,7 +107,7 @@ if __name__ == "__main__":
             {measure: text[f"{name} {measure}"] for measure in measures}
         )
 
-    main = ("pointwise", "simultaneous", "median", "width")
+    main = ("pointwise", "worst time", "simultaneous", "median", "width")
     publish("coverage", "regression", method("regression", *main, "mean"), settings)
     publish(
         "coverage",
@@ -111,6 +120,7 @@ if __name__ == "__main__":
         "npmle",
         part(
             "npmle pointwise",
+            "npmle worst time",
             "npmle median",
             "exact pointwise",
             "exact width",

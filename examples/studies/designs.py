@@ -34,6 +34,20 @@ def survey(scenario, rng):
     }
 
 
+def domain(scenario, rng):
+    """Sixty clusters in two unlike strata, of which a random third is analysed."""
+    cluster = np.repeat(np.arange(60), 50)
+    time = scenario.examination_quantile(rng.random(len(cluster)))
+    truth = scenario.cdf(time)
+    tilt = rng.uniform(-0.2, 0.2, 60)[cluster] + np.where(cluster % 2, 0.8, -0.8)
+    status = rng.random(len(cluster)) < truth + tilt * truth * (1 - truth)
+    data = pd.DataFrame(
+        {"time": time, "status": status, "cluster": cluster, "stratum": cluster % 2}
+    )
+    inside = (rng.random(60) < 1 / 3)[cluster]
+    return data, {"subset": inside, "clusters": "cluster", "strata": "stratum"}
+
+
 def assay(scenario, rng):
     time = scenario.examination_quantile(rng.random(1000))
     status = rng.random(len(time)) < 0.05 + 0.85 * scenario.cdf(time)
@@ -43,23 +57,30 @@ def assay(scenario, rng):
     }
 
 
+DESIGNS = {"survey": survey, "domain": domain, "assay": assay}
+
+
 def designs(design, law, index):
     scenario = datasets.scenario(law)
-    data, keywords = {"survey": survey, "assay": assay}[design](
-        scenario, generator("designs", design, law, index)
-    )
+    data, keywords = DESIGNS[design](scenario, generator("designs", design, law, index))
     times = scenario.examination_quantile(np.linspace(0.1, 0.9, 41))
     model = model_of(data, **keywords)
     fits = {method: model.fit(method, rng=index) for method in METHODS}
     if law in ("model4", "whole_years"):
         fits["weibull"] = model.fit("weibull", rng=index)
     bands = {name: fit.conf_band(times) for name, fit in fits.items()}
-    bands["ignoring it"] = model_of(data).fit("npmle").conf_band(times)
+    if design == "domain":
+        cut = model_of(data[keywords.pop("subset")], **keywords)
+        bands["ignoring it"] = cut.fit("npmle", rng=index).conf_band(times)
+    else:
+        bands["ignoring it"] = model_of(data).fit("npmle").conf_band(times)
     truth = scenario.cdf(times)
-    return {
-        name: ((band["lower"] <= truth) & (truth <= band["upper"])).mean()
+    covered = {
+        name: ((band["lower"] <= truth) & (truth <= band["upper"])).to_numpy()
         for name, band in bands.items()
     }
+    row = {name: hits.mean() for name, hits in covered.items()}
+    return row | {f"at {place}": hit for place, hit in enumerate(covered["spline"])}
 
 
 if __name__ == "__main__":
@@ -67,17 +88,12 @@ if __name__ == "__main__":
     laws = ["model3", "model4", "two_waves", "plateau", "whole_years"]
     results = run(
         designs,
-        [
-            {"design": design, "law": law}
-            for design in ("survey", "assay")
-            for law in laws
-        ],
+        [{"design": design, "law": law} for design in DESIGNS for law in laws],
         settings,
     )
-    results = by_cell(results.reindex(columns=[*METHODS, "weibull", "ignoring it"]))
-    publish(
-        "groups",
-        "designs",
-        with_errors(results.mean(), results.sem(), 3).replace("nan (nan)", "-"),
-        settings,
-    )
+    cells = by_cell(results)
+    text = with_errors(cells.mean(), cells.sem(), 3).replace("nan (nan)", "-")
+    worst = cells.mean().filter(like="at ").idxmin(axis=1)
+    text["spline, worst time"] = [text.loc[cell, at] for cell, at in worst.items()]
+    shown = [*METHODS, "weibull", "spline, worst time", "ignoring it"]
+    publish("groups", "designs", text[shown], settings)
