@@ -95,20 +95,24 @@ class SurveyDesign:
         Where subjects weigh more than elsewhere, a run's total weight overstates it.
         """
         run = np.searchsorted(starts, self.position, side="right") - 1
-        mass, square = self.weights * self.counts, self.weights**2 * self.counts
-        total = sum_by(run, mass)
-        usual = sum_by(run, square) / total
-
-        def mean_weight(members: Floats) -> Floats:
-            own = sum_by(run, mass * members)
-            squares = sum_by(run, square * members)
-            return np.divide(squares, own, out=usual.copy(), where=own > 0)
-
+        cell = 2 * run + self.status.astype(int)
+        mass, square = (
+            sum_by(cell, self.counts * self.weights**power, 2 * len(starts)).reshape(
+                -1, 2
+            )
+            for power in (1, 2)
+        )
+        # A cell's own mean weight moves with its residual, and would inflate tests. So
+        # it is taken as a factor for the run times one for the status.
+        by_status = np.ones(2)
+        for _ in range(30):
+            by_run = square.sum(axis=1) / (mass @ by_status)
+            by_status = square.sum(axis=0) / np.maximum(by_run @ mass, 1e-300)
+        by_status[by_status == 0] = by_status.max()
         # The rarer status makes most of the variance, so its weights count most.
-        weight = (1 - chance) * mean_weight(self.status)
-        weight += chance * mean_weight(1 - self.status)
+        weight = by_run * (chance * by_status[0] + (1 - chance) * by_status[1])
         clustering = mass.sum() / square.sum()
-        return np.asarray(total / (weight * clustering))
+        return np.asarray(mass.sum(axis=1) / (weight * clustering))
 
     def resample(self, rng: np.random.Generator, replicates: int) -> Floats:
         """Rao and Wu's multipliers, as (replicates, clusters)."""

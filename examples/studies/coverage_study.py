@@ -63,10 +63,13 @@ def coverage(law, n, index):
     density = (scenario.cdf(times + step) - scenario.cdf(times - step)) / (2 * step)
     for which, rate in [("pdf", density), ("hazard", density / (1 - truth))]:
         row[f"spline {which}"] = covers(
-            fits["spline"].conf_band(times, which=which), rate
+            fits["spline"].conf_band(times, which=which, method="bootstrap"), rate
         ).mean()
     row["spline hazard, simultaneous"] = covers(
-        fits["spline"].conf_band(times, which="hazard", simultaneous=True), rate
+        fits["spline"].conf_band(
+            times, which="hazard", simultaneous=True, method="bootstrap"
+        ),
+        rate,
     ).all()
     grid = np.linspace(lower, times[-1], 2001)
     mean = lower + np.mean(1 - scenario.cdf((grid[1:] + grid[:-1]) / 2)) * (
