@@ -10,6 +10,7 @@ from ._regression_results import CurrentStatusRegressionResults
 from ._results import CurrentStatusCDFResults
 from ._version import __version__
 from .exceptions import (
+    AmbiguousColumnWarning,
     AmbiguousCountsWarning,
     ConvergenceWarning,
     CurrentStatusError,
@@ -32,6 +33,7 @@ from .exceptions import (
 )
 
 __all__ = [
+    "AmbiguousColumnWarning",
     "AmbiguousCountsWarning",
     "ConvergenceWarning",
     "CurrentStatusCDF",

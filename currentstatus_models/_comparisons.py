@@ -10,22 +10,28 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._analysis.comparisons import FitsAnalysis, GroupsAnalysis, require_overlap
+from ._core.sample import tabulate
 from ._display.comparison_text import fits_content, groups_content, with_member_tables
 from ._display.content import Content
 from ._estimators import build_estimator
 from ._inference.group_test import equal_distributions
 from ._inference.parallel import Resampling
-from ._input.formulas import caller_namespace
 from ._input.frames import Selection
 from ._input.labels import label_codes
 from ._input.layouts import read_formula
-from ._input.rows import TableOptions
+from ._input.rows import Rows, TableOptions
+from ._input.scope import caller_namespace
 from ._model import CurrentStatusCDF
 from ._observations import Observations, within_support
 from ._presentable import Reportable
 from ._results import CurrentStatusCDFResults
 from ._typing import Seed
-from .exceptions import DataError, EstimationError, OptionError
+from .exceptions import (
+    DataError,
+    EstimationError,
+    LittleInformationWarning,
+    OptionError,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,9 +129,12 @@ class GroupComparison(GroupsAnalysis, _Overlay):
     """A fit for each group and a test of equality, from `compare_groups`."""
 
     _name: str
+    _left_out: tuple[LittleInformationWarning, ...] = ()
 
     def _content(self, alpha: float, *, full: bool = False) -> Content:
         summary = groups_content(self, alpha)
+        cautions = [*map(str, self._left_out), *summary.cautions]
+        summary = replace(summary, cautions=cautions)
         return with_member_tables(summary, self, alpha) if full else summary
 
 
@@ -203,6 +212,7 @@ def compare_groups(
         As for `CurrentStatusCDF.from_formula`.
     groups : str or array_like
         The label of each row's group, or the name of that column; 2 to 100 groups.
+        A group examined at a single time has no curve, and is left out with a warning.
     method : str, default "regression"
         The estimator of each group's curve. The test does not depend on it.
     subset, missing, eval_env, trials, event, freq_weights, support
@@ -247,6 +257,9 @@ def compare_groups(
             f" {len(labels):,}: {_checks.listing(labels, 5)}."
         )
     members = {label: rows.take(codes == code) for code, label in enumerate(labels)}
+    members, left_out = _with_curves(members)
+    for doubt in left_out:
+        _checks.warn(doubt)
     require_overlap(
         {
             label: (group.times.min(), group.times.max())
@@ -270,4 +283,30 @@ def compare_groups(
     test = equal_distributions(
         [result._data.sample for result in results.values()], resampling
     )
-    return GroupComparison(results, str(column.name), test, resampling, rows.reading)
+    comparison = GroupComparison(
+        results, str(column.name), test, resampling, rows.reading
+    )
+    comparison._left_out = left_out
+    return comparison
+
+
+def _with_curves(
+    members: dict[Any, Rows],
+) -> tuple[dict[Any, Rows], tuple[LittleInformationWarning, ...]]:
+    """The groups with at least two times, and a warning for each of the others."""
+    kept = {}
+    reasons = []
+    for label, group in members.items():
+        if len(tabulate(group.times, group.events, group.trials)[0]) > 1:
+            kept[label] = group
+        else:
+            reasons.append(
+                f"Group {label!r} has {group.trials.sum():,.0f} subject(s) at a single"
+                f" distinct time, {group.times[0]:g}, which gives no curve."
+            )
+    if len(kept) < 2:
+        raise DataError(f"{' '.join(reasons[:3])} Fewer than two groups are left.")
+    return kept, tuple(
+        LittleInformationWarning(f"{reason} It is left out of the fits and the test.")
+        for reason in reasons
+    )

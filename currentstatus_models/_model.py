@@ -10,10 +10,11 @@ from . import _checks
 from ._estimators import build_estimator
 from ._files import StrPath
 from ._inference.parallel import Resampling
-from ._input.formulas import TimeTerm, caller_namespace
 from ._input.frames import Selection
 from ._input.layouts import read_arrays, read_formula, read_intervals
 from ._input.rows import Rows, TableOptions
+from ._input.scope import caller_namespace
+from ._input.times import TimeTerm
 from ._observations import Observations, within_support
 from ._results import CurrentStatusCDFResults
 from ._typing import Seed
@@ -31,8 +32,8 @@ class CurrentStatusCDF:
         The examination times, with no constant.
     missing : {"raise", "drop"}
         What to do about rows with a missing value.
-    trials : array_like, optional
-        The number of subjects in each row.
+    trials : array_like or int, optional
+        The number of subjects in each row, or one number for all.
     event : scalar, optional
         The label that marks the event. It is needed unless the labels are 0 and 1, or
         a pair such as yes and no; 0 reverses those.
@@ -108,7 +109,8 @@ class CurrentStatusCDF:
         data : DataFrame or dict
             A pandas or polars frame, or a dict of arrays. It is not changed.
         subset : array_like, optional
-            Booleans, or index labels, of the rows to use.
+            Booleans, or index labels, of the rows to use. Labels that several rows
+            share are refused, unless each is given once for each of its rows.
         missing : {"drop", "raise"}
             What to do about rows with a missing value in a column that is used.
         eval_env : int or dict, default 0

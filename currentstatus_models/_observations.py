@@ -14,10 +14,10 @@ from ._core.cautions import sample_cautions
 from ._core.sample import Sample, sum_by, tabulate
 from ._core.support import ROUNDING, Support
 from ._core.survey import SurveyDesign
-from ._input.formulas import TimeTerm
 from ._input.frames import as_frame, is_frame
 from ._input.numbers import query_times
 from ._input.rows import Reading, Rows, TableOptions
+from ._input.times import TimeTerm
 from ._typing import Floats, Integers
 from .exceptions import CurrentStatusWarning, DataError, SingleClusterWarning
 
@@ -97,7 +97,11 @@ class Observations:
         if exog is None:
             return self.row_times, self.index
         if is_frame(exog):
-            values = self.time_term.evaluate(as_frame(exog))
+            frame = as_frame(exog)
+            self.time_term.verify(
+                frame, self.index, self.row_times, self.reading.status
+            )
+            values = self.time_term.evaluate(frame)
             return self.times(values), values.index
         return self.times(exog, "exog"), (
             exog.index if isinstance(exog, pd.Series) else None

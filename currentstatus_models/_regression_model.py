@@ -14,13 +14,15 @@ from ._core.scoring import Likelihood
 from ._covariates.problem import Problem, require_independent
 from ._covariates.smooth import parametric_baseline, spline_baseline
 from ._covariates.step import step_baseline
-from ._input.covariates import Covariates
-from ._input.formulas import TimeTerm, caller_namespace
+from ._input.covariates import Covariates, RightSide
 from ._input.frames import Selection
 from ._input.layouts import read_covariate_arrays, read_covariate_formula
 from ._input.rows import Rows, TableOptions
+from ._input.scope import caller_namespace
+from ._input.times import TimeTerm
 from ._observations import Observations, distinct_rows, survey_design, within_support
 from ._regression_results import CurrentStatusRegressionResults
+from ._typing import Floats
 from .exceptions import DataError
 
 _LINKS = {"ph": "cloglog", "po": "logit"}
@@ -119,7 +121,8 @@ class CurrentStatusRegression:
         data, subset
             As for `CurrentStatusCDF.from_formula`.
         time : str or array_like
-            The examination times, or the name of their column.
+            The name of the column of examination times, an expression such as
+            ``"np.log(age)"``, or the times themselves.
         model : {"ph", "po"}
             Proportional hazards, or proportional odds of the event.
         missing, eval_env, trials, event, freq_weights, support
@@ -149,15 +152,14 @@ class CurrentStatusRegression:
         model: str,
         rows: Rows,
         term: TimeTerm,
-        covariates: Covariates,
+        right_side: RightSide,
         options: TableOptions,
     ) -> None:
         self.model = _checks.choice("model", model, _LINKS)
         rows = within_support(rows, options)
+        rows, covariates, design = right_side.learn(rows, term, options.missing)
         data = Observations.build(rows, term, options)
-        self._data = _regression_data(
-            data, rows, covariates.take(rows.positions), _LINKS[model]
-        )
+        self._data = _regression_data(data, rows, covariates, design, _LINKS[model])
         data.warn()
 
     def fit(self, baseline: str = "spline") -> CurrentStatusRegressionResults:
@@ -192,7 +194,7 @@ class CurrentStatusRegression:
 
 
 def _regression_data(
-    data: Observations, rows: Rows, covariates: Covariates, link: str
+    data: Observations, rows: Rows, covariates: Covariates, design: Floats, link: str
 ) -> RegressionData:
     """Merge rows with the same time and covariates, and standardise the covariates."""
     sample, names = data.sample, covariates.names
@@ -205,7 +207,7 @@ def _regression_data(
         np.column_stack(
             [
                 np.searchsorted(sample.times, rows.times, side="right") - 1,
-                covariates.matrix(),
+                design,
             ]
         )
     )
@@ -251,4 +253,5 @@ def _regression_data(
         centre,
         spread,
         rows.trials * rows.design.get("weights", 1),
+        row,
     )

@@ -69,6 +69,8 @@ class CurrentStatusRegressionResults(RegressionAnalysis, Diagnosable, Reportable
     def _pictures(self, alpha: float) -> list[Picture]:
         from ._display.report import Picture
 
+        if not self._has_typical_curves():
+            return self._model_pictures()
         caption = (
             "Predicted distribution functions at typical values of the covariates, with"
             " pointwise bands."

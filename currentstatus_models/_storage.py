@@ -34,8 +34,9 @@ from ._files import StrPath, write_atomically
 from ._index_labels import pack_index, unpack_index
 from ._inference.parallel import Resampling
 from ._inference.replicates import Replicates
-from ._input.formulas import Scope, Term, TimeTerm, is_arithmetic
+from ._input.expressions import is_arithmetic
 from ._input.rows import Reading
+from ._input.times import TimeTerm
 from ._observations import Observations
 from ._version import __version__
 from .bases import Dyadic, Histogram, Piecewise, Trigonometric, Wavelet
@@ -113,15 +114,8 @@ def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
     if isinstance(value, Warning):
         return tagged("warning", category=type(value).__name__, message=str(value))
     if isinstance(value, TimeTerm):
-        term = value.term
-        # The caller's objects stay behind, so a term that needs any is not kept.
-        if (
-            term is None
-            or not is_arithmetic(term.code)
-            or term.scope not in ({}, {"np": np})
-        ):
-            return tagged("time_term", code=None, columns=[])
-        return tagged("time_term", code=term.code, columns=list(term.columns))
+        code = value.saved_code
+        return tagged("time_term", code=code, columns=value.columns if code else [])
     if type(value) not in _RECORD_NAMES:
         raise OptionError(
             f"This fit cannot be saved, as it uses an object of type"
@@ -162,7 +156,7 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
         case "time_term" if parts["code"] is None:
             return TimeTerm(None)
         case "time_term" if is_arithmetic(parts["code"]):
-            return TimeTerm(Term(parts["code"], tuple(parts["columns"]), Scope(np=np)))
+            return TimeTerm.from_code(parts["code"], parts["columns"])
         case "survey" if "emptied" not in parts:
             return SurveyDesign(**parts, emptied=np.zeros(parts["strata"][-1] + 1))
         case kind if kind in _RECORDS:

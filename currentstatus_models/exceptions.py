@@ -1,6 +1,7 @@
 """Errors and warnings, one class for each cause."""
 
 __all__ = [
+    "AmbiguousColumnWarning",
     "AmbiguousCountsWarning",
     "ConvergenceWarning",
     "CurrentStatusError",
@@ -47,8 +48,12 @@ class CurrentStatusWarning(UserWarning):
     """Base class of this package's warnings."""
 
 
+class AmbiguousColumnWarning(CurrentStatusWarning):
+    """A fit from arrays may have been given a transformation of a frame's column."""
+
+
 class AmbiguousCountsWarning(CurrentStatusWarning):
-    """A response of 0.0 and 1.0 with ``trials=`` could be counts or proportions."""
+    """What was read as counts could be proportions, or sampling weights."""
 
 
 class ConvergenceWarning(CurrentStatusWarning):

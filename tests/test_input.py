@@ -383,8 +383,10 @@ def test_prediction_uses_what_a_term_learned(data):
         fit(data, "status ~ standardize(age)").predict(data[:5]),
         fit(data).fittedvalues[:5],
     )
+    centred = fit(data, "status ~ I(age - age.mean())")
+    assert_allclose(centred.predict(data[:5]), fit(data).fittedvalues[:5])
     with pytest.raises(DataError, match="new frame"):
-        fit(data, "status ~ I(age - age.mean())").predict(data[:5])
+        fit(data, "status ~ age.rank()").predict({"age": [12.3456]})
 
 
 def test_a_file_read_with_the_wrong_separator():

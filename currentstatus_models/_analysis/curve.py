@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .. import _checks
+from .._core.cautions import far_quantiles
 from .._core.curves import SmoothCurve, first_crossing, nodes
 from .._estimators.base import Estimator, Fit
 from .._estimators.parametric import LawCurve
@@ -200,9 +202,19 @@ class CurveAnalysis(Analysis):
         ndarray
             Shaped like `p`. Unless the method is parametric, it is NaN where the
             curve is above `p` at the first examination or below it at the last.
+            A parametric quantile far outside the times comes with a warning.
         """
         levels = probabilities(p)
         crossing = self._crossing(levels.ravel()).reshape(levels.shape)
+        if self._fit.law is not None:
+            logarithmic = self._fit.law.curve.space.axis.origin is not None
+            for caution in far_quantiles(
+                self._data.sample,
+                levels.ravel(),
+                crossing.ravel(),
+                logarithmic=logarithmic,
+            ):
+                _checks.warn(caution)
         return np.where(np.isfinite(crossing), crossing, np.nan)[()]
 
     def _crossing(self, levels: Floats) -> Floats:

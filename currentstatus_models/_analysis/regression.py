@@ -18,10 +18,11 @@ from .._inference.goodness import Points, plotting_starts, points
 from .._input.covariates import Covariates
 from .._input.frames import as_frame, is_frame
 from .._observations import Observations
-from .._typing import Booleans, Floats
+from .._typing import Booleans, Floats, Integers
 from ..exceptions import (
     ConvergenceWarning,
     CurrentStatusWarning,
+    DataError,
     OptionError,
     SeparationWarning,
 )
@@ -34,7 +35,10 @@ _UNDETERMINED = 20.0
 
 @dataclass(frozen=True, eq=False)
 class RegressionData:
-    """The data, with the means and spreads that standardise the covariates."""
+    """The data, with the means and spreads that standardise the covariates.
+
+    `row_places` says which of the merged rows of `problem` holds each row used.
+    """
 
     observations: Observations
     covariates: Covariates
@@ -42,6 +46,7 @@ class RegressionData:
     centre: Floats
     spread: Floats
     row_weights: Floats
+    row_places: Integers
 
 
 class RegressionAnalysis(Analysis):
@@ -119,7 +124,8 @@ class RegressionAnalysis(Analysis):
             New rows. The default is the rows used.
         times : array_like, optional
             Times at which to give each row's curve. Without them, each row is
-            evaluated at the time in its own time column.
+            evaluated at the time in its own time column. A covariate that is computed
+            from the time is computed again at each of them.
 
         Returns
         -------
@@ -196,17 +202,25 @@ class RegressionAnalysis(Analysis):
     def _rows(self, exog: Any, times: Any) -> tuple[Floats, Floats, pd.Index]:
         """Standardised covariates and a time for each value, and the row labels."""
         data = self._regression
-        frame = None if exog is None else self._frame(exog)
+        if exog is None and times is None:
+            covariates = data.problem.covariates.T[data.row_places]
+            return covariates, self._data.row_times, self._data.index
+        frame = data.covariates.training if exog is None else self._frame(exog)
+        data.covariates.verify(frame, self._data.reading.status)
+        if times is not None:
+            return *self._along(frame, self._band_times(times)), frame.index
         covariates = (data.covariates.matrix(frame) - data.centre) / data.spread
-        index = self._data.index if frame is None else frame.index
-        if times is None:
-            return covariates, self._data.times_of(frame)[0], index
-        grid = self._band_times(times)
-        return (
-            np.repeat(covariates, len(grid), axis=0),
-            np.tile(grid, len(covariates)),
-            index,
-        )
+        return covariates, self._data.times_of(frame)[0], frame.index
+
+    def _along(self, frame: pd.DataFrame, times: Floats) -> tuple[Floats, Floats]:
+        """Standardised covariates and times for each row's curve, row after row."""
+        data = self._regression
+        # Times outside the support give NaN, so no term need be defined there.
+        inside = times if self._parametric else np.clip(times, *self.support)
+        design = data.covariates.along(frame, inside)
+        defined = np.isfinite(design).all(axis=1)
+        at = np.where(defined, np.tile(times, len(frame)), np.nan)
+        return (design - data.centre) / data.spread, at
 
     def _probability(self, predictor: Floats) -> Floats:
         return np.where(
@@ -244,23 +258,30 @@ class RegressionAnalysis(Analysis):
 
     def _medians(self, frame: pd.DataFrame, alpha: float) -> Floats:
         """Each row's median, infinite if not crossed, and the limits from its band."""
-        grid = self._data.sample.times[[0, -1]]
+        first, last = self._data.sample.times[[0, -1]]
+        moving = bool(self._regression.covariates.moving)
+        # With the time among its covariates, a curve can cross more than once.
+        grid = np.linspace(first, last, 100 if moving else 2)
 
-        def crossing(row: Floats, side: int) -> float:
+        def crossing(row: pd.DataFrame, side: int) -> float:
+            fixed = self._along(row, grid[:1])[0]
+
             def curve(times: Floats) -> Floats:
-                return np.asarray(
-                    self._limits(np.tile(row, (len(times), 1)), times, alpha)[side]
-                )
+                if moving:
+                    limits = self._limits(*self._along(row, times), alpha)
+                else:
+                    limits = self._limits(np.tile(fixed, (len(times), 1)), times, alpha)
+                return np.asarray(np.nan_to_num(limits[side]))
 
             return float(first_crossing(curve, grid, np.array([0.5]))[0])
 
-        rows = self._rows(frame, grid[:1])[0]
+        rows = (frame.iloc[[place]] for place in range(len(frame)))
         return np.array(
             [
                 [
                     crossing(row, 0),
-                    min(crossing(row, 2), grid[1]),
-                    max(crossing(row, 1), grid[0]),
+                    min(crossing(row, 2), last),
+                    max(crossing(row, 1), first),
                 ]
                 for row in rows
             ]
@@ -289,6 +310,8 @@ class RegressionAnalysis(Analysis):
                 .groupby(values.reset_index(drop=True), observed=True)
                 .sum()
             )
+            if mass.empty:
+                return [np.nan]
             if len(shares) > 1 and len(mass) <= 6:
                 return list(mass.index)
             if values.dtype.kind not in "iufm":
@@ -299,11 +322,22 @@ class RegressionAnalysis(Analysis):
                 ]
             )
 
-        first, *others = training.columns
+        held = self._regression.covariates.held
+        if not held:
+            return pd.DataFrame(index=[0])
+        first, *others = held
         rows = pd.DataFrame({first: levels(training[first], [0.1, 0.5, 0.9])})
         for name in others:
             rows[name] = levels(training[name], [0.5])[0]
         return rows
+
+    def _has_typical_curves(self) -> bool:
+        """Whether the terms can be computed for the typical rows, at any time."""
+        try:
+            self._along(self._typical_rows(), self._plot_times())
+        except DataError:
+            return False
+        return True
 
     def _cautions(self) -> list[CurrentStatusWarning]:
         found, names = list(self._fit.warnings), self._regression.problem.names

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._typing import Floats
 from ..exceptions import (
     CurrentStatusWarning,
     GapWarning,
@@ -15,6 +16,9 @@ from ..exceptions import (
 from .sample import Sample
 
 _FEW = 5
+# What surveys write for "refused", "not known" and "missing".
+_CODES = [77, 88, 96, 97, 98, 99, 777, 888, 996, 997, 998, 999, 9997, 9998, 9999]
+_NEGATED_CODES = [7, 8, 9, *_CODES]
 
 
 def sample_cautions(
@@ -70,11 +74,16 @@ def _little_information(sample: Sample) -> Iterator[CurrentStatusWarning]:
         )
 
 
-def _reversed_coding(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
-    """Cochran and Armitage's test for trend, on the ranks of the times."""
+def _trend(sample: Sample) -> tuple[float, float]:
+    """Cochran and Armitage's trend score on the ranks of the times, and its error."""
     ranks = (sample.examined[1:] + sample.examined[:-1]) / (2 * sample.size) - 0.5
     variance = sample.share * (1 - sample.share) * float(sample.trials @ ranks**2)
-    if sample.events @ ranks < -2.58 * np.sqrt(max(variance, 0)) - 1e-9 * sample.size:
+    return float(sample.events @ ranks), float(np.sqrt(max(variance, 0)))
+
+
+def _reversed_coding(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
+    score, error = _trend(sample)
+    if score < -2.58 * error - 1e-9 * sample.size:
         yield ReversedCodingWarning(
             f"The share with the event falls as {time} grows, which a distribution"
             " function cannot do. The coding is probably reversed (as for 'still"
@@ -85,7 +94,10 @@ def _reversed_coding(sample: Sample, time: str) -> Iterator[CurrentStatusWarning
 
 
 def _outlying_times(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
-    """A few subjects beyond a gap of over three times the range of all the others."""
+    """A few subjects beyond a gap of over three times the range of all the others.
+
+    Values that are usual codes for "unknown" need a much smaller gap.
+    """
     times = sample.times
     first, last = sample.rank(np.array([0.1, 0.9]))
     spread = 3 * (times[last] - times[first])
@@ -99,13 +111,71 @@ def _outlying_times(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]
         (late[0] + 1 if len(late) else len(times)),
         (early[-1] + 1 if len(early) else 0),
     )
-    if spread > 0 and stop - start < len(times) and stop - start >= 3:
+    if not (spread > 0 and stop - start >= 3):
+        start, stop = 0, len(times)
+    start = max(
+        start, _trailing_codes(-times[::-1], sample.trials[::-1], _NEGATED_CODES)
+    )
+    stop = min(stop, len(times) - _trailing_codes(times, sample.trials, _CODES))
+    if 0 < stop - start < len(times):
         far = np.append(times[:start], times[stop:])
         yield OutlyingTimeWarning(
             f"{time} takes the value(s) {', '.join(f'{value:g}' for value in far[:4])},"
             " far from the rest. If that is a code for 'unknown', set it to NaN;"
             f" otherwise consider support=({times[start]:.10g},"
             f" {times[stop - 1]:.10g})."
+        )
+
+
+def _trailing_codes(times: Floats, trials: Floats, codes: list[int]) -> int:
+    """How many of the last times are codes that stand apart from the others."""
+    is_code = np.isin(times[::-1][: len(codes) + 1], codes)
+    for count in range(int(np.argmin(is_code)), 0, -1):
+        rest = times[:-count]
+        if len(rest) < _FEW:
+            continue
+        gap = times[-count] - rest[-1]
+        # One subject of 98 among ages up to 80 may well be real.
+        share = 0.2 if trials[-count:].sum() >= 3 else 0.5
+        # In a design of doubling doses, each gap is as wide as all before it.
+        if gap > share * (rest[-1] - rest[0]) and gap > 3 * np.diff(rest).max():
+            return count
+    return 0
+
+
+def far_quantiles(
+    sample: Sample, levels: Floats, quantiles: Floats, *, logarithmic: bool
+) -> Iterator[CurrentStatusWarning]:
+    """Parametric quantiles that are extrapolated further than the data can bear.
+
+    That is half the range of the times if the share of events does not clearly rise,
+    and otherwise four times the range, on the family's own axis.
+    """
+
+    def distance(times: Floats, values: Floats) -> Floats:
+        beyond = np.maximum(times[0] - values, values - times[-1])
+        return np.asarray(beyond / (times[-1] - times[0]))
+
+    with np.errstate(all="ignore"):
+        plain = distance(sample.times, quantiles)
+        own = plain
+        if logarithmic:
+            positive = sample.times[sample.times > 0][[0, -1]]
+            own = distance(np.log(positive), np.log(quantiles))
+    score, error = _trend(sample)
+    rises = score > 2 * error
+    far = own > 4 if rises else np.fmax(own, plain) > 0.5
+    if far.any():
+        reason = (
+            "F rises little between them"
+            if rises
+            else "the share with the event does not clearly rise with time"
+        )
+        yield LittleInformationWarning(
+            f"The {levels[far][0]:g} quantile, {quantiles[far][0]:.4g}, lies far"
+            f" outside the examination times ({sample.times[0]:g} to"
+            f" {sample.times[-1]:g}), and {reason}. It rests on the shape of the"
+            " family, not on the data; check the fit with plot()."
         )
 
 

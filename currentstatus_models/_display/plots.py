@@ -164,7 +164,7 @@ def plot_regression(
         .reshape(len(frame), len(times), 3)
     )
     (ax,) = canvas.axes(ax)
-    columns = list(result._regression.covariates.training.columns)
+    columns = result._regression.covariates.held
     varying = [name for name in columns if frame[name].nunique() > 1] or columns
 
     drawn = []

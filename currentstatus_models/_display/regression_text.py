@@ -73,7 +73,7 @@ def regression_content(
             rows,
         )
     ]
-    if full:
+    if full and result._has_typical_curves():
         tables += _prediction_tables(result, alpha)
     baseline = fit.description
     if fit.parametric:

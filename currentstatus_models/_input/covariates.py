@@ -3,192 +3,244 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats, Integers
-from ..exceptions import DataError
-from .formulas import Scope, Term
+from .._typing import Floats
+from ..exceptions import DataError, LittleInformationWarning
+from .coding import Coding
+from .evaluation import Values
 from .frames import column, refuse
-from .numbers import is_missing, to_numbers, to_time_values
+from .labels import tidy_labels
+from .moving import MovingTerm, find_moving
+from .numbers import is_missing
+from .provenance import require_same_scale
+from .rows import Rows
+from .terms import LearntTerm, Term
+from .times import TimeTerm
 
-
-def _prepare(values: pd.Series, categorical: bool) -> pd.Series:
-    """Give patsy only the types that it reads correctly."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.cat.remove_unused_categories()
-    if pd.api.types.infer_dtype(values) == "boolean":
-        return values.astype(bool)
-    if values.dtype.kind in "iu":
-        return values.astype(np.int64)
-    if values.dtype.kind in "fmM":
-        return pd.Series(to_time_values(values), index=values.index)
-    text = (
-        values.astype(object)
-        .map(lambda value: value.strip() if isinstance(value, str) else value)
-        .astype(object)
-    )
-    if categorical:
-        return text
-    # Numbers stored as text would silently become one dummy for each value.
-    try:
-        return pd.Series(to_numbers(text), index=text.index)
-    except DataError as error:
-        digits = [
-            bool(re.fullmatch(r"[-+\d.,\s]+", str(value)))
-            for value in text.dropna().unique()
-        ]
-        if np.mean(digits) > 0.7:
-            raise DataError(
-                f"{error} If it is a factor, write it inside C()."
-            ) from error
-        return text
+_NOT_FINITE = ("values that are not finite", "The logarithm of 0 is a common cause.")
 
 
 @dataclass(frozen=True, eq=False)
-class Covariates:
-    """A right-hand side, and the columns that it learned its levels and knots from.
+class RightSide:
+    """The covariates as they were given, on all the selected rows.
 
-    patsy's own record cannot be pickled, so it is rebuilt from these when needed.
-    `bare_names` drops the Q() around columns that were given without a formula.
+    `terms` are products of the keys of `factors`. Columns that came as arrays have
+    `bare_names`, without the Q(), and a `provenance` if they came as a Series.
     """
 
     terms: tuple[tuple[str, ...], ...]
-    scope: Scope
-    training: pd.DataFrame
+    factors: dict[str, Term]
+    frame: pd.DataFrame
+    time_name: Any
     bare_names: bool = False
+    provenance: dict[Any, str] = field(default_factory=dict)
 
-    @classmethod
-    def learn(
-        cls,
-        terms: tuple[tuple[str, ...], ...],
-        factors: list[Term],
-        frame: pd.DataFrame,
-    ) -> Covariates:
-        columns = list(
-            dict.fromkeys(name for factor in factors for name in factor.columns)
-        )
-        for factor in factors:
+    def __post_init__(self) -> None:
+        for factor in self.factors.values():
             if not factor.columns:
                 raise DataError(
                     f"The covariate {factor.code!r} uses no column of the data. Add it"
                     " to the frame."
                 )
-        scope = Scope(
-            {name: value for factor in factors for name, value in factor.scope.items()}
-        )
-        return cls(
-            terms,
-            scope,
-            pd.DataFrame(
-                {name: column(frame, name).array for name in columns},
-                index=frame.index,
-                copy=True,
-            ),
-        )
 
-    def take(self, positions: Integers) -> Covariates:
-        return replace(self, training=self.training.iloc[positions])
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_learned"}
-
-    def _inputs(
-        self, frame: pd.DataFrame, factors: Collection[Any] = ()
-    ) -> pd.DataFrame:
-        codes = " ".join(code for term in self.terms for code in term)
-
-        def categorical(name: Any) -> bool:
-            word = rf"""(Q\(["'])?{re.escape(str(name))}\b(["']\))?"""
-            as_text = rf"""{word}(\.str\b|\.isin\b| [=!]= ["'])"""
-            return bool(re.search(rf"\bC\({word}|{as_text}", codes))
-
-        prepared = {
-            name: _prepare(
-                column(frame, name), name in factors or categorical(name)
-            ).array
-            for name in self.training.columns
+    def learn(
+        self, rows: Rows, time: TimeTerm, missing: str
+    ) -> tuple[Rows, Covariates, Floats]:
+        """The rows that no term leaves missing, what they teach, and their design."""
+        frame = self._columns(time).iloc[rows.positions]
+        lessons = {
+            code: factor.learn(frame, "covariate")
+            for code, factor in self.factors.items()
         }
-        return pd.DataFrame(prepared, index=pd.RangeIndex(len(frame)))
-
-    @cached_property
-    def _learned(self) -> Any:
-        import patsy
-
-        # The intercept keeps the usual coding of factors; the baseline then absorbs it.
-        terms = [
-            patsy.INTERCEPT,
-            *(
-                patsy.Term([patsy.EvalFactor(code) for code in term])
-                for term in self.terms
-            ),
-        ]
-        return _run_patsy(
-            patsy.dmatrix,
-            patsy.ModelDesc([], terms),
-            self._inputs(self.training),
-            eval_env=patsy.EvalEnvironment([self.scope]),
+        lacking = np.zeros(len(frame), dtype=bool)
+        for code, (learnt, values) in lessons.items():
+            lacking |= _gaps(code, learnt, values, frame, missing)
+        if lacking.any():
+            rows = rows.without_missing(lacking)
+            frame = frame[~lacking]
+            kept = np.flatnonzero(~lacking)
+            for code, (learnt, values) in lessons.items():
+                again = learnt.term.learn(frame, "covariate")
+                # Learnt again, x.where(x < x.max()) would leave out yet another row.
+                lessons[code] = (
+                    (learnt, values.take(kept)) if again[1].gaps.any() else again
+                )
+        fitted = {code: values for code, (_, values) in lessons.items()}
+        coding = self._coding(fitted)
+        factors = {code: learnt for code, (learnt, _) in lessons.items()}
+        times = pd.Series(rows.times, name=self.time_name)
+        moving = {
+            code: found
+            for code, learnt in factors.items()
+            if (found := find_moving(learnt, time, frame, times)) is not None
+        }
+        used = dict.fromkeys(
+            name for learnt in factors.values() for name in learnt.types
         )
+        training = pd.DataFrame(
+            {name: _tidy(frame[name]).array for name in used},
+            index=frame.index,
+            copy=True,
+        )
+        covariates = Covariates(factors, moving, coding, training, self.provenance)
+        cautions = (*rows.cautions, *_single_levels(coding))
+        design = covariates.design(fitted, frame.index)
+        return replace(rows, cautions=cautions), covariates, design
+
+    def _columns(self, time: TimeTerm) -> pd.DataFrame:
+        names = [name for factor in self.factors.values() for name in factor.columns]
+        names += [name for name in time.columns if name in self.frame.columns]
+        arrays = {name: column(self.frame, name).array for name in names}
+        return pd.DataFrame(arrays, index=self.frame.index, copy=False)
+
+    def _coding(self, values: dict[str, Values]) -> Coding:
+        coding = Coding.learn(self.terms, values)
+        if not coding.names:
+            raise DataError(
+                f"The covariate {self.terms[0][0]!r} is constant in the rows used, so"
+                " there is no effect to estimate. For one curve, use CurrentStatusCDF."
+            )
+        if not self.bare_names:
+            return coding
+        names = [re.sub(r"^Q\('([^']*)'\)", r"\1", name) for name in coding.names]
+        return replace(coding, names=names)
+
+
+def _tidy(values: pd.Series) -> pd.Series:
+    return tidy_labels(values) if values.dtype.kind in "OUS" else values
+
+
+def _gaps(
+    code: str, learnt: LearntTerm, values: Values, frame: pd.DataFrame, rule: str
+) -> Any:
+    """The rows that a term leaves missing, if they may be dropped."""
+    gaps = values.gaps
+    if not gaps.any():
+        return gaps
+    shown = _first_column(values).set_axis(frame.index).rename(code)
+    if not learnt.means_its_gaps(frame):
+        refuse(shown, gaps, *_NOT_FINITE)
+    if rule == "raise" or gaps.all():
+        source = frame[learnt.term.columns[0]]
+        advice = "Cover those values in the term"
+        advice += "." if gaps.all() else ", or pass missing='drop'."
+        refuse(source, gaps, f"values that {code!r} leaves missing", advice)
+    return gaps
+
+
+def _first_column(values: Values) -> pd.Series:
+    return values.data if values.data.ndim == 1 else values.data.iloc[:, 0]
+
+
+def _single_levels(coding: Coding) -> list[LittleInformationWarning]:
+    return [
+        LittleInformationWarning(
+            f"{code!r} has the single level {levels[0]!r} in the rows used, so it has"
+            " no coefficient."
+        )
+        for code, levels in coding.levels.items()
+        if len(levels) == 1
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """A right-hand side, with the levels, knots and means of the fitted rows.
+
+    `moving` has the `factors` that are computed from the time. `training` holds the
+    columns of the fitted rows, from which nothing more is learnt.
+    """
+
+    factors: dict[str, LearntTerm]
+    moving: dict[str, MovingTerm]
+    coding: Coding
+    training: pd.DataFrame
+    provenance: dict[Any, str]
 
     @property
     def names(self) -> list[str]:
-        names = self._learned.design_info.column_names[1:]
-        return (
-            [re.sub(r"^Q\('([^']*)'\)", r"\1", name) for name in names]
-            if self.bare_names
-            else list(names)
-        )
+        return list(self.coding.names)
 
-    def matrix(self, frame: pd.DataFrame | None = None) -> Floats:
-        """The design of new rows, or of the training rows."""
-        import patsy
-
-        if frame is None:
-            frame, design = self.training, self._learned
-        else:
-            for name, known in self.training.items():
-                values = column(frame, name)
-                # A column that was used with its gaps is one whose term fills them.
-                if not is_missing(known).any():
-                    refuse(
-                        values,
-                        is_missing(values),
-                        "missing values",
-                        "A prediction needs every covariate.",
-                    )
-            factors = [
-                name
-                for name, values in self._inputs(self.training).items()
-                if values.dtype.kind not in "biuf"
-            ]
-            inputs = self._inputs(frame, factors)
-            inputs = inputs.astype(dict.fromkeys(factors, object))
-            design = _run_patsy(
-                patsy.build_design_matrices, [self._learned.design_info], inputs
-            )[0]
-        matrix = np.asarray(design)[:, 1:]
-        for name, values in zip(self.names, matrix.T, strict=True):
-            refuse(
-                pd.Series(values, index=frame.index, name=name),
-                ~np.isfinite(values),
-                "values that are not finite",
-                "The logarithm of 0 is a common cause.",
+    @property
+    def held(self) -> list[Any]:
+        """The columns that describe a subject, and stay fixed along its curve."""
+        needed = {
+            name
+            for code, learnt in self.factors.items()
+            for name in (
+                self.moving[code].held if code in self.moving else learnt.types
             )
+        }
+        return [name for name in self.training.columns if name in needed]
+
+    def design(self, values: dict[str, Values], index: pd.Index) -> Floats:
+        encoded = {
+            code: self.coding.encode(code, own, index) for code, own in values.items()
+        }
+        matrix = self.coding.matrix(encoded)
+        for place in np.flatnonzero(~np.isfinite(matrix).all(axis=0)):
+            shown = pd.Series(matrix[:, place], index=index, name=self.names[place])
+            refuse(shown, ~np.isfinite(matrix[:, place]), *_NOT_FINITE)
         return matrix
 
+    def matrix(self, frame: pd.DataFrame) -> Floats:
+        """The design of new rows, each at its own time."""
+        values = {code: self._evaluate(code, frame) for code in self.factors}
+        return self.design(values, frame.index)
 
-def _run_patsy(function: Any, *arguments: Any, **options: Any) -> Any:
-    import patsy
+    def along(self, frame: pd.DataFrame, times: Floats) -> Floats:
+        """The design of each row at each time, with the times changing fastest.
 
-    try:
-        with np.errstate(all="ignore"):
-            return function(
-                *arguments, NA_action=patsy.NAAction(NA_types=[]), **options
+        It is not finite at a time for which a moving covariate has no value.
+        """
+        if not self.moving:
+            return np.repeat(self.matrix(frame), len(times), axis=0)
+        rows = np.repeat(np.arange(len(frame)), len(times))
+        encoded = {}
+        for code, learnt in self.factors.items():
+            if code in self.moving:
+                moving = self.moving[code]
+                _require_values(frame, learnt, moving.held)
+                values = moving.evaluate(frame, times)
+                encoded[code] = self.coding.encode(code, values, frame.index[rows])
+            else:
+                values = self._evaluate(code, frame)
+                encoded[code] = self.coding.encode(code, values, frame.index)[rows]
+        return self.coding.matrix(encoded)
+
+    def verify(self, frame: pd.DataFrame, status: str) -> None:
+        """Check a frame against the covariates that came as a Series."""
+        for name, known in self.provenance.items():
+            if name in self.held:
+                given = column(frame, name)
+                fitted = self.training[name]
+                require_same_scale(fitted, given, known, status in frame.columns)
+
+    def _evaluate(self, code: str, frame: pd.DataFrame) -> Values:
+        learnt = self.factors[code]
+        _require_values(frame, learnt, list(learnt.types))
+        values = learnt.evaluate(frame)
+        refuse(
+            column(frame, learnt.term.columns[0]),
+            values.gaps,
+            f"values for which {code!r} is missing or not finite",
+            "A prediction needs every covariate.",
+        )
+        return values
+
+
+def _require_values(frame: pd.DataFrame, learnt: LearntTerm, names: list[Any]) -> None:
+    for name in names:
+        values = column(frame, name)
+        if name in learnt.term.required:
+            refuse(
+                values,
+                is_missing(values),
+                "missing values",
+                "A prediction needs every covariate.",
             )
-    except patsy.PatsyError as error:
-        raise DataError(f"The covariates cannot be evaluated: {error}") from error

@@ -21,7 +21,7 @@ def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if hasattr(data, "get_columns"):
-        data = {column.name: column.to_numpy() for column in data.get_columns()}
+        data = {column.name: _from_polars(column) for column in data.get_columns()}
     if not isinstance(data, Mapping) and not getattr(
         getattr(data, "dtype", None), "names", None
     ):
@@ -35,13 +35,33 @@ def as_frame(data: Any) -> pd.DataFrame:
         raise DataError(f"data cannot be read as a table: {error}") from error
 
 
+def _from_polars(values: Any) -> Any:
+    """A polars column as an array; an Enum keeps its levels and their order."""
+    if type(values.dtype).__name__ != "Enum":
+        return values.to_numpy()
+    levels = values.dtype.categories.to_list()
+    return pd.Categorical(values.to_numpy(), categories=levels, ordered=True)
+
+
+def plain_column(values: pd.Series) -> pd.Series:
+    """The same column, with an Arrow dictionary as a categorical."""
+    if not hasattr(getattr(values.dtype, "pyarrow_dtype", None), "index_type"):
+        return values
+    categorical = values.array.__arrow_array__().to_pandas().array
+    return pd.Series(categorical, index=values.index, name=values.name)
+
+
 def as_series(values: Any, name: str) -> pd.Series:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
-        return values.iloc[:, 0]
+        return plain_column(values.iloc[:, 0])
     if isinstance(values, pd.Series):
-        return values
+        return plain_column(values)
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), None, values.data.astype(object))  # type: ignore[call-overload]
+    elif hasattr(values, "to_physical"):
+        values = _from_polars(values)
+    elif hasattr(values, "dictionary_encode"):
+        values = values.to_pandas().array
     elif hasattr(values, "to_numpy") and not isinstance(
         values, pd.Index | pd.api.extensions.ExtensionArray
     ):
@@ -58,7 +78,7 @@ def as_series(values: Any, name: str) -> pd.Series:
             f"{name} must be one column of values; got {type(values).__name__} of shape"
             f" {shape}."
         )
-    return pd.Series(values)
+    return plain_column(pd.Series(values))
 
 
 def unknown_column(name: Any, frame: pd.DataFrame) -> DataError:
@@ -81,7 +101,7 @@ def column(frame: pd.DataFrame, name: Any) -> pd.Series:
         raise DataError(
             f"The data have several columns named {name!r}; rename all but one."
         )
-    return values
+    return plain_column(values)
 
 
 def examples(values: pd.Series, bad: Booleans) -> str:
@@ -105,6 +125,16 @@ def refuse(values: pd.Series, bad: Booleans, problem: str, advice: str) -> None:
         raise DataError(
             f"{values.name!r} has {problem}: {examples(values, bad)}. {advice}"
         )
+
+
+def _partly_given(labels: pd.Series, index: pd.Index) -> Booleans:
+    """Labels that are not given once for each of their rows, and so may mean any."""
+    both = np.append(index.to_numpy(dtype=object), labels.to_numpy(dtype=object))
+    codes = pd.factorize(both, use_na_sentinel=False)[0]
+    in_index, given = np.split(codes, [len(index)])
+    surplus = np.bincount(in_index, minlength=len(both))
+    surplus -= np.bincount(given, minlength=len(both))
+    return np.asarray(surplus[given] != 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,9 +164,14 @@ class Selection:
     def _mask(self, subset: Any) -> Booleans:
         if isinstance(subset, slice):
             mask = np.zeros(len(self.whole), dtype=bool)
-            mask[self.whole.slice_indexer(subset.start, subset.stop, subset.step)] = (
-                True
-            )
+            try:
+                rows = self.whole.slice_indexer(subset.start, subset.stop, subset.step)
+            except (KeyError, TypeError, ValueError) as error:
+                raise DataError(
+                    f"subset={subset!r} does not mark a run of the data's index"
+                    f" ({error}). Pass True and False."
+                ) from error
+            mask[rows] = True
             return mask
         values = (
             column(self.frame, subset)
@@ -147,8 +182,10 @@ class Selection:
             return np.asarray(
                 self.argument(subset, "subset").to_numpy(dtype=bool, na_value=False)
             )
+        repeated = values.duplicated().any()
+        zeros_and_ones = len(values) == len(self.whole) and values.isin([0, 1]).all()
         if isinstance(subset, str) or (
-            values.duplicated().any() and self.whole.is_unique
+            repeated and (self.whole.is_unique or zeros_and_ones)
         ):
             raise DataError(
                 "subset must hold True and False, or distinct row labels. For a column"
@@ -160,10 +197,21 @@ class Selection:
             "labels that are not in the data's index",
             "Pass row labels, or True and False.",
         )
-        return np.asarray(self.whole.isin(values))
+        mask = np.asarray(self.whole.isin(values))
+        if not self.whole.is_unique:
+            refuse(
+                values.rename("subset"),
+                _partly_given(values, self.whole),
+                "labels that several rows of the data share",
+                "Pass True and False for the rows meant, or data.index.isin(labels) for"
+                " all the rows with those labels.",
+            )
+        return mask
 
     def argument(self, given: Any, name: str) -> pd.Series:
         """A column given by name or by value, on the selected rows."""
+        if name == "trials" and pd.api.types.is_number(given) and given is not True:
+            return pd.Series(given, index=self.frame.index, name=name)
         return (
             column(self.frame, given)
             if isinstance(given, str)

@@ -1,5 +1,7 @@
-"""Labels of groups, clusters and strata."""
+"""Labels, which are the same whatever their spaces and their Unicode form."""
 
+import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,20 +10,65 @@ import pandas as pd
 from .._typing import Integers
 from .numbers import factorize
 
+# A zero-width space and a byte order mark, which str.strip leaves.
+_INVISIBLE = dict.fromkeys([0x200B, 0xFEFF])
+
+
+def label_key(label: str) -> str:
+    """One key for every way to type a label. Case is kept."""
+    composed = unicodedata.normalize("NFC", label.translate(_INVISIBLE))
+    return " ".join(composed.split())
+
+
+def spellings(labels: Iterable[Any]) -> dict[str, str]:
+    """How to write each label, by its key: as the data do, where they agree."""
+    found: dict[str, str] = {}
+    for label in labels:
+        if isinstance(label, str):
+            key = label_key(label)
+            if found.setdefault(key, label.strip()) != label.strip():
+                found[key] = key
+    return found
+
+
+def respell(label: Any, known: dict[str, str]) -> Any:
+    return known.get(label_key(label), label) if isinstance(label, str) else label
+
+
+def _distinct(values: pd.Series) -> tuple[Any, list[Any]]:
+    """Like `factorize`, with all the categories of a categorical, in their order."""
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        return factorize(values)
+    return values.cat.codes.to_numpy(), factorize(values.cat.categories.to_series())[1]
+
+
+def tidy_labels(values: pd.Series, known: dict[str, str] | None = None) -> pd.Series:
+    """Spell each label in one way, the `known` one if any; blank ones become NaN."""
+    codes, distinct = _distinct(values)
+    categorical = isinstance(values.dtype, pd.CategoricalDtype)
+    if categorical and not any(isinstance(label, str) for label in distinct):
+        return values
+    spelling = spellings(distinct) | (known or {})
+    labels = pd.Series([respell(label, spelling) for label in distinct], dtype=object)
+    labels = labels.mask(labels == "")
+    if not categorical:
+        tidy = np.append(labels.to_numpy(), np.nan)[codes]
+        return pd.Series(tidy, index=values.index, name=values.name, dtype=object)
+    merged, categories = pd.factorize(labels)
+    tidy = pd.Categorical.from_codes(
+        np.append(merged, -1)[codes], categories, ordered=values.dtype.ordered
+    )
+    return pd.Series(tidy, index=values.index, name=values.name)
+
 
 def label_codes(values: pd.Series) -> tuple[Integers, list[Any]]:
     """Number labels in their natural order, whatever the order of the rows."""
-    codes, distinct = factorize(values)
-    labels = [label.strip() if isinstance(label, str) else label for label in distinct]
+    codes, distinct = _distinct(values)
+    spelling = spellings(distinct)
+    labels = [respell(label, spelling) for label in distinct]
     if isinstance(values.dtype, pd.CategoricalDtype):
-        ranks = dict(
-            zip(
-                labels,
-                values.dtype.categories.get_indexer(pd.Index(distinct)),
-                strict=True,
-            )
-        )
-        ordered = sorted(ranks, key=ranks.__getitem__)
+        used = {labels[code] for code in np.unique(codes)}
+        ordered = [label for label in dict.fromkeys(labels) if label in used]
     else:
         ordered = sorted(
             set(labels),
@@ -30,4 +77,4 @@ def label_codes(values: pd.Series) -> tuple[Integers, list[Any]]:
             ),
         )
     place = {label: code for code, label in enumerate(ordered)}
-    return np.array([place[label] for label in labels])[codes], ordered
+    return np.array([place.get(label, -1) for label in labels], int)[codes], ordered

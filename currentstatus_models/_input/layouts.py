@@ -8,16 +8,27 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import DataError
-from .covariates import Covariates
-from .formulas import Term, TimeTerm, split_formula
-from .frames import Selection, as_frame, as_series, column, is_frame, refuse
-from .numbers import is_duration, is_missing, to_time_values
+from .covariates import RightSide
+from .formulas import split_formula
+from .frames import (
+    Selection,
+    as_frame,
+    as_series,
+    column,
+    is_frame,
+    refuse,
+    unknown_column,
+)
+from .numbers import is_duration, to_time_values
+from .provenance import UNNAMED, provenance
 from .rows import Rows, TableOptions, read_rows
+from .terms import Term
+from .times import TimeTerm
 
 
 def _response(selection: Selection, formula: str, namespace: Any) -> list[pd.Series]:
     return [
-        Term.bind(code, selection.frame, namespace).evaluate(selection)
+        Term.bind(code, selection.frame, namespace).evaluate(selection, "response")
         for code in split_formula(formula)[0]
     ]
 
@@ -34,21 +45,12 @@ def read_formula(
     if len(right) != 1 or len(right[0]) != 1 or right[0][0].startswith("C("):
         raise DataError(
             f"The right side of {formula!r} must be the examination time alone, as a"
-            " number. For one curve in each group use compare_groups, and for"
-            " covariates CurrentStatusRegression."
+            " number; put arithmetic inside I(). For one curve in each group use"
+            " compare_groups, and for covariates CurrentStatusRegression."
         )
     response = _response(selection, formula, namespace)
     term = Term.bind(right[0][0], selection.frame, namespace)
-    times = term.evaluate(selection, numeric=True)
-    if term.columns and not term.is_column and times.dtype.kind == "f":
-        undefined = is_missing(times) & ~term.missing(selection.frame)
-        refuse(
-            times,
-            undefined,
-            "undefined times",
-            "The logarithm or root of a negative number is a common cause. Drop those"
-            " rows, or use the time itself.",
-        )
+    time_term, times = TimeTerm.read(term, selection)
     rows = read_rows(
         selection,
         response,
@@ -58,7 +60,7 @@ def read_formula(
         formula=formula,
         counts=partial(_response, formula=formula, namespace=namespace),
     )
-    return rows, TimeTerm.learn(term, selection.frame, times)
+    return rows, time_term
 
 
 def _select(*arrays: Any) -> Selection:
@@ -93,14 +95,21 @@ def _read_arrays(
     required: list[pd.Series],
 ) -> tuple[Rows, TimeTerm]:
     _require_values(options)
-    if np.ndim(endog) == 2 and np.shape(endog)[1] == 2:
+    known = provenance(times, endog)
+    if _dimensions(endog) == 2 and np.shape(endog)[1] == 2:
         response = _columns(selection, endog, ["events", "non_events"])
     else:
         response = [selection.align(endog, _name(endog, "status"))]
     time = selection.align(times, _name(times, "time"))
-    return read_rows(selection, response, time, options, required=required), TimeTerm(
-        Term.of_column(time.name)
-    )
+    rows = read_rows(selection, response, time, options, required=required)
+    return rows, TimeTerm(Term.of_column(time.name), provenance=known)
+
+
+def _dimensions(array: Any) -> int:
+    try:
+        return int(np.ndim(array))
+    except ValueError as error:
+        raise DataError("The rows of an array must all have one length.") from error
 
 
 def _columns(selection: Selection, table: Any, names: list[str]) -> list[pd.Series]:
@@ -112,14 +121,14 @@ def _columns(selection: Selection, table: Any, names: list[str]) -> list[pd.Seri
     )
     labelled = isinstance(table, pd.DataFrame)
     return [
-        selection.align(values if labelled else np.asarray(values), str(name))
+        selection.align(values if labelled else pd.Series(values).array, str(name))
         for name, values in pairs
     ]
 
 
 def read_arrays(endog: Any, exog: Any, options: TableOptions) -> tuple[Rows, TimeTerm]:
     """Read a status, or two columns of counts, against times."""
-    if np.ndim(exog) == 2 and np.shape(exog)[1] > 1:
+    if _dimensions(exog) == 2 and np.shape(exog)[1] > 1:
         raise DataError(
             "exog must be the examination time alone, with no constant. For covariates"
             " use compare_groups or CurrentStatusRegression."
@@ -129,10 +138,11 @@ def read_arrays(endog: Any, exog: Any, options: TableOptions) -> tuple[Rows, Tim
 
 def read_covariate_arrays(
     endog: Any, exog: Any, time: Any, options: TableOptions
-) -> tuple[Rows, TimeTerm, Covariates]:
+) -> tuple[Rows, TimeTerm, RightSide]:
     """Like `read_arrays`, with columns of covariates."""
     selection = _select(endog, exog, time)
-    if is_frame(exog) or np.ndim(exog) == 2:
+    known = provenance(exog, endog) if isinstance(exog, pd.Series) else None
+    if is_frame(exog) or _dimensions(exog) == 2:
         columns = _columns(
             selection,
             exog,
@@ -144,30 +154,57 @@ def read_covariate_arrays(
         )
     else:
         columns = [selection.align(exog, _name(exog, "x1"))]
+    if not columns:
+        raise DataError("exog has no columns. For one curve, use CurrentStatusCDF.")
     factors = [Term.of_column(values.name) for values in columns]
-    covariates = Covariates.learn(
-        tuple((factor.code,) for factor in factors), factors, pd.concat(columns, axis=1)
+    rows, time_term = _read_arrays(selection, endog, time, options, columns)
+    frame = pd.concat(columns, axis=1)
+    time_name = time_term.columns[0]
+    if TimeTerm.beside(selection.align(time, time_name), frame).term is None:
+        time_term = TimeTerm(None)
+    covariates = RightSide(
+        tuple((factor.code,) for factor in factors),
+        {factor.code: factor for factor in factors},
+        frame,
+        time_name,
+        bare_names=True,
+        provenance={} if known is None else {columns[0].name: known},
     )
-    return *_read_arrays(selection, endog, time, options, columns), replace(
-        covariates, bare_names=True
-    )
+    return rows, time_term, covariates
+
+
+def _read_time(
+    selection: Selection, time: Any, namespace: Any
+) -> tuple[TimeTerm, pd.Series]:
+    """The time of a regression: a column's name, an expression, or values."""
+    frame = selection.frame
+    if not isinstance(time, str):
+        times = selection.align(time, _name(time, "time"))
+        return TimeTerm.beside(times, frame), times
+    if time in frame.columns:
+        return TimeTerm.read(Term.of_column(time), selection)
+    if time.isidentifier() or not set(time) & set("()+-*/.["):
+        raise unknown_column(time, frame)
+    return TimeTerm.read(Term.bind(time.strip(), frame, namespace), selection)
 
 
 def read_covariate_formula(
     selection: Selection, formula: str, time: Any, namespace: Any, options: TableOptions
-) -> tuple[Rows, TimeTerm, Covariates]:
+) -> tuple[Rows, TimeTerm, RightSide]:
     """Read 'status ~ covariates', with the times given apart."""
     frame, terms = selection.frame, split_formula(formula)[1]
     if not terms:
         raise DataError(
             f"{formula!r} has no covariates. For one curve, use CurrentStatusCDF."
         )
-    factors = [Term.bind(code, frame, namespace) for term in terms for code in term]
-    covariates = Covariates.learn(terms, factors, frame)
-    times = selection.argument(
-        time, "time" if isinstance(time, str) else _name(time, "time")
-    )
-    required = [column(frame, name) for factor in factors for name in factor.required]
+    factors = {
+        code: Term.bind(code, frame, namespace) for term in terms for code in term
+    }
+    time_term, times = _read_time(selection, time, namespace)
+    covariates = RightSide(terms, factors, frame, times.name)
+    required = [
+        column(frame, name) for factor in factors.values() for name in factor.required
+    ]
     rows = read_rows(
         selection,
         _response(selection, formula, namespace),
@@ -177,7 +214,7 @@ def read_covariate_formula(
         formula=formula,
         counts=partial(_response, formula=formula, namespace=namespace),
     )
-    return rows, TimeTerm(Term.of_column(times.name)), covariates
+    return rows, time_term, covariates
 
 
 def read_intervals(
@@ -220,4 +257,5 @@ def read_intervals(
         selection, [pd.Series(event, index=times.index, name="event")], times, options
     )
     reading = replace(rows.reading, event="the interval has a finite right end")
-    return replace(rows, reading=reading), TimeTerm(Term.of_column("time"))
+    time_term = TimeTerm(Term.of_column("time"), provenance=UNNAMED)
+    return replace(rows, reading=reading), time_term

@@ -36,6 +36,7 @@ _TOTAL = re.compile(
 _NEGATIVE = re.compile(r"neg|non|not|without|-")
 # Above this, floating point no longer adds counts exactly.
 _SUBJECT_LIMIT = 1e15
+_HUGE_FREQUENCY = 1e4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,6 +135,16 @@ class Rows:
             design={name: values[kept] for name, values in self.design.items()},
         )
 
+    def without_missing(self, lacking: Booleans) -> Rows:
+        """Drop, and count, rows in which a term has turned out to be missing."""
+        if lacking.all():
+            raise DataError(
+                f"No rows are left: the terms leave all {len(lacking):,} missing."
+            )
+        count = self.reading.missing_rows + int(lacking.sum())
+        reading = replace(self.reading, missing_rows=count)
+        return replace(self.take(~lacking), reading=reading)
+
 
 def read_rows(
     selection: Selection,
@@ -179,7 +190,11 @@ def read_rows(
     events, trials, event, cautions = _response(
         response, sizes.get("trials"), options.event
     )
+    times = to_times(time)
     if "freq_weights" in sizes:
+        if "trials" not in sizes:
+            name = given["freq_weights"].name
+            cautions += _sampling_weights(name, sizes["freq_weights"], times, events)
         events, trials = events * sizes["freq_weights"], trials * sizes["freq_weights"]
     if trials.sum() > _SUBJECT_LIMIT:
         raise DataError(
@@ -209,7 +224,7 @@ def read_rows(
     return Rows(
         time.index,
         positions,
-        to_times(time),
+        times,
         events,
         trials,
         reading,
@@ -246,6 +261,27 @@ def _sizes(response: list[pd.Series], given: dict[str, pd.Series]) -> dict[str, 
             "Correct those rows.",
         )
     return sizes
+
+
+def _sampling_weights(
+    name: Any, weights: Floats, times: Floats, status: Floats
+) -> tuple[CurrentStatusWarning, ...]:
+    """Doubt frequencies that are huge, on rows that look like single subjects."""
+    typical = np.median(weights)
+    if typical < _HUGE_FREQUENCY or len(weights) < 20:
+        return ()
+    # In a tally of so many subjects, nearly every row has a twin of the other status.
+    place = np.unique(times, return_inverse=True)[1]
+    rows = np.bincount(place)
+    twins = 2 * np.minimum(np.bincount(place, status), np.bincount(place, 1 - status))
+    if twins.sum() >= max(0.95 * rows[twins > 0].sum(), 0.3 * len(times)):
+        return ()
+    caution = AmbiguousCountsWarning(
+        f"{name!r} was read as frequencies, so a typical row counts as {typical:,.0f}"
+        " subjects. If each row is one subject with a sampling weight, the intervals"
+        " are far too narrow: pass it as survey_weights=."
+    )
+    return (caution,)
 
 
 def _missing_rows(columns: list[pd.Series], empty: Booleans, rule: str) -> Booleans:

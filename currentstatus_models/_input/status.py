@@ -10,6 +10,7 @@ from .. import _checks
 from .._typing import Floats
 from ..exceptions import DataError
 from .frames import refuse
+from .labels import label_key
 from .numbers import factorize, to_counts, to_weights
 
 _VOCABULARIES: list[tuple[set[str | float], set[str | float]]] = [
@@ -53,7 +54,7 @@ def _key(label: Any) -> str | float:
     """One key for every spelling of a label."""
     if isinstance(label, numbers.Real | np.bool_):
         return float(label)
-    text = " ".join(str(label).split()).casefold()
+    text = label_key(str(label)).casefold()
     try:
         number = float(text.replace(",", "."))
     except ValueError:
@@ -75,7 +76,7 @@ def _understood(keys: list[str | float]) -> set[str | float]:
 
 def _shown(labels: list[Any]) -> str:
     plain = (
-        f"{label:g}" if isinstance(label, float) else str(label).strip()
+        f"{label:g}" if isinstance(label, float) else label_key(str(label))
         for label in labels
     )
     return " or ".join(dict.fromkeys(sorted(plain)))

@@ -1,0 +1,50 @@
+"""The caller's own objects that a formula names."""
+
+from __future__ import annotations
+
+import importlib
+from types import FunctionType, ModuleType
+from typing import Any
+
+
+def caller_namespace(eval_env: Any) -> Any:
+    """The names visible to whoever called the function that calls this one."""
+    from patsy import EvalEnvironment
+
+    if eval_env == -1:
+        return {}
+    return (
+        eval_env
+        if isinstance(eval_env, dict)
+        else EvalEnvironment.capture(eval_env, reference=2).namespace
+    )
+
+
+class Scope(dict[str, Any]):
+    """The caller's objects that a formula names, in a form that can be pickled."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from joblib import wrap_non_picklable_objects
+
+        modules = {
+            name: value.__name__
+            for name, value in self.items()
+            if isinstance(value, ModuleType)
+        }
+        # Functions of a script or a notebook cannot be imported, so they go by value.
+        rest = {
+            name: (
+                wrap_non_picklable_objects(value, keep_wrapper=False)
+                if isinstance(value, FunctionType)
+                else value
+            )
+            for name, value in self.items()
+            if name not in modules
+        }
+        return _restore_scope, (modules, rest)
+
+
+def _restore_scope(modules: dict[str, str], rest: dict[str, Any]) -> Scope:
+    return Scope(
+        {name: importlib.import_module(path) for name, path in modules.items()}, **rest
+    )
