@@ -37,7 +37,8 @@ class Values:
         """Read a result for rows with these labels, and number its rows from 0."""
         declared = None
         if type(result).__name__ == "_CategoricalBox":
-            declared = (result.contrast, result.levels)
+            levels = None if result.levels is None else tuple(result.levels)
+            declared = (result.contrast, levels)
             result = result.data
         if isinstance(result, pd.Series | pd.DataFrame):
             if not result.index.equals(index):
@@ -52,7 +53,9 @@ class Values:
             raise ValueError(f"it gives {len(result):,} values for {len(index):,} rows")
         result = result.set_axis(pd.RangeIndex(len(index)))
         if result.ndim == 2 and result.shape[1] != 1:
-            return cls(result.astype(float), declared)
+            if declared is not None:
+                raise ValueError("C() takes one column")
+            return cls(result.astype(float))
         column = result if result.ndim == 1 else result.iloc[:, 0]
         return cls(plain_column(column), declared)
 

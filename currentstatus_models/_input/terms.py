@@ -75,6 +75,14 @@ class Term:
         return len(self.columns) == 1 and expressions.name_of(body) is not None
 
     @property
+    def is_self_contained(self) -> bool:
+        """Whether it is arithmetic on columns, with no object of the caller's."""
+        only_numpy = all(
+            name == "np" and value is np for name, value in self.scope.items()
+        )
+        return only_numpy and expressions.is_arithmetic(self.code)
+
+    @property
     def label(self) -> str:
         if self.is_column:
             return str(self.columns[0])
@@ -131,11 +139,19 @@ class Term:
 
     def _learn(self, frame: pd.DataFrame, role: str) -> tuple[LearntTerm, Values]:
         failures = []
+        empty = []
         for types in self._readings(frame, role):
             try:
-                return self._learn_as(types, frame, role)
+                lesson = self._learn_as(types, frame, role)
             except DataError as error:
                 failures.append(error)
+                continue
+            # Read as text, digits match none of the keys in code.map({1: "a"}).
+            if not lesson[1].gaps.all():
+                return lesson
+            empty.append(lesson)
+        if empty:
+            return empty[0]
         # An error about a column's values says more than one from inside pandas.
         raise min(failures, key=lambda error: error.__cause__ is not None)
 
@@ -172,7 +188,7 @@ class Term:
         inputs = plain.inputs(frame)
         learnt = plain.having_seen(inputs, summaries=True)
         values = learnt.compute(inputs)
-        if role == "response" or expressions.is_arithmetic(self.code):
+        if role == "response" or self.is_self_contained:
             return learnt, values
         if goes_by_row(learnt.compute, inputs, values):
             return learnt, values

@@ -9,7 +9,6 @@ import pandas as pd
 
 from .._typing import Floats
 from ..exceptions import DataError
-from .expressions import is_arithmetic
 from .frames import Selection, column, refuse
 from .numbers import is_missing
 from .provenance import (
@@ -80,9 +79,7 @@ class TimeTerm:
     def saved_code(self) -> str | None:
         """Code that is safe to run; the caller's objects cannot be saved with it."""
         term = self.term
-        if term is None or not is_arithmetic(term.code):
-            return None
-        if any(name != "np" or value is not np for name, value in term.scope.items()):
+        if term is None or not term.is_self_contained:
             return None
         return term.code if self.provenance == COLUMN else _unverified(term.columns[0])
 
