@@ -42,7 +42,9 @@ def _telling_rows(column: pd.Series) -> list[int]:
     if column.dtype.kind in "biufmM":
         ordered = present[np.argsort(column.to_numpy()[present])]
     else:
-        ordered = present[~column.iloc[present].astype(str).duplicated().to_numpy()]
+        # Objects need not be hashable, but their text is.
+        labels = column.astype(str) if column.dtype == object else column
+        ordered = present[~labels.iloc[present].duplicated().to_numpy()]
     places = np.linspace(0, len(ordered) - 1, _SPREAD).astype(int)
     return [*ordered[places], *np.flatnonzero(gaps)[-1:]]
 
