@@ -13,6 +13,7 @@ from .._analysis.intervals import IntervalAnalysis
 from .._analysis.regression import RegressionAnalysis
 from .._inference.goodness import Points
 from .._typing import Floats
+from ..exceptions import OptionError
 from . import canvas, content
 from .curve_text import KIND_NAMES
 from .tables import describe_row
@@ -157,6 +158,8 @@ def plot_regression(
 ) -> Figure:
     _checks.choice("which", which, ("cdf", "sf"))
     frame = result._typical_rows() if exog is None else result._frame(exog)
+    if not len(frame):
+        raise OptionError("exog has no rows, so there is no curve to plot.")
     times = result._plot_times()
     limits = (
         result.conf_band(frame, times, alpha=alpha)

@@ -56,7 +56,9 @@ def as_series(values: Any, name: str) -> pd.Series:
         return plain_column(values.iloc[:, 0])
     if isinstance(values, pd.Series):
         return plain_column(values)
-    if isinstance(values, np.ma.MaskedArray):
+    if isinstance(values, pd.MultiIndex):
+        values = values.to_flat_index()
+    elif isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), None, values.data.astype(object))  # type: ignore[call-overload]
     elif hasattr(values, "to_physical"):
         values = _from_polars(values)

@@ -8,15 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Integers
-from .numbers import factorize
-
-# A zero-width space and a byte order mark, which str.strip leaves.
-_INVISIBLE = dict.fromkeys([0x200B, 0xFEFF])
+from .numbers import INVISIBLE, factorize
 
 
 def label_key(label: str) -> str:
     """One key for every way to type a label. Case is kept."""
-    composed = unicodedata.normalize("NFC", label.translate(_INVISIBLE))
+    composed = unicodedata.normalize("NFC", label.translate(INVISIBLE))
     return " ".join(composed.split())
 
 
@@ -26,7 +23,8 @@ def spellings(labels: Iterable[Any]) -> dict[str, str]:
     for label in labels:
         if isinstance(label, str):
             key = label_key(label)
-            if found.setdefault(key, label.strip()) != label.strip():
+            spelt = label.strip() if key else key
+            if found.setdefault(key, spelt) != spelt:
                 found[key] = key
     return found
 

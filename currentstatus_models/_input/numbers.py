@@ -27,6 +27,8 @@ _BAND = re.compile(
     r".*\d\s*([-\u2013\u2014]|to)\s*\d.*|.*\d\s*\+.*|([<>\u2264\u2265]|under|over).*\d.*|[\[(].*,.*[\])]",
     re.IGNORECASE,
 )
+# A zero-width space and a byte order mark, which str.strip leaves.
+INVISIBLE = dict.fromkeys([0x200B, 0xFEFF])
 
 _PROBLEMS = {
     "date": (
@@ -57,6 +59,10 @@ _PROBLEMS = {
 }
 
 
+def _is_blank(text: str) -> bool:
+    return not text.translate(INVISIBLE).strip()
+
+
 def is_missing(values: pd.Series) -> Booleans:
     """NaN, None, NA, NaT, and text that is empty or blank."""
     if values.dtype.kind in "biumM":
@@ -64,7 +70,7 @@ def is_missing(values: pd.Series) -> Booleans:
     if values.dtype.kind == "f":
         return np.asarray(np.isnan(values.to_numpy(dtype=float, na_value=np.nan)))
     codes, distinct = factorize(values)
-    blank = [isinstance(value, str) and not value.strip() for value in distinct]
+    blank = [isinstance(value, str) and _is_blank(value) for value in distinct]
     return np.asarray(np.append(blank, True).astype(bool)[codes])
 
 

@@ -126,7 +126,8 @@ class Term:
         """Evaluate a "response", "time" or "covariate" on the rows that define it."""
         lacking = self.missing(frame)
         if not lacking.any() or lacking.all():
-            return self._learn(frame, role)
+            learnt, values = self._learn(frame, role)
+            return learnt, values.without(lacking)
         try:
             learnt, values = self._learn(frame, role)
             if not (values.gaps.all() or learnt.has_undefined_summary):

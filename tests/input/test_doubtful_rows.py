@@ -38,6 +38,22 @@ def test_a_subset_on_a_repeated_index(data):
             curve("y ~ age", data, subset=subset)
 
 
+def test_a_subset_of_labels_with_several_levels(data):
+    data = data.set_index(["site", "dose"], drop=False)
+    east = data["site"] == "east"
+    assert curve("y ~ age", data, subset=data.index[east]).nobs == east.sum()
+
+
+def test_a_column_that_is_wholly_missing_gives_no_negatives(data):
+    with pytest.raises(DataError, match="400 have missing values"):
+        curve("I(x > 10) ~ age", data.assign(x=np.nan))
+
+
+def test_an_invisible_label_is_missing(data):
+    data.loc[:4, "site"] = "\u200b"
+    assert regress("site", data).nobs == 395
+
+
 def test_one_number_of_trials():
     table = pd.DataFrame(
         {"y": [1, 2, 6, 7, 9, 3, 4, 8, 9, 9], "age": [1, 2, 3, 4, 5] * 2}

@@ -12,7 +12,12 @@ from hypothesis import strategies as st
 from input_tables import assert_same_regression, cohort, curve, regress
 from numpy.testing import assert_allclose
 
-from currentstatus_models import DataError, LittleInformationWarning, compare_groups
+from currentstatus_models import (
+    DataError,
+    LittleInformationWarning,
+    OptionError,
+    compare_groups,
+)
 
 DATA = cohort()
 NAMES = {
@@ -262,3 +267,5 @@ def test_no_new_rows_give_no_predictions():
     result = regress("bs(x, df=3) + site + dose:np.log(age)", DATA)
     assert result.predict(DATA[:0]).empty
     assert result.predict(DATA[:0], [1, 2]).shape == (2, 0)
+    with pytest.raises(OptionError, match="no rows"):
+        result.plot(DATA[:0])
