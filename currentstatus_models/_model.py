@@ -109,8 +109,8 @@ class CurrentStatusCDF:
         data : DataFrame or dict
             A pandas or polars frame, or a dict of arrays. It is not changed.
         subset : array_like, optional
-            Booleans, or index labels, of the rows to use. Labels that several rows
-            share are refused, unless each is given once for each of its rows.
+            Booleans, or index labels, of the rows to use. A list of names takes all
+            their rows; other shared labels must be given once for each of their rows.
         missing : {"drop", "raise"}
             What to do about rows with a missing value in a column that is used.
         eval_env : int or dict, default 0

@@ -74,16 +74,8 @@ def _little_information(sample: Sample) -> Iterator[CurrentStatusWarning]:
         )
 
 
-def _trend(sample: Sample) -> tuple[float, float]:
-    """Cochran and Armitage's trend score on the ranks of the times, and its error."""
-    ranks = (sample.examined[1:] + sample.examined[:-1]) / (2 * sample.size) - 0.5
-    variance = sample.share * (1 - sample.share) * float(sample.trials @ ranks**2)
-    return float(sample.events @ ranks), float(np.sqrt(max(variance, 0)))
-
-
 def _reversed_coding(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
-    score, error = _trend(sample)
-    if score < -2.58 * error - 1e-9 * sample.size:
+    if sample.trend() < -2.58:
         yield ReversedCodingWarning(
             f"The share with the event falls as {time} grows, which a distribution"
             " function cannot do. The coding is probably reversed (as for 'still"
@@ -162,8 +154,7 @@ def far_quantiles(
         if logarithmic:
             positive = sample.times[sample.times > 0][[0, -1]]
             own = distance(np.log(positive), np.log(quantiles))
-    score, error = _trend(sample)
-    rises = score > 2 * error
+    rises = sample.trend() > 2
     far = own > 4 if rises else np.fmax(own, plain) > 0.5
     if far.any():
         reason = (

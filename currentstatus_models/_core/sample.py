@@ -127,7 +127,11 @@ class Sample:
         """Cochran and Armitage's statistic, on the ranks of the times."""
         ranks = (self.examined[1:] + self.examined[:-1]) / (2 * self.size) - 0.5
         variance = self.share * (1 - self.share) * float(self.trials @ ranks**2)
-        return float(self.events @ ranks / np.sqrt(variance)) if variance > 0 else 0.0
+        score = float(self.events @ ranks)
+        # With all statuses alike, both are rounding error.
+        if variance <= 0 or abs(score) < 1e-9 * self.size:
+            return 0.0
+        return float(score / np.sqrt(variance))
 
     def log_likelihood(self, cdf: Floats) -> float:
         """Bernoulli log-likelihood of values of F at the times."""

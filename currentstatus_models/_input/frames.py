@@ -200,7 +200,13 @@ class Selection:
             "Pass row labels, or True and False.",
         )
         mask = np.asarray(self.whole.isin(values))
-        if not self.whole.is_unique:
+        # Names typed once each, such as ["north"], mean all the rows that bear them.
+        typed_names = (
+            isinstance(subset, list | tuple)
+            and not repeated
+            and all(isinstance(label, str) for label in subset)
+        )
+        if not (self.whole.is_unique or typed_names):
             refuse(
                 values.rename("subset"),
                 _partly_given(values, self.whole),

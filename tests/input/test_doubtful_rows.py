@@ -38,6 +38,11 @@ def test_a_subset_on_a_repeated_index(data):
             curve("y ~ age", data, subset=subset)
 
 
+def test_a_list_of_names_takes_all_their_rows(data):
+    named = data.set_index("site", drop=False)
+    assert curve("y ~ age", named, subset=["east"]).nobs == sum(data["site"] == "east")
+
+
 def test_a_subset_of_labels_with_several_levels(data):
     data = data.set_index(["site", "dose"], drop=False)
     east = data["site"] == "east"
