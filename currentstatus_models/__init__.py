@@ -12,6 +12,7 @@ from ._version import __version__
 from .exceptions import (
     AmbiguousColumnWarning,
     AmbiguousCountsWarning,
+    BaselineWarning,
     ConvergenceWarning,
     CurrentStatusError,
     CurrentStatusWarning,
@@ -35,6 +36,7 @@ from .exceptions import (
 __all__ = [
     "AmbiguousColumnWarning",
     "AmbiguousCountsWarning",
+    "BaselineWarning",
     "ConvergenceWarning",
     "CurrentStatusCDF",
     "CurrentStatusCDFResults",

@@ -3,6 +3,7 @@
 __all__ = [
     "AmbiguousColumnWarning",
     "AmbiguousCountsWarning",
+    "BaselineWarning",
     "ConvergenceWarning",
     "CurrentStatusError",
     "CurrentStatusWarning",
@@ -54,6 +55,10 @@ class AmbiguousColumnWarning(CurrentStatusWarning):
 
 class AmbiguousCountsWarning(CurrentStatusWarning):
     """What was read as counts could be proportions, or sampling weights."""
+
+
+class BaselineWarning(CurrentStatusWarning):
+    """A regression's baseline may bias the effect of a covariate that follows time."""
 
 
 class ConvergenceWarning(CurrentStatusWarning):

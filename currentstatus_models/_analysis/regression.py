@@ -339,20 +339,21 @@ class RegressionAnalysis(Analysis):
             return False
         return True
 
+    def _undetermined(self) -> Booleans:
+        return ~(self._fit.model_variances < _UNDETERMINED**2)
+
     def _cautions(self) -> list[CurrentStatusWarning]:
-        found, names = list(self._fit.warnings), self._regression.problem.names
-        loose = [
-            name
-            for name, variance in zip(names, self._fit.model_variances, strict=True)
-            if not variance < _UNDETERMINED**2
-        ]
+        found = list(self._fit.warnings)
+        names = self._regression.problem.names
+        loose = [names[row] for row in np.flatnonzero(self._undetermined())]
         if loose:
             found.append(
                 SeparationWarning(
                     f"The data do not determine the effect of {_checks.listing(loose)}:"
                     " it separates the subjects with the event from the rest, or is"
-                    " nearly collinear. Its estimate, interval and p-value mean"
-                    " nothing. Merge rare levels or remove it."
+                    " nearly collinear with other covariates or with the baseline. Its"
+                    " estimate, interval and p-value mean nothing. Merge rare levels"
+                    " or remove it."
                 )
             )
         if not self.converged:
@@ -372,4 +373,8 @@ class RegressionAnalysis(Analysis):
 
     def _covariance(self) -> Floats:
         spread = self._regression.spread
-        return self._fit.covariance / np.outer(spread, spread)
+        covariance = self._fit.covariance
+        # A sandwich shrinks under separation, and would make such a slope look exact.
+        shortfall = np.maximum(self._fit.model_variances - np.diagonal(covariance), 0)
+        hidden = np.where(self._undetermined(), shortfall, 0)
+        return (covariance + np.diag(hidden)) / np.outer(spread, spread)

@@ -11,21 +11,51 @@ _CHUNK = 4096
 
 
 def _moments(
-    fit: LinearFit, covariates: Floats, times: Floats, *, paired: bool
+    fit: LinearFit, covariates: Floats, times: Floats
 ) -> tuple[Floats, Floats]:
-    """The predictor and its variance: row by row if `paired`, else as (rows, times)."""
-    count, basis = len(fit.slopes), fit.baseline.space.design(times)
+    """The predictor and its variance, as (rows, times)."""
+    count = len(fit.slopes)
+    basis = fit.baseline.space.design(times)
     shift = covariates @ fit.slopes
     own = (covariates @ fit.covariance[:count, :count] * covariates).sum(axis=1)
     shared = (fit.covariance[count:, count:] @ basis * basis).sum(axis=0)
     cross = covariates @ fit.covariance[:count, count:]
-    if paired:
-        return shift + fit.baseline(times), own + shared + 2 * (cross * basis.T).sum(
-            axis=1
-        )
-    return shift[:, None] + fit.baseline(times), own[
-        :, None
-    ] + shared + 2 * cross @ basis
+    mean = shift[:, None] + fit.baseline(times)
+    return mean, own[:, None] + shared + 2 * cross @ basis
+
+
+def _line_limits(
+    fit: LinearFit, covariates: Floats, times: Floats, critical: float
+) -> tuple[Floats, Floats]:
+    """Wald limits for a line, held level where they would fall.
+
+    The limits are the branches of a hyperbola. Unless the rise is significant, the
+    lower one has a peak and the upper one a trough, each `turn` from the waist. F
+    rises, so the peak also bounds it at later times, and the trough at earlier ones.
+    """
+    rows = np.column_stack([covariates, np.ones(len(times))])
+    level = rows @ fit.coefficients[:-1]
+    level_variance = (rows @ fit.covariance[:-1, :-1] * rows).sum(axis=1)
+    cross = rows @ fit.covariance[:-1, -1]
+    rise = fit.coefficients[-1]
+    rise_variance = fit.covariance[-1, -1]
+
+    def error(position: Floats) -> Floats:
+        variance = level_variance + position * (2 * cross + position * rise_variance)
+        return np.asarray(np.sqrt(np.maximum(variance, 0)))
+
+    def limit(position: Floats, sign: int) -> Floats:
+        return np.asarray(level + rise * position + sign * critical * error(position))
+
+    position = fit.baseline.space.axis(times)
+    shortfall = critical**2 * rise_variance - rise**2
+    if shortfall <= 0:
+        return limit(position, -1), limit(position, 1)
+    waist = -cross / rise_variance
+    turn = rise * error(waist) / np.sqrt(rise_variance * shortfall)
+    lower = limit(np.minimum(position, waist + turn), -1)
+    upper = limit(np.maximum(position, waist - turn), 1)
+    return lower, upper
 
 
 def predictor_limits(
@@ -37,9 +67,7 @@ def predictor_limits(
     for their disagreement.
     """
     if fit.parametric:
-        mean, variance = _moments(fit.mixture[0][1], covariates, times, paired=True)
-        reach = critical * np.sqrt(np.maximum(variance, 0))
-        return mean - reach, mean + reach
+        return _line_limits(fit.mixture[0][1], covariates, times, critical)
     grid = sample.grid(_GRID)
     weights = np.array([weight for weight, _ in fit.mixture])
     weights /= weights.sum()
@@ -50,10 +78,7 @@ def predictor_limits(
         rows = slice(start, start + _CHUNK)
         distinct, row = np.unique(covariates[rows], axis=0, return_inverse=True)
         means, variances = np.swapaxes(
-            [
-                _moments(member, distinct, grid, paired=False)
-                for _, member in fit.mixture
-            ],
+            [_moments(member, distinct, grid) for _, member in fit.mixture],
             0,
             1,
         )

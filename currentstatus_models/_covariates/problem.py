@@ -13,6 +13,9 @@ from .._core.survey import SurveyDesign
 from .._typing import Floats, Integers
 from ..exceptions import CurrentStatusWarning, DataError
 
+# Keeps a baseline finite where the first subjects all lack the event.
+RIDGE = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -33,6 +36,10 @@ class Problem:
     @property
     def times(self) -> Floats:
         return self.sample.times[self.position]
+
+    def design(self, space: SplineSpace) -> Floats:
+        """The covariates and then the baseline's basis, as (columns, rows)."""
+        return np.vstack([self.covariates, space.design(self.times)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +62,10 @@ class LinearFit:
     covariance: Floats
     log_likelihood: float
     converged: bool
+
+    @property
+    def coefficients(self) -> Floats:
+        return np.append(self.slopes, self.baseline.coefficients)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from .._core.scoring import gram
 from .._estimators.base import criterion_columns
 from .._typing import Floats
 from ..exceptions import EstimationError, OptionError
+from .confounding import step_cautions
 from .problem import BaselineFit, Problem
 from .smooth import spline_baseline
 
@@ -178,11 +179,15 @@ def step_baseline(problem: Problem) -> BaselineFit:
     ]
     jumps = np.flatnonzero(np.diff(values, prepend=-np.inf) > 1e-7)
     covariance = _profile_covariance(inner, best)
+    variances = np.diagonal(covariance)
+    # With a level for each time nothing is pooled, and the fit is an ordinary GLM.
+    pooled = np.any(np.diff(best.levels) <= 1e-7)
+    cautions = step_cautions(problem, best.slopes, variances, pilot) if pooled else []
     return BaselineFit(
         baseline=StepBaseline(sample.times[first + jumps], values[jumps]),
         slopes=best.slopes,
         covariance=covariance,
-        model_variances=np.diagonal(covariance),
+        model_variances=variances,
         log_likelihood=best.height,
         converged=best.converged,
         table=criterion_columns(
@@ -191,4 +196,5 @@ def step_baseline(problem: Problem) -> BaselineFit:
         description=f"step function with {len(jumps)} jumps",
         errors="the profile likelihood",
         mixture=pilot.mixture,
+        warnings=cautions,
     )

@@ -1,0 +1,120 @@
+"""Signs that the baseline biases the coefficient of a covariate that follows time."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .. import _checks
+from .._core.sample import sum_by
+from .._core.scoring import gram
+from .._typing import Booleans, Floats, Integers
+from ..exceptions import BaselineWarning, CurrentStatusWarning
+from .problem import BaselineFit, LinearFit, Problem
+
+_RANGES = 8
+# Shares of a covariate's variance that time explains.
+_FOLLOWS = 0.05
+_FOLLOWS_CLOSELY = 0.35
+# In standard errors, between the step baseline's coefficient and the spline's.
+_DISAGREEMENT = 0.5
+_MISFIT_LEVEL = 0.01
+
+
+def _ranges(problem: Problem) -> Integers:
+    """Each row's range of time; the ranges hold about equally many subjects."""
+    starts = problem.sample.bin_starts(_RANGES, _RANGES)
+    sizes = np.diff(starts, append=len(problem.sample.times))
+    return np.repeat(np.arange(len(starts)), sizes)[problem.position]
+
+
+def _within(design: Floats, weight: Floats, ranges: Integers) -> tuple[Floats, Floats]:
+    """The weighted cross-product about each range's means, and those means."""
+    totals = np.array([sum_by(ranges, weight * column) for column in design])
+    means = totals / np.maximum(sum_by(ranges, weight), 1e-300)
+    return gram(design, weight) - means @ totals.T, means
+
+
+def time_shares(problem: Problem) -> Floats:
+    """The share of each covariate, given the others, that ranges of time explain.
+
+    It is an adjusted partial R squared, so it is near 0 for an unrelated covariate.
+    """
+    covariates, trials = problem.covariates, problem.trials
+    size = trials.sum()
+    ranges = _ranges(problem)
+    overall = _within(covariates, trials, np.zeros_like(ranges))[0]
+    within = _within(covariates, trials, ranges)[0]
+    ridge = 1e-9 * size * np.eye(len(covariates))
+    before = 1 / np.diagonal(np.linalg.inv(overall + ridge))
+    after = 1 / np.diagonal(np.linalg.inv(within + ridge))
+    freedom = size - len(covariates)
+    spent = ranges.max()
+    if freedom <= spent:
+        return np.zeros(len(covariates))
+    return np.asarray(1 - after / before * freedom / (freedom - spent))
+
+
+def _misfit_pvalue(problem: Problem, fit: LinearFit) -> float:
+    """The score test of a line against the line plus a level for each range of time."""
+    ranges = _ranges(problem)
+    design = problem.design(fit.baseline.space)
+    _, score, weight = problem.likelihood.terms(
+        fit.coefficients @ design, problem.events, problem.trials
+    )
+    mass = sum_by(ranges, weight)
+    filled = mass > 1e-9
+    overlap = np.array([sum_by(ranges, weight * column) for column in design])
+    overlap = overlap[:, filled] / np.sqrt(mass[filled])
+    residuals = sum_by(ranges, score)[filled] / np.sqrt(mass[filled])
+    inverse = np.linalg.pinv(gram(design, weight), hermitian=True)
+    covariance = np.eye(len(residuals)) - overlap.T @ inverse @ overlap
+    values, vectors = np.linalg.eigh(covariance)
+    free = values > 1e-6
+    if not free.any():
+        return 1.0
+    statistic = ((residuals @ vectors[:, free]) ** 2 / values[free]).sum()
+    return float(chdtrc(free.sum(), statistic))
+
+
+def _following(problem: Problem, shares: Floats, suspect: Booleans) -> str:
+    names = _checks.listing([problem.names[row] for row in np.flatnonzero(suspect)])
+    extent = "about" if suspect.sum() == 1 else "up to"
+    return (
+        f"The examination time explains {extent} {shares[suspect].max():.0%} of the"
+        f" variance of {names}"
+    )
+
+
+def step_cautions(
+    problem: Problem, slopes: Floats, variances: Floats, spline: BaselineFit
+) -> list[CurrentStatusWarning]:
+    """A step function overfits the rise with time, at such a covariate's expense."""
+    shares = time_shares(problem)
+    disagrees = (slopes - spline.slopes) ** 2 > _DISAGREEMENT**2 * variances
+    suspect = (shares > _FOLLOWS_CLOSELY) | (disagrees & (shares > _FOLLOWS))
+    if not suspect.any():
+        return []
+    return [
+        BaselineWarning(
+            f"{_following(problem, shares, suspect)}. The step baseline biases the"
+            " coefficient of such a covariate, so its p-value and interval are not"
+            " reliable. Use baseline='spline'."
+        )
+    ]
+
+
+def line_cautions(
+    problem: Problem, fit: LinearFit, law: str
+) -> list[CurrentStatusWarning]:
+    """A covariate that follows time takes up what a wrong baseline leaves."""
+    shares = time_shares(problem)
+    suspect = shares > _FOLLOWS
+    if not suspect.any() or _misfit_pvalue(problem, fit) >= _MISFIT_LEVEL:
+        return []
+    return [
+        BaselineWarning(
+            f"{_following(problem, shares, suspect)}, and the {law} baseline does not"
+            f" fit (p < {_MISFIT_LEVEL:g}). The coefficient of such a covariate takes"
+            " up the misfit, so its p-value and interval are not reliable. Use"
+            " baseline='spline'."
+        )
+    ]
