@@ -12,7 +12,7 @@ from .. import _checks
 from .._core.curves import first_crossing, nodes
 from .._core.links import LINKS
 from .._covariates.curves import predictor_limits
-from .._covariates.problem import BaselineFit, Problem
+from .._covariates.problem import UNDETERMINED, BaselineFit, Problem
 from .._inference.bands import least_width
 from .._inference.goodness import Points, plotting_starts, points
 from .._input.covariates import Covariates
@@ -28,9 +28,6 @@ from ..exceptions import (
 )
 from .common import Analysis, Prediction
 from .curve import NotAvailableError
-
-# A standardised slope with a standard error this large is not determined by the data.
-_UNDETERMINED = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -340,7 +337,7 @@ class RegressionAnalysis(Analysis):
         return True
 
     def _undetermined(self) -> Booleans:
-        return ~(self._fit.model_variances < _UNDETERMINED**2)
+        return ~(self._fit.model_variances < UNDETERMINED**2)
 
     def _cautions(self) -> list[CurrentStatusWarning]:
         found = list(self._fit.warnings)

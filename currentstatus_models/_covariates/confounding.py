@@ -8,7 +8,7 @@ from .._core.sample import sum_by
 from .._core.scoring import gram
 from .._typing import Booleans, Floats, Integers
 from ..exceptions import BaselineWarning, CurrentStatusWarning
-from .problem import BaselineFit, LinearFit, Problem
+from .problem import LinearFit, Problem
 
 _RANGES = 8
 # Shares of a covariate's variance that time explains.
@@ -85,7 +85,7 @@ def _following(problem: Problem, shares: Floats, suspect: Booleans) -> str:
 
 
 def step_cautions(
-    problem: Problem, slopes: Floats, variances: Floats, spline: BaselineFit
+    problem: Problem, slopes: Floats, variances: Floats, spline: LinearFit
 ) -> list[CurrentStatusWarning]:
     """A step function overfits the rise with time, at such a covariate's expense."""
     shares = time_shares(problem)

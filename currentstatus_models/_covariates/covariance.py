@@ -4,7 +4,10 @@ import numpy as np
 
 from .._core.scoring import gram
 from .._typing import Floats
-from .problem import RIDGE, LinearFit, Problem
+from .problem import RIDGE, UNDETERMINED, LinearFit, Problem
+
+# Candidates with no estimate of a slope are left out if they weigh less than this.
+_NEGLIGIBLE = 0.05
 
 
 def _inverse_root(information: Floats) -> Floats:
@@ -73,23 +76,35 @@ class Curvature:
         return np.asarray((root**2).sum(axis=1))
 
 
-def mixture_covariance(
-    problem: Problem, slopes: Floats, mixture: list[tuple[float, LinearFit]]
+def _errors_about(
+    problem: Problem, fit: LinearFit, slopes: Floats
 ) -> tuple[Floats, Floats]:
-    """The candidates' mean squared error about `slopes`, and its model variances.
-
-    It is centred on the reported slopes and not on the candidates' mean, as it must
-    cover the bias of the baseline that was chosen.
-    """
+    """One candidate's mean squared error about `slopes`, and its model variances."""
     count = len(slopes)
-    total = sum(weight for weight, _ in mixture)
-    covariance = np.zeros((count, count))
-    model_variances = np.zeros(count)
-    for weight, fit in mixture:
-        curvature = Curvature(problem, fit)
-        information = curvature.expected()
-        own = curvature.covariance(information)[:count, :count]
-        shift = fit.slopes - slopes
-        covariance += weight * (own + np.outer(shift, shift))
-        model_variances += weight * (curvature.model_variances(information) + shift**2)
-    return covariance / total, model_variances / total
+    curvature = Curvature(problem, fit)
+    information = curvature.expected()
+    shift = fit.slopes - slopes
+    own = curvature.covariance(information)[:count, :count]
+    model_variances = curvature.model_variances(information)
+    return own + np.outer(shift, shift), model_variances + shift**2
+
+
+def mixture_covariance(
+    problem: Problem, chosen: LinearFit, mixture: list[tuple[float, LinearFit]]
+) -> tuple[Floats, Floats]:
+    """The candidates' mean squared error about the chosen slopes; its model variances.
+
+    It is not centred on the candidates' mean, as it must cover the bias of the
+    baseline that was chosen.
+    """
+    errors = [_errors_about(problem, fit, chosen.slopes) for _, fit in mixture]
+    covariances = np.array([covariance for covariance, _ in errors])
+    variances = np.array([variance for _, variance in errors])
+    weights = np.array([weight for weight, _ in mixture])
+    runaway = (variances >= UNDETERMINED**2).any(axis=1)
+    if weights @ runaway < _NEGLIGIBLE * weights.sum():
+        weights[runaway] = 0
+    weights /= weights.sum()
+    # What the chosen baseline leaves undetermined, no other can determine.
+    own = _errors_about(problem, chosen, chosen.slopes)[1]
+    return np.tensordot(weights, covariances, 1), np.maximum(weights @ variances, own)

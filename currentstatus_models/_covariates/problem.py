@@ -15,6 +15,8 @@ from ..exceptions import CurrentStatusWarning, DataError
 
 # Keeps a baseline finite where the first subjects all lack the event.
 RIDGE = 1e-9
+# A standardised slope with a standard error this large is not determined by the data.
+UNDETERMINED = 20.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Spline and parametric baselines."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
@@ -14,6 +15,7 @@ from .._typing import Floats
 from ..exceptions import NoMaximumWarning
 from .confounding import line_cautions
 from .covariance import Curvature, from_information, mixture_covariance
+from .imperfect import climb, jump_cautions
 from .problem import (
     RIDGE,
     BaselineFit,
@@ -80,6 +82,17 @@ def _fit(
     )
 
 
+def _final_fit(
+    problem: Problem, space: SplineSpace, start: Floats, tolerance: float
+) -> LinearFit:
+    """The fit that is reported, taken further where Fisher scoring does not end."""
+    fit = _fit(problem, space, start, tolerance)
+    if fit.converged:
+        return fit
+    coefficients, converged = climb(problem, fit)
+    return replace(_fit(problem, space, coefficients, np.inf), converged=converged)
+
+
 def _refine(problem: Problem, fit: LinearFit) -> LinearFit:
     return _fit(problem, fit.baseline.space, fit.coefficients, _MIXTURE_TOLERANCE)
 
@@ -92,7 +105,17 @@ def _errors(problem: Problem, kind: str) -> str:
     )
 
 
-def spline_baseline(problem: Problem) -> BaselineFit:
+@dataclass(frozen=True, eq=False)
+class SplineChoice:
+    """The chosen spline, and the weighted candidates that the data do not rule out."""
+
+    chosen: LinearFit
+    label: str
+    table: dict[str, list[Any]]
+    mixture: list[tuple[float, LinearFit]]
+
+
+def choose_spline(problem: Problem) -> SplineChoice:
     """Choose a monotone spline, in time or in log time, by a penalised deviance."""
     fits: list[LinearFit] = []
     descriptions = []
@@ -118,7 +141,7 @@ def spline_baseline(problem: Problem) -> BaselineFit:
         "the baseline, a function of time",
     )
     start = _start(problem, space, fits[best])
-    chosen = fits[best] = _fit(problem, space, start, 1e-11)
+    chosen = fits[best] = _final_fit(problem, space, start, 1e-11)
     deviances[best] = -2 * chosen.log_likelihood
     table = criterion_columns(
         descriptions, dimensions.tolist(), deviances, _DIMENSION_COST * dimensions
@@ -129,8 +152,15 @@ def spline_baseline(problem: Problem) -> BaselineFit:
         for weight, fit in zip(weights, fits, strict=True)
         if weight > 0.005
     ]
-    refined = [(weight, _refine(problem, fit)) for weight, fit in mixture]
-    covariance, model_variances = mixture_covariance(problem, chosen.slopes, refined)
+    return SplineChoice(chosen, table["label"][best], table, mixture)
+
+
+def spline_baseline(problem: Problem) -> BaselineFit:
+    """The chosen spline's coefficients, with errors that allow for the choice."""
+    choice = choose_spline(problem)
+    chosen = choice.chosen
+    refined = [(weight, _refine(problem, fit)) for weight, fit in choice.mixture]
+    covariance, model_variances = mixture_covariance(problem, chosen, refined)
     return BaselineFit(
         baseline=chosen.baseline,
         slopes=chosen.slopes,
@@ -138,10 +168,11 @@ def spline_baseline(problem: Problem) -> BaselineFit:
         model_variances=model_variances,
         log_likelihood=chosen.log_likelihood,
         converged=chosen.converged,
-        table=table,
-        description=f"monotone spline ({table['label'][best]})",
+        table=choice.table,
+        description=f"monotone spline ({choice.label})",
         errors=_errors(problem, "expected"),
-        mixture=mixture,
+        mixture=choice.mixture,
+        warnings=jump_cautions(problem, chosen),
     )
 
 
@@ -160,7 +191,7 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
         space.design(problem.times[kept]),
         "the baseline, a line in log time",
     )
-    fit = _fit(problem, space, _start(problem, space, None), 1e-13)
+    fit = _final_fit(problem, space, _start(problem, space, None), 1e-13)
     if fit.baseline.coefficients[1] <= 0:
         cautions += (
             NoMaximumWarning(
@@ -191,5 +222,9 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
         errors=_errors(problem, kind),
         mixture=[(1.0, fit)],
         parametric=True,
-        warnings=[*cautions, *line_cautions(problem, fit, law)],
+        warnings=[
+            *cautions,
+            *jump_cautions(problem, fit),
+            *line_cautions(problem, fit, law),
+        ],
     )

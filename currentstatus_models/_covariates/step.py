@@ -12,7 +12,7 @@ from .._typing import Floats
 from ..exceptions import EstimationError, OptionError
 from .confounding import step_cautions
 from .problem import BaselineFit, Problem
-from .smooth import spline_baseline
+from .smooth import choose_spline
 
 _ITERATIONS = 200
 
@@ -169,7 +169,8 @@ def step_baseline(problem: Problem) -> BaselineFit:
         trials=problem.trials[kept],
         covariates=problem.covariates[:, kept],
     )
-    pilot = spline_baseline(problem)
+    choice = choose_spline(problem)
+    pilot = choice.chosen
     levels = np.maximum.accumulate(
         np.clip(pilot.baseline(sample.times[first:stop]), -8, 3)
     )
@@ -195,6 +196,6 @@ def step_baseline(problem: Problem) -> BaselineFit:
         ),
         description=f"step function with {len(jumps)} jumps",
         errors="the profile likelihood",
-        mixture=pilot.mixture,
+        mixture=choice.mixture,
         warnings=cautions,
     )

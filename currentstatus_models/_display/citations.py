@@ -21,14 +21,18 @@ REFERENCES = {
         "Huang, J. (1996). Efficient estimation for the proportional hazards model with"
         " interval censoring. Annals of Statistics 24, 540-568."
     ),
+    "huang_odds": (
+        "Huang, J. (1995). Maximum likelihood estimation for proportional odds"
+        " regression model with current status data. In Analysis of Censored Data, IMS"
+        " Lecture Notes - Monograph Series 27."
+    ),
     "rao": (
         "Rao, J. N. K. and Wu, C. F. J. (1988). Resampling inference with complex"
         " survey data. Journal of the American Statistical Association 83, 231-241."
     ),
-    "rossini": (
-        "Rossini, A. J. and Tsiatis, A. A. (1996). A semiparametric proportional odds"
-        " regression model for the analysis of current status data. Journal of the"
-        " American Statistical Association 91, 713-721."
+    "rao_yue": (
+        "Rao, J. N. K., Wu, C. F. J. and Yue, K. (1992). Some recent work on resampling"
+        " methods for complex surveys. Survey Methodology 18, 209-217."
     ),
     "smle": (
         "Groeneboom, P., Jongbloed, G. and Witte, B. I. (2010). Maximum smoothed"

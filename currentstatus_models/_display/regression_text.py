@@ -16,9 +16,72 @@ from .tables import (
 )
 
 _MODELS = {
-    "cloglog": ("proportional hazards", "hazard ratio", "huang", "Huang 1996"),
-    "logit": ("proportional odds", "odds ratio", "rossini", "Rossini and Tsiatis 1996"),
+    "cloglog": ("proportional hazards", "hazard ratio"),
+    "logit": ("proportional odds", "odds ratio"),
 }
+# These papers treat the estimator with a step baseline, and no other.
+_STEP_SOURCES = {
+    "cloglog": ("huang", "Huang 1996"),
+    "logit": ("huang_odds", "Huang 1995"),
+}
+
+
+def _has_choice(result: RegressionAnalysis) -> bool:
+    return len(result._fit.table["label"]) > 1
+
+
+def _fit_sentences(result: RegressionAnalysis) -> str:
+    fit = result._fit
+    link = result._regression.problem.likelihood.link
+    survey = result._data.survey
+    if result.baseline == "step":
+        how = f"semiparametric maximum likelihood ({_STEP_SOURCES[link][1]})"
+    elif survey is None:
+        how = "maximum likelihood"
+    elif result._data.reading.weighted:
+        how = "maximising a pseudo-likelihood weighted by the survey weights"
+    else:
+        how = "maximising a pseudo-likelihood that treats subjects as independent"
+    baseline = fit.description
+    if fit.parametric:
+        baseline += " distribution"
+    if _has_choice(result):
+        count = len(fit.table["label"])
+        baseline += f", chosen among {count} candidates by a penalised deviance"
+    text = f"We fitted a {_MODELS[link][0]} model by {how}."
+    text += f" The baseline was a {baseline}."
+    left_out = result._regression.problem.times <= 0
+    if fit.parametric and left_out.any():
+        text += " Subjects examined at or before time 0 were left out of the fit."
+    if not fit.converged:
+        text += " The iterations did not converge."
+    return text
+
+
+def _error_sentences(result: RegressionAnalysis, alpha: float) -> str:
+    survey = result._data.survey
+    source = result._fit.errors
+    if survey is not None:
+        units = "subjects" if survey.clusters is None else "clusters"
+        source += f", with {units} as the sampling units"
+        if survey.stratum_count > 1:
+            source += " within strata"
+    text = f"Standard errors came from {source}."
+    if _has_choice(result):
+        text += (
+            " To allow for the choice of baseline, each candidate's variance was added"
+            " to the squared distance of its coefficient from the reported one, and"
+            " these were averaged with weights that fall with a penalised deviance."
+        )
+    law = "the normal distribution"
+    if survey is not None:
+        freedom = survey.degrees_of_freedom
+        degrees = "degree" if freedom == 1 else "degrees"
+        law = f"Student's t distribution on {freedom:,} {degrees} of freedom"
+    return (
+        f"{text} Tests and {content.level(alpha)} confidence intervals for the"
+        f" coefficients used Wald statistics and {law}."
+    )
 
 
 def _prediction_tables(result: RegressionAnalysis, alpha: float) -> list[Table]:
@@ -44,7 +107,8 @@ def regression_content(
     result: RegressionAnalysis, alpha: float, *, full: bool
 ) -> Content:
     data, fit = result._data, result._fit
-    model, ratio, citation, cited = _MODELS[result._regression.problem.likelihood.link]
+    link = result._regression.problem.likelihood.link
+    model, ratio = _MODELS[link]
     with np.errstate(over="ignore"):
         ratios = np.exp(np.column_stack([result.params, result.conf_int(alpha)]))
     rows = [
@@ -81,9 +145,11 @@ def regression_content(
             f"{name} {content.number(value)}"
             for name, value in result.baseline_params.items()
         )
-    if len(fit.table["label"]) > 1:
+    errors = f"from {fit.errors}"
+    if _has_choice(result):
         tables.append(candidate_table(result.criterion_table, None if full else 5))
-    chosen = ", chosen by a penalised deviance" if len(fit.table["label"]) > 1 else ""
+        errors += ", allowing for the choice of baseline"
+    citations = [_STEP_SOURCES[link][0]] if result.baseline == "step" else []
     opening = data_sentences(data, data.nobs, data.nevents, " given the covariates")
     return Content(
         title=f"Current status regression: {model}",
@@ -91,21 +157,15 @@ def regression_content(
             **data_facts(data),
             "Baseline": baseline,
             "Log-likelihood": content.fixed(result.llf, 3),
-            "Standard errors": f"from {fit.errors}",
+            "Standard errors": errors,
         },
         tables=tables,
         cautions=[str(caution) for caution in (*data.cautions, *result._cautions())],
         notes=[
             f"The intervals are for the {ratio}. A ratio above 1 means earlier events."
         ],
-        methods=(
-            f"{opening}"
-            f" We fitted a {model} model ({cited}) by maximum likelihood. The baseline"
-            f" was a {fit.description}{' distribution' * fit.parametric}{chosen}."
-            f" Standard errors came from {fit.errors}, and {content.level(alpha)}"
-            " confidence intervals are Wald intervals."
-        ),
-        citations=[citation],
+        methods=f"{opening} {_fit_sentences(result)} {_error_sentences(result, alpha)}",
+        citations=citations,
         settings={
             "Call": f"fit(baseline={result.baseline!r})",
             "Seed": "none; the fit draws no random numbers",

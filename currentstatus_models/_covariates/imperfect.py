@@ -1,0 +1,88 @@
+"""The likelihood under an imperfect test, which is bounded and not concave."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .._typing import Floats
+from ..exceptions import CurrentStatusWarning, NoMaximumWarning
+from .problem import RIDGE, LinearFit, Problem
+
+_ANGLES = np.linspace(0, np.pi, 49)
+# Where a jump along the fit falls this far short, no other direction makes that up.
+_HOPELESS = 25.0
+
+
+def climb(problem: Problem, fit: LinearFit) -> tuple[Floats, bool]:
+    """Go on from a fit by quasi-Newton steps, and say whether they reach a maximum.
+
+    Fisher scoring can circle a maximum for ever, when the observed information is
+    over twice the expected.
+    """
+    design = problem.design(fit.baseline.space)
+    free = len(fit.slopes) + 1
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        heights, score, _ = problem.likelihood.exact_terms(
+            point @ design, problem.events, problem.trials
+        )
+        return RIDGE * point @ point / 2 - heights.sum(), RIDGE * point - design @ score
+
+    found = minimize(
+        loss,
+        fit.coefficients,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(None, None)] * free + [(0, None)] * (len(design) - free),
+        options={"ftol": 1e-15, "gtol": 1e-9, "maxiter": 300},
+    )
+    held = (found.x == 0) & (found.jac > 0)
+    held[:free] = False
+    steepest = np.abs(found.jac[~held]).max()
+    return found.x, bool(steepest < 1e-6 * np.sqrt(problem.trials.sum()))
+
+
+def _best_jump(problem: Problem, order_by: Floats) -> float:
+    """The highest log-likelihood of an F that jumps from 0 to 1 along `order_by`."""
+    assay = problem.likelihood.assay
+    misses = problem.trials - problem.events
+
+    def heights(chance: float) -> Floats:
+        logs = np.log(np.maximum([chance, 1 - chance], 1e-300))
+        return np.asarray(problem.events * logs[0] + misses * logs[1])
+
+    before = heights(1 - assay.specificity)
+    after = heights(assay.sensitivity)
+    order = np.argsort(order_by)
+    gains = np.cumsum((before - after)[order])
+    # Tied rows stay on the same side of the jump.
+    cuts = np.diff(order_by[order], append=np.inf) > 1e-9
+    return float(after.sum() + gains[cuts].max(initial=0))
+
+
+def jump_cautions(problem: Problem, fit: LinearFit) -> list[CurrentStatusWarning]:
+    """Warn if infinite coefficients, with every misfit a test error, do better.
+
+    The search turns from time towards each covariate, and towards their fitted sum.
+    """
+    if problem.likelihood.assay.perfect:
+        return []
+    effect = fit.slopes @ problem.covariates
+    highest = _best_jump(problem, effect + fit.baseline(problem.times))
+    if highest < fit.log_likelihood - _HOPELESS:
+        return []
+    position = fit.baseline.space.axis(problem.times)
+    position = position / position[problem.trials > 0].std()
+    for direction in (*problem.covariates, effect / max(effect.std(), 1e-300)):
+        for angle in _ANGLES:
+            order_by = np.cos(angle) * direction + np.sin(angle) * position
+            highest = max(highest, _best_jump(problem, order_by))
+    if highest < fit.log_likelihood + 1e-3:
+        return []
+    return [
+        NoMaximumWarning(
+            "The estimates are only a local maximum. The likelihood is higher with"
+            " infinite coefficients, where F is 0 or 1 for every subject and the other"
+            " results are test errors. The data are too few for this test, so the"
+            " intervals and p-values are not reliable."
+        )
+    ]
