@@ -26,11 +26,15 @@ def _ranges(problem: Problem) -> Integers:
     return np.repeat(np.arange(len(starts)), sizes)[problem.position]
 
 
-def _within(design: Floats, weight: Floats, ranges: Integers) -> tuple[Floats, Floats]:
-    """The weighted cross-product about each range's means, and those means."""
-    totals = np.array([sum_by(ranges, weight * column) for column in design])
+def _range_totals(design: Floats, weight: Floats, ranges: Integers) -> Floats:
+    return np.array([sum_by(ranges, weight * column) for column in design])
+
+
+def _within(design: Floats, weight: Floats, ranges: Integers) -> Floats:
+    """The weighted cross-product about each range's means."""
+    totals = _range_totals(design, weight, ranges)
     means = totals / np.maximum(sum_by(ranges, weight), 1e-300)
-    return gram(design, weight) - means @ totals.T, means
+    return np.asarray(gram(design, weight) - means @ totals.T)
 
 
 def time_shares(problem: Problem) -> Floats:
@@ -41,8 +45,8 @@ def time_shares(problem: Problem) -> Floats:
     covariates, trials = problem.covariates, problem.trials
     size = trials.sum()
     ranges = _ranges(problem)
-    overall = _within(covariates, trials, np.zeros_like(ranges))[0]
-    within = _within(covariates, trials, ranges)[0]
+    overall = _within(covariates, trials, np.zeros_like(ranges))
+    within = _within(covariates, trials, ranges)
     ridge = 1e-9 * size * np.eye(len(covariates))
     before = 1 / np.diagonal(np.linalg.inv(overall + ridge))
     after = 1 / np.diagonal(np.linalg.inv(within + ridge))
@@ -53,26 +57,26 @@ def time_shares(problem: Problem) -> Floats:
     return np.asarray(1 - after / before * freedom / (freedom - spent))
 
 
-def _misfit_pvalue(problem: Problem, fit: LinearFit) -> float:
-    """The score test of a line against the line plus a level for each range of time."""
+def _misfit_pvalues(problem: Problem, fit: LinearFit) -> Floats:
+    """For each slope, the score test for the misfit in time that would bias it most."""
     ranges = _ranges(problem)
     design = problem.design(fit.baseline.space)
     _, score, weight = problem.likelihood.terms(
         fit.coefficients @ design, problem.events, problem.trials
     )
-    mass = sum_by(ranges, weight)
-    filled = mass > 1e-9
-    overlap = np.array([sum_by(ranges, weight * column) for column in design])
-    overlap = overlap[:, filled] / np.sqrt(mass[filled])
-    residuals = sum_by(ranges, score)[filled] / np.sqrt(mass[filled])
+    mass = np.maximum(sum_by(ranges, weight), 1e-9)
+    overlap = _range_totals(design, weight, ranges)
     inverse = np.linalg.pinv(gram(design, weight), hermitian=True)
-    covariance = np.eye(len(residuals)) - overlap.T @ inverse @ overlap
-    values, vectors = np.linalg.eigh(covariance)
-    free = values > 1e-6
-    if not free.any():
-        return 1.0
-    statistic = ((residuals @ vectors[:, free]) ** 2 / values[free]).sum()
-    return float(chdtrc(free.sum(), statistic))
+    # How far a unit of misfit in each range moves each coefficient.
+    bias = inverse @ overlap
+    misfits = bias[: len(fit.slopes)] / mass
+    residuals = sum_by(ranges, score) - (design @ score) @ bias
+    covariance = np.diag(mass) - overlap.T @ bias
+    variances = (misfits @ covariance * misfits).sum(axis=1)
+    # With two times a line fits exactly, and nothing is left to test.
+    testable = variances > 1e-6 * (misfits**2 @ mass)
+    statistics = (misfits @ residuals) ** 2 / np.where(testable, variances, np.inf)
+    return np.asarray(chdtrc(1, statistics))
 
 
 def _following(problem: Problem, shares: Floats, suspect: Booleans) -> str:
@@ -108,7 +112,9 @@ def line_cautions(
     """A covariate that follows time takes up what a wrong baseline leaves."""
     shares = time_shares(problem)
     suspect = shares > _FOLLOWS
-    if not suspect.any() or _misfit_pvalue(problem, fit) >= _MISFIT_LEVEL:
+    if suspect.any():
+        suspect &= _misfit_pvalues(problem, fit) < _MISFIT_LEVEL
+    if not suspect.any():
         return []
     return [
         BaselineWarning(

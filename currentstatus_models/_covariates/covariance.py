@@ -8,6 +8,9 @@ from .problem import RIDGE, UNDETERMINED, LinearFit, Problem
 
 # Candidates with no estimate of a slope are left out if they weigh less than this.
 _NEGLIGIBLE = 0.05
+# A covariate that mimics the rise of F hides the misfit of a stiff baseline, which
+# then gets too much weight. Counted once, the shifts leave a size of up to 0.10.
+_SHIFT_FACTOR = 2.0
 
 
 def _inverse_root(information: Floats) -> Floats:
@@ -32,13 +35,13 @@ def from_information(
 
 
 class Curvature:
-    """The information at one fit, leaving out the rises that are held at 0."""
+    """The information at one fit; `hold` takes the rises that are 0 as known."""
 
-    def __init__(self, problem: Problem, fit: LinearFit) -> None:
+    def __init__(self, problem: Problem, fit: LinearFit, *, hold: bool) -> None:
         self._problem = problem
         self._count = len(fit.slopes)
         coefficients = fit.coefficients
-        self._kept = coefficients != 0
+        self._kept = (coefficients != 0) | (not hold)
         self._kept[: self._count + 1] = True
         self._design = problem.design(fit.baseline.space)[self._kept]
         self._coefficients = coefficients[self._kept]
@@ -79,11 +82,12 @@ class Curvature:
 def _errors_about(
     problem: Problem, fit: LinearFit, slopes: Floats
 ) -> tuple[Floats, Floats]:
-    """One candidate's mean squared error about `slopes`, and its model variances."""
+    """One candidate's covariance and model variances, with its shift from `slopes`."""
     count = len(slopes)
-    curvature = Curvature(problem, fit)
+    # Which rises are 0 is one more choice that the data made.
+    curvature = Curvature(problem, fit, hold=False)
     information = curvature.expected()
-    shift = fit.slopes - slopes
+    shift = np.sqrt(_SHIFT_FACTOR) * (fit.slopes - slopes)
     own = curvature.covariance(information)[:count, :count]
     model_variances = curvature.model_variances(information)
     return own + np.outer(shift, shift), model_variances + shift**2
@@ -92,10 +96,10 @@ def _errors_about(
 def mixture_covariance(
     problem: Problem, chosen: LinearFit, mixture: list[tuple[float, LinearFit]]
 ) -> tuple[Floats, Floats]:
-    """The candidates' mean squared error about the chosen slopes; its model variances.
+    """The covariance that allows for the choice of baseline, and model variances.
 
-    It is not centred on the candidates' mean, as it must cover the bias of the
-    baseline that was chosen.
+    Shifts are taken from the chosen slopes and not from the candidates' mean, as they
+    must cover the bias of the baseline that was chosen.
     """
     errors = [_errors_about(problem, fit, chosen.slopes) for _, fit in mixture]
     covariances = np.array([covariance for covariance, _ in errors])

@@ -1,44 +1,14 @@
-"""The likelihood under an imperfect test, which is bounded and not concave."""
+"""Local maxima under an imperfect test, whose likelihood is bounded below."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from .._typing import Floats
 from ..exceptions import CurrentStatusWarning, NoMaximumWarning
-from .problem import RIDGE, LinearFit, Problem
+from .problem import LinearFit, Problem
 
 _ANGLES = np.linspace(0, np.pi, 49)
 # Where a jump along the fit falls this far short, no other direction makes that up.
 _HOPELESS = 25.0
-
-
-def climb(problem: Problem, fit: LinearFit) -> tuple[Floats, bool]:
-    """Go on from a fit by quasi-Newton steps, and say whether they reach a maximum.
-
-    Fisher scoring can circle a maximum for ever, when the observed information is
-    over twice the expected.
-    """
-    design = problem.design(fit.baseline.space)
-    free = len(fit.slopes) + 1
-
-    def loss(point: Floats) -> tuple[float, Floats]:
-        heights, score, _ = problem.likelihood.exact_terms(
-            point @ design, problem.events, problem.trials
-        )
-        return RIDGE * point @ point / 2 - heights.sum(), RIDGE * point - design @ score
-
-    found = minimize(
-        loss,
-        fit.coefficients,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(None, None)] * free + [(0, None)] * (len(design) - free),
-        options={"ftol": 1e-15, "gtol": 1e-9, "maxiter": 300},
-    )
-    held = (found.x == 0) & (found.jac > 0)
-    held[:free] = False
-    steepest = np.abs(found.jac[~held]).max()
-    return found.x, bool(steepest < 1e-6 * np.sqrt(problem.trials.sum()))
 
 
 def _best_jump(problem: Problem, order_by: Floats) -> float:

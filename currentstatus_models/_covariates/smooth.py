@@ -15,7 +15,7 @@ from .._typing import Floats
 from ..exceptions import NoMaximumWarning
 from .confounding import line_cautions
 from .covariance import Curvature, from_information, mixture_covariance
-from .imperfect import climb, jump_cautions
+from .imperfect import jump_cautions
 from .problem import (
     RIDGE,
     BaselineFit,
@@ -52,7 +52,12 @@ def _start(problem: Problem, space: SplineSpace, previous: LinearFit | None) -> 
 
 
 def _fit(
-    problem: Problem, space: SplineSpace, start: Floats, tolerance: float
+    problem: Problem,
+    space: SplineSpace,
+    start: Floats,
+    tolerance: float,
+    *,
+    observed: bool = False,
 ) -> LinearFit:
     count = len(problem.names)
     design = problem.design(space)
@@ -66,6 +71,7 @@ def _fit(
         free=count + 1,
         tolerance=tolerance,
         iterations=200,
+        observed=observed,
     )
     coefficients = found.coefficients[0]
     prior = np.append(
@@ -89,8 +95,28 @@ def _final_fit(
     fit = _fit(problem, space, start, tolerance)
     if fit.converged:
         return fit
-    coefficients, converged = climb(problem, fit)
-    return replace(_fit(problem, space, coefficients, np.inf), converged=converged)
+    # It circles a maximum whose observed information is over twice the expected.
+    further = _fit(problem, space, fit.coefficients, tolerance, observed=True)
+    # No step is taken here; the intervals of curves need the expected information.
+    settled = _fit(problem, space, further.coefficients, np.inf)
+    return replace(settled, converged=further.converged)
+
+
+def _next_candidate(
+    problem: Problem, space: SplineSpace, earlier: list[LinearFit]
+) -> LinearFit:
+    """Fit from the last candidate, and again from a flat baseline if that does badly.
+
+    A rich spline can run off at its ends, and is then a hopeless start for the next.
+    """
+    flat = _start(problem, space, None)
+    if not earlier:
+        return _fit(problem, space, flat, _SEARCH_TOLERANCE)
+    fit = _fit(problem, space, _start(problem, space, earlier[-1]), _SEARCH_TOLERANCE)
+    if fit.converged and fit.log_likelihood > earlier[0].log_likelihood - 1:
+        return fit
+    again = _fit(problem, space, flat, _SEARCH_TOLERANCE)
+    return again if again.log_likelihood > fit.log_likelihood + 1 else fit
 
 
 def _refine(problem: Problem, fit: LinearFit) -> LinearFit:
@@ -124,9 +150,7 @@ def choose_spline(problem: Problem) -> SplineChoice:
         ("log time", Axis.logarithmic(problem.sample)),
     ]:
         for space in spline_spaces(problem.sample, axis, _MOST_KNOTS):
-            previous = fits[-1] if fits else None
-            start = _start(problem, space, previous)
-            fits.append(_fit(problem, space, start, _SEARCH_TOLERANCE))
+            fits.append(_next_candidate(problem, space, fits))
             descriptions.append(
                 {"axis": name, "degree": space.degree, "knots": len(space.knots)}
             )
@@ -199,7 +223,7 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
                 " rise with time. The coefficients are those under a flat baseline."
             ),
         )
-    curvature = Curvature(problem, fit)
+    curvature = Curvature(problem, fit, hold=True)
     information = curvature.observed()
     kind = "observed"
     # An imperfect test's likelihood is not concave, so away from a maximum the

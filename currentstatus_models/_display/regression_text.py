@@ -5,7 +5,7 @@ import numpy as np
 from .._analysis.regression import RegressionAnalysis
 from . import content
 from .content import Content, Table
-from .data_text import data_facts, data_sentences
+from .data_text import data_facts, data_sentences, sampled_units
 from .tables import (
     candidate_table,
     cdf_table,
@@ -62,16 +62,13 @@ def _error_sentences(result: RegressionAnalysis, alpha: float) -> str:
     survey = result._data.survey
     source = result._fit.errors
     if survey is not None:
-        units = "subjects" if survey.clusters is None else "clusters"
-        source += f", with {units} as the sampling units"
-        if survey.stratum_count > 1:
-            source += " within strata"
+        source += f", taking {sampled_units(survey)} as the sampling units"
     text = f"Standard errors came from {source}."
     if _has_choice(result):
         text += (
             " To allow for the choice of baseline, each candidate's variance was added"
-            " to the squared distance of its coefficient from the reported one, and"
-            " these were averaged with weights that fall with a penalised deviance."
+            " to twice the squared distance of its coefficient from the reported one,"
+            " and these were averaged with weights that fall with a penalised deviance."
         )
     law = "the normal distribution"
     if survey is not None:
