@@ -6,6 +6,7 @@ from helpers import assert_band, quiet
 from numpy.testing import assert_allclose
 
 from currentstatus_models import (
+    BaselineWarning,
     ConvergenceWarning,
     CurrentStatusRegression,
     DataError,
@@ -32,7 +33,9 @@ def regression(data, formula="tumor ~ dose + C(sex)", **options):
 @pytest.mark.parametrize(("model", "sign"), [("ph", 1), ("po", -1)])
 def test_step_baseline_equals_icenreg(mice, reference, model, sign):
     expected = reference("icsp_mice").query("model == @model and B == 1").iloc[0]
-    result = regression(mice, "tumor ~ grp", model=model).fit("step")
+    # The germ-free mice were examined later.
+    with pytest.warns(BaselineWarning):
+        result = regression(mice, "tumor ~ grp", model=model).fit("step")
     assert result.params["grp[T.ge]"] == pytest.approx(
         sign * expected["coef"], abs=1e-4
     )
@@ -60,12 +63,10 @@ def test_smooth_baselines_equal_a_glm(study, model):
     assert np.all(spline._fit.baseline.coefficients[1:] > 0)
     covariates = np.column_stack([study["sex"] == "male", study["dose"]])
     glm = sm.GLM(study["tumor"], np.hstack([covariates, basis]), family).fit(tol=1e-12)
-    assert_allclose(
-        [spline.params, spline.bse, spline.pvalues],
-        [glm.params[:2], glm.bse[:2], glm.pvalues[:2]],
-        atol=1e-5,
-    )
-    assert_allclose(spline.conf_int(0.1), glm.conf_int(0.1)[:2], atol=1e-5)
+    assert_allclose(spline.params, glm.params[:2], atol=1e-5)
+    # The GLM's errors take the baseline as given.
+    assert np.all(spline.bse.to_numpy() > glm.bse[:2].to_numpy())
+    assert_allclose(spline.bse, glm.bse[:2], rtol=0.15)
     assert_allclose(spline.fittedvalues, glm.fittedvalues, atol=1e-5)
     assert spline.llf == pytest.approx(glm.llf)
 
@@ -74,6 +75,8 @@ def test_smooth_baselines_equal_a_glm(study, model):
         "tumor ~ dose + C(sex) + np.log(day)", study, family=family
     ).fit(method="newton")
     assert_allclose(parametric.cov_params(), glm.cov_params().iloc[1:3, 1:3], atol=1e-6)
+    assert_allclose(parametric.pvalues, glm.pvalues[1:3], atol=1e-5)
+    assert_allclose(parametric.conf_int(0.1), glm.conf_int(0.1)[1:3], atol=1e-5)
     columns = ["mean", "mean_ci_lower", "mean_ci_upper"]
     assert_allclose(
         parametric.get_prediction(study[:9]).summary_frame()[columns],
@@ -257,11 +260,10 @@ def test_survey_errors_are_the_cluster_sandwich(study, baseline):
     basis = result._fit.baseline.space.design(study["day"].to_numpy(dtype=float)).T
     design = np.column_stack([study["sex"] == "male", study["dose"], basis])
     glm = sm.GLM(study["tumor"], design, sm.families.Binomial()).fit(cov_type="HC0")
-    assert_allclose(
-        [result.params, result.bse],
-        [glm.params[:2], glm.bse[:2] * np.sqrt(400 / 399)],
-        rtol=1e-4,
-    )
+    assert_allclose(result.params, glm.params[:2], rtol=1e-4)
+    # The spline's errors average the sandwiches of all its candidates.
+    tolerance = 0.03 if baseline == "spline" else 1e-4
+    assert_allclose(result.bse, glm.bse[:2] * np.sqrt(400 / 399), rtol=tolerance)
 
 
 def test_an_imperfect_test_does_not_dilute_the_effect():

@@ -374,4 +374,4 @@ class RegressionAnalysis(Analysis):
         # A sandwich shrinks under separation, and would make such a slope look exact.
         shortfall = np.maximum(self._fit.model_variances - np.diagonal(covariance), 0)
         hidden = np.where(self._undetermined(), shortfall, 0)
-        return (covariance + np.diag(hidden)) / np.outer(spread, spread)
+        return np.asarray((covariance + np.diag(hidden)) / np.outer(spread, spread))
