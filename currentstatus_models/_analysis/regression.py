@@ -12,7 +12,7 @@ from .. import _checks
 from .._core.curves import first_crossing, nodes
 from .._core.links import LINKS
 from .._covariates.curves import predictor_limits
-from .._covariates.problem import BaselineFit, Problem
+from .._covariates.problem import UNDETERMINED, BaselineFit, Problem
 from .._inference.bands import least_width
 from .._inference.goodness import Points, plotting_starts, points
 from .._input.covariates import Covariates
@@ -28,9 +28,6 @@ from ..exceptions import (
 )
 from .common import Analysis, Prediction
 from .curve import NotAvailableError
-
-# A standardised slope with a standard error this large is not determined by the data.
-_UNDETERMINED = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -339,20 +336,21 @@ class RegressionAnalysis(Analysis):
             return False
         return True
 
+    def _undetermined(self) -> Booleans:
+        return ~(self._fit.model_variances < UNDETERMINED**2)
+
     def _cautions(self) -> list[CurrentStatusWarning]:
-        found, names = list(self._fit.warnings), self._regression.problem.names
-        loose = [
-            name
-            for name, variance in zip(names, self._fit.model_variances, strict=True)
-            if not variance < _UNDETERMINED**2
-        ]
+        found = list(self._fit.warnings)
+        names = self._regression.problem.names
+        loose = [names[row] for row in np.flatnonzero(self._undetermined())]
         if loose:
             found.append(
                 SeparationWarning(
                     f"The data do not determine the effect of {_checks.listing(loose)}:"
                     " it separates the subjects with the event from the rest, or is"
-                    " nearly collinear. Its estimate, interval and p-value mean"
-                    " nothing. Merge rare levels or remove it."
+                    " nearly collinear with other covariates or with the baseline. Its"
+                    " estimate, interval and p-value mean nothing. Merge rare levels"
+                    " or remove it."
                 )
             )
         if not self.converged:
@@ -372,4 +370,8 @@ class RegressionAnalysis(Analysis):
 
     def _covariance(self) -> Floats:
         spread = self._regression.spread
-        return self._fit.covariance / np.outer(spread, spread)
+        covariance = self._fit.covariance
+        # A sandwich shrinks under separation, and would make such a slope look exact.
+        shortfall = np.maximum(self._fit.model_variances - np.diagonal(covariance), 0)
+        hidden = np.where(self._undetermined(), shortfall, 0)
+        return np.asarray((covariance + np.diag(hidden)) / np.outer(spread, spread))

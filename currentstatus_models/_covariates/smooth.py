@@ -1,18 +1,23 @@
 """Spline and parametric baselines."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
 from .._core.links import LINKS
-from .._core.scoring import gram, maximise
+from .._core.scoring import maximise
 from .._core.splines import Axis, SplineSpace, spline_spaces
 from .._estimators.base import criterion_columns
 from .._estimators.parametric import positive_times
 from .._typing import Floats
 from ..exceptions import NoMaximumWarning
+from .confounding import line_cautions
+from .covariance import Curvature, from_information, mixture_covariance
+from .imperfect import jump_cautions
 from .problem import (
+    RIDGE,
     BaselineFit,
     LinearFit,
     Problem,
@@ -22,100 +27,100 @@ from .problem import (
 
 _DIMENSION_COST = 3.0
 _MOST_KNOTS = 11
-# Keeps a baseline finite where the first subjects all lack the event.
-_RIDGE = 1e-9
+# A fit's slopes are within the root of its tolerance, in standard errors, of the
+# maximum. That is 0.3 for the search, and 0.03 for the slopes that enter the errors.
+_SEARCH_TOLERANCE = 0.1
+_MIXTURE_TOLERANCE = 1e-3
 # For intervals of curves only: the precision of a vague prior on each rise, as Wald
 # limits mean nothing where the likelihood is flat.
 _RISE_PRECISION = 0.05
 LAWS = {"cloglog": "Weibull", "logit": "log-logistic"}
 
 
-def _design(problem: Problem, space: SplineSpace) -> Floats:
-    return np.vstack([problem.covariates, space.design(problem.times)])
+def _start(problem: Problem, space: SplineSpace, previous: LinearFit | None) -> Floats:
+    """Coefficients that follow the `previous` fit, or else a flat baseline."""
+    if previous is not None:
+        rises = np.diff(previous.baseline(space.axis.times(space.centres)), prepend=0)
+        return np.concatenate([previous.slopes, rises[:1], np.maximum(rises[1:], 0)])
+    count = len(problem.names)
+    share = problem.sample.assay.invert(np.array(problem.sample.share))
+    start = np.zeros(count + space.dimension)
+    start[count] = LINKS[problem.likelihood.link].predictor(
+        np.clip(share, 1e-6, 1 - 1e-6)
+    )
+    return start
 
 
 def _fit(
-    problem: Problem, space: SplineSpace, previous: LinearFit | None, tolerance: float
+    problem: Problem,
+    space: SplineSpace,
+    start: Floats,
+    tolerance: float,
+    *,
+    observed: bool = False,
 ) -> LinearFit:
-    count, design = len(problem.names), _design(problem, space)
-    start = np.zeros(len(design))
-    if previous is None:
-        share = problem.sample.assay.invert(np.array(problem.sample.share))
-        start[count] = LINKS[problem.likelihood.link].predictor(
-            np.clip(share, 1e-6, 1 - 1e-6)
-        )
-    else:
-        rises = np.diff(previous.baseline(space.axis.times(space.centres)), prepend=0)
-        start = np.concatenate([previous.slopes, rises[:1], np.maximum(rises[1:], 0)])
+    count = len(problem.names)
+    design = problem.design(space)
     found = maximise(
         problem.likelihood,
         design,
         problem.events,
         problem.trials,
         start[None],
-        ridge=_RIDGE * np.eye(len(design)),
+        ridge=RIDGE * np.eye(len(design)),
         free=count + 1,
         tolerance=tolerance,
         iterations=200,
+        observed=observed,
     )
     coefficients = found.coefficients[0]
     prior = np.append(
-        np.full(count + 1, _RIDGE), np.full(space.dimension - 1, _RISE_PRECISION)
+        np.full(count + 1, RIDGE), np.full(space.dimension - 1, _RISE_PRECISION)
     )
     return LinearFit(
         SplineBaseline(space, coefficients[count:]),
         coefficients[:count],
-        _covariance(
+        from_information(
             problem, design, coefficients, found.information[0] + np.diag(prior)
         ),
-        float(found.objective[0] + _RIDGE * coefficients @ coefficients / 2),
+        float(found.objective[0] + RIDGE * coefficients @ coefficients / 2),
         bool(found.converged[0]),
     )
 
 
-def _covariance(
-    problem: Problem, design: Floats, coefficients: Floats, information: Floats
-) -> Floats:
-    """The inverse information, or under a survey design its sandwich."""
-    inverse, survey = np.linalg.inv(information), problem.survey
-    if survey is None:
-        return inverse
-    rows = design[:, survey.position]
-    used = (problem.trials[survey.position] > 0).astype(float)
-    score = problem.likelihood.terms(coefficients @ rows, survey.status * used, used)[1]
-    return inverse @ survey.covariance((rows * score).T) @ inverse
+def _final_fit(
+    problem: Problem, space: SplineSpace, start: Floats, tolerance: float
+) -> LinearFit:
+    """The fit that is reported, taken further where Fisher scoring does not end."""
+    fit = _fit(problem, space, start, tolerance)
+    if fit.converged:
+        return fit
+    # It circles a maximum whose observed information is over twice the expected.
+    further = _fit(problem, space, fit.coefficients, tolerance, observed=True)
+    # No step is taken here; the intervals of curves need the expected information.
+    settled = _fit(problem, space, further.coefficients, np.inf)
+    return replace(settled, converged=further.converged)
 
 
-def _plain_covariance(problem: Problem, fit: LinearFit, *, observed: bool) -> Floats:
-    """The covariance without the prior, leaving out rises that are held at 0."""
-    coefficients = np.append(fit.slopes, fit.baseline.coefficients)
-    kept = (coefficients != 0) | (np.arange(len(coefficients)) <= len(fit.slopes))
-    design, coefficients = (
-        _design(problem, fit.baseline.space)[kept],
-        coefficients[kept],
-    )
-    arguments = (coefficients @ design, problem.events, problem.trials)
-    weight = (
-        problem.likelihood.observed_weights(*arguments)
-        if observed
-        else problem.likelihood.terms(*arguments)[2]
-    )
-    covariance = np.zeros((len(kept), len(kept)))
-    covariance[np.ix_(kept, kept)] = _covariance(
-        problem,
-        design,
-        coefficients,
-        gram(design, weight) + _RIDGE * np.eye(len(design)),
-    )
-    return covariance
+def _next_candidate(
+    problem: Problem, space: SplineSpace, earlier: list[LinearFit]
+) -> LinearFit:
+    """Fit from the last candidate, and again from a flat baseline if that does badly.
+
+    A rich spline can run off at its ends, and is then a hopeless start for the next.
+    """
+    flat = _start(problem, space, None)
+    if not earlier:
+        return _fit(problem, space, flat, _SEARCH_TOLERANCE)
+    fit = _fit(problem, space, _start(problem, space, earlier[-1]), _SEARCH_TOLERANCE)
+    if fit.converged and fit.log_likelihood > earlier[0].log_likelihood - 1:
+        return fit
+    again = _fit(problem, space, flat, _SEARCH_TOLERANCE)
+    return again if again.log_likelihood > fit.log_likelihood + 1 else fit
 
 
-def _model_variances(problem: Problem, fit: LinearFit, covariance: Floats) -> Floats:
-    if problem.survey is not None:
-        covariance = _plain_covariance(
-            replace(problem, survey=None), fit, observed=False
-        )
-    return np.diagonal(covariance)[: len(fit.slopes)]
+def _refine(problem: Problem, fit: LinearFit) -> LinearFit:
+    return _fit(problem, fit.baseline.space, fit.coefficients, _MIXTURE_TOLERANCE)
 
 
 def _errors(problem: Problem, kind: str) -> str:
@@ -126,7 +131,17 @@ def _errors(problem: Problem, kind: str) -> str:
     )
 
 
-def spline_baseline(problem: Problem) -> BaselineFit:
+@dataclass(frozen=True, eq=False)
+class SplineChoice:
+    """The chosen spline, and the weighted candidates that the data do not rule out."""
+
+    chosen: LinearFit
+    label: str
+    table: dict[str, list[Any]]
+    mixture: list[tuple[float, LinearFit]]
+
+
+def choose_spline(problem: Problem) -> SplineChoice:
     """Choose a monotone spline, in time or in log time, by a penalised deviance."""
     fits: list[LinearFit] = []
     descriptions = []
@@ -135,7 +150,7 @@ def spline_baseline(problem: Problem) -> BaselineFit:
         ("log time", Axis.logarithmic(problem.sample)),
     ]:
         for space in spline_spaces(problem.sample, axis, _MOST_KNOTS):
-            fits.append(_fit(problem, space, fits[-1] if fits else None, 0.1))
+            fits.append(_next_candidate(problem, space, fits))
             descriptions.append(
                 {"axis": name, "degree": space.degree, "knots": len(space.knots)}
             )
@@ -149,29 +164,39 @@ def spline_baseline(problem: Problem) -> BaselineFit:
         space.design(problem.times),
         "the baseline, a function of time",
     )
-    chosen = fits[best] = _fit(problem, space, fits[best], 1e-11)
+    start = _start(problem, space, fits[best])
+    chosen = fits[best] = _final_fit(problem, space, start, 1e-11)
     deviances[best] = -2 * chosen.log_likelihood
     table = criterion_columns(
         descriptions, dimensions.tolist(), deviances, _DIMENSION_COST * dimensions
     )
-    covariance = _plain_covariance(problem, chosen, observed=False)
-    count = len(problem.names)
     weights = softmax(-(deviances + dimensions) / 4)
+    mixture = [
+        (float(weight), fit)
+        for weight, fit in zip(weights, fits, strict=True)
+        if weight > 0.005
+    ]
+    return SplineChoice(chosen, table["label"][best], table, mixture)
+
+
+def spline_baseline(problem: Problem) -> BaselineFit:
+    """The chosen spline's coefficients, with errors that allow for the choice."""
+    choice = choose_spline(problem)
+    chosen = choice.chosen
+    refined = [(weight, _refine(problem, fit)) for weight, fit in choice.mixture]
+    covariance, model_variances = mixture_covariance(problem, chosen, refined)
     return BaselineFit(
         baseline=chosen.baseline,
         slopes=chosen.slopes,
-        covariance=covariance[:count, :count],
-        model_variances=_model_variances(problem, chosen, covariance),
+        covariance=covariance,
+        model_variances=model_variances,
         log_likelihood=chosen.log_likelihood,
         converged=chosen.converged,
-        table=table,
-        description=f"monotone spline ({table['label'][best]})",
+        table=choice.table,
+        description=f"monotone spline ({choice.label})",
         errors=_errors(problem, "expected"),
-        mixture=[
-            (float(weight), fit)
-            for weight, fit in zip(weights, fits, strict=True)
-            if weight > 0.005
-        ],
+        mixture=choice.mixture,
+        warnings=jump_cautions(problem, chosen),
     )
 
 
@@ -190,7 +215,7 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
         space.design(problem.times[kept]),
         "the baseline, a line in log time",
     )
-    fit = _fit(problem, space, None, 1e-13)
+    fit = _final_fit(problem, space, _start(problem, space, None), 1e-13)
     if fit.baseline.coefficients[1] <= 0:
         cautions += (
             NoMaximumWarning(
@@ -198,19 +223,32 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
                 " rise with time. The coefficients are those under a flat baseline."
             ),
         )
-    fit = replace(fit, covariance=_plain_covariance(problem, fit, observed=True))
+    curvature = Curvature(problem, fit, hold=True)
+    information = curvature.observed()
+    kind = "observed"
+    # An imperfect test's likelihood is not concave, so away from a maximum the
+    # observed information need not be positive definite.
+    at_maximum = bool(np.linalg.eigvalsh(information)[0] > 0)
+    if not at_maximum:
+        information = curvature.expected()
+        kind = "expected"
+    fit = replace(fit, covariance=curvature.covariance(information))
     count = len(problem.names)
     return BaselineFit(
         baseline=fit.baseline,
         slopes=fit.slopes,
         covariance=fit.covariance[:count, :count],
-        model_variances=_model_variances(problem, fit, fit.covariance),
+        model_variances=curvature.model_variances(information),
         log_likelihood=fit.log_likelihood,
-        converged=fit.converged,
+        converged=fit.converged and at_maximum,
         table=criterion_columns([{"family": law}], [2], [-2 * fit.log_likelihood], [0]),
         description=law,
-        errors=_errors(problem, "observed"),
+        errors=_errors(problem, kind),
         mixture=[(1.0, fit)],
         parametric=True,
-        warnings=list(cautions),
+        warnings=[
+            *cautions,
+            *jump_cautions(problem, fit),
+            *line_cautions(problem, fit, law),
+        ],
     )
