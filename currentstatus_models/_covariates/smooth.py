@@ -203,7 +203,9 @@ def spline_baseline(problem: Problem) -> BaselineFit:
 def parametric_baseline(problem: Problem) -> BaselineFit:
     """A line in log time: Weibull under proportional hazards, else log-logistic."""
     law = LAWS[problem.likelihood.link]
-    usable, cautions = positive_times(problem.sample, law)
+    usable, cautions = positive_times(
+        problem.sample, law, problem.survey, problem.times
+    )
     kept = problem.times > 0
     problem = replace(
         problem, events=problem.events * kept, trials=problem.trials * kept
