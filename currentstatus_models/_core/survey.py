@@ -115,7 +115,7 @@ class SurveyDesign:
         return np.asarray(mass.sum(axis=1) / (weight * clustering))
 
     def resample(self, rng: np.random.Generator, replicates: int) -> Floats:
-        """Rao and Wu's multipliers, as (replicates, clusters)."""
+        """Rao, Wu and Yue's multipliers, as (replicates, clusters)."""
         multipliers = self._multipliers(rng, replicates)
         # A replicate that drew only emptied clusters has no estimate.
         while (void := ~multipliers.any(axis=1)).any():

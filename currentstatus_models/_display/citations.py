@@ -27,10 +27,6 @@ REFERENCES = {
         " Lecture Notes - Monograph Series 27."
     ),
     "rao": (
-        "Rao, J. N. K. and Wu, C. F. J. (1988). Resampling inference with complex"
-        " survey data. Journal of the American Statistical Association 83, 231-241."
-    ),
-    "rao_yue": (
         "Rao, J. N. K., Wu, C. F. J. and Yue, K. (1992). Some recent work on resampling"
         " methods for complex surveys. Survey Methodology 18, 209-217."
     ),

@@ -145,7 +145,7 @@ def interval_sentence(result: IntervalAnalysis, alpha: float) -> str:
         )
     drawn, widened = "redrew the statuses at the observed times", []
     if survey is not None:
-        drawn = f"resampled {sampled_units(survey)} (Rao and Wu 1988)"
+        drawn = f"resampled {sampled_units(survey)} (Rao, Wu and Yue 1992)"
         widened.append(
             f"by Student's law on {survey.degrees_of_freedom:,} degrees of freedom"
         )
