@@ -2,12 +2,12 @@
 
 from . import bases, datasets
 from ._analysis.common import Prediction
-from ._comparisons import FitComparison, GroupComparison, compare, compare_groups
+from ._cdf.model import CurrentStatusCDF, load
+from ._cdf.results import CurrentStatusCDFResults
+from ._comparisons.model import FitComparison, GroupComparison, compare, compare_groups
+from ._covariates.model import CurrentStatusRegression
+from ._covariates.results import CurrentStatusRegressionResults
 from ._inference.goodness import HypothesisTest
-from ._model import CurrentStatusCDF, load
-from ._regression_model import CurrentStatusRegression
-from ._regression_results import CurrentStatusRegressionResults
-from ._results import CurrentStatusCDFResults
 from ._version import __version__
 from .exceptions import (
     AmbiguousColumnWarning,

@@ -8,10 +8,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
-from . import _checks
 from ._analysis.common import Analysis
 from ._display.content import Content
-from ._files import StrPath
+from ._tools import checks
+from ._tools.files import StrPath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +44,7 @@ class Reportable(ABC):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
         """
-        return as_summary(self._content(_checks.significance(alpha)))
+        return as_summary(self._content(checks.significance(alpha)))
 
     def report(self, path: StrPath, alpha: float = 0.05) -> None:
         """Write one self-contained HTML file, with figures and a methods paragraph.
@@ -58,7 +58,7 @@ class Reportable(ABC):
         """
         from ._display.report import write_report
 
-        alpha = _checks.significance(alpha)
+        alpha = checks.significance(alpha)
         write_report(path, self._content(alpha, full=True), self._pictures(alpha))
 
     def _repr_html_(self) -> str:

@@ -12,8 +12,8 @@ from currentstatus_models import (
     compare_groups,
     datasets,
 )
-from currentstatus_models._inference.cross_validation import split
-from currentstatus_models._inference.parallel import Resampling
+from currentstatus_models._comparisons.cross_validation import split
+from currentstatus_models._inference.workers import Resampling
 
 
 @pytest.fixture

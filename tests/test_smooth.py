@@ -16,9 +16,9 @@ from currentstatus_models import (
     OptionError,
     datasets,
 )
-from currentstatus_models._core.assay import Assay
-from currentstatus_models._core.links import LINKS
-from currentstatus_models._core.scoring import Likelihood, maximise
+from currentstatus_models._numerics.links import LINKS
+from currentstatus_models._numerics.scoring import Likelihood, maximise
+from currentstatus_models._sample.assay import Assay
 
 LAWS = {
     "exponential": lambda rate: stats.expon(scale=1 / rate),

@@ -27,7 +27,7 @@ from currentstatus_models import (
     datasets,
     load,
 )
-from currentstatus_models._storage import _RECORDS
+from currentstatus_models._storage.archive import _RECORDS
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "version1"
 

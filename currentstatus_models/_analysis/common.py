@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from .. import _checks
-from .._core.support import Support
 from .._inference.goodness import Points
-from .._observations import Observations
-from .._typing import Booleans, Floats
+from .._input.observations import Observations
+from .._sample.support import Support
+from .._tools import checks
+from .._tools.aliases import Booleans, Floats
 from ..exceptions import OptionError, OutsideSupportWarning
 
 
@@ -47,7 +47,7 @@ class Prediction:
             that the width of the 95% interval implies, before any widening by
             Student's law.
         """
-        mean, lower, upper = asked = self._band(_checks.significance(alpha))
+        mean, lower, upper = asked = self._band(checks.significance(alpha))
         normal = ndtri(0.975)
         usual_alpha = 0.05
         if self._freedom is not None:
@@ -135,9 +135,7 @@ class Analysis:
             The lower limits in column 0 and the upper in column 1, as in statsmodels.
         """
         names, values = self._parameters()
-        reach = np.outer(self.bse, [-1, 1]) * self._critical(
-            _checks.significance(alpha)
-        )
+        reach = np.outer(self.bse, [-1, 1]) * self._critical(checks.significance(alpha))
         limits, positive = values[:, None] + reach, self._positive()
         with np.errstate(over="ignore"):
             limits[positive] = values[positive, None] * np.exp(
@@ -191,7 +189,7 @@ class Analysis:
         if not self._parametric:
             outside = defined & ~support.contains(times)
             if outside.any():
-                _checks.warn(
+                checks.warn(
                     OutsideSupportWarning(
                         f"{outside.sum():,} time(s), such as {times[outside][0]:g}, lie"
                         f" outside the support [{support.lower:g}, {support.upper:g}]"

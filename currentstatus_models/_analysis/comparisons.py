@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inference.cross_validation import held_out_error, split
+from .._comparisons.cross_validation import held_out_error, split
 from .._inference.goodness import HypothesisTest
-from .._inference.parallel import Resampling
+from .._inference.workers import Resampling
 from .._input.rows import Reading
 from ..exceptions import DataError
 from .intervals import IntervalAnalysis

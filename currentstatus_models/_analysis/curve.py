@@ -7,9 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._core.cautions import far_quantiles
-from .._core.curves import SmoothCurve, first_crossing, nodes
 from .._estimators.base import Estimator, Fit
 from .._estimators.parametric import LawCurve
 from .._inference.bootstrap import law_grid
@@ -20,8 +17,11 @@ from .._inference.goodness import (
     plotting_starts,
     points,
 )
-from .._observations import Observations
-from .._typing import Booleans, Floats, Function
+from .._input.cautions import far_quantiles
+from .._input.observations import Observations
+from .._numerics.curves import SmoothCurve, first_crossing, nodes
+from .._tools import checks
+from .._tools.aliases import Booleans, Floats, Function
 from ..exceptions import OptionError
 from .common import Analysis, labelled, probabilities
 
@@ -214,7 +214,7 @@ class CurveAnalysis(Analysis):
                 crossing.ravel(),
                 logarithmic=logarithmic,
             ):
-                _checks.warn(caution)
+                checks.warn(caution)
         return np.where(np.isfinite(crossing), crossing, np.nan)[()]
 
     def _crossing(self, levels: Floats) -> Floats:

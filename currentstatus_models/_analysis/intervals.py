@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .. import _checks
 from .._estimators.base import Estimator, Fit
 from .._estimators.parametric import Parametric
 from .._inference.bands import Band, least_width
 from .._inference.bootstrap import Bootstrap
 from .._inference.exact import exact_limits
 from .._inference.likelihood_ratio import flat_end, likelihood_ratio_limits
-from .._inference.parallel import Resampling
 from .._inference.profile import Region, profile_region
 from .._inference.replicates import Replicates, draw_replicates
-from .._observations import Observations
-from .._typing import Floats
+from .._inference.workers import Resampling
+from .._input.observations import Observations
+from .._tools import checks
+from .._tools.aliases import Floats
 from ..exceptions import LittleInformationWarning, OptionError
 from .common import Prediction, probabilities
 from .curve import CurveAnalysis
@@ -78,7 +78,7 @@ class IntervalAnalysis(CurveAnalysis):
         values = self._limits(at, alpha, simultaneous, method, which)
         if times is not None and self._kind(simultaneous, method) == "likelihood_ratio":
             for caution in self._flat_end_cautions(at):
-                _checks.warn(caution)
+                checks.warn(caution)
         return self._band_frame(at, values)
 
     def _band_frame(self, at: Floats, values: Floats) -> pd.DataFrame:
@@ -138,10 +138,10 @@ class IntervalAnalysis(CurveAnalysis):
         DataFrame
             The lower limits in column 0 and the upper in column 1, as in statsmodels.
         """
-        if _checks.choice("method", method, ("wald", "profile")) == "wald":
+        if checks.choice("method", method, ("wald", "profile")) == "wald":
             return super().conf_int(alpha)
         self._kind(method=method)
-        region = self._region(_checks.significance(alpha), False)
+        region = self._region(checks.significance(alpha), False)
         assert isinstance(self._estimator, Parametric)
         limits = self._estimator.parameter_limits(region.edge, region.steepness_bounded)
         return pd.DataFrame(limits, index=self._fit.names)
@@ -164,12 +164,12 @@ class IntervalAnalysis(CurveAnalysis):
         Series
             ``estimate``, ``lower`` and ``upper``.
         """
-        alpha, sample = _checks.significance(alpha), self._data.sample
+        alpha, sample = checks.significance(alpha), self._data.sample
         start = float(self._trace[0]) if self._parametric else sample.support.lower
         end = (
             sample.support.upper
             if upper is None
-            else _checks.finite_number("upper", self._data.times(upper, "upper")[()])
+            else checks.finite_number("upper", self._data.times(upper, "upper")[()])
         )
         if end <= start or not (
             self._parametric or sample.support.contains(np.array(end))
@@ -201,7 +201,7 @@ class IntervalAnalysis(CurveAnalysis):
             not self._parametric
             and at_start * (start if start >= 0 else end - start) > (higher - lower) / 4
         ):
-            _checks.warn(
+            checks.warn(
                 LittleInformationWarning(
                     f"F is already {at_start:.2g} at {start:g}, where the support"
                     f" starts. Those earlier events count as happening at {start:g}, so"
@@ -258,9 +258,9 @@ class IntervalAnalysis(CurveAnalysis):
 
     def _kind(self, simultaneous: bool = False, method: str = "auto") -> str:
         """The kind of limits that `method` stands for, if it is valid here."""
-        simultaneous = _checks.flag("simultaneous", simultaneous)
+        simultaneous = checks.flag("simultaneous", simultaneous)
         surveyed = self._data.survey is not None
-        if _checks.choice("method", method, _KINDS) == "auto":
+        if checks.choice("method", method, _KINDS) == "auto":
             return (
                 "bootstrap" if surveyed else self._estimator.default_bands[simultaneous]
             )
@@ -283,7 +283,7 @@ class IntervalAnalysis(CurveAnalysis):
 
     def _band(self, alpha: float, simultaneous: bool, method: str) -> Band:
         alpha, kind, sample = (
-            _checks.significance(alpha),
+            checks.significance(alpha),
             self._kind(simultaneous, method),
             self._data.sample,
         )
@@ -315,12 +315,12 @@ class IntervalAnalysis(CurveAnalysis):
         which: str = "cdf",
     ) -> Floats:
         """The estimate and its limits, as (3, times)."""
-        if _checks.choice("which", which, ("cdf", "sf", "pdf", "hazard")) in (
+        if checks.choice("which", which, ("cdf", "sf", "pdf", "hazard")) in (
             "pdf",
             "hazard",
         ):
             return self._rate_limits(
-                times, _checks.significance(alpha), simultaneous, method, which
+                times, checks.significance(alpha), simultaneous, method, which
             )
         band = self._band(alpha, simultaneous, method)
         values = self._where_defined(

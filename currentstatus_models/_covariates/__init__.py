@@ -1,1 +1,1 @@
-"""Proportional hazards and proportional odds, fitted on arrays."""
+"""Regression on covariates."""

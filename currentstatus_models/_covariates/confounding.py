@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from .. import _checks
-from .._core.sample import sum_by
-from .._core.scoring import gram
-from .._typing import Booleans, Floats, Integers
+from .._numerics.scoring import gram
+from .._sample.sample import sum_by
+from .._tools import checks
+from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import BaselineWarning, CurrentStatusWarning
 from .problem import LinearFit, Problem
 
@@ -80,7 +80,7 @@ def _misfit_pvalues(problem: Problem, fit: LinearFit) -> Floats:
 
 
 def _following(problem: Problem, shares: Floats, suspect: Booleans) -> str:
-    names = _checks.listing([problem.names[row] for row in np.flatnonzero(suspect)])
+    names = checks.listing([problem.names[row] for row in np.flatnonzero(suspect)])
     extent = "about" if suspect.sum() == 1 else "up to"
     return (
         f"The examination time explains {extent} {shares[suspect].max():.0%} of the"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._core.scoring import gram
-from .._typing import Floats
+from .._numerics.scoring import gram
+from .._tools.aliases import Floats
 from .problem import RIDGE, UNDETERMINED, LinearFit, Problem
 
 # Candidates with no estimate of a slope are left out if they weigh less than this.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Floats
+from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, NoMaximumWarning
 from .problem import LinearFit, Problem
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.curves import Curve
-from .._core.sample import Sample
-from .._core.scoring import Likelihood
-from .._core.splines import SplineSpace
-from .._core.survey import SurveyDesign
-from .._typing import Floats, Integers
+from .._numerics.curves import Curve
+from .._numerics.scoring import Likelihood
+from .._numerics.splines import SplineSpace
+from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats, Integers
 from ..exceptions import CurrentStatusWarning, DataError
 
 # Keeps a baseline finite where the first subjects all lack the event.

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from .._core.links import LINKS
-from .._core.scoring import maximise
-from .._core.splines import Axis, SplineSpace, spline_spaces
 from .._estimators.base import criterion_columns
 from .._estimators.parametric import positive_times
-from .._typing import Floats
+from .._numerics.links import LINKS
+from .._numerics.scoring import maximise
+from .._numerics.splines import Axis, SplineSpace, spline_spaces
+from .._tools.aliases import Floats
 from ..exceptions import NoMaximumWarning
 from .confounding import line_cautions
 from .covariance import Curvature, from_information, mixture_covariance

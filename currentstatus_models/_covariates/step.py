@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .._core.curves import Curve
-from .._core.scoring import gram
 from .._estimators.base import criterion_columns
-from .._typing import Floats
+from .._numerics.curves import Curve
+from .._numerics.scoring import gram
+from .._tools.aliases import Floats
 from ..exceptions import EstimationError, OptionError
 from .confounding import step_cautions
 from .problem import BaselineFit, Problem

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._inference.goodness import Points
-from .._typing import Floats
+from .._tools.aliases import Floats
 from ..exceptions import OptionError
 
 _SIZE = (7, 4.4)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._core.support import Support
+from .._sample.support import Support
 
 
 @dataclass(frozen=True)

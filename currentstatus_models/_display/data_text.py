@@ -1,7 +1,7 @@
 """The description of the data, shared by all summaries."""
 
-from .._core.survey import SurveyDesign
-from .._observations import Observations
+from .._input.observations import Observations
+from .._sample.survey import SurveyDesign
 from . import content
 
 

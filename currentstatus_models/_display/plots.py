@@ -8,14 +8,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import _checks
 from .._analysis.intervals import IntervalAnalysis
-from .._analysis.regression import RegressionAnalysis
+from .._cdf.content import KIND_NAMES
+from .._covariates.estimate import RegressionAnalysis
 from .._inference.goodness import Points
-from .._typing import Floats
+from .._tools import checks
+from .._tools.aliases import Floats
 from ..exceptions import OptionError
 from . import canvas, content
-from .curve_text import KIND_NAMES
 from .tables import describe_row
 
 _CURVES = ("cdf", "sf", "pdf", "hazard")
@@ -70,7 +70,7 @@ def plot_fit(
     color: Any,
     label: str | None,
 ) -> Figure:
-    _checks.choice("which", which, (*_CURVES, *result._fit.parts))
+    checks.choice("which", which, (*_CURVES, *result._fit.parts))
     if which in ("pdf", "hazard"):
         result._smooth(which)
     (ax,) = canvas.axes(ax)
@@ -113,7 +113,7 @@ def plot_overlay(
     groups: str | None = None,
 ) -> Figure:
     """Fits of the same data or, with `groups`, of one group each."""
-    _checks.choice("which", which, _CURVES)
+    checks.choice("which", which, _CURVES)
     if which in ("pdf", "hazard"):
         for result in results.values():
             result._smooth(which)
@@ -156,7 +156,7 @@ def plot_regression(
     band: bool,
     alpha: float,
 ) -> Figure:
-    _checks.choice("which", which, ("cdf", "sf"))
+    checks.choice("which", which, ("cdf", "sf"))
     frame = result._typical_rows() if exog is None else result._frame(exog)
     if not len(frame):
         raise OptionError("exog has no rows, so there is no curve to plot.")

@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from .._files import StrPath, write_atomically
+from .._tools.files import StrPath, write_atomically
 from .._version import __version__
 from . import canvas
 from .citations import REFERENCES

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from .._core.sample import Sample
-from .._core.support import Support
-from .._typing import Floats
+from .._sample.sample import Sample
+from .._sample.support import Support
+from .._tools.aliases import Floats
 from . import content
 from .content import Table
 

@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
-from .. import _checks
+from .._tools import checks
 from ..exceptions import OptionError
 from .base import Estimator
 from .parametric import Exponential, Logistic, LogLogistic, LogNormal, Normal, Weibull
@@ -30,15 +30,15 @@ ESTIMATORS: dict[str, Any] = {
 
 
 def build_estimator(method: str, options: dict[str, Any]) -> Estimator:
-    kind = ESTIMATORS[_checks.choice("method", method, ESTIMATORS)]
+    kind = ESTIMATORS[checks.choice("method", method, ESTIMATORS)]
     valid = [option.name for option in fields(kind)]
     common = ["reps", "rng", "n_jobs", "progress"]
     for name in options:
         if name not in valid:
             raise OptionError(
                 f"{name!r} is not an option of method={method!r}, which takes"
-                f" {_checks.listing(valid + common)}."
-                + _checks.suggestion(name, valid + common)
+                f" {checks.listing(valid + common)}."
+                + checks.suggestion(name, valid + common)
             )
     estimator: Estimator = kind(**options)
     return estimator

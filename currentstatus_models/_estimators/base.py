@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._core.curves import Curve
-from .._core.sample import Sample
-from .._core.spline_fits import SplineModel
-from .._core.survey import SurveyDesign
-from .._typing import Floats
+from .._numerics.curves import Curve
+from .._numerics.spline_fits import SplineModel
+from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
 
 BRIDGED = (

@@ -5,14 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._core.curves import LinkedSpline, SmoothCurve
-from .._core.links import LINKS
-from .._core.sample import Sample
-from .._core.scoring import Likelihood, gram, maximise
-from .._core.spline_fits import SplineModel, mean_cdf, refit
-from .._core.splines import Axis, SplineSpace
-from .._core.survey import SurveyDesign
-from .._typing import Floats
+from .._numerics.curves import LinkedSpline, SmoothCurve
+from .._numerics.links import LINKS
+from .._numerics.scoring import Likelihood, gram, maximise
+from .._numerics.spline_fits import SplineModel, mean_cdf, refit
+from .._numerics.splines import Axis, SplineSpace
+from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats
 from ..exceptions import (
     CurrentStatusWarning,
     EstimationError,

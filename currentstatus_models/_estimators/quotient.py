@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._core.curves import CorrectedCurve, Curve, LinearCurve
-from .._core.sample import Sample
-from .._core.survey import SurveyDesign
-from .._typing import Floats
+from .._numerics.curves import CorrectedCurve, Curve, LinearCurve
+from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
+from .._tools import checks
+from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, GroupedTimesWarning
 from .base import Fit
 from .selection import AdaptiveEstimator, as_cdf, choose, describe, require_candidates
@@ -71,7 +71,7 @@ class Quotient(AdaptiveEstimator):
         else:
             forced = dict.fromkeys(_TARGETS, self.select)
         return {
-            _checks.choice("The target in select", key, _TARGETS): label
+            checks.choice("The target in select", key, _TARGETS): label
             for key, label in forced.items()
         }
 

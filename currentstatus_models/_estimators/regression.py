@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from .. import _checks
-from .._core.curves import CorrectedCurve, Curve
-from .._core.sample import Sample
-from .._core.survey import SurveyDesign
+from .._numerics.curves import CorrectedCurve, Curve
+from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
+from .._tools import checks
 from .base import Fit
 from .selection import AdaptiveEstimator, as_cdf, choose, describe, require_candidates
 
@@ -23,7 +23,7 @@ class Regression(AdaptiveEstimator):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.scale is not None:
-            _checks.positive_number("scale", self.scale)
+            checks.positive_number("scale", self.scale)
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
         basis = self.collection()

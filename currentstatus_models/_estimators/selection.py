@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._core.bridges import bridge_edges
-from .._core.curves import CorrectedCurve, Curve, make_monotone
-from .._core.sample import Sample
+from .._numerics.bridges import bridge_edges
+from .._numerics.curves import CorrectedCurve, Curve, make_monotone
+from .._sample.sample import Sample
+from .._tools import checks
 from ..bases import Basis, Dyadic, Histogram, Piecewise, Trigonometric, Wavelet
 from ..bases._base import Projection
 from ..exceptions import OptionError
@@ -37,8 +37,8 @@ class AdaptiveEstimator(Estimator):
     citations = ("brunel",)
 
     def __post_init__(self) -> None:
-        _checks.positive_number("kappa", self.kappa)
-        _checks.flag("monotone", self.monotone)
+        checks.positive_number("kappa", self.kappa)
+        checks.flag("monotone", self.monotone)
         self.collection()
 
     def collection(self) -> Basis:
@@ -52,15 +52,15 @@ class AdaptiveEstimator(Estimator):
             if given:
                 raise OptionError(
                     "A basis object carries its own settings: set"
-                    f" {_checks.listing(given)} on it, not in fit()."
+                    f" {checks.listing(given)} on it, not in fit()."
                 )
             return self.basis
-        kind = BASES[_checks.choice("basis", self.basis, BASES)]
+        kind = BASES[checks.choice("basis", self.basis, BASES)]
         valid = [option.name for option in fields(kind)]
         if set(given) - set(valid):
             raise OptionError(
                 f"max_degree does not apply to basis={self.basis!r}, which takes"
-                f" {_checks.listing(valid)}."
+                f" {checks.listing(valid)}."
             )
         return kind(**given)
 
@@ -89,7 +89,7 @@ def choose(
         factor * np.array([candidate.shape for candidate in candidates]),
     )
     if forced is not None:
-        _checks.choice("select (a label of criterion_table)", forced, table["label"])
+        checks.choice("select (a label of criterion_table)", forced, table["label"])
         table["selected"] = [label == forced for label in table["label"]]
     return candidates[table["selected"].index(True)], table
 

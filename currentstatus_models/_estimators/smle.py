@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks
-from .._core.curves import SmoothCurve, StepCurve
-from .._core.sample import Sample
-from .._core.support import Support
-from .._core.survey import SurveyDesign
-from .._typing import Floats
+from .._numerics.curves import SmoothCurve, StepCurve
+from .._sample.sample import Sample
+from .._sample.support import Support
+from .._sample.survey import SurveyDesign
+from .._tools import checks
+from .._tools.aliases import Floats
 from .base import Estimator, Fit, criterion_columns
 from .spline import Spline
 from .steps import npmle
@@ -111,7 +111,7 @@ class Smle(Estimator):
 
     def __post_init__(self) -> None:
         if self.bandwidth is not None:
-            _checks.positive_number("bandwidth", self.bandwidth)
+            checks.positive_number("bandwidth", self.bandwidth)
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
         return self.fit_part(sample, sample)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from .._core.curves import AverageCurve
-from .._core.sample import Sample
-from .._core.survey import SurveyDesign
+from .._numerics.curves import AverageCurve
+from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
 from .base import Estimator, Fit, criterion_columns, maximum_likelihood
 from .spline_candidates import Candidate, eligible, spline_candidates
 

@@ -7,18 +7,18 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .._core.curves import LinearCurve, LinkedSpline
-from .._core.links import LINKS
-from .._core.sample import Sample
-from .._core.scoring import gram
-from .._core.spline_fits import (
+from .._numerics.curves import LinearCurve, LinkedSpline
+from .._numerics.links import LINKS
+from .._numerics.scoring import gram
+from .._numerics.spline_fits import (
     SplineModel,
     fit_together,
     mean_cdf,
     spline_bins,
     with_prior,
 )
-from .._core.splines import Axis, SplineSpace, ramp, spline_spaces
+from .._numerics.splines import Axis, SplineSpace, ramp, spline_spaces
+from .._sample.sample import Sample
 
 # F at the start of the support, for the candidates that start from nothing.
 _START = 0.01

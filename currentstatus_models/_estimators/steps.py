@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .. import _checks
-from .._core.bridges import bridge_edges
-from .._core.curves import StepCurve
-from .._core.sample import Sample, log_likelihood
-from .._core.survey import SurveyDesign
-from .._typing import Floats
+from .._numerics.bridges import bridge_edges
+from .._numerics.curves import StepCurve
+from .._sample.sample import Sample, log_likelihood
+from .._sample.survey import SurveyDesign
+from .._tools import checks
+from .._tools.aliases import Floats
 from ..bases._legendre import cell_bounds, cell_edges
 from .base import BRIDGED, Estimator, Fit, criterion_columns, maximum_likelihood
 
@@ -74,9 +74,9 @@ class Birge(Estimator):
     citations = ("birge",)
 
     def __post_init__(self) -> None:
-        _checks.flag("monotone", self.monotone)
+        checks.flag("monotone", self.monotone)
         if self.cells is not None:
-            _checks.whole_number("cells", self.cells, 1, _CELL_LIMIT)
+            checks.whole_number("cells", self.cells, 1, _CELL_LIMIT)
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
         cells = int(

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from .._core.curves import Curve, first_crossing, nodes, rising_above, rising_below
-from .._core.sample import Sample
-from .._typing import Floats, Function
+from .._numerics.curves import Curve, first_crossing, nodes, rising_above, rising_below
+from .._sample.sample import Sample
+from .._tools.aliases import Floats, Function
 from .bootstrap import arcsine, from_arcsine
 
 

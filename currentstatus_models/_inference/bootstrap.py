@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from .._core.curves import rising_above, rising_below
-from .._core.links import LINKS
-from .._core.sample import Sample
-from .._core.spline_fits import SplineModel
-from .._typing import Floats, Function
+from .._numerics.curves import rising_above, rising_below
+from .._numerics.links import LINKS
+from .._numerics.spline_fits import SplineModel
+from .._sample.sample import Sample
+from .._tools.aliases import Floats, Function
 from .replicates import Replicates
 
 _GRID = 150

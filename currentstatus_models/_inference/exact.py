@@ -9,9 +9,9 @@ import math
 import numpy as np
 from scipy.special import betaincinv
 
-from .._core.curves import rising_above, rising_below
-from .._core.sample import Sample, running_total
-from .._typing import Floats, Function, Integers
+from .._numerics.curves import rising_above, rising_below
+from .._sample.sample import Sample, running_total
+from .._tools.aliases import Floats, Function, Integers
 
 
 def _lower_limit(events: Floats, trials: Floats, tail: float) -> Floats:

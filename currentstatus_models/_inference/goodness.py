@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from .._core.sample import Sample
-from .._core.survey import SurveyDesign
-from .._typing import Floats, Integers
+from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats, Integers
 
 
 @dataclass(frozen=True)

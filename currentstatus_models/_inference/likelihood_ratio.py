@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import chdtri
 
-from .._core.sample import Sample, log_likelihood
-from .._typing import Floats, Function, Integers
+from .._sample.sample import Sample, log_likelihood
+from .._tools.aliases import Floats, Function, Integers
 from .exact import exact_limits
 
 # Upper-tail probabilities and quantiles of the limit law, from Banerjee and Wellner.

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
-from .._core.curves import LinkedSpline
-from .._core.links import LINKS
-from .._core.sample import Sample
-from .._core.scoring import Likelihood
-from .._core.spline_fits import SplineModel
-from .._typing import Floats, Function
+from .._numerics.curves import LinkedSpline
+from .._numerics.links import LINKS
+from .._numerics.scoring import Likelihood
+from .._numerics.spline_fits import SplineModel
+from .._sample.sample import Sample
+from .._tools.aliases import Floats, Function
 
 _SLICES = 257
 # Beyond about twice this many distinct times, neighbours are pooled.

@@ -12,13 +12,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.special import softmax
 
-from .._core.curves import LinkedSpline
-from .._core.sample import Sample
-from .._core.spline_fits import SplineModel, refit, spline_bins
-from .._core.survey import SurveyDesign
 from .._estimators.spline_candidates import JUMP, WAVE, eligible, spline_candidates
-from .._typing import Floats
-from .parallel import Resampling, chunk_sizes
+from .._numerics.curves import LinkedSpline
+from .._numerics.spline_fits import SplineModel, refit, spline_bins
+from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats
+from .workers import Resampling, chunk_sizes
 
 _TEMPERATURE = 4.0
 _DIMENSION_COST = 0.5

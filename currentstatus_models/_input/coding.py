@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from .._typing import Floats
+from .._tools import checks
+from .._tools.aliases import Floats
 from ..exceptions import DataError
 from .evaluation import Values
 from .frames import refuse
@@ -104,7 +104,7 @@ class Coding:
         except Exception as error:
             # A contrast can be the caller's own object, and raise anything.
             raise DataError(
-                f"The factors {_checks.listing(levels)} cannot be coded: {error}"
+                f"The factors {checks.listing(levels)} cannot be coded: {error}"
             ) from error
         blocks = [
             {
@@ -133,7 +133,7 @@ class Coding:
             data.rename(code),
             (places < 0) & ~values.gaps,
             "levels that the fit does not have",
-            f"Its levels are {_checks.listing(levels, 10)}.",
+            f"Its levels are {checks.listing(levels, 10)}.",
         )
         return places
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats, Integers
+from .._tools.aliases import Floats, Integers
 from ..exceptions import DataError
 from .frames import Selection
 from .labels import label_codes

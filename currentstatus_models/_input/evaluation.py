@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Booleans, Integers
+from .._tools.aliases import Booleans, Integers
 from .expressions import callee, name_of
 from .frames import plain_column
 from .numbers import is_missing, to_numbers

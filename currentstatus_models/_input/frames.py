@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from .._typing import Booleans, Integers
+from .._tools import checks
+from .._tools.aliases import Booleans, Integers
 from ..exceptions import DataError
 
 
@@ -85,8 +85,8 @@ def as_series(values: Any, name: str) -> pd.Series:
 
 def unknown_column(name: Any, frame: pd.DataFrame) -> DataError:
     hint = (
-        _checks.suggestion(name, frame.columns)
-        or f" The columns are {_checks.listing(frame.columns)}."
+        checks.suggestion(name, frame.columns)
+        or f" The columns are {checks.listing(frame.columns)}."
     )
     if frame.shape[1] == 1 and set(str(frame.columns[0])) & set(";\t|"):
         hint = f" Its only column is {frame.columns[0]!r}; read the file with sep=."

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats
+from .._tools.aliases import Floats
 from ..exceptions import DataError
 from .columns import ColumnType
 from .evaluation import Values, parsed

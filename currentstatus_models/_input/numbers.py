@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._typing import Booleans, Floats
+from .._tools.aliases import Booleans, Floats
 from ..exceptions import DataError, OptionError
 from .frames import refuse
 

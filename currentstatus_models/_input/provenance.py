@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from .._typing import Floats
+from .._tools import checks
+from .._tools.aliases import Floats
 from ..exceptions import AmbiguousColumnWarning, DataError
 from .numbers import to_time_values
 
@@ -121,6 +121,6 @@ def require_same_scale(
     if certain or sum(signs) >= 2:
         raise DataError(f"{found} It cannot be computed from a new frame. {advice}")
     if any(signs):
-        _checks.warn(
+        checks.warn(
             AmbiguousColumnWarning(f"{found} The column is used as it is. {advice}")
         )

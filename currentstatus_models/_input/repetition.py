@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Booleans, Integers
+from .._tools.aliases import Booleans, Integers
 from ..exceptions import DataError
 from .evaluation import Values
 from .frames import examples

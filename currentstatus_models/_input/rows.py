@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from .._typing import Booleans, Floats, Integers
+from .._tools import checks
+from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import (
     AmbiguousCountsWarning,
     CurrentStatusWarning,
@@ -55,9 +55,9 @@ class TableOptions:
     specificity: float = 1.0
 
     def __post_init__(self) -> None:
-        _checks.choice("missing", self.missing, ("drop", "raise"))
+        checks.choice("missing", self.missing, ("drop", "raise"))
         for name in ("sensitivity", "specificity"):
-            if not 0 < _checks.finite_number(name, getattr(self, name)) <= 1:
+            if not 0 < checks.finite_number(name, getattr(self, name)) <= 1:
                 raise OptionError(
                     f"{name} must be a probability above 0 and at most 1; got"
                     f" {getattr(self, name)!r}."

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from .._typing import Floats
+from .._tools import checks
+from .._tools.aliases import Floats
 from ..exceptions import DataError
 from .frames import refuse
 from .labels import label_key
@@ -105,14 +105,14 @@ def to_status(values: pd.Series, event: Any) -> tuple[Floats, str]:
         _require_two_labels(values, codes, keys, wanted)
         if event is None:
             raise DataError(
-                f"{values.name!r} has the labels {_checks.listing(labels)}. Say which"
+                f"{values.name!r} has the labels {checks.listing(labels)}. Say which"
                 f" marks the event with event=, such as event={labels[-1]!r}."
             )
         hits = [key == wanted for key in keys]
         if not any(hits) and len(set(keys)) > 1:
             raise DataError(
                 f"event={event!r} is not a value of {values.name!r}, which has"
-                f" {_checks.listing(labels)}."
+                f" {checks.listing(labels)}."
             )
     marked = [label for label, hit in zip(labels, hits, strict=True) if hit]
     return np.array(hits, dtype=float)[codes], _shown(
@@ -159,7 +159,7 @@ def _require_two_labels(
         )
     elif len(sizes) <= 6:
         advice = (
-            f"Its values are {_checks.listing(values.drop_duplicates().tolist())}."
+            f"Its values are {checks.listing(values.drop_duplicates().tolist())}."
             f" {advice}"
         )
     refuse(

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Booleans
+from .._tools.aliases import Booleans
 from ..exceptions import DataError
 from . import expressions
 from .columns import ColumnType, possible_types

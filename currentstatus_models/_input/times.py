@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats
+from .._tools.aliases import Floats
 from ..exceptions import DataError
 from .frames import Selection, column, refuse
 from .numbers import is_missing

@@ -8,10 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from .. import _checks
-from .._core.curves import Curve
-from .._core.sample import Sample
-from .._typing import Floats
+from .._numerics.curves import Curve
+from .._sample.sample import Sample
+from .._tools import checks
+from .._tools.aliases import Floats
 
 # Collections that need a pass over the data for each candidate pool the times into
 # about this many bins first, when there are more.
@@ -50,7 +50,7 @@ class Basis(ABC):
 
     def __post_init__(self) -> None:
         if self.max_dim is not None:
-            _checks.whole_number("max_dim", self.max_dim, 1, self._dimension_limit)
+            checks.whole_number("max_dim", self.max_dim, 1, self._dimension_limit)
 
     def _default_dimension(self, size: float) -> float:
         """Theorem 4.1's bound, raised so that the smallest samples can fit a line."""
@@ -83,5 +83,5 @@ def extend_root(root: Floats, rows: Floats, weights: Floats) -> Floats:
 
 
 def check_degrees(least: int, most: int, limit: int) -> None:
-    _checks.whole_number("max_degree", most, 0, limit)
-    _checks.whole_number("min_degree", least, 0, most)
+    checks.whole_number("max_degree", most, 0, limit)
+    checks.whole_number("min_degree", least, 0, most)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
-from .._typing import Floats
+from .._tools.aliases import Floats
 
 # Functions are exact at the multiples of 2^-_GRID_LEVEL and linear in between. All
 # levels share that grid, which keeps the spaces exactly nested.

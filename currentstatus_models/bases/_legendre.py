@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._core.curves import Curve
-from .._core.sample import Sample
-from .._core.support import Support
-from .._typing import Floats, Integers
+from .._numerics.curves import Curve
+from .._sample.sample import Sample
+from .._sample.support import Support
+from .._tools.aliases import Floats, Integers
 from ._base import extend_root
 
 # Rows handled at a time, so that the work stays in the processor's cache.

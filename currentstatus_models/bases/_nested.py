@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.curves import Curve, LinearCurve
-from .._core.sample import Sample
-from .._typing import Floats, Function, Integers
+from .._numerics.curves import Curve, LinearCurve
+from .._sample.sample import Sample
+from .._tools.aliases import Floats, Function, Integers
 from ._base import POOLED_TIMES, Basis, Projection, extend_root
 
 _CHUNK = 4096

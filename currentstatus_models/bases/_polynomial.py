@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from .._core.curves import Curve
-from .._core.sample import Sample
-from .._core.support import Support
-from .._typing import Floats
+from .._numerics.curves import Curve
+from .._sample.sample import Sample
+from .._sample.support import Support
+from .._tools.aliases import Floats
 from ._base import POOLED_TIMES, Basis, Projection, check_degrees
 from ._legendre import CellFits, PolynomialCurve, cell_bounds, coarsen, moments
 

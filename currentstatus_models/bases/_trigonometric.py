@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from .._core.curves import Curve
-from .._core.sample import Sample
-from .._core.support import Support
-from .._typing import Floats, Function
+from .._numerics.curves import Curve
+from .._sample.sample import Sample
+from .._sample.support import Support
+from .._tools.aliases import Floats, Function
 from ._nested import NestedBasis, Subspace
 
 

@@ -6,10 +6,10 @@ from functools import cache, partial
 
 import numpy as np
 
-from .._core.curves import Curve
-from .._core.sample import Sample
-from .._core.support import Support
-from .._typing import Floats, Function
+from .._numerics.curves import Curve
+from .._sample.sample import Sample
+from .._sample.support import Support
+from .._tools.aliases import Floats, Function
 from ._base import Projection, check_degrees
 from ._daubechies import coarsest_level, scaling_design, scaling_values
 from ._nested import NestedBasis, Subspace

@@ -5,8 +5,8 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from .._typing import Seed
+from .._tools import checks
+from .._tools.aliases import Seed
 from ._scenarios import SCENARIOS, Scenario
 
 _COLUMNS = {
@@ -60,7 +60,7 @@ def describe(name: str) -> str:
         A paragraph.
     """
     return (
-        f"Simulated data. {_COLUMNS[_checks.choice('name', name, _COLUMNS)]} Laws:"
+        f"Simulated data. {_COLUMNS[checks.choice('name', name, _COLUMNS)]} Laws:"
         f" {SCENARIOS[name].description}."
     )
 
@@ -81,7 +81,7 @@ def load(name: str) -> pd.DataFrame:
     with (
         resources.files(__package__)
         / "data"
-        / f"{_checks.choice('name', name, _COLUMNS)}.csv"
+        / f"{checks.choice('name', name, _COLUMNS)}.csv"
     ).open("rb") as file:
         return pd.read_csv(file)
 
@@ -100,7 +100,7 @@ def scenario(name: str) -> Scenario:
     Scenario
         Its ``cdf`` is the true F.
     """
-    return SCENARIOS[_checks.choice("name", name, SCENARIOS)]
+    return SCENARIOS[checks.choice("name", name, SCENARIOS)]
 
 
 def simulate(name: str, n: int, rng: Seed = None) -> pd.DataFrame:
@@ -120,7 +120,7 @@ def simulate(name: str, n: int, rng: Seed = None) -> pd.DataFrame:
     DataFrame
         Columns ``time`` and ``status``.
     """
-    law, size = scenario(name), _checks.whole_number("n", n, 1, 10**9)
+    law, size = scenario(name), checks.whole_number("n", n, 1, 10**9)
     generator = np.random.default_rng(rng)
     times = law.examination_quantile(generator.random(size))
     return pd.DataFrame(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._typing import Floats, Function
+from .._tools.aliases import Floats, Function
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pandas as pd
 from common import by_cell, generator, model_of, options, publish, run, with_errors
 
 from currentstatus_models import datasets
-from currentstatus_models._core.sample import Sample
+from currentstatus_models._sample.sample import Sample
 
 CASES = {
     "spline, n = 1,000": (1000, {"method": "spline"}),

@@ -1,0 +1,282 @@
+"""The model of one distribution function."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._estimators import build_estimator
+from .._inference.workers import Resampling
+from .._input.frames import Selection
+from .._input.layouts import read_arrays, read_formula, read_intervals
+from .._input.observations import Observations, within_support
+from .._input.rows import Rows, TableOptions
+from .._input.scope import caller_namespace
+from .._input.times import TimeTerm
+from .._tools import checks
+from .._tools.aliases import Seed
+from .._tools.files import StrPath
+from .results import CurrentStatusCDFResults
+
+
+class CurrentStatusCDF:
+    """The distribution of an event time, from one examination of each subject.
+
+    Parameters
+    ----------
+    endog : array_like
+        Whether the event had happened: 0 and 1, booleans or two labels. With `trials`,
+        the number or proportion of events. Two columns are events and non-events.
+    exog : array_like
+        The examination times, with no constant.
+    missing : {"raise", "drop"}
+        What to do about rows with a missing value.
+    trials : array_like or int, optional
+        The number of subjects in each row, or one number for all.
+    event : scalar, optional
+        The label that marks the event. It is needed unless the labels are 0 and 1, or
+        a pair such as yes and no; 0 reverses those.
+    freq_weights : array_like, optional
+        How many times each row occurred.
+    support : pair, optional
+        The interval to estimate F on; None leaves an end to the data. Subjects outside
+        it are dropped and counted. The default is the range of the times.
+    survey_weights : array_like, optional
+        The sampling weight of each subject in a row. Their scale does not matter.
+    clusters, strata : array_like, optional
+        Labels of the primary sampling units, and of the strata they are nested in.
+    sensitivity, specificity : float, default 1.0
+        Of the test that gives the status; taken as known.
+
+    See Also
+    --------
+    from_formula : The same from a frame.
+    from_intervals : The same from (left, right) intervals.
+
+    Examples
+    --------
+    >>> from currentstatus_models import CurrentStatusCDF, datasets
+    >>> data = datasets.load("serosurvey")
+    >>> CurrentStatusCDF(data["seropositive"], data["age"]).fit().nobs
+    1000
+    """
+
+    def __init__(
+        self,
+        endog: ArrayLike,
+        exog: ArrayLike,
+        *,
+        missing: str = "raise",
+        trials: ArrayLike | None = None,
+        event: Any = None,
+        freq_weights: ArrayLike | None = None,
+        support: tuple[Any, Any] | None = None,
+        survey_weights: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        sensitivity: float = 1.0,
+        specificity: float = 1.0,
+    ) -> None:
+        options = TableOptions.among(locals())
+        self._data = _observe(*read_arrays(endog, exog, options), options)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        missing: str = "drop",
+        eval_env: Any = 0,
+        trials: str | ArrayLike | None = None,
+        event: Any = None,
+        freq_weights: str | ArrayLike | None = None,
+        support: tuple[Any, Any] | None = None,
+        survey_weights: str | ArrayLike | None = None,
+        clusters: str | ArrayLike | None = None,
+        strata: str | ArrayLike | None = None,
+        sensitivity: float = 1.0,
+        specificity: float = 1.0,
+    ) -> CurrentStatusCDF:
+        """Build the model from a formula and a frame.
+
+        Parameters
+        ----------
+        formula : str
+            ``"status ~ time"``, or ``"events + non_events ~ time"`` for counts.
+        data : DataFrame or dict
+            A pandas or polars frame, or a dict of arrays. It is not changed.
+        subset : array_like, optional
+            Booleans, or index labels, of the rows to use. A list of names takes all
+            their rows; other shared labels must be given once for each of their rows.
+        missing : {"drop", "raise"}
+            What to do about rows with a missing value in a column that is used.
+        eval_env : int or dict, default 0
+            How many calls up to look for other names in the formula, or those names.
+        trials, freq_weights, survey_weights, clusters, strata : str or array_like
+            As for the class, or the name of a column. A Series is aligned by its index.
+        event, support, sensitivity, specificity
+            As for the class.
+
+        Returns
+        -------
+        CurrentStatusCDF
+            The model, ready to `fit`.
+        """
+        options = TableOptions.among(locals())
+        rows, term = read_formula(
+            Selection.of(data, subset), formula, caller_namespace(eval_env), options
+        )
+        return cls._of(_observe(rows, term, options))
+
+    @classmethod
+    def from_intervals(
+        cls,
+        left: ArrayLike,
+        right: ArrayLike,
+        *,
+        missing: str = "raise",
+        freq_weights: ArrayLike | None = None,
+        support: tuple[Any, Any] | None = None,
+        survey_weights: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        sensitivity: float = 1.0,
+        specificity: float = 1.0,
+    ) -> CurrentStatusCDF:
+        """Build the model from intervals that hold the event time.
+
+        Parameters
+        ----------
+        left, right : array_like
+            (0, u) where the event had happened by time u, and (u, inf) where it had
+            not. NaN, or -inf on the left, also marks an open end. Any other row is
+            not current status data, and is refused.
+        missing : {"raise", "drop"}
+            What to do about rows with both ends open.
+        freq_weights, support, survey_weights, clusters, strata
+            As for the class.
+        sensitivity, specificity : float, default 1.0
+            As for the class.
+
+        Returns
+        -------
+        CurrentStatusCDF
+            The model, ready to `fit`.
+        """
+        options = TableOptions.among({**locals(), "trials": None, "event": None})
+        return cls._of(_observe(*read_intervals(left, right, options), options))
+
+    @classmethod
+    def _of(cls, data: Observations) -> CurrentStatusCDF:
+        model = cls.__new__(cls)
+        model._data = data
+        return model
+
+    def fit(
+        self,
+        method: str = "regression",
+        *,
+        reps: int = 1000,
+        rng: Seed = 0,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> CurrentStatusCDFResults:
+        """Estimate F.
+
+        Parameters
+        ----------
+        method : str, default "regression"
+            "regression", "quotient", "npmle", "birge", "smle", "spline", or a family:
+            "exponential", "weibull", "lognormal", "loglogistic", "normal", "logistic".
+        reps : int, default 1000
+            Bootstrap replicates, at most 100,000. They are drawn when first needed.
+        rng : int, Generator or None, default 0
+            Their seed.
+        n_jobs : int, default 1
+            Workers for the replicates, or -1 for all. The numbers do not depend on it.
+        progress : bool, optional
+            Whether to show a progress bar. By default one appears after 3 seconds.
+        **options
+            Those of the method, listed below. Any other is an error.
+
+        Returns
+        -------
+        CurrentStatusCDFResults
+            The estimate, with its intervals, summary and plots.
+
+        Other Parameters
+        ----------------
+        basis : str or Basis, default "dyadic"
+            For "regression" and "quotient": "dyadic", "piecewise", "histogram",
+            "trigonometric", "wavelet", or an object from `currentstatus_models.bases`.
+        max_degree, max_dim : int, optional
+            For a basis given by name: the largest degree and dimension tried.
+        kappa : float, default 2
+            For "regression" and "quotient": the constant of the penalty.
+        scale : float, optional
+            For "regression": the variance factor of the penalty. The default is the
+            smallest contrast among the candidates.
+        select : str, optional
+            For "regression" and "quotient": a label of ``criterion_table``, to force
+            that candidate. The quotient also takes one ``(target, label)`` pair, or a
+            dict from "psi" and "g" to labels.
+        monotone : bool, default True
+            For "regression", "quotient" and "birge": whether to project the fit on
+            the distribution functions. False gives the paper's raw fit.
+        cells : int, optional
+            For "birge": at most 100,000. The default is about n^(1/3).
+        bandwidth : float, optional
+            For "smle": the kernel's half-width, in the unit of time. The default
+            minimises the estimated risk.
+        """
+        estimator = build_estimator(method, options)
+        resampling = Resampling.checked(reps, rng, n_jobs, progress)
+        fit = estimator.fit(self._data.sample, self._data.survey)
+        for caution in fit.warnings:
+            checks.warn(caution)
+        return self._results(method, estimator, fit, resampling)
+
+    def _results(self, *parts: Any) -> CurrentStatusCDFResults:
+        results = CurrentStatusCDFResults(self._data, *parts)
+        results.model = self
+        return results
+
+    def __repr__(self) -> str:
+        return (
+            f"<CurrentStatusCDF: {self._data.nobs} subjects at"
+            f" {len(self._data.sample.times)} times>"
+        )
+
+
+def _observe(rows: Rows, term: TimeTerm, options: TableOptions) -> Observations:
+    data = Observations.build(within_support(rows, options), term, options)
+    data.warn()
+    return data
+
+
+def load(path: StrPath) -> CurrentStatusCDFResults:
+    """Open a fit written by `CurrentStatusCDFResults.save`. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+
+    Returns
+    -------
+    CurrentStatusCDFResults
+        With the same curve, summary and bands as when it was saved.
+
+    Raises
+    ------
+    FileFormatError
+        If the file is damaged, or comes from a newer release.
+    """
+    from .._storage.archive import read_fit
+
+    data, *parts = read_fit(path)
+    return CurrentStatusCDF._of(data)._results(*parts)

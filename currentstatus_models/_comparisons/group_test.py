@@ -1,0 +1,99 @@
+"""A test that groups share one F, whatever their laws of examination times."""
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from .._estimators.spline import Spline
+from .._inference.goodness import HypothesisTest
+from .._inference.replicates import draw_events
+from .._inference.workers import Resampling, chunk_sizes
+from .._sample.assay import Assay
+from .._sample.sample import Sample, log_likelihood, tabulate
+from .._sample.support import Support
+from .._tools.aliases import Floats, Integers
+
+# Beyond about this many distinct times, neighbours are pooled.
+_BINS = 4000
+
+
+def equal_distributions(
+    samples: list[Sample], resampling: Resampling
+) -> HypothesisTest:
+    """The likelihood ratio of separate against pooled NPMLEs.
+
+    Its null law comes from redrawing statuses from a smooth pooled fit at each
+    group's own times. Permuting labels would assume equal laws of those times.
+    """
+    times, events, trials = tabulate(
+        *(
+            np.concatenate([getattr(sample, name) for sample in samples])
+            for name in ("times", "events", "trials")
+        )
+    )
+    pooled = Sample(
+        times, events, trials, Support(times[0], times[-1]), samples[0].assay
+    )
+    edges = times[pooled.bin_starts(_BINS)]
+    groups: list[Sample] = []
+    places: list[Integers] = []
+    for sample in samples:
+        place, starts = np.unique(
+            np.searchsorted(edges, sample.times, side="right") - 1, return_index=True
+        )
+        groups.append(sample.pool(starts))
+        places.append(place)
+    observed = float(
+        _statistics([group.events[None] for group in groups], groups, places)[0]
+    )
+    smooth = Spline().fit(pooled).curve
+    chances = [pooled.assay.positive(smooth(group.times)) for group in groups]
+    tasks = [
+        (groups, places, chances, size, resampling.generator(2, chunk))
+        for chunk, size in enumerate(
+            chunk_sizes(resampling.reps, len(edges) * len(groups))
+        )
+    ]
+    redrawn = np.concatenate(resampling.run(_redraw, tasks, "Group test"))
+    pvalue = (1 + np.sum(redrawn >= observed - 1e-9)) / (1 + len(redrawn))
+    return HypothesisTest(
+        "all groups have the same distribution", observed, float(pvalue)
+    )
+
+
+def _redraw(
+    groups: list[Sample],
+    places: list[Integers],
+    chances: list[Floats],
+    size: int,
+    rng: np.random.Generator,
+) -> Floats:
+    events = [
+        draw_events(rng, group.trials, chance, size)
+        for group, chance in zip(groups, chances, strict=True)
+    ]
+    return _statistics(events, groups, places)
+
+
+def _statistics(
+    events: list[Floats], groups: list[Sample], places: list[Integers]
+) -> Floats:
+    width = max(place[-1] for place in places) + 1
+    all_events, all_trials = np.zeros((len(events[0]), width)), np.zeros(width)
+    separate, assay = np.zeros(len(events[0])), groups[0].assay
+    for counts, group, place in zip(events, groups, places, strict=True):
+        all_events[:, place] += counts
+        all_trials[place] += group.trials
+        separate += _maximum(counts, group.trials, assay)
+    return np.maximum(2 * (separate - _maximum(all_events, all_trials, assay)), 0)
+
+
+def _maximum(events: Floats, trials: Floats, assay: Assay) -> Floats:
+    """The NPMLE's log-likelihood for each row of events."""
+    fitted = np.array(
+        [isotonic_regression(row, weights=trials).x for row in events / trials]
+    )
+    return np.asarray(
+        log_likelihood(events, trials, assay.positive(assay.correct(fitted))).sum(
+            axis=1
+        )
+    )

@@ -1,1 +1,0 @@
-"""The sample, the curves and the numerical tools that estimators share."""

@@ -1,0 +1,186 @@
+"""Signs that a sample is miscoded or says little."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._sample.sample import Sample
+from .._tools.aliases import Floats
+from ..exceptions import (
+    CurrentStatusWarning,
+    GapWarning,
+    LittleInformationWarning,
+    OutlyingTimeWarning,
+    ReversedCodingWarning,
+    SeparationWarning,
+)
+
+_FEW = 5
+# What surveys write for "refused", "not known" and "missing".
+_CODES = [77, 88, 96, 97, 98, 99, 777, 888, 996, 997, 998, 999, 9997, 9998, 9999]
+_NEGATED_CODES = [7, 8, 9, *_CODES]
+
+
+def sample_cautions(
+    sample: Sample, time: str, *, support_given: bool
+) -> list[CurrentStatusWarning]:
+    outliers = [] if support_given else list(_outlying_times(sample, time))
+    return [
+        *_little_information(sample),
+        *_reversed_coding(sample, time),
+        *(outliers or _gaps(sample, time)),
+    ]
+
+
+def _little_information(sample: Sample) -> Iterator[CurrentStatusWarning]:
+    events = sample.share * sample.size
+    rarer = min(events, sample.size - events)
+    reason = None
+    if sample.share in (0, 1):
+        reason = f"{'Every' if sample.share else 'No'} subject has the event"
+    elif sample.size < 4 * _FEW:
+        reason = f"The sample size is only {sample.size:.3g}"
+    elif rarer < _FEW:
+        reason = (
+            f"Fewer than {_FEW} subjects are {'with' if rarer == events else 'without'}"
+            " the event"
+        )
+    elif len(sample.times) < _FEW:
+        reason = f"There are only {len(sample.times)} distinct times"
+    elif (
+        not sample.assay.perfect
+        and np.ptp(
+            sample.assay.correct(sample.pool(sample.bin_starts(_FEW, 0)).proportions)
+        )
+        == 0
+    ):
+        reason = (
+            "Test errors at the stated rates explain all the variation in positive"
+            " results"
+        )
+    if reason:
+        yield LittleInformationWarning(
+            f"{reason}, so the data say little about the shape of F. Rely on the exact"
+            " intervals more than on the curve."
+        )
+    first = int(np.argmax(sample.events > 0))
+    if 0 < sample.share < 1 and np.array_equal(
+        sample.events[first:], sample.trials[first:]
+    ):
+        yield SeparationWarning(
+            f"Nobody has the event up to {sample.times[first - 1]:g} and everybody has"
+            f" it from {sample.times[first]:g} on. The data show where F rises but not"
+            " how steeply."
+        )
+
+
+def _reversed_coding(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
+    if sample.trend() < -2.58:
+        yield ReversedCodingWarning(
+            f"The share with the event falls as {time} grows, which a distribution"
+            " function cannot do. The coding is probably reversed (as for 'still"
+            " breastfeeding'): pass event=0, or event= with the other label. Or else"
+            " the event itself brings examinations forward, as a lethal tumour does,"
+            " and these methods do not apply."
+        )
+
+
+def _outlying_times(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
+    """A few subjects beyond a gap of over three times the range of all the others.
+
+    Values that are usual codes for "unknown" need a much smaller gap.
+    """
+    times = sample.times
+    first, last = sample.rank(np.array([0.1, 0.9]))
+    spread = 3 * (times[last] - times[first])
+    late = last + np.flatnonzero(
+        np.diff(times[last:]) > 3 * (times[last:-1] - times[first])
+    )
+    early = np.flatnonzero(
+        np.diff(times[: first + 1]) > 3 * (times[last] - times[1 : first + 1])
+    )
+    stop, start = (
+        (late[0] + 1 if len(late) else len(times)),
+        (early[-1] + 1 if len(early) else 0),
+    )
+    if not (spread > 0 and stop - start >= 3):
+        start, stop = 0, len(times)
+    start = max(
+        start, _trailing_codes(-times[::-1], sample.trials[::-1], _NEGATED_CODES)
+    )
+    stop = min(stop, len(times) - _trailing_codes(times, sample.trials, _CODES))
+    if 0 < stop - start < len(times):
+        far = np.append(times[:start], times[stop:])
+        yield OutlyingTimeWarning(
+            f"{time} takes the value(s) {', '.join(f'{value:g}' for value in far[:4])},"
+            " far from the rest. If that is a code for 'unknown', set it to NaN;"
+            f" otherwise consider support=({times[start]:.10g},"
+            f" {times[stop - 1]:.10g})."
+        )
+
+
+def _trailing_codes(times: Floats, trials: Floats, codes: list[int]) -> int:
+    """How many of the last times are codes that stand apart from the others."""
+    is_code = np.isin(times[::-1][: len(codes) + 1], codes)
+    for count in range(int(np.argmin(is_code)), 0, -1):
+        rest = times[:-count]
+        if len(rest) < _FEW:
+            continue
+        gap = times[-count] - rest[-1]
+        # One subject of 98 among ages up to 80 may well be real.
+        share = 0.2 if trials[-count:].sum() >= 3 else 0.5
+        # In a design of doubling doses, each gap is as wide as all before it.
+        if gap > share * (rest[-1] - rest[0]) and gap > 3 * np.diff(rest).max():
+            return count
+    return 0
+
+
+def far_quantiles(
+    sample: Sample, levels: Floats, quantiles: Floats, *, logarithmic: bool
+) -> Iterator[CurrentStatusWarning]:
+    """Parametric quantiles that are extrapolated further than the data can bear.
+
+    That is half the range of the times if the share of events does not clearly rise,
+    and otherwise four times the range, on the family's own axis.
+    """
+
+    def distance(times: Floats, values: Floats) -> Floats:
+        beyond = np.maximum(times[0] - values, values - times[-1])
+        return np.asarray(beyond / (times[-1] - times[0]))
+
+    with np.errstate(all="ignore"):
+        plain = distance(sample.times, quantiles)
+        own = plain
+        if logarithmic:
+            positive = sample.times[sample.times > 0][[0, -1]]
+            own = distance(np.log(positive), np.log(quantiles))
+    rises = sample.trend() > 2
+    far = own > 4 if rises else np.fmax(own, plain) > 0.5
+    if far.any():
+        reason = (
+            "F rises little between them"
+            if rises
+            else "the share with the event does not clearly rise with time"
+        )
+        yield LittleInformationWarning(
+            f"The {levels[far][0]:g} quantile, {quantiles[far][0]:.4g}, lies far"
+            f" outside the examination times ({sample.times[0]:g} to"
+            f" {sample.times[-1]:g}), and {reason}. It rests on the shape of the"
+            " family, not on the data; check the fit with plot()."
+        )
+
+
+def _gaps(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
+    if len(sample.times) < _FEW:
+        return
+    for row in sample.wide_gaps:
+        levels = sample.pool(sample.level_starts).proportions
+        before, after = levels[
+            np.searchsorted(sample.level_starts, [row, row + 1], side="right") - 1
+        ]
+        if after - before > 0.1 * (levels[-1] - levels[0]):
+            yield GapWarning(
+                f"Nobody was examined between {time} {sample.times[row]:g} and"
+                f" {sample.times[row + 1]:g}, and F rises in that gap. The curve there"
+                " is only an interpolation."
+            )

@@ -1,0 +1,212 @@
+"""From checked rows to the sample, with what is needed to describe it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._sample.assay import Assay
+from .._sample.sample import Sample, sum_by, tabulate
+from .._sample.support import ROUNDING, Support
+from .._sample.survey import SurveyDesign
+from .._tools import checks
+from .._tools.aliases import Floats, Integers
+from ..exceptions import CurrentStatusWarning, DataError, SingleClusterWarning
+from .cautions import sample_cautions
+from .frames import as_frame, is_frame
+from .numbers import query_times
+from .rows import Reading, Rows, TableOptions
+from .times import TimeTerm
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """A sample, and the table that it came from.
+
+    `nobs` and `nevents` count subjects without survey weights. `index` and `row_times`
+    describe the rows that were used.
+    """
+
+    sample: Sample
+    survey: SurveyDesign | None
+    reading: Reading
+    nobs: int
+    nevents: int
+    index: pd.Index
+    row_times: Floats
+    time_term: TimeTerm
+    cautions: tuple[CurrentStatusWarning, ...]
+
+    @classmethod
+    def build(
+        cls, rows: Rows, time_term: TimeTerm, options: TableOptions
+    ) -> Observations:
+        """Aggregate rows that lie within the support."""
+        times, events, trials = tabulate(rows.times, rows.events, rows.trials)
+        if len(times) < 2:
+            raise DataError(
+                f"{rows.reading.time!r} has a single distinct time, {times[0]:g}. That"
+                " gives one proportion, not a curve; at least two times are needed."
+            )
+        lower, upper = options.bounds(rows.reading.in_days)
+        support = Support(
+            float(np.fmin(lower, times[0])), float(np.fmax(upper, times[-1]))
+        )
+        survey, cautions = None, list(rows.cautions)
+        if rows.design:
+            survey, merged = survey_design(
+                rows, np.searchsorted(times, rows.times, side="right") - 1, times
+            )
+            events, trials = survey.totals(len(times))
+            cautions += merged
+        sample = Sample(
+            times,
+            events,
+            trials,
+            support,
+            Assay(float(options.sensitivity), float(options.specificity)),
+        )
+        cautions += sample_cautions(
+            sample, rows.reading.time, support_given=options.support is not None
+        )
+        return cls(
+            sample,
+            survey,
+            rows.reading,
+            int(rows.trials.sum()),
+            int(rows.events.sum()),
+            rows.index.copy(),
+            rows.times,
+            time_term,
+            tuple(cautions),
+        )
+
+    def warn(self) -> None:
+        for caution in self.cautions:
+            checks.warn(caution)
+
+    def times(self, given: Any, name: str = "times") -> Floats:
+        """Times in the unit of the data."""
+        return query_times(given, self.reading.in_days, name)
+
+    def times_of(self, exog: Any) -> tuple[Floats, pd.Index | None]:
+        """The times that numbers or a frame stand for, and their labels if any."""
+        if exog is None:
+            return self.row_times, self.index
+        if is_frame(exog):
+            frame = as_frame(exog)
+            self.time_term.verify(
+                frame, self.index, self.row_times, self.reading.status
+            )
+            values = self.time_term.evaluate(frame)
+            return self.times(values), values.index
+        return self.times(exog, "exog"), (
+            exog.index if isinstance(exog, pd.Series) else None
+        )
+
+
+def within_support(rows: Rows, options: TableOptions) -> Rows:
+    """Drop, and count, the subjects outside `support`."""
+    if options.support is None:
+        return rows
+    lower, upper = options.bounds(rows.reading.in_days)
+    outside = (rows.times < lower - ROUNDING * abs(lower)) | (
+        rows.times > upper + ROUNDING * abs(upper)
+    )
+    if outside.all():
+        raise DataError(
+            f"No examination lies in support={options.support!r}; the times run from"
+            f" {rows.times.min():g} to {rows.times.max():g}."
+        )
+    reading = replace(rows.reading, outside_subjects=int(rows.trials[outside].sum()))
+    return replace(rows.take(~outside), reading=reading)
+
+
+def survey_design(
+    rows: Rows, position: Integers, times: Floats
+) -> tuple[SurveyDesign, list[CurrentStatusWarning]]:
+    """The design of rows that lie at `position` among fitted rows at `times`."""
+    nothing = np.zeros(len(position))
+    described = np.column_stack(
+        [
+            rows.design.get("strata", nothing),
+            rows.design.get("clusters", nothing),
+            position,
+            rows.design.get("weights", nothing + 1),
+        ]
+    )
+    # One unit for the events of a row and one for the rest, in an order of their own.
+    keys = np.vstack(
+        [np.column_stack([described, nothing + status]) for status in (1, 0)]
+    )
+    counts = np.append(rows.events, rows.trials - rows.events)
+    keys, counts = keys[counts > 0], counts[counts > 0]
+    units, unit = distinct_rows(keys)
+    counts = sum_by(unit, counts)
+    clusters = distinct_rows(units[:, :2])[1] if "clusters" in rows.design else None
+    if (counts.sum() if clusters is None else clusters.max() + 1) < 2:
+        raise DataError(
+            "The rows used lie in a single cluster, so no variance can be estimated. At"
+            " least two clusters are needed."
+        )
+    strata, sizes, cautions = _merge_lonely(units[:, 0].astype(int), rows.stratum_sizes)
+    order = np.argsort(strata, kind="stable")
+    units, counts, strata = units[order], counts[order], strata[order]
+    if clusters is None:
+        filled = sum_by(strata, counts)
+    else:
+        first = np.append(True, np.diff(clusters[order]) != 0)
+        clusters = np.cumsum(first) - 1
+        filled = sum_by(strata, first.astype(float))
+    design = SurveyDesign(
+        position=units[:, 2].astype(int),
+        status=units[:, 4],
+        counts=counts,
+        weights=units[:, 3],
+        strata=strata,
+        clusters=clusters,
+        emptied=sizes - filled,
+    )
+    return design.scaled(times[design.position]), cautions
+
+
+def distinct_rows(table: Floats) -> tuple[Floats, Integers]:
+    """`np.unique(axis=0)` with its inverse, several times faster."""
+    order = np.argsort(table[:, 0])
+    if not np.diff(table[order, 0]).all():
+        order = np.lexsort(table.T[::-1])
+    ordered = table[order]
+    new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    inverse = np.empty(len(table), dtype=int)
+    inverse[order] = np.cumsum(new) - 1
+    return ordered[new], inverse
+
+
+def _merge_lonely(
+    strata: Integers, sizes: Floats
+) -> tuple[Integers, Floats, list[CurrentStatusWarning]]:
+    """Pool the strata with one cluster; a lone one joins the smallest other.
+
+    The strata that are in use come back numbered from 0, with their sizes.
+    """
+    lonely = np.flatnonzero(sizes == 1)
+    merged = np.arange(len(sizes))
+    cautions: list[CurrentStatusWarning] = []
+    if np.isin(lonely, strata).any():
+        if len(lonely) > 1:
+            merged[lonely] = lonely[0]
+            how = "pooled into one stratum"
+        else:
+            merged[lonely] = np.argmin(np.where(sizes > 1, sizes, np.inf))
+            how = "merged with the smallest other stratum"
+        cautions.append(
+            SingleClusterWarning(
+                f"Strata with a single cluster ({len(lonely)}) were {how} to estimate"
+                " variances, which tends to widen the intervals."
+            )
+        )
+    used, strata = np.unique(merged[strata], return_inverse=True)
+    return strata, sum_by(merged, sizes)[used], cautions

@@ -1,0 +1,1 @@
+"""Curves, links, splines and likelihood scoring."""

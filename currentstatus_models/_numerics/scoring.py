@@ -1,0 +1,217 @@
+"""Fisher scoring for many small binomial models at once, with sign constraints."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .._sample.assay import Assay
+from .._tools.aliases import Booleans, Floats
+from .links import LINKS
+from .tails import TAILS
+
+# Rows handled at a time, so that the work stays in the processor's cache.
+_CHUNK = 8192
+# A status with less than this chance is computed on the log scale.
+_SURPRISE = 1e-12
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The binomial likelihood as a function of a linear predictor.
+
+    A `bounded` one charges no status more than about 200. Spline candidates need that,
+    or their imaginary subjects in the tails would flatten every steep curve.
+    """
+
+    link: str
+    assay: Assay
+    bounded: bool = False
+
+    def terms(
+        self, predictor: Floats, events: Floats, trials: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Log-likelihood (summed over the last axis), score and Fisher weight."""
+        cdf, survival, density = LINKS[self.link].evaluate(predictor)
+        positive, negative = self.assay.positive(cdf), self.assay.negative(survival)
+        if not self.assay.perfect:
+            density = density * self.assay.youden
+        misses = trials - events
+        heights = events * np.log(positive) + misses * np.log(negative)
+        up, down = density / positive, density / negative
+        score = events * up - misses * down
+        weight = trials * up * down
+        if not self.bounded:
+            far = (positive < _SURPRISE) & (events > 0)
+            far |= (negative < _SURPRISE) & (misses > 0)
+            if far.any():
+                # Fisher's weight is 0 out there, and would hide the outlier's pull.
+                rows = np.broadcast_arrays(predictor, events, trials)
+                exact = self.exact_terms(*(values[far] for values in rows))
+                heights[far], score[far], weight[far] = exact
+                weight[far] = np.maximum(weight[far], 0)
+        return heights.sum(axis=-1), score, weight
+
+    def exact_terms(
+        self, predictor: Floats, events: Floats, trials: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Each row's log-likelihood, score and observed weight, on the log scale."""
+        lower, upper = TAILS[self.link]
+        assay = self.assay
+        positive = lower(predictor).blurred(1 - assay.specificity, assay.youden)
+        negative = upper(predictor).blurred(1 - assay.sensitivity, assay.youden)
+        misses = trials - events
+        return (
+            events * positive.log_chance + misses * negative.log_chance,
+            events * positive.rate - misses * negative.rate,
+            events * positive.curvature + misses * negative.curvature,
+        )
+
+    def observed_terms(
+        self, predictor: Floats, events: Floats, trials: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Like `terms`, with the observed weight."""
+        heights, score, weight = self.exact_terms(predictor, events, trials)
+        return heights.sum(axis=-1), score, weight
+
+    def observed_weights(
+        self, predictor: Floats, events: Floats, trials: Floats
+    ) -> Floats:
+        """Minus the derivative of the score."""
+        return self.exact_terms(predictor, events, trials)[2]
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """One row for each model; `objective` is the penalised log-likelihood."""
+
+    coefficients: Floats
+    objective: Floats
+    information: Floats
+    converged: Booleans
+
+
+def maximise(
+    likelihood: Likelihood,
+    design: Floats,
+    events: Floats,
+    trials: Floats,
+    start: Floats,
+    *,
+    ridge: Floats,
+    free: int = 1,
+    offset: Floats | float = 0.0,
+    tolerance: float,
+    iterations: int = 40,
+    observed: bool = False,
+) -> Maximum:
+    """Maximise penalised likelihoods; coefficients after the first `free` stay >= 0.
+
+    `start` is (models, columns). `design` (columns, rows), `ridge` (columns,
+    columns), `events`, `trials` and `offset` (rows) are shared, or have a leading axis
+    of models. A model that stalls keeps its best value, so none is ever lost.
+    With `observed`, steps use the observed information wherever it is positive.
+    """
+    models, columns = start.shape
+    rows = design.shape[-1]
+    events = np.broadcast_to(events, (models, rows))
+    trials = np.broadcast_to(trials, (models, rows))
+    offset = np.broadcast_to(offset, (models, rows))
+    ridge = np.broadcast_to(ridge, (models, columns, columns))
+    best, proposal = start.copy(), start.copy()
+    objective = np.full(models, -np.inf)
+    information = np.zeros((models, columns, columns))
+    converged = np.zeros(models, dtype=bool)
+    active = np.arange(models)
+
+    for _ in range(iterations):
+        point = proposal[active]
+        state = (
+            design if design.ndim == 2 else design[active],
+            point,
+            offset[active],
+            events[active],
+            trials[active],
+        )
+        terms = likelihood.observed_terms if observed else likelihood.terms
+        total, gradient, curvature = _derivatives(terms, *state)
+        if observed and (indefinite := np.linalg.eigvalsh(curvature)[:, 0] < 0).any():
+            curvature[indefinite] = _derivatives(likelihood.terms, *state)[2][
+                indefinite
+            ]
+        pull = (ridge[active] @ point[:, :, None])[:, :, 0]
+        value = total - (pull * point).sum(axis=1) / 2
+        better = value >= objective[active] - 1e-13 * np.abs(value)
+        halved, moved = active[~better], active[better]
+        proposal[halved] = (proposal[halved] + best[halved]) / 2
+        if len(moved):
+            point, gradient = point[better], (gradient - pull)[better]
+            best[moved], objective[moved] = point, value[better]
+            information[moved] = curvature[better]
+            target = _newton_point(
+                curvature[better] + ridge[moved], gradient, point, free
+            )
+            proposal[moved] = target
+            converged[moved] = ((target - point) * gradient).sum(axis=1) < tolerance
+        active = active[~converged[active]]
+        if not len(active):
+            break
+    return Maximum(best, objective, information, converged)
+
+
+def _derivatives(
+    terms: Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]],
+    design: Floats,
+    point: Floats,
+    offset: Floats,
+    events: Floats,
+    trials: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """The log-likelihood, its gradient and the information."""
+    parts = []
+    for start in range(0, design.shape[-1], _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        basis = design[..., rows]
+        predictor = (point[:, None, :] @ basis)[:, 0] + offset[:, rows]
+        total, score, weight = terms(predictor, events[:, rows], trials[:, rows])
+        parts.append((total, (basis @ score[:, :, None])[:, :, 0], gram(basis, weight)))
+    return parts[0] if len(parts) == 1 else tuple(map(sum, zip(*parts, strict=True)))  # type: ignore[return-value]
+
+
+def gram(design: Floats, weight: Floats) -> Floats:
+    """The weighted cross-product of designs laid out as (columns, rows)."""
+    return (design * weight[..., None, :]) @ np.swapaxes(design, -1, -2)
+
+
+def _newton_point(
+    hessian: Floats, gradient: Floats, point: Floats, free: int
+) -> Floats:
+    """The feasible maximum of each quadratic model around `point`."""
+    diagonal = np.arange(point.shape[1])
+    # Damping changes the path, not the maximum, and keeps flat directions solvable.
+    hessian[:, diagonal, diagonal] += (
+        1e-11 * hessian[:, diagonal, diagonal].max(axis=1, keepdims=True) + 1e-12
+    )
+    target = point + np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
+    bound = np.flatnonzero((target[:, free:] < 0).any(axis=1))
+    if len(bound):
+        # With the free coefficients first, the factor's last block involves no free
+        # one.
+        factor = np.swapaxes(np.linalg.cholesky(hessian[bound]), 1, 2)
+        wanted = target[bound]
+        blocks = np.ascontiguousarray(factor[:, free:, free:])
+        sides = (blocks @ wanted[:, free:, None])[:, :, 0]
+        limit = 30 * len(diagonal)
+        feasible = np.array(
+            [
+                nnls(block, side, maxiter=limit)[0]
+                for block, side in zip(blocks, sides, strict=True)
+            ]
+        )
+        change = factor[:, :free, free:] @ (feasible - wanted[:, free:])[:, :, None]
+        target[bound, :free] -= np.linalg.solve(factor[:, :free, :free], change)[
+            :, :, 0
+        ]
+        target[bound, free:] = feasible
+    return target

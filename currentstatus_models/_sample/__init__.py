@@ -1,0 +1,1 @@
+"""The data as estimators see them: counts at times, with their support and design."""

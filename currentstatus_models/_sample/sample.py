@@ -1,0 +1,186 @@
+"""The one form in which estimators see data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import xlog1py, xlogy
+
+from .._tools.aliases import Floats, Integers
+from .assay import Assay
+from .support import ROUNDING, Support
+
+# As a share of the range of the times.
+_WIDE_GAP = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Sorted distinct times, with the events and trials at each.
+
+    Under a survey design, events and trials are weighted totals, scaled so that
+    the trials add up to the effective sample size.
+    """
+
+    times: Floats
+    events: Floats
+    trials: Floats
+    support: Support
+    assay: Assay = field(default_factory=Assay)
+
+    @cached_property
+    def size(self) -> float:
+        return float(self.trials.sum())
+
+    @cached_property
+    def share(self) -> float:
+        """The share of subjects with a positive status."""
+        return float(self.events.sum()) / self.size
+
+    @cached_property
+    def examined(self) -> Floats:
+        """Running total of the trials, starting from 0."""
+        return running_total(self.trials)
+
+    @property
+    def proportions(self) -> Floats:
+        return self.events / self.trials
+
+    @property
+    def unit_times(self) -> Floats:
+        return self.support.to_unit(self.times)
+
+    @cached_property
+    def level_starts(self) -> Integers:
+        """Where each level of the isotonic regression of the proportions starts."""
+        fit = isotonic_regression(self.proportions, weights=self.trials)
+        return np.asarray(fit.blocks[:-1])
+
+    @cached_property
+    def wide_gaps(self) -> Integers:
+        """The times that are followed by a gap too long to smooth across."""
+        return np.flatnonzero(
+            np.diff(self.times) > _WIDE_GAP * np.ptp(self.times[[0, -1]])
+        )
+
+    def with_counts(self, events: Floats, trials: Floats) -> Sample:
+        """Other counts at the same times; times left with no trial are dropped."""
+        kept = trials > 0
+        return replace(
+            self, times=self.times[kept], events=events[kept], trials=trials[kept]
+        )
+
+    def rank(self, shares: Floats) -> Integers:
+        """Index of the time by which these shares of the subjects were examined."""
+        index = np.searchsorted(self.examined[1:], shares * self.size * (1 - 1e-10))
+        return np.minimum(index, len(self.times) - 1)
+
+    def cell_starts(self, edges: Floats) -> Integers:
+        """Index of the first time at or after each edge of the unit interval."""
+        support = self.support
+        moved = support.lower + (edges - support.slack) * support.length
+        return np.searchsorted(self.times, moved)
+
+    def bin_starts(self, bins: int, even_cells: int | None = None) -> Integers:
+        """Cut the times into `bins` runs of equal count, and again at equal distances.
+
+        The second set of cuts keeps the bins narrow where times are sparse.
+        """
+        even_cells = bins // 4 if even_cells is None else even_cells
+        if len(self.times) <= bins + even_cells:
+            return np.arange(len(self.times))
+        by_count = self.rank(np.arange(1, bins) / bins) + 1
+        by_width = self.cell_starts(np.linspace(0, 1, even_cells + 1)[:-1])
+        starts = np.unique(np.concatenate([[0], by_count, by_width]))
+        return starts[starts < len(self.times)]
+
+    def pool(self, starts: Integers) -> Sample:
+        """Merge each run of times into its mean."""
+        if len(starts) == len(self.times):
+            return self
+        trials = np.add.reduceat(self.trials, starts)
+        first = self.times[0]
+        means = (
+            first + np.add.reduceat(self.trials * (self.times - first), starts) / trials
+        )
+        last = np.append(starts[1:], len(self.times)) - 1
+        return replace(
+            self,
+            times=np.clip(means, self.times[starts], self.times[last]),
+            events=np.add.reduceat(self.events, starts),
+            trials=trials,
+        )
+
+    def binned(self, bins: int) -> Sample:
+        return self.pool(self.bin_starts(bins))
+
+    def grid(self, size: int) -> Floats:
+        """Times that cover the support evenly and follow the examinations too."""
+        few = len(self.times) <= size
+        observed = self.times if few else self.times[self.rank(np.linspace(0, 1, size))]
+        return np.union1d(observed, self.support.grid(size))
+
+    def trend(self) -> float:
+        """Cochran and Armitage's statistic, on the ranks of the times."""
+        ranks = (self.examined[1:] + self.examined[:-1]) / (2 * self.size) - 0.5
+        variance = self.share * (1 - self.share) * float(self.trials @ ranks**2)
+        score = float(self.events @ ranks)
+        # With all statuses alike, both are rounding error.
+        if variance <= 0 or abs(score) < 1e-9 * self.size:
+            return 0.0
+        return float(score / np.sqrt(variance))
+
+    def log_likelihood(self, cdf: Floats) -> float:
+        """Bernoulli log-likelihood of values of F at the times."""
+        positive = self.assay.positive(np.clip(cdf, 0, 1))
+        return float(log_likelihood(self.events, self.trials, positive).sum())
+
+
+def log_likelihood(events: Floats, trials: Floats, chance: Floats) -> Floats:
+    """Each group's Bernoulli log-likelihood."""
+    return np.asarray(xlogy(events, chance) + xlog1py(trials - events, -chance))
+
+
+def sum_by(groups: Integers, values: Floats, size: int = 0) -> Floats:
+    return np.asarray(np.bincount(groups, values, size), dtype=float)
+
+
+def running_total(values: Floats) -> Floats:
+    total = np.zeros(len(values) + 1)
+    np.cumsum(values, out=total[1:])
+    return total
+
+
+def tabulate(
+    times: Floats, events: Floats, trials: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Sort rows by time and add up those that share one."""
+    positive = events == 1
+    if np.all(trials == 1) and np.all(positive | (events == 0)):
+        # Two plain sorts and a merge are several times faster than one argsort.
+        # Work is in place where it can be, as fresh pages dominate at large n.
+        split = len(times) - np.count_nonzero(positive)
+        runs = np.empty(len(times))
+        for run, members in [(runs[:split], ~positive), (runs[split:], positive)]:
+            np.compress(members, times, out=run)
+            run.sort()
+        order = np.argsort(runs, kind="stable")
+        times = runs[order]
+        events = np.greater_equal(order, split, out=runs)
+    else:
+        order = np.argsort(times)
+        times, events, trials = times[order], events[order], trials[order]
+    reach = np.abs(times[1:])
+    reach *= ROUNDING
+    distinct = np.diff(times) > reach
+    if distinct.all():
+        return times, events, trials
+    starts = np.flatnonzero(np.append(True, distinct))
+    return (
+        times[starts],
+        np.add.reduceat(events, starts),
+        np.add.reduceat(trials, starts),
+    )

@@ -1,0 +1,183 @@
+"""Survey designs: variances of totals, replicates and the effective sample size."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._tools.aliases import Floats, Integers
+from .sample import sum_by
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyDesign:
+    """Units of `counts` identical subjects each, sampled with replacement in strata.
+
+    `position` is a unit's row in the data that are fitted, and `weights` the weight of
+    one of its subjects. Without `clusters`, each subject is its own cluster. Units are
+    sorted by stratum and cluster, and both are numbered from 0 without gaps.
+    `emptied` counts each stratum's sampled clusters that hold none of these units.
+    """
+
+    position: Integers
+    status: Floats
+    counts: Floats
+    weights: Floats
+    strata: Integers
+    clusters: Integers | None
+    emptied: Floats
+
+    @cached_property
+    def _primary(self) -> tuple[sparse.csr_array, Floats, Integers]:
+        """Each cluster's weights on the units, its copies, and its stratum."""
+        units = np.arange(len(self.counts))
+        if self.clusters is None:
+            return (
+                sparse.csr_array((self.weights, (units, units))),
+                self.counts,
+                self.strata,
+            )
+        first = np.unique(self.clusters, return_index=True)[1]
+        matrix = sparse.csr_array((self.weights * self.counts, (self.clusters, units)))
+        return matrix, np.ones(len(first)), self.strata[first]
+
+    @property
+    def cluster_count(self) -> int:
+        return int(self._primary[1].sum())
+
+    @property
+    def stratum_count(self) -> int:
+        return int(self.strata[-1]) + 1
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """Emptied clusters say nothing of the variance, so they add none."""
+        return max(self.cluster_count - self.stratum_count, 1)
+
+    def covariance(self, scores: Floats) -> Floats:
+        """Covariance of the weighted total of per-subject `scores` (units, k)."""
+        matrix, copies, strata = self._primary
+        totals = matrix @ scores
+        sizes = np.bincount(strata, copies) + self.emptied
+        starts = np.searchsorted(strata, np.arange(len(sizes)))
+        means = np.add.reduceat(totals * copies[:, None], starts) / sizes[:, None]
+        centred = totals - means[strata]
+        inflation = sizes / (sizes - 1)
+        of_filled = (centred.T * (copies * inflation[strata])) @ centred
+        of_emptied = (means.T * (self.emptied * inflation)) @ means
+        return np.asarray(of_filled + of_emptied)
+
+    def tally(
+        self, bins: Integers, size: int
+    ) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Each cluster's weighted events and trials in `size` bins of rows."""
+        where = (np.arange(len(self.counts)), bins[self.position])
+        events, trials = (
+            self._primary[0]
+            @ sparse.csr_array((values, where), shape=(len(self.counts), size))
+            for values in (self.status, np.ones(len(self.counts)))
+        )
+        return events, trials
+
+    def totals(self, size: int) -> tuple[Floats, Floats]:
+        """The weighted events and trials of each fitted row."""
+        mass = self.weights * self.counts
+        return sum_by(self.position, mass * self.status, size), sum_by(
+            self.position, mass, size
+        )
+
+    def effective_sizes(self, starts: Integers, chance: Floats) -> Floats:
+        """The effective size of each run of rows, whose share of events is `chance`.
+
+        Where subjects weigh more than elsewhere, a run's total weight overstates it.
+        """
+        run = np.searchsorted(starts, self.position, side="right") - 1
+        cell = 2 * run + self.status.astype(int)
+        mass, square = (
+            sum_by(cell, self.counts * self.weights**power, 2 * len(starts)).reshape(
+                -1, 2
+            )
+            for power in (1, 2)
+        )
+        # A cell's own mean weight moves with its residual, and would inflate tests. So
+        # it is taken as a factor for the run times one for the status.
+        by_status = np.ones(2)
+        for _ in range(30):
+            by_run = square.sum(axis=1) / (mass @ by_status)
+            by_status = square.sum(axis=0) / np.maximum(by_run @ mass, 1e-300)
+        by_status[by_status == 0] = by_status.max()
+        # The rarer status makes most of the variance, so its weights count most.
+        weight = by_run * (chance * by_status[0] + (1 - chance) * by_status[1])
+        clustering = mass.sum() / square.sum()
+        return np.asarray(mass.sum(axis=1) / (weight * clustering))
+
+    def resample(self, rng: np.random.Generator, replicates: int) -> Floats:
+        """Rao, Wu and Yue's multipliers, as (replicates, clusters)."""
+        multipliers = self._multipliers(rng, replicates)
+        # A replicate that drew only emptied clusters has no estimate.
+        while (void := ~multipliers.any(axis=1)).any():
+            multipliers[void] = self._multipliers(rng, int(void.sum()))
+        return multipliers
+
+    def _multipliers(self, rng: np.random.Generator, replicates: int) -> Floats:
+        _, copies, strata = self._primary
+        by_stratum = np.split(copies, np.flatnonzero(np.diff(strata)) + 1)
+        parts = []
+        for filled, emptied in zip(by_stratum, self.emptied, strict=True):
+            members = np.append(filled, emptied) if emptied else filled
+            size = members.sum()
+            drawn = rng.multinomial(int(size) - 1, members / size, replicates)
+            parts.append(drawn[:, : len(filled)] * (size / (size - 1)))
+        return np.hstack(parts)
+
+    def split(self, rng: np.random.Generator, folds: int) -> Floats:
+        """Each unit's subjects in each fold, as (folds, units); clusters stay whole."""
+        if self.clusters is None:
+            return split_counts(rng, self.counts, folds)
+        fold = rng.permutation(self.cluster_count) % folds
+        return np.where(
+            fold[self.clusters] == np.arange(folds)[:, None], self.counts, 0.0
+        )
+
+    def scaled(self, times: Floats) -> SurveyDesign:
+        """Rescale the weights to add up to the effective sample size.
+
+        That is Kish's size, divided by the factor by which clustering inflates the
+        variance of the share of events in five ranges of the units' `times`.
+        """
+        mass = self.weights * self.counts
+        effective = mass.sum() ** 2 / (mass @ self.weights)
+        if self.clusters is not None:
+            order = np.argsort(times, kind="stable")
+            quintiles = np.searchsorted(
+                np.cumsum(mass[order]), (np.arange(1, 5) / 5 - 1e-10) * mass.sum()
+            )
+            cell = np.searchsorted(times[order][quintiles], times)
+            inside = cell[:, None] == np.unique(cell)
+            residuals = inside * (
+                self.status[:, None] - (mass * self.status) @ inside / (mass @ inside)
+            )
+            independent = (mass * self.weights) @ residuals**2
+            varied = independent > 1e-12 * (mass @ self.weights)
+            if varied.any():
+                effective /= max(
+                    1,
+                    np.mean(
+                        np.diagonal(self.covariance(residuals))[varied]
+                        / independent[varied]
+                    ),
+                )
+        # Rounded so that the scale of the weights cannot tip a limit that depends on
+        # it.
+        effective = float(f"{effective:.10g}")
+        return replace(self, weights=self.weights * (effective / mass.sum()))
+
+
+def split_counts(rng: np.random.Generator, counts: Floats, folds: int) -> Floats:
+    """Deal subjects at random into folds, without expanding the counts."""
+    return rng.multinomial(counts.astype(np.int64), np.full(folds, 1 / folds)).T.astype(
+        float
+    )

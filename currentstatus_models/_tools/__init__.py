@@ -1,0 +1,1 @@
+"""Argument checks, atomic writes, progress bars and type aliases."""
