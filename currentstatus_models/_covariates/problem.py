@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._numerics.curves import Curve
 from .._numerics.scoring import Likelihood
@@ -96,11 +97,16 @@ def require_independent(
     covariates: Floats, names: list[str], others: Floats, what: str
 ) -> None:
     """Refuse covariates that are combinations of each other or of `others`."""
-    both = np.vstack([others, covariates])
-    products = both @ both.T
+    crossed = others @ covariates.T
+    products = np.block(
+        [[others @ others.T, crossed], [crossed.T, covariates @ covariates.T]]
+    )
     norms = np.sqrt(np.maximum(np.diagonal(products), 1e-300))
     products /= np.outer(norms, norms)
-    for column, name in enumerate(names, start=len(others)):
+    # The margin is wide, so that rounding in the factorisation changes no verdict.
+    for place in np.flatnonzero(_unexplained(products, len(others)) < 1e-6):
+        name = names[place]
+        column = len(others) + place
         shares = np.linalg.lstsq(
             products[:column, :column], products[:column, column], rcond=1e-13
         )[0]
@@ -116,3 +122,18 @@ def require_independent(
                 f"The covariate {name!r} is collinear with {' and '.join(partners)}, so"
                 " its effect cannot be estimated. Remove it."
             )
+
+
+def _unexplained(products: Floats, given: int) -> Floats:
+    """The share of each column that those before it leave, from the first `given` on.
+
+    It is 0 from the column at which the factorisation breaks down.
+    """
+    crossed = products[:given, given:]
+    # The given columns may depend on each other, which Cholesky's method cannot bear.
+    shares = np.linalg.lstsq(products[:given, :given], crossed, rcond=1e-13)[0]
+    factor, failed = lapack.dpotrf(products[given:, given:] - crossed.T @ shares)
+    unexplained: Floats = np.diagonal(factor) ** 2
+    if failed:
+        unexplained[failed - 1 :] = 0
+    return unexplained

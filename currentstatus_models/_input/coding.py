@@ -154,14 +154,17 @@ class Coding:
     def matrix(self, encoded: dict[str, Any]) -> Floats:
         """The design, with NaN in the rows where a term has a gap."""
         size = len(next(iter(encoded.values())))
-        parts = []
+        parts: list[Any] = []
         for block in self.blocks:
-            product = np.ones((size, 1))
+            product = None
             for code, contrast in block.items():
                 columns = encoded[code]
                 if contrast is not None:
                     gap = np.full(contrast.shape[1], np.nan)
                     columns = np.vstack([contrast, gap])[columns]
+                if product is None:
+                    product = columns
+                    continue
                 # As in patsy, the first term of a product changes fastest.
                 with np.errstate(all="ignore"):
                     product = columns[:, :, None] * product[:, None, :]

@@ -19,7 +19,7 @@ from .frames import plain_column
 from .numbers import is_missing, to_numbers
 
 _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Pow: "pow"}
-_GROWING = {"power", "square", "multiply"}
+GROWING = {"power", "square", "multiply"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ def run(code: str, columns: Mapping[Any, pd.Series], names: Mapping[str, Any]) -
         "Q": lambda name: columns[name] if name in columns else names[name],
         "_columns": list(columns.values()),
         "_operator": operator,
-        "_exactly": _exactly,
+        "_exactly": exactly,
     }
     return eval(_compiled(code, tuple(columns)), namespace)
 
@@ -129,7 +129,7 @@ class _Rewriter(ast.NodeTransformer):
             return ast.Call(parsed("_exactly"), [operation, node.left, node.right], [])
         if isinstance(node, ast.Call) and isinstance(function, ast.Name):
             node.func = function
-        if isinstance(node, ast.Call) and callee(node) in _GROWING:
+        if isinstance(node, ast.Call) and callee(node) in GROWING:
             return ast.Call(parsed("_exactly"), [node.func, *node.args], node.keywords)
         return node
 
@@ -150,7 +150,7 @@ def _cast(value: Any, kind: type) -> Any:
     return value.astype(kind)
 
 
-def _exactly(function: Callable[..., Any], *operands: Any, **options: Any) -> Any:
+def exactly(function: Callable[..., Any], *operands: Any, **options: Any) -> Any:
     """Do arithmetic on integers in 64 bits, or in floats where those are too few."""
     function = partial(function, **options)
     kinds = set(map(_kind, operands))

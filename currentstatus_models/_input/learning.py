@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,15 +35,20 @@ class Transform:
     def __call__(self, function: Any, /, *arguments: Any, **options: Any) -> Any:
         transform = function.__patsy_stateful_transform__()
         vars(transform).update(self.state)
-        present, complete = _complete(arguments)
-        result = transform.transform(*complete, **options)
-        if present is None:
-            return result
-        values = np.full((len(present), *np.shape(result)[1:]), np.nan)
-        values[present] = result
-        first = arguments[0]
-        index = first.index if isinstance(first, pd.Series) else None
-        return (pd.Series if values.ndim == 1 else pd.DataFrame)(values, index=index)
+        return on_complete_rows(partial(transform.transform, **options), arguments)
+
+
+def on_complete_rows(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """Apply a function that cannot bear gaps, and leave those rows missing."""
+    present, complete = _complete(arguments)
+    result = function(*complete)
+    if present is None:
+        return result
+    values = np.full((len(present), *np.shape(result)[1:]), np.nan)
+    values[present] = result
+    first = arguments[0]
+    index = first.index if isinstance(first, pd.Series) else None
+    return (pd.Series if values.ndim == 1 else pd.DataFrame)(values, index=index)
 
 
 def _complete(arguments: tuple[Any, ...]) -> tuple[Any, list[Any]]:

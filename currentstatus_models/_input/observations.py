@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -176,13 +177,31 @@ def survey_design(
 def distinct_rows(table: Floats) -> tuple[Floats, Integers]:
     """`np.unique(axis=0)` with its inverse, several times faster."""
     order = np.argsort(table[:, 0])
+    new = np.ones(len(table), dtype=bool)
     if not np.diff(table[order, 0]).all():
-        order = np.lexsort(table.T[::-1])
-    ordered = table[order]
-    new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+        keys = _sorting_keys(table)
+        order = np.lexsort(keys[::-1])
+        new[1:] = False
+        for key in keys:
+            ordered = key[order]
+            new[1:] |= ordered[1:] != ordered[:-1]
     inverse = np.empty(len(table), dtype=int)
     inverse[order] = np.cumsum(new) - 1
-    return ordered[new], inverse
+    return table[order[new]], inverse
+
+
+def _sorting_keys(table: Floats) -> list[Any]:
+    """The columns, with runs of dummies packed eight to a byte, which sort alike."""
+    is_one = table == 1
+    is_dummy = (is_one | (table == 0)).all(axis=0)
+    edges = [0, *(np.flatnonzero(np.diff(is_dummy)) + 1), len(is_dummy)]
+    keys: list[Any] = []
+    for start, stop in pairwise(edges):
+        if is_dummy[start]:
+            keys.extend(np.packbits(is_one[:, start:stop], axis=1).T)
+        else:
+            keys.extend(table[:, start:stop].T)
+    return keys
 
 
 def _merge_lonely(

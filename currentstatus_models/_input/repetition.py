@@ -89,8 +89,13 @@ class Memory:
         return cls(kept, values, _repeats(compute, inputs, values, shuffled))
 
     def recall(
-        self, inputs: Inputs, lacking: Booleans, code: str, index: pd.Index
+        self,
+        inputs: Inputs,
+        lacking: Booleans,
+        index: pd.Index,
+        refusal: Callable[[str], DataError],
     ) -> Values:
+        """The values of known rows; `refusal` gets some examples of the others."""
         known = _keys(self.inputs)
         wanted = _keys(inputs)
         if known.equals(wanted):
@@ -102,10 +107,5 @@ class Memory:
         unknown = (rows < 0) & ~lacking
         if unknown.any():
             shown = examples(next(iter(inputs.values())).set_axis(index), unknown)
-            raise DataError(
-                f"The term {code!r} gives a row a value that depends on the other rows,"
-                f" so it cannot be computed for a new frame: {shown}. Use a transform"
-                " that learns from the fitted rows, such as center() or standardize(),"
-                " or make the term a column of the data."
-            )
+            raise refusal(shown)
         return self.values.take(rows).without(lacking)

@@ -17,6 +17,7 @@ from . import expressions
 from .columns import ColumnType, possible_types
 from .evaluation import Values, run
 from .frames import Selection, column, unknown_column
+from .interpreter import interpret, require_allowed
 from .learning import Learner, respell_code, respell_object
 from .numbers import is_missing
 from .repetition import Memory, goes_by_row
@@ -27,11 +28,15 @@ _USUAL_MODULES = {"np": np, "pd": pd}
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """An expression, with the columns and the caller's objects that it names."""
+    """An expression, with the columns and the caller's objects that it names.
+
+    One that `is_loaded` came from a file, so Python never runs it.
+    """
 
     code: str
     columns: tuple[Any, ...]
     scope: Scope
+    is_loaded: bool = False
 
     @classmethod
     def bind(cls, code: str, frame: pd.DataFrame, namespace: Any) -> Term:
@@ -68,6 +73,18 @@ class Term:
     @classmethod
     def of_column(cls, name: Any) -> Term:
         return cls(f"Q({name!r})", (name,), Scope())
+
+    @classmethod
+    def from_file(cls, code: str, columns: tuple[Any, ...]) -> Term:
+        """A term that has learnt nothing; a ValueError unless it is allowed."""
+        scope = Scope(np=np)
+        require_allowed(code, columns, scope)
+        return cls(code, columns, scope, is_loaded=True)
+
+    def run(self, code: str, inputs: dict[Any, pd.Series], names: Scope) -> Any:
+        """Evaluate code that stems from this term."""
+        evaluator = interpret if self.is_loaded else run
+        return evaluator(code, inputs, names)
 
     @property
     def is_column(self) -> bool:
@@ -112,7 +129,7 @@ class Term:
             return self.as_column(self.learn(frame, role)[1], frame.index)
         try:
             with np.errstate(all="ignore"):
-                result = run(self.code, {}, self.scope)
+                result = self.run(self.code, {}, self.scope)
         except Exception as error:
             raise _failure(self.code, error) from error
         return selection.align(result, self.label)
@@ -206,6 +223,8 @@ class LearntTerm:
 
     In `code`, what was learnt from whole columns is replaced by entries of `names`.
     A term that still depends on other rows has a `memory` of its fitted values.
+    If the file that it came from could not hold it, `unsaved` is what the user typed,
+    and it has nothing but that memory, if any.
     """
 
     term: Term
@@ -213,6 +232,7 @@ class LearntTerm:
     code: str
     names: Scope
     memory: Memory | None = None
+    unsaved: str | None = None
 
     @property
     def has_undefined_summary(self) -> bool:
@@ -239,6 +259,9 @@ class LearntTerm:
     def having_seen(
         self, inputs: dict[Any, pd.Series], *, summaries: bool
     ) -> LearntTerm:
+        if self.term.is_loaded:
+            # Learning runs parts of the code.
+            return self
         learner = Learner(inputs, self.names, summaries)
         try:
             with np.errstate(all="ignore"):
@@ -251,9 +274,9 @@ class LearntTerm:
         index = next(iter(inputs.values())).index
         try:
             with np.errstate(all="ignore", invalid=invalid):
-                values = Values.of(run(self.code, inputs, self.names), index)
+                values = Values.of(self.term.run(self.code, inputs, self.names), index)
                 for code in expressions.compared_gaps(self.code):
-                    operand = run(code, inputs, self.names)
+                    operand = self.term.run(code, inputs, self.names)
                     if np.shape(operand) == index.shape:
                         values = values.without(Values.of(operand, index).gaps)
         except Exception as error:
@@ -265,11 +288,28 @@ class LearntTerm:
         lacking = self.term.missing(frame)
         if self.memory is not None:
             inputs = self.inputs(frame)
-            return self.memory.recall(inputs, lacking, self.term.code, frame.index)
+            return self.memory.recall(inputs, lacking, frame.index, self._refusal)
+        if self.unsaved is not None:
+            raise self._refusal("")
         if lacking.all():
             return Values(pd.Series(np.full(len(frame), np.nan)))
         complete = frame[~lacking] if lacking.any() else frame
         return self.compute(self.inputs(complete)).spread(~lacking)
+
+    def _refusal(self, shown: str) -> DataError:
+        if self.unsaved is None:
+            return DataError(
+                f"The term {self.term.code!r} gives a row a value that depends on the"
+                f" other rows, so it cannot be computed for a new frame: {shown}. Use a"
+                " transform that learns from the fitted rows, such as center() or"
+                " standardize(), or make the term a column of the data."
+            )
+        examples = f": {shown}" if shown else ""
+        return DataError(
+            f"The term {self.unsaved!r} could not be saved with the fit, so it cannot"
+            f" be computed for new rows or times{examples}. Fit again from the data;"
+            " for a fit that can be saved whole, make the term a column."
+        )
 
     def means_its_gaps(self, frame: pd.DataFrame) -> bool:
         """Whether the gaps that it leaves are meant, unlike the logarithm of -1."""

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from .._tools.aliases import Floats
 from ..exceptions import DataError
+from .expressions import is_arithmetic
 from .frames import Selection, column, refuse
 from .numbers import is_missing
 from .provenance import (
@@ -19,7 +19,6 @@ from .provenance import (
     require_same_scale,
     same_numbers,
 )
-from .scope import Scope
 from .terms import LearntTerm, Term
 
 
@@ -65,23 +64,18 @@ class TimeTerm:
 
     @classmethod
     def from_code(cls, code: str, columns: list[str]) -> TimeTerm:
-        """The inverse of `saved_code`."""
+        """A time as version 1 of the file format has it: arithmetic on columns."""
+        if not is_arithmetic(code):
+            raise ValueError(f"the term {code!r} is not allowed")
         if len(columns) == 1 and code == _unverified(columns[0]):
             known = UNNAMED if columns[0] == "time" else LOOSE
-            return cls(Term.of_column(columns[0]), provenance=known)
-        return cls(Term(code, tuple(columns), Scope(np=np)))
+            term = Term.from_file(f"Q({columns[0]!r})", tuple(columns))
+            return cls(term, provenance=known)
+        return cls(Term.from_file(code, tuple(columns)))
 
     @property
     def columns(self) -> list[str]:
         return [] if self.term is None else list(self.term.columns)
-
-    @property
-    def saved_code(self) -> str | None:
-        """Code that is safe to run; the caller's objects cannot be saved with it."""
-        term = self.term
-        if term is None or not term.is_self_contained:
-            return None
-        return term.code if self.provenance == COLUMN else _unverified(term.columns[0])
 
     def evaluate(self, frame: pd.DataFrame) -> pd.Series:
         if self.term is None:
@@ -92,6 +86,12 @@ class TimeTerm:
             )
         if self.learnt is None:
             return self.term.evaluate(Selection.of(frame), "time")
+        if self.learnt.unsaved is not None:
+            raise DataError(
+                f"The time {self.learnt.unsaved!r} could not be saved with the fit, so"
+                " it cannot be computed from a new frame. Pass the times themselves, as"
+                " numbers."
+            )
         return self.term.as_column(self.learnt.evaluate(frame), frame.index)
 
     def verify(

@@ -114,7 +114,10 @@ def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
     if isinstance(value, Warning):
         return tagged("warning", category=type(value).__name__, message=str(value))
     if isinstance(value, TimeTerm):
-        code = value.saved_code
+        term = value.term
+        code = term.code if term is not None and term.is_self_contained else None
+        if code and value.provenance != "column":
+            code = f"I(Q({value.columns[0]!r}))"
         return tagged("time_term", code=code, columns=value.columns if code else [])
     if type(value) not in _RECORD_NAMES:
         raise OptionError(

@@ -1,0 +1,219 @@
+"""The columns, constants and learnt transforms of terms as plain data, and back."""
+
+import datetime
+import decimal
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._input.transforms import FixedTransform
+from .._input.whitelist import library, library_name, require
+from .._tools.aliases import Floats
+from .labels import pack_label, pack_values, unpack_label, unpack_values
+
+_MOST_ENTRIES = 10**6
+_MOST_KNOTS = 1000
+_HIGHEST_DEGREE = 10
+_COLLECTIONS = {"list": list, "tuple": tuple, "set": set}
+_SCALARS = (
+    *(type(None), type(pd.NA), str, int, float, decimal.Decimal),
+    *(np.bool_, np.integer, np.floating, np.datetime64),
+    *(datetime.date, datetime.timedelta, pd.Period, pd.Interval),
+)
+
+
+def entry(packed: Any, key: str, *kinds: type | None) -> Any:
+    """An entry of a dictionary, which must be of one of these kinds."""
+    if not isinstance(packed, dict) or key not in packed:
+        raise ValueError(f"the entry {key!r} is missing")
+    value = packed[key]
+    found = None if value is None else type(value)
+    require(not kinds or found in kinds, f"a {type(value).__name__} as {key!r}")
+    return value
+
+
+def checked_label(packed: Any) -> Any:
+    label = unpack_label(packed)
+    require(pd.api.types.is_hashable(label), f"a {type(label).__name__} as a label")
+    return label
+
+
+def checked_values(packed: Any, most: int = _MOST_ENTRIES) -> pd.Index:
+    """Like `unpack_values`, for no more than `most` values that a range may claim."""
+    _require_harmless(packed, most)
+    return unpack_values(packed)
+
+
+def _require_harmless(packed: Any, most: int) -> None:
+    kind = entry(packed, "kind", str)
+    if kind == "range":
+        require(len(range(*packed["values"])) <= most, "so long a range")
+    elif kind == "labels":
+        labels(packed, "values")
+    elif kind == "categories":
+        _require_harmless(packed["categories"], _MOST_ENTRIES)
+    # The name of a type can ask for a huge item, and that of a zone for any file.
+    dtype = packed.get("dtype", "")
+    is_shaped = "(" in dtype and not dtype.endswith("[pyarrow]")
+    require(not is_shaped and not re.search(r"\d{4}", dtype), f"the type {dtype!r}")
+    for name in (dtype, packed.get("zone", "")):
+        require("dateutil/" not in name, f"the zone in {name!r}")
+
+
+def pack_column(values: Any) -> dict[str, Any]:
+    """A Series or an array of one dimension, without its labels."""
+    dtype = values.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "biufmM":
+        # Extended precision has no form that all machines share.
+        portable = float if dtype.itemsize > 8 else dtype
+        return {"kind": "array", "values": np.asarray(values, dtype=portable)}
+    if isinstance(dtype, np.dtype):
+        dtype = object
+    return pack_values(pd.Index(values, dtype=dtype, tupleize_cols=False))
+
+
+def unpack_column(packed: Any) -> pd.Series:
+    if entry(packed, "kind") == "array":
+        values = entry(packed, "values", np.ndarray)
+        require(values.ndim == 1 and values.dtype.kind in "biufmM", "such a column")
+    else:
+        values = checked_values(packed)
+    return pd.Series(values, dtype=values.dtype, copy=True)
+
+
+def floats(packed: Any, key: str, dimensions: int) -> Floats:
+    values: Floats = entry(packed, key, np.ndarray)
+    is_valid = values.dtype.kind == "f" and values.ndim == dimensions
+    require(is_valid, f"such an array as {key!r}")
+    return values
+
+
+def pack_constant(value: Any) -> dict[str, Any]:
+    """What a name in a term stands for; a ValueError if it is not plain."""
+    if isinstance(value, FixedTransform):
+        return _pack_transform(value)
+    if (name := library_name(value)) is not None:
+        return {"kind": "library", "name": name}
+    if type(value) in _COLLECTIONS.values():
+        return {"kind": type(value).__name__, "items": _pack_scalars(value)}
+    if isinstance(value, range):
+        return pack_constant(list(value))
+    if isinstance(value, dict) and not hasattr(value, "__missing__"):
+        keys = _pack_scalars(value)
+        return {"kind": "dict", "keys": keys, "items": _pack_scalars(value.values())}
+    if isinstance(value, pd.Series):
+        require(value.index.nlevels == 1, "a Series with several levels")
+        keys = _pack_array(value.index)
+        return {"kind": "series", "keys": keys, "items": _pack_array(value)}
+    if isinstance(value, np.ndarray) and value.ndim > 0:
+        return {"kind": "array", "items": _pack_array(value)}
+    if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
+        return {"kind": "index", "items": _pack_array(value)}
+    return {"kind": "scalar", "value": _pack_scalars([value])[0]}
+
+
+def _pack_scalars(values: Any) -> list[Any]:
+    packed = []
+    for value in values:
+        require(isinstance(value, _SCALARS), f"a {type(value).__name__}")
+        packed.append(
+            pack_label(float(value) if type(value) is np.longdouble else value)
+        )
+    return packed
+
+
+def _pack_array(values: Any) -> Any:
+    require(values.ndim == 1, "a table")
+    if values.dtype.kind not in "biufmM":
+        _pack_scalars(values)
+    return pack_column(values)
+
+
+def unpack_constant(packed: Any) -> Any:
+    match kind := entry(packed, "kind", str):
+        case "library":
+            name = entry(packed, "name", str)
+            require(name in library(), f"the function {name!r}")
+            return library()[name]
+        case "scalar":
+            return checked_label(entry(packed, "value"))
+        case "list" | "tuple" | "set":
+            return _COLLECTIONS[kind](labels(packed, "items"))
+        case "dict":
+            return dict(
+                zip(labels(packed, "keys"), labels(packed, "items"), strict=True)
+            )
+        case "series":
+            keys = _unpack_index(packed, "keys")
+            # Aligning repeated labels would multiply the rows.
+            require(keys.is_unique, "a Series with repeated labels")
+            return unpack_column(entry(packed, "items")).set_axis(keys)
+        case "array":
+            return unpack_column(entry(packed, "items")).to_numpy()
+        case "index":
+            return _unpack_index(packed, "items")
+    return FixedTransform(kind, _unpack_parameters(kind, packed))
+
+
+def labels(packed: Any, key: str) -> tuple[Any, ...]:
+    return tuple(map(checked_label, entry(packed, key, list)))
+
+
+def _unpack_index(packed: Any, key: str) -> pd.Index:
+    values = unpack_column(entry(packed, key))
+    return pd.Index(values, dtype=values.dtype, tupleize_cols=False)
+
+
+def _pack_transform(transform: FixedTransform) -> dict[str, Any]:
+    parameters = {
+        name: _pack_array(value) if isinstance(value, pd.Index) else value
+        for name, value in transform.parameters.items()
+    }
+    return {"kind": transform.kind, **parameters}
+
+
+def _unpack_parameters(kind: str, packed: Any) -> dict[str, Any]:
+    match kind:
+        case "center":
+            return {"centre": floats(packed, "centre", 1)}
+        case "standardize":
+            return {key: floats(packed, key, 2) for key in ("centre", "spread")}
+        case "bs":
+            degree = entry(packed, "degree", int)
+            require(0 <= degree <= _HIGHEST_DEGREE, f"a degree of {degree}")
+            return {
+                "knots": _knots(packed),
+                "degree": degree,
+                "include_intercept": entry(packed, "include_intercept", bool),
+            }
+        case "cr" | "cc":
+            return {"knots": _knots(packed), "constraints": _constraints(packed)}
+        case "te":
+            return {"constraints": _constraints(packed)}
+        case "bins":
+            is_labelled = entry(packed, "labels") is not None
+            return {
+                "edges": _unpack_index(packed, "edges"),
+                "labels": _unpack_index(packed, "labels") if is_labelled else None,
+                "right": entry(packed, "right", bool),
+            }
+    raise ValueError(f"a constant of kind {kind!r} is not allowed")
+
+
+def _knots(packed: Any) -> Floats:
+    knots = floats(packed, "knots", 1)
+    require(2 <= len(knots) <= _MOST_KNOTS, "such a number of knots")
+    is_ordered = np.isfinite(knots).all() and np.all(np.diff(knots) >= 0)
+    require(is_ordered, "such an order of knots")
+    return knots
+
+
+def _constraints(packed: Any) -> Floats | None:
+    if entry(packed, "constraints") is None:
+        return None
+    constraints = floats(packed, "constraints", 2)
+    # patsy factorises them into a square matrix of this size.
+    require(max(constraints.shape) <= 2 * _MOST_KNOTS, "so large a constraint")
+    return constraints
