@@ -1,13 +1,15 @@
 """Estimate the distribution of an event time from current status data."""
 
 from . import bases, datasets
-from ._analysis.common import Prediction
-from ._cdf.model import CurrentStatusCDF, load
+from ._cdf.model import CurrentStatusCDF
 from ._cdf.results import CurrentStatusCDFResults
-from ._comparisons.model import FitComparison, GroupComparison, compare, compare_groups
+from ._comparisons.model import compare, compare_groups
+from ._comparisons.results import FitComparison, GroupComparison
 from ._covariates.model import CurrentStatusRegression
 from ._covariates.results import CurrentStatusRegressionResults
 from ._inference.goodness import HypothesisTest
+from ._inference.prediction import Prediction
+from ._loading import load
 from ._version import __version__
 from .exceptions import (
     AmbiguousColumnWarning,
@@ -31,6 +33,7 @@ from .exceptions import (
     SeparationWarning,
     SingleClusterWarning,
     TotalsColumnWarning,
+    UnsavedTermWarning,
 )
 
 __all__ = [
@@ -63,6 +66,7 @@ __all__ = [
     "SeparationWarning",
     "SingleClusterWarning",
     "TotalsColumnWarning",
+    "UnsavedTermWarning",
     "__version__",
     "bases",
     "compare",

@@ -22,6 +22,7 @@ __all__ = [
     "SeparationWarning",
     "SingleClusterWarning",
     "TotalsColumnWarning",
+    "UnsavedTermWarning",
 ]
 
 
@@ -107,3 +108,7 @@ class SingleClusterWarning(CurrentStatusWarning):
 
 class TotalsColumnWarning(CurrentStatusWarning):
     """The column read as negatives looks like the number tested."""
+
+
+class UnsavedTermWarning(CurrentStatusWarning):
+    """A term needs code to be computed, so a saved fit cannot predict from new rows."""

@@ -10,38 +10,40 @@ from pathlib import Path
 import currentstatus_models as package
 
 ROOT = Path(package.__file__).parent
-LAYERS = [
+# From the ground up. A name may import from those before it.
+FLOORS = [
     "_version",
-    "_typing",
     "exceptions",
-    "_checks",
-    "_files",
+    "_tools",
     "datasets",
+    "_sample",
+    "_numerics",
     "_input",
-    "_core",
-    "_observations",
     "bases",
     "_estimators",
     "_inference",
-    "_covariates",
-    "_analysis",
-    "_index_labels",
     "_storage",
     "_display",
-    "_presentable",
-    "_results",
-    "_regression_results",
-    "_model",
-    "_regression_model",
+    "_cdf",
+    "_covariates",
     "_comparisons",
+    "_loading",
     "__init__",
 ]
+MODELS = ["_cdf", "_covariates", "_comparisons"]
+# Within a model's folder; its other files lie below all of these.
+STAIRS = ["estimate", "law", "storage", "content", "plots", "results", "model"]
+FILES = sorted(ROOT.rglob("*.py"))
+
+
+def parsed(file):
+    return ast.parse(file.read_text(encoding="utf-8"))
 
 
 def imports(file):
-    """The dotted names that a file imports when it runs."""
+    """The dotted paths, as tuples, that a file imports when it runs."""
     folder = file.relative_to(ROOT).parts[:-1]
-    tree = ast.parse(file.read_text(encoding="utf-8"))
+    tree = parsed(file)
     tree.body = [
         node
         for node in tree.body
@@ -49,28 +51,57 @@ def imports(file):
     ]
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             base = folder[: len(folder) - node.level + 1] if node.level else ()
-            yield from (
-                [*base, *(node.module or alias.name).split(".")][0]
-                for alias in node.names
+            module = node.module.split(".") if node.module else []
+            yield from ((*base, *module, alias.name) for alias in node.names)
+
+
+def test_imports_point_downwards():
+    for file in FILES:
+        floor = file.relative_to(ROOT).parts[0].removesuffix(".py")
+        used = {path[0] for path in imports(file)}
+        assert not used & set(FLOORS[FLOORS.index(floor) + 1 :]), file
+        assert floor == "_input" or "patsy" not in used or file.stem.endswith("terms")
+        if floor in ("_sample", "_numerics", "bases", "_estimators"):
+            assert not used & {"pandas", "matplotlib", "_input"}, file
+        if floor in MODELS and floor != "_comparisons":
+            assert not used & set(MODELS) - {floor}, file
+
+
+def test_imports_point_downwards_within_a_model():
+    for model in MODELS:
+        for file in (ROOT / model).glob("*.py"):
+            above = (
+                STAIRS[STAIRS.index(file.stem) + 1 :] if file.stem in STAIRS else STAIRS
             )
+            used = {path[1] for path in imports(file) if path[0] == model}
+            assert not used & set(above), file
 
 
-def test_imports_point_one_way():
-    for file in ROOT.rglob("*.py"):
-        layer = file.relative_to(ROOT).parts[0].removesuffix(".py")
-        used = set(imports(file))
-        assert not used & set(LAYERS[LAYERS.index(layer) + 1 :]), file
-        if layer in ("_core", "bases", "_estimators", "_inference", "_covariates"):
-            assert not used & {
-                "pandas",
-                "patsy",
-                "matplotlib",
-                "_input",
-                "_observations",
-            }, file
+def test_no_file_reads_private_attributes_of_another():
+    for file in FILES:
+        nodes = list(ast.walk(parsed(file)))
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+        own |= {node.id for node in nodes if isinstance(node, ast.Name)}
+        for node in attributes:
+            private = node.attr.startswith("_") and not node.attr.endswith("__")
+            if private and ast.unparse(node.value) not in ("self", "cls", "super()"):
+                assert node.attr in own | {"_replace"}, (file, node.attr)
+
+
+def test_signatures_are_short_and_name_their_keywords():
+    for name in package.__all__:
+        item = getattr(package, name)
+        members = inspect.getmembers(item) if inspect.isclass(item) else [(name, item)]
+        for key, member in members:
+            if inspect.isfunction(member) and key[0] != "_":
+                for parameter in inspect.signature(member).parameters.values():
+                    assert len(str(parameter)) < 70, (name, key)
+                    assert parameter.kind is not parameter.VAR_KEYWORD, (name, key)
 
 
 def test_heavy_libraries_wait_until_they_are_needed():

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.intervals import IntervalAnalysis
 from .._display import content
 from .._display.content import Content, Table
 from .._display.data_text import data_facts, data_sentences, sampled_units
 from .._display.tables import (
     candidate_table,
     cdf_table,
+    criterion_frame,
     limit_headers,
     quantile_rows,
     table_times,
 )
+from .estimate import Estimate
 
 KIND_NAMES = {
     "bootstrap": "bootstrap",
@@ -23,108 +24,90 @@ KIND_NAMES = {
     "exact": "exact",
     "profile": "profile likelihood",
 }
-_POOR_FIT = 0.01
-_FEW_EVENTS = 30
 
 
 def curve_content(
-    result: IntervalAnalysis,
+    estimate: Estimate,
     alpha: float,
     times: Any = None,
     candidates: int | None = 5,
 ) -> Content:
-    data, fit = result._data, result._fit
+    data = estimate.data
+    fit = estimate.fit
     facts = {
         **data_facts(data),
-        "Method": result._estimator.title,
+        "Method": estimate.estimator.title,
         **fit.details,
-        "Log-likelihood": content.fixed(result.llf, 3),
+        "Log-likelihood": content.fixed(estimate.log_likelihood, 3),
     }
-    if result._parametric:
-        facts["AIC"] = content.fixed(result.aic, 3)
+    if estimate.has_parameter_table:
+        facts["AIC"] = content.fixed(estimate.aic, 3)
     facts |= {
-        "Goodness of fit": _goodness(result),
-        "Intervals": interval_fact(result, alpha),
+        "Goodness of fit": _goodness(estimate),
+        "Intervals": interval_fact(estimate, alpha),
     }
     return Content(
         title="Current status estimate of the distribution function",
         facts=facts,
-        tables=curve_tables(result, alpha, times, candidates),
-        cautions=curve_cautions(result),
-        notes=_notes(result),
+        tables=curve_tables(estimate, alpha, times, candidates),
+        cautions=estimate.cautions(),
+        notes=_notes(estimate),
         methods=" ".join(
             [
-                data_sentences(data, data.nobs, data.nevents),
+                data_sentences(data),
                 fit.account,
-                interval_sentence(result, alpha),
+                interval_sentence(estimate, alpha),
             ]
         ),
-        citations=curve_citations(result),
-        settings={"Call": fit_call(result)},
+        citations=curve_citations(estimate),
+        settings={"Call": fit_call(estimate)},
     )
 
 
 def curve_tables(
-    result: IntervalAnalysis,
+    estimate: Estimate,
     alpha: float,
     times: Any = None,
     candidates: int | None = 5,
 ) -> list[Table]:
-    tables = [_parameter_table(result, alpha)] if result._parametric else []
-    at = result._band_times(
-        table_times(result._data.sample) if times is None else times
+    tables = []
+    if estimate.has_parameter_table:
+        tables.append(_parameter_table(estimate, alpha))
+    data = estimate.data
+    at = data.grid(table_times(data.sample) if times is None else times)
+    band = estimate.limits(at, alpha)
+    tables.append(
+        cdf_table("Distribution function", data.reading.time, at, band, alpha)
     )
-    band = result._band_frame(at, result._limits(at, alpha))
-    tables += [
-        cdf_table("Distribution function", band, alpha),
-        _quartile_table(result, alpha),
-    ]
-    if len(result._fit.table["label"]) > 1:
-        tables.append(candidate_table(result.criterion_table, candidates))
+    tables.append(_quartile_table(estimate, alpha))
+    if len(estimate.fit.table["label"]) > 1:
+        tables.append(candidate_table(criterion_frame(estimate.table), candidates))
     return tables
 
 
-def fit_call(result: IntervalAnalysis) -> str:
+def fit_call(estimate: Estimate) -> str:
     options = {
-        **vars(result._estimator),
-        "reps": result._resampling.reps,
-        "rng": result._resampling.seed,
+        **vars(estimate.estimator),
+        "reps": estimate.resampling.reps,
+        "rng": estimate.resampling.seed,
     }
     given = [
         f"{name}={value!r}" for name, value in options.items() if value is not None
     ]
-    return f"fit({result.method!r}, {', '.join(given)})"
+    return f"fit({estimate.method!r}, {', '.join(given)})"
 
 
-def curve_citations(result: IntervalAnalysis) -> list[str]:
+def curve_citations(estimate: Estimate) -> list[str]:
     return [
-        *result._estimator.citations,
-        *["banerjee"] * (result._kind() == "likelihood_ratio"),
-        *["rao"] * (result._data.survey is not None),
+        *estimate.estimator.citations,
+        *["banerjee"] * (estimate.kind() == "likelihood_ratio"),
+        *["rao"] * (estimate.data.survey is not None),
     ]
 
 
-def curve_cautions(result: IntervalAnalysis) -> list[str]:
-    cautions = [
-        str(caution) for caution in (*result._data.cautions, *result._fit.warnings)
-    ]
-    if result._kind() == "likelihood_ratio":
-        cautions += map(str, result._flat_end_cautions(result._data.sample.times))
-    if result.goodness_of_fit.pvalue < _POOR_FIT:
-        advice = (
-            "the data may not come from one rising curve"
-            if result.method in ("spline", "npmle")
-            else "compare with fit('spline')"
-        )
-        cautions.append(
-            "The curve misses the data by more than chance explains. See"
-            f" plot_diagnostics(); {advice}."
-        )
-    return cautions
-
-
-def interval_fact(result: IntervalAnalysis, alpha: float) -> str:
-    kind, resampling = result._kind(), result._resampling
+def interval_fact(estimate: Estimate, alpha: float) -> str:
+    kind = estimate.kind()
+    resampling = estimate.resampling
     detail = (
         f" ({resampling.reps:,} replicates, seed {resampling.seed})"
         if kind == "bootstrap"
@@ -133,11 +116,11 @@ def interval_fact(result: IntervalAnalysis, alpha: float) -> str:
     return f"{content.level(alpha)} pointwise, {KIND_NAMES[kind]}{detail}"
 
 
-def interval_sentence(result: IntervalAnalysis, alpha: float) -> str:
-    survey = result._data.survey
+def interval_sentence(estimate: Estimate, alpha: float) -> str:
+    survey = estimate.data.survey
     opening = f"Pointwise {content.level(alpha)} confidence intervals were obtained"
     closing = "Intervals for quantiles invert them."
-    if result._kind() != "bootstrap":
+    if estimate.kind() != "bootstrap":
         return (
             f"{opening} by inverting the likelihood ratio test (Banerjee and Wellner"
             " 2001), and widened towards exact limits near the first and last"
@@ -149,24 +132,19 @@ def interval_sentence(result: IntervalAnalysis, alpha: float) -> str:
         widened.append(
             f"by Student's law on {survey.degrees_of_freedom:,} degrees of freedom"
         )
-    if result._parametric:
-        refitted = "the model"
+    widened += estimate.widenings
+    if estimate.has_parameter_table:
         closing += " Those for parameters are Wald intervals."
-    else:
-        refitted = (
-            "a monotone spline drawn from a weighted collection, to allow for model"
-            " selection and smoothing bias"
-        )
-        widened.append("where needed to contain the estimate")
     widening = f" They were widened {', and '.join(widened)}." if widened else ""
     return (
-        f"{opening} as percentiles of {result._resampling.reps:,} bootstrap replicates,"
-        f" each of which {drawn} and refitted {refitted}.{widening} {closing}"
+        f"{opening} as percentiles of {estimate.resampling.reps:,} bootstrap replicates,"
+        f" each of which {drawn} and refitted {estimate.refitted}.{widening}"
+        f" {closing}"
     )
 
 
-def _goodness(result: IntervalAnalysis) -> str:
-    test = result.goodness_of_fit
+def _goodness(estimate: Estimate) -> str:
+    test = estimate.goodness_of_fit
     if math.isnan(test.pvalue):
         return "too few distinct times or subjects to test"
     shown = content.pvalue(test.pvalue)
@@ -176,27 +154,9 @@ def _goodness(result: IntervalAnalysis) -> str:
     )
 
 
-def _notes(result: IntervalAnalysis) -> list[str]:
-    notes = []
-    if result._parametric:
-        notes.append("The intervals assume that the family is right.")
-        rarer = min(result.nevents, result.nobs - result.nevents)
-        if rarer < _FEW_EVENTS and result._data.survey is None:
-            side = "have" if rarer == result.nevents else "lack"
-            notes.append(
-                f"Only {rarer} subjects {side} the event, so these intervals are rough."
-                " Prefer method='profile' in conf_int, quantile_ci and conf_band."
-            )
-    elif result._kind() == "bootstrap":
-        notes.append(
-            "The intervals assume that F has no jumps."
-            + (
-                " conf_band(method='exact') does not."
-                if result._data.survey is None
-                else ""
-            )
-        )
-    if result.llf == -np.inf:
+def _notes(estimate: Estimate) -> list[str]:
+    notes = estimate.assumptions()
+    if estimate.log_likelihood == -np.inf:
         notes.append(
             "The log-likelihood is -inf as the curve is exactly 0 at an event, or 1 at"
             " a subject without one. This method does not maximise it."
@@ -205,41 +165,37 @@ def _notes(result: IntervalAnalysis) -> list[str]:
 
 
 def quantile_cells(
-    result: IntervalAnalysis, levels: list[float], alpha: float
+    estimate: Estimate, probabilities: list[float], alpha: float
 ) -> list[list[str]]:
-    limits = result.quantile_ci(levels, alpha)[["lower", "upper"]].to_numpy()
-    return quantile_rows(
-        np.column_stack([result._crossing(np.array(levels)), limits]),
-        result._data.sample.support,
-    )
+    levels = np.array(probabilities)
+    limits = estimate.quantile_limits(levels, alpha)
+    quantiles = np.column_stack([estimate.crossings(levels), *limits])
+    return quantile_rows(quantiles, estimate.sample.support)
 
 
-def _quartile_table(result: IntervalAnalysis, alpha: float) -> Table:
-    cells = quantile_cells(result, [0.25, 0.5, 0.75], alpha)
+def _quartile_table(estimate: Estimate, alpha: float) -> Table:
+    cells = quantile_cells(estimate, [0.25, 0.5, 0.75], alpha)
     rows = [
         [name, *row]
         for name, row in zip(("25%", "50% (median)", "75%"), cells, strict=True)
     ]
     return Table(
         "Quartiles of the event time",
-        ["quantile", result._data.reading.time, *limit_headers(alpha)],
+        ["quantile", estimate.data.reading.time, *limit_headers(alpha)],
         rows,
     )
 
 
-def _parameter_table(result: IntervalAnalysis, alpha: float) -> Table:
+def _parameter_table(estimate: Estimate, alpha: float) -> Table:
+    wald = estimate.wald
     rows = []
-    for (name, value), error, limits in zip(
-        result.params.items(),
-        result.bse,
-        result.conf_int(alpha).to_numpy(),
-        strict=True,
+    for name, value, error, limits in zip(
+        estimate.names, wald.values, wald.errors, wald.limits(alpha), strict=True
     ):
-        digits = (
-            int(np.clip(np.log10(max(abs(value) / error, 1)) + 3, 4, 15))
-            if error > 0
-            else 4
-        )
+        digits = 4
+        if error > 0:
+            precision = np.log10(max(abs(value) / error, 1))
+            digits = int(np.clip(precision + 3, 4, 15))
         rows.append(
             [
                 str(name),

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._estimators import build_estimator
+from .._estimators import build_estimator, explains_options, given
 from .._inference.workers import Resampling
 from .._input.frames import Selection
 from .._input.layouts import read_arrays, read_formula, read_intervals
@@ -16,7 +16,10 @@ from .._input.scope import caller_namespace
 from .._input.times import TimeTerm
 from .._tools import checks
 from .._tools.aliases import Seed
-from .._tools.files import StrPath
+from .._tools.progress import watch
+from ..bases import Basis
+from .estimate import Estimate
+from .law import make_estimate
 from .results import CurrentStatusCDFResults
 
 
@@ -78,7 +81,18 @@ class CurrentStatusCDF:
         sensitivity: float = 1.0,
         specificity: float = 1.0,
     ) -> None:
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            trials=trials,
+            event=event,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+        )
         self._data = _observe(*read_arrays(endog, exog, options), options)
 
     @classmethod
@@ -125,7 +139,18 @@ class CurrentStatusCDF:
         CurrentStatusCDF
             The model, ready to `fit`.
         """
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            trials=trials,
+            event=event,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+        )
         rows, term = read_formula(
             Selection.of(data, subset), formula, caller_namespace(eval_env), options
         )
@@ -166,7 +191,16 @@ class CurrentStatusCDF:
         CurrentStatusCDF
             The model, ready to `fit`.
         """
-        options = TableOptions.among({**locals(), "trials": None, "event": None})
+        options = TableOptions(
+            missing=missing,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+        )
         return cls._of(_observe(*read_intervals(left, right, options), options))
 
     @classmethod
@@ -175,6 +209,7 @@ class CurrentStatusCDF:
         model._data = data
         return model
 
+    @explains_options
     def fit(
         self,
         method: str = "regression",
@@ -183,9 +218,20 @@ class CurrentStatusCDF:
         rng: Seed = 0,
         n_jobs: int = 1,
         progress: bool | None = None,
-        **options: Any,
+        basis: str | Basis | None = None,
+        max_degree: int | None = None,
+        max_dim: int | None = None,
+        kappa: float | None = None,
+        scale: float | None = None,
+        select: Any = None,
+        monotone: bool | None = None,
+        cells: int | None = None,
+        bandwidth: float | None = None,
     ) -> CurrentStatusCDFResults:
         """Estimate F.
+
+        An option that does not apply to the method is an error; None leaves it at its
+        default.
 
         Parameters
         ----------
@@ -200,8 +246,6 @@ class CurrentStatusCDF:
             Workers for the replicates, or -1 for all. The numbers do not depend on it.
         progress : bool, optional
             Whether to show a progress bar. By default one appears after 3 seconds.
-        **options
-            Those of the method, listed below. Any other is an error.
 
         Returns
         -------
@@ -233,17 +277,25 @@ class CurrentStatusCDF:
             For "smle": the kernel's half-width, in the unit of time. The default
             minimises the estimated risk.
         """
+        options = given(
+            basis=basis,
+            max_degree=max_degree,
+            max_dim=max_dim,
+            kappa=kappa,
+            scale=scale,
+            select=select,
+            monotone=monotone,
+            cells=cells,
+            bandwidth=bandwidth,
+        )
         estimator = build_estimator(method, options)
         resampling = Resampling.checked(reps, rng, n_jobs, progress)
-        fit = estimator.fit(self._data.sample, self._data.survey)
+        with watch("Fitting", resampling.progress):
+            fit = estimator.fit(self._data.sample, self._data.survey)
         for caution in fit.warnings:
             checks.warn(caution)
-        return self._results(method, estimator, fit, resampling)
-
-    def _results(self, *parts: Any) -> CurrentStatusCDFResults:
-        results = CurrentStatusCDFResults(self._data, *parts)
-        results.model = self
-        return results
+        estimate = make_estimate(self._data, method, estimator, fit, resampling)
+        return CurrentStatusCDFResults(self, estimate)
 
     def __repr__(self) -> str:
         return (
@@ -258,25 +310,6 @@ def _observe(rows: Rows, term: TimeTerm, options: TableOptions) -> Observations:
     return data
 
 
-def load(path: StrPath) -> CurrentStatusCDFResults:
-    """Open a fit written by `CurrentStatusCDFResults.save`. No code in the file is run.
-
-    Parameters
-    ----------
-    path : str or path-like
-        The file.
-
-    Returns
-    -------
-    CurrentStatusCDFResults
-        With the same curve, summary and bands as when it was saved.
-
-    Raises
-    ------
-    FileFormatError
-        If the file is damaged, or comes from a newer release.
-    """
-    from .._storage.archive import read_fit
-
-    data, *parts = read_fit(path)
-    return CurrentStatusCDF._of(data)._results(*parts)
+def results_of(estimate: Estimate) -> CurrentStatusCDFResults:
+    """Public results, with their model, for an estimate that `fit` did not make."""
+    return CurrentStatusCDFResults(CurrentStatusCDF._of(estimate.data), estimate)

@@ -1,28 +1,33 @@
-"""The results of `CurrentStatusCDF`: its numbers, joined to their presentation."""
+"""The public results of `CurrentStatusCDF`."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, overload
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._analysis.intervals import IntervalAnalysis
-from .._display.content import Content
-from .._numerics.curves import SmoothCurve
-from .._presentable import Diagnosable, Reportable, as_summary
+from .._display.content import Content, Picture
+from .._display.results import ModelResults, as_summary
+from .._display.tables import interval_frame, interval_series
+from .._inference.goodness import HypothesisTest
+from .._inference.prediction import Prediction
 from .._tools import checks
+from .._tools.aliases import Floats
 from .._tools.files import StrPath
-from .content import KIND_NAMES, curve_content
+from .._tools.progress import watch
+from .content import curve_content
+from .estimate import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
-    from .._display.report import Picture
     from .model import CurrentStatusCDF
 
 
-class CurrentStatusCDFResults(IntervalAnalysis, Diagnosable, Reportable):
+class CurrentStatusCDFResults(ModelResults):
     """An estimate of F, from `CurrentStatusCDF.fit` or `load`.
 
     Attributes
@@ -32,6 +37,335 @@ class CurrentStatusCDFResults(IntervalAnalysis, Diagnosable, Reportable):
     """
 
     model: CurrentStatusCDF
+    _estimate: Estimate
+
+    def __init__(self, model: CurrentStatusCDF, estimate: Estimate) -> None:
+        self.model = model
+        self._estimate = estimate
+        self._progress = estimate.progress
+
+    @property
+    def method(self) -> str:
+        """The name of the estimator."""
+        return self._estimate.method
+
+    @property
+    def llf(self) -> float:
+        """The Bernoulli log-likelihood, which is -inf if the curve rules out a status.
+
+        Under a survey design it is a weighted pseudo-likelihood.
+        """
+        return self._estimate.log_likelihood
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, for parametric fits."""
+        return self._estimate.aic
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """F at the time of each row used, with the data's index."""
+        return self.predict()
+
+    @property
+    def goodness_of_fit(self) -> HypothesisTest:
+        """Pearson's test of the curve against grouped proportions; approximate."""
+        return self._estimate.goodness_of_fit
+
+    @overload
+    def cdf(self, t: float) -> float: ...
+    @overload
+    def cdf(self, t: ArrayLike) -> Floats: ...
+    def cdf(self, t: ArrayLike) -> Floats | float:
+        """Evaluate the distribution function F.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `t`. Outside the support it is NaN, with a warning, unless
+            the method is parametric.
+        """
+        return self._values("cdf", t)
+
+    @overload
+    def sf(self, t: float) -> float: ...
+    @overload
+    def sf(self, t: ArrayLike) -> Floats: ...
+    def sf(self, t: ArrayLike) -> Floats | float:
+        """Evaluate the survival function 1 - F.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `t`, and NaN where `cdf` is.
+        """
+        return self._values("sf", t)
+
+    @overload
+    def pdf(self, t: float) -> float: ...
+    @overload
+    def pdf(self, t: ArrayLike) -> Floats: ...
+    def pdf(self, t: ArrayLike) -> Floats | float:
+        """Evaluate the density f, for the smooth and parametric methods.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `t`, and NaN where `cdf` is.
+        """
+        return self._values("pdf", t)
+
+    @overload
+    def hazard(self, t: float) -> float: ...
+    @overload
+    def hazard(self, t: ArrayLike) -> Floats: ...
+    def hazard(self, t: ArrayLike) -> Floats | float:
+        """Evaluate the hazard f / (1 - F), which is the force of infection.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `t`. It is NaN where `cdf` is, and where F has reached 1.
+        """
+        return self._values("hazard", t)
+
+    @overload
+    def g(self, t: float) -> float: ...
+    @overload
+    def g(self, t: ArrayLike) -> Floats: ...
+    def g(self, t: ArrayLike) -> Floats | float:
+        """Evaluate the quotient's estimate of the density of the examination times.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `t`, per unit of time. A projection estimate can be negative.
+        """
+        return self._values("g", t)
+
+    @overload
+    def psi(self, t: float) -> float: ...
+    @overload
+    def psi(self, t: ArrayLike) -> Floats: ...
+    def psi(self, t: ArrayLike) -> Floats | float:
+        """Evaluate the quotient's estimate of psi = F g.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `t`, per unit of time. A projection estimate can be negative.
+        """
+        return self._values("psi", t)
+
+    @overload
+    def quantile(self, p: float) -> float: ...
+    @overload
+    def quantile(self, p: ArrayLike) -> Floats: ...
+    def quantile(self, p: ArrayLike) -> Floats | float:
+        """Find the first time at which F reaches `p`.
+
+        Parameters
+        ----------
+        p : array_like
+            Probabilities strictly between 0 and 1.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `p`. Unless the method is parametric, it is NaN where the
+            curve is above `p` at the first examination or below it at the last.
+            A parametric quantile far outside the times comes with a warning.
+        """
+        levels = checks.probabilities(p)
+        return self._estimate.quantiles(levels.ravel()).reshape(levels.shape)[()]
+
+    def predict(self, exog: Any = None) -> Any:
+        """Predict F for new times or new rows.
+
+        Parameters
+        ----------
+        exog : array_like or DataFrame, optional
+            Times, or a frame on which the formula's term is evaluated. Numbers are
+            taken as values of the term itself. The default is the rows used.
+
+        Returns
+        -------
+        Series or ndarray
+            A Series with the same index where `exog` has one.
+        """
+        with watch("Predicting", self._progress):
+            times, index = self._estimate.data.times_of(exog)
+            values = self._estimate.values("cdf", times)
+        return values[()] if index is None else pd.Series(values, index=index.copy())
+
+    def get_prediction(self, exog: Any = None) -> Prediction:
+        """Predict F with pointwise intervals.
+
+        Parameters
+        ----------
+        exog : array_like or DataFrame, optional
+            As for `predict`.
+
+        Returns
+        -------
+        Prediction
+            Its ``summary_frame()`` has the columns of a statsmodels GLM's.
+        """
+        estimate = self._estimate
+        times, index = estimate.data.times_of(exog)
+        return Prediction(
+            mean=partial(estimate.values, "cdf", times.ravel()),
+            band=partial(estimate.limits, times.ravel()),
+            index=index,
+            freedom=estimate.data.freedom,
+            progress=self._progress,
+        )
+
+    def conf_band(
+        self,
+        times: ArrayLike | None = None,
+        *,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        method: str = "auto",
+        which: str = "cdf",
+    ) -> pd.DataFrame:
+        """Give pointwise intervals or a simultaneous band.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            The default is a grid over the support. The limits at a time do not
+            depend on which other times are asked for.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        simultaneous : bool, default False
+            Whether to cover the whole curve at once.
+        method : {"auto", "bootstrap", "likelihood_ratio", "exact", "profile"}
+            "auto" is the bootstrap, except for the NPMLE of independent subjects,
+            which gets likelihood-ratio intervals and the exact band. "profile" is for
+            parametric fits, and is the one to use when events are few.
+        which : {"cdf", "sf", "pdf", "hazard"}
+            The density and the hazard need a smooth fit, and "bootstrap" or "profile".
+
+        Returns
+        -------
+        DataFrame
+            Indexed by time, with columns ``estimate``, ``lower`` and ``upper``.
+        """
+        estimate = self._estimate
+        at = estimate.data.grid(times)
+        with watch("Intervals", self._progress):
+            limits = estimate.limits(at, alpha, simultaneous, method, which)
+        if times is not None:
+            for caution in estimate.limit_cautions(at, simultaneous, method):
+                checks.warn(caution)
+        return interval_frame(limits, pd.Index(at, name=estimate.data.reading.time))
+
+    def quantile_ci(
+        self, p: ArrayLike, alpha: float = 0.05, *, method: str = "auto"
+    ) -> pd.DataFrame:
+        """Give intervals for quantiles: where the pointwise band holds `p`.
+
+        Parameters
+        ----------
+        p : array_like
+            Probabilities strictly between 0 and 1.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        method : str, default "auto"
+            The kind of band, as for `conf_band`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `p`, with columns ``estimate``, ``lower`` and ``upper``. An
+            end that the data leave open is infinite.
+        """
+        levels = checks.probabilities(p).ravel()
+        alpha = checks.significance(alpha)
+        with watch("Intervals", self._progress):
+            limits = self._estimate.quantile_limits(levels, alpha, method)
+        columns = [self._estimate.quantiles(levels), *limits]
+        return interval_frame(columns, pd.Index(levels, name="p"))
+
+    def conf_int(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
+        """Give intervals for the `params` of a parametric fit.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+        method : {"wald", "profile"}
+            Wald intervals, on the log scale for parameters that must be positive, or
+            profile-likelihood intervals, which hold up better when events are few.
+
+        Returns
+        -------
+        DataFrame
+            The lower limits in column 0 and the upper in column 1, as in statsmodels.
+        """
+        alpha = checks.significance(alpha)
+        if checks.choice("method", method, ("wald", "profile")) == "wald":
+            limits = self._estimate.wald.limits(alpha)
+        else:
+            with watch("Intervals", self._progress):
+                limits = self._estimate.profile_limits(alpha)
+        return pd.DataFrame(limits, index=self._estimate.names)
+
+    def restricted_mean(self, upper: Any = None, alpha: float = 0.05) -> pd.Series:
+        """Estimate the mean of min(event time, `upper`), with a bootstrap interval.
+
+        Unless the method is parametric, events before the support count as happening
+        at its start, with a warning where that could matter.
+
+        Parameters
+        ----------
+        upper : float, optional
+            The horizon. The default is the end of the support.
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        Series
+            ``estimate``, ``lower`` and ``upper``.
+        """
+        alpha = checks.significance(alpha)
+        end = self._estimate.data.horizon(upper)
+        with watch("Intervals", self._progress):
+            values = self._estimate.restricted_mean(end, alpha)
+        return interval_series(values, f"mean up to {end:g}")
 
     def summary(self, alpha: float = 0.05, times: ArrayLike | None = None) -> Summary:
         """Summarise the data, the model, F and its quartiles.
@@ -48,7 +382,9 @@ class CurrentStatusCDFResults(IntervalAnalysis, Diagnosable, Reportable):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
         """
-        return as_summary(curve_content(self, checks.significance(alpha), times))
+        alpha = checks.significance(alpha)
+        with watch("Summary", self._progress):
+            return as_summary(curve_content(self._estimate, alpha, times))
 
     def plot(
         self,
@@ -88,20 +424,19 @@ class CurrentStatusCDFResults(IntervalAnalysis, Diagnosable, Reportable):
         Figure
             The figure drawn on.
         """
-        from .._display.plots import plot_fit
+        from .plots import Shading, plot_fit
 
-        return plot_fit(
-            self,
-            which,
-            ax,
-            band=band,
-            points=points,
-            alpha=alpha,
-            simultaneous=simultaneous,
-            method=method,
-            color=color,
-            label=label,
-        )
+        shading = Shading(band, alpha, simultaneous, method)
+        with watch("Plot", self._progress):
+            return plot_fit(
+                self._estimate,
+                which,
+                ax,
+                shading,
+                points=points,
+                color=color,
+                label=label,
+            )
 
     def save(self, path: StrPath) -> None:
         """Save the fit, with its bootstrap replicates, for `load`.
@@ -114,37 +449,34 @@ class CurrentStatusCDFResults(IntervalAnalysis, Diagnosable, Reportable):
         path : str or path-like
             The file to write. An existing one is replaced.
         """
-        from .._storage.archive import write_fit
+        from .storage import save
 
-        write_fit(path, self)
+        with watch("Saving", self._progress):
+            save(path, self._estimate)
+
+    def _values(self, which: str, t: ArrayLike) -> Floats:
+        times = self._estimate.data.times(t, "t")
+        if times.size < 10_000:
+            # Too quick to be worth a timer.
+            return self._estimate.values(which, times)[()]
+        with watch("Evaluating", self._progress):
+            return self._estimate.values(which, times)
 
     def _content(self, alpha: float, *, full: bool = False) -> Content:
-        return curve_content(self, alpha, candidates=15 if full else 5)
+        return curve_content(self._estimate, alpha, candidates=15 if full else 5)
 
     def _pictures(self, alpha: float) -> list[Picture]:
-        from .._display.report import Picture
+        from .plots import pictures
 
-        band = f"with its pointwise {KIND_NAMES[self._kind()]} band"
-        pictures = [
-            Picture(
-                "The estimate",
-                f"The estimated distribution function, {band}. Dots are observed"
-                " shares.",
-                lambda ax: self.plot(ax=ax, alpha=alpha),
-            )
-        ]
-        if isinstance(self._fit.curve, SmoothCurve):
-            pictures.append(
-                Picture(
-                    "Hazard",
-                    f"The rate of the event among those still without it, {band}.",
-                    lambda ax: self.plot("hazard", ax=ax, alpha=alpha),
-                )
-            )
-        return pictures + self._model_pictures()
+        return pictures(self._estimate, alpha)
 
     def __repr__(self) -> str:
         return (
             f"<CurrentStatusCDFResults: method={self.method!r}, nobs={self.nobs},"
             f" nevents={self.nevents}>"
         )
+
+
+def estimate_of(results: CurrentStatusCDFResults) -> Estimate:
+    """The numbers behind public results, for the comparisons."""
+    return results._estimate

@@ -2,10 +2,9 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
-from .._analysis.comparisons import FitsAnalysis, GroupsAnalysis
 from .._cdf.content import (
-    curve_cautions,
     curve_citations,
     curve_tables,
     fit_call,
@@ -13,19 +12,23 @@ from .._cdf.content import (
     interval_sentence,
     quantile_cells,
 )
+from .._cdf.estimate import Estimate
 from .._display import content
 from .._display.content import Content, Table
 from .._display.data_text import data_facts, data_sentences, dropped
 from .._display.tables import limit_headers
+from .estimate import ComparedFits, ComparedGroups
 
 
-def fits_content(comparison: FitsAnalysis, alpha: float) -> Content:
-    data, results, table = comparison._data, comparison._results, comparison.table
+def fits_content(comparison: ComparedFits, alpha: float) -> Content:
+    data = comparison.data
+    members = comparison.members
+    table = comparison.table()
     shared = [str(caution) for caution in data.cautions]
     cautions = shared + [
         f"{name}: {text}"
-        for name, result in results.items()
-        for text in curve_cautions(result)
+        for name, estimate in members.items()
+        for text in estimate.cautions()
         if text not in shared
     ]
     cautions += [
@@ -46,20 +49,18 @@ def fits_content(comparison: FitsAnalysis, alpha: float) -> Content:
         for name, row in table.iterrows()
     ]
     medians = [
-        [str(name), result.method, *quantile_cells(result, [0.5], alpha)[0]]
-        for name, result in results.items()
+        [str(name), estimate.method, *quantile_cells(estimate, [0.5], alpha)[0]]
+        for name, estimate in members.items()
     ]
     accounts = [
-        *(result._fit.account for result in results.values()),
-        *(interval_sentence(result, alpha) for result in results.values()),
+        *(estimate.fit.account for estimate in members.values()),
+        *(interval_sentence(estimate, alpha) for estimate in members.values()),
     ]
     return Content(
         title="Comparison of current status fits",
         facts={
             **data_facts(data),
-            "Cross-validation": (
-                f"{comparison._folds} folds, seed {comparison._resampling.seed}"
-            ),
+            "Cross-validation": (f"{comparison.folds} folds, seed {comparison.seed}"),
         },
         tables=[
             Table(
@@ -82,75 +83,69 @@ def fits_content(comparison: FitsAnalysis, alpha: float) -> Content:
         ],
         methods=" ".join(
             [
-                data_sentences(data, data.nobs, data.nevents),
+                data_sentences(data),
                 (
-                    f"We compared {len(results)} estimates by the Brier score under"
-                    f" {comparison._folds}-fold cross-validation, repeating model"
+                    f"We compared {len(members)} estimates by the Brier score under"
+                    f" {comparison.folds}-fold cross-validation, repeating model"
                     " selection within each fold."
                 ),
                 *dict.fromkeys(accounts),
             ]
         ),
         citations=[
-            key for result in results.values() for key in curve_citations(result)
+            key for estimate in members.values() for key in curve_citations(estimate)
         ],
         settings={
-            **{f"Fit {name}": fit_call(result) for name, result in results.items()},
-            "Seed of the folds": str(comparison._resampling.seed),
+            **{f"Fit {name}": fit_call(estimate) for name, estimate in members.items()},
+            "Seed of the folds": str(comparison.seed),
         },
     )
 
 
 def with_member_tables(
-    summary: Content, comparison: FitsAnalysis | GroupsAnalysis, alpha: float
+    summary: Content, members: dict[Any, Estimate], alpha: float
 ) -> Content:
     """Add the tables of each fit, for a report."""
     own = [
         replace(table, title=f"{table.title}: {name}")
-        for name, result in comparison._results.items()
-        for table in curve_tables(result, alpha)
+        for name, estimate in members.items()
+        for table in curve_tables(estimate, alpha)
     ]
     return replace(summary, tables=summary.tables + own)
 
 
-def groups_content(comparison: GroupsAnalysis, alpha: float) -> Content:
-    data, results, resampling = (
-        comparison._data,
-        comparison._results,
-        comparison._resampling,
-    )
-    first = next(iter(results.values()))
-    nobs, nevents = (
-        sum(getattr(result, name) for result in results.values())
-        for name in ("nobs", "nevents")
-    )
+def groups_content(comparison: ComparedGroups, alpha: float) -> Content:
+    data = comparison.data
+    members = comparison.members
+    first = comparison.first
+    resampling = first.resampling
     own = data_facts(data)
     # A bootstrap p-value has a floor, which "<0.001" would hide.
-    shown = f"{comparison.pvalue:.3g}"
+    shown = f"{comparison.test.pvalue:.3g}"
     facts: dict[str, str] = {
         **{key: own[key] for key in ("Formula", "Event", "Test") if key in own},
-        "Groups": f"{comparison._name} ({len(results)})",
-        "Subjects": f"{nobs:,}",
-        "Events": f"{nevents:,}",
+        "Groups": f"{comparison.column} ({len(members)})",
+        "Subjects": f"{data.nobs:,}",
+        "Events": f"{data.nevents:,}",
         **dropped(data),
-        "Method": first._estimator.title,
+        "Method": first.estimator.title,
         "Intervals": interval_fact(first, alpha),
         "Equal distributions": (
-            f"likelihood ratio = {comparison.statistic:.2f}, p = {shown}"
+            f"likelihood ratio = {comparison.test.statistic:.2f}, p = {shown}"
         ),
     }
     rows = [
         [
             str(label),
-            f"{result.nobs:,}",
-            f"{result.nevents:,}",
+            f"{estimate.data.nobs:,}",
+            f"{estimate.data.nevents:,}",
             " to ".join(
-                content.time(end, result._data.sample.support)
-                for end in result._data.sample.times[[0, -1]]
+                content.time(end, estimate.data.sample.support)
+                for end in estimate.data.sample.times[[0, -1]]
             ),
-            *quantile_cells(result, [0.5], alpha)[0],
+            *quantile_cells(estimate, [0.5], alpha)[0],
         ]
-        for label, result in results.items()
+        for label, estimate in members.items()
     ]
     return Content(
         title="Comparison of groups with current status data",
@@ -159,7 +154,7 @@ def groups_content(comparison: GroupsAnalysis, alpha: float) -> Content:
             Table(
                 "Medians",
                 [
-                    comparison._name,
+                    comparison.column,
                     "subjects",
                     "events",
                     "examined",
@@ -169,10 +164,11 @@ def groups_content(comparison: GroupsAnalysis, alpha: float) -> Content:
                 rows,
             )
         ],
-        cautions=[
+        cautions=[str(warning) for warning in comparison.warnings]
+        + [
             f"{label}: {text}"
-            for label, result in results.items()
-            for text in curve_cautions(result)
+            for label, estimate in members.items()
+            for text in estimate.cautions()
         ],
         notes=[
             f"The p-value comes from {resampling.reps:,} replicates, so it is at least"
@@ -181,12 +177,14 @@ def groups_content(comparison: GroupsAnalysis, alpha: float) -> Content:
         ],
         methods=" ".join(
             [
-                data_sentences(data, nobs, nevents),
+                data_sentences(data),
                 *(
-                    f"Group {label}: {result._fit.account}"
-                    for label, result in results.items()
+                    f"Group {label}: {estimate.fit.account}"
+                    for label, estimate in members.items()
                 ),
-                interval_sentence(first, alpha),
+                *dict.fromkeys(
+                    interval_sentence(estimate, alpha) for estimate in members.values()
+                ),
                 (
                     "Equality of the distributions was tested by the likelihood ratio"
                     " of separate against pooled nonparametric maximum likelihood"

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from .._estimators.spline import Spline
+from .._inference.bootstrap import draw_events
 from .._inference.goodness import HypothesisTest
-from .._inference.replicates import draw_events
 from .._inference.workers import Resampling, chunk_sizes
 from .._sample.assay import Assay
 from .._sample.sample import Sample, log_likelihood, tabulate
@@ -53,7 +53,7 @@ def equal_distributions(
             chunk_sizes(resampling.reps, len(edges) * len(groups))
         )
     ]
-    redrawn = np.concatenate(resampling.run(_redraw, tasks, "Group test"))
+    redrawn = np.concatenate(resampling.run(_redraw, tasks, "Group test", len(tasks)))
     pvalue = (1 + np.sum(redrawn >= observed - 1e-9)) / (1 + len(redrawn))
     return HypothesisTest(
         "all groups have the same distribution", observed, float(pvalue)

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._analysis.comparisons import FitsAnalysis, GroupsAnalysis, require_overlap
-from .._cdf.model import CurrentStatusCDF
-from .._cdf.results import CurrentStatusCDFResults
-from .._display.content import Content
-from .._estimators import build_estimator
+from .._cdf.law import make_estimate
+from .._cdf.results import CurrentStatusCDFResults, estimate_of
+from .._estimators import build_estimator, explains_options, given
 from .._inference.workers import Resampling
 from .._input.frames import Selection
 from .._input.labels import label_codes
@@ -20,122 +18,22 @@ from .._input.layouts import read_formula
 from .._input.observations import Observations, within_support
 from .._input.rows import Rows, TableOptions
 from .._input.scope import caller_namespace
-from .._presentable import Reportable
 from .._sample.sample import tabulate
 from .._tools import checks
 from .._tools.aliases import Seed
+from .._tools.progress import watch
+from ..bases import Basis
 from ..exceptions import (
     DataError,
     EstimationError,
     LittleInformationWarning,
     OptionError,
 )
-from .content import fits_content, groups_content, with_member_tables
+from .estimate import ComparedFits, ComparedGroups
 from .group_test import equal_distributions
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from .._display.report import Picture
+from .results import FitComparison, GroupComparison
 
 _GROUP_LIMIT = 100
-
-
-class _Overlay(Reportable):
-    """Several fitted curves, shown together."""
-
-    _results: dict[Any, Any]
-    _name: str | None = None
-
-    @property
-    def results(self) -> dict[Any, CurrentStatusCDFResults]:
-        """The fits, by name or by group."""
-        return dict(self._results)
-
-    def plot(
-        self,
-        which: str = "cdf",
-        *,
-        ax: Any = None,
-        band: bool | None = None,
-        points: bool = True,
-        alpha: float = 0.05,
-    ) -> Figure:
-        """Overlay the curves.
-
-        Parameters
-        ----------
-        which : {"cdf", "sf", "pdf", "hazard"}
-            The density and the hazard need smooth fits.
-        ax : Axes, optional
-            Where to draw.
-        band : bool, optional
-            Whether to shade pointwise bands. By default groups have them, and fits of
-            the same data do not.
-        points : bool, default True
-            Whether to show binned proportions, for "cdf" and "sf".
-        alpha : float, default 0.05
-            One minus the confidence level of the bands.
-
-        Returns
-        -------
-        Figure
-            The figure drawn on.
-        """
-        from .._display.plots import plot_overlay
-
-        band = self._name is not None if band is None else band
-        return plot_overlay(
-            self._results,
-            which,
-            ax,
-            band=band,
-            points=points,
-            alpha=alpha,
-            groups=self._name,
-        )
-
-    def _pictures(self, alpha: float) -> list[Picture]:
-        from .._display.report import Picture
-
-        caption = (
-            "The estimated distribution"
-            f" functions{'' if self._name is None else ', with pointwise bands'}. Dots"
-            " are observed shares."
-        )
-        pictures = [
-            Picture("The estimates", caption, lambda ax: self.plot(ax=ax, alpha=alpha))
-        ]
-        for name, result in self._results.items():
-            pictures += [
-                replace(picture, title=f"{picture.title}: {name}")
-                for picture in result._model_pictures()
-            ]
-        return pictures
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {checks.listing(self._results)}>"
-
-
-class FitComparison(FitsAnalysis, _Overlay):
-    """Fits of the same data side by side, from `compare`."""
-
-    def _content(self, alpha: float, *, full: bool = False) -> Content:
-        summary = fits_content(self, alpha)
-        return with_member_tables(summary, self, alpha) if full else summary
-
-
-class GroupComparison(GroupsAnalysis, _Overlay):
-    """A fit for each group and a test of equality, from `compare_groups`."""
-
-    _name: str
-    _left_out: tuple[LittleInformationWarning, ...] = ()
-
-    def _content(self, alpha: float, *, full: bool = False) -> Content:
-        summary = groups_content(self, alpha)
-        cautions = [*map(str, self._left_out), *summary.cautions]
-        summary = replace(summary, cautions=cautions)
-        return with_member_tables(summary, self, alpha) if full else summary
 
 
 def compare(
@@ -175,11 +73,13 @@ def compare(
             " model.fit(), 'weibull': model.fit('weibull')}."
         )
     folds = checks.whole_number("folds", folds, 2, 100)
-    return FitComparison(
-        results, folds, Resampling.checked(folds, rng, n_jobs, progress)
-    )
+    resampling = Resampling.checked(folds, rng, n_jobs, progress)
+    members = {name: estimate_of(result) for name, result in results.items()}
+    compared = ComparedFits.cross_validate(members, folds, resampling)
+    return FitComparison(compared, dict(results))
 
 
+@explains_options
 def compare_groups(
     formula: str,
     data: Any,
@@ -199,7 +99,18 @@ def compare_groups(
     rng: Seed = 0,
     n_jobs: int = 1,
     progress: bool | None = None,
-    **options: Any,
+    survey_weights: str | ArrayLike | None = None,
+    clusters: str | ArrayLike | None = None,
+    strata: str | ArrayLike | None = None,
+    basis: str | Basis | None = None,
+    max_degree: int | None = None,
+    max_dim: int | None = None,
+    kappa: float | None = None,
+    scale: float | None = None,
+    select: Any = None,
+    monotone: bool | None = None,
+    cells: int | None = None,
+    bandwidth: float | None = None,
 ) -> GroupComparison:
     """Fit each group, and test whether all have the same distribution.
 
@@ -221,73 +132,81 @@ def compare_groups(
         As for `CurrentStatusCDF.from_formula`.
     reps, rng, n_jobs, progress
         As for `CurrentStatusCDF.fit`; they apply to the test and to the bands.
-    **options
-        Those of the method.
+    survey_weights, clusters, strata
+        Refused, as the test assumes independent subjects.
+    basis, max_degree, max_dim, kappa, scale, select, monotone, cells, bandwidth
+        The options of the method, as for `CurrentStatusCDF.fit`.
 
     Returns
     -------
     GroupComparison
         With the fits, the test, a table, a summary, a plot and a report.
     """
-    design = {
-        name: options.pop(name, None)
-        for name in ("survey_weights", "clusters", "strata")
-    }
-    if any(value is not None for value in design.values()):
+    if any(part is not None for part in (survey_weights, clusters, strata)):
         raise OptionError(
             "The test of compare_groups redraws independent statuses, so it is not"
             " valid under a survey design. Use CurrentStatusRegression with the group"
             " as a covariate, or fit each group with subset=."
         )
-    table = TableOptions.among({**locals(), **design})
-    estimator, resampling = (
-        build_estimator(method, options),
-        Resampling.checked(reps, rng, n_jobs, progress),
+    table = TableOptions(
+        missing=missing,
+        trials=trials,
+        event=event,
+        freq_weights=freq_weights,
+        support=support,
+        sensitivity=sensitivity,
+        specificity=specificity,
     )
-    selection = Selection.of(data, subset)
-    column = selection.argument(groups, "groups")
-    rows, term = read_formula(
-        selection, formula, caller_namespace(eval_env), table, [column]
+    options = given(
+        basis=basis,
+        max_degree=max_degree,
+        max_dim=max_dim,
+        kappa=kappa,
+        scale=scale,
+        select=select,
+        monotone=monotone,
+        cells=cells,
+        bandwidth=bandwidth,
     )
-    rows = within_support(rows, table)
+    estimator = build_estimator(method, options)
+    resampling = Resampling.checked(reps, rng, n_jobs, progress)
+    namespace = caller_namespace(eval_env, decorators=1)
+    with watch("Fitting", resampling.progress):
+        selection = Selection.of(data, subset)
+        column = selection.argument(groups, "groups")
+        rows, term = read_formula(selection, formula, namespace, table, [column])
+        rows = within_support(rows, table)
+        grouped, left_out = _with_curves(_split(rows, column))
+        for doubt in left_out:
+            checks.warn(doubt)
+        _require_overlap(grouped)
+        members = {}
+        for label, group in grouped.items():
+            try:
+                observed = Observations.build(group, term, table)
+                fit = estimator.fit(observed.sample)
+            except (DataError, EstimationError) as error:
+                raise type(error)(f"Group {label!r}: {error}") from error
+            for caution in (*observed.cautions, *fit.warnings):
+                checks.warn(type(caution)(f"Group {label!r}: {caution}"))
+            members[label] = make_estimate(observed, method, estimator, fit, resampling)
+        samples = [member.sample for member in members.values()]
+        test = equal_distributions(samples, resampling)
+    compared = ComparedGroups(members, str(column.name), test, rows.reading, left_out)
+    return GroupComparison(compared)
+
+
+def _split(rows: Rows, column: Any) -> dict[Any, Rows]:
     codes, labels = label_codes(column.iloc[rows.positions])
     if not 2 <= len(labels) <= _GROUP_LIMIT:
         raise DataError(
             f"{column.name!r} must have from 2 to {_GROUP_LIMIT} groups; it has"
             f" {len(labels):,}: {checks.listing(labels, 5)}."
         )
-    members = {label: rows.take(codes == code) for code, label in enumerate(labels)}
-    members, left_out = _with_curves(members)
-    for doubt in left_out:
-        checks.warn(doubt)
-    require_overlap(
-        {
-            label: (group.times.min(), group.times.max())
-            for label, group in members.items()
-        }
-    )
     # Dropped rows belong to the whole table, not to each group.
     reading = replace(rows.reading, missing_rows=0, empty_rows=0, outside_subjects=0)
-    results = {}
-    for label, group in members.items():
-        try:
-            observed = Observations.build(replace(group, reading=reading), term, table)
-            fit = estimator.fit(observed.sample)
-        except (DataError, EstimationError) as error:
-            raise type(error)(f"Group {label!r}: {error}") from error
-        for caution in (*observed.cautions, *fit.warnings):
-            checks.warn(type(caution)(f"Group {label!r}: {caution}"))
-        results[label] = CurrentStatusCDF._of(observed)._results(
-            method, estimator, fit, resampling
-        )
-    test = equal_distributions(
-        [result._data.sample for result in results.values()], resampling
-    )
-    comparison = GroupComparison(
-        results, str(column.name), test, resampling, rows.reading
-    )
-    comparison._left_out = left_out
-    return comparison
+    rows = replace(rows, reading=reading)
+    return {label: rows.take(codes == code) for code, label in enumerate(labels)}
 
 
 def _with_curves(
@@ -310,3 +229,23 @@ def _with_curves(
         LittleInformationWarning(f"{reason} It is left out of the fits and the test.")
         for reason in reasons
     )
+
+
+def _require_overlap(grouped: dict[Any, Rows]) -> None:
+    """Groups can be compared only if their ranges of times form one chain."""
+    ranges = {
+        label: (rows.times.min(), rows.times.max()) for label, rows in grouped.items()
+    }
+    reach = None
+    for start, end in sorted(ranges.values()):
+        if reach is not None and start > reach:
+            shown = "; ".join(
+                f"{label!r} from {start:g} to {end:g}"
+                for label, (start, end) in ranges.items()
+            )
+            raise DataError(
+                f"The groups' examination times do not overlap ({shown}), so a"
+                " difference between groups cannot be told from a change with time."
+                " Fit each group on its own."
+            )
+        reach = end if reach is None else max(reach, end)

@@ -8,12 +8,13 @@ from .._display.data_text import data_facts, data_sentences, sampled_units
 from .._display.tables import (
     candidate_table,
     cdf_table,
+    criterion_frame,
     describe_row,
     limit_headers,
     quantile_rows,
     table_times,
 )
-from .estimate import RegressionAnalysis
+from .estimate import RegressionEstimate
 
 _MODELS = {
     "cloglog": ("proportional hazards", "hazard ratio"),
@@ -26,45 +27,42 @@ _STEP_SOURCES = {
 }
 
 
-def _has_choice(result: RegressionAnalysis) -> bool:
-    return len(result._fit.table["label"]) > 1
+def _has_choice(estimate: RegressionEstimate) -> bool:
+    return len(estimate.fit.table["label"]) > 1
 
 
-def _fit_sentences(result: RegressionAnalysis) -> str:
-    fit = result._fit
-    link = result._regression.problem.likelihood.link
-    survey = result._data.survey
-    if result.baseline == "step":
+def _fit_sentences(estimate: RegressionEstimate) -> str:
+    fit = estimate.fit
+    link = estimate.link
+    survey = estimate.data.survey
+    if estimate.baseline == "step":
         how = f"semiparametric maximum likelihood ({_STEP_SOURCES[link][1]})"
     elif survey is None:
         how = "maximum likelihood"
-    elif result._data.reading.weighted:
+    elif estimate.data.reading.weighted:
         how = "maximising a pseudo-likelihood weighted by the survey weights"
     else:
         how = "maximising a pseudo-likelihood that treats subjects as independent"
-    baseline = fit.description
-    if fit.parametric:
-        baseline += " distribution"
-    if _has_choice(result):
+    baseline = estimate.baseline_name
+    if _has_choice(estimate):
         count = len(fit.table["label"])
         baseline += f", chosen among {count} candidates by a penalised deviance"
     text = f"We fitted a {_MODELS[link][0]} model by {how}."
     text += f" The baseline was a {baseline}."
-    left_out = result._regression.problem.times <= 0
-    if fit.parametric and left_out.any():
+    if estimate.leaves_subjects_out:
         text += " Subjects examined at or before time 0 were left out of the fit."
     if not fit.converged:
         text += " The iterations did not converge."
     return text
 
 
-def _error_sentences(result: RegressionAnalysis, alpha: float) -> str:
-    survey = result._data.survey
-    source = result._fit.errors
+def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
+    survey = estimate.data.survey
+    source = estimate.fit.errors
     if survey is not None:
         source += f", taking {sampled_units(survey)} as the sampling units"
     text = f"Standard errors came from {source}."
-    if _has_choice(result):
+    if _has_choice(estimate):
         text += (
             " To allow for the choice of baseline, each candidate's variance was added"
             " to twice the squared distance of its coefficient from the reported one,"
@@ -81,90 +79,89 @@ def _error_sentences(result: RegressionAnalysis, alpha: float) -> str:
     )
 
 
-def _prediction_tables(result: RegressionAnalysis, alpha: float) -> list[Table]:
+def _prediction_tables(estimate: RegressionEstimate, alpha: float) -> list[Table]:
     """F and the median at typical values of the covariates."""
-    frame, sample = result._typical_rows(), result._data.sample
+    frame = estimate.regression.typical_rows()
+    sample = estimate.data.sample
+    time = estimate.data.reading.time
     labels = [describe_row(frame, row, list(frame.columns)) for row in frame.index]
-    band = result.conf_band(frame, table_times(sample), alpha=alpha)
-    medians = quantile_rows(result._medians(frame, alpha), sample.support)
-    return [
-        Table(
-            "Medians",
-            ["covariates", result._data.reading.time, *limit_headers(alpha)],
-            [[label, *cells] for label, cells in zip(labels, medians, strict=True)],
-        ),
-        *(
-            cdf_table(f"Distribution function at {label}", band.loc[row], alpha)
-            for row, label in enumerate(labels)
-        ),
+    medians = quantile_rows(estimate.medians(frame, alpha), sample.support)
+    rows = [[label, *cells] for label, cells in zip(labels, medians, strict=True)]
+    tables = [Table("Medians", ["covariates", time, *limit_headers(alpha)], rows)]
+    times = np.array(table_times(sample))
+    for label, band in zip(labels, estimate.bands(frame, times, alpha), strict=True):
+        title = f"Distribution function at {label}"
+        tables.append(cdf_table(title, time, times, band, alpha))
+    return tables
+
+
+def _coefficient_table(estimate: RegressionEstimate, ratio: str, alpha: float) -> Table:
+    wald = estimate.wald
+    with np.errstate(over="ignore"):
+        ratios = np.exp(np.column_stack([wald.values, wald.limits(alpha)]))
+    columns = [
+        map(str, estimate.names),
+        map(content.number, wald.values),
+        map(content.number, wald.errors),
+        (content.fixed(statistic, 2) for statistic in wald.statistics),
+        map(content.pvalue, wald.pvalues),
+        *(map(content.number, column) for column in ratios.T),
     ]
+    letter = "z" if wald.freedom is None else "t"
+    headers = [
+        "covariate",
+        "coef",
+        "std err",
+        letter,
+        "p",
+        ratio,
+        *limit_headers(alpha),
+    ]
+    return Table(
+        "Coefficients", headers, [list(row) for row in zip(*columns, strict=True)]
+    )
 
 
 def regression_content(
-    result: RegressionAnalysis, alpha: float, *, full: bool
+    estimate: RegressionEstimate, alpha: float, *, full: bool
 ) -> Content:
-    data, fit = result._data, result._fit
-    link = result._regression.problem.likelihood.link
+    data = estimate.data
+    fit = estimate.fit
+    link = estimate.link
     model, ratio = _MODELS[link]
-    with np.errstate(over="ignore"):
-        ratios = np.exp(np.column_stack([result.params, result.conf_int(alpha)]))
-    rows = [
-        [
-            str(name),
-            content.number(value),
-            content.number(error),
-            content.fixed(statistic, 2),
-            content.pvalue(pvalue),
-            *map(content.number, row),
-        ]
-        for (name, value), error, statistic, pvalue, row in zip(
-            result.params.items(),
-            result.bse,
-            result.tvalues,
-            result.pvalues,
-            ratios,
-            strict=True,
-        )
-    ]
-    letter = "z" if data.survey is None else "t"
-    tables = [
-        Table(
-            "Coefficients",
-            ["covariate", "coef", "std err", letter, "p", ratio, *limit_headers(alpha)],
-            rows,
-        )
-    ]
-    if full and result._has_typical_curves():
-        tables += _prediction_tables(result, alpha)
+    tables = [_coefficient_table(estimate, ratio, alpha)]
+    if full and estimate.has_typical_curves():
+        tables += _prediction_tables(estimate, alpha)
     baseline = fit.description
-    if fit.parametric:
-        baseline += ", " + ", ".join(
-            f"{name} {content.number(value)}"
-            for name, value in result.baseline_params.items()
-        )
+    for name, value in estimate.baseline_parameters().items():
+        baseline += f", {name} {content.number(value)}"
     errors = f"from {fit.errors}"
-    if _has_choice(result):
-        tables.append(candidate_table(result.criterion_table, None if full else 5))
+    if _has_choice(estimate):
+        tables.append(
+            candidate_table(criterion_frame(estimate.table), None if full else 5)
+        )
         errors += ", allowing for the choice of baseline"
-    citations = [_STEP_SOURCES[link][0]] if result.baseline == "step" else []
-    opening = data_sentences(data, data.nobs, data.nevents, " given the covariates")
+    citations = [_STEP_SOURCES[link][0]] if estimate.baseline == "step" else []
+    opening = data_sentences(data, " given the covariates")
     return Content(
         title=f"Current status regression: {model}",
         facts={
             **data_facts(data),
             "Baseline": baseline,
-            "Log-likelihood": content.fixed(result.llf, 3),
+            "Log-likelihood": content.fixed(fit.log_likelihood, 3),
             "Standard errors": errors,
         },
         tables=tables,
-        cautions=[str(caution) for caution in (*data.cautions, *result._cautions())],
+        cautions=[str(caution) for caution in (*data.cautions, *estimate.cautions())],
         notes=[
             f"The intervals are for the {ratio}. A ratio above 1 means earlier events."
         ],
-        methods=f"{opening} {_fit_sentences(result)} {_error_sentences(result, alpha)}",
+        methods=" ".join(
+            [opening, _fit_sentences(estimate), _error_sentences(estimate, alpha)]
+        ),
         citations=citations,
         settings={
-            "Call": f"fit(baseline={result.baseline!r})",
+            "Call": f"fit(baseline={estimate.baseline!r})",
             "Seed": "none; the fit draws no random numbers",
         },
     )

@@ -94,17 +94,17 @@ def _errors_about(
 
 
 def mixture_covariance(
-    problem: Problem, chosen: LinearFit, mixture: list[tuple[float, LinearFit]]
+    problem: Problem, chosen: LinearFit, weights: Floats, candidates: list[LinearFit]
 ) -> tuple[Floats, Floats]:
     """The covariance that allows for the choice of baseline, and model variances.
 
     Shifts are taken from the chosen slopes and not from the candidates' mean, as they
     must cover the bias of the baseline that was chosen.
     """
-    errors = [_errors_about(problem, fit, chosen.slopes) for _, fit in mixture]
+    errors = [_errors_about(problem, fit, chosen.slopes) for fit in candidates]
     covariances = np.array([covariance for covariance, _ in errors])
     variances = np.array([variance for _, variance in errors])
-    weights = np.array([weight for weight, _ in mixture])
+    weights = weights.copy()
     runaway = (variances >= UNDETERMINED**2).any(axis=1)
     if weights @ runaway < _NEGLIGIBLE * weights.sum():
         weights[runaway] = 0

@@ -24,7 +24,7 @@ def _moments(
     return mean, own[:, None] + shared + 2 * cross @ basis
 
 
-def _line_limits(
+def line_limits(
     fit: LinearFit, covariates: Floats, times: Floats, critical: float
 ) -> tuple[Floats, Floats]:
     """Wald limits for a line, held level where they would fall.
@@ -58,7 +58,7 @@ def _line_limits(
     return lower, upper
 
 
-def predictor_limits(
+def mixture_limits(
     fit: BaselineFit, sample: Sample, covariates: Floats, times: Floats, critical: float
 ) -> tuple[Floats, Floats]:
     """Pointwise limits on the link scale, for rows of covariates each with its time.
@@ -66,11 +66,8 @@ def predictor_limits(
     A flexible baseline's variance is that of the mixture of candidates, so it allows
     for their disagreement.
     """
-    if fit.parametric:
-        return _line_limits(fit.mixture[0][1], covariates, times, critical)
     grid = sample.grid(_GRID)
-    weights = np.array([weight for weight, _ in fit.mixture])
-    weights /= weights.sum()
+    weights = fit.weights / fit.weights.sum()
     place = np.interp(times, grid, np.arange(len(grid)))
     left = np.minimum(place.astype(int), len(grid) - 2)
     limits = np.empty((2, len(times)))
@@ -78,7 +75,7 @@ def predictor_limits(
         rows = slice(start, start + _CHUNK)
         distinct, row = np.unique(covariates[rows], axis=0, return_inverse=True)
         means, variances = np.swapaxes(
-            [_moments(member, distinct, grid) for _, member in fit.mixture],
+            [_moments(member, distinct, grid) for member in fit.candidates],
             0,
             1,
         )
@@ -95,6 +92,6 @@ def predictor_limits(
                 limit[row.ravel(), left[rows] + 1],
             )
             limits[side, rows] = before + (place[rows] - left[rows]) * (after - before)
-    return np.where(times < sample.times[0], -np.inf, limits[0]), np.where(
-        times > sample.times[-1], np.inf, limits[1]
-    )
+    limits[0, times < sample.times[0]] = -np.inf
+    limits[1, times > sample.times[-1]] = np.inf
+    return limits[0], limits[1]

@@ -4,33 +4,27 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.covariates import Covariates, RightSide
+from .._input.covariates import RightSide
 from .._input.frames import Selection
 from .._input.layouts import read_covariate_arrays, read_covariate_formula
 from .._input.observations import (
     Observations,
-    distinct_rows,
-    survey_design,
     within_support,
 )
 from .._input.rows import Rows, TableOptions
 from .._input.scope import caller_namespace
 from .._input.times import TimeTerm
-from .._numerics.scoring import Likelihood
-from .._sample.sample import sum_by
 from .._tools import checks
-from .._tools.aliases import Floats
-from ..exceptions import DataError
-from .estimate import RegressionData
-from .problem import Problem, require_independent
+from .._tools.progress import setting, watch
+from .data import LINKS_OF_MODELS, merge_rows
+from .estimate import RegressionEstimate
+from .law import make_estimate
 from .results import CurrentStatusRegressionResults
 from .smooth import parametric_baseline, spline_baseline
 from .step import step_baseline
 
-_LINKS = {"ph": "cloglog", "po": "logit"}
 _BASELINES = {
     "spline": spline_baseline,
     "step": step_baseline,
@@ -91,7 +85,18 @@ class CurrentStatusRegression:
         sensitivity: float = 1.0,
         specificity: float = 1.0,
     ) -> None:
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            trials=trials,
+            event=event,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+        )
         self._prepare(
             model, *read_covariate_arrays(endog, exog, time, options), options
         )
@@ -140,7 +145,18 @@ class CurrentStatusRegression:
         CurrentStatusRegression
             The model, ready to `fit`.
         """
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            trials=trials,
+            event=event,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+        )
         read = read_covariate_formula(
             Selection.of(data, subset),
             formula,
@@ -160,14 +176,16 @@ class CurrentStatusRegression:
         right_side: RightSide,
         options: TableOptions,
     ) -> None:
-        self.model = checks.choice("model", model, _LINKS)
+        self.model = checks.choice("model", model, LINKS_OF_MODELS)
         rows = within_support(rows, options)
         rows, covariates, design = right_side.learn(rows, term, options.missing)
         data = Observations.build(rows, term, options)
-        self._data = _regression_data(data, rows, covariates, design, _LINKS[model])
+        self._data = merge_rows(data, rows, covariates, design, LINKS_OF_MODELS[model])
         data.warn()
 
-    def fit(self, baseline: str = "spline") -> CurrentStatusRegressionResults:
+    def fit(
+        self, baseline: str = "spline", *, progress: bool | None = None
+    ) -> CurrentStatusRegressionResults:
         """Fit by maximum likelihood.
 
         Parameters
@@ -176,20 +194,21 @@ class CurrentStatusRegression:
             A monotone spline chosen by a penalised deviance; any non-decreasing
             function, which gives the semiparametric MLE; or a line in log time, which
             is the Weibull model under "ph" and the log-logistic under "po".
+        progress : bool, optional
+            False hides the bar that any call shows after 3 seconds.
 
         Returns
         -------
         CurrentStatusRegressionResults
             The coefficients, with their summary, predictions and plots.
         """
-        fit = _BASELINES[checks.choice("baseline", baseline, _BASELINES)](
-            self._data.problem
-        )
-        results = CurrentStatusRegressionResults(self._data, baseline, fit)
-        results.model = self
-        for caution in results._cautions():
+        fit_baseline = _BASELINES[checks.choice("baseline", baseline, _BASELINES)]
+        with watch("Fitting", setting(progress)):
+            fit = fit_baseline(self._data.problem)
+        estimate = make_estimate(self._data, self.model, baseline, fit, progress)
+        for caution in estimate.cautions():
             checks.warn(caution)
-        return results
+        return CurrentStatusRegressionResults(self, estimate)
 
     def __repr__(self) -> str:
         return (
@@ -198,65 +217,9 @@ class CurrentStatusRegression:
         )
 
 
-def _regression_data(
-    data: Observations, rows: Rows, covariates: Covariates, design: Floats, link: str
-) -> RegressionData:
-    """Merge rows with the same time and covariates, and standardise the covariates."""
-    sample, names = data.sample, covariates.names
-    if sample.share in (0, 1):
-        raise DataError(
-            "All subjects have the same status, so no effect of a covariate can be"
-            " estimated."
-        )
-    table, row = distinct_rows(
-        np.column_stack(
-            [
-                np.searchsorted(sample.times, rows.times, side="right") - 1,
-                design,
-            ]
-        )
-    )
-    position, matrix = table[:, 0].astype(int), table[:, 1:]
-    survey = (
-        survey_design(rows, row, sample.times[position])[0] if rows.design else None
-    )
-    events, trials = (
-        (sum_by(row, rows.events), sum_by(row, rows.trials))
-        if survey is None
-        else survey.totals(len(table))
-    )
-    centre = trials @ matrix / trials.sum()
-    spread = np.sqrt(trials @ (matrix - centre) ** 2 / trials.sum())
-    constant = [
-        name
-        for name, size, width in zip(names, np.abs(centre), spread, strict=True)
-        if width <= 1e-13 * size
-    ]
-    if constant:
-        raise DataError(
-            f"The covariate {constant[0]!r} is constant, and so collinear with the"
-            " baseline, which holds the intercept. Remove it."
-        )
-    standard = np.ascontiguousarray(((matrix - centre) / spread).T)
-    times = sample.support.to_unit(sample.times[position])
-    require_independent(standard, names, np.ones((1, len(times))), "the intercept")
-    require_independent(standard, names, np.vander(times, 2).T, "the examination time")
-    problem = Problem(
-        sample,
-        position,
-        events,
-        trials,
-        standard,
-        names,
-        Likelihood(link, sample.assay),
-        survey,
-    )
-    return RegressionData(
-        data,
-        covariates,
-        problem,
-        centre,
-        spread,
-        rows.trials * rows.design.get("weights", 1),
-        row,
-    )
+def results_of(estimate: RegressionEstimate) -> CurrentStatusRegressionResults:
+    """Public results, with their model, for an estimate that `fit` did not make."""
+    model = CurrentStatusRegression.__new__(CurrentStatusRegression)
+    model.model = estimate.model
+    model._data = estimate.regression
+    return CurrentStatusRegressionResults(model, estimate)

@@ -76,7 +76,7 @@ class BaselineFit:
     """A fitted regression on standardised covariates.
 
     `model_variances` ignore any survey design, whose sandwich would hide separation.
-    Intervals for predicted curves come from the weighted `mixture` of spline fits.
+    Intervals for predicted curves come from the `candidates`, with their `weights`.
     """
 
     baseline: Curve
@@ -88,7 +88,8 @@ class BaselineFit:
     table: dict[str, list[Any]]
     description: str
     errors: str
-    mixture: list[tuple[float, LinearFit]]
+    weights: Floats
+    candidates: list[LinearFit]
     parametric: bool = False
     warnings: list[CurrentStatusWarning] = field(default_factory=list)
 

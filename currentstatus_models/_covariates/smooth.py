@@ -138,7 +138,8 @@ class SplineChoice:
     chosen: LinearFit
     label: str
     table: dict[str, list[Any]]
-    mixture: list[tuple[float, LinearFit]]
+    weights: Floats
+    candidates: list[LinearFit]
 
 
 def choose_spline(problem: Problem) -> SplineChoice:
@@ -171,20 +172,19 @@ def choose_spline(problem: Problem) -> SplineChoice:
         descriptions, dimensions.tolist(), deviances, _DIMENSION_COST * dimensions
     )
     weights = softmax(-(deviances + dimensions) / 4)
-    mixture = [
-        (float(weight), fit)
-        for weight, fit in zip(weights, fits, strict=True)
-        if weight > 0.005
-    ]
-    return SplineChoice(chosen, table["label"][best], table, mixture)
+    kept = np.flatnonzero(weights > 0.005)
+    candidates = [fits[row] for row in kept]
+    return SplineChoice(chosen, table["label"][best], table, weights[kept], candidates)
 
 
 def spline_baseline(problem: Problem) -> BaselineFit:
     """The chosen spline's coefficients, with errors that allow for the choice."""
     choice = choose_spline(problem)
     chosen = choice.chosen
-    refined = [(weight, _refine(problem, fit)) for weight, fit in choice.mixture]
-    covariance, model_variances = mixture_covariance(problem, chosen, refined)
+    refined = [_refine(problem, fit) for fit in choice.candidates]
+    covariance, model_variances = mixture_covariance(
+        problem, chosen, choice.weights, refined
+    )
     return BaselineFit(
         baseline=chosen.baseline,
         slopes=chosen.slopes,
@@ -195,7 +195,8 @@ def spline_baseline(problem: Problem) -> BaselineFit:
         table=choice.table,
         description=f"monotone spline ({choice.label})",
         errors=_errors(problem, "expected"),
-        mixture=choice.mixture,
+        weights=choice.weights,
+        candidates=choice.candidates,
         warnings=jump_cautions(problem, chosen),
     )
 
@@ -246,7 +247,8 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
         table=criterion_columns([{"family": law}], [2], [-2 * fit.log_likelihood], [0]),
         description=law,
         errors=_errors(problem, kind),
-        mixture=[(1.0, fit)],
+        weights=np.ones(1),
+        candidates=[fit],
         parametric=True,
         warnings=[
             *cautions,

@@ -196,6 +196,7 @@ def step_baseline(problem: Problem) -> BaselineFit:
         ),
         description=f"step function with {len(jumps)} jumps",
         errors="the profile likelihood",
-        mixture=choice.mixture,
+        weights=choice.weights,
+        candidates=choice.candidates,
         warnings=cautions,
     )

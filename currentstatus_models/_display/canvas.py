@@ -1,7 +1,6 @@
 """Drawing steps that all plots share."""
 
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,8 +11,9 @@ from .._tools.aliases import Floats
 from ..exceptions import OptionError
 
 _SIZE = (7, 4.4)
-# Kept so that a second curve on the same axes does not cut off the first.
-_RANGES: WeakKeyDictionary[Axes, tuple[float, float]] = WeakKeyDictionary()
+# The axes keep their range under this name, so that a second curve does not cut off
+# the first.
+_RANGE = "currentstatus_range"
 
 
 def literal(text: Any) -> str:
@@ -137,8 +137,10 @@ def finish(
     elif which == "sf":
         fall = 1.25 * (1 - values.min(initial=1)) or 1
         bottom, top = (1 - fall if fall < 0.6 else bottom), max(1, values.max())
-    earlier = _RANGES.get(ax, (bottom, top))
-    bottom, top = _RANGES[ax] = min(bottom, earlier[0]), max(top, earlier[1])
+    earlier = getattr(ax, _RANGE, (bottom, top))
+    bottom = min(bottom, earlier[0])
+    top = max(top, earlier[1])
+    setattr(ax, _RANGE, (bottom, top))
     ax.set_ylim(bottom - 0.03 * (top - bottom), top + 0.03 * (top - bottom))
     ax.legend(
         frameon=False,

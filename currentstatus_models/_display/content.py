@@ -1,8 +1,9 @@
 """What a summary says, before it is set as text, HTML, LaTeX or CSV."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,16 @@ class Table:
     title: str
     headers: list[str]
     rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`draw` is given `panels` axes, and returns their figure."""
+
+    title: str
+    caption: str
+    draw: Callable[[Any], Any]
+    panels: int = 1
 
 
 @dataclass(frozen=True)

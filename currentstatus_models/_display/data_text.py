@@ -6,7 +6,9 @@ from . import content
 
 
 def data_facts(data: Observations) -> dict[str, str]:
-    reading, sample, survey = data.reading, data.sample, data.survey
+    reading = data.reading
+    sample = data.sample
+    survey = data.survey
     first, last = (
         content.time(value, sample.support) for value in sample.times[[0, -1]]
     )
@@ -67,13 +69,13 @@ def _design_sentence(survey: SurveyDesign) -> str:
     return text + "."
 
 
-def data_sentences(data: Observations, nobs: int, nevents: int, given: str = "") -> str:
+def data_sentences(data: Observations, given: str = "") -> str:
     """The opening of a methods paragraph."""
     had = "had" if data.sample.assay.perfect else "were recorded as having"
     text = (
-        f"We analysed current status data on {nobs:,} subjects, each examined once, of"
-        f" whom {nevents:,} {had} the event ({data.reading.event}). Examination times"
-        f" were assumed independent of event times{given}."
+        f"We analysed current status data on {data.nobs:,} subjects, each examined"
+        f" once, of whom {data.nevents:,} {had} the event ({data.reading.event})."
+        f" Examination times were assumed independent of event times{given}."
     )
     if data.reading.missing_rows:
         text += (

@@ -3,10 +3,7 @@
 import base64
 import io
 import platform
-from collections.abc import Callable
-from dataclasses import dataclass
 from importlib import metadata
-from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
@@ -15,26 +12,19 @@ from .._tools.files import StrPath, write_atomically
 from .._version import __version__
 from . import canvas
 from .citations import REFERENCES
-from .content import Content
+from .content import Content, Picture
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "patsy", "statsmodels", "matplotlib")
 
 
-@dataclass(frozen=True)
-class Picture:
-    """`draw` is given `panels` axes."""
-
-    title: str
-    caption: str
-    draw: Callable[[Any], Figure]
-    panels: int = 1
-
-    def encode(self) -> str:
-        # Built without pyplot, so that no window or notebook output appears.
-        figure = self.draw(canvas.add_axes(Figure(layout="constrained"), self.panels))
-        image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=160, metadata={"Software": None})
-        return base64.b64encode(image.getvalue()).decode()
+def _encode(picture: Picture) -> str:
+    # Built without pyplot, so that no window or notebook output appears.
+    axes = canvas.add_axes(Figure(layout="constrained"), picture.panels)
+    image = io.BytesIO()
+    picture.draw(axes).savefig(
+        image, format="png", dpi=160, metadata={"Software": None}
+    )
+    return base64.b64encode(image.getvalue()).decode()
 
 
 def write_report(path: StrPath, content: Content, pictures: list[Picture]) -> None:
@@ -54,6 +44,7 @@ def write_report(path: StrPath, content: Content, pictures: list[Picture]) -> No
     page = environment.get_template("report.html").render(
         content=content,
         pictures=pictures,
+        encode=_encode,
         references=sorted({REFERENCES[key] for key in content.citations}),
         versions=versions,
     )

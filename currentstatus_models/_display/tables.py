@@ -1,5 +1,7 @@
 """Tables that several summaries have."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,22 @@ from .._sample.support import Support
 from .._tools.aliases import Floats
 from . import content
 from .content import Table
+
+_INTERVAL = ["estimate", "lower", "upper"]
+
+
+def interval_frame(columns: Any, index: pd.Index) -> pd.DataFrame:
+    """The public table of estimates and their two limits."""
+    return pd.DataFrame(np.transpose(columns), index=index, columns=_INTERVAL)
+
+
+def interval_series(values: Any, name: str) -> pd.Series:
+    return pd.Series(values, index=_INTERVAL, name=name)
+
+
+def criterion_frame(columns: dict[str, list[Any]]) -> pd.DataFrame:
+    keys = [key for key in ("target", "label") if key in columns]
+    return pd.DataFrame(columns).set_index(keys)
 
 
 def limit_headers(alpha: float) -> list[str]:
@@ -26,13 +44,16 @@ def table_times(sample: Sample) -> list[float]:
     )
 
 
-def cdf_table(title: str, band: pd.DataFrame, alpha: float) -> Table:
-    decimals = content.probability_decimals(band["estimate"])
+def cdf_table(
+    title: str, time: str, times: Floats, band: Floats, alpha: float
+) -> Table:
+    """`band` is the estimate and its limits, as (3, times)."""
+    decimals = content.probability_decimals(band[0])
     rows = [
         [f"{at:.12g}", *(content.fixed(value, decimals) for value in values)]
-        for at, values in zip(band.index, band.to_numpy(), strict=True)
+        for at, values in zip(times, band.T, strict=True)
     ]
-    return Table(title, [band.index.name, "F", *limit_headers(alpha)], rows)
+    return Table(title, [time, "F", *limit_headers(alpha)], rows)
 
 
 def quantile_rows(quantiles: Floats, support: Support) -> list[list[str]]:

@@ -250,7 +250,7 @@ class Parametric(Estimator):
 
 def _obstacle(sample: Sample, parameters: int) -> str:
     """Why the likelihood keeps rising towards the edge of the family, if it does."""
-    levels = sample.assay.correct(sample.pool(sample.level_starts).proportions)
+    levels = sample.assay.correct(sample.levels.proportions)
     if np.all(levels == 0) or np.all(levels == 1):
         return "the data show no events, or nothing but events"
     later = slice(int(np.argmax(sample.events > 0)) + 1, None)

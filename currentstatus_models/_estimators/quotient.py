@@ -11,6 +11,7 @@ from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools import checks
 from .._tools.aliases import Floats
+from ..bases._base import largest_dimension, project, title
 from ..exceptions import CurrentStatusWarning, GroupedTimesWarning
 from .base import Fit
 from .selection import AdaptiveEstimator, as_cdf, choose, describe, require_candidates
@@ -78,21 +79,19 @@ class Quotient(AdaptiveEstimator):
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
         basis, forced = self.collection(), self._forced()
         # Tied times have no density: finer spaces would only chase their spikes.
-        largest = basis._largest_dimension(sample, per_time=0.25)
-        parts, names, parameters, details, dimensions = (
-            {},
-            [],
-            [],
-            {"Basis": basis._title},
-            [],
-        )
+        largest = largest_dimension(basis, sample, per_time=0.25)
+        parts = {}
+        names = []
+        parameters = []
+        dimensions = []
+        details = {"Basis": title(basis)}
         table: dict[str, list[Any]] = {}
         for target, counts, share in [
             ("psi", sample.events, sample.share),
             ("g", sample.trials, 1.0),
         ]:
             candidates = require_candidates(
-                basis._project(sample, counts / sample.size, largest), largest
+                project(basis, sample, counts / sample.size, largest), largest
             )
             chosen, rows = choose(
                 candidates, self.kappa * share / sample.size, forced.get(target)
@@ -123,7 +122,7 @@ class Quotient(AdaptiveEstimator):
             account=(
                 "The distribution function was estimated by the quotient estimator of"
                 " Brunel and Comte (2009): the ratio of projection estimates, on"
-                f" {basis._title}, of the sub-density of the examination times of"
+                f" {title(basis)}, of the sub-density of the examination times of"
                 f" subjects with the event, with {details['Model for psi']}, and the"
                 f" density of all examination times, with {details['Model for g']}. The"
                 f" penalty constant was kappa = {self.kappa:g}." + projection

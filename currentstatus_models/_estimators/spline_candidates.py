@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from itertools import groupby
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -81,14 +80,9 @@ class Candidate:
         return self.deviance + self.penalty
 
 
-_FITTED: WeakKeyDictionary[Sample, list[Candidate]] = WeakKeyDictionary()
-
-
 def spline_candidates(sample: Sample) -> list[Candidate]:
     """Fit the whole collection, once for each sample."""
-    if sample not in _FITTED:
-        _FITTED[sample] = _fit_collection(sample)
-    return _FITTED[sample]
+    return sample.memo.get("splines", lambda: _fit_collection(sample))
 
 
 def eligible(candidates: list[Candidate]) -> list[bool]:

@@ -19,7 +19,7 @@ _CELL_LIMIT = 100_000
 
 def npmle(sample: Sample) -> StepCurve:
     """The NPMLE, with one step for each jump."""
-    levels = sample.pool(sample.level_starts)
+    levels = sample.levels
     values = np.maximum.accumulate(sample.assay.correct(levels.proportions))
     jumps = np.diff(values, prepend=0) > 0
     return StepCurve(sample.times[sample.level_starts][jumps], values[jumps])
@@ -45,7 +45,7 @@ class Npmle(Estimator):
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
         curve = npmle(sample)
-        levels = sample.pool(sample.level_starts)
+        levels = sample.levels
         jumps = len(curve.starts)
         contrast = _contrast(sample, levels.events, levels.trials, curve(levels.times))
         return Fit(

@@ -1,7 +1,9 @@
 """The band that users see: limits of any kind, made to hold the estimate."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,7 +11,15 @@ from scipy.special import ndtri
 from .._numerics.curves import Curve, first_crossing, nodes, rising_above, rising_below
 from .._sample.sample import Sample
 from .._tools.aliases import Floats, Function
-from .bootstrap import arcsine, from_arcsine
+from ..exceptions import CurrentStatusWarning
+
+
+def arcsine(cdf: Floats) -> Floats:
+    return np.arcsin(np.sqrt(np.clip(cdf, 0, 1)))
+
+
+def from_arcsine(angle: Floats) -> Floats:
+    return np.sin(np.clip(angle, 0, np.pi / 2)) ** 2
 
 
 def least_width(sample: Sample, alpha: float) -> float:
@@ -17,12 +27,54 @@ def least_width(sample: Sample, alpha: float) -> float:
     return float(-np.expm1(np.log(alpha) / (4 * sample.size)))
 
 
+def invert_limits(
+    lower: Function, upper: Function, levels: Floats, grid: Floats
+) -> tuple[Floats, Floats]:
+    """The times at which limits of F hold each level; an open end is infinite."""
+    start = first_crossing(upper, grid, levels)
+    end = first_crossing(lower, grid, levels)
+    # A band wholly above the level puts the quantile before the grid, and one wholly
+    # below it, after.
+    return np.minimum(start, grid[-1]), np.maximum(end, grid[0])
+
+
+class Uncertainty(ABC):
+    """One way to put limits on a curve."""
+
+    # Whether the limits can claim more than any data could show, as draws do where
+    # they hardly vary.
+    may_overstate: ClassVar[bool] = False
+
+    @abstractmethod
+    def limits(self, alpha: float, simultaneous: bool) -> tuple[Function, Function]:
+        """The lower and upper limits of F, as functions of time."""
+
+    def rate_limits(
+        self,
+        times: Floats,
+        estimate: Floats,
+        which: str,
+        alpha: float,
+        simultaneous: bool,
+    ) -> tuple[Floats, Floats]:
+        """Limits around the `estimate` of the density or the hazard."""
+        raise NotImplementedError
+
+    def quantile_limits(
+        self, band: "Band", levels: Floats, grid: Floats
+    ) -> tuple[Floats, Floats]:
+        return invert_limits(band.lower, band.upper, levels, grid)
+
+    def cautions(self, times: Floats) -> list[CurrentStatusWarning]:
+        """Why the limits at these times may be too narrow."""
+        return []
+
+
 @dataclass(frozen=True, eq=False)
 class Band:
     """Monotone limits in [0, 1] that contain the estimate and stay `margin` apart.
 
-    `guarded` limits are kept from claiming more than any data could show, which
-    replicates do where they hardly vary.
+    `guarded` limits are kept from claiming more than any data could show.
     """
 
     limits: tuple[Function, Function]
@@ -46,64 +98,48 @@ class Band:
         if self._envelopes is None:
             return values, values
         grid, below, above = self._envelopes
-        return np.minimum(values, np.interp(times, grid, below)), np.maximum(
-            values, np.interp(times, grid, above)
-        )
+        least = np.minimum(values, np.interp(times, grid, below))
+        most = np.maximum(values, np.interp(times, grid, above))
+        return least, most
 
-    def _guard(self, times: Floats, estimate: Floats, *, upper: bool) -> Floats:
-        """The tightest limit that is believable, whatever the replicates say."""
+    def _all_at_once(self, estimate: Floats, sign: int) -> Floats:
+        """The limit if every subject were examined at this very time."""
+        reach = -ndtri(self.alpha / 2) / (2 * np.sqrt(self.sample.size))
+        return from_arcsine(arcsine(estimate) + sign * reach)
+
+    def _unanimous(self, informants: Floats) -> Floats:
+        """The lower limit of a chance, if all these subjects had the event."""
+        informants = np.maximum(informants, self.sample.size ** (2 / 3))
+        return np.asarray(self.alpha ** (1 / informants))
+
+    def _highest_lower(self, times: Floats, estimate: Floats) -> Floats:
+        """Only earlier subjects bound F below, and at best all have the event."""
         sample = self.sample
-        # No design beats examining every subject at this very time.
-        reach = -ndtri(self.alpha / 2) / (2 * np.sqrt(sample.size))
-        best = from_arcsine(arcsine(estimate) + (reach if upper else -reach))
-        # Only later subjects bound F above, and at best none of them has the event.
-        earlier = sample.examined[
-            np.searchsorted(sample.times, times, side="left" if upper else "right")
-        ]
-        informants = np.maximum(
-            sample.size - earlier if upper else earlier, sample.size ** (2 / 3)
-        )
-        unanimous = self.alpha ** (1 / informants)
-        if upper:
-            last_without = sample.times[::-1][
-                np.argmax(sample.events[::-1] < sample.trials[::-1])
-            ]
-            return np.where(
-                (times > last_without) | (sample.share == 1),
-                1,
-                np.maximum(best, 1 - unanimous),
-            )
+        earlier = sample.examined[np.searchsorted(sample.times, times, side="right")]
+        limit = np.minimum(self._all_at_once(estimate, -1), self._unanimous(earlier))
         first_with = sample.times[np.argmax(sample.events > 0)]
-        return np.where(
-            (times < first_with) | (sample.share == 0), 0, np.minimum(best, unanimous)
-        )
+        return np.where((times < first_with) | (sample.share == 0), 0, limit)
+
+    def _lowest_upper(self, times: Floats, estimate: Floats) -> Floats:
+        """Only later subjects bound F above, and at best none has the event."""
+        sample = self.sample
+        later = sample.size - sample.examined[np.searchsorted(sample.times, times)]
+        limit = np.maximum(self._all_at_once(estimate, 1), 1 - self._unanimous(later))
+        without = sample.events < sample.trials
+        last_without = sample.times[::-1][np.argmax(without[::-1])]
+        return np.where((times > last_without) | (sample.share == 1), 1, limit)
 
     def lower(self, times: Floats) -> Floats:
         estimate = self._estimate(times)[0]
         limit = np.minimum(self.limits[0](times), estimate * (1 - self.margin))
-        return np.asarray(
-            np.minimum(limit, self._guard(times, estimate, upper=False))
-            if self.guarded
-            else limit
-        )
+        if self.guarded:
+            limit = np.minimum(limit, self._highest_lower(times, estimate))
+        return np.asarray(limit)
 
     def upper(self, times: Floats) -> Floats:
         estimate = self._estimate(times)[1]
-        limit = np.maximum(
-            self.limits[1](times), estimate + (1 - estimate) * self.margin
-        )
-        return (
-            np.maximum(limit, self._guard(times, estimate, upper=True))
-            if self.guarded
-            else limit
-        )
-
-    def quantile_limits(self, levels: Floats, grid: Floats) -> tuple[Floats, Floats]:
-        """The times at which the band holds each level; an open end is infinite."""
-        start, end = (
-            first_crossing(self.upper, grid, levels),
-            first_crossing(self.lower, grid, levels),
-        )
-        # A band wholly above the level puts the quantile before the grid, and wholly
-        # below it, after.
-        return np.minimum(start, grid[-1]), np.maximum(end, grid[0])
+        nearest = estimate + (1 - estimate) * self.margin
+        limit = np.maximum(self.limits[1](times), nearest)
+        if self.guarded:
+            limit = np.maximum(limit, self._lowest_upper(times, estimate))
+        return np.asarray(limit)

@@ -1,208 +1,180 @@
-"""Percentile intervals and sup-t bands from replicates."""
+"""Bootstrap replicates of F that allow for model selection and smoothing bias.
 
-from dataclasses import dataclass
-from functools import cached_property
+Each replicate draws a model, draws new data, and refits that model. For a
+nonparametric fit the models are the monotone splines, under a lighter penalty than
+any estimator's, so that the spread takes in the flexible fits with little bias.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import softmax
 
-from .._numerics.curves import rising_above, rising_below
-from .._numerics.links import LINKS
-from .._numerics.spline_fits import SplineModel
+from .._estimators.spline_candidates import JUMP, WAVE, eligible, spline_candidates
+from .._numerics.curves import LinkedSpline
+from .._numerics.spline_fits import SplineModel, refit, spline_bins
 from .._sample.sample import Sample
-from .._tools.aliases import Floats, Function
-from .replicates import Replicates
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats, Integers
+from .draws import Draws
+from .workers import Resampling, chunk_sizes
 
-_GRID = 150
+_TEMPERATURE = 4.0
+_DIMENSION_COST = 0.5
+# A ramp's place was searched for, which its one coefficient does not pay for.
+_SEARCH_COST = 4.0
+# For the density and the hazard, this many more dimensions divide a model's share by e.
+_THINNING = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Bootstrap:
-    """Limits on a fixed grid, joined by lines, so that every caller reads one band.
+class Replicates(Draws):
+    """Refitted curves, in groups that share a space."""
 
-    `freedom` is the degrees of freedom of a survey design.
+    groups: tuple[LinkedSpline, ...]
+
+    def values(self, times: Floats, which: str = "cdf") -> Floats:
+        if which == "cdf":
+            return np.vstack([group(times) for group in self.groups])
+        return np.vstack([getattr(group, which)(times) for group in self.groups])
+
+    def breaks(self) -> Floats:
+        spaces = [group.space for group in self.groups]
+        return np.concatenate([space.axis.times(space.ramp) for space in spaces])
+
+    def for_rates(self) -> "Replicates":
+        """Thin out the most flexible models, whose slopes are mostly noise."""
+        dimensions = np.array([group.space.dimension for group in self.groups])
+        counts = np.array([len(group.coefficients) for group in self.groups])
+        usual = np.quantile(np.repeat(dimensions, counts), 0.25)
+        shares = np.minimum(1, np.exp((usual - dimensions) / _THINNING))
+        kept = np.rint(counts * shares).astype(int)
+        groups = tuple(
+            replace(group, coefficients=group.coefficients[:size])
+            for group, size in zip(self.groups, kept, strict=True)
+            if size
+        )
+        return Replicates(groups) if kept.sum() > 1 else self
+
+    @property
+    def count(self) -> int:
+        return sum(len(group.coefficients) for group in self.groups)
+
+
+def _spline_mixture(sample: Sample) -> tuple[list[SplineModel], Floats]:
+    candidates = spline_candidates(sample)
+    # A band must not lean on the guess that F starts from 0.
+    kept = [
+        candidate
+        for candidate, allowed in zip(candidates, eligible(candidates), strict=True)
+        if allowed and not candidate.family.from_zero
+    ]
+    criteria = np.array(
+        [
+            candidate.deviance
+            + _DIMENSION_COST * candidate.dimension
+            + _SEARCH_COST * (candidate.family in (JUMP, WAVE))
+            for candidate in kept
+        ]
+    )
+    return [candidate.model for candidate in kept], softmax(-criteria / _TEMPERATURE)
+
+
+@dataclass(frozen=True, eq=False)
+class _Redrawing:
+    """The bins that replicates are fitted on; only the `usable` ones count.
+
+    Under a survey design, `tallies` are each cluster's events and trials in them.
     """
 
-    replicates: Replicates
-    sample: Sample
-    law: SplineModel | None
-    freedom: int | None
+    bins: Sample
+    usable: Floats
+    survey: SurveyDesign | None
+    tallies: tuple[Any, ...]
+    shrink: bool
 
-    @cached_property
-    def grid(self) -> Floats:
-        grid = self.sample.grid(_GRID)
-        ramps = [
-            group.space.axis.times(group.space.ramp) for group in self.replicates.groups
+    @classmethod
+    def of(
+        cls,
+        sample: Sample,
+        survey: SurveyDesign | None,
+        origin: float | None,
+        shrink: bool,
+    ) -> "_Redrawing":
+        first = 0
+        if origin is not None:
+            first = int(np.searchsorted(sample.times, origin, side="right"))
+        starts = np.union1d(spline_bins(sample), [first])
+        tallies: tuple[Any, ...] = ()
+        if survey is not None:
+            sizes = np.diff(starts, append=len(sample.times))
+            bin_of_time = np.repeat(np.arange(len(starts)), sizes)
+            tallies = survey.tally(bin_of_time, len(starts))
+        usable = (starts >= first).astype(float)
+        return cls(sample.pool(starts), usable, survey, tallies, shrink)
+
+    def chunks(self, model: SplineModel, count: int) -> list[int]:
+        clusters = self.tallies[0].shape[0] if self.tallies else 0
+        design = len(self.bins.times) * model.curve.space.dimension
+        return chunk_sizes(count, max(clusters, design))
+
+    def refit(self, model: SplineModel, size: int, rng: np.random.Generator) -> Floats:
+        """The coefficients of `size` replicates."""
+        bins = self.bins
+        if self.survey is None:
+            trials = bins.trials
+            chance = bins.assay.positive(model.curve(bins.times))
+            events = draw_events(rng, trials, chance, size)
+        else:
+            multipliers = self.survey.resample(rng, size)
+            events = multipliers @ self.tallies[0]
+            trials = multipliers @ self.tallies[1]
+        events = events * self.usable
+        trials = trials * self.usable
+        return refit(model, bins, events, trials, shrink=self.shrink)
+
+
+def deal(weights: Floats, total: int, rng: np.random.Generator) -> Integers:
+    """Give each model its share of the draws, with less noise than a lottery."""
+    points = (np.arange(total) + rng.random()) / total
+    owners = np.searchsorted(np.cumsum(weights)[:-1], points)
+    return np.bincount(owners, minlength=len(weights))
+
+
+def draw_replicates(
+    sample: Sample,
+    survey: SurveyDesign | None,
+    law: SplineModel | None,
+    resampling: Resampling,
+) -> Replicates:
+    """Replicates under a parametric `law`, or else under the mixture of splines."""
+    models, weights = _spline_mixture(sample) if law is None else ([law], np.ones(1))
+    origin = models[0].curve.space.axis.origin
+    redrawing = _Redrawing.of(sample, survey, origin, shrink=law is None)
+    counts = deal(weights, resampling.reps, resampling.generator(0))
+    tasks = [
+        (model, size, resampling.generator(1, row, chunk))
+        for row, model in enumerate(models)
+        for chunk, size in enumerate(redrawing.chunks(model, counts[row]))
+    ]
+    chunks = resampling.run(redrawing.refit, tasks, "Bootstrap", len(tasks))
+    groups = []
+    for model in models:
+        own = [
+            chunk for task, chunk in zip(tasks, chunks, strict=True) if task[0] is model
         ]
-        return np.union1d(
-            np.concatenate([grid, *ramps]),
-            [] if self.law is None else law_grid(self.law),
-        )
-
-    @cached_property
-    def _curves(self) -> Floats:
-        return self.replicates.values(self.grid)
-
-    @cached_property
-    def _sorted(self) -> Floats:
-        return np.sort(self._curves, axis=0)
-
-    def _stretch(self, alpha: float) -> float:
-        """Student's quantile over the normal's, to allow for few clusters."""
-        return (
-            1.0
-            if self.freedom is None
-            else float(stdtrit(self.freedom, alpha / 2) / ndtri(alpha / 2))
-        )
-
-    def _percentiles(
-        self, ordered: Floats, alpha: float, forward: Function, back: Function
-    ) -> tuple[Floats, Floats]:
-        """Percentiles, stretched on the scale `forward` past the last replicate."""
-        count = len(ordered)
-        wanted = ndtri(alpha / 2) * self._stretch(alpha)
-        tail = max(float(ndtr(wanted)), 1 / (count + 1))
-        lower, middle, upper = (
-            _quantile(ordered, level) for level in (tail, 0.5, 1 - tail)
-        )
-        factor = wanted / ndtri(tail)
-        if factor <= 1 + 1e-9:
-            return lower, upper
-        centre = forward(middle)
-        return back(centre + factor * (forward(lower) - centre)), back(
-            centre + factor * (forward(upper) - centre)
-        )
-
-    def _uniform(
-        self, curves: Floats, alpha: float, floor: float
-    ) -> tuple[Floats, Floats]:
-        """The sup-t band of transformed replicates; `floor` bounds the spread below."""
-        centre = curves.mean(axis=0)
-        spread = np.hypot(curves.std(axis=0), floor)
-        distances = np.sort((np.abs(curves - centre) / spread).max(axis=1))
-        reach = _quantile(distances, 1 - alpha) * self._stretch(alpha / 5)
-        return centre - reach * spread, centre + reach * spread
-
-    def limits(self, alpha: float, simultaneous: bool) -> tuple[Function, Function]:
-        """The lower and upper limits of F, as functions of time."""
-        lower, upper = self._percentiles(self._sorted, alpha, arcsine, from_arcsine)
-        if simultaneous:
-            band = self._uniform(
-                arcsine(self._curves), alpha, 0.5 / np.sqrt(self.sample.size)
-            )
-            lower, upper = (
-                np.minimum(lower, from_arcsine(band[0])),
-                np.maximum(upper, from_arcsine(band[1])),
-            )
-        lower, upper = rising_below(lower), rising_above(upper)
-        return (
-            lambda times: np.interp(self._trusted(times)[0], self.grid, lower, left=0),
-            lambda times: np.interp(self._trusted(times)[1], self.grid, upper, right=1),
-        )
-
-    def _trusted(self, times: Floats) -> tuple[Floats, Floats]:
-        """The times to read the lower and upper limit at: the ends of any wide gap."""
-        if self.law is not None:
-            return times, times
-        before, after = times.copy(), times.copy()
-        for start, end in self._gaps:
-            inside = (times > start) & (times < end)
-            before[inside], after[inside] = start, end
-        return before, after
-
-    @cached_property
-    def _gaps(self) -> list[tuple[float, float]]:
-        times, wide = self.sample.times, self.sample.wide_gaps
-        return [
-            (-np.inf, times[0]),
-            (times[-1], np.inf),
-            *zip(times[wide], times[wide + 1], strict=True),
-        ]
-
-    def rate_limits(
-        self, times: Floats, which: str, alpha: float, simultaneous: bool
-    ) -> tuple[Floats, Floats]:
-        """Limits for the density or the hazard."""
-        replicates, support = self.replicates.smoother(), self.sample.support
-        if self.law is not None and self.law.curve.space.axis.origin == 0:
-            # A law on positive times has only a limit at 0.
-            times = np.where(times == 0, 1e-12 * self.law.curve.space.axis.lower, times)
-        parts = np.array_split(times, len(times) * replicates.count // 2_000_000 + 1)
-        lower, upper = np.hstack(
-            [
-                self._percentiles(
-                    np.sort(replicates.values(part, which), axis=0),
-                    alpha,
-                    np.sqrt,
-                    _square,
-                )
-                for part in parts
-            ]
-        )
-        if simultaneous:
-            grid = self.grid[support.contains(self.grid)]
-            floor = 0.5 / np.sqrt(self.sample.size * support.length)
-            band = self._uniform(np.sqrt(replicates.values(grid, which)), alpha, floor)
-            lower = np.minimum(
-                lower, np.interp(times, grid, _square(band[0]), left=0, right=0)
-            )
-            upper = np.maximum(
-                upper,
-                np.interp(times, grid, _square(band[1]), left=np.inf, right=np.inf),
-            )
-        before, after = self._trusted(times)
-        unknown = before != after
-        lower[unknown], upper[unknown] = 0, np.inf
-        return lower, upper
-
-    def area_limits(
-        self, start: float, end: float, alpha: float
-    ) -> tuple[float, float]:
-        """Limits for the integral of F from `start` to `end`."""
-        edges = np.unique(np.clip(np.append(self.grid, [start, end]), start, end))
-        middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-        limits = []
-        for side, times in enumerate(self._trusted(middles)):
-            known = np.isfinite(times)
-            areas = (
-                self.replicates.values(times[known]) @ widths[known]
-                + side * widths[~known].sum()
-            )
-            limits.append(
-                float(
-                    self._percentiles(np.sort(areas), alpha, np.asarray, np.asarray)[
-                        side
-                    ]
-                )
-            )
-        return limits[0], limits[1]
+        if own:
+            groups.append(replace(model.curve, coefficients=np.vstack(own)))
+    return Replicates(tuple(groups))
 
 
-def law_grid(law: SplineModel) -> Floats:
-    """Times that reach far into both tails of a parametric law."""
-    intercept, slope = law.curve.coefficients
-    predictors = LINKS[law.curve.link].predictor(np.array(0.5)) + np.sinh(
-        np.linspace(-4.5, 4.5, 301)
-    )
-    return np.unique(law.curve.space.axis.times((predictors - intercept) / slope))
-
-
-def _quantile(ordered: Floats, level: float) -> Floats:
-    """The quantile at rank level * (count + 1), which is unbiased for its level."""
-    rank = float(np.clip(level * (len(ordered) + 1) - 1, 0, len(ordered) - 1))
-    below = min(int(rank), len(ordered) - 2)
-    return np.asarray(
-        ordered[below] + (rank - below) * (ordered[below + 1] - ordered[below])
-    )
-
-
-def arcsine(cdf: Floats) -> Floats:
-    return np.arcsin(np.sqrt(np.clip(cdf, 0, 1)))
-
-
-def from_arcsine(angle: Floats) -> Floats:
-    return np.sin(np.clip(angle, 0, np.pi / 2)) ** 2
-
-
-def _square(root: Floats) -> Floats:
-    return np.maximum(root, 0) ** 2
+def draw_events(
+    rng: np.random.Generator, trials: Floats, chance: Floats, size: int
+) -> Floats:
+    """New events at the same times, as (size, times)."""
+    # Rounding keeps the stream the same when a shift of time changes the last digits.
+    chance = np.clip(chance, 0, 1).round(12)
+    return rng.binomial(
+        trials.astype(np.int64)[:, None], chance[:, None], (len(trials), size)
+    ).T.astype(float)

@@ -5,6 +5,7 @@ Clopper-Pearson limit from any of them bounds F(t) below; later ones bound it ab
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import betaincinv
@@ -12,6 +13,7 @@ from scipy.special import betaincinv
 from .._numerics.curves import rising_above, rising_below
 from .._sample.sample import Sample, running_total
 from .._tools.aliases import Floats, Function, Integers
+from .bands import Uncertainty
 
 
 def _lower_limit(events: Floats, trials: Floats, tail: float) -> Floats:
@@ -93,3 +95,13 @@ def exact_limits(
         lambda times: lower[np.searchsorted(sample.times, times, side="right")],
         lambda times: upper[np.searchsorted(sample.times, times, side="left")],
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Exact(Uncertainty):
+    """Limits that assume nothing but independent subjects."""
+
+    sample: Sample
+
+    def limits(self, alpha: float, simultaneous: bool) -> tuple[Function, Function]:
+        return exact_limits(self.sample, alpha, simultaneous)

@@ -1,5 +1,6 @@
 """Pointwise intervals by inverting the likelihood ratio (Banerjee and Wellner 2001)."""
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy.special import chdtri
 
 from .._sample.sample import Sample, log_likelihood
 from .._tools.aliases import Floats, Function, Integers
+from ..exceptions import CurrentStatusWarning, LittleInformationWarning
+from .bands import Uncertainty
 from .exact import exact_limits
 
 # Upper-tail probabilities and quantiles of the limit law, from Banerjee and Wellner.
@@ -112,7 +115,7 @@ def likelihood_ratio_limits(sample: Sample, alpha: float) -> tuple[Function, Fun
     return safe_lower, safe_upper
 
 
-def flat_end(sample: Sample) -> float | None:
+def _flat_end(sample: Sample) -> float | None:
     """The time from which the intervals run short, if F shows no rise at the end.
 
     That is the last fifth of the subjects, when the last half show no trend.
@@ -147,3 +150,24 @@ def _inverted_limits(sample: Sample, alpha: float) -> tuple[Function, Function]:
         return np.array([known[split] for split in splits]).reshape(-1, 2)[inverse]
 
     return lambda times: limits(times)[:, 0], lambda times: limits(times)[:, 1]
+
+
+@dataclass(frozen=True, eq=False)
+class LikelihoodRatio(Uncertainty):
+    """Pointwise limits for large samples, where F rises."""
+
+    sample: Sample
+
+    def limits(self, alpha: float, simultaneous: bool) -> tuple[Function, Function]:
+        return likelihood_ratio_limits(self.sample, alpha)
+
+    def cautions(self, times: Floats) -> list[CurrentStatusWarning]:
+        start = _flat_end(self.sample)
+        if start is None or not np.any(times >= start):
+            return []
+        caution = LittleInformationWarning(
+            "F looks flat at the end, and near the end of a plateau likelihood-ratio"
+            f" intervals cover too seldom: from {start:g} on, their lower limits can be"
+            " too high. Use conf_band(method='exact') there."
+        )
+        return [caution]

@@ -6,7 +6,7 @@ is traced once, in slices of equal slope.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from .._numerics.scoring import Likelihood
 from .._numerics.spline_fits import SplineModel
 from .._sample.sample import Sample
 from .._tools.aliases import Floats, Function
+from .._tools.memo import Memo
+from .bands import Band, Uncertainty
 
 _SLICES = 257
 # Beyond about twice this many distinct times, neighbours are pooled.
@@ -63,12 +65,42 @@ class Region:
             np.where(latest == np.inf, np.inf, axis.times(latest)),
         )
 
-    def limits(self) -> tuple[Function, Function]:
-        """The lower and upper limits of F, as functions of time."""
-        return (
-            lambda times: self.extremes(times)[0],
-            lambda times: self.extremes(times)[1],
+
+@dataclass(frozen=True, eq=False)
+class Profile(Uncertainty):
+    """Profile-likelihood limits."""
+
+    law: SplineModel
+    sample: Sample
+    memo: Memo = field(default_factory=Memo)
+
+    def region(self, alpha: float, simultaneous: bool) -> Region:
+        key = alpha, simultaneous
+        return self.memo.get(
+            "region", lambda: _region(self.law, self.sample, *key), key
         )
+
+    def limits(self, alpha: float, simultaneous: bool) -> tuple[Function, Function]:
+        region = self.region(alpha, simultaneous)
+        return (
+            lambda times: region.extremes(times)[0],
+            lambda times: region.extremes(times)[1],
+        )
+
+    def rate_limits(
+        self,
+        times: Floats,
+        estimate: Floats,
+        which: str,
+        alpha: float,
+        simultaneous: bool,
+    ) -> tuple[Floats, Floats]:
+        return self.region(alpha, simultaneous).extremes(times, which)
+
+    def quantile_limits(
+        self, band: Band, levels: Floats, grid: Floats
+    ) -> tuple[Floats, Floats]:
+        return self.region(band.alpha, False).quantile_extremes(levels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +173,7 @@ def _pooled(sample: Sample, positions: Floats) -> tuple[Floats, Floats, Floats]:
     return totals[filled] / sizes[filled], events[filled], sizes[filled]
 
 
-def profile_region(
+def _region(
     law: SplineModel, sample: Sample, alpha: float, simultaneous: bool
 ) -> Region:
     """The region behind pointwise limits, or behind a band for the whole curve."""

@@ -1,7 +1,7 @@
 """Seeded work in chunks, with the same numbers on any number of workers."""
 
 import numbers
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from .._tools import checks
 from .._tools.aliases import Seed
+from .._tools.progress import collect, setting
 from ..exceptions import OptionError
 
 Result = TypeVar("Result")
@@ -43,7 +44,7 @@ class Resampling:
             checks.whole_number("reps", reps, 2, _REPLICATE_LIMIT),
             checks.seed_from(rng),
             int(n_jobs),
-            None if progress is None else checks.flag("progress", progress),
+            setting(progress),
         )
 
     def generator(self, *key: int) -> np.random.Generator:
@@ -51,10 +52,13 @@ class Resampling:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
     def run(
-        self, work: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], label: str
+        self,
+        work: Callable[..., Result],
+        tasks: Iterable[tuple[Any, ...]],
+        label: str,
+        total: int,
     ) -> list[Result]:
-        from tqdm import tqdm
-
+        """Do `total` tasks, which may be made only as they are needed."""
         results: Iterable[Result]
         if self.n_jobs == 1:
             results = (work(*task) for task in tasks)
@@ -67,17 +71,7 @@ class Resampling:
                 # Some backends only hand over all results at once.
                 workers = Parallel(n_jobs=self.n_jobs)
             results = workers(delayed(work)(*task) for task in tasks)
-        automatic = self.progress is None
-        return list(
-            tqdm(
-                results,
-                desc=label,
-                total=len(tasks),
-                disable=self.progress is False,
-                delay=3 * automatic,
-                leave=not automatic,
-            )
-        )
+        return collect(results, label, total, self.progress)
 
 
 def chunk_sizes(total: int, numbers_each: int) -> list[int]:

@@ -174,7 +174,7 @@ def _gaps(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
     if len(sample.times) < _FEW:
         return
     for row in sample.wide_gaps:
-        levels = sample.pool(sample.level_starts).proportions
+        levels = sample.levels.proportions
         before, after = levels[
             np.searchsorted(sample.level_starts, [row, row + 1], side="right") - 1
         ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +16,7 @@ from .._sample.support import ROUNDING, Support
 from .._sample.survey import SurveyDesign
 from .._tools import checks
 from .._tools.aliases import Floats, Integers
+from .._tools.memo import Memo
 from ..exceptions import CurrentStatusWarning, DataError, SingleClusterWarning
 from .cautions import sample_cautions
 from .frames import as_frame, is_frame
@@ -85,6 +87,16 @@ class Observations:
             tuple(cautions),
         )
 
+    @cached_property
+    def memo(self) -> Memo:
+        """For the draws that all fits of these data share."""
+        return Memo()
+
+    @property
+    def freedom(self) -> int | None:
+        """The degrees of freedom of a survey design."""
+        return None if self.survey is None else self.survey.degrees_of_freedom
+
     def warn(self) -> None:
         for caution in self.cautions:
             checks.warn(caution)
@@ -92,6 +104,16 @@ class Observations:
     def times(self, given: Any, name: str = "times") -> Floats:
         """Times in the unit of the data."""
         return query_times(given, self.reading.in_days, name)
+
+    def grid(self, given: Any) -> Floats:
+        """The times asked for in a row, or else a grid over the support."""
+        return self.sample.grid(100) if given is None else self.times(given).ravel()
+
+    def horizon(self, upper: Any) -> float:
+        """The time up to which a mean is asked for."""
+        if upper is None:
+            return self.sample.support.upper
+        return checks.finite_number("upper", self.times(upper, "upper")[()])
 
     def times_of(self, exog: Any) -> tuple[Floats, pd.Index | None]:
         """The times that numbers or a frame stand for, and their labels if any."""

@@ -26,8 +26,9 @@ def _is_view(values: Any) -> bool:
         return False
     if getattr(values, "_cacher", None) is not None:
         return True
+    manager: Any = getattr(values, "_mgr", None)
     try:
-        sharing = values._mgr.blocks[0].refs.referenced_blocks
+        sharing = manager.blocks[0].refs.referenced_blocks
         return any(getattr(block(), "ndim", 1) == 2 for block in sharing)
     except (AttributeError, TypeError):
         return False

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -67,11 +67,6 @@ class TableOptions:
                 "sensitivity + specificity must exceed 1, or the test says nothing"
                 " about the event."
             )
-
-    @classmethod
-    def among(cls, arguments: dict[str, Any]) -> TableOptions:
-        """Pick the options out of a public function's arguments."""
-        return cls(**{option.name: arguments[option.name] for option in fields(cls)})
 
     def bounds(self, in_days: bool) -> tuple[float, float]:
         """The ends of `support`; NaN stands for an end left to the data."""

@@ -7,17 +7,15 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 
-def caller_namespace(eval_env: Any) -> Any:
+def caller_namespace(eval_env: Any, decorators: int = 0) -> Any:
     """The names visible to whoever called the function that calls this one."""
     from patsy import EvalEnvironment
 
     if eval_env == -1:
         return {}
-    return (
-        eval_env
-        if isinstance(eval_env, dict)
-        else EvalEnvironment.capture(eval_env, reference=2).namespace
-    )
+    if isinstance(eval_env, dict):
+        return eval_env
+    return EvalEnvironment.capture(eval_env, reference=2 + decorators).namespace
 
 
 class Scope(dict[str, Any]):

@@ -10,6 +10,7 @@ from scipy.optimize import isotonic_regression
 from scipy.special import xlog1py, xlogy
 
 from .._tools.aliases import Floats, Integers
+from .._tools.memo import Memo
 from .assay import Assay
 from .support import ROUNDING, Support
 
@@ -58,6 +59,16 @@ class Sample:
         """Where each level of the isotonic regression of the proportions starts."""
         fit = isotonic_regression(self.proportions, weights=self.trials)
         return np.asarray(fit.blocks[:-1])
+
+    @cached_property
+    def levels(self) -> Sample:
+        """The sample pooled within each of those levels."""
+        return replace(self.pool(self.level_starts))
+
+    @cached_property
+    def memo(self) -> Memo:
+        """For the fits that several estimators start from."""
+        return Memo()
 
     @cached_property
     def wide_gaps(self) -> Integers:

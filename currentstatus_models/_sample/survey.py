@@ -133,15 +133,6 @@ class SurveyDesign:
             parts.append(drawn[:, : len(filled)] * (size / (size - 1)))
         return np.hstack(parts)
 
-    def split(self, rng: np.random.Generator, folds: int) -> Floats:
-        """Each unit's subjects in each fold, as (folds, units); clusters stay whole."""
-        if self.clusters is None:
-            return split_counts(rng, self.counts, folds)
-        fold = rng.permutation(self.cluster_count) % folds
-        return np.where(
-            fold[self.clusters] == np.arange(folds)[:, None], self.counts, 0.0
-        )
-
     def scaled(self, times: Floats) -> SurveyDesign:
         """Rescale the weights to add up to the effective sample size.
 
@@ -174,10 +165,3 @@ class SurveyDesign:
         # it.
         effective = float(f"{effective:.10g}")
         return replace(self, weights=self.weights * (effective / mass.sum()))
-
-
-def split_counts(rng: np.random.Generator, counts: Floats, folds: int) -> Floats:
-    """Deal subjects at random into folds, without expanding the counts."""
-    return rng.multinomial(counts.astype(np.int64), np.full(folds, 1 / folds)).T.astype(
-        float
-    )

@@ -11,7 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..exceptions import CurrentStatusWarning, OptionError
-from .aliases import Seed
+from .aliases import Floats, Seed
+
+
+class NotAvailableError(OptionError, AttributeError):
+    """Lets `hasattr` see that a fit lacks a property."""
 
 
 def warn(warning: CurrentStatusWarning) -> None:
@@ -96,3 +100,15 @@ def seed_from(rng: Seed) -> int:
         "rng must be a non-negative whole number, a numpy Generator or None; got"
         f" {rng!r}."
     )
+
+
+def probabilities(p: Any) -> Floats:
+    try:
+        levels = np.asarray(p, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise OptionError(f"p must be probabilities; got {p!r}.") from error
+    if not np.all((levels > 0) & (levels < 1)):
+        raise OptionError(
+            f"p must lie strictly between 0 and 1 (the median is 0.5); got {p!r}."
+        )
+    return levels

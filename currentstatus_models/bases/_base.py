@@ -76,6 +76,27 @@ class Basis(ABC):
         """The density of `masses` at the times, on each space: (2.5) and (3.1)."""
 
 
+# The public classes show users only their settings, so estimators go through these.
+
+
+def title(basis: Basis) -> str:
+    return basis._title
+
+
+def largest_dimension(basis: Basis, sample: Sample, per_time: float) -> int:
+    return basis._largest_dimension(sample, per_time)
+
+
+def regress(basis: Basis, sample: Sample, largest: int) -> list[Projection]:
+    return basis._regress(sample, largest)
+
+
+def project(
+    basis: Basis, sample: Sample, masses: Floats, largest: int
+) -> list[Projection]:
+    return basis._project(sample, masses, largest)
+
+
 def extend_root(root: Floats, rows: Floats, weights: Floats) -> Floats:
     """Add weighted rows to the triangular factor of a least-squares problem."""
     stacked = np.vstack([root, rows * np.sqrt(weights)[:, None]])

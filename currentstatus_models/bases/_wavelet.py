@@ -10,7 +10,7 @@ from .._numerics.curves import Curve
 from .._sample.sample import Sample
 from .._sample.support import Support
 from .._tools.aliases import Floats, Function
-from ._base import Projection, check_degrees
+from ._base import Projection, check_degrees, project, regress
 from ._daubechies import coarsest_level, scaling_design, scaling_values
 from ._nested import NestedBasis, Subspace
 from ._polynomial import Dyadic
@@ -108,7 +108,7 @@ class Wavelet(NestedBasis):
 
     def _regress(self, sample: Sample, largest: int) -> list[Projection]:
         parts = [
-            part._regress(sample, most)
+            regress(part, sample, most)
             for part, most in self._polynomial_parts(largest)
         ]
         return _as_levels(parts) + super()._regress(sample, largest)
@@ -117,7 +117,7 @@ class Wavelet(NestedBasis):
         self, sample: Sample, masses: Floats, largest: int
     ) -> list[Projection]:
         parts = [
-            part._project(sample, masses, most)
+            project(part, sample, masses, most)
             for part, most in self._polynomial_parts(largest)
         ]
         return _as_levels(parts) + super()._project(sample, masses, largest)

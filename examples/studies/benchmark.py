@@ -11,6 +11,7 @@ import resource
 import subprocess
 import sys
 import time
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -20,7 +21,7 @@ import statsmodels.api as sm
 from common import model_of, options, publish
 from scipy.optimize import isotonic_regression
 
-from currentstatus_models import CurrentStatusRegression, datasets
+from currentstatus_models import CurrentStatusRegression, compare, datasets
 
 PATIENCE = 40
 FITS = {
@@ -155,6 +156,47 @@ def cost(n):
     )
 
 
+def traced(work):
+    """The peak of the memory that a call allocates, in MB."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def growth(factor):
+    """Jobs whose cost could outgrow them, at `factor` times a usual size."""
+    fits = {"default": model_of(draw(20_000 * factor)).fit(progress=False)}
+    fit = model_of(draw(10_000 * factor)).fit(progress=False)
+    many = model_of(draw(1000)).fit(reps=10_000 * factor, progress=False)
+    rng, rows = np.random.default_rng(0), 10_000 * factor
+    levels = draw(rows).assign(level=rng.integers(500, size=rows))
+
+    def build():
+        return CurrentStatusRegression.from_formula(
+            "status ~ C(level)", levels, time="time"
+        )
+
+    def memory(folds):
+        return traced(lambda: compare(fits, folds=folds, progress=False))
+
+    built = build()
+    return {
+        "`compare` on 20,000 subjects, MB at 10 folds": memory(10),
+        "the same at 60 folds": memory(60),
+        "`predicted_mean` of 10,000 rows, time over `predict()`": (
+            seconds(lambda: fit.get_prediction().predicted_mean) / seconds(fit.predict)
+        ),
+        "both bands from 10,000 replicates, MB": traced(
+            lambda: many.conf_band(simultaneous=True)
+        ),
+        "building a regression on 10,000 rows and 500 levels, time over its fit": (
+            seconds(build) / seconds(lambda: built.fit("parametric", progress=False))
+        ),
+    }
+
+
 def import_ratio():
     def importing(names):
         return min(
@@ -197,6 +239,11 @@ if __name__ == "__main__":
         pd.Series(other, name="value").map("{:.3g}".format).rename_axis("measure"),
         settings,
     )
+    with warnings.catch_warnings():
+        # Among 500 small levels, some have no events.
+        warnings.simplefilter("ignore")
+        costs = pd.DataFrame({"as stated": growth(1), "ten times the size": growth(10)})
+    publish("speed", "growth", costs.map("{:.3g}".format).rename_axis("job"), settings)
     publish(
         "speed",
         "fits",

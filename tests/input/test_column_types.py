@@ -8,7 +8,6 @@ import pandas as pd
 import polars as pl
 import pytest
 from helpers import assert_same_fit
-from input_tables import assert_same_regression, cohort, curve, regress, summary_of
 from numpy.testing import assert_allclose
 
 from currentstatus_models import (
@@ -18,6 +17,8 @@ from currentstatus_models import (
     compare_groups,
 )
 from currentstatus_models._input.labels import label_key
+
+from .input_tables import assert_same_regression, cohort, curve, regress, summary_of
 
 
 @pytest.fixture

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_same_fit
-from input_tables import cohort, curve, regress, summary_of
 
 from currentstatus_models import (
     AmbiguousCountsWarning,
@@ -14,6 +13,8 @@ from currentstatus_models import (
     OutlyingTimeWarning,
     compare_groups,
 )
+
+from .input_tables import cohort, curve, regress, summary_of
 
 
 @pytest.fixture

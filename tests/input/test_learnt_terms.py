@@ -9,7 +9,6 @@ import pytest
 from helpers import quiet
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from input_tables import assert_same_regression, cohort, curve, regress
 from numpy.testing import assert_allclose
 
 from currentstatus_models import (
@@ -18,6 +17,8 @@ from currentstatus_models import (
     OptionError,
     compare_groups,
 )
+
+from .input_tables import assert_same_regression, cohort, curve, regress
 
 DATA = cohort()
 NAMES = {
@@ -189,7 +190,7 @@ def test_the_design_is_that_of_patsy(right):
     design = patsy.dmatrix(right, DATA, return_type="dataframe").iloc[:, 1:]
     result = regress(right, DATA)
     assert list(result.params.index) == list(design.columns)
-    assert_allclose(result._regression.covariates.matrix(DATA), design)
+    assert_allclose(result._estimate.regression.covariates.matrix(DATA), design)
 
 
 @pytest.mark.parametrize(

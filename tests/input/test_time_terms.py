@@ -5,7 +5,6 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from input_tables import assert_same_regression, cohort, regress
 from numpy.testing import assert_allclose
 
 from currentstatus_models import (
@@ -16,6 +15,8 @@ from currentstatus_models import (
     OutsideSupportWarning,
     load,
 )
+
+from .input_tables import assert_same_regression, cohort, regress
 
 AGES = np.array([2, 10, 17, 30])
 

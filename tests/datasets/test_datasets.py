@@ -9,7 +9,7 @@ from scipy import stats
 
 from currentstatus_models import OptionError, datasets
 
-CATALOGUE = Path(__file__).parents[1] / "datasets"
+CATALOGUE = Path(__file__).parents[2] / "datasets"
 LAWS = {
     "model1": (stats.uniform(), stats.uniform().cdf),
     "model2": (stats.uniform(), stats.chi2(1).cdf),

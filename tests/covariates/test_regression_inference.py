@@ -61,7 +61,7 @@ def test_the_covariance_is_that_of_a_mixture_of_glms():
     status = 1.0 * (rng.random(3000) < expit(0.7 * times - 2.5 + 0.3 * exog[:, 1]))
     result = CurrentStatusRegression(status, exog, times, model="po").fit()
     criteria, parts = [], []
-    for _, candidate in result._fit.mixture:
+    for _, candidate in enumerate(result._estimate.fit.candidates):
         basis = candidate.baseline.space.design(times).T
         glm = sm.GLM(status, np.hstack([exog, basis]), sm.families.Binomial()).fit()
         shift = glm.params[:2] - result.params.to_numpy()
@@ -93,7 +93,7 @@ def test_the_step_baseline_warns_of_a_covariate_that_follows_time():
     with pytest.warns(BaselineWarning, match="variance of 'x'"):
         result = mimic(0, 400, 0.7).fit("step")
     assert "step baseline biases" in " ".join(str(result.summary()).split())
-    assert not mimic(0, 400, 0).fit("step")._cautions()
+    assert not mimic(0, 400, 0).fit("step")._estimate.cautions()
 
 
 def test_covariates_that_follow_time_only_together_are_found():
@@ -110,13 +110,13 @@ def test_covariates_that_follow_time_only_together_are_found():
 def test_a_parametric_baseline_warns_only_if_its_misfit_matters():
     with pytest.warns(BaselineWarning, match="log-logistic baseline does not fit"):
         mimic(0, 3000, 0.9).fit("parametric")
-    assert not mimic(0, 3000, 0).fit("parametric")._cautions()
+    assert not mimic(0, 3000, 0).fit("parametric")._estimate.cautions()
     rng = np.random.default_rng(0)
     times = rng.uniform(0.1, 2, 3000)
     exog = (times + 0.3 * rng.normal(size=3000))[:, None]
     status = rng.random(3000) < -np.expm1(-(times**2))
     right = CurrentStatusRegression(status, exog, times).fit("parametric")
-    assert not right._cautions()
+    assert not right._estimate.cautions()
 
 
 @quiet
@@ -151,7 +151,7 @@ def test_a_poor_test_gives_a_positive_variance_or_a_warning(baseline):
         result = weak(seed, 15, sensitivity=0.75, specificity=0.8)[1].fit(baseline)
         assert 0 < result.bse["x"] < np.inf
         if abs(result.params["x"]) > 30 or result.bse["x"] > 50:
-            assert result._cautions()
+            assert result._estimate.cautions()
 
 
 def test_a_local_maximum_is_not_passed_off_as_the_maximum():

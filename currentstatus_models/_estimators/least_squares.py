@@ -6,12 +6,13 @@ from .._numerics.curves import CorrectedCurve, Curve
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools import checks
+from ..bases._base import largest_dimension, regress, title
 from .base import Fit
 from .selection import AdaptiveEstimator, as_cdf, choose, describe, require_candidates
 
 
 @dataclass(frozen=True)
-class Regression(AdaptiveEstimator):
+class LeastSquares(AdaptiveEstimator):
     """Least squares on the space that minimises a penalised contrast."""
 
     # From examples/studies/calibration.py.
@@ -28,8 +29,8 @@ class Regression(AdaptiveEstimator):
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
         basis = self.collection()
         # Unevenly spaced times need more cells than there are times to be told apart.
-        largest = basis._largest_dimension(sample, per_time=4)
-        candidates = require_candidates(basis._regress(sample, largest), largest)
+        largest = largest_dimension(basis, sample, per_time=4)
+        candidates = require_candidates(regress(basis, sample, largest), largest)
         scale = self.scale
         if scale is None:
             # A perfect fit would otherwise switch the penalty off.
@@ -52,14 +53,14 @@ class Regression(AdaptiveEstimator):
             dimension=chosen.dimension,
             table=table,
             details={
-                "Basis": basis._title,
+                "Basis": title(basis),
                 "Selected model": selected,
                 "Penalty": f"kappa = {self.kappa:g}, scale = {scale:.4g}",
                 "Monotone": "yes" if self.monotone else "no (raw fit)",
             },
             account=(
                 "The distribution function was estimated by the adaptive least-squares"
-                f" estimator of Brunel and Comte (2009) on {basis._title}. "
+                f" estimator of Brunel and Comte (2009) on {title(basis)}. "
                 + (
                     f"A penalised criterion (kappa = {self.kappa:g}, variance factor"
                     f" {scale:.3g}) chose among {len(candidates)} candidates the model"

@@ -74,7 +74,11 @@ def test_every_method_gives_a_cdf_or_a_clear_error(method, table, assay, weighte
     assert_band(result.conf_band(times))
     assert_band(result.conf_band(times, simultaneous=True))
     assert "nan" not in str(result.summary()).split()
-    mean = result.restricted_mean() if result.support[1] > result._trace[0] else None
+    mean = (
+        result.restricted_mean()
+        if result.support[1] > result._estimate.trace[0]
+        else None
+    )
     assert mean is None or mean["lower"] <= mean["estimate"] <= mean["upper"]
 
 

@@ -12,7 +12,7 @@ from currentstatus_models import (
     compare_groups,
     datasets,
 )
-from currentstatus_models._comparisons.cross_validation import split
+from currentstatus_models._comparisons.cross_validation import Folds
 from currentstatus_models._inference.workers import Resampling
 
 
@@ -26,7 +26,8 @@ def test_the_score_refits_and_reselects_in_each_fold(model):
         {"adaptive": model.fit(kappa=1), "family": model.fit("weibull")}, folds=4, rng=3
     ).table
     sample = model._data.sample
-    parts, errors = split(sample, None, 4, Resampling(4, 3).generator(3)), []
+    folds = Folds.deal(sample, None, 4, Resampling(4, 3).generator(3))
+    parts, errors = np.array([inside for _, inside in folds]), []
     assert_allclose(parts.sum(axis=0), [sample.events, sample.trials])
     for events, trials in parts:
         rest = CurrentStatusCDF(
@@ -57,10 +58,12 @@ def test_the_score_prefers_the_right_shape():
 
 def test_folds_keep_clusters_whole():
     data = datasets.load("weaning_survey")
-    survey = CurrentStatusCDF.from_formula(
+    observed = CurrentStatusCDF.from_formula(
         "breastfeeding ~ age", data, event="no", clusters="village"
-    )._data.survey
-    for counts in survey.split(np.random.default_rng(0), 10):
+    )._data
+    survey = observed.survey
+    folds = Folds.deal(observed.sample, survey, 10, np.random.default_rng(0))
+    for counts in folds.held.toarray():
         assert set(np.bincount(survey.clusters, counts)) == {0, 20}
 
 

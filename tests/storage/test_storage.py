@@ -27,9 +27,8 @@ from currentstatus_models import (
     datasets,
     load,
 )
-from currentstatus_models._storage.archive import _RECORDS
 
-VERSION_1 = Path(__file__).parent / "fixtures" / "version1"
+VERSION_1 = Path(__file__).parents[1] / "fixtures" / "version1"
 
 
 @pytest.fixture
@@ -146,7 +145,8 @@ def pickled_array(members):
     ("change", "message"),
     [
         (replace_text(b'"version": 2', b'"version": 3'), "newer release"),
-        (replace_text(b'"code": "age"', b'"code": "print(age)"'), "not allowed"),
+        (replace_text(b'"nobs": 1000', b'"nobs": "1000"'), "'nobs' .* wrong type"),
+        (replace_text(b'"nobs": 1000', b'"nobs": 1000, "more": 1'), "adds the fields"),
         (replace_text(b'"type": "support"', b'"type": "os.system"'), "not allowed"),
         (replace_text(b'"times"', b'"tines"'), "damaged"),
         (pickled_array, "damaged"),
@@ -162,6 +162,13 @@ def test_altered_files_are_refused(model, path, change, message):
     model.fit(reps=30).save(path)
     rewrite(path, change)
     with pytest.raises(FileFormatError, match=message):
+        load(path)
+
+
+def test_code_in_a_version_1_file_is_refused(path):
+    path.write_bytes((VERSION_1 / "npmle.csfit").read_bytes())
+    rewrite(path, replace_text(b'"code": "', b'"code": "print(1) + '))
+    with pytest.raises(FileFormatError, match="not allowed"):
         load(path)
 
 
@@ -204,18 +211,6 @@ def test_version_1_files_open_whole(name):
         expected["candidates"],
     )
     assert "Quartiles" in str(loaded.summary())
-
-
-def test_the_version_1_files_hold_every_kind_of_record():
-    documents = b""
-    for file in VERSION_1.glob("*.csfit"):
-        with zipfile.ZipFile(file) as archive:
-            documents += archive.read("fit.json")
-    assert [
-        name
-        for name in [*_RECORDS, "warning"]
-        if f'"type": "{name}"'.encode() not in documents
-    ] == ["gap_bridged_curve"]
 
 
 def test_results_predict_in_a_new_process(tmp_path):

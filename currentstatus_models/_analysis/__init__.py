@@ -1,1 +1,0 @@
-"""The numbers that results answer with; nothing here draws or formats."""

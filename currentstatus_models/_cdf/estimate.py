@@ -1,0 +1,414 @@
+"""The numbers of one fitted curve."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._estimators.base import Estimator, Fit
+from .._inference.bands import Band, Uncertainty, least_width
+from .._inference.bootstrap import Replicates, draw_replicates
+from .._inference.domain import Domain, WithinSupport
+from .._inference.draws import Reach, Spread
+from .._inference.exact import Exact
+from .._inference.goodness import (
+    HypothesisTest,
+    Points,
+    goodness_of_fit,
+    plotting_starts,
+    points,
+)
+from .._inference.likelihood_ratio import LikelihoodRatio
+from .._inference.wald import Wald
+from .._inference.workers import Resampling
+from .._input.observations import Observations
+from .._numerics.curves import SmoothCurve, first_crossing, nodes
+from .._tools import checks
+from .._tools.aliases import Floats, Function
+from .._tools.checks import NotAvailableError
+from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
+
+CURVES = ("cdf", "sf", "pdf", "hazard")
+RATES = ("pdf", "hazard")
+_KINDS = ("auto", "bootstrap", "likelihood_ratio", "exact", "profile")
+_FROM_DRAWS = ("bootstrap",)
+_POOR_FIT = 0.01
+
+
+class Estimate:
+    """A fitted curve with its uncertainty, where no family is assumed."""
+
+    # What the bootstrap refits, for a methods paragraph.
+    refitted = (
+        "a monotone spline drawn from a weighted collection, to allow for model"
+        " selection and smoothing bias"
+    )
+    widenings: tuple[str, ...] = ("where needed to contain the estimate",)
+    # Whether the summary lists the parameters and AIC.
+    has_parameter_table = False
+
+    def __init__(
+        self,
+        data: Observations,
+        method: str,
+        estimator: Estimator,
+        fit: Fit,
+        resampling: Resampling,
+        replicates: Replicates | None = None,
+    ) -> None:
+        self.data = data
+        self.sample = data.sample
+        self.method = method
+        self.estimator = estimator
+        self.fit = fit
+        self.resampling = resampling
+        self.progress = resampling.progress
+        self.names = fit.names
+        self.parameters = fit.parameters
+        self.table = fit.table
+        self._uncertainties: dict[str, Uncertainty] = {}
+        if replicates is not None:
+            self._uncertainties["bootstrap"] = self._spread_of(replicates)
+
+    # The curve
+
+    @property
+    def domain(self) -> Domain:
+        return WithinSupport(self.sample.support)
+
+    @cached_property
+    def nodes(self) -> Floats:
+        """Times that trace the curve on the support."""
+        return nodes(self.fit.curve, self.sample, 400)
+
+    @cached_property
+    def trace(self) -> Floats:
+        """Times that trace the curve wherever the data speak for it."""
+        first, last = self.sample.times[[0, -1]]
+        return np.unique(np.clip(self.nodes, first, last))
+
+    def plot_times(self) -> Floats:
+        """Enough times to draw the curve, with upright steps where it jumps."""
+        if len(self.nodes) < 2000:
+            return self.nodes
+        rises = np.diff(self.fit.curve(self.nodes))
+        steepest = np.argsort(-np.abs(rises))[:200]
+        ends = self.nodes[np.append(steepest, steepest + 1)]
+        return np.union1d(self.sample.grid(400), ends)
+
+    @property
+    def is_smooth(self) -> bool:
+        return isinstance(self.fit.curve, SmoothCurve)
+
+    def function(self, which: str) -> Function:
+        """One of `CURVES`, or a part of the quotient."""
+        curve = self.fit.curve
+        if which == "cdf":
+            return curve
+        if which == "sf":
+            return lambda times: 1 - curve(times)
+        if which in RATES:
+            if not self.is_smooth:
+                raise OptionError(
+                    f"A fit by method={self.method!r} can jump, so it has no {which}."
+                    " Use fit('spline')."
+                )
+            rate: Function = getattr(curve, which)
+            return rate
+        if which not in self.fit.parts:
+            raise OptionError(
+                f"Only fit('quotient') estimates {which}; this fit used"
+                f" method={self.method!r}."
+            )
+        return lambda times: self.fit.parts[which](times) / self.sample.support.length
+
+    def values(self, which: str, times: Floats) -> Floats:
+        function = self.function(which)
+        return self.domain.evaluate(lambda inside, _: function(inside), times)
+
+    def crossings(self, levels: Floats) -> Floats:
+        """Quantiles; -inf before the first examination, and inf if not reached."""
+        crossings = first_crossing(self.fit.curve, self.trace, levels)
+        for caution in self._quantile_cautions(levels, crossings):
+            checks.warn(caution)
+        return crossings
+
+    def quantiles(self, levels: Floats) -> Floats:
+        crossings = self.crossings(levels)
+        return np.where(np.isfinite(crossings), crossings, np.nan)
+
+    def _quantile_cautions(
+        self, levels: Floats, crossings: Floats
+    ) -> list[CurrentStatusWarning]:
+        return []
+
+    # How well it fits
+
+    @cached_property
+    def at_times(self) -> Floats:
+        times = self.sample.times
+        # In pieces that fit the processor's cache, which also bounds the memory.
+        parts = np.array_split(times, len(times) // 2**15 + 1)
+        return np.concatenate([self.fit.curve(part) for part in parts])
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.whole_log_likelihood
+
+    @property
+    def whole_log_likelihood(self) -> float:
+        """Over all subjects, also those whom a family on positive times left out."""
+        return self.sample.log_likelihood(self.at_times)
+
+    @property
+    def aic(self) -> float:
+        self._require_covariance()
+        return float(self.table["criterion"][0])
+
+    @property
+    def comparable_aic(self) -> float:
+        """AIC where it can stand beside other fits', else NaN."""
+        return np.nan
+
+    def _gradient(self) -> Floats | None:
+        return None
+
+    @cached_property
+    def goodness_of_fit(self) -> HypothesisTest:
+        return goodness_of_fit(
+            self.sample,
+            self.data.survey,
+            self.at_times,
+            self.fit.dimension,
+            self._gradient(),
+        )
+
+    def points(self) -> Points:
+        starts = plotting_starts(self.sample)
+        return points(self.sample, self.data.survey, starts, self.at_times)
+
+    # Its parameters
+
+    def _require_covariance(self) -> Floats:
+        if self.fit.covariance is None:
+            raise NotAvailableError(
+                "Standard errors of parameters and AIC need a parametric method, not"
+                f" {self.method!r}. Use conf_band or quantile_ci."
+            )
+        return self.fit.covariance
+
+    @property
+    def wald(self) -> Wald:
+        covariance = self._require_covariance()
+        positive = ~np.isin(self.names, ("mu", "mean", "location"))
+        return Wald(self.parameters, covariance, self.data.freedom, positive)
+
+    def profile_limits(self, alpha: float) -> Floats:
+        self.kind(method="profile")
+        raise _no_profile()
+
+    # Its uncertainty
+
+    def kind(self, simultaneous: bool = False, method: str = "auto") -> str:
+        """The kind of limits that `method` stands for, if it is valid here."""
+        simultaneous = checks.flag("simultaneous", simultaneous)
+        surveyed = self.data.survey is not None
+        if checks.choice("method", method, _KINDS) == "auto":
+            usual = self.estimator.default_bands[simultaneous]
+            return "bootstrap" if surveyed and usual not in _FROM_DRAWS else usual
+        if surveyed and method not in _FROM_DRAWS:
+            raise OptionError(
+                f"method={method!r} assumes independent, equally weighted subjects, so"
+                " it is not valid under a survey design. Use 'bootstrap'."
+            )
+        if simultaneous and method == "likelihood_ratio":
+            raise OptionError(
+                "Likelihood-ratio intervals are pointwise only. For a simultaneous band"
+                " use 'exact' or 'bootstrap'."
+            )
+        return method
+
+    def uncertainty(self, kind: str) -> Uncertainty:
+        if kind not in self._uncertainties:
+            self._uncertainties[kind] = self._new_uncertainty(kind)
+        return self._uncertainties[kind]
+
+    def _new_uncertainty(self, kind: str) -> Uncertainty:
+        if kind == "bootstrap":
+            # It does not depend on the estimator, so the fits of one model share it.
+            return self.data.memo.get(kind, self._bootstrap, self.resampling)
+        if kind == "exact":
+            return Exact(self.sample)
+        if kind == "likelihood_ratio":
+            return LikelihoodRatio(self.sample)
+        raise _no_profile()
+
+    def _bootstrap(self) -> Spread:
+        survey = self.data.survey
+        replicates = draw_replicates(self.sample, survey, self.fit.law, self.resampling)
+        return self._spread_of(replicates)
+
+    def _spread_of(self, replicates: Replicates) -> Spread:
+        return Spread(replicates, self.sample, self._reach(), self.data.freedom)
+
+    def _reach(self) -> Reach:
+        return Reach.of_examinations(self.sample)
+
+    def spread(self, kind: str = "bootstrap") -> Spread:
+        spread = self.uncertainty(kind)
+        assert isinstance(spread, Spread)
+        return spread
+
+    def _band(self, uncertainty: Uncertainty, alpha: float, simultaneous: bool) -> Band:
+        return Band(
+            limits=uncertainty.limits(alpha, simultaneous),
+            curve=self.fit.curve,
+            sample=self.sample,
+            alpha=alpha,
+            margin=least_width(self.sample, alpha),
+            guarded=uncertainty.may_overstate,
+        )
+
+    def limits(
+        self,
+        times: Floats,
+        alpha: float,
+        simultaneous: bool = False,
+        method: str = "auto",
+        which: str = "cdf",
+    ) -> Floats:
+        """The estimate and its limits, as (3, times)."""
+        checks.choice("which", which, CURVES)
+        alpha = checks.significance(alpha)
+        if which in RATES:
+            return self._rate_limits(times, alpha, simultaneous, method, which)
+        uncertainty = self.uncertainty(self.kind(simultaneous, method))
+        band = self._band(uncertainty, alpha, simultaneous)
+
+        def limits(inside: Floats, _: Any) -> Floats:
+            return np.array(
+                [band.curve(inside), band.lower(inside), band.upper(inside)]
+            )
+
+        values = self.domain.evaluate(limits, times, 3)
+        return values if which == "cdf" else 1 - values[[0, 2, 1]]
+
+    def _rate_limits(
+        self, times: Floats, alpha: float, simultaneous: bool, method: str, which: str
+    ) -> Floats:
+        rate = self.function(which)
+        kind = self.kind(simultaneous, method)
+        if kind in ("exact", "likelihood_ratio"):
+            raise OptionError(
+                f"method={method!r} bounds F only. For the {which}, use 'bootstrap'."
+            )
+        uncertainty = self.uncertainty(kind)
+
+        def limits(inside: Floats, _: Any) -> Floats:
+            estimate = rate(inside)
+            ends = uncertainty.rate_limits(inside, estimate, which, alpha, simultaneous)
+            return np.array([estimate, *ends])
+
+        return self.domain.evaluate(limits, times, 3)
+
+    def quantile_limits(
+        self, levels: Floats, alpha: float, method: str = "auto"
+    ) -> tuple[Floats, Floats]:
+        uncertainty = self.uncertainty(self.kind(method=method))
+        band = self._band(uncertainty, alpha, False)
+        # Few starting points, as each costs a likelihood-ratio band two isotonic fits.
+        places = np.linspace(0, len(self.trace) - 1, 17).astype(int)
+        return uncertainty.quantile_limits(band, levels, self.trace[np.unique(places)])
+
+    def limit_cautions(
+        self, times: Floats, simultaneous: bool = False, method: str = "auto"
+    ) -> list[CurrentStatusWarning]:
+        kind = self.kind(simultaneous, method)
+        # Draws have none, and are not to be made just to say so.
+        return [] if kind in _FROM_DRAWS else self.uncertainty(kind).cautions(times)
+
+    # Its mean
+
+    def _mean_nodes(self) -> Floats:
+        """Times that trace the curve, from where events are counted."""
+        return self.nodes
+
+    def _has_mean_up_to(self, end: float) -> bool:
+        return bool(self.sample.support.contains(np.array(end)))
+
+    def restricted_mean(self, end: float, alpha: float) -> tuple[float, float, float]:
+        """The mean of min(event time, `end`), and its limits."""
+        support = self.sample.support
+        start = float(self._mean_nodes()[0])
+        if end <= start or not self._has_mean_up_to(end):
+            raise OptionError(
+                f"upper must lie in the support, above {start:g} and at most"
+                f" {support.upper:g}; got {end:g}."
+            )
+        estimate = end - self._area(start, end)
+        spread = self.spread()
+        least, most = spread.interval(*spread.areas(start, end), alpha)
+        margin = least_width(self.sample, alpha)
+        floor = max(start, min(support.lower, estimate))
+        lower = min(end - most, estimate - margin * (estimate - floor))
+        upper = max(end - least, estimate + margin * (end - estimate))
+        for caution in self._mean_cautions(start, end, upper - lower):
+            checks.warn(caution)
+        return estimate, lower, upper
+
+    def _area(self, start: float, end: float) -> float:
+        """By two-point Gauss quadrature, which never evaluates the curve at a jump."""
+        edges = np.append(self._mean_nodes(), [start, end])
+        edges = np.unique(np.clip(edges, start, end))
+        middles = (edges[1:] + edges[:-1]) / 2
+        halves = np.diff(edges) / 2
+        before = self.fit.curve(middles - halves / np.sqrt(3))
+        after = self.fit.curve(middles + halves / np.sqrt(3))
+        return float(before @ halves + after @ halves)
+
+    def _mean_cautions(
+        self, start: float, end: float, width: float
+    ) -> list[CurrentStatusWarning]:
+        at_start = float(self.fit.curve(np.array([start]))[0])
+        hidden = start if start >= 0 else end - start
+        if at_start * hidden <= width / 4:
+            return []
+        caution = LittleInformationWarning(
+            f"F is already {at_start:.2g} at {start:g}, where the support starts. Those"
+            f" earlier events count as happening at {start:g}, so the mean is too high."
+        )
+        return [caution]
+
+    # What a reader must know
+
+    def cautions(self) -> list[str]:
+        found = [*self.data.cautions, *self.fit.warnings]
+        found += self.limit_cautions(self.sample.times)
+        texts = [str(caution) for caution in found]
+        if self.goodness_of_fit.pvalue < _POOR_FIT:
+            advice = "compare with fit('spline')"
+            if self.method in ("spline", "npmle"):
+                advice = "the data may not come from one rising curve"
+            texts.append(
+                "The curve misses the data by more than chance explains. See"
+                f" plot_diagnostics(); {advice}."
+            )
+        return texts
+
+    def assumptions(self) -> list[str]:
+        """What the default intervals rest on."""
+        if self.kind() not in _FROM_DRAWS:
+            return []
+        note = "The intervals assume that F has no jumps."
+        if self.data.survey is None:
+            note += " conf_band(method='exact') does not."
+        return [note]
+
+
+def _no_profile() -> OptionError:
+    return OptionError(
+        "method='profile' needs a parametric family whose likelihood has a maximum."
+        " Without one, use 'likelihood_ratio' or 'exact'."
+    )

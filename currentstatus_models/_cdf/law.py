@@ -1,0 +1,145 @@
+"""What differs when the fitted curve is a parametric law."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from .._estimators.base import Estimator, Fit
+from .._estimators.parametric import LawCurve, Parametric
+from .._inference.bands import Band, Uncertainty, least_width
+from .._inference.bootstrap import Replicates
+from .._inference.domain import Domain
+from .._inference.draws import Reach
+from .._inference.profile import Profile
+from .._inference.workers import Resampling
+from .._input.cautions import far_quantiles
+from .._input.observations import Observations
+from .._numerics.links import LINKS
+from .._numerics.spline_fits import SplineModel
+from .._tools.aliases import Floats
+from ..exceptions import CurrentStatusWarning
+from .estimate import Estimate
+
+_FEW_EVENTS = 30
+
+
+class LawEstimate(Estimate):
+    """A member of a family, which speaks for all times."""
+
+    refitted = "the model"
+    widenings = ()
+    has_parameter_table = True
+
+    @property
+    def law(self) -> SplineModel:
+        assert self.fit.law is not None
+        return self.fit.law
+
+    @property
+    def _is_on_positive_times(self) -> bool:
+        return self.law.curve.space.axis.origin is not None
+
+    @property
+    def domain(self) -> Domain:
+        return Domain()
+
+    @cached_property
+    def trace(self) -> Floats:
+        """Times that reach far into both tails."""
+        line = self.law.curve
+        intercept, slope = line.coefficients
+        median = LINKS[line.link].predictor(np.array(0.5))
+        predictors = median + np.sinh(np.linspace(-4.5, 4.5, 301))
+        return np.unique(line.space.axis.times((predictors - intercept) / slope))
+
+    def _quantile_cautions(
+        self, levels: Floats, crossings: Floats
+    ) -> list[CurrentStatusWarning]:
+        logarithmic = self._is_on_positive_times
+        return [*far_quantiles(self.sample, levels, crossings, logarithmic=logarithmic)]
+
+    @property
+    def log_likelihood(self) -> float:
+        return -float(self.table["contrast"][0]) / 2
+
+    @property
+    def whole_log_likelihood(self) -> float:
+        return LawCurve(self.law.curve).log_likelihood(self.sample)
+
+    @property
+    def comparable_aic(self) -> float:
+        used_all = np.isclose(self.whole_log_likelihood, self.log_likelihood)
+        return self.aic if used_all else np.nan
+
+    def _gradient(self) -> Floats | None:
+        if self.data.survey is None:
+            return None
+        return self.law.gradient(self.sample.times)
+
+    def profile_limits(self, alpha: float) -> Floats:
+        profile = self.uncertainty(self.kind(method="profile"))
+        assert isinstance(profile, Profile)
+        assert isinstance(self.estimator, Parametric)
+        region = profile.region(alpha, False)
+        return self.estimator.parameter_limits(region.edge, region.steepness_bounded)
+
+    def _new_uncertainty(self, kind: str) -> Uncertainty:
+        if kind == "bootstrap":
+            return self._bootstrap()
+        if kind == "profile":
+            return Profile(self.law, self.sample)
+        return super()._new_uncertainty(kind)
+
+    def _reach(self) -> Reach:
+        first = self.law.curve.space.axis.lower
+        near_zero = 1e-12 * first if self._is_on_positive_times else 0.0
+        return Reach(times=self.trace, near_zero=near_zero)
+
+    def _band(self, uncertainty: Uncertainty, alpha: float, simultaneous: bool) -> Band:
+        # A law does speak about tails in which nobody was seen.
+        return Band(
+            limits=uncertainty.limits(alpha, simultaneous),
+            curve=self.fit.curve,
+            sample=self.sample,
+            alpha=alpha,
+            margin=1e-4 * least_width(self.sample, alpha),
+            guarded=False,
+        )
+
+    def _mean_nodes(self) -> Floats:
+        return self.trace
+
+    def _has_mean_up_to(self, end: float) -> bool:
+        return True
+
+    def _mean_cautions(
+        self, start: float, end: float, width: float
+    ) -> list[CurrentStatusWarning]:
+        return []
+
+    def assumptions(self) -> list[str]:
+        notes = ["The intervals assume that the family is right."]
+        data = self.data
+        rarer = min(data.nevents, data.nobs - data.nevents)
+        if rarer < _FEW_EVENTS and data.survey is None:
+            side = "have" if rarer == data.nevents else "lack"
+            notes.append(
+                f"Only {rarer} subjects {side} the event, so these intervals are rough."
+                " Prefer method='profile' in conf_int, quantile_ci and conf_band."
+            )
+        return notes
+
+
+def make_estimate(
+    data: Observations,
+    method: str,
+    estimator: Estimator,
+    fit: Fit,
+    resampling: Resampling,
+    replicates: Replicates | None = None,
+) -> Estimate:
+    """The one place that asks whether a fit is a law."""
+    kind = Estimate if fit.law is None else LawEstimate
+    return kind(data, method, estimator, fit, resampling, replicates)

@@ -1,0 +1,110 @@
+"""Plots of one fitted curve."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._display import canvas, content
+from .._display.content import Picture
+from .._display.diagnostics import model_pictures
+from .._tools import checks
+from .._tools.aliases import Floats
+from .content import KIND_NAMES
+from .estimate import CURVES, Estimate
+
+
+@dataclass(frozen=True)
+class Shading:
+    """Whether a band is drawn, and which."""
+
+    shown: bool
+    alpha: float
+    simultaneous: bool = False
+    method: str = "auto"
+
+    def label(self, estimate: Estimate) -> str:
+        scope = "simultaneous" if self.simultaneous else "pointwise"
+        kind = KIND_NAMES[estimate.kind(self.simultaneous, self.method)]
+        return f"{content.level(self.alpha)} {scope} band ({kind})"
+
+
+def draw_fit(
+    ax: Axes, estimate: Estimate, which: str, shading: Shading, **style: Any
+) -> tuple[Any, list[Floats]]:
+    """Draw one fit; return its colour and the values that the axes should show."""
+    times = estimate.plot_times()
+    if shading.shown and which in CURVES:
+        values = estimate.limits(
+            times, shading.alpha, shading.simultaneous, shading.method, which
+        )
+    else:
+        values = estimate.values(which, times)[None]
+    color = canvas.draw_curve(ax, times, values, **style)
+    # Bands flare at the ends, and a hazard where few are left; neither sets the scale.
+    sample = estimate.sample
+    start, end = sample.times[sample.rank(np.array([0.1, 0.8]))]
+    central = (times >= start) & (times <= end)
+    if which == "hazard":
+        survival = estimate.values("sf", times)
+        at_risk = survival >= min(0.05, survival[0])
+        return color, [values[0, at_risk], values[:, central & at_risk]]
+    return color, [values[0], values[:, central]]
+
+
+def plot_fit(
+    estimate: Estimate,
+    which: str,
+    ax: Any,
+    shading: Shading,
+    *,
+    points: bool = True,
+    color: Any = None,
+    label: str | None = None,
+) -> Figure:
+    checks.choice("which", which, (*CURVES, *estimate.fit.parts))
+    # Refuse before a figure is opened.
+    estimate.function(which)
+    (ax,) = canvas.axes(ax)
+    if label is None:
+        label = estimate.estimator.title
+    _, drawn = draw_fit(
+        ax,
+        estimate,
+        which,
+        shading,
+        color=color,
+        label=canvas.literal(label),
+        band_label=shading.label(estimate),
+    )
+    if points and which in ("cdf", "sf"):
+        heights = canvas.draw_points(
+            ax,
+            estimate.points(),
+            survival=which == "sf",
+            label="Observed (area shows count)",
+        )
+        drawn.append(heights)
+    reading = estimate.data.reading
+    canvas.finish(ax, reading.time, which, drawn, event=reading.event)
+    return canvas.figure_of(ax)
+
+
+def pictures(estimate: Estimate, alpha: float) -> list[Picture]:
+    """The figures of a report."""
+    shading = Shading(True, alpha)
+    band = f"with its pointwise {KIND_NAMES[estimate.kind()]} band"
+    curve = Picture(
+        "The estimate",
+        f"The estimated distribution function, {band}. Dots are observed shares.",
+        lambda ax: plot_fit(estimate, "cdf", ax, shading),
+    )
+    hazard = Picture(
+        "Hazard",
+        f"The rate of the event among those still without it, {band}.",
+        lambda ax: plot_fit(estimate, "hazard", ax, shading),
+    )
+    curves = [curve, hazard] if estimate.is_smooth else [curve]
+    return curves + model_pictures(estimate)

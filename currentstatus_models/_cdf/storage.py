@@ -1,0 +1,92 @@
+"""The saved form of one fitted curve."""
+
+from typing import Any
+
+import numpy as np
+
+from .._estimators import build_estimator
+from .._estimators.base import Fit
+from .._estimators.parametric import LawCurve
+from .._estimators.quotient import QuotientCurve
+from .._estimators.smle import KernelCurve
+from .._inference.bootstrap import Replicates
+from .._inference.workers import Resampling
+from .._input.observations import Observations
+from .._numerics import curves
+from .._numerics.bridges import GapBridgedCurve
+from .._numerics.spline_fits import SplineModel
+from .._storage import archive
+from .._storage.bindings import SHARED, Binding, bind, check_data, require
+from .._tools.files import StrPath
+from ..bases import Dyadic, Histogram, Piecewise, Trigonometric, Wavelet
+from ..bases._legendre import BridgedCurve, PolynomialCurve
+from ..bases._trigonometric import TrigonometricCurve
+from ..bases._wavelet import WaveletCurve
+from .estimate import Estimate
+from .law import make_estimate
+
+
+def _pack(estimate: Estimate) -> dict[str, Any]:
+    return {
+        "method": estimate.method,
+        "options": vars(estimate.estimator),
+        "reps": estimate.resampling.reps,
+        "seed": estimate.resampling.seed,
+        "data": estimate.data,
+        "fit": estimate.fit,
+        # Stored, not redrawn: random streams change between releases of NumPy.
+        "replicates": estimate.spread("bootstrap").draws,
+    }
+
+
+def _unpack(
+    method: str,
+    options: dict[str, Any],
+    reps: int,
+    seed: int,
+    data: Observations,
+    fit: Fit,
+    replicates: Replicates,
+) -> Estimate:
+    check_data(data)
+    ends = data.sample.times[[0, -1]]
+    require(
+        len(fit.names) == len(fit.parameters),
+        len({len(column) for column in fit.table.values()}) == 1,
+        np.isfinite(fit.curve(ends)).all(),
+        np.isfinite(replicates.values(ends)).all(),
+    )
+    estimator = build_estimator(method, options)
+    resampling = Resampling.checked(reps, seed, 1, None)
+    return make_estimate(data, method, estimator, fit, resampling, replicates)
+
+
+BINDINGS = (
+    *SHARED,
+    Binding("curve_results", Estimate, _pack, _unpack, inherited=True),
+    bind("fit", Fit),
+    bind("replicates", Replicates),
+    bind("spline_model", SplineModel),
+    bind("step_curve", curves.StepCurve),
+    bind("linear_curve", curves.LinearCurve),
+    bind("corrected_curve", curves.CorrectedCurve),
+    bind("linked_spline", curves.LinkedSpline),
+    bind("average_curve", curves.AverageCurve),
+    bind("gap_bridged_curve", GapBridgedCurve),
+    bind("law_curve", LawCurve),
+    bind("quotient_curve", QuotientCurve),
+    bind("kernel_curve", KernelCurve),
+    bind("polynomial_curve", PolynomialCurve),
+    bind("bridged_curve", BridgedCurve),
+    bind("trigonometric_curve", TrigonometricCurve),
+    bind("wavelet_curve", WaveletCurve),
+    bind("dyadic_basis", Dyadic),
+    bind("piecewise_basis", Piecewise),
+    bind("histogram_basis", Histogram),
+    bind("trigonometric_basis", Trigonometric),
+    bind("wavelet_basis", Wavelet),
+)
+
+
+def save(path: StrPath, estimate: Estimate) -> None:
+    archive.write(path, estimate, BINDINGS)

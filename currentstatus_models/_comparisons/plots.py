@@ -1,0 +1,69 @@
+"""Several fitted curves on the same axes."""
+
+from dataclasses import replace
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from .._cdf.estimate import CURVES, Estimate
+from .._cdf.plots import Shading, draw_fit
+from .._display import canvas
+from .._display.content import Picture
+from .._display.diagnostics import model_pictures
+from .._tools import checks
+
+_STYLES = ("-", "--", "-.", ":")
+
+
+def plot_overlay(
+    members: dict[Any, Estimate],
+    column: str | None,
+    which: str,
+    ax: Any,
+    shading: Shading,
+    *,
+    points: bool = True,
+) -> Figure:
+    """Fits of the same data or, with their `column`, of one group each."""
+    checks.choice("which", which, CURVES)
+    for member in members.values():
+        # Refuse before a figure is opened.
+        member.function(which)
+    (ax,) = canvas.axes(ax)
+    grouped = column is not None
+    drawn = []
+    for place, (name, member) in enumerate(members.items()):
+        style = "-" if grouped else _STYLES[place % len(_STYLES)]
+        label = canvas.literal(name)
+        color, values = draw_fit(ax, member, which, shading, label=label, style=style)
+        drawn += values
+        if points and which in ("cdf", "sf") and (grouped or place == 0):
+            shade = color if grouped else "0.35"
+            heights = canvas.draw_points(
+                ax, member.points(), survival=which == "sf", color=shade
+            )
+            drawn.append(heights)
+    reading = member.data.reading
+    canvas.finish(
+        ax, reading.time, which, drawn, event=reading.event, legend_title=column
+    )
+    return canvas.figure_of(ax)
+
+
+def pictures(
+    members: dict[Any, Estimate], column: str | None, alpha: float
+) -> list[Picture]:
+    """The figures of a report."""
+    shading = Shading(column is not None, alpha)
+    bands = ", with pointwise bands" * shading.shown
+    overlay = Picture(
+        "The estimates",
+        f"The estimated distribution functions{bands}. Dots are observed shares.",
+        lambda ax: plot_overlay(members, column, "cdf", ax, shading),
+    )
+    own = [
+        replace(picture, title=f"{picture.title}: {name}")
+        for name, member in members.items()
+        for picture in model_pictures(member)
+    ]
+    return [overlay, *own]

@@ -1,0 +1,90 @@
+"""The saved form of a regression."""
+
+from typing import Any
+
+import numpy as np
+
+from .._input.covariates import Covariates
+from .._numerics.scoring import Likelihood
+from .._storage import archive
+from .._storage.bindings import SHARED, Binding, bind, check_data, require
+from .._storage.terms import pack_covariates, pack_time, unpack_covariates
+from .._tools import checks
+from .._tools.files import StrPath
+from ..exceptions import UnsavedTermWarning
+from .data import LINKS_OF_MODELS, RegressionData
+from .estimate import RegressionEstimate
+from .law import make_estimate
+from .problem import BaselineFit, LinearFit, Problem, SplineBaseline
+from .step import StepBaseline
+
+
+def _pack(estimate: RegressionEstimate) -> dict[str, Any]:
+    return {
+        "model": estimate.model,
+        "baseline": estimate.baseline,
+        "data": estimate.regression,
+        "fit": estimate.fit,
+    }
+
+
+def _unpack(
+    model: str, baseline: str, data: RegressionData, fit: BaselineFit
+) -> RegressionEstimate:
+    check_data(data.observations)
+    problem = data.problem
+    count = len(problem.names)
+    require(
+        LINKS_OF_MODELS[model] == problem.likelihood.link,
+        problem.covariates.shape == (count, len(problem.position)),
+        problem.events.shape == problem.trials.shape == problem.position.shape,
+        fit.slopes.shape == data.centre.shape == data.spread.shape == (count,),
+        fit.covariance.shape == (count, count),
+        len(data.row_places) == len(data.observations.index),
+        data.row_places.max() < len(problem.position),
+        len(fit.weights) == len(fit.candidates),
+        not np.isnan(fit.baseline(problem.times[[0, -1]])).any(),
+    )
+    return make_estimate(data, model, baseline, fit, None)
+
+
+def _pack_covariates(covariates: Covariates) -> dict[str, Any]:
+    packed, unsaved = pack_covariates(covariates)
+    _warn_of(unsaved)
+    return {"packed": packed}
+
+
+def _warn_of(unsaved: list[str]) -> None:
+    if unsaved:
+        checks.warn(
+            UnsavedTermWarning(
+                f"A saved fit holds no code, so it cannot keep"
+                f" {checks.listing(unsaved)}. The loaded fit will have all its results,"
+                " but will not predict from new rows. For that, make the term a column"
+                " of the data and fit again."
+            )
+        )
+
+
+BINDINGS = (
+    *SHARED,
+    Binding("regression_results", RegressionEstimate, _pack, _unpack, inherited=True),
+    Binding(
+        "covariates",
+        Covariates,
+        _pack_covariates,
+        lambda packed: unpack_covariates(packed),
+    ),
+    bind("regression_data", RegressionData),
+    bind("problem", Problem),
+    bind("likelihood", Likelihood),
+    bind("baseline_fit", BaselineFit),
+    bind("linear_fit", LinearFit),
+    bind("spline_baseline", SplineBaseline),
+    bind("step_baseline", StepBaseline),
+)
+
+
+def save(path: StrPath, estimate: RegressionEstimate) -> None:
+    _warn_of(pack_time(estimate.data.time_term)[1])
+    archive.write(path, estimate, BINDINGS)

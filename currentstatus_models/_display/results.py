@@ -1,0 +1,182 @@
+"""The public calls that several kinds of results have alike.
+
+The other display modules load matplotlib and statsmodels, so they are imported on use.
+"""
+
+from __future__ import annotations
+
+from abc import ABCMeta, abstractmethod
+from typing import TYPE_CHECKING, Any, Protocol
+
+import pandas as pd
+
+from .._inference.goodness import Points
+from .._inference.wald import Wald
+from .._input.observations import Observations
+from .._tools import checks
+from .._tools.aliases import Floats
+from .._tools.files import StrPath
+from .._tools.progress import watch
+from .content import Content, Picture
+from .tables import criterion_frame
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+
+class Fitted(Protocol):
+    """What the estimate of any one model has."""
+
+    data: Observations
+    names: list[str]
+    parameters: Floats
+    table: dict[str, list[Any]]
+
+    @property
+    def wald(self) -> Wald: ...
+
+    def points(self) -> Points: ...
+
+
+def as_summary(content: Content) -> Summary:
+    from .summary import EscapedSummary
+
+    return EscapedSummary(content)
+
+
+class Results(metaclass=ABCMeta):
+    """Results that can be summarised, shown in a notebook and written as a report."""
+
+    _progress: bool | None
+
+    @abstractmethod
+    def _content(self, alpha: float, *, full: bool = False) -> Content:
+        """What to say; the report takes the `full` version."""
+
+    @abstractmethod
+    def _pictures(self, alpha: float) -> list[Picture]:
+        """The figures of the report."""
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Summarise the results.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
+        """
+        with watch("Summary", self._progress):
+            return as_summary(self._content(checks.significance(alpha)))
+
+    def report(self, path: StrPath, alpha: float = 0.05) -> None:
+        """Write one self-contained HTML file, with figures and a methods paragraph.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. An existing one is replaced, unless it is read-only.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        """
+        from .report import write_report
+
+        alpha = checks.significance(alpha)
+        with watch("Report", self._progress):
+            write_report(path, self._content(alpha, full=True), self._pictures(alpha))
+
+    def _repr_html_(self) -> str:
+        return str(self.summary().as_html())
+
+
+class ModelResults(Results):
+    """The results of one model: its counts, parameters and diagnostics."""
+
+    _estimate: Fitted
+
+    @property
+    def nobs(self) -> int:
+        """The number of subjects used, not weighted by survey weights."""
+        return self._estimate.data.nobs
+
+    @property
+    def nevents(self) -> int:
+        """The number of them recorded as having the event."""
+        return self._estimate.data.nevents
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The interval on which F is estimated."""
+        support = self._estimate.data.sample.support
+        return support.lower, support.upper
+
+    @property
+    def criterion_table(self) -> pd.DataFrame:
+        """One row for each candidate, with its contrast, penalty and criterion."""
+        return criterion_frame(self._estimate.table)
+
+    @property
+    def params(self) -> pd.Series:
+        """The fitted parameters."""
+        return self._by_parameter(self._estimate.parameters)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`, for parametric fits and regressions."""
+        return self._by_parameter(self._estimate.wald.errors)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Give the covariance of `params`, for parametric fits and regressions.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each parameter.
+        """
+        names = self._estimate.names
+        covariance = self._estimate.wald.covariance
+        return pd.DataFrame(covariance, index=names, columns=names, copy=True)
+
+    def plot_criterion(self, *, ax: Any = None) -> Figure:
+        """Plot the criterion of every candidate.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The quotient estimator needs two, for psi and for g.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on.
+        """
+        from .diagnostics import plot_criterion
+
+        return plot_criterion(self.criterion_table, ax)
+
+    def plot_diagnostics(self, *, ax: Any = None) -> Figure:
+        """Plot observed against fitted shares in groups of times, and the residuals.
+
+        Parameters
+        ----------
+        ax : pair of Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on.
+        """
+        from .diagnostics import plot_diagnostics
+
+        with watch("Plot", self._progress):
+            points = self._estimate.points()
+            return plot_diagnostics(points, self._estimate.data.reading.time, ax)
+
+    def _by_parameter(self, values: Floats) -> pd.Series:
+        return pd.Series(values, index=self._estimate.names, dtype=float, copy=True)

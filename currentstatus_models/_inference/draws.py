@@ -1,0 +1,251 @@
+"""Draws of a curve, and the limits that are read from any kind of them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .._numerics.curves import rising_above, rising_below
+from .._sample.sample import Sample
+from .._tools.aliases import Floats, Function
+from .._tools.memo import Memo
+from .bands import Uncertainty, arcsine, from_arcsine, least_width
+from .wald import critical_value
+
+_GRID = 150
+# The most values of draws that are held at a time.
+_BLOCK = 2_000_000
+
+
+class Draws(ABC):
+    """Curves whose spread is the uncertainty of F."""
+
+    @property
+    @abstractmethod
+    def count(self) -> int:
+        """How many there are."""
+
+    @abstractmethod
+    def values(self, times: Floats, which: str = "cdf") -> Floats:
+        """The "cdf", "pdf" or "hazard", as (draws, times)."""
+
+    def breaks(self) -> Floats:
+        """The times at which some draw bends sharply."""
+        return np.empty(0)
+
+    def for_rates(self) -> "Draws":
+        """The draws from which the density and the hazard are read."""
+        return self
+
+    def blocks(
+        self, times: Floats, which: str = "cdf"
+    ) -> Iterator[tuple[slice, Floats]]:
+        """`values` for a few times after another, to bound the memory."""
+        size = max(1, _BLOCK // self.count)
+        for start in range(0, len(times), size):
+            part = slice(start, start + size)
+            yield part, self.values(times[part], which)
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """Where draws speak for F, and where they do not.
+
+    `times` extend the grid beyond the support. Within one of the `gaps`, nothing is
+    assumed but that F rises. Where a law has only a limit at time 0, it is read at
+    `near_zero`.
+    """
+
+    times: Floats = field(default_factory=lambda: np.empty(0))
+    gaps: tuple[tuple[float, float], ...] = ()
+    near_zero: float = 0.0
+
+    @classmethod
+    def of_examinations(cls, sample: Sample) -> "Reach":
+        """From the first examination to the last, less any wide gaps."""
+        times, wide = sample.times, sample.wide_gaps
+        inner = zip(times[wide], times[wide + 1], strict=True)
+        return cls(gaps=((-np.inf, times[0]), (times[-1], np.inf), *inner))
+
+    def trusted(self, times: Floats) -> tuple[Floats, Floats]:
+        """The times to read the lower and the upper limit at."""
+        before = times.copy()
+        after = times.copy()
+        for start, end in self.gaps:
+            inside = (times > start) & (times < end)
+            before[inside] = start
+            after[inside] = end
+        return before, after
+
+
+def percentiles(
+    values: Floats,
+    alpha: float,
+    freedom: int | None,
+    scale: tuple[Function, Function] = (np.asarray, np.asarray),
+) -> tuple[Floats, Floats]:
+    """The central interval of each column of draws.
+
+    With the degrees of `freedom` of a survey it is widened as by Student's law. Past
+    the last draw it is stretched on `scale`, a transformation and its inverse.
+    """
+    ordered = np.sort(values, axis=0)
+    wanted = ndtri(alpha / 2) * _stretch(alpha, freedom)
+    tail = max(float(ndtr(wanted)), 1 / (len(ordered) + 1))
+    lower = _quantile(ordered, tail)
+    upper = _quantile(ordered, 1 - tail)
+    factor = wanted / ndtri(tail)
+    if factor <= 1 + 1e-9:
+        return lower, upper
+    forward, back = scale
+    centre = forward(_quantile(ordered, 0.5))
+    lower = back(centre + factor * (forward(lower) - centre))
+    upper = back(centre + factor * (forward(upper) - centre))
+    return lower, upper
+
+
+def _stretch(alpha: float, freedom: int | None) -> float:
+    """Student's quantile over the normal's, to allow for few clusters."""
+    return critical_value(alpha, freedom) / critical_value(alpha, None)
+
+
+def _quantile(ordered: Floats, level: float) -> Floats:
+    """The quantile at rank level * (count + 1), which is unbiased for its level."""
+    rank = float(np.clip(level * (len(ordered) + 1) - 1, 0, len(ordered) - 1))
+    below = min(int(rank), len(ordered) - 2)
+    step = ordered[below + 1] - ordered[below]
+    return np.asarray(ordered[below] + (rank - below) * step)
+
+
+def _square(root: Floats) -> Floats:
+    return np.maximum(root, 0) ** 2
+
+
+_ANGLE = (arcsine, from_arcsine)
+_ROOT = (np.sqrt, _square)
+
+
+@dataclass(frozen=True, eq=False)
+class Spread(Uncertainty):
+    """Percentile intervals and sup-t bands from draws.
+
+    Limits of F lie on a fixed grid and are joined by lines, so that every caller reads
+    one band. `freedom` is the degrees of freedom of a survey design.
+    """
+
+    draws: Draws
+    sample: Sample
+    reach: Reach
+    freedom: int | None
+    memo: Memo = field(default_factory=Memo)
+
+    may_overstate = True
+
+    @cached_property
+    def grid(self) -> Floats:
+        times = [self.sample.grid(_GRID), self.draws.breaks(), self.reach.times]
+        return np.unique(np.concatenate(times))
+
+    def _pointwise(
+        self, draws: Draws, times: Floats, which: str, alpha: float
+    ) -> Floats:
+        scale = _ANGLE if which == "cdf" else _ROOT
+        limits = np.empty((2, len(times)))
+        for part, values in draws.blocks(times, which):
+            limits[:, part] = percentiles(values, alpha, self.freedom, scale)
+        return limits
+
+    def _uniform(
+        self, draws: Draws, times: Floats, which: str, alpha: float, floor: float
+    ) -> tuple[Floats, Floats]:
+        """The sup-t band on the scale of `which`; `floor` bounds the spread below."""
+        forward, back = _ANGLE if which == "cdf" else _ROOT
+        centre, spread = np.empty((2, len(times)))
+        distances = np.zeros(draws.count)
+        for part, values in draws.blocks(times, which):
+            values = forward(values)
+            centre[part] = values.mean(axis=0)
+            spread[part] = np.hypot(values.std(axis=0), floor)
+            standard = np.abs(values - centre[part]) / spread[part]
+            distances = np.maximum(distances, standard.max(axis=1))
+        critical = _quantile(np.sort(distances), 1 - alpha)
+        critical = critical * _stretch(alpha / 5, self.freedom)
+        return back(centre - critical * spread), back(centre + critical * spread)
+
+    def _on_grid(self, alpha: float, simultaneous: bool) -> tuple[Floats, Floats]:
+        draws, grid = self.draws, self.grid
+        lower, upper = self.memo.get(
+            "pointwise", lambda: self._pointwise(draws, grid, "cdf", alpha), alpha
+        )
+        if simultaneous:
+            floor = 0.5 / np.sqrt(self.sample.size)
+            band = self.memo.get(
+                "uniform",
+                lambda: self._uniform(draws, grid, "cdf", alpha, floor),
+                alpha,
+            )
+            lower = np.minimum(lower, band[0])
+            upper = np.maximum(upper, band[1])
+        return rising_below(lower), rising_above(upper)
+
+    def limits(self, alpha: float, simultaneous: bool) -> tuple[Function, Function]:
+        lower, upper = self._on_grid(alpha, simultaneous)
+        trusted = self.reach.trusted
+        return (
+            lambda times: np.interp(trusted(times)[0], self.grid, lower, left=0),
+            lambda times: np.interp(trusted(times)[1], self.grid, upper, right=1),
+        )
+
+    def rate_limits(
+        self,
+        times: Floats,
+        estimate: Floats,
+        which: str,
+        alpha: float,
+        simultaneous: bool,
+    ) -> tuple[Floats, Floats]:
+        draws = self.draws.for_rates()
+        support = self.sample.support
+        times = np.where(times == 0, self.reach.near_zero, times)
+        lower, upper = self._pointwise(draws, times, which, alpha)
+        if simultaneous:
+            grid = self.grid[support.contains(self.grid)]
+            floor = 0.5 / np.sqrt(self.sample.size * support.length)
+            below, above = self._uniform(draws, grid, which, alpha, floor)
+            below = np.interp(times, grid, below, left=0, right=0)
+            above = np.interp(times, grid, above, left=np.inf, right=np.inf)
+            lower = np.minimum(lower, below)
+            upper = np.maximum(upper, above)
+        before, after = self.reach.trusted(times)
+        lower[before != after] = 0
+        upper[before != after] = np.inf
+        margin = least_width(self.sample, alpha) / support.length
+        return np.fmin(lower, estimate), np.fmax(upper, estimate + margin)
+
+    def weighted_sums(self, times: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Each draw's least and greatest sum of `weights` times F; none is negative."""
+        sums = []
+        for beyond, trusted in enumerate(self.reach.trusted(times)):
+            known = np.isfinite(trusted)
+            total = np.full(self.draws.count, beyond * weights[~known].sum())
+            for part, values in self.draws.blocks(trusted[known]):
+                total += values @ weights[known][part]
+            sums.append(total)
+        return sums[0], sums[1]
+
+    def areas(self, start: float, end: float) -> tuple[Floats, Floats]:
+        """Each draw's least and greatest integral of F from `start` to `end`."""
+        edges = np.unique(np.clip(np.append(self.grid, [start, end]), start, end))
+        middles = (edges[1:] + edges[:-1]) / 2
+        return self.weighted_sums(middles, np.diff(edges))
+
+    def interval(
+        self, least: Floats, most: Floats, alpha: float
+    ) -> tuple[float, float]:
+        """Limits for a quantity that each draw puts between `least` and `most`."""
+        lower = percentiles(least, alpha, self.freedom)[0]
+        upper = percentiles(most, alpha, self.freedom)[1]
+        return float(lower), float(upper)

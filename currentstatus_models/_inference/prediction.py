@@ -1,0 +1,69 @@
+"""Predictions with their intervals, in the form that statsmodels gives them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtr
+
+from .._tools import checks
+from .._tools.aliases import Floats
+from .._tools.progress import watch
+
+
+class Prediction:
+    """Predicted values of F with their uncertainty, from ``get_prediction``."""
+
+    def __init__(
+        self,
+        mean: Callable[[], Floats],
+        band: Callable[[float], Floats],
+        index: pd.Index | None,
+        freedom: int | None,
+        progress: bool | None,
+    ) -> None:
+        self._mean = mean
+        self._band = band
+        self._index = index
+        self._freedom = freedom
+        self._progress = progress
+
+    @property
+    def predicted_mean(self) -> Floats:
+        """The predicted values of F."""
+        with watch("Predicting", self._progress):
+            return np.asarray(self._mean())
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Tabulate the predictions with pointwise intervals.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``.
+            The intervals are not symmetric, so ``mean_se`` is the standard error
+            that the width of the 95% interval implies, before any widening by
+            Student's law.
+        """
+        normal = ndtri(0.975)
+        usual_alpha = 0.05
+        if self._freedom is not None:
+            usual_alpha = 2 * float(stdtr(self._freedom, -normal))
+        with watch("Intervals", self._progress):
+            asked = self._band(checks.significance(alpha))
+            usual = asked if alpha == usual_alpha else self._band(usual_alpha)
+        columns = {
+            "mean": asked[0],
+            "mean_se": (usual[2] - usual[1]) / (2 * normal),
+            "mean_ci_lower": asked[1],
+            "mean_ci_upper": asked[2],
+        }
+        index = None if self._index is None else self._index.copy()
+        return pd.DataFrame(columns, index=index)

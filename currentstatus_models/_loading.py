@@ -1,0 +1,48 @@
+"""Opening a saved file as the kind of results that it holds."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ._cdf import model as curves
+from ._cdf.estimate import Estimate
+from ._comparisons import results as comparisons
+from ._comparisons.estimate import ComparedFits, ComparedGroups
+from ._covariates import model as regressions
+from ._covariates.estimate import RegressionEstimate
+from ._tools.files import StrPath
+
+_RESULTS: dict[type, Any] = {
+    Estimate: curves.results_of,
+    RegressionEstimate: regressions.results_of,
+    ComparedFits: comparisons.FitComparison,
+    ComparedGroups: comparisons.GroupComparison,
+}
+
+
+def load(path: StrPath) -> Any:
+    """Open results that were written by ``save``. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+
+    Returns
+    -------
+    results
+        Of the class that was saved, with the same curves, summary and bands.
+
+    Raises
+    ------
+    FileFormatError
+        If the file is damaged, or comes from a newer release.
+    """
+    from ._comparisons import storage as comparison_storage
+    from ._covariates import storage as regression_storage
+    from ._storage import archive
+
+    bindings = (*comparison_storage.BINDINGS, *regression_storage.BINDINGS)
+    estimate = archive.read(path, bindings, tuple(_RESULTS))
+    kind = next(kind for kind in _RESULTS if isinstance(estimate, kind))
+    return _RESULTS[kind](estimate)

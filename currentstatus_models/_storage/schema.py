@@ -1,0 +1,262 @@
+"""The format of saved results: every record, its fields, and what each may hold.
+
+Any change here needs a new `VERSION`, a step in `upgrades` and fixtures of its own.
+"""
+
+from .kinds import (
+    Kind,
+    Record,
+    array,
+    either,
+    flag,
+    mapping,
+    number,
+    optional,
+    plain,
+    record,
+    scalar,
+    sequence,
+    text,
+    whole,
+    word,
+)
+
+FORMAT = "currentstatus_models.fit"
+VERSION = 2
+
+_VECTOR = array("iuf", 1)
+_MATRIX = array("f", 2)
+_PLACES = array("iu", 1)
+_LINK = word("logit", "probit", "cloglog", "identity", "hazard")
+_TABLE = mapping(sequence(scalar))
+_WARNINGS = sequence(record("warning"))
+_SUPPORT = record("support")
+_SURVEY = optional(record("survey"))
+_CURVE = record(
+    "step_curve",
+    "linear_curve",
+    "corrected_curve",
+    "gap_bridged_curve",
+    "linked_spline",
+    "average_curve",
+    "law_curve",
+    "quotient_curve",
+    "kernel_curve",
+    "polynomial_curve",
+    "bridged_curve",
+    "trigonometric_curve",
+    "wavelet_curve",
+)
+_BASIS = record(
+    "dyadic_basis",
+    "piecewise_basis",
+    "histogram_basis",
+    "trigonometric_basis",
+    "wavelet_basis",
+)
+_DIMENSION: dict[str, Kind] = {"max_dim": optional(whole)}
+_DEGREES: dict[str, Kind] = {**_DIMENSION, "min_degree": whole, "max_degree": whole}
+
+RECORDS: dict[str, dict[str, Kind]] = {
+    # What a file can hold.
+    "curve_results": {
+        "method": text,
+        "options": mapping(either(plain, _BASIS)),
+        "reps": whole,
+        "seed": whole,
+        "data": record("observations"),
+        "fit": record("fit"),
+        "replicates": record("replicates"),
+    },
+    "regression_results": {
+        "model": text,
+        "baseline": text,
+        "data": record("regression_data"),
+        "fit": record("baseline_fit"),
+    },
+    "fit_comparison": {
+        "names": sequence(plain),
+        "fits": sequence(record("curve_results")),
+        "seed": whole,
+        "errors": _MATRIX,
+    },
+    "group_comparison": {
+        "column": text,
+        "names": sequence(plain),
+        "fits": sequence(record("curve_results")),
+        "test": record("test"),
+        "reading": record("reading"),
+        "warnings": _WARNINGS,
+    },
+    # The data.
+    "observations": {
+        "sample": record("sample"),
+        "survey": _SURVEY,
+        "reading": record("reading"),
+        "nobs": whole,
+        "nevents": whole,
+        "index": record("labels"),
+        "row_times": _VECTOR,
+        "time_term": record("time_term", "time_expression"),
+        "cautions": _WARNINGS,
+    },
+    "sample": {
+        "times": _VECTOR,
+        "events": _VECTOR,
+        "trials": _VECTOR,
+        "support": _SUPPORT,
+        "assay": record("assay"),
+    },
+    "support": {"lower": number, "upper": number},
+    "assay": {"sensitivity": number, "specificity": number},
+    "survey": {
+        "position": _PLACES,
+        "status": _VECTOR,
+        "counts": _VECTOR,
+        "weights": _VECTOR,
+        "strata": _PLACES,
+        "clusters": optional(_PLACES),
+        "emptied": _VECTOR,
+    },
+    "reading": {
+        "status": text,
+        "time": text,
+        "event": text,
+        "in_days": flag,
+        "missing_rows": whole,
+        "empty_rows": whole,
+        "outside_subjects": whole,
+        "weighted": flag,
+        "formula": optional(text),
+    },
+    "labels": {"names": sequence(plain), "levels": sequence(plain)},
+    "time_term": {"code": optional(text), "columns": sequence(scalar)},
+    "time_expression": {"packed": plain},
+    "warning": {"category": text, "message": text},
+    # One curve.
+    "fit": {
+        "curve": _CURVE,
+        "names": sequence(text),
+        "parameters": _VECTOR,
+        "dimension": number,
+        "table": _TABLE,
+        "details": mapping(text),
+        "account": text,
+        "parts": mapping(_CURVE),
+        "covariance": optional(_MATRIX),
+        "law": optional(record("spline_model")),
+        "warnings": _WARNINGS,
+    },
+    "replicates": {"groups": sequence(record("linked_spline"))},
+    "axis": {"lower": number, "upper": number, "origin": optional(number)},
+    "spline_space": {
+        "axis": record("axis"),
+        "degree": whole,
+        "knots": _VECTOR,
+        "ramp": _VECTOR,
+    },
+    "spline_model": {"curve": record("linked_spline"), "fixed": optional(whole)},
+    "step_curve": {"starts": _VECTOR, "values": _VECTOR},
+    "linear_curve": {"times": _VECTOR, "values": _VECTOR},
+    "corrected_curve": {"positive": _CURVE, "assay": record("assay"), "clip": flag},
+    "gap_bridged_curve": {"curve": _CURVE, "starts": _VECTOR, "ends": _VECTOR},
+    "linked_spline": {
+        "link": _LINK,
+        "space": record("spline_space"),
+        "coefficients": array("f", 1, 2),
+        "ceiling": number,
+    },
+    "average_curve": {"members": sequence(_CURVE), "weights": _VECTOR},
+    "law_curve": {"line": record("linked_spline")},
+    "quotient_curve": {"psi": _CURVE, "g": _CURVE, "bridge": _CURVE},
+    "kernel_curve": {
+        "support": _SUPPORT,
+        "bandwidth": number,
+        "initial": number,
+        "locations": _VECTOR,
+        "jumps": _VECTOR,
+    },
+    "polynomial_curve": {"support": _SUPPORT, "coefficients": _MATRIX},
+    "bridged_curve": {
+        "polynomials": record("polynomial_curve"),
+        "cells": _PLACES,
+        "times": _VECTOR,
+        "values": _VECTOR,
+    },
+    "trigonometric_curve": {"support": _SUPPORT, "coefficients": _VECTOR},
+    "wavelet_curve": {"support": _SUPPORT, "degree": whole, "coefficients": _VECTOR},
+    "dyadic_basis": _DEGREES,
+    "piecewise_basis": _DEGREES,
+    "histogram_basis": _DIMENSION,
+    "trigonometric_basis": _DIMENSION,
+    "wavelet_basis": _DEGREES,
+    # A regression.
+    "regression_data": {
+        "observations": record("observations"),
+        "covariates": record("covariates"),
+        "problem": record("problem"),
+        "centre": _VECTOR,
+        "spread": _VECTOR,
+        "row_weights": _VECTOR,
+        "row_places": _PLACES,
+    },
+    "covariates": {"packed": plain},
+    "problem": {
+        "sample": record("sample"),
+        "position": _PLACES,
+        "events": _VECTOR,
+        "trials": _VECTOR,
+        "covariates": _MATRIX,
+        "names": sequence(text),
+        "likelihood": record("likelihood"),
+        "survey": _SURVEY,
+    },
+    "likelihood": {"link": _LINK, "assay": record("assay")},
+    "baseline_fit": {
+        "baseline": record("spline_baseline", "step_baseline"),
+        "slopes": _VECTOR,
+        "covariance": _MATRIX,
+        "model_variances": _VECTOR,
+        "log_likelihood": number,
+        "converged": flag,
+        "table": _TABLE,
+        "description": text,
+        "errors": text,
+        "weights": _VECTOR,
+        "candidates": sequence(record("linear_fit")),
+        "parametric": flag,
+        "warnings": _WARNINGS,
+    },
+    "linear_fit": {
+        "baseline": record("spline_baseline"),
+        "slopes": _VECTOR,
+        "covariance": _MATRIX,
+        "log_likelihood": number,
+        "converged": flag,
+    },
+    "spline_baseline": {"space": record("spline_space"), "coefficients": _VECTOR},
+    "step_baseline": {"starts": _VECTOR, "values": _VECTOR},
+    # A comparison.
+    "test": {
+        "null": text,
+        "statistic": number,
+        "pvalue": number,
+        "df": optional(number),
+    },
+}
+
+
+def check(found: Record) -> None:
+    """Raise ValueError unless a record has just its fields, each of the right kind."""
+    if found.name not in RECORDS:
+        raise ValueError(f"an entry of type {found.name!r} is not allowed")
+    kinds = RECORDS[found.name]
+    if difference := found.fields.keys() ^ kinds.keys():
+        raise ValueError(
+            f"{found.name!r} lacks or adds the fields {sorted(difference)}"
+        )
+    for field, kind in kinds.items():
+        if not kind(found.fields[field]):
+            raise ValueError(
+                f"the field {field!r} of {found.name!r} has the wrong type"
+            )

@@ -1,0 +1,23 @@
+"""Steps that bring the records of older files up to the schema."""
+
+import numpy as np
+import pandas as pd
+
+from .kinds import Record
+from .labels import pack_values
+
+
+def from_version_1(old: Record) -> Record:
+    """Version 1 knew no emptied clusters, and kept labels without their type."""
+    fields = old.fields
+    if old.name == "survey":
+        emptied = np.zeros(fields["strata"][-1] + 1)
+        return Record("survey", {**fields, "emptied": emptied})
+    if old.name == "index":
+        levels = [pack_values(pd.Index(level)) for level in fields["levels"]]
+        return Record("labels", {"names": fields["names"], "levels": levels})
+    return old
+
+
+# From each version to the next.
+UPGRADES = {1: from_version_1}

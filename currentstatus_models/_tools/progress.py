@@ -1,0 +1,99 @@
+"""One progress bar for a call that turns out to be slow, whatever it is doing."""
+
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import TypeVar
+
+from . import checks
+
+Item = TypeVar("Item")
+
+_PATIENCE = 3.0
+_REFRESH = 0.25
+
+
+@dataclass
+class _Status:
+    """What a call is doing. Work that cannot be counted has no `total`."""
+
+    label: str
+    hidden: bool
+    total: int | None = None
+    done: int = 0
+
+
+_STATUS: ContextVar[_Status | None] = ContextVar("status", default=None)
+
+
+def setting(progress: bool | None) -> bool | None:
+    return None if progress is None else checks.flag("progress", progress)
+
+
+def _draw(status: _Status, finished: threading.Event) -> None:
+    start = time.monotonic()
+    while not finished.wait(_PATIENCE):
+        if not status.hidden:
+            break
+    else:
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc=status.label, leave=False, bar_format="{desc}") as bar:
+        while True:
+            bar.total, bar.n = status.total, status.done
+            elapsed = tqdm.format_interval(time.monotonic() - start)
+            meter = "{percentage:3.0f}%|{bar}|" if bar.total else "working"
+            bar.bar_format = f"{status.label}: {meter} [{elapsed}]"
+            if not status.hidden:
+                bar.refresh()
+            if finished.wait(_REFRESH):
+                return
+
+
+@contextmanager
+def watch(label: str, wanted: bool | None) -> Iterator[_Status]:
+    """Show a bar if the block outlasts our patience. The outermost block decides."""
+    if (outer := _STATUS.get()) is not None:
+        yield outer
+        return
+    status = _Status(label, hidden=wanted is False)
+    finished = threading.Event()
+    # A thread, as most of the time can go into one call of NumPy.
+    drawer = threading.Thread(target=_draw, args=(status, finished), daemon=True)
+    if not status.hidden:
+        drawer.start()
+    token = _STATUS.set(status)
+    try:
+        yield status
+    finally:
+        _STATUS.reset(token)
+        finished.set()
+        if drawer.ident is not None:
+            drawer.join()
+
+
+def collect(
+    items: Iterable[Item], label: str, total: int, wanted: bool | None
+) -> list[Item]:
+    """List items that take time to make; if a bar is `wanted`, it shows at once."""
+    with watch(label, wanted) as status:
+        before = status.label, status.hidden
+        status.label, status.total, status.done = label, total, 0
+        if wanted and not status.hidden:
+            from tqdm import tqdm
+
+            status.hidden = True
+            items = tqdm(items, desc=label, total=total)
+        collected = []
+        try:
+            for item in items:
+                collected.append(item)
+                status.done += 1
+        finally:
+            status.total = None
+            status.label, status.hidden = before
+        return collected
