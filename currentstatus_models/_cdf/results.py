@@ -245,7 +245,7 @@ class CurrentStatusCDFResults(ModelResults):
         times, index = estimate.data.times_of(exog)
         return Prediction(
             mean=partial(estimate.values, "cdf", times.ravel()),
-            band=partial(estimate.limits, times.ravel()),
+            band=partial(self._limits, times.ravel()),
             index=index,
             freedom=estimate.data.freedom,
             progress=self._progress,
@@ -285,11 +285,7 @@ class CurrentStatusCDFResults(ModelResults):
         """
         estimate = self._estimate
         at = estimate.data.grid(times)
-        with watch("Intervals", self._progress):
-            limits = estimate.limits(at, alpha, simultaneous, method, which)
-        if times is not None:
-            for caution in estimate.limit_cautions(at, simultaneous, method):
-                checks.warn(caution)
+        limits = self._limits(at, alpha, simultaneous, method, which)
         return interval_frame(limits, pd.Index(at, name=estimate.data.reading.time))
 
     def quantile_ci(
@@ -461,6 +457,20 @@ class CurrentStatusCDFResults(ModelResults):
             return self._estimate.values(which, times)[()]
         with watch("Evaluating", self._progress):
             return self._estimate.values(which, times)
+
+    def _limits(
+        self,
+        times: Floats,
+        alpha: float,
+        simultaneous: bool = False,
+        method: str = "auto",
+        which: str = "cdf",
+    ) -> Floats:
+        with watch("Intervals", self._progress):
+            limits = self._estimate.limits(times, alpha, simultaneous, method, which)
+        for caution in self._estimate.limit_cautions(times, simultaneous, method):
+            checks.warn(caution)
+        return limits
 
     def _content(self, alpha: float, *, full: bool = False) -> Content:
         return curve_content(self._estimate, alpha, candidates=15 if full else 5)

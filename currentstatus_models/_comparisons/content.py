@@ -20,6 +20,23 @@ from .._display.tables import limit_headers
 from .estimate import ComparedFits, ComparedGroups
 
 
+def _accounts(members: dict[Any, Estimate], noun: str, alpha: float) -> list[str]:
+    """How each was fitted and given intervals; a sentence true of all stands once."""
+    sentences = []
+    for describe in (
+        lambda member: member.fit.account,
+        lambda member: interval_sentence(member, alpha),
+    ):
+        owners: dict[str, list[str]] = {}
+        for name, member in members.items():
+            owners.setdefault(describe(member), []).append(str(name))
+        for text, names in owners.items():
+            plural = "s" * (len(names) > 1)
+            prefix = f"{noun}{plural} {', '.join(names)}: " * (len(owners) > 1)
+            sentences.append(prefix + text)
+    return sentences
+
+
 def fits_content(comparison: ComparedFits, alpha: float) -> Content:
     data = comparison.data
     members = comparison.members
@@ -51,10 +68,6 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
     medians = [
         [str(name), estimate.method, *quantile_cells(estimate, [0.5], alpha)[0]]
         for name, estimate in members.items()
-    ]
-    accounts = [
-        *(estimate.fit.account for estimate in members.values()),
-        *(interval_sentence(estimate, alpha) for estimate in members.values()),
     ]
     return Content(
         title="Comparison of current status fits",
@@ -89,7 +102,7 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
                     f" {comparison.folds}-fold cross-validation, repeating model"
                     " selection within each fold."
                 ),
-                *dict.fromkeys(accounts),
+                *_accounts(members, "Fit", alpha),
             ]
         ),
         citations=[
@@ -178,13 +191,8 @@ def groups_content(comparison: ComparedGroups, alpha: float) -> Content:
         methods=" ".join(
             [
                 data_sentences(data),
-                *(
-                    f"Group {label}: {estimate.fit.account}"
-                    for label, estimate in members.items()
-                ),
-                *dict.fromkeys(
-                    interval_sentence(estimate, alpha) for estimate in members.values()
-                ),
+                *map(str, comparison.warnings),
+                *_accounts(members, "Group", alpha),
                 (
                     "Equality of the distributions was tested by the likelihood ratio"
                     " of separate against pooled nonparametric maximum likelihood"
@@ -194,6 +202,9 @@ def groups_content(comparison: ComparedGroups, alpha: float) -> Content:
                 ),
             ]
         ),
-        citations=[*curve_citations(first), "groeneboom"],
+        citations=[
+            "groeneboom",
+            *(key for member in members.values() for key in curve_citations(member)),
+        ],
         settings={"Each group": fit_call(first)},
     )

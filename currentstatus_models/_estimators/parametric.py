@@ -10,7 +10,7 @@ from .._numerics.links import LINKS
 from .._numerics.scoring import Likelihood, gram, maximise
 from .._numerics.spline_fits import SplineModel, mean_cdf, refit
 from .._numerics.splines import Axis, SplineSpace
-from .._sample.sample import Sample
+from .._sample.sample import Sample, log_likelihood
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats
 from ..exceptions import (
@@ -71,8 +71,12 @@ class LawCurve(SmoothCurve):
         return float(heights.sum()) + early.log_likelihood(np.zeros(len(early.times)))
 
     def hazard(self, times: Floats) -> Floats:
-        # The links stop falling far in the tail, where the ratio would be wrong.
-        return np.where(self.evaluate(times)[1] > 1e-80, super().hazard(times), np.nan)
+        hazard = super().hazard(times)
+        far = self.evaluate(times)[1] < 1e-80
+        hazard[far & np.isfinite(times)] = self.line.hazard(
+            times[far & np.isfinite(times)]
+        )
+        return hazard
 
 
 def positive_times(
@@ -184,6 +188,17 @@ class Parametric(Estimator):
                 account=f"{fit.account}whose likelihood had no maximum.{left_out}",
                 warnings=(*cautions, caution),
             )
+        account = f"{fit.account}fitted by {maximum_likelihood(survey)}.{left_out}"
+        if model.fixed is None and _jump_height(used) > 1e-3 - deviance / 2:
+            account += " The maximum was only a local one."
+            cautions += (
+                NoMaximumWarning(
+                    f"This is only a local maximum of the {self.law} likelihood. An F"
+                    " that jumps from 0 to 1, with all other results test errors, fits"
+                    " better, so the data do not bound how steep F is. Use"
+                    " method='profile' for intervals."
+                ),
+            )
         covariance = np.linalg.inv(information)
         if survey is not None:
             row = survey.position - (len(sample.times) - len(used.times))
@@ -195,7 +210,7 @@ class Parametric(Estimator):
         return replace(
             fit,
             parameters=parameters,
-            account=f"{fit.account}fitted by {maximum_likelihood(survey)}.{left_out}",
+            account=account,
             covariance=jacobian[:, free] @ covariance @ jacobian[:, free].T,
             law=replace(model, curve=line),
             warnings=cautions,
@@ -257,6 +272,21 @@ def _obstacle(sample: Sample, parameters: int) -> str:
     if parameters > 1 and np.array_equal(sample.events[later], sample.trials[later]):
         return "time separates the subjects with the event from those without"
     return ""
+
+
+def _jump_height(sample: Sample) -> float:
+    """The log-likelihood of the best jump from 0 to 1, which steep laws approach."""
+    assay = sample.assay
+    if assay.perfect:
+        return -np.inf
+
+    def heights(cdf: Floats) -> Floats:
+        return log_likelihood(sample.events, sample.trials, assay.positive(cdf))
+
+    before = np.cumsum(heights(np.zeros(1)))
+    after = np.cumsum(heights(np.ones(1))[::-1])[::-1]
+    at_jump = heights(assay.correct(sample.proportions))
+    return float(np.max(np.append(0, before[:-1]) + at_jump + np.append(after[1:], 0)))
 
 
 def _standard_line(axis: Axis, sample: Sample) -> tuple[Floats, Floats]:

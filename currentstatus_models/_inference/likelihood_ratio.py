@@ -124,7 +124,10 @@ def _flat_end(sample: Sample) -> float | None:
     half = sample.with_counts(sample.events, sample.trials * late)
     if len(half.times) < 3 or half.size < 100 or not 0.05 < half.share < 0.95:
         return None
-    if half.trend() > 2:
+    trend = half.trend()
+    rise = trend * np.sqrt(12 * half.share * (1 - half.share) / half.size)
+    # In a small sample, a trend that is not significant can still be steep.
+    if trend > 2 or (half.size < 300 and rise > 0.1):
         return None
     return float(sample.times[sample.rank(np.array(0.8))])
 
@@ -166,8 +169,9 @@ class LikelihoodRatio(Uncertainty):
         if start is None or not np.any(times >= start):
             return []
         caution = LittleInformationWarning(
-            "F looks flat at the end, and near the end of a plateau likelihood-ratio"
-            f" intervals cover too seldom: from {start:g} on, their lower limits can be"
-            " too high. Use conf_band(method='exact') there."
+            "The later half of the subjects show no clear rise in F. Near the end of a"
+            " plateau, likelihood-ratio intervals cover too seldom: from"
+            f" {start:g} on, their lower limits may be too high. Use"
+            " conf_band(method='exact') there."
         )
         return [caution]

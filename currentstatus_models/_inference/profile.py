@@ -22,6 +22,7 @@ from .._tools.memo import Memo
 from .bands import Band, Uncertainty
 
 _SLICES = 257
+_STARTS = 40
 # Beyond about twice this many distinct times, neighbours are pooled.
 _BINS = 400
 # A likelihood that has not fallen this many standard errors out never will, as can
@@ -95,7 +96,8 @@ class Profile(Uncertainty):
         alpha: float,
         simultaneous: bool,
     ) -> tuple[Floats, Floats]:
-        return self.region(alpha, simultaneous).extremes(times, which)
+        lower, upper = self.region(alpha, simultaneous).extremes(times, which)
+        return np.fmin(lower, estimate), np.fmax(upper, estimate)
 
     def quantile_limits(
         self, band: Band, levels: Floats, grid: Floats
@@ -121,6 +123,8 @@ class _Surface:
 
     def summit(self, start: Floats, slope: Floats, step: float) -> Floats:
         """The best level for each slope."""
+        if not self.likelihood.assay.perfect:
+            start = self._best_start(start, slope)
 
         def score(level: Floats, slope: Floats) -> Floats:
             return np.asarray(self.terms(level, slope)[1].sum(axis=-1))
@@ -132,6 +136,19 @@ class _Surface:
             uphill * step,
             (slope, uphill),
         )
+
+    def _best_start(self, start: Floats, slope: Floats) -> Floats:
+        """Test errors give a steep line a local maximum between any two times."""
+        ordered = np.unique(self.positions)
+        crossings = ordered[:: len(ordered) // _STARTS + 1]
+        best = np.array(start)
+        highest = self.height(best, slope)
+        for crossing in crossings:
+            level = -slope * crossing
+            height = self.height(level, slope)
+            best = np.where(height > highest, level, best)
+            highest = np.maximum(height, highest)
+        return best
 
 
 def _first_zero(
@@ -210,12 +227,21 @@ def _region(
             np.array([-slope_error, slope_error]),
             farthest=np.array([slope / slope_error, _REACH]),
         )
-        bounded = bool(steepest < slope + 0.99 * _REACH * slope_error)
+        farthest = np.array([slope + _REACH * slope_error])
+        if not sample.assay.perfect and margin(summit(farthest), farthest)[0] > 0:
+            steepest = farthest[0]
+        bounded = bool(steepest < 0.99 * farthest[0])
         slopes = _slices(flattest, steepest, slope)
-    middles = np.tile(summit(slopes), 2)
+    summits = summit(slopes)
+    accepted = margin(summits, slopes) > -1e-4
+    slopes = slopes[accepted]
+    middles = np.tile(summits[accepted], 2)
     steps = np.repeat([-level_error, level_error], len(slopes))
     slopes = np.tile(slopes, 2)
     levels = _first_zero(margin, middles, steps, (slopes,))
+    # The ridge too, as a narrow density peaks at times that neither side reaches.
+    levels = np.append(levels, summits[accepted])
+    slopes = np.append(slopes, slopes[: accepted.sum()])
     coefficients = np.column_stack([levels - slopes * centre, slopes])
     return Region(replace(law.curve, coefficients=coefficients), bounded)
 

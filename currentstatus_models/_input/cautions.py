@@ -42,7 +42,7 @@ def _little_information(sample: Sample) -> Iterator[CurrentStatusWarning]:
         reason = f"The sample size is only {sample.size:.3g}"
     elif rarer < _FEW:
         reason = (
-            f"Fewer than {_FEW} subjects are {'with' if rarer == events else 'without'}"
+            f"Fewer than {_FEW} subjects {'have' if rarer == events else 'lack'}"
             " the event"
         )
     elif len(sample.times) < _FEW:
@@ -61,7 +61,7 @@ def _little_information(sample: Sample) -> Iterator[CurrentStatusWarning]:
     if reason:
         yield LittleInformationWarning(
             f"{reason}, so the data say little about the shape of F. Rely on the exact"
-            " intervals more than on the curve."
+            " intervals, or with a family on method='profile', more than on the curve."
         )
     first = int(np.argmax(sample.events > 0))
     if 0 < sample.share < 1 and np.array_equal(

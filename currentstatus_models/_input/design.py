@@ -66,14 +66,16 @@ def _count(
 def _subjects(
     selection: Selection, arguments: dict[str, Any], counts: Counts | None
 ) -> Floats:
-    """The subjects in each row; a row without a weight was not sampled."""
+    """The subjects in each row, whether or not their other values are known."""
     subjects = np.ones(len(selection.frame))
     if counts is not None:
         subjects = np.sum([to_numbers(part) for part in counts(selection)], axis=0)
     for name in ("trials", "freq_weights"):
         if name in arguments:
             subjects *= to_numbers(selection.argument(arguments[name], name))
-    if "survey_weights" in arguments:
+    # A blank line of a spreadsheet is nobody.
+    if selection.frame.shape[1] and "survey_weights" in arguments:
         weights = selection.argument(arguments["survey_weights"], "survey_weights")
-        subjects[is_missing(weights)] = 0
+        rows = np.flatnonzero(is_missing(weights))
+        subjects[rows[selection.frame.iloc[rows].isna().all(axis=1).to_numpy()]] = 0
     return np.where(np.isfinite(subjects) & (subjects > 0), np.rint(subjects), 0)

@@ -20,7 +20,7 @@ from .frames import (
     unknown_column,
 )
 from .numbers import is_duration, to_time_values
-from .provenance import UNNAMED, provenance
+from .provenance import LOOSE, UNNAMED, provenance
 from .rows import Rows, TableOptions, read_rows
 from .terms import Term
 from .times import TimeTerm
@@ -95,7 +95,7 @@ def _read_arrays(
     required: list[pd.Series],
 ) -> tuple[Rows, TimeTerm]:
     _require_values(options)
-    known = provenance(times, endog)
+    known = provenance(times)
     if _dimensions(endog) == 2 and np.shape(endog)[1] == 2:
         response = _columns(selection, endog, ["events", "non_events"])
     else:
@@ -136,12 +136,22 @@ def read_arrays(endog: Any, exog: Any, options: TableOptions) -> tuple[Rows, Tim
     return _read_arrays(_select(endog, exog), endog, exog, options, [])
 
 
+def _provenances(exog: Any) -> dict[Any, str]:
+    if isinstance(exog, pd.Series):
+        return {_name(exog, "x1"): provenance(exog)}
+    if not isinstance(exog, pd.DataFrame):
+        return {}
+    # New rows on the scale of a frame of covariates are the usual thing, so only
+    # what shows a transformation counts.
+    found = {str(name): provenance(values) for name, values in exog.items()}
+    return {name: UNNAMED if known == LOOSE else known for name, known in found.items()}
+
+
 def read_covariate_arrays(
     endog: Any, exog: Any, time: Any, options: TableOptions
 ) -> tuple[Rows, TimeTerm, RightSide]:
     """Like `read_arrays`, with columns of covariates."""
     selection = _select(endog, exog, time)
-    known = provenance(exog, endog) if isinstance(exog, pd.Series) else None
     if is_frame(exog) or _dimensions(exog) == 2:
         columns = _columns(
             selection,
@@ -168,7 +178,7 @@ def read_covariate_arrays(
         frame,
         time_name,
         bare_names=True,
-        provenance={} if known is None else {columns[0].name: known},
+        provenance=_provenances(exog),
     )
     return rows, time_term, covariates
 

@@ -114,12 +114,20 @@ def find_moving(
     # With a time of interview - birth, birth alone is a cohort, and stays fixed. But a
     # column that is the time under another name, or on another scale, cannot.
     for name in learnt.types:
-        if _determines(frame[name], times.to_numpy()):
+        if _determines(frame[name], times.to_numpy()) and not _is_cohort(
+            frame[name], times
+        ):
             is_time = holds(frame, name, times.set_axis(frame.index))
             return MovingTerm(learnt, name if is_time else None)
         if time.term is None and name == times.name:
             return MovingTerm(learnt)
     return None
+
+
+def _is_cohort(values: pd.Series, times: pd.Series) -> bool:
+    """Whether a column falls in step with the time, as the year of birth does."""
+    numbers = to_time_values(values)
+    return bool(np.corrcoef(numbers, times)[0, 1] < -1 + 1e-6)
 
 
 def _determines(values: pd.Series, times: Floats) -> bool:

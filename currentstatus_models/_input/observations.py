@@ -193,6 +193,14 @@ def survey_design(
         clusters=clusters,
         emptied=sizes - filled,
     )
+    if design.cluster_count == design.stratum_count:
+        cautions.append(
+            SingleClusterWarning(
+                "The rows used lie in one cluster of each stratum, which leaves no"
+                " degrees of freedom. Intervals use one, and are very wide; fit without"
+                " strata= for narrower ones."
+            )
+        )
     return design.scaled(times[design.position]), cautions
 
 

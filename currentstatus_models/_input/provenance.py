@@ -12,36 +12,49 @@ from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import AmbiguousColumnWarning, DataError
 from .numbers import to_time_values
+from .scope import caller_frames
 
 # What is known of an array when it is passed.
 COLUMN = "column"
-UNNAMED = "unnamed"
+COMPUTED = "computed"
 LOOSE = "loose"
-LOOSE_BESIDE_COLUMN = "loose beside a column"
+UNNAMED = "unnamed"
 
 
-def _is_view(values: Any) -> bool:
-    """Whether a Series was taken straight from a frame. pandas has no public test."""
-    if not isinstance(values, pd.Series):
-        return False
-    if getattr(values, "_cacher", None) is not None:
-        return True
-    manager: Any = getattr(values, "_mgr", None)
-    try:
-        sharing = manager.blocks[0].refs.referenced_blocks
-        return any(getattr(block(), "ndim", 1) == 2 for block in sharing)
-    except (AttributeError, TypeError):
-        return False
-
-
-def provenance(given: Any, status: Any) -> str:
-    if _is_view(given):
-        return COLUMN
-    if isinstance(given, pd.DataFrame):
-        return LOOSE
+def provenance(given: Any) -> str:
+    """Look for a Series among the columns of the caller's frames."""
     if not isinstance(given, pd.Series) or not isinstance(given.name, str):
         return UNNAMED
-    return LOOSE_BESIDE_COLUMN if _is_view(status) else LOOSE
+    relations = {_relation(given, frame) for frame in caller_frames()} - {LOOSE}
+    if len(relations) == 1:
+        return relations.pop()
+    return LOOSE
+
+
+def _relation(given: pd.Series, frame: pd.DataFrame) -> str:
+    """Whether the frame's column of that name holds the values, or their source."""
+    column = frame.get(given.name)
+    if not isinstance(column, pd.Series):
+        return LOOSE
+    if column.equals(given):
+        return COLUMN
+    own = numbers_of(given)
+    theirs = numbers_of(column)
+    if own is None or theirs is None:
+        return LOOSE
+    passed = pd.Series(own, index=given.index).dropna()
+    source, values = _shared_rows(pd.Series(theirs, index=column.index), passed)
+    if len(values) < len(passed) or len(np.unique(values)) < 3:
+        return LOOSE
+    if same_numbers(source, values):
+        return COLUMN
+    # Any two sorted tables follow each other, unless the one was made from the other.
+    related = given.index.is_(frame.index) or _is_shuffled(values)
+    return COMPUTED if related and follows(values, source) else LOOSE
+
+
+def _is_shuffled(values: Floats) -> bool:
+    return not follows(values, np.arange(len(values), dtype=float))
 
 
 def numbers_of(values: pd.Series) -> Floats | None:
@@ -74,17 +87,13 @@ def _shared_rows(fitted: pd.Series, new: pd.Series) -> tuple[Floats, Floats]:
     return fitted.to_numpy()[places[places >= 0]], new.to_numpy()[places >= 0]
 
 
-def _is_round(values: Floats) -> bool:
-    return bool(np.allclose(values, values.round(3), rtol=1e-12, atol=0))
-
-
 def require_same_scale(
     fitted: pd.Series, given: pd.Series, known: str, has_status: bool
 ) -> None:
     """Refuse a column from which the fitted values seem to have been computed.
 
-    Rows with the same labels can settle it. Otherwise one sign of a transformation
-    gives a warning, and two a refusal.
+    Rows with the same labels can settle it. Where nothing does, values that lie mostly
+    outside the fitted ones give a warning.
     """
     if known == COLUMN:
         return
@@ -96,20 +105,16 @@ def require_same_scale(
     new = pd.Series(new_numbers, index=given.index).dropna()
     before, now = _shared_rows(old, new)
     distinct = len(np.unique(before))
-    if same_numbers(before, now) and (len(now) == len(new) or distinct >= 3):
+    enough = distinct >= 3 or (len(now) == len(new) and known != COMPUTED)
+    if same_numbers(before, now) and enough:
         return
     related = not same_numbers(before, now) and follows(before, now)
     # A grid of new values follows a sorted table, but hardly a shuffled one.
-    shuffled = not follows(before, np.arange(len(before), dtype=float))
-    certain = related and shuffled and distinct >= 6
-    same_table = related and (has_status or new.index.equals(old.index))
-    outside = ~new.between(old.min(), old.max())
-    signs = [same_table, outside.mean() > 0.5]
-    if known == UNNAMED:
-        signs = [same_table and has_status, same_table and signs[1]]
-    else:
-        signs.append(known == LOOSE_BESIDE_COLUMN)
-        signs.append(_is_round(new.to_numpy()) and not _is_round(old_numbers))
+    proved = related and _is_shuffled(before) and distinct >= 6
+    same_table = related and has_status and len(now) == len(old)
+    mostly_outside = (~new.between(old.min(), old.max())).mean() > 0.5
+    certain = known == COMPUTED or proved or (same_table and mostly_outside)
+    doubtful = same_table or (mostly_outside and known != UNNAMED)
     found = (
         f"The fit was given {given.name!r} as values from {old.min():.4g} to"
         f" {old.max():.4g}, which may have been computed from the column of that name"
@@ -119,9 +124,9 @@ def require_same_scale(
         "Fit with from_formula, which repeats a transformation on new rows, or pass"
         " times as numbers on the fitted scale."
     )
-    if certain or sum(signs) >= 2:
+    if certain:
         raise DataError(f"{found} It cannot be computed from a new frame. {advice}")
-    if any(signs):
+    if doubtful:
         checks.warn(
             AmbiguousColumnWarning(f"{found} The column is used as it is. {advice}")
         )

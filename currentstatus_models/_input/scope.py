@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import importlib
+import inspect
 from types import FunctionType, ModuleType
 from typing import Any
+
+import pandas as pd
+
+_OURS = __name__.split(".")[0] + "."
 
 
 def caller_namespace(eval_env: Any, decorators: int = 0) -> Any:
@@ -16,6 +21,19 @@ def caller_namespace(eval_env: Any, decorators: int = 0) -> Any:
     if isinstance(eval_env, dict):
         return eval_env
     return EvalEnvironment.capture(eval_env, reference=2 + decorators).namespace
+
+
+def caller_frames() -> list[pd.DataFrame]:
+    """The frames that the code which called this package has a name for."""
+    caller = inspect.currentframe()
+    while caller is not None and caller.f_globals.get("__name__", "").startswith(_OURS):
+        caller = caller.f_back
+    if caller is None:
+        return []
+    named = [*caller.f_locals.values(), *caller.f_globals.values()]
+    return list(
+        {id(item): item for item in named if type(item) is pd.DataFrame}.values()
+    )
 
 
 class Scope(dict[str, Any]):

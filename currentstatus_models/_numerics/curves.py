@@ -11,6 +11,7 @@ from .._sample.sample import Sample
 from .._tools.aliases import Floats, Function
 from .links import LINKS
 from .splines import SplineSpace
+from .tails import TAILS
 
 
 class Curve(ABC):
@@ -41,14 +42,12 @@ class SmoothCurve(Curve):
 
     def hazard(self, times: Floats) -> Floats:
         _, survival, density = self.evaluate(times)
-        return np.asarray(
-            np.divide(
-                density,
-                survival,
-                out=np.full(density.shape, np.nan),
-                where=survival > 0,
-            )
-        )
+        return _ratio(density, survival)
+
+
+def _ratio(density: Floats, survival: Floats) -> Floats:
+    undefined = np.full(density.shape, np.nan)
+    return np.divide(density, survival, out=undefined, where=survival > 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +121,18 @@ class LinkedSpline(SmoothCurve):
         )
         top = self.ceiling
         return top * cdf, 1 - top + top * survival, top * density * slope
+
+    def hazard(self, times: Floats) -> Floats:
+        _, survival, density = self.evaluate(times)
+        hazard = _ratio(density, survival)
+        # The links stop falling far in the tail, where the ratio would be wrong.
+        far = survival < 1e-80
+        if self.link in TAILS and far.any():
+            predictor = self.space.evaluate(self.coefficients, times)
+            slope = self.space.evaluate(self.coefficients, times, derivative=True)
+            upper_tail = TAILS[self.link][1]
+            hazard[far] = upper_tail(predictor[far]).rate * np.maximum(slope[far], 0)
+        return hazard
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import re
 import uuid
 from collections.abc import Callable
 from typing import Any
@@ -105,7 +106,11 @@ def pack_values(values: pd.Index) -> dict[str, Any]:
         }
     if isinstance(dtype, pd.DatetimeTZDtype):
         instants = values.tz_convert(None).to_numpy()
-        return {"kind": "instants", "values": instants, "zone": str(dtype.tz)}
+        # dateutil's zones print as the path of their file.
+        zone = re.sub(
+            r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", r"dateutil/\1", str(dtype.tz)
+        )
+        return {"kind": "instants", "values": instants, "zone": zone}
     if isinstance(dtype, np.dtype) and dtype.kind in "biufmM":
         return {"kind": "array", "values": values.to_numpy()}
     labels = [pack_label(label) for label in values.tolist()]

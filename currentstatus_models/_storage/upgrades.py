@@ -8,11 +8,18 @@ from .labels import pack_values
 
 
 def from_version_1(old: Record) -> Record:
-    """Version 1 knew no emptied clusters, and kept labels without their type."""
+    """Version 1 knew no emptied clusters, pseudo-likelihoods or types of labels."""
     fields = old.fields
     if old.name == "survey":
         emptied = np.zeros(fields["strata"][-1] + 1)
         return Record("survey", {**fields, "emptied": emptied})
+    if old.name == "curve_results" and fields["data"].fields["survey"] is not None:
+        fit = fields["fit"].fields
+        account = fit["account"].replace(
+            "maximum likelihood", "maximum pseudo-likelihood"
+        )
+        if fields["method"] != "smle":
+            fit["account"] = account
     if old.name == "index":
         levels = [pack_values(pd.Index(level)) for level in fields["levels"]]
         return Record("labels", {"names": fields["names"], "levels": levels})

@@ -177,3 +177,42 @@ def test_profile_limits_are_refused_where_they_do_not_hold():
     surveyed = CurrentStatusCDF(data["status"], data["time"], clusters=data.index % 9)
     with pytest.raises(OptionError, match="survey design"):
         surveyed.fit("weibull").conf_int(method="profile")
+
+
+@quiet
+@pytest.mark.parametrize("method", ["profile", "bootstrap"])
+def test_hazards_keep_rising_far_in_the_tail(method):
+    model = CurrentStatusCDF(FEW["events"], FEW["times"], trials=FEW["trials"])
+    fit, times = model.fit("weibull", reps=200), np.array([30.0, 100, 1000])
+    shape, scale = fit.params
+    band = fit.conf_band(times, which="hazard", method=method)
+    assert_allclose(band["estimate"], shape / scale * (times / scale) ** (shape - 1))
+    assert np.all(np.diff(band["upper"] / band["estimate"]) > 0)
+
+
+@quiet
+def test_an_imperfect_test_can_leave_the_steepness_open():
+    data = {"times": np.arange(1.0, 7), "events": np.array([1, 2, 3, 8, 7, 9])}
+    data["trials"] = np.full(6, 10)
+    fit = CurrentStatusCDF(
+        data["events"], data["times"], trials=10, sensitivity=0.85, specificity=0.85
+    ).fit("weibull")
+    assert fit.conf_int(method="profile").loc["shape", 1] == np.inf
+    # A jump just before 4 fits within the limit, and one after it does not.
+    assert fit.quantile_ci(0.1, method="profile")["upper"].iloc[0] == pytest.approx(
+        4, 0.01
+    )
+
+
+def test_a_jump_that_beats_the_fit_is_reported(real):
+    motors = real("rocketmotor")
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        CurrentStatusCDF.from_formula(
+            "failed ~ years",
+            motors,
+            trials="tested",
+            sensitivity=0.99,
+            specificity=0.995,
+        ).fit("weibull")
+    assert any("local maximum" in str(warning.message) for warning in seen)

@@ -239,6 +239,8 @@ def test_a_domain_is_the_limit_of_tiny_weights(survey, clusters):
     right = weaning(faded, **design).fit("logistic")
     domain = weaning(survey, subset=inside, **design).fit("logistic", reps=4000)
     assert_allclose(domain.bse, right.bse, rtol=1e-5)
+    unweighed = survey.assign(weight=survey["weight"].where(inside))
+    assert_allclose(weaning(unweighed, **design).fit("logistic").bse, domain.bse)
     counts = CurrentStatusCDF.from_formula(
         "weaned + I(1 - weaned) ~ age", survey, inside, **design
     )

@@ -172,3 +172,37 @@ def test_a_curve_is_refused_where_the_time_does_not_give_the_covariate(data):
     result = regress("dose:np.log(age)", data, data["age"].to_numpy())
     expected = regress("dose:np.log(age)", data).predict({"dose": [9]}, AGES)
     assert_allclose(result.predict({"dose": [9]}, AGES), expected)
+
+
+def test_a_computed_series_is_refused_whatever_the_new_values(serosurvey):
+    fit = CurrentStatusCDF(
+        serosurvey["seropositive"] == 1, serosurvey["age"] * 12
+    ).fit()
+    with pytest.raises(DataError, match="from_formula"):
+        fit.predict(pd.DataFrame({"age": [20, 40]}))
+    study = datasets.load("tumor_study")
+    regression = CurrentStatusRegression(
+        study["tumor"], study[["dose"]] + 1, study["day"]
+    )
+    with pytest.raises(DataError, match="from_formula"):
+        regression.fit().predict(pd.DataFrame({"dose": [1, 2]}), times=[500])
+
+
+def test_a_copy_of_a_column_predicts_as_the_column_does():
+    parts = datasets.load("inspection")
+    new = pd.DataFrame({"hours": [7000, 8000]})
+    fit = CurrentStatusCDF(
+        parts["cracked"], parts["hours"].astype(float), trials=parts["inspected"]
+    ).fit("weibull")
+    assert_allclose(fit.predict(new), fit.cdf([7000, 8000]))
+
+
+def test_a_birth_cohort_stays_fixed_along_a_curve(serosurvey):
+    serosurvey["birth"] = 2020 - serosurvey["age"]
+    fit = CurrentStatusRegression.from_formula(
+        "seropositive ~ I(birth > 2000)", serosurvey, time="age"
+    ).fit()
+    rows = pd.DataFrame({"birth": [1990], "age": 30})
+    assert fit.predict(rows, times=[30]).iloc[0, 0] == pytest.approx(
+        fit.predict(rows)[0]
+    )
