@@ -22,8 +22,10 @@ KIND_NAMES = {
     "bootstrap": "bootstrap",
     "likelihood_ratio": "likelihood-ratio",
     "exact": "exact",
+    "posterior": "credible",
     "profile": "profile likelihood",
 }
+_DRAWS = {"bootstrap": "replicates", "posterior": "posterior draws"}
 
 
 def curve_content(
@@ -52,16 +54,21 @@ def curve_content(
         tables=curve_tables(estimate, alpha, times, candidates),
         cautions=estimate.cautions(),
         notes=_notes(estimate),
-        methods=" ".join(
-            [
-                data_sentences(data),
-                fit.account,
-                interval_sentence(estimate, alpha),
-            ]
-        ),
+        methods=_methods(estimate, alpha),
         citations=curve_citations(estimate),
         settings={"Call": fit_call(estimate)},
     )
+
+
+def _methods(estimate: Estimate, alpha: float) -> str:
+    sentences = [
+        data_sentences(estimate.data),
+        estimate.fit.account,
+        interval_sentence(estimate, alpha),
+    ]
+    if estimate.is_smooth and estimate.kind(which="hazard") != estimate.kind():
+        sentences.append(_credible_sentence(estimate, alpha, " for the hazard"))
+    return " ".join(sentences)
 
 
 def curve_tables(
@@ -101,25 +108,43 @@ def curve_citations(estimate: Estimate) -> list[str]:
     return [
         *estimate.estimator.citations,
         *["banerjee"] * (estimate.kind() == "likelihood_ratio"),
-        *["rao"] * (estimate.data.survey is not None),
+        *["rao"]
+        * (estimate.data.survey is not None and estimate.kind() == "bootstrap"),
     ]
 
 
 def interval_fact(estimate: Estimate, alpha: float) -> str:
     kind = estimate.kind()
     resampling = estimate.resampling
-    detail = (
-        f" ({resampling.reps:,} replicates, seed {resampling.seed})"
-        if kind == "bootstrap"
-        else ""
+    text = f"{content.level(alpha)} pointwise, {KIND_NAMES[kind]}"
+    if kind in _DRAWS:
+        text += f" ({resampling.reps:,} {_DRAWS[kind]}, seed {resampling.seed})"
+    return text
+
+
+def _credible_sentence(estimate: Estimate, alpha: float, subject: str = "") -> str:
+    text = (
+        f"Pointwise {content.level(alpha)} credible intervals{subject} are percentiles"
+        f" of {estimate.resampling.reps:,} posterior draws of a smooth rising curve,"
+        " made by Hamiltonian Monte Carlo under a mixture of Gaussian priors, and"
+        " widened where needed to contain the estimate."
     )
-    return f"{content.level(alpha)} pointwise, {KIND_NAMES[kind]}{detail}"
+    if (survey := estimate.data.survey) is not None:
+        text += (
+            " The draws were stretched to the design-based variance for the sampling of"
+            f" {sampled_units(survey)}, and the intervals by Student's law on"
+            f" {survey.degrees_of_freedom:,} degrees of freedom."
+        )
+    return text
 
 
 def interval_sentence(estimate: Estimate, alpha: float) -> str:
     survey = estimate.data.survey
+    reps = estimate.resampling.reps
     opening = f"Pointwise {content.level(alpha)} confidence intervals were obtained"
     closing = "Intervals for quantiles invert them."
+    if estimate.kind() == "posterior":
+        return f"{_credible_sentence(estimate, alpha)} {closing}"
     if estimate.kind() != "bootstrap":
         return (
             f"{opening} by inverting the likelihood ratio test (Banerjee and Wellner"
@@ -137,7 +162,7 @@ def interval_sentence(estimate: Estimate, alpha: float) -> str:
         closing += " Those for parameters are Wald intervals."
     widening = f" They were widened {', and '.join(widened)}." if widened else ""
     return (
-        f"{opening} as percentiles of {estimate.resampling.reps:,} bootstrap replicates,"
+        f"{opening} as percentiles of {reps:,} bootstrap replicates,"
         f" each of which {drawn} and refitted {estimate.refitted}.{widening}"
         f" {closing}"
     )

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._estimators.base import Estimator, Fit
 from .._inference.bands import Band, Uncertainty, least_width
-from .._inference.bootstrap import Replicates, draw_replicates
+from .._inference.bootstrap import draw_replicates
 from .._inference.domain import Domain, WithinSupport
-from .._inference.draws import Reach, Spread
+from .._inference.draws import Draws, Reach, Spread
 from .._inference.exact import Exact
 from .._inference.goodness import (
     HypothesisTest,
@@ -21,6 +21,7 @@ from .._inference.goodness import (
     points,
 )
 from .._inference.likelihood_ratio import LikelihoodRatio
+from .._inference.posterior import draw_posterior
 from .._inference.wald import Wald
 from .._inference.workers import Resampling
 from .._input.observations import Observations
@@ -32,8 +33,8 @@ from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionE
 
 CURVES = ("cdf", "sf", "pdf", "hazard")
 RATES = ("pdf", "hazard")
-_KINDS = ("auto", "bootstrap", "likelihood_ratio", "exact", "profile")
-_FROM_DRAWS = ("bootstrap",)
+_KINDS = ("auto", "bootstrap", "likelihood_ratio", "exact", "profile", "posterior")
+FROM_DRAWS = ("bootstrap", "posterior")
 _POOR_FIT = 0.01
 
 
@@ -56,7 +57,7 @@ class Estimate:
         estimator: Estimator,
         fit: Fit,
         resampling: Resampling,
-        replicates: Replicates | None = None,
+        draws: dict[str, Draws] | None = None,
     ) -> None:
         self.data = data
         self.sample = data.sample
@@ -68,9 +69,9 @@ class Estimate:
         self.names = fit.names
         self.parameters = fit.parameters
         self.table = fit.table
-        self._uncertainties: dict[str, Uncertainty] = {}
-        if replicates is not None:
-            self._uncertainties["bootstrap"] = self._spread_of(replicates)
+        self._uncertainties: dict[str, Uncertainty] = {
+            kind: self._spread_of(kind, own) for kind, own in (draws or {}).items()
+        }
 
     # The curve
 
@@ -87,6 +88,8 @@ class Estimate:
     def trace(self) -> Floats:
         """Times that trace the curve wherever the data speak for it."""
         first, last = self.sample.times[[0, -1]]
+        if self.estimator.zero_until is not None:
+            first = self.sample.support.lower
         return np.unique(np.clip(self.nodes, first, last))
 
     def plot_times(self) -> Floats:
@@ -113,7 +116,7 @@ class Estimate:
             if not self.is_smooth:
                 raise OptionError(
                     f"A fit by method={self.method!r} can jump, so it has no {which}."
-                    " Use fit('spline')."
+                    " Use fit('bayes') or fit('spline')."
                 )
             rate: Function = getattr(curve, which)
             return rate
@@ -211,14 +214,18 @@ class Estimate:
 
     # Its uncertainty
 
-    def kind(self, simultaneous: bool = False, method: str = "auto") -> str:
+    def kind(
+        self, simultaneous: bool = False, method: str = "auto", which: str = "cdf"
+    ) -> str:
         """The kind of limits that `method` stands for, if it is valid here."""
         simultaneous = checks.flag("simultaneous", simultaneous)
         surveyed = self.data.survey is not None
         if checks.choice("method", method, _KINDS) == "auto":
             usual = self.estimator.default_bands[simultaneous]
-            return "bootstrap" if surveyed and usual not in _FROM_DRAWS else usual
-        if surveyed and method not in _FROM_DRAWS:
+            if which in RATES:
+                usual = self.estimator.default_rates
+            return "bootstrap" if surveyed and usual not in FROM_DRAWS else usual
+        if surveyed and method not in FROM_DRAWS:
             raise OptionError(
                 f"method={method!r} assumes independent, equally weighted subjects, so"
                 " it is not valid under a survey design. Use 'bootstrap'."
@@ -237,8 +244,11 @@ class Estimate:
 
     def _new_uncertainty(self, kind: str) -> Uncertainty:
         if kind == "bootstrap":
-            # It does not depend on the estimator, so the fits of one model share it.
+            # Draws do not depend on the estimator, so the fits of one model share them.
             return self.data.memo.get(kind, self._bootstrap, self.resampling)
+        if kind == "posterior":
+            key = self.resampling, self.estimator.zero_until
+            return self.data.memo.get(kind, self._posterior, key)
         if kind == "exact":
             return Exact(self.sample)
         if kind == "likelihood_ratio":
@@ -248,15 +258,34 @@ class Estimate:
     def _bootstrap(self) -> Spread:
         survey = self.data.survey
         replicates = draw_replicates(self.sample, survey, self.fit.law, self.resampling)
-        return self._spread_of(replicates)
+        return self._spread_of("bootstrap", replicates)
 
-    def _spread_of(self, replicates: Replicates) -> Spread:
-        return Spread(replicates, self.sample, self._reach(), self.data.freedom)
+    def _posterior(self) -> Spread:
+        origin = self.estimator.zero_until
+        draws = draw_posterior(self.sample, self.data.survey, origin, self.resampling)
+        return self._spread_of("posterior", draws)
+
+    def _spread_of(self, kind: str, draws: Draws) -> Spread:
+        # A posterior widens by itself where nobody was examined.
+        reach = Reach() if kind == "posterior" else self._reach()
+        return Spread(draws, self.sample, reach, self.data.freedom)
+
+    def draws_to_save(self) -> dict[str, Draws]:
+        """Those behind the default intervals, and any others that have been used."""
+        kinds = {self.draws_kind(), self.estimator.default_rates}
+        kinds |= self._uncertainties.keys() & FROM_DRAWS
+        return {kind: self.spread(kind).draws for kind in sorted(kinds)}
+
+    def draws_kind(self, method: str = "auto") -> str:
+        """The kind of draws that `method` stands for."""
+        if checks.choice("method", method, ("auto", *FROM_DRAWS)) != "auto":
+            return method
+        return "posterior" if self.kind() == "posterior" else "bootstrap"
 
     def _reach(self) -> Reach:
         return Reach.of_examinations(self.sample)
 
-    def spread(self, kind: str = "bootstrap") -> Spread:
+    def spread(self, kind: str) -> Spread:
         spread = self.uncertainty(kind)
         assert isinstance(spread, Spread)
         return spread
@@ -269,6 +298,7 @@ class Estimate:
             alpha=alpha,
             margin=least_width(self.sample, alpha),
             guarded=uncertainty.may_overstate,
+            zero_until=self.estimator.zero_until,
         )
 
     def limits(
@@ -299,10 +329,10 @@ class Estimate:
         self, times: Floats, alpha: float, simultaneous: bool, method: str, which: str
     ) -> Floats:
         rate = self.function(which)
-        kind = self.kind(simultaneous, method)
+        kind = self.kind(simultaneous, method, which)
         if kind in ("exact", "likelihood_ratio"):
             raise OptionError(
-                f"method={method!r} bounds F only. For the {which}, use 'bootstrap'."
+                f"method={method!r} bounds F only. For the {which}, use 'auto'."
             )
         uncertainty = self.uncertainty(kind)
 
@@ -322,12 +352,9 @@ class Estimate:
         places = np.linspace(0, len(self.trace) - 1, 17).astype(int)
         return uncertainty.quantile_limits(band, levels, self.trace[np.unique(places)])
 
-    def limit_cautions(
-        self, times: Floats, simultaneous: bool = False, method: str = "auto"
-    ) -> list[CurrentStatusWarning]:
-        kind = self.kind(simultaneous, method)
-        # Draws have none, and are not to be made just to say so.
-        return [] if kind in _FROM_DRAWS else self.uncertainty(kind).cautions(times)
+    def limit_cautions(self, times: Floats, kind: str) -> list[CurrentStatusWarning]:
+        # The bootstrap has none, and is not to be run just to say so.
+        return [] if kind == "bootstrap" else self.uncertainty(kind).cautions(times)
 
     # Its mean
 
@@ -338,7 +365,9 @@ class Estimate:
     def _has_mean_up_to(self, end: float) -> bool:
         return bool(self.sample.support.contains(np.array(end)))
 
-    def restricted_mean(self, end: float, alpha: float) -> tuple[float, float, float]:
+    def restricted_mean(
+        self, end: float, alpha: float, method: str = "auto"
+    ) -> tuple[float, float, float]:
         """The mean of min(event time, `end`), and its limits."""
         support = self.sample.support
         start = float(self._mean_nodes()[0])
@@ -348,13 +377,15 @@ class Estimate:
                 f" {support.upper:g}; got {end:g}."
             )
         estimate = end - self._area(start, end)
-        spread = self.spread()
+        spread = self.spread(self.draws_kind(method))
         least, most = spread.interval(*spread.areas(start, end), alpha)
         margin = least_width(self.sample, alpha)
         floor = max(start, min(support.lower, estimate))
         lower = min(end - most, estimate - margin * (estimate - floor))
         upper = max(end - least, estimate + margin * (end - estimate))
-        for caution in self._mean_cautions(start, end, upper - lower):
+        for caution in (
+            self._mean_cautions(start, end, upper - lower) + spread.draws.cautions()
+        ):
             checks.warn(caution)
         return estimate, lower, upper
 
@@ -385,11 +416,11 @@ class Estimate:
 
     def cautions(self) -> list[str]:
         found = [*self.data.cautions, *self.fit.warnings]
-        found += self.limit_cautions(self.sample.times)
+        found += self.limit_cautions(self.sample.times, self.kind())
         texts = [str(caution) for caution in found]
         if self.goodness_of_fit.pvalue < _POOR_FIT:
             advice = "compare with fit('spline')"
-            if self.method in ("spline", "npmle"):
+            if self.method in ("bayes", "spline", "npmle"):
                 advice = "the data may not come from one rising curve"
             texts.append(
                 "The curve misses the data by more than chance explains. See"
@@ -399,7 +430,7 @@ class Estimate:
 
     def assumptions(self) -> list[str]:
         """What the default intervals rest on."""
-        if self.kind() not in _FROM_DRAWS:
+        if self.kind() not in FROM_DRAWS:
             return []
         note = "The intervals assume that F has no jumps."
         if self.data.survey is None:

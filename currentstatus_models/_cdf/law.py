@@ -9,9 +9,8 @@ import numpy as np
 from .._estimators.base import Estimator, Fit
 from .._estimators.parametric import LawCurve, Parametric
 from .._inference.bands import Band, Uncertainty, least_width
-from .._inference.bootstrap import Replicates
 from .._inference.domain import Domain
-from .._inference.draws import Reach
+from .._inference.draws import Draws, Reach
 from .._inference.profile import Profile
 from .._inference.workers import Resampling
 from .._input.cautions import far_quantiles
@@ -19,7 +18,7 @@ from .._input.observations import Observations
 from .._numerics.links import LINKS
 from .._numerics.spline_fits import SplineModel
 from .._tools.aliases import Floats
-from ..exceptions import CurrentStatusWarning
+from ..exceptions import CurrentStatusWarning, OptionError
 from .estimate import Estimate
 
 _FEW_EVENTS = 30
@@ -90,6 +89,11 @@ class LawEstimate(Estimate):
             return self._bootstrap()
         if kind == "profile":
             return Profile(self.law, self.sample)
+        if kind == "posterior":
+            raise OptionError(
+                "method='posterior' assumes no family, so it does not belong to a"
+                " parametric fit. Use 'bootstrap' or 'profile'."
+            )
         return super()._new_uncertainty(kind)
 
     def _reach(self) -> Reach:
@@ -138,8 +142,9 @@ def make_estimate(
     estimator: Estimator,
     fit: Fit,
     resampling: Resampling,
-    replicates: Replicates | None = None,
+    draws: dict[str, Draws] | None = None,
 ) -> Estimate:
     """The one place that asks whether a fit is a law."""
+    data = data.reaching_back_to(estimator.zero_until)
     kind = Estimate if fit.law is None else LawEstimate
-    return kind(data, method, estimator, fit, resampling, replicates)
+    return kind(data, method, estimator, fit, resampling, draws)

@@ -227,6 +227,7 @@ class CurrentStatusCDF:
         monotone: bool | None = None,
         cells: int | None = None,
         bandwidth: float | None = None,
+        origin: Any = None,
     ) -> CurrentStatusCDFResults:
         """Estimate F.
 
@@ -236,10 +237,12 @@ class CurrentStatusCDF:
         Parameters
         ----------
         method : str, default "regression"
-            "regression", "quotient", "npmle", "birge", "smle", "spline", or a family:
-            "exponential", "weibull", "lognormal", "loglogistic", "normal", "logistic".
+            "regression", "quotient", "npmle", "birge", "smle", "spline", "bayes", or a
+            family: "exponential", "weibull", "lognormal", "loglogistic", "normal",
+            "logistic". For a smooth curve or a hazard, use "bayes".
         reps : int, default 1000
-            Bootstrap replicates, at most 100,000. They are drawn when first needed.
+            Bootstrap replicates or posterior draws, at most 100,000. They are drawn
+            when first needed.
         rng : int, Generator or None, default 0
             Their seed.
         n_jobs : int, default 1
@@ -276,6 +279,9 @@ class CurrentStatusCDF:
         bandwidth : float, optional
             For "smle": the kernel's half-width, in the unit of time. The default
             minimises the estimated risk.
+        origin : float, optional
+            For "bayes": the time up to which F is 0, such as birth. The support
+            reaches back to it.
         """
         options = given(
             basis=basis,
@@ -287,6 +293,7 @@ class CurrentStatusCDF:
             monotone=monotone,
             cells=cells,
             bandwidth=bandwidth,
+            origin=self._data.reading.moment(origin, "origin"),
         )
         estimator = build_estimator(method, options)
         resampling = Resampling.checked(reps, rng, n_jobs, progress)

@@ -25,9 +25,9 @@ class Shading:
     simultaneous: bool = False
     method: str = "auto"
 
-    def label(self, estimate: Estimate) -> str:
+    def label(self, estimate: Estimate, which: str) -> str:
         scope = "simultaneous" if self.simultaneous else "pointwise"
-        kind = KIND_NAMES[estimate.kind(self.simultaneous, self.method)]
+        kind = KIND_NAMES[estimate.kind(self.simultaneous, self.method, which)]
         return f"{content.level(self.alpha)} {scope} band ({kind})"
 
 
@@ -77,7 +77,7 @@ def plot_fit(
         shading,
         color=color,
         label=canvas.literal(label),
-        band_label=shading.label(estimate),
+        band_label=shading.label(estimate, which),
     )
     if points and which in ("cdf", "sf"):
         heights = canvas.draw_points(
@@ -95,15 +95,19 @@ def plot_fit(
 def pictures(estimate: Estimate, alpha: float) -> list[Picture]:
     """The figures of a report."""
     shading = Shading(True, alpha)
-    band = f"with its pointwise {KIND_NAMES[estimate.kind()]} band"
+
+    def band(which: str) -> str:
+        return f"with its pointwise {KIND_NAMES[estimate.kind(which=which)]} band"
+
     curve = Picture(
         "The estimate",
-        f"The estimated distribution function, {band}. Dots are observed shares.",
+        f"The estimated distribution function, {band('cdf')}. Dots are observed"
+        " shares.",
         lambda ax: plot_fit(estimate, "cdf", ax, shading),
     )
     hazard = Picture(
         "Hazard",
-        f"The rate of the event among those still without it, {band}.",
+        f"The rate of the event among those still without it, {band('hazard')}.",
         lambda ax: plot_fit(estimate, "hazard", ax, shading),
     )
     curves = [curve, hazard] if estimate.is_smooth else [curve]

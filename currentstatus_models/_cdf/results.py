@@ -271,12 +271,14 @@ class CurrentStatusCDFResults(ModelResults):
             One minus the confidence level.
         simultaneous : bool, default False
             Whether to cover the whole curve at once.
-        method : {"auto", "bootstrap", "likelihood_ratio", "exact", "profile"}
-            "auto" is the bootstrap, except for the NPMLE of independent subjects,
-            which gets likelihood-ratio intervals and the exact band. "profile" is for
-            parametric fits, and is the one to use when events are few.
+        method : str, default "auto"
+            "bootstrap", "likelihood_ratio" or "exact"; "posterior", which gives
+            credible intervals to any nonparametric fit; or "profile", for a family with
+            few events. "auto" is the posterior for "bayes" and for nonparametric
+            densities and hazards. The NPMLE of independent subjects gets
+            likelihood-ratio intervals and the exact band, and all else the bootstrap.
         which : {"cdf", "sf", "pdf", "hazard"}
-            The density and the hazard need a smooth fit, and "bootstrap" or "profile".
+            The density and the hazard need a smooth fit.
 
         Returns
         -------
@@ -313,6 +315,7 @@ class CurrentStatusCDFResults(ModelResults):
         with watch("Intervals", self._progress):
             limits = self._estimate.quantile_limits(levels, alpha, method)
         columns = [self._estimate.quantiles(levels), *limits]
+        self._warn_of_limits(columns[0], self._estimate.kind(method=method))
         return interval_frame(columns, pd.Index(levels, name="p"))
 
     def conf_int(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
@@ -339,8 +342,10 @@ class CurrentStatusCDFResults(ModelResults):
                 limits = self._estimate.profile_limits(alpha)
         return pd.DataFrame(limits, index=self._estimate.names)
 
-    def restricted_mean(self, upper: Any = None, alpha: float = 0.05) -> pd.Series:
-        """Estimate the mean of min(event time, `upper`), with a bootstrap interval.
+    def restricted_mean(
+        self, upper: Any = None, alpha: float = 0.05, *, method: str = "auto"
+    ) -> pd.Series:
+        """Estimate the mean of min(event time, `upper`), with an interval.
 
         Unless the method is parametric, events before the support count as happening
         at its start, with a warning where that could matter.
@@ -351,6 +356,8 @@ class CurrentStatusCDFResults(ModelResults):
             The horizon. The default is the end of the support.
         alpha : float, default 0.05
             One minus the confidence level.
+        method : {"auto", "bootstrap", "posterior"}
+            "auto" is the posterior for "bayes", and otherwise the bootstrap.
 
         Returns
         -------
@@ -360,7 +367,7 @@ class CurrentStatusCDFResults(ModelResults):
         alpha = checks.significance(alpha)
         end = self._estimate.data.horizon(upper)
         with watch("Intervals", self._progress):
-            values = self._estimate.restricted_mean(end, alpha)
+            values = self._estimate.restricted_mean(end, alpha, method)
         return interval_series(values, f"mean up to {end:g}")
 
     def summary(self, alpha: float = 0.05, times: ArrayLike | None = None) -> Summary:
@@ -435,7 +442,7 @@ class CurrentStatusCDFResults(ModelResults):
             )
 
     def save(self, path: StrPath) -> None:
-        """Save the fit, with its bootstrap replicates, for `load`.
+        """Save the fit, with its replicates or draws, for `load`.
 
         The file holds the counts at each time, each row's time and index label, and
         any survey design. It holds no other column of the data, and no code.
@@ -468,9 +475,12 @@ class CurrentStatusCDFResults(ModelResults):
     ) -> Floats:
         with watch("Intervals", self._progress):
             limits = self._estimate.limits(times, alpha, simultaneous, method, which)
-        for caution in self._estimate.limit_cautions(times, simultaneous, method):
-            checks.warn(caution)
+        self._warn_of_limits(times, self._estimate.kind(simultaneous, method, which))
         return limits
+
+    def _warn_of_limits(self, times: Floats, kind: str) -> None:
+        for caution in self._estimate.limit_cautions(times, kind):
+            checks.warn(caution)
 
     def _content(self, alpha: float, *, full: bool = False) -> Content:
         return curve_content(self._estimate, alpha, candidates=15 if full else 5)

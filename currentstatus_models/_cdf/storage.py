@@ -10,10 +10,13 @@ from .._estimators.parametric import LawCurve
 from .._estimators.quotient import QuotientCurve
 from .._estimators.smle import KernelCurve
 from .._inference.bootstrap import Replicates
+from .._inference.draws import Draws
+from .._inference.posterior import Posterior
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._numerics import curves
 from .._numerics.bridges import GapBridgedCurve
+from .._numerics.integrated import IntegratedCurve, MixtureCurve
 from .._numerics.spline_fits import SplineModel
 from .._storage import archive
 from .._storage.bindings import SHARED, Binding, bind, check_data, require
@@ -22,7 +25,7 @@ from ..bases import Dyadic, Histogram, Piecewise, Trigonometric, Wavelet
 from ..bases._legendre import BridgedCurve, PolynomialCurve
 from ..bases._trigonometric import TrigonometricCurve
 from ..bases._wavelet import WaveletCurve
-from .estimate import Estimate
+from .estimate import FROM_DRAWS, Estimate
 from .law import make_estimate
 
 
@@ -35,7 +38,7 @@ def _pack(estimate: Estimate) -> dict[str, Any]:
         "data": estimate.data,
         "fit": estimate.fit,
         # Stored, not redrawn: random streams change between releases of NumPy.
-        "replicates": estimate.spread("bootstrap").draws,
+        "draws": estimate.draws_to_save(),
     }
 
 
@@ -46,7 +49,7 @@ def _unpack(
     seed: int,
     data: Observations,
     fit: Fit,
-    replicates: Replicates,
+    draws: dict[str, Draws],
 ) -> Estimate:
     check_data(data)
     ends = data.sample.times[[0, -1]]
@@ -54,11 +57,12 @@ def _unpack(
         len(fit.names) == len(fit.parameters),
         len({len(column) for column in fit.table.values()}) == 1,
         np.isfinite(fit.curve(ends)).all(),
-        np.isfinite(replicates.values(ends)).all(),
+        draws.keys() <= set(FROM_DRAWS),
+        all(np.isfinite(own.values(ends)).all() for own in draws.values()),
     )
     estimator = build_estimator(method, options)
     resampling = Resampling.checked(reps, seed, 1, None)
-    return make_estimate(data, method, estimator, fit, resampling, replicates)
+    return make_estimate(data, method, estimator, fit, resampling, draws)
 
 
 BINDINGS = (
@@ -66,6 +70,9 @@ BINDINGS = (
     Binding("curve_results", Estimate, _pack, _unpack, inherited=True),
     bind("fit", Fit),
     bind("replicates", Replicates),
+    bind("posterior", Posterior),
+    bind("integrated_curve", IntegratedCurve),
+    bind("mixture_curve", MixtureCurve),
     bind("spline_model", SplineModel),
     bind("step_curve", curves.StepCurve),
     bind("linear_curve", curves.LinearCurve),

@@ -111,6 +111,7 @@ def compare_groups(
     monotone: bool | None = None,
     cells: int | None = None,
     bandwidth: float | None = None,
+    origin: Any = None,
 ) -> GroupComparison:
     """Fit each group, and test whether all have the same distribution.
 
@@ -134,7 +135,7 @@ def compare_groups(
         As for `CurrentStatusCDF.fit`; they apply to the test and to the bands.
     survey_weights, clusters, strata
         Refused, as the test assumes independent subjects.
-    basis, max_degree, max_dim, kappa, scale, select, monotone, cells, bandwidth
+    basis, max_degree, max_dim, kappa, scale, select, monotone, cells, bandwidth, origin
         The options of the method, as for `CurrentStatusCDF.fit`.
 
     Returns
@@ -157,18 +158,6 @@ def compare_groups(
         sensitivity=sensitivity,
         specificity=specificity,
     )
-    options = given(
-        basis=basis,
-        max_degree=max_degree,
-        max_dim=max_dim,
-        kappa=kappa,
-        scale=scale,
-        select=select,
-        monotone=monotone,
-        cells=cells,
-        bandwidth=bandwidth,
-    )
-    estimator = build_estimator(method, options)
     resampling = Resampling.checked(reps, rng, n_jobs, progress)
     namespace = caller_namespace(eval_env, decorators=1)
     with watch("Fitting", resampling.progress):
@@ -176,6 +165,19 @@ def compare_groups(
         column = selection.argument(groups, "groups")
         rows, term = read_formula(selection, formula, namespace, table, [column])
         rows = within_support(rows, table)
+        options = given(
+            basis=basis,
+            max_degree=max_degree,
+            max_dim=max_dim,
+            kappa=kappa,
+            scale=scale,
+            select=select,
+            monotone=monotone,
+            cells=cells,
+            bandwidth=bandwidth,
+            origin=rows.reading.moment(origin, "origin"),
+        )
+        estimator = build_estimator(method, options)
         grouped, left_out = _with_curves(_split(rows, column))
         for doubt in left_out:
             checks.warn(doubt)

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 from .._tools import checks
 from ..exceptions import OptionError
 from .base import Estimator
+from .bayes import Bayes
 from .least_squares import LeastSquares
 from .parametric import Exponential, Logistic, LogLogistic, LogNormal, Normal, Weibull
 from .quotient import Quotient
@@ -26,6 +27,7 @@ ESTIMATORS: dict[str, Any] = {
     "birge": Birge,
     "smle": Smle,
     "spline": Spline,
+    "bayes": Bayes,
     "exponential": Exponential,
     "weibull": Weibull,
     "lognormal": LogNormal,

@@ -48,6 +48,13 @@ class Estimator(ABC):
     citations: ClassVar[tuple[str, ...]] = ()
     # What method="auto" means for pointwise intervals and for simultaneous bands.
     default_bands: ClassVar[tuple[str, str]] = ("bootstrap", "bootstrap")
+    # The same for the density and the hazard.
+    default_rates: ClassVar[str] = "bootstrap"
+
+    @property
+    def zero_until(self) -> float | None:
+        """The time up to which the options state that F is 0."""
+        return None
 
     @abstractmethod
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:

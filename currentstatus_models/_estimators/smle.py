@@ -108,6 +108,7 @@ class Smle(Estimator):
 
     title = "Smoothed maximum likelihood (SMLE)"
     citations = ("smle",)
+    default_rates = "posterior"
 
     def __post_init__(self) -> None:
         if self.bandwidth is not None:

@@ -53,6 +53,7 @@ class Spline(Estimator):
 
     title = "Average of monotone splines"
     citations = ("brunel",)
+    default_rates = "posterior"
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
         candidates = spline_candidates(sample)

@@ -74,7 +74,8 @@ class Uncertainty(ABC):
 class Band:
     """Monotone limits in [0, 1] that contain the estimate and stay `margin` apart.
 
-    `guarded` limits are kept from claiming more than any data could show.
+    `guarded` limits are kept from claiming more than any data could show. Up to
+    `zero_until`, F is known to be 0.
     """
 
     limits: tuple[Function, Function]
@@ -83,6 +84,7 @@ class Band:
     alpha: float
     margin: float
     guarded: bool
+    zero_until: float | None = None
 
     @cached_property
     def _envelopes(self) -> tuple[Floats, Floats, Floats] | None:
@@ -142,4 +144,6 @@ class Band:
         limit = np.maximum(self.limits[1](times), nearest)
         if self.guarded:
             limit = np.maximum(limit, self._lowest_upper(times, estimate))
+        if self.zero_until is not None:
+            limit = np.where(times > self.zero_until, limit, 0)
         return np.asarray(limit)

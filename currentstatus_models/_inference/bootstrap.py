@@ -16,8 +16,8 @@ from .._numerics.curves import LinkedSpline
 from .._numerics.spline_fits import SplineModel, refit, spline_bins
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
-from .._tools.aliases import Floats, Integers
-from .draws import Draws
+from .._tools.aliases import Floats
+from .draws import Draws, deal
 from .workers import Resampling, chunk_sizes
 
 _TEMPERATURE = 4.0
@@ -35,9 +35,7 @@ class Replicates(Draws):
     groups: tuple[LinkedSpline, ...]
 
     def values(self, times: Floats, which: str = "cdf") -> Floats:
-        if which == "cdf":
-            return np.vstack([group(times) for group in self.groups])
-        return np.vstack([getattr(group, which)(times) for group in self.groups])
+        return np.vstack([group.read(which, times) for group in self.groups])
 
     def breaks(self) -> Floats:
         spaces = [group.space for group in self.groups]
@@ -133,13 +131,6 @@ class _Redrawing:
         events = events * self.usable
         trials = trials * self.usable
         return refit(model, bins, events, trials, shrink=self.shrink)
-
-
-def deal(weights: Floats, total: int, rng: np.random.Generator) -> Integers:
-    """Give each model its share of the draws, with less noise than a lottery."""
-    points = (np.arange(total) + rng.random()) / total
-    owners = np.searchsorted(np.cumsum(weights)[:-1], points)
-    return np.bincount(owners, minlength=len(weights))
 
 
 def draw_replicates(

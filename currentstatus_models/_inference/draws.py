@@ -10,8 +10,9 @@ from scipy.special import ndtr, ndtri
 
 from .._numerics.curves import rising_above, rising_below
 from .._sample.sample import Sample
-from .._tools.aliases import Floats, Function
+from .._tools.aliases import Floats, Function, Integers
 from .._tools.memo import Memo
+from ..exceptions import CurrentStatusWarning
 from .bands import Uncertainty, arcsine, from_arcsine, least_width
 from .wald import critical_value
 
@@ -39,6 +40,10 @@ class Draws(ABC):
     def for_rates(self) -> "Draws":
         """The draws from which the density and the hazard are read."""
         return self
+
+    def cautions(self) -> list[CurrentStatusWarning]:
+        """Why they may not be what they should be."""
+        return []
 
     def blocks(
         self, times: Floats, which: str = "cdf"
@@ -79,6 +84,13 @@ class Reach:
             before[inside] = start
             after[inside] = end
         return before, after
+
+
+def deal(weights: Floats, total: int, rng: np.random.Generator) -> Integers:
+    """Give each model its share of the draws, with less noise than a lottery."""
+    points = (np.arange(total) + rng.random()) / total
+    owners = np.searchsorted(np.cumsum(weights)[:-1], points)
+    return np.bincount(owners, minlength=len(weights))
 
 
 def percentiles(
@@ -224,6 +236,9 @@ class Spread(Uncertainty):
         upper[before != after] = np.inf
         margin = least_width(self.sample, alpha) / support.length
         return np.fmin(lower, estimate), np.fmax(upper, estimate + margin)
+
+    def cautions(self, times: Floats) -> list[CurrentStatusWarning]:
+        return self.draws.cautions()
 
     def weighted_sums(self, times: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Each draw's least and greatest sum of `weights` times F; none is negative."""

@@ -97,6 +97,14 @@ class Observations:
         """The degrees of freedom of a survey design."""
         return None if self.survey is None else self.survey.degrees_of_freedom
 
+    def reaching_back_to(self, time: float | None) -> Observations:
+        """The same data, on a support that starts no later than `time`."""
+        support = self.sample.support
+        if time is None or time >= support.lower:
+            return self
+        sample = replace(self.sample, support=replace(support, lower=time))
+        return replace(self, sample=sample)
+
     def warn(self) -> None:
         for caution in self.cautions:
             checks.warn(caution)

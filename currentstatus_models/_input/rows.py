@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -100,6 +101,12 @@ class Reading:
     outside_subjects: int = 0
     weighted: bool = False
     formula: str | None = None
+
+    def moment(self, given: Any, name: str) -> Any:
+        """An option that is a time, with a duration turned into days."""
+        if isinstance(given, datetime.timedelta | np.timedelta64):
+            return float(query_times(np.array([given]), self.in_days, name)[0])
+        return given
 
 
 @dataclass(frozen=True, eq=False)

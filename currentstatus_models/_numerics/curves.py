@@ -37,6 +37,12 @@ class SmoothCurve(Curve):
     def evaluate(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """The CDF, the survival function and the density."""
 
+    def read(self, which: str, times: Floats) -> Floats:
+        """The "cdf", "pdf" or "hazard"."""
+        if which == "cdf":
+            return self(times)
+        return self.pdf(times) if which == "pdf" else self.hazard(times)
+
     def pdf(self, times: Floats) -> Floats:
         return self.evaluate(times)[2]
 
@@ -47,7 +53,7 @@ class SmoothCurve(Curve):
 
 def _ratio(density: Floats, survival: Floats) -> Floats:
     undefined = np.full(density.shape, np.nan)
-    return np.divide(density, survival, out=undefined, where=survival > 0)
+    return np.asarray(np.divide(density, survival, out=undefined, where=survival > 0))
 
 
 @dataclass(frozen=True, eq=False)

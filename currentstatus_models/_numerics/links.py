@@ -23,6 +23,12 @@ class Link:
 
     evaluate: Callable[[Floats], tuple[Floats, Floats, Floats]]
     predictor: Function
+    only_cdf: Function | None = None
+
+    def cdf(self, predictor: Floats) -> Floats:
+        if self.only_cdf is None:
+            return self.evaluate(predictor)[0]
+        return self.only_cdf(predictor)
 
 
 def _exp(values: Floats) -> Floats:
@@ -46,6 +52,17 @@ def _extreme_value(predictor: Floats) -> tuple[Floats, Floats, Floats]:
     hazard = np.exp(np.clip(predictor, -200, 5.3))
     survival = np.exp(-hazard)
     return -np.expm1(-hazard), survival, hazard * survival
+
+
+def _exponential(hazard: Floats) -> tuple[Floats, Floats, Floats]:
+    hazard = np.minimum(hazard, 600)
+    survival = np.exp(-hazard)
+    return -np.expm1(-hazard), survival, survival
+
+
+def _uniform(cdf: Floats) -> tuple[Floats, Floats, Floats]:
+    cdf = np.minimum(cdf, 1 - 1e-15)
+    return cdf, 1 - cdf, np.ones_like(cdf)
 
 
 def _rounded_uniform(predictor: Floats) -> tuple[Floats, Floats, Floats]:
@@ -98,8 +115,11 @@ def _in_corners(
 
 LINKS = {
     "logit": Link(_logistic, logit),
-    "probit": Link(_normal, ndtri),
+    "probit": Link(_normal, ndtri, ndtr),
     "cloglog": Link(_extreme_value, lambda cdf: np.log(-np.log1p(-cdf))),
+    # These two are for predictors that cannot be negative.
+    "exponential": Link(_exponential, lambda cdf: -np.log1p(-cdf)),
+    "uniform": Link(_uniform, np.asarray),
     "identity": _in_corners(_rounded_uniform, _rounded_uniform_quantile, 0.2),
     "hazard": _in_corners(_rounded_exponential, _rounded_exponential_quantile, 0.5),
 }

@@ -59,8 +59,11 @@ class SurveyDesign:
 
     def covariance(self, scores: Floats) -> Floats:
         """Covariance of the weighted total of per-subject `scores` (units, k)."""
-        matrix, copies, strata = self._primary
-        totals = matrix @ scores
+        return self.covariance_of(self._primary[0] @ scores)
+
+    def covariance_of(self, totals: Floats) -> Floats:
+        """The same from each cluster's weighted totals, as (clusters, k)."""
+        _, copies, strata = self._primary
         sizes = np.bincount(strata, copies) + self.emptied
         starts = np.searchsorted(strata, np.arange(len(sizes)))
         means = np.add.reduceat(totals * copies[:, None], starts) / sizes[:, None]

@@ -27,7 +27,9 @@ VERSION = 2
 _VECTOR = array("iuf", 1)
 _MATRIX = array("f", 2)
 _PLACES = array("iu", 1)
-_LINK = word("logit", "probit", "cloglog", "identity", "hazard")
+_LINK = word(
+    "logit", "probit", "cloglog", "identity", "hazard", "exponential", "uniform"
+)
 _TABLE = mapping(sequence(scalar))
 _WARNINGS = sequence(record("warning"))
 _SUPPORT = record("support")
@@ -39,6 +41,7 @@ _CURVE = record(
     "gap_bridged_curve",
     "linked_spline",
     "average_curve",
+    "mixture_curve",
     "law_curve",
     "quotient_curve",
     "kernel_curve",
@@ -66,7 +69,7 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "seed": whole,
         "data": record("observations"),
         "fit": record("fit"),
-        "replicates": record("replicates"),
+        "draws": mapping(record("replicates", "posterior")),
     },
     "regression_results": {
         "model": text,
@@ -148,6 +151,17 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "warnings": _WARNINGS,
     },
     "replicates": {"groups": sequence(record("linked_spline"))},
+    "posterior": {"groups": sequence(record("integrated_curve")), "slow": number},
+    "integrated_curve": {
+        "link": _LINK,
+        "axis": record("axis"),
+        "levels": _VECTOR,
+        "rates": _MATRIX,
+    },
+    "mixture_curve": {
+        "groups": sequence(record("integrated_curve")),
+        "weights": _VECTOR,
+    },
     "axis": {"lower": number, "upper": number, "origin": optional(number)},
     "spline_space": {
         "axis": record("axis"),

@@ -13,13 +13,13 @@ def from_version_1(old: Record) -> Record:
     if old.name == "survey":
         emptied = np.zeros(fields["strata"][-1] + 1)
         return Record("survey", {**fields, "emptied": emptied})
-    if old.name == "curve_results" and fields["data"].fields["survey"] is not None:
-        fit = fields["fit"].fields
-        account = fit["account"].replace(
-            "maximum likelihood", "maximum pseudo-likelihood"
-        )
-        if fields["method"] != "smle":
-            fit["account"] = account
+    if old.name == "curve_results":
+        fields["draws"] = {"bootstrap": fields.pop("replicates")}
+        if fields["data"].fields["survey"] is not None and fields["method"] != "smle":
+            fit = fields["fit"].fields
+            fit["account"] = fit["account"].replace(
+                " likelihood", " pseudo-likelihood", 1
+            )
     if old.name == "index":
         levels = [pack_values(pd.Index(level)) for level in fields["levels"]]
         return Record("labels", {"names": fields["names"], "levels": levels})

@@ -13,6 +13,7 @@ from currentstatus_models import (
     CurrentStatusRegression,
     DataError,
     OutsideSupportWarning,
+    datasets,
     load,
 )
 

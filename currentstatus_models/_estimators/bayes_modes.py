@@ -1,0 +1,163 @@
+"""The candidates of the Bayesian average, each at its posterior mode."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._numerics.scoring import gram
+from .._numerics.splines import Axis
+from .._sample.sample import Sample
+from .._sample.support import Support
+from .._tools.aliases import Floats, Integers
+from .bayes_priors import DensityPrior, HazardPrior, Prior, ProbitPrior
+
+ROUGHNESS = np.array([0.6, 1.5, 4.0, 10.0])
+_ITERATIONS = 60
+# In prior standard deviations.
+_LONGEST_STEP = 1.5
+# Larger samples are approached in stages, each with this many times the last's counts.
+_EASY_SIZE = 3e4
+_GROWTH = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """One prior's posterior mode at each roughness.
+
+    `precision` is the Gauss-Newton Hessian of minus the log posterior.
+    """
+
+    prior: Prior
+    roughness: Floats
+    theta: Floats
+    log_likelihood: Floats
+    precision: Floats
+
+    @property
+    def log_evidence(self) -> Floats:
+        """By Laplace's approximation."""
+        volume = np.linalg.slogdet(self.precision)[1]
+        return np.asarray(
+            self.log_likelihood - ((self.theta**2).sum(axis=1) + volume) / 2
+        )
+
+    @property
+    def dimensions(self) -> Floats:
+        """How many parameters the data determine, in effect."""
+        undetermined = (1 / np.maximum(np.linalg.eigvalsh(self.precision), 1)).sum(
+            axis=1
+        )
+        return np.asarray(self.prior.dimension - undetermined)
+
+
+def _climb(
+    prior: Prior,
+    roughness: Floats,
+    start: Floats,
+    centre: Floats,
+    counts: tuple[Floats, Floats],
+    tolerance: float,
+) -> Modes:
+    """Fisher scoring, with steps that shrink where they fail."""
+    rows, size = start.shape
+    events, trials = (
+        np.broadcast_to(part, (rows, len(prior.bins.times))) for part in counts
+    )
+    best = start.copy()
+    proposal = start.copy()
+    objective = np.full(rows, -np.inf)
+    log_likelihood = np.full(rows, -np.inf)
+    precision = np.tile(np.eye(size), (rows, 1, 1))
+    reach = np.full(rows, _LONGEST_STEP)
+    active = np.arange(rows)
+    for _ in range(_ITERATIONS):
+        theta = proposal[active]
+        height, score, weight, jacobian = prior.linearise(
+            theta, roughness[active], events[active], trials[active]
+        )
+        offset = theta - centre[active]
+        value = height - (offset**2).sum(axis=1) / 2
+        gradient = (jacobian @ score[:, :, None])[:, :, 0] - offset
+        hessian = gram(jacobian, weight)
+        # The second term is for counts so large that rounding would outweigh the prior.
+        ridge = 1 + 1e-14 * np.trace(hessian, axis1=1, axis2=2)
+        hessian += ridge[:, None, None] * np.eye(size)
+        step = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
+        better = value >= objective[active]
+        finished = better & ((step * gradient).sum(axis=1) < tolerance)
+
+        moved = active[better]
+        best[moved] = theta[better]
+        objective[moved] = value[better]
+        log_likelihood[moved] = height[better]
+        precision[moved] = hessian[better]
+        step[~better] = (theta - best[active])[~better]
+        longest = np.abs(step).max(axis=1)
+        longer = np.minimum(2 * reach[active], _LONGEST_STEP)
+        reach[active] = np.where(better, longer, longest / 3)
+        step *= np.minimum(1, reach[active] / np.maximum(longest, 1e-300))[:, None]
+        proposal[active] = best[active] + step
+        active = active[~finished]
+        if not len(active):
+            break
+    return Modes(prior, roughness, best, log_likelihood, precision)
+
+
+def find_modes(
+    prior: Prior,
+    roughness: Floats,
+    centre: Floats | None = None,
+    counts: tuple[Floats, Floats] | None = None,
+) -> Modes:
+    """`centre` and `counts` can give each row its own prior mean and data."""
+    if centre is None:
+        centre = np.zeros((len(roughness), prior.dimension))
+    events, trials = counts or (prior.bins.events, prior.bins.trials)
+    theta = centre
+    # Huge counts make a narrow, curved ridge, along which scoring would only creep.
+    stages = max(
+        0, int(np.ceil(np.log(prior.bins.size / _EASY_SIZE) / np.log(_GROWTH)))
+    )
+    for share in _GROWTH ** -np.arange(stages, 0, -1.0):
+        fewer = share * events, share * trials
+        theta = _climb(prior, roughness, theta, centre, fewer, 0.5).theta
+    return _climb(prior, roughness, theta, centre, (events, trials), 0.01)
+
+
+def after_origin(sample: Sample, origin: float | None) -> Sample:
+    """The subjects who say something of F, on the interval over which it rises."""
+    if origin is None:
+        return sample
+    later = sample.with_counts(sample.events, sample.trials * (sample.times > origin))
+    return replace(later, support=Support(origin, sample.support.upper))
+
+
+def bin_starts(sample: Sample) -> Integers:
+    return sample.bin_starts(int(np.clip(4 * sample.size ** (1 / 3), 40, 200)))
+
+
+def _priors(sample: Sample, origin: float | None) -> list[Prior]:
+    later = after_origin(sample, origin)
+    bins = later.pool(bin_starts(later))
+    terms = int(np.clip(14 * (later.size / 3000) ** (1 / 8), 14, 28))
+    linear = Axis.linear(later)
+    if origin is None:
+        logarithmic = Axis.logarithmic(sample)
+        # A probit cannot start from 0.
+        links: list[type[Prior]] = [HazardPrior, ProbitPrior]
+    else:
+        early = float(later.times[later.rank(np.array(0.1))])
+        logarithmic = replace(linear, origin=origin - (early - origin) / 3)
+        links = [HazardPrior]
+    pairs = [(kind, axis) for kind in links for axis in (linear, logarithmic)]
+    pairs.append((DensityPrior, linear))
+    return [kind.of(bins, axis, terms, origin is not None) for kind, axis in pairs]
+
+
+def candidates(sample: Sample, origin: float | None) -> list[Modes]:
+    """Fit them all, once for each sample."""
+
+    def fit() -> list[Modes]:
+        return [find_modes(prior, ROUGHNESS) for prior in _priors(sample, origin)]
+
+    return sample.memo.get("modes", fit, origin)

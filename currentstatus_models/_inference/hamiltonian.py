@@ -1,0 +1,96 @@
+"""Hamiltonian Monte Carlo on many short chains at once.
+
+The targets are whitened: each is about standard normal, with its mode at 0.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._tools.aliases import Floats, Integers
+
+# For a row of coordinates of each chain, the log density and its gradient.
+Target = Callable[[Floats], tuple[Floats, Floats]]
+
+_WARM_UP = 6
+_THINNING = 2
+_FIRST_STEP = 0.4
+_ACCEPTANCE = 0.8
+# A quarter turn of a standard normal's orbit forgets where it began.
+_DURATION = 1.4
+_MOST_LEAPS = 8
+
+
+def _starts(target: Target, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
+    """Normal draws, pulled in where the target falls off far faster than they do."""
+    position = rng.standard_normal(shape)
+    top = target(np.zeros(shape))[0]
+    for _ in range(8):
+        excess = top - target(position)[0] - (position**2).sum(axis=1) / 2
+        unlikely = ~(excess < 8)
+        if not unlikely.any():
+            break
+        position[unlikely] *= 0.7
+    return position
+
+
+@dataclass
+class _Chains:
+    target: Target
+    position: Floats
+    height: Floats
+    gradient: Floats
+
+    def move(self, steps: Floats, rng: np.random.Generator) -> Floats:
+        """Make one transition, and return each chain's chance of accepting it."""
+        leaps = min(int(np.ceil(_DURATION / np.median(steps))), _MOST_LEAPS)
+        steps = np.minimum(steps, 1.3 * _DURATION / leaps)
+        # Some steps are short, so that a chain on a steep wall can leave it.
+        step = (steps * rng.uniform(0.5, 1.2, len(steps)))[:, None]
+        momentum = rng.standard_normal(self.position.shape)
+        before = self.height - (momentum**2).sum(axis=1) / 2
+        position, gradient = self.position, self.gradient
+        for _ in range(leaps):
+            momentum = momentum + step / 2 * gradient
+            position = position + step * momentum
+            height, gradient = self.target(position)
+            # Any force that depends on the position alone keeps the move reversible.
+            gradient = np.clip(gradient, -30, 30)
+            momentum = momentum + step / 2 * gradient
+        after = height - (momentum**2).sum(axis=1) / 2
+        chance = np.exp(np.minimum(np.nan_to_num(after - before, nan=-np.inf), 0))
+        accepted = rng.random(len(steps)) < chance
+        self.position = np.where(accepted[:, None], position, self.position)
+        self.height = np.where(accepted, height, self.height)
+        self.gradient = np.where(accepted[:, None], gradient, self.gradient)
+        return np.asarray(chance)
+
+
+def sample(
+    target: Target,
+    kinds: Integers,
+    dimension: int,
+    draws: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """Draws as (draws, chains, dimension), and how far each chain moved for each.
+
+    Chains of one of the `kinds` have the same target, and tune their step together.
+    The distances are mean squares, which are 2 between independent draws.
+    """
+    position = _starts(target, (len(kinds), dimension), rng)
+    height, gradient = target(position)
+    chains = _Chains(target, position, height, np.clip(gradient, -30, 30))
+    steps = np.full(len(kinds), _FIRST_STEP)
+    sizes = np.bincount(kinds)[kinds]
+    for _ in range(_WARM_UP):
+        accepted = np.bincount(kinds, chains.move(steps, rng))[kinds] / sizes
+        steps *= np.exp(np.minimum(1.2 * (accepted - _ACCEPTANCE), 0.15))
+    path = [chains.position]
+    for _ in range(draws):
+        for _ in range(_THINNING):
+            chains.move(steps, rng)
+        path.append(chains.position)
+    distances = (np.diff(path, axis=0) ** 2).mean(axis=(0, 2))
+    return np.array(path[1:]), distances

@@ -1,0 +1,193 @@
+"""Draws of F from the posterior of the Bayesian average."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from .._estimators.bayes_modes import (
+    Modes,
+    after_origin,
+    bin_starts,
+    candidates,
+    find_modes,
+)
+from .._numerics.integrated import IntegratedCurve
+from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats, Integers
+from ..exceptions import ConvergenceWarning, CurrentStatusWarning
+from . import hamiltonian
+from .draws import Draws, deal
+from .workers import Resampling
+
+# Rougher than the estimate's, so that intervals allow for bends that data cannot show.
+_LOG_PRIOR = np.array([-1.5, -0.5, 0.0, 0.0])
+_DRAWS_OF_A_CHAIN = 4
+_CHUNK = 2000
+# How much further than a normal law the log posterior may fall, at a typical draw from
+# that law, before it counts as a ridge too narrow for chains.
+_RIDGE = 300.0
+# A chain is slow if its mean squared move is below this; independent draws give 2.
+_SLOW = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior(Draws):
+    """Curves in groups that share a prior; a share of them came from `slow` chains."""
+
+    groups: tuple[IntegratedCurve, ...]
+    slow: float
+
+    @property
+    def count(self) -> int:
+        return sum(len(group.levels) for group in self.groups)
+
+    def values(self, times: Floats, which: str = "cdf") -> Floats:
+        return np.vstack([group.read(which, times) for group in self.groups])
+
+    def cautions(self) -> list[CurrentStatusWarning]:
+        if self.slow < 0.2:
+            return []
+        caution = ConvergenceWarning(
+            f"The posterior sampler mixed badly: {self.slow:.0%} of its chains hardly"
+            " moved, so the credible intervals may be too narrow. Compare them with"
+            " method='bootstrap'."
+        )
+        return [caution]
+
+
+def whitening(modes: Modes) -> Floats:
+    """For each mode, a matrix R for which R R' is the inverse of its precision."""
+    values, vectors = np.linalg.eigh(modes.precision)
+    return np.asarray(vectors / np.sqrt(np.maximum(values, 1))[:, None, :])
+
+
+def run_chains(
+    modes: Modes, kinds: Integers, draws: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Parameters as (draws, chains, dimension), for chains on these of the `modes`."""
+    centre = modes.theta[kinds]
+    roots = whitening(modes)[kinds]
+    roughness = modes.roughness[kinds]
+
+    def parameters(position: Floats) -> Floats:
+        return np.asarray(centre + (roots @ position[..., None])[..., 0])
+
+    def target(position: Floats) -> tuple[Floats, Floats]:
+        height, gradient = modes.prior.log_density(parameters(position), roughness)
+        return height, (gradient[:, None, :] @ roots)[:, 0]
+
+    positions, distances = hamiltonian.sample(
+        target, kinds, centre.shape[1], draws, rng
+    )
+    return parameters(positions), distances
+
+
+def _is_ridge(modes: Modes, rng: np.random.Generator) -> Any:
+    """Huge counts at few times fix some curved combinations, and no others."""
+    noise = rng.standard_normal((len(modes.theta), 15, modes.prior.dimension))
+    probes = modes.theta[:, None, :] + noise @ whitening(modes).swapaxes(1, 2)
+    roughness = np.repeat(modes.roughness, noise.shape[1])
+    heights = modes.prior.log_density(probes.reshape(len(roughness), -1), roughness)[0]
+    top = modes.prior.log_density(modes.theta, modes.roughness)[0]
+    falls = top[:, None] - heights.reshape(len(top), -1) - (noise**2).sum(axis=2) / 2
+    return np.median(falls, axis=1) > _RIDGE
+
+
+def _perturbed_modes(modes: Modes, kinds: Integers, rng: np.random.Generator) -> Floats:
+    """Modes under a random prior mean and random counts, which follow any ridge."""
+    prior, bins = modes.prior, modes.prior.bins
+    parts = []
+    for part in np.array_split(kinds, len(kinds) // 250 + 1):
+        shape = len(part), len(bins.times)
+        events = rng.gamma(bins.events, size=shape)
+        trials = events + rng.gamma(
+            np.maximum(bins.trials - bins.events, 0), size=shape
+        )
+        centre = rng.standard_normal((len(part), prior.dimension))
+        parts.append(
+            find_modes(prior, modes.roughness[part], centre, (events, trials)).theta
+        )
+    return np.vstack(parts)
+
+
+def _draw(
+    modes: Modes, kinds: Integers, on_ridge: bool, rng: np.random.Generator
+) -> tuple[Floats, int]:
+    """Parameters for each of the sorted `kinds`, and how many came from slow chains."""
+    if on_ridge:
+        return _perturbed_modes(modes, kinds, rng), 0
+    place = np.arange(len(kinds)) - np.searchsorted(kinds, kinds)
+    turn = place % _DRAWS_OF_A_CHAIN
+    chain = np.cumsum(turn == 0) - 1
+    theta, distances = run_chains(modes, kinds[turn == 0], turn.max() + 1, rng)
+    return theta[turn, chain], int((distances[chain] < _SLOW).sum())
+
+
+def _widen(
+    modes: Modes, kinds: Integers, theta: Floats, survey: SurveyDesign, tallies: Any
+) -> Floats:
+    """Stretch draws in the directions where the design makes the score vary more.
+
+    The effective size allows for the design only on average. Clusters that each have
+    their own F mostly move its level, so that needs more.
+    """
+    prior, bins = modes.prior, modes.prior.bins
+    ones = np.ones(len(bins.times))
+    _, of_event, _, jacobian = prior.linearise(modes.theta, modes.roughness, ones, ones)
+    of_other = prior.linearise(modes.theta, modes.roughness, 0 * ones, ones)[1]
+    events, trials = tallies
+    widened = theta.copy()
+    for kind, root in enumerate(whitening(modes)):
+        if not (own := kinds == kind).any():
+            continue
+        directions = jacobian[kind].T @ root
+        totals = events @ (directions * (of_event - of_other)[kind, :, None])
+        totals += trials @ (directions * of_other[kind, :, None])
+        values, vectors = np.linalg.eigh(survey.covariance_of(totals) + root.T @ root)
+        stretch = vectors * np.sqrt(np.maximum(values, 1)) @ vectors.T
+        centre = theta[own].mean(axis=0) if own.sum() >= 20 else modes.theta[kind]
+        white = np.linalg.solve(root, (theta[own] - centre).T)
+        widened[own] = centre + (root @ stretch @ white).T
+    return widened
+
+
+def _tallies(sample: Sample, survey: SurveyDesign, origin: float | None) -> list[Any]:
+    """Each cluster's events and trials in the bins of the candidates."""
+    later = after_origin(sample, origin)
+    starts = bin_starts(later) + len(sample.times) - len(later.times)
+    # Bin 0 holds the times up to the origin.
+    bins = np.searchsorted(starts, np.arange(len(sample.times)), side="right")
+    return [tally[:, 1:] for tally in survey.tally(bins, len(starts) + 1)]
+
+
+def draw_posterior(
+    sample: Sample,
+    survey: SurveyDesign | None,
+    origin: float | None,
+    resampling: Resampling,
+) -> Posterior:
+    fitted = candidates(sample, origin)
+    weights = softmax([modes.log_evidence + _LOG_PRIOR for modes in fitted])
+    counts = deal(weights.ravel(), resampling.reps, resampling.generator(4))
+    tasks: list[tuple[Modes, Integers, bool, np.random.Generator]] = []
+    for row, (modes, own) in enumerate(
+        zip(fitted, counts.reshape(weights.shape), strict=True)
+    ):
+        kinds = np.repeat(np.arange(len(own)), own)
+        ridges = _is_ridge(modes, resampling.generator(5, row))[kinds]
+        for on_ridge in (False, True):
+            chosen = kinds[ridges == on_ridge]
+            for start in range(0, len(chosen), _CHUNK):
+                rng = resampling.generator(6, len(tasks))
+                tasks.append((modes, chosen[start : start + _CHUNK], on_ridge, rng))
+    drawn = resampling.run(_draw, tasks, "Posterior", len(tasks))
+    tallies = None if survey is None else _tallies(sample, survey, origin)
+    groups = []
+    for (modes, kinds, _, _), (theta, _) in zip(tasks, drawn, strict=True):
+        if survey is not None:
+            theta = _widen(modes, kinds, theta, survey, tallies)
+        groups.append(modes.prior.curve(theta, modes.roughness[kinds]))
+    return Posterior(tuple(groups), sum(slow for _, slow in drawn) / resampling.reps)
