@@ -63,7 +63,7 @@ def test_imports_point_downwards():
         floor = file.relative_to(ROOT).parts[0].removesuffix(".py")
         used = {path[0] for path in imports(file)}
         assert not used & set(FLOORS[FLOORS.index(floor) + 1 :]), file
-        assert floor == "_input" or "patsy" not in used or file.stem.endswith("terms")
+        assert floor == "_input" or "patsy" not in used, file
         if floor in ("_sample", "_numerics", "bases", "_estimators"):
             assert not used & {"pandas", "matplotlib", "_input"}, file
         if floor in MODELS and floor != "_comparisons":

@@ -108,22 +108,25 @@ def merge_rows(
     time_places = np.searchsorted(sample.times, rows.times, side="right") - 1
     table, row_places = distinct_rows(np.column_stack([time_places, design]))
     position = table[:, 0].astype(int)
-    matrix = table[:, 1:]
     survey = None
     events = sum_by(row_places, rows.events)
     trials = sum_by(row_places, rows.trials)
     if rows.design:
         survey = survey_design(rows, row_places, sample.times[position])[0]
         events, trials = survey.totals(len(table))
-    centre = trials @ matrix / trials.sum()
-    spread = np.sqrt(trials @ (matrix - centre) ** 2 / trials.sum())
+    # In place, as a factor of many levels makes the design large.
+    standard = np.ascontiguousarray(table[:, 1:].T)
+    centre = trials @ table[:, 1:] / trials.sum()
+    del table
+    standard -= centre[:, None]
+    spread = np.sqrt(np.einsum("ij,ij,j->i", standard, standard, trials) / trials.sum())
     constant = np.flatnonzero(spread <= 1e-13 * np.abs(centre))
     if len(constant):
         raise DataError(
             f"The covariate {names[constant[0]]!r} is constant, and so collinear with"
             " the baseline, which holds the intercept. Remove it."
         )
-    standard = np.ascontiguousarray(((matrix - centre) / spread).T)
+    standard /= spread[:, None]
     times = sample.support.to_unit(sample.times[position])
     require_independent(standard, names, np.ones((1, len(times))), "the intercept")
     require_independent(standard, names, np.vander(times, 2).T, "the examination time")

@@ -48,12 +48,6 @@ def _unpack(
     return make_estimate(data, model, baseline, fit, None)
 
 
-def _pack_covariates(covariates: Covariates) -> dict[str, Any]:
-    packed, unsaved = pack_covariates(covariates)
-    _warn_of(unsaved)
-    return {"packed": packed}
-
-
 def _warn_of(unsaved: list[str]) -> None:
     if unsaved:
         checks.warn(
@@ -72,7 +66,7 @@ BINDINGS = (
     Binding(
         "covariates",
         Covariates,
-        _pack_covariates,
+        lambda covariates: {"packed": pack_covariates(covariates)[0]},
         lambda packed: unpack_covariates(packed),
     ),
     bind("regression_data", RegressionData),
@@ -86,5 +80,7 @@ BINDINGS = (
 
 
 def save(path: StrPath, estimate: RegressionEstimate) -> None:
-    _warn_of(pack_time(estimate.data.time_term)[1])
+    unsaved = pack_time(estimate.data.time_term)[1]
+    unsaved += pack_covariates(estimate.regression.covariates)[1]
+    _warn_of(list(dict.fromkeys(unsaved)))
     archive.write(path, estimate, BINDINGS)

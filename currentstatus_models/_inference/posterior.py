@@ -186,8 +186,8 @@ def draw_posterior(
     drawn = resampling.run(_draw, tasks, "Posterior", len(tasks))
     tallies = None if survey is None else _tallies(sample, survey, origin)
     groups = []
-    for (modes, kinds, _, _), (theta, _) in zip(tasks, drawn, strict=True):
+    for (modes, chosen_kinds, _, _), (theta, _) in zip(tasks, drawn, strict=True):
         if survey is not None:
-            theta = _widen(modes, kinds, theta, survey, tallies)
-        groups.append(modes.prior.curve(theta, modes.roughness[kinds]))
+            theta = _widen(modes, chosen_kinds, theta, survey, tallies)
+        groups.append(modes.prior.curve(theta, modes.roughness[chosen_kinds]))
     return Posterior(tuple(groups), sum(slow for _, slow in drawn) / resampling.reps)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from .. import exceptions
-from .._input.expressions import is_arithmetic
 from .._input.observations import Observations
 from .._input.rows import Reading
 from .._input.times import TimeTerm
@@ -19,9 +18,12 @@ from .._sample.support import Support
 from .._sample.survey import SurveyDesign
 from ..exceptions import OptionError
 from .kinds import Record, scalar
-from .labels import pack_index, unpack_index
+from .labels import join_levels, pack_index
 from .schema import RECORDS, check
+from .term_values import checked_values
 from .terms import pack_time, unpack_time
+
+_MOST_ROWS = 10**9
 
 
 @dataclass(frozen=True)
@@ -115,11 +117,11 @@ def _warning(category: str, message: str) -> Warning:
 
 
 def _version_1_time(code: str | None, columns: list[str]) -> TimeTerm:
-    if code is None:
-        return TimeTerm(None)
-    if not is_arithmetic(code):
-        raise ValueError(f"the term {code!r} is not allowed")
-    return TimeTerm.from_code(code, columns)
+    return TimeTerm(None) if code is None else TimeTerm.from_code(code, columns)
+
+
+def _index(names: list[Any], levels: list[Any]) -> pd.Index:
+    return join_levels(names, [checked_values(level, _MOST_ROWS) for level in levels])
 
 
 def check_data(data: Observations) -> None:
@@ -156,7 +158,7 @@ SHARED = (
         "labels",
         pd.Index,
         pack_index,
-        lambda **packed: unpack_index(packed),
+        _index,
         inherited=True,
     ),
     Binding(

@@ -84,9 +84,8 @@ def pack_index(index: pd.Index) -> dict[str, Any]:
     }
 
 
-def unpack_index(packed: dict[str, Any]) -> pd.Index:
-    names = [unpack_label(name) for name in packed["names"]]
-    levels = [unpack_values(level) for level in packed["levels"]]
+def join_levels(packed_names: list[Any], levels: list[pd.Index]) -> pd.Index:
+    names = [unpack_label(name) for name in packed_names]
     if len(levels) > 1:
         return pd.MultiIndex.from_arrays(levels, names=names)
     return levels[0].set_names(names)

@@ -59,7 +59,8 @@ def _require_harmless(packed: Any, most: int) -> None:
     is_shaped = "(" in dtype and not dtype.endswith("[pyarrow]")
     require(not is_shaped and not re.search(r"\d{4}", dtype), f"the type {dtype!r}")
     for name in (dtype, packed.get("zone", "")):
-        require("dateutil/" not in name, f"the zone in {name!r}")
+        named = re.fullmatch(r"dateutil(/\w[\w+-]*)+", name)
+        require("dateutil/" not in name or bool(named), f"the zone in {name!r}")
 
 
 def pack_column(values: Any) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from .._input.evaluation import Values
 from .._input.expressions import tree
 from .._input.interpreter import require_allowed
 from .._input.moving import Inverse, MovingTerm
+from .._input.reduction import reduced
 from .._input.repetition import Memory
 from .._input.scope import Scope
 from .._input.terms import LearntTerm, Term
@@ -29,7 +30,6 @@ from .._input.whitelist import require
 from .._tools.aliases import Floats
 from ..exceptions import DataError
 from .labels import pack_index, pack_label
-from .term_code import reduced
 from .term_values import (
     checked_label,
     checked_values,
@@ -48,7 +48,7 @@ _PROVENANCES = {
     "column": provenance.COLUMN,
     "unnamed": provenance.UNNAMED,
     "loose": provenance.LOOSE,
-    "loose beside a column": provenance.LOOSE_BESIDE_COLUMN,
+    "computed": provenance.COMPUTED,
 }
 _PROVENANCE_NAMES = {known: name for name, known in _PROVENANCES.items()}
 _READINGS = (

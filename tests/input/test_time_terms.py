@@ -98,12 +98,12 @@ def test_a_plain_array_predicts_new_rows(data, tmp_path):
     assert_allclose(result.predict({"time": [200]}), result.cdf([200]))
 
 
-def test_one_sign_of_a_transformation_gives_a_warning(data):
-    result = CurrentStatusCDF(data["y"], data["age"] * 2).fit("weibull")
-    with pytest.warns(AmbiguousColumnWarning, match="'age'"):
-        assert_allclose(
-            result.predict(pd.DataFrame({"age": [9]}, ["a"])), result.cdf(9)
-        )
+def test_a_series_of_unknown_origin_gives_a_warning_on_another_scale(data):
+    ages = pd.Series(12.0 * data["age"].to_numpy(), name="months")
+    result = CurrentStatusCDF(data["y"], ages).fit("weibull")
+    with pytest.warns(AmbiguousColumnWarning, match="'months'"):
+        result.predict(pd.DataFrame({"months": [1, 2]}))
+    assert result.predict(pd.DataFrame({"months": [100]}))[0] == result.cdf(100)
 
 
 @pytest.mark.parametrize("baseline", ["parametric", "spline"])

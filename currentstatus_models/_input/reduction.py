@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.evaluation import parsed
-from .._input.expressions import callee, name_of, names_in, value_names
-from .._input.learning import Bins, Transform
-from .._input.terms import LearntTerm
-from .._input.transforms import FixedTransform
-from .._input.whitelist import library_name, require
 from .._tools.aliases import Floats
+from .evaluation import parsed
+from .expressions import callee, name_of, names_in, value_names
+from .learning import Bins, Transform
+from .terms import LearntTerm
+from .transforms import FixedTransform
+from .whitelist import library_name, require
 
 _LITERALS = (ast.Constant, ast.List, ast.Tuple, ast.Set, ast.Dict)
 _PARTS = (ast.Starred, ast.Slice)
