@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from currentstatus_models import CurrentStatusCDF, datasets
 
-NONPARAMETRIC = ["regression", "quotient", "npmle", "birge", "smle", "spline"]
+NONPARAMETRIC = ["regression", "quotient", "npmle", "birge", "smle", "spline", "bayes"]
 FAMILIES = ["exponential", "weibull", "lognormal", "loglogistic", "normal", "logistic"]
 METHODS = NONPARAMETRIC + FAMILIES
 BASES = ["dyadic", "piecewise", "histogram", "trigonometric", "wavelet"]

@@ -181,6 +181,14 @@ def _goodness(estimate: Estimate) -> str:
 
 def _notes(estimate: Estimate) -> list[str]:
     notes = estimate.assumptions()
+    if (departure := estimate.departure) is not None:
+        time = content.time(departure.time, estimate.sample.support)
+        notes.insert(
+            0,
+            f"This curve lies {departure.distance:.2g} from a smooth one at"
+            f" {estimate.data.reading.time} = {time}. Its steps and corners may come"
+            ' from the method, not the data. For a smooth curve, use fit("bayes").',
+        )
     if estimate.log_likelihood == -np.inf:
         notes.append(
             "The log-likelihood is -inf as the curve is exactly 0 at an event, or 1 at"

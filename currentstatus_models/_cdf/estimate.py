@@ -30,12 +30,17 @@ from .._tools import checks
 from .._tools.aliases import Floats, Function
 from .._tools.checks import NotAvailableError
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
+from .departure import Departure, find_departure
 
 CURVES = ("cdf", "sf", "pdf", "hazard")
 RATES = ("pdf", "hazard")
 _KINDS = ("auto", "bootstrap", "likelihood_ratio", "exact", "profile", "posterior")
 FROM_DRAWS = ("bootstrap", "posterior")
 _POOR_FIT = 0.01
+CREDIBLE_NOTE = (
+    "These are credible intervals. On random smooth curves, 95% intervals held the true"
+    " F about 94 times in 100, and less often where F bends sharply."
+)
 
 
 class Estimate:
@@ -174,6 +179,14 @@ class Estimate:
     def comparable_aic(self) -> float:
         """AIC where it can stand beside other fits', else NaN."""
         return np.nan
+
+    def determined_until(self) -> float:
+        """The time after which hardly anyone is left to show the hazard."""
+        sample = self.sample
+        survival = 1 - self.at_times
+        left = np.cumsum((sample.trials * survival)[::-1])[::-1]
+        spent = (survival < 0.02) & (left < 1)
+        return float(sample.times[np.argmax(spent)]) if spent.any() else np.inf
 
     def _gradient(self) -> Floats | None:
         return None
@@ -419,7 +432,7 @@ class Estimate:
         found += self.limit_cautions(self.sample.times, self.kind())
         texts = [str(caution) for caution in found]
         if self.goodness_of_fit.pvalue < _POOR_FIT:
-            advice = "compare with fit('spline')"
+            advice = "compare with fit('bayes')"
             if self.method in ("bayes", "spline", "npmle"):
                 advice = "the data may not come from one rising curve"
             texts.append(
@@ -428,6 +441,13 @@ class Estimate:
             )
         return texts
 
+    @cached_property
+    def departure(self) -> Departure | None:
+        if not self.estimator.checked_for_steps:
+            return None
+        spread = self.spread("bootstrap")
+        return find_departure(self.fit.curve, self.nodes, self.sample, spread)
+
     def assumptions(self) -> list[str]:
         """What the default intervals rest on."""
         if self.kind() not in FROM_DRAWS:
@@ -435,7 +455,9 @@ class Estimate:
         note = "The intervals assume that F has no jumps."
         if self.data.survey is None:
             note += " conf_band(method='exact') does not."
-        return [note]
+        if self.kind() == "bootstrap":
+            return [note]
+        return [CREDIBLE_NOTE, note]
 
 
 def _no_profile() -> OptionError:

@@ -72,6 +72,9 @@ class LawEstimate(Estimate):
         used_all = np.isclose(self.whole_log_likelihood, self.log_likelihood)
         return self.aic if used_all else np.nan
 
+    def determined_until(self) -> float:
+        return np.inf
+
     def _gradient(self) -> Floats | None:
         if self.data.survey is None:
             return None

@@ -42,16 +42,22 @@ def draw_fit(
         )
     else:
         values = estimate.values(which, times)[None]
-    color = canvas.draw_curve(ax, times, values, **style)
-    # Bands flare at the ends, and a hazard where few are left; neither sets the scale.
     sample = estimate.sample
+    # Bands flare at the ends, and a hazard where few are left; neither sets the scale.
     start, end = sample.times[sample.rank(np.array([0.1, 0.8]))]
     central = (times >= start) & (times <= end)
-    if which == "hazard":
-        survival = estimate.values("sf", times)
-        at_risk = survival >= min(0.05, survival[0])
-        return color, [values[0, at_risk], values[:, central & at_risk]]
-    return color, [values[0], values[:, central]]
+    if which != "hazard":
+        color = canvas.draw_curve(ax, times, values, **style)
+        return color, [values[0], values[:, central]]
+    known = times <= max(estimate.determined_until(), times[1])
+    color = canvas.draw_curve(ax, times[known], values[:, known], **style)
+    if not known.all():
+        canvas.draw_undetermined(ax, times[known][-1], times[-1], color)
+    survival = estimate.values("sf", times)
+    at_risk = known & (survival >= min(0.05, survival[0]))
+    curve = values[0, at_risk]
+    highest = 3 * np.max(curve, where=np.isfinite(curve), initial=0) or np.inf
+    return color, [curve, np.minimum(values[:, central & at_risk], highest)]
 
 
 def plot_fit(
@@ -99,12 +105,21 @@ def pictures(estimate: Estimate, alpha: float) -> list[Picture]:
     def band(which: str) -> str:
         return f"with its pointwise {KIND_NAMES[estimate.kind(which=which)]} band"
 
-    curve = Picture(
-        "The estimate",
-        f"The estimated distribution function, {band('cdf')}. Dots are observed"
-        " shares.",
-        lambda ax: plot_fit(estimate, "cdf", ax, shading),
+    def draw(ax: Any) -> Figure:
+        if estimate.departure is not None:
+            times = estimate.plot_times()
+            values = estimate.departure.smooth(times)[None]
+            (axes,) = canvas.axes(ax)
+            label = "Smooth curve (Bayesian average)"
+            canvas.draw_curve(axes, times, values, color="C1", label=label, style="--")
+        return plot_fit(estimate, "cdf", ax, shading, color="C0")
+
+    caption = (
+        f"The estimated distribution function, {band('cdf')}. Dots are observed shares."
     )
+    if estimate.departure is not None:
+        caption += " The dashed line is a smooth curve fitted to the same data."
+    curve = Picture("The estimate", caption, draw)
     hazard = Picture(
         "Hazard",
         f"The rate of the event among those still without it, {band('hazard')}.",

@@ -110,6 +110,21 @@ def draw_curve(
     return line.get_color()
 
 
+def draw_undetermined(ax: Axes, start: float, end: float, color: Any) -> None:
+    """Mark the times at which a hazard is not drawn."""
+    label = "Not determined: F is near 1"
+    if label in ax.get_legend_handles_labels()[1]:
+        label = "_nolegend_"
+    ax.plot(
+        [start, end],
+        [0.015, 0.015],
+        transform=ax.get_xaxis_transform(),
+        color=color,
+        linestyle=":",
+        label=label,
+    )
+
+
 def finish(
     ax: Axes,
     time: str,

@@ -50,6 +50,8 @@ class Estimator(ABC):
     default_bands: ClassVar[tuple[str, str]] = ("bootstrap", "bootstrap")
     # The same for the density and the hazard.
     default_rates: ClassVar[str] = "bootstrap"
+    # Whether a summary says where the fit departs from the smooth curve.
+    checked_for_steps: ClassVar[bool] = False
 
     @property
     def zero_until(self) -> float | None:

@@ -69,7 +69,7 @@ class Bayes(Estimator):
             _check_origin(sample, survey, origin)
         fitted = candidates(sample, origin)
         evidence = np.array([modes.log_evidence for modes in fitted])
-        scores = evidence + _LOG_PRIOR
+        scores = np.array([modes.scores(_LOG_PRIOR) for modes in fitted])
         weights = softmax(scores / _TEMPERATURE)
         weights[weights < _SMALLEST_WEIGHT] = 0
         weights /= weights.sum()

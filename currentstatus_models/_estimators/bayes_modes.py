@@ -12,7 +12,6 @@ from .._tools.aliases import Floats, Integers
 from .bayes_priors import DensityPrior, HazardPrior, Prior, ProbitPrior
 
 ROUGHNESS = np.array([0.6, 1.5, 4.0, 10.0])
-_ITERATIONS = 60
 # In prior standard deviations.
 _LONGEST_STEP = 1.5
 # Larger samples are approached in stages, each with this many times the last's counts.
@@ -41,6 +40,10 @@ class Modes:
             self.log_likelihood - ((self.theta**2).sum(axis=1) + volume) / 2
         )
 
+    def scores(self, log_prior: Floats) -> Floats:
+        """The log of evidence times prior, given that of each roughness."""
+        return np.asarray(self.log_evidence + log_prior - np.log(self.prior.axes))
+
     @property
     def dimensions(self) -> Floats:
         """How many parameters the data determine, in effect."""
@@ -57,6 +60,7 @@ def _climb(
     centre: Floats,
     counts: tuple[Floats, Floats],
     tolerance: float,
+    iterations: int = 60,
 ) -> Modes:
     """Fisher scoring, with steps that shrink where they fail."""
     rows, size = start.shape
@@ -70,7 +74,7 @@ def _climb(
     precision = np.tile(np.eye(size), (rows, 1, 1))
     reach = np.full(rows, _LONGEST_STEP)
     active = np.arange(rows)
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         theta = proposal[active]
         height, score, weight, jacobian = prior.linearise(
             theta, roughness[active], events[active], trials[active]
@@ -103,17 +107,14 @@ def _climb(
     return Modes(prior, roughness, best, log_likelihood, precision)
 
 
-def find_modes(
+def _in_stages(
     prior: Prior,
     roughness: Floats,
-    centre: Floats | None = None,
-    counts: tuple[Floats, Floats] | None = None,
+    theta: Floats,
+    centre: Floats,
+    counts: tuple[Floats, Floats],
 ) -> Modes:
-    """`centre` and `counts` can give each row its own prior mean and data."""
-    if centre is None:
-        centre = np.zeros((len(roughness), prior.dimension))
-    events, trials = counts or (prior.bins.events, prior.bins.trials)
-    theta = centre
+    events, trials = counts
     # Huge counts make a narrow, curved ridge, along which scoring would only creep.
     stages = max(
         0, int(np.ceil(np.log(prior.bins.size / _EASY_SIZE) / np.log(_GROWTH)))
@@ -122,6 +123,33 @@ def find_modes(
         fewer = share * events, share * trials
         theta = _climb(prior, roughness, theta, centre, fewer, 0.5).theta
     return _climb(prior, roughness, theta, centre, (events, trials), 0.01)
+
+
+def find_modes(prior: Prior, roughness: Floats) -> Modes:
+    centre = np.zeros((len(roughness), prior.dimension))
+    counts = prior.bins.events, prior.bins.trials
+    return _in_stages(prior, roughness, centre, centre, counts)
+
+
+def perturbed_modes(
+    modes: Modes, kinds: Integers, rng: np.random.Generator, *, exact: bool
+) -> Floats:
+    """Modes under a random prior mean and random counts, a row for each of `kinds`.
+
+    They spread much as the posterior does, along its ridges and into its long tails.
+    """
+    prior, bins = modes.prior, modes.prior.bins
+    parts = []
+    for part in np.array_split(kinds, len(kinds) // 250 + 1):
+        shape = len(part), len(bins.times)
+        events = rng.gamma(bins.events, size=shape)
+        misses = rng.gamma(np.maximum(bins.trials - bins.events, 0), size=shape)
+        centre = rng.standard_normal((len(part), prior.dimension))
+        counts = events, events + misses
+        problem = prior, modes.roughness[part], modes.theta[part], centre, counts
+        found = _in_stages(*problem) if exact else _climb(*problem, 0.02, 12)
+        parts.append(found.theta)
+    return np.vstack(parts)
 
 
 def after_origin(sample: Sample, origin: float | None) -> Sample:

@@ -66,6 +66,8 @@ class Prior(ABC):
     # What a roughness of 1 means for this family.
     unit: ClassVar[float] = 1.0
     decay: ClassVar[float] = 2.0
+    # Each scale is equally likely a priori, and shares that among its axes.
+    axes: ClassVar[int] = 2
 
     @classmethod
     def of(cls, bins: Sample, axis: Axis, terms: int, from_zero: bool) -> Prior:
@@ -223,6 +225,7 @@ class DensityPrior(Prior):
     link = "uniform"
     unit = 0.5
     decay = 1.5
+    axes = 1
 
     def _anchor(self, to_bins: Floats) -> Floats:
         return integration_matrix(np.ones(1), len(self._nodes))[:, 0]

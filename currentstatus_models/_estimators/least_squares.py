@@ -20,6 +20,7 @@ class LeastSquares(AdaptiveEstimator):
     scale: float | None = None
 
     title = "Adaptive regression"
+    checked_for_steps = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -41,9 +40,10 @@ def invert_limits(
 class Uncertainty(ABC):
     """One way to put limits on a curve."""
 
-    # Whether the limits can claim more than any data could show, as draws do where
-    # they hardly vary.
-    may_overstate: ClassVar[bool] = False
+    @property
+    def may_overstate(self) -> bool:
+        """Whether the limits can claim more than any data could show."""
+        return False
 
     @abstractmethod
     def limits(self, alpha: float, simultaneous: bool) -> tuple[Function, Function]:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -19,10 +20,14 @@ from .wald import critical_value
 _GRID = 150
 # The most values of draws that are held at a time.
 _BLOCK = 2_000_000
+_NEIGHBOURS = np.geomspace(1 / 1.5, 1.5, 9)
 
 
 class Draws(ABC):
     """Curves whose spread is the uncertainty of F."""
+
+    # Draws from a posterior vary even where all statuses agree; replicates do not.
+    credible: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -104,7 +109,12 @@ def percentiles(
     With the degrees of `freedom` of a survey it is widened as by Student's law. Past
     the last draw it is stretched on `scale`, a transformation and its inverse.
     """
-    ordered = np.sort(values, axis=0)
+    return _central(np.sort(values, axis=0), alpha, freedom, scale)
+
+
+def _central(
+    ordered: Floats, alpha: float, freedom: int | None, scale: tuple[Function, Function]
+) -> tuple[Floats, Floats]:
     wanted = ndtri(alpha / 2) * _stretch(alpha, freedom)
     tail = max(float(ndtr(wanted)), 1 / (len(ordered) + 1))
     lower = _quantile(ordered, tail)
@@ -154,7 +164,9 @@ class Spread(Uncertainty):
     freedom: int | None
     memo: Memo = field(default_factory=Memo)
 
-    may_overstate = True
+    @property
+    def may_overstate(self) -> bool:
+        return not self.draws.credible
 
     @cached_property
     def grid(self) -> Floats:
@@ -165,9 +177,15 @@ class Spread(Uncertainty):
         self, draws: Draws, times: Floats, which: str, alpha: float
     ) -> Floats:
         scale = _ANGLE if which == "cdf" else _ROOT
+        # Neighbouring percentiles smooth the edge of a rate's band, whose tail is long.
+        levels = np.minimum(alpha * _NEIGHBOURS, 0.999)
+        if which == "cdf" or not draws.credible:
+            levels = np.array([alpha])
         limits = np.empty((2, len(times)))
         for part, values in draws.blocks(times, which):
-            limits[:, part] = percentiles(values, alpha, self.freedom, scale)
+            ordered = np.sort(values, axis=0)
+            ends = [_central(ordered, level, self.freedom, scale) for level in levels]
+            limits[:, part] = np.mean(ends, axis=0)
         return limits
 
     def _uniform(
@@ -201,6 +219,11 @@ class Spread(Uncertainty):
             )
             lower = np.minimum(lower, band[0])
             upper = np.maximum(upper, band[1])
+        if draws.credible:
+            # No draw is ever 0 or 1, but less than a subject is no evidence against it.
+            margin = least_width(self.sample, alpha)
+            lower = np.where(lower < margin, 0, lower)
+            upper = np.where(upper > 1 - margin, 1, upper)
         return rising_below(lower), rising_above(upper)
 
     def limits(self, alpha: float, simultaneous: bool) -> tuple[Function, Function]:
@@ -223,6 +246,9 @@ class Spread(Uncertainty):
         support = self.sample.support
         times = np.where(times == 0, self.reach.near_zero, times)
         lower, upper = self._pointwise(draws, times, which, alpha)
+        margin = least_width(self.sample, alpha) / support.length
+        if draws.credible:
+            lower = np.maximum(lower - margin, 0)
         if simultaneous:
             grid = self.grid[support.contains(self.grid)]
             floor = 0.5 / np.sqrt(self.sample.size * support.length)
@@ -234,7 +260,6 @@ class Spread(Uncertainty):
         before, after = self.reach.trusted(times)
         lower[before != after] = 0
         upper[before != after] = np.inf
-        margin = least_width(self.sample, alpha) / support.length
         return np.fmin(lower, estimate), np.fmax(upper, estimate + margin)
 
     def cautions(self, times: Floats) -> list[CurrentStatusWarning]:

@@ -13,26 +13,13 @@ from .._tools.aliases import Floats, Integers
 # For a row of coordinates of each chain, the log density and its gradient.
 Target = Callable[[Floats], tuple[Floats, Floats]]
 
-_WARM_UP = 6
+_WARM_UP = 8
 _THINNING = 2
 _FIRST_STEP = 0.4
 _ACCEPTANCE = 0.8
 # A quarter turn of a standard normal's orbit forgets where it began.
 _DURATION = 1.4
-_MOST_LEAPS = 8
-
-
-def _starts(target: Target, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
-    """Normal draws, pulled in where the target falls off far faster than they do."""
-    position = rng.standard_normal(shape)
-    top = target(np.zeros(shape))[0]
-    for _ in range(8):
-        excess = top - target(position)[0] - (position**2).sum(axis=1) / 2
-        unlikely = ~(excess < 8)
-        if not unlikely.any():
-            break
-        position[unlikely] *= 0.7
-    return position
+_MOST_LEAPS = 12
 
 
 @dataclass
@@ -69,17 +56,17 @@ class _Chains:
 
 def sample(
     target: Target,
+    position: Floats,
     kinds: Integers,
-    dimension: int,
     draws: int,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
     """Draws as (draws, chains, dimension), and how far each chain moved for each.
 
-    Chains of one of the `kinds` have the same target, and tune their step together.
+    Each starts at a row of `position`. Chains of one of the `kinds` have the same
+    target, and tune their step together.
     The distances are mean squares, which are 2 between independent draws.
     """
-    position = _starts(target, (len(kinds), dimension), rng)
     height, gradient = target(position)
     chains = _Chains(target, position, height, np.clip(gradient, -30, 30))
     steps = np.full(len(kinds), _FIRST_STEP)

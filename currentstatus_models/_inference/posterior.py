@@ -11,7 +11,7 @@ from .._estimators.bayes_modes import (
     after_origin,
     bin_starts,
     candidates,
-    find_modes,
+    perturbed_modes,
 )
 from .._numerics.integrated import IntegratedCurve
 from .._sample.sample import Sample
@@ -22,10 +22,13 @@ from . import hamiltonian
 from .draws import Draws, deal
 from .workers import Resampling
 
-# Rougher than the estimate's, so that intervals allow for bends that data cannot show.
-_LOG_PRIOR = np.array([-1.5, -0.5, 0.0, 0.0])
+# The log prior of each roughness, in small samples and in large ones. Intervals must
+# allow for bends that the data just fail to show, and those get finer as data grow.
+_SIZES = (100, 3000)
+_LOG_PRIORS = np.array([[0.0, 0.0, -1.5, -3.0], [-1.5, -0.5, 0.0, 0.0]])
 _DRAWS_OF_A_CHAIN = 4
 _CHUNK = 2000
+_PILOT = 64
 # How much further than a normal law the log posterior may fall, at a typical draw from
 # that law, before it counts as a ridge too narrow for chains.
 _RIDGE = 300.0
@@ -39,6 +42,8 @@ class Posterior(Draws):
 
     groups: tuple[IntegratedCurve, ...]
     slow: float
+
+    credible = True
 
     @property
     def count(self) -> int:
@@ -64,12 +69,37 @@ def whitening(modes: Modes) -> Floats:
     return np.asarray(vectors / np.sqrt(np.maximum(values, 1))[:, None, :])
 
 
+def _pilot(
+    modes: Modes, kinds: Integers, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """For chains on the sorted `kinds`, a whitening matrix and a start for each.
+
+    Where the hazard is low the data bound it only from above, so the posterior reaches
+    much further than the curvature at its mode suggests.
+    """
+    roots = whitening(modes)
+    chains = np.bincount(kinds, minlength=len(roots))
+    sizes = np.maximum(chains, np.minimum(8 * chains, _PILOT))
+    owners = np.repeat(np.arange(len(roots)), sizes)
+    offsets = perturbed_modes(modes, owners, rng, exact=False) - modes.theta[owners]
+    starts = []
+    for kind in np.flatnonzero(chains):
+        own = offsets[owners == kind].T
+        white = np.linalg.solve(roots[kind], own)
+        values, vectors = np.linalg.eigh(white @ white.T / sizes[kind])
+        # Sampling noise alone would give eigenvalues up to about this.
+        noise = (1 + np.sqrt(len(white) / sizes[kind])) ** 2
+        roots[kind] = roots[kind] @ vectors * np.sqrt(np.maximum(values - noise, 0) + 1)
+        starts.append(np.linalg.solve(roots[kind], own[:, : chains[kind]]).T)
+    return roots[kinds], np.vstack(starts)
+
+
 def run_chains(
     modes: Modes, kinds: Integers, draws: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Parameters as (draws, chains, dimension), for chains on these of the `modes`."""
     centre = modes.theta[kinds]
-    roots = whitening(modes)[kinds]
+    roots, starts = _pilot(modes, kinds, rng)
     roughness = modes.roughness[kinds]
 
     def parameters(position: Floats) -> Floats:
@@ -79,9 +109,7 @@ def run_chains(
         height, gradient = modes.prior.log_density(parameters(position), roughness)
         return height, (gradient[:, None, :] @ roots)[:, 0]
 
-    positions, distances = hamiltonian.sample(
-        target, kinds, centre.shape[1], draws, rng
-    )
+    positions, distances = hamiltonian.sample(target, starts, kinds, draws, rng)
     return parameters(positions), distances
 
 
@@ -96,29 +124,12 @@ def _is_ridge(modes: Modes, rng: np.random.Generator) -> Any:
     return np.median(falls, axis=1) > _RIDGE
 
 
-def _perturbed_modes(modes: Modes, kinds: Integers, rng: np.random.Generator) -> Floats:
-    """Modes under a random prior mean and random counts, which follow any ridge."""
-    prior, bins = modes.prior, modes.prior.bins
-    parts = []
-    for part in np.array_split(kinds, len(kinds) // 250 + 1):
-        shape = len(part), len(bins.times)
-        events = rng.gamma(bins.events, size=shape)
-        trials = events + rng.gamma(
-            np.maximum(bins.trials - bins.events, 0), size=shape
-        )
-        centre = rng.standard_normal((len(part), prior.dimension))
-        parts.append(
-            find_modes(prior, modes.roughness[part], centre, (events, trials)).theta
-        )
-    return np.vstack(parts)
-
-
 def _draw(
     modes: Modes, kinds: Integers, on_ridge: bool, rng: np.random.Generator
 ) -> tuple[Floats, int]:
     """Parameters for each of the sorted `kinds`, and how many came from slow chains."""
     if on_ridge:
-        return _perturbed_modes(modes, kinds, rng), 0
+        return perturbed_modes(modes, kinds, rng, exact=True), 0
     place = np.arange(len(kinds)) - np.searchsorted(kinds, kinds)
     turn = place % _DRAWS_OF_A_CHAIN
     chain = np.cumsum(turn == 0) - 1
@@ -163,6 +174,13 @@ def _tallies(sample: Sample, survey: SurveyDesign, origin: float | None) -> list
     return [tally[:, 1:] for tally in survey.tally(bins, len(starts) + 1)]
 
 
+def candidate_weights(fitted: list[Modes], size: float) -> Floats:
+    """The posterior chance of each prior at each roughness."""
+    large = np.interp(np.log(size), np.log(_SIZES), [0, 1])
+    log_prior = np.array([1 - large, large]) @ _LOG_PRIORS
+    return np.asarray(softmax([modes.scores(log_prior) for modes in fitted]))
+
+
 def draw_posterior(
     sample: Sample,
     survey: SurveyDesign | None,
@@ -170,7 +188,7 @@ def draw_posterior(
     resampling: Resampling,
 ) -> Posterior:
     fitted = candidates(sample, origin)
-    weights = softmax([modes.log_evidence + _LOG_PRIOR for modes in fitted])
+    weights = candidate_weights(fitted, sample.size)
     counts = deal(weights.ravel(), resampling.reps, resampling.generator(4))
     tasks: list[tuple[Modes, Integers, bool, np.random.Generator]] = []
     for row, (modes, own) in enumerate(

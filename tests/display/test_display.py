@@ -150,10 +150,8 @@ def test_the_summary_shows_the_numbers_of_the_calls(model, method):
         result.quantile_ci(0.5, 0.1).iloc[0],
         rtol=1e-3,
     )
-    assert (
-        f"90% pointwise, {'likelihood-ratio' if method == 'npmle' else 'bootstrap'}"
-        in str(summary)
-    )
+    kind = {"npmle": "likelihood-ratio", "bayes": "credible"}.get(method, "bootstrap")
+    assert f"90% pointwise, {kind}" in str(summary)
     assert result.plot_criterion().axes[0].lines
     assert len(result.plot_diagnostics().axes) == 2
 

@@ -1,0 +1,42 @@
+"""Where a piecewise fit departs clearly from the smooth curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._estimators.bayes import Bayes
+from .._inference.draws import Spread
+from .._numerics.curves import Curve
+from .._sample.sample import Sample
+from .._tools.aliases import Floats
+
+# A departure shows in a plot if it is this share of the curve's rise,
+_VISIBLE = 0.035
+# and matters if it is this share of the width of the 95% band: 1.5 standard errors.
+_CLEAR = 0.38
+
+
+@dataclass(frozen=True, eq=False)
+class Departure:
+    """The `smooth` curve, and the `time` at which a fit lies furthest from it."""
+
+    smooth: Curve
+    time: float
+    distance: float
+
+
+def find_departure(
+    curve: Curve, nodes: Floats, sample: Sample, spread: Spread
+) -> Departure | None:
+    smooth = Bayes().fit(sample).curve
+    first, last = sample.times[sample.rank(np.array([0.01, 0.99]))]
+    times = np.unique(np.clip(nodes, first, last))
+    values = smooth(times)
+    distances = np.abs(curve(times) - values)
+    lower, upper = spread.limits(0.05, False)
+    clear = distances > _CLEAR * (upper(times) - lower(times))
+    clear &= distances > _VISIBLE * np.ptp(smooth(sample.times[[0, -1]]))
+    if not clear.any():
+        return None
+    worst = np.argmax(distances * clear)
+    return Departure(smooth, float(times[worst]), float(distances[worst]))
