@@ -16,17 +16,17 @@ output.mkdir(exist_ok=True)
 
 data = pd.read_csv(sys.argv[1]) if len(sys.argv) > 1 else datasets.load("serosurvey")
 model = CurrentStatusCDF.from_formula("seropositive ~ age", data)
-spline = model.fit("spline")
-print(spline.summary())
+smooth = model.fit("bayes")
+print(smooth.summary())
 
 print("Force of infection per year:")
-print(spline.conf_band([3, 6, 12, 24], which="hazard").round(3))
+print(smooth.conf_band([3, 6, 12, 24], which="hazard").round(3))
 
 # The exponential is the catalytic model: one force of infection at all ages.
-print(compare({"spline": spline, "catalytic": model.fit("exponential")}).summary())
+print(compare({"bayes": smooth, "catalytic": model.fit("exponential")}).summary())
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-spline.plot(ax=left)
-spline.plot("hazard", ax=right)
+smooth.plot(ax=left)
+smooth.plot("hazard", ax=right)
 figure.savefig(output / "serosurvey.png", dpi=100)
-spline.report(output / "serosurvey.html")
+smooth.report(output / "serosurvey.html")

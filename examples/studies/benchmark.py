@@ -28,6 +28,10 @@ FITS = {
     "`fit()`": lambda data: model_of(data).fit(),
     '`fit("npmle")`': lambda data: model_of(data).fit("npmle"),
     '`fit("spline")`': lambda data: model_of(data).fit("spline"),
+    '`fit("bayes")`': lambda data: model_of(data).fit("bayes"),
+    '`fit("bayes").summary()`': lambda data: str(
+        model_of(data).fit("bayes", progress=False).summary()
+    ),
     "`fit().summary()`": lambda data: str(model_of(data).fit(progress=False).summary()),
     '`fit("spline").summary()`': lambda data: str(
         model_of(data).fit("spline", progress=False).summary()

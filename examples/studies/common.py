@@ -75,7 +75,7 @@ def _workers(settings):
     from dask.distributed import Client
 
     # A cluster has the package, but not the modules beside this one.
-    for helper in {"common", "peers"} & set(sys.modules):
+    for helper in {"common", "peers", "random_laws"} & set(sys.modules):
         cloudpickle.register_pickle_by_value(sys.modules[helper])
 
     local = settings.dask == "local"

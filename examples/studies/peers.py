@@ -25,6 +25,25 @@ for (part in split(data, data$sample)) {
 """
 
 
+_MGCV_BANDS = """
+suppressMessages(library(mgcv))
+data <- read.csv(file("stdin"))
+for (part in split(data, data$sample)) {
+  seen <- part[!is.na(part$status), ]
+  asked <- part[is.na(part$status), ]
+  size <- min(10, length(unique(seen$time)) - 1)
+  values <- tryCatch({
+    fit <- suppressWarnings(
+      gam(status ~ s(time, k = size), binomial, seen, method = "REML")
+    )
+    link <- predict(fit, asked, se.fit = TRUE)
+    plogis(c(link$fit) + outer(c(link$se.fit), qnorm(c(0.5, 0.025, 0.975))))
+  }, error = function(condition) rep(NaN, 3 * nrow(asked)))
+  cat(values, "\\n")
+}
+"""
+
+
 def has_module(name):
     return importlib.util.find_spec(name) is not None
 
@@ -37,21 +56,34 @@ def has_mgcv():
     )
 
 
-def mgcv(samples, timeout=None):
-    """The seconds and the fitted values, NaN if it fails, for each sample."""
+def _run_r(script, samples, timeout=None):
+    """A row of numbers for each sample."""
     table = pd.concat(
         [data.assign(sample=number) for number, data in enumerate(samples)]
     )
     done = subprocess.run(
-        ["Rscript", "-e", _MGCV],
+        ["Rscript", "-e", script],
         input=table.to_csv(index=False),
         capture_output=True,
         text=True,
         check=True,
         timeout=timeout,
     )
-    rows = [np.array(line.split(), dtype=float) for line in done.stdout.splitlines()]
-    return [(row[0], row[1:]) for row in rows]
+    return [np.array(line.split(), dtype=float) for line in done.stdout.splitlines()]
+
+
+def mgcv(samples, timeout=None):
+    """The seconds and the fitted values, NaN if it fails, for each sample."""
+    return [(row[0], row[1:]) for row in _run_r(_MGCV, samples, timeout)]
+
+
+def mgcv_bands(samples, times):
+    """For each sample, the estimate and its 95% limits at its times, as (3, times)."""
+    tables = [
+        pd.concat([data.astype(float), pd.DataFrame({"time": asked})])
+        for data, asked in zip(samples, times, strict=True)
+    ]
+    return [row.reshape(3, -1) for row in _run_r(_MGCV_BANDS, tables)]
 
 
 def pygam(data):

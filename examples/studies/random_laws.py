@@ -76,3 +76,21 @@ class RandomLaw:
     def sample(self, rng, n):
         times = self.times(rng.random(n))
         return pd.DataFrame({"time": times, "status": rng.random(n) < self.cdf(times)})
+
+    def survey(self, rng, clusters=40, size=25):
+        """Clusters with their own F, in two strata, with unequal weights.
+
+        Each cluster moves F by a share of F (1 - F), which leaves the mean as it is.
+        """
+        cluster = np.repeat(np.arange(clusters), size)
+        times = self.times(rng.random(len(cluster)))
+        cdf = self.cdf(times)
+        own = cdf + rng.uniform(-0.9, 0.9, clusters)[cluster] * cdf * (1 - cdf)
+        columns = {
+            "time": times,
+            "status": rng.random(len(times)) < own,
+            "cluster": cluster,
+            "stratum": cluster % 2,
+            "weight": np.exp(rng.normal(0, 0.4, clusters))[cluster],
+        }
+        return pd.DataFrame(columns)
