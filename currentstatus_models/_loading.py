@@ -11,6 +11,7 @@ from ._comparisons.estimate import ComparedFits, ComparedGroups
 from ._covariates import model as regressions
 from ._covariates.estimate import RegressionEstimate
 from ._tools.files import StrPath
+from ._tools.progress import setting, watch
 
 _RESULTS: dict[type, Any] = {
     Estimate: curves.results_of,
@@ -20,13 +21,15 @@ _RESULTS: dict[type, Any] = {
 }
 
 
-def load(path: StrPath) -> Any:
+def load(path: StrPath, *, progress: bool | None = None) -> Any:
     """Open results that were written by ``save``. No code in the file is run.
 
     Parameters
     ----------
     path : str or path-like
         The file.
+    progress : bool, optional
+        False hides the bar that loading shows after 3 seconds.
 
     Returns
     -------
@@ -43,6 +46,7 @@ def load(path: StrPath) -> Any:
     from ._storage import archive
 
     bindings = (*comparison_storage.BINDINGS, *regression_storage.BINDINGS)
-    estimate = archive.read(path, bindings, tuple(_RESULTS))
+    with watch("Loading", setting(progress)):
+        estimate = archive.read(path, bindings, tuple(_RESULTS))
     kind = next(kind for kind in _RESULTS if isinstance(estimate, kind))
     return _RESULTS[kind](estimate)

@@ -32,7 +32,16 @@ FLOORS = [
 ]
 MODELS = ["_cdf", "_covariates", "_comparisons"]
 # Within a model's folder; its other files lie below all of these.
-STAIRS = ["estimate", "law", "storage", "content", "plots", "results", "model"]
+STAIRS = [
+    "estimate",
+    "law",
+    "quantities",
+    "storage",
+    "content",
+    "plots",
+    "results",
+    "model",
+]
 FILES = sorted(ROOT.rglob("*.py"))
 
 

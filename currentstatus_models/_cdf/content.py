@@ -126,7 +126,7 @@ def _credible_sentence(estimate: Estimate, alpha: float, subject: str = "") -> s
     text = (
         f"Pointwise {content.level(alpha)} credible intervals{subject} are percentiles"
         f" of {estimate.resampling.reps:,} posterior draws of a smooth rising curve,"
-        " made by Hamiltonian Monte Carlo under a mixture of Gaussian priors, and"
+        " made by Monte Carlo under a mixture of Gaussian priors, and"
         " widened where needed to contain the estimate."
     )
     if (survey := estimate.data.survey) is not None:
@@ -186,8 +186,9 @@ def _notes(estimate: Estimate) -> list[str]:
         notes.insert(
             0,
             f"This curve lies {departure.distance:.2g} from a smooth one at"
-            f" {estimate.data.reading.time} = {time}. Its steps and corners may come"
-            ' from the method, not the data. For a smooth curve, use fit("bayes").',
+            f" {estimate.data.reading.time} = {time}. That may come from its"
+            " method, which fits pieces of polynomials. For a smooth curve, use"
+            ' fit("bayes").',
         )
     if estimate.log_likelihood == -np.inf:
         notes.append(

@@ -12,8 +12,8 @@ from .._tools.aliases import Floats
 
 # A departure shows in a plot if it is this share of the curve's rise,
 _VISIBLE = 0.035
-# and matters if it is this share of the width of the 95% band: 1.5 standard errors.
-_CLEAR = 0.38
+# and matters if it is this share of the width of the 95% band: 1.25 standard errors.
+_CLEAR = 0.32
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +29,12 @@ def find_departure(
     curve: Curve, nodes: Floats, sample: Sample, spread: Spread
 ) -> Departure | None:
     smooth = Bayes().fit(sample).curve
-    first, last = sample.times[sample.rank(np.array([0.01, 0.99]))]
-    times = np.unique(np.clip(nodes, first, last))
+    times = np.unique(np.clip(nodes, sample.times[0], sample.times[-1]))
     values = smooth(times)
     distances = np.abs(curve(times) - values)
     lower, upper = spread.limits(0.05, False)
     clear = distances > _CLEAR * (upper(times) - lower(times))
-    clear &= distances > _VISIBLE * np.ptp(smooth(sample.times[[0, -1]]))
+    clear &= distances > _VISIBLE * np.ptp(values)
     if not clear.any():
         return None
     worst = np.argmax(distances * clear)

@@ -22,12 +22,13 @@ from .._inference.goodness import (
 )
 from .._inference.likelihood_ratio import LikelihoodRatio
 from .._inference.posterior import draw_posterior
+from .._inference.quantities import Quantity
 from .._inference.wald import Wald
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._numerics.curves import SmoothCurve, first_crossing, nodes
 from .._tools import checks
-from .._tools.aliases import Floats, Function
+from .._tools.aliases import Booleans, Floats, Function
 from .._tools.checks import NotAvailableError
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
 from .departure import Departure, find_departure
@@ -64,8 +65,9 @@ class Estimate:
         resampling: Resampling,
         draws: dict[str, Draws] | None = None,
     ) -> None:
-        self.data = data
-        self.sample = data.sample
+        self.given = data
+        self.data = data.reaching_back_to(estimator.zero_until)
+        self.sample = self.data.sample
         self.method = method
         self.estimator = estimator
         self.fit = fit
@@ -132,6 +134,17 @@ class Estimate:
             )
         return lambda times: self.fit.parts[which](times) / self.sample.support.length
 
+    def covers(self, times: Floats) -> Booleans:
+        """Which of these times the curve speaks for."""
+        return self.sample.support.contains(times)
+
+    @property
+    def earliest(self) -> float:
+        """A time before which no event can happen."""
+        return (
+            -np.inf if self.estimator.zero_until is None else self.estimator.zero_until
+        )
+
     def values(self, which: str, times: Floats) -> Floats:
         function = self.function(which)
         return self.domain.evaluate(lambda inside, _: function(inside), times)
@@ -186,7 +199,11 @@ class Estimate:
         survival = 1 - self.at_times
         left = np.cumsum((sample.trials * survival)[::-1])[::-1]
         spent = (survival < 0.02) & (left < 1)
-        return float(sample.times[np.argmax(spent)]) if spent.any() else np.inf
+        return (
+            float(sample.times[max(int(np.argmax(spent)) - 1, 0)])
+            if spent.any()
+            else np.inf
+        )
 
     def _gradient(self) -> Floats | None:
         return None
@@ -232,16 +249,15 @@ class Estimate:
     ) -> str:
         """The kind of limits that `method` stands for, if it is valid here."""
         simultaneous = checks.flag("simultaneous", simultaneous)
-        surveyed = self.data.survey is not None
+        obstacle = self.data.needs_draws
         if checks.choice("method", method, _KINDS) == "auto":
             usual = self.estimator.default_bands[simultaneous]
             if which in RATES:
                 usual = self.estimator.default_rates
-            return "bootstrap" if surveyed and usual not in FROM_DRAWS else usual
-        if surveyed and method not in FROM_DRAWS:
+            return "bootstrap" if obstacle and usual not in FROM_DRAWS else usual
+        if obstacle and method not in FROM_DRAWS:
             raise OptionError(
-                f"method={method!r} assumes independent, equally weighted subjects, so"
-                " it is not valid under a survey design. Use 'bootstrap'."
+                f"method={method!r} {obstacle}. Use 'bootstrap', or leave method= out."
             )
         if simultaneous and method == "likelihood_ratio":
             raise OptionError(
@@ -279,8 +295,9 @@ class Estimate:
         return self._spread_of("posterior", draws)
 
     def _spread_of(self, kind: str, draws: Draws) -> Spread:
-        # A posterior widens by itself where nobody was examined.
-        reach = Reach() if kind == "posterior" else self._reach()
+        reach = self._reach()
+        if kind == "posterior":
+            reach = Reach.of_posterior(self.sample)
         return Spread(draws, self.sample, reach, self.data.freedom)
 
     def draws_to_save(self) -> dict[str, Draws]:
@@ -375,32 +392,62 @@ class Estimate:
         """Times that trace the curve, from where events are counted."""
         return self.nodes
 
-    def _has_mean_up_to(self, end: float) -> bool:
-        return bool(self.sample.support.contains(np.array(end)))
+    @property
+    def mean_start(self) -> float:
+        return float(self._mean_nodes()[0])
+
+    def has_mean_up_to(self, end: float) -> bool:
+        return end > self.mean_start and self.covers(np.array(end)).all().item()
+
+    def mean_up_to(self, end: float, kind: str) -> Quantity:
+        """The mean of min(event time, `end`)."""
+        start = self.mean_start
+        if not self.has_mean_up_to(end):
+            raise OptionError(
+                f"upper must lie in the support, above {start:g} and at most"
+                f" {self.sample.support.upper:g}; got {end:g}."
+            )
+        least, most = self.spread(kind).areas(start, end)
+        return Quantity(
+            estimate=np.array([end - self._area(start, end)]),
+            least=end - most[:, None],
+            most=end - least[:, None],
+            freedom=self.data.freedom,
+        )
 
     def restricted_mean(
         self, end: float, alpha: float, method: str = "auto"
     ) -> tuple[float, float, float]:
-        """The mean of min(event time, `end`), and its limits."""
-        support = self.sample.support
-        start = float(self._mean_nodes()[0])
-        if end <= start or not self._has_mean_up_to(end):
-            raise OptionError(
-                f"upper must lie in the support, above {start:g} and at most"
-                f" {support.upper:g}; got {end:g}."
-            )
-        estimate = end - self._area(start, end)
-        spread = self.spread(self.draws_kind(method))
-        least, most = spread.interval(*spread.areas(start, end), alpha)
+        """That mean, and its limits."""
+        kind = self.draws_kind(method)
+        estimate, lower, upper = self.mean_up_to(end, kind).limits(alpha)[:, 0]
+        start = self.mean_start
         margin = least_width(self.sample, alpha)
-        floor = max(start, min(support.lower, estimate))
-        lower = min(end - most, estimate - margin * (estimate - floor))
-        upper = max(end - least, estimate + margin * (end - estimate))
-        for caution in (
-            self._mean_cautions(start, end, upper - lower) + spread.draws.cautions()
-        ):
+        floor = max(start, min(self.sample.support.lower, estimate))
+        lower = min(lower, estimate - margin * (estimate - floor))
+        upper = max(upper, estimate + margin * (end - estimate))
+        for caution in self._mean_cautions(start, end, upper - lower):
             checks.warn(caution)
+        self.warn_of_draws(kind)
         return estimate, lower, upper
+
+    def warn_of_draws(self, kind: str) -> None:
+        for caution in self.spread(kind).draws.cautions():
+            checks.warn(caution)
+
+    def mean(self, alpha: float, method: str) -> Floats:
+        raise OptionError(
+            "The mean needs the whole tail of F, which only a parametric family with a"
+            f" maximum gives; this fit used method={self.method!r}. Use"
+            " restricted_mean(upper)."
+        )
+
+    def paper(self) -> tuple[str, bool]:
+        """The link on whose scale the curve is a line, and whether time is logged."""
+        raise OptionError(
+            "A probability plot needs a parametric family with a maximum, such as"
+            f" fit('weibull'); this fit used method={self.method!r}."
+        )
 
     def _area(self, start: float, end: float) -> float:
         """By two-point Gauss quadrature, which never evaluates the curve at a jump."""
@@ -453,7 +500,7 @@ class Estimate:
         if self.kind() not in FROM_DRAWS:
             return []
         note = "The intervals assume that F has no jumps."
-        if self.data.survey is None:
+        if not self.data.needs_draws:
             note += " conf_band(method='exact') does not."
         if self.kind() == "bootstrap":
             return [note]

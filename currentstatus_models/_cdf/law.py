@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .._estimators.base import Estimator, Fit
-from .._estimators.parametric import LawCurve, Parametric
+from .._estimators.parametric import LawCurve, Parametric, law_means
 from .._inference.bands import Band, Uncertainty, least_width
 from .._inference.domain import Domain
 from .._inference.draws import Draws, Reach
 from .._inference.profile import Profile
+from .._inference.quantities import Quantity
 from .._inference.workers import Resampling
 from .._input.cautions import far_quantiles
 from .._input.observations import Observations
 from .._numerics.links import LINKS
 from .._numerics.spline_fits import SplineModel
-from .._tools.aliases import Floats
+from .._tools import checks
+from .._tools.aliases import Booleans, Floats
 from ..exceptions import CurrentStatusWarning, OptionError
 from .estimate import Estimate
 
@@ -118,8 +121,29 @@ class LawEstimate(Estimate):
     def _mean_nodes(self) -> Floats:
         return self.trace
 
-    def _has_mean_up_to(self, end: float) -> bool:
-        return True
+    def covers(self, times: Floats) -> Booleans:
+        return np.isfinite(times)
+
+    @property
+    def earliest(self) -> float:
+        return 0.0 if self._is_on_positive_times else -np.inf
+
+    def mean(self, alpha: float, method: str) -> Floats:
+        # A mean far from the data is as much a guess as the median is.
+        self.crossings(np.array([0.5]))
+        estimate = law_means(self.law.curve)
+        checks.choice("method", method, ("auto", "bootstrap", "profile"))
+        kind = self.kind(method=method)
+        uncertainty = self.uncertainty(kind)
+        if isinstance(uncertainty, Profile):
+            means = law_means(uncertainty.region(alpha, False).edge)
+            return np.array([estimate[0], np.nanmin(means), np.nanmax(means)])
+        means = self.spread(kind).draws.each(law_means)[:, None]
+        quantity = Quantity(estimate, means, means, self.data.freedom)
+        return replace(quantity, possible=(self.earliest, np.inf)).limits(alpha)[:, 0]
+
+    def paper(self) -> tuple[str, bool]:
+        return self.law.curve.link, self._is_on_positive_times
 
     def _mean_cautions(
         self, start: float, end: float, width: float
@@ -130,7 +154,7 @@ class LawEstimate(Estimate):
         notes = ["The intervals assume that the family is right."]
         data = self.data
         rarer = min(data.nevents, data.nobs - data.nevents)
-        if rarer < _FEW_EVENTS and data.survey is None:
+        if rarer < _FEW_EVENTS and not data.needs_draws:
             side = "have" if rarer == data.nevents else "lack"
             notes.append(
                 f"Only {rarer} subjects {side} the event, so these intervals are rough."
@@ -148,6 +172,5 @@ def make_estimate(
     draws: dict[str, Draws] | None = None,
 ) -> Estimate:
     """The one place that asks whether a fit is a law."""
-    data = data.reaching_back_to(estimator.zero_until)
     kind = Estimate if fit.law is None else LawEstimate
     return kind(data, method, estimator, fit, resampling, draws)

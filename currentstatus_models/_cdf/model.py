@@ -15,8 +15,8 @@ from .._input.rows import Rows, TableOptions
 from .._input.scope import caller_namespace
 from .._input.times import TimeTerm
 from .._tools import checks
-from .._tools.aliases import Seed
-from .._tools.progress import watch
+from .._tools.aliases import Rate, Seed
+from .._tools.progress import setting, watch
 from ..bases import Basis
 from .estimate import Estimate
 from .law import make_estimate
@@ -49,8 +49,12 @@ class CurrentStatusCDF:
         The sampling weight of each subject in a row. Their scale does not matter.
     clusters, strata : array_like, optional
         Labels of the primary sampling units, and of the strata they are nested in.
-    sensitivity, specificity : float, default 1.0
-        Of the test that gives the status; taken as known.
+    sensitivity, specificity : float or pair, default 1.0
+        Of the test that gives the status. A number is taken as known. A pair
+        ``(right, tested)`` from a validation study brings its uncertainty into every
+        interval.
+    progress : bool, optional
+        False hides the bar that reading the table shows after 3 seconds.
 
     See Also
     --------
@@ -78,8 +82,9 @@ class CurrentStatusCDF:
         survey_weights: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
         strata: ArrayLike | None = None,
-        sensitivity: float = 1.0,
-        specificity: float = 1.0,
+        sensitivity: Rate = 1.0,
+        specificity: Rate = 1.0,
+        progress: bool | None = None,
     ) -> None:
         options = TableOptions(
             missing=missing,
@@ -93,7 +98,8 @@ class CurrentStatusCDF:
             sensitivity=sensitivity,
             specificity=specificity,
         )
-        self._data = _observe(*read_arrays(endog, exog, options), options)
+        with watch("Reading", setting(progress)):
+            self._data = _observe(*read_arrays(endog, exog, options), options)
 
     @classmethod
     def from_formula(
@@ -111,8 +117,9 @@ class CurrentStatusCDF:
         survey_weights: str | ArrayLike | None = None,
         clusters: str | ArrayLike | None = None,
         strata: str | ArrayLike | None = None,
-        sensitivity: float = 1.0,
-        specificity: float = 1.0,
+        sensitivity: Rate = 1.0,
+        specificity: Rate = 1.0,
+        progress: bool | None = None,
     ) -> CurrentStatusCDF:
         """Build the model from a formula and a frame.
 
@@ -131,7 +138,7 @@ class CurrentStatusCDF:
             How many calls up to look for other names in the formula, or those names.
         trials, freq_weights, survey_weights, clusters, strata : str or array_like
             As for the class, or the name of a column. A Series is aligned by its index.
-        event, support, sensitivity, specificity
+        event, support, sensitivity, specificity, progress
             As for the class.
 
         Returns
@@ -151,10 +158,11 @@ class CurrentStatusCDF:
             sensitivity=sensitivity,
             specificity=specificity,
         )
-        rows, term = read_formula(
-            Selection.of(data, subset), formula, caller_namespace(eval_env), options
-        )
-        return cls._of(_observe(rows, term, options))
+        with watch("Reading", setting(progress)):
+            selection = Selection.of(data, subset)
+            namespace = caller_namespace(eval_env)
+            rows, term = read_formula(selection, formula, namespace, options)
+            return cls._of(_observe(rows, term, options))
 
     @classmethod
     def from_intervals(
@@ -168,8 +176,9 @@ class CurrentStatusCDF:
         survey_weights: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
         strata: ArrayLike | None = None,
-        sensitivity: float = 1.0,
-        specificity: float = 1.0,
+        sensitivity: Rate = 1.0,
+        specificity: Rate = 1.0,
+        progress: bool | None = None,
     ) -> CurrentStatusCDF:
         """Build the model from intervals that hold the event time.
 
@@ -183,7 +192,7 @@ class CurrentStatusCDF:
             What to do about rows with both ends open.
         freq_weights, support, survey_weights, clusters, strata
             As for the class.
-        sensitivity, specificity : float, default 1.0
+        sensitivity, specificity, progress
             As for the class.
 
         Returns
@@ -201,7 +210,8 @@ class CurrentStatusCDF:
             sensitivity=sensitivity,
             specificity=specificity,
         )
-        return cls._of(_observe(*read_intervals(left, right, options), options))
+        with watch("Reading", setting(progress)):
+            return cls._of(_observe(*read_intervals(left, right, options), options))
 
     @classmethod
     def _of(cls, data: Observations) -> CurrentStatusCDF:
@@ -319,4 +329,4 @@ def _observe(rows: Rows, term: TimeTerm, options: TableOptions) -> Observations:
 
 def results_of(estimate: Estimate) -> CurrentStatusCDFResults:
     """Public results, with their model, for an estimate that `fit` did not make."""
-    return CurrentStatusCDFResults(CurrentStatusCDF._of(estimate.data), estimate)
+    return CurrentStatusCDFResults(CurrentStatusCDF._of(estimate.given), estimate)

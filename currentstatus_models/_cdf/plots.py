@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from .._display import canvas, content
 from .._display.content import Picture
 from .._display.diagnostics import model_pictures
+from .._display.paper import finish_paper
 from .._tools import checks
 from .._tools.aliases import Floats
 from .content import KIND_NAMES
@@ -40,6 +41,8 @@ def draw_fit(
         values = estimate.limits(
             times, shading.alpha, shading.simultaneous, shading.method, which
         )
+        if estimate.kind(shading.simultaneous, shading.method, which) == "posterior":
+            estimate.warn_of_draws("posterior")
     else:
         values = estimate.values(which, times)[None]
     sample = estimate.sample
@@ -52,12 +55,38 @@ def draw_fit(
     known = times <= max(estimate.determined_until(), times[1])
     color = canvas.draw_curve(ax, times[known], values[:, known], **style)
     if not known.all():
-        canvas.draw_undetermined(ax, times[known][-1], times[-1], color)
+        last = times[known][-1]
+        end = min(times[-1], last + (last - times[0]) / 5)
+        canvas.draw_undetermined(ax, last, end, color)
     survival = estimate.values("sf", times)
     at_risk = known & (survival >= min(0.05, survival[0]))
     curve = values[0, at_risk]
     highest = 3 * np.max(curve, where=np.isfinite(curve), initial=0) or np.inf
     return color, [curve, np.minimum(values[:, central & at_risk], highest)]
+
+
+def _plot_on_paper(
+    estimate: Estimate, ax: Any, shading: Shading, points: bool, style: dict[str, Any]
+) -> Figure:
+    link, logarithmic = estimate.paper()
+    times = estimate.sample.times
+    first, last = times[times > estimate.earliest][[0, -1]]
+    times = (np.geomspace if logarithmic else np.linspace)(first, last, 200)
+    values = estimate.values("cdf", times)[None]
+    if shading.shown:
+        values = estimate.limits(
+            times, shading.alpha, shading.simultaneous, shading.method
+        )
+    (ax,) = canvas.axes(ax)
+    canvas.draw_curve(
+        ax, times, values, band_label=shading.label(estimate, "cdf"), **style
+    )
+    observed = estimate.points() if points else None
+    reading = estimate.data.reading
+    finish_paper(
+        ax, link, logarithmic, values[0], observed, reading.time, reading.event
+    )
+    return canvas.figure_of(ax)
 
 
 def plot_fit(
@@ -70,12 +99,15 @@ def plot_fit(
     color: Any = None,
     label: str | None = None,
 ) -> Figure:
-    checks.choice("which", which, (*CURVES, *estimate.fit.parts))
+    checks.choice("which", which, (*CURVES, "probability", *estimate.fit.parts))
+    if label is None:
+        label = estimate.estimator.title
+    if which == "probability":
+        style = {"color": color, "label": canvas.literal(label)}
+        return _plot_on_paper(estimate, ax, shading, points, style)
     # Refuse before a figure is opened.
     estimate.function(which)
     (ax,) = canvas.axes(ax)
-    if label is None:
-        label = estimate.estimator.title
     _, drawn = draw_fit(
         ax,
         estimate,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any, overload
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -13,12 +14,15 @@ from .._display.results import ModelResults, as_summary
 from .._display.tables import interval_frame, interval_series
 from .._inference.goodness import HypothesisTest
 from .._inference.prediction import Prediction
+from .._inference.sides import Side
+from .._input.populations import read_population
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
 from .._tools.progress import watch
+from . import quantities
 from .content import curve_content
-from .estimate import Estimate
+from .estimate import RATES, Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -259,6 +263,7 @@ class CurrentStatusCDFResults(ModelResults):
         simultaneous: bool = False,
         method: str = "auto",
         which: str = "cdf",
+        side: str = "both",
     ) -> pd.DataFrame:
         """Give pointwise intervals or a simultaneous band.
 
@@ -279,6 +284,9 @@ class CurrentStatusCDFResults(ModelResults):
             likelihood-ratio intervals and the exact band, and all else the bootstrap.
         which : {"cdf", "sf", "pdf", "hazard"}
             The density and the hazard need a smooth fit.
+        side : {"both", "lower", "upper"}
+            "lower" gives a lower bound at the full level, and leaves the other end as
+            high as it can be. One side of a simultaneous band is conservative.
 
         Returns
         -------
@@ -287,11 +295,18 @@ class CurrentStatusCDFResults(ModelResults):
         """
         estimate = self._estimate
         at = estimate.data.grid(times)
-        limits = self._limits(at, alpha, simultaneous, method, which)
+        wanted = Side.checked(side, alpha, simultaneous)
+        limits = self._limits(at, wanted.alpha, simultaneous, method, which)
+        limits = wanted.opened(limits, 0, np.inf if which in RATES else 1)
         return interval_frame(limits, pd.Index(at, name=estimate.data.reading.time))
 
     def quantile_ci(
-        self, p: ArrayLike, alpha: float = 0.05, *, method: str = "auto"
+        self,
+        p: ArrayLike,
+        alpha: float = 0.05,
+        *,
+        method: str = "auto",
+        side: str = "both",
     ) -> pd.DataFrame:
         """Give intervals for quantiles: where the pointwise band holds `p`.
 
@@ -303,6 +318,8 @@ class CurrentStatusCDFResults(ModelResults):
             One minus the confidence level.
         method : str, default "auto"
             The kind of band, as for `conf_band`.
+        side : {"both", "lower", "upper"}
+            "lower" gives a lower bound at the full level, as for a B10 life.
 
         Returns
         -------
@@ -311,11 +328,13 @@ class CurrentStatusCDFResults(ModelResults):
             end that the data leave open is infinite.
         """
         levels = checks.probabilities(p).ravel()
-        alpha = checks.significance(alpha)
+        wanted = Side.checked(side, alpha)
+        estimate = self._estimate
         with watch("Intervals", self._progress):
-            limits = self._estimate.quantile_limits(levels, alpha, method)
-        columns = [self._estimate.quantiles(levels), *limits]
-        self._warn_of_limits(columns[0], self._estimate.kind(method=method))
+            limits = estimate.quantile_limits(levels, wanted.alpha, method)
+        columns = np.array([estimate.quantiles(levels), *limits])
+        self._warn_of_limits(columns[0], estimate.kind(method=method))
+        columns = wanted.opened(columns, estimate.earliest, np.inf)
         return interval_frame(columns, pd.Index(levels, name="p"))
 
     def conf_int(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
@@ -370,6 +389,113 @@ class CurrentStatusCDFResults(ModelResults):
             values = self._estimate.restricted_mean(end, alpha, method)
         return interval_series(values, f"mean up to {end:g}")
 
+    def mean(self, alpha: float = 0.05, *, method: str = "auto") -> pd.Series:
+        """Estimate the mean event time of a parametric fit, with an interval.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+        method : {"auto", "bootstrap", "profile"}
+            "auto" is the bootstrap.
+
+        Returns
+        -------
+        Series
+            ``estimate``, ``lower`` and ``upper``. A log-logistic law with a shape of
+            at most 1 has an infinite mean.
+        """
+        with watch("Intervals", self._progress):
+            values = self._estimate.mean(checks.significance(alpha), method)
+        return interval_series(values, "mean")
+
+    def average_hazard(
+        self, edges: ArrayLike, alpha: float = 0.05, *, method: str = "auto"
+    ) -> pd.DataFrame:
+        """Estimate the mean hazard in bands of time, such as age groups.
+
+        From a to b it is log(S(a) / S(b)) / (b - a), with S = 1 - F.
+
+        Parameters
+        ----------
+        edges : array_like
+            Increasing times, in the support unless the method is parametric.
+        alpha, method
+            As for `restricted_mean`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by interval, with columns ``estimate``, ``lower`` and ``upper``.
+            The estimate is infinite where the curve reaches 1, and NaN after that.
+        """
+        estimate = self._estimate
+        at = estimate.data.times(edges, "edges")
+        alpha = checks.significance(alpha)
+        with watch("Intervals", self._progress):
+            limits = quantities.average_hazard(estimate, at, alpha, method)
+        index = pd.IntervalIndex.from_breaks(at, name=estimate.data.reading.time)
+        return interval_frame(limits, index)
+
+    def standardize(
+        self, population: Any, alpha: float = 0.05, *, method: str = "auto"
+    ) -> pd.Series:
+        """Average F over a population, as for an age-standardised prevalence.
+
+        Parameters
+        ----------
+        population : Series or dict
+            Weights of any scale, indexed by time. They are taken as known.
+        alpha, method
+            As for `restricted_mean`.
+
+        Returns
+        -------
+        Series
+            ``estimate``, ``lower`` and ``upper``.
+        """
+        estimate = self._estimate
+        times, weights = read_population(population, estimate.data.reading.in_days)
+        alpha = checks.significance(alpha)
+        with watch("Intervals", self._progress):
+            values = quantities.standardize(estimate, times, weights, alpha, method)
+        return interval_series(values, "standardised F")
+
+    def draws(
+        self,
+        times: ArrayLike | None = None,
+        which: str = "cdf",
+        *,
+        method: str = "auto",
+    ) -> pd.DataFrame:
+        """Give the replicates or posterior draws, for an interval on any quantity.
+
+        Compute the quantity on each row, and take its percentiles. The package's own
+        intervals are also widened to contain the estimate, across wide gaps in the
+        times, and by Student's law under a survey design.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            The default is a grid over the support.
+        which : {"cdf", "sf", "pdf", "hazard"}
+            The density and the hazard need a smooth fit.
+        method : {"auto", "bootstrap", "posterior"}
+            "auto" is the posterior where `conf_band` uses it, and else the bootstrap.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw and a column for each time. With the same kind of draws,
+            a row is the same curve in every call.
+        """
+        estimate = self._estimate
+        at = estimate.data.grid(times)
+        with watch("Drawing", self._progress):
+            values = quantities.draws_at(estimate, at, which, method)
+        columns = pd.Index(at, name=estimate.data.reading.time)
+        return pd.DataFrame(values, columns=columns).rename_axis("draw")
+
     def summary(self, alpha: float = 0.05, times: ArrayLike | None = None) -> Summary:
         """Summarise the data, the model, F and its quartiles.
 
@@ -406,9 +532,10 @@ class CurrentStatusCDFResults(ModelResults):
 
         Parameters
         ----------
-        which : {"cdf", "sf", "pdf", "hazard", "g", "psi"}
-            The density and the hazard need a smooth fit. "g" and "psi" need the
-            quotient estimator, and have no band.
+        which : {"cdf", "sf", "pdf", "hazard", "probability", "g", "psi"}
+            The density and the hazard need a smooth fit. "probability" draws F on the
+            paper on which its family is a line. "g" and "psi" need the quotient
+            estimator, and have no band.
         ax : Axes, optional
             Where to draw.
         band : bool, default True

@@ -10,16 +10,25 @@ from .._estimators.parametric import LawCurve
 from .._estimators.quotient import QuotientCurve
 from .._estimators.smle import KernelCurve
 from .._inference.bootstrap import Replicates
-from .._inference.draws import Draws
+from .._inference.draws import Draws, Reordered
 from .._inference.posterior import Posterior
+from .._inference.validation import Corrected
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._numerics import curves
 from .._numerics.bridges import GapBridgedCurve
-from .._numerics.integrated import IntegratedCurve, MixtureCurve
+from .._numerics.integrated import IntegratedCurve, MixtureCurve, Span
 from .._numerics.spline_fits import SplineModel
 from .._storage import archive
-from .._storage.bindings import SHARED, Binding, bind, check_data, require
+from .._storage.bindings import (
+    SHARED,
+    Binding,
+    bind,
+    check_data,
+    require,
+    warn_of_unsaved,
+)
+from .._storage.terms import pack_time
 from .._tools.files import StrPath
 from ..bases import Dyadic, Histogram, Piecewise, Trigonometric, Wavelet
 from ..bases._legendre import BridgedCurve, PolynomialCurve
@@ -35,7 +44,7 @@ def _pack(estimate: Estimate) -> dict[str, Any]:
         "options": vars(estimate.estimator),
         "reps": estimate.resampling.reps,
         "seed": estimate.resampling.seed,
-        "data": estimate.data,
+        "data": estimate.given,
         "fit": estimate.fit,
         # Stored, not redrawn: random streams change between releases of NumPy.
         "draws": estimate.draws_to_save(),
@@ -71,7 +80,10 @@ BINDINGS = (
     bind("fit", Fit),
     bind("replicates", Replicates),
     bind("posterior", Posterior),
+    bind("reordered_draws", Reordered),
+    bind("corrected_draws", Corrected),
     bind("integrated_curve", IntegratedCurve),
+    bind("span", Span),
     bind("mixture_curve", MixtureCurve),
     bind("spline_model", SplineModel),
     bind("step_curve", curves.StepCurve),
@@ -96,4 +108,5 @@ BINDINGS = (
 
 
 def save(path: StrPath, estimate: Estimate) -> None:
+    warn_of_unsaved(pack_time(estimate.data.time_term)[1])
     archive.write(path, estimate, BINDINGS)

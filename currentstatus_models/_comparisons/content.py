@@ -12,10 +12,10 @@ from .._cdf.content import (
     interval_sentence,
     quantile_cells,
 )
-from .._cdf.estimate import Estimate
+from .._cdf.estimate import CREDIBLE_NOTE, Estimate
 from .._display import content
 from .._display.content import Content, Table
-from .._display.data_text import data_facts, data_sentences, dropped
+from .._display.data_text import data_facts, data_sentences, dropped, sampled_units
 from .._display.tables import limit_headers
 from .estimate import ComparedFits, ComparedGroups
 
@@ -127,83 +127,130 @@ def with_member_tables(
     return replace(summary, tables=summary.tables + own)
 
 
-def groups_content(comparison: ComparedGroups, alpha: float) -> Content:
-    data = comparison.data
-    members = comparison.members
-    first = comparison.first
-    resampling = first.resampling
+def _tests_table(groups: ComparedGroups) -> Table:
+    rows = []
+    for name, test in groups.tests.items():
+        shown = content.pvalue(test.pvalue)
+        if test.df is None:
+            # A bootstrap p-value has a floor, which "<0.001" would hide.
+            shown = f"{test.pvalue:.3g}"
+        if name == "trend" and groups.direction:
+            side = "earlier" if groups.direction > 0 else "later"
+            name = f"trend (events {side} as {groups.column} rises)"
+        freedom = "-" if test.df is None else f"{test.df:g}"
+        rows.append([name, content.fixed(test.statistic, 2), freedom, shown])
+    return Table("Tests of equal distributions", ["test", "statistic", "df", "p"], rows)
+
+
+def _tests_sentences(groups: ComparedGroups) -> list[str]:
+    kinds = "A shift between the groups"
+    if "trend" in groups.tests:
+        kinds += f", and a trend with {groups.column}, were"
+    else:
+        kinds += " was"
+    scores = (
+        f"{kinds} tested by the score test for proportional hazards, adjusted for a"
+        " flexible function of the examination time."
+    )
+    if groups.freedom is None:
+        return [
+            "Equality of the distributions was tested by the likelihood ratio of"
+            " separate against pooled nonparametric maximum likelihood estimates"
+            " (Groeneboom and Wellner 1992), calibrated by"
+            f" {groups.first.resampling.reps:,} redraws of the statuses from a smooth"
+            " pooled fit at the observed times.",
+            scores,
+        ]
+    test = groups.test
+    shapes = (test.df or 0) > len(groups.members) - 1
+    return [
+        scores,
+        *["The test for any difference let that shift change with time."] * shapes,
+        "The groups were domains of one design, and the tests used its variances on"
+        f" {groups.freedom:,} degrees of freedom.",
+    ]
+
+
+def _test_notes(groups: ComparedGroups) -> list[str]:
+    reps = groups.first.resampling.reps
+    notes = [
+        "The tests allow the groups to be examined at different times, and do not"
+        " depend on the method."
+    ]
+    if groups.freedom is None:
+        notes[0] += (
+            f" The p-value for any difference comes from {reps:,} replicates, so it is"
+            f" at least {1 / (reps + 1):.3g}."
+        )
+    if any(math.isnan(test.pvalue) for test in groups.tests.values()):
+        notes.append(
+            "A test has no p-value where all statuses agree, or the clusters or the"
+            " shared times are too few for so many groups."
+        )
+    return notes
+
+
+def groups_content(groups: ComparedGroups, alpha: float) -> Content:
+    data = groups.data
+    members = groups.members
+    first = groups.first
     own = data_facts(data)
-    # A bootstrap p-value has a floor, which "<0.001" would hide.
-    shown = f"{comparison.test.pvalue:.3g}"
     facts: dict[str, str] = {
         **{key: own[key] for key in ("Formula", "Event", "Test") if key in own},
-        "Groups": f"{comparison.column} ({len(members)})",
+        "Groups": f"{groups.column} ({len(members)})",
         "Subjects": f"{data.nobs:,}",
         "Events": f"{data.nevents:,}",
         **dropped(data),
-        "Method": first.estimator.title,
-        "Intervals": interval_fact(first, alpha),
-        "Equal distributions": (
-            f"likelihood ratio = {comparison.test.statistic:.2f}, p = {shown}"
-        ),
     }
+    if data.survey is not None:
+        facts["Survey design"] = (
+            "weights, " * data.reading.weighted
+            + f"{sampled_units(data.survey)}, {groups.freedom:,} degrees of freedom"
+        )
+    facts |= {"Method": first.estimator.title, "Intervals": interval_fact(first, alpha)}
+    if groups.freedom is None:
+        facts["Equal distributions"] = (
+            f"likelihood ratio = {groups.test.statistic:.2f},"
+            f" p = {groups.test.pvalue:.3g}"
+        )
     rows = [
         [
-            str(label),
+            content.label_text(label),
             f"{estimate.data.nobs:,}",
             f"{estimate.data.nevents:,}",
             " to ".join(
-                content.time(end, estimate.data.sample.support)
-                for end in estimate.data.sample.times[[0, -1]]
+                content.time(end, estimate.sample.support)
+                for end in estimate.sample.times[[0, -1]]
             ),
             *quantile_cells(estimate, [0.5], alpha)[0],
         ]
         for label, estimate in members.items()
     ]
+    headers = [groups.column, "subjects", "events", "examined", "median"]
     return Content(
         title="Comparison of groups with current status data",
         facts=facts,
         tables=[
-            Table(
-                "Medians",
-                [
-                    comparison.column,
-                    "subjects",
-                    "events",
-                    "examined",
-                    "median",
-                    *limit_headers(alpha),
-                ],
-                rows,
-            )
+            Table("Medians", [*headers, *limit_headers(alpha)], rows),
+            _tests_table(groups),
         ],
-        cautions=[str(warning) for warning in comparison.warnings]
+        cautions=[str(warning) for warning in groups.warnings]
         + [
-            f"{label}: {text}"
+            f"{groups.name(label)}: {text}"
             for label, estimate in members.items()
             for text in estimate.cautions()
         ],
-        notes=[
-            f"The p-value comes from {resampling.reps:,} replicates, so it is at least"
-            f" {1 / (resampling.reps + 1):.3g}. The test allows the groups to be"
-            " examined at different times, and does not depend on the method."
-        ],
+        notes=[*_test_notes(groups), *[CREDIBLE_NOTE] * (first.kind() == "posterior")],
         methods=" ".join(
             [
                 data_sentences(data),
-                *map(str, comparison.warnings),
+                *map(str, groups.warnings),
                 *_accounts(members, "Group", alpha),
-                (
-                    "Equality of the distributions was tested by the likelihood ratio"
-                    " of separate against pooled nonparametric maximum likelihood"
-                    " estimates (Groeneboom and Wellner 1992), calibrated by"
-                    f" {resampling.reps:,} redraws of the statuses from a smooth pooled"
-                    " fit at the observed times."
-                ),
+                *_tests_sentences(groups),
             ]
         ),
         citations=[
-            "groeneboom",
+            *["groeneboom"] * (groups.freedom is None),
             *(key for member in members.values() for key in curve_citations(member)),
         ],
         settings={"Each group": fit_call(first)},

@@ -9,14 +9,22 @@ import numpy as np
 import pandas as pd
 
 from .._cdf.estimate import Estimate
+from .._cdf.law import make_estimate
+from .._display.content import label_text
+from .._estimators.base import Estimator, Fit
+from .._inference.draws import Draws
 from .._inference.goodness import HypothesisTest
+from .._inference.shared_clusters import draw_domains
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._input.rows import Reading
 from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, DataError
 from .cross_validation import Folds, held_out_error
+from .group_test import NULL, equal_distributions
+from .score_tests import GroupScores
 
 
 def _median(estimate: Estimate) -> dict[str, float]:
@@ -103,18 +111,112 @@ class ComparedFits:
         return _frame(rows, self.members, "fit")
 
 
+def _group_tests(
+    samples: list[Sample],
+    survey: SurveyDesign | None,
+    trend: Floats | None,
+    resampling: Resampling,
+) -> tuple[dict[str, HypothesisTest], int]:
+    """The tests by name, and the direction of the trend."""
+    scores = GroupScores.of(samples, survey)
+    if survey is None:
+        overall = equal_distributions(samples, resampling)
+    else:
+        # More shapes of a difference than the clusters can bear would cost all power.
+        pieces = survey.degrees_of_freedom // (3 * (len(samples) - 1))
+        overall = scores.test(NULL, scores.by_group(int(np.clip(pieces, 1, 3))))[0]
+    tests = {
+        "any difference": overall,
+        "shift": scores.test(NULL, scores.by_group())[0],
+    }
+    direction = 0
+    if trend is not None:
+        tests["trend"], direction = scores.test(NULL, scores.by_value(trend))
+    return tests, direction
+
+
 @dataclass(frozen=True, eq=False)
 class ComparedGroups:
-    """A fit for each label of a `column`, and the test that they share one F.
+    """A fit for each label of some `columns`, and the tests that they share one F.
 
-    `reading` and `warnings` concern the whole table.
+    `direction` is 1 if events come earlier at higher labels, and -1 if later.
+    `freedom`, `reading` and `warnings` concern the whole table.
     """
 
     members: dict[Any, Estimate]
-    column: str
-    test: HypothesisTest
+    columns: list[str]
+    tests: dict[str, HypothesisTest]
+    direction: int
+    freedom: int | None
     reading: Reading
     warnings: tuple[CurrentStatusWarning, ...]
+
+    @classmethod
+    def of(
+        cls,
+        fits: dict[Any, tuple[Observations, Fit]],
+        method: str,
+        estimator: Estimator,
+        resampling: Resampling,
+        *,
+        survey: SurveyDesign | None,
+        trend: Floats | None,
+        columns: list[str],
+        reading: Reading,
+        warnings: tuple[CurrentStatusWarning, ...],
+    ) -> ComparedGroups:
+        samples = [data.sample for data, _ in fits.values()]
+        shared: list[dict[str, Draws]] = [{} for _ in fits]
+        if survey is not None:
+            laws = [fit.law for _, fit in fits.values()]
+            drawn = draw_domains(samples, laws, survey, resampling)
+            shared = [{"bootstrap": draws} for draws in drawn]
+        members = {
+            label: make_estimate(
+                data,
+                method,
+                estimator,
+                fit,
+                replace(resampling, stream=place),
+                shared[place],
+            )
+            for place, (label, (data, fit)) in enumerate(fits.items())
+        }
+        tests, direction = _group_tests(samples, survey, trend, resampling)
+        freedom = None if survey is None else survey.degrees_of_freedom
+        return cls(members, columns, tests, direction, freedom, reading, warnings)
+
+    @property
+    def test(self) -> HypothesisTest:
+        return self.tests["any difference"]
+
+    @property
+    def column(self) -> str:
+        return ", ".join(self.columns)
+
+    def name(self, label: Any) -> str:
+        """A group with its columns, as in "dose = 37"."""
+        parts = label if len(self.columns) > 1 else [label]
+        return ", ".join(
+            f"{column} = {label_text(part)}"
+            for column, part in zip(self.columns, parts, strict=True)
+        )
+
+    def index(self, labels: list[Any], **more: list[Any]) -> pd.Index:
+        """A level for each column, and then any more."""
+        parts = list(zip(*labels, strict=True)) if len(self.columns) > 1 else [labels]
+        levels = [
+            pd.Index(list(part), tupleize_cols=False)
+            for part in (*parts, *more.values())
+        ]
+        if len(levels) == 1:
+            return levels[0].rename(self.column)
+        return pd.MultiIndex.from_arrays(levels, names=[*self.columns, *more])
+
+    @property
+    def paired_kind(self) -> str:
+        """The draws that differences are read from; only replicates share clusters."""
+        return "bootstrap" if self.freedom is not None else self.first.draws_kind()
 
     @property
     def first(self) -> Estimate:
@@ -144,4 +246,4 @@ class ComparedGroups:
             }
             for member in self.members.values()
         ]
-        return _frame(rows, self.members, self.column)
+        return pd.DataFrame(rows, index=self.index(list(self.members)))

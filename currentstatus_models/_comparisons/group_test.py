@@ -1,5 +1,7 @@
 """A test that groups share one F, whatever their laws of examination times."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import isotonic_regression
 
@@ -14,6 +16,20 @@ from .._tools.aliases import Floats, Integers
 
 # Beyond about this many distinct times, neighbours are pooled.
 _BINS = 4000
+NULL = "all groups have the same distribution"
+
+
+def pooled_sample(
+    times: Floats, events: Floats, trials: Floats, assay: Assay
+) -> Sample:
+    """All groups as one.
+
+    Equal distributions mean equal chances of a positive result, so rates that are only
+    estimated are left out of the tests.
+    """
+    times, events, trials = tabulate(times, events, trials)
+    support = Support(times[0], times[-1])
+    return Sample(times, events, trials, support, Assay() if assay.uncertain else assay)
 
 
 def equal_distributions(
@@ -24,23 +40,20 @@ def equal_distributions(
     Its null law comes from redrawing statuses from a smooth pooled fit at each
     group's own times. Permuting labels would assume equal laws of those times.
     """
-    times, events, trials = tabulate(
-        *(
-            np.concatenate([getattr(sample, name) for sample in samples])
-            for name in ("times", "events", "trials")
-        )
+    pooled = pooled_sample(
+        np.concatenate([sample.times for sample in samples]),
+        np.concatenate([sample.events for sample in samples]),
+        np.concatenate([sample.trials for sample in samples]),
+        samples[0].assay,
     )
-    pooled = Sample(
-        times, events, trials, Support(times[0], times[-1]), samples[0].assay
-    )
-    edges = times[pooled.bin_starts(_BINS)]
+    edges = pooled.times[pooled.bin_starts(_BINS)]
     groups: list[Sample] = []
     places: list[Integers] = []
     for sample in samples:
         place, starts = np.unique(
             np.searchsorted(edges, sample.times, side="right") - 1, return_index=True
         )
-        groups.append(sample.pool(starts))
+        groups.append(replace(sample.pool(starts), assay=pooled.assay))
         places.append(place)
     observed = float(
         _statistics([group.events[None] for group in groups], groups, places)[0]
@@ -55,9 +68,7 @@ def equal_distributions(
     ]
     redrawn = np.concatenate(resampling.run(_redraw, tasks, "Group test", len(tasks)))
     pvalue = (1 + np.sum(redrawn >= observed - 1e-9)) / (1 + len(redrawn))
-    return HypothesisTest(
-        "all groups have the same distribution", observed, float(pvalue)
-    )
+    return HypothesisTest(NULL, observed, float(pvalue))
 
 
 def _redraw(

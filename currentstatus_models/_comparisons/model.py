@@ -3,37 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._cdf.law import make_estimate
 from .._cdf.results import CurrentStatusCDFResults, estimate_of
 from .._estimators import build_estimator, explains_options, given
+from .._estimators.base import Estimator, Fit
 from .._inference.workers import Resampling
 from .._input.frames import Selection
-from .._input.labels import label_codes
 from .._input.layouts import read_formula
 from .._input.observations import Observations, within_support
 from .._input.rows import Rows, TableOptions
 from .._input.scope import caller_namespace
-from .._sample.sample import tabulate
+from .._input.times import TimeTerm
 from .._tools import checks
-from .._tools.aliases import Seed
+from .._tools.aliases import Rate, Seed
 from .._tools.progress import watch
 from ..bases import Basis
 from ..exceptions import (
     DataError,
     EstimationError,
-    LittleInformationWarning,
     OptionError,
 )
 from .estimate import ComparedFits, ComparedGroups
-from .group_test import equal_distributions
+from .grouping import (
+    group_columns,
+    require_overlap,
+    split,
+    trend_values,
+    whole_design,
+    with_curves,
+)
 from .results import FitComparison, GroupComparison
-
-_GROUP_LIMIT = 100
 
 
 def compare(
@@ -93,8 +95,8 @@ def compare_groups(
     event: Any = None,
     freq_weights: str | ArrayLike | None = None,
     support: tuple[Any, Any] | None = None,
-    sensitivity: float = 1.0,
-    specificity: float = 1.0,
+    sensitivity: Rate = 1.0,
+    specificity: Rate = 1.0,
     reps: int = 1000,
     rng: Seed = 0,
     n_jobs: int = 1,
@@ -115,46 +117,44 @@ def compare_groups(
 ) -> GroupComparison:
     """Fit each group, and test whether all have the same distribution.
 
-    The test stays valid when the groups are examined at different times. It assumes
-    independent subjects, so a survey design is refused.
+    The tests stay valid when the groups are examined at different times.
 
     Parameters
     ----------
     formula, data
         As for `CurrentStatusCDF.from_formula`.
-    groups : str or array_like
+    groups : str, list of str or array_like
         The label of each row's group, or the name of that column; 2 to 100 groups.
+        With the names of several columns, each combination is a group, labelled by a
+        tuple.
         A group examined at a single time has no curve, and is left out with a warning.
     method : str, default "regression"
-        The estimator of each group's curve. The test does not depend on it.
+        The estimator of each group's curve. The tests do not depend on it.
     subset, missing, eval_env, trials, event, freq_weights, support
         As for `CurrentStatusCDF.from_formula`.
-    sensitivity, specificity : float, default 1.0
+    sensitivity, specificity : float or pair, default 1.0
         As for `CurrentStatusCDF.from_formula`.
     reps, rng, n_jobs, progress
         As for `CurrentStatusCDF.fit`; they apply to the test and to the bands.
-    survey_weights, clusters, strata
-        Refused, as the test assumes independent subjects.
+    survey_weights, clusters, strata : str or array_like
+        As for `CurrentStatusCDF.from_formula`. The groups are domains of that design.
     basis, max_degree, max_dim, kappa, scale, select, monotone, cells, bandwidth, origin
         The options of the method, as for `CurrentStatusCDF.fit`.
 
     Returns
     -------
     GroupComparison
-        With the fits, the test, a table, a summary, a plot and a report.
+        With the fits, tests, tables and contrasts, a summary, a plot and a report.
     """
-    if any(part is not None for part in (survey_weights, clusters, strata)):
-        raise OptionError(
-            "The test of compare_groups redraws independent statuses, so it is not"
-            " valid under a survey design. Use CurrentStatusRegression with the group"
-            " as a covariate, or fit each group with subset=."
-        )
     table = TableOptions(
         missing=missing,
         trials=trials,
         event=event,
         freq_weights=freq_weights,
         support=support,
+        survey_weights=survey_weights,
+        clusters=clusters,
+        strata=strata,
         sensitivity=sensitivity,
         specificity=specificity,
     )
@@ -162,8 +162,8 @@ def compare_groups(
     namespace = caller_namespace(eval_env, decorators=1)
     with watch("Fitting", resampling.progress):
         selection = Selection.of(data, subset)
-        column = selection.argument(groups, "groups")
-        rows, term = read_formula(selection, formula, namespace, table, [column])
+        columns = group_columns(selection, groups)
+        rows, term = read_formula(selection, formula, namespace, table, columns)
         rows = within_support(rows, table)
         options = given(
             basis=basis,
@@ -178,76 +178,37 @@ def compare_groups(
             origin=rows.reading.moment(origin, "origin"),
         )
         estimator = build_estimator(method, options)
-        grouped, left_out = _with_curves(_split(rows, column))
+        grouped, left_out = with_curves(split(rows, columns))
         for doubt in left_out:
             checks.warn(doubt)
-        _require_overlap(grouped)
-        members = {}
-        for label, group in grouped.items():
-            try:
-                observed = Observations.build(group, term, table)
-                fit = estimator.fit(observed.sample)
-            except (DataError, EstimationError) as error:
-                raise type(error)(f"Group {label!r}: {error}") from error
-            for caution in (*observed.cautions, *fit.warnings):
-                checks.warn(type(caution)(f"Group {label!r}: {caution}"))
-            members[label] = make_estimate(observed, method, estimator, fit, resampling)
-        samples = [member.sample for member in members.values()]
-        test = equal_distributions(samples, resampling)
-    compared = ComparedGroups(members, str(column.name), test, rows.reading, left_out)
+        require_overlap(grouped)
+        fits = {
+            label: _fit_group(label, group, term, table, estimator)
+            for label, group in grouped.items()
+        }
+        samples = [observed.sample for observed, _ in fits.values()]
+        compared = ComparedGroups.of(
+            fits,
+            method,
+            estimator,
+            resampling,
+            survey=whole_design(list(grouped.values()), samples),
+            trend=trend_values(columns, list(fits)),
+            columns=[str(column.name) for column in columns],
+            reading=rows.reading,
+            warnings=left_out,
+        )
     return GroupComparison(compared)
 
 
-def _split(rows: Rows, column: Any) -> dict[Any, Rows]:
-    codes, labels = label_codes(column.iloc[rows.positions])
-    if not 2 <= len(labels) <= _GROUP_LIMIT:
-        raise DataError(
-            f"{column.name!r} must have from 2 to {_GROUP_LIMIT} groups; it has"
-            f" {len(labels):,}: {checks.listing(labels, 5)}."
-        )
-    # Dropped rows belong to the whole table, not to each group.
-    reading = replace(rows.reading, missing_rows=0, empty_rows=0, outside_subjects=0)
-    rows = replace(rows, reading=reading)
-    return {label: rows.take(codes == code) for code, label in enumerate(labels)}
-
-
-def _with_curves(
-    members: dict[Any, Rows],
-) -> tuple[dict[Any, Rows], tuple[LittleInformationWarning, ...]]:
-    """The groups with at least two times, and a warning for each of the others."""
-    kept = {}
-    reasons = []
-    for label, group in members.items():
-        if len(tabulate(group.times, group.events, group.trials)[0]) > 1:
-            kept[label] = group
-        else:
-            reasons.append(
-                f"Group {label!r} has {group.trials.sum():,.0f} subject(s) at a single"
-                f" distinct time, {group.times[0]:g}, which gives no curve."
-            )
-    if len(kept) < 2:
-        raise DataError(f"{' '.join(reasons[:3])} Fewer than two groups are left.")
-    return kept, tuple(
-        LittleInformationWarning(f"{reason} It is left out of the fits and the test.")
-        for reason in reasons
-    )
-
-
-def _require_overlap(grouped: dict[Any, Rows]) -> None:
-    """Groups can be compared only if their ranges of times form one chain."""
-    ranges = {
-        label: (rows.times.min(), rows.times.max()) for label, rows in grouped.items()
-    }
-    reach = None
-    for start, end in sorted(ranges.values()):
-        if reach is not None and start > reach:
-            shown = "; ".join(
-                f"{label!r} from {start:g} to {end:g}"
-                for label, (start, end) in ranges.items()
-            )
-            raise DataError(
-                f"The groups' examination times do not overlap ({shown}), so a"
-                " difference between groups cannot be told from a change with time."
-                " Fit each group on its own."
-            )
-        reach = end if reach is None else max(reach, end)
+def _fit_group(
+    label: Any, rows: Rows, term: TimeTerm, table: TableOptions, estimator: Estimator
+) -> tuple[Observations, Fit]:
+    try:
+        observed = Observations.build(rows, term, table)
+        fit = estimator.fit(observed.sample, observed.survey)
+    except (DataError, EstimationError, OptionError) as error:
+        raise type(error)(f"Group {label!r}: {error}") from error
+    for caution in (*observed.cautions, *fit.warnings):
+        checks.warn(type(caution)(f"Group {label!r}: {caution}"))
+    return observed, fit

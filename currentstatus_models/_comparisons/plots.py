@@ -8,9 +8,11 @@ from matplotlib.figure import Figure
 from .._cdf.estimate import CURVES, Estimate
 from .._cdf.plots import Shading, draw_fit
 from .._display import canvas
-from .._display.content import Picture
+from .._display.content import Picture, label_text, level
 from .._display.diagnostics import model_pictures
 from .._tools import checks
+from .estimate import ComparedGroups
+from .quantities import differences
 
 _STYLES = ("-", "--", "-.", ":")
 
@@ -34,7 +36,7 @@ def plot_overlay(
     drawn = []
     for place, (name, member) in enumerate(members.items()):
         style = "-" if grouped else _STYLES[place % len(_STYLES)]
-        label = canvas.literal(name)
+        label = canvas.literal(label_text(name))
         color, values = draw_fit(ax, member, which, shading, label=label, style=style)
         drawn += values
         if points and which in ("cdf", "sf") and (grouped or place == 0):
@@ -47,6 +49,28 @@ def plot_overlay(
     canvas.finish(
         ax, reading.time, which, drawn, event=reading.event, legend_title=column
     )
+    return canvas.figure_of(ax)
+
+
+def plot_differences(
+    groups: ComparedGroups, reference: Any, ax: Any, alpha: float
+) -> Figure:
+    drawn = list(differences(groups, reference, alpha))
+    (ax,) = canvas.axes(ax)
+    labels = list(groups.members)
+    for label, other, times, limits in drawn:
+        text = f"{label_text(label)} minus {label_text(other)}"
+        # The colours are those of the groups' own curves.
+        color = f"C{labels.index(label)}"
+        canvas.draw_curve(ax, times, limits, color=color, label=canvas.literal(text))
+    ax.axhline(0, color="0.3", linewidth=1)
+    reading = groups.reading
+    ax.set_xlabel(canvas.literal(reading.time))
+    ax.set_ylabel(
+        f"Difference in the probability of the event\n({level(alpha)} pointwise band)"
+    )
+    if drawn:
+        ax.legend(frameon=False, fontsize="small", title=canvas.literal(groups.column))
     return canvas.figure_of(ax)
 
 

@@ -7,8 +7,9 @@ from .._cdf.estimate import Estimate
 from .._inference.goodness import HypothesisTest
 from .._input.rows import Reading
 from .._storage import archive
-from .._storage.bindings import Binding, bind, require
+from .._storage.bindings import Binding, bind, require, warn_of_unsaved
 from .._storage.labels import pack_label, unpack_label
+from .._storage.terms import pack_time
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
 from ..exceptions import CurrentStatusWarning
@@ -39,8 +40,10 @@ def _unpack_fits(
 
 def _pack_groups(compared: ComparedGroups) -> dict[str, Any]:
     own = {
-        "column": compared.column,
-        "test": compared.test,
+        "columns": compared.columns,
+        "tests": compared.tests,
+        "direction": compared.direction,
+        "freedom": compared.freedom,
         "reading": compared.reading,
         "warnings": compared.warnings,
     }
@@ -48,14 +51,20 @@ def _pack_groups(compared: ComparedGroups) -> dict[str, Any]:
 
 
 def _unpack_groups(
-    column: str,
+    columns: list[str],
     names: list[Any],
     fits: list[Estimate],
-    test: HypothesisTest,
+    tests: dict[str, HypothesisTest],
+    direction: int,
+    freedom: int | None,
     reading: Reading,
     warnings: tuple[CurrentStatusWarning, ...],
 ) -> ComparedGroups:
-    return ComparedGroups(_members(names, fits), column, test, reading, warnings)
+    members = _members(names, fits)
+    require(columns, tests.keys() >= {"any difference", "shift"})
+    return ComparedGroups(
+        members, columns, tests, direction, freedom, reading, warnings
+    )
 
 
 BINDINGS = (
@@ -67,4 +76,5 @@ BINDINGS = (
 
 
 def save(path: StrPath, compared: ComparedFits | ComparedGroups) -> None:
+    warn_of_unsaved(pack_time(compared.data.time_term)[1])
     archive.write(path, compared, BINDINGS)

@@ -22,16 +22,21 @@ def _inverse_root(information: Floats) -> Floats:
 def from_information(
     problem: Problem, design: Floats, coefficients: Floats, information: Floats
 ) -> Floats:
-    """The inverse information, or under a survey design its sandwich."""
+    """The inverse information, or a survey's sandwich, and any validation's share."""
     root = _inverse_root(information)
     inverse = root @ root.T
-    survey = problem.survey
-    if survey is None:
-        return inverse
-    rows = design[:, survey.position]
-    used = (problem.trials[survey.position] > 0).astype(float)
-    score = problem.likelihood.terms(coefficients @ rows, survey.status * used, used)[1]
-    return survey.covariance((rows * score).T @ inverse)
+    covariance: Floats = inverse
+    likelihood = problem.likelihood
+    if (survey := problem.survey) is not None:
+        rows = design[:, survey.position]
+        used = (problem.trials[survey.position] > 0).astype(float)
+        score = likelihood.terms(coefficients @ rows, survey.status * used, used)[1]
+        covariance = survey.covariance((rows * score).T @ inverse)
+    if likelihood.assay.uncertain:
+        by_row = likelihood.validation_shifts(coefficients @ design, problem.trials)
+        shifts = inverse @ (design @ by_row.T)
+        covariance = covariance + shifts @ shifts.T
+    return np.asarray(covariance)
 
 
 class Curvature:

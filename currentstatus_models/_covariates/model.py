@@ -17,6 +17,7 @@ from .._input.rows import Rows, TableOptions
 from .._input.scope import caller_namespace
 from .._input.times import TimeTerm
 from .._tools import checks
+from .._tools.aliases import Rate
 from .._tools.progress import setting, watch
 from .data import LINKS_OF_MODELS, merge_rows
 from .estimate import RegressionEstimate
@@ -50,7 +51,7 @@ class CurrentStatusRegression:
         Proportional hazards (the cloglog link), or proportional odds of the event.
     missing, trials, event, freq_weights, support, survey_weights, clusters, strata
         As for `CurrentStatusCDF`.
-    sensitivity, specificity : float, default 1.0
+    sensitivity, specificity, progress
         As for `CurrentStatusCDF`.
 
     Attributes
@@ -82,8 +83,9 @@ class CurrentStatusRegression:
         survey_weights: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
         strata: ArrayLike | None = None,
-        sensitivity: float = 1.0,
-        specificity: float = 1.0,
+        sensitivity: Rate = 1.0,
+        specificity: Rate = 1.0,
+        progress: bool | None = None,
     ) -> None:
         options = TableOptions(
             missing=missing,
@@ -97,9 +99,9 @@ class CurrentStatusRegression:
             sensitivity=sensitivity,
             specificity=specificity,
         )
-        self._prepare(
-            model, *read_covariate_arrays(endog, exog, time, options), options
-        )
+        with watch("Reading", setting(progress)):
+            read = read_covariate_arrays(endog, exog, time, options)
+            self._prepare(model, *read, options)
 
     @classmethod
     def from_formula(
@@ -119,8 +121,9 @@ class CurrentStatusRegression:
         survey_weights: str | ArrayLike | None = None,
         clusters: str | ArrayLike | None = None,
         strata: str | ArrayLike | None = None,
-        sensitivity: float = 1.0,
-        specificity: float = 1.0,
+        sensitivity: Rate = 1.0,
+        specificity: Rate = 1.0,
+        progress: bool | None = None,
     ) -> CurrentStatusRegression:
         """Build the model from a formula and a frame.
 
@@ -137,7 +140,7 @@ class CurrentStatusRegression:
             Proportional hazards, or proportional odds of the event.
         missing, eval_env, trials, event, freq_weights, support
             As for `CurrentStatusCDF.from_formula`.
-        survey_weights, clusters, strata, sensitivity, specificity
+        survey_weights, clusters, strata, sensitivity, specificity, progress
             As for `CurrentStatusCDF.from_formula`.
 
         Returns
@@ -157,15 +160,12 @@ class CurrentStatusRegression:
             sensitivity=sensitivity,
             specificity=specificity,
         )
-        read = read_covariate_formula(
-            Selection.of(data, subset),
-            formula,
-            time,
-            caller_namespace(eval_env),
-            options,
-        )
         built = cls.__new__(cls)
-        built._prepare(model, *read, options)
+        with watch("Reading", setting(progress)):
+            selection = Selection.of(data, subset)
+            namespace = caller_namespace(eval_env)
+            read = read_covariate_formula(selection, formula, time, namespace, options)
+            built._prepare(model, *read, options)
         return built
 
     def _prepare(

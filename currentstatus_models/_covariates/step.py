@@ -146,7 +146,7 @@ def _profile_covariance(problem: Problem, best: _Profile) -> Floats:
 def step_baseline(problem: Problem) -> BaselineFit:
     """Maximise over all non-decreasing baselines."""
     sample = problem.sample
-    if problem.survey is not None or not sample.assay.perfect:
+    if problem.survey is not None or not sample.assay.flawless:
         raise OptionError(
             "baseline='step' takes its standard errors from the profile likelihood,"
             " which is not valid under a survey design and can have several maxima with"

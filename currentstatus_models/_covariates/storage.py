@@ -7,11 +7,16 @@ import numpy as np
 from .._input.covariates import Covariates
 from .._numerics.scoring import Likelihood
 from .._storage import archive
-from .._storage.bindings import SHARED, Binding, bind, check_data, require
+from .._storage.bindings import (
+    SHARED,
+    Binding,
+    bind,
+    check_data,
+    require,
+    warn_of_unsaved,
+)
 from .._storage.terms import pack_covariates, pack_time, unpack_covariates
-from .._tools import checks
 from .._tools.files import StrPath
-from ..exceptions import UnsavedTermWarning
 from .data import LINKS_OF_MODELS, RegressionData
 from .estimate import RegressionEstimate
 from .law import make_estimate
@@ -48,18 +53,6 @@ def _unpack(
     return make_estimate(data, model, baseline, fit, None)
 
 
-def _warn_of(unsaved: list[str]) -> None:
-    if unsaved:
-        checks.warn(
-            UnsavedTermWarning(
-                f"A saved fit holds no code, so it cannot keep"
-                f" {checks.listing(unsaved)}. The loaded fit will have all its results,"
-                " but will not predict from new rows. For that, make the term a column"
-                " of the data and fit again."
-            )
-        )
-
-
 BINDINGS = (
     *SHARED,
     Binding("regression_results", RegressionEstimate, _pack, _unpack, inherited=True),
@@ -82,5 +75,5 @@ BINDINGS = (
 def save(path: StrPath, estimate: RegressionEstimate) -> None:
     unsaved = pack_time(estimate.data.time_term)[1]
     unsaved += pack_covariates(estimate.regression.covariates)[1]
-    _warn_of(list(dict.fromkeys(unsaved)))
+    warn_of_unsaved(list(dict.fromkeys(unsaved)))
     archive.write(path, estimate, BINDINGS)

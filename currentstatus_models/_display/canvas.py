@@ -96,7 +96,7 @@ def draw_curve(
     )
     if len(values) == 3:
         finite = values[np.isfinite(values)]
-        upper = np.minimum(values[2], 100 * max(finite.max(initial=0), 0))
+        upper = np.minimum(values[2], 100 * finite.max(initial=0))
         ax.fill_between(
             times,
             values[1],

@@ -53,6 +53,13 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
+def label_text(label: Any) -> str:
+    """A label as a reader would write it: 37 for 37.0, and tuples without brackets."""
+    if isinstance(label, tuple):
+        return ", ".join(map(label_text, label))
+    return f"{label:.12g}" if isinstance(label, float) else str(label)
+
+
 def fixed(value: float, decimals: int) -> str:
     return "-" if math.isnan(value) else f"{value:.{decimals}f}"
 

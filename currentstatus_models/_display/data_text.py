@@ -1,8 +1,27 @@
 """The description of the data, shared by all summaries."""
 
 from .._input.observations import Observations
+from .._sample.assay import Assay
 from .._sample.survey import SurveyDesign
 from . import content
+
+
+def _rates(assay: Assay) -> list[str]:
+    return [
+        f"{rate:g}" if counts is None else f"{rate:.4g} ({counts[0]} of {counts[1]})"
+        for rate, counts in zip(assay.rates, assay.counts, strict=True)
+    ]
+
+
+def _assay_sentence(assay: Assay) -> str:
+    sensitivity, specificity = _rates(assay)
+    text = (
+        f" Estimates were corrected for a test sensitivity of {sensitivity} and"
+        f" specificity of {specificity}"
+    )
+    if not assay.uncertain:
+        return f"{text}, both taken as known."
+    return f"{text}; intervals allow for the sampling error of the validation counts."
 
 
 def data_facts(data: Observations) -> dict[str, str]:
@@ -38,11 +57,8 @@ def data_facts(data: Observations) -> dict[str, str]:
         facts["Survey design"] = ", ".join(
             [*parts, f"effective size {sample.size:,.0f}"]
         )
-    if not sample.assay.perfect:
-        facts["Test"] = (
-            f"sensitivity {sample.assay.sensitivity:g}, specificity"
-            f" {sample.assay.specificity:g}"
-        )
+    if not sample.assay.flawless:
+        facts["Test"] = "sensitivity {}, specificity {}".format(*_rates(sample.assay))
     return facts
 
 
@@ -71,7 +87,7 @@ def _design_sentence(survey: SurveyDesign) -> str:
 
 def data_sentences(data: Observations, given: str = "") -> str:
     """The opening of a methods paragraph."""
-    had = "had" if data.sample.assay.perfect else "were recorded as having"
+    had = "had" if data.sample.assay.flawless else "were recorded as having"
     text = (
         f"We analysed current status data on {data.nobs:,} subjects, each examined"
         f" once, of whom {data.nevents:,} {had} the event ({data.reading.event})."
@@ -90,10 +106,6 @@ def data_sentences(data: Observations, given: str = "") -> str:
         text += " Subjects were weighted by their sampling weights."
     if data.survey is not None:
         text += _design_sentence(data.survey)
-    assay = data.sample.assay
-    if not assay.perfect:
-        text += (
-            f" Estimates were corrected for a test sensitivity of {assay.sensitivity:g}"
-            f" and specificity of {assay.specificity:g}, both taken as known."
-        )
+    if not data.sample.assay.flawless:
+        text += _assay_sentence(data.sample.assay)
     return text

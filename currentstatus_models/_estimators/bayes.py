@@ -30,7 +30,7 @@ def _check_origin(sample: Sample, survey: SurveyDesign | None, origin: float) ->
     early = sample.times <= origin
     events = sample.events[early].sum()
     subjects = sample.trials[early].sum()
-    false_rate = 1 - sample.assay.specificity
+    false_rate = sample.assay.most_false_positives
     # The chance of at least that many false positives.
     if events == 0 or betainc(events, subjects - events + 1, false_rate) > 0.001:
         return

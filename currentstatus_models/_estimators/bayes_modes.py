@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._numerics.integrated import Span
 from .._numerics.scoring import gram
-from .._numerics.splines import Axis
 from .._sample.sample import Sample
 from .._sample.support import Support
 from .._tools.aliases import Floats, Integers
@@ -17,6 +17,8 @@ _LONGEST_STEP = 1.5
 # Larger samples are approached in stages, each with this many times the last's counts.
 _EASY_SIZE = 3e4
 _GROWTH = 30.0
+# Curves rise from an origin that is within this share of the range of the times.
+_NEAR = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ def _climb(
     centre: Floats,
     counts: tuple[Floats, Floats],
     tolerance: float,
-    iterations: int = 60,
+    iterations: int = 100,
 ) -> Modes:
     """Fisher scoring, with steps that shrink where they fail."""
     rows, size = start.shape
@@ -153,39 +155,58 @@ def perturbed_modes(
 
 
 def after_origin(sample: Sample, origin: float | None) -> Sample:
-    """The subjects who say something of F, on the interval over which it rises."""
-    if origin is None:
-        return sample
-    later = sample.with_counts(sample.events, sample.trials * (sample.times > origin))
-    return replace(later, support=Support(origin, sample.support.upper))
+    """The subjects who say something of F, on the range of their own times."""
+    later = sample
+    if origin is not None:
+        trials = sample.trials * (sample.times > origin)
+        later = sample.with_counts(sample.events, trials)
+    first, last = later.times[[0, -1]]
+    support = Support(first if first < last or origin is None else origin, last)
+    return later if support == later.support else replace(later, support=support)
 
 
 def bin_starts(sample: Sample) -> Integers:
     return sample.bin_starts(int(np.clip(4 * sample.size ** (1 / 3), 40, 200)))
 
 
-def _priors(sample: Sample, origin: float | None) -> list[Prior]:
+def _spans(sample: Sample, lower: float) -> tuple[Span, Span]:
+    """The axes of time and of log time, from `lower` to the last examination."""
+    times = sample.times
+    low, high = times[sample.rank(np.array([0.02, 0.98]))]
+    fence = (high - low) / 2 or np.inf
+    start = lower if low - fence <= times[0] else low - fence
+    linear = Span(lower, times[-1], start, min(times[-1], high + fence))
+    early = max(int(sample.rank(np.array(0.1))), int(lower == times[0]))
+    ends = linear.squeeze(np.array([lower, times[early], times[-1]]))
+    lead = max(ends[1] - ends[0], 1e-6 * (ends[2] - ends[0])) / 3
+    return linear, replace(linear, lead=float(lead))
+
+
+def _fit_all(sample: Sample, origin: float | None) -> list[Modes]:
     later = after_origin(sample, origin)
     bins = later.pool(bin_starts(later))
     terms = int(np.clip(14 * (later.size / 3000) ** (1 / 8), 14, 28))
-    linear = Axis.linear(later)
-    if origin is None:
-        logarithmic = Axis.logarithmic(sample)
-        # A probit cannot start from 0.
-        links: list[type[Prior]] = [HazardPrior, ProbitPrior]
-    else:
-        early = float(later.times[later.rank(np.array(0.1))])
-        logarithmic = replace(linear, origin=origin - (early - origin) / 3)
-        links = [HazardPrior]
-    pairs = [(kind, axis) for kind in links for axis in (linear, logarithmic)]
-    pairs.append((DensityPrior, linear))
-    return [kind.of(bins, axis, terms, origin is not None) for kind, axis in pairs]
+
+    def fit(kinds: list[type[Prior]], lower: float) -> list[Modes]:
+        return [
+            find_modes(kind.of(bins, axis, terms, origin), ROUGHNESS)
+            for kind in kinds
+            for axis in _spans(later, lower)[: kind.axes]
+        ]
+
+    first = float(later.times[0])
+    if origin is None or later.support.lower - origin > _NEAR * later.support.length:
+        return fit([HazardPrior, ProbitPrior, DensityPrior], first)
+    fitted = fit([HazardPrior, DensityPrior], origin)
+    if len(later.times) > 1:
+        # A probit cannot rise from 0, so it stands only where F starts near it anyway.
+        for modes in fit([ProbitPrior], first):
+            start = modes.prior.curve(modes.theta, modes.roughness)(later.times[:1])
+            if start.max() < 0.01:
+                fitted.append(modes)
+    return fitted
 
 
 def candidates(sample: Sample, origin: float | None) -> list[Modes]:
     """Fit them all, once for each sample."""
-
-    def fit() -> list[Modes]:
-        return [find_modes(prior, ROUGHNESS) for prior in _priors(sample, origin)]
-
-    return sample.memo.get("modes", fit, origin)
+    return sample.memo.get("modes", lambda: _fit_all(sample, origin), origin)

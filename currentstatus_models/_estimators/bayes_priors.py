@@ -14,10 +14,9 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit, ndtri
 
-from .._numerics.integrated import IntegratedCurve, integration_matrix
+from .._numerics.integrated import IntegratedCurve, Span, integration_matrix
 from .._numerics.scoring import Likelihood
 from .._numerics.spline_fits import mean_cdf
-from .._numerics.splines import Axis
 from .._sample.sample import Sample
 from .._tools.aliases import Floats
 
@@ -51,15 +50,15 @@ def _line(level: Floats, scale: Floats, *slopes: Floats | float) -> _Line:
 class Prior(ABC):
     """One link on one axis, for the times of `bins`.
 
-    It is centred on curves whose mean over the subjects is `share`. If `from_zero`, F
-    is 0 where the axis starts. `terms` is the number of cosines in eta.
+    It is centred on curves whose mean over the subjects is `share`. F is 0 at any
+    `origin`, where the axis may start. `terms` is the number of cosines in eta.
     """
 
     bins: Sample
-    axis: Axis
+    axis: Span
     terms: int
     share: float
-    from_zero: bool
+    origin: float | None
 
     name: ClassVar[str]
     link: ClassVar[str]
@@ -70,12 +69,16 @@ class Prior(ABC):
     axes: ClassVar[int] = 2
 
     @classmethod
-    def of(cls, bins: Sample, axis: Axis, terms: int, from_zero: bool) -> Prior:
-        return cls(bins, axis, terms, mean_cdf(bins), from_zero)
+    def of(cls, bins: Sample, axis: Span, terms: int, origin: float | None) -> Prior:
+        return cls(bins, axis, terms, mean_cdf(bins), origin)
+
+    @property
+    def from_zero(self) -> bool:
+        return self.origin == self.axis.lower
 
     @property
     def label(self) -> str:
-        return self.name + ", log time" * (self.axis.origin is not None)
+        return self.name + ", log time" * (self.axis.lead is not None)
 
     @property
     def dimension(self) -> int:
@@ -144,7 +147,7 @@ class Prior(ABC):
         """A curve for each row of parameters, with its own roughness."""
         rates, _, line = self._forward(theta, self._sizes(roughness))
         return IntegratedCurve(
-            self.link, self.axis, line.level, line.scale[:, None] * rates
+            self.link, self.axis, line.level, line.scale[:, None] * rates, self.origin
         )
 
     def _terms(

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import gammaln
 
 from .._numerics.curves import LinkedSpline, SmoothCurve
 from .._numerics.links import LINKS
@@ -79,6 +80,24 @@ class LawCurve(SmoothCurve):
         return hazard
 
 
+def law_means(line: LinkedSpline) -> Floats:
+    """The mean event time under each row of coefficients; it may be infinite."""
+    axis = line.space.axis
+    intercepts, slopes = np.atleast_2d(line.coefficients).T
+    with np.errstate(all="ignore"):
+        centres = -intercepts / slopes
+        if axis.origin is None:
+            return np.asarray(axis.times(centres))
+        scale = axis.length / slopes
+        log_factor = {
+            "cloglog": gammaln(1 + scale),
+            "probit": scale**2 / 2,
+            "logit": np.where(scale < 1, -np.log(np.sinc(scale)), np.inf),
+        }[line.link]
+        means = axis.lower * np.exp(centres * axis.length + log_factor)
+    return np.where(slopes > 0, means, np.inf)
+
+
 def positive_times(
     sample: Sample,
     law: str,
@@ -95,7 +114,7 @@ def positive_times(
     events = sample.events[early].sum()
     impossible = (
         events > _IMPOSSIBLE_SHARE * sample.events.sum()
-        and sample.assay.specificity == 1
+        and sample.assay.most_false_positives == 0
     )
     subjects = sample.trials[early].sum()
     if survey is not None:
@@ -200,6 +219,10 @@ class Parametric(Estimator):
                 ),
             )
         covariance = np.linalg.inv(information)
+        shifts = np.zeros((len(free), 2))
+        if used.assay.uncertain:
+            by_row = likelihood.validation_shifts(predictor, used.trials)
+            shifts = covariance @ design[free] @ by_row.T
         if survey is not None:
             row = survey.position - (len(sample.times) - len(used.times))
             score = likelihood.terms(
@@ -207,6 +230,7 @@ class Parametric(Estimator):
             )[1]
             scores = (design[free][:, np.maximum(row, 0)] * score * (row >= 0)).T
             covariance = covariance @ survey.covariance(scores) @ covariance
+        covariance = covariance + shifts @ shifts.T
         return replace(
             fit,
             parameters=parameters,

@@ -5,6 +5,7 @@ nonparametric fit the models are the monotone splines, under a lighter penalty t
 any estimator's, so that the spread takes in the flexible fits with little bias.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,10 +15,12 @@ from scipy.special import softmax
 from .._estimators.spline_candidates import JUMP, WAVE, eligible, spline_candidates
 from .._numerics.curves import LinkedSpline
 from .._numerics.spline_fits import SplineModel, refit, spline_bins
+from .._sample.assay import Assay
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
-from .._tools.aliases import Floats
-from .draws import Draws, deal
+from .._tools.aliases import Floats, Integers
+from .draws import Draws, Reordered, deal
+from .validation import law_assays, own_generator, shuffled, with_validation
 from .workers import Resampling, chunk_sizes
 
 _TEMPERATURE = 4.0
@@ -36,6 +39,9 @@ class Replicates(Draws):
 
     def values(self, times: Floats, which: str = "cdf") -> Floats:
         return np.vstack([group.read(which, times) for group in self.groups])
+
+    def each(self, function: Callable[[Any], Floats]) -> Floats:
+        return np.concatenate([function(group) for group in self.groups])
 
     def breaks(self) -> Floats:
         spaces = [group.space for group in self.groups]
@@ -80,57 +86,95 @@ def _spline_mixture(sample: Sample) -> tuple[list[SplineModel], Floats]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Redrawing:
-    """The bins that replicates are fitted on; only the `usable` ones count.
+class Plan:
+    """What is refitted: `models` with their chances, on the `usable` ones of `bins`.
 
-    Under a survey design, `tallies` are each cluster's events and trials in them.
+    Those start at `starts` among the sample's times. Only a law has several `assays`.
     """
 
+    models: list[SplineModel]
+    weights: Floats
+    starts: Integers
     bins: Sample
     usable: Floats
-    survey: SurveyDesign | None
-    tallies: tuple[Any, ...]
-    shrink: bool
+    is_law: bool
+    assays: list[Assay]
 
     @classmethod
     def of(
-        cls,
-        sample: Sample,
-        survey: SurveyDesign | None,
-        origin: float | None,
-        shrink: bool,
-    ) -> "_Redrawing":
+        cls, sample: Sample, law: SplineModel | None, resampling: Resampling
+    ) -> "Plan":
+        """Under a parametric `law`, or else under the mixture of splines."""
+        if law is None:
+            models, weights = _spline_mixture(sample)
+            assays = [sample.assay]
+        else:
+            models, weights = [law], np.ones(1)
+            assays = law_assays(sample.assay, resampling)
+        origin = models[0].curve.space.axis.origin
         first = 0
         if origin is not None:
             first = int(np.searchsorted(sample.times, origin, side="right"))
         starts = np.union1d(spline_bins(sample), [first])
-        tallies: tuple[Any, ...] = ()
-        if survey is not None:
-            sizes = np.diff(starts, append=len(sample.times))
-            bin_of_time = np.repeat(np.arange(len(starts)), sizes)
-            tallies = survey.tally(bin_of_time, len(starts))
         usable = (starts >= first).astype(float)
-        return cls(sample.pool(starts), usable, survey, tallies, shrink)
+        bins = sample.pool(starts)
+        return cls(models, weights, starts, bins, usable, law is not None, assays)
 
-    def chunks(self, model: SplineModel, count: int) -> list[int]:
-        clusters = self.tallies[0].shape[0] if self.tallies else 0
+    def bin_of_time(self, times: int) -> Integers:
+        sizes = np.diff(self.starts, append=times)
+        return np.repeat(np.arange(len(self.starts)), sizes)
+
+    def chunks(self, model: SplineModel, count: int, clusters: int = 0) -> list[int]:
         design = len(self.bins.times) * model.curve.space.dimension
         return chunk_sizes(count, max(clusters, design))
 
-    def refit(self, model: SplineModel, size: int, rng: np.random.Generator) -> Floats:
-        """The coefficients of `size` replicates."""
-        bins = self.bins
-        if self.survey is None:
-            trials = bins.trials
-            chance = bins.assay.positive(model.curve(bins.times))
-            events = draw_events(rng, trials, chance, size)
-        else:
-            multipliers = self.survey.resample(rng, size)
-            events = multipliers @ self.tallies[0]
-            trials = multipliers @ self.tallies[1]
+    def refit(
+        self, model: SplineModel, numbers: Integers, events: Floats, trials: Floats
+    ) -> Floats:
+        """The coefficients of the replicates with these `numbers`."""
         events = events * self.usable
-        trials = trials * self.usable
-        return refit(model, bins, events, trials, shrink=self.shrink)
+        trials = np.broadcast_to(trials * self.usable, events.shape)
+        coefficients = np.empty((len(numbers), model.curve.space.dimension))
+        places = numbers % len(self.assays)
+        for place in np.unique(places):
+            own = places == place
+            bins = replace(self.bins, assay=self.assays[place])
+            coefficients[own] = refit(
+                model, bins, events[own], trials[own], shrink=not self.is_law
+            )
+        return coefficients
+
+    def collect(self, models: list[SplineModel], chunks: list[Floats]) -> Replicates:
+        """Join chunks of coefficients, each of one of the `models`."""
+        groups = []
+        for model in self.models:
+            pairs = zip(models, chunks, strict=True)
+            if own := [chunk for owner, chunk in pairs if owner is model]:
+                groups.append(replace(model.curve, coefficients=np.vstack(own)))
+        return Replicates(tuple(groups))
+
+    def finish(self, draws: Draws, resampling: Resampling) -> Draws:
+        if self.is_law:
+            return draws
+        return with_validation(draws, self.bins.assay, resampling)
+
+
+def _redraw(
+    plan: Plan,
+    survey: SurveyDesign | None,
+    tallies: tuple[Any, ...],
+    model: SplineModel,
+    numbers: Integers,
+    rng: np.random.Generator,
+) -> Floats:
+    """`tallies` are each cluster's events and trials in the bins."""
+    bins = plan.bins
+    if survey is None:
+        chance = bins.assay.positive(model.curve(bins.times))
+        events = draw_events(rng, bins.trials, chance, len(numbers))
+        return plan.refit(model, numbers, events, bins.trials)
+    multipliers = survey.resample(rng, len(numbers))
+    return plan.refit(model, numbers, *(multipliers @ tally for tally in tallies))
 
 
 def draw_replicates(
@@ -138,26 +182,34 @@ def draw_replicates(
     survey: SurveyDesign | None,
     law: SplineModel | None,
     resampling: Resampling,
-) -> Replicates:
-    """Replicates under a parametric `law`, or else under the mixture of splines."""
-    models, weights = _spline_mixture(sample) if law is None else ([law], np.ones(1))
-    origin = models[0].curve.space.axis.origin
-    redrawing = _Redrawing.of(sample, survey, origin, shrink=law is None)
-    counts = deal(weights, resampling.reps, resampling.generator(0))
-    tasks = [
-        (model, size, resampling.generator(1, row, chunk))
-        for row, model in enumerate(models)
-        for chunk, size in enumerate(redrawing.chunks(model, counts[row]))
-    ]
-    chunks = resampling.run(redrawing.refit, tasks, "Bootstrap", len(tasks))
-    groups = []
-    for model in models:
-        own = [
-            chunk for task, chunk in zip(tasks, chunks, strict=True) if task[0] is model
-        ]
-        if own:
-            groups.append(replace(model.curve, coefficients=np.vstack(own)))
-    return Replicates(tuple(groups))
+) -> Draws:
+    plan = Plan.of(sample, law, resampling)
+    tallies: tuple[Any, ...] = ()
+    clusters = 0
+    if survey is not None:
+        tallies = survey.tally(plan.bin_of_time(len(sample.times)), len(plan.starts))
+        clusters = tallies[0].shape[0]
+    counts = deal(plan.weights, resampling.reps, resampling.generator(0))
+    # Replicates that are tied to their rates keep their order, and so cannot share the
+    # noise of another sample's.
+    tied = len(plan.assays) > 1
+    numbers = np.argsort(np.arange(resampling.reps) % len(plan.assays), kind="stable")
+    own = own_generator(sample, resampling)
+    tasks = []
+    done = 0
+    for row, model in enumerate(plan.models):
+        for chunk, size in enumerate(plan.chunks(model, counts[row], clusters)):
+            rng = resampling.generator(1, row, chunk)
+            if tied:
+                rng = np.random.default_rng(own.integers(2**63))
+            part = numbers[done : done + size]
+            tasks.append((plan, survey, tallies, model, part, rng))
+            done += size
+    chunks = resampling.run(_redraw, tasks, "Bootstrap", len(tasks))
+    replicates = plan.collect([task[3] for task in tasks], chunks)
+    if tied:
+        return Reordered(replicates, np.argsort(numbers))
+    return plan.finish(shuffled(replicates, sample, resampling), resampling)
 
 
 def draw_events(

@@ -1,10 +1,10 @@
 """Draws of a curve, and the limits that are read from any kind of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -26,8 +26,10 @@ _NEIGHBOURS = np.geomspace(1 / 1.5, 1.5, 9)
 class Draws(ABC):
     """Curves whose spread is the uncertainty of F."""
 
-    # Draws from a posterior vary even where all statuses agree; replicates do not.
-    credible: ClassVar[bool] = False
+    @property
+    def credible(self) -> bool:
+        """Whether they are a posterior's, which vary even if all statuses agree."""
+        return False
 
     @property
     @abstractmethod
@@ -36,7 +38,11 @@ class Draws(ABC):
 
     @abstractmethod
     def values(self, times: Floats, which: str = "cdf") -> Floats:
-        """The "cdf", "pdf" or "hazard", as (draws, times)."""
+        """The "cdf", "sf", "pdf" or "hazard", as (draws, times)."""
+
+    def each(self, function: Callable[[Any], Floats]) -> Floats:
+        """A function of the parametric curves themselves, with a value for each."""
+        raise NotImplementedError
 
     def breaks(self) -> Floats:
         """The times at which some draw bends sharply."""
@@ -61,6 +67,43 @@ class Draws(ABC):
 
 
 @dataclass(frozen=True, eq=False)
+class Derived(Draws):
+    """Draws that are made from others, one from each."""
+
+    draws: Draws
+
+    @property
+    def credible(self) -> bool:
+        return self.draws.credible
+
+    @property
+    def count(self) -> int:
+        return self.draws.count
+
+    def breaks(self) -> Floats:
+        return self.draws.breaks()
+
+    def cautions(self) -> list[CurrentStatusWarning]:
+        return self.draws.cautions()
+
+
+@dataclass(frozen=True, eq=False)
+class Reordered(Derived):
+    """Draws in the `order` in which they pair with those of other curves."""
+
+    order: Integers
+
+    def values(self, times: Floats, which: str = "cdf") -> Floats:
+        return self.draws.values(times, which)[self.order]
+
+    def each(self, function: Callable[[Any], Floats]) -> Floats:
+        return self.draws.each(function)[self.order]
+
+    def for_rates(self) -> Draws:
+        return self.draws.for_rates()
+
+
+@dataclass(frozen=True, eq=False)
 class Reach:
     """Where draws speak for F, and where they do not.
 
@@ -79,6 +122,16 @@ class Reach:
         times, wide = sample.times, sample.wide_gaps
         inner = zip(times[wide], times[wide + 1], strict=True)
         return cls(gaps=((-np.inf, times[0]), (times[-1], np.inf), *inner))
+
+    @classmethod
+    def of_posterior(cls, sample: Sample) -> "Reach":
+        """A prior speaks a little further, and between the times of a short table."""
+        first, last = sample.times[[0, -1]]
+        margin = 0.15 * (last - first)
+        inner = cls.of_examinations(sample).gaps[2:] if len(sample.times) > 5 else ()
+        ends = np.array([first - margin, last + margin])
+        gaps = (-np.inf, ends[0]), (ends[1], np.inf), *inner
+        return cls(times=ends[sample.support.contains(ends)], gaps=gaps)
 
     def trusted(self, times: Floats) -> tuple[Floats, Floats]:
         """The times to read the lower and the upper limit at."""
@@ -282,10 +335,32 @@ class Spread(Uncertainty):
         middles = (edges[1:] + edges[:-1]) / 2
         return self.weighted_sums(middles, np.diff(edges))
 
-    def interval(
-        self, least: Floats, most: Floats, alpha: float
-    ) -> tuple[float, float]:
-        """Limits for a quantity that each draw puts between `least` and `most`."""
-        lower = percentiles(least, alpha, self.freedom)[0]
-        upper = percentiles(most, alpha, self.freedom)[1]
-        return float(lower), float(upper)
+    def bounds(self, times: Floats, which: str = "cdf") -> tuple[Floats, Floats]:
+        """Each draw's least and greatest "cdf" or "sf", as (draws, times)."""
+        ends = []
+        for beyond, trusted in enumerate(self.reach.trusted(times)):
+            known = np.isfinite(trusted)
+            unknown = beyond if which == "cdf" else 1 - beyond
+            values = np.full((self.draws.count, len(times)), float(unknown))
+            if known.any():
+                values[:, known] = self.draws.values(trusted[known], which)
+            ends.append(values)
+        return (ends[0], ends[1]) if which == "cdf" else (ends[1], ends[0])
+
+    def crossings(self, level: float) -> tuple[Floats, Floats]:
+        """Each draw's earliest and latest time of a quantile; infinite if open."""
+        grid = self.grid
+        below = np.zeros(self.draws.count, dtype=int)
+        last = np.zeros(self.draws.count)
+        following = np.ones(self.draws.count)
+        for _, values in self.draws.blocks(grid):
+            under = values < level
+            below += under.sum(axis=1)
+            last = np.maximum(last, np.where(under, values, 0).max(axis=1))
+            following = np.minimum(following, np.where(under, 1, values).min(axis=1))
+        place = below - 1 + (level - last) / (following - last)
+        times = np.interp(place, np.arange(len(grid)), grid)
+        earliest, latest = self.reach.trusted(times)
+        earliest[below == 0] = -np.inf
+        latest[below == len(grid)] = np.inf
+        return earliest, latest

@@ -20,6 +20,7 @@ from .._tools.aliases import Floats, Integers
 from ..exceptions import ConvergenceWarning, CurrentStatusWarning
 from . import hamiltonian
 from .draws import Draws, deal
+from .validation import shuffled, with_validation
 from .workers import Resampling
 
 # The log prior of each roughness, in small samples and in large ones. Intervals must
@@ -43,7 +44,9 @@ class Posterior(Draws):
     groups: tuple[IntegratedCurve, ...]
     slow: float
 
-    credible = True
+    @property
+    def credible(self) -> bool:
+        return True
 
     @property
     def count(self) -> int:
@@ -186,7 +189,7 @@ def draw_posterior(
     survey: SurveyDesign | None,
     origin: float | None,
     resampling: Resampling,
-) -> Posterior:
+) -> Draws:
     fitted = candidates(sample, origin)
     weights = candidate_weights(fitted, sample.size)
     counts = deal(weights.ravel(), resampling.reps, resampling.generator(4))
@@ -208,4 +211,6 @@ def draw_posterior(
         if survey is not None:
             theta = _widen(modes, chosen_kinds, theta, survey, tallies)
         groups.append(modes.prior.curve(theta, modes.roughness[chosen_kinds]))
-    return Posterior(tuple(groups), sum(slow for _, slow in drawn) / resampling.reps)
+    share = sum(slow for _, slow in drawn) / resampling.reps
+    draws = shuffled(Posterior(tuple(groups), share), sample, resampling)
+    return with_validation(draws, sample.assay, resampling, origin)

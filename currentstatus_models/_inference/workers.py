@@ -21,12 +21,16 @@ _CHUNK_BUDGET = 2_000_000
 
 @dataclass(frozen=True)
 class Resampling:
-    """How many replicates to draw, from which seed, and how to run them."""
+    """How many replicates to draw, from which seed, and how to run them.
+
+    Groups that are to be compared have one seed, and each its own `stream`.
+    """
 
     reps: int
     seed: int
     n_jobs: int = 1
     progress: bool | None = None
+    stream: int = 0
 
     @classmethod
     def checked(

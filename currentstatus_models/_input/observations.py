@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._sample.assay import Assay
 from .._sample.sample import Sample, sum_by, tabulate
 from .._sample.support import ROUNDING, Support
 from .._sample.survey import SurveyDesign
@@ -65,13 +64,7 @@ class Observations:
             )
             events, trials = survey.totals(len(times))
             cautions += merged
-        sample = Sample(
-            times,
-            events,
-            trials,
-            support,
-            Assay(float(options.sensitivity), float(options.specificity)),
-        )
+        sample = Sample(times, events, trials, support, options.assay())
         cautions += sample_cautions(
             sample, rows.reading.time, support_given=options.support is not None
         )
@@ -96,6 +89,21 @@ class Observations:
     def freedom(self) -> int | None:
         """The degrees of freedom of a survey design."""
         return None if self.survey is None else self.survey.degrees_of_freedom
+
+    @property
+    def needs_draws(self) -> str:
+        """Why limits from the plain binomial likelihood are not valid, if so."""
+        if self.survey is not None:
+            return (
+                "assumes independent, equally weighted subjects, so it is not valid"
+                " under a survey design"
+            )
+        if self.sample.assay.uncertain:
+            return (
+                "takes the test's sensitivity and specificity as known, so it is not"
+                " valid with validation counts"
+            )
+        return ""
 
     def reaching_back_to(self, time: float | None) -> Observations:
         """The same data, on a support that starts no later than `time`."""

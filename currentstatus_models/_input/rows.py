@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._sample.assay import Assay
 from .._tools import checks
-from .._tools.aliases import Booleans, Floats, Integers
+from .._tools.aliases import Booleans, Floats, Integers, Rate
 from ..exceptions import (
     AmbiguousCountsWarning,
     CurrentStatusWarning,
@@ -19,6 +20,7 @@ from ..exceptions import (
     OptionError,
     TotalsColumnWarning,
 )
+from .assays import read_assay
 from .design import Counts, read_design
 from .frames import Selection, refuse
 from .numbers import (
@@ -52,22 +54,15 @@ class TableOptions:
     survey_weights: Any = None
     clusters: Any = None
     strata: Any = None
-    sensitivity: float = 1.0
-    specificity: float = 1.0
+    sensitivity: Rate = 1.0
+    specificity: Rate = 1.0
 
     def __post_init__(self) -> None:
         checks.choice("missing", self.missing, ("drop", "raise"))
-        for name in ("sensitivity", "specificity"):
-            if not 0 < checks.finite_number(name, getattr(self, name)) <= 1:
-                raise OptionError(
-                    f"{name} must be a probability above 0 and at most 1; got"
-                    f" {getattr(self, name)!r}."
-                )
-        if self.sensitivity + self.specificity <= 1:
-            raise OptionError(
-                "sensitivity + specificity must exceed 1, or the test says nothing"
-                " about the event."
-            )
+        self.assay()
+
+    def assay(self) -> Assay:
+        return read_assay(self.sensitivity, self.specificity)
 
     def bounds(self, in_days: bool) -> tuple[float, float]:
         """The ends of `support`; NaN stands for an end left to the data."""

@@ -38,7 +38,9 @@ class SmoothCurve(Curve):
         """The CDF, the survival function and the density."""
 
     def read(self, which: str, times: Floats) -> Floats:
-        """The "cdf", "pdf" or "hazard"."""
+        """The "cdf", "sf", "pdf" or "hazard"."""
+        if which == "sf":
+            return self.evaluate(times)[1]
         if which == "cdf":
             return self(times)
         return self.pdf(times) if which == "pdf" else self.hazard(times)

@@ -10,6 +10,46 @@ from .curves import SmoothCurve
 from .links import LINKS
 from .splines import Axis
 
+# As a share of the bulk, how far beyond it time still passes at about its own rate.
+_SQUEEZE = 0.03
+
+
+@dataclass(frozen=True)
+class Span:
+    """Times from `lower` to `upper`, mapped to [0, 1].
+
+    Beyond the bulk, from `start` to `end`, time is squeezed, so that a stray time takes
+    little of the axis. With a `lead`, the axis is the log of the time since that long
+    before `lower`.
+    """
+
+    lower: float
+    upper: float
+    start: float
+    end: float
+    lead: float | None = None
+
+    def _beyond(self, times: Floats) -> tuple[Floats, Floats, float]:
+        inside = np.clip(times, self.start, self.end)
+        unit = _SQUEEZE * (self.end - self.start)
+        return inside, (times - inside) / unit, unit
+
+    def squeeze(self, times: Floats) -> Floats:
+        inside, beyond, unit = self._beyond(times)
+        return np.asarray(inside + unit * np.arcsinh(beyond))
+
+    @cached_property
+    def _axis(self) -> Axis:
+        lower, upper = self.squeeze(np.array([self.lower, self.upper]))
+        return Axis(lower, upper, None if self.lead is None else lower - self.lead)
+
+    def __call__(self, times: Floats) -> Floats:
+        return self._axis(self.squeeze(times))
+
+    def slope(self, times: Floats) -> Floats:
+        squeezing = np.hypot(1, self._beyond(times)[1])
+        return np.asarray(self._axis.slope(self.squeeze(times)) / squeezing)
+
 
 def _places(position: Floats, nodes: int) -> tuple[Integers, Floats]:
     """The node before each position, and the share of the way to the next."""
@@ -20,7 +60,7 @@ def _places(position: Floats, nodes: int) -> tuple[Integers, Floats]:
 
 def integration_matrix(position: Floats, nodes: int) -> Floats:
     """Maps rates at the nodes to their integral from 0, as (nodes, positions)."""
-    unit = IntegratedCurve("uniform", Axis(0, 1), np.zeros(nodes), np.eye(nodes))
+    unit = IntegratedCurve("uniform", Span(0, 1, 0, 1), np.zeros(nodes), np.eye(nodes))
     return unit.integral(position)
 
 
@@ -28,14 +68,16 @@ def integration_matrix(position: Floats, nodes: int) -> Floats:
 class IntegratedCurve(SmoothCurve):
     """Rows of curves, each a link of its `level` plus the integral of its `rates`.
 
-    The rates are given at evenly spaced nodes of the axis, and joined by lines. Before
-    the axis starts there is no rate.
+    The rates are given at evenly spaced nodes of the axis, and joined by lines. After
+    the axis the hazard stays as it is. Before it F falls away exponentially or, to
+    reach 0 at an `origin`, as a power.
     """
 
     link: str
-    axis: Axis
+    axis: Span
     levels: Floats
     rates: Floats
+    origin: float | None = None
 
     @cached_property
     def _step(self) -> float:
@@ -55,15 +97,41 @@ class IntegratedCurve(SmoothCurve):
         return np.asarray(total)
 
     def __call__(self, times: Floats) -> Floats:
+        if np.any((times < self.axis.lower) | (times > self.axis.upper)):
+            return self.evaluate(times)[0]
         return LINKS[self.link].cdf(self.integral(self.axis(times)))
 
     def evaluate(self, times: Floats) -> tuple[Floats, Floats, Floats]:
-        position = self.axis(times)
+        inside = np.clip(times, self.axis.lower, self.axis.upper)
+        position = self.axis(inside)
         cdf, survival, density = LINKS[self.link].evaluate(self.integral(position))
         node, share = _places(position, self.rates.shape[1])
         rate = self.rates[:, node] * (1 - share) + self.rates[:, node + 1] * share
-        started = times >= self.axis.lower
-        return cdf, survival, density * rate * (self.axis.slope(times) * started)
+        density = density * rate * self.axis.slope(inside)
+        if (late := times > inside).any():
+            hazard = density[:, late] / survival[:, late]
+            kept = np.exp(-np.minimum(hazard * (times - inside)[late], 100))
+            cdf[:, late] += survival[:, late] * (1 - kept)
+            survival[:, late] *= kept
+            density[:, late] *= kept
+        if (early := times < inside).any():
+            growth = density[:, early] / np.maximum(cdf[:, early], 1e-200)
+            kept, pace = self._before(growth, times[early])
+            cdf[:, early] *= kept
+            survival[:, early] = 1 - cdf[:, early]
+            density[:, early] = cdf[:, early] * pace
+        return cdf, survival, density
+
+    def _before(self, growth: Floats, times: Floats) -> tuple[Floats, Floats]:
+        """F as a share of its first value, and the slope of its logarithm."""
+        if self.origin is None:
+            return np.exp(growth * (times - self.axis.lower)), growth
+        length = max(self.axis.lower - self.origin, 1e-100)
+        since = np.maximum(times - self.origin, 1e-100 * length)
+        # A power below 1 would make the density infinite at the origin.
+        power = np.clip(growth * length, 1, 1e6)
+        kept = (np.minimum(since / length, 1)) ** power * (times > self.origin)
+        return kept, power / since
 
 
 @dataclass(frozen=True, eq=False)

@@ -75,6 +75,14 @@ class Likelihood:
         heights, score, weight = self.exact_terms(predictor, events, trials)
         return heights.sum(axis=-1), score, weight
 
+    def validation_shifts(self, predictor: Floats, trials: Floats) -> Floats:
+        """How one standard error in each of the test's rates moves each row's score."""
+        assay, errors = self.assay.moments()
+        cdf, survival, density = LINKS[self.link].evaluate(predictor)
+        variance = assay.positive(cdf) * assay.negative(survival)
+        weight = trials * assay.youden * density / variance
+        return np.asarray(errors[:, None] * weight * np.array([-cdf, survival]))
+
     def observed_weights(
         self, predictor: Floats, events: Floats, trials: Floats
     ) -> Floats:

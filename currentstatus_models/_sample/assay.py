@@ -1,18 +1,73 @@
 """The error rates of the test that gives the status."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import betaincinv
 
 from .._tools.aliases import Floats
+
+_LEAST_YOUDEN = 0.01
 
 
 @dataclass(frozen=True)
 class Assay:
-    """Maps between F and the chance of a positive result."""
+    """Maps between F and the chance of a positive result.
+
+    A rate that a validation study estimated comes with its counts, (right, tested).
+    """
 
     sensitivity: float = 1.0
     specificity: float = 1.0
+    sensitivity_counts: tuple[int, int] | None = None
+    specificity_counts: tuple[int, int] | None = None
+
+    @property
+    def rates(self) -> Floats:
+        return np.array([self.sensitivity, self.specificity])
+
+    @property
+    def counts(self) -> tuple[tuple[int, int] | None, tuple[int, int] | None]:
+        return self.sensitivity_counts, self.specificity_counts
+
+    @property
+    def uncertain(self) -> bool:
+        return self.counts != (None, None)
+
+    @property
+    def flawless(self) -> bool:
+        """Whether the test is known to make no errors."""
+        return self.perfect and not self.uncertain
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """Of the two rates under Jeffreys' prior, for two rows of `levels`."""
+        rates = np.repeat(self.rates[:, None], levels.shape[1], axis=1)
+        for row, counts in enumerate(self.counts):
+            if counts is not None:
+                right, tested = counts
+                rates[row] = betaincinv(right + 0.5, tested - right + 0.5, levels[row])
+        return rates
+
+    @property
+    def most_false_positives(self) -> float:
+        """The highest chance of a false positive that the validation leaves open."""
+        return float(1 - self.quantiles(np.full((2, 1), 0.025))[1, 0])
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """The two rates as (2, count), spread evenly over their laws."""
+        levels = np.array([rng.permutation(count) + 0.5 for _ in range(2)]) / count
+        rates = self.quantiles(levels)
+        # A draw that is no better than chance stands for one that is barely better.
+        shortfall = np.maximum(1 + _LEAST_YOUDEN - rates.sum(axis=0), 0)
+        return np.asarray(np.minimum(rates + shortfall / 2, 1))
+
+    def moments(self) -> tuple[Assay, Floats]:
+        """The mean rates, and their root mean square distances from the estimates."""
+        rates = self.quantiles(np.tile((np.arange(200) + 0.5) / 200, (2, 1)))
+        errors = np.sqrt(((rates - self.rates[:, None]) ** 2).mean(axis=1))
+        return Assay(*rates.mean(axis=1)), errors
 
     @property
     def perfect(self) -> bool:

@@ -16,7 +16,8 @@ from .._sample.assay import Assay
 from .._sample.sample import Sample
 from .._sample.support import Support
 from .._sample.survey import SurveyDesign
-from ..exceptions import OptionError
+from .._tools import checks
+from ..exceptions import OptionError, UnsavedTermWarning
 from .kinds import Record, scalar
 from .labels import join_levels, pack_index
 from .schema import RECORDS, check
@@ -122,6 +123,18 @@ def _version_1_time(code: str | None, columns: list[str]) -> TimeTerm:
 
 def _index(names: list[Any], levels: list[Any]) -> pd.Index:
     return join_levels(names, [checked_values(level, _MOST_ROWS) for level in levels])
+
+
+def warn_of_unsaved(unsaved: list[str]) -> None:
+    if unsaved:
+        checks.warn(
+            UnsavedTermWarning(
+                f"A saved fit holds no code, so it cannot keep"
+                f" {checks.listing(unsaved)}. The loaded fit will have all its results,"
+                " but will not predict from new rows. For that, make the term a column"
+                " of the data and fit again."
+            )
+        )
 
 
 def check_data(data: Observations) -> None:

@@ -50,6 +50,7 @@ _CURVE = record(
     "trigonometric_curve",
     "wavelet_curve",
 )
+_DRAWS = record("replicates", "posterior", "reordered_draws", "corrected_draws")
 _BASIS = record(
     "dyadic_basis",
     "piecewise_basis",
@@ -69,7 +70,7 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "seed": whole,
         "data": record("observations"),
         "fit": record("fit"),
-        "draws": mapping(record("replicates", "posterior")),
+        "draws": mapping(_DRAWS),
     },
     "regression_results": {
         "model": text,
@@ -84,10 +85,12 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "errors": _MATRIX,
     },
     "group_comparison": {
-        "column": text,
+        "columns": sequence(text),
         "names": sequence(plain),
         "fits": sequence(record("curve_results")),
-        "test": record("test"),
+        "tests": mapping(record("test")),
+        "direction": whole,
+        "freedom": optional(whole),
         "reading": record("reading"),
         "warnings": _WARNINGS,
     },
@@ -111,7 +114,12 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "assay": record("assay"),
     },
     "support": {"lower": number, "upper": number},
-    "assay": {"sensitivity": number, "specificity": number},
+    "assay": {
+        "sensitivity": number,
+        "specificity": number,
+        "sensitivity_counts": optional(sequence(whole)),
+        "specificity_counts": optional(sequence(whole)),
+    },
     "survey": {
         "position": _PLACES,
         "status": _VECTOR,
@@ -152,11 +160,26 @@ RECORDS: dict[str, dict[str, Kind]] = {
     },
     "replicates": {"groups": sequence(record("linked_spline"))},
     "posterior": {"groups": sequence(record("integrated_curve")), "slow": number},
+    "reordered_draws": {"draws": _DRAWS, "order": _PLACES},
+    "corrected_draws": {
+        "draws": _DRAWS,
+        "offsets": _VECTOR,
+        "slopes": _VECTOR,
+        "zero_until": optional(number),
+    },
     "integrated_curve": {
         "link": _LINK,
-        "axis": record("axis"),
+        "axis": record("span"),
         "levels": _VECTOR,
         "rates": _MATRIX,
+        "origin": optional(number),
+    },
+    "span": {
+        "lower": number,
+        "upper": number,
+        "start": number,
+        "end": number,
+        "lead": optional(number),
     },
     "mixture_curve": {
         "groups": sequence(record("integrated_curve")),

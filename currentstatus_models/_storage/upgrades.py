@@ -8,11 +8,13 @@ from .labels import pack_values
 
 
 def from_version_1(old: Record) -> Record:
-    """Version 1 knew no emptied clusters, pseudo-likelihoods or types of labels."""
+    """Version 1 knew no emptied clusters, validation counts or types of labels."""
     fields = old.fields
     if old.name == "survey":
         emptied = np.zeros(fields["strata"][-1] + 1)
         return Record("survey", {**fields, "emptied": emptied})
+    if old.name == "assay":
+        fields |= {"sensitivity_counts": None, "specificity_counts": None}
     if old.name == "curve_results":
         fields["draws"] = {"bootstrap": fields.pop("replicates")}
         if fields["data"].fields["survey"] is not None and fields["method"] != "smle":

@@ -11,3 +11,5 @@ Integers: TypeAlias = NDArray[np.integer[Any]]
 Booleans: TypeAlias = NDArray[np.bool_]
 Function: TypeAlias = Callable[[Floats], Floats]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+# A test's sensitivity or specificity, or the (right, tested) of a validation study.
+Rate: TypeAlias = float | tuple[int, int]

@@ -155,7 +155,5 @@ def test_groups_that_cannot_be_compared(study):
         compare_groups("tumor ~ day", study, np.ones(400))
     with pytest.raises(DataError, match=r"Group True.*single distinct time"):
         compare_groups("tumor ~ day", study, study.index == 0)
-    with pytest.raises(OptionError, match="survey design"):
-        compare_groups("tumor ~ day", study, "arm", survey_weights="weight")
     with pytest.raises(OptionError, match="not an option"):
         compare_groups("tumor ~ day", study, "arm", bandwidth=3)

@@ -203,3 +203,48 @@ def test_a_hazard_is_not_drawn_where_nobody_is_left(real):
     curve, rest = model.fit("bayes").plot("hazard").axes[0].lines
     assert curve.get_xdata().max() < 30
     assert "Not determined" in rest.get_label()
+
+
+@pytest.mark.parametrize("window", [(20, 22), (0.5, 42)])
+def test_a_true_origin_does_no_harm(window):
+    rng = np.random.default_rng(0)
+    law = stats.norm(21, np.ptp(window) / 12)
+    times = rng.uniform(*window, 2000)
+    model = CurrentStatusCDF(law.rvs(2000, rng) < times, times)
+    free, bound = model.fit("bayes"), model.fit("bayes", origin=0)
+    assert bound.llf == pytest.approx(free.llf, abs=1)
+    assert bound.restricted_mean()["estimate"] == pytest.approx(21, abs=0.3)
+    assert bound.cdf(0) == 0
+
+
+@quiet
+def test_empty_support_and_stray_times_leave_the_curve_alone():
+    rng = np.random.default_rng(0)
+    times = rng.uniform(0, 10, 3000)
+    status = rng.normal(rng.choice([3, 7], 3000), 0.5) < times
+    asked = np.arange(1, 10)
+    plain = CurrentStatusCDF(status, times).fit("bayes").cdf(asked)
+    wide = CurrentStatusCDF(status, times, support=(-50, 50)).fit("bayes")
+    assert_allclose(wide.cdf(asked), plain)
+    assert_band(wide.conf_band())
+    assert_array_equal(wide.conf_band([-40, 40], which="hazard")["upper"], np.inf)
+    far = np.linspace(-50, 50, 20001)
+    rise = integrate.trapezoid(wide.pdf(far), far)
+    assert rise == pytest.approx(np.ptp(wide.cdf(far)), abs=1e-4)
+    for time in (-99, 999):
+        stray = CurrentStatusCDF(np.append(status, time > 0), np.append(times, time))
+        assert_allclose(stray.fit("bayes").cdf(asked), plain, atol=0.015)
+
+
+@quiet
+def test_the_posterior_claims_nothing_inside_a_wide_gap():
+    times = np.append(np.linspace(0, 2, 20), np.linspace(8, 10, 20))
+    result = CurrentStatusCDF(np.where(times > 5, 16, 1), times, trials=20).fit("bayes")
+    band = result.conf_band([2, 3, 7, 8])
+    assert band["lower"][7] == band["lower"][2]
+    assert band["upper"][3] == band["upper"][8]
+
+
+def test_an_origin_stays_with_its_fit(model, tmp_path):
+    model.fit("bayes", origin=0, reps=20).save(tmp_path / "fit")
+    assert load(tmp_path / "fit").model.fit().support == model.fit().support

@@ -46,7 +46,7 @@ def test_replicates():
 def test_a_study(tmp_path):
     command = [
         sys.executable,
-        Path(__file__).parents[2] / "examples" / "studies" / "group_test.py",
+        Path(__file__).parents[2] / "examples" / "studies" / "rates.py",
         "--samples",
         "2",
     ]

@@ -26,7 +26,7 @@ def test_a_new_kind_of_draws_needs_only_its_values(model):
     assert_allclose(limits, -np.expm1(-10 * rates), rtol=1e-4)
     hazard = spread.rate_limits(times, np.array([0.1]), "hazard", 0.05, False)
     assert_allclose(np.ravel(hazard), rates)
-    areas = spread.interval(*spread.areas(1, 20), 0.05)
+    areas = draws.percentiles(spread.areas(1, 20)[0], 0.05, None)
     assert_allclose(
         areas, 19 - (np.exp(-rates) - np.exp(-20 * rates)) / rates, rtol=1e-4
     )

@@ -22,6 +22,7 @@ from currentstatus_models import (
     FileFormatError,
     OptionError,
     OutlyingTimeWarning,
+    UnsavedTermWarning,
     bases,
     compare,
     datasets,
@@ -131,8 +132,10 @@ def test_a_callers_function_is_not_saved(serosurvey, path):
         serosurvey,
         eval_env={"months": lambda years: 12 * years},
     ).fit(reps=30)
+    with pytest.warns(UnsavedTermWarning, match="months"):
+        loaded = round_trip(result, path)
     with pytest.raises(DataError, match="as numbers"):
-        round_trip(result, path).predict(serosurvey)
+        loaded.predict(serosurvey)
 
 
 def pickled_array(members):

@@ -17,11 +17,17 @@ def impatient(monkeypatch):
 
 def calls(model, wanted):
     regression = CurrentStatusRegression.from_formula(
-        "tumor ~ dose", datasets.load("tumor_study"), time="day"
+        "tumor ~ dose", datasets.load("tumor_study"), time="day", progress=False
     )
     return [
         lambda: model.fit("spline", progress=wanted),
         lambda: model.fit("weibull", progress=wanted).summary(),
+        lambda: regression.from_formula(
+            "tumor ~ bs(weight, df=4)",
+            datasets.load("tumor_study"),
+            time="day",
+            progress=wanted,
+        ),
         lambda: regression.fit("step", progress=wanted),
         lambda: (
             compare({"a": model.fit("weibull", progress=False)}, progress=wanted).table

@@ -1,0 +1,141 @@
+"""The rows of a table, split into groups."""
+
+import numbers
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._input.frames import Selection
+from .._input.labels import label_codes
+from .._input.observations import survey_design
+from .._input.rows import Rows
+from .._sample.sample import Sample, tabulate
+from .._sample.survey import SurveyDesign
+from .._tools import checks
+from .._tools.aliases import Floats
+from ..exceptions import DataError, LittleInformationWarning, OptionError
+
+_GROUP_LIMIT = 100
+
+
+def group_columns(selection: Selection, groups: Any) -> list[pd.Series]:
+    """One column's name or values, or the names of several."""
+    names = (
+        isinstance(groups, list | tuple)
+        and 0 < len(groups) not in (len(selection.frame), len(selection.whole))
+        and all(isinstance(name, str) for name in groups)
+        and any(name in selection.frame.columns for name in groups)
+    )
+    if not names:
+        return [selection.argument(groups, "groups")]
+    if len(set(groups)) < len(groups):
+        raise OptionError(f"groups names a column twice: {checks.listing(groups)}.")
+    return [selection.argument(name, "groups") for name in groups]
+
+
+def split(rows: Rows, columns: list[pd.Series]) -> dict[Any, Rows]:
+    """The rows of each label; with several columns, a label is a tuple."""
+    coded = [label_codes(column.iloc[rows.positions]) for column in columns]
+    codes, labels = coded[0]
+    if len(columns) > 1:
+        labels = [(label,) for label in labels]
+    for more, names in coded[1:]:
+        used, codes = np.unique(codes * len(names) + more, return_inverse=True)
+        labels = [
+            (*labels[code // len(names)], names[code % len(names)]) for code in used
+        ]
+    if not 2 <= len(labels) <= _GROUP_LIMIT:
+        raise DataError(
+            f"{checks.listing(column.name for column in columns)} must have from 2 to"
+            f" {_GROUP_LIMIT} groups; it has {len(labels):,}:"
+            f" {checks.listing(labels, 5)}."
+        )
+    # Dropped rows belong to the whole table, not to each group.
+    reading = replace(rows.reading, missing_rows=0, empty_rows=0, outside_subjects=0)
+    rows = replace(rows, reading=reading)
+    return {label: rows.take(codes == code) for code, label in enumerate(labels)}
+
+
+def trend_values(columns: list[pd.Series], labels: list[Any]) -> Floats | None:
+    """The labels if they are numbers, their ranks if they are ordered, or None."""
+    if len(columns) > 1:
+        return None
+    if all(
+        isinstance(label, numbers.Real) and not isinstance(label, bool)
+        for label in labels
+    ):
+        values = np.array(labels, dtype=float)
+        return values if np.isfinite(values).all() else None
+    kind = columns[0].dtype
+    if isinstance(kind, pd.CategoricalDtype) and kind.ordered:
+        every = pd.Series(kind.categories, dtype=kind)
+        ranks = label_codes(every)[1]
+        return np.array([ranks.index(label) for label in labels], dtype=float)
+    return None
+
+
+def whole_design(groups: list[Rows], samples: list[Sample]) -> SurveyDesign | None:
+    """The design of all groups, whose times are numbered one group after another."""
+    first = groups[0]
+    if not first.design:
+        return None
+    starts = np.cumsum([0, *(len(sample.times) for sample in samples)])
+    position = [
+        start + np.searchsorted(sample.times, rows.times, side="right") - 1
+        for start, sample, rows in zip(starts[:-1], samples, groups, strict=True)
+    ]
+    joined = replace(
+        first,
+        events=np.concatenate([rows.events for rows in groups]),
+        trials=np.concatenate([rows.trials for rows in groups]),
+        design={
+            name: np.concatenate([rows.design[name] for rows in groups])
+            for name in first.design
+        },
+    )
+    times = np.concatenate([sample.times for sample in samples])
+    return survey_design(joined, np.concatenate(position), times)[0]
+
+
+def with_curves(
+    members: dict[Any, Rows],
+) -> tuple[dict[Any, Rows], tuple[LittleInformationWarning, ...]]:
+    """The groups with at least two times, and a warning for each of the others."""
+    kept = {}
+    reasons = []
+    for label, group in members.items():
+        if len(tabulate(group.times, group.events, group.trials)[0]) > 1:
+            kept[label] = group
+        else:
+            reasons.append(
+                f"Group {label!r} has {group.trials.sum():,.0f} subject(s) at a single"
+                f" distinct time, {group.times[0]:g}, which gives no curve."
+            )
+    if len(kept) < 2:
+        raise DataError(f"{' '.join(reasons[:3])} Fewer than two groups are left.")
+    return kept, tuple(
+        LittleInformationWarning(f"{reason} It is left out of the fits and the test.")
+        for reason in reasons
+    )
+
+
+def require_overlap(grouped: dict[Any, Rows]) -> None:
+    """Groups can be compared only if their ranges of times form one chain."""
+    ranges = {
+        label: (rows.times.min(), rows.times.max()) for label, rows in grouped.items()
+    }
+    reach = None
+    for start, end in sorted(ranges.values()):
+        if reach is not None and start > reach:
+            shown = "; ".join(
+                f"{label!r} from {start:g} to {end:g}"
+                for label, (start, end) in ranges.items()
+            )
+            raise DataError(
+                f"The groups' examination times do not overlap ({shown}), so a"
+                " difference between groups cannot be told from a change with time."
+                " Fit each group on its own."
+            )
+        reach = end if reach is None else max(reach, end)

@@ -1,0 +1,201 @@
+"""Tables of quantities by group, and contrasts between groups."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from .._cdf import quantities as read
+from .._cdf.estimate import Estimate
+from .._inference.quantities import Quantity
+from .._input.labels import respell, spellings
+from .._tools import checks
+from .._tools.aliases import Floats
+from ..exceptions import OptionError, OutsideSupportWarning
+from .estimate import ComparedGroups
+
+ADJUSTMENTS = ("holm", "bonferroni", "fdr_bh", "none")
+# The most values of draws that are held at a time.
+_BLOCK = 500_000
+
+
+@dataclass(frozen=True)
+class Target:
+    """A "quantile" at a level, F at a "time", or the "mean" up to a time."""
+
+    kind: str
+    value: float
+
+    @property
+    def name(self) -> str:
+        if self.kind == "quantile":
+            return "median" if self.value == 0.5 else f"{self.value:g} quantile"
+        return ("F({:g})" if self.kind == "time" else "mean up to {:g}").format(
+            self.value
+        )
+
+    def exists(self, member: Estimate) -> bool:
+        if self.kind == "mean":
+            return member.has_mean_up_to(self.value)
+        return self.kind == "quantile" or bool(member.covers(np.array(self.value)))
+
+    def limits(self, member: Estimate, alpha: float) -> Floats:
+        """As the group's own results give them."""
+        at = np.array([self.value])
+        if not self.exists(member):
+            return np.full(3, np.nan)
+        if self.kind == "mean":
+            return np.array(member.restricted_mean(self.value, alpha))
+        if self.kind == "time":
+            return member.limits(at, alpha)[:, 0]
+        return np.concatenate(
+            [member.quantiles(at), *member.quantile_limits(at, alpha)]
+        )
+
+    def drawn(self, groups: ComparedGroups, member: Estimate, alpha: float) -> Quantity:
+        kind = groups.paired_kind
+        member.warn_of_draws(kind)
+        if self.kind == "quantile":
+            return read.quantile(member, self.value, kind)
+        if self.kind == "time":
+            return read.cdf_at(member, np.array([self.value]), kind, alpha)
+        # Events before a group's support count at its start, but may have happened as
+        # early as another group's.
+        start = member.mean_start
+        hidden = start - min(other.mean_start for other in groups.members.values())
+        early = member.spread(kind).bounds(np.array([start]))[1]
+        mean = member.mean_up_to(self.value, kind)
+        return replace(mean, least=mean.least - hidden * early)
+
+
+def targets(
+    groups: ComparedGroups, quantiles: Any, times: Any, mean: Any
+) -> list[Target]:
+    """Those asked for, or else the median; a warning names groups that lack one."""
+    if quantiles is None and times is None and mean is None:
+        quantiles = 0.5
+    found = []
+    if quantiles is not None:
+        found += [
+            Target("quantile", float(p))
+            for p in checks.probabilities(quantiles).ravel()
+        ]
+    for kind, given in [("time", times), ("mean", mean)]:
+        if given is not None:
+            if isinstance(given, bool):
+                raise OptionError(f"{kind} must be a time, such as 24; got {given!r}.")
+            found += [
+                Target(kind, float(at))
+                for at in groups.first.data.times(given, kind).ravel()
+            ]
+    if not found:
+        raise OptionError("No quantity was asked for; give quantiles, times or mean.")
+    for target in found:
+        lacking = [
+            label
+            for label, member in groups.members.items()
+            if not target.exists(member)
+        ]
+        if not lacking:
+            continue
+        support = groups.members[lacking[0]].sample.support
+        cause = (
+            f"{target.name} lies outside the support of {checks.listing(lacking, 5)};"
+            f" that of {lacking[0]!r} is {support.lower:g} to {support.upper:g}"
+        )
+        advice = "Choose another time, or give all groups one range with support=."
+        if len(lacking) == len(groups.members):
+            raise OptionError(f"{cause}. {advice}")
+        checks.warn(OutsideSupportWarning(f"{cause}. It is NaN there. {advice}"))
+    return found
+
+
+def pairs(groups: ComparedGroups, reference: Any) -> list[tuple[Any, Any]]:
+    """Each group against the reference or, with none, against each earlier group."""
+    labels = list(groups.members)
+    if reference is None:
+        return [(later, earlier) for earlier, later in combinations(labels, 2)]
+    key = tuple(reference) if isinstance(reference, list) else reference
+    key = respell(key, spellings(labels))
+    if (np.ndim(key) and not isinstance(key, tuple)) or key not in labels:
+        raise OptionError(
+            f"reference must be one of the groups {checks.listing(labels)}; got"
+            f" {reference!r}.{checks.suggestion(reference, labels)}"
+        )
+    key = labels[labels.index(key)]
+    return [(label, key) for label in labels if label != key]
+
+
+def contrasts(
+    groups: ComparedGroups,
+    target: Target,
+    compared: list[tuple[Any, Any]],
+    *,
+    ratio: bool,
+    adjust: str,
+    alpha: float,
+) -> Floats:
+    """For each pair, the estimate, its two limits and its adjusted p-value."""
+    members = groups.members
+    if (
+        ratio
+        and target.kind != "time"
+        and min(m.sample.support.lower for m in members.values()) < 0
+    ):
+        raise OptionError(
+            "A ratio of times needs times that are not negative. Use ratio=False, or"
+            " measure time from an earlier origin."
+        )
+    drawn = {
+        label: target.drawn(groups, member, alpha)
+        for label, member in members.items()
+        if target.exists(member)
+    }
+    rows = np.full((len(compared), 4), np.nan)
+    for row, (label, other) in zip(rows, compared, strict=True):
+        if label in drawn and other in drawn:
+            first, second = drawn[label], drawn[other]
+            contrast = first.log_ratio(second) if ratio else first.minus(second)
+            row[:] = *contrast.limits(alpha)[:, 0], contrast.pvalue()
+    if ratio:
+        with np.errstate(over="ignore"):
+            rows[:, :3] = np.exp(rows[:, :3])
+    tested = ~np.isnan(rows[:, 3])
+    if adjust != "none" and tested.sum() > 1:
+        from statsmodels.stats.multitest import multipletests
+
+        rows[tested, 3] = multipletests(rows[tested, 3], method=adjust)[1]
+    return rows
+
+
+def differences(
+    groups: ComparedGroups, reference: Any, alpha: float
+) -> Iterator[tuple[Any, Any, Floats, Floats]]:
+    """For each group against the reference: their common times, and the band there."""
+    if reference is None:
+        reference = next(iter(groups.members))
+    kind = groups.paired_kind
+    for label, other in pairs(groups, reference):
+        both = groups.members[label], groups.members[other]
+        start = max(member.sample.times[0] for member in both)
+        end = min(member.sample.times[-1] for member in both)
+        if start >= end:
+            checks.warn(
+                OutsideSupportWarning(
+                    f"Groups {label!r} and {other!r} were examined over no common range"
+                    " of times, so their difference is not drawn."
+                )
+            )
+            continue
+        times = np.concatenate([member.plot_times() for member in both])
+        times = np.unique(np.clip(times, start, end))
+        blocks = len(times) * both[0].resampling.reps // _BLOCK + 1
+        limits = []
+        for part in np.array_split(times, min(blocks, len(times))):
+            first, second = (read.cdf_at(member, part, kind, alpha) for member in both)
+            limits.append(first.minus(second).limits(alpha))
+        yield label, other, times, np.hstack(limits)

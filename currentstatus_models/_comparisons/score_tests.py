@@ -1,0 +1,124 @@
+"""Score tests for differences between groups, over a smooth common curve.
+
+Each group's score is adjusted for a flexible function of time. So a test stays valid
+when groups are examined at different times, even where the curve fits imperfectly.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import chdtrc, fdtrc
+
+from .._estimators.bayes import Bayes
+from .._inference.goodness import HypothesisTest
+from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats, Integers
+from .group_test import pooled_sample
+
+
+def _hats(times: Floats, knots: Floats) -> sparse.csr_array:
+    """Functions that are 1 at one knot and fall to 0 at the next, as (times, knots)."""
+    place = np.interp(times, knots, np.arange(len(knots)))
+    left = np.minimum(place.astype(int), len(knots) - 2)
+    share = place - left
+    values = np.column_stack([1 - share, share]).ravel()
+    columns = np.column_stack([left, left + 1]).ravel()
+    starts = 2 * np.arange(len(times) + 1)
+    return sparse.csr_array((values, columns, starts), (len(times), len(knots)))
+
+
+def _knots(pooled: Sample, count: int) -> Floats:
+    if len(pooled.times) <= count:
+        return pooled.times
+    return np.unique(pooled.times[pooled.rank(np.linspace(0, 1, count))])
+
+
+@dataclass(frozen=True, eq=False)
+class GroupScores:
+    """The times of one group after another, under the null hypothesis.
+
+    `weights` make the scores those of proportional hazards.
+    """
+
+    pooled: Sample
+    groups: Integers
+    times: Floats
+    events: Floats
+    trials: Floats
+    chance: Floats
+    weights: Floats
+    survey: SurveyDesign | None
+
+    @classmethod
+    def of(cls, samples: list[Sample], survey: SurveyDesign | None) -> "GroupScores":
+        sizes = [len(sample.times) for sample in samples]
+        times = np.concatenate([sample.times for sample in samples])
+        events = np.concatenate([sample.events for sample in samples])
+        trials = np.concatenate([sample.trials for sample in samples])
+        if survey is not None:
+            events, trials = survey.totals(len(times))
+        pooled = pooled_sample(times, events, trials, samples[0].assay)
+        cdf = Bayes().fit(pooled).curve(times)
+        chance = pooled.assay.positive(cdf)
+        # Unbounded weights would let a few late subjects decide the test.
+        held = np.clip(cdf, 1e-6, 0.95)
+        positive = pooled.assay.positive(held)
+        weights = -np.log1p(-held) * (1 - held) / (positive * (1 - positive))
+        groups = np.repeat(np.arange(len(samples)), sizes)
+        return cls(pooled, groups, times, events, trials, chance, weights, survey)
+
+    def by_group(self, pieces: int = 1) -> sparse.csr_array:
+        """Each group's indicator, times each of so many functions of time."""
+        shapes = sparse.csr_array(np.ones((len(self.times), 1)))
+        if pieces > 1:
+            shapes = _hats(self.times, _knots(self.pooled, pieces))
+        rows, columns = shapes.tocoo().coords
+        count = shapes.shape[1]
+        places = rows, self.groups[rows] * count + columns
+        shape = len(self.times), (self.groups[-1] + 1) * count
+        return sparse.csr_array((shapes.data, places), shape)
+
+    def by_value(self, values: Floats) -> sparse.csr_array:
+        standard = (values - values.mean()) / np.ptp(values)
+        return sparse.csr_array(standard[self.groups, None])
+
+    def test(self, null: str, effects: sparse.csr_array) -> tuple[HypothesisTest, int]:
+        """The test that the `effects` are 0, and the sign of the first one's score."""
+        count = effects.shape[1]
+        knots = int(np.clip(2 * self.pooled.size ** (1 / 3), 6, 60))
+        baseline = _hats(self.times, _knots(self.pooled, knots))
+        design = sparse.hstack([effects, baseline], format="csr")
+        design = sparse.diags_array(self.weights) @ design
+        variance = self.trials * self.chance * (1 - self.chance)
+        information = (design.T @ sparse.diags_array(variance) @ design).toarray()
+        overlap = np.linalg.lstsq(
+            information[count:, count:], information[count:, :count], rcond=1e-12
+        )[0]
+        adjusting = np.vstack([np.eye(count), -overlap])
+        values, vectors = np.linalg.eigh(adjusting.T @ information @ adjusting)
+        kept = values > 1e-9 * np.diagonal(information)[:count].max()
+        total = (self.events - self.trials * self.chance) @ design
+        sign = int(np.sign(total @ adjusting[:, 0]))
+        if not kept.any() or self.pooled.share in (0, 1):
+            return HypothesisTest(null, np.nan, np.nan, 0), 0
+        # In these directions independent subjects give scores of variance 1.
+        directions = adjusting @ vectors[:, kept] / np.sqrt(values[kept])
+        scores = total @ directions
+        freedom = len(scores)
+        if self.survey is None:
+            statistic = float(scores @ scores)
+            pvalue = float(chdtrc(freedom, statistic))
+            return HypothesisTest(null, statistic, pvalue, freedom), sign
+        events, trials = self.survey.tally(np.arange(len(self.times)), len(self.times))
+        residuals = events - trials @ sparse.diags_array(self.chance)
+        covariance = self.survey.covariance_of((residuals @ design) @ directions)
+        left = self.survey.degrees_of_freedom - freedom + 1
+        if left < 1 or np.linalg.eigvalsh(covariance)[0] < 1e-10:
+            return HypothesisTest(null, np.nan, np.nan, freedom), 0
+        statistic = float(scores @ np.linalg.solve(covariance, scores))
+        # Hotelling's law, as the covariance comes from few clusters.
+        ratio = statistic * left / (freedom * self.survey.degrees_of_freedom)
+        pvalue = float(fdtrc(freedom, left, ratio))
+        return HypothesisTest(null, statistic, pvalue, freedom), sign

@@ -1,0 +1,100 @@
+"""A number that is read from a curve, with its value in each draw."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .._tools.aliases import Floats
+from .draws import percentiles
+
+# Stands for an open end, so that interpolation between draws never meets infinity.
+_OPEN = 1e150
+_SMALLEST_PVALUE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """Estimates, which each draw puts between `least` and `most`.
+
+    Those are (draws, estimates), and differ where a draw leaves the value open.
+    `freedom` is that of a survey.
+    """
+
+    estimate: Floats
+    least: Floats
+    most: Floats
+    freedom: int | None
+    possible: tuple[float, float] = (-np.inf, np.inf)
+
+    def _percentiles(self, alpha: float) -> tuple[Floats, Floats]:
+        lower = percentiles(np.clip(self.least, -_OPEN, _OPEN), alpha, self.freedom)[0]
+        upper = percentiles(np.clip(self.most, -_OPEN, _OPEN), alpha, self.freedom)[1]
+        ends = np.array([lower, upper])
+        ends = np.where(np.abs(ends) > 1e100, np.copysign(np.inf, ends), ends)
+        lower, upper = np.clip(ends, *self.possible)
+        return lower, upper
+
+    def limits(self, alpha: float) -> Floats:
+        """The estimates and limits that contain them, as (3, estimates)."""
+        lower, upper = self._percentiles(alpha)
+        estimate = self.estimate
+        return np.array([estimate, np.fmin(lower, estimate), np.fmax(upper, estimate)])
+
+    def reaching(self, lower: Floats, upper: Floats, alpha: float) -> Quantity:
+        """The same, with the draws moved apart until their limits reach these."""
+        own_lower, own_upper = self._percentiles(alpha)
+        least = self.least + np.minimum(lower - own_lower, 0)
+        most = self.most + np.maximum(upper - own_upper, 0)
+        return replace(
+            self,
+            least=np.clip(least, *self.possible),
+            most=np.clip(most, *self.possible),
+        )
+
+    def _freedom_with(self, other: Quantity) -> int | None:
+        if self.freedom is None or other.freedom is None:
+            return None
+        return min(self.freedom, other.freedom)
+
+    def minus(self, other: Quantity) -> Quantity:
+        widest = self.possible[1] - self.possible[0]
+        return Quantity(
+            self.estimate - other.estimate,
+            self.least - other.most,
+            self.most - other.least,
+            self._freedom_with(other),
+            (-widest, widest),
+        )
+
+    def log_ratio(self, other: Quantity) -> Quantity:
+        """For quantities that cannot be negative. Where both are 0, it is open."""
+
+        def log(top: Floats, bottom: Floats, unknown: float) -> Floats:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                values = np.log(np.maximum(top, 0)) - np.log(np.maximum(bottom, 0))
+            return np.where(np.isnan(values), unknown, values)
+
+        return Quantity(
+            log(self.estimate, other.estimate, np.nan),
+            log(self.least, other.most, -np.inf),
+            log(self.most, other.least, np.inf),
+            self._freedom_with(other),
+        )
+
+    def pvalue(self) -> float:
+        """The least alpha at which the interval of a single estimate leaves out 0."""
+
+        def clearance(log_alpha: float) -> float:
+            _, lower, upper = self.limits(np.exp(log_alpha))[:, 0]
+            # Strictly below 0 where a limit is 0 itself.
+            return float(np.arctan(max(lower, -upper)) or -1e-300)
+
+        start, end = np.log(_SMALLEST_PVALUE), -1e-9
+        if clearance(end) < 0:
+            return 1.0
+        if clearance(start) > 0:
+            return _SMALLEST_PVALUE
+        return float(np.exp(brentq(clearance, start, end, xtol=1e-4)))

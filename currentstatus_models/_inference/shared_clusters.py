@@ -1,0 +1,101 @@
+"""Replicates of several domains of one survey, from the same resampled clusters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._numerics.spline_fits import SplineModel
+from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats, Integers
+from .bootstrap import Plan
+from .draws import Draws, Reordered, deal
+from .workers import Resampling, chunk_sizes
+
+# The most counts of replicates that are held at a time.
+_BLOCK = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Domain:
+    """Its `columns` among all bins, and the model that each replicate refits."""
+
+    plan: Plan
+    columns: slice
+    owners: Integers
+
+    def tasks(
+        self, numbers: Integers, events: Floats, trials: Floats
+    ) -> list[tuple[Plan, SplineModel, Integers, Floats, Floats]]:
+        events, trials = events[:, self.columns], trials[:, self.columns]
+        # A replicate that drew none of the domain's clusters takes another's counts.
+        rows = np.arange(len(numbers))
+        void = ~trials.any(axis=1)
+        if void.any() and not void.all():
+            rows[void] = np.resize(rows[~void], void.sum())
+        tasks = []
+        for place, model in enumerate(self.plan.models):
+            own = np.flatnonzero(self.owners[numbers] == place)
+            ends = np.cumsum(self.plan.chunks(model, len(own)), dtype=int)
+            for part in np.split(own, ends)[:-1]:
+                counts = events[rows[part]], trials[rows[part]]
+                tasks.append((self.plan, model, numbers[part], *counts))
+        return tasks
+
+
+def draw_domains(
+    samples: list[Sample],
+    laws: list[SplineModel | None],
+    survey: SurveyDesign,
+    resampling: Resampling,
+) -> list[Draws]:
+    """`survey` refers to the times of all the samples, one sample after another."""
+    domains = []
+    bins = []
+    width = 0
+    for place, (sample, law) in enumerate(zip(samples, laws, strict=True)):
+        plan = Plan.of(sample, law, resampling)
+        rng = resampling.generator(9, place)
+        counts = deal(plan.weights, resampling.reps, rng)
+        owners = rng.permutation(np.repeat(np.arange(len(counts)), counts))
+        domains.append(_Domain(plan, slice(width, width + len(plan.starts)), owners))
+        bins.append(width + plan.bin_of_time(len(sample.times)))
+        width += len(plan.starts)
+    tallies = survey.tally(np.concatenate(bins), width)
+    # Each domain has its own effective size.
+    scale = np.concatenate([domain.plan.bins.trials for domain in domains])
+    scale = scale / tallies[1].sum(axis=0)
+    done: list[tuple[Plan, SplineModel, Integers, Floats]] = []
+    everyone = np.arange(resampling.reps)
+    blocks = np.array_split(
+        everyone, min(len(everyone) * width // _BLOCK + 1, len(everyone))
+    )
+    for place, numbers in enumerate(blocks):
+        rng = resampling.generator(10, place)
+        parts = []
+        for size in chunk_sizes(len(numbers), tallies[0].shape[0]):
+            multipliers = survey.resample(rng, size)
+            parts.append([multipliers @ tally for tally in tallies])
+        events, trials = np.concatenate(parts, axis=1) * scale
+        tasks = [
+            task for domain in domains for task in domain.tasks(numbers, events, trials)
+        ]
+        fitted = resampling.run(Plan.refit, tasks, "Bootstrap", len(tasks))
+        done += [(*task[:3], rows) for task, rows in zip(tasks, fitted, strict=True)]
+    return [_collect(domain.plan, done, resampling) for domain in domains]
+
+
+def _collect(
+    plan: Plan,
+    done: list[tuple[Plan, SplineModel, Integers, Floats]],
+    resampling: Resampling,
+) -> Draws:
+    own = [
+        part
+        for model in plan.models
+        for part in done
+        if part[0] is plan and part[1] is model
+    ]
+    _, models, numbers, chunks = map(list, zip(*own, strict=True))
+    order = np.argsort(np.concatenate(numbers))
+    return plan.finish(Reordered(plan.collect(models, chunks), order), resampling)

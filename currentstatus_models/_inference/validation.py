@@ -1,0 +1,74 @@
+"""Draws that carry the uncertainty of a test's sensitivity and specificity."""
+
+import zlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._sample.assay import Assay
+from .._sample.sample import Sample
+from .._tools.aliases import Floats
+from .draws import Derived, Draws, Reordered
+from .workers import Resampling
+
+# A law is refitted under each pair of rates, so replicates share this many pairs.
+_LAW_RATES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Corrected(Derived):
+    """Each draw's chance of a positive result, read as F under rates of its own."""
+
+    offsets: Floats
+    slopes: Floats
+    zero_until: float | None
+
+    def values(self, times: Floats, which: str = "cdf") -> Floats:
+        slopes = self.slopes[:, None]
+        if which == "pdf":
+            return slopes * self.draws.values(times, which)
+        cdf = np.clip(self.offsets[:, None] + slopes * self.draws.values(times), 0, 1)
+        if self.zero_until is not None:
+            cdf[:, times <= self.zero_until] = 0
+        if which == "hazard":
+            return self.values(times, "pdf") / np.maximum(1 - cdf, 1e-9)
+        return cdf if which == "cdf" else 1 - cdf
+
+    def for_rates(self) -> Draws:
+        draws = self.draws.for_rates()
+        kept = slice(draws.count)
+        return replace(
+            self, draws=draws, offsets=self.offsets[kept], slopes=self.slopes[kept]
+        )
+
+
+def with_validation(
+    draws: Draws, assay: Assay, resampling: Resampling, zero_until: float | None = None
+) -> Draws:
+    """The rates depend on the seed alone, so all groups share them."""
+    if not assay.uncertain:
+        return draws
+    sensitivity, specificity = assay.draw(resampling.generator(7), draws.count)
+    youden = sensitivity + specificity - 1
+    offsets = (specificity - assay.specificity) / youden
+    return Corrected(draws, offsets, assay.youden / youden, zero_until)
+
+
+def law_assays(assay: Assay, resampling: Resampling) -> list[Assay]:
+    """Replicate r of a law is fitted under the one at r modulo their number."""
+    if not assay.uncertain:
+        return [assay]
+    rates = assay.draw(resampling.generator(7), min(resampling.reps, _LAW_RATES))
+    return [Assay(*pair) for pair in rates.T]
+
+
+def own_generator(sample: Sample, resampling: Resampling) -> np.random.Generator:
+    """A stream that differs between samples, even under one seed."""
+    pooled = sample.binned(20)
+    key = zlib.crc32(np.rint([pooled.events, pooled.trials]).astype("<i8").tobytes())
+    return resampling.generator(8, resampling.stream, key)
+
+
+def shuffled(draws: Draws, sample: Sample, resampling: Resampling) -> Draws:
+    """Draws come sorted by model, and would otherwise pair like with like."""
+    return Reordered(draws, own_generator(sample, resampling).permutation(draws.count))
