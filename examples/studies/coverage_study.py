@@ -85,7 +85,7 @@ def coverage(law, n, index):
 
 
 if __name__ == "__main__":
-    settings = options(__doc__, samples=250)
+    settings = options(__doc__, samples=150)
     results = run(
         coverage,
         [{"law": law, "n": n} for n in reversed(SIZES) for law in LAWS],

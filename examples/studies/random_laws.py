@@ -32,6 +32,7 @@ class RandomLaw:
     ceiling: float
     examinations: object
     distinct: int
+    hazard_ratio: float = 1.0
 
     @classmethod
     def draw(cls, rng):
@@ -51,11 +52,15 @@ class RandomLaw:
         return (self.ceiling - self.floor) * np.tensordot(self.shares, values, 1)
 
     def cdf(self, times):
-        return self.floor + self._mixture("cdf", times)
+        cdf = self.floor + self._mixture("cdf", times)
+        if self.hazard_ratio == 1:
+            return cdf
+        return 1 - np.maximum(1 - cdf, 0) ** self.hazard_ratio
 
     def hazard(self, times):
         with np.errstate(all="ignore"):
-            return self._mixture("pdf", times) / (1 - self.cdf(times))
+            survival = 1 - self.floor - self._mixture("cdf", times)
+            return self.hazard_ratio * self._mixture("pdf", times) / survival
 
     def quantile(self, level, start, end):
         """NaN unless it lies between `start` and `end`."""
