@@ -9,6 +9,8 @@ __all__ = [
     "CurrentStatusWarning",
     "DataError",
     "EstimationError",
+    "ExtrapolationWarning",
+    "FallingCurveWarning",
     "FileFormatError",
     "GapWarning",
     "GroupedTimesWarning",
@@ -64,6 +66,14 @@ class BaselineWarning(CurrentStatusWarning):
 
 class ConvergenceWarning(CurrentStatusWarning):
     """An iterative fit stopped before it reached the maximum."""
+
+
+class ExtrapolationWarning(CurrentStatusWarning):
+    """A parametric result lies beyond the times or covariates that were observed."""
+
+
+class FallingCurveWarning(CurrentStatusWarning):
+    """A term that changes with time makes a predicted curve fall."""
 
 
 class GapWarning(CurrentStatusWarning):

@@ -426,10 +426,27 @@ class Estimate:
         floor = max(start, min(self.sample.support.lower, estimate))
         lower = min(lower, estimate - margin * (estimate - floor))
         upper = max(upper, estimate + margin * (end - estimate))
-        for caution in self._mean_cautions(start, end, upper - lower):
-            checks.warn(caution)
+        if self.stand_in(kind) == kind:
+            least, most = self.mean_from_band(end, alpha, kind)[:, 0]
+            lower, upper = min(lower, least), max(upper, most)
+        self.warn_of_early_events(end, upper - lower)
         self.warn_of_draws(kind)
-        return estimate, lower, upper
+        return estimate, max(lower, start), min(upper, end)
+
+    def stand_in(self, kind: str) -> str | None:
+        """The band that bounds a quantity where too few statuses vary for its draws."""
+        rarer = min(self.data.nevents, self.data.nobs - self.data.nevents)
+        return kind if rarer < 3 and (kind == "bootstrap" or rarer == 0) else None
+
+    def mean_from_band(self, end: float, alpha: float, kind: str) -> Floats:
+        """The limits of the mean that a pointwise band implies, as (2, 1)."""
+        edges = np.unique(np.clip(np.append(self._mean_nodes(), end), None, end))
+        band = self.limits((edges[1:] + edges[:-1]) / 2, alpha, method=kind)
+        return np.asarray(end - band[[2, 1]] @ np.diff(edges)[:, None])
+
+    def warn_of_early_events(self, end: float, width: float) -> None:
+        for caution in self._mean_cautions(self.mean_start, end, width):
+            checks.warn(caution)
 
     def warn_of_draws(self, kind: str) -> None:
         for caution in self.spread(kind).draws.cautions():

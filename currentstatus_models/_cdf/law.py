@@ -142,6 +142,10 @@ class LawEstimate(Estimate):
         quantity = Quantity(estimate, means, means, self.data.freedom)
         return replace(quantity, possible=(self.earliest, np.inf)).limits(alpha)[:, 0]
 
+    def stand_in(self, kind: str) -> str | None:
+        rarer = min(self.data.nevents, self.data.nobs - self.data.nevents)
+        return "profile" if rarer < 10 and not self.data.needs_draws else None
+
     def paper(self) -> tuple[str, bool]:
         return self.law.curve.link, self._is_on_positive_times
 

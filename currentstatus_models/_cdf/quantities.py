@@ -40,17 +40,23 @@ def draws_at(estimate: Estimate, times: Floats, which: str, method: str) -> Floa
         drawn = spread.draws.values(inside, which)
         drawn[:, inside < estimate.earliest] = which == "sf"
         if which not in RATES:
+            drawn = np.clip(drawn, 0, 1)
             drawn[:, inside == estimate.earliest] = which == "sf"
         return drawn
 
     return estimate.domain.evaluate(values, times, spread.draws.count)
 
 
-def _survival(estimate: Estimate, times: Floats) -> Floats:
+def _log(survival: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(np.clip(survival, 0, 1))
+
+
+def _log_survival(estimate: Estimate, times: Floats) -> Floats:
     curve = estimate.fit.curve
     if isinstance(curve, SmoothCurve):
-        return curve.evaluate(times)[1]
-    return np.clip(1 - curve(times), 0, 1)
+        return curve.log_survival(times)
+    return _log(1 - curve(times))
 
 
 def average_hazard(
@@ -65,14 +71,14 @@ def average_hazard(
     edges = require_covered(estimate, edges, "edges")
     kind = estimate.draws_kind(method)
     estimate.warn_of_draws(kind)
-    least, most = estimate.spread(kind).bounds(edges, "sf")
+    least, most = estimate.spread(kind).bounds(edges, "log_sf")
 
     def rates(start: Floats, end: Floats, unknown: float) -> Floats:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            values = (np.log(start[..., :-1]) - np.log(end[..., 1:])) / np.diff(edges)
+        with np.errstate(invalid="ignore"):
+            values = (start[..., :-1] - end[..., 1:]) / np.diff(edges)
         return np.where(np.isnan(values), unknown, values)
 
-    survival = _survival(estimate, edges)
+    survival = _log_survival(estimate, edges)
     limits = Quantity(
         estimate=rates(survival, survival, np.nan),
         least=rates(least, most, 0),
@@ -80,6 +86,10 @@ def average_hazard(
         freedom=estimate.data.freedom,
         possible=(0, np.inf),
     ).limits(alpha)
+    if (band := estimate.stand_in(kind)) is not None:
+        _, least, most = _log(estimate.limits(edges, alpha, method=band, which="sf"))
+        limits[1] = np.minimum(limits[1], np.maximum(rates(least, most, 0), 0))
+        limits[2] = np.maximum(limits[2], rates(most, least, np.inf))
     # As for the hazard itself, a rise of less than one subject is as good as none.
     margin = least_width(estimate.sample, alpha) / estimate.sample.support.length
     if not estimate.has_parameter_table:
@@ -100,26 +110,44 @@ def standardize(
     freedom = estimate.data.freedom
     quantity = Quantity(value, least[:, None], most[:, None], freedom, (0, 1))
     limits = quantity.limits(alpha)[:, 0]
-    data = estimate.data
-    if len(times) == 1 or min(data.nevents, data.nobs - data.nevents) == 0:
-        # With no spread in the statuses, only the band knows how little they say.
-        return estimate.limits(times, alpha, method=kind) @ weights
+    if len(times) == 1:
+        limits = estimate.limits(times, alpha, method=kind)[:, 0]
+    if (band := estimate.stand_in(kind)) is not None:
+        _, lower, upper = estimate.limits(times, alpha, method=band) @ weights
+        limits[1:] = min(limits[1], lower), max(limits[2], upper)
+    limits[2] = max(
+        limits[2], min(value[0] + 1e-4 * least_width(estimate.sample, alpha), 1)
+    )
     return limits
 
 
 def cdf_at(estimate: Estimate, times: Floats, kind: str, alpha: float) -> Quantity:
     """F, with draws that spread at least as far as its published band."""
-    values, lower, upper = estimate.limits(times, alpha, method=kind)
+    band = estimate.stand_in(kind) or kind
+    values, lower, upper = estimate.limits(times, alpha, method=band)
     least, most = estimate.spread(kind).bounds(estimate.domain.nearest(times))
     quantity = Quantity(values, least, most, estimate.data.freedom, (0, 1))
     return quantity.reaching(lower, upper, alpha)
 
 
-def quantile(estimate: Estimate, level: float, kind: str) -> Quantity:
+def quantile(estimate: Estimate, level: float, kind: str, alpha: float) -> Quantity:
+    levels = np.array([level])
     earliest, latest = estimate.spread(kind).crossings(level)
-    return Quantity(
-        estimate=estimate.quantiles(np.array([level])),
+    quantity = Quantity(
+        estimate=estimate.quantiles(levels),
         least=np.maximum(earliest, estimate.earliest)[:, None],
         most=latest[:, None],
         freedom=estimate.data.freedom,
     )
+    if (band := estimate.stand_in(kind)) is None:
+        return quantity
+    return quantity.reaching(*estimate.quantile_limits(levels, alpha, band), alpha)
+
+
+def mean(estimate: Estimate, end: float, kind: str, alpha: float) -> Quantity:
+    quantity = estimate.mean_up_to(end, kind)
+    if (band := estimate.stand_in(kind)) is not None:
+        lower, upper = estimate.mean_from_band(end, alpha, band)
+        quantity = quantity.reaching(lower, upper, alpha)
+    estimate.warn_of_early_events(end, float(np.ptp(quantity.limits(alpha)[1:])))
+    return quantity

@@ -16,7 +16,7 @@ from .._cdf.estimate import CREDIBLE_NOTE, Estimate
 from .._display import content
 from .._display.content import Content, Table
 from .._display.data_text import data_facts, data_sentences, dropped, sampled_units
-from .._display.tables import limit_headers
+from .._display.tables import limit_headers, tests_table
 from .estimate import ComparedFits, ComparedGroups
 
 
@@ -128,18 +128,11 @@ def with_member_tables(
 
 
 def _tests_table(groups: ComparedGroups) -> Table:
-    rows = []
-    for name, test in groups.tests.items():
-        shown = content.pvalue(test.pvalue)
-        if test.df is None:
-            # A bootstrap p-value has a floor, which "<0.001" would hide.
-            shown = f"{test.pvalue:.3g}"
-        if name == "trend" and groups.direction:
-            side = "earlier" if groups.direction > 0 else "later"
-            name = f"trend (events {side} as {groups.column} rises)"
-        freedom = "-" if test.df is None else f"{test.df:g}"
-        rows.append([name, content.fixed(test.statistic, 2), freedom, shown])
-    return Table("Tests of equal distributions", ["test", "statistic", "df", "p"], rows)
+    tests = dict(groups.tests)
+    if groups.direction:
+        side = "earlier" if groups.direction > 0 else "later"
+        tests[f"trend (events {side} as {groups.column} rises)"] = tests.pop("trend")
+    return tests_table("Tests of equal distributions", "test", tests)
 
 
 def _tests_sentences(groups: ComparedGroups) -> list[str]:

@@ -118,7 +118,7 @@ def _group_tests(
     resampling: Resampling,
 ) -> tuple[dict[str, HypothesisTest], int]:
     """The tests by name, and the direction of the trend."""
-    scores = GroupScores.of(samples, survey)
+    scores = GroupScores.of(samples, survey, resampling)
     if survey is None:
         overall = equal_distributions(samples, resampling)
     else:

@@ -1,6 +1,5 @@
 """The rows of a table, split into groups."""
 
-import numbers
 from dataclasses import replace
 from typing import Any
 
@@ -23,10 +22,10 @@ _GROUP_LIMIT = 100
 def group_columns(selection: Selection, groups: Any) -> list[pd.Series]:
     """One column's name or values, or the names of several."""
     names = (
-        isinstance(groups, list | tuple)
+        isinstance(groups, list | tuple | pd.Index)
         and 0 < len(groups) not in (len(selection.frame), len(selection.whole))
         and all(isinstance(name, str) for name in groups)
-        and any(name in selection.frame.columns for name in groups)
+        and (len(groups) < 5 or any(name in selection.frame.columns for name in groups))
     )
     if not names:
         return [selection.argument(groups, "groups")]
@@ -62,12 +61,14 @@ def trend_values(columns: list[pd.Series], labels: list[Any]) -> Floats | None:
     """The labels if they are numbers, their ranks if they are ordered, or None."""
     if len(columns) > 1:
         return None
-    if all(
-        isinstance(label, numbers.Real) and not isinstance(label, bool)
-        for label in labels
-    ):
-        values = np.array(labels, dtype=float)
-        return values if np.isfinite(values).all() else None
+    values = pd.Series(labels)
+    if values.dtype.kind in "mM":
+        values = (values - values.min()).dt.total_seconds()
+    if all(isinstance(label, str) for label in labels):
+        # Numbers that were typed as text.
+        values = pd.to_numeric(values, errors="coerce")
+    if values.dtype.kind in "iuf" and np.isfinite(values).all() and values.is_unique:
+        return np.asarray(values, dtype=float)
     kind = columns[0].dtype
     if isinstance(kind, pd.CategoricalDtype) and kind.ordered:
         every = pd.Series(kind.categories, dtype=kind)
@@ -99,6 +100,13 @@ def whole_design(groups: list[Rows], samples: list[Sample]) -> SurveyDesign | No
     return survey_design(joined, np.concatenate(position), times)[0]
 
 
+def _lies_in_one_cluster(rows: Rows) -> bool:
+    labels = [
+        rows.design[name] for name in ("clusters", "strata") if name in rows.design
+    ]
+    return "clusters" in rows.design and not any(np.ptp(own) for own in labels)
+
+
 def with_curves(
     members: dict[Any, Rows],
 ) -> tuple[dict[Any, Rows], tuple[LittleInformationWarning, ...]]:
@@ -106,7 +114,11 @@ def with_curves(
     kept = {}
     reasons = []
     for label, group in members.items():
-        if len(tabulate(group.times, group.events, group.trials)[0]) > 1:
+        if _lies_in_one_cluster(group):
+            reasons.append(
+                f"Group {label!r} lies in a single cluster, which gives no variance."
+            )
+        elif len(tabulate(group.times, group.events, group.trials)[0]) > 1:
             kept[label] = group
         else:
             reasons.append(

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from .._cdf.estimate import CURVES, Estimate
@@ -56,22 +57,27 @@ def plot_differences(
     groups: ComparedGroups, reference: Any, ax: Any, alpha: float
 ) -> Figure:
     drawn = list(differences(groups, reference, alpha))
-    (ax,) = canvas.axes(ax)
+    # More than a few bands would hide each other.
+    apart = len(drawn) > 3 and (ax is None or np.size(ax) > 1)
+    axes = canvas.axes(ax, len(drawn) if apart else 1)
     labels = list(groups.members)
-    for label, other, times, limits in drawn:
-        text = f"{label_text(label)} minus {label_text(other)}"
+    for place, (label, other, times, limits) in enumerate(drawn):
+        own = axes[place if apart else 0]
+        text = canvas.literal(f"{label_text(label)} minus {label_text(other)}")
         # The colours are those of the groups' own curves.
-        color = f"C{labels.index(label)}"
-        canvas.draw_curve(ax, times, limits, color=color, label=canvas.literal(text))
-    ax.axhline(0, color="0.3", linewidth=1)
-    reading = groups.reading
-    ax.set_xlabel(canvas.literal(reading.time))
-    ax.set_ylabel(
-        f"Difference in the probability of the event\n({level(alpha)} pointwise band)"
-    )
-    if drawn:
-        ax.legend(frameon=False, fontsize="small", title=canvas.literal(groups.column))
-    return canvas.figure_of(ax)
+        canvas.draw_curve(
+            own, times, limits, color=f"C{labels.index(label)}", label=text
+        )
+        if apart:
+            own.set_title(text, fontsize="medium")
+    for own in axes:
+        own.axhline(0, color="0.3", linewidth=1)
+        own.set_xlabel(canvas.literal(groups.reading.time))
+        own.set_ylabel(f"Difference in probability\n({level(alpha)} pointwise band)")
+    canvas.share_heights(axes)
+    if drawn and not apart:
+        own.legend(frameon=False, fontsize="small", title=canvas.literal(groups.column))
+    return canvas.figure_of(axes[0])
 
 
 def pictures(

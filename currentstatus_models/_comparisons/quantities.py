@@ -60,7 +60,7 @@ class Target:
         kind = groups.paired_kind
         member.warn_of_draws(kind)
         if self.kind == "quantile":
-            return read.quantile(member, self.value, kind)
+            return read.quantile(member, self.value, kind, alpha)
         if self.kind == "time":
             return read.cdf_at(member, np.array([self.value]), kind, alpha)
         # Events before a group's support count at its start, but may have happened as
@@ -68,8 +68,8 @@ class Target:
         start = member.mean_start
         hidden = start - min(other.mean_start for other in groups.members.values())
         early = member.spread(kind).bounds(np.array([start]))[1]
-        mean = member.mean_up_to(self.value, kind)
-        return replace(mean, least=mean.least - hidden * early)
+        mean = read.mean(member, self.value, kind, alpha)
+        return replace(mean, least=mean.least - hidden * np.clip(early, 0, 1))
 
 
 def targets(

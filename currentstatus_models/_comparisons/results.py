@@ -12,7 +12,7 @@ from .._cdf.model import results_of
 from .._cdf.results import CurrentStatusCDFResults
 from .._display.content import Content, Picture
 from .._display.results import Results
-from .._display.tables import interval_frame
+from .._display.tables import interval_frame, tests_frame
 from .._tools import checks
 from .._tools.files import StrPath
 from .._tools.progress import watch
@@ -163,10 +163,7 @@ class GroupComparison(_Comparison):
         some groups have their events earlier throughout. "trend" is two-sided, and is
         there if the labels are numbers or an ordered categorical.
         """
-        tests = self._estimate.tests
-        rows = [(test.statistic, test.df, test.pvalue) for test in tests.values()]
-        index = pd.Index(list(tests), name="test")
-        return pd.DataFrame(rows, index, ["statistic", "df", "pvalue"], dtype=float)
+        return tests_frame(self._estimate.tests, "test")
 
     def tabulate(
         self,

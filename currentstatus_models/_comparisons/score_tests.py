@@ -8,14 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc
 
 from .._estimators.bayes import Bayes
+from .._inference.bootstrap import draw_events
 from .._inference.goodness import HypothesisTest
+from .._inference.wald import joint_pvalue
+from .._inference.workers import Resampling, chunk_sizes
+from .._numerics.scoring import gram
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats, Integers
 from .group_test import pooled_sample
+
+_FEW = 5
 
 
 def _hats(times: Floats, knots: Floats) -> sparse.csr_array:
@@ -50,9 +56,12 @@ class GroupScores:
     chance: Floats
     weights: Floats
     survey: SurveyDesign | None
+    resampling: Resampling
 
     @classmethod
-    def of(cls, samples: list[Sample], survey: SurveyDesign | None) -> "GroupScores":
+    def of(
+        cls, samples: list[Sample], survey: SurveyDesign | None, resampling: Resampling
+    ) -> "GroupScores":
         sizes = [len(sample.times) for sample in samples]
         times = np.concatenate([sample.times for sample in samples])
         events = np.concatenate([sample.events for sample in samples])
@@ -67,7 +76,9 @@ class GroupScores:
         positive = pooled.assay.positive(held)
         weights = -np.log1p(-held) * (1 - held) / (positive * (1 - positive))
         groups = np.repeat(np.arange(len(samples)), sizes)
-        return cls(pooled, groups, times, events, trials, chance, weights, survey)
+        return cls(
+            pooled, groups, times, events, trials, chance, weights, survey, resampling
+        )
 
     def by_group(self, pieces: int = 1) -> sparse.csr_array:
         """Each group's indicator, times each of so many functions of time."""
@@ -84,11 +95,43 @@ class GroupScores:
         standard = (values - values.mean()) / np.ptp(values)
         return sparse.csr_array(standard[self.groups, None])
 
+    def _pvalue(
+        self, statistic: float, design: sparse.csr_array, directions: Floats
+    ) -> float:
+        """Groups that expect few of a status have skewed scores, and are redrawn."""
+        freedom = directions.shape[1]
+        plain = float(chdtrc(freedom, statistic))
+        expected = [
+            np.bincount(self.groups, self.trials * p)
+            for p in (self.chance, 1 - self.chance)
+        ]
+        rows = np.flatnonzero((np.min(expected, axis=0) < _FEW)[self.groups])
+        if not len(rows):
+            return plain
+        trials, chance = self.trials[rows], self.chance[rows]
+        loadings = design[rows] @ directions
+        own = gram(loadings.T, trials * chance * (1 - chance))
+        values, vectors = np.linalg.eigh(np.eye(freedom) - own)
+        of_others = vectors * np.sqrt(np.maximum(values, 0))
+        rng = self.resampling.generator(11)
+        reps = max(self.resampling.reps, 2000)
+        beyond = 0
+        for size in chunk_sizes(reps, len(rows)):
+            scores = (
+                draw_events(rng, trials, chance, size) - trials * chance
+            ) @ loadings
+            scores += rng.standard_normal((size, freedom)) @ of_others.T
+            beyond += int(np.sum((scores**2).sum(axis=1) >= statistic))
+        return (1 + beyond) / (1 + reps)
+
     def test(self, null: str, effects: sparse.csr_array) -> tuple[HypothesisTest, int]:
         """The test that the `effects` are 0, and the sign of the first one's score."""
         count = effects.shape[1]
         knots = int(np.clip(2 * self.pooled.size ** (1 / 3), 6, 60))
-        baseline = _hats(self.times, _knots(self.pooled, knots))
+        # Without the effects' own functions of time, they would test its misfit.
+        baseline = _hats(
+            self.times, np.union1d(_knots(self.pooled, knots), _knots(self.pooled, 3))
+        )
         design = sparse.hstack([effects, baseline], format="csr")
         design = sparse.diags_array(self.weights) @ design
         variance = self.trials * self.chance * (1 - self.chance)
@@ -109,16 +152,13 @@ class GroupScores:
         freedom = len(scores)
         if self.survey is None:
             statistic = float(scores @ scores)
-            pvalue = float(chdtrc(freedom, statistic))
+            pvalue = self._pvalue(statistic, design, directions)
             return HypothesisTest(null, statistic, pvalue, freedom), sign
         events, trials = self.survey.tally(np.arange(len(self.times)), len(self.times))
         residuals = events - trials @ sparse.diags_array(self.chance)
         covariance = self.survey.covariance_of((residuals @ design) @ directions)
-        left = self.survey.degrees_of_freedom - freedom + 1
-        if left < 1 or np.linalg.eigvalsh(covariance)[0] < 1e-10:
+        if np.linalg.eigvalsh(covariance)[0] < 1e-10:
             return HypothesisTest(null, np.nan, np.nan, freedom), 0
         statistic = float(scores @ np.linalg.solve(covariance, scores))
-        # Hotelling's law, as the covariance comes from few clusters.
-        ratio = statistic * left / (freedom * self.survey.degrees_of_freedom)
-        pvalue = float(fdtrc(freedom, left, ratio))
+        pvalue = joint_pvalue(statistic, freedom, self.survey.degrees_of_freedom)
         return HypothesisTest(null, statistic, pvalue, freedom), sign

@@ -8,7 +8,8 @@ from .._sample.sample import sum_by
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import BaselineWarning, CurrentStatusWarning
-from .problem import LinearFit, Problem
+from .predictors import LinearFit, SmoothPredictor
+from .problem import Problem
 
 _RANGES = 8
 # Shares of a covariate's variance that time explains.
@@ -43,6 +44,8 @@ def time_shares(problem: Problem) -> Floats:
     It is an adjusted partial R squared, so it is near 0 for an unrelated covariate.
     """
     covariates, trials = problem.covariates, problem.trials
+    if not problem.names:
+        return np.empty(0)
     size = trials.sum()
     ranges = _ranges(problem)
     overall = _within(covariates, trials, np.zeros_like(ranges))
@@ -57,12 +60,12 @@ def time_shares(problem: Problem) -> Floats:
     return np.asarray(1 - after / before * freedom / (freedom - spent))
 
 
-def _misfit_pvalues(problem: Problem, fit: LinearFit) -> Floats:
+def _misfit_pvalues(problem: Problem, fit: SmoothPredictor) -> Floats:
     """For each slope, the score test for the misfit in time that would bias it most."""
     ranges = _ranges(problem)
-    design = problem.design(fit.baseline.space)
+    design = fit.gradient(problem.profiles)
     _, score, weight = problem.likelihood.terms(
-        fit.coefficients @ design, problem.events, problem.trials
+        fit(problem.profiles), problem.events, problem.trials
     )
     mass = np.maximum(sum_by(ranges, weight), 1e-9)
     overlap = _range_totals(design, weight, ranges)
@@ -107,10 +110,13 @@ def step_cautions(
 
 
 def line_cautions(
-    problem: Problem, fit: LinearFit, law: str
+    problem: Problem, fit: SmoothPredictor, law: str
 ) -> list[CurrentStatusWarning]:
     """A covariate that follows time takes up what a wrong baseline leaves."""
-    shares = time_shares(problem)
+    # A share this large shows in a few thousand rows as well as in millions.
+    shares = time_shares(
+        problem.take(slice(None, None, len(problem.trials) // 50_000 + 1))
+    )
     suspect = shares > _FOLLOWS
     if suspect.any():
         suspect &= _misfit_pvalues(problem, fit) < _MISFIT_LEVEL
@@ -121,6 +127,24 @@ def line_cautions(
             f"{_following(problem, shares, suspect)}, and the {law} baseline does not"
             f" fit (p < {_MISFIT_LEVEL:g}). The coefficient of such a covariate takes"
             " up the misfit, so its p-value and interval are not reliable. Use"
-            " baseline='spline'."
+            " a spline baseline, with model='ph' or 'po'."
+        )
+    ]
+
+
+def held_cautions(problem: Problem, fit: LinearFit) -> list[CurrentStatusWarning]:
+    """The baseline must rise, which binds where a moving term rises in its place."""
+    rises = np.concatenate([baseline.coefficients[1:] for baseline in fit.baselines])
+    if not problem.moving or np.mean(rises == 0) <= 0.5:
+        return []
+    late = problem.times > np.median(problem.times)
+    effect = fit.slopes @ problem.covariates
+    if not late.any() or effect[late].mean() - effect[~late].mean() < rises.sum():
+        return []
+    return [
+        BaselineWarning(
+            "The terms that change with time carry the whole rise of F, and the"
+            " baseline is held flat where it would fall, which biases the coefficients."
+            " Centre the covariate in such a term, as in center(dose):np.log(age)."
         )
     ]

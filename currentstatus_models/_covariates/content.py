@@ -13,12 +13,14 @@ from .._display.tables import (
     limit_headers,
     quantile_rows,
     table_times,
+    tests_table,
 )
 from .estimate import RegressionEstimate
 
 _MODELS = {
-    "cloglog": ("proportional hazards", "hazard ratio"),
-    "logit": ("proportional odds", "odds ratio"),
+    "ph": ("proportional hazards", "hazard ratio"),
+    "po": ("proportional odds", "odds ratio"),
+    "aft": ("accelerated failure time", "time ratio"),
 }
 # These papers treat the estimator with a step baseline, and no other.
 _STEP_SOURCES = {
@@ -29,6 +31,25 @@ _STEP_SOURCES = {
 
 def _has_choice(estimate: RegressionEstimate) -> bool:
     return len(estimate.fit.table["label"]) > 1
+
+
+def _with_article(words: str) -> str:
+    return f"{'an' if words[0] in 'ae' else 'a'} {words}"
+
+
+def _extra_facts(estimate: RegressionEstimate) -> dict[str, str]:
+    covariates = estimate.regression.covariates
+    facts = {}
+    if covariates.offset is not None:
+        facts["Offset"] = covariates.factors[covariates.offset].term.label
+    if covariates.stratum is not None:
+        inner = covariates.stratum[2:-1]
+        facts["Baseline by"] = (
+            inner[2:-1]
+            if inner.startswith("I(")
+            else str(covariates.factors[covariates.stratum].term.columns[0])
+        )
+    return facts
 
 
 def _fit_sentences(estimate: RegressionEstimate) -> str:
@@ -47,8 +68,15 @@ def _fit_sentences(estimate: RegressionEstimate) -> str:
     if _has_choice(estimate):
         count = len(fit.table["label"])
         baseline += f", chosen among {count} candidates by a penalised deviance"
-    text = f"We fitted a {_MODELS[link][0]} model by {how}."
-    text += f" The baseline was a {baseline}."
+    model = _MODELS[estimate.model][0]
+    text = f"We fitted {_with_article(model)} model by {how}."
+    text += f" The baseline was {_with_article(baseline)}"
+    extras = _extra_facts(estimate)
+    if "Baseline by" in extras:
+        text += f", with one for each level of {extras['Baseline by']}"
+    text += "."
+    if "Offset" in extras:
+        text += f" The model had the offset {extras['Offset']}."
     if estimate.leaves_subjects_out:
         text += " Subjects examined at or before time 0 were left out of the fit."
     if not fit.converged:
@@ -85,7 +113,9 @@ def _prediction_tables(estimate: RegressionEstimate, alpha: float) -> list[Table
     sample = estimate.data.sample
     time = estimate.data.reading.time
     labels = [describe_row(frame, row, list(frame.columns)) for row in frame.index]
-    medians = quantile_rows(estimate.medians(frame, alpha), sample.support)
+    medians = quantile_rows(
+        estimate.crossings(frame, np.array([0.5]), alpha)[:, :, 0], sample.support
+    )
     rows = [[label, *cells] for label, cells in zip(labels, medians, strict=True)]
     tables = [Table("Medians", ["covariates", time, *limit_headers(alpha)], rows)]
     times = np.array(table_times(sample))
@@ -99,6 +129,10 @@ def _coefficient_table(estimate: RegressionEstimate, ratio: str, alpha: float) -
     wald = estimate.wald
     with np.errstate(over="ignore"):
         ratios = np.exp(np.column_stack([wald.values, wald.limits(alpha)]))
+    # An intercept or a scale is no ratio.
+    is_slope = np.zeros(len(ratios), dtype=bool)
+    is_slope[estimate.slope_places] = True
+    ratios[~is_slope] = np.nan
     columns = [
         map(str, estimate.names),
         map(content.number, wald.values),
@@ -128,8 +162,11 @@ def regression_content(
     data = estimate.data
     fit = estimate.fit
     link = estimate.link
-    model, ratio = _MODELS[link]
-    tables = [_coefficient_table(estimate, ratio, alpha)]
+    model, ratio = _MODELS[estimate.model]
+    tables = [_coefficient_table(estimate, ratio, alpha)] if estimate.names else []
+    tests = estimate.term_tests()
+    if len(tests) < len(estimate.regression.problem.names):
+        tables.append(tests_table("Tests of terms", "term", tests))
     if full and estimate.has_typical_curves():
         tables += _prediction_tables(estimate, alpha)
     baseline = fit.description
@@ -148,14 +185,18 @@ def regression_content(
         facts={
             **data_facts(data),
             "Baseline": baseline,
+            **_extra_facts(estimate),
             "Log-likelihood": content.fixed(fit.log_likelihood, 3),
+            "AIC": content.fixed(estimate.aic, 3),
             "Standard errors": errors,
         },
         tables=tables,
         cautions=[str(caution) for caution in (*data.cautions, *estimate.cautions())],
         notes=[
-            f"The intervals are for the {ratio}. A ratio above 1 means earlier events."
-        ],
+            f"The intervals are for the {ratio}. A ratio above 1 means"
+            f" {'later' if estimate.model == 'aft' else 'earlier'} events."
+        ]
+        * bool(tests),
         methods=" ".join(
             [opening, _fit_sentences(estimate), _error_sentences(estimate, alpha)]
         ),

@@ -4,7 +4,8 @@ import numpy as np
 
 from .._numerics.scoring import gram
 from .._tools.aliases import Floats
-from .problem import RIDGE, UNDETERMINED, LinearFit, Problem
+from .predictors import LinearFit
+from .problem import RIDGE, UNDETERMINED, Problem
 
 # Candidates with no estimate of a slope are left out if they weigh less than this.
 _NEGLIGIBLE = 0.05
@@ -20,7 +21,7 @@ def _inverse_root(information: Floats) -> Floats:
 
 
 def from_information(
-    problem: Problem, design: Floats, coefficients: Floats, information: Floats
+    problem: Problem, design: Floats, predictor: Floats, information: Floats
 ) -> Floats:
     """The inverse information, or a survey's sandwich, and any validation's share."""
     root = _inverse_root(information)
@@ -30,10 +31,12 @@ def from_information(
     if (survey := problem.survey) is not None:
         rows = design[:, survey.position]
         used = (problem.trials[survey.position] > 0).astype(float)
-        score = likelihood.terms(coefficients @ rows, survey.status * used, used)[1]
+        score = likelihood.terms(
+            predictor[survey.position], survey.status * used, used
+        )[1]
         covariance = survey.covariance((rows * score).T @ inverse)
     if likelihood.assay.uncertain:
-        by_row = likelihood.validation_shifts(coefficients @ design, problem.trials)
+        by_row = likelihood.validation_shifts(predictor, problem.trials)
         shifts = inverse @ (design @ by_row.T)
         covariance = covariance + shifts @ shifts.T
     return np.asarray(covariance)
@@ -47,10 +50,11 @@ class Curvature:
         self._count = len(fit.slopes)
         coefficients = fit.coefficients
         self._kept = (coefficients != 0) | (not hold)
-        self._kept[: self._count + 1] = True
-        self._design = problem.design(fit.baseline.space)[self._kept]
-        self._coefficients = coefficients[self._kept]
-        self._predictor = self._coefficients @ self._design
+        self._kept[: self._count + len(fit.baselines)] = True
+        self._design = fit.gradient(problem.profiles)
+        if not self._kept.all():
+            self._design = self._design[self._kept]
+        self._predictor = coefficients[self._kept] @ self._design + problem.offset
 
     def _information(self, weight: Floats) -> Floats:
         return gram(self._design, weight) + RIDGE * np.eye(len(self._design))
@@ -74,7 +78,7 @@ class Curvature:
         kept = self._kept
         covariance = np.zeros((len(kept), len(kept)))
         covariance[np.ix_(kept, kept)] = from_information(
-            self._problem, self._design, self._coefficients, information
+            self._problem, self._design, self._predictor, information
         )
         return covariance
 

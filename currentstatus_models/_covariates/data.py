@@ -8,35 +8,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.covariates import Covariates
+from .._input.covariates import Covariates, bare
 from .._input.frames import as_frame, is_frame
-from .._input.observations import Observations, distinct_rows, survey_design
+from .._input.observations import Observations, distinct_rows, row_counts, survey_design
 from .._input.rows import Rows
 from .._numerics.scoring import Likelihood
+from .._sample.counts import RowCounts
 from .._sample.sample import sum_by
 from .._tools import checks
 from .._tools.aliases import Floats, Integers
 from ..exceptions import DataError, OptionError
+from .predictors import Profiles
 from .problem import Problem, require_independent
 
-LINKS_OF_MODELS = {"ph": "cloglog", "po": "logit"}
+LINKS_OF_MODELS = {"ph": "cloglog", "po": "logit", "aft": "cloglog"}
 _MOST_LEVELS = 6
 
 
 @dataclass(frozen=True, eq=False)
 class RegressionData:
-    """The data, with the means and spreads that standardise the covariates.
-
-    `row_places` says which of the merged rows of `problem` holds each row used.
-    """
+    """The data, with the means and spreads that standardise the covariates."""
 
     observations: Observations
     covariates: Covariates
     problem: Problem
     centre: Floats
     spread: Floats
-    row_weights: Floats
-    row_places: Integers
+    rows: RowCounts
 
     def frame(self, exog: Any) -> pd.DataFrame:
         """New rows, checked against the fitted ones; None stands for those."""
@@ -52,21 +50,32 @@ class RegressionData:
         self.covariates.verify(frame, self.observations.reading.status)
         return frame
 
-    def standardise(self, design: Floats) -> Floats:
-        return (design - self.centre) / self.spread
+    def profiles(self, design: Floats, times: Floats) -> Profiles:
+        """For rows of a design; those that it does not define get no time."""
+        covariates, offset, strata = _parts(self.covariates, design)
+        standard = (covariates - self.centre) / self.spread
+        defined = np.isfinite(design).all(axis=1)
+        return Profiles(standard.T, offset, strata, np.where(defined, times, np.nan))
 
-    def at_own_times(self, exog: Any) -> tuple[Floats, Floats, pd.Index]:
-        """Each row's standardised covariates, its time and its label."""
+    def at_own_times(self, exog: Any) -> tuple[Profiles, pd.Index]:
+        """Each row at its own time, and its label."""
         data = self.observations
         if exog is None:
-            return (
-                self.problem.covariates.T[self.row_places],
-                data.row_times,
-                data.index,
-            )
+            merged = self.problem.profiles.take(self.rows.places)
+            return merged.at(data.row_times), data.index
         frame = self.frame(exog)
-        covariates = self.standardise(self.covariates.matrix(frame))
-        return covariates, data.times_of(frame)[0], frame.index
+        design = self.covariates.matrix(frame)
+        return self.profiles(design, data.times_of(frame)[0]), frame.index
+
+    def terms(self) -> dict[str, list[str]]:
+        """The names of the coefficients of each term."""
+        found: dict[str, list[str]] = {}
+        names = self.problem.names
+        for term, name in zip(self.covariates.coding.terms(), names, strict=False):
+            found.setdefault(term if name.startswith("Q(") else bare(term), []).append(
+                name
+            )
+        return found
 
     def typical_rows(self) -> pd.DataFrame:
         """Rows that differ in the first covariate, with the others typical."""
@@ -82,7 +91,7 @@ class RegressionData:
     def _typical(self, name: Any, shares: list[float]) -> list[Any]:
         """A column's quantiles at these shares, or its commonest labels."""
         values = self.covariates.training[name].reset_index(drop=True)
-        mass = pd.Series(self.row_weights).groupby(values, observed=True).sum()
+        mass = pd.Series(self.rows.mass).groupby(values, observed=True).sum()
         several = len(shares) > 1
         if mass.empty:
             return [np.nan]
@@ -94,12 +103,22 @@ class RegressionData:
         return list(mass.index[np.unique(places)])
 
 
+def _parts(covariates: Covariates, design: Floats) -> tuple[Floats, Floats, Integers]:
+    """The columns that have coefficients, the offsets and the strata."""
+    count = covariates.count
+    offset = np.zeros(len(design)) if covariates.offset is None else design[:, count]
+    strata = np.zeros(len(design), dtype=int)
+    if covariates.stratum is not None:
+        strata = np.nan_to_num(design[:, -1]).astype(int)
+    return design[:, :count], offset, strata
+
+
 def merge_rows(
     data: Observations, rows: Rows, covariates: Covariates, design: Floats, link: str
 ) -> RegressionData:
     """Merge rows with the same time and covariates, and standardise the covariates."""
     sample = data.sample
-    names = covariates.names
+    names = covariates.names[: covariates.count]
     if sample.share in (0, 1):
         raise DataError(
             "All subjects have the same status, so no effect of a covariate can be"
@@ -115,9 +134,11 @@ def merge_rows(
         survey = survey_design(rows, row_places, sample.times[position])[0]
         events, trials = survey.totals(len(table))
     # In place, as a factor of many levels makes the design large.
-    standard = np.ascontiguousarray(table[:, 1:].T)
-    centre = trials @ table[:, 1:] / trials.sum()
-    del table
+    columns, offset, strata = _parts(covariates, table[:, 1:])
+    standard = np.array(columns.T, order="C")
+    centre = trials @ columns / trials.sum()
+    offset = offset.copy()
+    del table, columns
     standard -= centre[:, None]
     spread = np.sqrt(np.einsum("ij,ij,j->i", standard, standard, trials) / trials.sum())
     constant = np.flatnonzero(spread <= 1e-13 * np.abs(centre))
@@ -130,22 +151,36 @@ def merge_rows(
     times = sample.support.to_unit(sample.times[position])
     require_independent(standard, names, np.ones((1, len(times))), "the intercept")
     require_independent(standard, names, np.vander(times, 2).T, "the examination time")
+    labels = covariates.stratum_labels
+    if len(labels) > 1:
+        members = 1.0 * (strata == np.arange(len(labels))[:, None])
+        require_independent(standard, names, members, "the strata of baseline_by")
     problem = Problem(
         sample=sample,
         position=position,
         events=events,
         trials=trials,
         covariates=standard,
+        offset=offset,
+        strata=strata,
         names=names,
+        stratum_names=[
+            repr(label.item() if isinstance(label, np.generic) else label)
+            for label in labels
+        ]
+        if len(labels) > 1
+        else [],
+        moving=bool(covariates.moves.any()),
         likelihood=Likelihood(link, sample.assay),
         survey=survey,
     )
+    if problem.stratum_names:
+        problem.require_informative_strata()
     return RegressionData(
         observations=data,
         covariates=covariates,
         problem=problem,
         centre=centre,
         spread=spread,
-        row_weights=rows.trials * rows.design.get("weights", 1),
-        row_places=row_places,
+        rows=row_counts(rows, row_places),
     )

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from .._inference.bands import invert_limits, least_width
 from .._inference.domain import Domain, WithinSupport
-from .._inference.goodness import Points, plotting_starts, points
+from .._inference.goodness import HypothesisTest, Points, plotting_starts, points
 from .._inference.wald import Wald, critical_value
-from .._numerics.curves import first_crossing, nodes
+from .._numerics.curves import first_crossing
 from .._numerics.links import LINKS
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats
@@ -19,11 +19,17 @@ from ..exceptions import (
     ConvergenceWarning,
     CurrentStatusWarning,
     DataError,
+    FallingCurveWarning,
     SeparationWarning,
 )
 from .data import RegressionData
-from .limits import mixture_limits
-from .problem import UNDETERMINED, BaselineFit
+from .limits import gamma_limits, mixture_limits
+from .predictors import Profiles, SmoothPredictor
+from .problem import UNDETERMINED, BaselineFit, Problem
+from .proportionality import time_effects_test
+from .smooth import spline_baseline
+
+_VISIBLE_FALL = 0.005
 
 
 class RegressionEstimate:
@@ -43,12 +49,42 @@ class RegressionEstimate:
         self.baseline = baseline
         self.fit = fit
         self.progress = progress
+        self.table = fit.table
         self.link = regression.problem.likelihood.link
         self.names = regression.problem.names
-        self.parameters: Floats = fit.slopes / regression.spread
-        self.table = fit.table
+        self.parameters: Floats = fit.chosen.slopes / regression.spread
 
     # The coefficients
+
+    @property
+    def aic(self) -> float:
+        return 2 * (self.dimension - self.fit.log_likelihood)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.fit.chosen.slopes) + self.fit.dimension
+
+    @property
+    def slope_places(self) -> slice:
+        """Where the coefficients of the covariates stand among the parameters."""
+        return slice(None)
+
+    def term_tests(self) -> dict[str, HypothesisTest]:
+        wald = self.wald
+        rows = np.eye(len(self.names))[self.slope_places]
+        names = self.regression.problem.names
+        return {
+            term: wald.test(f"{term} = 0", rows[np.isin(names, columns)])
+            for term, columns in self.regression.terms().items()
+        }
+
+    def test_proportionality(self) -> HypothesisTest:
+        null = f"the {'hazards' if self.model == 'ph' else 'odds'} are proportional"
+        return time_effects_test(self.regression, self._refit, null)
+
+    def _refit(self, problem: Problem) -> BaselineFit:
+        # The step baseline's errors fail for terms that follow time.
+        return spline_baseline(problem)
 
     @property
     def wald(self) -> Wald:
@@ -65,7 +101,7 @@ class RegressionEstimate:
 
     def cautions(self) -> list[CurrentStatusWarning]:
         found = list(self.fit.warnings)
-        names = self.names
+        names = self.regression.problem.names
         loose = [names[row] for row in np.flatnonzero(self._undetermined())]
         if loose:
             found.append(
@@ -75,6 +111,8 @@ class RegressionEstimate:
                     " nearly collinear with other covariates or with the baseline. Its"
                     " estimate, interval and p-value mean nothing. Merge rare levels"
                     " or remove it."
+                    + " A group with no more positives than the test's errors give has"
+                    " the same effect." * (not self.data.sample.assay.flawless)
                 )
             )
         if not self.fit.converged:
@@ -84,7 +122,7 @@ class RegressionEstimate:
                     " maximum. Try fewer covariates or another baseline."
                 )
             )
-        return found
+        return found + self._falling_cautions
 
     # The baseline
 
@@ -104,89 +142,137 @@ class RegressionEstimate:
         """Those of a law, where all covariates are 0."""
         return {}
 
+    @property
+    def start(self) -> float:
+        """The time from which a mean is counted."""
+        return self.data.sample.support.lower
+
+    @property
+    def earliest(self) -> float:
+        """A time before which no event can happen."""
+        return -np.inf
+
     def plot_times(self) -> Floats:
-        return nodes(self.fit.baseline, self.data.sample, 150)
+        sample = self.data.sample
+        breaks = self.fit.chosen.breaks()
+        times = np.concatenate(
+            [sample.grid(150), breaks, np.nextafter(breaks, -np.inf)]
+        )
+        return np.unique(np.clip(times, sample.support.lower, sample.support.upper))
 
-    # Predictions, for standardised covariates that each come with a time
+    def warn_of_reach(self, times: Floats, frame: pd.DataFrame | None = None) -> None:
+        """Say so if these lie beyond the data; a flexible baseline gives NaN there."""
 
-    def _probability(self, predictor: Floats) -> Floats:
+    # Predictions, for profiles that each come with a time
+
+    def probability(self, predictor: Floats, times: Floats) -> Floats:
         return np.where(predictor < -200, 0, LINKS[self.link].evaluate(predictor)[0])
 
-    def _cdf(self, covariates: Floats, times: Floats) -> Floats:
-        return self._probability(
-            self.fit.baseline(times) + covariates @ self.fit.slopes
-        )
+    def cdf(self, profiles: Profiles) -> Floats:
+        return self.probability(self.fit.chosen(profiles), profiles.times)
 
-    def values(self, covariates: Floats, times: Floats) -> Floats:
+    def linearised(
+        self, fit: SmoothPredictor, profiles: Profiles
+    ) -> tuple[Floats, Floats]:
+        """A candidate's F and its derivatives."""
+        predictor = fit(profiles)
+        cdf = self.probability(predictor, profiles.times)
+        density = LINKS[self.link].evaluate(predictor)[2] * (cdf > 0)
+        return cdf, density * fit.gradient(profiles)
+
+    def values(self, profiles: Profiles) -> Floats:
         return self.domain.evaluate(
-            lambda inside, kept: self._cdf(covariates[kept], inside), times
+            lambda inside, kept: self.cdf(profiles.take(kept).at(inside)),
+            profiles.times,
         )
 
     def _predictor_limits(
-        self, covariates: Floats, times: Floats, critical: float
+        self, profiles: Profiles, critical: float
     ) -> tuple[Floats, Floats]:
-        return mixture_limits(self.fit, self.data.sample, covariates, times, critical)
+        samples = self.regression.problem.samples
+        return mixture_limits(self.fit, samples, profiles, critical)
 
-    def limits(self, covariates: Floats, times: Floats, alpha: float) -> Floats:
+    def critical(self, alpha: float) -> float:
+        return critical_value(alpha, self.data.freedom)
+
+    def limits(self, profiles: Profiles, alpha: float) -> Floats:
         """F and its limits, as (3, times)."""
         margin = least_width(self.data.sample, alpha)
-        critical = critical_value(alpha, self.data.freedom)
 
         def limits(inside: Floats, kept: Booleans) -> Floats:
-            estimate = self._cdf(covariates[kept], inside)
-            ends = self._predictor_limits(covariates[kept], inside, critical)
-            lower, upper = map(self._probability, ends)
+            own = profiles.take(kept).at(inside)
+            estimate = self.cdf(own)
+            ends = self._predictor_limits(own, self.critical(alpha))
+            lower, upper = (self.probability(end, inside) for end in ends)
             lower = np.minimum(lower, estimate * (1 - margin))
             upper = np.maximum(upper, estimate + (1 - estimate) * margin)
             return np.array([estimate, lower, upper])
 
-        return self.domain.evaluate(limits, times, 3)
+        return self.domain.evaluate(limits, profiles.times, 3)
 
     def points(self) -> Points:
         problem = self.regression.problem
         sample = self.data.sample
-        fitted = self._cdf(problem.covariates.T, problem.times)
-        expected = np.bincount(problem.position, problem.trials * fitted)
+        expected = np.bincount(
+            problem.position, problem.trials * self.cdf(problem.profiles)
+        )
         starts = plotting_starts(sample)
         return points(sample, self.data.survey, starts, expected / sample.trials)
 
     # The curve of each row of a frame
 
-    def along(self, frame: pd.DataFrame, times: Floats) -> tuple[Floats, Floats]:
-        """Standardised covariates and times for each row's curve, row after row."""
+    def along(self, frame: pd.DataFrame, times: Floats) -> Profiles:
+        """Each row at each time, row after row."""
         # Times outside the domain give NaN, so no term need be defined there.
         design = self.regression.covariates.along(frame, self.domain.nearest(times))
-        defined = np.isfinite(design).all(axis=1)
-        at = np.where(defined, np.tile(times, len(frame)), np.nan)
-        return self.regression.standardise(design), at
+        return self.regression.profiles(design, np.tile(times, len(frame)))
 
     def curves(self, frame: pd.DataFrame, times: Floats) -> Floats:
         """F as (rows, times)."""
-        return self.values(*self.along(frame, times)).reshape(len(frame), len(times))
+        return self.values(self.along(frame, times)).reshape(len(frame), len(times))
 
     def bands(self, frame: pd.DataFrame, times: Floats, alpha: float) -> Floats:
         """F and its limits, as (rows, 3, times)."""
-        limits = self.limits(*self.along(frame, times), alpha)
+        limits = self.limits(self.along(frame, times), alpha)
         return limits.reshape(3, len(frame), len(times)).swapaxes(0, 1)
 
-    def medians(self, frame: pd.DataFrame, alpha: float) -> Floats:
-        """Each row's median, infinite if not crossed, and the limits from its band."""
-        moving = bool(self.regression.covariates.moving)
-        first, last = self.data.sample.times[[0, -1]]
+    def neighbours(self, times: Floats) -> tuple[Floats, Floats]:
+        """Times just before and after, between which to take a slope."""
+        step = 1e-6 * self.data.sample.support.length
+        return self.domain.nearest(times - step), self.domain.nearest(times + step)
+
+    def rate_limits(
+        self, profiles: Profiles, mean: Floats, error: Floats, alpha: float
+    ) -> tuple[Floats, Floats]:
+        lower, upper = gamma_limits(mean, error, self.critical(alpha))
+        samples = self.regression.problem.samples
+        first, last = np.array([own.times[[0, -1]] for own in samples])[
+            profiles.strata
+        ].T
+        unseen = (profiles.times < first) | (profiles.times > last)
+        return np.where(unseen, 0, lower), np.where(unseen, np.inf, upper)
+
+    def _search_times(self, stratum: int) -> Floats:
+        """Where to look for a row's quantiles."""
+        first, last = self.regression.problem.samples[stratum].times[[0, -1]]
         # With the time among its covariates, a curve can cross more than once.
-        grid = np.linspace(first, last, 100 if moving else 2)
-        half = np.array([0.5])
+        return np.linspace(first, last, 100 if self.regression.covariates.moving else 2)
+
+    def crossings(self, frame: pd.DataFrame, levels: Floats, alpha: float) -> Floats:
+        """Quantiles, infinite if not crossed, and limits, as (rows, 3, levels)."""
 
         def side(row: pd.DataFrame, which: int, times: Floats) -> Floats:
             return np.asarray(np.nan_to_num(self.bands(row, times, alpha)[0, which]))
 
-        found = []
-        for place in range(len(frame)):
+        found = np.empty((len(frame), 3, len(levels)))
+        strata = self.along(frame, self.data.sample.times[-1:]).strata
+        for place, stratum in enumerate(strata):
             row = frame.iloc[[place]]
+            grid = self._search_times(stratum)
             curve, lower, upper = (partial(side, row, which) for which in range(3))
-            limits = invert_limits(lower, upper, half, grid)
-            found.append(np.concatenate([first_crossing(curve, grid, half), *limits]))
-        return np.array(found)
+            found[place, 0] = first_crossing(curve, grid, levels)
+            found[place, 1:] = invert_limits(lower, upper, levels, grid)
+        return found
 
     def has_typical_curves(self) -> bool:
         """Whether the terms can be computed for the typical rows, at any time."""
@@ -195,3 +281,49 @@ class RegressionEstimate:
         except DataError:
             return False
         return True
+
+    def falling_cautions(self, frame: pd.DataFrame) -> list[CurrentStatusWarning]:
+        """Terms that change with time can outweigh the rise of the baseline."""
+        covariates = self.regression.covariates
+        if not covariates.moving or not len(frame):
+            return []
+        sample = self.data.sample
+        times = np.unique(sample.times[sample.rank(np.linspace(0, 1, 41))])
+        curves = self.curves(frame, times)
+        falls = np.nan_to_num(np.fmax.accumulate(curves, axis=1) - curves)
+        if falls.max() < _VISIBLE_FALL:
+            return []
+        row, place = np.unravel_index(np.argmax(falls), falls.shape)
+        described = ", ".join(
+            f"{name} = {frame[name].iloc[row]}" for name in covariates.held
+        )
+        return [
+            FallingCurveWarning(
+                f"The terms in {checks.listing(covariates.moving)} make the predicted"
+                f" curve fall, by {falls.max():.2g} up to time {times[place]:g}"
+                f"{' for ' * bool(described)}{described}. It is then not a distribution"
+                " function, and its hazard is negative. Use a simpler term, or"
+                " baseline_by= for groups whose curves differ in shape."
+            )
+        ]
+
+    @cached_property
+    def _falling_cautions(self) -> list[CurrentStatusWarning]:
+        """For the fitted rows that are extreme in some column, and some others."""
+        covariates = self.regression.covariates
+        if not covariates.moving:
+            return []
+        training = covariates.training
+        places = [np.linspace(0, len(training) - 1, 100).astype(int)]
+        for name in covariates.held:
+            ranks = pd.factorize(
+                training[name], sort=training[name].dtype.kind in "iuf"
+            )[0]
+            places.append(np.array([ranks.argmin(), ranks.argmax()]))
+        try:
+            return self.falling_cautions(
+                training.iloc[np.unique(np.concatenate(places))]
+            )
+        except DataError:
+            # Such terms give no curves at all.
+            return []

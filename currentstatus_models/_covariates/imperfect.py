@@ -4,7 +4,8 @@ import numpy as np
 
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, NoMaximumWarning
-from .problem import LinearFit, Problem
+from .predictors import LinearFit, Predictor
+from .problem import Problem
 
 _ANGLES = np.linspace(0, np.pi, 49)
 # Where a jump along the fit falls this far short, no other direction makes that up.
@@ -29,7 +30,7 @@ def _best_jump(problem: Problem, order_by: Floats) -> float:
     return float(after.sum() + gains[cuts].max(initial=0))
 
 
-def jump_cautions(problem: Problem, fit: LinearFit) -> list[CurrentStatusWarning]:
+def jump_cautions(problem: Problem, fit: Predictor) -> list[CurrentStatusWarning]:
     """Warn if infinite coefficients, with every misfit a test error, do better.
 
     The search turns from time towards each covariate, and towards their fitted sum.
@@ -37,16 +38,21 @@ def jump_cautions(problem: Problem, fit: LinearFit) -> list[CurrentStatusWarning
     if problem.likelihood.assay.perfect:
         return []
     effect = fit.slopes @ problem.covariates
-    highest = _best_jump(problem, effect + fit.baseline(problem.times))
-    if highest < fit.log_likelihood - _HOPELESS:
+    predictor = fit(problem.profiles)
+    height = problem.likelihood.terms(predictor, problem.events, problem.trials)[0]
+    highest = _best_jump(problem, predictor)
+    if highest < height - _HOPELESS:
         return []
-    position = fit.baseline.space.axis(problem.times)
+    if isinstance(fit, LinearFit):
+        position = fit.spaces[0].axis(problem.times)
+    else:
+        position = np.log(np.maximum(problem.times, 1e-300))
     position = position / position[problem.trials > 0].std()
     for direction in (*problem.covariates, effect / max(effect.std(), 1e-300)):
         for angle in _ANGLES:
             order_by = np.cos(angle) * direction + np.sin(angle) * position
             highest = max(highest, _best_jump(problem, order_by))
-    if highest < fit.log_likelihood + 1e-3:
+    if highest < height + 1e-3:
         return []
     return [
         NoMaximumWarning(

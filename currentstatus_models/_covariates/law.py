@@ -2,26 +2,57 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
+import pandas as pd
 
 from .._inference.domain import Domain
+from .._inference.goodness import HypothesisTest
+from .._inference.wald import Wald
+from .._numerics.links import LINKS
+from .._numerics.splines import Axis
+from .._tools import checks
 from .._tools.aliases import Floats
+from ..exceptions import ExtrapolationWarning, OptionError
+from .accelerated import LINKS_OF_LAWS, accelerated_fit
 from .data import RegressionData
 from .estimate import RegressionEstimate
-from .limits import line_limits
-from .problem import BaselineFit, LinearFit
+from .limits import Lines, log_limits
+from .lines import parametric_baseline
+from .predictors import AcceleratedFit, LinearFit, Profiles
+from .problem import BaselineFit, Problem
+from .proportionality import time_effects_test
+from .smooth import spline_baseline
+from .step import step_baseline
+
+BASELINES = {
+    "spline": spline_baseline,
+    "step": step_baseline,
+    "parametric": parametric_baseline,
+}
 
 
 class LawRegressionEstimate(RegressionEstimate):
     """A line in log time, which speaks for all times."""
 
-    @property
-    def line(self) -> LinearFit:
-        return self.fit.candidates[0]
+    @cached_property
+    def _axis(self) -> Axis:
+        times = self.data.sample.times
+        return Axis(float(times[np.argmax(times > 0)]), float(times[-1]), 0.0)
 
     @property
     def domain(self) -> Domain:
         return Domain()
+
+    @property
+    def start(self) -> float:
+        return 0.0
+
+    @property
+    def earliest(self) -> float:
+        return 0.0
 
     @property
     def baseline_name(self) -> str:
@@ -31,21 +62,189 @@ class LawRegressionEstimate(RegressionEstimate):
     def leaves_subjects_out(self) -> bool:
         return bool(self.data.sample.times[0] <= 0)
 
+    def _refit(self, problem: Problem) -> BaselineFit:
+        return parametric_baseline(problem)
+
+    def _by_stratum(self, name: str) -> list[str]:
+        if not self.regression.problem.stratum_names:
+            return [name]
+        return [
+            f"{name}[{label}]" for label in self.regression.covariates.stratum_labels
+        ]
+
+    def _named(self, **values: Floats) -> dict[str, float]:
+        return {
+            label: float(value)
+            for name, own in values.items()
+            for label, value in zip(self._by_stratum(name), own, strict=True)
+        }
+
     def baseline_parameters(self) -> dict[str, float]:
-        intercept, slope = self.line.baseline.coefficients
-        axis = self.line.baseline.space.axis
-        shape = slope / axis.length
-        if shape == 0:
-            return {"shape": np.nan, "scale": np.nan}
-        at_zero = intercept - self.parameters @ self.regression.centre
+        line = self.fit.chosen
+        assert isinstance(line, LinearFit)
+        intercepts, slopes = np.transpose([own.coefficients for own in line.baselines])
+        shapes = np.where(slopes > 0, slopes / self._axis.length, np.nan)
+        at_zero = intercepts - self.parameters @ self.regression.centre
         with np.errstate(over="ignore"):
-            scale = axis.lower * np.exp(-at_zero / shape)
-        return {"shape": shape, "scale": scale}
+            scales = self._axis.lower * np.exp(-at_zero / shapes)
+        return self._named(shape=shapes, scale=scales)
+
+    def warn_of_reach(self, times: Floats, frame: pd.DataFrame | None = None) -> None:
+        first, last = self._axis.lower, self._axis.upper
+        far = times[
+            ((times > 0) & (times < first * (1 - 1e-9))) | (times > last * (1 + 1e-9))
+        ]
+        causes = []
+        if len(far):
+            causes.append(
+                f"The time {far[0]:.4g} lies outside the examination times ({first:g}"
+                f" to {last:g})."
+            )
+        if frame is not None and not self.regression.problem.moving:
+            seen = self.regression.problem.covariates
+            asked = self.along(frame, np.array([last])).covariates
+            outside = (asked < seen.min(axis=1)[:, None] - 1e-9) | (
+                asked > seen.max(axis=1)[:, None] + 1e-9
+            )
+            names = np.array(self.regression.problem.names)[
+                outside.any(axis=1)
+            ].tolist()
+            if names:
+                causes.append(
+                    "Some rows lie outside the fitted range of"
+                    f" {checks.listing(names)}."
+                )
+        if causes:
+            checks.warn(
+                ExtrapolationWarning(
+                    f"{' '.join(causes)} The result is an extrapolation, which rests on"
+                    f" the {self.fit.description} law; its interval does not allow for"
+                    " a wrong law. Compare other laws."
+                )
+            )
+
+    def probability(self, predictor: Floats, times: Floats) -> Floats:
+        return np.where(times > 0, super().probability(predictor, times), 0)
+
+    def _lines(self, profiles: Profiles) -> Lines:
+        return Lines.of(self.fit.candidates[0], profiles, self._axis)
 
     def _predictor_limits(
-        self, covariates: Floats, times: Floats, critical: float
+        self, profiles: Profiles, critical: float
     ) -> tuple[Floats, Floats]:
-        return line_limits(self.line, covariates, times, critical)
+        rising = not self.regression.problem.moving
+        times = np.minimum(profiles.times, 1e300)
+        return self._lines(profiles).limits(times, critical, rising=rising)
+
+    def neighbours(self, times: Floats) -> tuple[Floats, Floats]:
+        # A law has only a limit at time 0.
+        times = np.where(times > 0, times, 1e-12 * self._axis.lower)
+        return times * (1 - 1e-5), times * (1 + 1e-5)
+
+    def rate_limits(
+        self, profiles: Profiles, mean: Floats, error: Floats, alpha: float
+    ) -> tuple[Floats, Floats]:
+        return log_limits(mean, error, self.critical(alpha))
+
+    def _search_times(self, stratum: int) -> Floats:
+        first, last = self._axis.lower, self._axis.upper
+        return np.geomspace(first / 100, last * 100, 200)
+
+    def crossings(self, frame: pd.DataFrame, levels: Floats, alpha: float) -> Floats:
+        if self.regression.covariates.moving:
+            found = super().crossings(frame, levels, alpha)
+            found[:, 1] = np.maximum(found[:, 1], 0)
+            return found
+        profiles = self.along(frame, np.full(len(levels), self._axis.upper))
+        predictors = np.tile(LINKS[self.link].predictor(levels), len(frame))
+        found = self._lines(profiles).quantiles(predictors, self.critical(alpha))
+        return found.reshape(3, len(frame), len(levels)).swapaxes(0, 1)
+
+
+class AcceleratedEstimate(LawRegressionEstimate):
+    """Its parameters are the intercept, the log time ratios and log sigma."""
+
+    def __init__(
+        self,
+        regression: RegressionData,
+        model: str,
+        baseline: str,
+        fit: BaselineFit,
+        progress: bool | None,
+    ) -> None:
+        super().__init__(regression, model, baseline, fit, progress)
+        assert isinstance(fit.chosen, AcceleratedFit)
+        self._law = fit.chosen
+        self.link = LINKS_OF_LAWS[baseline]
+        scales = self._by_stratum("log_sigma") if len(self._law.log_scales) else []
+        self.names = [*self._by_stratum("Intercept"), *self.names, *scales]
+        self.parameters = self._to_parameters @ self._law.coefficients
+
+    @property
+    def slope_places(self) -> slice:
+        first = len(self._law.locations)
+        return slice(first, first + len(self._law.slopes))
+
+    @cached_property
+    def _to_parameters(self) -> Floats:
+        """The map from the standardised covariates to those given."""
+        count = len(self._law.slopes)
+        strata = len(self._law.locations)
+        size = len(self._law.coefficients)
+        matrix = np.eye(size)
+        matrix[:count, :count] /= self.regression.spread
+        matrix[count : count + strata, :count] = (
+            -self.regression.centre / self.regression.spread
+        )
+        return matrix[np.r_[count : count + strata, :count, count + strata : size]]
+
+    @property
+    def wald(self) -> Wald:
+        covariance = self._law.covariance.copy()
+        # A sandwich shrinks under separation, and would make such a slope look exact.
+        loose = np.flatnonzero(self._undetermined())
+        covariance[loose, loose] = np.maximum(
+            covariance[loose, loose], self.fit.model_variances[loose]
+        )
+        matrix = self._to_parameters
+        return Wald(self.parameters, matrix @ covariance @ matrix.T, self.data.freedom)
+
+    def baseline_parameters(self) -> dict[str, float]:
+        intercepts = self.parameters[: len(self._law.locations)]
+        sigmas = np.exp(self._law.log_scales)
+        with np.errstate(over="ignore"):
+            if self.baseline == "exponential":
+                return self._named(rate=np.exp(-intercepts))
+            if self.baseline == "lognormal":
+                return self._named(mu=intercepts, sigma=sigmas)
+            return self._named(shape=1 / sigmas, scale=np.exp(intercepts))
+
+    def test_proportionality(self) -> HypothesisTest:
+        if len(self._law.log_scales) > 1:
+            raise OptionError(
+                "test_proportionality is not available for model='aft' with"
+                " baseline_by=, as each stratum has its own sigma. Test each stratum"
+                " with subset=, or use model='ph' or 'po'."
+            )
+        null = "the time ratios are the same at all quantiles"
+        return time_effects_test(self.regression, self._refit, null)
+
+    def _refit(self, problem: Problem) -> BaselineFit:
+        # On the scale of the link, the products do not share the error of sigma.
+        fit = accelerated_fit(problem, self.baseline)
+        law = fit.chosen
+        assert isinstance(law, AcceleratedFit)
+        count = len(law.slopes)
+        jacobian = np.eye(count, len(law.coefficients))
+        if len(law.log_scales):
+            jacobian[:, -1] = -law.slopes
+        return replace(fit, covariance=jacobian @ law.covariance @ jacobian.T)
+
+
+def fit_baseline(problem: Problem, model: str, baseline: str) -> BaselineFit:
+    if model == "aft":
+        return accelerated_fit(problem, baseline)
+    return BASELINES[baseline](problem)
 
 
 def make_estimate(
@@ -57,4 +256,6 @@ def make_estimate(
 ) -> RegressionEstimate:
     """The one place that asks whether a baseline is a law."""
     kind = LawRegressionEstimate if fit.parametric else RegressionEstimate
+    if model == "aft":
+        kind = AcceleratedEstimate
     return kind(data, model, baseline, fit, progress)

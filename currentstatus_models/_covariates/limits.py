@@ -1,97 +1,194 @@
 """Intervals for the curves that a regression predicts."""
 
-import numpy as np
+from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, gammaincinv, logit, ndtr
+
+from .._numerics.splines import Axis
 from .._sample.sample import Sample
 from .._tools.aliases import Floats
-from .problem import BaselineFit, LinearFit
+from .predictors import LinearFit, Profiles, SmoothPredictor
+from .problem import BaselineFit
 
 _GRID = 60
 _CHUNK = 4096
 
 
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Predictors that are `level` + `rise` times the position on an `axis`.
+
+    Each comes with its derivatives in the parameters of `fit`.
+    """
+
+    fit: SmoothPredictor
+    axis: Axis
+    level: Floats
+    rise: Floats
+    by_level: Floats
+    by_rise: Floats
+
+    @classmethod
+    def of(cls, fit: SmoothPredictor, profiles: Profiles, axis: Axis) -> Lines:
+        start, end = profiles.at(axis.lower), profiles.at(axis.upper)
+        level, by_level = fit(start), fit.gradient(start)
+        return cls(
+            fit, axis, level, fit(end) - level, by_level, fit.gradient(end) - by_level
+        )
+
+    def _error(self, position: Floats) -> Floats:
+        return np.sqrt(self.fit.variance(self.by_level + position * self.by_rise))
+
+    def limits(
+        self, times: Floats, critical: float, *, rising: bool
+    ) -> tuple[Floats, Floats]:
+        """Wald limits, held level where those of a `rising` line would fall.
+
+        The limits are the branches of a hyperbola. Unless the rise is significant, the
+        lower one has a peak and the upper one a trough, each `turn` from the waist. F
+        rises, so the peak also bounds it later, and the trough earlier.
+        """
+        early = late = self.axis(times)
+        rise_variance = self.fit.variance(self.by_rise)
+        shortfall = critical**2 * rise_variance - self.rise**2
+        if rising and (unclear := shortfall > 0).any():
+            cross = (self.fit.covariance @ self.by_rise * self.by_level).sum(axis=0)
+            rise_variance = np.where(unclear, rise_variance, 1)
+            waist = -cross / rise_variance
+            turn = self.rise * self._error(waist)
+            turn /= np.sqrt(rise_variance * np.where(unclear, shortfall, 1))
+            turn[~unclear] = np.inf
+            early = np.minimum(early, waist + turn)
+            late = np.maximum(late, waist - turn)
+        lower = self.level + self.rise * early - critical * self._error(early)
+        upper = self.level + self.rise * late + critical * self._error(late)
+        return lower, upper
+
+    def quantiles(self, predictors: Floats, critical: float) -> Floats:
+        """When each line reaches its value, with Wald limits on the log scale."""
+        flat = self.rise <= 0
+        rise = np.where(flat, 1, self.rise)
+        position = (predictors - self.level) / rise
+        reach = critical * self._error(position) / rise
+        log_times = (
+            np.array([position, position - reach, position + reach]) * self.axis.length
+        )
+        with np.errstate(over="ignore"):
+            times = self.axis.lower * np.exp(log_times)
+        return np.where(flat, np.array([[np.nan], [0], [np.inf]]), times)
+
+
 def _moments(
-    fit: LinearFit, covariates: Floats, times: Floats
+    fit: LinearFit, stratum: int, covariates: Floats, times: Floats
 ) -> tuple[Floats, Floats]:
-    """The predictor and its variance, as (rows, times)."""
+    """The predictor, without its offset, and its variance, as (rows, times)."""
     count = len(fit.slopes)
-    basis = fit.baseline.space.design(times)
+    places = fit.places(stratum)
+    baseline = fit.baselines[stratum]
+    basis = baseline.space.design(times)
     shift = covariates @ fit.slopes
     own = (covariates @ fit.covariance[:count, :count] * covariates).sum(axis=1)
-    shared = (fit.covariance[count:, count:] @ basis * basis).sum(axis=0)
-    cross = covariates @ fit.covariance[:count, count:]
-    mean = shift[:, None] + fit.baseline(times)
+    shared = (fit.covariance[np.ix_(places, places)] @ basis * basis).sum(axis=0)
+    cross = covariates @ fit.covariance[:count, places]
+    mean = shift[:, None] + baseline(times)
     return mean, own[:, None] + shared + 2 * cross @ basis
 
 
-def line_limits(
-    fit: LinearFit, covariates: Floats, times: Floats, critical: float
-) -> tuple[Floats, Floats]:
-    """Wald limits for a line, held level where they would fall.
-
-    The limits are the branches of a hyperbola. Unless the rise is significant, the
-    lower one has a peak and the upper one a trough, each `turn` from the waist. F
-    rises, so the peak also bounds it at later times, and the trough at earlier ones.
-    """
-    rows = np.column_stack([covariates, np.ones(len(times))])
-    level = rows @ fit.coefficients[:-1]
-    level_variance = (rows @ fit.covariance[:-1, :-1] * rows).sum(axis=1)
-    cross = rows @ fit.covariance[:-1, -1]
-    rise = fit.coefficients[-1]
-    rise_variance = fit.covariance[-1, -1]
-
-    def error(position: Floats) -> Floats:
-        variance = level_variance + position * (2 * cross + position * rise_variance)
-        return np.asarray(np.sqrt(np.maximum(variance, 0)))
-
-    def limit(position: Floats, sign: int) -> Floats:
-        return np.asarray(level + rise * position + sign * critical * error(position))
-
-    position = fit.baseline.space.axis(times)
-    shortfall = critical**2 * rise_variance - rise**2
-    if shortfall <= 0:
-        return limit(position, -1), limit(position, 1)
-    waist = -cross / rise_variance
-    turn = rise * error(waist) / np.sqrt(rise_variance * shortfall)
-    lower = limit(np.minimum(position, waist + turn), -1)
-    upper = limit(np.maximum(position, waist - turn), 1)
-    return lower, upper
-
-
-def mixture_limits(
-    fit: BaselineFit, sample: Sample, covariates: Floats, times: Floats, critical: float
-) -> tuple[Floats, Floats]:
-    """Pointwise limits on the link scale, for rows of covariates each with its time.
-
-    A flexible baseline's variance is that of the mixture of candidates, so it allows
-    for their disagreement.
-    """
-    grid = sample.grid(_GRID)
+def _mixed(fit: BaselineFit, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """The mean and standard error of the mixture of the candidates."""
     weights = fit.weights / fit.weights.sum()
+    mean = np.tensordot(weights, means, 1)
+    variance = np.tensordot(weights, variances + (means - mean) ** 2, 1)
+    return mean, np.sqrt(np.maximum(variance, 0))
+
+
+def delta_method(
+    fit: BaselineFit, quantity: Callable[[SmoothPredictor], tuple[Floats, Floats]]
+) -> tuple[Floats, Floats]:
+    """`quantity` gives values and their derivatives, for any one candidate."""
+    means, variances = [], []
+    for candidate in fit.candidates:
+        values, gradient = quantity(candidate)
+        means.append(values)
+        variances.append(candidate.variance(gradient))
+    return _mixed(fit, np.array(means), np.array(variances))
+
+
+def _stratum_limits(
+    fit: BaselineFit, stratum: int, sample: Sample, profiles: Profiles, critical: float
+) -> Floats:
+    times = profiles.times
+    grid = sample.grid(_GRID)
     place = np.interp(times, grid, np.arange(len(grid)))
     left = np.minimum(place.astype(int), len(grid) - 2)
     limits = np.empty((2, len(times)))
+    splines = [member for member in fit.candidates if isinstance(member, LinearFit)]
     for start in range(0, len(times), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        distinct, row = np.unique(covariates[rows], axis=0, return_inverse=True)
-        means, variances = np.swapaxes(
-            [_moments(member, distinct, grid) for member in fit.candidates],
-            0,
-            1,
+        distinct, row = np.unique(
+            profiles.covariates.T[rows], axis=0, return_inverse=True
         )
-        mean = np.tensordot(weights, means, 1)
-        reach = critical * np.sqrt(
-            np.maximum(np.tensordot(weights, variances + (means - mean) ** 2, 1), 0)
-        )
+        moments = [_moments(member, stratum, distinct, grid) for member in splines]
+        mean, error = _mixed(fit, *np.swapaxes(moments, 0, 1))
         # F rises, so a limit at one time also bounds it further out.
-        lower = np.maximum.accumulate(mean - reach, axis=1)
-        upper = np.minimum.accumulate((mean + reach)[:, ::-1], axis=1)[:, ::-1]
+        lower = np.maximum.accumulate(mean - critical * error, axis=1)
+        upper = np.minimum.accumulate((mean + critical * error)[:, ::-1], axis=1)[
+            :, ::-1
+        ]
         for side, limit in enumerate([lower, upper]):
-            before, after = (
-                limit[row.ravel(), left[rows]],
-                limit[row.ravel(), left[rows] + 1],
-            )
+            before = limit[row.ravel(), left[rows]]
+            after = limit[row.ravel(), left[rows] + 1]
             limits[side, rows] = before + (place[rows] - left[rows]) * (after - before)
     limits[0, times < sample.times[0]] = -np.inf
     limits[1, times > sample.times[-1]] = np.inf
+    return limits + profiles.offset
+
+
+def mixture_limits(
+    fit: BaselineFit, samples: list[Sample], profiles: Profiles, critical: float
+) -> tuple[Floats, Floats]:
+    """Pointwise limits on the link scale, under a flexible baseline."""
+    limits = np.empty((2, len(profiles.times)))
+    for stratum in np.unique(profiles.strata):
+        own = profiles.strata == stratum
+        sample = samples[stratum]
+        limits[:, own] = _stratum_limits(
+            fit, stratum, sample, profiles.take(own), critical
+        )
     return limits[0], limits[1]
+
+
+def share_limits(
+    estimate: Floats, mean: Floats, error: Floats, critical: float
+) -> Floats:
+    """Estimates between 0 and 1, and limits on the logit scale that contain them."""
+    mean = np.clip(mean, 1e-12, 1 - 1e-12)
+    reach = critical * error / (mean * (1 - mean))
+    lower, upper = expit(logit(mean) + np.array([-reach, reach]))
+    return np.array(
+        [estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)]
+    )
+
+
+def log_limits(mean: Floats, error: Floats, critical: float) -> tuple[Floats, Floats]:
+    """On the log scale, where the mean is above 0."""
+    positive = mean > 0
+    factor = np.exp(np.minimum(critical * error / np.where(positive, mean, 1), 300))
+    lower = np.where(positive, mean / factor, mean - critical * error)
+    return lower, np.where(positive, mean * factor, mean + critical * error)
+
+
+def gamma_limits(mean: Floats, error: Floats, critical: float) -> tuple[Floats, Floats]:
+    """Those of a gamma law with these moments, which unlike the log scale bears a 0."""
+    positive = (mean > 0) & (error > 1e-6 * mean)
+    shape = np.where(positive, (mean / np.where(positive, error, 1)) ** 2, 1)
+    shape = np.maximum(shape, 1e-6)
+    tails = ndtr(np.array([[-critical], [critical]]))
+    lower, upper = gammaincinv(shape, tails) * mean / shape
+    plain = mean - critical * error
+    lower = np.where(positive, lower, np.where(mean < 0, plain, np.maximum(plain, 0)))
+    return lower, np.maximum(np.where(positive, upper, 0), mean + critical * error)

@@ -8,10 +8,15 @@ from numpy.typing import ArrayLike
 
 from .._input.covariates import RightSide
 from .._input.frames import Selection
-from .._input.layouts import read_covariate_arrays, read_covariate_formula
 from .._input.observations import (
     Observations,
     within_support,
+)
+from .._input.regressions import (
+    Extras,
+    read_covariate_arrays,
+    read_covariate_formula,
+    read_covariate_intervals,
 )
 from .._input.rows import Rows, TableOptions
 from .._input.scope import caller_namespace
@@ -19,36 +24,40 @@ from .._input.times import TimeTerm
 from .._tools import checks
 from .._tools.aliases import Rate
 from .._tools.progress import setting, watch
+from ..exceptions import OptionError
+from .accelerated import LINKS_OF_LAWS
 from .data import LINKS_OF_MODELS, merge_rows
 from .estimate import RegressionEstimate
-from .law import make_estimate
+from .law import BASELINES, fit_baseline, make_estimate
 from .results import CurrentStatusRegressionResults
-from .smooth import parametric_baseline, spline_baseline
-from .step import step_baseline
 
-_BASELINES = {
-    "spline": spline_baseline,
-    "step": step_baseline,
-    "parametric": parametric_baseline,
-}
+# Other names for the parametric baseline.
+_LAWS_OF_MODELS = {"ph": "weibull", "po": "loglogistic"}
 
 
 class CurrentStatusRegression:
-    """Proportional hazards or proportional odds, for current status data.
+    """Proportional hazards, proportional odds or accelerated failure time.
 
-    The model is link F(t | z) = a(t) + b'z with a increasing, so a positive
-    coefficient means earlier events. The baseline a takes the place of an intercept.
+    Under "ph" and "po", link F(t | z) = a(t) + b'z with a increasing, so a positive
+    coefficient means earlier events, and a takes the place of an intercept. Under
+    "aft", log T = intercept + b'z + sigma W, so a positive one means later events.
 
     Parameters
     ----------
     endog : array_like
         The status or the counts, as for `CurrentStatusCDF`.
     exog : array_like
-        The covariates, with no constant.
+        The covariates, with no constant; None for the null model.
     time : array_like
         The examination times.
-    model : {"ph", "po"}
-        Proportional hazards (the cloglog link), or proportional odds of the event.
+    model : {"ph", "po", "aft"}
+        Proportional hazards (the cloglog link), proportional odds of the event, or
+        accelerated failure time.
+    offset : array_like, optional
+        Added to b'z. New rows then need a column ``offset``.
+    baseline_by : array_like, optional
+        Labels of strata that each have a baseline of their own. New rows then need a
+        column ``baseline_by``.
     missing, trials, event, freq_weights, support, survey_weights, clusters, strata
         As for `CurrentStatusCDF`.
     sensitivity, specificity, progress
@@ -57,7 +66,7 @@ class CurrentStatusRegression:
     Attributes
     ----------
     model : str
-        "ph" or "po".
+        "ph", "po" or "aft".
 
     Examples
     --------
@@ -71,10 +80,12 @@ class CurrentStatusRegression:
     def __init__(
         self,
         endog: ArrayLike,
-        exog: ArrayLike,
+        exog: ArrayLike | None,
         time: ArrayLike,
         *,
         model: str = "ph",
+        offset: ArrayLike | None = None,
+        baseline_by: ArrayLike | None = None,
         missing: str = "raise",
         trials: ArrayLike | None = None,
         event: Any = None,
@@ -100,7 +111,9 @@ class CurrentStatusRegression:
             specificity=specificity,
         )
         with watch("Reading", setting(progress)):
-            read = read_covariate_arrays(endog, exog, time, options)
+            read = read_covariate_arrays(
+                endog, exog, time, options, Extras(offset, baseline_by)
+            )
             self._prepare(model, *read, options)
 
     @classmethod
@@ -112,6 +125,8 @@ class CurrentStatusRegression:
         *,
         time: str | ArrayLike,
         model: str = "ph",
+        offset: str | ArrayLike | None = None,
+        baseline_by: str | ArrayLike | None = None,
         missing: str = "drop",
         eval_env: Any = 0,
         trials: str | ArrayLike | None = None,
@@ -130,14 +145,17 @@ class CurrentStatusRegression:
         Parameters
         ----------
         formula : str
-            The status or the counts on the left, and any patsy terms on the right.
+            The status or the counts on the left, and any patsy terms on the right, or
+            ``1``. A term such as ``dose:np.log(age)`` lets an effect change with time.
         data, subset
             As for `CurrentStatusCDF.from_formula`.
         time : str or array_like
             The name of the column of examination times, an expression such as
             ``"np.log(age)"``, or the times themselves.
-        model : {"ph", "po"}
-            Proportional hazards, or proportional odds of the event.
+        model : {"ph", "po", "aft"}
+            As for the class.
+        offset, baseline_by : str or array_like, optional
+            As for the class, or a column's name, or an expression.
         missing, eval_env, trials, event, freq_weights, support
             As for `CurrentStatusCDF.from_formula`.
         survey_weights, clusters, strata, sensitivity, specificity, progress
@@ -164,9 +182,87 @@ class CurrentStatusRegression:
         with watch("Reading", setting(progress)):
             selection = Selection.of(data, subset)
             namespace = caller_namespace(eval_env)
-            read = read_covariate_formula(selection, formula, time, namespace, options)
+            read = read_covariate_formula(
+                selection,
+                formula,
+                time,
+                namespace,
+                options,
+                Extras(offset, baseline_by),
+            )
             built._prepare(model, *read, options)
         return built
+
+    @classmethod
+    def from_intervals(
+        cls,
+        left: ArrayLike,
+        right: ArrayLike,
+        exog: ArrayLike | None = None,
+        *,
+        model: str = "ph",
+        offset: ArrayLike | None = None,
+        baseline_by: ArrayLike | None = None,
+        missing: str = "raise",
+        freq_weights: ArrayLike | None = None,
+        support: tuple[Any, Any] | None = None,
+        survey_weights: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        sensitivity: Rate = 1.0,
+        specificity: Rate = 1.0,
+        progress: bool | None = None,
+    ) -> CurrentStatusRegression:
+        """Build the model from intervals that hold the event time.
+
+        Parameters
+        ----------
+        left, right : array_like
+            As for `CurrentStatusCDF.from_intervals`. A row that is truly
+            interval-censored is refused.
+        exog, model, offset, baseline_by
+            As for the class.
+        missing, freq_weights, support, survey_weights, clusters, strata
+            As for `CurrentStatusCDF.from_intervals`.
+        sensitivity, specificity, progress
+            As for `CurrentStatusCDF`.
+
+        Returns
+        -------
+        CurrentStatusRegression
+            The model, ready to `fit`.
+        """
+        options = TableOptions(
+            missing=missing,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+        )
+        built = cls.__new__(cls)
+        with watch("Reading", setting(progress)):
+            extras = Extras(offset, baseline_by)
+            read = read_covariate_intervals(left, right, exog, options, extras)
+            built._prepare(model, *read, options)
+        return built
+
+    def _baseline(self, given: str | None) -> str:
+        if self.model == "aft":
+            given = "weibull" if given is None else given
+            return checks.choice("For model='aft', baseline", given, LINKS_OF_LAWS)
+        if given == _LAWS_OF_MODELS[self.model]:
+            return "parametric"
+        if isinstance(given, str) and given in LINKS_OF_LAWS:
+            raise OptionError(
+                f"baseline={given!r} needs model='aft'. Under model={self.model!r} the"
+                f" parametric baseline is {_LAWS_OF_MODELS[self.model]!r}."
+            )
+        return checks.choice(
+            "baseline", "spline" if given is None else given, BASELINES
+        )
 
     def _prepare(
         self,
@@ -184,16 +280,18 @@ class CurrentStatusRegression:
         data.warn()
 
     def fit(
-        self, baseline: str = "spline", *, progress: bool | None = None
+        self, baseline: str | None = None, *, progress: bool | None = None
     ) -> CurrentStatusRegressionResults:
         """Fit by maximum likelihood.
 
         Parameters
         ----------
-        baseline : {"spline", "step", "parametric"}
-            A monotone spline chosen by a penalised deviance; any non-decreasing
-            function, which gives the semiparametric MLE; or a line in log time, which
-            is the Weibull model under "ph" and the log-logistic under "po".
+        baseline : str, optional
+            Under "ph" and "po": "spline", the default, a monotone spline chosen by a
+            penalised deviance; "step", any non-decreasing function, which gives the
+            semiparametric MLE; or "parametric", which is the Weibull model under "ph"
+            and the log-logistic under "po". Under "aft": "weibull", the default,
+            "lognormal", "loglogistic" or "exponential".
         progress : bool, optional
             False hides the bar that any call shows after 3 seconds.
 
@@ -202,9 +300,9 @@ class CurrentStatusRegression:
         CurrentStatusRegressionResults
             The coefficients, with their summary, predictions and plots.
         """
-        fit_baseline = _BASELINES[checks.choice("baseline", baseline, _BASELINES)]
+        baseline = self._baseline(baseline)
         with watch("Fitting", setting(progress)):
-            fit = fit_baseline(self._data.problem)
+            fit = fit_baseline(self._data.problem, self.model, baseline)
         estimate = make_estimate(self._data, self.model, baseline, fit, progress)
         for caution in estimate.cautions():
             checks.warn(caution)

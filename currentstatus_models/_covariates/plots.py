@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from .._display import canvas
@@ -11,6 +12,7 @@ from .._display.tables import describe_row
 from .._tools import checks
 from ..exceptions import OptionError
 from .estimate import RegressionEstimate
+from .quantities import bands
 
 
 def plot_curves(
@@ -22,25 +24,31 @@ def plot_curves(
     band: bool,
     alpha: float,
 ) -> Figure:
-    checks.choice("which", which, ("cdf", "sf"))
     regression = estimate.regression
     frame = regression.typical_rows() if exog is None else regression.frame(exog)
     if not len(frame):
         raise OptionError("exog has no rows, so there is no curve to plot.")
     times = estimate.plot_times()
-    limits = estimate.bands(frame, times, checks.significance(alpha))
-    if which == "sf":
-        limits = 1 - limits[:, [0, 2, 1]]
+    if which in ("pdf", "hazard"):
+        times = times[times > estimate.earliest]
+    limits = bands(estimate, frame, times, which, checks.significance(alpha))
+    if exog is not None:
+        for caution in estimate.falling_cautions(frame):
+            checks.warn(caution)
     (ax,) = canvas.axes(ax)
     columns = regression.covariates.held
     varying = [name for name in columns if frame[name].nunique() > 1] or columns
     for row, values in enumerate(limits):
-        label = canvas.literal(describe_row(frame, row, varying))
+        label = canvas.literal(describe_row(frame, row, varying) or "All subjects")
         canvas.draw_curve(ax, times, values if band else values[:1], label=label)
     held = describe_row(frame, 0, [name for name in columns if name not in varying])
     reading = estimate.data.reading
     title = f"at {held}" if held else None
     drawn = [limits[:, 0]]
+    if which == "hazard":
+        # Where hardly anyone is left, the hazard must not set the scale.
+        cdf = estimate.curves(frame, times)
+        drawn = [limits[:, 0][cdf <= np.maximum(0.95, cdf[:, :1])]]
     canvas.finish(
         ax, reading.time, which, drawn, event=reading.event, legend_title=title
     )

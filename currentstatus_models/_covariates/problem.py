@@ -1,18 +1,21 @@
 """The data of a regression, and what a baseline's fit provides."""
 
-from dataclasses import dataclass, field
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
-from .._numerics.curves import Curve
 from .._numerics.scoring import Likelihood
-from .._numerics.splines import SplineSpace
-from .._sample.sample import Sample
+from .._sample.sample import Sample, sum_by
 from .._sample.survey import SurveyDesign
-from .._tools.aliases import Floats, Integers
+from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import CurrentStatusWarning, DataError
+from .predictors import Predictor, Profiles, SmoothPredictor
 
 # Keeps a baseline finite where the first subjects all lack the event.
 RIDGE = 1e-9
@@ -24,7 +27,8 @@ UNDETERMINED = 20.0
 class Problem:
     """Distinct rows in order of time; `position` is each row's time in `sample`.
 
-    `covariates` are standardised and laid out as (columns, rows).
+    `covariates` are standardised and laid out as (columns, rows); some may be `moving`
+    with time. `strata` are places among the `stratum_names`, if there are any.
     """
 
     sample: Sample
@@ -32,64 +36,106 @@ class Problem:
     events: Floats
     trials: Floats
     covariates: Floats
+    offset: Floats
+    strata: Integers
     names: list[str]
+    stratum_names: list[str]
+    moving: bool
     likelihood: Likelihood
     survey: SurveyDesign | None
 
-    @property
+    @cached_property
     def times(self) -> Floats:
         return self.sample.times[self.position]
 
-    def design(self, space: SplineSpace) -> Floats:
-        """The covariates and then the baseline's basis, as (columns, rows)."""
-        return np.vstack([self.covariates, space.design(self.times)])
-
-
-@dataclass(frozen=True, eq=False)
-class SplineBaseline(Curve):
-    """The baseline a(t), on the link scale."""
-
-    space: SplineSpace
-    coefficients: Floats
-
-    def __call__(self, times: Floats) -> Floats:
-        return self.space.evaluate(self.coefficients, times)
-
-
-@dataclass(frozen=True, eq=False)
-class LinearFit:
-    """One spline's fit. `covariance` covers the slopes and then the baseline."""
-
-    baseline: SplineBaseline
-    slopes: Floats
-    covariance: Floats
-    log_likelihood: float
-    converged: bool
+    @property
+    def profiles(self) -> Profiles:
+        return Profiles(self.covariates, self.offset, self.strata, self.times)
 
     @property
-    def coefficients(self) -> Floats:
-        return np.append(self.slopes, self.baseline.coefficients)
+    def stratum_count(self) -> int:
+        return len(self.stratum_names) or 1
+
+    @cached_property
+    def samples(self) -> list[Sample]:
+        """The counts of each stratum."""
+        if self.stratum_count == 1:
+            return [self.sample]
+        return [
+            self._counted(self.strata == stratum)
+            for stratum in range(self.stratum_count)
+        ]
+
+    def _counted(self, weights: Floats | Booleans) -> Sample:
+        size = len(self.sample.times)
+        events = sum_by(self.position, self.events * weights, size)
+        trials = sum_by(self.position, self.trials * weights, size)
+        return self.sample.with_counts(events, trials)
+
+    def where(self, stratum: int) -> str:
+        """Words that name a stratum, if there are several."""
+        return (
+            f" in stratum {self.stratum_names[stratum]}" if self.stratum_names else ""
+        )
+
+    def take(self, rows: Booleans | slice) -> Problem:
+        """Some of the rows, as independent subjects."""
+        return replace(
+            self,
+            position=self.position[rows],
+            events=self.events[rows],
+            trials=self.trials[rows],
+            covariates=self.covariates[:, rows],
+            offset=self.offset[rows],
+            strata=self.strata[rows],
+            survey=None,
+        )
+
+    def with_counts(self, events: Floats, trials: Floats) -> Problem:
+        """Other counts in the same rows; rows left with no trial are dropped."""
+        part = replace(self, events=events, trials=trials).take(trials > 0)
+        sample = part._counted(np.ones(len(part.trials)))
+        return replace(
+            part, sample=sample, position=np.searchsorted(sample.times, part.times)
+        )
+
+    def require_informative_strata(self) -> None:
+        for stratum, sample in enumerate(self.samples):
+            lack = ""
+            if len(sample.times) < 2:
+                lack = "were examined at a single time"
+            elif np.array_equal(sample.events, sample.trials):
+                lack = "all have the event"
+            elif sample.share == 0:
+                lack = "have no events"
+            if lack:
+                raise DataError(
+                    f"The subjects{self.where(stratum)} {lack}, so their baseline"
+                    " cannot be estimated. Merge that stratum with another, or leave"
+                    " it out."
+                )
 
 
 @dataclass(frozen=True, eq=False)
 class BaselineFit:
     """A fitted regression on standardised covariates.
 
+    `covariance` is that of the slopes, and `dimension` that of the baselines.
     `model_variances` ignore any survey design, whose sandwich would hide separation.
     Intervals for predicted curves come from the `candidates`, with their `weights`.
     """
 
-    baseline: Curve
-    slopes: Floats
+    chosen: Predictor
     covariance: Floats
     model_variances: Floats
     log_likelihood: float
+    dimension: int
     converged: bool
     table: dict[str, list[Any]]
     description: str
     errors: str
     weights: Floats
-    candidates: list[LinearFit]
+    candidates: Sequence[SmoothPredictor]
     parametric: bool = False
     warnings: list[CurrentStatusWarning] = field(default_factory=list)
 
@@ -98,6 +144,8 @@ def require_independent(
     covariates: Floats, names: list[str], others: Floats, what: str
 ) -> None:
     """Refuse covariates that are combinations of each other or of `others`."""
+    if not names:
+        return
     crossed = others @ covariates.T
     products = np.block(
         [[others @ others.T, crossed], [crossed.T, covariates @ covariates.T]]

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display.content import Content, Picture
 from .._display.results import ModelResults
-from .._display.tables import interval_frame
+from .._display.tables import interval_frame, tests_frame
+from .._inference.goodness import HypothesisTest
 from .._inference.prediction import Prediction
+from .._inference.sides import Side
+from .._input.constraints import read_constraints
 from .._tools import checks
+from .._tools.aliases import Floats
 from .._tools.files import StrPath
 from .._tools.progress import watch
+from . import quantities
 from .content import regression_content
 from .estimate import RegressionEstimate
 
@@ -27,7 +34,8 @@ if TYPE_CHECKING:
 class CurrentStatusRegressionResults(ModelResults):
     """A fitted regression, from `CurrentStatusRegression.fit` or `load`.
 
-    `params` are log hazard ratios, or log odds ratios of the event.
+    `params` are log hazard ratios, or log odds ratios of the event. Under "aft" they
+    are ``Intercept``, the log time ratios and ``log_sigma``.
 
     Attributes
     ----------
@@ -47,13 +55,18 @@ class CurrentStatusRegressionResults(ModelResults):
 
     @property
     def baseline(self) -> str:
-        """The kind of baseline: "spline", "step" or "parametric"."""
+        """The kind of baseline: "spline", "step", "parametric", or the law of "aft"."""
         return self._estimate.baseline
 
     @property
     def llf(self) -> float:
         """The Bernoulli log-likelihood; under a survey design, a weighted one."""
         return self._estimate.fit.log_likelihood
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion; a flexible baseline counts its coefficients or jumps."""
+        return self._estimate.aic
 
     @property
     def converged(self) -> bool:
@@ -72,7 +85,7 @@ class CurrentStatusRegressionResults(ModelResults):
 
     @property
     def baseline_params(self) -> pd.Series:
-        """The shape and scale of a parametric baseline, where all covariates are 0."""
+        """The parameters of a parametric baseline, where all covariates are 0."""
         parameters = self._estimate.baseline_parameters()
         if not parameters:
             raise checks.NotAvailableError(
@@ -123,9 +136,9 @@ class CurrentStatusRegressionResults(ModelResults):
         estimate = self._estimate
         with watch("Predicting", self._progress):
             if times is None:
-                covariates, own, index = estimate.regression.at_own_times(exog)
-                return pd.Series(estimate.values(covariates, own), index=index.copy())
-            frame = estimate.regression.frame(exog)
+                profiles, index = estimate.regression.at_own_times(exog)
+                return pd.Series(estimate.values(profiles), index=index.copy())
+            frame = self._rows(exog)
             at = estimate.data.grid(times)
             curves = estimate.curves(frame, at)
         index = pd.Index(at, name=estimate.data.reading.time)
@@ -146,17 +159,23 @@ class CurrentStatusRegressionResults(ModelResults):
         """
         estimate = self._estimate
         with watch("Predicting", self._progress):
-            covariates, times, index = estimate.regression.at_own_times(exog)
+            profiles, index = estimate.regression.at_own_times(exog)
         return Prediction(
-            mean=partial(estimate.values, covariates, times),
-            band=partial(estimate.limits, covariates, times),
+            mean=partial(estimate.values, profiles),
+            band=partial(estimate.limits, profiles),
             index=index,
             freedom=estimate.data.freedom,
             progress=self._progress,
         )
 
     def conf_band(
-        self, exog: Any, times: ArrayLike | None = None, *, alpha: float = 0.05
+        self,
+        exog: Any,
+        times: ArrayLike | None = None,
+        *,
+        alpha: float = 0.05,
+        which: str = "cdf",
+        side: str = "both",
     ) -> pd.DataFrame:
         """Give the predicted curve of each row, with pointwise intervals.
 
@@ -168,6 +187,10 @@ class CurrentStatusRegressionResults(ModelResults):
             The default is a grid over the support.
         alpha : float, default 0.05
             One minus the confidence level.
+        which : {"cdf", "sf", "pdf", "hazard"}
+            The step baseline has no density or hazard.
+        side : {"both", "lower", "upper"}
+            "lower" gives a lower bound at the full level.
 
         Returns
         -------
@@ -176,14 +199,167 @@ class CurrentStatusRegressionResults(ModelResults):
         """
         estimate = self._estimate
         at = estimate.data.grid(times)
-        frame = estimate.regression.frame(exog)
+        frame = self._rows(exog)
+        wanted = Side.checked(side, alpha)
+        with watch("Intervals", self._progress):
+            bands = quantities.bands(estimate, frame, at, which, wanted.alpha)
+        estimate.warn_of_reach(at)
+        limits = bands.swapaxes(0, 1).reshape(3, -1)
+        limits = wanted.opened(limits, 0, 1 if which in ("cdf", "sf") else np.inf)
+        return interval_frame(limits, _by_row(frame, at, estimate.data.reading.time))
+
+    def quantile_ci(
+        self, exog: Any, p: ArrayLike = 0.5, alpha: float = 0.05, *, side: str = "both"
+    ) -> pd.DataFrame:
+        """Give quantiles of the event time for each row, with intervals.
+
+        A parametric fit has Wald intervals on the log scale, and warns where it
+        extrapolates. Otherwise they are the times at which the band holds `p`.
+
+        Parameters
+        ----------
+        exog : DataFrame
+            Rows of covariates.
+        p : array_like, default 0.5
+            Probabilities strictly between 0 and 1.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        side : {"both", "lower", "upper"}
+            "lower" gives a lower bound at the full level, as for a B10 life.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by row and `p`, with columns ``estimate``, ``lower`` and ``upper``.
+            A quantile that a curve does not cross is NaN, and an open end is infinite.
+        """
+        estimate = self._estimate
+        levels = checks.probabilities(p).ravel()
+        frame = self._rows(exog)
+        wanted = Side.checked(side, alpha)
+        with watch("Intervals", self._progress):
+            found = estimate.crossings(frame, levels, wanted.alpha)
+        limits = found.swapaxes(0, 1).reshape(3, -1)
+        limits[0, np.isinf(limits[0])] = np.nan
+        estimate.warn_of_reach(limits[0], frame)
+        limits = wanted.opened(limits, estimate.earliest, np.inf)
+        return interval_frame(limits, _by_row(frame, levels, "p"))
+
+    def restricted_mean(
+        self, exog: Any, upper: Any = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Estimate the mean of min(event time, `upper`) for each row, with an interval.
+
+        Unless the baseline is parametric, events before the support count as happening
+        at its start, with a warning where that could matter.
+
+        Parameters
+        ----------
+        exog : DataFrame
+            Rows of covariates.
+        upper : float, optional
+            The horizon. The default is the end of the support.
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Indexed like the rows, with columns ``estimate``, ``lower`` and ``upper``.
+        """
+        estimate = self._estimate
+        frame = self._rows(exog)
+        end = estimate.data.horizon(upper)
         alpha = checks.significance(alpha)
         with watch("Intervals", self._progress):
-            limits = estimate.limits(*estimate.along(frame, at), alpha)
-        index = pd.MultiIndex.from_product(
-            [frame.index.to_flat_index(), at], names=["row", estimate.data.reading.time]
-        )
-        return interval_frame(limits, index)
+            means = quantities.restricted_means(estimate, frame, end, alpha)
+        estimate.warn_of_reach(np.array([end]), frame)
+        return interval_frame(means, frame.index.copy())
+
+    def standardize(
+        self,
+        times: ArrayLike | None = None,
+        data: Any = None,
+        at: Mapping[str, Any] | None = None,
+        reference: Mapping[str, Any] | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Average F over subjects: the marginal curve, or an adjusted difference.
+
+        The interval allows for the subjects being a sample.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            The default is a grid over the support.
+        data : DataFrame, optional
+            Rows that count as one subject each. The default is the subjects fitted,
+            with their counts and survey weights.
+        at : dict, optional
+            Columns to set for everyone, such as ``{"dose": 2}``.
+        reference : dict, optional
+            If given, the average with these columns set instead is subtracted.
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by time, with columns ``estimate``, ``lower`` and ``upper``.
+        """
+        estimate = self._estimate
+        grid = estimate.data.grid(times)
+        frame = None if data is None else estimate.regression.frame(data)
+        alpha = checks.significance(alpha)
+        with watch("Standardising", self._progress):
+            limits = quantities.standardize(estimate, frame, grid, at, reference, alpha)
+        estimate.warn_of_reach(grid)
+        return interval_frame(limits, pd.Index(grid, name=estimate.data.reading.time))
+
+    def wald_test(self, r_matrix: Any) -> HypothesisTest:
+        """Test a linear hypothesis on `params`.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            As in statsmodels: text such as ``"dose = 0, weight = 1"``, a matrix R for
+            R params = 0, or a pair (R, q). A term's name tests all its coefficients.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic is on the chi-square scale. Under a survey design it is
+            design-based, and its p-value comes from an F law.
+        """
+        estimate = self._estimate
+        terms = estimate.regression.terms()
+        constraints = read_constraints(r_matrix, estimate.names, terms)
+        null = r_matrix if isinstance(r_matrix, str) else "the constraints hold"
+        return estimate.wald.test(null, *constraints)
+
+    def wald_test_terms(self) -> pd.DataFrame:
+        """Test each term, with all its coefficients at once.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, with columns ``statistic``, ``df`` and ``pvalue``.
+        """
+        return tests_frame(self._estimate.term_tests(), "term")
+
+    def test_proportionality(self) -> HypothesisTest:
+        """Test that no covariate's effect changes with time.
+
+        The model is refitted with the product of each covariate and log time, or time
+        itself where some are not positive. Under "aft" that tests for one sigma.
+
+        Returns
+        -------
+        HypothesisTest
+            Wald's test that all those products have no effect.
+        """
+        with watch("Testing", self._progress):
+            return self._estimate.test_proportionality()
 
     def plot(
         self,
@@ -201,7 +377,7 @@ class CurrentStatusRegressionResults(ModelResults):
         exog : DataFrame, optional
             The rows. By default the first covariate varies, and the others are held
             at their median or commonest level.
-        which : {"cdf", "sf"}
+        which : {"cdf", "sf", "pdf", "hazard"}
             The function to draw.
         ax : Axes, optional
             Where to draw.
@@ -237,6 +413,14 @@ class CurrentStatusRegressionResults(ModelResults):
         with watch("Saving", self._progress):
             save(path, self._estimate)
 
+    def _rows(self, exog: Any) -> pd.DataFrame:
+        """New rows, with a warning if the curve of one falls."""
+        frame = self._estimate.regression.frame(exog)
+        if exog is not None:
+            for caution in self._estimate.falling_cautions(frame):
+                checks.warn(caution)
+        return frame
+
     def _content(self, alpha: float, *, full: bool = False) -> Content:
         return regression_content(self._estimate, alpha, full=full)
 
@@ -250,3 +434,14 @@ class CurrentStatusRegressionResults(ModelResults):
             f"<CurrentStatusRegressionResults: model={self.model.model!r},"
             f" baseline={self.baseline!r}, nobs={self.nobs}>"
         )
+
+
+def _by_row(frame: pd.DataFrame, values: Floats, name: str) -> pd.MultiIndex:
+    return pd.MultiIndex.from_product(
+        [frame.index.to_flat_index(), values], names=["row", name]
+    )
+
+
+def estimate_of(results: CurrentStatusRegressionResults) -> RegressionEstimate:
+    """The numbers behind public results, for the comparisons."""
+    return results._estimate

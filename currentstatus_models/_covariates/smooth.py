@@ -1,29 +1,23 @@
-"""Spline and parametric baselines."""
+"""Spline baselines."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
 from .._estimators.base import criterion_columns
-from .._estimators.parametric import positive_times
 from .._numerics.links import LINKS
 from .._numerics.scoring import maximise
 from .._numerics.splines import Axis, SplineSpace, spline_spaces
 from .._tools.aliases import Floats
-from ..exceptions import NoMaximumWarning
-from .confounding import line_cautions
-from .covariance import Curvature, from_information, mixture_covariance
+from .confounding import held_cautions
+from .covariance import from_information, mixture_covariance
 from .imperfect import jump_cautions
-from .problem import (
-    RIDGE,
-    BaselineFit,
-    LinearFit,
-    Problem,
-    SplineBaseline,
-    require_independent,
-)
+from .predictors import LinearFit, SplineBaseline, baseline_places, spline_design
+from .problem import RIDGE, BaselineFit, Problem, require_independent
 
 _DIMENSION_COST = 3.0
 _MOST_KNOTS = 11
@@ -34,33 +28,45 @@ _MIXTURE_TOLERANCE = 1e-3
 # For intervals of curves only: the precision of a vague prior on each rise, as Wald
 # limits mean nothing where the likelihood is flat.
 _RISE_PRECISION = 0.05
-LAWS = {"cloglog": "Weibull", "logit": "log-logistic"}
+
+Spaces = Sequence[SplineSpace]
 
 
-def _start(problem: Problem, space: SplineSpace, previous: LinearFit | None) -> Floats:
-    """Coefficients that follow the `previous` fit, or else a flat baseline."""
-    if previous is not None:
-        rises = np.diff(previous.baseline(space.axis.times(space.centres)), prepend=0)
-        return np.concatenate([previous.slopes, rises[:1], np.maximum(rises[1:], 0)])
+def flat_start(problem: Problem, spaces: Spaces) -> Floats:
     count = len(problem.names)
-    share = problem.sample.assay.invert(np.array(problem.sample.share))
-    start = np.zeros(count + space.dimension)
-    start[count] = LINKS[problem.likelihood.link].predictor(
-        np.clip(share, 1e-6, 1 - 1e-6)
-    )
+    start = np.zeros(count + sum(space.dimension for space in spaces))
+    for stratum, sample in enumerate(problem.samples):
+        share = np.clip(sample.assay.invert(np.array(sample.share)), 1e-6, 1 - 1e-6)
+        own = problem.trials * (problem.strata == stratum)
+        offset = own @ problem.offset / own.sum()
+        start[count + stratum] = (
+            LINKS[problem.likelihood.link].predictor(share) - offset
+        )
     return start
 
 
-def _fit(
+def _start_from(previous: LinearFit, spaces: Spaces) -> Floats:
+    """Coefficients that follow the `previous` fit."""
+    constants, rises = [], []
+    for baseline, space in zip(previous.baselines, spaces, strict=True):
+        values = baseline(space.axis.times(space.centres))
+        constants.append(values[0])
+        rises.append(np.maximum(np.diff(values), 0))
+    return np.concatenate([previous.slopes, constants, *rises])
+
+
+def fit_splines(
     problem: Problem,
-    space: SplineSpace,
+    spaces: Spaces,
     start: Floats,
     tolerance: float,
     *,
     observed: bool = False,
+    rising: bool = True,
 ) -> LinearFit:
     count = len(problem.names)
-    design = problem.design(space)
+    free = count + len(spaces)
+    design = spline_design(spaces, problem.profiles)
     found = maximise(
         problem.likelihood,
         design,
@@ -68,62 +74,83 @@ def _fit(
         problem.trials,
         start[None],
         ridge=RIDGE * np.eye(len(design)),
-        free=count + 1,
+        free=free if rising else len(design),
+        offset=problem.offset,
         tolerance=tolerance,
         iterations=200,
         observed=observed,
     )
     coefficients = found.coefficients[0]
-    prior = np.append(
-        np.full(count + 1, RIDGE), np.full(space.dimension - 1, _RISE_PRECISION)
-    )
+    prior = np.where(np.arange(len(design)) < free, RIDGE, _RISE_PRECISION)
+    information = found.information[0] + np.diag(prior)
+    predictor = coefficients @ design + problem.offset
+    baselines = [
+        SplineBaseline(space, coefficients[places])
+        for space, places in zip(spaces, baseline_places(spaces, count), strict=True)
+    ]
     return LinearFit(
-        SplineBaseline(space, coefficients[count:]),
+        tuple(baselines),
         coefficients[:count],
-        from_information(
-            problem, design, coefficients, found.information[0] + np.diag(prior)
-        ),
+        from_information(problem, design, predictor, information),
         float(found.objective[0] + RIDGE * coefficients @ coefficients / 2),
         bool(found.converged[0]),
     )
 
 
-def _final_fit(
-    problem: Problem, space: SplineSpace, start: Floats, tolerance: float
+def final_fit(
+    problem: Problem,
+    spaces: Spaces,
+    start: Floats,
+    tolerance: float,
+    *,
+    rising: bool = True,
 ) -> LinearFit:
     """The fit that is reported, taken further where Fisher scoring does not end."""
-    fit = _fit(problem, space, start, tolerance)
+    attempt = partial(fit_splines, problem, spaces, rising=rising)
+    fit = attempt(start, tolerance)
     if fit.converged:
         return fit
     # It circles a maximum whose observed information is over twice the expected.
-    further = _fit(problem, space, fit.coefficients, tolerance, observed=True)
+    further = attempt(fit.coefficients, tolerance, observed=True)
     # No step is taken here; the intervals of curves need the expected information.
-    settled = _fit(problem, space, further.coefficients, np.inf)
+    settled = attempt(further.coefficients, np.inf)
     return replace(settled, converged=further.converged)
 
 
 def _next_candidate(
-    problem: Problem, space: SplineSpace, earlier: list[LinearFit]
+    problem: Problem, spaces: Spaces, earlier: list[LinearFit]
 ) -> LinearFit:
     """Fit from the last candidate, and again from a flat baseline if that does badly.
 
     A rich spline can run off at its ends, and is then a hopeless start for the next.
     """
-    flat = _start(problem, space, None)
+    flat = flat_start(problem, spaces)
     if not earlier:
-        return _fit(problem, space, flat, _SEARCH_TOLERANCE)
-    fit = _fit(problem, space, _start(problem, space, earlier[-1]), _SEARCH_TOLERANCE)
+        return fit_splines(problem, spaces, flat, _SEARCH_TOLERANCE)
+    fit = fit_splines(
+        problem, spaces, _start_from(earlier[-1], spaces), _SEARCH_TOLERANCE
+    )
     if fit.converged and fit.log_likelihood > earlier[0].log_likelihood - 1:
         return fit
-    again = _fit(problem, space, flat, _SEARCH_TOLERANCE)
+    again = fit_splines(problem, spaces, flat, _SEARCH_TOLERANCE)
     return again if again.log_likelihood > fit.log_likelihood + 1 else fit
 
 
 def _refine(problem: Problem, fit: LinearFit) -> LinearFit:
-    return _fit(problem, fit.baseline.space, fit.coefficients, _MIXTURE_TOLERANCE)
+    return fit_splines(problem, fit.spaces, fit.coefficients, _MIXTURE_TOLERANCE)
 
 
-def _errors(problem: Problem, kind: str) -> str:
+def require_apart(problem: Problem, spaces: Spaces, what: str) -> None:
+    """Refuse covariates that the baselines could stand in for."""
+    if not problem.trials.all():
+        problem = problem.take(problem.trials > 0)
+    bare = replace(problem.profiles, covariates=problem.covariates[:0])
+    require_independent(
+        problem.covariates, problem.names, spline_design(spaces, bare), what
+    )
+
+
+def errors_from(problem: Problem, kind: str) -> str:
     return (
         f"the {kind} information"
         if problem.survey is None
@@ -146,27 +173,26 @@ def choose_spline(problem: Problem) -> SplineChoice:
     """Choose a monotone spline, in time or in log time, by a penalised deviance."""
     fits: list[LinearFit] = []
     descriptions = []
-    for name, axis in [
-        ("time", Axis.linear(problem.sample)),
-        ("log time", Axis.logarithmic(problem.sample)),
-    ]:
-        for space in spline_spaces(problem.sample, axis, _MOST_KNOTS):
-            fits.append(_next_candidate(problem, space, fits))
+    for name, axis_of in [("time", Axis.linear), ("log time", Axis.logarithmic)]:
+        ladders = [
+            spline_spaces(sample, axis_of(sample), _MOST_KNOTS)
+            for sample in problem.samples
+        ]
+        longest = max(ladders, key=len)
+        # Strata grow richer together, each as far as its own times allow.
+        for rung, richest in enumerate(longest):
+            spaces = [ladder[min(rung, len(ladder) - 1)] for ladder in ladders]
+            fits.append(_next_candidate(problem, spaces, fits))
             descriptions.append(
-                {"axis": name, "degree": space.degree, "knots": len(space.knots)}
+                {"axis": name, "degree": richest.degree, "knots": len(richest.knots)}
             )
     deviances = np.array([-2 * fit.log_likelihood for fit in fits])
-    dimensions = np.array([fit.baseline.space.dimension for fit in fits])
+    dimensions = np.array([fit.dimension for fit in fits])
     best = int(np.argmin(deviances + _DIMENSION_COST * dimensions))
-    space = fits[best].baseline.space
-    require_independent(
-        problem.covariates,
-        problem.names,
-        space.design(problem.times),
-        "the baseline, a function of time",
-    )
-    start = _start(problem, space, fits[best])
-    chosen = fits[best] = _final_fit(problem, space, start, 1e-11)
+    spaces = fits[best].spaces
+    require_apart(problem, spaces, "the baseline, a function of time")
+    start = _start_from(fits[best], spaces)
+    chosen = fits[best] = final_fit(problem, spaces, start, 1e-11)
     deviances[best] = -2 * chosen.log_likelihood
     table = criterion_columns(
         descriptions, dimensions.tolist(), deviances, _DIMENSION_COST * dimensions
@@ -186,73 +212,16 @@ def spline_baseline(problem: Problem) -> BaselineFit:
         problem, chosen, choice.weights, refined
     )
     return BaselineFit(
-        baseline=chosen.baseline,
-        slopes=chosen.slopes,
+        chosen=chosen,
+        dimension=chosen.dimension,
         covariance=covariance,
         model_variances=model_variances,
         log_likelihood=chosen.log_likelihood,
         converged=chosen.converged,
         table=choice.table,
         description=f"monotone spline ({choice.label})",
-        errors=_errors(problem, "expected"),
+        errors=errors_from(problem, "expected"),
         weights=choice.weights,
         candidates=choice.candidates,
-        warnings=jump_cautions(problem, chosen),
-    )
-
-
-def parametric_baseline(problem: Problem) -> BaselineFit:
-    """A line in log time: Weibull under proportional hazards, else log-logistic."""
-    law = LAWS[problem.likelihood.link]
-    usable, cautions = positive_times(
-        problem.sample, law, problem.survey, problem.times
-    )
-    kept = problem.times > 0
-    problem = replace(
-        problem, events=problem.events * kept, trials=problem.trials * kept
-    )
-    space = SplineSpace(Axis(float(usable.times[0]), float(usable.times[-1]), 0.0))
-    require_independent(
-        problem.covariates[:, kept],
-        problem.names,
-        space.design(problem.times[kept]),
-        "the baseline, a line in log time",
-    )
-    fit = _final_fit(problem, space, _start(problem, space, None), 1e-13)
-    if fit.baseline.coefficients[1] <= 0:
-        cautions += (
-            NoMaximumWarning(
-                f"The {law} baseline has no maximum, as the share of events does not"
-                " rise with time. The coefficients are those under a flat baseline."
-            ),
-        )
-    curvature = Curvature(problem, fit, hold=True)
-    information = curvature.observed()
-    kind = "observed"
-    # An imperfect test's likelihood is not concave, so away from a maximum the
-    # observed information need not be positive definite.
-    at_maximum = bool(np.linalg.eigvalsh(information)[0] > 0)
-    if not at_maximum:
-        information = curvature.expected()
-        kind = "expected"
-    fit = replace(fit, covariance=curvature.covariance(information))
-    count = len(problem.names)
-    return BaselineFit(
-        baseline=fit.baseline,
-        slopes=fit.slopes,
-        covariance=fit.covariance[:count, :count],
-        model_variances=curvature.model_variances(information),
-        log_likelihood=fit.log_likelihood,
-        converged=fit.converged and at_maximum,
-        table=criterion_columns([{"family": law}], [2], [-2 * fit.log_likelihood], [0]),
-        description=law,
-        errors=_errors(problem, kind),
-        weights=np.ones(1),
-        candidates=[fit],
-        parametric=True,
-        warnings=[
-            *cautions,
-            *jump_cautions(problem, fit),
-            *line_cautions(problem, fit, law),
-        ],
+        warnings=[*jump_cautions(problem, chosen), *held_cautions(problem, chosen)],
     )

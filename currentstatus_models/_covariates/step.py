@@ -6,11 +6,11 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from .._estimators.base import criterion_columns
-from .._numerics.curves import Curve
 from .._numerics.scoring import gram
-from .._tools.aliases import Floats
+from .._tools.aliases import Booleans, Floats
 from ..exceptions import EstimationError, OptionError
 from .confounding import step_cautions
+from .predictors import StepBaseline, StepFit
 from .problem import BaselineFit, Problem
 from .smooth import choose_spline
 
@@ -18,19 +18,24 @@ _ITERATIONS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class StepBaseline(Curve):
-    """The baseline on the link scale: -inf before it starts; it may end at inf."""
+class _Levels:
+    """Rows whose `position` is among the levels of one stratum after another."""
 
-    starts: Floats
-    values: Floats
+    problem: Problem
+    blocks: list[slice]
 
-    def __call__(self, times: Floats) -> Floats:
-        return np.append(-np.inf, self.values)[
-            np.searchsorted(self.starts, times, side="right")
-        ]
+    def rising(self, values: Floats, weights: Floats) -> Floats:
+        return np.concatenate(
+            [
+                isotonic_regression(values[own], weights=weights[own]).x
+                for own in self.blocks
+            ]
+        )
 
-    def breaks(self) -> Floats:
-        return self.starts
+    def jumps(self, levels: Floats) -> Booleans:
+        jumps = np.diff(levels, prepend=-np.inf) > 1e-7
+        jumps[[block.start for block in self.blocks]] = True
+        return jumps
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +50,14 @@ class _Profile:
     converged: bool
 
 
-def _profile(problem: Problem, slopes: Floats, levels: Floats) -> _Profile:
+def _profile(rows: _Levels, slopes: Floats, levels: Floats) -> _Profile:
     """The iterative convex minorant: Newton steps by isotonic regression."""
-    offset, position = slopes @ problem.covariates, problem.position
+    offset = slopes @ rows.problem.covariates + rows.problem.offset
+    position = rows.problem.position
 
     def evaluate(point: Floats) -> _Profile:
-        height, score, weight = problem.likelihood.terms(
-            point[position] + offset, problem.events, problem.trials
+        height, score, weight = rows.problem.likelihood.terms(
+            point[position] + offset, rows.problem.events, rows.problem.trials
         )
         return _Profile(slopes, point, float(height), score, weight, False)
 
@@ -61,12 +67,8 @@ def _profile(problem: Problem, slopes: Floats, levels: Floats) -> _Profile:
         curvature = np.maximum(
             np.bincount(position, current.weight), 1e-10 + 1e-3 * np.abs(gradient)
         )
-        step = (
-            isotonic_regression(
-                current.levels + gradient / curvature, weights=curvature
-            ).x
-            - current.levels
-        )
+        step = rows.rising(current.levels + gradient / curvature, curvature)
+        step -= current.levels
         if step @ gradient < 1e-10 + 1e-14 * abs(current.height):
             return replace(current, converged=True)
         trials = (
@@ -81,32 +83,34 @@ def _profile(problem: Problem, slopes: Floats, levels: Floats) -> _Profile:
     return current
 
 
-def _information(problem: Problem, profile: _Profile) -> Floats:
+def _information(rows: _Levels, profile: _Profile) -> Floats:
     """The information on the slopes, were the baseline's jump times known."""
-    level = np.cumsum(np.append(0, np.diff(profile.levels) > 1e-7))[problem.position]
+    level = (np.cumsum(rows.jumps(profile.levels)) - 1)[rows.problem.position]
     mass = np.bincount(level, profile.weight) + 1e-300
     means = np.array(
         [
             np.bincount(level, profile.weight * column) / mass
-            for column in problem.covariates
+            for column in rows.problem.covariates
         ]
     )
-    return gram(problem.covariates - means[:, level], profile.weight) + 1e-8 * np.eye(
-        len(means)
-    )
+    return gram(
+        rows.problem.covariates - means[:, level], profile.weight
+    ) + 1e-8 * np.eye(len(means))
 
 
-def _maximise(problem: Problem, start: _Profile) -> _Profile:
+def _maximise(rows: _Levels, start: _Profile) -> _Profile:
     current = start
+    if not len(start.slopes):
+        return start
     for _ in range(_ITERATIONS):
-        gradient = problem.covariates @ current.score
-        step = np.linalg.solve(_information(problem, current), gradient)
+        gradient = rows.problem.covariates @ current.score
+        step = np.linalg.solve(_information(rows, current), gradient)
         gain = step @ gradient
         if gain < 1e-10 + 1e-13 * abs(current.height):
             return current
         step /= max(1, np.abs(step).max() / 2)
         trials = (
-            _profile(problem, current.slopes + step / 2**halvings, current.levels)
+            _profile(rows, current.slopes + step / 2**halvings, current.levels)
             for halvings in range(12)
         )
         better = next(
@@ -118,18 +122,18 @@ def _maximise(problem: Problem, start: _Profile) -> _Profile:
     return replace(current, converged=False)
 
 
-def _profile_covariance(problem: Problem, best: _Profile) -> Floats:
+def _profile_covariance(rows: _Levels, best: _Profile) -> Floats:
     """From the curvature of the profile likelihood, over about two standard errors.
 
     Smaller steps would hold the jump times fixed, and understate the variance.
     """
-    values, vectors = np.linalg.eigh(_information(problem, best))
+    values, vectors = np.linalg.eigh(_information(rows, best))
     steps = vectors * np.minimum(2 / np.sqrt(values), 1)
 
     def gradient(step: Floats) -> Floats:
         return (
-            problem.covariates
-            @ _profile(problem, best.slopes + step, best.levels).score
+            rows.problem.covariates
+            @ _profile(rows, best.slopes + step, best.levels).score
         )
 
     changes = np.array([(gradient(-step) - gradient(step)) / 2 for step in steps.T])
@@ -143,6 +147,45 @@ def _profile_covariance(problem: Problem, best: _Profile) -> Floats:
     return np.asarray(vectors / np.maximum(values, 1e-8) @ vectors.T)
 
 
+def _informative(problem: Problem) -> tuple[_Levels, list[Floats], list[Floats]]:
+    """The rows that say something; each stratum's times of levels, and the next time.
+
+    Before the first event F is 0, and after the last non-event 1, whatever the slopes.
+    """
+    position = np.full(len(problem.position), -1)
+    blocks, times, after = [], [], []
+    used = 0
+    for stratum, sample in enumerate(problem.samples):
+        first = int(np.argmax(sample.events > 0))
+        stop = len(sample.times) - int(
+            np.argmax(sample.events[::-1] < sample.trials[::-1])
+        )
+        if first >= stop:
+            raise EstimationError(
+                "Time alone separates the subjects with the event from the"
+                f" rest{problem.where(stratum)}, so they say nothing about covariates."
+            )
+        place = np.searchsorted(sample.times, problem.times)
+        own = (problem.strata == stratum) & (place >= first) & (place < stop)
+        position[own] = used + place[own] - first
+        blocks.append(slice(used, used + stop - first))
+        times.append(sample.times[first:stop])
+        after.append(sample.times[stop : stop + 1])
+        used += stop - first
+    kept = position >= 0
+    return (
+        _Levels(replace(problem.take(kept), position=position[kept]), blocks),
+        times,
+        after,
+    )
+
+
+def _baseline(times: Floats, levels: Floats, after: Floats) -> StepBaseline:
+    values = np.append(np.maximum.accumulate(levels), np.full(len(after), np.inf))
+    jumps = np.diff(values, prepend=-np.inf) > 1e-7
+    return StepBaseline(np.append(times, after)[jumps], values[jumps])
+
+
 def step_baseline(problem: Problem) -> BaselineFit:
     """Maximise over all non-decreasing baselines."""
     sample = problem.sample
@@ -152,49 +195,35 @@ def step_baseline(problem: Problem) -> BaselineFit:
             " which is not valid under a survey design and can have several maxima with"
             " an imperfect test. Use baseline='spline'."
         )
-    # Before the first event F is 0, and after the last non-event 1, whatever the
-    # slopes.
-    first = int(np.argmax(sample.events > 0))
-    stop = len(sample.times) - int(np.argmax(sample.events[::-1] < sample.trials[::-1]))
-    if first >= stop:
-        raise EstimationError(
-            "Time alone separates the subjects with the event from the rest, so the"
-            " data say nothing about covariates."
-        )
-    kept = (problem.position >= first) & (problem.position < stop)
-    inner = replace(
-        problem,
-        position=problem.position[kept] - first,
-        events=problem.events[kept],
-        trials=problem.trials[kept],
-        covariates=problem.covariates[:, kept],
-    )
+    rows, times, after = _informative(problem)
     choice = choose_spline(problem)
     pilot = choice.chosen
-    levels = np.maximum.accumulate(
-        np.clip(pilot.baseline(sample.times[first:stop]), -8, 3)
-    )
-    best = _maximise(inner, _profile(inner, np.clip(pilot.slopes, -2, 2), levels))
-    values = np.maximum.accumulate(np.append(best.levels, np.inf))[
-        : len(sample.times) - first
+    centre = problem.offset.mean()
+    levels = [
+        np.maximum.accumulate(np.clip(baseline(own), -8 - centre, 3 - centre))
+        for baseline, own in zip(pilot.baselines, times, strict=True)
     ]
-    jumps = np.flatnonzero(np.diff(values, prepend=-np.inf) > 1e-7)
-    covariance = _profile_covariance(inner, best)
+    start = _profile(rows, np.clip(pilot.slopes, -2, 2), np.concatenate(levels))
+    best = _maximise(rows, start)
+    baselines = tuple(
+        _baseline(own, best.levels[block], end)
+        for own, block, end in zip(times, rows.blocks, after, strict=True)
+    )
+    jumps = sum(len(baseline.starts) for baseline in baselines)
+    covariance = _profile_covariance(rows, best) if problem.names else np.empty((0, 0))
     variances = np.diagonal(covariance)
     # With a level for each time nothing is pooled, and the fit is an ordinary GLM.
-    pooled = np.any(np.diff(best.levels) <= 1e-7)
+    pooled = not rows.jumps(best.levels).all()
     cautions = step_cautions(problem, best.slopes, variances, pilot) if pooled else []
     return BaselineFit(
-        baseline=StepBaseline(sample.times[first + jumps], values[jumps]),
-        slopes=best.slopes,
+        chosen=StepFit(baselines, best.slopes),
         covariance=covariance,
         model_variances=variances,
         log_likelihood=best.height,
+        dimension=jumps,
         converged=best.converged,
-        table=criterion_columns(
-            [{"jumps": len(jumps)}], [len(jumps)], [-2 * best.height], [0]
-        ),
-        description=f"step function with {len(jumps)} jumps",
+        table=criterion_columns([{"jumps": jumps}], [jumps], [-2 * best.height], [0]),
+        description=f"step function with {jumps} jumps",
         errors="the profile likelihood",
         weights=choice.weights,
         candidates=choice.candidates,

@@ -20,8 +20,8 @@ from .._tools.files import StrPath
 from .data import LINKS_OF_MODELS, RegressionData
 from .estimate import RegressionEstimate
 from .law import make_estimate
-from .problem import BaselineFit, LinearFit, Problem, SplineBaseline
-from .step import StepBaseline
+from .predictors import AcceleratedFit, LinearFit, SplineBaseline, StepBaseline, StepFit
+from .problem import BaselineFit, Problem
 
 
 def _pack(estimate: RegressionEstimate) -> dict[str, Any]:
@@ -43,12 +43,13 @@ def _unpack(
         LINKS_OF_MODELS[model] == problem.likelihood.link,
         problem.covariates.shape == (count, len(problem.position)),
         problem.events.shape == problem.trials.shape == problem.position.shape,
-        fit.slopes.shape == data.centre.shape == data.spread.shape == (count,),
+        fit.chosen.slopes.shape == data.centre.shape == data.spread.shape == (count,),
         fit.covariance.shape == (count, count),
-        len(data.row_places) == len(data.observations.index),
-        data.row_places.max() < len(problem.position),
+        problem.offset.shape == problem.strata.shape == problem.position.shape,
+        len(data.rows.places) == len(data.rows.trials) == len(data.observations.index),
+        data.rows.places.max() < len(problem.position),
         len(fit.weights) == len(fit.candidates),
-        not np.isnan(fit.baseline(problem.times[[0, -1]])).any(),
+        not np.isnan(fit.chosen(problem.profiles.take(np.array([0, -1])))).any(),
     )
     return make_estimate(data, model, baseline, fit, None)
 
@@ -67,6 +68,8 @@ BINDINGS = (
     bind("likelihood", Likelihood),
     bind("baseline_fit", BaselineFit),
     bind("linear_fit", LinearFit),
+    bind("step_fit", StepFit),
+    bind("accelerated_fit", AcceleratedFit),
     bind("spline_baseline", SplineBaseline),
     bind("step_baseline", StepBaseline),
 )

@@ -39,11 +39,20 @@ def axes(ax: Any, count: int = 1) -> list[Axes]:
 
 
 def add_axes(figure: Figure, count: int) -> list[Axes]:
-    figure.set_size_inches(_SIZE if count == 1 else (9, 4))
-    added = list(figure.subplots(1, count, squeeze=False)[0])
+    columns = count if count < 4 else 2 if count == 4 else 3
+    rows = -(-count // columns)
+    figure.set_size_inches(_SIZE if count == 1 else (9, 4 if count == 2 else 3 * rows))
+    added = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for ax in added:
         ax.spines[["top", "right"]].set_visible(False)
     return added
+
+
+def share_heights(axes: list[Axes]) -> None:
+    """Give panels one vertical range, so that they can be compared."""
+    limits = np.array([ax.get_ylim() for ax in axes])
+    for ax in axes:
+        ax.set_ylim(limits[:, 0].min(), limits[:, 1].max())
 
 
 def figure_of(ax: Axes) -> Figure:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._inference.goodness import HypothesisTest
 from .._sample.sample import Sample
 from .._sample.support import Support
 from .._tools.aliases import Floats
@@ -21,6 +22,26 @@ def interval_frame(columns: Any, index: pd.Index) -> pd.DataFrame:
 
 def interval_series(values: Any, name: str) -> pd.Series:
     return pd.Series(values, index=_INTERVAL, name=name)
+
+
+def tests_frame(tests: dict[str, HypothesisTest], name: str) -> pd.DataFrame:
+    rows = [(test.statistic, test.df, test.pvalue) for test in tests.values()]
+    index = pd.Index(list(tests), name=name)
+    return pd.DataFrame(rows, index, ["statistic", "df", "pvalue"], dtype=float)
+
+
+def tests_table(title: str, name: str, tests: dict[str, HypothesisTest]) -> Table:
+    rows = [
+        [
+            label,
+            content.fixed(test.statistic, 2),
+            "-" if test.df is None else f"{test.df:g}",
+            # A bootstrap p-value has a floor, which "<0.001" would hide.
+            f"{test.pvalue:.3g}" if test.df is None else content.pvalue(test.pvalue),
+        ]
+        for label, test in tests.items()
+    ]
+    return Table(title, [name, "statistic", "df", "p"], rows)
 
 
 def criterion_frame(columns: dict[str, list[Any]]) -> pd.DataFrame:

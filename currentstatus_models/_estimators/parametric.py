@@ -71,6 +71,11 @@ class LawCurve(SmoothCurve):
         early = sample.with_counts(sample.events, sample.trials * ~late)
         return float(heights.sum()) + early.log_likelihood(np.zeros(len(early.times)))
 
+    def log_survival(self, times: Floats) -> Floats:
+        origin = self.line.space.axis.origin
+        started = times > (-np.inf if origin is None else origin)
+        return np.where(started, self.line.log_survival(times), 0)
+
     def hazard(self, times: Floats) -> Floats:
         hazard = super().hazard(times)
         far = self.evaluate(times)[1] < 1e-80

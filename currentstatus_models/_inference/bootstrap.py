@@ -20,7 +20,13 @@ from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats, Integers
 from .draws import Draws, Reordered, deal
-from .validation import law_assays, own_generator, shuffled, with_validation
+from .validation import (
+    as_recorded,
+    law_assays,
+    own_generator,
+    shuffled,
+    with_validation,
+)
 from .workers import Resampling, chunk_sizes
 
 _TEMPERATURE = 4.0
@@ -99,13 +105,16 @@ class Plan:
     usable: Floats
     is_law: bool
     assays: list[Assay]
+    stated: Assay
 
     @classmethod
     def of(
         cls, sample: Sample, law: SplineModel | None, resampling: Resampling
     ) -> "Plan":
         """Under a parametric `law`, or else under the mixture of splines."""
+        stated = sample.assay
         if law is None:
+            sample = as_recorded(sample)
             models, weights = _spline_mixture(sample)
             assays = [sample.assay]
         else:
@@ -118,7 +127,9 @@ class Plan:
         starts = np.union1d(spline_bins(sample), [first])
         usable = (starts >= first).astype(float)
         bins = sample.pool(starts)
-        return cls(models, weights, starts, bins, usable, law is not None, assays)
+        return cls(
+            models, weights, starts, bins, usable, law is not None, assays, stated
+        )
 
     def bin_of_time(self, times: int) -> Integers:
         sizes = np.diff(self.starts, append=times)
@@ -156,7 +167,7 @@ class Plan:
     def finish(self, draws: Draws, resampling: Resampling) -> Draws:
         if self.is_law:
             return draws
-        return with_validation(draws, self.bins.assay, resampling)
+        return with_validation(draws, self.stated, resampling)
 
 
 def _redraw(
@@ -169,6 +180,12 @@ def _redraw(
 ) -> Floats:
     """`tallies` are each cluster's events and trials in the bins."""
     bins = plan.bins
+    if survey is None and len(plan.assays) > 1:
+        # The law was fitted under rates that may be wrong, so subjects are redrawn.
+        counts = np.append(bins.events, bins.trials - bins.events)
+        drawn = rng.multinomial(int(bins.size), counts / counts.sum(), len(numbers))
+        events, misses = np.split(drawn.astype(float), 2, axis=1)
+        return plan.refit(model, numbers, events, events + misses)
     if survey is None:
         chance = bins.assay.positive(model.curve(bins.times))
         events = draw_events(rng, bins.trials, chance, len(numbers))

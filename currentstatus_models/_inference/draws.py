@@ -38,7 +38,7 @@ class Draws(ABC):
 
     @abstractmethod
     def values(self, times: Floats, which: str = "cdf") -> Floats:
-        """The "cdf", "sf", "pdf" or "hazard", as (draws, times)."""
+        """The "cdf", "sf", "log_sf", "pdf" or "hazard", as (draws, times)."""
 
     def each(self, function: Callable[[Any], Floats]) -> Floats:
         """A function of the parametric curves themselves, with a value for each."""
@@ -277,7 +277,7 @@ class Spread(Uncertainty):
             margin = least_width(self.sample, alpha)
             lower = np.where(lower < margin, 0, lower)
             upper = np.where(upper > 1 - margin, 1, upper)
-        return rising_below(lower), rising_above(upper)
+        return rising_below(np.clip(lower, 0, 1)), rising_above(np.clip(upper, 0, 1))
 
     def limits(self, alpha: float, simultaneous: bool) -> tuple[Function, Function]:
         lower, upper = self._on_grid(alpha, simultaneous)
@@ -336,11 +336,11 @@ class Spread(Uncertainty):
         return self.weighted_sums(middles, np.diff(edges))
 
     def bounds(self, times: Floats, which: str = "cdf") -> tuple[Floats, Floats]:
-        """Each draw's least and greatest "cdf" or "sf", as (draws, times)."""
+        """Each draw's least and greatest "cdf" or "log_sf", as (draws, times)."""
         ends = []
         for beyond, trusted in enumerate(self.reach.trusted(times)):
             known = np.isfinite(trusted)
-            unknown = beyond if which == "cdf" else 1 - beyond
+            unknown = beyond if which == "cdf" else (0, -np.inf)[beyond]
             values = np.full((self.draws.count, len(times)), float(unknown))
             if known.any():
                 values[:, known] = self.draws.values(trusted[known], which)

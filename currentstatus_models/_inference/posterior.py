@@ -20,7 +20,7 @@ from .._tools.aliases import Floats, Integers
 from ..exceptions import ConvergenceWarning, CurrentStatusWarning
 from . import hamiltonian
 from .draws import Draws, deal
-from .validation import shuffled, with_validation
+from .validation import as_recorded, shuffled, with_validation
 from .workers import Resampling
 
 # The log prior of each roughness, in small samples and in large ones. Intervals must
@@ -190,6 +190,10 @@ def draw_posterior(
     origin: float | None,
     resampling: Resampling,
 ) -> Draws:
+    assay, zero_until = sample.assay, origin
+    if assay.uncertain:
+        # False positives start above 0, whatever the origin.
+        sample, origin = as_recorded(sample), None
     fitted = candidates(sample, origin)
     weights = candidate_weights(fitted, sample.size)
     counts = deal(weights.ravel(), resampling.reps, resampling.generator(4))
@@ -213,4 +217,4 @@ def draw_posterior(
         groups.append(modes.prior.curve(theta, modes.roughness[chosen_kinds]))
     share = sum(slow for _, slow in drawn) / resampling.reps
     draws = shuffled(Posterior(tuple(groups), share), sample, resampling)
-    return with_validation(draws, sample.assay, resampling, origin)
+    return with_validation(draws, assay, resampling, zero_until)

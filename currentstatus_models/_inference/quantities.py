@@ -46,13 +46,14 @@ class Quantity:
     def reaching(self, lower: Floats, upper: Floats, alpha: float) -> Quantity:
         """The same, with the draws moved apart until their limits reach these."""
         own_lower, own_upper = self._percentiles(alpha)
-        least = self.least + np.minimum(lower - own_lower, 0)
-        most = self.most + np.maximum(upper - own_upper, 0)
-        return replace(
-            self,
-            least=np.clip(least, *self.possible),
-            most=np.clip(most, *self.possible),
+        with np.errstate(invalid="ignore"):
+            down = np.fmin(lower - own_lower, 0)
+            up = np.fmax(upper - own_upper, 0)
+        least = np.where(
+            np.isinf(down), -np.inf, self.least + np.where(np.isinf(down), 0, down)
         )
+        most = np.where(np.isinf(up), np.inf, self.most + np.where(np.isinf(up), 0, up))
+        return replace(self, least=least, most=most)
 
     def _freedom_with(self, other: Quantity) -> int | None:
         if self.freedom is None or other.freedom is None:

@@ -17,7 +17,11 @@ _LAW_RATES = 200
 
 @dataclass(frozen=True, eq=False)
 class Corrected(Derived):
-    """Each draw's chance of a positive result, read as F under rates of its own."""
+    """Each draw's chance of a positive result, read as F under rates of its own.
+
+    The values can leave [0, 1]. Clipped, they would hide a difference or a rise among
+    chances that are all below a draw's rate of false positives.
+    """
 
     offsets: Floats
     slopes: Floats
@@ -27,11 +31,14 @@ class Corrected(Derived):
         slopes = self.slopes[:, None]
         if which == "pdf":
             return slopes * self.draws.values(times, which)
-        cdf = np.clip(self.offsets[:, None] + slopes * self.draws.values(times), 0, 1)
+        cdf = self.offsets[:, None] + slopes * self.draws.values(times)
         if self.zero_until is not None:
             cdf[:, times <= self.zero_until] = 0
         if which == "hazard":
             return self.values(times, "pdf") / np.maximum(1 - cdf, 1e-9)
+        if which == "log_sf":
+            with np.errstate(divide="ignore"):
+                return np.log(np.maximum(1 - cdf, 0))
         return cdf if which == "cdf" else 1 - cdf
 
     def for_rates(self) -> Draws:
@@ -42,23 +49,34 @@ class Corrected(Derived):
         )
 
 
+def as_recorded(sample: Sample) -> Sample:
+    """The sample to draw from: with estimated rates, that of the results themselves."""
+    return replace(sample, assay=Assay()) if sample.assay.uncertain else sample
+
+
+def _rates(assay: Assay, resampling: Resampling, count: int) -> Floats:
+    """They depend on the seed and the counts alone, so all groups share them."""
+    key = [part for counts in assay.counts for part in counts or (0, 0)]
+    return assay.draw(resampling.generator(7, *key), count)
+
+
 def with_validation(
     draws: Draws, assay: Assay, resampling: Resampling, zero_until: float | None = None
 ) -> Draws:
-    """The rates depend on the seed alone, so all groups share them."""
+    """Draws of F, from those of the sample `as_recorded`."""
     if not assay.uncertain:
         return draws
-    sensitivity, specificity = assay.draw(resampling.generator(7), draws.count)
+    sensitivity, specificity = _rates(assay, resampling, draws.count)
     youden = sensitivity + specificity - 1
-    offsets = (specificity - assay.specificity) / youden
-    return Corrected(draws, offsets, assay.youden / youden, zero_until)
+    offsets = (specificity - 1) / youden
+    return Corrected(draws, offsets, 1 / youden, zero_until)
 
 
 def law_assays(assay: Assay, resampling: Resampling) -> list[Assay]:
     """Replicate r of a law is fitted under the one at r modulo their number."""
     if not assay.uncertain:
         return [assay]
-    rates = assay.draw(resampling.generator(7), min(resampling.reps, _LAW_RATES))
+    rates = _rates(assay, resampling, min(resampling.reps, _LAW_RATES))
     return [Assay(*pair) for pair in rates.T]
 
 

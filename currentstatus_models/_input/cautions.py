@@ -60,8 +60,9 @@ def _little_information(sample: Sample) -> Iterator[CurrentStatusWarning]:
         )
     if reason:
         yield LittleInformationWarning(
-            f"{reason}, so the data say little about the shape of F. Rely on the exact"
-            " intervals, or with a family on method='profile', more than on the curve."
+            f"{reason}, so the data say little about the shape of F. Report the"
+            " intervals, not the curve. For a plain random sample, the safest are those"
+            " of method='exact', or method='profile' for a family."
         )
     first = int(np.argmax(sample.events > 0))
     if 0 < sample.share < 1 and np.array_equal(

@@ -118,6 +118,29 @@ class Coding:
         ]
         return cls(design.column_names[1:], levels, widths, blocks[1:])
 
+    def with_column(self, code: str, values: Values) -> Coding:
+        """Add a column that holds a term's number, or the place of its level."""
+        names = [*self.names, code]
+        if not _is_factor(values):
+            width = 1 if values.data.ndim == 1 else values.data.shape[1]
+            widths = self.widths | {code: width}
+            return Coding(names, self.levels, widths, [*self.blocks, {code: None}])
+        levels = _levels(values)
+        places: Floats = np.arange(len(levels), dtype=float)[:, None]
+        every = self.levels | {code: levels}
+        return Coding(names, every, self.widths, [*self.blocks, {code: places}])
+
+    def terms(self) -> list[str]:
+        """The term that each column belongs to."""
+        found = []
+        for block in self.blocks:
+            sizes = [
+                self.widths[code] if contrast is None else contrast.shape[1]
+                for code, contrast in block.items()
+            ]
+            found += [":".join(block)] * int(np.prod(sizes))
+        return found
+
     def encode(self, code: str, values: Values, index: pd.Index) -> Any:
         """The place of each row among the levels, -1 at a gap; or rows of numbers."""
         data = values.data.set_axis(index)
@@ -151,10 +174,9 @@ class Coding:
             f" gave {self.widths[code]} for the fitted ones. For a factor, use C()."
         )
 
-    def matrix(self, encoded: dict[str, Any]) -> Floats:
+    def matrix(self, encoded: dict[str, Any], size: int) -> Floats:
         """The design, with NaN in the rows where a term has a gap."""
-        size = len(next(iter(encoded.values())))
-        parts: list[Any] = []
+        parts: list[Any] = [np.empty((size, 0))]
         for block in self.blocks:
             product = None
             for code, contrast in block.items():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._tools.aliases import Floats
+from .._tools.aliases import Booleans, Floats
 from ..exceptions import DataError, LittleInformationWarning
 from .coding import Coding
 from .evaluation import Values
@@ -30,7 +30,8 @@ class RightSide:
     """The covariates as they were given, on all the selected rows.
 
     `terms` are products of the keys of `factors`. Columns that came as arrays have
-    `bare_names`, without the Q(), and a `provenance` if they came as a Series.
+    `bare_names`, without the Q(), and a `provenance` if they came as a Series. The
+    `offset` and the `stratum` are factors too, and give the last columns of the design.
     """
 
     terms: tuple[tuple[str, ...], ...]
@@ -39,6 +40,8 @@ class RightSide:
     time_name: Any
     bare_names: bool = False
     provenance: dict[Any, str] = field(default_factory=dict)
+    offset: str | None = None
+    stratum: str | None = None
 
     def __post_init__(self) -> None:
         for factor in self.factors.values():
@@ -58,6 +61,8 @@ class RightSide:
             for code, factor in self.factors.items()
         }
         lacking = np.zeros(len(frame), dtype=bool)
+        if self.offset is not None:
+            _require_offset(*lessons[self.offset], frame.index)
         for code, (learnt, values) in lessons.items():
             lacking |= _gaps(code, learnt, values, frame, missing)
         if lacking.any():
@@ -87,7 +92,20 @@ class RightSide:
             index=frame.index,
             copy=True,
         )
-        covariates = Covariates(factors, moving, coding, training, self.provenance)
+        if self.stratum in moving:
+            raise DataError(
+                "baseline_by follows the examination time, so no subject would stay in"
+                " one stratum. Give a column that describes the subjects."
+            )
+        covariates = Covariates(
+            factors,
+            moving,
+            coding,
+            training,
+            self.provenance,
+            self.offset,
+            self.stratum,
+        )
         cautions = (*rows.cautions, *_single_levels(coding))
         design = covariates.design(fitted, frame.index)
         return replace(rows, cautions=cautions), covariates, design
@@ -99,16 +117,37 @@ class RightSide:
         return pd.DataFrame(arrays, index=self.frame.index, copy=False)
 
     def _coding(self, values: dict[str, Values]) -> Coding:
-        coding = Coding.learn(self.terms, values)
-        if not coding.names:
+        used = {code: values[code] for term in self.terms for code in term}
+        coding = Coding.learn(self.terms, used)
+        if self.terms and not coding.names:
             raise DataError(
                 f"The covariate {self.terms[0][0]!r} is constant in the rows used, so"
                 " there is no effect to estimate. For one curve, use CurrentStatusCDF."
             )
-        if not self.bare_names:
-            return coding
-        names = [re.sub(r"^Q\('([^']*)'\)", r"\1", name) for name in coding.names]
-        return replace(coding, names=names)
+        if self.bare_names:
+            coding = replace(coding, names=list(map(bare, coding.names)))
+        for code in (self.offset, self.stratum):
+            if code is not None:
+                coding = coding.with_column(code, values[code])
+        return coding
+
+
+def bare(name: str) -> str:
+    """A name without the Q() that lets a formula hold any column's."""
+    return re.sub(r"^Q\('([^']*)'\)", r"\1", name)
+
+
+def _require_offset(learnt: LearntTerm, values: Values, index: pd.Index) -> None:
+    label = learnt.term.label
+    if values.data.ndim > 1 or values.data.dtype.kind not in "iuf":
+        raise DataError(f"The offset {label!r} must be one number for each row.")
+    shown = values.data.set_axis(index).rename(label)
+    refuse(
+        shown,
+        values.gaps | ~np.isfinite(shown.to_numpy(dtype=float, na_value=np.nan)),
+        "missing or infinite values",
+        "An offset needs a number in every row; fill them in, or use subset=.",
+    )
 
 
 def _tidy(values: pd.Series) -> pd.Series:
@@ -161,10 +200,32 @@ class Covariates:
     coding: Coding
     training: pd.DataFrame
     provenance: dict[Any, str]
+    offset: str | None = None
+    stratum: str | None = None
 
     @property
     def names(self) -> list[str]:
         return list(self.coding.names)
+
+    @property
+    def count(self) -> int:
+        """How many columns have a coefficient."""
+        extra = (self.offset is not None) + (self.stratum is not None)
+        return len(self.coding.names) - extra
+
+    @property
+    def stratum_labels(self) -> tuple[Any, ...]:
+        return () if self.stratum is None else self.coding.levels[self.stratum]
+
+    @property
+    def moves(self) -> Booleans:
+        """Which of the columns with a coefficient change with time."""
+        terms = [
+            ":".join(block)
+            for block in self.coding.blocks
+            if block.keys() & self.moving.keys()
+        ]
+        return np.isin(self.coding.terms()[: self.count], terms)
 
     @property
     def held(self) -> list[Any]:
@@ -182,7 +243,7 @@ class Covariates:
         encoded = {
             code: self.coding.encode(code, own, index) for code, own in values.items()
         }
-        matrix = self.coding.matrix(encoded)
+        matrix = self.coding.matrix(encoded, len(index))
         for place in np.flatnonzero(~np.isfinite(matrix).all(axis=0)):
             shown = pd.Series(matrix[:, place], index=index, name=self.names[place])
             refuse(shown, ~np.isfinite(matrix[:, place]), *_NOT_FINITE)
@@ -211,7 +272,7 @@ class Covariates:
             else:
                 values = self._evaluate(code, frame)
                 encoded[code] = self.coding.encode(code, values, frame.index)[rows]
-        return self.coding.matrix(encoded)
+        return self.coding.matrix(encoded, len(rows))
 
     def verify(self, frame: pd.DataFrame, status: str) -> None:
         """Check a frame against the covariates that came as a Series."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._sample.counts import RowCounts
 from .._sample.sample import Sample, sum_by, tabulate
 from .._sample.support import ROUNDING, Support
 from .._sample.survey import SurveyDesign
@@ -162,6 +163,16 @@ def within_support(rows: Rows, options: TableOptions) -> Rows:
         )
     reading = replace(rows.reading, outside_subjects=int(rows.trials[outside].sum()))
     return replace(rows.take(~outside), reading=reading)
+
+
+def row_counts(rows: Rows, places: Integers) -> RowCounts:
+    clusters = None
+    if "clusters" in rows.design:
+        strata = rows.design.get("strata", np.zeros(len(places)))
+        clusters = distinct_rows(np.column_stack([strata, rows.design["clusters"]]))[1]
+    return RowCounts(
+        rows.events, rows.trials, rows.design.get("weights"), clusters, places
+    )
 
 
 def survey_design(

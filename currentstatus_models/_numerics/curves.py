@@ -38,12 +38,18 @@ class SmoothCurve(Curve):
         """The CDF, the survival function and the density."""
 
     def read(self, which: str, times: Floats) -> Floats:
-        """The "cdf", "sf", "pdf" or "hazard"."""
+        """The "cdf", "sf", "log_sf", "pdf" or "hazard"."""
+        if which == "log_sf":
+            return self.log_survival(times)
         if which == "sf":
             return self.evaluate(times)[1]
         if which == "cdf":
             return self(times)
         return self.pdf(times) if which == "pdf" else self.hazard(times)
+
+    def log_survival(self, times: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(self.evaluate(times)[1])
 
     def pdf(self, times: Floats) -> Floats:
         return self.evaluate(times)[2]
@@ -129,6 +135,12 @@ class LinkedSpline(SmoothCurve):
         )
         top = self.ceiling
         return top * cdf, 1 - top + top * survival, top * density * slope
+
+    def log_survival(self, times: Floats) -> Floats:
+        if self.link not in TAILS or self.ceiling < 1:
+            return super().log_survival(times)
+        predictor = self.space.evaluate(self.coefficients, times)
+        return TAILS[self.link][1](predictor).log_chance
 
     def hazard(self, times: Floats) -> Floats:
         _, survival, density = self.evaluate(times)

@@ -13,6 +13,7 @@ from .._input.rows import Reading
 from .._input.times import TimeTerm
 from .._numerics.splines import Axis, SplineSpace
 from .._sample.assay import Assay
+from .._sample.counts import RowCounts
 from .._sample.sample import Sample
 from .._sample.support import Support
 from .._sample.survey import SurveyDesign
@@ -21,10 +22,8 @@ from ..exceptions import OptionError, UnsavedTermWarning
 from .kinds import Record, scalar
 from .labels import join_levels, pack_index
 from .schema import RECORDS, check
-from .term_values import checked_values
+from .term_values import MOST_ROWS, checked_values
 from .terms import pack_time, unpack_time
-
-_MOST_ROWS = 10**9
 
 
 @dataclass(frozen=True)
@@ -122,7 +121,7 @@ def _version_1_time(code: str | None, columns: list[str]) -> TimeTerm:
 
 
 def _index(names: list[Any], levels: list[Any]) -> pd.Index:
-    return join_levels(names, [checked_values(level, _MOST_ROWS) for level in levels])
+    return join_levels(names, [checked_values(level, MOST_ROWS) for level in levels])
 
 
 def warn_of_unsaved(unsaved: list[str]) -> None:
@@ -161,6 +160,7 @@ def check_data(data: Observations) -> None:
 SHARED = (
     bind("observations", Observations),
     bind("sample", Sample),
+    bind("row_counts", RowCounts),
     bind("support", Support),
     bind("assay", Assay),
     bind("survey", SurveyDesign),

@@ -22,6 +22,7 @@ _SCALARS = (
     *(np.bool_, np.integer, np.floating, np.datetime64),
     *(datetime.date, datetime.timedelta, pd.Period, pd.Interval),
 )
+MOST_ROWS = 10**9
 
 
 def entry(packed: Any, key: str, *kinds: type | None) -> Any:

@@ -31,6 +31,7 @@ from .._tools.aliases import Floats
 from ..exceptions import DataError
 from .labels import pack_index, pack_label
 from .term_values import (
+    MOST_ROWS,
     checked_label,
     checked_values,
     entry,
@@ -112,6 +113,8 @@ def pack_covariates(covariates: Covariates) -> tuple[dict[str, Any], list[str]]:
     packed = {
         "factors": factors,
         "names": covariates.names,
+        "offset": covariates.offset,
+        "stratum": covariates.stratum,
         "blocks": list(map(_pack_block, covariates.coding.blocks)),
         "index": pack_index(training.index),
         "training": [
@@ -146,7 +149,13 @@ def unpack_covariates(packed: Any) -> Covariates:
             for column in entry(packed, "provenance", list)
         }
         coding = _unpack_coding(packed)
-        return Covariates(factors, moving, coding, training, provenances)
+        offset = entry(packed, "offset", str, None)
+        stratum = entry(packed, "stratum", str, None)
+        require(offset is None or offset in coding.widths, "such an offset")
+        require(stratum is None or stratum in coding.levels, "such strata")
+        return Covariates(
+            factors, moving, coding, training, provenances, offset, stratum
+        )
 
 
 @contextmanager
@@ -332,7 +341,7 @@ def _pack_block(block: dict[str, Floats | None]) -> list[Packed]:
 
 def _unpack_coding(packed: Any) -> Coding:
     names = entry(packed, "names", list)
-    require(names and all(isinstance(name, str) for name in names), "such names")
+    require(all(isinstance(name, str) for name in names), "such names")
     levels = {}
     widths = {}
     for factor in packed["factors"]:
@@ -376,9 +385,12 @@ def _unpack_training(packed: Any) -> pd.DataFrame:
         for column in entry(packed, "training", list)
     }
     sizes = {len(values) for values in columns.values()}
-    require(len(sizes) == 1, "a ragged table")
+    require(len(sizes) <= 1, "a ragged table")
+    most = max(sizes, default=MOST_ROWS)
     index = entry(packed, "index", dict)
-    parts = [checked_values(part, max(sizes)) for part in entry(index, "levels", list)]
+    parts = [checked_values(part, most) for part in entry(index, "levels", list)]
     row_labels = parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts)
     row_labels = row_labels.set_names(list(labels(index, "names")))
+    if not columns:
+        return pd.DataFrame(index=row_labels)
     return pd.DataFrame(columns).set_axis(row_labels)

@@ -77,6 +77,17 @@ def test_a_prevalence_of_zero_keeps_an_honest_upper_limit():
     estimate, lower, upper = result.standardize(dict.fromkeys(range(5), 1))
     assert estimate == lower == 0
     assert upper > 3 / 100
+    assert result.average_hazard([0, 4])["upper"].item() > 3 / 200
+    assert result.restricted_mean(4)["lower"] < 4 * 0.97
+
+
+@quiet
+def test_a_laws_average_hazard_is_right_far_in_its_tail():
+    result = CurrentStatusCDF([1, 4, 9], [1, 2, 3], trials=10).fit("weibull")
+    shape, scale = result.params
+    edges = np.array([50, 60, 70])
+    expected = np.diff((edges / scale) ** shape) / 10
+    assert_allclose(result.average_hazard(edges)["estimate"], expected)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

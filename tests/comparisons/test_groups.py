@@ -186,3 +186,52 @@ def test_bad_requests(cells):
         assert cells.tabulate(times=STUDY["day"].max())["estimate"].isna().any()
     with pytest.raises(DataError, match="Did you mean 'sex'"):
         compare_groups("tumor ~ day", STUDY, ["arm", "sax"])
+
+
+@quiet
+def test_identical_domains_do_not_differ():
+    times = np.repeat(np.arange(1, 36, 0.5), 200)
+    chance = np.where(times < 18.4, 0.015 * times, 0.75 + 0.005 * times)
+    one = pd.DataFrame(
+        {"t": times, "y": np.random.default_rng(0).random(len(times)) < chance}
+    )
+    data = pd.concat([one.assign(g="a"), one.assign(g="b")]).assign(w=1.0)
+    groups = compare_groups(
+        "y ~ t", data, "g", survey_weights="w", method="weibull", reps=2
+    )
+    assert_allclose(groups.tests.loc["any difference"], [0, 3, 1], atol=1e-6)
+
+
+@quiet
+def test_a_tiny_group_gives_no_confident_contrast():
+    times = np.append(np.linspace(1, 18, 200), [2, 5, 8, 11, 14, 17])
+    status = np.append(
+        np.random.default_rng(0).exponential(10, 200) < times[:200], [1, 0, 1, 1, 1, 1]
+    )
+    data = {"t": times, "y": status, "g": np.arange(206) >= 200}
+    groups = compare_groups("y ~ t", data, "g", method="weibull", reps=200)
+    for asked in ({"time": 10}, {"mean": 15}, {"quantile": 0.5}):
+        assert groups.contrast(**asked)["pvalue"].item() > 0.05
+
+
+@quiet
+def test_one_event_in_a_small_group_is_no_proof():
+    times = np.tile(np.arange(1.0, 6), 2)
+    data = {
+        "t": times,
+        "y": [1, 1, 2, 2, 3, 0, 0, 1, 0, 0],
+        "n": [100] * 5 + [1] * 5,
+        "g": [0] * 5 + [1] * 5,
+    }
+    tests = compare_groups("y ~ t", data, "g", trials="n", reps=20).tests
+    # An event among five has a chance of 0.09; the chi-square law says 0.003.
+    assert 0.03 < tests.loc["shift", "pvalue"] < 0.12
+
+
+@quiet
+def test_a_domain_in_one_cluster_is_left_out():
+    data = clustered(0, False)
+    data.loc[data["cluster"] == 0, "group"] = 9
+    groups = compare_groups("y ~ t", data, "group", clusters="cluster", reps=2)
+    assert list(groups.results) == [0, 1]
+    assert "single cluster" in str(groups.summary())

@@ -59,10 +59,12 @@ def test_parametric_baseline_equals_survreg(mice, reference, model, family):
 def test_smooth_baselines_equal_a_glm(study, model):
     family = sm.families.Binomial(LINKS[model]())
     spline = regression(study, model=model).fit()
-    basis = spline._estimate.fit.baseline.space.design(
-        study["day"].to_numpy(dtype=float)
-    ).T
-    assert np.all(spline._estimate.fit.baseline.coefficients[1:] > 0)
+    basis = (
+        spline._estimate.fit.chosen.baselines[0]
+        .space.design(study["day"].to_numpy(dtype=float))
+        .T
+    )
+    assert np.all(spline._estimate.fit.chosen.baselines[0].coefficients[1:] > 0)
     covariates = np.column_stack([study["sex"] == "male", study["dose"]])
     glm = sm.GLM(study["tumor"], np.hstack([covariates, basis]), family).fit(tol=1e-12)
     assert_allclose(spline.params, glm.params[:2], atol=1e-5)
@@ -225,7 +227,6 @@ def test_rats(real, baseline):
         ("tumor ~ dose + day", "collinear with the examination time"),
         ("tumor ~ np.log(dose)", "not finite"),
         ("tumor ~ dosage", "Did you mean 'dose'"),
-        ("tumor ~ 1", "CurrentStatusCDF"),
         ("I(0 * tumor) ~ dose", "same status"),
     ],
 )
@@ -259,9 +260,11 @@ def test_survey_errors_are_the_cluster_sandwich(study, baseline):
     result = regression(
         doubled, clusters="animal", survey_weights=np.full(800, 1e6), model="po"
     ).fit(baseline)
-    basis = result._estimate.fit.baseline.space.design(
-        study["day"].to_numpy(dtype=float)
-    ).T
+    basis = (
+        result._estimate.fit.chosen.baselines[0]
+        .space.design(study["day"].to_numpy(dtype=float))
+        .T
+    )
     design = np.column_stack([study["sex"] == "male", study["dose"], basis])
     glm = sm.GLM(study["tumor"], design, sm.families.Binomial()).fit(cov_type="HC0")
     assert_allclose(result.params, glm.params[:2], rtol=1e-4)

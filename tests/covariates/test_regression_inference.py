@@ -62,7 +62,7 @@ def test_the_covariance_is_that_of_a_mixture_of_glms():
     result = CurrentStatusRegression(status, exog, times, model="po").fit()
     criteria, parts = [], []
     for _, candidate in enumerate(result._estimate.fit.candidates):
-        basis = candidate.baseline.space.design(times).T
+        basis = candidate.baselines[0].space.design(times).T
         glm = sm.GLM(status, np.hstack([exog, basis]), sm.families.Binomial()).fit()
         shift = glm.params[:2] - result.params.to_numpy()
         criteria.append(basis.shape[1] - 2 * glm.llf)

@@ -133,3 +133,22 @@ def test_perfect_counts_are_not_a_perfect_test(serosurvey):
 def test_bad_counts(rates, message):
     with pytest.raises(OptionError, match=message):
         low_prevalence(**rates)
+
+
+@quiet
+@pytest.mark.parametrize("method", ["regression", "bayes"])
+def test_a_rise_below_the_estimated_false_positives_is_not_lost(method):
+    ages = np.tile(np.arange(1.0, 11), 2)
+    top = np.repeat([0.005, 0.03], 10)
+    data = {"t": ages, "y": np.rint(2000 * (0.01 + 0.094 * top * ages)), "g": top}
+    groups = compare_groups(
+        "y ~ t",
+        data,
+        "g",
+        trials=2000,
+        method=method,
+        sensitivity=(95, 100),
+        specificity=(96, 100),
+    )
+    assert groups.contrast(time=8)["upper"].item() > 0.02
+    assert groups.results[0.03].average_hazard([1, 10])["upper"].item() > 0.003

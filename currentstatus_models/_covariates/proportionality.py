@@ -1,0 +1,44 @@
+"""The test that no covariate's effect changes with time."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._inference.goodness import HypothesisTest
+from .._inference.wald import Wald
+from ..exceptions import DataError, OptionError
+from .data import RegressionData
+from .problem import BaselineFit, Problem, require_independent
+
+
+def time_effects_test(
+    regression: RegressionData, refit: Callable[[Problem], BaselineFit], null: str
+) -> HypothesisTest:
+    """Wald's test for the product of each covariate with log time, or with time."""
+    problem = regression.problem
+    times = problem.times
+    clock = np.log(times) if times[0] > 0 else times
+    clock = (clock - clock.mean()) / clock.std()
+    covariates = problem.covariates
+    names = list(problem.names)
+    for place in np.flatnonzero(~regression.covariates.moves):
+        wider = np.vstack([covariates, problem.covariates[place] * clock])
+        name = f"{names[place]} by time"
+        try:
+            require_independent(wider, [*names, name], np.vander(clock, 2).T, "time")
+        except DataError:
+            # The model has this product already.
+            continue
+        covariates = wider
+        names.append(name)
+    count = len(problem.names)
+    if len(names) == count:
+        raise OptionError(
+            "The model has no covariate whose effect is held constant over time, so"
+            " there is nothing to test. For terms that change with time, use"
+            " wald_test_terms()."
+        )
+    fit = refit(replace(problem, covariates=covariates, names=names))
+    wald = Wald(fit.chosen.slopes, fit.covariance, regression.observations.freedom)
+    return wald.test(null, np.eye(len(names))[count:])

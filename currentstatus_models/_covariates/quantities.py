@@ -1,0 +1,270 @@
+"""Rates, means and averages of the curves that a regression predicts."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._input.observations import distinct_rows
+from .._numerics.tails import TAILS
+from .._sample.sample import sum_by
+from .._tools import checks
+from .._tools.aliases import Booleans, Floats, Integers
+from ..exceptions import LittleInformationWarning, OptionError
+from .estimate import RegressionEstimate
+from .limits import delta_method, share_limits
+from .predictors import Predictor, Profiles, SmoothPredictor
+
+CURVES = ("cdf", "sf", "pdf", "hazard")
+# The most profiles that are held at a time.
+_BLOCK = 100_000
+
+
+def _blocks(frame: pd.DataFrame, times: int) -> Iterator[pd.DataFrame]:
+    size = max(1, _BLOCK // max(times, 1))
+    for start in range(0, max(len(frame), 1), size):
+        yield frame.iloc[start : start + size]
+
+
+def _rate_band(
+    estimate: RegressionEstimate,
+    frame: pd.DataFrame,
+    times: Floats,
+    which: str,
+    alpha: float,
+) -> Floats:
+    """The density or hazard at times within the domain, as (3, rows, times)."""
+    before, after = (estimate.along(frame, at) for at in estimate.neighbours(times))
+    started = np.tile(times >= estimate.start, len(frame))
+    span = after.times - before.times
+    upper_tail = TAILS[estimate.link][1]
+
+    def rate(fit: Predictor) -> tuple[Floats, Floats, Floats]:
+        """The rate, and its derivatives in the predictor and in that one's slope."""
+        early, late = fit(before), fit(after)
+        slope = (late - early) / span
+        tail = upper_tail(np.nan_to_num((early + late) / 2))
+        height, bend = tail.rate, tail.curvature
+        if which == "pdf":
+            survival = np.exp(tail.log_chance)
+            height, bend = survival * height, survival * (bend - height**2)
+        if not estimate.regression.covariates.moving:
+            slope = np.maximum(slope, 0)
+        return started * height * slope, started * bend * slope, started * height
+
+    def linearised(fit: SmoothPredictor) -> tuple[Floats, Floats]:
+        values, by_level, by_slope = rate(fit)
+        early, late = fit.gradient(before), fit.gradient(after)
+        return values, by_level * (early + late) / 2 + by_slope * (late - early) / span
+
+    values = rate(estimate.fit.chosen)[0]
+    moments = delta_method(estimate.fit, linearised)
+    lower, upper = estimate.rate_limits(
+        before.at(np.tile(times, len(frame))), *moments, alpha
+    )
+    limits = np.array([values, np.minimum(lower, values), np.maximum(upper, values)])
+    return limits.reshape(3, len(frame), len(times))
+
+
+def bands(
+    estimate: RegressionEstimate,
+    frame: pd.DataFrame,
+    times: Floats,
+    which: str,
+    alpha: float,
+) -> Floats:
+    """One of `CURVES` and its limits, as (rows, 3, times)."""
+    if checks.choice("which", which, CURVES) in ("cdf", "sf"):
+        limits = estimate.bands(frame, times, alpha)
+        return limits if which == "cdf" else 1 - limits[:, [0, 2, 1]]
+    if not isinstance(estimate.fit.chosen, SmoothPredictor):
+        raise OptionError(
+            f"The step baseline jumps, so it has no {which}. Use baseline='spline'."
+        )
+
+    def rates(inside: Floats, _: Booleans) -> Floats:
+        parts = [
+            _rate_band(estimate, part, inside, which, alpha)
+            for part in _blocks(frame, len(inside))
+        ]
+        return np.concatenate(parts, axis=1).reshape(3 * len(frame), len(inside))
+
+    limits = estimate.domain.evaluate(rates, times, 3 * len(frame))
+    return limits.reshape(3, len(frame), len(times)).swapaxes(0, 1)
+
+
+def restricted_means(
+    estimate: RegressionEstimate, frame: pd.DataFrame, end: float, alpha: float
+) -> Floats:
+    """The mean of min(event time, `end`) and its limits, as (3, rows)."""
+    start = estimate.start
+    reachable = np.isclose(
+        estimate.domain.nearest(np.array(end)), end, rtol=1e-12, atol=0
+    )
+    if end <= start or not reachable:
+        raise OptionError(
+            f"upper must be above {start:g} and, unless the baseline is parametric, at"
+            f" most {estimate.data.sample.support.upper:g}; got {end:g}."
+        )
+    # Crowded at the start, where a law can rise without bound.
+    edges = start + (end - start) * np.append(
+        np.geomspace(1e-9, 1, 120), np.linspace(0, 1, 150)
+    )
+    edges = np.unique(
+        np.clip(np.append(edges, estimate.fit.chosen.breaks()), start, end)
+    )
+    middles, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+    times = np.concatenate(
+        [middles - halves / np.sqrt(3), middles + halves / np.sqrt(3)]
+    )
+    shares = np.tile(halves, 2) / (end - start)
+    parts = []
+    for part in _blocks(frame, len(times)):
+        profiles = estimate.along(part, times)
+        shape = len(part), len(times)
+
+        def linearised(
+            fit: SmoothPredictor, profiles: Profiles = profiles, shape: Any = shape
+        ) -> tuple[Floats, Floats]:
+            cdf, gradient = estimate.linearised(fit, profiles)
+            return cdf.reshape(shape) @ shares, gradient.reshape(
+                len(gradient), *shape
+            ) @ shares
+
+        area = estimate.cdf(profiles).reshape(shape) @ shares
+        parts.append(
+            share_limits(
+                area, *delta_method(estimate.fit, linearised), estimate.critical(alpha)
+            )
+        )
+    means = end - (end - start) * np.hstack(parts)[[0, 2, 1]]
+    at_start = np.nan_to_num(estimate.curves(frame, np.array([start]))[:, 0])
+    hidden = start if start >= 0 else end - start
+    if np.any(at_start * hidden > (means[2] - means[1]) / 4):
+        checks.warn(
+            LittleInformationWarning(
+                f"F is already {at_start.max():.2g} at {start:g}, where the support"
+                f" starts. Those earlier events count as happening at {start:g}, so the"
+                " mean is too high. A parametric baseline reaches back to 0."
+            )
+        )
+    return means
+
+
+@dataclass(frozen=True, eq=False)
+class _Scenario:
+    """Rows with some columns set; row i is the distinct one at `places[i]`."""
+
+    distinct: pd.DataFrame
+    places: Integers
+    fixed: Profiles | None
+
+    @classmethod
+    def of(
+        cls, estimate: RegressionEstimate, frame: pd.DataFrame, values: Any, name: str
+    ) -> "_Scenario":
+        held = estimate.regression.covariates.held
+        if values is not None:
+            if not isinstance(values, Mapping):
+                raise OptionError(
+                    f"{name} must be a dict of columns and values, such as {{'dose':"
+                    " 0}."
+                )
+            frame = frame.copy(deep=False)
+            for column, value in values.items():
+                if column not in held:
+                    raise OptionError(
+                        f"{name} sets {column!r}, which is not among the model's"
+                        " covariates"
+                        f" ({checks.listing(held)}).{checks.suggestion(column, held)}"
+                    )
+                if np.ndim(value):
+                    raise OptionError(f"{name} must give one value for {column!r}.")
+                frame[column] = value
+        codes = [pd.factorize(frame[column])[0] for column in held if column in frame]
+        places = distinct_rows(np.column_stack([*codes, np.zeros(len(frame))]))[1]
+        distinct = frame.iloc[np.unique(places, return_index=True)[1]]
+        if estimate.regression.covariates.moving:
+            return cls(distinct, places, None)
+        return cls(
+            distinct, places, estimate.along(distinct, estimate.data.sample.times[-1:])
+        )
+
+    def profiles(self, estimate: RegressionEstimate, time: float) -> Profiles:
+        if self.fixed is None:
+            return estimate.along(self.distinct, np.array([time]))
+        return self.fixed.at(time)
+
+
+def _sampling_variance(
+    estimate: RegressionEstimate, values: Floats, own_rows: bool
+) -> float:
+    """Of the mean of a value for each row, were the rows drawn again."""
+    if not own_rows:
+        return float(values.var() / len(values))
+    problem, rows = estimate.regression.problem, estimate.regression.rows
+    centred = values - np.average(values, weights=rows.mass)
+    if (survey := problem.survey) is None:
+        return float(rows.mass @ centred**2 / rows.mass.sum() ** 2)
+    merged = sum_by(rows.places, rows.mass * centred) / sum_by(rows.places, rows.mass)
+    return float(
+        survey.covariance(merged[survey.position, None])[0, 0]
+        / problem.trials.sum() ** 2
+    )
+
+
+def standardize(
+    estimate: RegressionEstimate,
+    frame: pd.DataFrame | None,
+    times: Floats,
+    at: Any,
+    reference: Any,
+    alpha: float,
+) -> Floats:
+    """F averaged over rows, or the difference of two such, as (3, times)."""
+    own_rows = frame is None
+    if frame is None:
+        frame = estimate.regression.covariates.training
+        weights = estimate.regression.rows.mass
+    else:
+        weights = np.ones(len(frame))
+    if not len(frame):
+        raise OptionError("data has no rows, so there is nothing to average over.")
+    weights = weights / weights.sum()
+    scenarios = [(1, _Scenario.of(estimate, frame, at, "at"))]
+    if reference is not None:
+        scenarios.append((-1, _Scenario.of(estimate, frame, reference, "reference")))
+    for _, scenario in scenarios:
+        for caution in estimate.falling_cautions(scenario.distinct.iloc[:1000]):
+            checks.warn(caution)
+    masses = [sign * sum_by(scenario.places, weights) for sign, scenario in scenarios]
+
+    def at_time(time: float) -> Floats:
+        profiles = [scenario.profiles(estimate, time) for _, scenario in scenarios]
+        if any(np.isnan(own.times).any() for own in profiles):
+            return np.full(3, np.nan)
+
+        def linearised(fit: SmoothPredictor) -> tuple[Floats, Floats]:
+            total = np.zeros(len(fit.covariance) + 1)
+            for own, mass in zip(profiles, masses, strict=True):
+                total += np.vstack(estimate.linearised(fit, own)) @ mass
+            return total[:1], total[1:, None]
+
+        values = np.zeros(len(weights))
+        for (sign, scenario), own in zip(scenarios, profiles, strict=True):
+            values += sign * estimate.cdf(own)[scenario.places]
+        mean, error = delta_method(estimate.fit, linearised)
+        error = np.sqrt(error**2 + _sampling_variance(estimate, values, own_rows))
+        average = np.array([values @ weights])
+        if reference is None:
+            return share_limits(average, mean, error, estimate.critical(alpha))[:, 0]
+        lower, upper = np.clip(
+            mean + estimate.critical(alpha) * error * np.array([-1, 1]), -1, 1
+        )
+        return np.array([average[0], min(lower, average[0]), max(upper, average[0])])
+
+    return estimate.domain.evaluate(
+        lambda inside, _: np.transpose([at_time(time) for time in inside]), times, 3
+    )
