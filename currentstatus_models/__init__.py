@@ -1,6 +1,8 @@
 """Estimate the distribution of an event time from current status data."""
 
 from . import bases, datasets
+from ._catalytic.model import CatalyticModel
+from ._catalytic.results import CatalyticResults
 from ._cdf.model import CurrentStatusCDF
 from ._cdf.results import CurrentStatusCDFResults
 from ._comparisons.model import compare, compare_groups
@@ -9,6 +11,7 @@ from ._covariates.model import CurrentStatusRegression
 from ._covariates.results import CurrentStatusRegressionResults
 from ._inference.goodness import HypothesisTest
 from ._inference.prediction import Prediction
+from ._input.age_bands import midpoints
 from ._loading import load
 from ._version import __version__
 from .exceptions import (
@@ -26,6 +29,7 @@ from .exceptions import (
     GapWarning,
     GroupedTimesWarning,
     LittleInformationWarning,
+    MissingFontWarning,
     NoMaximumWarning,
     NonPositiveTimeWarning,
     OptionError,
@@ -36,12 +40,15 @@ from .exceptions import (
     SingleClusterWarning,
     TotalsColumnWarning,
     UnsavedTermWarning,
+    WideBandWarning,
 )
 
 __all__ = [
     "AmbiguousColumnWarning",
     "AmbiguousCountsWarning",
     "BaselineWarning",
+    "CatalyticModel",
+    "CatalyticResults",
     "ConvergenceWarning",
     "CurrentStatusCDF",
     "CurrentStatusCDFResults",
@@ -60,6 +67,7 @@ __all__ = [
     "GroupedTimesWarning",
     "HypothesisTest",
     "LittleInformationWarning",
+    "MissingFontWarning",
     "NoMaximumWarning",
     "NonPositiveTimeWarning",
     "OptionError",
@@ -71,10 +79,12 @@ __all__ = [
     "SingleClusterWarning",
     "TotalsColumnWarning",
     "UnsavedTermWarning",
+    "WideBandWarning",
     "__version__",
     "bases",
     "compare",
     "compare_groups",
     "datasets",
     "load",
+    "midpoints",
 ]

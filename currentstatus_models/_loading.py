@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-from ._cdf import model as curves
+from ._catalytic.estimate import CatalyticEstimate
 from ._cdf.estimate import Estimate
 from ._comparisons import results as comparisons
 from ._comparisons.estimate import ComparedFits, ComparedGroups
-from ._covariates import model as regressions
 from ._covariates.estimate import RegressionEstimate
 from ._tools.files import StrPath
 from ._tools.progress import setting, watch
 
 _RESULTS: dict[type, Any] = {
-    Estimate: curves.results_of,
-    RegressionEstimate: regressions.results_of,
+    Estimate: comparisons.any_results,
+    RegressionEstimate: comparisons.any_results,
+    CatalyticEstimate: comparisons.any_results,
     ComparedFits: comparisons.FitComparison,
     ComparedGroups: comparisons.GroupComparison,
 }
@@ -41,12 +41,10 @@ def load(path: StrPath, *, progress: bool | None = None) -> Any:
     FileFormatError
         If the file is damaged, or comes from a newer release.
     """
-    from ._comparisons import storage as comparison_storage
-    from ._covariates import storage as regression_storage
+    from ._comparisons.storage import BINDINGS
     from ._storage import archive
 
-    bindings = (*comparison_storage.BINDINGS, *regression_storage.BINDINGS)
     with watch("Loading", setting(progress)):
-        estimate = archive.read(path, bindings, tuple(_RESULTS))
+        estimate = archive.read(path, BINDINGS, tuple(_RESULTS))
     kind = next(kind for kind in _RESULTS if isinstance(estimate, kind))
     return _RESULTS[kind](estimate)

@@ -15,6 +15,7 @@ __all__ = [
     "GapWarning",
     "GroupedTimesWarning",
     "LittleInformationWarning",
+    "MissingFontWarning",
     "NoMaximumWarning",
     "NonPositiveTimeWarning",
     "OptionError",
@@ -25,6 +26,7 @@ __all__ = [
     "SingleClusterWarning",
     "TotalsColumnWarning",
     "UnsavedTermWarning",
+    "WideBandWarning",
 ]
 
 
@@ -88,6 +90,10 @@ class LittleInformationWarning(CurrentStatusWarning):
     """The data hold too few subjects, times or events to say much about F."""
 
 
+class MissingFontWarning(CurrentStatusWarning):
+    """No installed font can draw some signs of a label."""
+
+
 class NoMaximumWarning(CurrentStatusWarning):
     """No member of a parametric family maximises the likelihood."""
 
@@ -122,3 +128,7 @@ class TotalsColumnWarning(CurrentStatusWarning):
 
 class UnsavedTermWarning(CurrentStatusWarning):
     """A term needs code to be computed, so a saved fit cannot predict from new rows."""
+
+
+class WideBandWarning(CurrentStatusWarning):
+    """An age band is so wide that its midpoint may mislead."""

@@ -78,6 +78,23 @@ def weaning_survey(name, rng):
     )
 
 
+def two_surveys(name, rng):
+    year = np.repeat([2000, 2015], 60)
+    age = np.tile(np.arange(60) + 0.5, 2)
+    since = np.minimum(age, year - 1995)
+    truth = -np.expm1(-0.02 * since - 0.08 * (age - since))
+    positive = (rng.random((len(age), 20)) < truth[:, None]).sum(axis=1)
+    return pd.DataFrame(
+        {
+            "year": year,
+            "age": age,
+            "tested": 20,
+            "positive": positive,
+            "true_cdf": truth,
+        }
+    )
+
+
 RECIPES = {
     **{
         f"model{number}": partial(individuals, size=500, decimals=4)
@@ -89,6 +106,7 @@ RECIPES = {
     "inspection": inspection,
     "tumor_study": tumor_study,
     "weaning_survey": weaning_survey,
+    "two_surveys": two_surveys,
 }
 
 

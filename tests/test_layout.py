@@ -26,11 +26,12 @@ FLOORS = [
     "_display",
     "_cdf",
     "_covariates",
+    "_catalytic",
     "_comparisons",
     "_loading",
     "__init__",
 ]
-MODELS = ["_cdf", "_covariates", "_comparisons"]
+MODELS = ["_cdf", "_covariates", "_catalytic", "_comparisons"]
 # Within a model's folder; its other files lie below all of these.
 STAIRS = [
     "estimate",
@@ -39,6 +40,7 @@ STAIRS = [
     "storage",
     "content",
     "plots",
+    "story",
     "results",
     "model",
 ]

@@ -1,6 +1,5 @@
 """The summary of one fitted curve."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._display.tables import (
     candidate_table,
     cdf_table,
     criterion_frame,
+    goodness_fact,
     limit_headers,
     quantile_rows,
     table_times,
@@ -32,7 +32,6 @@ def curve_content(
     estimate: Estimate,
     alpha: float,
     times: Any = None,
-    candidates: int | None = 5,
 ) -> Content:
     data = estimate.data
     fit = estimate.fit
@@ -45,24 +44,24 @@ def curve_content(
     if estimate.has_parameter_table:
         facts["AIC"] = content.fixed(estimate.aic, 3)
     facts |= {
-        "Goodness of fit": _goodness(estimate),
+        "Goodness of fit": goodness_fact(estimate.goodness_of_fit),
         "Intervals": interval_fact(estimate, alpha),
     }
     return Content(
         title="Current status estimate of the distribution function",
         facts=facts,
-        tables=curve_tables(estimate, alpha, times, candidates),
+        tables=_tables(estimate, alpha, times),
         cautions=estimate.cautions(),
         notes=_notes(estimate),
-        methods=_methods(estimate, alpha),
+        opening=data_sentences(data),
+        account=_account(estimate, alpha),
         citations=curve_citations(estimate),
         settings={"Call": fit_call(estimate)},
     )
 
 
-def _methods(estimate: Estimate, alpha: float) -> str:
+def _account(estimate: Estimate, alpha: float) -> str:
     sentences = [
-        data_sentences(estimate.data),
         estimate.fit.account,
         interval_sentence(estimate, alpha),
     ]
@@ -71,11 +70,10 @@ def _methods(estimate: Estimate, alpha: float) -> str:
     return " ".join(sentences)
 
 
-def curve_tables(
+def _tables(
     estimate: Estimate,
     alpha: float,
     times: Any = None,
-    candidates: int | None = 5,
 ) -> list[Table]:
     tables = []
     if estimate.has_parameter_table:
@@ -88,7 +86,7 @@ def curve_tables(
     )
     tables.append(_quartile_table(estimate, alpha))
     if len(estimate.fit.table["label"]) > 1:
-        tables.append(candidate_table(criterion_frame(estimate.table), candidates))
+        tables.append(candidate_table(criterion_frame(estimate.table), 5))
     return tables
 
 
@@ -168,17 +166,6 @@ def interval_sentence(estimate: Estimate, alpha: float) -> str:
     )
 
 
-def _goodness(estimate: Estimate) -> str:
-    test = estimate.goodness_of_fit
-    if math.isnan(test.pvalue):
-        return "too few distinct times or subjects to test"
-    shown = content.pvalue(test.pvalue)
-    return (
-        f"chi2 = {test.statistic:.1f} on {test.df:g} df, p"
-        f" {shown.replace('<', '< ') if '<' in shown else '= ' + shown}"
-    )
-
-
 def _notes(estimate: Estimate) -> list[str]:
     notes = estimate.assumptions()
     if (departure := estimate.departure) is not None:
@@ -201,9 +188,7 @@ def _notes(estimate: Estimate) -> list[str]:
 def quantile_cells(
     estimate: Estimate, probabilities: list[float], alpha: float
 ) -> list[list[str]]:
-    levels = np.array(probabilities)
-    limits = estimate.quantile_limits(levels, alpha)
-    quantiles = np.column_stack([estimate.crossings(levels), *limits])
+    quantiles = estimate.quantile_bands(np.array(probabilities), alpha).T
     return quantile_rows(quantiles, estimate.sample.support)
 
 

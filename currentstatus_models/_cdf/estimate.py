@@ -14,6 +14,7 @@ from .._inference.domain import Domain, WithinSupport
 from .._inference.draws import Draws, Reach, Spread
 from .._inference.exact import Exact
 from .._inference.goodness import (
+    POOR_FIT,
     HypothesisTest,
     Points,
     goodness_of_fit,
@@ -37,7 +38,6 @@ CURVES = ("cdf", "sf", "pdf", "hazard")
 RATES = ("pdf", "hazard")
 _KINDS = ("auto", "bootstrap", "likelihood_ratio", "exact", "profile", "posterior")
 FROM_DRAWS = ("bootstrap", "posterior")
-_POOR_FIT = 0.01
 CREDIBLE_NOTE = (
     "These are credible intervals. On random smooth curves, 95% intervals held the true"
     " F about 94 times in 100, and less often where F bends sharply."
@@ -155,6 +155,10 @@ class Estimate:
         for caution in self._quantile_cautions(levels, crossings):
             checks.warn(caution)
         return crossings
+
+    def quantile_bands(self, levels: Floats, alpha: float) -> Floats:
+        """The `crossings` and their limits, as (3, levels)."""
+        return np.array([self.crossings(levels), *self.quantile_limits(levels, alpha)])
 
     def quantiles(self, levels: Floats) -> Floats:
         crossings = self.crossings(levels)
@@ -495,13 +499,15 @@ class Estimate:
         found = [*self.data.cautions, *self.fit.warnings]
         found += self.limit_cautions(self.sample.times, self.kind())
         texts = [str(caution) for caution in found]
-        if self.goodness_of_fit.pvalue < _POOR_FIT:
-            advice = "compare with fit('bayes')"
+        if self.goodness_of_fit.pvalue < POOR_FIT:
+            advice = "Try fit('bayes'), and see plot_diagnostics() for where it misses."
             if self.method in ("bayes", "spline", "npmle"):
-                advice = "the data may not come from one rising curve"
+                advice = (
+                    "The data may not come from one rising curve. See"
+                    " plot_diagnostics() for where it misses."
+                )
             texts.append(
-                "The curve misses the data by more than chance explains. See"
-                f" plot_diagnostics(); {advice}."
+                f"The curve misses the data by more than chance explains. {advice}"
             )
         return texts
 

@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from .._display import canvas, content
-from .._display.content import Picture
-from .._display.diagnostics import model_pictures
 from .._display.paper import finish_paper
 from .._tools import checks
 from .._tools.aliases import Floats
@@ -67,7 +64,7 @@ def draw_fit(
 
 def _plot_on_paper(
     estimate: Estimate, ax: Any, shading: Shading, points: bool, style: dict[str, Any]
-) -> Figure:
+) -> list[Axes]:
     link, logarithmic = estimate.paper()
     times = estimate.sample.times
     first, last = times[times > estimate.earliest][[0, -1]]
@@ -86,7 +83,7 @@ def _plot_on_paper(
     finish_paper(
         ax, link, logarithmic, values[0], observed, reading.time, reading.event
     )
-    return canvas.figure_of(ax)
+    return [ax]
 
 
 def plot_fit(
@@ -98,7 +95,7 @@ def plot_fit(
     points: bool = True,
     color: Any = None,
     label: str | None = None,
-) -> Figure:
+) -> list[Axes]:
     checks.choice("which", which, (*CURVES, "probability", *estimate.fit.parts))
     if label is None:
         label = estimate.estimator.title
@@ -127,35 +124,4 @@ def plot_fit(
         drawn.append(heights)
     reading = estimate.data.reading
     canvas.finish(ax, reading.time, which, drawn, event=reading.event)
-    return canvas.figure_of(ax)
-
-
-def pictures(estimate: Estimate, alpha: float) -> list[Picture]:
-    """The figures of a report."""
-    shading = Shading(True, alpha)
-
-    def band(which: str) -> str:
-        return f"with its pointwise {KIND_NAMES[estimate.kind(which=which)]} band"
-
-    def draw(ax: Any) -> Figure:
-        if estimate.departure is not None:
-            times = estimate.plot_times()
-            values = estimate.departure.smooth(times)[None]
-            (axes,) = canvas.axes(ax)
-            label = "Smooth curve (Bayesian average)"
-            canvas.draw_curve(axes, times, values, color="C1", label=label, style="--")
-        return plot_fit(estimate, "cdf", ax, shading, color="C0")
-
-    caption = (
-        f"The estimated distribution function, {band('cdf')}. Dots are observed shares."
-    )
-    if estimate.departure is not None:
-        caption += " The dashed line is a smooth curve fitted to the same data."
-    curve = Picture("The estimate", caption, draw)
-    hazard = Picture(
-        "Hazard",
-        f"The rate of the event among those still without it, {band('hazard')}.",
-        lambda ax: plot_fit(estimate, "hazard", ax, shading),
-    )
-    curves = [curve, hazard] if estimate.is_smooth else [curve]
-    return curves + model_pictures(estimate)
+    return [ax]

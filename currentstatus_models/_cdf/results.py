@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._display.content import Content, Picture
+from .._display.content import Content, Labels
 from .._display.results import ModelResults, as_summary
+from .._display.story import Request, Story
 from .._display.tables import interval_frame, interval_series
 from .._inference.goodness import HypothesisTest
 from .._inference.prediction import Prediction
@@ -527,6 +528,9 @@ class CurrentStatusCDFResults(ModelResults):
         method: str = "auto",
         color: Any = None,
         label: str | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
     ) -> Figure:
         """Plot the curve with its band, over the binned data.
 
@@ -548,6 +552,8 @@ class CurrentStatusCDFResults(ModelResults):
             The colour of the curve and its band.
         label : str, optional
             The curve's name in the legend.
+        xlabel, ylabel, title : str, optional
+            Your own words for the axes and the plot.
 
         Returns
         -------
@@ -557,16 +563,9 @@ class CurrentStatusCDFResults(ModelResults):
         from .plots import Shading, plot_fit
 
         shading = Shading(band, alpha, simultaneous, method)
-        with watch("Plot", self._progress):
-            return plot_fit(
-                self._estimate,
-                which,
-                ax,
-                shading,
-                points=points,
-                color=color,
-                label=label,
-            )
+        style = {"points": points, "color": color, "label": label}
+        draw = partial(plot_fit, self._estimate, which, ax, shading, **style)
+        return self._plot(draw, Labels(xlabel, ylabel, title))
 
     def save(self, path: StrPath) -> None:
         """Save the fit, with its replicates or draws, for `load`.
@@ -609,13 +608,13 @@ class CurrentStatusCDFResults(ModelResults):
         for caution in self._estimate.limit_cautions(times, kind):
             checks.warn(caution)
 
-    def _content(self, alpha: float, *, full: bool = False) -> Content:
-        return curve_content(self._estimate, alpha, candidates=15 if full else 5)
+    def _content(self, alpha: float) -> Content:
+        return curve_content(self._estimate, alpha)
 
-    def _pictures(self, alpha: float) -> list[Picture]:
-        from .plots import pictures
+    def _story(self, request: Request) -> Story:
+        from .story import curve_story
 
-        return pictures(self._estimate, alpha)
+        return curve_story(self._estimate, request)
 
     def __repr__(self) -> str:
         return (

@@ -1,53 +1,59 @@
 """The summaries of comparisons of fits and of groups."""
 
 import math
+import re
 from dataclasses import replace
-from typing import Any
 
 from .._cdf.content import (
     curve_citations,
-    curve_tables,
     fit_call,
     interval_fact,
-    interval_sentence,
     quantile_cells,
 )
-from .._cdf.estimate import CREDIBLE_NOTE, Estimate
+from .._cdf.estimate import CREDIBLE_NOTE
 from .._display import content
 from .._display.content import Content, Table
 from .._display.data_text import data_facts, data_sentences, dropped, sampled_units
 from .._display.tables import limit_headers, tests_table
 from .estimate import ComparedFits, ComparedGroups
+from .members import Account, CurveMember
 
 
-def _accounts(members: dict[Any, Estimate], noun: str, alpha: float) -> list[str]:
+def _sentences(accounts: dict[str, Account], noun: str) -> list[str]:
     """How each was fitted and given intervals; a sentence true of all stands once."""
     sentences = []
-    for describe in (
-        lambda member: member.fit.account,
-        lambda member: interval_sentence(member, alpha),
-    ):
+    for place in range(max(len(own.sentences) for own in accounts.values())):
         owners: dict[str, list[str]] = {}
-        for name, member in members.items():
-            owners.setdefault(describe(member), []).append(str(name))
+        for name, own in accounts.items():
+            if place < len(own.sentences):
+                owners.setdefault(own.sentences[place], []).append(name)
         for text, names in owners.items():
             plural = "s" * (len(names) > 1)
-            prefix = f"{noun}{plural} {', '.join(names)}: " * (len(owners) > 1)
+            prefix = f"{noun}{plural} {'; '.join(names)}: " * (
+                len(names) < len(accounts)
+            )
             sentences.append(prefix + text)
     return sentences
 
 
+def _named_cautions(accounts: dict[str, Account]) -> list[str]:
+    """Each warning once, with the names of those that it concerns."""
+    owners: dict[str, list[str]] = {}
+    for name, own in accounts.items():
+        for text in own.cautions:
+            owners.setdefault(text, []).append(name)
+    return [
+        f"{'; '.join(names)}: " * (len(names) < len(accounts)) + text
+        for text, names in owners.items()
+    ]
+
+
 def fits_content(comparison: ComparedFits, alpha: float) -> Content:
     data = comparison.data
-    members = comparison.members
+    members = comparison.viewed
+    accounts = {str(name): member.account(alpha) for name, member in members.items()}
     table = comparison.table()
-    shared = [str(caution) for caution in data.cautions]
-    cautions = shared + [
-        f"{name}: {text}"
-        for name, estimate in members.items()
-        for text in estimate.cautions()
-        if text not in shared
-    ]
+    cautions = _named_cautions(accounts)
     cautions += [
         f"{name}: no cross-validated score, as the fit failed on part of the data."
         for name, score in table["cv_score"].items()
@@ -67,8 +73,9 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
     ]
     medians = [
         [str(name), estimate.method, *quantile_cells(estimate, [0.5], alpha)[0]]
-        for name, estimate in members.items()
+        for name, estimate in comparison.curves.items()
     ]
+    headers = ["fit", "method", "median", *limit_headers(alpha)]
     return Content(
         title="Comparison of current status fits",
         facts={
@@ -76,9 +83,7 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
             "Cross-validation": (f"{comparison.folds} folds, seed {comparison.seed}"),
         },
         tables=[
-            Table(
-                "Medians", ["fit", "method", "median", *limit_headers(alpha)], medians
-            ),
+            *[Table("Medians", headers, medians)] * bool(medians),
             Table(
                 "Scores",
                 ["fit", "dim", "log-lik", "AIC", "CV score", "std err"],
@@ -94,37 +99,21 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
             ),
             "The log-likelihood is in-sample, so it favours flexible fits.",
         ],
-        methods=" ".join(
+        opening=data_sentences(data),
+        account=" ".join(
             [
-                data_sentences(data),
-                (
-                    f"We compared {len(members)} estimates by the Brier score under"
-                    f" {comparison.folds}-fold cross-validation, repeating model"
-                    " selection within each fold."
-                ),
-                *_accounts(members, "Fit", alpha),
+                f"We compared {len(members)} estimates by the Brier score under"
+                f" {comparison.folds}-fold cross-validation, repeating any model"
+                " selection within each fold.",
+                *_sentences(accounts, "Fit"),
             ]
         ),
-        citations=[
-            key for estimate in members.values() for key in curve_citations(estimate)
-        ],
+        citations=[key for own in accounts.values() for key in own.citations],
         settings={
-            **{f"Fit {name}": fit_call(estimate) for name, estimate in members.items()},
+            **{f"Fit {name}": own.call for name, own in accounts.items()},
             "Seed of the folds": str(comparison.seed),
         },
     )
-
-
-def with_member_tables(
-    summary: Content, members: dict[Any, Estimate], alpha: float
-) -> Content:
-    """Add the tables of each fit, for a report."""
-    own = [
-        replace(table, title=f"{table.title}: {name}")
-        for name, estimate in members.items()
-        for table in curve_tables(estimate, alpha)
-    ]
-    return replace(summary, tables=summary.tables + own)
 
 
 def _tests_table(groups: ComparedGroups) -> Table:
@@ -183,6 +172,35 @@ def _test_notes(groups: ComparedGroups) -> list[str]:
     return notes
 
 
+def _group_sentences(groups: ComparedGroups, accounts: dict[str, Account]) -> list[str]:
+    """What all groups have in common; the choices for each would fill a page."""
+    sentences = []
+    for place in range(2):
+        each = [
+            re.split(r"(?<=\.) (?=[A-Z])", own.sentences[place])
+            for own in accounts.values()
+        ]
+        shared = [text for text in each[0] if all(text in own for own in each)]
+        if each[0][0] not in shared:
+            numbers = [re.sub(r"[\d,.]+", "", own[0]) for own in each]
+            lead = (
+                f"For {next(iter(accounts))}, as for the others up to their own"
+                " numbers: "
+            )
+            if len(set(numbers)) > 1:
+                own = {
+                    name: replace(own, sentences=[own.sentences[place]])
+                    for name, own in accounts.items()
+                }
+                sentences += _sentences(own, "Group")
+                continue
+            shared = [lead + each[0][0], *shared]
+        sentences += shared
+        if not place:
+            sentences.append("Each group was fitted on its own.")
+    return sentences
+
+
 def groups_content(groups: ComparedGroups, alpha: float) -> Content:
     data = groups.data
     members = groups.members
@@ -219,6 +237,10 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
         ]
         for label, estimate in members.items()
     ]
+    accounts = {
+        groups.name(label): CurveMember(own).account(alpha)
+        for label, own in members.items()
+    }
     headers = [groups.column, "subjects", "events", "examined", "median"]
     return Content(
         title="Comparison of groups with current status data",
@@ -227,18 +249,13 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
             Table("Medians", [*headers, *limit_headers(alpha)], rows),
             _tests_table(groups),
         ],
-        cautions=[str(warning) for warning in groups.warnings]
-        + [
-            f"{groups.name(label)}: {text}"
-            for label, estimate in members.items()
-            for text in estimate.cautions()
-        ],
+        cautions=[*map(str, groups.warnings), *_named_cautions(accounts)],
         notes=[*_test_notes(groups), *[CREDIBLE_NOTE] * (first.kind() == "posterior")],
-        methods=" ".join(
+        opening=data_sentences(data),
+        account=" ".join(
             [
-                data_sentences(data),
                 *map(str, groups.warnings),
-                *_accounts(members, "Group", alpha),
+                *_group_sentences(groups, accounts),
                 *_tests_sentences(groups),
             ]
         ),

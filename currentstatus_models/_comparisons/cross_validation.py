@@ -7,10 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from .._estimators.base import Estimator
+from .._sample.counts import RowCounts
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusError
+from .members import Member
 
 _CHUNK = 2**15
 
@@ -88,3 +90,36 @@ def held_out_error(
     held = sample.with_counts(*held_out)
     chance = sample.assay.positive(curve(held.times))
     return float(held.events.sum() - 2 * held.events @ chance + held.trials @ chance**2)
+
+
+def row_folds(
+    rows: RowCounts, size: float, folds: int, rng: np.random.Generator
+) -> Iterator[tuple[tuple[Floats, Floats], tuple[Floats, Floats]]]:
+    """Like `Folds`, in the rows of the table, with weights that add up to `size`."""
+    counts = np.append(rows.events, rows.trials - rows.events)
+    if rows.clusters is None:
+        held = _deal(rng, counts, folds)
+    else:
+        fold = rng.permutation(int(rows.clusters.max()) + 1) % folds
+        places = np.tile(fold[rows.clusters], 2), np.arange(len(counts))
+        held = sparse.csr_array((counts, places), (folds, len(counts)))
+    weights = rows.mass / rows.trials * (size / rows.mass.sum())
+
+    def totals(own: Floats) -> tuple[Floats, Floats]:
+        events, others = np.split(own, 2)
+        return events * weights, (events + others) * weights
+
+    for place in range(folds):
+        inside = held[[place]].toarray()[0].astype(float)
+        yield totals(counts - inside), totals(inside)
+
+
+def held_out_rows_error(
+    member: Member, training: tuple[Floats, Floats], held_out: tuple[Floats, Floats]
+) -> float:
+    try:
+        chance = member.chances(*training)
+    except CurrentStatusError:
+        return np.nan
+    events, trials = held_out
+    return float(events.sum() - 2 * events @ chance + trials @ chance**2)

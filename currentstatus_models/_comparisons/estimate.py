@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._catalytic.estimate import CatalyticEstimate
 from .._cdf.estimate import Estimate
 from .._cdf.law import make_estimate
 from .._display.content import label_text
@@ -18,28 +20,21 @@ from .._inference.shared_clusters import draw_domains
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._input.rows import Reading
+from .._sample.counts import RowCounts
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, DataError
-from .cross_validation import Folds, held_out_error
+from .cross_validation import Folds, held_out_error, held_out_rows_error, row_folds
 from .group_test import NULL, equal_distributions
+from .members import AnyEstimate, Member, members_of
 from .score_tests import GroupScores
 
 
-def _median(estimate: Estimate) -> dict[str, float]:
-    half = np.array([0.5])
-    lower, upper = estimate.quantile_limits(half, 0.05)
-    return {
-        "median": estimate.quantiles(half)[0],
-        "median_lower": lower[0],
-        "median_upper": upper[0],
-    }
-
-
-def _frame(rows: list[dict[str, Any]], labels: Any, name: str) -> pd.DataFrame:
-    index = pd.Index(list(labels), name=name, tupleize_cols=False)
-    return pd.DataFrame(rows, index=index)
+def _median(limits: Floats) -> dict[str, float]:
+    crossing, lower, upper = limits
+    median = crossing if np.isfinite(crossing) else np.nan
+    return {"median": median, "median_lower": lower, "median_upper": upper}
 
 
 def _same_counts(first: Sample, second: Sample) -> bool:
@@ -49,37 +44,85 @@ def _same_counts(first: Sample, second: Sample) -> bool:
     )
 
 
+def _require_same_data(members: dict[Any, Member]) -> RowCounts | None:
+    """The rows to deal into folds, if any fit looks at more than the time."""
+    (first_name, first), *others = members.items()
+    layouts = [own.rows for own in members.values() if own.rows is not None]
+    for name, other in others:
+        if not _same_counts(first.data.sample, other.data.sample):
+            raise DataError(
+                f"{first_name!r} and {name!r} were fitted to different data, so their"
+                " scores cannot be compared. A covariate with missing values drops"
+                " rows; give all fits the same ones. For groups, use compare_groups."
+            )
+        same_rows = np.array_equal(first.data.row_times, other.data.row_times) and (
+            other.rows is None or np.array_equal(other.rows.events, layouts[0].events)
+        )
+        if layouts and not same_rows:
+            raise DataError(
+                f"{first_name!r} and {name!r} were fitted to tables with different"
+                " rows, so their subjects cannot be matched. Fit both to the same"
+                " table."
+            )
+    return layouts[0] if layouts else None
+
+
 @dataclass(frozen=True, eq=False)
 class ComparedFits:
     """Fits of the same data. `errors` has each one's share of the score by fold."""
 
-    members: dict[Any, Estimate]
+    members: dict[Any, AnyEstimate]
     seed: int
     errors: Floats
     progress: bool | None = None
 
     @classmethod
     def cross_validate(
-        cls, members: dict[Any, Estimate], folds: int, resampling: Resampling
+        cls, members: dict[Any, AnyEstimate], folds: int, resampling: Resampling
     ) -> ComparedFits:
-        (first_name, first), *others = members.items()
-        for name, other in others:
-            if not _same_counts(first.sample, other.sample):
-                raise DataError(
-                    f"{first_name!r} and {name!r} were fitted to different data, so"
-                    " their scores cannot be compared. For groups, use compare_groups."
-                )
-        rng = resampling.generator(3)
-        dealt = Folds.deal(first.sample, first.data.survey, folds, rng)
-        tasks = (
-            (member.estimator, member.sample, training, held_out)
-            for member in members.values()
-            for training, held_out in dealt
-        )
+        viewed = members_of(members)
+        rows = _require_same_data(viewed)
+        data = next(iter(viewed.values())).data
         total = len(members) * folds
-        sums = resampling.run(held_out_error, tasks, "Cross-validation", total)
-        errors = np.reshape(sums, (-1, folds)) / first.sample.size
+        if rows is None:
+            dealt = Folds.deal(data.sample, data.survey, folds, resampling.generator(3))
+            curves = [own for own in members.values() if isinstance(own, Estimate)]
+            tasks = (
+                (own.estimator, own.sample, *fold) for own in curves for fold in dealt
+            )
+            sums = resampling.run(held_out_error, tasks, "Cross-validation", total)
+        else:
+            row_tasks = (
+                (own, *fold)
+                for own in viewed.values()
+                for fold in row_folds(
+                    rows, data.sample.size, folds, resampling.generator(3)
+                )
+            )
+            sums = resampling.run(
+                held_out_rows_error, row_tasks, "Cross-validation", total
+            )
+        errors = np.reshape(sums, (-1, folds)) / data.sample.size
         return cls(members, resampling.seed, errors, resampling.progress)
+
+    @cached_property
+    def viewed(self) -> dict[Any, Member]:
+        return members_of(self.members)
+
+    @property
+    def curves(self) -> dict[Any, Estimate]:
+        """The fits of a single distribution function."""
+        return {
+            name: own for name, own in self.members.items() if isinstance(own, Estimate)
+        }
+
+    @property
+    def surveyed(self) -> CatalyticEstimate | None:
+        """A fit that knows the surveys apart, if there are several."""
+        for own in self.members.values():
+            if isinstance(own, CatalyticEstimate) and len(own.rows.survey_years) > 1:
+                return own
+        return None
 
     @property
     def data(self) -> Observations:
@@ -89,26 +132,32 @@ class ComparedFits:
     def folds(self) -> int:
         return int(self.errors.shape[1])
 
-    def table(self) -> pd.DataFrame:
+    @property
+    def scores(self) -> tuple[Floats, Floats]:
+        """Each fit's Brier score, and the error of its difference from the best."""
         scores = self.errors.sum(axis=1)
         best = int(np.argmin(np.nan_to_num(scores, nan=np.inf)))
         differences = self.errors - self.errors[best]
-        errors = np.sqrt(self.folds) * differences.std(axis=1, ddof=1)
+        return scores, np.sqrt(self.folds) * differences.std(axis=1, ddof=1)
+
+    def table(self) -> pd.DataFrame:
         rows = [
             {
                 "method": member.method,
-                "dim": member.fit.dimension,
-                **_median(member),
-                "llf": member.whole_log_likelihood,
-                "aic": member.comparable_aic,
+                "dim": member.dimension,
+                **_median(member.median(0.05)),
+                "llf": member.log_likelihood,
+                "aic": member.aic,
                 "cv_score": score,
                 "cv_se": error,
             }
             for member, score, error in zip(
-                self.members.values(), scores, errors, strict=True
+                self.viewed.values(), *self.scores, strict=True
             )
         ]
-        return _frame(rows, self.members, "fit")
+        return pd.DataFrame(
+            rows, index=pd.Index(list(self.members), name="fit", tupleize_cols=False)
+        )
 
 
 def _group_tests(
@@ -242,7 +291,7 @@ class ComparedGroups:
             {
                 "nobs": member.data.nobs,
                 "nevents": member.data.nevents,
-                **_median(member),
+                **_median(member.quantile_bands(np.array([0.5]), 0.05)[:, 0]),
             }
             for member in self.members.values()
         ]

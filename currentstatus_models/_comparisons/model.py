@@ -7,7 +7,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._cdf.results import CurrentStatusCDFResults, estimate_of
+from .._catalytic import results as catalytic
+from .._cdf import results as curves
+from .._covariates import results as regressions
+from .._display.results import ModelResults
 from .._estimators import build_estimator, explains_options, given
 from .._estimators.base import Estimator, Fit
 from .._inference.workers import Resampling
@@ -35,11 +38,20 @@ from .grouping import (
     whole_design,
     with_curves,
 )
+from .members import AnyEstimate
 from .results import FitComparison, GroupComparison
 
 
+def _estimate_of(results: Any) -> AnyEstimate:
+    if isinstance(results, curves.CurrentStatusCDFResults):
+        return curves.estimate_of(results)
+    if isinstance(results, catalytic.CatalyticResults):
+        return catalytic.estimate_of(results)
+    return regressions.estimate_of(results)
+
+
 def compare(
-    results: Mapping[Any, CurrentStatusCDFResults],
+    results: Mapping[Any, ModelResults],
     *,
     folds: int = 10,
     rng: Seed = 0,
@@ -51,7 +63,7 @@ def compare(
     Parameters
     ----------
     results : dict
-        Results of `CurrentStatusCDF.fit`, by the names to show.
+        Fitted curves, regressions or catalytic models, by the names to show.
     folds : int, default 10
         At most 100. Subjects, or whole clusters, are dealt into them at random, and
         each fit is repeated without each fold, model selection included.
@@ -66,17 +78,15 @@ def compare(
     if (
         not isinstance(results, Mapping)
         or not results
-        or not all(
-            isinstance(result, CurrentStatusCDFResults) for result in results.values()
-        )
+        or not all(isinstance(result, ModelResults) for result in results.values())
     ):
         raise OptionError(
-            "compare takes a dict of CurrentStatusCDF results, such as {'adaptive':"
+            "compare takes a dict of fitted results, such as {'adaptive':"
             " model.fit(), 'weibull': model.fit('weibull')}."
         )
     folds = checks.whole_number("folds", folds, 2, 100)
     resampling = Resampling.checked(folds, rng, n_jobs, progress)
-    members = {name: estimate_of(result) for name, result in results.items()}
+    members = {name: _estimate_of(result) for name, result in results.items()}
     compared = ComparedFits.cross_validate(members, folds, resampling)
     return FitComparison(compared, dict(results))
 

@@ -1,18 +1,19 @@
 """Several fitted curves on the same axes."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
+from .._catalytic.content import survey_names
 from .._cdf.estimate import CURVES, Estimate
 from .._cdf.plots import Shading, draw_fit
 from .._display import canvas
-from .._display.content import Picture, label_text, level
-from .._display.diagnostics import model_pictures
+from .._display.content import label_text, level
+from .._inference.goodness import plotting_starts
+from .._inference.goodness import points as group_shares
 from .._tools import checks
-from .estimate import ComparedGroups
+from .estimate import ComparedFits, ComparedGroups
 from .quantities import differences
 
 _STYLES = ("-", "--", "-.", ":")
@@ -26,7 +27,7 @@ def plot_overlay(
     shading: Shading,
     *,
     points: bool = True,
-) -> Figure:
+) -> list[Axes]:
     """Fits of the same data or, with their `column`, of one group each."""
     checks.choice("which", which, CURVES)
     for member in members.values():
@@ -50,15 +51,59 @@ def plot_overlay(
     canvas.finish(
         ax, reading.time, which, drawn, event=reading.event, legend_title=column
     )
-    return canvas.figure_of(ax)
+    return [ax]
+
+
+def plot_models(
+    fits: ComparedFits, which: str, ax: Any, shading: Shading, *, points: bool = True
+) -> list[Axes]:
+    """Fits of the same data; a regression's curve is averaged over the subjects."""
+    if len(fits.curves) == len(fits.members):
+        return plot_overlay(fits.curves, None, which, ax, shading, points=points)
+    checks.choice("With regressions or catalytic models, which", which, ("cdf", "sf"))
+    surveyed = fits.surveyed
+    data = fits.data
+    surveys: list[tuple[Any, Any, str]] = [(data.sample, None, "")]
+    if surveyed is not None:
+        rows = surveyed.rows
+        samples = map(rows.sample_of, range(len(rows.survey_years)))
+        surveys = list(
+            zip(samples, rows.survey_years, survey_names(surveyed), strict=True)
+        )
+    axes = canvas.axes(ax, len(surveys))
+    for own, (sample, year, title) in zip(axes, surveys, strict=True):
+        times = sample.grid(30 if shading.shown else 100)
+        drawn = []
+        for place, (name, member) in enumerate(fits.viewed.items()):
+            values = (
+                member.band(times, shading.alpha, year)
+                if shading.shown
+                else member.curve(times, year)[None]
+            )
+            if which == "sf":
+                values = 1 - values[[0, 2, 1][: len(values)]]
+            style = _STYLES[place % len(_STYLES)]
+            canvas.draw_curve(
+                own, times, values, label=canvas.literal(label_text(name)), style=style
+            )
+            drawn.append(values[0])
+        if points:
+            observed = group_shares(
+                sample, None, plotting_starts(sample), sample.proportions
+            )
+            drawn.append(canvas.draw_points(own, observed, survival=which == "sf"))
+        canvas.finish(own, data.reading.time, which, drawn, event=data.reading.event)
+        own.set_title(title)
+    canvas.share_heights(axes)
+    return axes
 
 
 def plot_differences(
     groups: ComparedGroups, reference: Any, ax: Any, alpha: float
-) -> Figure:
+) -> list[Axes]:
     drawn = list(differences(groups, reference, alpha))
     # More than a few bands would hide each other.
-    apart = len(drawn) > 3 and (ax is None or np.size(ax) > 1)
+    apart = len(drawn) > 3 if ax is None else np.size(ax) > 1
     axes = canvas.axes(ax, len(drawn) if apart else 1)
     labels = list(groups.members)
     for place, (label, other, times, limits) in enumerate(drawn):
@@ -77,23 +122,4 @@ def plot_differences(
     canvas.share_heights(axes)
     if drawn and not apart:
         own.legend(frameon=False, fontsize="small", title=canvas.literal(groups.column))
-    return canvas.figure_of(axes[0])
-
-
-def pictures(
-    members: dict[Any, Estimate], column: str | None, alpha: float
-) -> list[Picture]:
-    """The figures of a report."""
-    shading = Shading(column is not None, alpha)
-    bands = ", with pointwise bands" * shading.shown
-    overlay = Picture(
-        "The estimates",
-        f"The estimated distribution functions{bands}. Dots are observed shares.",
-        lambda ax: plot_overlay(members, column, "cdf", ax, shading),
-    )
-    own = [
-        replace(picture, title=f"{picture.title}: {name}")
-        for name, member in members.items()
-        for picture in model_pictures(member)
-    ]
-    return [overlay, *own]
+    return axes

@@ -2,48 +2,62 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._catalytic import model as catalytic
+from .._catalytic.estimate import CatalyticEstimate
+from .._cdf.estimate import Estimate
 from .._cdf.model import results_of
-from .._cdf.results import CurrentStatusCDFResults
-from .._display.content import Content, Picture
+from .._covariates import model as regressions
+from .._display.content import Content, Labels
 from .._display.results import Results
+from .._display.story import Request, Story
 from .._display.tables import interval_frame, tests_frame
 from .._tools import checks
 from .._tools.files import StrPath
 from .._tools.progress import watch
 from ..exceptions import OptionError
 from . import quantities
-from .content import fits_content, groups_content, with_member_tables
+from .content import fits_content, groups_content
 from .estimate import ComparedFits, ComparedGroups
+from .members import AnyEstimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def any_results(estimate: AnyEstimate) -> Any:
+    """Public results of the estimate's own kind."""
+    if isinstance(estimate, Estimate):
+        return results_of(estimate)
+    if isinstance(estimate, CatalyticEstimate):
+        return catalytic.results_of(estimate)
+    return regressions.results_of(estimate)
 
 
 class _Comparison(Results):
     """Several fitted curves, shown together."""
 
     _estimate: ComparedFits | ComparedGroups
-    _column: str | None = None
 
     def __init__(
         self,
         estimate: ComparedFits | ComparedGroups,
-        results: dict[Any, CurrentStatusCDFResults] | None = None,
+        results: dict[Any, Any] | None = None,
     ) -> None:
         self._estimate = estimate
         self._progress = estimate.progress
         self._results = results or {
-            name: results_of(member) for name, member in estimate.members.items()
+            name: any_results(member) for name, member in estimate.members.items()
         }
 
     @property
-    def results(self) -> dict[Any, CurrentStatusCDFResults]:
+    def results(self) -> dict[Any, Any]:
         """The fits, by name or by group."""
         return dict(self._results)
 
@@ -55,13 +69,17 @@ class _Comparison(Results):
         band: bool | None = None,
         points: bool = True,
         alpha: float = 0.05,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
     ) -> Figure:
         """Overlay the curves.
 
         Parameters
         ----------
         which : {"cdf", "sf", "pdf", "hazard"}
-            The density and the hazard need smooth fits.
+            The density and the hazard need smooth fits of one distribution. A
+            regression shows its curve averaged over the subjects.
         ax : Axes, optional
             Where to draw.
         band : bool, optional
@@ -71,6 +89,8 @@ class _Comparison(Results):
             Whether to show binned proportions, for "cdf" and "sf".
         alpha : float, default 0.05
             One minus the confidence level of the bands.
+        xlabel, ylabel, title : str, optional
+            Your own words for the axes and the plot.
 
         Returns
         -------
@@ -78,16 +98,17 @@ class _Comparison(Results):
             The figure drawn on.
         """
         from .._cdf.plots import Shading
-        from .plots import plot_overlay
+        from .plots import plot_models, plot_overlay
 
-        if band is None:
-            band = self._column is not None
-        members = self._estimate.members
-        shading = Shading(band, alpha)
-        with watch("Plot", self._progress):
-            return plot_overlay(
-                members, self._column, which, ax, shading, points=points
+        compared = self._estimate
+        if isinstance(compared, ComparedGroups):
+            shading = Shading(band is None or band, alpha)
+            draw = partial(
+                plot_overlay, compared.members, compared.column, which, ax, shading
             )
+        else:
+            draw = partial(plot_models, compared, which, ax, Shading(bool(band), alpha))
+        return self._plot(partial(draw, points=points), Labels(xlabel, ylabel, title))
 
     def save(self, path: StrPath) -> None:
         """Save the comparison, with each of its fits, for `load`.
@@ -101,11 +122,6 @@ class _Comparison(Results):
 
         with watch("Saving", self._progress):
             save(path, self._estimate)
-
-    def _pictures(self, alpha: float) -> list[Picture]:
-        from .plots import pictures
-
-        return pictures(self._estimate.members, self._column, alpha)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {checks.listing(self._results)}>"
@@ -122,25 +138,25 @@ class FitComparison(_Comparison):
 
         ``cv_score`` is the cross-validated Brier score, for which lower is better, and
         ``cv_se`` the standard error of its difference from the best. ``llf`` is over
-        all subjects, and ``aic`` is given for parametric fits that used them all.
+        all subjects, and ``aic`` is given for the parametric fits, regressions
+        and catalytic models that used them all. Only a single curve has a median.
         """
         with watch("Table", self._progress):
             return self._estimate.table()
 
-    def _content(self, alpha: float, *, full: bool = False) -> Content:
-        summary = fits_content(self._estimate, alpha)
-        members = self._estimate.members
-        return with_member_tables(summary, members, alpha) if full else summary
+    def _content(self, alpha: float) -> Content:
+        return fits_content(self._estimate, alpha)
+
+    def _story(self, request: Request) -> Story:
+        from .story import fits_story
+
+        return fits_story(self._estimate, request)
 
 
 class GroupComparison(_Comparison):
     """A fit for each group and tests of equality, from `compare_groups` or `load`."""
 
     _estimate: ComparedGroups
-
-    def __init__(self, estimate: ComparedGroups) -> None:
-        super().__init__(estimate)
-        self._column = estimate.column
 
     @property
     def statistic(self) -> float:
@@ -265,7 +281,14 @@ class GroupComparison(_Comparison):
         return pd.DataFrame(rows, index, ["estimate", "lower", "upper", "pvalue"])
 
     def plot_difference(
-        self, reference: Any = None, *, ax: Any = None, alpha: float = 0.05
+        self,
+        reference: Any = None,
+        *,
+        ax: Any = None,
+        alpha: float = 0.05,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
     ) -> Figure:
         """Plot each group's F minus the reference's, with a pointwise band.
 
@@ -274,9 +297,12 @@ class GroupComparison(_Comparison):
         reference : label, optional
             The default is the first group.
         ax : Axes, optional
-            Where to draw.
+            Where to draw: one for all, or one for each difference. By default, more
+            than three get a panel each.
         alpha : float, default 0.05
             One minus the confidence level.
+        xlabel, ylabel, title : str, optional
+            Your own words for the axes and the plot.
 
         Returns
         -------
@@ -286,8 +312,8 @@ class GroupComparison(_Comparison):
         from .plots import plot_differences
 
         alpha = checks.significance(alpha)
-        with watch("Plot", self._progress):
-            return plot_differences(self._estimate, reference, ax, alpha)
+        draw = partial(plot_differences, self._estimate, reference, ax, alpha)
+        return self._plot(draw, Labels(xlabel, ylabel, title))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -295,7 +321,10 @@ class GroupComparison(_Comparison):
         with watch("Table", self._progress):
             return self._estimate.table()
 
-    def _content(self, alpha: float, *, full: bool = False) -> Content:
-        summary = groups_content(self._estimate, alpha)
-        members = self._estimate.members
-        return with_member_tables(summary, members, alpha) if full else summary
+    def _content(self, alpha: float) -> Content:
+        return groups_content(self._estimate, alpha)
+
+    def _story(self, request: Request) -> Story:
+        from .story import groups_story
+
+        return groups_story(self._estimate, request)

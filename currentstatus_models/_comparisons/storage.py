@@ -2,25 +2,28 @@
 
 from typing import Any
 
+from .._catalytic import storage as catalytic
 from .._cdf import storage as curves
 from .._cdf.estimate import Estimate
+from .._covariates import storage as regressions
+from .._covariates.estimate import RegressionEstimate
 from .._inference.goodness import HypothesisTest
 from .._input.rows import Reading
 from .._storage import archive
 from .._storage.bindings import Binding, bind, require, warn_of_unsaved
 from .._storage.labels import pack_label, unpack_label
-from .._storage.terms import pack_time
+from .._storage.terms import pack_covariates, pack_time
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
 from ..exceptions import CurrentStatusWarning
 from .estimate import ComparedFits, ComparedGroups
 
 
-def _pack_members(members: dict[Any, Estimate]) -> dict[str, Any]:
+def _pack_members(members: dict[Any, Any]) -> dict[str, Any]:
     return {"names": list(map(pack_label, members)), "fits": list(members.values())}
 
 
-def _members(names: list[Any], fits: list[Estimate]) -> dict[Any, Estimate]:
+def _members(names: list[Any], fits: list[Any]) -> dict[Any, Any]:
     members = dict(zip(map(unpack_label, names), fits, strict=True))
     require(len(members) == len(fits) > 0)
     return members
@@ -32,7 +35,7 @@ def _pack_fits(compared: ComparedFits) -> dict[str, Any]:
 
 
 def _unpack_fits(
-    names: list[Any], fits: list[Estimate], seed: int, errors: Floats
+    names: list[Any], fits: list[Any], seed: int, errors: Floats
 ) -> ComparedFits:
     require(len(errors) == len(fits))
     return ComparedFits(_members(names, fits), seed, errors)
@@ -69,6 +72,8 @@ def _unpack_groups(
 
 BINDINGS = (
     *curves.BINDINGS,
+    *regressions.BINDINGS,
+    *catalytic.BINDINGS,
     Binding("fit_comparison", ComparedFits, _pack_fits, _unpack_fits),
     Binding("group_comparison", ComparedGroups, _pack_groups, _unpack_groups),
     bind("test", HypothesisTest),
@@ -76,5 +81,9 @@ BINDINGS = (
 
 
 def save(path: StrPath, compared: ComparedFits | ComparedGroups) -> None:
-    warn_of_unsaved(pack_time(compared.data.time_term)[1])
+    unsaved = pack_time(compared.data.time_term)[1]
+    for member in compared.members.values():
+        if isinstance(member, RegressionEstimate):
+            unsaved += pack_covariates(member.regression.covariates)[1]
+    warn_of_unsaved(list(dict.fromkeys(unsaved)))
     archive.write(path, compared, BINDINGS)

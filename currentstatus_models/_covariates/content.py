@@ -7,17 +7,13 @@ from .._display.content import Content, Table
 from .._display.data_text import data_facts, data_sentences, sampled_units
 from .._display.tables import (
     candidate_table,
-    cdf_table,
     criterion_frame,
-    describe_row,
     limit_headers,
-    quantile_rows,
-    table_times,
     tests_table,
 )
 from .estimate import RegressionEstimate
 
-_MODELS = {
+MODELS = {
     "ph": ("proportional hazards", "hazard ratio"),
     "po": ("proportional odds", "odds ratio"),
     "aft": ("accelerated failure time", "time ratio"),
@@ -68,7 +64,7 @@ def _fit_sentences(estimate: RegressionEstimate) -> str:
     if _has_choice(estimate):
         count = len(fit.table["label"])
         baseline += f", chosen among {count} candidates by a penalised deviance"
-    model = _MODELS[estimate.model][0]
+    model = MODELS[estimate.model][0]
     text = f"We fitted {_with_article(model)} model by {how}."
     text += f" The baseline was {_with_article(baseline)}"
     extras = _extra_facts(estimate)
@@ -76,7 +72,7 @@ def _fit_sentences(estimate: RegressionEstimate) -> str:
         text += f", with one for each level of {extras['Baseline by']}"
     text += "."
     if "Offset" in extras:
-        text += f" The model had the offset {extras['Offset']}."
+        text += " The model had a known offset."
     if estimate.leaves_subjects_out:
         text += " Subjects examined at or before time 0 were left out of the fit."
     if not fit.converged:
@@ -105,24 +101,6 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
         f"{text} Tests and {content.level(alpha)} confidence intervals for the"
         f" coefficients used Wald statistics and {law}."
     )
-
-
-def _prediction_tables(estimate: RegressionEstimate, alpha: float) -> list[Table]:
-    """F and the median at typical values of the covariates."""
-    frame = estimate.regression.typical_rows()
-    sample = estimate.data.sample
-    time = estimate.data.reading.time
-    labels = [describe_row(frame, row, list(frame.columns)) for row in frame.index]
-    medians = quantile_rows(
-        estimate.crossings(frame, np.array([0.5]), alpha)[:, :, 0], sample.support
-    )
-    rows = [[label, *cells] for label, cells in zip(labels, medians, strict=True)]
-    tables = [Table("Medians", ["covariates", time, *limit_headers(alpha)], rows)]
-    times = np.array(table_times(sample))
-    for label, band in zip(labels, estimate.bands(frame, times, alpha), strict=True):
-        title = f"Distribution function at {label}"
-        tables.append(cdf_table(title, time, times, band, alpha))
-    return tables
 
 
 def _coefficient_table(estimate: RegressionEstimate, ratio: str, alpha: float) -> Table:
@@ -156,27 +134,21 @@ def _coefficient_table(estimate: RegressionEstimate, ratio: str, alpha: float) -
     )
 
 
-def regression_content(
-    estimate: RegressionEstimate, alpha: float, *, full: bool
-) -> Content:
+def regression_content(estimate: RegressionEstimate, alpha: float) -> Content:
     data = estimate.data
     fit = estimate.fit
     link = estimate.link
-    model, ratio = _MODELS[estimate.model]
+    model, ratio = MODELS[estimate.model]
     tables = [_coefficient_table(estimate, ratio, alpha)] if estimate.names else []
     tests = estimate.term_tests()
     if len(tests) < len(estimate.regression.problem.names):
         tables.append(tests_table("Tests of terms", "term", tests))
-    if full and estimate.has_typical_curves():
-        tables += _prediction_tables(estimate, alpha)
     baseline = fit.description
     for name, value in estimate.baseline_parameters().items():
         baseline += f", {name} {content.number(value)}"
     errors = f"from {fit.errors}"
     if _has_choice(estimate):
-        tables.append(
-            candidate_table(criterion_frame(estimate.table), None if full else 5)
-        )
+        tables.append(candidate_table(criterion_frame(estimate.table), 5))
         errors += ", allowing for the choice of baseline"
     citations = [_STEP_SOURCES[link][0]] if estimate.baseline == "step" else []
     opening = data_sentences(data, " given the covariates")
@@ -197,9 +169,8 @@ def regression_content(
             f" {'later' if estimate.model == 'aft' else 'earlier'} events."
         ]
         * bool(tests),
-        methods=" ".join(
-            [opening, _fit_sentences(estimate), _error_sentences(estimate, alpha)]
-        ),
+        opening=opening,
+        account=f"{_fit_sentences(estimate)} {_error_sentences(estimate, alpha)}",
         citations=citations,
         settings={
             "Call": f"fit(baseline={estimate.baseline!r})",

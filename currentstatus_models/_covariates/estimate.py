@@ -92,17 +92,17 @@ class RegressionEstimate:
         covariance = self.fit.covariance
         # A sandwich shrinks under separation, and would make such a slope look exact.
         shortfall = np.maximum(self.fit.model_variances - np.diagonal(covariance), 0)
-        hidden = np.where(self._undetermined(), shortfall, 0)
+        hidden = np.where(self.undetermined(), shortfall, 0)
         covariance = (covariance + np.diag(hidden)) / np.outer(spread, spread)
         return Wald(self.parameters, covariance, self.data.freedom)
 
-    def _undetermined(self) -> Booleans:
+    def undetermined(self) -> Booleans:
         return ~(self.fit.model_variances < UNDETERMINED**2)
 
     def cautions(self) -> list[CurrentStatusWarning]:
         found = list(self.fit.warnings)
         names = self.regression.problem.names
-        loose = [names[row] for row in np.flatnonzero(self._undetermined())]
+        loose = [names[row] for row in np.flatnonzero(self.undetermined())]
         if loose:
             found.append(
                 SeparationWarning(
@@ -299,7 +299,7 @@ class RegressionEstimate:
         )
         return [
             FallingCurveWarning(
-                f"The terms in {checks.listing(covariates.moving)} make the predicted"
+                f"The terms that change with time make the predicted"
                 f" curve fall, by {falls.max():.2g} up to time {times[place]:g}"
                 f"{' for ' * bool(described)}{described}. It is then not a distribution"
                 " function, and its hazard is negative. Use a simpler term, or"

@@ -202,7 +202,7 @@ class AcceleratedEstimate(LawRegressionEstimate):
     def wald(self) -> Wald:
         covariance = self._law.covariance.copy()
         # A sandwich shrinks under separation, and would make such a slope look exact.
-        loose = np.flatnonzero(self._undetermined())
+        loose = np.flatnonzero(self.undetermined())
         covariance[loose, loose] = np.maximum(
             covariance[loose, loose], self.fit.model_variances[loose]
         )

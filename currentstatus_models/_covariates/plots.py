@@ -3,11 +3,9 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 from .._display import canvas
-from .._display.content import Picture
-from .._display.diagnostics import model_pictures
 from .._display.tables import describe_row
 from .._tools import checks
 from ..exceptions import OptionError
@@ -23,7 +21,7 @@ def plot_curves(
     *,
     band: bool,
     alpha: float,
-) -> Figure:
+) -> list[Axes]:
     regression = estimate.regression
     frame = regression.typical_rows() if exog is None else regression.frame(exog)
     if not len(frame):
@@ -52,17 +50,4 @@ def plot_curves(
     canvas.finish(
         ax, reading.time, which, drawn, event=reading.event, legend_title=title
     )
-    return canvas.figure_of(ax)
-
-
-def pictures(estimate: RegressionEstimate, alpha: float) -> list[Picture]:
-    """The figures of a report."""
-    if not estimate.has_typical_curves():
-        return model_pictures(estimate)
-    curves = Picture(
-        "Predicted curves",
-        "Predicted distribution functions at typical values of the covariates, with"
-        " pointwise bands.",
-        lambda ax: plot_curves(estimate, None, "cdf", ax, band=True, alpha=alpha),
-    )
-    return [curves, *model_pictures(estimate)]
+    return [ax]

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._display.content import Content, Picture
+from .._display.content import Content, Labels
 from .._display.results import ModelResults
+from .._display.story import Request, Story
 from .._display.tables import interval_frame, tests_frame
 from .._inference.goodness import HypothesisTest
 from .._inference.prediction import Prediction
@@ -369,6 +370,9 @@ class CurrentStatusRegressionResults(ModelResults):
         ax: Any = None,
         band: bool = True,
         alpha: float = 0.05,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
     ) -> Figure:
         """Plot the predicted curve of each row of covariates.
 
@@ -385,6 +389,8 @@ class CurrentStatusRegressionResults(ModelResults):
             Whether to shade pointwise intervals.
         alpha : float, default 0.05
             One minus their confidence level.
+        xlabel, ylabel, title : str, optional
+            Your own words for the axes and the plot.
 
         Returns
         -------
@@ -393,8 +399,10 @@ class CurrentStatusRegressionResults(ModelResults):
         """
         from .plots import plot_curves
 
-        with watch("Plot", self._progress):
-            return plot_curves(self._estimate, exog, which, ax, band=band, alpha=alpha)
+        draw = partial(
+            plot_curves, self._estimate, exog, which, ax, band=band, alpha=alpha
+        )
+        return self._plot(draw, Labels(xlabel, ylabel, title))
 
     def save(self, path: StrPath) -> None:
         """Save the fit for `load`.
@@ -421,13 +429,13 @@ class CurrentStatusRegressionResults(ModelResults):
                 checks.warn(caution)
         return frame
 
-    def _content(self, alpha: float, *, full: bool = False) -> Content:
-        return regression_content(self._estimate, alpha, full=full)
+    def _content(self, alpha: float) -> Content:
+        return regression_content(self._estimate, alpha)
 
-    def _pictures(self, alpha: float) -> list[Picture]:
-        from .plots import pictures
+    def _story(self, request: Request) -> Story:
+        from .story import regression_story
 
-        return pictures(self._estimate, alpha)
+        return regression_story(self._estimate, request)
 
     def __repr__(self) -> str:
         return (

@@ -9,7 +9,10 @@ from matplotlib.figure import Figure
 from .._inference.goodness import Points
 from .._tools.aliases import Floats
 from ..exceptions import OptionError
+from . import fonts
+from .content import Labels
 
+RESIDUALS = "Pearson residual"
 _SIZE = (7, 4.4)
 # The axes keep their range under this name, so that a second curve does not cut off
 # the first.
@@ -55,8 +58,32 @@ def share_heights(axes: list[Axes]) -> None:
         ax.set_ylim(limits[:, 0].min(), limits[:, 1].max())
 
 
-def figure_of(ax: Axes) -> Figure:
-    return ax.figure.figure
+def name_axes(drawn: list[Axes], labels: Labels) -> set[str]:
+    """Put the user's words on the axes; return the signs that no font has."""
+    figure = drawn[0].figure.figure
+    for ax in drawn:
+        if labels.x is not None:
+            ax.set_xlabel(literal(labels.x))
+        # Residuals keep their own name beside the shares that they belong to.
+        if labels.y is not None and ax.get_ylabel() != RESIDUALS:
+            ax.set_ylabel(literal(labels.y))
+    texts = []
+    if labels.title is not None:
+        whole = len(drawn) > 1 and len(drawn) == len(figure.axes)
+        texts.append(
+            (figure.suptitle if whole else drawn[0].set_title)(literal(labels.title))
+        )
+    for ax in drawn:
+        texts += [ax.title, ax.xaxis.label, ax.yaxis.label, *ax.get_yticklabels()]
+        if (legend := ax.get_legend()) is not None:
+            texts += [*legend.get_texts(), legend.get_title()]
+    return fonts.give_fonts(texts)
+
+
+def present(drawn: list[Axes], labels: Labels) -> Figure:
+    """The last step of every public plot."""
+    fonts.warn_of(name_axes(drawn, labels))
+    return drawn[0].figure.figure
 
 
 def draw_points(
@@ -147,6 +174,8 @@ def finish(
     names = {
         "cdf": f"Probability of the event\n({event})",
         "sf": f"Probability of no event yet\n(event: {event})",
+        "prevalence": "Prevalence",
+        "force": "Force of infection",
         "pdf": "Density",
         "hazard": "Hazard",
         "g": "Density of examination times, g",
@@ -156,7 +185,7 @@ def finish(
     values = np.concatenate([np.ravel(part) for part in drawn])
     values = values[np.isfinite(values)]
     bottom, top = min(values.min(initial=0), 0), values.max(initial=0) * 1.25 or 1
-    if which == "cdf":
+    if which in ("cdf", "prevalence"):
         top = top if top < 0.6 else max(1, values.max())
     elif which == "sf":
         fall = 1.25 * (1 - values.min(initial=1)) or 1

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._sample.support import Support
+from ..exceptions import OptionError
 
 
 @dataclass(frozen=True)
@@ -20,25 +21,49 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Labels:
+    """The user's own words for a plot; None keeps the usual ones."""
+
+    x: str | None = None
+    y: str | None = None
+    title: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, text in [
+            ("xlabel", self.x),
+            ("ylabel", self.y),
+            ("title", self.title),
+        ]:
+            if text is not None and not isinstance(text, str):
+                raise OptionError(f"{name} must be text; got {text!r}.")
+
+
+@dataclass(frozen=True)
 class Picture:
-    """`draw` is given `panels` axes, and returns their figure."""
+    """`draw` is given `panels` axes and returns them, to be named by `labels`."""
 
     title: str
     caption: str
-    draw: Callable[[Any], Any]
+    draw: Callable[[Any], list[Any]]
+    labels: Labels
     panels: int = 1
+    height: float | None = None
 
 
 @dataclass(frozen=True)
 class Content:
-    """`cautions` are warnings, and `notes` explain the tables."""
+    """`cautions` are warnings, and `notes` explain the tables.
+
+    The methods paragraph has an `opening` on the data, and then an `account`.
+    """
 
     title: str
     facts: dict[str, str]
     tables: list[Table]
     cautions: list[str]
     notes: list[str]
-    methods: str
+    opening: str
+    account: str
     citations: list[str]
     settings: dict[str, str] = field(default_factory=dict)
 

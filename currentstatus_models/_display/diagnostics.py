@@ -5,16 +5,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from .._inference.goodness import Points
 from . import canvas
-from .content import Picture
+from .content import Labels, Picture
 from .results import Fitted
 from .tables import criterion_frame
 
 
-def model_pictures(estimate: Fitted) -> list[Picture]:
+def diagnostics_picture(estimate: Fitted, labels: Labels) -> Picture:
+    return Picture(
+        "How well the curve fits",
+        "Observed and fitted shares. Several residuals outside the grey band, or a"
+        " long run on one side of 0, mean that the model misses the data.",
+        lambda ax: plot_diagnostics(estimate.points(), estimate.data.reading.time, ax),
+        labels,
+        2,
+    )
+
+
+def model_pictures(estimate: Fitted, labels: Labels) -> list[Picture]:
     """For a report: the criterion, if there was a choice, and the diagnostics."""
     table = criterion_frame(estimate.table)
     criterion = Picture(
@@ -22,15 +32,10 @@ def model_pictures(estimate: Fitted) -> list[Picture]:
         "Each candidate's criterion, above the lowest. Candidates near 0 are about"
         " as well supported as the one that is circled.",
         lambda ax: plot_criterion(table, ax),
+        Labels(),
         table.index.nlevels,
     )
-    diagnostics = Picture(
-        "Diagnostics",
-        "Observed and fitted shares. Several residuals outside the grey band, or a"
-        " long run on one side of 0, mean that the model misses the data.",
-        lambda ax: plot_diagnostics(estimate.points(), estimate.data.reading.time, ax),
-        2,
-    )
+    diagnostics = diagnostics_picture(estimate, labels)
     return [criterion, diagnostics] if len(table) > 1 else [diagnostics]
 
 
@@ -43,13 +48,13 @@ def criterion_panels(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def plot_criterion(table: pd.DataFrame, ax: Any) -> Figure:
+def plot_criterion(table: pd.DataFrame, ax: Any) -> list[Axes]:
     panels = criterion_panels(table)
     given = canvas.axes(ax, len(panels))
     for ax, (target, panel) in zip(given, panels.items(), strict=True):
         _draw_criterion(ax, panel)
         ax.set_title(target)
-    return canvas.figure_of(given[0])
+    return given
 
 
 def _draw_criterion(ax: Axes, table: pd.DataFrame) -> None:
@@ -97,7 +102,7 @@ def _draw_criterion(ax: Axes, table: pd.DataFrame) -> None:
     )
 
 
-def plot_diagnostics(points: Points, time: str, ax: Any) -> Figure:
+def plot_diagnostics(points: Points, time: str, ax: Any) -> list[Axes]:
     left, right = canvas.axes(ax, 2)
     errors = np.maximum(
         [points.observed - points.lower, points.upper - points.observed], 0
@@ -126,8 +131,8 @@ def plot_diagnostics(points: Points, time: str, ax: Any) -> Figure:
     reach = max(3, 1.1 * np.abs(points.residuals).max())
     right.set(
         xlabel=canvas.literal(time),
-        ylabel="Pearson residual",
+        ylabel=canvas.RESIDUALS,
         ylim=(-reach, reach),
         title="About 95% should lie in the grey band",
     )
-    return canvas.figure_of(left)
+    return [left, right]

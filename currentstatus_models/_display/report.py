@@ -10,25 +10,42 @@ from matplotlib.figure import Figure
 
 from .._tools.files import StrPath, write_atomically
 from .._version import __version__
-from . import canvas
+from . import canvas, fonts, prose
 from .citations import REFERENCES
 from .content import Content, Picture
+from .story import Request, Story
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "patsy", "statsmodels", "matplotlib")
+# These facts are code, and belong with the call.
+_CODED_FACTS = ("Formula", "Offset")
 
 
-def _encode(picture: Picture) -> str:
+def _encode(picture: Picture, missing: set[str]) -> str:
     # Built without pyplot, so that no window or notebook output appears.
-    axes = canvas.add_axes(Figure(layout="constrained"), picture.panels)
+    figure = Figure(layout="constrained")
+    axes = canvas.add_axes(figure, picture.panels)
+    if picture.panels == 1:
+        figure.set_size_inches(6.6, picture.height or 3.6)
+    missing |= canvas.name_axes(picture.draw(axes), picture.labels)
     image = io.BytesIO()
-    picture.draw(axes).savefig(
-        image, format="png", dpi=160, metadata={"Software": None}
-    )
+    figure.savefig(image, format="png", dpi=160, metadata={"Software": None})
     return base64.b64encode(image.getvalue()).decode()
 
 
-def write_report(path: StrPath, content: Content, pictures: list[Picture]) -> None:
-    """The first picture leads the report, and the rest follow the tables."""
+def _facts(summary: Content, time: str | None) -> dict[str, str]:
+    facts = {
+        name: text for name, text in summary.facts.items() if name not in _CODED_FACTS
+    }
+    for name in facts.keys() - {"Event", "Time", "Groups"}:
+        facts[name] = prose.settings_in_words(facts[name])
+        if facts[name] in ("-inf", "inf"):
+            facts[name] = "none, as the curve rules out an observed status"
+    if time is not None and "Time" in facts:
+        facts["Time"] = f"{time}, {facts['Time'].rpartition(', ')[2]}"
+    return facts
+
+
+def write_report(path: StrPath, story: Story, request: Request) -> None:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -41,11 +58,26 @@ def write_report(path: StrPath, content: Content, pictures: list[Picture]) -> No
         "Python": platform.python_version(),
         **{name: metadata.version(name) for name in _LIBRARIES},
     }
+    summary = story.summary
+    messages = [prose.split_advice(caution) for caution in summary.cautions]
+    coded = {
+        name: summary.facts[name] for name in _CODED_FACTS if name in summary.facts
+    }
+    missing: set[str] = set()
     page = environment.get_template("report.html").render(
-        content=content,
-        pictures=pictures,
-        encode=_encode,
-        references=sorted({REFERENCES[key] for key in content.citations}),
+        story=story,
+        title=story.title if request.labels.title is None else request.labels.title,
+        details=request.details,
+        warnings=list(dict.fromkeys(plain for plain, _ in messages)),
+        advice=list(
+            dict.fromkeys(f"{plain} {advice}" for plain, advice in messages if advice)
+        ),
+        facts=_facts(summary, request.labels.x),
+        methods=f"{summary.opening} {prose.settings_in_words(summary.account)}",
+        settings=coded | summary.settings,
+        encode=lambda picture: _encode(picture, missing),
+        references=sorted({REFERENCES[key] for key in summary.citations}),
         versions=versions,
     )
     write_atomically(path, page.encode())
+    fonts.warn_of(missing)

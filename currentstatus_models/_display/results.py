@@ -6,9 +6,12 @@ The other display modules load matplotlib and statsmodels, so they are imported 
 from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._inference.goodness import Points
 from .._inference.wald import Wald
@@ -17,10 +20,13 @@ from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
 from .._tools.progress import watch
-from .content import Content, Picture
+from ..exceptions import OptionError
+from .content import Content, Labels
+from .story import Request, Story
 from .tables import criterion_frame
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
@@ -31,7 +37,9 @@ class Fitted(Protocol):
     data: Observations
     names: list[str]
     parameters: Floats
-    table: dict[str, list[Any]]
+
+    @property
+    def table(self) -> dict[str, list[Any]]: ...
 
     @property
     def wald(self) -> Wald: ...
@@ -51,12 +59,18 @@ class Results(metaclass=ABCMeta):
     _progress: bool | None
 
     @abstractmethod
-    def _content(self, alpha: float, *, full: bool = False) -> Content:
-        """What to say; the report takes the `full` version."""
+    def _content(self, alpha: float) -> Content:
+        """What the summary says."""
 
     @abstractmethod
-    def _pictures(self, alpha: float) -> list[Picture]:
-        """The figures of the report."""
+    def _story(self, request: Request) -> Story:
+        """What the report says."""
+
+    def _plot(self, draw: Callable[[], list[Axes]], labels: Labels) -> Figure:
+        from .canvas import present
+
+        with watch("Plot", self._progress):
+            return present(draw(), labels)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Summarise the results.
@@ -74,8 +88,20 @@ class Results(metaclass=ABCMeta):
         with watch("Summary", self._progress):
             return as_summary(self._content(checks.significance(alpha)))
 
-    def report(self, path: StrPath, alpha: float = 0.05) -> None:
-        """Write one self-contained HTML file, with figures and a methods paragraph.
+    def report(
+        self,
+        path: StrPath,
+        alpha: float = 0.05,
+        *,
+        title: str | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        times: ArrayLike | None = None,
+        details: bool = True,
+    ) -> None:
+        """Write one self-contained HTML file, for a reader who runs no code.
+
+        It opens with the finding, and has figures, tables and a methods paragraph.
 
         Parameters
         ----------
@@ -83,12 +109,28 @@ class Results(metaclass=ABCMeta):
             The file to write. An existing one is replaced, unless it is read-only.
         alpha : float, default 0.05
             One minus the confidence level.
+        title : str, optional
+            The heading.
+        xlabel, ylabel : str, optional
+            The names of the time and of the share with the event, in every plot, table
+            and sentence. A unit may follow in brackets, as in "Age (years)".
+        times : array_like, optional
+            Where to tabulate the curves. The default is round times.
+        details : bool, default True
+            False leaves out the appendix and the section on reproducing the analysis.
         """
         from .report import write_report
 
-        alpha = checks.significance(alpha)
+        if times is not None and not np.size(times):
+            raise OptionError(
+                "times is empty. Give at least one time, or leave it out."
+            )
+        labels = Labels(xlabel, ylabel, title)
+        request = Request(
+            checks.significance(alpha), labels, times, checks.flag("details", details)
+        )
         with watch("Report", self._progress):
-            write_report(path, self._content(alpha, full=True), self._pictures(alpha))
+            write_report(path, self._story(request), request)
 
     def _repr_html_(self) -> str:
         return str(self.summary().as_html())
@@ -142,13 +184,22 @@ class ModelResults(Results):
         covariance = self._estimate.wald.covariance
         return pd.DataFrame(covariance, index=names, columns=names, copy=True)
 
-    def plot_criterion(self, *, ax: Any = None) -> Figure:
+    def plot_criterion(
+        self,
+        *,
+        ax: Any = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
+    ) -> Figure:
         """Plot the criterion of every candidate.
 
         Parameters
         ----------
         ax : Axes, optional
             Where to draw. The quotient estimator needs two, for psi and for g.
+        xlabel, ylabel, title : str, optional
+            Your own words for the axes and the plot.
 
         Returns
         -------
@@ -157,15 +208,27 @@ class ModelResults(Results):
         """
         from .diagnostics import plot_criterion
 
-        return plot_criterion(self.criterion_table, ax)
+        return self._plot(
+            lambda: plot_criterion(self.criterion_table, ax),
+            Labels(xlabel, ylabel, title),
+        )
 
-    def plot_diagnostics(self, *, ax: Any = None) -> Figure:
+    def plot_diagnostics(
+        self,
+        *,
+        ax: Any = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
+    ) -> Figure:
         """Plot observed against fitted shares in groups of times, and the residuals.
 
         Parameters
         ----------
         ax : pair of Axes, optional
             Where to draw.
+        xlabel, ylabel, title : str, optional
+            Your own words for the axes and the plot.
 
         Returns
         -------
@@ -174,9 +237,11 @@ class ModelResults(Results):
         """
         from .diagnostics import plot_diagnostics
 
-        with watch("Plot", self._progress):
-            points = self._estimate.points()
-            return plot_diagnostics(points, self._estimate.data.reading.time, ax)
+        time = self._estimate.data.reading.time
+        return self._plot(
+            lambda: plot_diagnostics(self._estimate.points(), time, ax),
+            Labels(xlabel, ylabel, title),
+        )
 
     def _by_parameter(self, values: Floats) -> pd.Series:
         return pd.Series(values, index=self._estimate.names, dtype=float, copy=True)

@@ -152,3 +152,13 @@ def candidate_table(table: pd.DataFrame, most: int | None) -> Table:
         ],
         rows,
     )
+
+
+def goodness_fact(test: HypothesisTest) -> str:
+    if np.isnan(test.pvalue):
+        return "too few distinct times or subjects to test"
+    shown = content.pvalue(test.pvalue)
+    return (
+        f"chi2 = {test.statistic:.1f} on {test.df:g} df, p"
+        f" {shown.replace('<', '< ') if '<' in shown else '= ' + shown}"
+    )

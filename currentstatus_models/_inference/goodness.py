@@ -9,6 +9,9 @@ from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats, Integers
 
+# Below this p-value a summary warns of the misfit.
+POOR_FIT = 0.01
+
 
 @dataclass(frozen=True)
 class HypothesisTest:
@@ -124,14 +127,18 @@ def goodness_of_fit(
     cdf: Floats,
     dimension: float,
     gradient: Floats | None = None,
+    cuts: Integers | None = None,
 ) -> HypothesisTest:
     """Pearson's test, on groups of equal size that outnumber the fit's dimension.
 
     `gradient` holds the derivatives of `cdf` in a family's parameters. A weighted fit
     is not efficient, so it leaves noise in the residuals that they could explain.
+    Groups also start at any `cuts`.
     """
     groups = int(max(2, min(max(12, round(2 * dimension)), sample.size // 5)))
     starts = _even_groups(sample, groups)
+    if cuts is not None:
+        starts = np.union1d(starts, cuts)
     compared = points(sample, survey, starts, cdf)
     residuals = compared.residuals
     if survey is not None and gradient is not None:

@@ -41,8 +41,8 @@ _PROBLEMS = {
     "band": (
         "ranges",
         (
-            "Compute one time for each, such as the midpoint or the mean age in the"
-            " band, and choose a value for an open band."
+            "Compute one time for each, such as the mean age in the band. For age"
+            " bands, currentstatus_models.midpoints gives their midpoints."
         ),
     ),
     "grouped": (

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._tools.aliases import Floats, Integers
+from .._tools.aliases import Booleans, Floats, Integers
 from .sample import sum_by
 
 
@@ -84,6 +84,13 @@ class SurveyDesign:
             for values in (self.status, np.ones(len(self.counts)))
         )
         return events, trials
+
+    def of_rows(self, kept: Booleans) -> SurveyDesign:
+        """For some of the fitted rows; the units of the others keep no weight."""
+        position = np.maximum(np.cumsum(kept) - 1, 0)[self.position]
+        return replace(
+            self, position=position, weights=self.weights * kept[self.position]
+        )
 
     def totals(self, size: int) -> tuple[Floats, Floats]:
         """The weighted events and trials of each fitted row."""

@@ -78,9 +78,15 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "data": record("regression_data"),
         "fit": record("baseline_fit"),
     },
+    "catalytic_results": {
+        "data": record("catalytic_data"),
+        "fit": record("catalytic_fit"),
+    },
     "fit_comparison": {
         "names": sequence(plain),
-        "fits": sequence(record("curve_results")),
+        "fits": sequence(
+            record("curve_results", "regression_results", "catalytic_results")
+        ),
         "seed": whole,
         "errors": _MATRIX,
     },
@@ -290,6 +296,31 @@ RECORDS: dict[str, dict[str, Kind]] = {
     },
     "spline_baseline": {"space": record("spline_space"), "coefficients": _VECTOR},
     "step_baseline": {"starts": _VECTOR, "values": _VECTOR},
+    # A catalytic model.
+    "catalytic_data": {
+        "observations": record("observations"),
+        "ages": _VECTOR,
+        "years": _VECTOR,
+        "surveys": _PLACES,
+        "events": _VECTOR,
+        "trials": _VECTOR,
+        "design": _SURVEY,
+        "rows": record("row_counts"),
+        "year_name": optional(text),
+    },
+    "catalytic_fit": {
+        "force": record("force"),
+        "used": array("b", 1),
+        "maxima": _MATRIX,
+        "converged": flag,
+        "warnings": _WARNINGS,
+    },
+    "force": {
+        "kind": word("constant", "age", "period", "farrington"),
+        "breaks": _VECTOR,
+        "reversion": flag,
+        "origin": number,
+    },
     # A comparison.
     "test": {
         "null": text,

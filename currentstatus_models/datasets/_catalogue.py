@@ -32,6 +32,11 @@ _COLUMNS = {
         " months and whether they are still breastfeeding. Urban children wean earlier"
         " and are oversampled; true_cdf is that of the whole population."
     ),
+    "two_surveys": (
+        "Two serosurveys, in 2000 and 2015, grouped by year and age, with the numbers"
+        " tested and positive. The force of infection fell from 0.08 to 0.02 a year in"
+        " 1995; true_cdf is the true prevalence in each row."
+    ),
 }
 
 

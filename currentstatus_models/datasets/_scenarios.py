@@ -175,5 +175,12 @@ SCENARIOS = {
             _weibull(2.5, 20),
             _uniform(0, 36),
         ),
+        Scenario(
+            "two_surveys",
+            "F in 2015 from a force of 0.02 up to age 20 and 0.08 after; U uniform on"
+            " (0, 60)",
+            lambda u: -np.expm1(-0.02 * u - 0.06 * np.maximum(u - 20, 0)),
+            _uniform(0, 60),
+        ),
     ]
 }

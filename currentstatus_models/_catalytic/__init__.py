@@ -1,0 +1,1 @@
+"""Catalytic models: a force of infection, with antibodies that may wane."""

@@ -1,0 +1,125 @@
+"""The rows of a catalytic model: counts at each age in each survey."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._input.frames import as_frame, column, is_frame
+from .._input.observations import Observations, distinct_rows, row_counts, survey_design
+from .._input.rows import Rows
+from .._input.years import to_years
+from .._sample.counts import RowCounts
+from .._sample.sample import Sample, sum_by, tabulate
+from .._sample.support import Support
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats, Integers
+
+# With more distinct years than this, they are dates within fewer surveys.
+_MOST_SURVEYS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class CatalyticData:
+    """Distinct rows in order of survey and age; years are 0 if none were given.
+
+    `year_name` is the column that new rows have their years in.
+    """
+
+    observations: Observations
+    ages: Floats
+    years: Floats
+    surveys: Integers
+    events: Floats
+    trials: Floats
+    design: SurveyDesign | None
+    rows: RowCounts
+    year_name: str | None
+
+    @cached_property
+    def survey_years(self) -> Floats:
+        first = self.years[
+            np.searchsorted(self.surveys, np.arange(self.surveys[-1] + 1))
+        ]
+        later = self.trials * (self.years - first[self.surveys])
+        return first + sum_by(self.surveys, later) / sum_by(self.surveys, self.trials)
+
+    def sample_of(self, survey: int) -> Sample:
+        own = self.surveys == survey
+        counts = tabulate(self.ages[own], self.events[own], self.trials[own])
+        whole = self.observations.sample
+        first, last = counts[0][[0, -1]]
+        return Sample(
+            *counts,
+            Support(first, last) if first < last else whole.support,
+            whole.assay,
+        )
+
+    @cached_property
+    def end_to_end(self) -> Sample:
+        """All rows as one sample, in which each survey's ages follow the last one's."""
+        whole = self.observations.sample
+        times = self.ages + 2 * whole.support.length * self.surveys
+        support = Support(whole.support.lower, max(times[-1], whole.support.upper))
+        return replace(
+            whole, times=times, events=self.events, trials=self.trials, support=support
+        )
+
+    def new_rows(
+        self, exog: Any, year: Any
+    ) -> tuple[Floats, Floats | None, pd.Index | None]:
+        """The ages that numbers or a frame stand for, any years, and their labels."""
+        ages, index = self.observations.times_of(exog)
+        if year is not None:
+            return (
+                ages,
+                to_years(pd.Series(np.ravel(year), name="year")).reshape(
+                    np.shape(year)
+                ),
+                index,
+            )
+        if exog is None:
+            return ages, self.years[self.rows.places], index
+        if is_frame(exog) and self.year_name in (frame := as_frame(exog)).columns:
+            return ages, to_years(column(frame, self.year_name)), index
+        return ages, None, index
+
+
+def _surveys(years: Floats) -> Integers:
+    for keys in (years, np.floor(years)):
+        distinct, places = np.unique(keys, return_inverse=True)
+        if len(distinct) <= _MOST_SURVEYS:
+            return places
+    edges = np.quantile(years, np.arange(1, 6) / 6)
+    return np.unique(np.searchsorted(edges, years), return_inverse=True)[1]
+
+
+def merge_rows(data: Observations, rows: Rows, year: pd.Series | None) -> CatalyticData:
+    years: Floats = np.zeros(len(rows.times))
+    if year is not None:
+        years = to_years(year.iloc[rows.positions])
+    # Ages that differ only by rounding are one, as in the sample.
+    ages = data.sample.times[
+        np.searchsorted(data.sample.times, rows.times, side="right") - 1
+    ]
+    table, places = distinct_rows(np.column_stack([_surveys(years), ages, years]))
+    events, trials = sum_by(places, rows.events), sum_by(places, rows.trials)
+    design = None
+    if rows.design:
+        design = survey_design(rows, places, table[:, 1])[0]
+        events, trials = design.totals(len(table))
+    return CatalyticData(
+        observations=data,
+        ages=table[:, 1].copy(),
+        years=table[:, 2].copy(),
+        surveys=table[:, 0].astype(int),
+        events=events,
+        trials=trials,
+        design=design,
+        rows=row_counts(rows, places),
+        year_name=None if year is None else str(year.name),
+    )

@@ -1,0 +1,332 @@
+"""The numbers of a fitted catalytic model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._estimators.base import criterion_columns
+from .._inference.goodness import (
+    POOR_FIT,
+    HypothesisTest,
+    Points,
+    goodness_of_fit,
+    plotting_starts,
+    points,
+)
+from .._inference.wald import Wald
+from .._numerics.scoring import gram
+from .._sample.sample import Sample, sum_by
+from .._tools import checks
+from .._tools.aliases import Floats, Integers
+from .._tools.memo import Memo
+from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
+from .data import CatalyticData
+from .fitting import CatalyticFit, surface_of
+from .profile import Profile
+from .surface import CEILING
+
+# Beyond this many points, limits are interpolated.
+_MOST_POINTS = 150
+# A cumulative force this high is a prevalence of 1.
+_CERTAIN = 25.0
+
+
+class CatalyticEstimate:
+    """Rates, and the prevalence and force that they give."""
+
+    def __init__(
+        self, table: CatalyticData, fit: CatalyticFit, progress: bool | None
+    ) -> None:
+        self.rows = table
+        self.data = table.observations
+        self.fit = fit
+        self.force = fit.force
+        self.progress = progress
+        self.surface = surface_of(table, fit.force, fit.used)
+        self.names = self.surface.names
+        self.parameters: Floats = fit.maxima[0]
+        self._memo = Memo()
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        return float(self.surface.terms(self.fit.maxima[:1])[0][0])
+
+    @property
+    def aic(self) -> float:
+        return 2 * (len(self.names) - self.log_likelihood)
+
+    @property
+    def table(self) -> dict[str, list[Any]]:
+        count = len(self.names)
+        return criterion_columns(
+            [{"force": self.force.kind}],
+            [count],
+            [-2 * self.log_likelihood],
+            [2 * count],
+        )
+
+    def _rates(self, theta: Floats) -> Floats:
+        return theta[:, : len(self.force.names)]
+
+    def prevalence(self, ages: Floats, years: Floats) -> Floats:
+        theta = self._rates(self.fit.maxima[:1])
+        return np.asarray(self.force.prevalence(theta, ages, years).positive[0])
+
+    def years_for(self, ages: Floats, years: Floats | None) -> Floats:
+        """The year of the survey at each age, where one is needed."""
+        if self.force.kind != "period":
+            return np.zeros(ages.shape)
+        known = self.rows.survey_years
+        if years is None and len(known) > 1:
+            raise OptionError(
+                "Under force='period', prevalence depends on the year of the survey."
+                f" Pass year=, or a frame with the column {self.rows.year_name!r}."
+            )
+        years = known[0] if years is None else years
+        if np.size(years) not in (1, ages.size):
+            raise OptionError(
+                f"year must be one year, or one for each of the {ages.size} ages."
+            )
+        return np.resize(years, ages.shape)
+
+    # Uncertainty
+
+    @cached_property
+    def _design_covariance(self) -> Floats | None:
+        """Of the score, under a survey design."""
+        design = self.rows.design
+        if design is None:
+            return None
+        theta = self.fit.maxima[:1]
+        positive, negative, gradient = (part[0] for part in self.surface.chances(theta))
+        row = np.maximum(np.cumsum(self.fit.used) - 1, 0)[design.position]
+        scores = np.where(design.status == 1, 1 / positive[row], -1 / negative[row])
+        scores = (gradient[:, row] * scores * self.fit.used[design.position]).T
+        return np.asarray(
+            design.covariance(scores) + self.surface.validation_terms(theta)[2][0]
+        )
+
+    @cached_property
+    def wald(self) -> Wald:
+        """From the observed information, with parameters on a bound held there."""
+        surface, theta = self.surface, self.parameters
+        free = np.flatnonzero((theta > 0) & (theta < surface.ceilings))
+        steps = 1e-5 * np.minimum(theta, surface.ceilings - theta)[free]
+        moves = np.eye(len(theta))[free] * steps[:, None]
+        covariance = np.full((len(theta), len(theta)), np.nan)
+        if len(free):
+            change = surface.terms(theta - moves)[1] - surface.terms(theta + moves)[1]
+            information = change[:, free] / (2 * steps[:, None])
+            information = (information + information.T) / 2
+            relative = information * np.outer(theta[free], theta[free])
+            if np.linalg.eigvalsh(relative)[0] > 1e-9 * min(
+                np.abs(relative).max(), 1e3
+            ):
+                inverse = np.linalg.inv(information)
+                if self._design_covariance is not None:
+                    inverse = (
+                        inverse @ self._design_covariance[np.ix_(free, free)] @ inverse
+                    )
+                covariance[np.ix_(free, free)] = inverse
+        return Wald(theta, covariance, self.data.freedom)
+
+    @cached_property
+    def _profile(self) -> Profile:
+        return Profile(
+            self.surface.pooled(),
+            self.fit.maxima,
+            self._design_covariance,
+            self.data.freedom,
+        )
+
+    def _limits(
+        self, functional: Any, sizes: Floats, most: Floats, alpha: float
+    ) -> Floats:
+        """Estimates and limits that contain them, as (3, functions)."""
+        theta = np.tile(self.parameters, (len(sizes), 1))
+        values = functional(theta, np.arange(len(sizes)))
+        lower, upper = self._profile.limits(functional, sizes, most, alpha)
+        return np.array([values, np.minimum(lower, values), np.maximum(upper, values)])
+
+    def parameter_limits(self, alpha: float) -> Floats:
+        """As (2, parameters)."""
+
+        def parameter(theta: Floats, which: Integers) -> Floats:
+            return np.asarray(theta[np.arange(len(theta)), which])
+
+        def compute() -> Floats:
+            units = self.surface.units
+            return self._limits(parameter, units, CEILING / 10 * units, alpha)[1:]
+
+        return self._memo.get("parameters", compute, alpha).copy()
+
+    def _cumulative_limits(self, ages: Floats, years: Floats, alpha: float) -> Floats:
+        """Of minus the log of the chance of being negative, which is nearly linear."""
+
+        def cumulative(theta: Floats, which: Integers) -> Floats:
+            found = self.force.prevalence(
+                self._rates(theta), ages[which, None], years[which, None]
+            )
+            odds = found.positive / np.maximum(found.negative, 1e-200)
+            return np.asarray(np.log1p(odds)[:, 0])
+
+        limits = self._limits(
+            cumulative, np.ones(len(ages)), np.full(len(ages), _CERTAIN), alpha
+        )
+        return np.minimum(limits, 2 * _CERTAIN)
+
+    def prevalence_limits(self, ages: Floats, years: Floats, alpha: float) -> Floats:
+        """As (3, points)."""
+        limits = np.zeros((3, len(ages)))
+        exposed = ages > self.force.origin
+        for year in np.unique(years[exposed]):
+            own = exposed & (years == year)
+            grid = np.unique(ages[own])
+            if len(grid) > _MOST_POINTS:
+                grid = np.quantile(grid, np.linspace(0, 1, _MOST_POINTS))
+            found = self._cumulative_limits(grid, np.full(len(grid), year), alpha)
+            limits[:, own] = [np.interp(ages[own], grid, row) for row in found]
+        estimate = self.prevalence(ages, years)
+        lower, upper = -np.expm1(-limits[1:])
+        return (
+            np.array(
+                [estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)]
+            )
+            + 0 * ages
+        )
+
+    def force_limits(self, times: Floats, alpha: float) -> Floats:
+        """As (3, times)."""
+        if self.force.kind != "farrington":
+            theta = np.vstack([self.parameters, self.parameter_limits(alpha)])
+            rates = self.force.rate(np.minimum(theta, 1e300), times)
+            return np.where(rates == 1e300, np.inf, rates) + 0 * times
+        limits = np.zeros((3, len(times))) + 0 * times
+        ages = times[times > max(self.force.origin - 1e-12, 0)]
+
+        def rate(theta: Floats, which: Integers) -> Floats:
+            return np.asarray(self.force.rate(theta, ages[which, None])[:, 0])
+
+        if len(ages):
+            sizes = np.full(len(ages), self.surface.units[1])
+            limits[:, np.isin(times, ages)] = self._limits(
+                rate, sizes, CEILING / 10 * sizes, alpha
+            )
+        return limits
+
+    def mean_age(self, alpha: float) -> Floats | None:
+        """At infection, and its limits; None where it is not defined."""
+        force = self.force
+        if not force.has_mean_age or np.isinf(force.mean_age(self.fit.maxima[:1])[0]):
+            return None
+
+        def pace(theta: Floats, _: Integers) -> Floats:
+            return 1 / (force.mean_age(theta) - force.origin)
+
+        size = self.surface.units[len(force.names) - 1 :][:1]
+        with np.errstate(divide="ignore"):
+            limits = self._limits(pace, size, CEILING / 10 * size, alpha)
+            # A pace that only rounding keeps from 0 leaves the mean open.
+            limits[1] *= limits[1] > 1e-6 * limits[0]
+            return np.asarray(force.origin + 1 / limits[[0, 2, 1], 0])
+
+    # How well it fits
+
+    def _as_fitted(self, sample: Sample) -> Sample:
+        """With the test's rates as they were estimated."""
+        rates = self.surface.test_rates(self.fit.maxima[:1])[:, 0, 0]
+        return replace(
+            sample,
+            assay=replace(sample.assay, sensitivity=rates[0], specificity=rates[1]),
+        )
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        return self.prevalence(self.rows.ages, self.rows.years)
+
+    @cached_property
+    def goodness_of_fit(self) -> HypothesisTest:
+        rows, used = self.rows, self.fit.used
+        sample = self._as_fitted(rows.end_to_end).with_counts(
+            rows.events, rows.trials * used
+        )
+        design = rows.design
+        gradient = None
+        if design is not None:
+            design = design.of_rows(used)
+            gradient = self.surface.chances(self.fit.maxima[:1])[2][
+                0, : len(self.force.names)
+            ]
+        cuts = np.flatnonzero(np.diff(rows.surveys[used])) + 1
+        test = goodness_of_fit(
+            sample, design, self._fitted[used], len(self.force.names), gradient, cuts
+        )
+        return replace(test, null="the model gives the true prevalence")
+
+    def points(self) -> Points:
+        sample = self._as_fitted(self.data.sample)
+        place = np.searchsorted(sample.times, self.rows.ages)
+        expected = sum_by(place, self.rows.trials * self._fitted) / sum_by(
+            place, self.rows.trials
+        )
+        return points(sample, self.data.survey, plotting_starts(sample), expected)
+
+    def survey_points(self, survey: int) -> Points:
+        sample = self._as_fitted(self.rows.sample_of(survey))
+        years = np.full(len(sample.times), self.rows.survey_years[survey])
+        return points(
+            sample, None, plotting_starts(sample), self.prevalence(sample.times, years)
+        )
+
+    # What a reader must know
+
+    def _tangled(self) -> list[str]:
+        """The parameters of which only some combination changes the prevalence."""
+        surface = self.surface.pooled()
+        theta = self.fit.maxima[:1]
+        inner = np.minimum(theta + 1e-3 * surface.units, surface.ceilings)
+        information = gram(surface.chances(inner)[2][0], surface.trials)
+        information += np.diag(np.diagonal(surface.validation_terms(theta)[2][0]))
+        scale = np.sqrt(np.maximum(np.diagonal(information), 1e-300))
+        values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+        loadings = np.abs(vectors[:, values < 1e-11]).max(axis=1, initial=0)
+        return [
+            name
+            for name, loading in zip(self.names, loadings, strict=True)
+            if loading > 0.01
+        ]
+
+    @cached_property
+    def flat_cautions(self) -> list[CurrentStatusWarning]:
+        upper = self.parameter_limits(0.05)[1]
+        loose = {
+            name
+            for name, limit in zip(self.names, upper, strict=True)
+            if np.isinf(limit)
+        }
+        loose.update(self._tangled())
+        if not loose:
+            return []
+        names = checks.listing(name for name in self.names if name in loose)
+        return [
+            LittleInformationWarning(
+                f"The profile likelihood is flat for {names}: very different values fit"
+                " about equally well. Report the interval, not the estimate, or fit a"
+                " model with fewer pieces or without reversion."
+            )
+        ]
+
+    def cautions(self) -> list[str]:
+        found = [*self.data.cautions, *self.fit.warnings, *self.flat_cautions]
+        texts = [str(caution) for caution in found]
+        if self.goodness_of_fit.pvalue < POOR_FIT:
+            texts.append(
+                "The model misses the data by more than chance explains, so its rates"
+                " and intervals are in doubt. Look at the residuals, and try another"
+                " force."
+            )
+        return texts

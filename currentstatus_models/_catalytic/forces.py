@@ -1,0 +1,247 @@
+"""Forces of infection, and the prevalence that each gives.
+
+Parameters come as (models, parameters), and ages and years as (points,) or, with one
+point for each model, as (models, 1).
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from .._tools.aliases import Floats
+
+KINDS = ("constant", "age", "period", "farrington")
+
+
+@dataclass(frozen=True, eq=False)
+class Prevalence:
+    """The chance of being `positive` and `negative`, each accurate near 0.
+
+    `gradient` is that of the first, as (models, parameters, points).
+    """
+
+    positive: Floats
+    negative: Floats
+    gradient: Floats
+
+
+def _decayed(rate: Floats, length: Floats, powers: int) -> list[Floats]:
+    """The integrals of s^k exp(-rate s) from 0 to `length`, for k below `powers`."""
+    product = rate * length
+    small = product < 1e-2
+    safe = np.where(small, 1, product)
+    decay = np.exp(-safe)
+    integrals = []
+    unit = -np.expm1(-safe) / safe
+    for power in range(powers):
+        if power:
+            unit = (power * unit - decay) / safe
+        # The recursion cancels for small products, where the series does not.
+        series = 1 / (power + 4) - product / (4 * (power + 5))
+        for term in (3, 2, 1):
+            series = 1 / (power + term) - product * series / term
+        integrals.append(np.where(small, series, unit) * length ** (power + 1))
+    return integrals
+
+
+@dataclass(frozen=True, eq=False)
+class Force(ABC):
+    """Exposure starts at the age `origin`; any rate of `reversion` comes last."""
+
+    kind: str
+    breaks: Floats
+    reversion: bool
+    origin: float
+
+    @property
+    @abstractmethod
+    def rate_names(self) -> list[str]:
+        """Those of the parameters of the force itself."""
+
+    @property
+    def names(self) -> list[str]:
+        return self.rate_names + ["reversion"] * self.reversion
+
+    def units(self, age: float) -> Floats:
+        """The size of parameters that would matter by this age."""
+        return np.full(len(self.names), 1 / age)
+
+    @abstractmethod
+    def prevalence(self, theta: Floats, ages: Floats, years: Floats) -> Prevalence:
+        """At these ages, in surveys of these years."""
+
+    @abstractmethod
+    def rate(self, theta: Floats, times: Floats) -> Floats:
+        """The force at these ages or, if it follows the calendar, in these years."""
+
+    @abstractmethod
+    def mean_age(self, theta: Floats) -> Floats:
+        """Of infection, without reversion; infinite if some are never infected."""
+
+    @property
+    def has_mean_age(self) -> bool:
+        return not self.reversion and self.kind != "period"
+
+
+class PiecewiseForce(Force):
+    """Constant between `breaks` of age or of calendar time."""
+
+    @property
+    def edges(self) -> Floats:
+        first = -np.inf if self.kind == "period" else self.origin
+        return np.concatenate([[first], self.breaks, [np.inf]])
+
+    @property
+    def rate_names(self) -> list[str]:
+        if self.kind == "constant":
+            return ["force"]
+        names = []
+        for start, end in pairwise(self.edges):
+            if start == -np.inf:
+                names.append(f"force before {end:g}")
+            elif end == np.inf:
+                names.append(f"force from {start:g}")
+            else:
+                names.append(f"force {start:g} to {end:g}")
+        return names
+
+    def exposures(self, ages: Floats, years: Floats) -> list[Floats]:
+        """The time lived in each piece, in the order of living."""
+        birth = years - ages if self.kind == "period" else np.zeros(1)
+        ends = [
+            np.clip(edge - birth, self.origin, np.maximum(ages, self.origin))
+            for edge in self.edges
+        ]
+        return [end - start for start, end in pairwise(ends)]
+
+    def prevalence(self, theta: Floats, ages: Floats, years: Floats) -> Prevalence:
+        exposures = self.exposures(ages, years)
+        if not self.reversion:
+            lived = np.stack(exposures, axis=-2)
+            hazard = (theta[:, None, :] @ lived)[:, 0]
+            negative = np.exp(-hazard)
+            return Prevalence(-np.expm1(-hazard), negative, negative[:, None] * lived)
+        reversion = theta[:, -1:]
+        positive = np.zeros(np.broadcast(reversion, ages).shape)
+        negative = positive + 1
+        gradient = np.zeros((len(theta), theta.shape[1], np.shape(ages)[-1]))
+        for piece, length in enumerate(exposures):
+            force = theta[:, piece : piece + 1]
+            kept = np.exp(-(force + reversion) * length)
+            plain, weighted = _decayed(force + reversion, length, 2)
+            by_total = -length * positive * kept - force * weighted
+            gradient *= kept[:, None]
+            gradient[:, piece] += by_total + plain
+            gradient[:, -1] += by_total
+            positive = positive * kept + force * plain
+            negative = negative * kept + reversion * plain
+        return Prevalence(positive, negative, gradient)
+
+    def rate(self, theta: Floats, times: Floats) -> Floats:
+        piece = np.searchsorted(self.breaks, times, side="right")
+        rates = theta[np.arange(len(theta))[:, None], piece]
+        return np.asarray(rates * (times >= self.edges[0]))
+
+    def mean_age(self, theta: Floats) -> Floats:
+        lengths = np.diff(self.edges)[:-1]
+        rates = theta[:, : len(lengths)]
+        hazards = np.cumsum(
+            np.column_stack([np.zeros(len(theta)), rates * lengths]), axis=1
+        )
+        with np.errstate(divide="ignore"):
+            stays = np.column_stack(
+                [_decayed(rates, lengths, 1)[0], 1 / theta[:, len(lengths)]]
+            )
+        return np.asarray(
+            self.origin + (np.exp(-np.minimum(hazards, 600)) * stays).sum(axis=1)
+        )
+
+
+@cache
+def _nodes(count: int) -> tuple[Floats, Floats]:
+    """Gauss and Legendre's points and weights on [0, 1]."""
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return (points + 1) / 2, weights / 2
+
+
+class FarringtonForce(Force):
+    """(alpha a - gamma) exp(-beta a) + gamma at age a."""
+
+    @property
+    def rate_names(self) -> list[str]:
+        return ["alpha", "beta", "gamma"]
+
+    def units(self, age: float) -> Floats:
+        units = super().units(age)
+        units[0] /= age
+        return units
+
+    def _from_birth(self, theta: Floats, ages: Floats) -> Floats:
+        """The cumulative force and its derivatives, as (4, models, points)."""
+        alpha, beta, gamma = theta.T[:3, :, None]
+        plain, first, second = _decayed(beta, ages, 3)
+        by_gamma = np.maximum(ages - plain, 0)
+        hazard = alpha * first + gamma * by_gamma
+        return np.array([hazard, first, gamma * first - alpha * second, by_gamma])
+
+    def _cumulative(self, theta: Floats, ages: Floats) -> Floats:
+        exposed = self._from_birth(theta, np.maximum(ages, self.origin))
+        return exposed - self._from_birth(theta, np.full(1, self.origin))
+
+    def prevalence(self, theta: Floats, ages: Floats, years: Floats) -> Prevalence:
+        total = self._cumulative(theta, ages)
+        hazard = np.maximum(total[0], 0)
+        if not self.reversion:
+            negative = np.exp(-hazard)
+            return Prevalence(
+                -np.expm1(-hazard), negative, (negative * total[1:]).swapaxes(0, 1)
+            )
+        # One reverted last after a time u with density r exp(-r u), or never did.
+        reversion = theta[:, -1:]
+        length = np.maximum(ages - self.origin, 0)
+        never = np.exp(-reversion * length)
+        stays = np.exp(-hazard)
+        positive = never * -np.expm1(-hazard)
+        negative = never * stays
+        by_force = never * stays * total[1:]
+        by_reversion = -length * positive
+        for point, weight in zip(*_nodes(20), strict=True):
+            # Crowded towards the examination, where a fast reversion matters.
+            ago = length * point**2
+            since = total - self._cumulative(theta, ages - ago)
+            mass = 2 * point * weight * length * np.exp(-reversion * ago)
+            stays = np.exp(-np.maximum(since[0], 0))
+            positive += reversion * mass * (1 - stays)
+            negative += reversion * mass * stays
+            by_force += reversion * mass * stays * since[1:]
+            by_reversion += (1 - reversion * ago) * mass * (1 - stays)
+        gradient = np.concatenate([by_force, by_reversion[None]]).swapaxes(0, 1)
+        whole = positive + negative
+        return Prevalence(positive / whole, negative / whole, gradient)
+
+    def rate(self, theta: Floats, times: Floats) -> Floats:
+        alpha, beta, gamma = theta.T[:3, :, None]
+        ages = np.maximum(times, 0)
+        rates = alpha * ages * np.exp(-beta * ages) - gamma * np.expm1(-beta * ages)
+        return np.asarray(rates * (times >= self.origin))
+
+    def mean_age(self, theta: Floats) -> Floats:
+        alpha, beta, gamma = theta.T[:3]
+        scale = 1 / np.maximum(np.sqrt(alpha) + gamma, 1e-100)
+        steps = np.arange(-14, 25, 0.2)
+        ages = scale[:, None] * np.exp(steps)
+        survival = np.exp(-self._cumulative(theta, self.origin + ages)[0])
+        means = self.origin + 0.2 * (survival * ages).sum(axis=1)
+        return np.where(
+            (gamma > 0) & (beta > 0) | (alpha > 0) & (beta == 0), means, np.inf
+        )
+
+
+def make_force(kind: str, breaks: Floats, reversion: bool, origin: float) -> Force:
+    force = FarringtonForce if kind == "farrington" else PiecewiseForce
+    return force(kind, breaks, reversion, origin)

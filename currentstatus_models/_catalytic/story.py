@@ -1,0 +1,176 @@
+"""The report of a catalytic model."""
+
+import numpy as np
+
+from .._display import prose
+from .._display.content import Labels, Picture, Table
+from .._display.diagnostics import model_pictures
+from .._display.prose import Style, Wording
+from .._display.story import Request, Story
+from .._inference.goodness import POOR_FIT
+from .._tools.aliases import Floats
+from .content import catalytic_content, limitations, survey_names
+from .estimate import CatalyticEstimate
+from .plots import plot_force, plot_prevalence
+
+
+def _piece(estimate: CatalyticEstimate, place: int) -> str:
+    span = estimate.names[place].removeprefix("force ")
+    if estimate.force.kind == "period":
+        return span if span.startswith(("before", "from")) else f"from {span}"
+    return (
+        span.replace("from", "from age")
+        if span.startswith("from")
+        else f"at ages {span}"
+    )
+
+
+def _force_sentence(
+    estimate: CatalyticEstimate, wording: Wording, limits: Floats
+) -> str:
+    force = estimate.force
+    opening = (
+        "The force of infection, the rate at which susceptible people are infected, is"
+    )
+    if force.kind == "farrington":
+        ages = np.linspace(force.origin, estimate.rows.ages.max(), 400)
+        peak = ages[np.argmax(force.rate(estimate.fit.maxima[:1], ages)[0])]
+        own = estimate.force_limits(np.array([peak]), wording.alpha)[:, 0]
+        style = Style.of(own)
+        return (
+            f"{opening} estimated to be highest near {wording.at(f'{peak:.3g}')}, at"
+            f" {style.number(own[0])} per unit of age {wording.bracket(style, own)}."
+        )
+    rates = limits[:, : len(force.rate_names)]
+    bounded = np.flatnonzero(np.isfinite(rates[2]))
+    if not len(bounded):
+        return f"{opening} not determined by these data."
+    style = Style.of(rates[:, bounded])
+    high = int(bounded[np.argmax(rates[0, bounded])])
+    low = int(bounded[np.argmin(rates[0, bounded])])
+    unit = (
+        "per year"
+        if force.kind == "period" or "year" in wording.time.lower()
+        else "per unit of age"
+    )
+    first = (
+        f"{style.number(rates[0, high])} {unit}"
+        f" {wording.bracket(style, rates[:, high])}"
+    )
+    if force.kind == "constant":
+        return f"{opening} estimated at {first}."
+    text = f"{opening} estimated at {first} {_piece(estimate, high)}"
+    if low == high:
+        return f"{text}."
+    return f"{text}, and at {style.cell(rates[:, low])} {_piece(estimate, low)}."
+
+
+def _second_sentence(
+    estimate: CatalyticEstimate, wording: Wording, limits: Floats, mean: Floats | None
+) -> str:
+    if estimate.force.reversion:
+        own = limits[:, len(estimate.force.names) - 1]
+        style = Style.of(own)
+        if np.isinf(own[2]):
+            return "The data do not determine the rate at which antibodies are lost."
+        return (
+            f"Antibodies are lost at an estimated rate of {style.number(own[0])}"
+            f" {wording.bracket(style, own)}."
+        )
+    if mean is not None:
+        style = Style.of(mean)
+        return (
+            f"The mean age at infection is {style.number(mean[0])}"
+            f" {wording.bracket(style, mean)}."
+        )
+    age = np.array(
+        [float(f"{np.average(estimate.rows.ages, weights=estimate.rows.trials):.1g}")]
+    )
+    years = estimate.years_for(age, estimate.rows.survey_years[-1:])
+    own = estimate.prevalence_limits(age, years, wording.alpha)[:, 0]
+    style = Style.of_shares(own)
+    when = f" in {survey_names(estimate)[-1]}" * (estimate.force.kind == "period")
+    return (
+        f"Prevalence at {wording.when(age[0])}{when} is estimated at"
+        f" {style.number(own[0])} {wording.bracket(style, own)}."
+    )
+
+
+def _prevalence_table(
+    estimate: CatalyticEstimate, request: Request, wording: Wording
+) -> Table:
+    ages = request.table_times(estimate.data, 6)
+    surveys = list(zip(survey_names(estimate), estimate.rows.survey_years, strict=True))
+    if estimate.force.kind != "period":
+        surveys = [("Estimate", 0.0)]
+    bands = np.array(
+        [
+            estimate.prevalence_limits(ages, np.full(len(ages), year), request.alpha)
+            for _, year in surveys
+        ]
+    )
+    style = Style.of_shares(bands.swapaxes(0, 1))
+    if len(surveys) == 1:
+        rows = [
+            [age, *style.cells(own)]
+            for age, own in zip(wording.column(ages), bands[0].T, strict=True)
+        ]
+        return Table(wording.share, [wording.time, "Estimate", wording.interval], rows)
+    rows = [
+        [age, *map(style.cell, bands[:, :, place])]
+        for place, age in enumerate(wording.column(ages))
+    ]
+    return Table(
+        f"{wording.share}, with {wording.interval}s",
+        [wording.time, *(name for name, _ in surveys)],
+        rows,
+    )
+
+
+def catalytic_story(estimate: CatalyticEstimate, request: Request) -> Story:
+    alpha, force = request.alpha, estimate.force
+    summary = catalytic_content(estimate, alpha)
+    wording = request.wording(estimate.data, share="Prevalence")
+    limits = np.vstack([estimate.parameters, estimate.parameter_limits(alpha)])
+    mean = estimate.mean_age(alpha)
+    style = Style.of(limits)
+    rows = [
+        [name.capitalize(), *style.cells(own)]
+        for name, own in zip(estimate.names, limits.T, strict=True)
+    ]
+    prevalence = Picture(
+        wording.share,
+        f"The line is the model, and the shading its {wording.interval} at each age."
+        " Dots are the observed shares.",
+        lambda ax: plot_prevalence(estimate, ax, band=True, points=True, alpha=alpha),
+        request.axes,
+        len(estimate.rows.survey_years),
+    )
+    main: list[Picture | Table] = [
+        prevalence,
+        Table("Rates", ["Parameter", "Estimate", wording.interval], rows),
+    ]
+    if force.kind != "constant":
+        main.append(
+            Picture(
+                "Force of infection",
+                f"With its {wording.interval}.",
+                lambda ax: plot_force(estimate, ax, band=True, alpha=alpha),
+                Labels() if force.kind == "period" else request.time_axis,
+                height=2.8,
+            )
+        )
+    main.append(_prevalence_table(estimate, request, wording))
+    return Story(
+        title=f"The force of infection in {estimate.data.nobs:,} subjects",
+        finding=[
+            _force_sentence(estimate, wording, limits),
+            _second_sentence(estimate, wording, limits, mean),
+            *prose.caveat(summary.cautions, estimate.goodness_of_fit.pvalue < POOR_FIT),
+        ],
+        main=main,
+        summary=summary,
+        notes=limitations(estimate)
+        + [note for note in summary.notes if "mean age" in note],
+        appendix=[*model_pictures(estimate, request.axes)],
+    )

@@ -1,0 +1,115 @@
+"""The report of one fitted curve."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._display import canvas, prose
+from .._display.content import Picture, Table
+from .._display.diagnostics import model_pictures
+from .._display.prose import Style, Wording
+from .._display.story import Request, Story, candidates_table, share_table
+from .._display.tables import criterion_frame
+from .._inference.goodness import POOR_FIT
+from .._tools.aliases import Floats
+from .content import curve_content
+from .estimate import Estimate
+from .plots import Shading, plot_fit
+
+
+def _main_picture(estimate: Estimate, request: Request, wording: Wording) -> Picture:
+    def draw(ax: Any) -> list[Axes]:
+        if estimate.departure is not None:
+            times = estimate.plot_times()
+            values = estimate.departure.smooth(times)[None]
+            (axes,) = canvas.axes(ax)
+            label = "Smooth curve (Bayesian average)"
+            canvas.draw_curve(axes, times, values, color="C1", label=label, style="--")
+        return plot_fit(estimate, "cdf", ax, Shading(True, request.alpha), color="C0")
+
+    caption = (
+        f"The line is the estimate, and the shading its {wording.interval} at each"
+        " time. Dots are the observed shares."
+    )
+    if estimate.departure is not None:
+        caption += (
+            " The dashed line is a smooth curve through the same data; steps and"
+            " corners that it lacks may come from the method."
+        )
+    return Picture(wording.share, caption, draw, request.axes)
+
+
+def _hazard_pictures(estimate: Estimate, request: Request) -> list[Picture]:
+    if not estimate.is_smooth:
+        return []
+    picture = Picture(
+        "Hazard",
+        "The rate at which the event happens among those still without it, per unit of"
+        " time.",
+        lambda ax: plot_fit(estimate, "hazard", ax, Shading(True, request.alpha)),
+        request.time_axis,
+    )
+    return [picture]
+
+
+def _quartile_table(wording: Wording, quartiles: Floats) -> Table:
+    style = Style.of(quartiles)
+    names = ["A quarter", "Half (the median)", "Three quarters"]
+    rows = [
+        [name, *style.cells(limits)]
+        for name, limits in zip(names, quartiles.T, strict=True)
+    ]
+    return Table(
+        "When the event has happened", ["To", wording.time, wording.interval], rows
+    )
+
+
+def _parameter_tables(estimate: Estimate, wording: Wording) -> list[Table]:
+    if not estimate.has_parameter_table:
+        return []
+    limits = np.vstack([estimate.parameters, estimate.wald.limits(wording.alpha).T])
+    style = Style.of(limits)
+    rows = [
+        [name, *style.cells(own)]
+        for name, own in zip(estimate.names, limits.T, strict=True)
+    ]
+    return [
+        Table(
+            estimate.estimator.title, ["Parameter", "Estimate", wording.interval], rows
+        )
+    ]
+
+
+def curve_story(estimate: Estimate, request: Request) -> Story:
+    data, alpha = estimate.data, request.alpha
+    summary = curve_content(estimate, alpha)
+    wording = request.wording(data, credible=estimate.kind() == "posterior")
+    times = request.table_times(data)
+    band = estimate.limits(times, alpha)
+    quartiles = estimate.quantile_bands(np.array([0.25, 0.5, 0.75]), alpha)
+    inside = times[np.isfinite(band[0])]
+    last = inside.max() if len(inside) else data.sample.times[-1]
+    finding = [
+        wording.median(quartiles[:, 1]),
+        wording.share_by(last, estimate.limits(np.array([last]), alpha)[:, 0]),
+        *prose.caveat(summary.cautions, estimate.goodness_of_fit.pvalue < POOR_FIT),
+    ]
+    appendix: list[Picture | Table] = []
+    if request.details:
+        appendix += _hazard_pictures(estimate, request)
+        appendix += model_pictures(estimate, request.axes)
+        appendix += candidates_table(criterion_frame(estimate.table))
+    return Story(
+        title=f"Time to the event in {data.nobs:,} subjects",
+        finding=finding,
+        main=[
+            _main_picture(estimate, request, wording),
+            share_table(wording, times, band),
+            _quartile_table(wording, quartiles),
+            *_parameter_tables(estimate, wording),
+        ],
+        summary=summary,
+        notes=[prose.split_advice(note)[0] for note in estimate.assumptions()],
+        appendix=appendix,
+    )

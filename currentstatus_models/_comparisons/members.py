@@ -1,0 +1,228 @@
+"""Fits of any model, as a comparison sees them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._catalytic.content import catalytic_content
+from .._catalytic.estimate import CatalyticEstimate
+from .._cdf.content import curve_citations, fit_call, interval_sentence
+from .._cdf.estimate import Estimate
+from .._covariates.content import regression_content
+from .._covariates.estimate import RegressionEstimate
+from .._covariates.law import fit_baseline, make_estimate
+from .._covariates.quantities import standardize
+from .._display.content import Content
+from .._input.observations import Observations
+from .._sample.counts import RowCounts
+from .._sample.sample import log_likelihood, sum_by
+from .._tools.aliases import Floats, Integers
+from ..exceptions import EstimationError
+
+AnyEstimate = Estimate | RegressionEstimate | CatalyticEstimate
+
+
+@dataclass(frozen=True)
+class Account:
+    """What a comparison's text takes from one fit."""
+
+    sentences: list[str]
+    cautions: list[str]
+    citations: list[str]
+    call: str
+
+    @classmethod
+    def of(cls, content: Content) -> Account:
+        call = content.settings["Call"]
+        if "Formula" in content.facts:
+            call = f"{content.facts['Formula']}; {call}"
+        return cls([content.account], content.cautions, content.citations, call)
+
+
+class Member(ABC):
+    """`aic` is NaN where it cannot stand beside other fits'."""
+
+    data: Observations
+    method: str
+    dimension: float
+    log_likelihood: float
+    aic: float
+    rows: RowCounts | None = None
+
+    @abstractmethod
+    def chances(self, events: Floats, trials: Floats) -> Floats:
+        """Refit to these counts in the rows; give each row's chance of a positive."""
+
+    @abstractmethod
+    def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
+        """The share of all subjects with the event, and limits, as (3, times)."""
+
+    @abstractmethod
+    def account(self, alpha: float) -> Account:
+        """Its part of the text."""
+
+    def curve(self, times: Floats, year: float | None = None) -> Floats:
+        return np.asarray(self.band(times, 0.05, year)[0])
+
+    def median(self, alpha: float) -> Floats:
+        """The crossing and its limits; NaN for a model that has no one median."""
+        return np.full(3, np.nan)
+
+
+def _merged(places: Integers, *counts: Floats) -> list[Floats]:
+    return [sum_by(places, own) for own in counts]
+
+
+class CurveMember(Member):
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate = estimate
+        self.data = estimate.data
+        self.method = estimate.method
+        self.dimension = estimate.fit.dimension
+        self.log_likelihood = estimate.whole_log_likelihood
+        self.aic = estimate.comparable_aic
+
+    def chances(self, events: Floats, trials: Floats) -> Floats:
+        sample = self.data.sample
+        places = np.searchsorted(sample.times, self.data.row_times, side="right") - 1
+        rest = sample.with_counts(*_merged(places, events, trials))
+        if len(rest.times) < 2:
+            raise EstimationError("A single time is left.")
+        curve = self.estimate.estimator.fit_part(rest, sample).curve
+        return sample.assay.positive(curve(sample.times))[places]
+
+    def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
+        return self.estimate.limits(times, alpha)
+
+    def curve(self, times: Floats, year: float | None = None) -> Floats:
+        return self.estimate.values("cdf", times)
+
+    def median(self, alpha: float) -> Floats:
+        return self.estimate.quantile_bands(np.array([0.5]), alpha)[:, 0]
+
+    def account(self, alpha: float) -> Account:
+        estimate = self.estimate
+        sentences = [estimate.fit.account, interval_sentence(estimate, alpha)]
+        return Account(
+            sentences,
+            estimate.cautions(),
+            curve_citations(estimate),
+            fit_call(estimate),
+        )
+
+
+class RegressionMember(Member):
+    rows: RowCounts
+
+    def __init__(self, estimate: RegressionEstimate) -> None:
+        self.estimate = estimate
+        self.data = estimate.data
+        self.rows = estimate.regression.rows
+        self.method = f"{estimate.model}, {estimate.baseline}"
+        self.dimension = estimate.dimension
+        self.log_likelihood = estimate.fit.log_likelihood
+        self.aic = estimate.aic
+        if estimate.leaves_subjects_out:
+            sample = self.data.sample
+            early = sample.with_counts(
+                sample.events, sample.trials * (sample.times <= 0)
+            )
+            lost = early.log_likelihood(np.zeros(len(early.times)))
+            self.log_likelihood += lost
+            self.aic = np.nan if lost else self.aic
+
+    def chances(self, events: Floats, trials: Floats) -> Floats:
+        whole = self.estimate
+        problem = whole.regression.problem
+        rest = problem.with_counts(*_merged(self.rows.places, events, trials))
+        rest.require_informative_strata()
+        fit = fit_baseline(rest, whole.model, whole.baseline)
+        part = make_estimate(whole.regression, whole.model, whole.baseline, fit, False)
+        return problem.likelihood.assay.positive(part.cdf(problem.profiles))[
+            self.rows.places
+        ]
+
+    def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
+        return standardize(self.estimate, None, times, None, None, alpha)
+
+    def account(self, alpha: float) -> Account:
+        return Account.of(regression_content(self.estimate, alpha))
+
+
+class CatalyticMember(Member):
+    rows: RowCounts
+
+    def __init__(self, estimate: CatalyticEstimate, peers: list[AnyEstimate]) -> None:
+        self.estimate = estimate
+        self.data = estimate.data
+        self.rows = estimate.rows.rows
+        self.method = estimate.force.kind + ", reversion" * estimate.force.reversion
+        self.dimension = len(estimate.names)
+        self.log_likelihood = estimate.log_likelihood
+        self.aic = estimate.aic
+        alike = all(
+            isinstance(peer, CatalyticEstimate)
+            and np.array_equal(peer.fit.used, estimate.fit.used)
+            and peer.data.sample.assay.counts == self.data.sample.assay.counts
+            for peer in peers
+        )
+        if not alike and (
+            self.data.sample.assay.uncertain or not estimate.fit.used.all()
+        ):
+            # Its own likelihood is of other data than its peers'.
+            table = estimate.rows
+            chance = self._chances(estimate.fit.maxima)
+            self.log_likelihood = float(
+                log_likelihood(table.events, table.trials, chance).sum()
+            )
+            self.aic = np.nan
+
+    def _chances(self, maxima: Floats) -> Floats:
+        table = self.estimate.rows
+        surface = replace(self.estimate.surface, ages=table.ages, years=table.years)
+        chance = surface.chances(maxima[:1])[0][0]
+        return np.where(chance > 1e-99, np.minimum(chance, 1), 0)
+
+    def chances(self, events: Floats, trials: Floats) -> Floats:
+        table = self.estimate.rows
+        events, trials = _merged(self.rows.places, events, trials)
+        used = self.estimate.fit.used & (trials > 0)
+        if not np.any(table.ages[used] > self.estimate.force.origin):
+            raise EstimationError("Nobody who was exposed is left.")
+        rest = replace(
+            self.estimate.surface,
+            ages=table.ages[used],
+            years=table.years[used],
+            events=events[used],
+            trials=trials[used],
+        )
+        return self._chances(rest.maxima()[0])[self.rows.places]
+
+    def _years(self, times: Floats, year: float | None) -> Floats:
+        year = self.estimate.rows.survey_years[-1] if year is None else year
+        return self.estimate.years_for(times, np.array([year]))
+
+    def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
+        return self.estimate.prevalence_limits(times, self._years(times, year), alpha)
+
+    def curve(self, times: Floats, year: float | None = None) -> Floats:
+        return self.estimate.prevalence(times, self._years(times, year))
+
+    def account(self, alpha: float) -> Account:
+        return Account.of(catalytic_content(self.estimate, alpha))
+
+
+def members_of(estimates: dict[Any, AnyEstimate]) -> dict[Any, Member]:
+    members: dict[Any, Member] = {}
+    for name, estimate in estimates.items():
+        if isinstance(estimate, Estimate):
+            members[name] = CurveMember(estimate)
+        elif isinstance(estimate, RegressionEstimate):
+            members[name] = RegressionMember(estimate)
+        else:
+            members[name] = CatalyticMember(estimate, list(estimates.values()))
+    return members

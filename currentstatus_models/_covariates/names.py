@@ -1,0 +1,73 @@
+"""The names of coefficients, in a reader's words."""
+
+import re
+
+from .._display.content import label_text
+from .._input.covariates import Covariates
+
+_WRAPPERS = [
+    (re.compile(r"Q\((['\"])(.*?)\1\)"), r"\2"),
+    (re.compile(r"\bnp\."), ""),
+    (re.compile(r"^C\(([^(),]+)(,.*)?\)$"), r"\1"),
+    (re.compile(r"^I\((.*)\)$"), r"\1"),
+    (re.compile(r"\blog\(([^()]+)\)"), r"log of \1"),
+    (re.compile(r"^center\((.*)\)$"), r"\1"),
+    (re.compile(r"^(?:standardize|scale)\((.*)\)$"), r"\1, in standard deviations"),
+    (re.compile(r"^(?:bs|cr|cc)\(([^(),]+).*\)$"), r"curve in \1"),
+    (re.compile(r" \*\* 2$"), " squared"),
+]
+
+
+def plain(code: str) -> str:
+    for pattern, replacement in _WRAPPERS:
+        code = pattern.sub(replacement, code)
+    return code
+
+
+def term_in_words(covariates: Covariates, term: str) -> str:
+    for block in covariates.coding.blocks:
+        if ":".join(block) == term:
+            return " \u00d7 ".join(map(plain, block))
+    return term
+
+
+def coefficients_in_words(covariates: Covariates) -> list[tuple[str, str]]:
+    """Each coefficient's name, and what its ratio compares; empty if nothing simple."""
+    coding = covariates.coding
+    described = []
+    for block in coding.blocks:
+        columns = [("", "")]
+        for code, contrast in block.items():
+            name = plain(code)
+            if contrast is None:
+                width = coding.widths[code]
+                own = [(f"{name}, part {place + 1}", "") for place in range(width)]
+                own = [(name, f"each unit more of {name}")] if width == 1 else own
+            else:
+                own = _levels_in_words(name, coding.levels[code], contrast.T.tolist())
+            # As in the design, the first term of a product changes fastest.
+            columns = [
+                (f"{first} \u00d7 {second}", "") if first else (second, comparison)
+                for second, comparison in own
+                for first, _ in columns
+            ]
+        described += columns
+    return described[: covariates.count]
+
+
+def _levels_in_words(
+    name: str, levels: tuple[object, ...], columns: list[list[float]]
+) -> list[tuple[str, str]]:
+    if not all(sorted(column) == [0] * (len(column) - 1) + [1] for column in columns):
+        return [(f"{name}, contrast {place + 1}", "") for place in range(len(columns))]
+    places = [column.index(1) for column in columns]
+    others = [
+        label_text(level) for place, level in enumerate(levels) if place not in places
+    ]
+    shown = [f"{name} = {label_text(levels[place])}" for place in places]
+    if len(others) != 1:
+        return [(text, "") for text in shown]
+    return [
+        (f"{text}, against {others[0]}", f"{text}, against {others[0]},")
+        for text in shown
+    ]

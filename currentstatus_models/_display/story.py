@@ -1,0 +1,158 @@
+"""What a report says, before it is set as HTML."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._input.observations import Observations
+from .._tools.aliases import Floats
+from . import content, prose
+from .content import Content, Labels, Picture, Table
+from .prose import Style, Wording
+from .tables import table_times
+
+SHARE = "Share with the event"
+_MOST_CANDIDATES = 10
+_MOST_COLUMNS = 4
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `report`."""
+
+    alpha: float
+    labels: Labels
+    times: Any
+    details: bool
+
+    def wording(
+        self, data: Observations, *, share: str = SHARE, credible: bool = False
+    ) -> Wording:
+        time = data.reading.time if self.labels.x is None else self.labels.x
+        return Wording(
+            time, self.labels.y or share, self.alpha, data.sample.support, credible
+        )
+
+    def table_times(self, data: Observations, most: int = 10) -> Floats:
+        """Those asked for, or at most so many round ones."""
+        if self.times is not None:
+            return data.grid(self.times)
+        times = np.array(table_times(data.sample))
+        if (
+            len(times) > 1
+            and times[0] == data.sample.times[0]
+            and len(data.sample.times) > 8
+        ):
+            times = times[1:]
+        step = -(-len(times) // most)
+        return times[::-step][::-1]
+
+    @property
+    def axes(self) -> Labels:
+        """For a plot of shares against time."""
+        return replace(self.labels, title=None)
+
+    @property
+    def time_axis(self) -> Labels:
+        """For a plot of anything else against time."""
+        return Labels(self.labels.x)
+
+
+@dataclass(frozen=True)
+class Story:
+    """`summary` gives the facts, the warnings and the methods."""
+
+    title: str
+    finding: list[str]
+    main: list[Picture | Table]
+    summary: Content
+    notes: list[str] = field(default_factory=list)
+    appendix: list[Picture | Table] = field(default_factory=list)
+
+
+def share_table(wording: Wording, times: Floats, band: Floats) -> Table:
+    style = Style.of_shares(band)
+    rows = [
+        [time, *style.cells(limits)]
+        for time, limits in zip(wording.column(times), band.T, strict=True)
+    ]
+    return Table(wording.share, [wording.time, "Estimate", wording.interval], rows)
+
+
+def side_by_side(
+    title: str, corner: str, names: list[str], columns: dict[str, list[str]]
+) -> Table:
+    """A row for each name. With too many columns for a page, they become the rows."""
+    if len(columns) > _MOST_COLUMNS + 1 and len(names) < len(columns):
+        return Table(
+            title, ["", *names], [[header, *cells] for header, cells in columns.items()]
+        )
+    rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
+    return Table(title, [corner, *columns], rows)
+
+
+def share_columns(
+    wording: Wording, times: Floats, bands: Floats
+) -> dict[str, list[str]]:
+    """For `bands` as (rows, 3, times), a column for each time."""
+    style = Style.of_shares(np.swapaxes(bands, 0, 1))
+    return {
+        f"By {wording.when(time)}": [style.cell(band[:, place]) for band in bands]
+        for place, time in enumerate(times)
+    }
+
+
+def median_column(medians: Floats) -> list[str]:
+    """For `medians` as (rows, 3)."""
+    style = Style.of(medians.T)
+    return [style.cell(limits) for limits in medians]
+
+
+def candidates_table(table: pd.DataFrame) -> list[Table]:
+    """The best candidates in words, if there was a choice."""
+    if len(table) < 2:
+        return []
+    targets = (
+        table.index.get_level_values(0)
+        if table.index.nlevels > 1
+        else np.zeros(len(table))
+    )
+    excess = table["criterion"] - table["criterion"].groupby(targets).transform("min")
+    best = (
+        excess.groupby(targets).rank(method="first")
+        <= _MOST_CANDIDATES // table.index.nlevels
+    )
+    shown = table.assign(excess=excess, target_order=pd.factorize(targets)[0])[
+        best | table["selected"]
+    ]
+    shown = shown.sort_values(["target_order", "excess"], kind="stable")
+    decimals = (
+        2
+        if shown["excess"].max() > 1
+        else content.probability_decimals(shown["excess"])
+    )
+    whole = (shown["dim"] % 1 == 0).all()
+    rows = [
+        [
+            prose.settings_in_words(
+                ": ".join(label) if isinstance(label, tuple) else str(label)
+            ),
+            content.fixed(row["dim"], 0 if whole else 1),
+            content.fixed(row["excess"], decimals)
+            if np.isfinite(row["excess"])
+            else "ruled out",
+            content.fixed(row["weight"], 3)
+            if "weight" in row
+            else "yes" * row["selected"],
+        ]
+        for label, row in shown.iterrows()
+    ]
+    headers = [
+        "Candidate",
+        "Size",
+        "Criterion above the best",
+        "Weight" if "weight" in table else "Chosen",
+    ]
+    return [Table(f"The best of {len(table)} candidate curves", headers, rows)]
