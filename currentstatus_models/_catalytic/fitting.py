@@ -113,8 +113,8 @@ def _used_rows(
     own = early[data.rows.places]
     caution = NonPositiveTimeWarning(
         f"{data.rows.events[own].sum():,.0f} of the {data.rows.trials[own].sum():,.0f}"
-        f" subjects aged {origin:g} or less are positive, though exposure starts at"
-        f" origin={origin:g}. All of that age were left out of the fit. Maternal"
+        f" subjects aged {origin:g} or less are positive, though the model starts"
+        " exposure at that age. All of that age were left out of the fit. Maternal"
         " antibodies are a common cause; for ages in completed years, add 0.5."
     )
     return ~early, [caution]

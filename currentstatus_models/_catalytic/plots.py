@@ -76,7 +76,7 @@ def plot_prevalence(
             own.set_title(name)
             if survey and (legend := own.get_legend()) is not None:
                 legend.remove()
-    canvas.share_heights(axes)
+    canvas.share_ranges(axes)
     return axes
 
 

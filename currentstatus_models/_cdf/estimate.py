@@ -40,7 +40,7 @@ _KINDS = ("auto", "bootstrap", "likelihood_ratio", "exact", "profile", "posterio
 FROM_DRAWS = ("bootstrap", "posterior")
 CREDIBLE_NOTE = (
     "These are credible intervals. On random smooth curves, 95% intervals held the true"
-    " F about 94 times in 100, and less often where F bends sharply."
+    " value about 95 times in 100, and less often at sharp bends."
 )
 
 
@@ -490,6 +490,8 @@ class Estimate:
         caution = LittleInformationWarning(
             f"F is already {at_start:.2g} at {start:g}, where the support starts. Those"
             f" earlier events count as happening at {start:g}, so the mean is too high."
+            " Use a parametric family, or fit('bayes', origin=), to reach further"
+            " back."
         )
         return [caution]
 
@@ -522,7 +524,7 @@ class Estimate:
         """What the default intervals rest on."""
         if self.kind() not in FROM_DRAWS:
             return []
-        note = "The intervals assume that F has no jumps."
+        note = "The intervals assume that the true curve has no jumps."
         if not self.data.needs_draws:
             note += " conf_band(method='exact') does not."
         if self.kind() == "bootstrap":

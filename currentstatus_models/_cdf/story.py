@@ -88,7 +88,12 @@ def curve_story(estimate: Estimate, request: Request) -> Story:
     times = request.table_times(data)
     band = estimate.limits(times, alpha)
     quartiles = estimate.quantile_bands(np.array([0.25, 0.5, 0.75]), alpha)
-    inside = times[np.isfinite(band[0])]
+    # A share that is all but certain would tell the reader nothing.
+    inside = (
+        times[band[0] < 0.9]
+        if np.any(band[0] < 0.9)
+        else np.sort(times[np.isfinite(band[0])])[:1]
+    )
     last = inside.max() if len(inside) else data.sample.times[-1]
     finding = [
         wording.median(quartiles[:, 1]),
@@ -110,6 +115,7 @@ def curve_story(estimate: Estimate, request: Request) -> Story:
             *_parameter_tables(estimate, wording),
         ],
         summary=summary,
-        notes=[prose.split_advice(note)[0] for note in estimate.assumptions()],
+        notes=[prose.split_advice(note)[0] for note in estimate.assumptions()]
+        + wording.beyond(quartiles[0], *data.sample.times[[0, -1]]),
         appendix=appendix,
     )

@@ -94,7 +94,7 @@ def plot_models(
             drawn.append(canvas.draw_points(own, observed, survival=which == "sf"))
         canvas.finish(own, data.reading.time, which, drawn, event=data.reading.event)
         own.set_title(title)
-    canvas.share_heights(axes)
+    canvas.share_ranges(axes)
     return axes
 
 
@@ -119,7 +119,7 @@ def plot_differences(
         own.axhline(0, color="0.3", linewidth=1)
         own.set_xlabel(canvas.literal(groups.reading.time))
         own.set_ylabel(f"Difference in probability\n({level(alpha)} pointwise band)")
-    canvas.share_heights(axes)
+    canvas.share_ranges(axes)
     if drawn and not apart:
         own.legend(frameon=False, fontsize="small", title=canvas.literal(groups.column))
     return axes

@@ -21,7 +21,7 @@ from .quantities import Target, contrasts, pairs
 
 _HALF = np.array([0.5])
 # With more groups than this, bands would hide each other.
-_MOST_BANDS = 4
+_MOST_BANDS = 3
 _MOST_DIFFERENCES = 9
 
 
@@ -95,7 +95,7 @@ def _contrast_table(groups: ComparedGroups, target: Target, wording: Wording) ->
     found = contrasts(
         groups, target, compared, ratio=False, adjust="holm", alpha=wording.alpha
     )
-    style, what = Style.of(found[:, :3].T), f"median {wording.time}"
+    style, what = Style.of(found[:, :3].T), f"median {wording.noun}"
     if target.kind == "time":
         style = replace(Style.of_shares(found[:, :3].T), unit="")
         what = f"the share by {wording.when(target.value)}, in percentage points,"
@@ -172,12 +172,12 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
         covered = own.covers(times)
         band[:, covered] = own.limits(times[covered], alpha)
     columns = {
-        "Subjects (events)": [
-            f"{own.data.nobs:,} ({own.data.nevents:,})" for own in members.values()
+        "With the event": [
+            f"{own.data.nevents:,} of {own.data.nobs:,}" for own in members.values()
         ]
     }
     if np.isfinite(medians[:, 0]).any():
-        columns[f"Median {wording.time}"] = median_column(medians)
+        columns[wording.median_header] = median_column(medians)
     columns |= share_columns(wording, times, bands)
     shading = Shading(len(members) <= _MOST_BANDS, alpha)
     shaded = f", and shading their {wording.interval}s at each time" * shading.shown
@@ -200,7 +200,7 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
     if np.isfinite(medians[:, 0]).all():
         finding.append(
             _range_sentence(
-                f"The median {wording.time} at the event",
+                f"The median {wording.noun} at the event",
                 names,
                 medians,
                 Style.of(medians.T),
@@ -229,11 +229,14 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
             " no one number compares them."
         )
     main.append(_tests_table(groups))
+    everyone = np.sort(
+        [own.sample.times[[0, -1]] for own in members.values()], axis=None
+    )
     appendix: list[Picture | Table] = [*_difference_pictures(groups, request, paired)]
     appendix += [
         replace(
             diagnostics_picture(own, request.axes),
-            title=f"How well the curve fits {name}",
+            title=f"Diagnostics for {name}",
         )
         for name, own in list(zip(names, members.values(), strict=True))[
             :_MOST_DIFFERENCES
@@ -245,7 +248,8 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
         main=main,
         summary=summary,
         notes=["No group reaches its median within the examinations."]
-        * bool((medians[:, 0] == np.inf).all()),
+        * bool((medians[:, 0] == np.inf).all())
+        + wording.beyond(medians[:, 0], *everyone[[0, -1]]),
         appendix=appendix,
     )
 
@@ -286,13 +290,17 @@ def _score_table(
     excess = scores - np.min(scores, where=~np.isnan(scores), initial=np.inf)
     decimals = min(content.probability_decimals(np.append(excess, errors)) - 1, 8)
     columns: dict[str, Any] = (
-        {} if medians is None else {f"Median {wording.time}": medians}
+        {} if medians is None else {wording.median_header: medians}
     )
     aic = [member.aic for member in fits.viewed.values()]
     if not np.isnan(aic).all():
         columns["AIC"] = [content.fixed(value, 1) for value in aic]
     columns["Prediction error above the best (standard error)"] = [
-        "no score" if np.isnan(own) else f"{own:.{decimals}f} ({error:.{decimals}f})"
+        "no score"
+        if np.isnan(own)
+        else "best"
+        if own == 0
+        else f"{own:.{decimals}f} ({error:.{decimals}f})"
         for own, error in zip(excess, errors, strict=True)
     ]
     title = "The fits" + f", with {wording.interval}s" * (medians is not None)
@@ -304,7 +312,8 @@ def _score_table(
 def fits_story(fits: ComparedFits, request: Request) -> Story:
     alpha, data = request.alpha, fits.data
     summary = fits_content(fits, alpha)
-    wording = request.wording(data)
+    credible = [own.kind() == "posterior" for own in fits.curves.values()]
+    wording = replace(request.wording(data), credible=None if any(credible) else False)
     names = list(map(content.label_text, fits.members))
     medians = np.array([member.median(alpha) for member in fits.viewed.values()])
     cells = median_column(medians) if len(fits.curves) == len(names) else None
@@ -326,9 +335,12 @@ def fits_story(fits: ComparedFits, request: Request) -> Story:
         finding.append(f"Under that fit, {_lower_first(wording.median(medians[best]))}")
     else:
         place = inside[len(inside) // 2]
+        limits = bands[best, :, place]
+        style = Style.of_shares(limits)
         finding.append(
-            f"Under that fit{when},"
-            f" {_lower_first(wording.share_by(times[place], bands[best, :, place]))}"
+            "Under that fit, the share with the event at"
+            f" {wording.when(times[place])}{when} is {style.number(limits[0])}"
+            f" {wording.bracket(style, limits)}."
         )
     caption = "Lines are the fits, and dots the observed shares."
     notes = [
@@ -356,11 +368,11 @@ def fits_story(fits: ComparedFits, request: Request) -> Story:
             side_by_side(title, "Fit", names, share_columns(wording, times, bands)),
         ],
         summary=summary,
-        notes=notes,
+        notes=notes + wording.beyond(medians[:, 0], *data.sample.times[[0, -1]]),
         appendix=[
             replace(
                 diagnostics_picture(own, request.axes),
-                title=f"How well \u201c{name}\u201d fits",
+                title=f"Diagnostics for \u201c{name}\u201d",
             )
             for name, own in zip(names, fits.members.values(), strict=True)
         ],

@@ -143,7 +143,7 @@ def held_cautions(problem: Problem, fit: LinearFit) -> list[CurrentStatusWarning
         return []
     return [
         BaselineWarning(
-            "The terms that change with time carry the whole rise of F, and the"
+            "The terms that change with time carry the whole rise of the curve, and the"
             " baseline is held flat where it would fall, which biases the coefficients."
             " Centre the covariate in such a term, as in center(dose):np.log(age)."
         )

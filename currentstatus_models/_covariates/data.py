@@ -122,7 +122,7 @@ def merge_rows(
     if sample.share in (0, 1):
         raise DataError(
             "All subjects have the same status, so no effect of a covariate can be"
-            " estimated."
+            " estimated. Check the status column and event=."
         )
     time_places = np.searchsorted(sample.times, rows.times, side="right") - 1
     table, row_places = distinct_rows(np.column_stack([time_places, design]))

@@ -57,8 +57,9 @@ def jump_cautions(problem: Problem, fit: Predictor) -> list[CurrentStatusWarning
     return [
         NoMaximumWarning(
             "The estimates are only a local maximum. The likelihood is higher with"
-            " infinite coefficients, where F is 0 or 1 for every subject and the other"
-            " results are test errors. The data are too few for this test, so the"
-            " intervals and p-values are not reliable."
+            " infinite coefficients, where the event is certain or impossible for every"
+            " subject and the other results are test errors. The data are too few for"
+            " this test, so the intervals and p-values are not reliable. Use fewer"
+            " covariates."
         )
     ]

@@ -67,7 +67,7 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
         NoMaximumWarning(
             f"The {law} baseline has no maximum{problem.where(stratum)}, as the share"
             " of events does not rise with time. The coefficients are those under a"
-            " flat baseline."
+            " flat baseline. Check the coding of the status."
         )
         for stratum, baseline in enumerate(fit.baselines)
         if rising and baseline.coefficients[1] <= 0

@@ -31,6 +31,13 @@ def term_in_words(covariates: Covariates, term: str) -> str:
     return term
 
 
+def _is_indicator(covariates: Covariates, code: str) -> bool:
+    term = covariates.factors[code].term
+    return term.is_column and bool(
+        covariates.training[term.columns[0]].isin([0, 1]).all()
+    )
+
+
 def coefficients_in_words(covariates: Covariates) -> list[tuple[str, str]]:
     """Each coefficient's name, and what its ratio compares; empty if nothing simple."""
     coding = covariates.coding
@@ -43,6 +50,8 @@ def coefficients_in_words(covariates: Covariates) -> list[tuple[str, str]]:
                 width = coding.widths[code]
                 own = [(f"{name}, part {place + 1}", "") for place in range(width)]
                 own = [(name, f"each unit more of {name}")] if width == 1 else own
+                if _is_indicator(covariates, code) and len(block) == 1:
+                    own = _levels_in_words(name, (0, 1), [[0, 1]])
             else:
                 own = _levels_in_words(name, coding.levels[code], contrast.T.tolist())
             # As in the design, the first term of a product changes fastest.

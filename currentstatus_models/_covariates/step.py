@@ -164,6 +164,7 @@ def _informative(problem: Problem) -> tuple[_Levels, list[Floats], list[Floats]]
             raise EstimationError(
                 "Time alone separates the subjects with the event from the"
                 f" rest{problem.where(stratum)}, so they say nothing about covariates."
+                " Fit one curve with CurrentStatusCDF."
             )
         place = np.searchsorted(sample.times, problem.times)
         own = (problem.strata == stratum) & (place >= first) & (place < stop)

@@ -73,7 +73,7 @@ def _association_sentences(estimate: RegressionEstimate, wording: Wording) -> li
     places = np.flatnonzero(np.isin(names, terms[strongest]))
     place = places[np.argmin(estimate.wald.pvalues[estimate.slope_places][places])]
     limits = _ratios(estimate, wording.alpha)[:, place]
-    style = Style.of(limits)
+    style = Style.of_ratios(limits)
     name, comparison = coefficients_in_words(covariates)[place]
     ratio = f"{style.number(limits[0])} {wording.bracket(style, limits)}"
     has_products = any(len(block) > 1 for block in covariates.coding.blocks)
@@ -99,7 +99,7 @@ def _ratio_parts(
     covariates = estimate.regression.covariates
     names = [name for name, _ in coefficients_in_words(covariates)]
     ratios = _ratios(estimate, wording.alpha)
-    style = Style.of(ratios)
+    style = Style.of_ratios(ratios)
     pvalues = np.where(
         np.isnan(ratios[0]), np.nan, estimate.wald.pvalues[estimate.slope_places]
     )
@@ -121,7 +121,7 @@ def _ratio_parts(
             caption,
             lambda ax: plot_ratios(names[shown], ratios[:, shown], measure, ax),
             Labels(),
-            height=0.9 + 0.36 * len(names[shown]),
+            height=1.1 + 0.34 * len(names[shown]),
         ),
         Table(f"{measure}s", ["Covariate", "Estimate", wording.interval, "p"], rows),
     ]
@@ -149,7 +149,7 @@ def _prediction_parts(
         describe_row(frame, row, varying) or "All subjects" for row in range(len(frame))
     ]
     times = request.table_times(estimate.data, 3)
-    columns = {f"Median {wording.time}": median_column(medians)}
+    columns = {wording.median_header: median_column(medians)}
     columns |= share_columns(
         wording, times, estimate.bands(frame, times, request.alpha)
     )
@@ -174,6 +174,7 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
     wording = request.wording(data)
     main: list[Picture | Table] = []
     finding = []
+    notes = []
     if estimate.regression.problem.names:
         finding = _association_sentences(estimate, wording)
         main += _ratio_parts(estimate, wording)
@@ -181,6 +182,7 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
         frame = estimate.regression.typical_rows()
         medians = estimate.crossings(frame, np.array([0.5]), alpha)[:, :, 0]
         main += _prediction_parts(estimate, request, wording, medians)
+        notes = wording.beyond(medians[:, 0], *data.sample.times[[0, -1]])
         if not finding:
             group = describe_row(frame, 0, list(frame.columns))
             whom = f"those with {group}" if group else "the subjects"
@@ -199,5 +201,6 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
         finding=[*finding, *prose.caveat(summary.cautions)],
         main=main,
         summary=summary,
+        notes=notes,
         appendix=appendix,
     )

@@ -51,11 +51,15 @@ def add_axes(figure: Figure, count: int) -> list[Axes]:
     return added
 
 
-def share_heights(axes: list[Axes]) -> None:
-    """Give panels one vertical range, so that they can be compared."""
-    limits = np.array([ax.get_ylim() for ax in axes])
-    for ax in axes:
-        ax.set_ylim(limits[:, 0].min(), limits[:, 1].max())
+def share_ranges(axes: list[Axes]) -> None:
+    """Give panels one range, so that they can be compared."""
+    if len(axes) > 1:
+        limits = np.array([[ax.get_xlim(), ax.get_ylim()] for ax in axes])
+        across, up = np.column_stack(
+            [limits[..., 0].min(axis=0), limits[..., 1].max(axis=0)]
+        )
+        for ax in axes:
+            ax.set(xlim=across, ylim=up)
 
 
 def name_axes(drawn: list[Axes], labels: Labels) -> set[str]:
@@ -161,6 +165,16 @@ def draw_undetermined(ax: Axes, start: float, end: float, color: Any) -> None:
     )
 
 
+def _corner(values: Floats) -> Any:
+    """Matplotlib's own choice does not see error bars."""
+    curve = np.atleast_2d(values)[0]
+    return (
+        "lower right"
+        if curve[len(curve) * 3 // 4] > 0.5 * curve.max()
+        else "upper left"
+    )
+
+
 def finish(
     ax: Axes,
     time: str,
@@ -199,5 +213,5 @@ def finish(
         frameon=False,
         fontsize="small",
         title=None if legend_title is None else literal(legend_title),
-        loc="best",
+        loc=_corner(drawn[0]) if which == "prevalence" else "best",
     )

@@ -15,7 +15,7 @@ from .tables import criterion_frame
 
 def diagnostics_picture(estimate: Fitted, labels: Labels) -> Picture:
     return Picture(
-        "How well the curve fits",
+        "Diagnostics",
         "Observed and fitted shares. Several residuals outside the grey band, or a"
         " long run on one side of 0, mean that the model misses the data.",
         lambda ax: plot_diagnostics(estimate.points(), estimate.data.reading.time, ax),

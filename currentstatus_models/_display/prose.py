@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -65,6 +65,7 @@ class Style:
     factor: float = 1.0
     unit: str = ""
     absent: str = "not determined"
+    grouped: bool = False
 
     @classmethod
     def of(cls, limits: Floats, factor: float = 1.0, unit: str = "") -> "Style":
@@ -78,7 +79,14 @@ class Style:
             return cls(1, factor, unit)
         # One value near 0 must not give all the others a dozen digits.
         size = max(sizes.min(), np.median(sizes) / 30, largest * 1e-7)
-        return cls(int(np.clip(1 - math.floor(math.log10(size)), 0, 12)), factor, unit)
+        decimals = int(np.clip(1 - math.floor(math.log10(size)), 0, 12))
+        grouped = bool(np.any(np.abs(limits[np.isfinite(limits)]) >= 1e4))
+        return cls(decimals, factor, unit, grouped=grouped)
+
+    @classmethod
+    def of_ratios(cls, limits: Floats) -> "Style":
+        style = cls.of(limits)
+        return replace(style, decimals=max(style.decimals, 2))
 
     @classmethod
     def of_shares(cls, limits: Floats) -> "Style":
@@ -95,11 +103,7 @@ class Style:
         scaled = value * self.factor
         if abs(scaled) >= 1e9:
             return f"{scaled:.1e}".replace("e+0", "e").replace("e+", "e")
-        text = (
-            f"{scaled:,.{self.decimals}f}"
-            if abs(scaled) >= 1e4
-            else f"{scaled:.{self.decimals}f}"
-        )
+        text = f"{scaled:{',' * self.grouped}.{self.decimals}f}"
         return (text.lstrip("-") if not text.strip("-0.") else text) + self.unit
 
     def estimate(self, value: float) -> str:
@@ -136,20 +140,29 @@ class Wording:
     share: str
     alpha: float
     support: Support
-    credible: bool = False
+    credible: bool | None = False
 
     @property
     def interval(self) -> str:
-        kind = "credible" if self.credible else "confidence"
-        return f"{content.level(self.alpha)} {kind} interval"
+        """`credible` is None for a table that has both kinds."""
+        kind = {True: " credible", False: " confidence", None: ""}[self.credible]
+        return f"{content.level(self.alpha)}{kind} interval"
+
+    @property
+    def median_header(self) -> str:
+        return f"{self.time}: median"
+
+    @property
+    def noun(self) -> str:
+        """The name of the time, within a sentence."""
+        plain = self.time.isascii() and self.time[1:].islower()
+        return self.time.lower() if plain else self.time
 
     def at(self, shown: str) -> str:
         """A time in a sentence: "age 13 years", or "hours = 40"."""
-        name, unit = self.time, ""
+        name, unit = self.noun, ""
         if match := _UNIT.fullmatch(name):
             name, unit = match.groups()
-        if name.isascii() and name[1:].islower():
-            name = name.lower()
         if unit:
             return f"{name} {shown} {unit}"
         return (
@@ -174,6 +187,16 @@ class Wording:
             "interval no limits", "interval without limits"
         )
 
+    def beyond(self, times: Floats, first: float, last: float) -> list[str]:
+        """A note, if a law puts some of these times outside the examinations."""
+        if not np.any(np.isfinite(times) & ((times < first) | (times > last))):
+            return []
+        ends = [content.time(end, self.support) for end in (first, last)]
+        return [
+            f"Times outside the range examined, {ends[0]} to {ends[1]}, are"
+            " extrapolated from the assumed law."
+        ]
+
     def share_by(self, time: float, limits: Floats, whom: str = "") -> str:
         style = Style.of_shares(limits)
         return (
@@ -186,9 +209,13 @@ class Wording:
         style = Style.of(limits)
         crossing = limits[0]
         if math.isfinite(crossing):
+            guess = ", by extrapolation" * (
+                not self.support.contains(np.array(crossing))
+            )
             return (
                 f"An estimated half of {whom} have had the event by"
-                f" {self.at(style.number(crossing))} {self.bracket(style, limits)}."
+                f" {self.at(style.number(crossing))}"
+                f" {self.bracket(style, limits)}{guess}."
             )
         if math.isnan(crossing):
             return f"The data do not determine when half of {whom} have had the event."

@@ -155,4 +155,10 @@ def candidates_table(table: pd.DataFrame) -> list[Table]:
         "Criterion above the best",
         "Weight" if "weight" in table else "Chosen",
     ]
-    return [Table(f"The best of {len(table)} candidate curves", headers, rows)]
+    return [
+        Table(
+            f"The best of {len(table)} candidate curves, by their criterion",
+            headers,
+            rows,
+        )
+    ]

@@ -134,9 +134,10 @@ def positive_times(
             " from an earlier origin."
         )
     caution = NonPositiveTimeWarning(
-        f"The {law} distribution has F = 0 up to time 0, so the"
-        f" {subjects:,.0f} subject(s) examined by then, {events:,.0f}"
-        " with the event, were left out of the fit and its log-likelihood."
+        f"The {law} distribution allows no event up to time 0, so the {subjects:,.0f}"
+        f" subject(s) examined by then, {events:,.0f} with the event, were left out of"
+        " the fit and its log-likelihood. To keep them, measure time from an earlier"
+        " origin."
     )
     return sample.with_counts(sample.events, sample.trials * ~early), (caution,)
 
@@ -203,9 +204,10 @@ class Parametric(Estimator):
         )
         if obstacle:
             caution = NoMaximumWarning(
-                f"The {self.law} likelihood has no maximum, as {obstacle}. The"
-                " parameters are NaN, the curve is only a stand-in on the support, and"
-                " the intervals do not assume the family."
+                f"The {self.law} likelihood has no maximum, as {obstacle}. There are no"
+                " parameters, the curve is only a stand-in over the observed times,"
+                " and the intervals do not assume the family. Use fit('bayes') or"
+                " fit('npmle')."
             )
             return replace(
                 fit,
@@ -217,10 +219,10 @@ class Parametric(Estimator):
             account += " The maximum was only a local one."
             cautions += (
                 NoMaximumWarning(
-                    f"This is only a local maximum of the {self.law} likelihood. An F"
-                    " that jumps from 0 to 1, with all other results test errors, fits"
-                    " better, so the data do not bound how steep F is. Use"
-                    " method='profile' for intervals."
+                    f"This is only a local maximum of the {self.law} likelihood. A"
+                    " curve that jumps from 0 to 1, with all other results test"
+                    " errors, fits better, so the data do not bound how steep it is."
+                    " Use method='profile' for intervals."
                 ),
             )
         covariance = np.linalg.inv(information)

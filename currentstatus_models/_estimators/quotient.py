@@ -140,6 +140,6 @@ def _grouped_times(sample: Sample) -> tuple[CurrentStatusWarning, ...]:
     caution = GroupedTimesWarning(
         "The quotient estimator needs examination times that have a density, but these"
         f" are grouped or heaped ({len(sample.times):,} distinct values), so its curve"
-        " can be far from the data. Use fit() or fit('spline')."
+        " can be far from the data. Use fit() or fit('bayes')."
     )
     return (caution,)

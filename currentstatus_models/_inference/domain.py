@@ -53,6 +53,7 @@ class WithinSupport(Domain):
                 OutsideSupportWarning(
                     f"{len(outside):,} time(s), such as {outside[0]:g}, lie outside the"
                     f" support [{support.lower:g}, {support.upper:g}] and give NaN."
+                    " Keep to that range, or use a parametric family to extrapolate."
                 )
             )
         return inside

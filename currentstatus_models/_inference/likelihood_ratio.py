@@ -169,9 +169,9 @@ class LikelihoodRatio(Uncertainty):
         if start is None or not np.any(times >= start):
             return []
         caution = LittleInformationWarning(
-            "The later half of the subjects show no clear rise in F. Near the end of a"
-            " plateau, likelihood-ratio intervals cover too seldom: from"
-            f" {start:g} on, their lower limits may be too high. Use"
+            "The later half of the subjects show no clear rise in the share with the"
+            " event. Near the end of a plateau, likelihood-ratio intervals cover too"
+            f" seldom: from {start:g} on, their lower limits may be too high. Use"
             " conf_band(method='exact') there."
         )
         return [caution]

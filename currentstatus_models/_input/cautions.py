@@ -60,9 +60,9 @@ def _little_information(sample: Sample) -> Iterator[CurrentStatusWarning]:
         )
     if reason:
         yield LittleInformationWarning(
-            f"{reason}, so the data say little about the shape of F. Report the"
-            " intervals, not the curve. For a plain random sample, the safest are those"
-            " of method='exact', or method='profile' for a family."
+            f"{reason}, so the data say little about the shape of the curve. Rely on"
+            " the intervals, not on the estimate. For a plain random sample, the"
+            " safest are those of method='exact', or method='profile' for a family."
         )
     first = int(np.argmax(sample.events > 0))
     if 0 < sample.share < 1 and np.array_equal(
@@ -70,8 +70,8 @@ def _little_information(sample: Sample) -> Iterator[CurrentStatusWarning]:
     ):
         yield SeparationWarning(
             f"Nobody has the event up to {sample.times[first - 1]:g} and everybody has"
-            f" it from {sample.times[first]:g} on. The data show where F rises but not"
-            " how steeply."
+            f" it from {sample.times[first]:g} on. The data show where the curve rises"
+            " but not how steeply, so report only that range."
         )
 
 
@@ -79,10 +79,10 @@ def _reversed_coding(sample: Sample, time: str) -> Iterator[CurrentStatusWarning
     if sample.trend() < -2.58:
         yield ReversedCodingWarning(
             f"The share with the event falls as {time} grows, which a distribution"
-            " function cannot do. The coding is probably reversed (as for 'still"
-            " breastfeeding'): pass event=0, or event= with the other label. Or else"
-            " the event itself brings examinations forward, as a lethal tumour does,"
-            " and these methods do not apply."
+            " function cannot do. Either the coding is reversed (as for 'still"
+            " breastfeeding'), or the event itself brings examinations forward, as a"
+            " lethal tumour does, and these methods do not apply. To reverse the"
+            " coding, pass event=0, or event= with the other label."
         )
 
 
@@ -114,8 +114,8 @@ def _outlying_times(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]
         far = np.append(times[:start], times[stop:])
         yield OutlyingTimeWarning(
             f"{time} takes the value(s) {', '.join(f'{value:g}' for value in far[:4])},"
-            " far from the rest. If that is a code for 'unknown', set it to NaN;"
-            f" otherwise consider support=({times[start]:.10g},"
+            " far from the rest. If that is a code for 'unknown', it should be marked"
+            " as missing. Otherwise consider support=({times[start]:.10g},"
             f" {times[stop - 1]:.10g})."
         )
 
@@ -159,7 +159,7 @@ def far_quantiles(
     far = own > 4 if rises else np.fmax(own, plain) > 0.5
     if far.any():
         reason = (
-            "F rises little between them"
+            "the curve rises little between them"
             if rises
             else "the share with the event does not clearly rise with time"
         )
@@ -167,7 +167,7 @@ def far_quantiles(
             f"The {levels[far][0]:g} quantile, {quantiles[far][0]:.4g}, lies far"
             f" outside the examination times ({sample.times[0]:g} to"
             f" {sample.times[-1]:g}), and {reason}. It rests on the shape of the"
-            " family, not on the data; check the fit with plot()."
+            " family, not on the data. Check the fit with plot()."
         )
 
 
@@ -182,6 +182,7 @@ def _gaps(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
         if after - before > 0.1 * (levels[-1] - levels[0]):
             yield GapWarning(
                 f"Nobody was examined between {time} {sample.times[row]:g} and"
-                f" {sample.times[row + 1]:g}, and F rises in that gap. The curve there"
-                " is only an interpolation."
+                f" {sample.times[row + 1]:g}, and the share with the event is higher"
+                " after that gap. The curve there is only an interpolation, so rely on"
+                " its band."
             )

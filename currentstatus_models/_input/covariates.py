@@ -180,7 +180,7 @@ def _single_levels(coding: Coding) -> list[LittleInformationWarning]:
     return [
         LittleInformationWarning(
             f"{code!r} has the single level {levels[0]!r} in the rows used, so it has"
-            " no coefficient."
+            " no coefficient. Remove it, or use rows with other levels."
         )
         for code, levels in coding.levels.items()
         if len(levels) == 1

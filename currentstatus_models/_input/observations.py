@@ -159,7 +159,8 @@ def within_support(rows: Rows, options: TableOptions) -> Rows:
     if outside.all():
         raise DataError(
             f"No examination lies in support={options.support!r}; the times run from"
-            f" {rows.times.min():g} to {rows.times.max():g}."
+            f" {rows.times.min():g} to {rows.times.max():g}. Give the support in the"
+            " unit of those times."
         )
     reading = replace(rows.reading, outside_subjects=int(rows.trials[outside].sum()))
     return replace(rows.take(~outside), reading=reading)
@@ -224,7 +225,7 @@ def survey_design(
         cautions.append(
             SingleClusterWarning(
                 "The rows used lie in one cluster of each stratum, which leaves no"
-                " degrees of freedom. Intervals use one, and are very wide; fit without"
+                " degrees of freedom. Intervals use one, and are very wide. Fit without"
                 " strata= for narrower ones."
             )
         )
@@ -281,7 +282,8 @@ def _merge_lonely(
         cautions.append(
             SingleClusterWarning(
                 f"Strata with a single cluster ({len(lonely)}) were {how} to estimate"
-                " variances, which tends to widen the intervals."
+                " variances, which tends to widen the intervals. To choose the merging"
+                " yourself, recode the strata."
             )
         )
     used, strata = np.unique(merged[strata], return_inverse=True)

@@ -175,7 +175,8 @@ def read_rows(
     if not len(positions):
         raise DataError(
             f"There are no rows to fit: of {len(time):,} selected, {lacking.sum():,}"
-            f" have missing values and {empty.sum():,} have no subjects."
+            f" have missing values and {empty.sum():,} have no subjects. Check the"
+            " columns, and any subset=."
         )
     if len(positions) < len(time):
         response, time = (
@@ -276,7 +277,7 @@ def _sampling_weights(
     caution = AmbiguousCountsWarning(
         f"{name!r} was read as frequencies, so a typical row counts as {typical:,.0f}"
         " subjects. If each row is one subject with a sampling weight, the intervals"
-        " are far too narrow: pass it as survey_weights=."
+        " are far too narrow. In that case pass it as survey_weights=."
     )
     return (caution,)
 

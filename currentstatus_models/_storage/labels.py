@@ -49,7 +49,7 @@ def pack_label(label: Any) -> Any:
     checks.warn(
         CurrentStatusWarning(
             f"Labels of type {type(label).__name__} cannot be saved as they are, so"
-            " they were saved as text."
+            " they were saved as text. Use numbers, text or dates to keep their type."
         )
     )
     return str(label)

@@ -21,7 +21,13 @@ import statsmodels.api as sm
 from common import model_of, options, publish
 from scipy.optimize import isotonic_regression
 
-from currentstatus_models import CurrentStatusRegression, compare, datasets
+from currentstatus_models import (
+    CatalyticModel,
+    CurrentStatusRegression,
+    compare,
+    compare_groups,
+    datasets,
+)
 
 PATIENCE = 40
 FITS = {
@@ -148,6 +154,63 @@ def regression_ratios(n=10**5):
     }
 
 
+def parametric_ratios(n=10**6):
+    """Each parametric regression with five covariates, over the GLM on its design."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(n, 3)), columns=["a", "b", "c"])
+    data = data.assign(
+        d=rng.integers(2, size=n), e=rng.random(n), time=rng.uniform(0.05, 2, n)
+    )
+    effect = np.exp(data.eval("0.5 * a - 0.3 * b + 0.5 * d - e"))
+    data["status"] = 1 * (rng.random(n) < -np.expm1(-(data["time"] ** 1.5) * effect))
+    formula = "status ~ a + b + c + d + e"
+    yardstick = seconds(glm, data, f"{formula} + np.log(time)")
+
+    def errors(model, law):
+        built = CurrentStatusRegression.from_formula(
+            formula, data, time="time", model=model, progress=False
+        )
+        return built.fit(law, progress=False).bse
+
+    fits = [("ph", "parametric"), ("po", "parametric")]
+    fits += [
+        ("aft", law) for law in ("weibull", "lognormal", "loglogistic", "exponential")
+    ]
+    return {
+        f"{model}, {law}": seconds(errors, model, law) / yardstick
+        for model, law in fits
+    }
+
+
+def group_ratios():
+    """Twenty groups with their table, over one fit with its summary."""
+
+    def tabulated(data):
+        groups = compare_groups("status ~ time", data, "group", progress=False)
+        return groups.tabulate(quantiles=0.5, times=[0.4, 0.8], mean=0.8)
+
+    found = {}
+    for n in (2000, 20_000, 10**6):
+        data = draw(n).assign(group=np.arange(n) % 20)
+        one = seconds(FITS["`fit().summary()`"], data)
+        found[f"20 groups and their table over one summary, n = {n:,}"] = (
+            seconds(tabulated, data) / one
+        )
+    return found
+
+
+def catalytic_ratio(n=1000):
+    rng = np.random.default_rng(0)
+    ages = rng.uniform(0.5, 60, n)
+    data = pd.DataFrame({"time": ages, "status": 1 * (rng.exponential(15, n) < ages)})
+
+    def limits():
+        model = CatalyticModel.from_formula("status ~ time", data)
+        return model.fit("age", [5, 10, 15, 25, 40]).conf_int()
+
+    return seconds(limits) / seconds(glm, data)
+
+
 def cost(n):
     """Seconds for the fit and for the summary, and the process's peak memory in GB."""
     data = draw(n)
@@ -247,6 +310,16 @@ if __name__ == "__main__":
         # Among 500 small levels, some have no events.
         warnings.simplefilter("ignore")
         costs = pd.DataFrame({"as stated": growth(1), "ten times the size": growth(10)})
+        models = {
+            **{
+                f"{name}, over the GLM": ratio
+                for name, ratio in parametric_ratios().items()
+            },
+            **group_ratios(),
+            "six catalytic pieces with intervals, over the GLM": catalytic_ratio(),
+        }
+    models = pd.Series(models, name="ratio").map("{:.3g}".format).rename_axis("job")
+    publish("speed", "models", models, settings)
     publish("speed", "growth", costs.map("{:.3g}".format).rename_axis("job"), settings)
     publish(
         "speed",

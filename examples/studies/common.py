@@ -75,7 +75,7 @@ def _workers(settings):
     from dask.distributed import Client
 
     # A cluster has the package, but not the modules beside this one.
-    for helper in {"common", "peers", "random_laws"} & set(sys.modules):
+    for helper in {"common", "covariates", "peers", "random_laws"} & set(sys.modules):
         cloudpickle.register_pickle_by_value(sys.modules[helper])
 
     local = settings.dask == "local"
@@ -160,3 +160,26 @@ def save_figure(figure, name, settings):
     folder = DOCS / "images" if settings.write else Path("output")
     folder.mkdir(parents=True, exist_ok=True)
     figure.savefig(folder / f"{name}.png", dpi=90)
+
+
+def mean_table(results):
+    """Each cell's means with their errors, and a dash where there is none."""
+    cells = by_cell(results)
+    return with_errors(cells.mean(), cells.sem(), 3).replace("nan (nan)", "-")
+
+
+def covers(table, truth):
+    """The share of a table's intervals that hold the truth; NaN if there is none."""
+    truth = np.asarray(truth)
+    if np.isnan(truth).any():
+        return np.nan
+    return np.mean((table["lower"] <= truth) & (truth <= table["upper"]))
+
+
+def recorded(rng, chance, sensitivity=0.95, specificity=0.98):
+    """The chance of a positive result, and the counts of a validation study."""
+    counts = {
+        "sensitivity": (rng.binomial(100, sensitivity), 100),
+        "specificity": (rng.binomial(200, specificity), 200),
+    }
+    return sensitivity * chance + (1 - specificity) * (1 - chance), counts

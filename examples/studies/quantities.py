@@ -4,14 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import by_cell, generator, model_of, options, publish, run, with_errors
+from common import (
+    covers,
+    generator,
+    mean_table,
+    model_of,
+    options,
+    publish,
+    recorded,
+    run,
+)
 from random_laws import RandomLaw
 from scipy import integrate, optimize, stats
 
 from currentstatus_models import CurrentStatusRegression, compare_groups, datasets
 
 DESIGNS = ["unequal times", "clustered survey", "3%, validated"]
-SENSITIVITY, SPECIFICITY = 0.95, 0.98
 
 
 def draw(rng, design, ratios, size):
@@ -45,19 +53,8 @@ def draw(rng, design, ratios, size):
             "strata": "stratum",
         }
     if design == "3%, validated":
-        chance = SENSITIVITY * chance + (1 - SPECIFICITY) * (1 - chance)
-        keywords = {
-            "sensitivity": (rng.binomial(100, SENSITIVITY), 100),
-            "specificity": (rng.binomial(200, SPECIFICITY), 200),
-        }
+        chance, keywords = recorded(rng, chance)
     return laws, data.assign(status=rng.random(len(group)) < chance), keywords
-
-
-def covers(table, truth):
-    truth = np.asarray(truth)
-    if np.isnan(truth).any():
-        return np.nan
-    return np.mean((table["lower"] <= truth) & (truth <= table["upper"]))
 
 
 def coverage(design, method, index):
@@ -110,11 +107,7 @@ def family(validated, index):
     times = rng.uniform(0.05, 1.2, 400)
     chance, keywords = law.cdf(times), {}
     if validated:
-        chance = SENSITIVITY * chance + (1 - SPECIFICITY) * (1 - chance)
-        keywords = {
-            "sensitivity": (rng.binomial(100, SENSITIVITY), 100),
-            "specificity": (rng.binomial(200, SPECIFICITY), 200),
-        }
+        chance, keywords = recorded(rng, chance)
     data = pd.DataFrame({"time": times, "status": rng.random(400) < chance})
     fit = model_of(data, **keywords).fit("weibull", reps=400, rng=index)
     shape = fit.conf_int().loc["shape"]
@@ -157,11 +150,6 @@ def power(law, index):
     return {**dict(pvalues <= 0.05), "regression": fit.pvalues["group"] <= 0.05}
 
 
-def means(results):
-    table = with_errors(by_cell(results).mean(), by_cell(results).sem(), 3)
-    return table.replace("nan (nan)", "-")
-
-
 if __name__ == "__main__":
     settings = options(__doc__, samples=200)
     cells = [
@@ -171,17 +159,17 @@ if __name__ == "__main__":
         )
     ]
     results = run(rejections, cells, settings, lambda cell: 4 * settings.samples)
-    publish("quantities", "size", means(results), settings)
+    publish("quantities", "size", mean_table(results), settings)
     cells = [{"law": law} for law in ("model1", "whole_years", "model3", "random")]
     results = run(power, cells, settings, lambda cell: 2 * settings.samples)
-    publish("quantities", "power", means(results), settings)
+    publish("quantities", "power", mean_table(results), settings)
     cells = [
         {"design": design, "method": method}
         for design in DESIGNS
         for method in ("regression", "bayes")
     ]
-    table = means(run(coverage, cells, settings)).T.rename_axis("quantity")
+    table = mean_table(run(coverage, cells, settings)).T.rename_axis("quantity")
     table.columns = [f"{design}; {method}" for design, method in table.columns]
     publish("quantities", "coverage", table, settings)
     results = run(family, [{"validated": False}, {"validated": True}], settings)
-    publish("quantities", "family", means(results), settings)
+    publish("quantities", "family", mean_table(results), settings)

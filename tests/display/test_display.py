@@ -120,8 +120,6 @@ def test_reports_are_self_contained(hostile, tmp_path):
     assert "script" not in page.tags
     for expected in (
         SCRIPT,
-        "Distribution function",
-        "criterion",
         "Diagnostics",
         "Methods",
         "numpy",
