@@ -24,6 +24,7 @@ from .._sample.counts import RowCounts
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats
+from .._tools.progress import watch
 from ..exceptions import CurrentStatusWarning, DataError
 from .cross_validation import Folds, held_out_error, held_out_rows_error, row_folds
 from .group_test import NULL, equal_distributions
@@ -160,24 +161,21 @@ class ComparedFits:
         )
 
 
-def _group_tests(
+def _score_tests(
     samples: list[Sample],
     survey: SurveyDesign | None,
     trend: Floats | None,
     resampling: Resampling,
 ) -> tuple[dict[str, HypothesisTest], int]:
-    """The tests by name, and the direction of the trend."""
+    """The score tests by name, and the direction of the trend."""
     scores = GroupScores.of(samples, survey, resampling)
-    if survey is None:
-        overall = equal_distributions(samples, resampling)
-    else:
+    tests = {}
+    if survey is not None:
         # More shapes of a difference than the clusters can bear would cost all power.
         pieces = survey.degrees_of_freedom // (3 * (len(samples) - 1))
-        overall = scores.test(NULL, scores.by_group(int(np.clip(pieces, 1, 3))))[0]
-    tests = {
-        "any difference": overall,
-        "shift": scores.test(NULL, scores.by_group())[0],
-    }
+        effects = scores.by_group(int(np.clip(pieces, 1, 3)))
+        tests["any difference"] = scores.test(NULL, effects)[0]
+    tests["shift"] = scores.test(NULL, scores.by_group())[0]
     direction = 0
     if trend is not None:
         tests["trend"], direction = scores.test(NULL, scores.by_value(trend))
@@ -194,7 +192,7 @@ class ComparedGroups:
 
     members: dict[Any, Estimate]
     columns: list[str]
-    tests: dict[str, HypothesisTest]
+    known_tests: dict[str, HypothesisTest]
     direction: int
     freedom: int | None
     reading: Reading
@@ -231,9 +229,19 @@ class ComparedGroups:
             )
             for place, (label, (data, fit)) in enumerate(fits.items())
         }
-        tests, direction = _group_tests(samples, survey, trend, resampling)
+        tests, direction = _score_tests(samples, survey, trend, resampling)
         freedom = None if survey is None else survey.degrees_of_freedom
         return cls(members, columns, tests, direction, freedom, reading, warnings)
+
+    @cached_property
+    def tests(self) -> dict[str, HypothesisTest]:
+        """The likelihood-ratio test is slow, so it waits until it is needed."""
+        if "any difference" in self.known_tests:
+            return self.known_tests
+        samples = [member.given.sample for member in self.members.values()]
+        with watch("Group test", self.progress):
+            overall = equal_distributions(samples, self.first.resampling)
+        return {"any difference": overall, **self.known_tests}
 
     @property
     def test(self) -> HypothesisTest:

@@ -143,11 +143,11 @@ def power(law, index):
     groups = compare_groups(
         "status ~ time", data, "group", method="npmle", reps=99, rng=index
     )
-    fit = CurrentStatusRegression.from_formula(
-        "status ~ group", data, time="time"
-    ).fit()
-    pvalues = groups.tests["pvalue"].drop("trend")
-    return {**dict(pvalues <= 0.05), "regression": fit.pvalues["group"] <= 0.05}
+    row = dict(groups.tests["pvalue"].drop("trend") <= 0.05)
+    if data["status"].nunique() == 1:
+        return row | {"regression": False}
+    model = CurrentStatusRegression.from_formula("status ~ group", data, time="time")
+    return row | {"regression": model.fit().pvalues["group"] <= 0.05}
 
 
 if __name__ == "__main__":
