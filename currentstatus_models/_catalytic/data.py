@@ -12,15 +12,15 @@ import pandas as pd
 from .._input.frames import as_frame, column, is_frame
 from .._input.observations import Observations, distinct_rows, row_counts, survey_design
 from .._input.rows import Rows
-from .._input.years import to_years
+from .._input.years import query_years, to_years
 from .._sample.counts import RowCounts
 from .._sample.sample import Sample, sum_by, tabulate
 from .._sample.support import Support
 from .._sample.survey import SurveyDesign
-from .._tools.aliases import Floats, Integers
+from .._tools.aliases import Booleans, Floats, Integers
 
-# With more distinct years than this, they are dates within fewer surveys.
-_MOST_SURVEYS = 12
+# In years.
+_PAUSE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +48,9 @@ class CatalyticData:
         later = self.trials * (self.years - first[self.surveys])
         return first + sum_by(self.surveys, later) / sum_by(self.surveys, self.trials)
 
-    def sample_of(self, survey: int) -> Sample:
+    def sample_of(self, survey: int, used: Booleans | bool = True) -> Sample:
         own = self.surveys == survey
+        own = own & used if np.any(own & used) else own
         counts = tabulate(self.ages[own], self.events[own], self.trials[own])
         whole = self.observations.sample
         first, last = counts[0][[0, -1]]
@@ -77,9 +78,7 @@ class CatalyticData:
         if year is not None:
             return (
                 ages,
-                to_years(pd.Series(np.ravel(year), name="year")).reshape(
-                    np.shape(year)
-                ),
+                query_years(year, "year").reshape(np.shape(year)),
                 index,
             )
         if exog is None:
@@ -90,12 +89,17 @@ class CatalyticData:
 
 
 def _surveys(years: Floats) -> Integers:
-    for keys in (years, np.floor(years)):
-        distinct, places = np.unique(keys, return_inverse=True)
-        if len(distinct) <= _MOST_SURVEYS:
-            return places
-    edges = np.quantile(years, np.arange(1, 6) / 6)
-    return np.unique(np.searchsorted(edges, years), return_inverse=True)[1]
+    """Dates with no long pause between them are one survey, unless they span years."""
+    distinct, places = np.unique(years, return_inverse=True)
+    runs = np.cumsum(np.diff(distinct, prepend=distinct[0]) > _PAUSE)
+    spans = np.bincount(
+        runs, np.diff(distinct, prepend=distinct[0]) * (np.diff(runs, prepend=0) == 0)
+    )
+    calendar = np.floor(distinct) * (spans[runs] > 1.5)
+    starts = (np.diff(runs, prepend=0) != 0) | (
+        np.diff(calendar, prepend=calendar[0]) != 0
+    )
+    return np.asarray(np.cumsum(starts)[places])
 
 
 def merge_rows(data: Observations, rows: Rows, year: pd.Series | None) -> CatalyticData:

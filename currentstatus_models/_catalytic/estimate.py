@@ -123,9 +123,7 @@ class CatalyticEstimate:
             information = change[:, free] / (2 * steps[:, None])
             information = (information + information.T) / 2
             relative = information * np.outer(theta[free], theta[free])
-            if np.linalg.eigvalsh(relative)[0] > 1e-9 * min(
-                np.abs(relative).max(), 1e3
-            ):
+            if np.linalg.eigvalsh(relative)[0] > 1e-6:
                 inverse = np.linalg.inv(information)
                 if self._design_covariance is not None:
                     inverse = (
@@ -137,7 +135,7 @@ class CatalyticEstimate:
     @cached_property
     def _profile(self) -> Profile:
         return Profile(
-            self.surface.pooled(),
+            self.surface.standing_in(self.parameters),
             self.fit.maxima,
             self._design_covariance,
             self.data.freedom,
@@ -276,7 +274,7 @@ class CatalyticEstimate:
         return points(sample, self.data.survey, plotting_starts(sample), expected)
 
     def survey_points(self, survey: int) -> Points:
-        sample = self._as_fitted(self.rows.sample_of(survey))
+        sample = self._as_fitted(self.rows.sample_of(survey, self.fit.used))
         years = np.full(len(sample.times), self.rows.survey_years[survey])
         return points(
             sample, None, plotting_starts(sample), self.prevalence(sample.times, years)

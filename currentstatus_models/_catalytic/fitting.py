@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc
 
+from .._input.years import query_years
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats
 from ..exceptions import (
@@ -26,7 +27,7 @@ _MOST_PIECES = 100
 
 @dataclass(frozen=True, eq=False)
 class CatalyticFit:
-    """The local `maxima`, the highest first, for the rows that were `used`."""
+    """The maximum and then any landmarks, as `maxima`, for the rows `used`."""
 
     force: Force
     used: Booleans
@@ -67,7 +68,10 @@ def checked_force(
         raise OptionError(
             "force='period' needs ages in years, but they were given as durations."
         )
-    cuts = observations.times(breaks, "breaks").ravel() if piecewise else np.empty(0)
+    cuts: Floats = np.empty(0)
+    if piecewise:
+        read = query_years if kind == "period" else observations.times
+        cuts = read(breaks, "breaks").ravel()
     if piecewise and not (
         0 < len(cuts) < _MOST_PIECES
         and np.isfinite(cuts).all()

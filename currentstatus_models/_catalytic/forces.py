@@ -232,7 +232,7 @@ class FarringtonForce(Force):
 
     def mean_age(self, theta: Floats) -> Floats:
         alpha, beta, gamma = theta.T[:3]
-        scale = 1 / np.maximum(np.sqrt(alpha) + gamma, 1e-100)
+        scale = 1 / np.maximum(np.sqrt(alpha) + gamma, 1e-30)
         steps = np.arange(-14, 25, 0.2)
         ages = scale[:, None] * np.exp(steps)
         survival = np.exp(-self._cumulative(theta, self.origin + ages)[0])

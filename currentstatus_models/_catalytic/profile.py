@@ -8,14 +8,14 @@ until the likelihood has fallen as far as the level allows.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri
 
 from .._inference.wald import critical_value
-from .._tools.aliases import Floats, Integers
+from .._tools.aliases import Booleans, Floats, Integers
 from .surface import Surface
 
 # A value of at least 0 for each row of parameters; the numbers say which is wanted.
@@ -23,6 +23,7 @@ Functional = Callable[[Floats, Integers], Floats]
 
 _STIFFNESS = 30.0
 _ROUNDS = 40
+_RESTARTS = 4
 _CHUNK = 64
 
 
@@ -42,7 +43,7 @@ def _linearised(
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Limits around the local `maxima` of a surface.
+    """Limits around the first of the `maxima`, which the others can extend.
 
     Under a survey design, `design` is the covariance of the score, on `freedom`.
     """
@@ -53,9 +54,8 @@ class Profile:
     freedom: int | None
 
     @cached_property
-    def _summits(self) -> tuple[Floats, Floats]:
-        """The maxima of this surface, whose rows may be pooled, and their heights."""
-        return self.surface.climb(self.surface.terms, self.maxima, 1e-7)[:2]
+    def _heights(self) -> Floats:
+        return self.surface.terms(self.maxima)[0]
 
     def _errors(self, theta: Floats, gradient: Floats) -> tuple[Floats, Floats]:
         """Each function's standard error, and its design effect."""
@@ -83,41 +83,98 @@ class Profile:
 
         `sizes` are values that would matter, and one beyond `most` is infinite.
         """
-        summits, heights = self._summits
         which = np.arange(len(sizes))
-        best = np.tile(summits[np.argmax(heights)], (len(which), 1))
-        values, gradient = _linearised(functional, best, which, self.surface.units)
+        best = np.tile(self.maxima[0], (len(which), 1))
+        gradient = _linearised(functional, best, which, self.surface.units)[1]
         errors, effects = self._errors(best[0], gradient)
         errors = np.maximum(errors, sizes / self.surface.trials.sum())
         drops = effects * chdtri(1, alpha) / 2
         if self.freedom is not None:
             drops = effects * critical_value(alpha, self.freedom) ** 2 / 2
-        limits = np.array([values, values])
-        for summit, height in zip(summits, heights, strict=True):
-            left = drops - (heights.max() - height)
-            reachable = which[left > 1e-3]
-            for start in range(0, len(reachable), _CHUNK):
-                own = reachable[start : start + _CHUNK]
-                both = np.tile(own, 2)
-                steps = np.append(-errors[own], errors[own])
-                search = _Search(self.surface, functional, both, steps, most[both])
-                lower, upper = np.split(search.run(summit, height, left[both]), 2)
-                limits[:, own] = (
-                    np.minimum(limits[0, own], lower),
-                    np.maximum(limits[1, own], upper),
-                )
+        limits = np.empty((2, len(which)))
+        for start in range(0, len(which), _CHUNK):
+            own = which[start : start + _CHUNK]
+            both = np.tile(own, 2)
+            steps = np.append(-errors[own], errors[own])
+            search = _Search(
+                self.surface,
+                functional,
+                both,
+                steps,
+                most[both],
+                self._heights[0],
+                drops[both],
+            )
+            limits[:, own] = np.split(self._extremes(search), 2)
         return np.where(limits >= most, np.inf, limits)
+
+    def _extremes(self, search: _Search) -> Floats:
+        """Search from the furthest points known, until none leads further."""
+        signs = np.sign(search.steps)
+        rows = np.arange(len(signs))
+        limits, inside = search.run(rows, np.tile(self.maxima[0], (len(rows), 1)))
+        if self.surface.is_concave:
+            return limits
+        known, heights = self.maxima, self._heights
+        for _ in range(_RESTARTS):
+            known = np.vstack([known, inside])
+            heights = np.append(heights, self.surface.terms(inside)[0])
+            values = search.functional(
+                np.tile(known, (len(rows), 1)), np.repeat(search.which, len(known))
+            )
+            reach = values.reshape(len(rows), -1) * signs[:, None]
+            reach[search.top - heights > search.drops[:, None]] = -np.inf
+            starts = known[reach.argmax(axis=1)]
+            slack = search.drops - (search.top - heights[reach.argmax(axis=1)])
+            again = rows[
+                (reach.max(axis=1) > signs * limits - 1e-9 * np.abs(search.steps))
+                & (slack > 0.005)
+            ]
+            found, inside = (
+                search.run(again, starts[again])
+                if len(again)
+                else (limits[:0], starts[:0])
+            )
+            gains = signs[again] * (found - limits[again]) / np.abs(search.steps[again])
+            limits = signs * np.maximum(signs * limits, reach.max(axis=1))
+            limits[again] = signs[again] * np.maximum(
+                signs[again] * limits[again], signs[again] * found
+            )
+            if not np.any(gains > 1e-3):
+                break
+        return np.where(search.runs_off(starts, signs > 0), np.inf, limits)
 
 
 @dataclass(frozen=True, eq=False)
 class _Search:
-    """One limit for each of `which`, in the direction of its step."""
+    """One limit for each of `which`, in the direction of its step.
+
+    There the log-likelihood has fallen from `top` by that row's share of `drops`.
+    """
 
     surface: Surface
     functional: Functional
     which: Integers
     steps: Floats
     most: Floats
+    top: float
+    drops: Floats
+
+    def _roots(self, theta: Floats) -> Floats:
+        fall = np.maximum(self.top - self.surface.terms(theta)[0], 0)
+        return np.asarray(np.sqrt(2 * fall))
+
+    def runs_off(self, theta: Floats, upward: Booleans) -> Booleans:
+        """Where only the ceiling on one rate stops them all from growing."""
+        count = len(self.surface.force.names)
+        capped = (theta >= self.surface.ceilings / 10)[:, :count].any(axis=1)
+        larger = theta.copy()
+        larger[:, :count] *= 100
+        grows = self.functional(larger, self.which) > 10 * self.functional(
+            theta, self.which
+        )
+        fits = self._roots(larger) ** 2 < 2 * self.drops + 0.05
+        return np.asarray(upward & capped & grows & fits)
 
     def _pull(
         self, rows: Integers, start: Floats, targets: Floats, scales: Floats
@@ -134,18 +191,30 @@ class _Search:
             height -= force * (targets[own] - values) / 2
             return height, score + force[:, None] * gradient, information + bend
 
-        return self.surface.climb(objective, start, 1e-6, 30)[0]
+        return self.surface.climb(objective, start, 1e-6, 50)[0]
 
-    def run(self, summit: Floats, height: float, drops: Floats) -> Floats:
+    def run(self, own: Integers, starts: Floats) -> tuple[Floats, Floats]:
+        """For some rows, their limits and the last points found within them."""
+        search = replace(
+            self,
+            which=self.which[own],
+            steps=self.steps[own],
+            most=self.most[own],
+            drops=self.drops[own],
+        )
+        return search._run(starts)
+
+    def _run(self, starts: Floats) -> tuple[Floats, Floats]:
         count = len(self.which)
-        inside = np.tile(summit, (count, 1))
+        inside = starts.copy()
         centres = self.functional(inside, self.which)
         limits = centres.copy()
-        wanted = np.sqrt(2 * drops)
-        # Distances of targets in steps, and the roots of the deviance that they gave.
+        first_roots = self._roots(inside)
+        wanted = np.sqrt(2 * self.drops) - first_roots
+        # Distances of targets in steps, and the rise in the root of the deviance.
         near, near_root = np.zeros((2, count))
         far, far_root = np.full((2, count), np.inf)
-        distance = wanted.copy()
+        distance = np.maximum(wanted, 0.1)
         rows = np.flatnonzero(
             np.where(self.steps < 0, centres > 0, centres < self.most)
         )
@@ -160,7 +229,7 @@ class _Search:
             )
             theta = self._pull(rows, inside[rows], targets, scales)
             values = self.functional(theta, self.which[rows])
-            roots = np.sqrt(2 * np.maximum(height - self.surface.terms(theta)[0], 0))
+            roots = self._roots(theta) - first_roots[rows]
             within = roots < wanted[rows]
             close = np.abs(roots - wanted[rows]) < 3e-4
             inner, outer = rows[within], rows[~within]
@@ -188,7 +257,7 @@ class _Search:
                 wanted[rows],
                 turn,
             )
-        return np.maximum(limits, 0)
+        return np.maximum(limits, 0), inside
 
 
 def _next(

@@ -14,6 +14,7 @@ from .._display.results import ModelResults
 from .._display.story import Request, Story
 from .._display.tables import interval_frame
 from .._inference.goodness import HypothesisTest
+from .._input.years import query_years
 from .._tools import checks
 from .._tools.files import StrPath
 from .._tools.progress import watch
@@ -144,11 +145,10 @@ class CatalyticResults(ModelResults):
         rows, alpha = estimate.rows, checks.significance(alpha)
         name = estimate.data.reading.time
         by_period = estimate.force.kind == "period"
-        at = (
-            estimate.data.sample.grid(30)
-            if times is None
-            else estimate.data.grid(times)
-        )
+        at = estimate.data.sample.grid(30)
+        if times is not None:
+            in_years = by_period and which == "force"
+            at = query_years(times, "times") if in_years else estimate.data.grid(times)
         with watch("Intervals", self._progress):
             if checks.choice("which", which, _CURVES) == "force":
                 if year is not None:

@@ -101,6 +101,9 @@ def _prevalence_table(
 ) -> Table:
     ages = request.table_times(estimate.data, 6)
     surveys = list(zip(survey_names(estimate), estimate.rows.survey_years, strict=True))
+    # A page holds few columns.
+    places = np.unique(np.linspace(0, len(surveys) - 1, 4).round().astype(int))
+    surveys = [surveys[place] for place in places]
     if estimate.force.kind != "period":
         surveys = [("Estimate", 0.0)]
     bands = np.array(

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import xlogy
 
+from .._input.observations import distinct_rows
 from .._numerics.scoring import gram
 from .._sample.assay import Assay
 from .._sample.sample import sum_by
@@ -24,11 +25,18 @@ _TINY = 1e-100
 _MOST_ROWS = 500
 _BINS = 150
 _BLOCK = 50_000
+# The values that a scan tries, as multiples of a rate's estimate and of its unit.
+_NEAR = np.array([0.4, 0.7, 1.5, 2.5])
+_FAR = np.array([0, 0.03, 0.2, 1, 3, 10, 100, CEILING])
+_LANDMARK_DROP = 12.0
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Counts at ages and years. A test's validated rates are the last parameters."""
+    """Counts at ages and years. A test's validated rates are the last parameters.
+
+    A `tilt` adds its product with the parameters to the log-likelihood.
+    """
 
     force: Force
     assay: Assay
@@ -36,6 +44,7 @@ class Surface:
     years: Floats
     events: Floats
     trials: Floats
+    tilt: Floats | float = 0.0
 
     @cached_property
     def _validated(self) -> list[int]:
@@ -72,9 +81,18 @@ class Surface:
             )
             return np.searchsorted(np.unique(edges), values, side="right")
 
-        cells = bins(self.ages, _BINS)
-        if self.force.kind == "period":
-            cells = cells + (_BINS + 1) * bins(self.years, 24)
+        force = self.force
+        # Within a cell, the time lived in each piece must be linear in age and year.
+        keys = [bins(self.ages, _BINS), self.ages > force.origin]
+        if force.kind == "period":
+            start = self.years - self.ages + force.origin
+            keys += [bins(self.years, 24), np.searchsorted(force.breaks, start)]
+        clock = self.years if force.kind == "period" else self.ages
+        cells = distinct_rows(
+            np.column_stack([*keys, np.searchsorted(force.breaks, clock)]).astype(float)
+        )[1]
+        if 2 * cells.max() > len(self.ages):
+            return self
         counts = np.array([self.events, self.trials - self.events])
         sizes = np.array([sum_by(cells, own) for own in counts])
         filled = sizes > 0
@@ -91,6 +109,23 @@ class Surface:
             years=means(self.years),
             events=(sizes * [[1], [0]])[filled],
             trials=sizes[filled],
+        )
+
+    def standing_in(self, top: Floats) -> Surface:
+        """The pooled surface, tilted so that it has this one's slope at `top`."""
+        pooled = self.pooled()
+        if pooled is self:
+            return self
+        return replace(
+            pooled, tilt=(self.terms(top[None])[1] - pooled.terms(top[None])[1])[0]
+        )
+
+    @property
+    def is_concave(self) -> bool:
+        return (
+            self.force.kind != "farrington"
+            and not self.force.reversion
+            and self.assay.flawless
         )
 
     def test_rates(self, theta: Floats) -> Floats:
@@ -147,6 +182,8 @@ class Surface:
     ) -> tuple[Floats, Floats, Floats]:
         """The log-likelihood, the score and the expected information."""
         height, score, information = self.validation_terms(theta)
+        height += (theta * self.tilt).sum(axis=1)
+        score += self.tilt
         size = max(_BLOCK // len(theta), _MOST_ROWS)
         for start in range(0, len(self.ages), size):
             part = self._data_terms(theta, slice(start, start + size))
@@ -229,13 +266,12 @@ class Surface:
             0.99,
         )
         usual = np.full((1, count), -np.log1p(-share))
-        concave = self.force.kind != "farrington" and not self.force.reversion
-        if not (concave and self.assay.flawless):
+        if not self.is_concave:
             # An additive recurrence fills the cube evenly, and needs no seed.
             steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23])[np.arange(count) % 9] * (
                 1 + np.arange(count) // 9
             )
-            spread = np.exp(6 * (np.outer(np.arange(1, 16), steps) % 1) - 2.5)
+            spread = np.exp(6 * (np.outer(np.arange(1, 32), steps) % 1) - 2.5)
             usual = np.vstack([usual, usual * spread])
             if self.force.kind == "farrington":
                 usual[1:, 1] = spread[:, 1]
@@ -245,15 +281,51 @@ class Surface:
         rates = np.tile(self.assay.moments()[0].rates[self._validated], (len(usual), 1))
         return np.hstack([usual * self.units[:count], rates])
 
+    def _scan(self, best: Floats, others: Floats) -> tuple[Floats, Floats]:
+        """The best points with one rate after another held at values far and near."""
+        count = len(self.force.names)
+        starts, held = [], []
+        for place in range(count):
+            unit = self.units[place]
+            values = np.append(best[place] * _NEAR, unit * _FAR)
+            for turn, start in enumerate([best, *others[place % 2 :: 2][:2]]):
+                own = np.unique(
+                    np.minimum(values[turn % 2 :: 1 + bool(turn)], self.ceilings[place])
+                )
+                rows = np.tile(start, (len(own), 1))
+                rows[:, place] = own
+                starts.append(rows)
+                held += [place] * len(own)
+        free = np.arange(len(best)) != np.array(held)[:, None]
+
+        def objective(theta: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
+            height, score, information = self.terms(theta)
+            own = free[rows]
+            return height, score * own, information * own[:, :, None] * own[:, None]
+
+        return self.climb(objective, np.vstack(starts), 1e-3, 25)[:2]
+
     def maxima(self) -> tuple[Floats, bool]:
-        """The local maxima, the highest first, and whether that was reached."""
+        """The highest maximum, and whether it was reached.
+
+        After it come landmarks: points that fit nearly as well, on any ridge or at any
+        other maximum, from which to search for limits.
+        """
         pooled = self.pooled()
-        theta, height, _ = pooled.climb(pooled.terms, self.starts(), 1e-5, 80)
+        starts = self.starts()
+        theta, height, _ = pooled.climb(pooled.terms, starts, 1e-5, 60)
+        if not self.is_concave:
+            scanned, heights = pooled._scan(theta[np.argmax(height)], starts[1:])
+            promising = scanned[np.argsort(-heights, kind="stable")[:24]]
+            ends, end_heights, _ = pooled.climb(pooled.terms, promising, 1e-5, 60)
+            theta = np.vstack([theta, ends, scanned])
+            height = np.concatenate([height, end_heights, heights])
         order = np.argsort(-height.round(4), kind="stable")
         theta, height = theta[order], height[order]
-        distinct = np.append(True, -np.diff(height) > 0.01) & (height > height[0] - 8)
-        theta = theta[distinct][:3]
+        rivals = np.append(True, -np.diff(height) > 0.01) & (height > height[0] - 1)
+        rivals[1:] &= pooled is not self
         tolerance = 1e-11 * max(1, 1e-4 * self.trials.sum())
-        theta, height, gain = self.climb(self.terms, theta, tolerance)
-        order = np.argsort(-height, kind="stable")
-        return theta[order], bool(gain[order[0]] < 1e-3)
+        tops, top_heights, gain = self.climb(self.terms, theta[rivals][:3], tolerance)
+        best = np.argmax(top_heights)
+        landmarks = theta[1:][height[1:] > height[0] - _LANDMARK_DROP]
+        return np.vstack([tops[best], landmarks]), bool(gain[best] < 1e-3)

@@ -98,6 +98,11 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
                 " difference from the best fit."
             ),
             "The log-likelihood is in-sample, so it favours flexible fits.",
+            *[
+                "A fit that rules out an observed status has a log-likelihood of -inf"
+                " over all subjects, and no AIC. Compare it by its CV score."
+            ]
+            * bool((table["llf"] == -math.inf).any()),
         ],
         opening=data_sentences(data),
         account=" ".join(

@@ -147,7 +147,7 @@ class RegressionMember(Member):
         ]
 
     def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
-        return standardize(self.estimate, None, times, None, None, alpha)
+        return standardize(self.estimate, None, times, None, None, alpha, warns=False)
 
     def account(self, alpha: float) -> Account:
         return Account.of(regression_content(self.estimate, alpha))

@@ -14,7 +14,7 @@ from .._inference.wald import Wald, critical_value
 from .._numerics.curves import first_crossing
 from .._numerics.links import LINKS
 from .._tools import checks
-from .._tools.aliases import Booleans, Floats
+from .._tools.aliases import Booleans, Floats, Function
 from ..exceptions import (
     ConvergenceWarning,
     CurrentStatusWarning,
@@ -160,7 +160,9 @@ class RegressionEstimate:
         )
         return np.unique(np.clip(times, sample.support.lower, sample.support.upper))
 
-    def warn_of_reach(self, times: Floats, frame: pd.DataFrame | None = None) -> None:
+    def warn_of_reach(
+        self, times: Floats, rows: pd.DataFrame | Profiles | None = None
+    ) -> None:
         """Say so if these lie beyond the data; a flexible baseline gives NaN there."""
 
     # Predictions, for profiles that each come with a time
@@ -253,13 +255,49 @@ class RegressionEstimate:
         return np.where(unseen, 0, lower), np.where(unseen, np.inf, upper)
 
     def _search_times(self, stratum: int) -> Floats:
-        """Where to look for a row's quantiles."""
+        """Where to look for the quantiles of a curve that can cross more than once."""
         first, last = self.regression.problem.samples[stratum].times[[0, -1]]
-        # With the time among its covariates, a curve can cross more than once.
-        return np.linspace(first, last, 100 if self.regression.covariates.moving else 2)
+        return np.linspace(first, last, 100)
+
+    def _rising_crossings(
+        self, frame: pd.DataFrame, levels: Floats, alpha: float
+    ) -> Floats:
+        """By halving, for all rows at once."""
+        profiles = self.along(frame, np.full(len(levels), self.data.sample.times[-1]))
+        ranges = np.array(
+            [own.times[[0, -1]] for own in self.regression.problem.samples]
+        )
+        first, last = ranges[profiles.strata].T
+        wanted = np.tile(levels, len(frame))
+
+        def crossing(function: Function, halvings: int) -> Floats:
+            left, right = first, last
+            for _ in range(halvings):
+                middle = (left + right) / 2
+                reached = function(middle) >= wanted * (1 - 1e-14)
+                left, right = (
+                    np.where(reached, left, middle),
+                    np.where(reached, middle, right),
+                )
+            right = np.where(function(last) < wanted * (1 - 1e-14), np.inf, right)
+            return np.where(function(first) > wanted * (1 + 1e-14), -np.inf, right)
+
+        estimate = crossing(lambda times: self.cdf(profiles.at(times)), 56)
+        end = crossing(lambda times: self.limits(profiles.at(times), alpha)[1], 30)
+        start = crossing(lambda times: self.limits(profiles.at(times), alpha)[2], 30)
+        found = np.array(
+            [
+                estimate,
+                np.fmin(np.minimum(start, last), np.maximum(estimate, first)),
+                np.maximum(end, first),
+            ]
+        )
+        return found.reshape(3, len(frame), len(levels)).swapaxes(0, 1)
 
     def crossings(self, frame: pd.DataFrame, levels: Floats, alpha: float) -> Floats:
         """Quantiles, infinite if not crossed, and limits, as (rows, 3, levels)."""
+        if not self.regression.covariates.moving:
+            return self._rising_crossings(frame, levels, alpha)
 
         def side(row: pd.DataFrame, which: int, times: Floats) -> Floats:
             return np.asarray(np.nan_to_num(self.bands(row, times, alpha)[0, which]))

@@ -89,7 +89,9 @@ class LawRegressionEstimate(RegressionEstimate):
             scales = self._axis.lower * np.exp(-at_zero / shapes)
         return self._named(shape=shapes, scale=scales)
 
-    def warn_of_reach(self, times: Floats, frame: pd.DataFrame | None = None) -> None:
+    def warn_of_reach(
+        self, times: Floats, rows: pd.DataFrame | Profiles | None = None
+    ) -> None:
         first, last = self._axis.lower, self._axis.upper
         far = times[
             ((times > 0) & (times < first * (1 - 1e-9))) | (times > last * (1 + 1e-9))
@@ -100,9 +102,13 @@ class LawRegressionEstimate(RegressionEstimate):
                 f"The time {far[0]:.4g} lies outside the examination times ({first:g}"
                 f" to {last:g})."
             )
-        if frame is not None and not self.regression.problem.moving:
+        if rows is not None and not self.regression.covariates.moving:
             seen = self.regression.problem.covariates
-            asked = self.along(frame, np.array([last])).covariates
+            asked = (
+                rows
+                if isinstance(rows, Profiles)
+                else self.along(rows, np.array([last]))
+            ).covariates
             outside = (asked < seen.min(axis=1)[:, None] - 1e-9) | (
                 asked > seen.max(axis=1)[:, None] + 1e-9
             )

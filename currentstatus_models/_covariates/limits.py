@@ -166,7 +166,7 @@ def share_limits(
     estimate: Floats, mean: Floats, error: Floats, critical: float
 ) -> Floats:
     """Estimates between 0 and 1, and limits on the logit scale that contain them."""
-    mean = np.clip(mean, 1e-12, 1 - 1e-12)
+    mean = np.clip(mean, 1e-100, 1 - 1e-12)
     reach = critical * error / (mean * (1 - mean))
     lower, upper = expit(logit(mean) + np.array([-reach, reach]))
     return np.array(

@@ -21,12 +21,18 @@ def plot_curves(
     *,
     band: bool,
     alpha: float,
+    times: Any = None,
 ) -> list[Axes]:
     regression = estimate.regression
     frame = regression.typical_rows() if exog is None else regression.frame(exog)
     if not len(frame):
         raise OptionError("exog has no rows, so there is no curve to plot.")
-    times = estimate.plot_times()
+    if times is None:
+        times = estimate.plot_times()
+        estimate.warn_of_reach(times[:0], None if exog is None else frame)
+    else:
+        times = np.sort(estimate.data.grid(times))
+        estimate.warn_of_reach(times, frame)
     if which in ("pdf", "hazard"):
         times = times[times > estimate.earliest]
     limits = bands(estimate, frame, times, which, checks.significance(alpha))

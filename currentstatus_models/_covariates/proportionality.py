@@ -18,7 +18,7 @@ def time_effects_test(
     """Wald's test for the product of each covariate with log time, or with time."""
     problem = regression.problem
     times = problem.times
-    clock = np.log(times) if times[0] > 0 else times
+    clock = times if times[0] < 0 else np.log(np.maximum(times, times[times > 0][0]))
     clock = (clock - clock.mean()) / clock.std()
     covariates = problem.covariates
     names = list(problem.names)

@@ -112,9 +112,15 @@ def restricted_means(
     edges = start + (end - start) * np.append(
         np.geomspace(1e-9, 1, 120), np.linspace(0, 1, 150)
     )
-    edges = np.unique(
-        np.clip(np.append(edges, estimate.fit.chosen.breaks()), start, end)
+    # A far horizon must not thin out the times at which the curve rises.
+    sample = estimate.data.sample
+    onward = sample.support.upper + sample.support.length * np.geomspace(
+        1e-2, 1e12, 200
     )
+    edges = np.concatenate(
+        [edges, estimate.fit.chosen.breaks(), sample.grid(50), onward]
+    )
+    edges = np.unique(np.clip(edges, start, end))
     middles, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
     times = np.concatenate(
         [middles - halves / np.sqrt(3), middles + halves / np.sqrt(3)]
@@ -129,17 +135,17 @@ def restricted_means(
             fit: SmoothPredictor, profiles: Profiles = profiles, shape: Any = shape
         ) -> tuple[Floats, Floats]:
             cdf, gradient = estimate.linearised(fit, profiles)
-            return cdf.reshape(shape) @ shares, gradient.reshape(
+            return (1 - cdf).reshape(shape) @ shares, gradient.reshape(
                 len(gradient), *shape
             ) @ shares
 
-        area = estimate.cdf(profiles).reshape(shape) @ shares
+        area = (1 - estimate.cdf(profiles)).reshape(shape) @ shares
         parts.append(
             share_limits(
                 area, *delta_method(estimate.fit, linearised), estimate.critical(alpha)
             )
         )
-    means = end - (end - start) * np.hstack(parts)[[0, 2, 1]]
+    means = start + (end - start) * np.hstack(parts)
     at_start = np.nan_to_num(estimate.curves(frame, np.array([start]))[:, 0])
     hidden = start if start >= 0 else end - start
     if np.any(at_start * hidden > (means[2] - means[1]) / 4):
@@ -222,6 +228,8 @@ def standardize(
     at: Any,
     reference: Any,
     alpha: float,
+    *,
+    warns: bool = True,
 ) -> Floats:
     """F averaged over rows, or the difference of two such, as (3, times)."""
     own_rows = frame is None
@@ -236,7 +244,9 @@ def standardize(
     scenarios = [(1, _Scenario.of(estimate, frame, at, "at"))]
     if reference is not None:
         scenarios.append((-1, _Scenario.of(estimate, frame, reference, "reference")))
-    for _, scenario in scenarios:
+    if warns:
+        estimate.warn_of_reach(times, pd.concat([own.distinct for _, own in scenarios]))
+    for _, scenario in scenarios if warns else []:
         for caution in estimate.falling_cautions(scenario.distinct.iloc[:1000]):
             checks.warn(caution)
     masses = [sign * sum_by(scenario.places, weights) for sign, scenario in scenarios]

@@ -25,6 +25,7 @@ from .._tools.progress import watch
 from . import quantities
 from .content import regression_content
 from .estimate import RegressionEstimate
+from .predictors import Profiles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -137,11 +138,12 @@ class CurrentStatusRegressionResults(ModelResults):
         estimate = self._estimate
         with watch("Predicting", self._progress):
             if times is None:
-                profiles, index = estimate.regression.at_own_times(exog)
+                profiles, index = self._at_own_times(exog)
                 return pd.Series(estimate.values(profiles), index=index.copy())
             frame = self._rows(exog)
             at = estimate.data.grid(times)
             curves = estimate.curves(frame, at)
+        estimate.warn_of_reach(at, frame)
         index = pd.Index(at, name=estimate.data.reading.time)
         return pd.DataFrame(curves.T, index=index, columns=frame.index.copy())
 
@@ -160,7 +162,7 @@ class CurrentStatusRegressionResults(ModelResults):
         """
         estimate = self._estimate
         with watch("Predicting", self._progress):
-            profiles, index = estimate.regression.at_own_times(exog)
+            profiles, index = self._at_own_times(exog)
         return Prediction(
             mean=partial(estimate.values, profiles),
             band=partial(estimate.limits, profiles),
@@ -204,7 +206,7 @@ class CurrentStatusRegressionResults(ModelResults):
         wanted = Side.checked(side, alpha)
         with watch("Intervals", self._progress):
             bands = quantities.bands(estimate, frame, at, which, wanted.alpha)
-        estimate.warn_of_reach(at)
+        estimate.warn_of_reach(at, frame)
         limits = bands.swapaxes(0, 1).reshape(3, -1)
         limits = wanted.opened(limits, 0, 1 if which in ("cdf", "sf") else np.inf)
         return interval_frame(limits, _by_row(frame, at, estimate.data.reading.time))
@@ -314,7 +316,6 @@ class CurrentStatusRegressionResults(ModelResults):
         alpha = checks.significance(alpha)
         with watch("Standardising", self._progress):
             limits = quantities.standardize(estimate, frame, grid, at, reference, alpha)
-        estimate.warn_of_reach(grid)
         return interval_frame(limits, pd.Index(grid, name=estimate.data.reading.time))
 
     def wald_test(self, r_matrix: Any) -> HypothesisTest:
@@ -352,7 +353,7 @@ class CurrentStatusRegressionResults(ModelResults):
         """Test that no covariate's effect changes with time.
 
         The model is refitted with the product of each covariate and log time, or time
-        itself where some are not positive. Under "aft" that tests for one sigma.
+        itself where some are negative. Under "aft" that tests for one sigma.
 
         Returns
         -------
@@ -367,6 +368,7 @@ class CurrentStatusRegressionResults(ModelResults):
         exog: Any = None,
         *,
         which: str = "cdf",
+        times: ArrayLike | None = None,
         ax: Any = None,
         band: bool = True,
         alpha: float = 0.05,
@@ -383,6 +385,8 @@ class CurrentStatusRegressionResults(ModelResults):
             at their median or commonest level.
         which : {"cdf", "sf", "pdf", "hazard"}
             The function to draw.
+        times : array_like, optional
+            Where to evaluate it. The default is a grid over the support.
         ax : Axes, optional
             Where to draw.
         band : bool, default True
@@ -400,7 +404,14 @@ class CurrentStatusRegressionResults(ModelResults):
         from .plots import plot_curves
 
         draw = partial(
-            plot_curves, self._estimate, exog, which, ax, band=band, alpha=alpha
+            plot_curves,
+            self._estimate,
+            exog,
+            which,
+            ax,
+            band=band,
+            alpha=alpha,
+            times=times,
         )
         return self._plot(draw, Labels(xlabel, ylabel, title))
 
@@ -420,6 +431,12 @@ class CurrentStatusRegressionResults(ModelResults):
 
         with watch("Saving", self._progress):
             save(path, self._estimate)
+
+    def _at_own_times(self, exog: Any) -> tuple[Profiles, pd.Index]:
+        profiles, index = self._estimate.regression.at_own_times(exog)
+        if exog is not None:
+            self._estimate.warn_of_reach(profiles.times, profiles)
+        return profiles, index
 
     def _rows(self, exog: Any) -> pd.DataFrame:
         """New rows, with a warning if the curve of one falls."""

@@ -42,9 +42,11 @@ def axes(ax: Any, count: int = 1) -> list[Axes]:
 
 
 def add_axes(figure: Figure, count: int) -> list[Axes]:
-    columns = count if count < 4 else 2 if count == 4 else 3
+    columns = count if count < 4 else 2 if count == 4 else 3 if count <= 12 else 5
     rows = -(-count // columns)
-    figure.set_size_inches(_SIZE if count == 1 else (9, 4 if count == 2 else 3 * rows))
+    figure.set_size_inches(
+        _SIZE if count == 1 else (max(9, 3 * columns), 4 if count == 2 else 3 * rows)
+    )
     added = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for ax in added:
         ax.spines[["top", "right"]].set_visible(False)

@@ -62,6 +62,8 @@ def _between(label: Any, start: float, end: float, closed: bool) -> _Band | None
 
 def _from_text(label: str) -> _Band | None:
     text = unicodedata.normalize("NFKC", label).translate(_DASHES).casefold()
+    # pd.cut moves the lowest edge a little, to take in a 0.
+    text = re.sub(r"^\s*\(-0\.\d+", "(0", text)
     if re.search(r"\d\s+\d", text):
         return None
     units = {unit[0] for unit in _UNIT.findall(text) if unit}
@@ -102,13 +104,26 @@ def _read(label: Any) -> _Band | None:
 def _in_order(bands: list[_Band]) -> list[_Band]:
     """Sorted bands under one rule, each ending where the next may start."""
     bands = sorted(bands, key=lambda band: (band.start, band.end))
-    ranges = {(band.start, band.end) for band in bands if band.completed}
-    starts = sorted({band.start for band in bands if not band.above})
-    following = dict(pairwise(starts))
-    inner = [(start, end) for start, end in ranges if start in following]
-    if inner and all(start < end == following[start] for start, end in inner):
+    starts = {band.start for band in bands if not band.above}
+    ends = {
+        band.end
+        for band in bands
+        if band.start < band.end and (band.completed or band.start % 1)
+    }
+    # R's cut closes only its last interval.
+    bracketed = all(str(band.label).strip()[:1] in "[(" for band in bands)
+    halves = bracketed and not all(band.completed for band in bands)
+    if halves or (ends & starts and not {end + 1 for end in ends} & starts):
         # "0-5", "5-10" can only mean that each stops short of its end.
         bands = [replace(band, completed=False) for band in bands]
+    else:
+        # In "0.5-4", "5-9" the 4 is a completed year too.
+        bands = [
+            replace(band, completed=True)
+            if band.start % 1 and band.end not in starts and band.end + 1 in starts
+            else band
+            for band in bands
+        ]
     ends = {band.stop for band in bands}
     completed = any(band.completed for band in bands)
     bands = [

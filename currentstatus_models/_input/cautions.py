@@ -61,8 +61,7 @@ def _little_information(sample: Sample) -> Iterator[CurrentStatusWarning]:
     if reason:
         yield LittleInformationWarning(
             f"{reason}, so the data say little about the shape of the curve. Rely on"
-            " the intervals, not on the estimate. For a plain random sample, the"
-            " safest are those of method='exact', or method='profile' for a family."
+            " the intervals, not on the estimate."
         )
     first = int(np.argmax(sample.events > 0))
     if 0 < sample.share < 1 and np.array_equal(

@@ -5,6 +5,7 @@ patsy chooses the contrasts and the names. What it chose is kept as plain arrays
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,8 +80,12 @@ class Coding:
 
     @classmethod
     def learn(
-        cls, terms: tuple[tuple[str, ...], ...], values: dict[str, Values]
+        cls,
+        terms: tuple[tuple[str, ...], ...],
+        values: dict[str, Values],
+        clocks: Collection[str] = (),
     ) -> Coding:
+        """`clocks` are functions of time alone, whose own effect a baseline holds."""
         import patsy
 
         levels = {code: _levels(own) for code, own in values.items() if _is_factor(own)}
@@ -97,9 +102,15 @@ class Coding:
             samples[code] = _Sample(code, patsy.builtins.C(own[:1], contrast, own))
         # The intercept keeps the usual coding of factors; the baseline then absorbs it.
         described = [patsy.Term([samples[code] for code in term]) for term in terms]
+        absorbed = [patsy.INTERCEPT]
+        for term in terms:
+            numbers = [code for code in term if code not in levels]
+            main = patsy.Term([samples[code] for code in numbers])
+            if set(numbers) <= set(clocks) and main not in [*absorbed, *described]:
+                absorbed.append(main)
         try:
             (design,) = patsy.design_matrix_builders(
-                [[patsy.INTERCEPT, *described]], lambda: iter([{}]), 0
+                [[*absorbed, *described]], lambda: iter([{}]), 0
             )
         except Exception as error:
             # A contrast can be the caller's own object, and raise anything.
@@ -113,10 +124,17 @@ class Coding:
                 )
                 for factor in part.factors
             }
-            for parts in design.term_codings.values()
+            for term, parts in design.term_codings.items()
             for part in parts
+            if term not in absorbed
         ]
-        return cls(design.column_names[1:], levels, widths, blocks[1:])
+        names = [
+            name
+            for term, columns in design.term_slices.items()
+            for name in design.column_names[columns]
+            if term not in absorbed
+        ]
+        return cls(names, levels, widths, blocks)
 
     def with_column(self, code: str, values: Values) -> Coding:
         """Add a column that holds a term's number, or the place of its level."""

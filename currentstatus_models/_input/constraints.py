@@ -12,10 +12,17 @@ from ..exceptions import OptionError
 
 def _spelt_out(text: str, names: list[str], terms: dict[str, list[str]]) -> str:
     """A term with several coefficients stands for each of them."""
-    name = re.sub(r"\s*=\s*0\s*$", "", text).strip()
-    if name in terms and name not in names:
-        return ", ".join(f"{column} = 0" for column in terms[name])
-    return text
+    for name in sorted({*names, *terms}, key=len, reverse=True):
+        if " " in name:
+            # patsy spaces a term in its own way.
+            loose = r"\s*".join(map(re.escape, name.replace(" ", "")))
+            text = re.sub(loose, name.replace("\\", "\\\\"), text)
+    parts = re.split(r",(?![^()\[\]]*[)\]])", text)
+    for place, part in enumerate(parts):
+        name = re.sub(r"\s*=\s*0\s*$", "", part).strip()
+        if name in terms and name not in names:
+            parts[place] = ", ".join(f"{column} = 0" for column in terms[name])
+    return ",".join(parts)
 
 
 def read_constraints(
@@ -33,7 +40,7 @@ def read_constraints(
         hypothesis = [_spelt_out(part, names, terms) for part in given]
     try:
         constraint = DesignInfo(names).linear_constraint(hypothesis)
-    except (PatsyError, ValueError, TypeError, AssertionError) as error:
+    except (PatsyError, ValueError, TypeError, AssertionError, IndexError) as error:
         words = re.findall(r"[^\W\d][\w.]*", given) if isinstance(given, str) else []
         unknown = [
             word

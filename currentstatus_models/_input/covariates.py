@@ -76,7 +76,6 @@ class RightSide:
                     (learnt, values.take(kept)) if again[1].gaps.any() else again
                 )
         fitted = {code: values for code, (_, values) in lessons.items()}
-        coding = self._coding(fitted)
         factors = {code: learnt for code, (learnt, _) in lessons.items()}
         times = pd.Series(rows.times, name=self.time_name)
         moving = {
@@ -84,6 +83,12 @@ class RightSide:
             for code, learnt in factors.items()
             if (found := find_moving(learnt, time, frame, times)) is not None
         }
+        clocks = [
+            code
+            for code, own in moving.items()
+            if own.column is not None and not own.held
+        ]
+        coding = self._coding(fitted, clocks)
         used = dict.fromkeys(
             name for learnt in factors.values() for name in learnt.types
         )
@@ -116,9 +121,9 @@ class RightSide:
         arrays = {name: column(self.frame, name).array for name in names}
         return pd.DataFrame(arrays, index=self.frame.index, copy=False)
 
-    def _coding(self, values: dict[str, Values]) -> Coding:
+    def _coding(self, values: dict[str, Values], clocks: list[str]) -> Coding:
         used = {code: values[code] for term in self.terms for code in term}
-        coding = Coding.learn(self.terms, used)
+        coding = Coding.learn(self.terms, used, clocks)
         if self.terms and not coding.names:
             raise DataError(
                 f"The covariate {self.terms[0][0]!r} is constant in the rows used, so"

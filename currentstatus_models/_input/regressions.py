@@ -74,6 +74,15 @@ def _as_term(
         if _is_expression(given, frame):
             return side, Term.bind(f"I({given.strip()})", frame, namespace)
         return side, Term.of_column(given)
+    if (
+        isinstance(given, list)
+        and len(given) != len(frame)
+        and all(isinstance(name, str) for name in given)
+    ):
+        raise DataError(
+            f"{role} takes one column. To cross several, join them into a new column"
+            " first."
+        )
     values = selection.align(given, role)
     for name in (name_of(given, role), role):
         if name in frame.columns and (

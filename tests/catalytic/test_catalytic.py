@@ -21,6 +21,7 @@ from currentstatus_models import (
     datasets,
     load,
 )
+from currentstatus_models._catalytic import surface
 from currentstatus_models._catalytic.forces import make_force
 
 SURVEYS = datasets.load("two_surveys")
@@ -315,3 +316,88 @@ def test_models_of_all_kinds_stand_in_one_table(tmp_path):
     compared.report(tmp_path / "fits.html")
     with pytest.raises(DataError, match="different rows"):
         compare({"a": fits["period"], "b": build(SURVEYS[::-1]).fit()})
+
+
+@quiet
+def test_pooled_rows_give_the_limits_of_all_rows(monkeypatch):
+    rng = np.random.default_rng(0)
+    ages = rng.uniform(0, 60, 20_000)
+    hazard = (
+        0.05 * np.minimum(ages, 1)
+        + 0.6 * np.clip(ages - 1, 0, 1)
+        + 0.03 * np.maximum(ages - 2, 0)
+    )
+    model = CatalyticModel(rng.exponential(size=len(ages)) < hazard, ages)
+    pooled = model.fit("age", [1, 2]).conf_int()
+    monkeypatch.setattr(surface, "_MOST_ROWS", 10**6)
+    assert_allclose(pooled, model.fit("age", [1, 2]).conf_int(), rtol=0.05)
+
+
+@quiet
+def test_an_outbreak_among_thirty_surveys():
+    years, ages = (
+        grid.ravel() for grid in np.meshgrid(np.arange(1991, 2021), np.arange(60) + 0.5)
+    )
+    outbreak = np.clip(np.minimum(years, 2007) - np.maximum(years - ages, 2006), 0, 1)
+    positive = np.rint(1000 * -np.expm1(-0.01 * ages - 0.7 * outbreak))
+    result = CatalyticModel(positive, ages, trials=1000, year=years).fit(
+        "period", [2006, 2007]
+    )
+    wald = result.params.to_numpy()[:, None] + np.outer(result.bse, [-1.96, 1.96])
+    assert_allclose(result.conf_int(), wald, rtol=1e-3)
+    assert len(result.conf_band([10])) == 30
+
+
+PERIOD = ("period", [1975, 1990], True)
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("positive", "tested", "options", "place", "lowest"),
+    [
+        (
+            "3 4 5 9 10 6 9 12 15 12 15 12 12 11 15 13 13 12 13 12",
+            15,
+            PERIOD,
+            2,
+            0.0505,
+        ),
+        ("2 1 0 4 3 2 5 5 5 5 4 5 5 5 4 4 5 4 5 4", 5, PERIOD, 1, 0.04),
+        ("0 4 7 9 10 14" + " 15" * 14, 15, ("farrington",), 0, 0),
+    ],
+)
+def test_limits_follow_every_ridge(positive, tested, options, place, lowest):
+    # A general optimiser with many starts accepts these values.
+    counts = np.array(positive.split(), dtype=int)
+    model = CatalyticModel(counts, np.arange(1, 60, 3) + 0.5, trials=tested, year=2000)
+    assert model.fit(*options).conf_int().iloc[place, 0] <= lowest
+
+
+@quiet
+def test_the_highest_of_several_maxima_is_found():
+    counts = [6, 8, 10, 17, 9, 16, 9, 14, 15, 11, 17, 11, 14, 12, 16, 12, 12, 7, 18, 8]
+    model = CatalyticModel(counts, np.arange(1, 60, 3) + 0.5, trials=60, year=2000)
+    assert model.fit(*PERIOD).llf > -599.608
+
+
+@quiet
+@pytest.mark.parametrize("positive", [0, 20])
+@pytest.mark.parametrize("options", [{"reversion": True}, {"force": "farrington"}])
+def test_unanimous_results_leave_limits_open(positive, options):
+    result = CatalyticModel(np.full(20, positive), np.arange(1, 21), trials=20).fit(
+        **options
+    )
+    assert result.conf_int().iloc[0, 1] == np.inf or "force" in options
+    assert "flat for" in str(result.summary())
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [pd.Series, lambda days: days.date, lambda days: days.strftime("%Y-%m-%d")],
+)
+def test_a_winter_of_fieldwork_is_one_survey(convert):
+    data = SURVEYS.query("year == 2015").reset_index()
+    data["year"] = convert(pd.date_range("2014-11-15", periods=len(data)))
+    result = build(data).fit("period", [pd.Timestamp("1995-01-01")])
+    assert "One survey cannot" in str(result.summary())
+    assert result.predict(10) == pytest.approx(0.18, abs=0.04)

@@ -242,3 +242,21 @@ def test_bad_offsets_and_strata(options, message):
     )
     with pytest.raises(DataError, match=message):
         build("tumor ~ arm", data, time="day", **options)
+
+
+@pytest.mark.parametrize("baseline", ["spline", "parametric"])
+def test_a_factors_effect_can_change_with_time(baseline):
+    data = crossing().assign(g=lambda rows: rows["x"].map({0: "a", 1: "b"}))
+    as_factor, as_number = (
+        build(f"y ~ {name} + {name}:np.log(t)", data, time="t").fit(baseline)
+        for name in "gx"
+    )
+    assert_allclose(as_factor.params, as_number.params)
+    assert as_factor.wald_test("g:np.log(t)").df == 1
+
+
+@quiet
+def test_a_far_horizon_gives_the_mean():
+    result = build("tumor ~ 1", STUDY, time="day", model="aft").fit()
+    mean = CurrentStatusCDF.from_formula("tumor ~ day", STUDY).fit("weibull").mean()
+    assert_allclose(result.restricted_mean(ROWS[:1], 1e12).iloc[0], mean, rtol=0.005)

@@ -135,11 +135,8 @@ def test_a_known_truth_is_recovered(baseline):
 
 def test_the_reported_medians_are_where_the_curves_cross(study):
     result = regression(study).fit()
-    medians = result._content(0.05, full=True).tables[1]
-    assert medians.rows[2][0] == "dose = 2, sex = female"
-    band = result.conf_band(
-        {"dose": [2], "sex": ["female"]}, np.array(medians.rows[2][1:], dtype=float)
-    )
+    row = {"dose": [2], "sex": ["female"]}
+    band = result.conf_band(row, result.quantile_ci(row).iloc[0].to_numpy())
     assert_allclose(band.to_numpy()[[0, 1, 2], [0, 2, 1]], 0.5, atol=1e-3)
 
 

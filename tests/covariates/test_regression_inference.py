@@ -44,7 +44,8 @@ def weak(seed, size, **options):
 
 
 def methods(result):
-    return result._content(0.05).methods
+    content = result._content(0.05)
+    return f"{content.opening} {content.account}"
 
 
 @pytest.mark.parametrize("model", INVERSE_LINKS)

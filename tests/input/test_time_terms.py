@@ -133,9 +133,8 @@ def test_plots_and_medians_move_it_too(data):
     line = result.plot({"dose": [9]}).axes[0].lines[0]
     expected = result.predict({"dose": 9, "age": line.get_xdata()})
     assert_allclose(line.get_ydata(), expected)
-    medians = result._content(0.05, full=True).tables[1].rows
-    assert [row[0] for row in medians] == [f"dose = {dose}" for dose in (0, 1, 3, 9)]
-    at_median = result.predict({"dose": [9], "age": [float(medians[3][1])]})
+    median = result.quantile_ci({"dose": [9]})["estimate"].item()
+    at_median = result.predict({"dose": [9], "age": [median]})
     assert_allclose(at_median, 0.5, atol=1e-3)
     own = result.predict(times=[10]).iloc[0]
     assert_allclose(own, result.predict(data.assign(age=10)))
