@@ -14,6 +14,7 @@ from .._estimators.bayes_modes import (
     perturbed_modes,
 )
 from .._numerics.integrated import IntegratedCurve
+from .._numerics.spline_fits import mean_cdf
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats, Integers
@@ -27,6 +28,10 @@ from .workers import Resampling
 # allow for bends that the data just fail to show, and those get finer as data grow.
 _SIZES = (100, 3000)
 _LOG_PRIORS = np.array([[0.0, 0.0, -1.5, -3.0], [-1.5, -0.5, 0.0, 0.0]])
+# Rare events show only the foot of a law, where the hazard changes many times over.
+# Between these means of F, the log prior moves from this one to the usual one.
+_SHARES = (0.05, 0.2)
+_RARE_LOG_PRIOR = np.array([-6.0, -4.0, -2.0, 0.0])
 _DRAWS_OF_A_CHAIN = 4
 _CHUNK = 2000
 _PILOT = 64
@@ -67,9 +72,14 @@ class Posterior(Draws):
 
 
 def whitening(modes: Modes) -> Floats:
-    """For each mode, a matrix R for which R R' is the inverse of its precision."""
+    """For each mode, a matrix R for which R R' is the inverse of its precision.
+
+    It is the symmetric one. Rounding turns the eigenvectors of equal eigenvalues, and
+    any other root would then give other draws from the same seed.
+    """
     values, vectors = np.linalg.eigh(modes.precision)
-    return np.asarray(vectors / np.sqrt(np.maximum(values, 1))[:, None, :])
+    scaled = vectors / np.sqrt(np.maximum(values, 1))[:, None, :]
+    return np.asarray(scaled @ vectors.swapaxes(1, 2))
 
 
 def _pilot(
@@ -92,7 +102,8 @@ def _pilot(
         values, vectors = np.linalg.eigh(white @ white.T / sizes[kind])
         # Sampling noise alone would give eigenvalues up to about this.
         noise = (1 + np.sqrt(len(white) / sizes[kind])) ** 2
-        roots[kind] = roots[kind] @ vectors * np.sqrt(np.maximum(values - noise, 0) + 1)
+        stretch = vectors * np.sqrt(np.maximum(values - noise, 0) + 1) @ vectors.T
+        roots[kind] = roots[kind] @ stretch
         starts.append(np.linalg.solve(roots[kind], own[:, : chains[kind]]).T)
     return roots[kinds], np.vstack(starts)
 
@@ -177,10 +188,12 @@ def _tallies(sample: Sample, survey: SurveyDesign, origin: float | None) -> list
     return [tally[:, 1:] for tally in survey.tally(bins, len(starts) + 1)]
 
 
-def candidate_weights(fitted: list[Modes], size: float) -> Floats:
+def candidate_weights(fitted: list[Modes], size: float, share: float) -> Floats:
     """The posterior chance of each prior at each roughness."""
     large = np.interp(np.log(size), np.log(_SIZES), [0, 1])
     log_prior = np.array([1 - large, large]) @ _LOG_PRIORS
+    rare = np.interp(share, _SHARES, [1, 0])
+    log_prior = rare * _RARE_LOG_PRIOR + (1 - rare) * log_prior
     return np.asarray(softmax([modes.scores(log_prior) for modes in fitted]))
 
 
@@ -191,11 +204,12 @@ def draw_posterior(
     resampling: Resampling,
 ) -> Draws:
     assay, zero_until = sample.assay, origin
+    with_event = mean_cdf(sample)
     if assay.uncertain:
         # False positives start above 0, whatever the origin.
         sample, origin = as_recorded(sample), None
     fitted = candidates(sample, origin)
-    weights = candidate_weights(fitted, sample.size)
+    weights = candidate_weights(fitted, sample.size, with_event)
     counts = deal(weights.ravel(), resampling.reps, resampling.generator(4))
     tasks: list[tuple[Modes, Integers, bool, np.random.Generator]] = []
     for row, (modes, own) in enumerate(
