@@ -114,7 +114,7 @@ def _outlying_times(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]
         yield OutlyingTimeWarning(
             f"{time} takes the value(s) {', '.join(f'{value:g}' for value in far[:4])},"
             " far from the rest. If that is a code for 'unknown', it should be marked"
-            " as missing. Otherwise consider support=({times[start]:.10g},"
+            f" as missing. Otherwise consider support=({times[start]:.10g},"
             f" {times[stop - 1]:.10g})."
         )
 

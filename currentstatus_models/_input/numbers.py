@@ -235,7 +235,7 @@ def query_times(times: ArrayLike, in_days: bool, name: str = "times") -> Floats:
     values = pd.Series(array.ravel(), name=name)
     if is_duration(values) and not in_days:
         raise OptionError(
-            f"Durations were given as {name}, but the data's times were plain"
+            f"The values of {name} are durations, but the data's times were plain"
             " numbers; pass numbers in the same unit."
         )
     return to_time_values(values).reshape(array.shape)

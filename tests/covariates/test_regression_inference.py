@@ -12,6 +12,7 @@ from scipy.special import expit, softmax
 from currentstatus_models import (
     BaselineWarning,
     CurrentStatusRegression,
+    ExtrapolationWarning,
     NoMaximumWarning,
     SeparationWarning,
     datasets,
@@ -138,7 +139,8 @@ def test_parametric_limits_are_the_running_extremes_of_a_glms():
     )
     rows = pd.DataFrame({"t": np.geomspace(1e-3, 1e4, 4000), "x": 0.5})
     wald = glm.fit().get_prediction(rows).summary_frame()
-    ours = model.fit("parametric").get_prediction(rows).summary_frame()
+    with pytest.warns(ExtrapolationWarning):
+        ours = model.fit("parametric").get_prediction(rows).summary_frame()
     assert (wald["mean_ci_lower"].diff() < 0).any()
     assert_allclose(ours["mean_ci_lower"], wald["mean_ci_lower"].cummax(), atol=1e-5)
     upper = wald["mean_ci_upper"][::-1].cummin()[::-1]

@@ -43,18 +43,33 @@ def test_replicates():
         assert_array_equal(remote, local)
 
 
+STUDY = """
+import sys
+
+sys.path.insert(0, {folder!r})
+from common import generator, mean_table, model_of, options, publish, run
+from random_laws import RandomLaw
+
+
+def middle(n, index):
+    rng = generator("middle", n, index)
+    return dict(F=model_of(RandomLaw.draw(rng).sample(rng, n)).fit().cdf(0.5))
+
+
+if __name__ == "__main__":
+    settings = options("A small study", samples=3)
+    results = run(middle, [dict(n=200)], settings)
+    publish("none", "middle", mean_table(results), settings)
+"""
+
+
 def test_a_study(tmp_path):
-    command = [
-        sys.executable,
-        Path(__file__).parents[2] / "examples" / "studies" / "rates.py",
-        "--samples",
-        "2",
-    ]
+    script = tmp_path / "study.py"
+    folder = Path(__file__).parents[2] / "examples" / "studies"
+    script.write_text(STUDY.format(folder=str(folder)), encoding="utf-8")
     local, remote = (
-        subprocess.run(
-            command + extra, cwd=tmp_path, capture_output=True, text=True, check=True
-        ).stdout
+        subprocess.check_output([sys.executable, script, *extra], text=True)
         for extra in (["--jobs", "1"], ["--dask", "local"])
     )
-    assert "| model3 |" in local
+    assert "| 200 | 0." in local
     assert remote == local

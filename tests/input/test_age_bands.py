@@ -30,7 +30,7 @@ from currentstatus_models import DataError, OptionError, WideBandWarning, midpoi
         (["[0,5)", "[5,10)", "[10,15]"], [2.5, 7.5, 12.5]),
         (["0.5-4", "5-9"], [2.75, 7.5]),
         (["(-0.001, 5.0]", "(5.0, 10.0]"], [2.5, 7.5]),
-        (["0.5-1", "1-4", None, ""], [0.75, 3, np.nan, np.nan]),
+        (["0.5-1", "1-4", "5-9", None, ""], [0.75, 3, 7.5, np.nan, np.nan]),
         (["0-11 months", "12-23 months"], [6, 18]),
         (pd.cut([1, 7, 75], [0, 5, 10, 70, np.inf], right=False), [2.5, 7.5, 75]),
         (pd.cut([0, 7], [0, 5, 10], include_lowest=True), [2.5, 7.5]),

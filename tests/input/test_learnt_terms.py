@@ -145,7 +145,7 @@ def test_such_a_fit_still_has_a_report(term, tmp_path):
     assert_allclose(result.predict(DATA), result.fittedvalues)
     result.report(tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert ("Predicted curves" in text) == (term == "x.rank()")
+    assert ("As the model predicts it" in text) == (term == "x.rank()")
 
 
 def test_a_mean_is_that_of_the_fitted_rows():

@@ -17,11 +17,12 @@ from currentstatus_models import DataError
 from currentstatus_models._covariates.problem import require_independent
 from currentstatus_models._input import evaluation
 from currentstatus_models._input.frames import Selection
-from currentstatus_models._input.layouts import (
+from currentstatus_models._input.observations import distinct_rows
+from currentstatus_models._input.regressions import (
+    Extras,
     read_covariate_arrays,
     read_covariate_formula,
 )
-from currentstatus_models._input.observations import distinct_rows
 from currentstatus_models._input.rows import TableOptions
 from currentstatus_models._input.times import TimeTerm
 from currentstatus_models._storage.terms import (
@@ -126,7 +127,7 @@ UNSAVED = [
 def learn(right, time="age", data=DATA):
     options = TableOptions(missing="drop")
     rows, term, side = read_covariate_formula(
-        Selection.of(data), f"y ~ {right}", time, NAMES, options
+        Selection.of(data), f"y ~ {right}", time, NAMES, options, Extras(None, None)
     )
     return term, side.learn(rows, term, "drop")[1]
 
@@ -239,7 +240,9 @@ def test_bad_new_rows_get_the_same_messages():
 
 def learn_arrays(exog):
     options = TableOptions(missing="drop")
-    rows, term, side = read_covariate_arrays(DATA["y"], exog, DATA["age"] / 12, options)
+    rows, term, side = read_covariate_arrays(
+        DATA["y"], exog, DATA["age"] / 12, options, Extras(None, None)
+    )
     return term, side.learn(rows, term, "drop")[1]
 
 
