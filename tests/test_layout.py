@@ -40,7 +40,10 @@ STAIRS = [
     "storage",
     "content",
     "plots",
+    "finding",
     "story",
+    "fits_story",
+    "groups_story",
     "results",
     "model",
 ]

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._display import content
 from .._display.content import Content, Table
-from .._display.data_text import data_facts, data_sentences
+from .._display.data_text import arguments, data_facts, data_sentences
 from .._display.tables import goodness_fact, limit_headers
 from .estimate import CatalyticEstimate
 
@@ -147,5 +147,9 @@ def catalytic_content(estimate: CatalyticEstimate, alpha: float) -> Content:
         opening=data_sentences(data),
         account=_account(estimate, alpha),
         citations=[],
-        settings={"Call": call, "Seed": "none; the fit draws no random numbers"},
+        settings={
+            **arguments(data, year=estimate.rows.year_name),
+            "Call": call,
+            "Seed": "none; the fit draws no random numbers",
+        },
     )

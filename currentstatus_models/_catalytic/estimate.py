@@ -313,8 +313,8 @@ class CatalyticEstimate:
         return [
             LittleInformationWarning(
                 f"The profile likelihood is flat for {names}: very different values fit"
-                " about equally well. Report the interval, not the estimate, or fit a"
-                " model with fewer pieces or without reversion."
+                " about equally well. Report the interval, not the estimate"
+                f"{', or fit a model with fewer rates' * (len(self.force.names) > 1)}."
             )
         ]
 
@@ -324,7 +324,7 @@ class CatalyticEstimate:
         if self.goodness_of_fit.pvalue < POOR_FIT:
             texts.append(
                 "The model misses the data by more than chance explains, so its rates"
-                " and intervals are in doubt. Look at the residuals, and try another"
-                " force."
+                " and intervals are in doubt. Try another form of the force. See"
+                " plot_diagnostics() for where it misses."
             )
         return texts

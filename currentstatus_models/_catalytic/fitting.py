@@ -100,8 +100,9 @@ def _require_lived(force: PiecewiseForce, data: CatalyticData) -> None:
     if force.kind == "period":
         start, end = (data.years - data.ages).min() + force.origin, data.years.max()
     raise OptionError(
-        f"Nobody lived through the piece of {checks.listing(empty)}, so the data say"
-        f" nothing of it. Keep the breaks strictly between {start:g} and {end:g}."
+        f"Nobody lived through the span of the rate {checks.listing(empty)}, so the"
+        f" data say nothing of it. Keep the breaks strictly between {start:g} and"
+        f" {end:g}."
     )
 
 

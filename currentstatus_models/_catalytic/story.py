@@ -6,7 +6,7 @@ from .._display import prose
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import model_pictures
 from .._display.prose import Style, Wording
-from .._display.story import Request, Story
+from .._display.story import Request, Story, parameter_table
 from .._inference.goodness import POOR_FIT
 from .._tools.aliases import Floats
 from .content import catalytic_content, limitations, survey_names
@@ -25,6 +25,13 @@ def _piece(estimate: CatalyticEstimate, place: int) -> str:
     )
 
 
+def _per_unit(estimate: CatalyticEstimate, wording: Wording) -> str:
+    unit = wording.name_and_unit[1]
+    if estimate.force.kind == "period" or (not unit and "year" in wording.noun):
+        return "per year"
+    return f"per {unit.removesuffix('s') or 'unit of age'}"
+
+
 def _force_sentence(
     estimate: CatalyticEstimate, wording: Wording, limits: Floats
 ) -> str:
@@ -32,14 +39,17 @@ def _force_sentence(
     opening = (
         "The force of infection, the rate at which susceptible people are infected, is"
     )
+    unit = _per_unit(estimate, wording)
     if force.kind == "farrington":
         ages = np.linspace(force.origin, estimate.rows.ages.max(), 400)
         peak = ages[np.argmax(force.rate(estimate.fit.maxima[:1], ages)[0])]
         own = estimate.force_limits(np.array([peak]), wording.alpha)[:, 0]
+        if not own[0] > 1e-12:
+            return f"{opening} estimated at 0 at every age."
         style = Style.of(own)
         return (
             f"{opening} estimated to be highest near {wording.at(f'{peak:.3g}')}, at"
-            f" {style.number(own[0])} per unit of age {wording.bracket(style, own)}."
+            f" {style.number(own[0])} {unit} {wording.bracket(style, own)}."
         )
     rates = limits[:, : len(force.rate_names)]
     bounded = np.flatnonzero(np.isfinite(rates[2]))
@@ -48,11 +58,6 @@ def _force_sentence(
     style = Style.of(rates[:, bounded])
     high = int(bounded[np.argmax(rates[0, bounded])])
     low = int(bounded[np.argmin(rates[0, bounded])])
-    unit = (
-        "per year"
-        if force.kind == "period" or "year" in wording.time.lower()
-        else "per unit of age"
-    )
     first = (
         f"{style.number(rates[0, high])} {unit}"
         f" {wording.bracket(style, rates[:, high])}"
@@ -60,9 +65,15 @@ def _force_sentence(
     if force.kind == "constant":
         return f"{opening} estimated at {first}."
     text = f"{opening} estimated at {first} {_piece(estimate, high)}"
-    if low == high:
-        return f"{text}."
-    return f"{text}, and at {style.cell(rates[:, low])} {_piece(estimate, low)}."
+    if low != high:
+        text += f", and at {style.cell(rates[:, low])} {_piece(estimate, low)}"
+    unbounded = np.flatnonzero(np.isinf(rates[2]))
+    if len(unbounded):
+        place = int(unbounded[np.argmax(rates[1, unbounded])])
+        least = rates[1, place]
+        text += f"; {_piece(estimate, place)} it has no upper limit"
+        text += f", and is at least {style.number(least)}" * bool(least > 0)
+    return f"{text}."
 
 
 def _second_sentence(
@@ -75,13 +86,14 @@ def _second_sentence(
             return "The data do not determine the rate at which antibodies are lost."
         return (
             f"Antibodies are lost at an estimated rate of {style.number(own[0])}"
-            f" {wording.bracket(style, own)}."
+            f" {_per_unit(estimate, wording)} {wording.bracket(style, own)}."
         )
     if mean is not None:
         style = Style.of(mean)
+        age_text = f"{style.number(mean[0])} {wording.name_and_unit[1]}".strip()
         return (
-            f"The mean age at infection is {style.number(mean[0])}"
-            f" {wording.bracket(style, mean)}."
+            f"The mean age at infection is {age_text}"
+            f" {wording.bracket(style, mean)}{wording.extrapolated(mean[0])}."
         )
     age = np.array(
         [float(f"{np.average(estimate.rows.ages, weights=estimate.rows.trials):.1g}")]
@@ -136,11 +148,12 @@ def catalytic_story(estimate: CatalyticEstimate, request: Request) -> Story:
     wording = request.wording(estimate.data, share="Prevalence")
     limits = np.vstack([estimate.parameters, estimate.parameter_limits(alpha)])
     mean = estimate.mean_age(alpha)
-    style = Style.of(limits)
-    rows = [
-        [name.capitalize(), *style.cells(own)]
-        for name, own in zip(estimate.names, limits.T, strict=True)
-    ]
+    # Where the likelihood is flat, the maximum is only where the search stopped.
+    shown = np.vstack([np.where(np.isinf(limits[2]), np.nan, limits[0]), limits[1:]])
+    names = [name.capitalize() for name in estimate.names]
+    formula = [
+        "At age a, the force is (alpha a \u2212 gamma) exp(\u2212beta a) + gamma."
+    ] * (force.kind == "farrington")
     prevalence = Picture(
         wording.share,
         f"The line is the model, and the shading its {wording.interval} at each age."
@@ -151,7 +164,7 @@ def catalytic_story(estimate: CatalyticEstimate, request: Request) -> Story:
     )
     main: list[Picture | Table] = [
         prevalence,
-        Table("Rates", ["Parameter", "Estimate", wording.interval], rows),
+        parameter_table("Rates", names, shown, wording),
     ]
     if force.kind != "constant":
         main.append(
@@ -173,7 +186,11 @@ def catalytic_story(estimate: CatalyticEstimate, request: Request) -> Story:
         ],
         main=main,
         summary=summary,
-        notes=limitations(estimate)
+        notes=formula
+        + limitations(estimate)
+        + wording.beyond(
+            request.table_times(estimate.data, 6), *estimate.data.sample.times[[0, -1]]
+        )
         + [note for note in summary.notes if "mean age" in note],
         appendix=[*model_pictures(estimate, request.axes)],
     )

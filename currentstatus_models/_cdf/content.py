@@ -6,7 +6,7 @@ import numpy as np
 
 from .._display import content
 from .._display.content import Content, Table
-from .._display.data_text import data_facts, data_sentences, sampled_units
+from .._display.data_text import arguments, data_facts, data_sentences, sampled_units
 from .._display.tables import (
     candidate_table,
     cdf_table,
@@ -56,7 +56,7 @@ def curve_content(
         opening=data_sentences(data),
         account=_account(estimate, alpha),
         citations=curve_citations(estimate),
-        settings={"Call": fit_call(estimate)},
+        settings={**arguments(data), "Call": fit_call(estimate)},
     )
 
 

@@ -9,7 +9,13 @@ from .._display import canvas, prose
 from .._display.content import Picture, Table
 from .._display.diagnostics import model_pictures
 from .._display.prose import Style, Wording
-from .._display.story import Request, Story, candidates_table, share_table
+from .._display.story import (
+    Request,
+    Story,
+    candidates_table,
+    parameter_table,
+    share_table,
+)
 from .._display.tables import criterion_frame
 from .._inference.goodness import POOR_FIT
 from .._tools.aliases import Floats
@@ -19,10 +25,12 @@ from .plots import Shading, plot_fit
 
 
 def _main_picture(estimate: Estimate, request: Request, wording: Wording) -> Picture:
+    departure = None if estimate.sample.share in (0, 1) else estimate.departure
+
     def draw(ax: Any) -> list[Axes]:
-        if estimate.departure is not None:
+        if departure is not None:
             times = estimate.plot_times()
-            values = estimate.departure.smooth(times)[None]
+            values = departure.smooth(times)[None]
             (axes,) = canvas.axes(ax)
             label = "Smooth curve (Bayesian average)"
             canvas.draw_curve(axes, times, values, color="C1", label=label, style="--")
@@ -32,7 +40,7 @@ def _main_picture(estimate: Estimate, request: Request, wording: Wording) -> Pic
         f"The line is the estimate, and the shading its {wording.interval} at each"
         " time. Dots are the observed shares."
     )
-    if estimate.departure is not None:
+    if departure is not None:
         caption += (
             " The dashed line is a smooth curve through the same data; steps and"
             " corners that it lacks may come from the method."
@@ -69,16 +77,7 @@ def _parameter_tables(estimate: Estimate, wording: Wording) -> list[Table]:
     if not estimate.has_parameter_table:
         return []
     limits = np.vstack([estimate.parameters, estimate.wald.limits(wording.alpha).T])
-    style = Style.of(limits)
-    rows = [
-        [name, *style.cells(own)]
-        for name, own in zip(estimate.names, limits.T, strict=True)
-    ]
-    return [
-        Table(
-            estimate.estimator.title, ["Parameter", "Estimate", wording.interval], rows
-        )
-    ]
+    return [parameter_table(estimate.estimator.title, estimate.names, limits, wording)]
 
 
 def curve_story(estimate: Estimate, request: Request) -> Story:
@@ -100,6 +99,7 @@ def curve_story(estimate: Estimate, request: Request) -> Story:
         wording.share_by(last, estimate.limits(np.array([last]), alpha)[:, 0]),
         *prose.caveat(summary.cautions, estimate.goodness_of_fit.pvalue < POOR_FIT),
     ]
+    shown = np.append(quartiles[0], times[np.isfinite(band[0])])
     appendix: list[Picture | Table] = []
     if request.details:
         appendix += _hazard_pictures(estimate, request)
@@ -116,6 +116,6 @@ def curve_story(estimate: Estimate, request: Request) -> Story:
         ],
         summary=summary,
         notes=[prose.split_advice(note)[0] for note in estimate.assumptions()]
-        + wording.beyond(quartiles[0], *data.sample.times[[0, -1]]),
+        + wording.beyond(shown, *data.sample.times[[0, -1]]),
         appendix=appendix,
     )

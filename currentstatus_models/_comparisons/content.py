@@ -13,7 +13,13 @@ from .._cdf.content import (
 from .._cdf.estimate import CREDIBLE_NOTE
 from .._display import content
 from .._display.content import Content, Table
-from .._display.data_text import data_facts, data_sentences, dropped, sampled_units
+from .._display.data_text import (
+    arguments,
+    data_facts,
+    data_sentences,
+    dropped,
+    sampled_units,
+)
 from .._display.tables import limit_headers, tests_table
 from .estimate import ComparedFits, ComparedGroups
 from .members import Account, CurveMember
@@ -115,6 +121,7 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
         ),
         citations=[key for own in accounts.values() for key in own.citations],
         settings={
+            **arguments(data),
             **{f"Fit {name}": own.call for name, own in accounts.items()},
             "Seed of the folds": str(comparison.seed),
         },
@@ -268,5 +275,8 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
             *["groeneboom"] * (groups.freedom is None),
             *(key for member in members.values() for key in curve_citations(member)),
         ],
-        settings={"Each group": fit_call(first)},
+        settings={
+            **arguments(data, groups=groups.column),
+            "Each group": fit_call(first),
+        },
     )

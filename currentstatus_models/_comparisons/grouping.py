@@ -48,8 +48,9 @@ def split(rows: Rows, columns: list[pd.Series]) -> dict[Any, Rows]:
     if not 2 <= len(labels) <= _GROUP_LIMIT:
         raise DataError(
             f"{checks.listing(column.name for column in columns)} must have from 2 to"
-            f" {_GROUP_LIMIT} groups; it has {len(labels):,}:"
-            f" {checks.listing(labels, 5)}."
+            f" {_GROUP_LIMIT} groups, but it has {checks.counted(len(labels), 'label')}"
+            f" ({checks.listing(labels, 5)}). Check the column, or merge its values"
+            " into a few groups."
         )
     # Dropped rows belong to the whole table, not to each group.
     reading = replace(rows.reading, missing_rows=0, empty_rows=0, outside_subjects=0)
@@ -122,8 +123,8 @@ def with_curves(
             kept[label] = group
         else:
             reasons.append(
-                f"Group {label!r} has {group.trials.sum():,.0f} subject(s) at a single"
-                f" distinct time, {group.times[0]:g}, which gives no curve."
+                f"Group {label!r} has {checks.counted(group.trials.sum(), 'subject')}"
+                f" at a single distinct time, {group.times[0]:g}, which gives no curve."
             )
     if len(kept) < 2:
         raise DataError(f"{' '.join(reasons[:3])} Fewer than two groups are left.")

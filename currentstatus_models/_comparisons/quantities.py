@@ -104,13 +104,19 @@ def targets(
             continue
         support = groups.members[lacking[0]].sample.support
         cause = (
-            f"{target.name} lies outside the support of {checks.listing(lacking, 5)};"
-            f" that of {lacking[0]!r} is {support.lower:g} to {support.upper:g}"
+            f"The time {target.value:g} lies outside the support of the"
+            f" group{'s' * (len(lacking) > 1)} {checks.listing(lacking, 5)}. For"
+            f" {groups.name(lacking[0])}, that is {support.lower:g} to"
+            f" {support.upper:g}"
         )
         advice = "Choose another time, or give all groups one range with support=."
         if len(lacking) == len(groups.members):
             raise OptionError(f"{cause}. {advice}")
-        checks.warn(OutsideSupportWarning(f"{cause}. It is NaN there. {advice}"))
+        checks.warn(
+            OutsideSupportWarning(
+                f"{cause}. The result is NaN for such a group. {advice}"
+            )
+        )
     return found
 
 

@@ -148,7 +148,7 @@ class FitComparison(_Comparison):
         return fits_content(self._estimate, alpha)
 
     def _story(self, request: Request) -> Story:
-        from .story import fits_story
+        from .fits_story import fits_story
 
         return fits_story(self._estimate, request)
 
@@ -325,6 +325,6 @@ class GroupComparison(_Comparison):
         return groups_content(self._estimate, alpha)
 
     def _story(self, request: Request) -> Story:
-        from .story import groups_story
+        from .groups_story import groups_story
 
         return groups_story(self._estimate, request)

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._display import content
 from .._display.content import Content, Table
-from .._display.data_text import data_facts, data_sentences, sampled_units
+from .._display.data_text import arguments, data_facts, data_sentences, sampled_units
 from .._display.tables import (
     candidate_table,
     criterion_frame,
@@ -152,6 +152,12 @@ def regression_content(estimate: RegressionEstimate, alpha: float) -> Content:
         errors += ", allowing for the choice of baseline"
     citations = [_STEP_SOURCES[link][0]] if estimate.baseline == "step" else []
     opening = data_sentences(data, " given the covariates")
+    cautions = [str(caution) for caution in (*data.cautions, *estimate.cautions())]
+    if estimate.misses_the_data:
+        cautions.append(
+            "The model misses the data over time by more than chance explains. Try"
+            " another baseline. See plot_diagnostics() for where it misses."
+        )
     return Content(
         title=f"Current status regression: {model}",
         facts={
@@ -163,7 +169,7 @@ def regression_content(estimate: RegressionEstimate, alpha: float) -> Content:
             "Standard errors": errors,
         },
         tables=tables,
-        cautions=[str(caution) for caution in (*data.cautions, *estimate.cautions())],
+        cautions=cautions,
         notes=[
             f"The intervals are for the {ratio}. A ratio above 1 means"
             f" {'later' if estimate.model == 'aft' else 'earlier'} events."
@@ -173,6 +179,12 @@ def regression_content(estimate: RegressionEstimate, alpha: float) -> Content:
         account=f"{_fit_sentences(estimate)} {_error_sentences(estimate, alpha)}",
         citations=citations,
         settings={
+            **arguments(
+                data,
+                time=data.reading.time,
+                model=estimate.model,
+                baseline_by=_extra_facts(estimate).get("Baseline by"),
+            ),
             "Call": f"fit(baseline={estimate.baseline!r})",
             "Seed": "none; the fit draws no random numbers",
         },

@@ -9,7 +9,14 @@ import pandas as pd
 
 from .._inference.bands import invert_limits, least_width
 from .._inference.domain import Domain, WithinSupport
-from .._inference.goodness import HypothesisTest, Points, plotting_starts, points
+from .._inference.goodness import (
+    POOR_FIT,
+    HypothesisTest,
+    Points,
+    goodness_of_fit,
+    plotting_starts,
+    points,
+)
 from .._inference.wald import Wald, critical_value
 from .._numerics.curves import first_crossing
 from .._numerics.links import LINKS
@@ -212,14 +219,29 @@ class RegressionEstimate:
 
         return self.domain.evaluate(limits, profiles.times, 3)
 
-    def points(self) -> Points:
+    @cached_property
+    def _mean_curve(self) -> Floats:
+        """The mean of the fitted values at each time."""
         problem = self.regression.problem
-        sample = self.data.sample
         expected = np.bincount(
             problem.position, problem.trials * self.cdf(problem.profiles)
         )
+        return np.asarray(expected / self.data.sample.trials)
+
+    def points(self) -> Points:
+        sample = self.data.sample
         starts = plotting_starts(sample)
-        return points(sample, self.data.survey, starts, expected / sample.trials)
+        return points(sample, self.data.survey, starts, self._mean_curve)
+
+    @cached_property
+    def misses_the_data(self) -> bool:
+        """By Pearson's test over time, which the covariates only make cautious."""
+        if self.baseline == "step":
+            return False
+        dimension = self.fit.dimension / len(self.regression.problem.samples)
+        data = self.data
+        test = goodness_of_fit(data.sample, data.survey, self._mean_curve, dimension)
+        return test.pvalue < POOR_FIT
 
     # The curve of each row of a frame
 

@@ -99,8 +99,8 @@ class LawRegressionEstimate(RegressionEstimate):
         causes = []
         if len(far):
             causes.append(
-                f"The time {far[0]:.4g} lies outside the examination times ({first:g}"
-                f" to {last:g})."
+                f"The curve was read at time {far[0]:.4g}, outside the examination"
+                f" times ({first:g} to {last:g})."
             )
         if rows is not None and not self.regression.covariates.moving:
             seen = self.regression.problem.covariates

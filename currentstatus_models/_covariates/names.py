@@ -1,27 +1,10 @@
 """The names of coefficients, in a reader's words."""
 
-import re
-
 from .._display.content import label_text
+from .._display.prose import plain
 from .._input.covariates import Covariates
 
-_WRAPPERS = [
-    (re.compile(r"Q\((['\"])(.*?)\1\)"), r"\2"),
-    (re.compile(r"\bnp\."), ""),
-    (re.compile(r"^C\(([^(),]+)(,.*)?\)$"), r"\1"),
-    (re.compile(r"^I\((.*)\)$"), r"\1"),
-    (re.compile(r"\blog\(([^()]+)\)"), r"log of \1"),
-    (re.compile(r"^center\((.*)\)$"), r"\1"),
-    (re.compile(r"^(?:standardize|scale)\((.*)\)$"), r"\1, in standard deviations"),
-    (re.compile(r"^(?:bs|cr|cc)\(([^(),]+).*\)$"), r"curve in \1"),
-    (re.compile(r" \*\* 2$"), " squared"),
-]
-
-
-def plain(code: str) -> str:
-    for pattern, replacement in _WRAPPERS:
-        code = pattern.sub(replacement, code)
-    return code
+PER_UNIT = "each unit more of"
 
 
 def term_in_words(covariates: Covariates, term: str) -> str:
@@ -49,7 +32,7 @@ def coefficients_in_words(covariates: Covariates) -> list[tuple[str, str]]:
             if contrast is None:
                 width = coding.widths[code]
                 own = [(f"{name}, part {place + 1}", "") for place in range(width)]
-                own = [(name, f"each unit more of {name}")] if width == 1 else own
+                own = [(name, f"{PER_UNIT} {name}")] if width == 1 else own
                 if _is_indicator(covariates, code) and len(block) == 1:
                     own = _levels_in_words(name, (0, 1), [[0, 1]])
             else:

@@ -48,7 +48,7 @@ def plot_curves(
     held = describe_row(frame, 0, [name for name in columns if name not in varying])
     reading = estimate.data.reading
     title = f"at {held}" if held else None
-    drawn = [limits[:, 0]]
+    drawn = [limits if band and which in ("cdf", "sf") else limits[:, 0]]
     if which == "hazard":
         # Where hardly anyone is left, the hazard must not set the scale.
         cdf = estimate.curves(frame, times)

@@ -1,5 +1,6 @@
 """The report of a regression."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,103 +19,37 @@ from .._display.story import (
     side_by_side,
 )
 from .._display.tables import criterion_frame, describe_row
+from .._inference.goodness import POOR_FIT
 from .._tools.aliases import Floats
 from .content import MODELS, regression_content
 from .estimate import RegressionEstimate
+from .finding import MOST_RATIOS, Ratios, covariate_sentences, proportionality_pvalue
 from .names import coefficients_in_words, term_in_words
 from .plots import plot_curves
 
-_MOST_RATIOS = 40
-
-
-def _ratios(estimate: RegressionEstimate, alpha: float) -> Floats:
-    """As (3, coefficients); NaN where the data do not determine one."""
-    wald = estimate.wald
-    limits = np.vstack([wald.values, wald.limits(alpha).T])[:, estimate.slope_places]
-    with np.errstate(over="ignore"):
-        return np.where(estimate.undetermined(), np.nan, np.exp(limits))
-
-
-def _association_sentences(estimate: RegressionEstimate, wording: Wording) -> list[str]:
-    covariates = estimate.regression.covariates
-    measure = MODELS[estimate.model][1]
-    terms = estimate.regression.terms()
-    names = estimate.regression.problem.names
-    loose = np.array(names)[estimate.undetermined()]
-    tests = {
-        term: test.pvalue
-        for term, test in estimate.term_tests().items()
-        if not np.isin(terms[term], loose).any() and not np.isnan(test.pvalue)
-    }
-    if not tests:
-        return [
-            "The data do not determine how the covariates are associated with the time"
-            " of the event."
-        ]
-    clear = [
-        term_in_words(covariates, term) for term in tests if tests[term] < wording.alpha
-    ]
-    adjusted = ", allowing for the other terms" * (len(terms) > 1)
-    if not clear:
-        every = [term_in_words(covariates, term) for term in tests]
-        shown = prose.listed(every) if len(every) < 5 else f"the {len(every)} terms"
-        first = (
-            f"The data show no clear association of the time of the event with {shown},"
-            " though they do not rule one out."
-        )
-    else:
-        shown = (
-            prose.listed(clear)
-            if len(clear) < 5
-            else f"{len(clear)} of the {len(terms)} terms"
-        )
-        first = f"The time of the event is associated with {shown}{adjusted}."
-    strongest = min(tests, key=lambda term: tests[term])
-    places = np.flatnonzero(np.isin(names, terms[strongest]))
-    place = places[np.argmin(estimate.wald.pvalues[estimate.slope_places][places])]
-    limits = _ratios(estimate, wording.alpha)[:, place]
-    style = Style.of_ratios(limits)
-    name, comparison = coefficients_in_words(covariates)[place]
-    ratio = f"{style.number(limits[0])} {wording.bracket(style, limits)}"
-    has_products = any(len(block) > 1 for block in covariates.coding.blocks)
-    if not comparison or has_products or covariates.moving:
-        return [
-            first,
-            (
-                f"The {measure} for {name} is {ratio}; it must be read with the other"
-                " terms, as the curves below show."
-            ),
-        ]
-    second = f"The {measure} for {comparison} is {ratio}"
-    if limits[1] > 1 or limits[2] < 1:
-        earlier = (limits[0] > 1) != (estimate.model == "aft")
-        second += f", which means {'earlier' if earlier else 'later'} events"
-    return [first, f"{second}."]
+# With more curves than this, bands would hide each other.
+_MOST_BANDS = 3
 
 
 def _ratio_parts(
-    estimate: RegressionEstimate, wording: Wording
+    estimate: RegressionEstimate, described: Ratios, wording: Wording
 ) -> list[Picture | Table]:
     measure = MODELS[estimate.model][1].capitalize()
     covariates = estimate.regression.covariates
-    names = [name for name, _ in coefficients_in_words(covariates)]
-    ratios = _ratios(estimate, wording.alpha)
+    names, ratios, pvalues = described.names, described.limits, described.pvalues
     style = Style.of_ratios(ratios)
-    pvalues = np.where(
-        np.isnan(ratios[0]), np.nan, estimate.wald.pvalues[estimate.slope_places]
-    )
     rows = [
         [name, *style.cells(limits), content.pvalue(pvalue)]
         for name, limits, pvalue in zip(names, ratios.T, pvalues, strict=True)
     ]
-    shown = slice(_MOST_RATIOS)
+    shown = slice(MOST_RATIOS)
     side = "later" if estimate.model == "aft" else "earlier"
     caption = (
         f"Each with its {wording.interval}. A ratio above 1 means {side} events; for a"
-        " number, it is per unit."
+        " number, it is per unit unless stated."
     )
-    if len(names) > _MOST_RATIOS:
-        caption += f" The first {_MOST_RATIOS} are drawn."
+    if len(names) > MOST_RATIOS:
+        caption += f" The first {MOST_RATIOS} are drawn."
     parts: list[Picture | Table] = [
         Picture(
             f"{measure}s",
@@ -141,7 +76,8 @@ def _ratio_parts(
 
 def _prediction_parts(
     estimate: RegressionEstimate, request: Request, wording: Wording, medians: Floats
-) -> list[Picture | Table]:
+) -> tuple[list[Picture | Table], str, list[str]]:
+    """The plot and the table, a sentence on their range, and any note."""
     frame = estimate.regression.typical_rows()
     varying = list(frame.columns[:1])
     held = describe_row(frame, 0, list(frame.columns[1:]))
@@ -149,23 +85,55 @@ def _prediction_parts(
         describe_row(frame, row, varying) or "All subjects" for row in range(len(frame))
     ]
     times = request.table_times(estimate.data, 3)
+    bands = estimate.bands(frame, times, request.alpha)
     columns = {wording.median_header: median_column(medians)}
-    columns |= share_columns(
-        wording, times, estimate.bands(frame, times, request.alpha)
-    )
+    columns |= share_columns(wording, times, bands)
+    banded = len(frame) <= _MOST_BANDS
 
     def draw(ax: Any) -> list[Any]:
-        return plot_curves(estimate, None, "cdf", ax, band=True, alpha=request.alpha)
+        return plot_curves(estimate, None, "cdf", ax, band=banded, alpha=request.alpha)
 
     where = f" at {held}" * bool(held)
-    caption = (
-        f"As the model predicts it{where}, with the {wording.interval} at each time."
-    )
+    caption = f"As the model predicts it{where}"
+    caption += f", with the {wording.interval} at each time" * banded
     title = f"{wording.share}, predicted{where}, with {wording.interval}s"
-    return [
-        Picture(wording.share, caption, draw, request.axes),
+    parts: list[Picture | Table] = [
+        Picture(wording.share, f"{caption}.", draw, request.axes),
         side_by_side(title, "", names, columns),
     ]
+    known = np.flatnonzero(np.isfinite(bands[:, 0]).all(axis=0))
+    sentence = ""
+    if len(known) and len(frame) > 1:
+        place = known[len(known) // 2]
+        subject = f"The {wording.share_noun} by {wording.when(times[place])}"
+        subject += f", predicted{where}{wording.extrapolated(times[place])},"
+        shares = bands[:, :, place]
+        sentence = wording.range_of(subject, names, shares, Style.of_shares(shares.T))
+    shown = np.append(medians[:, 0], times[known])
+    return parts, sentence, wording.beyond(shown, *estimate.data.sample.times[[0, -1]])
+
+
+def _curve_sentences(
+    estimate: RegressionEstimate, wording: Wording, median: Floats
+) -> list[str]:
+    """For a model without coefficients."""
+    frame = estimate.regression.typical_rows()
+    group = describe_row(frame, 0, list(frame.columns))
+    whom = f"those with {group}" if group else "the subjects"
+    last = estimate.data.sample.times[-1:]
+    share = estimate.bands(frame[:1], last, wording.alpha)[0, :, 0]
+    return [wording.median(median, whom), wording.share_by(last[0], share, " of them")]
+
+
+def _in_words(estimate: RegressionEstimate, cautions: list[str]) -> list[str]:
+    """With the reader's names for the coefficients."""
+    described = coefficients_in_words(estimate.regression.covariates)
+    pairs = zip(estimate.regression.problem.names, described, strict=True)
+    for code, (name, _) in pairs:
+        cautions = [
+            text.replace(repr(code), f"\u201c{name}\u201d") for text in cautions
+        ]
+    return cautions
 
 
 def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
@@ -173,34 +141,45 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
     summary = regression_content(estimate, alpha)
     wording = request.wording(data)
     main: list[Picture | Table] = []
-    finding = []
-    notes = []
-    if estimate.regression.problem.names:
-        finding = _association_sentences(estimate, wording)
-        main += _ratio_parts(estimate, wording)
+    finding: list[str] = []
+    notes: list[str] = []
+    predicted = ""
     if estimate.has_typical_curves():
         frame = estimate.regression.typical_rows()
         medians = estimate.crossings(frame, np.array([0.5]), alpha)[:, :, 0]
-        main += _prediction_parts(estimate, request, wording, medians)
-        notes = wording.beyond(medians[:, 0], *data.sample.times[[0, -1]])
-        if not finding:
-            group = describe_row(frame, 0, list(frame.columns))
-            whom = f"those with {group}" if group else "the subjects"
-            last = data.sample.times[-1:]
-            share = estimate.bands(frame[:1], last, alpha)[0, :, 0]
-            finding = [
-                wording.median(medians[0], whom),
-                wording.share_by(last[0], share, " of them"),
-            ]
+        main, predicted, notes = _prediction_parts(estimate, request, wording, medians)
+        finding = _curve_sentences(estimate, wording, medians[0])
+    title = "Time to the event"
+    if estimate.regression.problem.names:
+        title = "Covariates and the time to the event"
+        ratios = Ratios.of(estimate, alpha)
+        finding = covariate_sentences(estimate, ratios, wording, predicted)
+        main = [*_ratio_parts(estimate, ratios, wording), *main]
+    cautions = _in_words(estimate, summary.cautions)
+    constancy = proportionality_pvalue(estimate)
+    measure = MODELS[estimate.model][1]
+    if constancy < POOR_FIT:
+        cautions.append(
+            f"The model takes each {measure} as constant over time, but the data reject"
+            f" that ({prose.pvalue(constancy)}). A ratio is then only an average, and"
+            " the true curves may cross. Add a term that changes with time, or compare"
+            " the groups' own curves."
+        )
+    elif not np.isnan(constancy):
+        notes.append(
+            f"A test of whether the {measure}s are constant over time gives"
+            f" {prose.pvalue(constancy)}."
+        )
+    poor = estimate.misses_the_data or constancy < POOR_FIT
     appendix: list[Picture | Table] = []
     if request.details:
         appendix += model_pictures(estimate, request.axes)
         appendix += candidates_table(criterion_frame(estimate.table))
     return Story(
-        title=f"Covariates and the time to the event in {data.nobs:,} subjects",
-        finding=[*finding, *prose.caveat(summary.cautions)],
+        title=f"{title} in {data.nobs:,} subjects",
+        finding=[*finding, *prose.caveat(cautions, poor)],
         main=main,
-        summary=summary,
+        summary=replace(summary, cautions=cautions),
         notes=notes,
         appendix=appendix,
     )

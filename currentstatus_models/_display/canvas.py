@@ -211,9 +211,17 @@ def finish(
     top = max(top, earlier[1])
     setattr(ax, _RANGE, (bottom, top))
     ax.set_ylim(bottom - 0.03 * (top - bottom), top + 0.03 * (top - bottom))
+    place: dict[str, Any] = {
+        "loc": _corner(drawn[0]) if which == "prevalence" else "best"
+    }
+    entries = len(ax.get_legend_handles_labels()[1])
+    # A long legend would hide the curves; only such a layout makes room beside them.
+    if entries > 5 and ax.figure.figure.get_constrained_layout():
+        columns = -(-entries // 14)
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncol": columns}
     ax.legend(
         frameon=False,
         fontsize="small",
         title=None if legend_title is None else literal(legend_title),
-        loc=_corner(drawn[0]) if which == "prevalence" else "best",
+        **place,
     )

@@ -62,6 +62,14 @@ def data_facts(data: Observations) -> dict[str, str]:
     return facts
 
 
+def arguments(data: Observations, **more: str | None) -> dict[str, str]:
+    """For a report's settings: what the model was given beside its formula."""
+    typed = [f"{name}={text!r}" for name, text in more.items() if text is not None]
+    if data.reading.arguments:
+        typed.append(data.reading.arguments)
+    return {"Arguments": ", ".join(typed)} if typed else {}
+
+
 def dropped(data: Observations) -> dict[str, str]:
     reading = data.reading
     counts = {

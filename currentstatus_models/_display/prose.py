@@ -17,7 +17,32 @@ _SETTING = re.compile(
     r"\b(cells|degree|knots|dim|axis|bandwidth|jumps|family|frequencies|level|force)=([\w.+-]*\w(?:"
     r" time)?)"
 )
-_UNIT = re.compile(r"(.+?) \(([^()]+)\)")
+SHARE = "Share with the event"
+_MOST_DECIMALS = 8
+_DURATIONS = "(?:second|minute|hour|day|week|month|year|cycle)s"
+_UNITS = [
+    re.compile(r"(.+?) \(([^()]+)\)"),
+    re.compile(rf"(.+?) in ({_DURATIONS})"),
+    re.compile(rf"()({_DURATIONS})"),
+]
+_WRAPPERS = [
+    (re.compile(r"Q\((['\"])(.*?)\1\)"), r"\2"),
+    (re.compile(r"\bnp\."), ""),
+    (re.compile(r"^C\(([^(),]+)(,.*)?\)$"), r"\1"),
+    (re.compile(r"^I\((.*)\)$"), r"\1"),
+    (re.compile(r"\blog\((\w+)\)"), r"log of \1"),
+    (re.compile(r"^center\((.*)\)$"), r"\1"),
+    (re.compile(r"^(?:standardize|scale)\((.*)\)$"), r"\1, in standard deviations"),
+    (re.compile(r"^(?:bs|cr|cc)\(([^(),]+).*\)$"), r"curve in \1"),
+    (re.compile(r" \*\* 2$"), " squared"),
+]
+
+
+def plain(code: str) -> str:
+    """A term of a formula, in words."""
+    for pattern, replacement in _WRAPPERS:
+        code = pattern.sub(replacement, code)
+    return code
 
 
 def split_advice(message: str) -> tuple[str, str]:
@@ -71,17 +96,29 @@ class Style:
     def of(cls, limits: Floats, factor: float = 1.0, unit: str = "") -> "Style":
         """Enough decimals for two digits of the narrowest interval of (3, cells)."""
         limits = np.reshape(limits, (3, -1)) * factor
+        magnitudes = np.where(np.isfinite(limits), np.abs(limits), 0)
         with np.errstate(invalid="ignore"):
-            sizes = np.append(limits[2] - limits[1], 10 * np.abs(limits[0]))
-        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
-        largest = np.max(np.abs(limits[0]), where=np.isfinite(limits[0]), initial=0)
+            widths = limits[2] - limits[1]
+            sizes = np.where(
+                np.isfinite(widths) & (widths > 0),
+                np.clip(10 * magnitudes[0], widths / 10, widths),
+                magnitudes.max(axis=0) / 10,
+            )
+        sizes = sizes[sizes > 0]
         if not len(sizes):
             return cls(1, factor, unit)
         # One value near 0 must not give all the others a dozen digits.
-        size = max(sizes.min(), np.median(sizes) / 30, largest * 1e-7)
-        decimals = int(np.clip(1 - math.floor(math.log10(size)), 0, 12))
-        grouped = bool(np.any(np.abs(limits[np.isfinite(limits)]) >= 1e4))
-        return cls(decimals, factor, unit, grouped=grouped)
+        size = max(sizes.min(), np.median(sizes) / 30, magnitudes[0].max() * 1e-10)
+        decimals = 1 - math.floor(math.log10(size))
+        return cls(decimals, factor, unit, grouped=bool(magnitudes.max() >= 1e4))
+
+    @classmethod
+    def of_each(cls, limits: Floats) -> list["Style"]:
+        """For parameters: one style for all, unless they differ too much in size."""
+        styles = [cls.of(own) for own in limits.T]
+        if np.ptp([style.decimals for style in styles]) > 4:
+            return styles
+        return [cls.of(limits)] * len(styles)
 
     @classmethod
     def of_ratios(cls, limits: Floats) -> "Style":
@@ -101,9 +138,15 @@ class Style:
 
     def number(self, value: float) -> str:
         scaled = value * self.factor
-        if abs(scaled) >= 1e9:
-            return f"{scaled:.1e}".replace("e+0", "e").replace("e+", "e")
-        text = f"{scaled:{',' * self.grouped}.{self.decimals}f}"
+        if (
+            math.isfinite(scaled)
+            and scaled
+            and (abs(scaled) >= 1e9 or self.decimals > _MOST_DECIMALS)
+        ):
+            digits = math.floor(math.log10(abs(scaled))) + self.decimals
+            mantissa, exponent = f"{scaled:.{min(max(digits, 1), 9)}e}".split("e")
+            return f"{mantissa}e{int(exponent)}{self.unit}"
+        text = f"{scaled:{',' * self.grouped}.{max(self.decimals, 0)}f}"
         return (text.lstrip("-") if not text.strip("-0.") else text) + self.unit
 
     def estimate(self, value: float) -> str:
@@ -129,7 +172,13 @@ class Style:
     def cell(self, limits: Floats) -> str:
         """The two in one."""
         estimate, interval = self.cells(limits)
-        return f"{estimate} ({interval})" if interval else estimate
+        if not interval or (interval == "no limits" and not math.isfinite(limits[0])):
+            return estimate
+        return f"{estimate} ({interval})"
+
+
+def _in_sentence(label: str) -> str:
+    return label.lower() if label.isascii() and label[1:].islower() else label
 
 
 @dataclass(frozen=True)
@@ -155,21 +204,30 @@ class Wording:
     @property
     def noun(self) -> str:
         """The name of the time, within a sentence."""
-        plain = self.time.isascii() and self.time[1:].islower()
-        return self.time.lower() if plain else self.time
+        return _in_sentence(self.time)
+
+    @property
+    def name_and_unit(self) -> tuple[str, str]:
+        """Either may be empty."""
+        for pattern in _UNITS:
+            if match := pattern.fullmatch(self.noun):
+                return match[1], match[2]
+        return self.noun, ""
+
+    @property
+    def share_noun(self) -> str:
+        return _in_sentence(self.share)
 
     def at(self, shown: str) -> str:
-        """A time in a sentence: "age 13 years", or "hours = 40"."""
-        name, unit = self.noun, ""
-        if match := _UNIT.fullmatch(name):
-            name, unit = match.groups()
+        """A time in a sentence: "age 13 years", "40 hours" or "length = 31"."""
+        name, unit = self.name_and_unit
+        if name != "age" and re.fullmatch(_DURATIONS, unit):
+            return f"{shown} {unit}"
         if unit:
             return f"{name} {shown} {unit}"
-        return (
-            f"{name} {shown}"
-            if name in ("age", "day", "week", "month", "year", "time")
-            else f"{name} = {shown}"
-        )
+        if name in ("age", "day", "week", "month", "year", "time"):
+            return f"{name} {shown}"
+        return f"{name} = {shown}"
 
     def when(self, time: float) -> str:
         return self.at(content.time(time, self.support))
@@ -183,46 +241,65 @@ class Wording:
         return [f"{time:.{decimals}f}" for time in times]
 
     def bracket(self, style: Style, limits: Floats) -> str:
-        return f"({self.interval} {style.interval(limits[1], limits[2])})".replace(
-            "interval no limits", "interval without limits"
-        )
+        ends = style.interval(limits[1], limits[2])
+        if ends in ("", "no limits"):
+            return f"({self.interval} without limits)"
+        return f"({self.interval}{':' * ends.startswith('at ')} {ends})"
 
     def beyond(self, times: Floats, first: float, last: float) -> list[str]:
-        """A note, if a law puts some of these times outside the examinations."""
+        """A note, if some of these times are outside the examinations."""
         if not np.any(np.isfinite(times) & ((times < first) | (times > last))):
             return []
         ends = [content.time(end, self.support) for end in (first, last)]
         return [
-            f"Times outside the range examined, {ends[0]} to {ends[1]}, are"
-            " extrapolated from the assumed law."
+            f"Values outside the range examined, {ends[0]} to {ends[1]}, are"
+            " extrapolated from the model."
         ]
+
+    def extrapolated(self, time: float) -> str:
+        return ", by extrapolation" * (not self.support.contains(np.array(time)))
 
     def share_by(self, time: float, limits: Floats, whom: str = "") -> str:
         style = Style.of_shares(limits)
+        share = style.number(limits[0])
+        claim = f"an estimated {share}{whom} have had the event"
+        if self.share != SHARE and not whom:
+            claim = f"the {self.share_noun} is estimated at {share}"
         return (
-            f"By {self.when(time)}, an estimated {style.number(limits[0])}{whom} have"
-            f" had the event {self.bracket(style, limits)}."
+            f"By {self.when(time)}, {claim} {self.bracket(style, limits)}"
+            f"{self.extrapolated(time)}."
         )
+
+    def range_of(
+        self, subject: str, names: list[str], limits: Floats, style: Style
+    ) -> str:
+        """`limits` are (names, 3), with finite estimates."""
+        low, high = np.argsort(limits[:, 0], kind="stable")[[0, -1]]
+        first = (
+            f"{style.number(limits[low, 0])} {self.bracket(style, limits[low])} for"
+            f" {names[low]}"
+        )
+        second = f"{style.cell(limits[high])} for {names[high]}"
+        if len(names) == 2:
+            return f"{subject} is estimated at {first}, and {second}."
+        return f"{subject} ranges from {first} to {second}."
 
     def median(self, limits: Floats, whom: str = "the subjects") -> str:
         """`limits` start with the crossing, which is infinite if there is none."""
         style = Style.of(limits)
         crossing = limits[0]
         if math.isfinite(crossing):
-            guess = ", by extrapolation" * (
-                not self.support.contains(np.array(crossing))
-            )
             return (
                 f"An estimated half of {whom} have had the event by"
                 f" {self.at(style.number(crossing))}"
-                f" {self.bracket(style, limits)}{guess}."
+                f" {self.bracket(style, limits)}{self.extrapolated(crossing)}."
             )
         if math.isnan(crossing):
             return f"The data do not determine when half of {whom} have had the event."
         if crossing > 0:
             return (
-                f"The estimated curve stays below half of {whom} throughout the"
-                " examinations, so the median is not reached"
+                f"Fewer than half of {whom} are estimated to have had the event by the"
+                " last examination, so the median is not reached"
                 f" {self.bracket(style, limits)}."
             )
         return (

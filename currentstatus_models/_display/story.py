@@ -10,10 +10,9 @@ from .._input.observations import Observations
 from .._tools.aliases import Floats
 from . import content, prose
 from .content import Content, Labels, Picture, Table
-from .prose import Style, Wording
+from .prose import SHARE, Style, Wording
 from .tables import table_times
 
-SHARE = "Share with the event"
 _MOST_CANDIDATES = 10
 _MOST_COLUMNS = 4
 
@@ -30,7 +29,7 @@ class Request:
     def wording(
         self, data: Observations, *, share: str = SHARE, credible: bool = False
     ) -> Wording:
-        time = data.reading.time if self.labels.x is None else self.labels.x
+        time = self.labels.x or prose.plain(data.reading.time)
         return Wording(
             time, self.labels.y or share, self.alpha, data.sample.support, credible
         )
@@ -79,6 +78,17 @@ def share_table(wording: Wording, times: Floats, band: Floats) -> Table:
         for time, limits in zip(wording.column(times), band.T, strict=True)
     ]
     return Table(wording.share, [wording.time, "Estimate", wording.interval], rows)
+
+
+def parameter_table(
+    title: str, names: list[str], limits: Floats, wording: Wording
+) -> Table:
+    """For `limits` as (3, names)."""
+    rows = [
+        [name, *style.cells(own)]
+        for name, style, own in zip(names, Style.of_each(limits), limits.T, strict=True)
+    ]
+    return Table(title, ["Parameter", "Estimate", wording.interval], rows)
 
 
 def side_by_side(

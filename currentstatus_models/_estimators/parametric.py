@@ -13,6 +13,7 @@ from .._numerics.spline_fits import SplineModel, mean_cdf, refit
 from .._numerics.splines import Axis, SplineSpace
 from .._sample.sample import Sample, log_likelihood
 from .._sample.survey import SurveyDesign
+from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import (
     CurrentStatusWarning,
@@ -134,10 +135,10 @@ def positive_times(
             " from an earlier origin."
         )
     caution = NonPositiveTimeWarning(
-        f"The {law} distribution allows no event up to time 0, so the {subjects:,.0f}"
-        f" subject(s) examined by then, {events:,.0f} with the event, were left out of"
-        " the fit and its log-likelihood. To keep them, measure time from an earlier"
-        " origin."
+        f"The {law} distribution allows no event up to time 0, so the fit and its"
+        f" log-likelihood left out the {checks.counted(subjects, 'subject')} examined"
+        f" by then ({events:,.0f} with the event). To keep them, measure time from an"
+        " earlier origin."
     )
     return sample.with_counts(sample.events, sample.trials * ~early), (caution,)
 

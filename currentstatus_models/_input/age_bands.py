@@ -226,8 +226,8 @@ def midpoints(bands: Any, last: float | None = None) -> Any:
     if wide and units.keys() == {"y"}:
         checks.warn(
             WideBandWarning(
-                f"The age bands {checks.listing(wide, 5)} are so wide that prevalence"
-                " may bend within them, and their subjects need not centre on the"
+                "Prevalence may bend within an age band as wide as"
+                f" {checks.listing(wide, 5)}, and its subjects need not centre on the"
                 " midpoint. Use narrower bands, or each band's mean age."
             )
         )

@@ -112,10 +112,10 @@ def _outlying_times(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]
     if 0 < stop - start < len(times):
         far = np.append(times[:start], times[stop:])
         yield OutlyingTimeWarning(
-            f"{time} takes the value(s) {', '.join(f'{value:g}' for value in far[:4])},"
-            " far from the rest. If that is a code for 'unknown', it should be marked"
-            f" as missing. Otherwise consider support=({times[start]:.10g},"
-            f" {times[stop - 1]:.10g})."
+            f"{time} takes the value{'s' * (len(far) > 1)}"
+            f" {', '.join(f'{value:g}' for value in far[:4])}, far from the rest. If"
+            " that is a code for 'unknown', it should be marked as missing. Otherwise"
+            f" consider support=({times[start]:.10g}, {times[stop - 1]:.10g})."
         )
 
 
@@ -183,5 +183,5 @@ def _gaps(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
                 f"Nobody was examined between {time} {sample.times[row]:g} and"
                 f" {sample.times[row + 1]:g}, and the share with the event is higher"
                 " after that gap. The curve there is only an interpolation, so rely on"
-                " its band."
+                " its intervals."
             )

@@ -96,6 +96,7 @@ class Reading:
     outside_subjects: int = 0
     weighted: bool = False
     formula: str | None = None
+    arguments: str = ""
 
     def moment(self, given: Any, name: str) -> Any:
         """An option that is a time, with a duration turned into days."""
@@ -172,6 +173,8 @@ def read_rows(
         [*response, time, *given.values(), *(required or [])], empty, options.missing
     )
     positions = np.flatnonzero(~(empty | lacking))
+    if not len(time) and selection.positions is not None:
+        raise DataError("There are no rows to fit, as subset= selects none. Check it.")
     if not len(positions):
         raise DataError(
             f"There are no rows to fit: of {len(time):,} selected, {lacking.sum():,}"
@@ -218,6 +221,7 @@ def read_rows(
         empty_rows=int(empty.sum()),
         weighted="weights" in design,
         formula=formula,
+        arguments=_as_typed(options, given, selection),
     )
     return Rows(
         time.index,
@@ -230,6 +234,28 @@ def read_rows(
         cautions,
         stratum_sizes,
     )
+
+
+def _as_typed(
+    options: TableOptions, given: dict[str, pd.Series], selection: Selection
+) -> str:
+    """The arguments that read the table, with values that fill a column left out."""
+    typed = {}
+    for name, values in given.items():
+        value = getattr(options, name)
+        typed[name] = repr(value) if np.ndim(value) == 0 else f"<{values.name}>"
+    for name in ("event", "support"):
+        if (value := getattr(options, name)) is not None:
+            typed[name] = repr(value)
+    assay = options.assay()
+    for name, rate, counts in zip(
+        ("sensitivity", "specificity"), assay.rates, assay.counts, strict=True
+    ):
+        if counts is not None or rate != 1:
+            typed[name] = str(counts or rate)
+    if selection.positions is not None:
+        typed["subset"] = f"<{len(selection.frame):,} of {len(selection.whole):,} rows>"
+    return ", ".join(f"{name}={text}" for name, text in typed.items())
 
 
 def _sizes(response: list[pd.Series], given: dict[str, pd.Series]) -> dict[str, Floats]:

@@ -152,6 +152,7 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "outside_subjects": whole,
         "weighted": flag,
         "formula": optional(text),
+        "arguments": text,
     },
     "labels": {"names": sequence(plain), "levels": sequence(plain)},
     "time_term": {"code": optional(text), "columns": sequence(scalar)},

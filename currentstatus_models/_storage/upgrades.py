@@ -15,6 +15,8 @@ def from_version_1(old: Record) -> Record:
         return Record("survey", {**fields, "emptied": emptied})
     if old.name == "assay":
         fields |= {"sensitivity_counts": None, "specificity_counts": None}
+    if old.name == "reading":
+        fields["arguments"] = ""
     if old.name == "curve_results":
         fields["draws"] = {"bootstrap": fields.pop("replicates")}
         if fields["data"].fields["survey"] is not None and fields["method"] != "smle":

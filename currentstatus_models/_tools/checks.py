@@ -34,6 +34,10 @@ def listing(names: Iterable[Any], most: int = 20) -> str:
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
 
 
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'s' * bool(count != 1)}"
+
+
 def suggestion(name: Any, known: Iterable[Any]) -> str:
     """A sentence with the near matches of a misspelt name, if there are any."""
     by_key = {str(item).strip().casefold(): item for item in known}

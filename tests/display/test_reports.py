@@ -9,6 +9,7 @@ import subprocess
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import quiet
 
@@ -138,7 +139,7 @@ def test_four_doses_make_a_short_report(real, tmp_path):
         (
             [0, 1, 1, 2, 2, 3],
             "bayes",
-            "median is not reached (95% credible interval at least 6",
+            "median is not reached (95% credible interval: at least 6",
         ),
         ([28, 29, 30, 30, 31, 33], "spline", "median lies before it"),
         ([0, 1, 1, 2, 3, 5], "weibull", "by extrapolation"),
@@ -264,3 +265,101 @@ def test_nothing_overflows_in_a_browser(results, tmp_path):
         ("1200", "0"),
         ("360", "0"),
     ]
+
+
+def regress(formula, data=STUDY, time="day", **options):
+    return CurrentStatusRegression.from_formula(formula, data, time=time, **options)
+
+
+def short(result, folder, **options):
+    return written(result, folder, details=False, **options)
+
+
+@quiet
+@pytest.mark.parametrize("other", ["dose:np.log(day)", "I(dose**2)", "dose:sex"])
+def test_terms_of_one_column_are_tested_together(other, tmp_path):
+    text = finding(short(regress(f"tumor ~ dose + {other}").fit(), tmp_path))
+    assert text.startswith("The time of the event is associated with dose")
+    # No one ratio gives the direction, so the predictions do.
+    assert "ranges from" in text
+    assert "which means" not in text
+
+
+def test_covariates_that_hide_each_other(tmp_path):
+    twin = STUDY["dose"] + np.random.default_rng(0).normal(0, 0.05, len(STUDY))
+    result = regress("tumor ~ dose + twin", STUDY.assign(twin=twin)).fit()
+    assert result.pvalues.min() > 0.05
+    assert "dose and twin taken together" in finding(short(result, tmp_path))
+
+
+@pytest.mark.parametrize(("factor", "step"), [(1e5, "10,000"), (1e-3, "0.0001")])
+def test_ratios_in_awkward_units_are_given_for_a_round_step(factor, step, tmp_path):
+    result = regress("tumor ~ dose", STUDY.assign(dose=STUDY["dose"] * factor)).fit()
+    ratio = np.exp(result.params["dose"] * factor / 10)
+    text = finding(short(result, tmp_path))
+    assert f"each {step} units more of dose is {ratio:.3f}" in text
+
+
+def crossing_curves():
+    rng = np.random.default_rng(0)
+    group, time = np.arange(2000) % 2, rng.uniform(1, 19, 2000)
+    status = rng.normal(10, 1 + 5 * group) < time
+    return pd.DataFrame({"status": status, "time": time, "group": group})
+
+
+@quiet
+def test_a_regression_owns_up_to_a_wrong_model(tmp_path):
+    data = crossing_curves()
+    steep = regress("status ~ 1", data, "time", model="aft").fit("exponential")
+    assert "misses the data" in str(steep.summary())
+    assert "in doubt" in finding(short(steep, tmp_path))
+    page = short(regress("status ~ group", data, "time").fit(), tmp_path)
+    assert "in doubt" in finding(page)
+    assert "as constant over time, but the data reject that" in page
+
+
+def test_curves_that_cross_and_a_pvalue_on_its_floor(tmp_path):
+    groups = compare_groups("status ~ time", crossing_curves(), "group", reps=99)
+    for alpha in (0.05, 0.005):
+        text = finding(short(groups, tmp_path, alpha=alpha))
+        assert "p \u2264 0.010" in text
+        assert "mixed" not in text
+    assert "appear to cross" in finding(short(groups, tmp_path))
+
+
+@quiet
+def test_extrapolation_is_marked(tmp_path):
+    curve = CurrentStatusCDF.from_formula("tumor ~ day", STUDY).fit("weibull", reps=50)
+    assert ", by extrapolation" in finding(short(curve, tmp_path, times=[950]))
+    for result in (curve, regress("tumor ~ dose", model="aft").fit()):
+        assert "are extrapolated" in short(result, tmp_path, times=[500, 2000])
+
+
+@pytest.mark.parametrize(
+    ("limits", "text"),
+    [
+        ([2013.02, 2012.94, 2013.09], "2013.02 (2012.94 to 2013.09)"),
+        ([16.22, 16, np.inf], "16.2 (at least 16.0)"),
+        ([4.412e9, 4.391e9, 4.433e9], "4.412e9 (4.391e9 to 4.433e9)"),
+        ([1.302e-8, 1.295e-8, 1.309e-8], "1.302e-8 (1.295e-8 to 1.309e-8)"),
+        ([1e-30, -np.inf, 0.2692], "0.000 (at most 0.269)"),
+    ],
+)
+def test_rounding_keeps_an_interval_apart(limits, text):
+    assert prose.Style.of(np.array(limits)).cell(limits) == text
+
+
+@quiet
+def test_a_force_without_an_upper_limit_is_in_the_finding(tmp_path):
+    model = CatalyticModel([1, 2, 3, 4, 5] + [20] * 15, np.arange(1, 21), trials=20)
+    text = finding(short(model.fit("age", [5]), tmp_path, xlabel="Age (months)"))
+    assert "per month" in text
+    assert "from age 5 it has no upper limit, and is at least 2." in text
+
+
+def test_the_full_report_has_the_arguments(tmp_path):
+    result = regress(
+        "tumor ~ dose", model="po", subset=STUDY.index < 300, sensitivity=(49, 50)
+    ).fit()
+    typed = "time='day', model='po', sensitivity=(49, 50), subset=<300 of 400 rows>"
+    assert typed in words(written(result, tmp_path))

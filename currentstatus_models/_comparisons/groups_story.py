@@ -1,0 +1,278 @@
+"""The report of a comparison of groups."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._cdf.plots import Shading
+from .._display import content, prose
+from .._display.content import Labels, Picture, Table
+from .._display.diagnostics import diagnostics_picture
+from .._display.prose import Style, Wording
+from .._display.story import Request, Story, median_column, share_columns, side_by_side
+from .._tools.aliases import Floats
+from .content import groups_content
+from .estimate import ComparedGroups
+from .plots import plot_differences, plot_overlay
+from .quantities import Target, contrasts, differences, pairs
+
+_HALF = np.array([0.5])
+# With more groups than this, bands would hide each other.
+_MOST_BANDS = 3
+_MOST_DIFFERENCES = 9
+
+
+def _least_pvalue(groups: ComparedGroups) -> str:
+    """The p-value for any difference, if its redraws can give none lower."""
+    floor = 1 / (groups.first.resampling.reps + 1)
+    if groups.freedom is None and groups.test.pvalue <= floor * (1 + 1e-9):
+        return f"{max(np.ceil(1000 * floor), 1) / 1000:.3f}"
+    return ""
+
+
+def _overlap(groups: ComparedGroups) -> bool:
+    """Whether a few groups share times with the first, so that differences exist."""
+    first, *others = groups.members.values()
+    start, end = first.sample.times[[0, -1]]
+    return len(others) <= _MOST_DIFFERENCES and all(
+        own.sample.times[0] < end and own.sample.times[-1] > start for own in others
+    )
+
+
+def _curves_cross(groups: ComparedGroups, alpha: float) -> bool:
+    """Whether one lies clearly above the first at some time, and below at another."""
+    return _overlap(groups) and any(
+        lower.max() > 0 > upper.min()
+        for *_, (_, lower, upper) in differences(groups, None, alpha)
+    )
+
+
+def _test_sentence(groups: ComparedGroups, alpha: float) -> str:
+    overall, shift = (groups.tests[name].pvalue for name in ("any difference", "shift"))
+    whom = f"the {len(groups.members)} groups by {prose.listed(groups.columns)}"
+    if np.isnan(overall) or np.isnan(shift):
+        return f"These data do not allow a full test of whether {whom} differ."
+    least = _least_pvalue(groups)
+    first = f"p \u2264 {least}" if least else prose.pvalue(overall)
+    if overall < alpha or (least and shift < alpha):
+        crossing = ", and their curves appear to cross" * _curves_cross(groups, alpha)
+        return (
+            f"The time of the event differs between {whom} ({first} for any"
+            f" difference){crossing}."
+        )
+    if least:
+        return (
+            f"The test of whether {whom} differ gives {first}, and had too few redraws"
+            " to decide at this level."
+        )
+    if shift < alpha:
+        return (
+            f"The evidence that {whom} differ is mixed: a test for earlier or later"
+            f" events finds a difference ({prose.pvalue(shift)}), but the test for any"
+            f" difference does not ({first})."
+        )
+    trend = groups.tests.get("trend")
+    if trend is not None and trend.pvalue < alpha:
+        side = "earlier" if groups.direction > 0 else "later"
+        return (
+            f"The evidence that {whom} differ is mixed: events come {side} as"
+            f" {groups.column} rises ({prose.pvalue(trend.pvalue)}), but the test for"
+            f" any difference finds none ({first})."
+        )
+    return (
+        f"The data show no clear difference between {whom} ({first}), though they do"
+        " not rule one out."
+    )
+
+
+def _common_times(groups: ComparedGroups, request: Request) -> Floats:
+    """Those asked for, or round ones at which all groups were examined."""
+    if request.times is not None:
+        return request.table_times(groups.first.data)
+    samples = [member.sample for member in groups.members.values()]
+    start = max(sample.times[0] for sample in samples)
+    end = min(sample.times[-1] for sample in samples)
+    if start >= end:
+        return np.empty(0)
+    times = np.array(content.round_times(start, end))
+    return np.unique(times[[len(times) // 2 - 1, -1 if len(times) < 7 else -2]])
+
+
+def _contrast_table(groups: ComparedGroups, target: Target, wording: Wording) -> Table:
+    reference = next(iter(groups.members))
+    compared = pairs(groups, reference)
+    found = contrasts(
+        groups, target, compared, ratio=False, adjust="holm", alpha=wording.alpha
+    )
+    style, what = Style.of(found[:, :3].T), f"median {wording.noun}"
+    if target.kind == "time":
+        style = replace(Style.of_shares(found[:, :3].T), unit="")
+        what = f"the share by {wording.when(target.value)}, in percentage points,"
+    # Below this, a p-value is extrapolated beyond the last draw.
+    least = np.ceil(2000 * len(compared) / groups.first.resampling.reps) / 1000
+    rows = [
+        [
+            groups.name(label),
+            *style.cells(row[:3]),
+            f"<{least:.3f}" if row[3] < least else content.pvalue(row[3]),
+        ]
+        for (label, _), row in zip(compared, found, strict=True)
+    ]
+    title = f"Difference in {what} from {groups.name(reference)}"
+    return Table(
+        title,
+        [
+            "Group",
+            "Difference",
+            wording.interval,
+            "p" + ", Holm-adjusted" * (len(rows) > 1),
+        ],
+        rows,
+    )
+
+
+def _contrasts(groups: ComparedGroups) -> str:
+    """How the differences were obtained, for the methods."""
+    source = {
+        "posterior": "the groups' posterior draws",
+        "bootstrap": "the groups' bootstrap replicates",
+    }[groups.paired_kind]
+    if groups.freedom is not None:
+        source = "bootstrap replicates of the whole design, which the groups shared"
+    adjusted = ", and the p-values were adjusted by Holm's method"
+    return (
+        f"Percentile intervals and p-values for differences came from {source}"
+        f"{adjusted * (len(groups.members) > 2)}."
+    )
+
+
+def _tests_table(groups: ComparedGroups) -> Table:
+    questions = {
+        "any difference": "Any difference between the curves",
+        "shift": "Earlier or later events on the whole",
+        "trend": f"A trend with {groups.column}",
+    }
+    rows = [
+        [
+            questions[name],
+            "not testable" if np.isnan(test.pvalue) else content.pvalue(test.pvalue),
+        ]
+        for name, test in groups.tests.items()
+    ]
+    if least := _least_pvalue(groups):
+        rows[0][1] = f"\u2264{least}"
+    return Table("Tests", ["Test for", "p"], rows)
+
+
+def _difference_pictures(
+    groups: ComparedGroups, request: Request, wording: Wording
+) -> list[Picture]:
+    if not _overlap(groups):
+        return []
+    label = None if request.labels.y is None else f"Difference: {request.labels.y}"
+    picture = Picture(
+        "Differences",
+        f"Each group's curve minus that of {groups.name(next(iter(groups.members)))},"
+        f" with its {wording.interval} at each time.",
+        lambda ax: plot_differences(groups, None, ax, request.alpha),
+        Labels(request.labels.x, label),
+        len(groups.members) - 1,
+        height=2.8,
+    )
+    return [picture]
+
+
+def groups_story(groups: ComparedGroups, request: Request) -> Story:
+    alpha, members = request.alpha, groups.members
+    summary = groups_content(groups, alpha)
+    wording = request.wording(
+        groups.first.data, credible=groups.first.kind() == "posterior"
+    )
+    paired = replace(wording, credible=groups.paired_kind == "posterior")
+    names = [groups.name(label) for label in members]
+    medians = np.array(
+        [own.quantile_bands(_HALF, alpha)[:, 0] for own in members.values()]
+    )
+    times = _common_times(groups, request)
+    bands = np.full((len(members), 3, len(times)), np.nan)
+    for band, own in zip(bands, members.values(), strict=True):
+        covered = own.covers(times)
+        band[:, covered] = own.limits(times[covered], alpha)
+    columns = {
+        "With the event": [
+            f"{own.data.nevents:,} of {own.data.nobs:,}" for own in members.values()
+        ]
+    }
+    if np.isfinite(medians[:, 0]).any():
+        columns[wording.median_header] = median_column(medians)
+    columns |= share_columns(wording, times, bands)
+    shading = Shading(len(members) <= _MOST_BANDS, alpha)
+    shaded = f", and shading their {wording.interval}s at each time" * shading.shown
+    flat = " A flat line means that no clear rise with time was found in that group."
+    flat *= any(
+        np.ptp(own.values("cdf", own.sample.times)) < 1e-9 for own in members.values()
+    )
+    main: list[Picture | Table] = [
+        Picture(
+            wording.share,
+            f"Lines are the estimates{shaded}. Dots are the observed shares.{flat}",
+            lambda ax: plot_overlay(members, groups.column, "cdf", ax, shading),
+            request.axes,
+        ),
+        side_by_side(
+            f"{wording.share} in each group, with {wording.interval}s",
+            "Group",
+            names,
+            columns,
+        ),
+    ]
+    finding = [_test_sentence(groups, alpha)]
+    shared = np.flatnonzero(np.isfinite(bands[:, 0]).all(axis=0))
+    if np.isfinite(medians[:, 0]).all():
+        name, unit = wording.name_and_unit
+        subject = f"The median {name or 'time'} at the event"
+        subject += f", in {unit}," * bool(unit)
+        finding.append(wording.range_of(subject, names, medians, Style.of(medians.T)))
+        main.append(_contrast_table(groups, Target("quantile", 0.5), paired))
+    elif len(shared):
+        place = shared[np.argmax(times[shared])]
+        subject = f"The {wording.share_noun} by {wording.when(times[place])}"
+        subject += f"{wording.extrapolated(times[place])}," * all(
+            not own.sample.support.contains(times[place]) for own in members.values()
+        )
+        shares = bands[:, :, place]
+        finding.append(
+            wording.range_of(subject, names, shares, Style.of_shares(shares.T))
+        )
+        main.append(
+            _contrast_table(groups, Target("time", float(times[place])), paired)
+        )
+    else:
+        finding.append(
+            "The groups share no time in the table, and not all reach their median, so"
+            " no one number compares them."
+        )
+    main.append(_tests_table(groups))
+    everyone = np.sort(
+        [own.sample.times[[0, -1]] for own in members.values()], axis=None
+    )
+    appendix: list[Picture | Table] = [*_difference_pictures(groups, request, paired)]
+    appendix += [
+        replace(
+            diagnostics_picture(own, request.axes),
+            title=f"Diagnostics for {name}",
+        )
+        for name, own in list(zip(names, members.values(), strict=True))[
+            :_MOST_DIFFERENCES
+        ]
+    ]
+    return Story(
+        title=f"Time to the event by {prose.listed(groups.columns)}",
+        finding=[*finding, *prose.caveat(summary.cautions)],
+        main=main,
+        summary=replace(summary, account=f"{summary.account} {_contrasts(groups)}"),
+        notes=["No group reaches its median within the examinations."]
+        * bool((medians[:, 0] == np.inf).all())
+        + wording.beyond(np.append(medians[:, 0], times[shared]), *everyone[[0, -1]]),
+        appendix=appendix,
+    )

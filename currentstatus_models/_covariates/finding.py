@@ -1,0 +1,162 @@
+"""What a report says of a regression's covariates."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._display import prose
+from .._display.prose import Style, Wording
+from .._tools.aliases import Floats, Integers
+from ..exceptions import CurrentStatusError
+from .content import MODELS
+from .estimate import RegressionEstimate
+from .names import PER_UNIT, coefficients_in_words, term_in_words
+
+MOST_RATIOS = 40
+# A ratio is hard to read if its limits are this near 1 on the log scale, or it is this
+# far from it.
+_NEAR = 0.02
+_FAR = 7.0
+
+
+@dataclass(frozen=True, eq=False)
+class Ratios:
+    """`limits` are (3, coefficients), and NaN where the data do not determine one."""
+
+    names: list[str]
+    comparisons: list[str]
+    limits: Floats
+    pvalues: Floats
+
+    @classmethod
+    def of(cls, estimate: RegressionEstimate, alpha: float) -> "Ratios":
+        """Those of a number in awkward units are given for a round step."""
+        wald, slopes = estimate.wald, estimate.slope_places
+        logs = np.vstack([wald.values, wald.limits(alpha).T])[:, slopes]
+        logs = np.where(estimate.undetermined(), np.nan, logs)
+        described = coefficients_in_words(estimate.regression.covariates)
+        names, comparisons = map(list, zip(*described, strict=True))
+        for place, spread in enumerate(estimate.regression.spread):
+            sizes = np.abs(logs[:, place])
+            step = 10.0 ** math.floor(math.log10(spread))
+            awkward = sizes.max() < _NEAR if step > 1 else sizes[0] > _FAR
+            if awkward and step != 1 and comparisons[place].startswith(PER_UNIT):
+                logs[:, place] *= step
+                comparisons[place] = f"each {step:,.12g} units more of {names[place]}"
+                names[place] += f", per {step:,.12g} units"
+        pvalues = np.where(np.isnan(logs[0]), np.nan, wald.pvalues[slopes])
+        with np.errstate(over="ignore"):
+            return cls(names, comparisons, np.exp(logs), pvalues)
+
+
+@dataclass(frozen=True, eq=False)
+class _Variable:
+    """A column, with the `places` of the coefficients of all terms that hold it."""
+
+    name: str
+    places: Integers
+    pvalue: float
+    stands_alone: bool
+
+
+def _joint_pvalue(estimate: RegressionEstimate, places: Integers) -> float:
+    rows = np.eye(len(estimate.names))[estimate.slope_places][places]
+    return estimate.wald.test("", rows).pvalue
+
+
+def _variables(estimate: RegressionEstimate) -> list[_Variable]:
+    """Terms that share a column can each look idle, so they are tested together."""
+    covariates = estimate.regression.covariates
+    terms = np.array(covariates.coding.terms()[: covariates.count])
+    blocks = {":".join(block): block for block in covariates.coding.blocks}
+    holders: dict[Any, list[str]] = {}
+    for term in dict.fromkeys(terms.tolist()):
+        columns = [
+            column
+            for code in blocks[term]
+            for column in covariates.factors[code].term.columns
+            if column in covariates.held
+        ]
+        for column in dict.fromkeys(columns or [term]):
+            holders.setdefault(column, []).append(term)
+    found = {}
+    for column, own in holders.items():
+        places = np.flatnonzero(np.isin(terms, own))
+        if estimate.undetermined()[places].any():
+            continue
+        single = len(own) == 1
+        name = term_in_words(covariates, own[0]) if single else str(column)
+        shared = any(own[0] in other and other != own for other in holders.values())
+        alone = single and not shared and not covariates.moves[places].any()
+        found[name] = _Variable(name, places, _joint_pvalue(estimate, places), alone)
+    return [variable for variable in found.values() if not np.isnan(variable.pvalue)]
+
+
+def _association(
+    estimate: RegressionEstimate, variables: list[_Variable], alpha: float
+) -> str:
+    clear = [own.name for own in variables if own.pvalue < alpha]
+    count = len(variables)
+    if clear:
+        shown = f"{len(clear)} of the {count} covariates"
+        shown = prose.listed(clear) if len(clear) < 5 else shown
+        adjusted = ", allowing for the other covariates" * (count > len(clear))
+        if count == len(clear) > 1:
+            adjusted = ", each allowing for the rest"
+        return f"The time of the event is associated with {shown}{adjusted}."
+    shown = f"the {count} covariates"
+    shown = prose.listed(own.name for own in variables) if count < 5 else shown
+    places = np.unique(np.concatenate([own.places for own in variables]))
+    if _joint_pvalue(estimate, places) < alpha:
+        return (
+            f"The time of the event is associated with {shown} taken together, but the"
+            " data do not single one out."
+        )
+    return (
+        f"The data show no clear association of the time of the event with {shown},"
+        " though they do not rule one out."
+    )
+
+
+def covariate_sentences(
+    estimate: RegressionEstimate, ratios: Ratios, wording: Wording, predicted: str
+) -> list[str]:
+    """`predicted` stands in where no one ratio describes the strongest covariate."""
+    variables = _variables(estimate)
+    if not variables:
+        return [
+            "The data do not determine how the covariates are associated with the time"
+            " of the event."
+        ]
+    first = _association(estimate, variables, wording.alpha)
+    strongest = min(variables, key=lambda variable: variable.pvalue)
+    place = strongest.places[np.argmin(ratios.pvalues[strongest.places])]
+    limits = ratios.limits[:, place]
+    style = Style.of_ratios(limits)
+    ratio = f"{style.number(limits[0])} {wording.bracket(style, limits)}"
+    measure = MODELS[estimate.model][1]
+    if not strongest.stands_alone or not ratios.comparisons[place]:
+        partial = (
+            f"The {measure} for {ratios.names[place]} is {ratio}; it must be read with"
+            " the other terms."
+        )
+        return [first, predicted or partial]
+    second = f"The {measure} for {ratios.comparisons[place]} is {ratio}"
+    if limits[1] > 1 or limits[2] < 1:
+        earlier = (limits[0] > 1) != (estimate.model == "aft")
+        second += f", which means {'earlier' if earlier else 'later'} events"
+    return [first, f"{second}."]
+
+
+def proportionality_pvalue(estimate: RegressionEstimate) -> float:
+    """NaN where there is no such test, or it would take long."""
+    if not 0 < len(estimate.regression.problem.names) <= MOST_RATIOS:
+        return np.nan
+    if estimate.undetermined().any():
+        return np.nan
+    try:
+        return estimate.test_proportionality().pvalue
+    except CurrentStatusError:
+        return np.nan
