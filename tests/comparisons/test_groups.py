@@ -117,7 +117,10 @@ def test_only_ordered_labels_have_a_trend():
         return compare_groups("tumor ~ day", STUDY, labels, reps=20).tests
 
     thirds = pd.qcut(STUDY["weight"], 3, labels=["light", "middling", "heavy"])
-    assert list(tests(thirds.astype(str)).index) == ["any difference", "shift"]
+    assert list(tests(thirds.astype(object).map(str)).index) == [
+        "any difference",
+        "shift",
+    ]
     assert_allclose(tests(thirds).loc["trend"], tests(thirds.cat.codes).loc["trend"])
 
 
@@ -182,7 +185,7 @@ def test_bad_requests(cells):
     ]:
         with pytest.raises(OptionError, match=message):
             cells.contrast(**keywords)
-    with pytest.warns(OutsideSupportWarning, match="NaN there"):
+    with pytest.warns(OutsideSupportWarning, match="is NaN for such a group"):
         assert cells.tabulate(times=STUDY["day"].max())["estimate"].isna().any()
     with pytest.raises(DataError, match="Did you mean 'sex'"):
         compare_groups("tumor ~ day", STUDY, ["arm", "sax"])

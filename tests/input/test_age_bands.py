@@ -73,5 +73,5 @@ def test_bad_bands_are_named(bands, message):
 def test_open_and_wide_bands():
     with pytest.raises(OptionError, match=r"'60\+' has no end"):
         midpoints(["50-59", "60+"])
-    with pytest.warns(WideBandWarning, match="'0-14', '15-44' are"):
+    with pytest.warns(WideBandWarning, match="as wide as '0-14', '15-44'"):
         midpoints(["0-14", "15-44", "45-64"])

@@ -36,10 +36,19 @@ def calls(model, wanted):
 
 
 @pytest.mark.parametrize("wanted", [None, False])
-def test_slow_calls_show_a_bar_unless_asked_not_to(model, impatient, capsys, wanted):
+def test_calls_are_watched_unless_asked_not_to(model, monkeypatch, wanted):
+    watched = []
+    monkeypatch.setattr(progress, "_draw", lambda status, _: watched.append(status))
     for call in calls(model, wanted):
+        watched.clear()
         call()
-        assert bool(capsys.readouterr().err) == (wanted is None)
+        assert bool(watched) == (wanted is None)
+
+
+def test_a_slow_call_shows_a_bar(impatient, capsys):
+    with progress.watch("Slow", None):
+        time.sleep(0.5)
+    assert "Slow: working" in capsys.readouterr().err
 
 
 def test_a_quick_call_shows_nothing_and_leaves_no_thread(capsys):
