@@ -124,7 +124,10 @@ def merge_rows(
             "All subjects have the same status, so no effect of a covariate can be"
             " estimated. Check the status column and event=."
         )
-    time_places = np.searchsorted(sample.times, rows.times, side="right") - 1
+    # Searching in order is several times faster.
+    order = np.argsort(rows.times)
+    time_places = np.empty_like(order)
+    time_places[order] = np.searchsorted(sample.times, rows.times[order], "right") - 1
     table, row_places = distinct_rows(np.column_stack([time_places, design]))
     position = table[:, 0].astype(int)
     survey = None

@@ -15,6 +15,8 @@ from .._sample.sample import Sample, running_total
 from .._tools.aliases import Floats, Function, Integers
 from .bands import Uncertainty
 
+_ALL = slice(None)
+
 
 def _lower_limit(events: Floats, trials: Floats, tail: float) -> Floats:
     # Neighbouring windows mostly hold the same counts, and the quantile is slow.
@@ -39,14 +41,16 @@ def _block_limits(
     )
 
 
-def window_limits(sample: Sample, alpha: float) -> tuple[Floats, Floats]:
+def window_limits(
+    sample: Sample, alpha: float, part: slice = _ALL
+) -> tuple[Floats, Floats]:
     """Kim, Fay and Proschan's limits, from the n^(2/3) subjects nearest a time."""
-    window = math.ceil(sample.size ** (2 / 3) - 1e-9)
-    examined, index = sample.examined, np.arange(len(sample.times))
+    window, count = math.ceil(sample.size ** (2 / 3) - 1e-9), len(sample.times)
+    examined, index = sample.examined, np.arange(count)[part]
     first = np.maximum(
-        np.searchsorted(examined, examined[1:] - window, side="right") - 1, 0
+        np.searchsorted(examined, examined[index + 1] - window, side="right") - 1, 0
     )
-    stop = np.minimum(np.searchsorted(examined, examined[:-1] + window), len(index))
+    stop = np.minimum(np.searchsorted(examined, examined[index] + window), count)
     return (
         _block_limits(sample, first, index + 1, alpha / 2, upper=False),
         _block_limits(sample, index, stop, alpha / 2, upper=True),
@@ -80,20 +84,25 @@ def _bonferroni_limits(sample: Sample, alpha: float) -> tuple[Floats, Floats]:
 
 
 def exact_limits(
-    sample: Sample, alpha: float, simultaneous: bool
+    sample: Sample, alpha: float, simultaneous: bool, part: slice = _ALL
 ) -> tuple[Function, Function]:
-    """The lower and upper limits of F, as functions of time."""
+    """The lower and upper limits of F, as functions of time.
+
+    Pointwise, a late `part` of the times is enough for the lower limit there, and an
+    early one for the upper.
+    """
+    observed = sample.times[part]
     lower, upper = (
         _bonferroni_limits(sample, alpha)
         if simultaneous
-        else window_limits(sample, alpha)
+        else window_limits(sample, alpha, part)
     )
     # The windows' limits can fall with time. Widening them keeps the guarantee.
     lower = np.append(0, sample.assay.correct(rising_below(lower)))
     upper = np.append(sample.assay.correct(rising_above(upper)), 1)
     return (
-        lambda times: lower[np.searchsorted(sample.times, times, side="right")],
-        lambda times: upper[np.searchsorted(sample.times, times, side="left")],
+        lambda times: lower[np.searchsorted(observed, times, side="right")],
+        lambda times: upper[np.searchsorted(observed, times, side="left")],
     )
 
 

@@ -90,17 +90,19 @@ def likelihood_ratio_limits(sample: Sample, alpha: float) -> tuple[Function, Fun
     the exact one, or than it was further in. The same holds for the start, mirrored.
     """
     lower, upper = _inverted_limits(sample, alpha)
-    exact = cache(lambda: exact_limits(sample, alpha, False))
     few = min(sample.size ** (2 / 3), sample.size / 10)
     examined = sample.examined
-    first_late = sample.times[np.argmax(sample.size - examined[1:] < few)]
-    last_early = sample.times[np.searchsorted(examined, few) - 1]
+    start = int(np.argmax(sample.size - examined[1:] < few))
+    stop = int(np.searchsorted(examined, few))
+    first_late, last_early = sample.times[start], sample.times[stop - 1]
+    exact_lower = cache(lambda: exact_limits(sample, alpha, False, np.s_[start:])[0])
+    exact_upper = cache(lambda: exact_limits(sample, alpha, False, np.s_[:stop])[1])
 
     def safe_lower(times: Floats) -> Floats:
         limit, late = lower(times), times >= first_late
         if late.any():
             inner = lower(np.nextafter([first_late], -np.inf))
-            believed = np.maximum(exact()[0](times[late]), inner)
+            believed = np.maximum(exact_lower()(times[late]), inner)
             limit[late] = np.minimum(limit[late], believed)
         return limit
 
@@ -108,7 +110,7 @@ def likelihood_ratio_limits(sample: Sample, alpha: float) -> tuple[Function, Fun
         limit, early = upper(times), times < last_early
         if early.any():
             inner = upper(np.array([last_early]))
-            believed = np.minimum(exact()[1](times[early]), inner)
+            believed = np.minimum(exact_upper()(times[early]), inner)
             limit[early] = np.maximum(limit[early], believed)
         return limit
 

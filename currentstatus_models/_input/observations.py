@@ -245,7 +245,7 @@ def distinct_rows(table: Floats) -> tuple[Floats, Integers]:
             new[1:] |= ordered[1:] != ordered[:-1]
     inverse = np.empty(len(table), dtype=int)
     inverse[order] = np.cumsum(new) - 1
-    return table[order[new]], inverse
+    return np.take(table.T, order[new], axis=1).T, inverse
 
 
 def _sorting_keys(table: Floats) -> list[Any]:

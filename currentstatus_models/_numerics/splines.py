@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
+from math import factorial
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -12,6 +14,7 @@ from .._sample.sample import Sample
 from .._tools.aliases import Floats
 
 KNOT_COUNTS = (0, 1, 2, 3, 5, 7, 11, 17, 25, 37)
+_MANY_TIMES = 8192
 
 
 @dataclass(frozen=True)
@@ -102,19 +105,35 @@ class SplineSpace:
 
     def design(self, times: Floats) -> Floats:
         """The basis as (columns, times)."""
-        return self.evaluate(np.eye(self.dimension), times)
+        columns = np.eye(self.dimension)
+        if len(times) < _MANY_TIMES or self.has_ramp or (times[1:] < times[:-1]).any():
+            return self.evaluate(columns, times)
+        # Sorted times fall into one run for each polynomial piece, which is quicker.
+        position, spline = self.axis(times), self._spline(columns)
+        edges = [0, *np.searchsorted(position, self.knots), len(times)]
+        design = np.empty((self.dimension, len(times)))
+        for knot, (start, stop) in zip([0, *self.knots], pairwise(edges), strict=True):
+            orders = range(self.degree + 1)
+            taylor = [spline(knot, nu=order) / factorial(order) for order in orders]
+            since = position[start:stop] - knot
+            powers = [since**order for order in orders]
+            design[:, start:stop] = np.transpose(taylor) @ powers
+        return design
+
+    def _spline(self, coefficients: Floats) -> BSpline:
+        smooth = coefficients[..., : self.dimension - self.has_ramp]
+        return BSpline.construct_fast(
+            self._all_knots,
+            np.ascontiguousarray(np.cumsum(smooth, axis=-1).T),
+            self.degree,
+        )
 
     def evaluate(
         self, coefficients: Floats, times: Floats, *, derivative: bool = False
     ) -> Floats:
         """Values for coefficients of shape (columns,) or (functions, columns)."""
         position = self.axis(times)
-        smooth = coefficients[..., : self.dimension - self.has_ramp]
-        spline = BSpline.construct_fast(
-            self._all_knots,
-            np.ascontiguousarray(np.cumsum(smooth, axis=-1).T),
-            self.degree,
-        )
+        spline = self._spline(coefficients)
         values = np.asarray(spline(position, nu=int(derivative))).T
         if self.has_ramp:
             rise = ramp(position, self.ramp[0], self.ramp[1], derivative=derivative)

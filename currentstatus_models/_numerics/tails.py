@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erfcx, expit, log_expit, log_ndtr
+from scipy.special import erfcx, expit, log_expit
 
 from .._tools.aliases import Floats
 
@@ -36,10 +36,14 @@ def _logistic_upper(predictor: Floats) -> Tail:
 
 
 def _normal_upper(predictor: Floats) -> Tail:
-    scaled = np.maximum(predictor, -37) / np.sqrt(2)
-    hazard = np.sqrt(2 / np.pi) / erfcx(scaled)
-    curvature = np.clip(hazard * (hazard - predictor), 0, 1)
-    return Tail(log_ndtr(-predictor), hazard, curvature)
+    # One scaled error function serves both sides; log_ndtr would treble the cost.
+    half_square = np.minimum(np.abs(predictor), 1e150) ** 2 / 2
+    scaled, bell = erfcx(np.sqrt(half_square)) / 2, np.exp(-half_square)
+    beyond, late = scaled * bell, predictor > 0
+    log_chance = np.where(late, np.log(scaled) - half_square, np.log1p(-beyond))
+    hazard = np.where(late, 1 / scaled, bell / (1 - beyond)) / np.sqrt(2 * np.pi)
+    curvature = np.clip(hazard * (hazard - np.maximum(predictor, -1e150)), 0, 1)
+    return Tail(log_chance, hazard, curvature)
 
 
 def _extreme_value_upper(predictor: Floats) -> Tail:
