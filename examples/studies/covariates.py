@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from common import by_cell, generator, options, publish, run, with_errors
-from scipy.special import ndtr
+from scipy import special
 
 from currentstatus_models import BaselineWarning, CurrentStatusRegression
 
@@ -20,12 +20,12 @@ BASELINES = {
 }
 SHAPES = {
     "wavy": BASELINES["wavy"],
-    "sigmoid": lambda time: -1.5 + 3 * ndtr((time - 0.5) / 0.15),
+    "sigmoid": lambda time: -1.5 + 3 * special.ndtr((time - 0.5) / 0.15),
     "plateau": lambda time: -2.2 + 2.7 * np.minimum(time / 0.4, 1),
 }
 TRENDS = {
     "line": lambda time: time,
-    "sigmoid": lambda time: ndtr((time - 0.5) / 0.12),
+    "sigmoid": lambda time: special.ndtr((time - 0.5) / 0.12),
 }
 DESIGN_COLUMNS = ["correlation", "shape", "trend", "layout", "n", "effect"]
 DESIGNS = [
@@ -103,7 +103,7 @@ def unfriendly(model, correlation, shape, trend, layout, n, effect, index):
     covariate = following(trend, correlation, time, noise)
     chance = INVERSE_LINKS[model](SHAPES[shape](time) + effect * covariate)
     regression = CurrentStatusRegression(
-        ndtr(latent) < chance, covariate[:, None], time, model=model, **design
+        special.ndtr(latent) < chance, covariate[:, None], time, model=model, **design
     )
 
     def covers(fit):

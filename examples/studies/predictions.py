@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 from common import covers, generator, mean_table, options, publish, recorded, run
 from covariates import INVERSE_LINKS, SHAPES
-from scipy import integrate, optimize
-from scipy.special import ndtr
+from scipy import integrate, optimize, special
 
 from currentstatus_models import CurrentStatusRegression
 
@@ -15,7 +14,11 @@ ROWS = pd.DataFrame({"x": [-0.5, 0.5], "site": 0})
 # For each fit, the inverse link and the baseline of the truth.
 FITS = {
     "aft weibull": (INVERSE_LINKS["ph"], lambda time: 1.5 * np.log(time / 0.6)),
-    "aft lognormal": (ndtr, lambda time: 1.2 * np.log(time / 0.45)),
+    "aft lognormal": (
+        # A bare ufunc cannot be sent to workers from a script.
+        lambda value: special.ndtr(value),
+        lambda time: 1.2 * np.log(time / 0.45),
+    ),
     "ph spline": (INVERSE_LINKS["ph"], SHAPES["wavy"]),
     "po spline": (INVERSE_LINKS["po"], SHAPES["sigmoid"]),
     "ph step": (INVERSE_LINKS["ph"], SHAPES["wavy"]),

@@ -281,7 +281,9 @@ def test_bad_tables():
         build(SURVEYS.assign(year=np.inf))
     with pytest.raises(DataError, match="midpoints"):
         build(SURVEYS.assign(age="5-9"))
-    dated = SURVEYS.assign(year=pd.to_datetime(SURVEYS["year"], format="%Y"))
+    dated = SURVEYS.assign(
+        year=pd.to_datetime(SURVEYS["year"].astype(str), format="%Y")
+    )
     assert_allclose(
         build(dated).fit("period", [1995]).params,
         build().fit("period", [1995]).params,
