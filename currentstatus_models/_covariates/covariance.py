@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._numerics.scoring import gram
+from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats
 from .predictors import LinearFit
 from .problem import RIDGE, UNDETERMINED, Problem
@@ -12,12 +13,27 @@ _NEGLIGIBLE = 0.05
 # A covariate that mimics the rise of F hides the misfit of a stiff baseline, which
 # then gets too much weight. Counted once, the shifts leave a size of up to 0.10.
 _SHIFT_FACTOR = 2.0
+# Among more clusters than this, none has much leverage.
+_MANY_CLUSTERS = 2000
 
 
 def _inverse_root(information: Floats) -> Floats:
     """A matrix R for which R R' is the inverse, so that no variance can be negative."""
     values, vectors = np.linalg.eigh(information)
     return np.asarray(vectors / np.sqrt(np.maximum(values, RIDGE)))
+
+
+def _left_out(
+    survey: SurveyDesign, rows: Floats, weight: Floats, totals: Floats
+) -> Floats:
+    """Each cluster's scores, as they would be had it not pulled the fit towards it."""
+    parts = [survey.cluster_totals((rows * (row * weight)).T) for row in rows]
+    own = np.stack(parts, axis=1)
+    mass = survey.weights * survey.counts
+    whole = gram(rows, weight * mass) + RIDGE * np.eye(len(rows))
+    # A little is left of each, as one cluster may be all that determines a parameter.
+    shifts = np.linalg.solve(whole - 0.95 * own, totals[:, :, None])[:, :, 0]
+    return np.asarray(shifts @ whole)
 
 
 def from_information(
@@ -31,10 +47,13 @@ def from_information(
     if (survey := problem.survey) is not None:
         rows = design[:, survey.position]
         used = (problem.trials[survey.position] > 0).astype(float)
-        score = likelihood.terms(
+        _, score, weight = likelihood.terms(
             predictor[survey.position], survey.status * used, used
-        )[1]
-        covariance = survey.covariance((rows * score).T @ inverse)
+        )
+        totals = survey.cluster_totals((rows * score).T)
+        if problem.jackknife and len(totals) <= _MANY_CLUSTERS:
+            totals = _left_out(survey, rows, weight, totals)
+        covariance = survey.covariance_of(totals @ inverse)
     if likelihood.assay.uncertain:
         by_row = likelihood.validation_shifts(predictor, problem.trials)
         shifts = inverse @ (design @ by_row.T)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -91,7 +92,8 @@ class RegressionEstimate:
 
     def _refit(self, problem: Problem) -> BaselineFit:
         # The step baseline's errors fail for terms that follow time.
-        return spline_baseline(problem)
+        # Those of the spline are cautious enough without the jackknife.
+        return spline_baseline(replace(problem, jackknife=False))
 
     @property
     def wald(self) -> Wald:

@@ -174,6 +174,23 @@ def share_limits(
     )
 
 
+def difference_limits(
+    estimate: Floats, mean: Floats, error: Floats, critical: float
+) -> Floats:
+    """Given two shares and then their difference, its estimate and limits, as (3, 1).
+
+    The shares' own limits are combined, so that their skew carries over.
+    """
+    _, lower, upper = share_limits(mean[:2], mean[:2], error[:2], critical)
+    down, up = mean[:2] - lower, upper - mean[:2]
+    apart = np.hypot([down[0], up[0]], [up[1], down[1]])
+    # That reach holds for independent shares. Scaled so, it vanishes as they meet.
+    reach = apart * error[2] / max(np.hypot(error[0], error[1]), 1e-300)
+    ends = np.clip(mean[2] + np.array([-1, 1]) * reach, -1, 1)
+    value = estimate[2]
+    return np.array([[value], [min(ends[0], value)], [max(ends[1], value)]])
+
+
 def log_limits(mean: Floats, error: Floats, critical: float) -> tuple[Floats, Floats]:
     """On the log scale, where the mean is above 0."""
     positive = mean > 0

@@ -29,6 +29,7 @@ class Problem:
 
     `covariates` are standardised and laid out as (columns, rows); some may be `moving`
     with time. `strata` are places among the `stratum_names`, if there are any.
+    With `jackknife`, a survey's sandwich allows for each cluster's leverage.
     """
 
     sample: Sample
@@ -43,6 +44,7 @@ class Problem:
     moving: bool
     likelihood: Likelihood
     survey: SurveyDesign | None
+    jackknife: bool = False
 
     @cached_property
     def times(self) -> Floats:

@@ -14,7 +14,7 @@ from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import LittleInformationWarning, OptionError
 from .estimate import RegressionEstimate
-from .limits import delta_method, share_limits
+from .limits import delta_method, difference_limits, share_limits
 from .predictors import Predictor, Profiles, SmoothPredictor
 
 CURVES = ("cdf", "sf", "pdf", "hazard")
@@ -241,39 +241,41 @@ def standardize(
     if not len(frame):
         raise OptionError("data has no rows, so there is nothing to average over.")
     weights = weights / weights.sum()
-    scenarios = [(1, _Scenario.of(estimate, frame, at, "at"))]
+    scenarios = [_Scenario.of(estimate, frame, at, "at")]
     if reference is not None:
-        scenarios.append((-1, _Scenario.of(estimate, frame, reference, "reference")))
+        scenarios.append(_Scenario.of(estimate, frame, reference, "reference"))
     if warns:
-        estimate.warn_of_reach(times, pd.concat([own.distinct for _, own in scenarios]))
-    for _, scenario in scenarios if warns else []:
+        estimate.warn_of_reach(times, pd.concat([own.distinct for own in scenarios]))
+    for scenario in scenarios if warns else []:
         for caution in estimate.falling_cautions(scenario.distinct.iloc[:1000]):
             checks.warn(caution)
-    masses = [sign * sum_by(scenario.places, weights) for sign, scenario in scenarios]
+    masses = [sum_by(scenario.places, weights) for scenario in scenarios]
+    # Each scenario, and then any difference.
+    combinations = np.eye(1) if reference is None else np.array([[1, 0, 1], [0, 1, -1]])
 
     def at_time(time: float) -> Floats:
-        profiles = [scenario.profiles(estimate, time) for _, scenario in scenarios]
+        profiles = [scenario.profiles(estimate, time) for scenario in scenarios]
         if any(np.isnan(own.times).any() for own in profiles):
             return np.full(3, np.nan)
 
         def linearised(fit: SmoothPredictor) -> tuple[Floats, Floats]:
-            total = np.zeros(len(fit.covariance) + 1)
-            for own, mass in zip(profiles, masses, strict=True):
-                total += np.vstack(estimate.linearised(fit, own)) @ mass
-            return total[:1], total[1:, None]
+            totals = [
+                np.vstack(estimate.linearised(fit, own)) @ mass
+                for own, mass in zip(profiles, masses, strict=True)
+            ]
+            combined = np.transpose(totals) @ combinations
+            return combined[0], combined[1:]
 
-        values = np.zeros(len(weights))
-        for (sign, scenario), own in zip(scenarios, profiles, strict=True):
-            values += sign * estimate.cdf(own)[scenario.places]
+        each = [
+            estimate.cdf(own)[scenario.places]
+            for scenario, own in zip(scenarios, profiles, strict=True)
+        ]
+        values = combinations.T @ each
         mean, error = delta_method(estimate.fit, linearised)
-        error = np.sqrt(error**2 + _sampling_variance(estimate, values, own_rows))
-        average = np.array([values @ weights])
-        if reference is None:
-            return share_limits(average, mean, error, estimate.critical(alpha))[:, 0]
-        lower, upper = np.clip(
-            mean + estimate.critical(alpha) * error * np.array([-1, 1]), -1, 1
-        )
-        return np.array([average[0], min(lower, average[0]), max(upper, average[0])])
+        sampling = [_sampling_variance(estimate, own, own_rows) for own in values]
+        error = np.sqrt(error**2 + sampling)
+        limits = share_limits if reference is None else difference_limits
+        return limits(values @ weights, mean, error, estimate.critical(alpha))[:, 0]
 
     return estimate.domain.evaluate(
         lambda inside, _: np.transpose([at_time(time) for time in inside]), times, 3

@@ -57,9 +57,13 @@ class SurveyDesign:
         """Emptied clusters say nothing of the variance, so they add none."""
         return max(self.cluster_count - self.stratum_count, 1)
 
+    def cluster_totals(self, values: Floats) -> Floats:
+        """From per-subject `values` as (units, k), to (clusters, k)."""
+        return np.asarray(self._primary[0] @ values)
+
     def covariance(self, scores: Floats) -> Floats:
         """Covariance of the weighted total of per-subject `scores` (units, k)."""
-        return self.covariance_of(self._primary[0] @ scores)
+        return self.covariance_of(self.cluster_totals(scores))
 
     def covariance_of(self, totals: Floats) -> Floats:
         """The same from each cluster's weighted totals, as (clusters, k)."""

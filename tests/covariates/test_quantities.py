@@ -194,6 +194,47 @@ def test_the_test_of_proportionality_is_that_of_the_product(shift):
         wider.test_proportionality()
 
 
+def test_proportionality_under_a_survey_allows_for_leverage():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"t": rng.uniform(0.1, 2, 400), "x": rng.normal(size=400)})
+    data["y"] = rng.logistic(size=400) < 2 * np.log(data["t"]) + data["x"]
+    data["cluster"] = np.arange(400) % 10
+    result = build("y ~ x", data, time="t", model="po", clusters="cluster")
+    test = result.fit("parametric").test_proportionality()
+    plain = sm.formula.logit("I(1 * y) ~ x * np.log(t)", data).fit(disp=0)
+    shifts = []
+    for rows in data.groupby("cluster").indices.values():
+        own = sm.Logit(plain.model.endog[rows], plain.model.exog[rows])
+        rest = 0.95 * own.hessian(plain.params) - plain.model.hessian(plain.params)
+        shifts.append(np.linalg.solve(rest, own.score(plain.params))[-1])
+    variance = 10 * np.var(shifts, ddof=1)
+    expected = plain.params["x:np.log(t)"] ** 2 / variance
+    assert test.statistic == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_difference_combines_the_limits_of_its_two_curves():
+    result = build("tumor ~ 1", STUDY, time="day", baseline_by="dose").fit("parametric")
+    curves = [result.standardize([500], at={"dose": dose}).iloc[0] for dose in (2, 0)]
+    forward, backward = (
+        result.standardize([500], at={"dose": one}, reference={"dose": other}).iloc[0]
+        for one, other in [(2, 0), (0, 2)]
+    )
+    assert_allclose(forward[["lower", "upper"]], -backward[["upper", "lower"]])
+    high, low = curves
+    # The two arms share no parameter, so they are independent.
+    down = np.hypot(high["estimate"] - high["lower"], low["upper"] - low["estimate"])
+    assert forward["estimate"] - forward["lower"] == pytest.approx(down)
+    same = result.standardize([500], at={"dose": 1}, reference={"dose": 1}).iloc[0]
+    assert_allclose(same[["estimate", "lower", "upper"]], 0, atol=1e-6)
+
+
+def test_a_small_step_in_a_covariate_keeps_its_clear_effect():
+    result = build("tumor ~ dose", STUDY, time="day").fit("parametric")
+    step = result.standardize([300], at={"dose": 0.001}, reference={"dose": 0}).iloc[0]
+    assert result.pvalues["dose"] < 0.001
+    assert 0 < step["lower"] < step["upper"] < 0.001
+
+
 def test_a_falling_curve_warns():
     result = build("y ~ x + x:np.log(t)", crossing(), time="t").fit("parametric")
     with pytest.warns(FallingCurveWarning, match="x = -2"):
