@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.frames import as_frame, column, is_frame
+from .._input.frames import Selection, as_frame, column, is_frame
 from .._input.observations import Observations, distinct_rows, row_counts, survey_design
 from .._input.rows import Rows
 from .._input.years import query_years, to_years
@@ -75,6 +75,8 @@ class CatalyticData:
     ) -> tuple[Floats, Floats | None, pd.Index | None]:
         """The ages that numbers or a frame stand for, any years, and their labels."""
         ages, index = self.observations.times_of(exog)
+        if isinstance(year, pd.Series) and index is not None:
+            year = Selection.of(pd.DataFrame(index=index), None).align(year, "year")
         if year is not None:
             return (
                 ages,

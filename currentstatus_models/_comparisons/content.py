@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from typing import Any
 
 from .._cdf.content import (
     curve_citations,
@@ -22,7 +23,18 @@ from .._display.data_text import (
 )
 from .._display.tables import limit_headers, tests_table
 from .estimate import ComparedFits, ComparedGroups
-from .members import Account, CurveMember
+from .members import Account, CurveMember, Member
+
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
+
+
+def _attributed(owners: dict[str, list[str]], count: int, noun: str) -> list[str]:
+    """Each text, after the names of its owners unless it is true of all."""
+    return [
+        f"{noun}{'s' * (len(names) > 1)} {'; '.join(names)}: " * (len(names) < count)
+        + text
+        for text, names in owners.items()
+    ]
 
 
 def _sentences(accounts: dict[str, Account], noun: str) -> list[str]:
@@ -33,12 +45,7 @@ def _sentences(accounts: dict[str, Account], noun: str) -> list[str]:
         for name, own in accounts.items():
             if place < len(own.sentences):
                 owners.setdefault(own.sentences[place], []).append(name)
-        for text, names in owners.items():
-            plural = "s" * (len(names) > 1)
-            prefix = f"{noun}{plural} {'; '.join(names)}: " * (
-                len(names) < len(accounts)
-            )
-            sentences.append(prefix + text)
+        sentences += _attributed(owners, len(accounts), noun)
     return sentences
 
 
@@ -54,8 +61,25 @@ def _named_cautions(accounts: dict[str, Account]) -> list[str]:
     ]
 
 
+def _data_text(members: dict[Any, Member]) -> tuple[dict[str, str], str]:
+    """The facts and the opening; fits of one table can differ in test and design."""
+    each = {str(name): data_facts(own.data) for name, own in members.items()}
+    facts = {}
+    for key in dict.fromkeys(key for own in each.values() for key in own):
+        values = {name: own[key] for name, own in each.items() if key in own}
+        shared = len(values) == len(each) and len(set(values.values())) == 1
+        named = "; ".join(f"{name}: {value}" for name, value in values.items())
+        facts[key] = next(iter(values.values())) if shared else named
+    owners: dict[str, list[str]] = {}
+    doubted = not all(own.data.sample.assay.flawless for own in members.values())
+    for name, own in members.items():
+        text = data_sentences(own.data, own.given, doubted=doubted)
+        for sentence in _SENTENCE_END.split(text):
+            owners.setdefault(sentence, []).append(str(name))
+    return facts, " ".join(_attributed(owners, len(members), "Fit"))
+
+
 def fits_content(comparison: ComparedFits, alpha: float) -> Content:
-    data = comparison.data
     members = comparison.viewed
     accounts = {str(name): member.account(alpha) for name, member in members.items()}
     table = comparison.table()
@@ -81,11 +105,12 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
         [str(name), estimate.method, *quantile_cells(estimate, [0.5], alpha)[0]]
         for name, estimate in comparison.curves.items()
     ]
+    facts, opening = _data_text(members)
     headers = ["fit", "method", "median", *limit_headers(alpha)]
     return Content(
         title="Comparison of current status fits",
         facts={
-            **data_facts(data),
+            **facts,
             "Cross-validation": (f"{comparison.folds} folds, seed {comparison.seed}"),
         },
         tables=[
@@ -110,7 +135,7 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
             ]
             * bool((table["llf"] == -math.inf).any()),
         ],
-        opening=data_sentences(data),
+        opening=opening,
         account=" ".join(
             [
                 f"We compared {len(members)} estimates by the Brier score under"
@@ -121,8 +146,12 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
         ),
         citations=[key for own in accounts.values() for key in own.citations],
         settings={
-            **arguments(data),
-            **{f"Fit {name}": own.call for name, own in accounts.items()},
+            **{
+                f"Fit {name}": "; ".join(
+                    [*arguments(own.data).values(), accounts[str(name)].call]
+                )
+                for name, own in members.items()
+            },
             "Seed of the folds": str(comparison.seed),
         },
     )
@@ -165,6 +194,15 @@ def _tests_sentences(groups: ComparedGroups) -> list[str]:
     ]
 
 
+def _test_cautions(groups: ComparedGroups) -> list[str]:
+    if groups.freedom is None or groups.test.df != groups.tests["shift"].df:
+        return []
+    return [
+        "The clusters are too few for so many groups, so the test for any difference"
+        " looks only for a shift. It can miss curves that cross; compare fewer groups."
+    ]
+
+
 def _test_notes(groups: ComparedGroups) -> list[str]:
     reps = groups.first.resampling.reps
     notes = [
@@ -188,10 +226,7 @@ def _group_sentences(groups: ComparedGroups, accounts: dict[str, Account]) -> li
     """What all groups have in common; the choices for each would fill a page."""
     sentences = []
     for place in range(2):
-        each = [
-            re.split(r"(?<=\.) (?=[A-Z])", own.sentences[place])
-            for own in accounts.values()
-        ]
+        each = [_SENTENCE_END.split(own.sentences[place]) for own in accounts.values()]
         shared = [text for text in each[0] if all(text in own for own in each)]
         if each[0][0] not in shared:
             numbers = [re.sub(r"[\d,.]+", "", own[0]) for own in each]
@@ -261,7 +296,11 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
             Table("Medians", [*headers, *limit_headers(alpha)], rows),
             _tests_table(groups),
         ],
-        cautions=[*map(str, groups.warnings), *_named_cautions(accounts)],
+        cautions=[
+            *map(str, groups.warnings),
+            *_test_cautions(groups),
+            *_named_cautions(accounts),
+        ],
         notes=[*_test_notes(groups), *[CREDIBLE_NOTE] * (first.kind() == "posterior")],
         opening=data_sentences(data),
         account=" ".join(

@@ -44,7 +44,10 @@ class Account:
 
 
 class Member(ABC):
-    """`aic` is NaN where it cannot stand beside other fits'."""
+    """`aic` is NaN where it cannot stand beside other fits'.
+
+    `given` qualifies the assumption that the times are independent.
+    """
 
     data: Observations
     method: str
@@ -52,6 +55,7 @@ class Member(ABC):
     log_likelihood: float
     aic: float
     rows: RowCounts | None = None
+    given = ""
 
     @abstractmethod
     def chances(self, events: Floats, trials: Floats) -> Floats:
@@ -122,6 +126,7 @@ class RegressionMember(Member):
         self.estimate = estimate
         self.data = estimate.data
         self.rows = estimate.regression.rows
+        self.given = " given the covariates" * bool(estimate.regression.covariates.held)
         self.method = f"{estimate.model}, {estimate.baseline}"
         self.dimension = estimate.dimension
         self.log_likelihood = estimate.fit.log_likelihood

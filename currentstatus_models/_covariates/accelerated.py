@@ -104,6 +104,13 @@ def _common_scale(problem: Problem, law: str) -> tuple[AcceleratedFit, Maximum, 
                 "The data do not bound sigma. Use fewer covariates, or"
                 " fit('exponential').",
             )
+        if coefficients[-1] <= 1e-9 and problem.moving:
+            raise _no_fit(
+                law,
+                "the curve does not rise where the terms that change with time are 0",
+                "Centre the covariate in such a term, as in center(dose):np.log(age),"
+                " or use model='ph' or 'po'.",
+            )
         if coefficients[-1] <= 1e-9:
             raise _no_fit(
                 law,

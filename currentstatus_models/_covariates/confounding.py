@@ -135,16 +135,17 @@ def line_cautions(
 def held_cautions(problem: Problem, fit: LinearFit) -> list[CurrentStatusWarning]:
     """The baseline must rise, which binds where a moving term rises in its place."""
     rises = np.concatenate([baseline.coefficients[1:] for baseline in fit.baselines])
-    if not problem.moving or np.mean(rises == 0) <= 0.5:
+    if not (problem.moving or problem.offset.any()) or np.mean(rises == 0) <= 0.5:
         return []
     late = problem.times > np.median(problem.times)
-    effect = fit.slopes @ problem.covariates
+    effect = fit.slopes @ problem.covariates + problem.offset
     if not late.any() or effect[late].mean() - effect[~late].mean() < rises.sum():
         return []
     return [
         BaselineWarning(
-            "The terms that change with time carry the whole rise of the curve, and the"
-            " baseline is held flat where it would fall, which biases the coefficients."
-            " Centre the covariate in such a term, as in center(dose):np.log(age)."
+            "An offset or terms that change with time carry the whole rise of the"
+            " curve, and the baseline is held flat where it would fall, which biases"
+            " the estimates. Centre the covariate in such a term, as in"
+            " center(dose):np.log(age)."
         )
     ]

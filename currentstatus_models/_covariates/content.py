@@ -25,6 +25,31 @@ _STEP_SOURCES = {
 }
 
 
+def measure_of(estimate: RegressionEstimate) -> str:
+    """What the exponential of a coefficient is."""
+    if estimate.model == "aft" and estimate.regression.covariates.moving:
+        return "exponentiated coefficient"
+    return MODELS[estimate.model][1]
+
+
+def ratio_meaning(estimate: RegressionEstimate) -> str:
+    if estimate.regression.covariates.moving and estimate.model == "aft":
+        return (
+            "Terms change with time, so these are no time ratios; compare the predicted"
+            " medians."
+        )
+    text = (
+        f"A ratio above 1 means {'later' if estimate.model == 'aft' else 'earlier'}"
+        " events."
+    )
+    if estimate.regression.covariates.moves.any():
+        text += (
+            " No one ratio describes a covariate whose effect changes with time;"
+            " compare its predicted curves."
+        )
+    return text
+
+
 def _has_choice(estimate: RegressionEstimate) -> bool:
     return len(estimate.fit.table["label"]) > 1
 
@@ -138,7 +163,7 @@ def regression_content(estimate: RegressionEstimate, alpha: float) -> Content:
     data = estimate.data
     fit = estimate.fit
     link = estimate.link
-    model, ratio = MODELS[estimate.model]
+    model, ratio = MODELS[estimate.model][0], measure_of(estimate)
     tables = [_coefficient_table(estimate, ratio, alpha)] if estimate.names else []
     tests = estimate.term_tests()
     if len(tests) < len(estimate.regression.problem.names):
@@ -170,10 +195,7 @@ def regression_content(estimate: RegressionEstimate, alpha: float) -> Content:
         },
         tables=tables,
         cautions=cautions,
-        notes=[
-            f"The intervals are for the {ratio}. A ratio above 1 means"
-            f" {'later' if estimate.model == 'aft' else 'earlier'} events."
-        ]
+        notes=[f"The intervals are for the {ratio}. {ratio_meaning(estimate)}"]
         * bool(tests),
         opening=opening,
         account=f"{_fit_sentences(estimate)} {_error_sentences(estimate, alpha)}",

@@ -47,6 +47,12 @@ class RegressionData:
                 f" {type(exog).__name__}."
             )
         frame = as_frame(exog)
+        # A frame of covariates gave its columns' names as text.
+        lacking = set(self.covariates.training.columns) - set(frame.columns)
+        if lacking:
+            frame = frame.rename(
+                columns=lambda name: str(name) if str(name) in lacking else name
+            )
         self.covariates.verify(frame, self.observations.reading.status)
         return frame
 
@@ -75,6 +81,35 @@ class RegressionData:
             found.setdefault(term if name.startswith("Q(") else bare(term), []).append(
                 name
             )
+        return found
+
+    def require_offset_apart(self) -> None:
+        """One that is a function of time would only constrain a flexible baseline."""
+        covariates = self.covariates
+        if covariates.offset is not None and self.problem.offset_follows_time:
+            raise DataError(
+                f"The offset {covariates.factors[covariates.offset].term.label!r} is a"
+                " function of the examination time, which a flexible baseline holds"
+                " already. Remove the offset, or use a parametric baseline."
+            )
+
+    def lonely_terms(self) -> list[str]:
+        """The factors with a level that lies in a single cluster."""
+        problem = self.problem
+        survey = problem.survey
+        if survey is None or survey.clusters is None:
+            return []
+        used = survey.weights > 0
+        clusters = survey.clusters[used]
+        found = []
+        for term, names in self.terms().items():
+            block = problem.covariates[np.isin(problem.names, names)]
+            high = block == block.max(axis=1, keepdims=True)
+            if (high | (block == block.min(axis=1, keepdims=True))).all():
+                members = high[:, survey.position[used]]
+                levels = [*members, ~members.any(axis=0)]
+                if any(own.any() and np.ptp(clusters[own]) == 0 for own in levels):
+                    found.append(term)
         return found
 
     def typical_rows(self) -> pd.DataFrame:
@@ -173,7 +208,7 @@ def merge_rows(
         ]
         if len(labels) > 1
         else [],
-        moving=bool(covariates.moves.any()),
+        moving=bool(covariates.moving),
         likelihood=Likelihood(link, sample.assay),
         survey=survey,
     )

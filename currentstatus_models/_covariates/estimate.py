@@ -28,6 +28,8 @@ from ..exceptions import (
     CurrentStatusWarning,
     DataError,
     FallingCurveWarning,
+    LittleInformationWarning,
+    OutsideSupportWarning,
     SeparationWarning,
 )
 from .data import RegressionData
@@ -86,9 +88,22 @@ class RegressionEstimate:
             for term, columns in self.regression.terms().items()
         }
 
+    def explained(self, test: HypothesisTest) -> HypothesisTest:
+        """With a warning if the survey is too small for it."""
+        freedom = self.data.freedom
+        if freedom is not None and (test.df or 0) > freedom:
+            checks.warn(
+                LittleInformationWarning(
+                    f"The survey design has {checks.counted(freedom, 'degree')} of"
+                    f" freedom, too few to test {test.df:g} coefficients at once, so"
+                    " there is no p-value. Test fewer at a time."
+                )
+            )
+        return test
+
     def test_proportionality(self) -> HypothesisTest:
         null = f"the {'hazards' if self.model == 'ph' else 'odds'} are proportional"
-        return time_effects_test(self.regression, self._refit, null)
+        return time_effects_test(self.regression, self._refit, null, self.start)
 
     def _refit(self, problem: Problem) -> BaselineFit:
         # The step baseline's errors fail for terms that follow time.
@@ -122,6 +137,14 @@ class RegressionEstimate:
                     " or remove it."
                     + " A group with no more positives than the test's errors give has"
                     " the same effect." * (not self.data.sample.assay.flawless)
+                )
+            )
+        if lonely := self.regression.lonely_terms():
+            found.append(
+                LittleInformationWarning(
+                    f"A level of {checks.listing(lonely)} lies in a single cluster,"
+                    " which gives no variance. The intervals for it are too narrow, and"
+                    " the p-values too small. Merge that level with another."
                 )
             )
         if not self.fit.converged:
@@ -173,6 +196,43 @@ class RegressionEstimate:
         self, times: Floats, rows: pd.DataFrame | Profiles | None = None
     ) -> None:
         """Say so if these lie beyond the data; a flexible baseline gives NaN there."""
+        if cause := self._stratum_shortfall(times, rows):
+            checks.warn(
+                OutsideSupportWarning(
+                    f"{cause} That gives NaN. Keep to that range, or use a parametric"
+                    " baseline to extrapolate."
+                )
+            )
+
+    def _stratum_shortfall(
+        self, times: Floats, rows: pd.DataFrame | Profiles | None
+    ) -> str:
+        """A sentence, if a stratum was read where only others were examined."""
+        problem = self.regression.problem
+        if rows is None or np.isinf(problem.reaches).all():
+            return ""
+        if isinstance(rows, Profiles):
+            strata = rows.strata
+        else:
+            asked = np.unique(self.along(rows, problem.times[-1:]).strata)
+            strata, times = np.repeat(asked, len(times)), np.tile(times, len(asked))
+        far = np.flatnonzero(
+            problem.beyond_reach(strata, times) & (times > self.earliest)
+        )
+        if not len(far):
+            return ""
+        stratum = strata[far[0]]
+        first, last = problem.samples[stratum].times[[0, -1]]
+        return (
+            f"The curve{problem.where(stratum)} was read at time {times[far[0]]:.4g},"
+            f" outside its own examination times ({first:g} to {last:g})."
+        )
+
+    def reached(self, profiles: Profiles) -> Profiles:
+        """With no time where the stratum's baseline has nothing to go on."""
+        problem = self.regression.problem
+        beyond = problem.beyond_reach(profiles.strata, profiles.times)
+        return profiles.at(np.where(beyond, np.nan, profiles.times))
 
     # Predictions, for profiles that each come with a time
 
@@ -194,7 +254,7 @@ class RegressionEstimate:
     def values(self, profiles: Profiles) -> Floats:
         return self.domain.evaluate(
             lambda inside, kept: self.cdf(profiles.take(kept).at(inside)),
-            profiles.times,
+            self.reached(profiles).times,
         )
 
     def _predictor_limits(
@@ -206,20 +266,23 @@ class RegressionEstimate:
     def critical(self, alpha: float) -> float:
         return critical_value(alpha, self.data.freedom)
 
-    def limits(self, profiles: Profiles, alpha: float) -> Floats:
-        """F and its limits, as (3, times)."""
+    def band(self, profiles: Profiles, alpha: float) -> Floats:
+        """F and its limits at times within the domain, as (3, times)."""
         margin = least_width(self.data.sample, alpha)
+        estimate = self.cdf(profiles)
+        ends = self._predictor_limits(profiles, self.critical(alpha))
+        lower, upper = (self.probability(end, profiles.times) for end in ends)
+        lower = np.minimum(lower, estimate * (1 - margin))
+        upper = np.maximum(upper, estimate + (1 - estimate) * margin)
+        return np.array([estimate, lower, upper])
 
-        def limits(inside: Floats, kept: Booleans) -> Floats:
-            own = profiles.take(kept).at(inside)
-            estimate = self.cdf(own)
-            ends = self._predictor_limits(own, self.critical(alpha))
-            lower, upper = (self.probability(end, inside) for end in ends)
-            lower = np.minimum(lower, estimate * (1 - margin))
-            upper = np.maximum(upper, estimate + (1 - estimate) * margin)
-            return np.array([estimate, lower, upper])
-
-        return self.domain.evaluate(limits, profiles.times, 3)
+    def limits(self, profiles: Profiles, alpha: float) -> Floats:
+        """The same at any times."""
+        return self.domain.evaluate(
+            lambda inside, kept: self.band(profiles.take(kept).at(inside), alpha),
+            self.reached(profiles).times,
+            3,
+        )
 
     @cached_property
     def _mean_curve(self) -> Floats:

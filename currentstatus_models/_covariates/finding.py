@@ -10,7 +10,7 @@ from .._display import prose
 from .._display.prose import Style, Wording
 from .._tools.aliases import Floats, Integers
 from ..exceptions import CurrentStatusError
-from .content import MODELS
+from .content import measure_of
 from .estimate import RegressionEstimate
 from .names import PER_UNIT, coefficients_in_words, term_in_words
 
@@ -136,7 +136,7 @@ def covariate_sentences(
     limits = ratios.limits[:, place]
     style = Style.of_ratios(limits)
     ratio = f"{style.number(limits[0])} {wording.bracket(style, limits)}"
-    measure = MODELS[estimate.model][1]
+    measure = measure_of(estimate)
     if not strongest.stands_alone or not ratios.comparisons[place]:
         partial = (
             f"The {measure} for {ratios.names[place]} is {ratio}; it must be read with"
@@ -144,7 +144,10 @@ def covariate_sentences(
         )
         return [first, predicted or partial]
     second = f"The {measure} for {ratios.comparisons[place]} is {ratio}"
-    if limits[1] > 1 or limits[2] < 1:
+    clear = limits[1] > 1 or limits[2] < 1
+    if clear and strongest.pvalue >= wording.alpha:
+        second += "; it is the most extreme of several, so it may be chance"
+    elif clear and measure.endswith("ratio"):
         earlier = (limits[0] > 1) != (estimate.model == "aft")
         second += f", which means {'earlier' if earlier else 'later'} events"
     return [first, f"{second}."]

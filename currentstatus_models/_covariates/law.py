@@ -102,6 +102,8 @@ class LawRegressionEstimate(RegressionEstimate):
                 f"The curve was read at time {far[0]:.4g}, outside the examination"
                 f" times ({first:g} to {last:g})."
             )
+        elif shortfall := self._stratum_shortfall(times, rows):
+            causes.append(shortfall)
         if rows is not None and not self.regression.covariates.moving:
             seen = self.regression.problem.covariates
             asked = (
@@ -128,6 +130,9 @@ class LawRegressionEstimate(RegressionEstimate):
                     " a wrong law. Compare other laws."
                 )
             )
+
+    def reached(self, profiles: Profiles) -> Profiles:
+        return profiles
 
     def probability(self, predictor: Floats, times: Floats) -> Floats:
         return np.where(times > 0, super().probability(predictor, times), 0)
@@ -233,7 +238,7 @@ class AcceleratedEstimate(LawRegressionEstimate):
                 " with subset=, or use model='ph' or 'po'."
             )
         null = "the time ratios are the same at all quantiles"
-        return time_effects_test(self.regression, self._refit, null)
+        return time_effects_test(self.regression, self._refit, null, self.start)
 
     def _refit(self, problem: Problem) -> BaselineFit:
         # On the scale of the link, the products do not share the error of sigma.

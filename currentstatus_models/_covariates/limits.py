@@ -174,21 +174,18 @@ def share_limits(
     )
 
 
-def difference_limits(
-    estimate: Floats, mean: Floats, error: Floats, critical: float
-) -> Floats:
-    """Given two shares and then their difference, its estimate and limits, as (3, 1).
+def difference_limits(shares: Floats, errors: Floats) -> Floats:
+    """Of two shares with limits, as (3, 2), given their `errors` and its own.
 
     The shares' own limits are combined, so that their skew carries over.
     """
-    _, lower, upper = share_limits(mean[:2], mean[:2], error[:2], critical)
-    down, up = mean[:2] - lower, upper - mean[:2]
-    apart = np.hypot([down[0], up[0]], [up[1], down[1]])
-    # That reach holds for independent shares. Scaled so, it vanishes as they meet.
-    reach = apart * error[2] / max(np.hypot(error[0], error[1]), 1e-300)
-    ends = np.clip(mean[2] + np.array([-1, 1]) * reach, -1, 1)
-    value = estimate[2]
-    return np.array([[value], [min(ends[0], value)], [max(ends[1], value)]])
+    down, up = shares[0] - shares[1], shares[2] - shares[0]
+    reach = np.hypot([down[0], up[0]], [up[1], down[1]])
+    # That holds for independent shares. Scaled so, it vanishes as they meet.
+    if (apart := np.hypot(errors[0], errors[1])) > 1e-12:
+        reach *= errors[2] / apart
+    estimate = shares[0, 0] - shares[0, 1]
+    return np.asarray(np.clip(estimate + np.array([0, -reach[0], reach[1]]), -1, 1))
 
 
 def log_limits(mean: Floats, error: Floats, critical: float) -> tuple[Floats, Floats]:

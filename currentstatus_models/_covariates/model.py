@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._input.covariates import RightSide
+from .._input.formulas import has_intercept
 from .._input.frames import Selection
 from .._input.observations import (
     Observations,
@@ -24,7 +25,7 @@ from .._input.times import TimeTerm
 from .._tools import checks
 from .._tools.aliases import Rate
 from .._tools.progress import setting, watch
-from ..exceptions import OptionError
+from ..exceptions import DataError, OptionError
 from .accelerated import LINKS_OF_LAWS
 from .data import LINKS_OF_MODELS, merge_rows
 from .estimate import RegressionEstimate
@@ -190,6 +191,11 @@ class CurrentStatusRegression:
                 options,
                 Extras(offset, baseline_by),
             )
+            if model == "aft" and not has_intercept(formula):
+                raise DataError(
+                    "model='aft' always has an intercept. Remove the '- 1' or the '0 +'"
+                    " from the formula."
+                )
             built._prepare(model, *read, options)
         return built
 
@@ -277,6 +283,12 @@ class CurrentStatusRegression:
         rows, covariates, design = right_side.learn(rows, term, options.missing)
         data = Observations.build(rows, term, options)
         self._data = merge_rows(data, rows, covariates, design, LINKS_OF_MODELS[model])
+        taken = {"Intercept", "log_sigma"}.intersection(covariates.names)
+        if model == "aft" and taken:
+            raise DataError(
+                f"model='aft' has a parameter {min(taken)!r} of its own. Rename the"
+                " covariate."
+            )
         data.warn()
 
     def fit(
@@ -301,6 +313,8 @@ class CurrentStatusRegression:
             The coefficients, with their summary, predictions and plots.
         """
         baseline = self._baseline(baseline)
+        if baseline in ("spline", "step"):
+            self._data.require_offset_apart()
         with watch("Fitting", setting(progress)):
             fit = fit_baseline(self._data.problem, self.model, baseline)
         estimate = make_estimate(self._data, self.model, baseline, fit, progress)

@@ -21,6 +21,8 @@ from .predictors import Predictor, Profiles, SmoothPredictor
 RIDGE = 1e-9
 # A standardised slope with a standard error this large is not determined by the data.
 UNDETERMINED = 20.0
+# By chance alone, a stratum's times can stop this share of the range short of the rest.
+_SLACK = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,25 @@ class Problem:
             self._counted(self.strata == stratum)
             for stratum in range(self.stratum_count)
         ]
+
+    @cached_property
+    def reaches(self) -> Floats:
+        """Each stratum's first and last time; infinite if about that of all."""
+        own = np.array([sample.times[[0, -1]] for sample in self.samples])
+        whole = self.sample.times[[0, -1]]
+        short = np.abs(own - whole) > _SLACK * (whole[1] - whole[0])
+        return np.where(short, own, [-np.inf, np.inf])
+
+    def beyond_reach(self, strata: Integers, times: Floats) -> Booleans:
+        first, last = self.reaches.T
+        return np.asarray((times < first[strata]) | (times > last[strata]))
+
+    @property
+    def offset_follows_time(self) -> bool:
+        """Whether it is a monotone function of the examination time."""
+        steps = np.diff(self.offset)
+        tied = steps[np.diff(self.position) == 0]
+        return bool((steps > 0).any() != (steps < 0).any() and not tied.any())
 
     def _counted(self, weights: Floats | Booleans) -> Sample:
         size = len(self.sample.times)

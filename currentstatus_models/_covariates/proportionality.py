@@ -13,12 +13,22 @@ from .problem import BaselineFit, Problem, require_independent
 
 
 def time_effects_test(
-    regression: RegressionData, refit: Callable[[Problem], BaselineFit], null: str
+    regression: RegressionData,
+    refit: Callable[[Problem], BaselineFit],
+    null: str,
+    start: float,
 ) -> HypothesisTest:
-    """Wald's test for the product of each covariate with log time, or with time."""
+    """Wald's test for the product of each covariate with log time.
+
+    Where the curves `start` before 0, it is with time itself.
+    """
     problem = regression.problem
     times = problem.times
-    clock = times if times[0] < 0 else np.log(np.maximum(times, times[times > 0][0]))
+    clock = (
+        times
+        if max(start, times[0]) < 0
+        else np.log(np.maximum(times, times[times > 0][0]))
+    )
     clock = (clock - clock.mean()) / clock.std()
     covariates = problem.covariates
     names = list(problem.names)

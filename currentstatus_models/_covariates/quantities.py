@@ -20,6 +20,7 @@ from .predictors import Predictor, Profiles, SmoothPredictor
 CURVES = ("cdf", "sf", "pdf", "hazard")
 # The most profiles that are held at a time.
 _BLOCK = 100_000
+_BAND_ROWS = 500
 
 
 def _blocks(frame: pd.DataFrame, times: int) -> Iterator[pd.DataFrame]:
@@ -61,10 +62,10 @@ def _rate_band(
 
     values = rate(estimate.fit.chosen)[0]
     moments = delta_method(estimate.fit, linearised)
-    lower, upper = estimate.rate_limits(
-        before.at(np.tile(times, len(frame))), *moments, alpha
-    )
+    asked = before.at(np.tile(times, len(frame)))
+    lower, upper = estimate.rate_limits(asked, *moments, alpha)
     limits = np.array([values, np.minimum(lower, values), np.maximum(upper, values)])
+    limits[:, np.isnan(estimate.reached(asked).times)] = np.nan
     return limits.reshape(3, len(frame), len(times))
 
 
@@ -93,6 +94,29 @@ def bands(
 
     limits = estimate.domain.evaluate(rates, times, 3 * len(frame))
     return limits.reshape(3, len(frame), len(times)).swapaxes(0, 1)
+
+
+def _at_an_end(
+    estimate: RegressionEstimate, mean: Floats, error: Floats, alpha: float
+) -> Booleans:
+    """Where a share is too near 0 or 1 for the delta method, given its error."""
+    spread = mean * (1 - mean)
+    few = spread * estimate.data.sample.size < 1
+    return np.asarray(few | (estimate.critical(alpha) * error > 2 * spread))
+
+
+def _mean_band(
+    estimate: RegressionEstimate, profiles: Profiles, mass: Floats, alpha: float
+) -> Floats:
+    """The mean of the rows' F and of their own limits, which is cautious."""
+    values = estimate.cdf(profiles)
+    if len(mass) <= _BAND_ROWS:
+        return estimate.band(profiles, alpha) @ mass
+    order = np.argsort(values)
+    ranks = (np.arange(_BAND_ROWS) + 0.5) / _BAND_ROWS
+    typical = order[np.searchsorted(np.cumsum(mass[order]), ranks)]
+    band = estimate.band(profiles.take(typical), alpha).mean(axis=1)
+    return np.asarray(np.clip(values @ mass + band - band[0], 0, 1))
 
 
 def restricted_means(
@@ -140,13 +164,19 @@ def restricted_means(
             ) @ shares
 
         area = (1 - estimate.cdf(profiles)).reshape(shape) @ shares
-        parts.append(
-            share_limits(
-                area, *delta_method(estimate.fit, linearised), estimate.critical(alpha)
-            )
-        )
+        mean, error = delta_method(estimate.fit, linearised)
+        limits = share_limits(area, mean, error, estimate.critical(alpha))
+        unseen = np.isnan(estimate.reached(profiles).times).reshape(shape).any(axis=1)
+        # Near 0, as under a far horizon, the logit is a log scale, which serves.
+        loose = unseen | ((mean > 0.5) & _at_an_end(estimate, mean, error, alpha))
+        if loose.any():
+            band = estimate.band(profiles.take(np.repeat(loose, len(times))), alpha)
+            limits[:, loose] = (1 - band[[0, 2, 1]]).reshape(3, -1, len(times)) @ shares
+        ends = estimate.reached(estimate.along(part, np.array([end]))).times
+        limits[:, np.isnan(ends)] = np.nan
+        parts.append(limits)
     means = start + (end - start) * np.hstack(parts)
-    at_start = np.nan_to_num(estimate.curves(frame, np.array([start]))[:, 0])
+    at_start = np.nan_to_num(estimate.cdf(estimate.along(frame, np.array([start]))))
     hidden = start if start >= 0 else end - start
     if np.any(at_start * hidden > (means[2] - means[1]) / 4):
         checks.warn(
@@ -186,7 +216,7 @@ class _Scenario:
                         " covariates"
                         f" ({checks.listing(held)}).{checks.suggestion(column, held)}"
                     )
-                if np.ndim(value):
+                if pd.api.types.is_list_like(value):
                     raise OptionError(f"{name} must give one value for {column!r}.")
                 frame[column] = value
         codes = [pd.factorize(frame[column])[0] for column in held if column in frame]
@@ -255,7 +285,7 @@ def standardize(
 
     def at_time(time: float) -> Floats:
         profiles = [scenario.profiles(estimate, time) for scenario in scenarios]
-        if any(np.isnan(own.times).any() for own in profiles):
+        if any(np.isnan(estimate.reached(own).times).any() for own in profiles):
             return np.full(3, np.nan)
 
         def linearised(fit: SmoothPredictor) -> tuple[Floats, Floats]:
@@ -274,8 +304,17 @@ def standardize(
         mean, error = delta_method(estimate.fit, linearised)
         sampling = [_sampling_variance(estimate, own, own_rows) for own in values]
         error = np.sqrt(error**2 + sampling)
-        limits = share_limits if reference is None else difference_limits
-        return limits(values @ weights, mean, error, estimate.critical(alpha))[:, 0]
+        limits = share_limits(mean, mean, error, estimate.critical(alpha))
+        count = len(scenarios)
+        for place in np.flatnonzero(_at_an_end(estimate, mean, error, alpha)[:count]):
+            limits[:, place] = _mean_band(
+                estimate, profiles[place], masses[place], alpha
+            )
+        _, lower, upper = (
+            limits[:, 0] if count == 1 else difference_limits(limits[:, :2], error)
+        )
+        value = values[-1] @ weights
+        return np.array([value, min(lower, value), max(upper, value)])
 
     return estimate.domain.evaluate(
         lambda inside, _: np.transpose([at_time(time) for time in inside]), times, 3

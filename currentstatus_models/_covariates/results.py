@@ -337,7 +337,7 @@ class CurrentStatusRegressionResults(ModelResults):
         terms = estimate.regression.terms()
         constraints = read_constraints(r_matrix, estimate.names, terms)
         null = r_matrix if isinstance(r_matrix, str) else "the constraints hold"
-        return estimate.wald.test(null, *constraints)
+        return estimate.explained(estimate.wald.test(null, *constraints))
 
     def wald_test_terms(self) -> pd.DataFrame:
         """Test each term, with all its coefficients at once.
@@ -347,7 +347,10 @@ class CurrentStatusRegressionResults(ModelResults):
         DataFrame
             A row for each term, with columns ``statistic``, ``df`` and ``pvalue``.
         """
-        return tests_frame(self._estimate.term_tests(), "term")
+        tests = self._estimate.term_tests()
+        for test in tests.values():
+            self._estimate.explained(test)
+        return tests_frame(tests, "term")
 
     def test_proportionality(self) -> HypothesisTest:
         """Test that no covariate's effect changes with time.
@@ -361,7 +364,7 @@ class CurrentStatusRegressionResults(ModelResults):
             Wald's test that all those products have no effect.
         """
         with watch("Testing", self._progress):
-            return self._estimate.test_proportionality()
+            return self._estimate.explained(self._estimate.test_proportionality())
 
     def plot(
         self,

@@ -9,7 +9,7 @@ from .._estimators.base import criterion_columns
 from .._numerics.scoring import gram
 from .._tools.aliases import Booleans, Floats
 from ..exceptions import EstimationError, OptionError
-from .confounding import step_cautions
+from .confounding import held_cautions, step_cautions
 from .predictors import StepBaseline, StepFit
 from .problem import BaselineFit, Problem
 from .smooth import choose_spline
@@ -228,5 +228,5 @@ def step_baseline(problem: Problem) -> BaselineFit:
         errors="the profile likelihood",
         weights=choice.weights,
         candidates=choice.candidates,
-        warnings=cautions,
+        warnings=[*cautions, *held_cautions(problem, pilot)],
     )

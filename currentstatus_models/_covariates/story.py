@@ -21,7 +21,7 @@ from .._display.story import (
 from .._display.tables import criterion_frame, describe_row
 from .._inference.goodness import POOR_FIT
 from .._tools.aliases import Floats
-from .content import MODELS, regression_content
+from .content import measure_of, ratio_meaning, regression_content
 from .estimate import RegressionEstimate
 from .finding import MOST_RATIOS, Ratios, covariate_sentences, proportionality_pvalue
 from .names import coefficients_in_words, term_in_words
@@ -34,7 +34,7 @@ _MOST_BANDS = 3
 def _ratio_parts(
     estimate: RegressionEstimate, described: Ratios, wording: Wording
 ) -> list[Picture | Table]:
-    measure = MODELS[estimate.model][1].capitalize()
+    measure = measure_of(estimate).capitalize()
     covariates = estimate.regression.covariates
     names, ratios, pvalues = described.names, described.limits, described.pvalues
     style = Style.of_ratios(ratios)
@@ -43,10 +43,9 @@ def _ratio_parts(
         for name, limits, pvalue in zip(names, ratios.T, pvalues, strict=True)
     ]
     shown = slice(MOST_RATIOS)
-    side = "later" if estimate.model == "aft" else "earlier"
     caption = (
-        f"Each with its {wording.interval}. A ratio above 1 means {side} events; for a"
-        " number, it is per unit unless stated."
+        f"Each with its {wording.interval}; for a number, per unit unless stated."
+        f" {ratio_meaning(estimate)}"
     )
     if len(names) > MOST_RATIOS:
         caption += f" The first {MOST_RATIOS} are drawn."
@@ -157,7 +156,7 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
         main = [*_ratio_parts(estimate, ratios, wording), *main]
     cautions = _in_words(estimate, summary.cautions)
     constancy = proportionality_pvalue(estimate)
-    measure = MODELS[estimate.model][1]
+    measure = measure_of(estimate)
     if constancy < POOR_FIT:
         cautions.append(
             f"The model takes each {measure} as constant over time, but the data reject"

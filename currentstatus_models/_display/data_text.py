@@ -93,9 +93,15 @@ def _design_sentence(survey: SurveyDesign) -> str:
     return text + "."
 
 
-def data_sentences(data: Observations, given: str = "") -> str:
+def data_sentences(
+    data: Observations, given: str = "", *, doubted: bool = False
+) -> str:
     """The opening of a methods paragraph."""
-    had = "had" if data.sample.assay.flawless else "were recorded as having"
+    had = (
+        "had"
+        if data.sample.assay.flawless and not doubted
+        else "were recorded as having"
+    )
     text = (
         f"We analysed current status data on {data.nobs:,} subjects, each examined"
         f" once, of whom {data.nevents:,} {had} the event ({data.reading.event})."

@@ -39,8 +39,16 @@ def read_constraints(
     elif isinstance(given, list) and all(isinstance(part, str) for part in given):
         hypothesis = [_spelt_out(part, names, terms) for part in given]
     try:
-        constraint = DesignInfo(names).linear_constraint(hypothesis)
-    except (PatsyError, ValueError, TypeError, AssertionError, IndexError) as error:
+        with np.errstate(all="ignore"):
+            constraint = DesignInfo(names).linear_constraint(hypothesis)
+    except (
+        PatsyError,
+        ValueError,
+        TypeError,
+        AssertionError,
+        IndexError,
+        ZeroDivisionError,
+    ) as error:
         words = re.findall(r"[^\W\d][\w.]*", given) if isinstance(given, str) else []
         unknown = [
             word
@@ -57,6 +65,8 @@ def read_constraints(
         ) from error
     matrix = np.asarray(constraint.coefs, dtype=float)
     values = np.asarray(constraint.constants, dtype=float).ravel()
+    if not (np.isfinite(matrix).all() and np.isfinite(values).all()):
+        raise OptionError(f"The hypothesis {given!r} has numbers that are not finite.")
     rank = np.linalg.matrix_rank(matrix)
     if rank < np.linalg.matrix_rank(np.column_stack([matrix, values])) or not rank:
         raise OptionError(f"The hypothesis {given!r} is empty, or contradicts itself.")

@@ -18,6 +18,12 @@ def split_formula(formula: Any) -> tuple[tuple[str, ...], tuple[tuple[str, ...],
     return _split(formula)
 
 
+def has_intercept(formula: str) -> bool:
+    from patsy import INTERCEPT, ModelDesc
+
+    return INTERCEPT in ModelDesc.from_formula(formula).rhs_termlist
+
+
 @lru_cache(maxsize=256)
 def _split(formula: str) -> tuple[tuple[str, ...], tuple[tuple[str, ...], ...]]:
     from patsy import ModelDesc

@@ -60,6 +60,12 @@ def _is_expression(text: str, frame: pd.DataFrame) -> bool:
     return True
 
 
+def _several_columns(role: str) -> DataError:
+    return DataError(
+        f"{role} takes one column. To cross several, join them into a new column first."
+    )
+
+
 def _as_term(
     side: RightSide, selection: Selection, given: Any, role: str, namespace: Any
 ) -> tuple[RightSide, Term]:
@@ -72,17 +78,19 @@ def _as_term(
                 " themselves."
             )
         if _is_expression(given, frame):
-            return side, Term.bind(f"I({given.strip()})", frame, namespace)
+            term = Term.bind(f"I({given.strip()})", frame, namespace)
+            # These signs cross columns in a formula, but here would merge levels.
+            crossed = set(given) & set("+*") and not set(given) & set("(<>=")
+            if role == "baseline_by" and crossed and len(term.columns) > 1:
+                raise _several_columns(role)
+            return side, term
         return side, Term.of_column(given)
     if (
         isinstance(given, list)
         and len(given) != len(frame)
         and all(isinstance(name, str) for name in given)
     ):
-        raise DataError(
-            f"{role} takes one column. To cross several, join them into a new column"
-            " first."
-        )
+        raise _several_columns(role)
     values = selection.align(given, role)
     for name in (name_of(given, role), role):
         if name in frame.columns and (

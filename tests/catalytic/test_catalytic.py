@@ -403,3 +403,13 @@ def test_a_winter_of_fieldwork_is_one_survey(convert):
     result = build(data).fit("period", [pd.Timestamp("1995-01-01")])
     assert "One survey cannot" in str(result.summary())
     assert result.predict(10) == pytest.approx(0.18, abs=0.04)
+
+
+def test_years_are_matched_by_label_and_ages_must_be_years():
+    result = build().fit("period", breaks=[1995])
+    ages, years = pd.Series([5.0, 20.0]), pd.Series(SURVEYS["year"].unique()[:2])
+    assert_allclose(
+        result.predict(ages, year=years[::-1]), result.predict(ages, year=years)
+    )
+    with pytest.raises(OptionError, match="ages in years"):
+        build(SURVEYS.eval("age = age * 12")).fit("period", breaks=[1995])

@@ -238,3 +238,16 @@ def test_a_domain_in_one_cluster_is_left_out():
     groups = compare_groups("y ~ t", data, "group", clusters="cluster", reps=2)
     assert list(groups.results) == [0, 1]
     assert "single cluster" in str(groups.summary())
+
+
+@quiet
+def test_a_survey_too_small_for_shapes_says_so():
+    data = datasets.simulate("model3", 800, rng=0).assign(
+        cluster=np.arange(800) % 11, few=np.arange(800) % 2, many=np.arange(800) % 4
+    )
+    for groups, shift_only in [("few", False), ("many", True)]:
+        result = compare_groups(
+            "status ~ time", data, groups, clusters="cluster", reps=100
+        )
+        text = " ".join(str(result.summary()).split())
+        assert ("looks only for a shift" in text) == shift_only
