@@ -9,7 +9,7 @@ from .._numerics.scoring import gram
 from .._sample.sample import Sample
 from .._sample.support import Support
 from .._tools.aliases import Floats, Integers
-from .bayes_priors import DensityPrior, HazardPrior, Prior, ProbitPrior
+from .bayes_priors import DensityPrior, HazardPrior, LateStartPrior, Prior, ProbitPrior
 
 ROUGHNESS = np.array([0.6, 1.5, 4.0, 10.0])
 # In prior standard deviations.
@@ -44,7 +44,8 @@ class Modes:
 
     def scores(self, log_prior: Floats) -> Floats:
         """The log of evidence times prior, given that of each roughness."""
-        return np.asarray(self.log_evidence + log_prior - np.log(self.prior.axes))
+        own = np.log(self.prior.chance / self.prior.axes)
+        return np.asarray(self.log_evidence + log_prior + own)
 
     @property
     def dimensions(self) -> Floats:
@@ -182,6 +183,14 @@ def _spans(sample: Sample, lower: float) -> tuple[Span, Span]:
     return linear, replace(linear, lead=float(lead))
 
 
+def _starts_high(sample: Sample) -> bool:
+    """Whether the first quarter of the subjects show over half the overall share."""
+    early = np.arange(len(sample.times)) <= sample.rank(np.array(0.25))
+    start = sample.with_counts(sample.events, sample.trials * early)
+    first, overall = sample.assay.correct(np.array([start.share, sample.share]))
+    return bool(first > overall / 2)
+
+
 def _fit_all(sample: Sample, origin: float | None) -> list[Modes]:
     later = after_origin(sample, origin)
     bins = later.pool(bin_starts(later))
@@ -196,7 +205,8 @@ def _fit_all(sample: Sample, origin: float | None) -> list[Modes]:
 
     first = float(later.times[0])
     if origin is None or later.support.lower - origin > _NEAR * later.support.length:
-        return fit([HazardPrior, ProbitPrior, DensityPrior], first)
+        late: list[type[Prior]] = [LateStartPrior] * _starts_high(bins)
+        return fit([HazardPrior, ProbitPrior, DensityPrior, *late], first)
     fitted = fit([HazardPrior, DensityPrior], origin)
     if len(later.times) > 1:
         # A probit cannot rise from 0, so it stands only where F starts near it anyway.

@@ -65,7 +65,8 @@ class Prior(ABC):
     # What a roughness of 1 means for this family.
     unit: ClassVar[float] = 1.0
     decay: ClassVar[float] = 2.0
-    # Each scale is equally likely a priori, and shares that among its axes.
+    # A scale shares its prior chance, up to a common factor, among its axes.
+    chance: ClassVar[float] = 1.0
     axes: ClassVar[int] = 2
 
     @classmethod
@@ -200,6 +201,21 @@ class HazardPrior(Prior):
         level = usual * _exp(2 * first - 3) * (not self.from_zero)
         scale = usual / self._mean_position * _exp(0.7 * second)
         return _line(level, scale, 2 * level, 0, 0, 0, 0.7 * scale, 0)
+
+
+class LateStartPrior(Prior):
+    """Also of the hazard, but most events came before the first examination."""
+
+    name = "hazard, late start"
+    link = "exponential"
+    axes = 1
+    chance = 0.15
+
+    def _line(self, first: Floats, second: Floats, anchor: Floats) -> _Line:
+        usual = -np.log1p(-self.share)
+        level = usual * _exp(0.4 * first - 0.3)
+        scale = usual / self._mean_position * _exp(second - 1.7)
+        return _line(level, scale, 0.4 * level, 0, 0, 0, scale, 0)
 
 
 class ProbitPrior(Prior):

@@ -1,5 +1,7 @@
 """Risk, coverage and width on random laws, with one sample from each law."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import peers
@@ -105,6 +107,13 @@ def unfriendly(case, n, index):
         law = RandomLaw.draw(rng)
         model = model_of(law.survey(rng, n // 25), **DESIGN)
         times = law.times(LEVELS)
+    elif case == "high start":
+        floor = rng.uniform(0.15, 0.7)
+        law = replace(
+            RandomLaw.draw(rng), floor=floor, ceiling=floor + rng.uniform(0.02, 0.25)
+        )
+        model = model_of(law.sample(rng, n))
+        times = law.times(np.linspace(0, 1, 19))
     else:
         law = datasets.scenario(case)
         model = model_of(datasets.simulate(case, n, rng))
@@ -187,7 +196,7 @@ if __name__ == "__main__":
     publish_all(results, settings)
     cells = [
         {"case": case, "n": n}
-        for case in ("clustered survey", "two_waves", "jump")
+        for case in ("clustered survey", "high start", "two_waves", "jump")
         for n in (500, 3000)
     ]
     results = run(unfriendly, cells, settings, lambda cell: settings.samples // 2)

@@ -248,3 +248,13 @@ def test_the_posterior_claims_nothing_inside_a_wide_gap():
 def test_an_origin_stays_with_its_fit(model, tmp_path):
     model.fit("bayes", origin=0, reps=20).save(tmp_path / "fit")
     assert load(tmp_path / "fit").model.fit().support == model.fit().support
+
+
+def test_a_curve_that_starts_high_gets_no_early_rise():
+    ages = np.arange(40.0, 100)
+    model = CurrentStatusCDF(np.tile([1, 3], (60, 1)), ages)
+    result = model.fit("bayes", rng=0)
+    start = result.conf_band([40]).iloc[0]
+    assert start["lower"] < 0.25 < start["upper"]
+    assert start["estimate"] == pytest.approx(0.25, abs=0.08)
+    assert result.average_hazard([40, 50])["lower"].item() < 1e-4
