@@ -58,8 +58,11 @@ def draw_fit(
     survival = estimate.values("sf", times)
     at_risk = known & (survival >= min(0.05, survival[0]))
     curve = values[0, at_risk]
-    highest = 3 * np.max(curve, where=np.isfinite(curve), initial=0) or np.inf
-    return color, [curve, np.minimum(values[:, central & at_risk], highest)]
+    band = values[:, central & at_risk]
+    # Nor may a curve near 0 leave a panel that is all shading.
+    usual = 1.3 * np.median(np.nan_to_num(band[-1], posinf=0)) if band.size else 0
+    highest = max(3 * np.max(curve, where=np.isfinite(curve), initial=0), usual)
+    return color, [curve, np.minimum(band, highest or np.inf)]
 
 
 def _plot_on_paper(

@@ -7,20 +7,34 @@ from .._inference.quantities import Quantity
 from .._numerics.curves import SmoothCurve
 from .._tools import checks
 from .._tools.aliases import Floats
-from ..exceptions import OptionError
+from ..exceptions import ExtrapolationWarning, OptionError
 from .estimate import CURVES, RATES, Estimate
 
 
 def require_covered(estimate: Estimate, times: Floats, name: str) -> Floats:
     """The times, moved into the support where only rounding puts them outside."""
+    support = estimate.sample.support
     outside = times[~estimate.covers(times)]
     if len(outside):
-        support = estimate.sample.support
         raise OptionError(
             f"{name} must be finite and lie in the support of the fit, from"
             f" {support.lower:g} to {support.upper:g}; {outside[0]:g} is outside it."
             " Keep within the data, or widen the support with support= or with"
             " fit('bayes', origin=)."
+        )
+    beyond = times[~support.contains(times)]
+    if np.isfinite(estimate.earliest):
+        # A law is anchored at its start, so it interpolates up to the first time.
+        beyond = beyond[(beyond < estimate.earliest) | (beyond > support.upper)]
+    if len(beyond) and estimate.has_parameter_table:
+        checks.warn(
+            ExtrapolationWarning(
+                f"{name[0].upper()}{name[1:]} include {beyond[0]:g}, outside the"
+                f" examination times ({support.lower:g} to {support.upper:g}). The"
+                " result rests on the shape of the family there, and its interval does"
+                " not allow for a wrong family. Keep within the data, or compare"
+                " families."
+            )
         )
     return estimate.domain.nearest(times)
 

@@ -194,15 +194,6 @@ def _tests_sentences(groups: ComparedGroups) -> list[str]:
     ]
 
 
-def _test_cautions(groups: ComparedGroups) -> list[str]:
-    if groups.freedom is None or groups.test.df != groups.tests["shift"].df:
-        return []
-    return [
-        "The clusters are too few for so many groups, so the test for any difference"
-        " looks only for a shift. It can miss curves that cross; compare fewer groups."
-    ]
-
-
 def _test_notes(groups: ComparedGroups) -> list[str]:
     reps = groups.first.resampling.reps
     notes = [
@@ -298,7 +289,7 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
         ],
         cautions=[
             *map(str, groups.warnings),
-            *_test_cautions(groups),
+            *map(str, groups.test_cautions()),
             *_named_cautions(accounts),
         ],
         notes=[*_test_notes(groups), *[CREDIBLE_NOTE] * (first.kind() == "posterior")],

@@ -25,7 +25,7 @@ from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats
 from .._tools.progress import watch
-from ..exceptions import CurrentStatusWarning, DataError
+from ..exceptions import CurrentStatusWarning, DataError, LittleInformationWarning
 from .cross_validation import Folds, held_out_error, held_out_rows_error, row_folds
 from .group_test import NULL, equal_distributions
 from .members import AnyEstimate, Member, members_of
@@ -161,6 +161,10 @@ class ComparedFits:
         )
 
 
+# A score test's statistic stays below about the clusters of the smallest group.
+_FEW_CLUSTERS = 8
+
+
 def _score_tests(
     samples: list[Sample],
     survey: SurveyDesign | None,
@@ -242,6 +246,40 @@ class ComparedGroups:
         with watch("Group test", self.progress):
             overall = equal_distributions(samples, self.first.resampling)
         return {"any difference": overall, **self.known_tests}
+
+    @property
+    def fewest_clusters(self) -> tuple[str, int] | None:
+        """The name and the count of a group with too few clusters for the tests."""
+        counts = {
+            self.name(label): own.data.survey.cluster_count
+            for label, own in self.members.items()
+            if own.data.survey is not None and own.data.survey.clusters is not None
+        }
+        name = min(counts, key=counts.__getitem__, default=None)
+        return (
+            None
+            if name is None or counts[name] >= _FEW_CLUSTERS
+            else (name, counts[name])
+        )
+
+    def test_cautions(self) -> list[CurrentStatusWarning]:
+        """Where a survey's clusters leave the tests little power."""
+        if self.freedom is None:
+            return []
+        texts = []
+        if few := self.fewest_clusters:
+            texts.append(
+                f"The group {few[0]} lies in only {few[1]} clusters. The tests can then"
+                " miss even a very large difference, so do not read a large p-value as"
+                " agreement. Look at the contrasts, or merge groups."
+            )
+        if self.test.df == self.tests["shift"].df:
+            texts.append(
+                "The clusters are too few for so many groups, so the test for any"
+                " difference looks only for a shift. It can miss curves that cross;"
+                " compare fewer groups."
+            )
+        return [LittleInformationWarning(text) for text in texts]
 
     @property
     def test(self) -> HypothesisTest:

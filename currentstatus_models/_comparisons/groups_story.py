@@ -79,6 +79,11 @@ def _test_sentence(groups: ComparedGroups, alpha: float) -> str:
             f" {groups.column} rises ({prose.pvalue(trend.pvalue)}), but the test for"
             f" any difference finds none ({first})."
         )
+    if few := groups.fewest_clusters:
+        return (
+            f"The tests cannot tell whether {whom} differ ({first}), as {few[0]} lies"
+            f" in only {few[1]} clusters."
+        )
     return (
         f"The data show no clear difference between {whom} ({first}), though they do"
         " not rule one out."
@@ -232,7 +237,21 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
         name, unit = wording.name_and_unit
         subject = f"The median {name or 'time'} at the event"
         subject += f", in {unit}," * bool(unit)
-        finding.append(wording.range_of(subject, names, medians, Style.of(medians.T)))
+        sentence = wording.range_of(subject, names, medians, Style.of(medians.T))
+        beyond = [
+            name
+            for name, own, median in zip(
+                names, members.values(), medians[:, 0], strict=True
+            )
+            if not own.sample.support.contains(median)
+        ]
+        if beyond:
+            whose = prose.listed(beyond) if len(beyond) < 4 else f"{len(beyond)} groups"
+            sentence = (
+                f"{sentence[:-1]}; for {whose} it is an extrapolation beyond the"
+                " examinations."
+            )
+        finding.append(sentence)
         main.append(_contrast_table(groups, Target("quantile", 0.5), paired))
     elif len(shared):
         place = shared[np.argmax(times[shared])]

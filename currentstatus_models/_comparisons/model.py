@@ -208,6 +208,8 @@ def compare_groups(
             reading=rows.reading,
             warnings=left_out,
         )
+    for caution in compared.test_cautions():
+        checks.warn(caution)
     return GroupComparison(compared)
 
 

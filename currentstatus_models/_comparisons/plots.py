@@ -1,5 +1,6 @@
 """Several fitted curves on the same axes."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -108,13 +109,17 @@ def plot_differences(
     labels = list(groups.members)
     for place, (label, other, times, limits) in enumerate(drawn):
         own = axes[place if apart else 0]
-        text = canvas.literal(f"{label_text(label)} minus {label_text(other)}")
+        text = f"{label_text(label)} minus {label_text(other)}"
         # The colours are those of the groups' own curves.
         canvas.draw_curve(
-            own, times, limits, color=f"C{labels.index(label)}", label=text
+            own,
+            times,
+            limits,
+            color=f"C{labels.index(label)}",
+            label=canvas.literal(text),
         )
         if apart:
-            own.set_title(text, fontsize="medium")
+            own.set_title(canvas.literal(textwrap.fill(text, 26)), fontsize="medium")
     for own in axes:
         own.axhline(0, color="0.3", linewidth=1)
         own.set_xlabel(canvas.literal(groups.reading.time))

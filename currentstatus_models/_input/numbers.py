@@ -21,6 +21,7 @@ _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(([,' \u00a0\u202f]\d{3})+(\.\d*)?|([.'"
     r" \u00a0\u202f]\d{3})+,\d*|(\.\d{3}){2,})"
 )
+_OR_DROP = ", or set them to NaN to have those rows dropped"
 _DOT_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}([ T].*)?")
 _BAND = re.compile(
@@ -54,7 +55,7 @@ _PROBLEMS = {
     ),
     "other": (
         "values that are not numbers",
-        "Correct them, or set them to NaN to have those rows dropped.",
+        f"Correct them{_OR_DROP}.",
     ),
 }
 
@@ -238,4 +239,8 @@ def query_times(times: ArrayLike, in_days: bool, name: str = "times") -> Floats:
             f"The values of {name} are durations, but the data's times were plain"
             " numbers; pass numbers in the same unit."
         )
-    return to_time_values(values).reshape(array.shape)
+    try:
+        return to_time_values(values).reshape(array.shape)
+    except DataError as error:
+        # Only the rows of a table can be dropped.
+        raise DataError(str(error).replace(_OR_DROP, "")) from None

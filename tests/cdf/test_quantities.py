@@ -9,7 +9,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
-from currentstatus_models import CurrentStatusCDF, DataError, OptionError, datasets
+from currentstatus_models import (
+    CurrentStatusCDF,
+    DataError,
+    ExtrapolationWarning,
+    OptionError,
+    datasets,
+)
 
 POPULATION = pd.Series([30.0, 50, 20], index=[5, 20, 45])
 
@@ -149,3 +155,15 @@ def test_a_family_is_a_line_on_its_paper(model, family):
 def test_bad_input(model, call, argument, message):
     with pytest.raises((OptionError, DataError), match=message):
         getattr(model.fit(), call)(argument)
+
+
+def test_a_family_warns_beyond_the_data():
+    data = datasets.simulate("skewed", 300, rng=0)
+    result = CurrentStatusCDF.from_formula("status ~ time", data).fit(
+        "lognormal", reps=100
+    )
+    result.average_hazard([0, 1])
+    with pytest.warns(ExtrapolationWarning, match="Edges include 1000"):
+        result.average_hazard([1, 1000])
+    with pytest.warns(ExtrapolationWarning, match="include -5"):
+        result.standardize({-5: 1, 1: 1})

@@ -11,6 +11,7 @@ from scipy import stats
 from currentstatus_models import (
     CurrentStatusCDF,
     DataError,
+    LittleInformationWarning,
     OptionError,
     OutsideSupportWarning,
     compare_groups,
@@ -251,3 +252,25 @@ def test_a_survey_too_small_for_shapes_says_so():
         )
         text = " ".join(str(result.summary()).split())
         assert ("looks only for a shift" in text) == shift_only
+
+
+@quiet
+def test_a_group_in_few_clusters_is_not_called_alike(tmp_path):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"t": rng.uniform(0, 24, 2150), "c": np.arange(2150) % 43})
+    data["g"] = np.where(data["c"] < 40, "a", "b")
+    data["y"] = rng.logistic(np.where(data["c"] < 40, 18, 5), 2) < data["t"]
+    with pytest.warns(LittleInformationWarning, match="only 3 clusters"):
+        result = compare_groups("y ~ t", data, "g", clusters="c", reps=200)
+    result.report(tmp_path / "report.html", details=False)
+    page = (tmp_path / "report.html").read_text()
+    assert "cannot tell whether" in page
+    assert "no clear difference" not in page
+
+
+@quiet
+def test_a_finding_marks_an_extrapolated_median(real, tmp_path):
+    data = real("methyl").query("dose in (37, 75)")
+    result = compare_groups("tumour ~ day", data, "dose", method="weibull", reps=200)
+    result.report(tmp_path / "report.html", details=False)
+    assert "is an extrapolation beyond" in (tmp_path / "report.html").read_text()
