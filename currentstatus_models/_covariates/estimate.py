@@ -274,7 +274,7 @@ class RegressionEstimate:
         lower, upper = (self.probability(end, profiles.times) for end in ends)
         lower = np.minimum(lower, estimate * (1 - margin))
         upper = np.maximum(upper, estimate + (1 - estimate) * margin)
-        return np.array([estimate, lower, upper])
+        return self.data.sample.assay.widened(np.array([estimate, lower, upper]), alpha)
 
     def limits(self, profiles: Profiles, alpha: float) -> Floats:
         """The same at any times."""

@@ -167,8 +167,24 @@ class LawRegressionEstimate(RegressionEstimate):
             found[:, 1] = np.maximum(found[:, 1], 0)
             return found
         profiles = self.along(frame, np.full(len(levels), self._axis.upper))
-        predictors = np.tile(LINKS[self.link].predictor(levels), len(frame))
-        found = self._lines(profiles).quantiles(predictors, self.critical(alpha))
+        lines = self._lines(profiles)
+
+        def quantiles(wanted: Floats) -> Floats:
+            with np.errstate(divide="ignore"):
+                predictors = np.clip(LINKS[self.link].predictor(wanted), -1e3, 1e3)
+            return lines.quantiles(
+                np.tile(predictors, len(frame)), self.critical(alpha)
+            )
+
+        found = quantiles(levels)
+        assay = self.data.sample.assay
+        if assay.uncertain:
+            # Where the band, as `Assay.widened` makes it, reaches the levels.
+            late, early = (
+                quantiles(assay.correct(case.positive(levels)))[0]
+                for case in assay.worst_cases(alpha)
+            )
+            found[1:] = np.fmin(found[1], early), np.fmax(found[2], late)
         return found.reshape(3, len(frame), len(levels)).swapaxes(0, 1)
 
 

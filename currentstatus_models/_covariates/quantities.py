@@ -172,6 +172,8 @@ def restricted_means(
         if loose.any():
             band = estimate.band(profiles.take(np.repeat(loose, len(times))), alpha)
             limits[:, loose] = (1 - band[[0, 2, 1]]).reshape(3, -1, len(times)) @ shares
+        if (assay := estimate.data.sample.assay).uncertain:
+            limits = 1 - assay.widened(1 - limits[[0, 2, 1]], alpha)[[0, 2, 1]]
         ends = estimate.reached(estimate.along(part, np.array([end]))).times
         limits[:, np.isnan(ends)] = np.nan
         parts.append(limits)
@@ -314,7 +316,8 @@ def standardize(
             limits[:, 0] if count == 1 else difference_limits(limits[:, :2], error)
         )
         value = values[-1] @ weights
-        return np.array([value, min(lower, value), max(upper, value)])
+        found = np.array([value, min(lower, value), max(upper, value)])
+        return estimate.data.sample.assay.widened(found, alpha) if count == 1 else found
 
     return estimate.domain.evaluate(
         lambda inside, _: np.transpose([at_time(time) for time in inside]), times, 3

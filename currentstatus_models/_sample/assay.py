@@ -55,6 +55,25 @@ class Assay:
         """The highest chance of a false positive that the validation leaves open."""
         return float(1 - self.quantiles(np.full((2, 1), 0.025))[1, 0])
 
+    def worst_cases(self, alpha: float) -> tuple[Assay, Assay]:
+        """With the specificity, and with the sensitivity, at its lower limit."""
+        lowest = self.quantiles(np.full((2, 1), alpha / 2))[:, 0]
+        lowest = np.clip(lowest, 1 + _LEAST_YOUDEN - self.rates[::-1], self.rates)
+        return Assay(self.sensitivity, lowest[1]), Assay(lowest[0], self.specificity)
+
+    def widened(self, limits: Floats, alpha: float) -> Floats:
+        """F and its limits, which reach what the same results mean in the worst cases.
+
+        The error of a rate is skewed and adds to F, so a link's scale understates it.
+        """
+        if not self.uncertain:
+            return limits
+        positive = self.positive(limits[0])
+        lower, upper = (case.correct(positive) for case in self.worst_cases(alpha))
+        return np.array(
+            [limits[0], np.minimum(limits[1], lower), np.maximum(limits[2], upper)]
+        )
+
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """The two rates as (2, count), spread evenly over their laws."""
         levels = np.array([rng.permutation(count) + 0.5 for _ in range(2)]) / count

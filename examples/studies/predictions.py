@@ -100,6 +100,35 @@ def predictions(fit, layout, correlation, index):
     return row
 
 
+def rare(fit, index):
+    """A prevalence near 3%, where the validation's error is most of the width."""
+    rng = generator("predictions", "rare", fit, index)
+    data = pd.DataFrame(
+        {"time": np.tile(np.arange(1, 41), 2), "x": np.repeat([0, 1], 40)}
+    )
+    cdf = -np.expm1(-0.001 * data["time"] * 2.0 ** data["x"])
+    data["status"] = rng.binomial(250, 0.95 * cdf + 0.02 * (1 - cdf))
+    model, law = fit.split()
+    result = CurrentStatusRegression.from_formula(
+        "status ~ x",
+        data,
+        time="time",
+        model=model,
+        trials=250,
+        sensitivity=(int(rng.binomial(100, 0.95)), 100),
+        specificity=(int(rng.binomial(200, 0.98)), 200),
+    ).fit(law)
+    times, row = np.array([10, 20, 30]), data[:1]
+    truth = -np.expm1(-0.001 * times * np.array([[1], [2]]))
+    difference = result.standardize(times, at={"x": 1}, reference={"x": 0})
+    return {
+        "F": covers(result.conf_band(row, times), truth[0]),
+        "2% quantile": covers(result.quantile_ci(row, 0.02), -1000 * np.log(0.98)),
+        "standardised": covers(result.standardize(times), truth.mean(axis=0)),
+        "its difference": covers(difference, truth[1] - truth[0]),
+    }
+
+
 if __name__ == "__main__":
     settings = options(__doc__, samples=400)
     cells = [
@@ -108,3 +137,5 @@ if __name__ == "__main__":
     publish(
         "groups", "predictions", mean_table(run(predictions, cells, settings)), settings
     )
+    cells = [{"fit": fit} for fit in ("aft weibull", "ph spline")]
+    publish("groups", "rare", mean_table(run(rare, cells, settings)), settings)

@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 from helpers import quiet
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from currentstatus_models import (
     BaselineWarning,
@@ -203,3 +204,18 @@ def test_a_comparison_says_which_fit_was_corrected(order):
     assert content.opening.count("We analysed") == 1
     assert "given the covariates" in content.opening
     assert content.facts["Test"].startswith("corrected: sensitivity 0.95")
+
+
+@quiet
+@pytest.mark.parametrize(("model", "baseline"), [("aft", "weibull"), ("ph", "spline")])
+def test_limits_reach_what_a_poorer_specificity_would_leave(model, baseline):
+    ages = np.arange(1.0, 41)
+    data = pd.DataFrame({"t": ages, "y": np.round(250 * (0.02 + 0.00093 * ages))})
+    counts = {"trials": 250, "sensitivity": 0.95, "specificity": (199, 200)}
+    result = build("y ~ 1", data, time="t", model=model, **counts).fit(baseline)
+    band = result.conf_band(data[:1], [20]).iloc[0]
+    false = stats.beta(1.5, 199.5).ppf(0.975)
+    least = (0.005 + 0.945 * band["estimate"] - false) / (0.95 - false)
+    assert band["lower"] == pytest.approx(least)
+    assert result.standardize([20])["lower"].item() == pytest.approx(least)
+    assert result.quantile_ci(data[:1], least)["upper"].item() > 19.99
