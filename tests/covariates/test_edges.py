@@ -78,7 +78,7 @@ def test_averages_near_0_and_1_have_the_limits_of_their_rows(baseline):
     average = result.standardize(times, at={"z": 0})
     width = average["upper"] - average["lower"]
     assert ((width > 1e-4) & (width < 0.15)).all()
-    assert_allclose(average[1:], result.conf_band(row, times[1:]))
+    assert_allclose(average.iloc[1:], result.conf_band(row, times[1:]))
     difference = result.standardize(times, at={"z": 1}, reference={"z": 0})
     assert difference.abs().max().max() < 0.15
     assert (difference["lower"] < difference["upper"]).all()
