@@ -64,14 +64,14 @@ def checked_force(
             "force='period' needs to know when the survey was done. Build the model"
             " with year=, as one year or a column."
         )
-    if kind == "period" and not observations.reading.in_days and data.ages.max() > 150:
-        raise OptionError(
-            f"force='period' needs ages in years, but they reach {data.ages.max():g}."
-            " Convert them, as in 'status ~ I(months / 12)'."
-        )
     if kind == "period" and observations.reading.in_days:
         raise OptionError(
             "force='period' needs ages in years, but they were given as durations."
+        )
+    if kind == "period" and data.ages.max() > 150:
+        raise OptionError(
+            f"force='period' needs ages in years, but they reach {data.ages.max():g}."
+            " Convert them, as in 'status ~ I(months / 12)'."
         )
     cuts: Floats = np.empty(0)
     if piecewise:

@@ -9,7 +9,14 @@ from .._display import content, prose
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import diagnostics_picture
 from .._display.prose import Style, Wording
-from .._display.story import Request, Story, median_column, share_columns, side_by_side
+from .._display.story import (
+    MOST_BANDS,
+    Request,
+    Story,
+    median_column,
+    share_columns,
+    side_by_side,
+)
 from .._tools.aliases import Floats
 from .content import groups_content
 from .estimate import ComparedGroups
@@ -17,8 +24,6 @@ from .plots import plot_differences, plot_overlay
 from .quantities import Target, contrasts, differences, pairs
 
 _HALF = np.array([0.5])
-# With more groups than this, bands would hide each other.
-_MOST_BANDS = 3
 _MOST_DIFFERENCES = 9
 
 
@@ -211,7 +216,7 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
     if np.isfinite(medians[:, 0]).any():
         columns[wording.median_header] = median_column(medians)
     columns |= share_columns(wording, times, bands)
-    shading = Shading(len(members) <= _MOST_BANDS, alpha)
+    shading = Shading(len(members) <= MOST_BANDS, alpha)
     shaded = f", and shading their {wording.interval}s at each time" * shading.shown
     flat = " A flat line means that no clear rise with time was found in that group."
     flat *= any(

@@ -11,6 +11,7 @@ import pandas as pd
 from .._input.covariates import Covariates, bare
 from .._input.frames import as_frame, is_frame
 from .._input.observations import Observations, distinct_rows, row_counts, survey_design
+from .._input.provenance import follows
 from .._input.rows import Rows
 from .._numerics.scoring import Likelihood
 from .._sample.counts import RowCounts
@@ -85,8 +86,10 @@ class RegressionData:
 
     def require_offset_apart(self) -> None:
         """One that is a function of time would only constrain a flexible baseline."""
-        covariates = self.covariates
-        if covariates.offset is not None and self.problem.offset_follows_time:
+        covariates, offset = self.covariates, self.problem.offset
+        if covariates.offset is None or not np.ptp(offset):
+            return
+        if follows(offset, self.problem.times):
             raise DataError(
                 f"The offset {covariates.factors[covariates.offset].term.label!r} is a"
                 " function of the examination time, which a flexible baseline holds"

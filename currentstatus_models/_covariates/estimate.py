@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -108,7 +107,7 @@ class RegressionEstimate:
     def _refit(self, problem: Problem) -> BaselineFit:
         # The step baseline's errors fail for terms that follow time.
         # Those of the spline are cautious enough without the jackknife.
-        return spline_baseline(replace(problem, jackknife=False))
+        return spline_baseline(problem)
 
     @property
     def wald(self) -> Wald:
@@ -222,7 +221,7 @@ class RegressionEstimate:
         if not len(far):
             return ""
         stratum = strata[far[0]]
-        first, last = problem.samples[stratum].times[[0, -1]]
+        first, last = problem.time_ranges[stratum]
         return (
             f"The curve{problem.where(stratum)} was read at time {times[far[0]]:.4g},"
             f" outside its own examination times ({first:g} to {last:g})."
@@ -334,16 +333,13 @@ class RegressionEstimate:
         self, profiles: Profiles, mean: Floats, error: Floats, alpha: float
     ) -> tuple[Floats, Floats]:
         lower, upper = gamma_limits(mean, error, self.critical(alpha))
-        samples = self.regression.problem.samples
-        first, last = np.array([own.times[[0, -1]] for own in samples])[
-            profiles.strata
-        ].T
+        first, last = self.regression.problem.time_ranges[profiles.strata].T
         unseen = (profiles.times < first) | (profiles.times > last)
         return np.where(unseen, 0, lower), np.where(unseen, np.inf, upper)
 
     def _search_times(self, stratum: int) -> Floats:
         """Where to look for the quantiles of a curve that can cross more than once."""
-        first, last = self.regression.problem.samples[stratum].times[[0, -1]]
+        first, last = self.regression.problem.time_ranges[stratum]
         return np.linspace(first, last, 100)
 
     def _rising_crossings(
@@ -351,10 +347,7 @@ class RegressionEstimate:
     ) -> Floats:
         """By halving, for all rows at once."""
         profiles = self.along(frame, np.full(len(levels), self.data.sample.times[-1]))
-        ranges = np.array(
-            [own.times[[0, -1]] for own in self.regression.problem.samples]
-        )
-        first, last = ranges[profiles.strata].T
+        first, last = self.regression.problem.time_ranges[profiles.strata].T
         wanted = np.tile(levels, len(frame))
 
         def crossing(function: Function, halvings: int) -> Floats:

@@ -63,7 +63,8 @@ class LawRegressionEstimate(RegressionEstimate):
         return bool(self.data.sample.times[0] <= 0)
 
     def _refit(self, problem: Problem) -> BaselineFit:
-        return parametric_baseline(problem)
+        # A product with log time gives a few subjects much leverage.
+        return parametric_baseline(replace(problem, jackknife=True))
 
     def _by_stratum(self, name: str) -> list[str]:
         if not self.regression.problem.stratum_names:
@@ -258,7 +259,7 @@ class AcceleratedEstimate(LawRegressionEstimate):
 
     def _refit(self, problem: Problem) -> BaselineFit:
         # On the scale of the link, the products do not share the error of sigma.
-        fit = accelerated_fit(problem, self.baseline)
+        fit = accelerated_fit(replace(problem, jackknife=True), self.baseline)
         law = fit.chosen
         assert isinstance(law, AcceleratedFit)
         count = len(law.slopes)

@@ -71,23 +71,20 @@ class Problem:
         ]
 
     @cached_property
+    def time_ranges(self) -> Floats:
+        """Each stratum's first and last time, as (strata, 2)."""
+        return np.array([sample.times[[0, -1]] for sample in self.samples])
+
+    @cached_property
     def reaches(self) -> Floats:
-        """Each stratum's first and last time; infinite if about that of all."""
-        own = np.array([sample.times[[0, -1]] for sample in self.samples])
-        whole = self.sample.times[[0, -1]]
+        """The same, but infinite where it is about that of all."""
+        own, whole = self.time_ranges, self.sample.times[[0, -1]]
         short = np.abs(own - whole) > _SLACK * (whole[1] - whole[0])
         return np.where(short, own, [-np.inf, np.inf])
 
     def beyond_reach(self, strata: Integers, times: Floats) -> Booleans:
         first, last = self.reaches.T
         return np.asarray((times < first[strata]) | (times > last[strata]))
-
-    @property
-    def offset_follows_time(self) -> bool:
-        """Whether it is a monotone function of the examination time."""
-        steps = np.diff(self.offset)
-        tied = steps[np.diff(self.position) == 0]
-        return bool((steps > 0).any() != (steps < 0).any() and not tied.any())
 
     def _counted(self, weights: Floats | Booleans) -> Sample:
         size = len(self.sample.times)

@@ -49,7 +49,6 @@ def time_effects_test(
             " there is nothing to test. For terms that change with time, use"
             " wald_test_terms()."
         )
-    # A product with log time gives a few subjects much leverage.
-    fit = refit(replace(problem, covariates=covariates, names=names, jackknife=True))
+    fit = refit(replace(problem, covariates=covariates, names=names))
     wald = Wald(fit.chosen.slopes, fit.covariance, regression.observations.freedom)
     return wald.test(null, np.eye(len(names))[count:])

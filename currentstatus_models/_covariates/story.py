@@ -11,6 +11,7 @@ from .._display.diagnostics import model_pictures
 from .._display.forest import plot_ratios
 from .._display.prose import Style, Wording
 from .._display.story import (
+    MOST_BANDS,
     Request,
     Story,
     candidates_table,
@@ -26,9 +27,6 @@ from .estimate import RegressionEstimate
 from .finding import MOST_RATIOS, Ratios, covariate_sentences, proportionality_pvalue
 from .names import coefficients_in_words, term_in_words
 from .plots import plot_curves
-
-# With more curves than this, bands would hide each other.
-_MOST_BANDS = 3
 
 
 def _ratio_parts(
@@ -87,7 +85,7 @@ def _prediction_parts(
     bands = estimate.bands(frame, times, request.alpha)
     columns = {wording.median_header: median_column(medians)}
     columns |= share_columns(wording, times, bands)
-    banded = len(frame) <= _MOST_BANDS
+    banded = len(frame) <= MOST_BANDS
 
     def draw(ax: Any) -> list[Any]:
         return plot_curves(estimate, None, "cdf", ax, band=banded, alpha=request.alpha)

@@ -13,6 +13,8 @@ from .content import Content, Labels, Picture, Table
 from .prose import SHARE, Style, Wording
 from .tables import table_times
 
+# With more curves than this, bands would hide each other.
+MOST_BANDS = 3
 _MOST_CANDIDATES = 10
 _MOST_COLUMNS = 4
 
