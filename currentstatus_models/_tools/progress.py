@@ -1,5 +1,6 @@
 """One progress bar for a call that turns out to be slow, whatever it is doing."""
 
+import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
@@ -14,6 +15,8 @@ Item = TypeVar("Item")
 
 _PATIENCE = 3.0
 _REFRESH = 0.25
+_LOG_REFRESH = 60.0
+_NOTEBOOKS = ("ipykernel", "marimo", "pyodide_kernel", "xeus_python_shell")
 
 
 @dataclass
@@ -22,6 +25,7 @@ class _Status:
 
     label: str
     hidden: bool
+    asked_for: bool
     total: int | None = None
     done: int = 0
 
@@ -33,7 +37,28 @@ def setting(progress: bool | None) -> bool | None:
     return None if progress is None else checks.flag("progress", progress)
 
 
+def _can_redraw() -> bool:
+    """Whether standard error is a terminal or a notebook's, and not a log."""
+    if type(sys.stderr).__module__.partition(".")[0] in _NOTEBOOKS:
+        return True
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):
+        # It is absent or closed.
+        return False
+
+
+def _log(status: _Status) -> None:
+    if sys.stderr is not None and not status.hidden:
+        done = f"{status.done} of {status.total}" if status.total else "working"
+        print(f"{status.label}: {done}", file=sys.stderr, flush=True)
+
+
 def _draw(status: _Status, finished: threading.Event) -> None:
+    if not _can_redraw():
+        while status.asked_for and not finished.wait(_LOG_REFRESH):
+            _log(status)
+        return
     start = time.monotonic()
     while not finished.wait(_PATIENCE):
         if not status.hidden:
@@ -60,7 +85,7 @@ def watch(label: str, wanted: bool | None) -> Iterator[_Status]:
     if (outer := _STATUS.get()) is not None:
         yield outer
         return
-    status = _Status(label, hidden=wanted is False)
+    status = _Status(label, hidden=wanted is False, asked_for=bool(wanted))
     finished = threading.Event()
     # A thread, as most of the time can go into one call of NumPy.
     drawer = threading.Thread(target=_draw, args=(status, finished), daemon=True)
@@ -83,7 +108,9 @@ def collect(
     with watch(label, wanted) as status:
         before = status.label, status.hidden
         status.label, status.total, status.done = label, total, 0
-        if wanted and not status.hidden:
+        if wanted and not _can_redraw():
+            _log(status)
+        elif wanted and not status.hidden:
             from tqdm import tqdm
 
             status.hidden = True

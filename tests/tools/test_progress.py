@@ -1,5 +1,7 @@
 """Progress bars for slow calls."""
 
+import io
+import sys
 import threading
 import time
 
@@ -13,6 +15,25 @@ from currentstatus_models._tools import progress
 def impatient(monkeypatch):
     monkeypatch.setattr(progress, "_PATIENCE", 0.001)
     monkeypatch.setattr(progress, "_REFRESH", 0.001)
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+class Notebook(io.StringIO):
+    __module__ = "ipykernel.iostream"
+
+
+def shown_on(stream, wanted, monkeypatch):
+    """What slow work writes, first while it is counted and then while it is not."""
+    monkeypatch.setattr(sys, "stderr", stream)
+    with progress.watch("Slow", wanted):
+        slow = (time.sleep(0.1) for _ in range(4))
+        assert len(progress.collect(slow, "Counting", 4, wanted)) == 4
+        time.sleep(0.2)
+    return stream and stream.getvalue()
 
 
 def calls(model, wanted):
@@ -45,10 +66,11 @@ def test_calls_are_watched_unless_asked_not_to(model, monkeypatch, wanted):
         assert bool(watched) == (wanted is None)
 
 
-def test_a_slow_call_shows_a_bar(impatient, capsys):
-    with progress.watch("Slow", None):
-        time.sleep(0.5)
-    assert "Slow: working" in capsys.readouterr().err
+@pytest.mark.parametrize("stream", [Terminal, Notebook])
+def test_a_slow_call_shows_a_bar(impatient, monkeypatch, stream):
+    shown = shown_on(stream(), None, monkeypatch)
+    assert "Counting:  50%" in shown
+    assert "Slow: working" in shown
 
 
 def test_a_quick_call_shows_nothing_and_leaves_no_thread(capsys):
@@ -58,7 +80,12 @@ def test_a_quick_call_shows_nothing_and_leaves_no_thread(capsys):
     assert (capsys.readouterr().err, threading.active_count()) == ("", before)
 
 
-def test_counted_work_shows_how_far_it_is(impatient, capsys):
-    slow = (time.sleep(0.1) for _ in range(4))
-    assert len(progress.collect(slow, "Counting", 4, None)) == 4
-    assert "Counting:  50%" in capsys.readouterr().err
+@pytest.mark.parametrize(("wanted", "text"), [(None, ""), (True, "Counting: 0 of 4\n")])
+def test_a_log_gets_no_bar(impatient, monkeypatch, wanted, text):
+    assert shown_on(io.StringIO(), wanted, monkeypatch) == text
+    assert shown_on(None, wanted, monkeypatch) is None
+
+
+def test_a_log_gets_a_rare_line_if_asked(monkeypatch):
+    monkeypatch.setattr(progress, "_LOG_REFRESH", 0.02)
+    assert "Slow: working\n" in shown_on(io.StringIO(), True, monkeypatch)
