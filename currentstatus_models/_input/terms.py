@@ -68,7 +68,8 @@ class Term:
                 or not (name in patsy.builtins.__all__ or hasattr(builtins, str(name)))
             ):
                 raise unknown_column(code if code in frame.columns else name, frame)
-        return cls(code, tuple(columns), scope)
+        # A term without columns is evaluated once, and not kept.
+        return cls(code, tuple(columns), scope.copied(root) if columns else scope)
 
     @classmethod
     def of_column(cls, name: Any) -> Term:
