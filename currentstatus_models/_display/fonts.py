@@ -1,7 +1,6 @@
 """Fonts for labels in scripts that matplotlib's own font lacks."""
 
 import re
-import warnings
 from collections.abc import Iterable
 from functools import cache
 
@@ -56,6 +55,12 @@ def _families_for(signs: set[str]) -> tuple[list[str], set[str]]:
     return families, signs
 
 
+def _last_resort() -> list[str]:
+    """Matplotlib's font of boxes, since 3.11. Unless named, it warns of each sign."""
+    known = {entry.name for entry in font_manager.fontManager.ttflist}
+    return sorted(name for name in known if name.startswith("Last Resort"))
+
+
 def give_fonts(texts: Iterable[Text]) -> set[str]:
     """Add fallback fonts where needed; return the signs that are still lacking."""
     missing: set[str] = set()
@@ -72,12 +77,9 @@ def give_fonts(texts: Iterable[Text]) -> set[str]:
             signs = _lacking(font_manager.findfont(own), signs)
         if signs:
             families, signs = _families_for(signs)
-            text.set_fontfamily([*properties.get_family(), *families])
+            boxes = _last_resort() if signs else []
+            text.set_fontfamily([*properties.get_family(), *families, *boxes])
             missing |= signs
-    if missing:
-        # Matplotlib would warn of each sign, whenever the figure is drawn.
-        codes = "|".join(str(ord(sign)) for sign in sorted(missing))
-        warnings.filterwarnings("ignore", rf"Glyph ({codes}) ", UserWarning)
     return missing
 
 

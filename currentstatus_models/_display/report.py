@@ -3,6 +3,7 @@
 import base64
 import io
 import platform
+import warnings
 from importlib import metadata
 
 import jinja2
@@ -28,7 +29,10 @@ def _encode(picture: Picture, missing: set[str]) -> str:
         figure.set_size_inches(6.6, picture.height or 3.6)
     missing |= canvas.name_axes(picture.draw(axes), picture.labels)
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=160, metadata={"Software": None})
+    with warnings.catch_warnings():
+        # The report has one warning of its own for all missing signs.
+        warnings.filterwarnings("ignore", r"Glyph \d+ ", UserWarning)
+        figure.savefig(image, format="png", dpi=160, metadata={"Software": None})
     return base64.b64encode(image.getvalue()).decode()
 
 

@@ -39,6 +39,8 @@ _LATEX |= {
     for place, name in enumerate(_GREEK.split())
     if name != "-"
 }
+# The middle of each pair that TeX would set as one sign, such as a dash or a quote.
+_LIGATURE = re.compile(r"(?<=-)(?=-)|(?<=')(?=')|(?<=,)(?=,)|(?<=[`!?])(?=`)")
 _PLAIN_NUMBER = re.compile(r"-|[+-]?(inf|[\d.]+(e[+-]?\d+)?)")
 
 
@@ -52,7 +54,7 @@ def _latex(text: str) -> str:
     escaped = "".join(
         _LATEX.get(sign, sign) for sign in unicodedata.normalize("NFC", _one_line(text))
     )
-    return escaped.replace("--", "-{}-")
+    return _LIGATURE.sub("{}", escaped)
 
 
 def _spreadsheet(text: str) -> str:
