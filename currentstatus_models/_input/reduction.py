@@ -46,6 +46,10 @@ class _Reducer(ast.NodeTransformer):
         if not isinstance(node, ast.Call):
             return self.generic_visit(node)
         self._drop_lessons(node)
+        for option in node.keywords:
+            # Files have the name that this parameter had before pandas 3.
+            if (callee(node), option.arg) == ("map", "func"):
+                option.arg = "arg"
         if self._has_columns(node.func):
             self._visit_owner(node.func)
         node.args = [self.visit(argument) for argument in node.args]

@@ -54,6 +54,13 @@ class Rule:
         require(len(arguments) <= len(self.parameters), "a further argument")
         for name in options:
             require(name in guards, f"the argument {name!r}")
+        # The names are the file format's own, and outlive those of any library.
+        arguments, options = list(arguments), dict(options)
+        for place, name in enumerate(self.parameters):
+            if name in options:
+                require(place >= len(arguments), f"a second argument {name!r}")
+                if place == len(arguments):
+                    arguments.append(options.pop(name))
 
         def guarded(name: str, value: Any) -> Any:
             return value if value is ROWS else guards[name](value)
@@ -161,6 +168,32 @@ def _same(value: Any) -> Any:
     return value
 
 
+def _categorical(values: Any, categories: Any = None, ordered: Any = None) -> Any:
+    """Values outside the categories become gaps, which pandas is ceasing to allow."""
+    if categories is None:
+        return pd.Categorical(values, ordered=ordered)
+    return pd.Categorical(values).set_categories(categories, ordered=ordered)
+
+
+def _converted(
+    function: Any, values: Any, errors: str = "raise", **options: Any
+) -> Any:
+    """pandas no longer has errors="ignore"."""
+    try:
+        return function(values, errors=errors.replace("ignore", "raise"), **options)
+    except (ValueError, TypeError):
+        if errors != "ignore":
+            raise
+        return values
+
+
+def _bare_values(values: Any) -> Any:
+    """`.values` as it was: times in a zone come in UTC, without the zone."""
+    if isinstance(values.dtype, pd.DatetimeTZDtype):
+        return values.array.tz_convert(None).to_numpy()
+    return values.values
+
+
 def _binary(function: Callable[..., Any], guard: Guard) -> Rule:
     return Rule(function, {"left": guard, "right": guard})
 
@@ -169,7 +202,9 @@ def _method(path: str, *keywords: str, own: Guard = _column, **guards: Guard) ->
     """A method of a column. `own` guards the column itself."""
 
     def call(values: Any, /, *arguments: Any, **options: Any) -> Any:
-        return operator.attrgetter(path)(_column(values))(*arguments, **options)
+        # pandas tends to rename a first parameter, and to make the others keywords.
+        options |= dict(zip(list(guards)[1:], arguments[1:], strict=False))
+        return operator.attrgetter(path)(_column(values))(*arguments[:1], **options)
 
     return Rule(call, {"self": own, **guards}, keywords)
 
@@ -241,11 +276,15 @@ FUNCTIONS: dict[str, Rule] = {
         ("include_lowest", "ordered"),
     ),
     "pd.Categorical": Rule(
-        pd.Categorical, {"values": _column, "categories": _values, "ordered": _scalar}
+        _categorical, {"values": _column, "categories": _values, "ordered": _scalar}
     ),
-    "pd.to_numeric": Rule(pd.to_numeric, {"arg": _column, "errors": _scalar}),
+    "pd.to_numeric": Rule(
+        partial(_converted, pd.to_numeric), {"arg": _column, "errors": _scalar}
+    ),
     "pd.to_datetime": Rule(
-        pd.to_datetime, {"arg": _column}, ("errors", "dayfirst", "format")
+        partial(_converted, pd.to_datetime),
+        {"arg": _column},
+        ("errors", "dayfirst", "format"),
     ),
 }
 
@@ -287,13 +326,23 @@ METHODS: dict[str, Rule] = {
     "str.slice": _method("str.slice", start=_scalar, stop=_scalar, step=_scalar),
 }
 
+_ATTRIBUTES = [
+    "cat.codes",
+    *_each("year quarter month day hour minute days seconds", "dt."),
+    *_each("day_of_week day_of_year", "dt."),
+]
+_RENAMED = {
+    "dt.weekday": "dt.day_of_week",
+    "dt.dayofweek": "dt.day_of_week",
+    "dt.dayofyear": "dt.day_of_year",
+}
+
 PROPERTIES: dict[str, Rule] = {
-    path: Rule(operator.attrgetter(path), {"self": _column})
-    for path in [
-        *_each("values cat.codes"),
-        *_each("year quarter month day hour minute days seconds", "dt."),
-        *_each("weekday dayofweek day_of_week dayofyear day_of_year", "dt."),
-    ]
+    "values": Rule(_bare_values, {"self": _column}),
+    **{
+        path: Rule(operator.attrgetter(_RENAMED.get(path, path)), {"self": _column})
+        for path in [*_ATTRIBUTES, *_RENAMED]
+    },
 }
 
 GAPS = {"np.nan": np.nan, "pd.NA": pd.NA}
@@ -305,8 +354,11 @@ def library() -> dict[str, Any]:
     import patsy.builtins
 
     functions = {name: rule.function for name, rule in FUNCTIONS.items()}
+    from_pandas = {
+        name: getattr(pd, name[3:]) for name in functions if name[:3] == "pd."
+    }
     from_patsy = {"I": patsy.builtins.I, "C": patsy.builtins.C}
-    return {"np": np, "pd": pd, **_TYPES, **functions, **from_patsy}
+    return {"np": np, "pd": pd, **_TYPES, **functions, **from_pandas, **from_patsy}
 
 
 def library_name(value: Any) -> str | None:

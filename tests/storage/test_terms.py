@@ -4,6 +4,7 @@ import copy
 import json
 import math
 import pickle
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,6 +18,7 @@ from currentstatus_models import DataError
 from currentstatus_models._covariates.problem import require_independent
 from currentstatus_models._input import evaluation
 from currentstatus_models._input.frames import Selection
+from currentstatus_models._input.interpreter import interpret
 from currentstatus_models._input.observations import distinct_rows
 from currentstatus_models._input.regressions import (
     Extras,
@@ -302,6 +304,33 @@ def with_code(packed, code):
     altered = copy.deepcopy(packed)
     altered["factors"][0]["term"]["formula"]["code"] = code
     return altered
+
+
+@pytest.mark.parametrize(
+    ("stored", "meant"),
+    [
+        ("dose.map(arg={0: 1, 1: 5}, na_action=None)", "dose.map({0: 1, 1: 5})"),
+        ("x.clip(upper=60).between(right=59, left=50)", "(x >= 50) & (x <= 59)"),
+        ("np.clip(a=x, a_max=60, a_min=50)", "x.clip(50, 60)"),
+        ("birth.dt.weekday + birth.dt.dayofweek", "2 * birth.dt.day_of_week"),
+        ("birth.dt.dayofyear", "birth.dt.day_of_year"),
+        ("zoned.values", "zoned.dt.tz_convert(None)"),
+        ("pd.isna(pd.Categorical(dose, categories=[0, 1]))", "dose > 1"),
+        ("pd.to_numeric(site, errors='ignore')", "site"),
+    ],
+)
+def test_stored_terms_outlive_the_names_of_pandas(stored, meant):
+    columns = dict(DATA.items())
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        values = interpret(stored, columns, {"np": np, "pd": pd})
+    assert_array_equal(values, evaluation.run(meant, columns, {}))
+
+
+@pytest.mark.skipif(pd.__version__ < "3", reason="needs pandas 3")
+def test_a_new_keyword_of_pandas_is_stored_by_its_old_name():
+    original = learn("site.map(func=SCORES)")[1]
+    assert_array_equal(reloaded(original).matrix(DATA), original.matrix(DATA))
 
 
 @pytest.mark.parametrize(
