@@ -279,6 +279,24 @@ class Covariates:
                 encoded[code] = self.coding.encode(code, values, frame.index)[rows]
         return self.coding.matrix(encoded, len(rows))
 
+    def refuse_full_bases(self) -> None:
+        """Name the cause of a collinearity, if it is a term that adds up to 1."""
+        coding = self.coding
+        products = [block.keys() - coding.levels.keys() for block in coding.blocks]
+        for code, width in coding.widths.items():
+            # Such columns repeat whatever they are multiplied by.
+            rests = [own - {code} for own in products if code in own]
+            if width == 1 or not any(not rest or rest in products for rest in rests):
+                continue
+            columns = self.factors[code].evaluate(self.training).data
+            if np.allclose(columns.sum(axis=1), 1):
+                raise DataError(
+                    f"The columns of {code!r} add up to 1, so they are collinear with"
+                    " the intercept, which the baseline holds, or with the term that"
+                    " they multiply. Give cr(), cc() and te() constraints='center',"
+                    " and leave include_intercept out of bs()."
+                ) from None
+
     def verify(self, frame: pd.DataFrame, status: str) -> None:
         """Check a frame against the covariates that came as a Series."""
         for name, known in self.provenance.items():

@@ -34,8 +34,8 @@ def _split(formula: str) -> tuple[tuple[str, ...], tuple[tuple[str, ...], ...]]:
     except Exception as error:
         # Python's tokenizer has errors of its own, which patsy lets through.
         raise DataError(
-            "The formula cannot be read. Put arithmetic inside I(), and write a name"
-            f' with spaces or signs as Q("name").\n{error}'
+            "The formula cannot be read. Put arithmetic inside I(), write ** for R's ^,"
+            f' and write a name with spaces or signs as Q("name").\n{error}'
         ) from error
     left, right = (
         [tuple(factor.code for factor in term.factors) for term in side]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import DataError
+from .dialect import bind, read_terms
 from .formulas import split_formula
 from .frames import (
     Selection,
@@ -25,7 +26,7 @@ from .times import TimeTerm
 
 def response_of(selection: Selection, formula: str, namespace: Any) -> list[pd.Series]:
     return [
-        Term.bind(code, selection.frame, namespace).evaluate(selection, "response")
+        bind(code, selection.frame, namespace).evaluate(selection, "response")
         for code in split_formula(formula)[0]
     ]
 
@@ -38,7 +39,7 @@ def read_formula(
     required: list[pd.Series] | None = None,
 ) -> tuple[Rows, TimeTerm]:
     """Read 'status ~ time'."""
-    right = split_formula(formula)[1]
+    right = read_terms(formula, selection.frame, namespace)
     if len(right) != 1 or len(right[0]) != 1 or right[0][0].startswith("C("):
         raise DataError(
             f"The right side of {formula!r} must be the examination time alone, as a"
@@ -46,7 +47,7 @@ def read_formula(
             " compare_groups, and for covariates CurrentStatusRegression."
         )
     response = response_of(selection, formula, namespace)
-    term = Term.bind(right[0][0], selection.frame, namespace)
+    term = bind(right[0][0], selection.frame, namespace)
     time_term, times = TimeTerm.read(term, selection)
     rows = read_rows(
         selection,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..exceptions import DataError
 from .covariates import RightSide
-from .formulas import split_formula
+from .dialect import bind, read_terms
 from .frames import Selection, column, is_frame, unknown_column
 from .layouts import (
     columns_of,
@@ -20,7 +20,7 @@ from .layouts import (
     response_of,
     select,
 )
-from .provenance import LOOSE, UNNAMED, provenance
+from .provenance import COLUMN, LOOSE, UNNAMED, provenance
 from .rows import Rows, TableOptions, read_rows
 from .terms import Term
 from .times import TimeTerm, holds
@@ -78,7 +78,7 @@ def _as_term(
                 " themselves."
             )
         if _is_expression(given, frame):
-            term = Term.bind(f"I({given.strip()})", frame, namespace)
+            term = bind(f"I({given.strip()})", frame, namespace)
             # These signs cross columns in a formula, but here would merge levels.
             crossed = set(given) & set("+*") and not set(given) & set("(<>=")
             if role == "baseline_by" and crossed and len(term.columns) > 1:
@@ -104,6 +104,8 @@ def _as_term(
         )
     frame = frame.copy(deep=False)
     frame[role] = values.array
+    if provenance(given) == COLUMN:
+        side = replace(side, provenance=side.provenance | {role: COLUMN})
     return replace(side, frame=frame), Term.of_column(role)
 
 
@@ -184,7 +186,7 @@ def _read_time(
         times = selection.align(time, name_of(time, "time"))
         return TimeTerm.beside(times, frame), times
     if _is_expression(time, frame):
-        return TimeTerm.read(Term.bind(time.strip(), frame, namespace), selection)
+        return TimeTerm.read(bind(time.strip(), frame, namespace), selection)
     return TimeTerm.read(Term.of_column(time), selection)
 
 
@@ -197,10 +199,9 @@ def read_covariate_formula(
     extras: Extras,
 ) -> tuple[Rows, TimeTerm, RightSide]:
     """Read 'status ~ covariates', with the times given apart."""
-    frame, terms = selection.frame, split_formula(formula)[1]
-    factors = {
-        code: Term.bind(code, frame, namespace) for term in terms for code in term
-    }
+    frame = selection.frame
+    terms = read_terms(formula, frame, namespace)
+    factors = {code: bind(code, frame, namespace) for term in terms for code in term}
     time_term, times = _read_time(selection, time, namespace)
     side = RightSide(terms, factors, frame, times.name)
     side = extras.add_to(side, selection, namespace)
