@@ -446,7 +446,8 @@ class CurrentStatusCDFResults(ModelResults):
         Parameters
         ----------
         population : Series or dict
-            Weights of any scale, indexed by time. They are taken as known.
+            Weights of any scale, indexed by time. They are taken as known. An index
+            with no name that looks like row numbers gives a warning.
         alpha, method
             As for `restricted_mean`.
 

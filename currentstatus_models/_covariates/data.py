@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._input.frames import as_frame, is_frame
 from .._input.observations import Observations, distinct_rows, row_counts, survey_design
 from .._input.provenance import follows
 from .._input.rows import Rows
+from .._input.ties import Tie, find_ties, warn_of_new_rows
 from .._numerics.scoring import Likelihood
 from .._sample.counts import RowCounts
 from .._sample.sample import sum_by
@@ -37,6 +39,10 @@ class RegressionData:
     spread: Floats
     rows: RowCounts
 
+    @cached_property
+    def ties(self) -> list[Tie]:
+        return find_ties(self.covariates)
+
     def frame(self, exog: Any) -> pd.DataFrame:
         """New rows, checked against the fitted ones; None stands for those."""
         if exog is None:
@@ -55,6 +61,7 @@ class RegressionData:
                 columns=lambda name: str(name) if str(name) in lacking else name
             )
         self.covariates.verify(frame, self.observations.reading.status)
+        warn_of_new_rows(self.ties, self.covariates.training, frame)
         return frame
 
     def profiles(self, design: Floats, times: Floats) -> Profiles:
@@ -124,6 +131,11 @@ class RegressionData:
         rows = pd.DataFrame({first: self._typical(first, [0.1, 0.5, 0.9])})
         for name in others:
             rows[name] = self._typical(name, [0.5])[0]
+        for tie in self.ties:
+            if tie.rules.any():
+                pairs = self.covariates.training.drop_duplicates(tie.source)
+                followers = pairs.set_index(tie.source)[tie.follower]
+                rows[tie.follower] = followers.reindex(rows[tie.source]).array
         return rows
 
     def _typical(self, name: Any, shares: list[float]) -> list[Any]:
@@ -190,7 +202,11 @@ def merge_rows(
         )
     standard /= spread[:, None]
     times = sample.support.to_unit(sample.times[position])
-    require_independent(standard, names, np.ones((1, len(times))), "the intercept")
+    try:
+        require_independent(standard, names, np.ones((1, len(times))), "the intercept")
+    except DataError:
+        covariates.refuse_full_bases()
+        raise
     require_independent(standard, names, np.vander(times, 2).T, "the examination time")
     labels = covariates.stratum_labels
     if len(labels) > 1:

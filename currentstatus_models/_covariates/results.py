@@ -18,6 +18,8 @@ from .._inference.goodness import HypothesisTest
 from .._inference.prediction import Prediction
 from .._inference.sides import Side
 from .._input.constraints import read_constraints
+from .._input.populations import warn_of_counts
+from .._input.ties import warn_of_settings
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
@@ -296,8 +298,8 @@ class CurrentStatusRegressionResults(ModelResults):
         times : array_like, optional
             The default is a grid over the support.
         data : DataFrame, optional
-            Rows that count as one subject each. The default is the subjects fitted,
-            with their counts and survey weights.
+            Rows that count as one subject each, with a warning if they seem to have
+            counts. The default is the subjects fitted, with their counts and weights.
         at : dict, optional
             Columns to set for everyone, such as ``{"dose": 2}``.
         reference : dict, optional
@@ -312,10 +314,16 @@ class CurrentStatusRegressionResults(ModelResults):
         """
         estimate = self._estimate
         grid = estimate.data.grid(times)
-        frame = None if data is None else estimate.regression.frame(data)
+        regression = estimate.regression
+        frame = None if data is None else regression.frame(data)
         alpha = checks.significance(alpha)
         with watch("Standardising", self._progress):
             limits = quantities.standardize(estimate, frame, grid, at, reference, alpha)
+        covariates = regression.covariates
+        warn_of_settings(regression.ties, covariates, [at or {}, reference or {}])
+        if frame is not None:
+            reading = estimate.data.reading
+            warn_of_counts(frame, covariates.training, regression.rows, reading)
         return interval_frame(limits, pd.Index(grid, name=estimate.data.reading.time))
 
     def wald_test(self, r_matrix: Any) -> HypothesisTest:

@@ -1,18 +1,37 @@
-"""A standard population: weights indexed by time."""
+"""The populations that results are averaged over."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._sample.counts import RowCounts
+from .._tools import checks
 from .._tools.aliases import Floats
-from ..exceptions import OptionError
+from ..exceptions import AmbiguousColumnWarning, AmbiguousCountsWarning, OptionError
 from .numbers import query_times, to_numbers
+from .rows import Reading
+
+_COUNTS = re.compile(
+    r"n|w|wt|weights|counts?|freq(uency)?|number|total|tested|trials|examined|people"
+    r"|persons|subjects|pop(ulation)?|(survey|sampling|freq)_weights?",
+    re.IGNORECASE,
+)
 
 
 def read_population(population: Any, in_days: bool) -> tuple[Floats, Floats]:
     """The times that have weight, and their shares."""
+    if isinstance(population, pd.Series) and _has_row_numbers(population):
+        checks.warn(
+            AmbiguousColumnWarning(
+                f"The index of population, {population.index.min()} to"
+                f" {population.index.max()}, was read as times, but it looks like row"
+                " numbers. If it is, use table.set_index('age')['people']. If these"
+                " are the times, say so with population.rename_axis('age')."
+            )
+        )
     if isinstance(population, Mapping):
         population = pd.Series(population)
     if not isinstance(population, pd.Series) or population.index.nlevels > 1:
@@ -33,3 +52,50 @@ def read_population(population: Any, in_days: bool) -> tuple[Floats, Floats]:
         raise OptionError("population has no weight above 0, so there is no average.")
     shares = weights[kept] / weights.max()
     return times[kept], shares / shares.sum()
+
+
+def _has_row_numbers(population: pd.Series) -> bool:
+    index = population.index
+    if index.name is not None or index.dtype.kind not in "iu" or not len(index):
+        return False
+    if population.name is None:
+        return isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
+    # A table's column keeps its row numbers when the table is filtered or sorted.
+    return bool(index.max() - index.min() < 4 * len(index))
+
+
+def warn_of_counts(
+    frame: pd.DataFrame, training: pd.DataFrame, rows: RowCounts, reading: Reading
+) -> None:
+    """Warn if rows that count once each seem to have counts or weights of their own."""
+    if len(frame) < 2 or (len(frame) == rows.trials.sum() and not reading.weighted):
+        return
+    roles = ("trials", "freq_weights", "survey_weights")
+    counts = [
+        name
+        for name, values in frame.items()
+        if name not in training.columns
+        and (
+            any(f"{role}={name!r}" in reading.arguments for role in roles)
+            or (_COUNTS.fullmatch(str(name)) and values.dtype.kind in "iuf")
+        )
+        and values.nunique() > 1
+    ]
+    is_fitted_table = reading.status in frame.columns or (
+        len(frame) == len(training)
+        and all(
+            set(frame[name]) == set(training[name])
+            for name in training
+            if name in frame
+        )
+    )
+    if counts or (is_fitted_table and np.ptp(rows.mass) > 0):
+        ignored = repr(counts[0]) if counts else "its counts or weights in the fit"
+        checks.warn(
+            AmbiguousCountsWarning(
+                f"Each row of data counts as one subject, whatever {ignored}. Leave out"
+                " data= to average over the fitted subjects with their counts and"
+                " weights, or repeat each row as often as it counts and keep only the"
+                " covariates."
+            )
+        )
