@@ -12,7 +12,7 @@ import pandas as pd
 from .._input.frames import Selection, as_frame, column, is_frame
 from .._input.observations import Observations, distinct_rows, row_counts, survey_design
 from .._input.rows import Rows
-from .._input.years import query_years, to_years
+from .._input.years import query_years, to_years, warn_of_far_years
 from .._sample.counts import RowCounts
 from .._sample.sample import Sample, sum_by, tabulate
 from .._sample.support import Support
@@ -78,16 +78,16 @@ class CatalyticData:
         if isinstance(year, pd.Series) and index is not None:
             year = Selection.of(pd.DataFrame(index=index), None).align(year, "year")
         if year is not None:
-            return (
-                ages,
-                query_years(year, "year").reshape(np.shape(year)),
-                index,
-            )
-        if exog is None:
+            years = query_years(year, "year").reshape(np.shape(year))
+        elif exog is None:
             return ages, self.years[self.rows.places], index
-        if is_frame(exog) and self.year_name in (frame := as_frame(exog)).columns:
-            return ages, to_years(column(frame, self.year_name)), index
-        return ages, None, index
+        elif is_frame(exog) and self.year_name in (frame := as_frame(exog)).columns:
+            years = to_years(column(frame, self.year_name))
+        else:
+            return ages, None, index
+        if self.year_name is not None:
+            warn_of_far_years(years, self.years)
+        return ages, years, index
 
 
 def _surveys(years: Floats) -> Integers:

@@ -31,7 +31,9 @@ from .numbers import (
     to_times,
     to_weights,
 )
+from .running_totals import running_totals
 from .status import WHOLE_COUNTS, counts_reversed, to_events, to_status
+from .years import stray_years
 
 _TOTAL = re.compile(
     r"tot|test|trial|exam|inspect|sampl|size|denom|subjects|(^|[^a-z])(all|obs|nobs)($|[^a-z])|^(n|num|number|count|freq2)$"
@@ -202,6 +204,14 @@ def read_rows(
             f"The counts add up to {trials.sum():.3g} subjects, beyond the limit of"
             f" {_SUBJECT_LIMIT:.0e}."
         )
+    labels = required or []
+    if len(positions) < len(empty):
+        labels = [values.iloc[positions] for values in labels]
+    for values in labels:
+        cautions += stray_years(values)
+    # Clusters allow for subjects that are counted again.
+    if "clusters" not in given:
+        cautions += running_totals(times, events, trials, labels)
     design: dict[str, Any] = {}
     stratum_sizes: Floats = np.empty(0)
     if given.keys() & {"survey_weights", "clusters", "strata"}:

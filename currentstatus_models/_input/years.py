@@ -7,53 +7,128 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._tools.aliases import Floats
+from .._tools import checks
+from .._tools.aliases import Booleans, Floats
+from ..exceptions import OutlyingTimeWarning
 from .frames import Selection, refuse
+from .numbers import factorize
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_ISO = re.compile(
+    r"(\d{4}-\d\d-\d\d)"
+    r"([T ]\d\d?(:?\d\d){0,2}([.,]\d+)?)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)?",
+    re.IGNORECASE,
+)
+# Surveys that lie further apart than this share hardly anybody's lifetime.
+_LIFETIME = 80
 
 
 def year_column(selection: Selection, year: Any) -> pd.Series | None:
-    """One year for all rows, or a column by name or by value."""
+    """One year for all rows, or a column by name or by value, marked as years."""
     if year is None:
         return None
     if not isinstance(year, str) and np.ndim(year) == 0:
         return pd.Series(year, index=selection.frame.index, name="year")
     values = selection.argument(year, "year")
-    return values if isinstance(year, str) else values.rename("year")
+    values = values.rename(year if isinstance(year, str) else "year")
+    values.attrs = {"holds_years": True}
+    return values
+
+
+def _day(value: Any) -> str | None:
+    """The date as it is written, whatever the time of day and the zone."""
+    text = value.isoformat() if isinstance(value, datetime.date) else str(value)
+    match = _ISO.fullmatch(text.strip())
+    return match[1] if match else None
 
 
 def _as_dates(values: pd.Series) -> pd.Series:
     """Dates of any type as timestamps, with a period at its middle."""
     if isinstance(values.dtype, pd.PeriodDtype):
         return values.dt.start_time + (values.dt.end_time - values.dt.start_time) / 2
-    is_date = values.dtype.kind in "OU" and all(
-        isinstance(value, datetime.date)
-        or (isinstance(value, str) and _ISO.fullmatch(value.strip()))
-        for value in values.unique()
-    )
-    return pd.to_datetime(values, errors="coerce") if is_date else values
+    if values.dtype.kind not in "OU":
+        return values
+    codes, distinct = factorize(values)
+    days = [_day(value) for value in distinct]
+    if not any(days):
+        return values
+    dates = pd.to_datetime(pd.Series([*days, None]), format="%Y-%m-%d", errors="coerce")
+    return dates.iloc[codes]
+
+
+def _read(values: pd.Series) -> Floats:
+    """Years, with NaN for what is none."""
+    dates = _as_dates(values)
+    if dates.dtype.kind == "M":
+        days = 365 + dates.dt.is_leap_year
+        years = dates.dt.year + (dates.dt.day_of_year - 0.5) / days
+    else:
+        years = pd.to_numeric(values, errors="coerce")
+    return np.asarray(years.to_numpy(dtype=float, na_value=np.nan))
+
+
+def _is_calendar(years: Floats) -> Booleans:
+    return (years >= 1800) & (years <= 2100)
 
 
 def to_years(values: pd.Series) -> Floats:
     """Numbers as they are, and dates as years with decimals."""
-    dates = _as_dates(values)
-    if dates.dtype.kind == "M":
-        days = 365 + dates.dt.is_leap_year
-        years = (dates.dt.year + (dates.dt.day_of_year - 0.5) / days).to_numpy(
-            dtype=float
-        )
-    else:
-        years = pd.to_numeric(values, errors="coerce").to_numpy(
-            dtype=float, na_value=np.nan
-        )
+    years = _read(values)
     refuse(
         values,
         ~np.isfinite(years),
         "values that are not years",
         "Give numbers such as 1993, or dates such as 1993-06-30.",
     )
-    return np.asarray(years)
+    # Among real years, 19930 is a slip of the finger and 99999 a code.
+    stray = (years <= 21_000) | np.isin(years + 1, 10.0 ** np.arange(5, 9))
+    large = (years >= 10_000) & ~(stray & _is_calendar(years).any())
+    refuse(
+        values,
+        large & (years < 100_000),
+        "values that look like a spreadsheet's day numbers, not years",
+        "Convert them to dates with pandas.to_datetime(..., unit='D',"
+        " origin='1899-12-30'), or with the origin of the program that wrote them.",
+    )
+    refuse(
+        values,
+        large,
+        "values that look like dates written as one number, not years",
+        "Convert them to dates, such as 20150601 with pandas.to_datetime(...,"
+        " format='%Y%m%d').",
+    )
+    return years
+
+
+def stray_years(values: pd.Series) -> tuple[OutlyingTimeWarning, ...]:
+    """Doubt years that are a lifetime from the rest, if `year_column` gave them."""
+    if not values.attrs.get("holds_years"):
+        return ()
+    years = _read(values)
+    years, rows = np.unique(years[np.isfinite(years)], return_counts=True)
+    runs = np.cumsum(np.diff(years, prepend=years[:1]) > _LIFETIME)
+    if not runs.any():
+        return ()
+    # Years may also count from any origin, or in another calendar.
+    if _is_calendar(years).any():
+        rows = rows * _is_calendar(years)
+    usual = runs == np.argmax(np.bincount(runs, rows))
+    return (_doubt(values.name, years[~usual], years[usual]),)
+
+
+def warn_of_far_years(asked: Floats, fitted: Floats) -> None:
+    far = (asked < fitted.min() - _LIFETIME) | (asked > fitted.max() + _LIFETIME)
+    if far.any():
+        checks.warn(_doubt("year", asked[far], fitted))
+
+
+def _doubt(name: Any, far: Floats, usual: Floats) -> OutlyingTimeWarning:
+    shown = [f"{year:.8g}" for year in np.unique(np.floor(far))[:6]]
+    return OutlyingTimeWarning(
+        f"{name!r} has the year{'s' * (len(shown) > 1)} {', '.join(shown)}, far from"
+        f" the surveys around {np.median(usual):.0f}, and it was taken as real. If that"
+        " is a code for 'unknown', it should be marked as missing. Otherwise check that"
+        " every year is written in full."
+    )
 
 
 def query_years(given: Any, name: str) -> Floats:
