@@ -37,9 +37,9 @@ class CurrentStatusCDF:
         What to do about rows with a missing value.
     trials : array_like or int, optional
         The number of subjects in each row, or one number for all.
-    event : scalar, optional
-        The label that marks the event. It is needed unless the labels are 0 and 1, or
-        a pair such as yes and no; 0 reverses those.
+    event : scalar or list, optional
+        The label that marks the event, or several. It is needed unless the labels are
+        0 and 1, or a pair such as yes and no; 0 reverses those.
     freq_weights : array_like, optional
         How many times each row occurred.
     support : pair, optional
@@ -128,7 +128,7 @@ class CurrentStatusCDF:
         formula : str
             ``"status ~ time"``, or ``"events + non_events ~ time"`` for counts.
         data : DataFrame or dict
-            A pandas or polars frame, or a dict of arrays. It is not changed.
+            A pandas, polars or Arrow table, or a dict of arrays. It is not changed.
         subset : array_like, optional
             Booleans, or index labels, of the rows to use. A list of names takes all
             their rows; other shared labels must be given once for each of their rows.

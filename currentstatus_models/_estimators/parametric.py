@@ -127,20 +127,38 @@ def positive_times(
         times = (sample.times if rows is None else rows)[survey.position]
         counts = survey.counts * (times <= 0)
         subjects, events = counts.sum(), counts @ survey.status
+    controls = _advice_on_controls(sample, survey)
     if impossible or (~early).sum() < 2:
         raise EstimationError(
             f"The {law} distribution lives on positive times, but"
             f" {subjects:,.0f} subjects, {events:,.0f} of them with"
             " the event, were examined at or before 0. Use 'spline', or measure time"
-            " from an earlier origin."
+            f" from an earlier origin.{controls}"
         )
     caution = NonPositiveTimeWarning(
         f"The {law} distribution allows no event up to time 0, so the fit and its"
         f" log-likelihood left out the {checks.counted(subjects, 'subject')} examined"
         f" by then ({events:,.0f} with the event). To keep them, measure time from an"
-        " earlier origin."
+        f" earlier origin.{controls}"
     )
     return sample.with_counts(sample.events, sample.trials * ~early), (caution,)
+
+
+def _advice_on_controls(sample: Sample, survey: SurveyDesign | None) -> str:
+    """Events at a dose of 0 have other causes, and so act as false positives."""
+    at_zero = sample.times == 0
+    events, subjects = sample.events[at_zero].sum(), sample.trials[at_zero].sum()
+    if not events:
+        return ""
+    if sample.assay.most_false_positives:
+        return " If those at 0 are controls, specificity= allows for them already."
+    counts = f"({subjects - events:.0f}, {subjects:.0f})"
+    if survey is not None or events == subjects:
+        counts = "(without the event, examined)"
+    return (
+        " If those at 0 are controls, keep the origin and pass specificity= instead,"
+        f" as one minus their rate or as their counts {counts}."
+    )
 
 
 class Parametric(Estimator):

@@ -15,6 +15,8 @@ import pandas as pd
 
 from .._tools import checks
 from ..exceptions import DataError, OptionError, WideBandWarning
+from .layouts import dimensions
+from .numbers import factorize
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212, 0x301C, ord("~")], "-")
@@ -35,6 +37,8 @@ _CLOSED = [
 _FROM = re.compile(
     rf"{_NUMBER}(?:\+|(?:and|or|&)(?:over|older|above|more))|>={_NUMBER}|[\[(]{_NUMBER},inf[\])]"
 )
+# Beyond this, adding a year to a float can be lost.
+_LARGEST = 10**15
 _ABOVE = re.compile(rf"(?:>|over){_NUMBER}")
 
 
@@ -57,7 +61,7 @@ class _Band:
 def _between(label: Any, start: float, end: float, closed: bool) -> _Band | None:
     whole = float(start).is_integer() and float(end).is_integer()
     band = _Band(label, start, end, closed and whole)
-    return band if 0 <= start < band.stop and start <= end else None
+    return band if 0 <= start < min(band.stop, _LARGEST) and start <= end else None
 
 
 def _from_text(label: str) -> _Band | None:
@@ -80,7 +84,7 @@ def _from_text(label: str) -> _Band | None:
     for pattern, closed in _CLOSED:
         if match := pattern.fullmatch(text):
             band = _between(label, float(match[1] or 0), float(match[2]), closed)
-    if band is None or len(units) > 1:
+    if band is None or len(units) > 1 or band.start >= _LARGEST:
         return None
     return replace(band, unit=units.pop() if units else "")
 
@@ -95,6 +99,7 @@ def _read(label: Any) -> _Band | None:
     if (
         isinstance(label, numbers.Real)
         and not isinstance(label, bool)
+        and abs(label) < _LARGEST
         and float(label).is_integer()
     ):
         return _between(label, float(label), float(label), True)
@@ -113,9 +118,9 @@ def _in_order(bands: list[_Band]) -> list[_Band]:
     # R's cut closes only its last interval.
     bracketed = all(str(band.label).strip()[:1] in "[(" for band in bands)
     halves = bracketed and not all(band.completed for band in bands)
-    if halves or (ends & starts and not {end + 1 for end in ends} & starts):
+    if halves or (ends & starts and not {end + 1 for end in ends - starts} & starts):
         # "0-5", "5-10" can only mean that each stops short of its end.
-        bands = [replace(band, completed=False) for band in bands]
+        bands = [replace(band, completed=band.start == band.end) for band in bands]
     else:
         # In "0.5-4", "5-9" the 4 is a completed year too.
         bands = [
@@ -196,13 +201,12 @@ def midpoints(bands: Any, last: float | None = None) -> Any:
     if last is not None:
         last = checks.finite_number("last", last)
     single = isinstance(bands, str | pd.Interval)
-    if not single and np.ndim(bands) != 1:
+    if not single and dimensions(bands) != 1:
         raise DataError(
             f"bands must be one column of age bands; got {type(bands).__name__}."
         )
-    codes, labels = pd.factorize(
-        pd.Series([bands] if single else list(bands), dtype=object)
-    )
+    given = [bands] if single else list(bands)
+    codes, labels = factorize(pd.Series(given, dtype=object, name="bands"))
     found = {label: _read(label) for label in labels if str(label).strip()}
     if unreadable := [label for label, band in found.items() if band is None]:
         raise DataError(

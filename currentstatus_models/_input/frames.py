@@ -13,21 +13,30 @@ from ..exceptions import DataError
 
 
 def is_frame(data: Any) -> bool:
-    return isinstance(data, pd.DataFrame | Mapping) or hasattr(data, "get_columns")
+    if isinstance(data, pd.DataFrame | Mapping):
+        return True
+    return hasattr(data, "get_columns") or _is_arrow_table(data)
+
+
+def _is_arrow_table(data: Any) -> bool:
+    return hasattr(data, "column_names") and hasattr(data, "schema")
 
 
 def as_frame(data: Any) -> pd.DataFrame:
-    """Accept a pandas or polars frame, a dict of arrays or a structured array."""
+    """Accept a pandas, polars or Arrow table, a dict or a structured array."""
     if isinstance(data, pd.DataFrame):
         return data
+    if _is_arrow_table(data):
+        # What pandas once wrote there would turn columns into an index.
+        return data.to_pandas(ignore_metadata=True)
     if hasattr(data, "get_columns"):
         data = {column.name: _from_polars(column) for column in data.get_columns()}
     if not isinstance(data, Mapping) and not getattr(
         getattr(data, "dtype", None), "names", None
     ):
         raise DataError(
-            "data must be a pandas or polars DataFrame or a dict of arrays; got"
-            f" {type(data).__name__}."
+            "data must be a pandas or polars DataFrame, an Arrow table or a dict of"
+            f" arrays; got {type(data).__name__}."
         )
     try:
         return pd.DataFrame(data)

@@ -21,7 +21,6 @@ _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(([,' \u00a0\u202f]\d{3})+(\.\d*)?|([.'"
     r" \u00a0\u202f]\d{3})+,\d*|(\.\d{3}){2,})"
 )
-_OR_DROP = ", or set them to NaN to have those rows dropped"
 _DOT_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}([ T].*)?")
 _BAND = re.compile(
@@ -55,9 +54,11 @@ _PROBLEMS = {
     ),
     "other": (
         "values that are not numbers",
-        f"Correct them{_OR_DROP}.",
+        "Correct them, or set them to NaN to have those rows dropped.",
     ),
 }
+# Only the rows of a table can be dropped.
+_QUERY_PROBLEMS = _PROBLEMS | {"other": (_PROBLEMS["other"][0], "Correct them.")}
 
 
 def _is_blank(text: str) -> bool:
@@ -138,7 +139,7 @@ def _widen(values: Any) -> Floats:
     return np.asarray(np.where(rounded.astype(values.dtype) == values, rounded, wide))
 
 
-def to_numbers(values: pd.Series) -> Floats:
+def to_numbers(values: pd.Series, *, is_query: bool = False) -> Floats:
     """A new array of floats, with NaN where a value is missing."""
     if isinstance(values.dtype, pd.SparseDtype):
         values = values.sparse.to_dense()
@@ -162,7 +163,8 @@ def to_numbers(values: pd.Series) -> Floats:
             )
             for value, number in zip(distinct, parsed, strict=True)
         ]
-    for reason, (problem, advice) in _PROBLEMS.items():
+    problems = _QUERY_PROBLEMS if is_query else _PROBLEMS
+    for reason, (problem, advice) in problems.items():
         refuse(
             values,
             np.array([*(number == reason for number in parsed), False])[codes],
@@ -172,10 +174,10 @@ def to_numbers(values: pd.Series) -> Floats:
     return np.asarray(np.array([*parsed, np.nan], dtype=float)[codes])
 
 
-def to_time_values(values: pd.Series) -> Floats:
+def to_time_values(values: pd.Series, *, is_query: bool = False) -> Floats:
     """Like `to_numbers`, with durations in days."""
     if not is_duration(values):
-        return to_numbers(values)
+        return to_numbers(values, is_query=is_query)
     try:
         durations = pd.to_timedelta(
             values.astype(object) if values.dtype.kind != "m" else values
@@ -200,7 +202,8 @@ def to_times(values: pd.Series) -> Floats:
         ~(np.abs(times) < 1e150),
         "infinite times",
         "The logarithm of 0 is a common cause. Drop those rows, or use the time"
-        " itself.",
+        " itself. If they are controls at dose 0 and some have the event, also pass"
+        " specificity=, one minus their rate.",
     )
     return times
 
@@ -239,8 +242,4 @@ def query_times(times: ArrayLike, in_days: bool, name: str = "times") -> Floats:
             f"The values of {name} are durations, but the data's times were plain"
             " numbers; pass numbers in the same unit."
         )
-    try:
-        return to_time_values(values).reshape(array.shape)
-    except DataError as error:
-        # Only the rows of a table can be dropped.
-        raise DataError(str(error).replace(_OR_DROP, "")) from None
+    return to_time_values(values, is_query=True).reshape(array.shape)

@@ -1,6 +1,7 @@
 """The response: a status in any coding, counts, or proportions."""
 
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -85,9 +86,7 @@ def _shown(labels: list[Any]) -> str:
 def to_status(values: pd.Series, event: Any) -> tuple[Floats, str]:
     """Zeros and ones, and the label that stands for the event."""
     if event is not None and not pd.api.types.is_scalar(event):
-        raise DataError(
-            f"event must be the one label that marks the event; got {event!r}."
-        )
+        return _status_among(values, event)
     if (
         event is None
         and isinstance(values.dtype, np.dtype)
@@ -118,6 +117,35 @@ def to_status(values: pd.Series, event: Any) -> tuple[Floats, str]:
     return np.array(hits, dtype=float)[codes], _shown(
         marked or [1 if event is None else event]
     )
+
+
+def _status_among(values: pd.Series, event: Any) -> tuple[Floats, str]:
+    """Several labels mark the event, and all the others its absence."""
+    is_list = pd.api.types.is_list_like(event) and not isinstance(event, Mapping)
+    given = list(event) if is_list else []
+    if not given or not all(map(pd.api.types.is_scalar, given)):
+        raise DataError(
+            "event must be the label that marks the event, or a list of such labels;"
+            f" got {event!r}."
+        )
+    codes, labels = factorize(values)
+    keys, wanted = [_key(label) for label in labels], set(map(_key, given))
+    if len(wanted) == 1 and set(keys) <= _understood(keys):
+        return to_status(values, given[0])
+    # A misspelt label would turn its events into non-events.
+    known = {*keys, *map(_key, getattr(values.dtype, "categories", []))}
+    if absent := [label for label in given if _key(label) not in known]:
+        raise DataError(
+            f"event names {checks.listing(absent)}, but {values.name!r} has only"
+            f" {checks.listing(labels)} in the rows used."
+        )
+    refuse(
+        values,
+        np.array([key in _UNKNOWN - wanted for key in keys])[codes],
+        "values that are neither the event nor its absence",
+        "Recode them, or set them to NaN to have those rows dropped.",
+    )
+    return np.array([key in wanted for key in keys], dtype=float)[codes], _shown(given)
 
 
 def _require_two_labels(
