@@ -99,7 +99,7 @@ def _read(label: Any) -> _Band | None:
     if (
         isinstance(label, numbers.Real)
         and not isinstance(label, bool)
-        and abs(label) < _LARGEST
+        and abs(label) <= _LARGEST  # type: ignore[operator]
         and float(label).is_integer()
     ):
         return _between(label, float(label), float(label), True)
