@@ -39,7 +39,8 @@ def load(path: StrPath, *, progress: bool | None = None) -> Any:
     Raises
     ------
     FileFormatError
-        If the file is damaged, or comes from a newer release.
+        If the file is damaged, asks for far more memory or work than a fit of its
+        size needs, or comes from a newer release.
     """
     from ._comparisons.storage import BINDINGS
     from ._storage import archive

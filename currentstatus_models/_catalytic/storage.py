@@ -2,16 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._storage import archive
+from .._storage.agreement import Conditions, are_numbered, merged, rising, sorted_up
 from .._storage.bindings import (
     SHARED,
     Binding,
     bind,
-    check_data,
-    require,
     warn_of_unsaved,
 )
 from .._storage.terms import pack_time
+from .._tools.budget import spend
 from .._tools.files import StrPath
 from .data import CatalyticData
 from .estimate import CatalyticEstimate
@@ -24,23 +26,39 @@ def _pack(estimate: CatalyticEstimate) -> dict[str, Any]:
 
 
 def _unpack(data: CatalyticData, fit: CatalyticFit) -> CatalyticEstimate:
-    check_data(data.observations)
-    columns = data.ages, data.years, data.surveys, data.events, data.trials, fit.used
-    require(
-        len({column.shape for column in columns}) == 1,
-        len(data.rows.places) == len(data.observations.index),
-        data.rows.places.max() < len(data.ages),
-    )
-    estimate = CatalyticEstimate(data, fit, None)
-    require(fit.maxima.shape[1] == len(estimate.names), (fit.maxima >= 0).all())
-    return estimate
+    return CatalyticEstimate(data, fit, None)
+
+
+def _force(force: Force) -> Conditions:
+    yield (force.kind in ("age", "period")) == (len(force.breaks) > 0)
+    # The search for limits has a square matrix for each parameter.
+    spend(8 * len(force.breaks) ** 3)
+    yield rising(force.breaks) and force.origin >= 0
+
+
+def _data(data: CatalyticData) -> Conditions:
+    yield are_numbered(data.surveys) and np.all(data.ages >= 0)
+    yield sorted_up(data.end_to_end.times)
+    fitted = data.ages, data.events, data.trials
+    yield from merged(data.observations, data.rows, data.design, fitted)
+
+
+def _results(estimate: CatalyticEstimate) -> Conditions:
+    data, fit = estimate.rows, estimate.fit
+    exposed = data.ages > fit.force.origin
+    yield exposed.any() and fit.used[exposed].all()
+    yield fit.force.kind != "period" or data.year_name is not None
+    # Each landmark starts a search.
+    spend(1000 * fit.maxima.size)
+    yield fit.maxima.shape[1] == len(estimate.names) and np.all(fit.maxima >= 0)
+    yield fit.maxima <= estimate.surface.ceilings * (1 + 1e-9)
 
 
 BINDINGS = (
     *SHARED,
-    Binding("catalytic_results", CatalyticEstimate, _pack, _unpack),
-    Binding("force", Force, vars, make_force, inherited=True),
-    bind("catalytic_data", CatalyticData),
+    Binding("catalytic_results", CatalyticEstimate, _pack, _unpack, rule=_results),
+    Binding("force", Force, vars, make_force, inherited=True, rule=_force),
+    bind("catalytic_data", CatalyticData, _data),
     bind("catalytic_fit", CatalyticFit),
 )
 

@@ -20,11 +20,11 @@ from .._numerics.bridges import GapBridgedCurve
 from .._numerics.integrated import IntegratedCurve, MixtureCurve, Span
 from .._numerics.spline_fits import SplineModel
 from .._storage import archive
+from .._storage.agreement import Conditions
 from .._storage.bindings import (
     SHARED,
     Binding,
     bind,
-    check_data,
     require,
     warn_of_unsaved,
 )
@@ -34,6 +34,7 @@ from ..bases import Dyadic, Histogram, Piecewise, Trigonometric, Wavelet
 from ..bases._legendre import BridgedCurve, PolynomialCurve
 from ..bases._trigonometric import TrigonometricCurve
 from ..bases._wavelet import WaveletCurve
+from . import agreement
 from .estimate import FROM_DRAWS, Estimate
 from .law import make_estimate
 
@@ -51,6 +52,19 @@ def _pack(estimate: Estimate) -> dict[str, Any]:
     }
 
 
+def _conditions(
+    data: Observations, fit: Fit, reps: int, draws: dict[str, Draws]
+) -> Conditions:
+    yield draws and draws.keys() <= set(FROM_DRAWS)
+    ends = data.sample.times[[0, -1]]
+    for curve in (fit.curve, *fit.parts.values()):
+        values = curve(ends)
+        yield values.shape == ends.shape and np.isfinite(values).all()
+    for kind, own in draws.items():
+        yield own.count == reps and own.credible == (kind == "posterior")
+        yield np.isfinite(own.values(ends))
+
+
 def _unpack(
     method: str,
     options: dict[str, Any],
@@ -60,45 +74,38 @@ def _unpack(
     fit: Fit,
     draws: dict[str, Draws],
 ) -> Estimate:
-    check_data(data)
-    ends = data.sample.times[[0, -1]]
-    require(
-        len(fit.names) == len(fit.parameters),
-        len({len(column) for column in fit.table.values()}) == 1,
-        np.isfinite(fit.curve(ends)).all(),
-        draws.keys() <= set(FROM_DRAWS),
-        all(np.isfinite(own.values(ends)).all() for own in draws.values()),
-    )
     estimator = build_estimator(method, options)
     resampling = Resampling.checked(reps, seed, 1, None)
+    require("curve_results", agreement.family(estimator, fit))
+    require("curve_results", _conditions(data, fit, reps, draws))
     return make_estimate(data, method, estimator, fit, resampling, draws)
 
 
 BINDINGS = (
     *SHARED,
     Binding("curve_results", Estimate, _pack, _unpack, inherited=True),
-    bind("fit", Fit),
-    bind("replicates", Replicates),
-    bind("posterior", Posterior),
-    bind("reordered_draws", Reordered),
-    bind("corrected_draws", Corrected),
-    bind("integrated_curve", IntegratedCurve),
-    bind("span", Span),
-    bind("mixture_curve", MixtureCurve),
-    bind("spline_model", SplineModel),
-    bind("step_curve", curves.StepCurve),
-    bind("linear_curve", curves.LinearCurve),
+    bind("fit", Fit, agreement.fit),
+    bind("replicates", Replicates, agreement.replicates),
+    bind("posterior", Posterior, agreement.posterior),
+    bind("reordered_draws", Reordered, agreement.reordered),
+    bind("corrected_draws", Corrected, agreement.corrected),
+    bind("integrated_curve", IntegratedCurve, agreement.integrated_curve),
+    bind("span", Span, agreement.span),
+    bind("mixture_curve", MixtureCurve, agreement.mixture_curve),
+    bind("spline_model", SplineModel, agreement.spline_model),
+    bind("step_curve", curves.StepCurve, agreement.step_curve),
+    bind("linear_curve", curves.LinearCurve, agreement.linear_curve),
     bind("corrected_curve", curves.CorrectedCurve),
-    bind("linked_spline", curves.LinkedSpline),
-    bind("average_curve", curves.AverageCurve),
-    bind("gap_bridged_curve", GapBridgedCurve),
-    bind("law_curve", LawCurve),
+    bind("linked_spline", curves.LinkedSpline, agreement.linked_spline),
+    bind("average_curve", curves.AverageCurve, agreement.average_curve),
+    bind("gap_bridged_curve", GapBridgedCurve, agreement.gap_bridged_curve),
+    bind("law_curve", LawCurve, agreement.law_curve),
     bind("quotient_curve", QuotientCurve),
-    bind("kernel_curve", KernelCurve),
-    bind("polynomial_curve", PolynomialCurve),
-    bind("bridged_curve", BridgedCurve),
-    bind("trigonometric_curve", TrigonometricCurve),
-    bind("wavelet_curve", WaveletCurve),
+    bind("kernel_curve", KernelCurve, agreement.kernel_curve),
+    bind("polynomial_curve", PolynomialCurve, agreement.polynomial_curve),
+    bind("bridged_curve", BridgedCurve, agreement.bridged_curve),
+    bind("trigonometric_curve", TrigonometricCurve, agreement.trigonometric_curve),
+    bind("wavelet_curve", WaveletCurve, agreement.wavelet_curve),
     bind("dyadic_basis", Dyadic),
     bind("piecewise_basis", Piecewise),
     bind("histogram_basis", Histogram),

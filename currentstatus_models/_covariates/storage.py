@@ -7,19 +7,21 @@ import numpy as np
 from .._input.covariates import Covariates
 from .._numerics.scoring import Likelihood
 from .._storage import archive
+from .._storage.agreement import Conditions
 from .._storage.bindings import (
     SHARED,
     Binding,
     bind,
-    check_data,
     require,
     warn_of_unsaved,
 )
 from .._storage.terms import pack_covariates, pack_time, unpack_covariates
 from .._tools.files import StrPath
+from . import agreement
+from .accelerated import LINKS_OF_LAWS
 from .data import LINKS_OF_MODELS, RegressionData
 from .estimate import RegressionEstimate
-from .law import make_estimate
+from .law import BASELINES, make_estimate
 from .predictors import AcceleratedFit, LinearFit, SplineBaseline, StepBaseline, StepFit
 from .problem import BaselineFit, Problem
 
@@ -33,24 +35,19 @@ def _pack(estimate: RegressionEstimate) -> dict[str, Any]:
     }
 
 
+def _conditions(
+    model: str, baseline: str, problem: Problem, fit: BaselineFit
+) -> Conditions:
+    yield LINKS_OF_MODELS[model] == problem.likelihood.link
+    yield baseline in (LINKS_OF_LAWS if model == "aft" else BASELINES)
+    yield from agreement.baselines(fit, model, baseline, problem.stratum_count)
+    yield ~np.isnan(fit.chosen(problem.profiles.take(np.array([0, -1]))))
+
+
 def _unpack(
     model: str, baseline: str, data: RegressionData, fit: BaselineFit
 ) -> RegressionEstimate:
-    check_data(data.observations)
-    problem = data.problem
-    count = len(problem.names)
-    require(
-        LINKS_OF_MODELS[model] == problem.likelihood.link,
-        problem.covariates.shape == (count, len(problem.position)),
-        problem.events.shape == problem.trials.shape == problem.position.shape,
-        fit.chosen.slopes.shape == data.centre.shape == data.spread.shape == (count,),
-        fit.covariance.shape == (count, count),
-        problem.offset.shape == problem.strata.shape == problem.position.shape,
-        len(data.rows.places) == len(data.rows.trials) == len(data.observations.index),
-        data.rows.places.max() < len(problem.position),
-        len(fit.weights) == len(fit.candidates),
-        not np.isnan(fit.chosen(problem.profiles.take(np.array([0, -1])))).any(),
-    )
+    require("regression_results", _conditions(model, baseline, data.problem, fit))
     return make_estimate(data, model, baseline, fit, None)
 
 
@@ -63,15 +60,15 @@ BINDINGS = (
         lambda covariates: {"packed": pack_covariates(covariates)[0]},
         lambda packed: unpack_covariates(packed),
     ),
-    bind("regression_data", RegressionData),
-    bind("problem", Problem),
+    bind("regression_data", RegressionData, agreement.regression_data),
+    bind("problem", Problem, agreement.problem),
     bind("likelihood", Likelihood),
-    bind("baseline_fit", BaselineFit),
-    bind("linear_fit", LinearFit),
+    bind("baseline_fit", BaselineFit, agreement.baseline_fit),
+    bind("linear_fit", LinearFit, agreement.smooth_fit),
     bind("step_fit", StepFit),
-    bind("accelerated_fit", AcceleratedFit),
-    bind("spline_baseline", SplineBaseline),
-    bind("step_baseline", StepBaseline),
+    bind("accelerated_fit", AcceleratedFit, agreement.smooth_fit),
+    bind("spline_baseline", SplineBaseline, agreement.spline_baseline),
+    bind("step_baseline", StepBaseline, agreement.step_baseline),
 )
 
 

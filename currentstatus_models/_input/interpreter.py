@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._tools.budget import spend
 from .evaluation import GROWING, exactly
-from .expressions import callee, tree
+from .expressions import callee, compared_gaps, tree
 from .transforms import FixedTransform
 from .whitelist import (
     BUILT_IN,
@@ -21,11 +22,13 @@ from .whitelist import (
     PROPERTIES,
     ROWS,
     library_name,
+    pay_for_reading,
     require,
 )
 
 _ACCESSORS = ("str", "dt", "cat")
 _MOST_UNPACKED = 3
+_PER_SIGN = 100
 
 
 def interpret(code: str, columns: Mapping[Any, Any], names: Mapping[str, Any]) -> Any:
@@ -33,14 +36,23 @@ def interpret(code: str, columns: Mapping[Any, Any], names: Mapping[str, Any]) -
     return _Interpreter(columns, names).value(tree(code).body)
 
 
+def paid_tree(code: str) -> ast.Expression:
+    spend(_PER_SIGN * len(code))
+    return tree(code)
+
+
 def require_allowed(
     code: str, columns: Iterable[Any], names: Mapping[str, Any]
 ) -> None:
     """Raise a ValueError for all that can be refused without seeing any rows."""
     try:
+        checker = _Interpreter(dict.fromkeys(columns, ROWS), names)
         with np.errstate(all="ignore"):
-            result = interpret(code, dict.fromkeys(columns, ROWS), names)
-        require(result is ROWS, "a term without columns")
+            result = checker.value(paid_tree(code).body)
+            require(result is ROWS, "a term without columns")
+            # These parts are evaluated again with the term, so they are paid again.
+            for operand in compared_gaps(code):
+                checker.value(paid_tree(operand).body)
     except Exception as error:
         # The constant parts are computed, and can fail in any way.
         raise ValueError(f"the term {code!r} is not allowed ({error})") from error
@@ -66,8 +78,10 @@ class _Interpreter:
             case ast.Set(elts=items):
                 return self._collection(set, items)
             case ast.Dict(keys=keys, values=items):
-                pairs = zip(map(self.value, keys), map(self.value, items), strict=True)
-                return dict(pairs)
+                parts = [self._collection(list, part) for part in (keys, items)]
+                if any(part is ROWS for part in parts):
+                    raise ValueError("a column in a dict is not allowed")
+                return dict(zip(*parts, strict=True))
             case ast.UnaryOp(op=operation, operand=operand):
                 return self._operate(operation, operand)
             case ast.BinOp(op=operation, left=left, right=right):
@@ -88,8 +102,10 @@ class _Interpreter:
         require(name in self.names, f"the name {name!r}")
         return self.names[name]
 
-    def _collection(self, kind: type, nodes: list[ast.expr]) -> Any:
+    def _collection(self, kind: type, nodes: Iterable[ast.expr | None]) -> Any:
         items = [self.value(node) for node in nodes]
+        # A set hashes all that a tuple holds.
+        pay_for_reading(items)
         return ROWS if any(item is ROWS for item in items) else kind(items)
 
     def _operate(self, operation: ast.AST, *operands: ast.expr) -> Any:
@@ -170,6 +186,7 @@ def _split(node: ast.Attribute) -> tuple[ast.expr, str]:
 
 
 def _transform(transform: FixedTransform, columns: list[Any]) -> Any:
+    transform.pay(columns)
     if columns and all(column is ROWS for column in columns):
         return ROWS
     for column in columns:

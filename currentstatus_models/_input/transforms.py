@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from .._tools.aliases import Floats
+from .._tools.budget import spend
 from .learning import on_complete_rows
-from .whitelist import require
+from .whitelist import ROWS, require
 
 _WIDEST = 10_000
 
@@ -24,6 +25,16 @@ class FixedTransform:
 
     kind: str
     parameters: dict[str, Any]
+
+    def pay(self, columns: list[Any]) -> None:
+        """For the square matrices that patsy factorises, and for any constant rows."""
+        sizes = [
+            max(value.shape, default=0)
+            for value in self.parameters.values()
+            if isinstance(value, np.ndarray)
+        ]
+        spend(8 * max([50, *sizes]) ** 2)
+        spend(8 * _WIDEST * sum(len(own) for own in columns if own is not ROWS))
 
     def __call__(self, *columns: Any) -> Any:
         function = partial(_FUNCTIONS[self.kind], **self.parameters)

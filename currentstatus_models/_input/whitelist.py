@@ -5,6 +5,8 @@ of its choice, and none does much more work than there are rows.
 """
 
 import ast
+import decimal
+import math
 import operator
 import re
 from collections.abc import Callable
@@ -15,6 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._tools.budget import spend
 from .evaluation import exactly
 
 Guard = Callable[[Any], Any]
@@ -23,6 +26,8 @@ Guard = Callable[[Any], Any]
 ROWS = object()
 
 _LONGEST_TEXT = 1000
+_PER_STEP = 10_000
+_PER_ITEM = 32
 _COLLECTIONS = (list, tuple, set)
 _ARRAYS = (np.ndarray, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 _NUMBERS = ("boolean", "integer", "floating", "mixed-integer-float", "empty")
@@ -41,6 +46,19 @@ def require(condition: object, what: str) -> None:
         raise ValueError(f"{what} is not allowed")
 
 
+def _size(value: Any) -> int:
+    return len(value) if isinstance(value, (dict, *_COLLECTIONS, *_ARRAYS)) else 0
+
+
+def pay_for_reading(values: list[Any]) -> None:
+    spend(_PER_ITEM * sum(map(_size, values)))
+
+
+def _pay_for_computing(values: list[Any]) -> None:
+    """At worst, each item meets each of the others, and gives the longest text."""
+    spend(4 * _LONGEST_TEXT * math.prod(max(_size(value), 1) for value in values))
+
+
 @dataclass(frozen=True)
 class Rule:
     """A function, with a guard for each parameter; `keywords` go by name only."""
@@ -54,6 +72,8 @@ class Rule:
         require(len(arguments) <= len(self.parameters), "a further argument")
         for name in options:
             require(name in guards, f"the argument {name!r}")
+        spend(_PER_STEP)
+        pay_for_reading([*arguments, *options.values()])
         # The names are the file format's own, and outlive those of any library.
         arguments, options = list(arguments), dict(options)
         for place, name in enumerate(self.parameters):
@@ -67,8 +87,10 @@ class Rule:
 
         arguments = list(map(guarded, self.parameters, arguments))
         options = {name: guarded(name, value) for name, value in options.items()}
-        if any(value is ROWS for value in (*arguments, *options.values())):
+        values = [*arguments, *options.values()]
+        if any(value is ROWS for value in values):
             return ROWS
+        _pay_for_computing(values)
         return self.function(*arguments, **options)
 
 
@@ -101,14 +123,17 @@ def _values(value: Any) -> Any:
 
 def _operands(values: Any) -> Any:
     require(isinstance(values, list | tuple), f"a {type(values).__name__} here")
-    return [_operand(value) for value in values]
+    operands = [_operand(value) for value in values]
+    _pay_for_computing([operands, max(operands, key=_size, default=None)])
+    return operands
 
 
 def _numbers(value: Any) -> Any:
     """Numbers of a fixed size: text and Python's integers can grow without bound."""
     value = _operand(value)
     require(not isinstance(value, str | bytes), "arithmetic on text")
-    if isinstance(value, int) and abs(value) >= 2**63:
+    is_huge = isinstance(value, int) and abs(value) >= 2**63
+    if is_huge or isinstance(value, decimal.Decimal):
         return float(value)
     if not isinstance(value, _ARRAYS) or value.dtype.kind in "biufmM":
         return value

@@ -3,23 +3,36 @@
 import io
 import json
 import math
+import os
 import zipfile
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
+from .._tools.budget import OverBudgetError, allowance, spend
 from .._tools.files import StrPath, write_atomically
 from .._version import __version__
 from ..exceptions import FileFormatError
 from .bindings import Binding, from_records, to_records
-from .kinds import Record
+from .kinds import Record, whole
+from .lengths import check_lengths
+from .members import DOCUMENT, Members
 from .schema import FORMAT, VERSION, check
 from .upgrades import UPGRADES
 
-_DOCUMENT = "fit.json"
 _HEADER = ("format", "version", "written_by")
+# The budget, which docs/file_format.md explains.
+_FOR_ANY_FILE = 2**25
+_PER_FILE_BYTE = 256
+_PER_ROW_BYTE = 48
+_DEEPEST = 64
+_LONG_TEXT = 1000
+_ROW_FIELDS = {
+    "observations": ("row_times",),
+    "row_counts": ("events", "trials", "places"),
+}
 
 
 class _Writer:
@@ -58,71 +71,136 @@ class _Writer:
         return self._members[id(array)]
 
 
-def _decode(value: Any, archive: zipfile.ZipFile, version: int) -> Any:
-    """Plain values and records, upgraded from `version` and checked."""
-    if isinstance(value, list):
-        return [_decode(item, archive, version) for item in value]
-    if not isinstance(value, dict):
-        return value
-    fields = {name: _decode(part, archive, version) for name, part in value.items()}
-    match name := fields.pop("type"):
-        case "float":
-            return float(fields["text"])
-        case "tuple":
-            return tuple(fields["items"])
-        case "dict":
-            return dict(zip(fields["keys"], fields["values"], strict=True))
-        case "array":
-            content = io.BytesIO(archive.read(fields["member"]))
-            return np.lib.format.read_array(content, allow_pickle=False)
-    record = Record(name, fields)
-    for older in range(version, VERSION):
-        record = UPGRADES[older](record)
-    check(record)
-    return record
+class _Reader:
+    """Makes plain values and records, upgraded from `version` and checked."""
+
+    def __init__(self, members: Members, version: int) -> None:
+        self._members = members
+        self._version = version
+        self.row_bytes: dict[int, int] = {}
+
+    def decode(self, value: Any, above: tuple[Any, ...] = ()) -> Any:
+        if isinstance(value, str) and len(value) > _LONG_TEXT:
+            # Wrapping and parsing a text take time by the square of its length.
+            spend(len(value) ** 2 // _LONG_TEXT)
+        if not isinstance(value, list | dict):
+            return value
+        if len(above) > _DEEPEST:
+            raise OverBudgetError
+        if isinstance(value, list):
+            above = (*above, None)
+            return [self.decode(item, above) for item in value]
+        name = value.pop("type")
+        inner = (*above, name)
+        fields = {key: self.decode(part, inner) for key, part in value.items()}
+        match name:
+            case "float":
+                return float(fields["text"])
+            case "tuple":
+                return tuple(fields["items"])
+            case "dict":
+                return dict(zip(fields["keys"], fields["values"], strict=True))
+            case "array":
+                outline = self._members.outline(fields["member"])
+                # The steps from older versions read the numbers.
+                is_current = self._version == VERSION
+                return outline if is_current else self._members.filled(outline)
+        # Each level of a curve within its own kind could double the work.
+        if name in above:
+            raise ValueError(f"a {name!r} within another is not allowed")
+        return self._checked(Record(name, fields))
+
+    def _checked(self, record: Record) -> Record:
+        for older in range(self._version, VERSION):
+            record = UPGRADES[older](record)
+        check(record)
+        check_lengths(record)
+        for field in _ROW_FIELDS.get(record.name, ()):
+            self.row_bytes[id(record.fields[field])] = record.fields[field].nbytes
+        return record
 
 
 def write(path: StrPath, root: Any, bindings: Iterable[Binding]) -> None:
     record = to_records(root, bindings)
     header = {"format": FORMAT, "version": VERSION, "written_by": __version__}
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        document = header | _Writer(archive).encode(record)
-        archive.writestr(_DOCUMENT, json.dumps(document, allow_nan=False))
-    write_atomically(path, buffer.getvalue())
+    # The budget grows with the file, so one that shrinks too well is not compressed.
+    for method in (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED):
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w", method) as archive:
+            document = header | _Writer(archive).encode(record)
+            archive.writestr(DOCUMENT, json.dumps(document, allow_nan=False))
+        try:
+            _unpack(buffer, path, bindings)
+        except OverBudgetError:
+            continue
+        except ValueError as error:
+            raise _unsaved(path, str(error)) from error
+        write_atomically(path, buffer.getvalue())
+        return
+    raise _unsaved(path, "it is past the budget for loading")
 
 
-def read(path: StrPath, bindings: Iterable[Binding], kinds: tuple[type, ...]) -> Any:
-    """The object in a file, which must be of one of the `kinds`."""
-    content = Path(path).expanduser().read_bytes()
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            document = json.loads(archive.read(_DOCUMENT))
+def _unsaved(path: StrPath, cause: str) -> FileFormatError:
+    return FileFormatError(
+        f"{path} was not written, as it could not be opened again ({cause}). Use pickle"
+        " for this fit."
+    )
+
+
+def _unpack(file: IO[bytes], path: StrPath, bindings: Iterable[Binding]) -> Any:
+    size = file.seek(0, os.SEEK_END)
+    # A device has no size, and may have no end.
+    if not size:
+        raise ValueError("it is empty")
+    with zipfile.ZipFile(file) as archive, np.errstate(all="ignore"):
+        members = Members(archive, size)
+        earned = _PER_FILE_BYTE * size + _PER_ROW_BYTE * members.array_bytes
+        with allowance(_FOR_ANY_FILE + earned):
+            document = members.document()
             version = _version(document, path)
             body = {key: document[key] for key in document if key not in _HEADER}
             if version == 1:
                 body["type"] = "curve_results"
-            root = from_records(_decode(body, archive, version), bindings)
-        if not isinstance(root, kinds):
-            raise ValueError("it holds no results")
-        return root
-    except FileFormatError:
-        raise
-    except Exception as error:
-        # Damage can surface in zipfile, zlib, json or numpy, as almost any exception.
-        raise FileFormatError(
-            f"{path} is damaged, or is not a fit saved by currentstatus_models"
-            f" ({type(error).__name__}: {error})."
-        ) from error
+            reader = _Reader(members, version)
+            record = reader.decode(body)
+            # Only now is it known which arrays hold rows, and earn their allowance.
+            others = members.array_bytes - sum(reader.row_bytes.values())
+            spend(_PER_ROW_BYTE * others)
+            return from_records(record, bindings, members.filled)
+
+
+def read(path: StrPath, bindings: Iterable[Binding], kinds: tuple[type, ...]) -> Any:
+    """The object in a file, which must be of one of the `kinds`."""
+    with Path(path).expanduser().open("rb") as file:
+        try:
+            root = _unpack(file, path, bindings)
+            if not isinstance(root, kinds):
+                raise ValueError("it holds no results")
+            return root
+        except FileFormatError:
+            raise
+        except OverBudgetError:
+            raise FileFormatError(
+                f"{path} is past the budget for loading: it asks for far more memory or"
+                " work than a saved fit of its size needs. If you trust it, unzip it"
+                " and zip it again without compression: a larger file may ask for more."
+            ) from None
+        except Exception as error:
+            # Damage can surface in zipfile, zlib, json or numpy, as any exception.
+            raise FileFormatError(
+                f"{path} is damaged, or is not a fit saved by currentstatus_models"
+                f" ({type(error).__name__}: {error!s:.500})."
+            ) from error
 
 
 def _version(document: dict[str, Any], path: StrPath) -> int:
-    if document["format"] != FORMAT or document["version"] < 1:
+    version = document["version"]
+    if document["format"] != FORMAT or not whole(version) or version < 1:
         raise ValueError("it is another kind of file")
-    if document["version"] > VERSION:
+    if version > VERSION:
         raise FileFormatError(
-            f"{path} has format version {document['version']}, from a newer release"
+            f"{path} has format version {version}, from a newer release"
             f" ({document.get('written_by')}). This release reads up to version"
             f" {VERSION}; upgrade currentstatus_models."
         )
-    return int(document["version"])
+    return int(version)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,15 @@ from .._sample.support import Support
 from .._sample.survey import SurveyDesign
 from .._tools import checks
 from ..exceptions import OptionError, UnsavedTermWarning
+from . import agreement
 from .kinds import Record, scalar
-from .labels import join_levels, pack_index
+from .labels import pack_index
 from .schema import RECORDS, check
-from .term_values import MOST_ROWS, checked_values
+from .term_values import unpack_index
 from .terms import pack_time, unpack_time
+
+Bound = TypeVar("Bound")
+Rule: TypeAlias = Callable[[Bound], agreement.Conditions]
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Binding:
     """How objects of some `kind` become the fields of a record, and back.
 
     With no `kind`, the record is only ever read. `inherited` admits subclasses.
+    What is unpacked must meet the conditions of its `rule`.
     """
 
     record: str
@@ -38,6 +43,7 @@ class Binding:
     pack: Callable[[Any], dict[str, Any]]
     unpack: Callable[..., Any]
     inherited: bool = False
+    rule: Rule[Any] | None = None
 
     def takes(self, value: Any) -> bool:
         if self.inherited and self.kind is not None:
@@ -45,17 +51,13 @@ class Binding:
         return type(value) is self.kind
 
 
-def bind(record: str, kind: type, **renamed: str) -> Binding:
-    """Bind a dataclass; `renamed` gives the attribute of a field if it differs."""
-    attributes = {field: renamed.get(field, field) for field in RECORDS[record]}
+def bind(record: str, kind: type[Bound], rule: Rule[Bound] | None = None) -> Binding:
+    """Bind a dataclass whose attributes are the fields of the record."""
 
-    def pack(value: Any) -> dict[str, Any]:
-        return {field: getattr(value, name) for field, name in attributes.items()}
+    def pack(value: Bound) -> dict[str, Any]:
+        return {field: getattr(value, field) for field in RECORDS[record]}
 
-    def unpack(**fields: Any) -> Any:
-        return kind(**{attributes[field]: value for field, value in fields.items()})
-
-    return Binding(record, kind, pack, unpack)
+    return Binding(record, kind, pack, kind, rule=rule)
 
 
 def _each(value: Any, convert: Callable[[Any], Any]) -> Any:
@@ -90,23 +92,32 @@ def to_records(root: Any, bindings: Iterable[Binding]) -> Record:
     return record
 
 
-def from_records(root: Record, bindings: Iterable[Binding]) -> Any:
-    unpackers = {binding.record: binding.unpack for binding in bindings}
+def from_records(
+    root: Record, bindings: Iterable[Binding], fill: Callable[[Any], Any]
+) -> Any:
+    """The checked objects; `fill` gives an array its numbers."""
+    by_record = {binding.record: binding for binding in bindings}
 
     def convert(value: Any) -> Any:
         if isinstance(value, Record):
-            return unpackers[value.name](**_each(value.fields, convert))
+            binding, fields = by_record[value.name], _each(value.fields, convert)
+            require(value.name, agreement.finite(value.name, fields))
+            unpacked = binding.unpack(**fields)
+            if binding.rule is not None:
+                require(value.name, binding.rule(unpacked))
+            return unpacked
         if isinstance(value, dict | list | tuple):
             return _each(value, convert)
-        return value
+        return fill(value) if isinstance(value, np.ndarray) else value
 
     return convert(root)
 
 
-def require(*conditions: Any) -> None:
+def require(record: str, conditions: Iterable[object]) -> None:
     """Fail on loading, and not at the first use, if parts do not belong together."""
-    if not all(conditions):
-        raise ValueError("its parts do not agree")
+    for holds in conditions:
+        if not (holds.all() if isinstance(holds, np.ndarray) else holds):
+            raise ValueError(f"the parts of {record!r} do not agree")
 
 
 def _warning(category: str, message: str) -> Warning:
@@ -118,10 +129,6 @@ def _warning(category: str, message: str) -> Warning:
 
 def _version_1_time(code: str | None, columns: list[str]) -> TimeTerm:
     return TimeTerm(None) if code is None else TimeTerm.from_code(code, columns)
-
-
-def _index(names: list[Any], levels: list[Any]) -> pd.Index:
-    return join_levels(names, [checked_values(level, MOST_ROWS) for level in levels])
 
 
 def warn_of_unsaved(unsaved: list[str]) -> None:
@@ -136,42 +143,22 @@ def warn_of_unsaved(unsaved: list[str]) -> None:
         )
 
 
-def check_data(data: Observations) -> None:
-    sample = data.sample
-    require(
-        sample.times.shape == sample.events.shape == sample.trials.shape,
-        len(data.index) == len(data.row_times),
-    )
-    require(
-        np.all(np.diff(sample.times) > 0),
-        np.all(sample.trials > 0),
-        np.all((sample.events >= 0) & (sample.events <= sample.trials * (1 + 1e-9))),
-    )
-    if (survey := data.survey) is not None:
-        require(
-            survey.position.shape == survey.counts.shape == survey.weights.shape,
-            survey.position.shape == survey.status.shape == survey.strata.shape,
-            survey.position.max() < len(sample.times),
-            len(survey.emptied) == survey.stratum_count,
-        )
-
-
 # The records that every model uses.
 SHARED = (
-    bind("observations", Observations),
-    bind("sample", Sample),
-    bind("row_counts", RowCounts),
-    bind("support", Support),
-    bind("assay", Assay),
-    bind("survey", SurveyDesign),
-    bind("reading", Reading),
-    bind("axis", Axis),
-    bind("spline_space", SplineSpace),
+    bind("observations", Observations, agreement.observations),
+    bind("sample", Sample, agreement.sample),
+    bind("row_counts", RowCounts, agreement.row_counts),
+    bind("support", Support, agreement.support),
+    bind("assay", Assay, agreement.assay),
+    bind("survey", SurveyDesign, agreement.survey),
+    bind("reading", Reading, agreement.reading),
+    bind("axis", Axis, agreement.axis),
+    bind("spline_space", SplineSpace, agreement.spline_space),
     Binding(
         "labels",
         pd.Index,
         pack_index,
-        _index,
+        unpack_index,
         inherited=True,
     ),
     Binding(

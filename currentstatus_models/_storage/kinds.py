@@ -52,6 +52,8 @@ def array(types: str, *dimensions: int) -> Kind:
         isinstance(value, np.ndarray)
         and value.dtype.kind in types
         and value.ndim in dimensions
+        # Narrow numbers would overflow. Integers have 32 bits on some machines.
+        and value.itemsize in {"b": (1,), "f": (8,)}.get(value.dtype.kind, (4, 8))
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._tools import checks
+from .._tools.budget import spend
 from ..exceptions import CurrentStatusWarning
 
 # Labels that their text gives back; a subclass stands before its parent.
@@ -72,7 +73,11 @@ def unpack_label(packed: Any) -> Any:
         case ["interval", *parts]:
             return pd.Interval(*map(unpack_label, parts))
     name, text = packed
-    return _FROM_TEXT[name][1](text)
+    label = _FROM_TEXT[name][1](text)
+    if isinstance(label, decimal.Decimal) and label.is_finite():
+        # As an integer, it takes time by the square of its digits.
+        spend(max(len(text) + abs(label.adjusted()) - 100, 0) ** 2)
+    return label
 
 
 def pack_index(index: pd.Index) -> dict[str, Any]:
@@ -82,13 +87,6 @@ def pack_index(index: pd.Index) -> dict[str, Any]:
             pack_values(index.get_level_values(level)) for level in range(index.nlevels)
         ],
     }
-
-
-def join_levels(packed_names: list[Any], levels: list[pd.Index]) -> pd.Index:
-    names = [unpack_label(name) for name in packed_names]
-    if len(levels) > 1:
-        return pd.MultiIndex.from_arrays(levels, names=names)
-    return levels[0].set_names(names)
 
 
 def pack_values(values: pd.Index) -> dict[str, Any]:

@@ -24,9 +24,9 @@ from .kinds import (
 FORMAT = "currentstatus_models.fit"
 VERSION = 2
 
-_VECTOR = array("iuf", 1)
+_VECTOR = array("if", 1)
 _MATRIX = array("f", 2)
-_PLACES = array("iu", 1)
+_PLACES = array("i", 1)
 _LINK = word(
     "logit", "probit", "cloglog", "identity", "hazard", "exponential", "uniform"
 )

@@ -11,9 +11,12 @@ import pandas as pd
 from .._input.transforms import FixedTransform
 from .._input.whitelist import library, library_name, require
 from .._tools.aliases import Floats
+from .._tools.budget import spend
 from .labels import pack_label, pack_values, unpack_label, unpack_values
 
-_MOST_ENTRIES = 10**6
+# What a value costs as a number, and as an entry of a table of distinct values.
+_PER_NUMBER = 16
+_PER_KEY = 100
 _MOST_KNOTS = 1000
 _HIGHEST_DEGREE = 10
 _COLLECTIONS = {"list": list, "tuple": tuple, "set": set}
@@ -22,7 +25,6 @@ _SCALARS = (
     *(np.bool_, np.integer, np.floating, np.datetime64),
     *(datetime.date, datetime.timedelta, pd.Period, pd.Interval),
 )
-MOST_ROWS = 10**9
 
 
 def entry(packed: Any, key: str, *kinds: type | None) -> Any:
@@ -41,24 +43,38 @@ def checked_label(packed: Any) -> Any:
     return label
 
 
-def checked_values(packed: Any, most: int = _MOST_ENTRIES) -> pd.Index:
-    """Like `unpack_values`, for no more than `most` values that a range may claim."""
-    _require_harmless(packed, most)
+def _checked_values(packed: Any) -> pd.Index:
+    """A range takes no room yet, so whoever spells it out pays for it."""
+    _require_harmless(packed)
     return unpack_values(packed)
 
 
-def _require_harmless(packed: Any, most: int) -> None:
+def unpack_index(names: list[Any], levels: list[Any]) -> pd.Index:
+    parts = list(map(_checked_values, levels))
+    known = list(map(checked_label, names))
+    if len(parts) == 1:
+        return parts[0].set_names(known)
+    spend(_PER_KEY * sum(map(len, parts)))
+    return pd.MultiIndex.from_arrays(parts, names=known)
+
+
+def _require_harmless(packed: Any) -> None:
     kind = entry(packed, "kind", str)
-    if kind == "range":
-        require(len(range(*packed["values"])) <= most, "so long a range")
-    elif kind == "labels":
+    values = entry(
+        packed, "values", list if kind in ("range", "labels") else np.ndarray
+    )
+    if kind == "labels":
         labels(packed, "values")
-    elif kind == "categories":
-        _require_harmless(packed["categories"], _MOST_ENTRIES)
+    elif kind != "range":
+        require(values.ndim == 1, "a table of labels")
+        spend(_PER_NUMBER * len(values))
+    if kind == "categories":
+        spend(_PER_KEY * len(_checked_values(entry(packed, "categories"))))
     # The name of a type can ask for a huge item, and that of a zone for any file.
     dtype = packed.get("dtype", "")
     is_shaped = "(" in dtype and not dtype.endswith("[pyarrow]")
-    require(not is_shaped and not re.search(r"\d{4}", dtype), f"the type {dtype!r}")
+    is_sized = re.search(r"\d{4}|\b[USVa]\d|^[^\[(]*,", dtype)
+    require(not is_shaped and not is_sized, f"the type {dtype!r}")
     for name in (dtype, packed.get("zone", "")):
         named = re.fullmatch(r"dateutil(/\w[\w+-]*)+", name)
         require("dateutil/" not in name or bool(named), f"the zone in {name!r}")
@@ -81,7 +97,8 @@ def unpack_column(packed: Any) -> pd.Series:
         values = entry(packed, "values", np.ndarray)
         require(values.ndim == 1 and values.dtype.kind in "biufmM", "such a column")
     else:
-        values = checked_values(packed)
+        values = _checked_values(packed)
+    spend(_PER_NUMBER * len(values))
     return pd.Series(values, dtype=values.dtype, copy=True)
 
 
@@ -89,6 +106,12 @@ def floats(packed: Any, key: str, dimensions: int) -> Floats:
     values: Floats = entry(packed, key, np.ndarray)
     is_valid = values.dtype.kind == "f" and values.ndim == dimensions
     require(is_valid, f"such an array as {key!r}")
+    return values
+
+
+def finite_floats(packed: Any, key: str, dimensions: int) -> Floats:
+    values = floats(packed, key, dimensions)
+    require(np.isfinite(values).all(), f"a gap in {key!r}")
     return values
 
 
@@ -148,14 +171,14 @@ def unpack_constant(packed: Any) -> Any:
                 zip(labels(packed, "keys"), labels(packed, "items"), strict=True)
             )
         case "series":
-            keys = _unpack_index(packed, "keys")
+            keys = _unpack_keys(packed, "keys")
             # Aligning repeated labels would multiply the rows.
             require(keys.is_unique, "a Series with repeated labels")
             return unpack_column(entry(packed, "items")).set_axis(keys)
         case "array":
             return unpack_column(entry(packed, "items")).to_numpy()
         case "index":
-            return _unpack_index(packed, "items")
+            return _unpack_keys(packed, "items")
     return FixedTransform(kind, _unpack_parameters(kind, packed))
 
 
@@ -163,8 +186,9 @@ def labels(packed: Any, key: str) -> tuple[Any, ...]:
     return tuple(map(checked_label, entry(packed, key, list)))
 
 
-def _unpack_index(packed: Any, key: str) -> pd.Index:
+def _unpack_keys(packed: Any, key: str) -> pd.Index:
     values = unpack_column(entry(packed, key))
+    spend(_PER_KEY * len(values))
     return pd.Index(values, dtype=values.dtype, tupleize_cols=False)
 
 
@@ -197,25 +221,24 @@ def _unpack_parameters(kind: str, packed: Any) -> dict[str, Any]:
         case "bins":
             is_labelled = entry(packed, "labels") is not None
             return {
-                "edges": _unpack_index(packed, "edges"),
-                "labels": _unpack_index(packed, "labels") if is_labelled else None,
+                "edges": _unpack_keys(packed, "edges"),
+                "labels": _unpack_keys(packed, "labels") if is_labelled else None,
                 "right": entry(packed, "right", bool),
             }
     raise ValueError(f"a constant of kind {kind!r} is not allowed")
 
 
 def _knots(packed: Any) -> Floats:
-    knots = floats(packed, "knots", 1)
+    knots = finite_floats(packed, "knots", 1)
     require(2 <= len(knots) <= _MOST_KNOTS, "such a number of knots")
-    is_ordered = np.isfinite(knots).all() and np.all(np.diff(knots) >= 0)
-    require(is_ordered, "such an order of knots")
+    require(np.all(np.diff(knots) >= 0), "such an order of knots")
     return knots
 
 
 def _constraints(packed: Any) -> Floats | None:
     if entry(packed, "constraints") is None:
         return None
-    constraints = floats(packed, "constraints", 2)
+    constraints = finite_floats(packed, "constraints", 2)
     # patsy factorises them into a square matrix of this size.
     require(max(constraints.shape) <= 2 * _MOST_KNOTS, "so large a constraint")
     return constraints

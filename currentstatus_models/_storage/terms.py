@@ -18,8 +18,7 @@ from .._input.coding import Coding
 from .._input.columns import ColumnType
 from .._input.covariates import Covariates
 from .._input.evaluation import Values
-from .._input.expressions import tree
-from .._input.interpreter import require_allowed
+from .._input.interpreter import paid_tree, require_allowed
 from .._input.moving import Inverse, MovingTerm
 from .._input.reduction import reduced
 from .._input.repetition import Memory
@@ -28,19 +27,20 @@ from .._input.terms import LearntTerm, Term
 from .._input.times import TimeTerm
 from .._input.whitelist import require
 from .._tools.aliases import Floats
+from .._tools.budget import spend
 from ..exceptions import DataError
 from .labels import pack_index, pack_label
 from .term_values import (
-    MOST_ROWS,
     checked_label,
-    checked_values,
     entry,
+    finite_floats,
     floats,
     labels,
     pack_column,
     pack_constant,
     unpack_column,
     unpack_constant,
+    unpack_index,
 )
 
 Packed = dict[str, Any]
@@ -64,6 +64,7 @@ _READINGS = (
 )
 _LONGEST_CODE = 100_000
 _SPARE_WIDTH = 1000
+_PER_COLUMN = 8000
 
 
 def pack_time(term: TimeTerm) -> tuple[dict[str, Any], list[str]]:
@@ -151,8 +152,16 @@ def unpack_covariates(packed: Any) -> Covariates:
         coding = _unpack_coding(packed)
         offset = entry(packed, "offset", str, None)
         stratum = entry(packed, "stratum", str, None)
-        require(offset is None or offset in coding.widths, "such an offset")
-        require(stratum is None or stratum in coding.levels, "such strata")
+        require(offset is None or coding.widths.get(offset) == 1, "such an offset")
+        last = [[code] for code in (offset, stratum) if code is not None]
+        blocks = list(map(list, coding.blocks))
+        require(blocks[len(blocks) - len(last) :] == last, "such last columns")
+        if stratum is not None:
+            places = np.arange(len(coding.levels[stratum]))[:, None]
+            require(
+                np.array_equal(np.asarray(coding.blocks[-1][stratum]), places),
+                "such strata",
+            )
         return Covariates(
             factors, moving, coding, training, provenances, offset, stratum
         )
@@ -181,7 +190,7 @@ def _name(packed: Any) -> Any:
 def _code(packed: Any) -> str:
     code: str = entry(packed, "code", str)
     require(len(code) <= _LONGEST_CODE, "so long a term")
-    tree(code)
+    paid_tree(code)
     return code
 
 
@@ -349,9 +358,11 @@ def _unpack_coding(packed: Any) -> Coding:
         if entry(factor, "levels") is None:
             widths[code] = entry(factor, "width", int)
             require(widths[code] >= 0, "a negative width")
+            spend(_PER_COLUMN * widths[code])
         else:
             entry(factor, "width", None)
             levels[code] = labels(factor, "levels")
+            require(len(set(levels[code])) == len(levels[code]), "a repeated level")
     blocks = []
     total = 0
     for parts in entry(packed, "blocks", list):
@@ -373,7 +384,7 @@ def _contrast(part: Any, levels: dict[str, tuple[Any, ...]]) -> Floats | None:
     if part["factor"] not in levels:
         entry(part, "contrast", None)
         return None
-    contrast = floats(part, "contrast", 2)
+    contrast = finite_floats(part, "contrast", 2)
     is_valid = len(contrast) == len(levels[part["factor"]])
     require(is_valid, "a contrast that does not match its levels")
     return contrast
@@ -385,12 +396,9 @@ def _unpack_training(packed: Any) -> pd.DataFrame:
         for column in entry(packed, "training", list)
     }
     sizes = {len(values) for values in columns.values()}
-    require(len(sizes) <= 1, "a ragged table")
-    most = max(sizes, default=MOST_ROWS)
     index = entry(packed, "index", dict)
-    parts = [checked_values(part, most) for part in entry(index, "levels", list)]
-    row_labels = parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts)
-    row_labels = row_labels.set_names(list(labels(index, "names")))
+    row_labels = unpack_index(entry(index, "names", list), entry(index, "levels", list))
+    require(sizes <= {len(row_labels)}, "such a number of row labels")
     if not columns:
         return pd.DataFrame(index=row_labels)
     return pd.DataFrame(columns).set_axis(row_labels)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from .._tools.budget import spend
 from .kinds import Record
 from .labels import pack_values
 
@@ -11,7 +12,7 @@ def from_version_1(old: Record) -> Record:
     """Version 1 knew no emptied clusters, validation counts or types of labels."""
     fields = old.fields
     if old.name == "survey":
-        emptied = np.zeros(fields["strata"][-1] + 1)
+        emptied = np.zeros(len(np.unique(fields["strata"])))
         return Record("survey", {**fields, "emptied": emptied})
     if old.name == "assay":
         fields |= {"sensitivity_counts": None, "specificity_counts": None}
@@ -25,6 +26,7 @@ def from_version_1(old: Record) -> Record:
                 " likelihood", " pseudo-likelihood", 1
             )
     if old.name == "index":
+        spend(16 * sum(map(len, fields["levels"])))
         levels = [pack_values(pd.Index(level)) for level in fields["levels"]]
         return Record("labels", {"names": fields["names"], "levels": levels})
     return old

@@ -1,0 +1,80 @@
+"""What the parts of a saved regression must satisfy, beyond their types and lengths."""
+
+import numpy as np
+
+from .._storage.agreement import (
+    Conditions,
+    are_places,
+    are_weights,
+    is_covariance,
+    merged,
+    rising,
+    sorted_up,
+    table,
+)
+from .data import RegressionData
+from .predictors import (
+    AcceleratedFit,
+    LinearFit,
+    Predictor,
+    SplineBaseline,
+    StepBaseline,
+    StepFit,
+)
+from .problem import BaselineFit, Problem
+
+
+def regression_data(data: RegressionData) -> Conditions:
+    own, covariates = data.problem, data.covariates
+    sample = data.observations.sample
+    yield np.array_equal(own.sample.times, sample.times)
+    yield own.sample.support == sample.support
+    yield own.sample.assay == own.likelihood.assay == sample.assay
+    yield list(own.names) == covariates.names[: covariates.count]
+    yield own.stratum_count == max(len(covariates.stratum_labels), 1)
+    yield np.all(data.spread > 0)
+    fitted = own.times, own.events, own.trials
+    yield from merged(data.observations, data.rows, own.survey, fitted)
+
+
+def problem(own: Problem) -> Conditions:
+    yield sorted_up(own.position) and are_places(own.position, len(own.sample.times))
+    yield are_places(own.strata, own.stratum_count)
+    yield np.bincount(own.strata, minlength=own.stratum_count) > 1
+
+
+def baseline_fit(fit: BaselineFit) -> Conditions:
+    yield from table(fit.table)
+    yield are_weights(fit.weights) and is_covariance(fit.covariance)
+    yield 0 <= fit.dimension < 2**31
+
+
+def baselines(fit: BaselineFit, model: str, baseline: str, strata: int) -> Conditions:
+    """The predictors are of the named kind, with a baseline for each stratum."""
+    smooth = AcceleratedFit if model == "aft" else LinearFit
+    yield isinstance(fit.chosen, StepFit if baseline == "step" else smooth)
+    yield all(isinstance(candidate, smooth) for candidate in fit.candidates)
+    yield fit.parametric == (baseline not in ("spline", "step"))
+    yield baseline == "step" or np.isfinite(fit.covariance)
+    predictors: list[Predictor] = [fit.chosen, *fit.candidates]
+    for own in predictors:
+        if isinstance(own, AcceleratedFit):
+            yield len(own.locations) == strata
+            yield len(own.log_scales) == (0 if baseline == "exponential" else strata)
+        elif isinstance(own, LinearFit | StepFit):
+            yield len(own.baselines) == strata
+        if isinstance(own, LinearFit) and fit.parametric:
+            yield all(space.dimension == 2 for space in own.spaces)
+
+
+def smooth_fit(fit: LinearFit | AcceleratedFit) -> Conditions:
+    yield len(fit.covariance) == len(fit.coefficients) and is_covariance(fit.covariance)
+
+
+def spline_baseline(baseline: SplineBaseline) -> Conditions:
+    yield len(baseline.coefficients) == baseline.space.dimension
+
+
+def step_baseline(baseline: StepBaseline) -> Conditions:
+    yield rising(baseline.starts) and sorted_up(baseline.values)
+    yield ~np.isnan(baseline.values)

@@ -1,0 +1,199 @@
+"""What the values of the records that every model uses must satisfy.
+
+A rule gives its conditions one by one, and is not asked for more once one has failed.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._input.observations import Observations
+from .._input.rows import Reading
+from .._numerics.splines import Axis, SplineSpace
+from .._sample.assay import Assay
+from .._sample.counts import RowCounts
+from .._sample.sample import Sample, sum_by
+from .._sample.support import Support
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats, Integers
+from .._tools.budget import spend
+from .kinds import flag, number, text
+
+Conditions: TypeAlias = Iterator[object]
+
+# Every other number in a record is finite.
+_MAY_BE_UNDEFINED = {
+    "fit_comparison": ("errors",),
+    "fit": ("parameters", "covariance"),
+    "baseline_fit": ("covariance", "model_variances"),
+    "step_baseline": ("values",),
+    "test": ("statistic", "pvalue"),
+}
+_SLACK = 1e-6
+
+
+def finite(record: str, fields: dict[str, Any]) -> Conditions:
+    for name, value in fields.items():
+        if name not in _MAY_BE_UNDEFINED.get(record, ()):
+            if isinstance(value, np.ndarray):
+                yield np.isfinite(value)
+            # A seed may be of any size.
+            elif number(value) and name != "seed":
+                yield np.isfinite(float(value))
+
+
+def rising(values: Floats | Integers) -> bool:
+    return bool(np.all(values[1:] > values[:-1]))
+
+
+def sorted_up(values: Floats | Integers) -> bool:
+    return bool(np.all(values[1:] >= values[:-1]))
+
+
+def within(values: ArrayLike, lower: float, upper: float) -> bool:
+    """Whether all lie between two bounds, up to rounding."""
+    slack = _SLACK * (upper - lower)
+    values = np.asarray(values, dtype=float)
+    return bool(np.all((values >= lower - slack) & (values <= upper + slack)))
+
+
+def close(first: ArrayLike, second: ArrayLike) -> bool:
+    return bool(np.allclose(first, second, rtol=_SLACK, atol=0))
+
+
+def are_places(places: Integers, count: int) -> bool:
+    return bool(np.all((places >= 0) & (places < count)))
+
+
+def are_numbered(places: Integers) -> bool:
+    """Whether they are sorted, and count from 0 without gaps."""
+    return bool(places[0] == 0 and are_places(np.diff(places), 2))
+
+
+def are_weights(weights: Floats) -> bool:
+    return bool(np.all(weights >= 0) and 0 < weights.sum() < 1 + _SLACK)
+
+
+def are_counts(events: Floats, trials: Floats) -> bool:
+    possible = (events >= 0) & (events <= trials * (1 + 1e-9))
+    return bool(len(trials) and np.all(trials > 0) and np.all(possible))
+
+
+def is_covariance(matrix: Floats) -> bool:
+    """Symmetric and without negative variances, up to rounding and where defined."""
+    defined = np.where(np.isfinite(matrix), matrix, 0)
+    slack = 1e-3 * np.abs(defined).max(initial=0)
+    is_symmetric = np.all(np.abs(defined - defined.T) <= slack)
+    return bool(is_symmetric and np.all(np.diagonal(defined) >= -slack))
+
+
+def table(columns: dict[str, list[Any]]) -> Conditions:
+    """A criterion table."""
+    for name in ("dim", "contrast", "penalty", "criterion"):
+        yield all(map(number, columns[name]))
+    yield all(map(number, columns.get("weight", [])))
+    yield all(map(text, columns["label"])) and all(map(flag, columns["selected"]))
+    for values in columns.values():
+        yield any(all(map(kind, values)) for kind in (number, text, flag))
+    targets = columns.get("target", [""] * len(columns["label"]))
+    rows = zip(targets, columns["selected"], strict=True)
+    chosen = [target for target, selected in rows if selected]
+    yield chosen and sorted(chosen) == sorted(set(targets))
+    yield within(columns["dim"], 0, 2**31)
+
+
+def merged(
+    data: Observations,
+    rows: RowCounts,
+    survey: SurveyDesign | None,
+    fitted: Sequence[Floats],
+) -> Conditions:
+    """The times, events and trials of the `fitted` rows, into which others merged."""
+    times, events, trials = fitted
+    yield are_counts(events, trials) and are_places(rows.places, len(trials))
+    yield close(rows.trials.sum(), data.nobs) and close(rows.events.sum(), data.nevents)
+    yield close(times[rows.places], data.row_times)
+    yield (survey is None) == (data.survey is None)
+    if survey is None:
+        yield close(sum_by(rows.places, rows.events, len(events)), events)
+        yield close(sum_by(rows.places, rows.trials, len(trials)), trials)
+    else:
+        yield from _totals(survey, events, trials, data.nobs)
+
+
+def _totals(
+    design: SurveyDesign, events: Floats, trials: Floats, subjects: int
+) -> Conditions:
+    yield are_places(design.position, len(trials))
+    yield close(design.totals(len(trials)), [events, trials])
+    # The weights add up to the effective size.
+    yield close(design.counts.sum(), subjects) and within(trials.sum(), 0, subjects)
+
+
+def observations(data: Observations) -> Conditions:
+    own = data.sample
+    yield 0 <= data.nevents <= data.nobs and len(data.row_times) <= data.nobs
+    yield close([data.row_times.min(), data.row_times.max()], own.times[[0, -1]])
+    if data.survey is None:
+        yield close([own.events.sum(), own.size], [data.nevents, data.nobs])
+    else:
+        yield from _totals(data.survey, own.events, own.trials, data.nobs)
+
+
+def sample(own: Sample) -> Conditions:
+    yield len(own.times) > 1 and rising(own.times)
+    yield are_counts(own.events, own.trials)
+    yield own.support.contains(own.times[[0, -1]])
+
+
+def row_counts(rows: RowCounts) -> Conditions:
+    yield are_counts(rows.events, rows.trials)
+    yield rows.weights is None or np.all(rows.weights > 0)
+    yield rows.clusters is None or are_places(rows.clusters, len(rows.clusters))
+
+
+def support(own: Support) -> Conditions:
+    yield 0 < own.length < np.inf
+
+
+def assay(own: Assay) -> Conditions:
+    yield max(own.sensitivity, own.specificity) <= 1 and own.youden > 0
+    for rate, counts in zip(own.rates, own.counts, strict=True):
+        if counts is not None:
+            right, tested = counts
+            yield (
+                isinstance(counts, tuple) and right > 0 and close(right / tested, rate)
+            )
+
+
+def survey(design: SurveyDesign) -> Conditions:
+    yield np.all((design.status == 0) | (design.status == 1))
+    yield np.all(design.counts >= 1) and np.all(design.weights >= 0)
+    yield are_numbered(design.strata) and len(design.emptied) == design.stratum_count
+    yield np.all(design.emptied >= 0)
+    units, strata = design.counts, design.strata
+    if design.clusters is not None:
+        yield are_numbered(design.clusters)
+        units = np.diff(design.clusters, prepend=-1).astype(float)
+        yield np.all(np.diff(strata) <= units[1:])
+    sizes = sum_by(strata, units) + design.emptied
+    yield np.all((sizes >= 2) & (sizes < 2**63))
+
+
+def reading(own: Reading) -> Conditions:
+    yield min(own.missing_rows, own.empty_rows, own.outside_subjects) >= 0
+
+
+def axis(own: Axis) -> Conditions:
+    yield own.origin is None or own.origin < own.lower
+    yield 0 < own.length < np.inf
+
+
+def spline_space(space: SplineSpace) -> Conditions:
+    yield space.degree == 2 or (space.degree == 1 and not len(space.knots))
+    # Its design starts from a square matrix.
+    spend(8 * space.dimension**2)
+    yield rising(space.knots) and within(space.knots, 0, 1)
+    yield len(space.ramp) in (0, 2) and rising(space.ramp)
