@@ -19,7 +19,7 @@ from .._sample.support import Support
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats, Integers
 from .._tools.budget import spend
-from .kinds import flag, number, text
+from .kinds import flag, number, text, whole
 
 Conditions: TypeAlias = Iterator[object]
 
@@ -97,6 +97,7 @@ def table(columns: dict[str, list[Any]]) -> Conditions:
     yield all(map(text, columns["label"])) and all(map(flag, columns["selected"]))
     for values in columns.values():
         yield any(all(map(kind, values)) for kind in (number, text, flag))
+        yield all(abs(value) < 2**63 for value in values if whole(value))
     targets = columns.get("target", [""] * len(columns["label"]))
     rows = zip(targets, columns["selected"], strict=True)
     chosen = [target for target, selected in rows if selected]

@@ -96,6 +96,9 @@ def unpack_column(packed: Any) -> pd.Series:
     if entry(packed, "kind") == "array":
         values = entry(packed, "values", np.ndarray)
         require(values.ndim == 1 and values.dtype.kind in "biufmM", "such a column")
+        # pandas cannot look up floats of these sizes.
+        if values.dtype.kind == "f" and values.itemsize not in (4, 8):
+            values = values.astype(float)
     else:
         values = _checked_values(packed)
     spend(_PER_NUMBER * len(values))

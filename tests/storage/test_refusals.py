@@ -117,6 +117,7 @@ def undefined(values):
         ("weibull_survey", "fit curve line space degree", 10**9),
         ("bayes", "fit curve weights", shorter),
         ("bayes", "fit table selected", lambda old: [False] * len(old)),
+        ("bayes", "fit table penalty 0", 10**30),
         ("bayes", "draws posterior order", lambda old: old * 0),
         ("bayes", "draws posterior draws groups 0 rates", undefined),
         ("spline_regression", "fit chosen covariance", lambda old: old[1:, 1:]),

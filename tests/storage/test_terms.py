@@ -411,6 +411,13 @@ def test_altered_parts_are_refused(packed, path, value):
         unpack_covariates(altered(packed, path, value))
 
 
+def test_a_memory_of_narrow_floats_is_widened(packed):
+    path = ("factors", -1, "term", "memory", "inputs", 0, "values")
+    narrow = DATA["z"].to_numpy("float16")
+    loaded = unpack_covariates(altered(packed, path, narrow))
+    assert len(loaded.matrix(DATA.assign(z=narrow.astype(float)))) == len(DATA)
+
+
 def paths(part, above=()):
     keys = part if isinstance(part, dict) else range(len(part))[:5]
     for key in keys:
