@@ -24,6 +24,7 @@ __all__ = [
     "ReversedCodingWarning",
     "SeparationWarning",
     "SingleClusterWarning",
+    "StretchedIntervalWarning",
     "TotalsColumnWarning",
     "UnsavedTermWarning",
     "WideBandWarning",
@@ -47,7 +48,7 @@ class EstimationError(CurrentStatusError):
 
 
 class FileFormatError(CurrentStatusError):
-    """A saved fit is damaged, or was written by a newer release."""
+    """A saved fit is damaged, asks too much to load, or is of a newer release."""
 
 
 class CurrentStatusWarning(UserWarning):
@@ -55,11 +56,11 @@ class CurrentStatusWarning(UserWarning):
 
 
 class AmbiguousColumnWarning(CurrentStatusWarning):
-    """A fit from arrays may have been given a transformation of a frame's column."""
+    """A column, an index or an offset may not stand for what it was taken for."""
 
 
 class AmbiguousCountsWarning(CurrentStatusWarning):
-    """What was read as counts could be proportions, or sampling weights."""
+    """Counts may be proportions, weights or running totals, or were left unused."""
 
 
 class BaselineWarning(CurrentStatusWarning):
@@ -71,7 +72,7 @@ class ConvergenceWarning(CurrentStatusWarning):
 
 
 class ExtrapolationWarning(CurrentStatusWarning):
-    """A parametric result lies beyond the times or covariates that were observed."""
+    """A result lies beyond the times or covariates that were observed."""
 
 
 class FallingCurveWarning(CurrentStatusWarning):
@@ -120,6 +121,10 @@ class SeparationWarning(CurrentStatusWarning):
 
 class SingleClusterWarning(CurrentStatusWarning):
     """A stratum has one cluster, and was merged with another."""
+
+
+class StretchedIntervalWarning(CurrentStatusWarning):
+    """An estimate lies outside its own interval, which was stretched to hold it."""
 
 
 class TotalsColumnWarning(CurrentStatusWarning):

@@ -17,6 +17,10 @@ settings.register_profile(
     max_examples=20,
     suppress_health_check=list(HealthCheck),
 )
+# For a long run: pytest -m hypothesis --hypothesis-profile=thorough
+settings.register_profile(
+    "thorough", settings.get_profile("seeded"), derandomize=False, max_examples=2000
+)
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

@@ -1,8 +1,12 @@
+import html
+import re
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from currentstatus_models import CurrentStatusCDF, datasets
+from currentstatus_models import CurrentStatusCDF, CurrentStatusWarning, datasets
 
 NONPARAMETRIC = ["regression", "quotient", "npmle", "birge", "smle", "spline", "bayes"]
 FAMILIES = ["exponential", "weibull", "lognormal", "loglogistic", "normal", "logistic"]
@@ -11,6 +15,9 @@ BASES = ["dyadic", "piecewise", "histogram", "trigonometric", "wavelet"]
 HOSTILE = '<5 & "x", 50%_ $a^{$'
 
 quiet = pytest.mark.filterwarnings("ignore::currentstatus_models.CurrentStatusWarning")
+rough = pytest.mark.filterwarnings(
+    "ignore::currentstatus_models.StretchedIntervalWarning"
+)
 
 
 def simulated(law, n, seed=0, **options):
@@ -43,3 +50,33 @@ def assert_same_fit(first, second, bands=False):
     assert_allclose(first.cdf(times), second.cdf(times), atol=1e-9)
     if bands:
         assert_allclose(first.conf_band(times), second.conf_band(times), atol=1e-9)
+
+
+def said(call):
+    """The result of a call, and the package's warnings from it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = call()
+    own = [each.message for each in caught]
+    return result, [each for each in own if isinstance(each, CurrentStatusWarning)]
+
+
+def words(results):
+    return " ".join(str(results.summary()).split())
+
+
+def report_words(results, folder):
+    path = folder / "report.html"
+    results.report(path, details=False)
+    page = re.sub(r"(?s)<(style|svg).*?</\1>", "", path.read_text(encoding="utf-8"))
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
+
+
+def noiseless(times, chances, tested):
+    """The arguments of a model for a table that any fair interval must fit."""
+    trials = np.full(len(times), tested)
+    return {"endog": np.rint(trials * chances), "exog": times, "trials": trials}
+
+
+def holds(table, truth):
+    return bool(np.all((table["lower"] <= truth) & (truth <= table["upper"])))

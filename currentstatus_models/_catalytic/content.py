@@ -34,16 +34,28 @@ def limitations(estimate: CatalyticEstimate) -> list[str]:
     """What these data cannot tell."""
     force = estimate.force
     notes = []
-    if len(estimate.rows.survey_years) == 1 and force.kind != "constant":
-        other = "age" if force.kind == "period" else "calendar period"
+    years = estimate.rows.years
+    other = "age" if force.kind == "period" else "calendar period"
+    # No force by period makes prevalence fall with age, whatever the reversion.
+    if force.kind != "constant" and not estimate.falls:
+        if np.ptp(years) == 0:
+            notes.append(
+                "One survey cannot separate age from period: a force that changes with"
+                f" {other} would fit as well."
+            )
+        elif np.diff(np.unique(years)).max() < 0.1 and np.ptp(years) < 1.5:
+            notes.append(
+                "One survey cannot separate age from period in the years before it."
+            )
+        elif np.ptp(years) < 1.5:
+            notes.append(
+                f"The examinations span only {np.ptp(years):.2g} years, so they cannot"
+                " separate age from period in the years before them."
+            )
+    if force.reversion and not estimate.falls and len(estimate.rows.survey_years) == 1:
         notes.append(
-            "One survey cannot separate age from period: a force that changes with"
-            f" {other} would fit as well."
-        )
-    if force.reversion:
-        notes.append(
-            "Reversion cannot be told from a share of people who are never exposed, or"
-            " from a low sensitivity, as each makes prevalence level off."
+            "One survey hardly tells reversion from a share of people who are never"
+            " exposed, or from a low sensitivity, as each makes prevalence level off."
         )
     return notes
 
@@ -125,8 +137,8 @@ def catalytic_content(estimate: CatalyticEstimate, alpha: float) -> Content:
         )
     elif force.has_mean_age:
         notes.append(
-            "The force falls to 0, so some are never infected and no mean age is"
-            " defined."
+            "The force is 0 in the long run, so some are never infected and no mean age"
+            " is defined."
         )
     if np.isnan(estimate.wald.errors).any():
         notes.append(

@@ -12,7 +12,7 @@ import pandas as pd
 from .._input.frames import Selection, as_frame, column, is_frame
 from .._input.observations import Observations, distinct_rows, row_counts, survey_design
 from .._input.rows import Rows
-from .._input.years import query_years, to_years, warn_of_far_years
+from .._input.years import query_years, to_years
 from .._sample.counts import RowCounts
 from .._sample.sample import Sample, sum_by, tabulate
 from .._sample.support import Support
@@ -85,8 +85,6 @@ class CatalyticData:
             years = to_years(column(frame, self.year_name))
         else:
             return ages, None, index
-        if self.year_name is not None:
-            warn_of_far_years(years, self.years)
         return ages, years, index
 
 

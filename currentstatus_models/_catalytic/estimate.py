@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._estimators.base import criterion_columns
+from .._inference.domain import Domain
 from .._inference.goodness import (
     POOR_FIT,
     HypothesisTest,
     Points,
+    contradicted_rates,
     goodness_of_fit,
     plotting_starts,
     points,
@@ -23,7 +25,12 @@ from .._sample.sample import Sample, sum_by
 from .._tools import checks
 from .._tools.aliases import Floats, Integers
 from .._tools.memo import Memo
-from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
+from ..exceptions import (
+    CurrentStatusWarning,
+    LittleInformationWarning,
+    OptionError,
+    ReversedCodingWarning,
+)
 from .data import CatalyticData
 from .fitting import CatalyticFit, surface_of
 from .profile import Profile
@@ -76,6 +83,21 @@ class CatalyticEstimate:
         theta = self._rates(self.fit.maxima[:1])
         return np.asarray(self.force.prevalence(theta, ages, years).positive[0])
 
+    @cached_property
+    def domain(self) -> Domain:
+        births = self.rows.years - self.rows.ages
+        years = {"year": (float(births.min()) - 1, float(self.rows.years.max()) + 1)}
+        law = "the form of the force"
+        return Domain(self.data.sample, law, self.force.origin, covariates=years)
+
+    def warn_of_reach(self, ages: Floats, years: Floats | None = None) -> None:
+        """Say so for ages, or years under a force by period, beyond the data."""
+        dates = (
+            {"year": years} if years is not None and self.force.kind == "period" else {}
+        )
+        unseen = ages[self.domain.openness(ages) == 1]
+        checks.warn(*self.domain.cautions(unseen, None, dates))
+
     def years_for(self, ages: Floats, years: Floats | None) -> Floats:
         """The year of the survey at each age, where one is needed."""
         if self.force.kind != "period":
@@ -122,14 +144,17 @@ class CatalyticEstimate:
             change = surface.terms(theta - moves)[1] - surface.terms(theta + moves)[1]
             information = change[:, free] / (2 * steps[:, None])
             information = (information + information.T) / 2
-            relative = information * np.outer(theta[free], theta[free])
-            if np.linalg.eigvalsh(relative)[0] > 1e-6:
-                inverse = np.linalg.inv(information)
-                if self._design_covariance is not None:
-                    inverse = (
-                        inverse @ self._design_covariance[np.ix_(free, free)] @ inverse
-                    )
-                covariance[np.ix_(free, free)] = inverse
+            sizes = np.outer(theta[free], theta[free])
+            values, vectors = np.linalg.eigh(information * sizes)
+            flat = values <= 1e-6
+            inverse = sizes * (vectors[:, ~flat] / values[~flat] @ vectors[:, ~flat].T)
+            if self._design_covariance is not None:
+                meat = self._design_covariance[np.ix_(free, free)]
+                inverse = inverse @ meat @ inverse
+            # A flat direction spoils only the parameters that move along it.
+            loose = np.abs(vectors[:, flat]).max(axis=1, initial=0) > 1e-3
+            inverse[loose] = inverse[:, loose] = np.nan
+            covariance[np.ix_(free, free)] = inverse
         return Wald(theta, covariance, self.data.freedom)
 
     @cached_property
@@ -318,13 +343,30 @@ class CatalyticEstimate:
             )
         ]
 
+    @cached_property
+    def falls(self) -> bool:
+        """Whether the fitted prevalence falls with age in some survey."""
+        for survey, year in enumerate(self.rows.survey_years):
+            ages = np.unique(self.rows.ages[self.rows.surveys == survey])
+            values = self.prevalence(ages, np.full(len(ages), year))
+            if np.max(np.maximum.accumulate(values) - values) > 1e-3:
+                return True
+        return False
+
     def cautions(self) -> list[str]:
-        found = [*self.data.cautions, *self.fit.warnings, *self.flat_cautions]
-        texts = [str(caution) for caution in found]
-        if self.goodness_of_fit.pvalue < POOR_FIT:
+        poor = self.goodness_of_fit.pvalue < POOR_FIT
+        found = [
+            caution
+            for caution in self.data.cautions
+            if poor or not (isinstance(caution, ReversedCodingWarning) and self.falls)
+        ]
+        texts = [str(own) for own in (*found, *self.fit.warnings, *self.flat_cautions)]
+        if poor:
+            advice = contradicted_rates(self._as_fitted(self.data.sample))
+            advice = advice or "Try another form of the force."
             texts.append(
                 "The model misses the data by more than chance explains, so its rates"
-                " and intervals are in doubt. Try another form of the force. See"
-                " plot_diagnostics() for where it misses."
+                f" and intervals are in doubt. {advice} See plot_diagnostics() for"
+                " where it misses."
             )
         return texts

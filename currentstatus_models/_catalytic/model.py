@@ -14,7 +14,7 @@ from .._input.observations import Observations, within_support
 from .._input.rows import Rows, TableOptions
 from .._input.scope import caller_namespace
 from .._input.times import TimeTerm
-from .._input.years import year_column
+from .._input.years import stray_years, year_column
 from .._tools import checks
 from .._tools.aliases import Rate
 from .._tools.progress import setting, watch
@@ -196,8 +196,7 @@ class CatalyticModel:
         with watch("Fitting", setting(progress)):
             fit = fit_force(self._data, chosen)
             estimate = CatalyticEstimate(self._data, fit, progress)
-            for caution in (*fit.warnings, *estimate.flat_cautions):
-                checks.warn(caution)
+            checks.warn(*fit.warnings, *estimate.flat_cautions)
         return CatalyticResults(self, estimate)
 
     def __repr__(self) -> str:
@@ -215,13 +214,21 @@ def _observe(
     data = Observations.build(rows, term, options)
     merged = merge_rows(data, rows, years)
     # The model speaks for gaps, and surveys of different ages can make the pool fall.
-    moot: tuple[type, ...] = (GapWarning,)
+    moot = GapWarning | ReversedCodingWarning
+    cautions = [own for own in data.cautions if not isinstance(own, moot)]
+    if years is not None:
+        cautions += stray_years(years.iloc[rows.positions])
     surveys = map(merged.sample_of, range(len(merged.survey_years)))
-    if all(sample.trend() > -2.58 for sample in surveys):
-        moot += (ReversedCodingWarning,)
-    data = replace(
-        data, cautions=tuple(own for own in data.cautions if not isinstance(own, moot))
-    )
+    if any(sample.trend() < -2.58 for sample in surveys):
+        cautions.append(
+            ReversedCodingWarning(
+                "Prevalence falls with age. Either the coding is reversed, or"
+                " antibodies wane after infections that come early in life. For the"
+                " first, pass event=0, or event= with the other label. For the second,"
+                " fit a force by age with reversion=True."
+            )
+        )
+    data = replace(data, cautions=tuple(cautions))
     data.warn()
     return replace(merged, observations=data)
 

@@ -111,6 +111,7 @@ class CatalyticResults(ModelResults):
             values = estimate.prevalence(ages.ravel(), years.ravel()).reshape(
                 ages.shape
             )
+        estimate.warn_of_reach(ages.ravel(), years.ravel())
         return values[()] if index is None else pd.Series(values, index=index.copy())
 
     def conf_band(
@@ -161,6 +162,7 @@ class CatalyticResults(ModelResults):
                         (rows.years - rows.ages).min(), rows.years.max(), 60
                     )
                 limits = estimate.force_limits(at, alpha)
+                estimate.warn_of_reach(at[:0] if by_period else at, at)
                 return interval_frame(
                     limits, pd.Index(at, name="year" if by_period else name)
                 )
@@ -172,6 +174,7 @@ class CatalyticResults(ModelResults):
             )
             ages, each = (index.get_level_values(level).to_numpy() for level in (1, 0))
             limits = estimate.prevalence_limits(ages, each * by_period, alpha)
+        estimate.warn_of_reach(ages, each)
         return interval_frame(
             limits, index if np.size(years) > 1 else index.droplevel(0)
         )

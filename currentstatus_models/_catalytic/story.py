@@ -47,8 +47,11 @@ def _force_sentence(
         if not own[0] > 1e-12:
             return f"{opening} estimated at 0 at every age."
         style = Style.of(own)
+        where = f"near {wording.at(f'{peak:.3g}')}"
+        if peak == ages[-1]:
+            where = f"at the oldest age examined, {peak:.3g}"
         return (
-            f"{opening} estimated to be highest near {wording.at(f'{peak:.3g}')}, at"
+            f"{opening} estimated to be highest {where}, at"
             f" {style.number(own[0])} {unit} {wording.bracket(style, own)}."
         )
     rates = limits[:, : len(force.rate_names)]
@@ -56,8 +59,10 @@ def _force_sentence(
     if not len(bounded):
         return f"{opening} not determined by these data."
     style = Style.of(rates[:, bounded])
-    high = int(bounded[np.argmax(rates[0, bounded])])
-    low = int(bounded[np.argmin(rates[0, bounded])])
+    # By their limits, as the most extreme estimates are often the least known.
+    high = int(bounded[np.lexsort((rates[0, bounded], rates[1, bounded]))[-1]])
+    others = bounded[bounded != high] if len(bounded) > 1 else bounded
+    low = int(others[np.argmin(rates[2, others])])
     first = (
         f"{style.number(rates[0, high])} {unit}"
         f" {wording.bracket(style, rates[:, high])}"
@@ -84,8 +89,13 @@ def _second_sentence(
         style = Style.of(own)
         if np.isinf(own[2]):
             return "The data do not determine the rate at which antibodies are lost."
+        opening = "Antibodies are lost at an estimated rate of"
+        if not own[1] > 0:
+            opening = (
+                "The data do not show that antibodies are lost; the rate is put at"
+            )
         return (
-            f"Antibodies are lost at an estimated rate of {style.number(own[0])}"
+            f"{opening} {style.number(own[0])}"
             f" {_per_unit(estimate, wording)} {wording.bracket(style, own)}."
         )
     if mean is not None:
@@ -104,7 +114,8 @@ def _second_sentence(
     when = f" in {survey_names(estimate)[-1]}" * (estimate.force.kind == "period")
     return (
         f"Prevalence at {wording.when(age[0])}{when} is estimated at"
-        f" {style.number(own[0])} {wording.bracket(style, own)}."
+        f" {style.number(own[0])} {wording.bracket(style, own)}"
+        f"{wording.extrapolated(age[0])}."
     )
 
 

@@ -14,8 +14,10 @@ from .._display.tables import (
     goodness_fact,
     limit_headers,
     quantile_rows,
+    quoted_candidates,
     table_times,
 )
+from .._tools.aliases import Floats
 from .estimate import Estimate
 
 KIND_NAMES = {
@@ -25,6 +27,7 @@ KIND_NAMES = {
     "posterior": "credible",
     "profile": "profile likelihood",
 }
+QUARTILES = np.array([0.25, 0.5, 0.75])
 _DRAWS = {"bootstrap": "replicates", "posterior": "posterior draws"}
 
 
@@ -47,16 +50,18 @@ def curve_content(
         "Goodness of fit": goodness_fact(estimate.goodness_of_fit),
         "Intervals": interval_fact(estimate, alpha),
     }
+    at = data.grid(table_times(data.sample) if times is None else times)
     return Content(
         title="Current status estimate of the distribution function",
         facts=facts,
-        tables=_tables(estimate, alpha, times),
-        cautions=estimate.cautions(),
+        tables=_tables(estimate, alpha, at),
+        cautions=[*estimate.cautions(), *_table_cautions(estimate, alpha, at)],
         notes=_notes(estimate),
         opening=data_sentences(data),
         account=_account(estimate, alpha),
         citations=curve_citations(estimate),
         settings={**arguments(data), "Call": fit_call(estimate)},
+        candidates=curve_candidates(estimate),
     )
 
 
@@ -70,16 +75,20 @@ def _account(estimate: Estimate, alpha: float) -> str:
     return " ".join(sentences)
 
 
-def _tables(
-    estimate: Estimate,
-    alpha: float,
-    times: Any = None,
-) -> list[Table]:
+def _table_cautions(estimate: Estimate, alpha: float, at: Floats) -> list[str]:
+    """Of the numbers in the tables; one stretched interval stands for all."""
+    found = estimate.far_cautions(QUARTILES)
+    found += estimate.quantile_cautions(QUARTILES, alpha) or estimate.band_cautions(
+        at, alpha
+    )
+    return [str(caution) for caution in found]
+
+
+def _tables(estimate: Estimate, alpha: float, at: Floats) -> list[Table]:
     tables = []
     if estimate.has_parameter_table:
         tables.append(_parameter_table(estimate, alpha))
     data = estimate.data
-    at = data.grid(table_times(data.sample) if times is None else times)
     band = estimate.limits(at, alpha)
     tables.append(
         cdf_table("Distribution function", data.reading.time, at, band, alpha)
@@ -88,6 +97,11 @@ def _tables(
     if len(estimate.fit.table["label"]) > 1:
         tables.append(candidate_table(criterion_frame(estimate.table), 5))
     return tables
+
+
+def curve_candidates(estimate: Estimate) -> list[str]:
+    fit = estimate.fit
+    return quoted_candidates(fit.table, fit.account, *fit.details.values())
 
 
 def fit_call(estimate: Estimate) -> str:
@@ -150,6 +164,8 @@ def interval_sentence(estimate: Estimate, alpha: float) -> str:
             f" examinations. {closing}"
         )
     drawn, widened = "redrew the statuses at the observed times", []
+    if estimate.domain.law and estimate.sample.assay.uncertain:
+        drawn = "resampled the subjects, drew the test's rates"
     if survey is not None:
         drawn = f"resampled {sampled_units(survey)} (Rao, Wu and Yue 1992)"
         widened.append(
@@ -174,8 +190,17 @@ def _notes(estimate: Estimate) -> list[str]:
             0,
             f"This curve lies {departure.distance:.2g} from a smooth one at"
             f" {estimate.data.reading.time} = {time}. That may come from its"
-            " method, which fits pieces of polynomials. For a smooth curve, use"
+            " method, which chooses among few basis functions. For a smooth curve, use"
             ' fit("bayes").',
+        )
+    if (
+        estimate.domain.law
+        and estimate.domain.beyond(estimate.crossings(QUARTILES)).any()
+    ):
+        first, last = estimate.sample.times[[0, -1]]
+        notes.append(
+            f"A quartile outside the examination times, {first:g} to {last:g}, is"
+            " extrapolated from the family."
         )
     if estimate.log_likelihood == -np.inf:
         notes.append(
@@ -193,7 +218,7 @@ def quantile_cells(
 
 
 def _quartile_table(estimate: Estimate, alpha: float) -> Table:
-    cells = quantile_cells(estimate, [0.25, 0.5, 0.75], alpha)
+    cells = quantile_cells(estimate, list(QUARTILES), alpha)
     rows = [
         [name, *row]
         for name, row in zip(("25%", "50% (median)", "75%"), cells, strict=True)

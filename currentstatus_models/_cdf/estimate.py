@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._estimators.base import Estimator, Fit
-from .._inference.bands import Band, Uncertainty, least_width
+from .._inference.bands import Band, Uncertainty, least_width, stretch
 from .._inference.bootstrap import draw_replicates
-from .._inference.domain import Domain, WithinSupport
-from .._inference.draws import Draws, Reach, Spread
+from .._inference.domain import Domain
+from .._inference.draws import Draws, Spread
 from .._inference.exact import Exact
 from .._inference.goodness import (
     POOR_FIT,
@@ -31,13 +32,20 @@ from .._numerics.curves import SmoothCurve, first_crossing, nodes
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Function
 from .._tools.checks import NotAvailableError
+from .._tools.memo import Memo
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
+from .cautions import impossible_times, misfit, stretched, unseen_start
 from .departure import Departure, find_departure
 
 CURVES = ("cdf", "sf", "pdf", "hazard")
 RATES = ("pdf", "hazard")
 _KINDS = ("auto", "bootstrap", "likelihood_ratio", "exact", "profile", "posterior")
 FROM_DRAWS = ("bootstrap", "posterior")
+# As shares of an interval's width. Among several times, a rough curve mostly leaves its
+# band a little, and among more than a table's it always does.
+_ANY_STRETCH = 0.01
+_FAR_STRETCH = 0.25
+_TABULATED = 12
 CREDIBLE_NOTE = (
     "These are credible intervals. On random smooth curves, 95% intervals held the true"
     " value about 95 times in 100, and less often at sharp bends."
@@ -76,15 +84,16 @@ class Estimate:
         self.names = fit.names
         self.parameters = fit.parameters
         self.table = fit.table
+        self._memo = Memo()
         self._uncertainties: dict[str, Uncertainty] = {
             kind: self._spread_of(kind, own) for kind, own in (draws or {}).items()
         }
 
     # The curve
 
-    @property
+    @cached_property
     def domain(self) -> Domain:
-        return WithinSupport(self.sample.support)
+        return Domain(self.sample, origin=self.estimator.zero_until)
 
     @cached_property
     def nodes(self) -> Floats:
@@ -136,24 +145,35 @@ class Estimate:
 
     def covers(self, times: Floats) -> Booleans:
         """Which of these times the curve speaks for."""
-        return self.sample.support.contains(times)
+        return self.domain.covers(times) & np.isfinite(times)
 
     @property
     def earliest(self) -> float:
         """A time before which no event can happen."""
-        return (
-            -np.inf if self.estimator.zero_until is None else self.estimator.zero_until
-        )
+        return self.domain.earliest
+
+    @property
+    def unseen_until(self) -> float:
+        """The first examination, if the curve before it only joins it to an origin."""
+        gaps = self.domain.gaps[0]
+        unseen = gaps.openness[0] == 1 and -np.inf < gaps.starts[0] < gaps.ends[0]
+        return float(gaps.ends[0]) if unseen and not self.domain.law else -np.inf
 
     def values(self, which: str, times: Floats) -> Floats:
         function = self.function(which)
         return self.domain.evaluate(lambda inside, _: function(inside), times)
 
+    def _crossings(self, levels: Floats) -> Floats:
+        def compute() -> Floats:
+            crossings = first_crossing(self.fit.curve, self.trace, levels)
+            return np.where(crossings < self.unseen_until, -np.inf, crossings)
+
+        return self._memo.get("crossings", compute, levels.tobytes()).copy()
+
     def crossings(self, levels: Floats) -> Floats:
         """Quantiles; -inf before the first examination, and inf if not reached."""
-        crossings = first_crossing(self.fit.curve, self.trace, levels)
-        for caution in self._quantile_cautions(levels, crossings):
-            checks.warn(caution)
+        crossings = self._crossings(levels)
+        checks.warn(*self.far_cautions(levels))
         return crossings
 
     def quantile_bands(self, levels: Floats, alpha: float) -> Floats:
@@ -164,9 +184,8 @@ class Estimate:
         crossings = self.crossings(levels)
         return np.where(np.isfinite(crossings), crossings, np.nan)
 
-    def _quantile_cautions(
-        self, levels: Floats, crossings: Floats
-    ) -> list[CurrentStatusWarning]:
+    def far_cautions(self, levels: Floats) -> list[CurrentStatusWarning]:
+        """If these quantiles are extrapolated further than the data can bear."""
         return []
 
     # How well it fits
@@ -299,10 +318,9 @@ class Estimate:
         return self._spread_of("posterior", draws)
 
     def _spread_of(self, kind: str, draws: Draws) -> Spread:
-        reach = self._reach()
-        if kind == "posterior":
-            reach = Reach.of_posterior(self.sample)
-        return Spread(draws, self.sample, reach, self.data.freedom)
+        # Replicates know nothing of an origin.
+        domain = replace(self.domain, anchored=kind == "posterior")
+        return Spread(draws, domain, self.data.freedom, self._tails())
 
     def draws_to_save(self) -> dict[str, Draws]:
         """Those behind the default intervals, and any others that have been used."""
@@ -316,8 +334,9 @@ class Estimate:
             return method
         return "posterior" if self.kind() == "posterior" else "bootstrap"
 
-    def _reach(self) -> Reach:
-        return Reach.of_examinations(self.sample)
+    def _tails(self) -> Floats:
+        """The times beyond the support at which limits are needed."""
+        return np.empty(0)
 
     def spread(self, kind: str) -> Spread:
         spread = self.uncertainty(kind)
@@ -384,7 +403,11 @@ class Estimate:
         band = self._band(uncertainty, alpha, False)
         # Few starting points, as each costs a likelihood-ratio band two isotonic fits.
         places = np.linspace(0, len(self.trace) - 1, 17).astype(int)
-        return uncertainty.quantile_limits(band, levels, self.trace[np.unique(places)])
+        grid = self.trace[np.unique(places)]
+        lower, upper = uncertainty.quantile_limits(band, levels, grid)
+        # The search ends a rounding error after an origin.
+        at_origin = lower < self.earliest + 1e-12 * self.sample.support.length
+        return np.where(at_origin & (not self.domain.law), self.earliest, lower), upper
 
     def limit_cautions(self, times: Floats, kind: str) -> list[CurrentStatusWarning]:
         # The bootstrap has none, and is not to be run just to say so.
@@ -424,7 +447,9 @@ class Estimate:
     ) -> tuple[float, float, float]:
         """That mean, and its limits."""
         kind = self.draws_kind(method)
-        estimate, lower, upper = self.mean_up_to(end, kind).limits(alpha)[:, 0]
+        quantity = self.mean_up_to(end, kind)
+        self.warn_of_stretch(quantity, alpha, "the mean")
+        estimate, lower, upper = quantity.limits(alpha)[:, 0]
         start = self.mean_start
         margin = least_width(self.sample, alpha)
         floor = max(start, min(self.sample.support.lower, estimate))
@@ -436,6 +461,11 @@ class Estimate:
         self.warn_of_early_events(end, upper - lower)
         self.warn_of_draws(kind)
         return estimate, max(lower, start), min(upper, end)
+
+    def warn_of_stretch(self, quantity: Quantity, alpha: float, what: str) -> None:
+        # With a handful of events, the limits come from the band anyway.
+        if self.stand_in("bootstrap") is None:
+            checks.warn(*self.stretch_cautions(quantity.stretch(alpha), what))
 
     def stand_in(self, kind: str) -> str | None:
         """The band that bounds a quantity where too few statuses vary for its draws."""
@@ -449,12 +479,10 @@ class Estimate:
         return np.asarray(end - band[[2, 1]] @ np.diff(edges)[:, None])
 
     def warn_of_early_events(self, end: float, width: float) -> None:
-        for caution in self._mean_cautions(self.mean_start, end, width):
-            checks.warn(caution)
+        checks.warn(*self._mean_cautions(self.mean_start, end, width))
 
     def warn_of_draws(self, kind: str) -> None:
-        for caution in self.spread(kind).draws.cautions():
-            checks.warn(caution)
+        checks.warn(*self.spread(kind).draws.cautions())
 
     def mean(self, alpha: float, method: str) -> Floats:
         raise OptionError(
@@ -499,19 +527,70 @@ class Estimate:
 
     def cautions(self) -> list[str]:
         found = [*self.data.cautions, *self.fit.warnings]
+        found += unseen_start(self.domain, self.data.reading.time, self.at_times[0])
         found += self.limit_cautions(self.sample.times, self.kind())
         texts = [str(caution) for caution in found]
         if self.goodness_of_fit.pvalue < POOR_FIT:
-            advice = "Try fit('bayes'), and see plot_diagnostics() for where it misses."
-            if self.method in ("bayes", "spline", "npmle"):
-                advice = (
-                    "The data may not come from one rising curve. See"
-                    " plot_diagnostics() for where it misses."
-                )
-            texts.append(
-                f"The curve misses the data by more than chance explains. {advice}"
-            )
+            texts.append(misfit(self.data, self.method))
         return texts
+
+    def stretch_cautions(
+        self, stretches: Floats, what: str, least: float = _ANY_STRETCH
+    ) -> list[CurrentStatusWarning]:
+        """For intervals that reached this share of their width for their estimates."""
+        # A stand-in for a family has its own warning, and so has a sample of no events.
+        is_stand_in = self.fit.covariance is not None and not self.domain.law
+        if is_stand_in or self.sample.share in (0, 1) or not np.any(stretches > least):
+            return []
+        return [stretched(what, self.method, bool(self.domain.law))]
+
+    def _stretches(
+        self, values: Floats, times: tuple[Floats, Floats], limits: tuple[Function, ...]
+    ) -> Floats:
+        """Of limits of F, each read at its own `times`, to hold these `values`."""
+        lower, upper = (limit(at) for limit, at in zip(limits, times, strict=True))
+        # Less than a subject is no disagreement.
+        margin = 1 / self.sample.size
+        return stretch(values, lower - margin, upper + margin)
+
+    def band_cautions(
+        self,
+        times: Floats,
+        alpha: float,
+        simultaneous: bool = False,
+        method: str = "auto",
+    ) -> list[CurrentStatusWarning]:
+        """If the band had to reach far for the curve at one of these times."""
+        times = self.domain.nearest(times[self.covers(times) & (times > self.earliest)])
+        kind = self.kind(simultaneous, method)
+        if not 0 < len(times) <= _TABULATED or kind not in FROM_DRAWS:
+            return []
+        limits = self.uncertainty(kind).limits(alpha, simultaneous)
+        values = np.clip(self.fit.curve(times), 0, 1)
+        stretches = self._stretches(values, (times, times), limits)
+        what = f"F at {times[np.argmax(stretches)]:.4g}"
+        return self.stretch_cautions(stretches, what, _FAR_STRETCH)
+
+    def quantile_cautions(
+        self, levels: Floats, alpha: float, method: str = "auto"
+    ) -> list[CurrentStatusWarning]:
+        """If one of these quantiles is impossible, or had its interval stretched."""
+        crossings = self._crossings(levels)
+        if self.far_cautions(levels):
+            # That warning says more.
+            return []
+        found = impossible_times(self.domain, crossings, "a quantile")
+        kind = self.kind(method=method)
+        known = np.isfinite(crossings)
+        if not known.any() or kind not in FROM_DRAWS:
+            return found
+        levels, at = levels[known], crossings[known]
+        before = at - 1e-9 * self.sample.support.length
+        limits = self.uncertainty(kind).limits(alpha, False)
+        stretches = self._stretches(levels, (before, at), limits)
+        level = levels[np.argmax(stretches)]
+        what = "the median" if level == 0.5 else f"the {level:g} quantile"
+        return found + self.stretch_cautions(stretches, what)
 
     @cached_property
     def departure(self) -> Departure | None:

@@ -11,7 +11,7 @@ from .._estimators.base import Estimator, Fit
 from .._estimators.parametric import LawCurve, Parametric, law_means
 from .._inference.bands import Band, Uncertainty, least_width
 from .._inference.domain import Domain
-from .._inference.draws import Draws, Reach
+from .._inference.draws import Draws
 from .._inference.profile import Profile
 from .._inference.quantities import Quantity
 from .._inference.workers import Resampling
@@ -20,8 +20,9 @@ from .._input.observations import Observations
 from .._numerics.links import LINKS
 from .._numerics.spline_fits import SplineModel
 from .._tools import checks
-from .._tools.aliases import Booleans, Floats
+from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, OptionError
+from .cautions import impossible_times
 from .estimate import Estimate
 
 _FEW_EVENTS = 30
@@ -43,9 +44,11 @@ class LawEstimate(Estimate):
     def _is_on_positive_times(self) -> bool:
         return self.law.curve.space.axis.origin is not None
 
-    @property
+    @cached_property
     def domain(self) -> Domain:
-        return Domain()
+        assert isinstance(self.estimator, Parametric)
+        origin = self.law.curve.space.axis.origin
+        return Domain(self.sample, f"the {self.estimator.law} law", origin)
 
     @cached_property
     def trace(self) -> Floats:
@@ -56,10 +59,8 @@ class LawEstimate(Estimate):
         predictors = median + np.sinh(np.linspace(-4.5, 4.5, 301))
         return np.unique(line.space.axis.times((predictors - intercept) / slope))
 
-    def _quantile_cautions(
-        self, levels: Floats, crossings: Floats
-    ) -> list[CurrentStatusWarning]:
-        logarithmic = self._is_on_positive_times
+    def far_cautions(self, levels: Floats) -> list[CurrentStatusWarning]:
+        crossings, logarithmic = self._crossings(levels), self._is_on_positive_times
         return [*far_quantiles(self.sample, levels, crossings, logarithmic=logarithmic)]
 
     @property
@@ -102,10 +103,8 @@ class LawEstimate(Estimate):
             )
         return super()._new_uncertainty(kind)
 
-    def _reach(self) -> Reach:
-        first = self.law.curve.space.axis.lower
-        near_zero = 1e-12 * first if self._is_on_positive_times else 0.0
-        return Reach(times=self.trace, near_zero=near_zero)
+    def _tails(self) -> Floats:
+        return self.trace
 
     def _band(self, uncertainty: Uncertainty, alpha: float, simultaneous: bool) -> Band:
         # A law does speak about tails in which nobody was seen.
@@ -121,17 +120,11 @@ class LawEstimate(Estimate):
     def _mean_nodes(self) -> Floats:
         return self.trace
 
-    def covers(self, times: Floats) -> Booleans:
-        return np.isfinite(times)
-
-    @property
-    def earliest(self) -> float:
-        return 0.0 if self._is_on_positive_times else -np.inf
-
     def mean(self, alpha: float, method: str) -> Floats:
         # A mean far from the data is as much a guess as the median is.
         self.crossings(np.array([0.5]))
         estimate = law_means(self.law.curve)
+        checks.warn(*impossible_times(self.domain, estimate, "the mean"))
         checks.choice("method", method, ("auto", "bootstrap", "profile"))
         kind = self.kind(method=method)
         uncertainty = self.uncertainty(kind)

@@ -309,8 +309,7 @@ class CurrentStatusCDF:
         resampling = Resampling.checked(reps, rng, n_jobs, progress)
         with watch("Fitting", resampling.progress):
             fit = estimator.fit(self._data.sample, self._data.survey)
-        for caution in fit.warnings:
-            checks.warn(caution)
+        checks.warn(*fit.warnings)
         estimate = make_estimate(self._data, method, estimator, fit, resampling)
         return CurrentStatusCDFResults(self, estimate)
 

@@ -11,7 +11,7 @@ from .._display.paper import finish_paper
 from .._tools import checks
 from .._tools.aliases import Floats
 from .content import KIND_NAMES
-from .estimate import CURVES, Estimate
+from .estimate import CURVES, RATES, Estimate
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,9 @@ def draw_fit(
 ) -> tuple[Any, list[Floats]]:
     """Draw one fit; return its colour and the values that the axes should show."""
     times = estimate.plot_times()
+    if which in RATES:
+        # Before the first examination, any line would be taken for a finding.
+        times = times[times >= estimate.unseen_until]
     if shading.shown and which in CURVES:
         values = estimate.limits(
             times, shading.alpha, shading.simultaneous, shading.method, which

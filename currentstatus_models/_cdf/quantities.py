@@ -1,5 +1,7 @@
 """The numbers that are read from one fitted curve and its draws."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._inference.bands import least_width
@@ -7,7 +9,7 @@ from .._inference.quantities import Quantity
 from .._numerics.curves import SmoothCurve
 from .._tools import checks
 from .._tools.aliases import Floats
-from ..exceptions import ExtrapolationWarning, OptionError
+from ..exceptions import OptionError
 from .estimate import CURVES, RATES, Estimate
 
 
@@ -22,20 +24,10 @@ def require_covered(estimate: Estimate, times: Floats, name: str) -> Floats:
             " Keep within the data, or widen the support with support= or with"
             " fit('bayes', origin=)."
         )
-    beyond = times[~support.contains(times)]
-    if np.isfinite(estimate.earliest):
-        # A law is anchored at its start, so it interpolates up to the first time.
-        beyond = beyond[(beyond < estimate.earliest) | (beyond > support.upper)]
-    if len(beyond) and estimate.has_parameter_table:
-        checks.warn(
-            ExtrapolationWarning(
-                f"{name[0].upper()}{name[1:]} include {beyond[0]:g}, outside the"
-                f" examination times ({support.lower:g} to {support.upper:g}). The"
-                " result rests on the shape of the family there, and its interval does"
-                " not allow for a wrong family. Keep within the data, or compare"
-                " families."
-            )
-        )
+    domain = estimate.domain
+    # From an origin up to an early first examination, a law only interpolates.
+    unseen = times[(domain.openness(times) > 0) | (times < domain.earliest)]
+    checks.warn(*domain.cautions(unseen, subject=f"{name.capitalize()} include"))
     return estimate.domain.nearest(times)
 
 
@@ -50,7 +42,7 @@ def draws_at(estimate: Estimate, times: Floats, which: str, method: str) -> Floa
 
     def values(inside: Floats, _: object) -> Floats:
         if which in RATES:
-            inside = np.where(inside == 0, spread.reach.near_zero, inside)
+            inside = spread.near_start(inside)
         drawn = spread.draws.values(inside, which)
         drawn[:, inside < estimate.earliest] = which == "sf"
         if which not in RATES:
@@ -93,19 +85,24 @@ def average_hazard(
         return np.where(np.isnan(values), unknown, values)
 
     survival = _log_survival(estimate, edges)
-    limits = Quantity(
+    quantity = Quantity(
         estimate=rates(survival, survival, np.nan),
         least=rates(least, most, 0),
         most=rates(most, least, np.inf),
         freedom=estimate.data.freedom,
         possible=(0, np.inf),
-    ).limits(alpha)
+    )
+    # As for the hazard itself, a rise of less than one subject is as good as none.
+    margin = least_width(estimate.sample, alpha) / estimate.sample.support.length
+    lenient = replace(
+        quantity, least=quantity.least - margin, most=quantity.most + margin
+    )
+    estimate.warn_of_stretch(lenient, alpha, "an average hazard")
+    limits = quantity.limits(alpha)
     if (band := estimate.stand_in(kind)) is not None:
         _, least, most = _log(estimate.limits(edges, alpha, method=band, which="sf"))
         limits[1] = np.minimum(limits[1], np.maximum(rates(least, most, 0), 0))
         limits[2] = np.maximum(limits[2], rates(most, least, np.inf))
-    # As for the hazard itself, a rise of less than one subject is as good as none.
-    margin = least_width(estimate.sample, alpha) / estimate.sample.support.length
     if not estimate.has_parameter_table:
         limits[1] = np.fmin(np.maximum(limits[1] - margin, 0), limits[0])
         limits[2] = np.fmax(limits[2], limits[0] + margin)
@@ -123,6 +120,7 @@ def standardize(
     value = np.array([estimate.values("cdf", times) @ weights])
     freedom = estimate.data.freedom
     quantity = Quantity(value, least[:, None], most[:, None], freedom, (0, 1))
+    estimate.warn_of_stretch(quantity, alpha, "the standardised share")
     limits = quantity.limits(alpha)[:, 0]
     if len(times) == 1:
         limits = estimate.limits(times, alpha, method=kind)[:, 0]

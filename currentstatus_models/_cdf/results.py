@@ -334,7 +334,10 @@ class CurrentStatusCDFResults(ModelResults):
         with watch("Intervals", self._progress):
             limits = estimate.quantile_limits(levels, wanted.alpha, method)
         columns = np.array([estimate.quantiles(levels), *limits])
-        self._warn_of_limits(columns[0], estimate.kind(method=method))
+        cautions = estimate.limit_cautions(columns[0], estimate.kind(method=method))
+        checks.warn(
+            *cautions, *estimate.quantile_cautions(levels, wanted.alpha, method)
+        )
         columns = wanted.opened(columns, estimate.earliest, np.inf)
         return interval_frame(columns, pd.Index(levels, name="p"))
 
@@ -600,14 +603,14 @@ class CurrentStatusCDFResults(ModelResults):
         method: str = "auto",
         which: str = "cdf",
     ) -> Floats:
+        estimate = self._estimate
         with watch("Intervals", self._progress):
-            limits = self._estimate.limits(times, alpha, simultaneous, method, which)
-        self._warn_of_limits(times, self._estimate.kind(simultaneous, method, which))
+            limits = estimate.limits(times, alpha, simultaneous, method, which)
+        kind = estimate.kind(simultaneous, method, which)
+        checks.warn(*estimate.limit_cautions(times, kind))
+        if which not in RATES:
+            checks.warn(*estimate.band_cautions(times, alpha, simultaneous, method))
         return limits
-
-    def _warn_of_limits(self, times: Floats, kind: str) -> None:
-        for caution in self._estimate.limit_cautions(times, kind):
-            checks.warn(caution)
 
     def _content(self, alpha: float) -> Content:
         return curve_content(self._estimate, alpha)

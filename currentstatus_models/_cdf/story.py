@@ -19,7 +19,7 @@ from .._display.story import (
 from .._display.tables import criterion_frame
 from .._inference.goodness import POOR_FIT
 from .._tools.aliases import Floats
-from .content import curve_content
+from .content import QUARTILES, curve_content
 from .estimate import Estimate
 from .plots import Shading, plot_fit
 
@@ -82,11 +82,15 @@ def _parameter_tables(estimate: Estimate, wording: Wording) -> list[Table]:
 
 def curve_story(estimate: Estimate, request: Request) -> Story:
     data, alpha = estimate.data, request.alpha
-    summary = curve_content(estimate, alpha)
-    wording = request.wording(data, credible=estimate.kind() == "posterior")
     times = request.table_times(data)
+    summary = curve_content(
+        estimate,
+        alpha,
+        times[estimate.covers(times)] if estimate.covers(times).any() else None,
+    )
+    wording = request.wording(data, credible=estimate.kind() == "posterior")
     band = estimate.limits(times, alpha)
-    quartiles = estimate.quantile_bands(np.array([0.25, 0.5, 0.75]), alpha)
+    quartiles = estimate.quantile_bands(QUARTILES, alpha)
     # A share that is all but certain would tell the reader nothing.
     inside = (
         times[band[0] < 0.9]

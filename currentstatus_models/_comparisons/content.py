@@ -84,11 +84,8 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
     accounts = {str(name): member.account(alpha) for name, member in members.items()}
     table = comparison.table()
     cautions = _named_cautions(accounts)
-    cautions += [
-        f"{name}: no cross-validated score, as the fit failed on part of the data."
-        for name, score in table["cv_score"].items()
-        if math.isnan(score)
-    ]
+    cautions += map(str, comparison.score_cautions)
+    cautions += map(str, comparison.median_cautions(alpha))
     decimals = content.probability_decimals(table["cv_score"]) + 2
     scores = [
         [
@@ -145,6 +142,7 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
             ]
         ),
         citations=[key for own in accounts.values() for key in own.citations],
+        candidates=[label for own in accounts.values() for label in own.candidates],
         settings={
             **{
                 f"Fit {name}": "; ".join(
@@ -175,7 +173,7 @@ def _tests_sentences(groups: ComparedGroups) -> list[str]:
         f"{kinds} tested by the score test for proportional hazards, adjusted for a"
         " flexible function of the examination time."
     )
-    if groups.freedom is None:
+    if groups.is_redrawn:
         return [
             "Equality of the distributions was tested by the likelihood ratio of"
             " separate against pooled nonparametric maximum likelihood estimates"
@@ -189,8 +187,10 @@ def _tests_sentences(groups: ComparedGroups) -> list[str]:
     return [
         scores,
         *["The test for any difference let that shift change with time."] * shapes,
-        "The groups were domains of one design, and the tests used its variances on"
-        f" {groups.freedom:,} degrees of freedom.",
+        "The groups took turns at few times, so all tests assumed a smooth curve."
+        if groups.freedom is None
+        else "The groups were domains of one design, and the tests used its variances"
+        f" on {groups.freedom:,} degrees of freedom.",
     ]
 
 
@@ -200,16 +200,19 @@ def _test_notes(groups: ComparedGroups) -> list[str]:
         "The tests allow the groups to be examined at different times, and do not"
         " depend on the method."
     ]
-    if groups.freedom is None:
+    if groups.is_redrawn:
         notes[0] += (
             f" The p-value for any difference comes from {reps:,} replicates, so it is"
             f" at least {1 / (reps + 1):.3g}."
         )
     if any(math.isnan(test.pvalue) for test in groups.tests.values()):
-        notes.append(
-            "A test has no p-value where all statuses agree, or the clusters or the"
-            " shared times are too few for so many groups."
-        )
+        survey = groups.first.data.survey
+        lack = "the times that the groups share are too few"
+        if groups.data.nevents in (0, groups.data.nobs):
+            lack = "all statuses agree"
+        elif survey is not None and survey.clusters is not None:
+            lack = "the clusters, or the times that the groups share, are too few"
+        notes.append(f"A test has no p-value, as {lack}.")
     return notes
 
 
@@ -257,7 +260,7 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
             + f"{sampled_units(data.survey)}, {groups.freedom:,} degrees of freedom"
         )
     facts |= {"Method": first.estimator.title, "Intervals": interval_fact(first, alpha)}
-    if groups.freedom is None:
+    if groups.is_redrawn:
         facts["Equal distributions"] = (
             f"likelihood ratio = {groups.test.statistic:.2f},"
             f" p = {groups.test.pvalue:.3g}"
@@ -291,6 +294,7 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
             *map(str, groups.warnings),
             *map(str, groups.test_cautions()),
             *_named_cautions(accounts),
+            *map(str, groups.median_cautions(alpha)),
         ],
         notes=[*_test_notes(groups), *[CREDIBLE_NOTE] * (first.kind() == "posterior")],
         opening=data_sentences(data),
@@ -302,9 +306,10 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
             ]
         ),
         citations=[
-            *["groeneboom"] * (groups.freedom is None),
+            *["groeneboom"] * groups.is_redrawn,
             *(key for member in members.values() for key in curve_citations(member)),
         ],
+        candidates=[label for own in accounts.values() for label in own.candidates],
         settings={
             **arguments(data, groups=groups.column),
             "Each group": fit_call(first),

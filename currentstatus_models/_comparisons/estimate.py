@@ -31,11 +31,26 @@ from .group_test import NULL, equal_distributions
 from .members import AnyEstimate, Member, members_of
 from .score_tests import GroupScores
 
+_HALF = np.array([0.5])
+
 
 def _median(limits: Floats) -> dict[str, float]:
     crossing, lower, upper = limits
     median = crossing if np.isfinite(crossing) else np.nan
     return {"median": median, "median_lower": lower, "median_upper": upper}
+
+
+def _median_cautions(
+    members: dict[Any, Estimate], alpha: float
+) -> list[CurrentStatusWarning]:
+    return [
+        type(caution)(f"{name}: {caution}")
+        for name, member in members.items()
+        for caution in (
+            *member.far_cautions(_HALF),
+            *member.quantile_cautions(_HALF, alpha),
+        )
+    ]
 
 
 def _same_counts(first: Sample, second: Sample) -> bool:
@@ -141,6 +156,20 @@ class ComparedFits:
         differences = self.errors - self.errors[best]
         return scores, np.sqrt(self.folds) * differences.std(axis=1, ddof=1)
 
+    def median_cautions(self, alpha: float) -> list[CurrentStatusWarning]:
+        return _median_cautions(self.curves, alpha)
+
+    @property
+    def score_cautions(self) -> list[CurrentStatusWarning]:
+        return [
+            LittleInformationWarning(
+                f"{name}: no cross-validated score, as the fit failed on part of the"
+                " data."
+            )
+            for name, score in zip(self.members, self.scores[0], strict=True)
+            if np.isnan(score)
+        ]
+
     def table(self) -> pd.DataFrame:
         rows = [
             {
@@ -178,6 +207,11 @@ def _score_tests(
         # More shapes of a difference than the clusters can bear would cost all power.
         pieces = survey.degrees_of_freedom // (3 * (len(samples) - 1))
         effects = scores.by_group(int(np.clip(pieces, 1, 3)))
+        tests["any difference"] = scores.test(NULL, effects)[0]
+    elif scores.turns is not None:
+        # One staircase could pass through all their shares, so the likelihood ratio of
+        # NPMLEs would miss a difference.
+        effects = scores.by_group(min(scores.turns, 3))
         tests["any difference"] = scores.test(NULL, effects)[0]
     tests["shift"] = scores.test(NULL, scores.by_group())[0]
     direction = 0
@@ -273,17 +307,24 @@ class ComparedGroups:
                 " miss even a very large difference, so do not read a large p-value as"
                 " agreement. Look at the contrasts, or merge groups."
             )
-        if self.test.df == self.tests["shift"].df:
+        if self.freedom < 6 * (len(self.members) - 1) and self.test.pvalue >= 0:
+            survey = self.first.data.survey
+            clustered = survey is not None and survey.clusters is not None
             texts.append(
-                "The clusters are too few for so many groups, so the test for any"
-                " difference looks only for a shift. It can miss curves that cross;"
-                " compare fewer groups."
+                f"The {'clusters' if clustered else 'subjects'} are too few for so many"
+                " groups, so the test for any difference looks only for a shift. It can"
+                " miss curves that cross; compare fewer groups."
             )
         return [LittleInformationWarning(text) for text in texts]
 
     @property
     def test(self) -> HypothesisTest:
         return self.tests["any difference"]
+
+    @property
+    def is_redrawn(self) -> bool:
+        """Whether that test is the likelihood ratio, and not a score test."""
+        return self.test.df is None
 
     @property
     def column(self) -> str:
@@ -332,12 +373,16 @@ class ComparedGroups:
             nevents=sum(member.data.nevents for member in members),
         )
 
+    def median_cautions(self, alpha: float) -> list[CurrentStatusWarning]:
+        named = {self.name(label): own for label, own in self.members.items()}
+        return _median_cautions(named, alpha)
+
     def table(self) -> pd.DataFrame:
         rows = [
             {
                 "nobs": member.data.nobs,
                 "nevents": member.data.nevents,
-                **_median(member.quantile_bands(np.array([0.5]), 0.05)[:, 0]),
+                **_median(member.quantile_bands(_HALF, 0.05)[:, 0]),
             }
             for member in self.members.values()
         ]

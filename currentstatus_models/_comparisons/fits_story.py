@@ -37,9 +37,10 @@ def _score_sentence(fits: ComparedFits) -> str:
         for place in others
         if scores[place] - scores[best] <= 2 * errors[place]
     ]
+    scored = " that have a score" * bool(np.isnan(scores).any())
     text = (
-        f"Of the {len(names)} fits, \u201c{names[best]}\u201d best predicts subjects"
-        " that were held out"
+        f"Of the {len(others) + 1} fits{scored}, \u201c{names[best]}\u201d best"
+        " predicts subjects that were held out"
     )
     if not close:
         return f"{text}, by more than two standard errors."

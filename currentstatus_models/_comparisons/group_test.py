@@ -46,7 +46,7 @@ def equal_distributions(
         np.concatenate([sample.trials for sample in samples]),
         samples[0].assay,
     )
-    edges = pooled.times[pooled.bin_starts(_BINS)]
+    edges = pooled.times[pooled.class_bins(_BINS)]
     groups: list[Sample] = []
     places: list[Integers] = []
     for sample in samples:

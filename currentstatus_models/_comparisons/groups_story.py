@@ -18,6 +18,7 @@ from .._display.story import (
     side_by_side,
 )
 from .._tools.aliases import Floats
+from ..exceptions import CurrentStatusWarning
 from .content import groups_content
 from .estimate import ComparedGroups
 from .plots import plot_differences, plot_overlay
@@ -30,7 +31,7 @@ _MOST_DIFFERENCES = 9
 def _least_pvalue(groups: ComparedGroups) -> str:
     """The p-value for any difference, if its redraws can give none lower."""
     floor = 1 / (groups.first.resampling.reps + 1)
-    if groups.freedom is None and groups.test.pvalue <= floor * (1 + 1e-9):
+    if groups.is_redrawn and groups.test.pvalue <= floor * (1 + 1e-9):
         return f"{max(np.ceil(1000 * floor), 1) / 1000:.3f}"
     return ""
 
@@ -55,7 +56,12 @@ def _curves_cross(groups: ComparedGroups, alpha: float) -> bool:
 def _test_sentence(groups: ComparedGroups, alpha: float) -> str:
     overall, shift = (groups.tests[name].pvalue for name in ("any difference", "shift"))
     whom = f"the {len(groups.members)} groups by {prose.listed(groups.columns)}"
-    if np.isnan(overall) or np.isnan(shift):
+    if np.isnan(overall) and shift < alpha:
+        return (
+            f"The time of the event differs between {whom} ({prose.pvalue(shift)} for"
+            " earlier or later events)."
+        )
+    if np.isnan(overall) or (np.isnan(shift) and overall >= alpha):
         return f"These data do not allow a full test of whether {whom} differ."
     least = _least_pvalue(groups)
     first = f"p \u2264 {least}" if least else prose.pvalue(overall)
@@ -108,10 +114,12 @@ def _common_times(groups: ComparedGroups, request: Request) -> Floats:
     return np.unique(times[[len(times) // 2 - 1, -1 if len(times) < 7 else -2]])
 
 
-def _contrast_table(groups: ComparedGroups, target: Target, wording: Wording) -> Table:
+def _contrast_table(
+    groups: ComparedGroups, target: Target, wording: Wording
+) -> tuple[Table, list[CurrentStatusWarning]]:
     reference = next(iter(groups.members))
     compared = pairs(groups, reference)
-    found = contrasts(
+    found, cautions = contrasts(
         groups, target, compared, ratio=False, adjust="holm", alpha=wording.alpha
     )
     style, what = Style.of(found[:, :3].T), f"median {wording.noun}"
@@ -129,16 +137,10 @@ def _contrast_table(groups: ComparedGroups, target: Target, wording: Wording) ->
         for (label, _), row in zip(compared, found, strict=True)
     ]
     title = f"Difference in {what} from {groups.name(reference)}"
+    pvalue = "p" + ", Holm-adjusted" * (len(rows) > 1)
     return Table(
-        title,
-        [
-            "Group",
-            "Difference",
-            wording.interval,
-            "p" + ", Holm-adjusted" * (len(rows) > 1),
-        ],
-        rows,
-    )
+        title, ["Group", "Difference", wording.interval, pvalue], rows
+    ), cautions
 
 
 def _contrasts(groups: ComparedGroups) -> str:
@@ -237,6 +239,7 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
         ),
     ]
     finding = [_test_sentence(groups, alpha)]
+    target = None
     shared = np.flatnonzero(np.isfinite(bands[:, 0]).all(axis=0))
     if np.isfinite(medians[:, 0]).all():
         name, unit = wording.name_and_unit
@@ -248,7 +251,7 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
             for name, own, median in zip(
                 names, members.values(), medians[:, 0], strict=True
             )
-            if not own.sample.support.contains(median)
+            if own.domain.beyond(median)
         ]
         if beyond:
             whose = prose.listed(beyond) if len(beyond) < 4 else f"{len(beyond)} groups"
@@ -257,25 +260,27 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
                 " examinations."
             )
         finding.append(sentence)
-        main.append(_contrast_table(groups, Target("quantile", 0.5), paired))
+        target = Target("quantile", 0.5)
     elif len(shared):
         place = shared[np.argmax(times[shared])]
         subject = f"The {wording.share_noun} by {wording.when(times[place])}"
         subject += f"{wording.extrapolated(times[place])}," * all(
-            not own.sample.support.contains(times[place]) for own in members.values()
+            own.domain.beyond(times[place]) for own in members.values()
         )
         shares = bands[:, :, place]
         finding.append(
             wording.range_of(subject, names, shares, Style.of_shares(shares.T))
         )
-        main.append(
-            _contrast_table(groups, Target("time", float(times[place])), paired)
-        )
+        target = Target("time", float(times[place]))
     else:
         finding.append(
             "The groups share no time in the table, and not all reach their median, so"
             " no one number compares them."
         )
+    if target is not None:
+        table, doubts = _contrast_table(groups, target, paired)
+        main.append(table)
+        summary = replace(summary, cautions=[*summary.cautions, *map(str, doubts)])
     main.append(_tests_table(groups))
     everyone = np.sort(
         [own.sample.times[[0, -1]] for own in members.values()], axis=None

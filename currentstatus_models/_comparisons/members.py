@@ -4,17 +4,23 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from .._catalytic.content import catalytic_content
 from .._catalytic.estimate import CatalyticEstimate
-from .._cdf.content import curve_citations, fit_call, interval_sentence
+from .._cdf.content import (
+    curve_candidates,
+    curve_citations,
+    fit_call,
+    interval_sentence,
+)
 from .._cdf.estimate import Estimate
-from .._covariates.content import regression_content
+from .._covariates.content import given_covariates, regression_content
 from .._covariates.estimate import RegressionEstimate
-from .._covariates.law import fit_baseline, make_estimate
+from .._covariates.law import fit_baseline
 from .._covariates.quantities import standardize
 from .._display.content import Content
 from .._input.observations import Observations
@@ -34,13 +40,20 @@ class Account:
     cautions: list[str]
     citations: list[str]
     call: str
+    candidates: list[str]
 
     @classmethod
     def of(cls, content: Content) -> Account:
         call = content.settings["Call"]
         if "Formula" in content.facts:
             call = f"{content.facts['Formula']}; {call}"
-        return cls([content.account], content.cautions, content.citations, call)
+        return cls(
+            [content.account],
+            content.cautions,
+            content.citations,
+            call,
+            content.candidates,
+        )
 
 
 class Member(ABC):
@@ -116,6 +129,7 @@ class CurveMember(Member):
             estimate.cautions(),
             curve_citations(estimate),
             fit_call(estimate),
+            curve_candidates(estimate),
         )
 
 
@@ -126,7 +140,7 @@ class RegressionMember(Member):
         self.estimate = estimate
         self.data = estimate.data
         self.rows = estimate.regression.rows
-        self.given = " given the covariates" * bool(estimate.regression.covariates.held)
+        self.given = given_covariates(estimate)
         self.method = f"{estimate.model}, {estimate.baseline}"
         self.dimension = estimate.dimension
         self.log_likelihood = estimate.fit.log_likelihood
@@ -145,11 +159,14 @@ class RegressionMember(Member):
         problem = whole.regression.problem
         rest = problem.with_counts(*_merged(self.rows.places, events, trials))
         rest.require_informative_strata()
+        # A level that only held-out subjects have gets the effect of the reference.
+        kept = rest.estimable()
+        names = list(compress(rest.names, kept))
+        rest = replace(rest, covariates=rest.covariates[kept], names=names)
         fit = fit_baseline(rest, whole.model, whole.baseline)
-        part = make_estimate(whole.regression, whole.model, whole.baseline, fit, False)
-        return problem.likelihood.assay.positive(part.cdf(problem.profiles))[
-            self.rows.places
-        ]
+        profiles = replace(problem.profiles, covariates=problem.covariates[kept])
+        cdf = whole.probability(fit.chosen(profiles), profiles.times)
+        return problem.likelihood.assay.positive(cdf)[self.rows.places]
 
     def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
         return standardize(self.estimate, None, times, None, None, alpha, warns=False)

@@ -88,6 +88,7 @@ def compare(
     resampling = Resampling.checked(folds, rng, n_jobs, progress)
     members = {name: _estimate_of(result) for name, result in results.items()}
     compared = ComparedFits.cross_validate(members, folds, resampling)
+    checks.warn(*compared.score_cautions)
     return FitComparison(compared, dict(results))
 
 
@@ -189,8 +190,7 @@ def compare_groups(
         )
         estimator = build_estimator(method, options)
         grouped, left_out = with_curves(split(rows, columns))
-        for doubt in left_out:
-            checks.warn(doubt)
+        checks.warn(*left_out)
         require_overlap(grouped)
         fits = {
             label: _fit_group(label, group, term, table, estimator)
@@ -208,8 +208,7 @@ def compare_groups(
             reading=rows.reading,
             warnings=left_out,
         )
-    for caution in compared.test_cautions():
-        checks.warn(caution)
+    checks.warn(*compared.test_cautions())
     return GroupComparison(compared)
 
 

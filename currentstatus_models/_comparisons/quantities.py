@@ -15,7 +15,7 @@ from .._inference.quantities import Quantity
 from .._input.labels import respell, spellings
 from .._tools import checks
 from .._tools.aliases import Floats
-from ..exceptions import OptionError, OutsideSupportWarning
+from ..exceptions import CurrentStatusWarning, OptionError, OutsideSupportWarning
 from .estimate import ComparedGroups
 
 ADJUSTMENTS = ("holm", "bonferroni", "fdr_bh", "none")
@@ -51,10 +51,13 @@ class Target:
         if self.kind == "mean":
             return np.array(member.restricted_mean(self.value, alpha))
         if self.kind == "time":
-            return member.limits(at, alpha)[:, 0]
-        return np.concatenate(
-            [member.quantiles(at), *member.quantile_limits(at, alpha)]
-        )
+            cautions = member.band_cautions(at, alpha)
+            limits = member.limits(at, alpha)[:, 0]
+        else:
+            cautions = member.quantile_cautions(at, alpha)
+            limits = np.append(member.quantiles(at), member.quantile_limits(at, alpha))
+        checks.warn(*cautions)
+        return limits
 
     def drawn(self, groups: ComparedGroups, member: Estimate, alpha: float) -> Quantity:
         kind = groups.paired_kind
@@ -144,8 +147,8 @@ def contrasts(
     ratio: bool,
     adjust: str,
     alpha: float,
-) -> Floats:
-    """For each pair, the estimate, its two limits and its adjusted p-value."""
+) -> tuple[Floats, list[CurrentStatusWarning]]:
+    """For each pair, the estimate, its limits and its adjusted p-value; any doubts."""
     members = groups.members
     if (
         ratio
@@ -162,11 +165,13 @@ def contrasts(
         if target.exists(member)
     }
     rows = np.full((len(compared), 4), np.nan)
+    stretches = [0.0]
     for row, (label, other) in zip(rows, compared, strict=True):
         if label in drawn and other in drawn:
             first, second = drawn[label], drawn[other]
             contrast = first.log_ratio(second) if ratio else first.minus(second)
             row[:] = *contrast.limits(alpha)[:, 0], contrast.pvalue()
+            stretches.append(float(contrast.stretch(alpha)[0]))
     if ratio:
         with np.errstate(over="ignore"):
             rows[:, :3] = np.exp(rows[:, :3])
@@ -175,7 +180,8 @@ def contrasts(
         from statsmodels.stats.multitest import multipletests
 
         rows[tested, 3] = multipletests(rows[tested, 3], method=adjust)[1]
-    return rows
+    what = f"a {'ratio' if ratio else 'difference'} in the {target.name}"
+    return rows, groups.first.stretch_cautions(np.array(stretches), what)
 
 
 def differences(

@@ -123,6 +123,11 @@ class _Comparison(Results):
         with watch("Saving", self._progress):
             save(path, self._estimate)
 
+    def _table(self) -> pd.DataFrame:
+        with watch("Table", self._progress):
+            checks.warn(*self._estimate.median_cautions(0.05))
+            return self._estimate.table()
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {checks.listing(self._results)}>"
 
@@ -141,8 +146,7 @@ class FitComparison(_Comparison):
         all subjects, and ``aic`` is given for the parametric fits, regressions
         and catalytic models that used them all. Only a single curve has a median.
         """
-        with watch("Table", self._progress):
-            return self._estimate.table()
+        return self._table()
 
     def _content(self, alpha: float) -> Content:
         return fits_content(self._estimate, alpha)
@@ -162,13 +166,14 @@ class GroupComparison(_Comparison):
     def statistic(self) -> float:
         """Twice the log-likelihood ratio of separate against pooled NPMLEs.
 
-        Under a survey design it is the score statistic for any difference.
+        Under a survey design, or where the groups take turns at a few times, it is the
+        score statistic for any difference.
         """
         return self._estimate.test.statistic
 
     @property
     def pvalue(self) -> float:
-        """The p-value for any difference; without a survey, at least 1 / (reps + 1)."""
+        """The p-value for any difference; if redrawn, at least 1 / (reps + 1)."""
         return self._estimate.test.pvalue
 
     @property
@@ -265,7 +270,7 @@ class GroupComparison(_Comparison):
         adjust = "none" if adjust is None else adjust
         compared = quantities.pairs(groups, reference)
         with watch("Contrasts", self._progress):
-            rows = quantities.contrasts(
+            rows, cautions = quantities.contrasts(
                 groups,
                 asked[0],
                 compared,
@@ -273,6 +278,7 @@ class GroupComparison(_Comparison):
                 adjust=checks.choice("adjust", adjust, quantities.ADJUSTMENTS),
                 alpha=checks.significance(alpha),
             )
+        checks.warn(*cautions)
         levels = [
             pd.Index(list(side), tupleize_cols=False)
             for side in zip(*compared, strict=True)
@@ -318,8 +324,7 @@ class GroupComparison(_Comparison):
     @property
     def table(self) -> pd.DataFrame:
         """One row for each group: its counts, and its median with a 95% interval."""
-        with watch("Table", self._progress):
-            return self._estimate.table()
+        return self._table()
 
     def _content(self, alpha: float) -> Content:
         return groups_content(self._estimate, alpha)

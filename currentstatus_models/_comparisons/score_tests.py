@@ -5,6 +5,7 @@ when groups are examined at different times, even where the curve fits imperfect
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,7 @@ from .._inference.workers import Resampling, chunk_sizes
 from .._numerics.scoring import gram
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
+from .._sample.ties import rounds
 from .._tools.aliases import Floats, Integers
 from .group_test import pooled_sample
 
@@ -36,6 +38,7 @@ def _hats(times: Floats, knots: Floats) -> sparse.csr_array:
 
 
 def _knots(pooled: Sample, count: int) -> Floats:
+    pooled = pooled.classes
     if len(pooled.times) <= count:
         return pooled.times
     return np.unique(pooled.times[pooled.rank(np.linspace(0, 1, count))])
@@ -95,6 +98,30 @@ class GroupScores:
         standard = (values - values.mean()) / np.ptp(values)
         return sparse.csr_array(standard[self.groups, None])
 
+    @cached_property
+    def turns(self) -> int | None:
+        """The rounds of examinations, if the groups take turns at a few times."""
+        pooled = self.pooled
+        times = len(pooled.classes.times)
+        if times > 4 * self._most_knots or pooled.size < 5 * times:
+            return None
+        starts = pooled.times[pooled.class_starts]
+        places = np.searchsorted(starts, self.times, side="right")
+        count = rounds(places, self.groups, times)
+        return count if count <= min(0.6 * times, self._most_knots) else None
+
+    @property
+    def _most_knots(self) -> int:
+        return int(np.clip(2 * self.pooled.size ** (1 / 3), 6, 60))
+
+    def _baseline_knots(self) -> Floats:
+        pooled = self.pooled
+        # One less, as the middle of the effects' functions is a knot too.
+        count = self._most_knots if self.turns is None else max(self.turns - 1, 2)
+        # Without the effects' own functions of time, they would test its misfit.
+        shapes = _knots(pooled, min(count, 3))
+        return np.union1d(_knots(pooled, count), shapes)
+
     def _pvalue(
         self, statistic: float, design: sparse.csr_array, directions: Floats
     ) -> float:
@@ -127,11 +154,7 @@ class GroupScores:
     def test(self, null: str, effects: sparse.csr_array) -> tuple[HypothesisTest, int]:
         """The test that the `effects` are 0, and the sign of the first one's score."""
         count = effects.shape[1]
-        knots = int(np.clip(2 * self.pooled.size ** (1 / 3), 6, 60))
-        # Without the effects' own functions of time, they would test its misfit.
-        baseline = _hats(
-            self.times, np.union1d(_knots(self.pooled, knots), _knots(self.pooled, 3))
-        )
+        baseline = _hats(self.times, self._baseline_knots())
         design = sparse.hstack([effects, baseline], format="csr")
         design = sparse.diags_array(self.weights) @ design
         variance = self.trials * self.chance * (1 - self.chance)

@@ -114,7 +114,8 @@ def _common_scale(problem: Problem, law: str) -> tuple[AcceleratedFit, Maximum, 
         if coefficients[-1] <= 1e-9:
             raise _no_fit(
                 law,
-                "the share of events does not rise with time, given the covariates",
+                "the share of events does not rise with time"
+                + ", given the covariates" * bool(count),
                 "Time ratios then have no meaning. Check the coding of the status, or"
                 " use model='ph' or 'po'.",
             )

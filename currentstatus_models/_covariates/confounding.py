@@ -3,12 +3,13 @@
 import numpy as np
 from scipy.special import chdtrc
 
+from .._numerics.links import LINKS
 from .._numerics.scoring import gram
 from .._sample.sample import sum_by
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import BaselineWarning, CurrentStatusWarning
-from .predictors import LinearFit, SmoothPredictor
+from .predictors import LinearFit, Predictor, SmoothPredictor
 from .problem import Problem
 
 _RANGES = 8
@@ -18,6 +19,8 @@ _FOLLOWS_CLOSELY = 0.35
 # In standard errors, between the step baseline's coefficient and the spline's.
 _DISAGREEMENT = 0.5
 _MISFIT_LEVEL = 0.01
+# A relative bias that is worth a warning.
+_CROWDED = 0.1
 
 
 def _ranges(problem: Problem) -> Integers:
@@ -132,20 +135,65 @@ def line_cautions(
     ]
 
 
+def crowded_cautions(
+    problem: Problem, fit: Predictor, parameters: int, variances: Floats
+) -> list[CurrentStatusWarning]:
+    """Each stratum's baseline overfits, which inflates the slopes.
+
+    It does so by about the share that the `parameters` take of the subjects, where one
+    counts fully if its status is a toss-up.
+    """
+    if problem.stratum_count == 1:
+        return []
+    cdf, survival, _ = LINKS[problem.likelihood.link].evaluate(fit(problem.profiles))
+    inflation = parameters / max(4 * float(problem.trials @ (cdf * survival)), 1)
+    errors = np.sqrt(variances[: len(fit.slopes)])
+    if inflation < _CROWDED or np.all(inflation * np.abs(fit.slopes) < errors / 2):
+        return []
+    return [
+        BaselineWarning(
+            f"The baselines of {problem.stratum_count} strata have many parameters for"
+            " so few subjects. That biases the coefficients away from 0, so their"
+            " p-values and intervals are not reliable. Merge strata, use a simpler"
+            " baseline, or make the stratum a covariate."
+        )
+    ]
+
+
 def held_cautions(problem: Problem, fit: LinearFit) -> list[CurrentStatusWarning]:
     """The baseline must rise, which binds where a moving term rises in its place."""
     rises = np.concatenate([baseline.coefficients[1:] for baseline in fit.baselines])
     if not (problem.moving or problem.offset.any()) or np.mean(rises == 0) <= 0.5:
         return []
-    late = problem.times > np.median(problem.times)
-    effect = fit.slopes @ problem.covariates + problem.offset
-    if not late.any() or effect[late].mean() - effect[~late].mean() < rises.sum():
+    # With no rise in the data there is none to carry, whatever the terms are.
+    if problem.sample.trend() < 2:
         return []
+    late = problem.times > np.median(problem.times)
+    effect = problem.offset + problem.moving * (fit.slopes @ problem.covariates)
+    if not late.any() or effect[late].mean() - effect[~late].mean() <= rises.sum():
+        return []
+    if _falling_score(problem, fit) > -1:
+        return []
+    cause, advice = "The offset carries", "Check its scale, or make it a covariate."
+    if problem.moving:
+        cause = "Terms that change with time carry"
+        advice = "Centre the covariate in such a term, as in center(dose):np.log(age)."
     return [
         BaselineWarning(
-            "An offset or terms that change with time carry the whole rise of the"
-            " curve, and the baseline is held flat where it would fall, which biases"
-            " the estimates. Centre the covariate in such a term, as in"
-            " center(dose):np.log(age)."
+            f"{cause} the whole rise of the curve, and the baseline is held flat where"
+            f" it would fall, which biases the estimates. {advice}"
         )
     ]
+
+
+def _falling_score(problem: Problem, fit: LinearFit) -> float:
+    """The standardised score of a line added to the baseline; below 0 if it falls."""
+    _, score, weight = problem.likelihood.terms(
+        fit(problem.profiles), problem.events, problem.trials
+    )
+    members = problem.strata == np.arange(problem.stratum_count)[:, None]
+    others = np.vstack([problem.covariates, members])
+    line = fit.spaces[0].axis(problem.times)
+    shares = np.linalg.lstsq(gram(others, weight), others @ (weight * line), rcond=None)
+    line = line - shares[0] @ others
+    return float(line @ score / np.sqrt(max(line**2 @ weight, 1e-300)))

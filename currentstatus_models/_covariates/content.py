@@ -9,8 +9,11 @@ from .._display.tables import (
     candidate_table,
     criterion_frame,
     limit_headers,
+    quoted_candidates,
     tests_table,
 )
+from .._inference.goodness import contradicted_rates
+from ..exceptions import ReversedCodingWarning
 from .estimate import RegressionEstimate
 
 MODELS = {
@@ -48,6 +51,11 @@ def ratio_meaning(estimate: RegressionEstimate) -> str:
             " compare its predicted curves."
         )
     return text
+
+
+def given_covariates(estimate: RegressionEstimate) -> str:
+    """What qualifies the assumption that the times are independent."""
+    return " given the covariates" * bool(estimate.regression.covariates.held)
 
 
 def _has_choice(estimate: RegressionEstimate) -> bool:
@@ -176,12 +184,18 @@ def regression_content(estimate: RegressionEstimate, alpha: float) -> Content:
         tables.append(candidate_table(criterion_frame(estimate.table), 5))
         errors += ", allowing for the choice of baseline"
     citations = [_STEP_SOURCES[link][0]] if estimate.baseline == "step" else []
-    opening = data_sentences(data, " given the covariates")
-    cautions = [str(caution) for caution in (*data.cautions, *estimate.cautions())]
+    opening = data_sentences(data, given_covariates(estimate))
+    found = [
+        caution
+        for caution in data.cautions
+        if not (isinstance(caution, ReversedCodingWarning) and estimate.rises_clearly())
+    ]
+    cautions = [str(caution) for caution in (*found, *estimate.cautions())]
     if estimate.misses_the_data:
         cautions.append(
-            "The model misses the data over time by more than chance explains. Try"
-            " another baseline. See plot_diagnostics() for where it misses."
+            "The model misses the data over time by more than chance explains."
+            f" {contradicted_rates(data.sample) or 'Try another baseline.'} See"
+            " plot_diagnostics() for where it misses."
         )
     return Content(
         title=f"Current status regression: {model}",
@@ -200,6 +214,7 @@ def regression_content(estimate: RegressionEstimate, alpha: float) -> Content:
         opening=opening,
         account=f"{_fit_sentences(estimate)} {_error_sentences(estimate, alpha)}",
         citations=citations,
+        candidates=quoted_candidates(fit.table, fit.description),
         settings={
             **arguments(
                 data,

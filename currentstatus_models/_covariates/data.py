@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._input.covariates import Covariates, bare
+from .._input.followers import Tie, find_ties, warn_of_new_rows
 from .._input.frames import as_frame, is_frame
 from .._input.observations import Observations, distinct_rows, row_counts, survey_design
 from .._input.provenance import follows
 from .._input.rows import Rows
-from .._input.ties import Tie, find_ties, warn_of_new_rows
 from .._numerics.scoring import Likelihood
 from .._sample.counts import RowCounts
 from .._sample.sample import sum_by

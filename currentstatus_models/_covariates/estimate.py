@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property, partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from .._inference.bands import invert_limits, least_width
-from .._inference.domain import Domain, WithinSupport
+from .._inference.domain import Domain
 from .._inference.goodness import (
     POOR_FIT,
     HypothesisTest,
@@ -28,11 +30,11 @@ from ..exceptions import (
     DataError,
     FallingCurveWarning,
     LittleInformationWarning,
-    OutsideSupportWarning,
     SeparationWarning,
+    StretchedIntervalWarning,
 )
 from .data import RegressionData
-from .limits import gamma_limits, mixture_limits
+from .limits import Mixture, delta_method, gamma_limits
 from .predictors import Profiles, SmoothPredictor
 from .problem import UNDETERMINED, BaselineFit, Problem
 from .proportionality import time_effects_test
@@ -157,9 +159,39 @@ class RegressionEstimate:
 
     # The baseline
 
-    @property
+    @cached_property
     def domain(self) -> Domain:
-        return WithinSupport(self.data.sample.support)
+        problem = self.regression.problem
+        training = self.regression.covariates.training
+        seen = self._covariate_values(problem.profiles, training)
+        return Domain(
+            self.data.sample,
+            *self._law(),
+            strata=dict(zip(problem.stratum_names, problem.samples, strict=False)),
+            covariates={
+                name: (float(np.nanmin(values)), float(np.nanmax(values)))
+                for name, values in seen.items()
+            },
+        )
+
+    def _law(self) -> tuple[str | None, float | None]:
+        """The law that is assumed, in words, and its origin."""
+        return None, None
+
+    def _covariate_values(
+        self, profiles: Profiles, frame: pd.DataFrame | None
+    ) -> dict[str, Floats]:
+        """The design's fixed columns, and the numbers behind its moving ones."""
+        covariates = self.regression.covariates
+        given = profiles.covariates.T * self.regression.spread + self.regression.centre
+        columns = zip(self.regression.problem.names, given.T, strict=True)
+        values = dict(compress(columns, ~covariates.moves))
+        for name in covariates.held if covariates.moving and frame is not None else []:
+            numeric = covariates.training[name].dtype.kind in "iuf"
+            if numeric and frame is not None and name in frame:
+                column = pd.to_numeric(frame[name], errors="coerce")
+                values.setdefault(name, column.to_numpy(float, na_value=np.nan))
+        return values
 
     @property
     def baseline_name(self) -> str:
@@ -181,7 +213,7 @@ class RegressionEstimate:
     @property
     def earliest(self) -> float:
         """A time before which no event can happen."""
-        return -np.inf
+        return self.domain.earliest
 
     def plot_times(self) -> Floats:
         sample = self.data.sample
@@ -194,44 +226,54 @@ class RegressionEstimate:
     def warn_of_reach(
         self, times: Floats, rows: pd.DataFrame | Profiles | None = None
     ) -> None:
-        """Say so if these lie beyond the data; a flexible baseline gives NaN there."""
-        if cause := self._stratum_shortfall(times, rows):
+        """Say so if these times, or rows, lie beyond the data."""
+        strata, values = None, {}
+        if isinstance(rows, Profiles):
+            strata, values = rows.strata, self._covariate_values(rows, None)
+        elif rows is not None:
+            profiles = self.along(rows, self.data.sample.times[-1:])
+            values = self._covariate_values(profiles, rows)
+            asked = np.unique(profiles.strata)
+            strata, times = np.repeat(asked, len(times)), np.tile(times, len(asked))
+        checks.warn(*self.domain.cautions(times, strata, values))
+
+    def warn_of_stretch(self, limits: Floats) -> None:
+        """A step baseline's intervals are the spline's, and reach for its estimates."""
+        estimate, lower, upper = limits[:, np.isfinite(limits).all(axis=0)]
+        nearest = np.minimum(estimate - lower, upper - estimate)
+        stretched = (nearest < 0.01 * (upper - lower)) & ~np.isin(estimate, (0, 1))
+        # Among many times, a step function always leaves them somewhere.
+        if self.baseline == "step" and stretched.sum() > len(stretched) / 3:
             checks.warn(
-                OutsideSupportWarning(
-                    f"{cause} That gives NaN. Keep to that range, or use a parametric"
-                    " baseline to extrapolate."
+                StretchedIntervalWarning(
+                    "The step baseline puts an estimate outside the range that the data"
+                    " support, and its interval was stretched to hold it. Take both"
+                    " from the smooth fit('spline') instead."
                 )
             )
 
-    def _stratum_shortfall(
-        self, times: Floats, rows: pd.DataFrame | Profiles | None
-    ) -> str:
-        """A sentence, if a stratum was read where only others were examined."""
-        problem = self.regression.problem
-        if rows is None or np.isinf(problem.reaches).all():
-            return ""
-        if isinstance(rows, Profiles):
-            strata = rows.strata
-        else:
-            asked = np.unique(self.along(rows, problem.times[-1:]).strata)
-            strata, times = np.repeat(asked, len(times)), np.tile(times, len(asked))
-        far = np.flatnonzero(
-            problem.beyond_reach(strata, times) & (times > self.earliest)
-        )
-        if not len(far):
-            return ""
-        stratum = strata[far[0]]
-        first, last = problem.time_ranges[stratum]
-        return (
-            f"The curve{problem.where(stratum)} was read at time {times[far[0]]:.4g},"
-            f" outside its own examination times ({first:g} to {last:g})."
-        )
+    def placements(self, profiles: Profiles, shares: Floats) -> list[Profiles]:
+        """With the baseline moved from the least that it can be, at 0, to the most.
 
-    def reached(self, profiles: Profiles) -> Profiles:
-        """With no time where the stratum's baseline has nothing to go on."""
-        problem = self.regression.problem
-        beyond = problem.beyond_reach(profiles.strata, profiles.times)
-        return profiles.at(np.where(beyond, np.nan, profiles.times))
+        In a gap it can have any value between those at its two ends. Elsewhere there is
+        only one placement.
+        """
+        before, after = self.domain.trusted(profiles.times, profiles.strata)
+        if not np.any(before < after):
+            return [profiles]
+        first, last = self.domain.ranges[profiles.strata].T
+        start, end = np.where(before < first, first, before), np.minimum(after, last)
+        start, end = np.minimum(start, last), np.maximum(end, first)
+        placed = []
+        for share in shares:
+            # Beyond the examinations it can run off to either infinity.
+            down, up = 2 * np.log(np.maximum([share, 1 - share], 1e-200))
+            offset = (
+                profiles.offset + down * (before == -np.inf) - up * (after == np.inf)
+            )
+            times = start + share * (end - start)
+            placed.append(replace(profiles, offset=offset, times=times))
+        return placed
 
     # Predictions, for profiles that each come with a time
 
@@ -253,14 +295,20 @@ class RegressionEstimate:
     def values(self, profiles: Profiles) -> Floats:
         return self.domain.evaluate(
             lambda inside, kept: self.cdf(profiles.take(kept).at(inside)),
-            self.reached(profiles).times,
+            profiles.times,
+            strata=profiles.strata,
         )
 
     def _predictor_limits(
         self, profiles: Profiles, critical: float
     ) -> tuple[Floats, Floats]:
-        samples = self.regression.problem.samples
-        return mixture_limits(self.fit, samples, profiles, critical)
+        placed = self.placements(profiles, np.array([0, 1]))
+        limits = [self._mixture.limits(own, critical) for own in placed]
+        return limits[0][0], limits[-1][1]
+
+    @cached_property
+    def _mixture(self) -> Mixture:
+        return Mixture(self.fit, self.regression.problem.samples)
 
     def critical(self, alpha: float) -> float:
         return critical_value(alpha, self.data.freedom)
@@ -279,9 +327,22 @@ class RegressionEstimate:
         """The same at any times."""
         return self.domain.evaluate(
             lambda inside, kept: self.band(profiles.take(kept).at(inside), alpha),
-            self.reached(profiles).times,
+            profiles.times,
             3,
+            profiles.strata,
         )
+
+    def rises_clearly(self) -> bool:
+        """Whether the baseline does, though the covariates may make the pool fall."""
+        sample, profiles = self.data.sample, self.regression.problem.profiles
+        ends = sample.times[sample.rank(np.array([0.1, 0.9]))]
+        pair = profiles.take(np.array([0, 0])).at(ends)
+
+        def rise(fit: SmoothPredictor) -> tuple[Floats, Floats]:
+            return np.diff(fit(pair)), np.diff(fit.gradient(pair))
+
+        mean, error = delta_method(self.fit, rise)
+        return bool(mean[0] > 2 * error[0])
 
     @cached_property
     def _mean_curve(self) -> Floats:
@@ -333,13 +394,11 @@ class RegressionEstimate:
         self, profiles: Profiles, mean: Floats, error: Floats, alpha: float
     ) -> tuple[Floats, Floats]:
         lower, upper = gamma_limits(mean, error, self.critical(alpha))
-        first, last = self.regression.problem.time_ranges[profiles.strata].T
-        unseen = (profiles.times < first) | (profiles.times > last)
-        return np.where(unseen, 0, lower), np.where(unseen, np.inf, upper)
+        return self.domain.rate_limits(profiles.times, lower, upper, profiles.strata)
 
     def _search_times(self, stratum: int) -> Floats:
         """Where to look for the quantiles of a curve that can cross more than once."""
-        first, last = self.regression.problem.time_ranges[stratum]
+        first, last = self.domain.ranges[stratum]
         return np.linspace(first, last, 100)
 
     def _rising_crossings(
@@ -347,7 +406,7 @@ class RegressionEstimate:
     ) -> Floats:
         """By halving, for all rows at once."""
         profiles = self.along(frame, np.full(len(levels), self.data.sample.times[-1]))
-        first, last = self.regression.problem.time_ranges[profiles.strata].T
+        first, last = self.domain.ranges[profiles.strata].T
         wanted = np.tile(levels, len(frame))
 
         def crossing(function: Function, halvings: int) -> Floats:

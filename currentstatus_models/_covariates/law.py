@@ -8,14 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._inference.domain import Domain
 from .._inference.goodness import HypothesisTest
 from .._inference.wald import Wald
 from .._numerics.links import LINKS
 from .._numerics.splines import Axis
-from .._tools import checks
 from .._tools.aliases import Floats
-from ..exceptions import ExtrapolationWarning, OptionError
+from ..exceptions import OptionError
 from .accelerated import LINKS_OF_LAWS, accelerated_fit
 from .data import RegressionData
 from .estimate import RegressionEstimate
@@ -42,16 +40,11 @@ class LawRegressionEstimate(RegressionEstimate):
         times = self.data.sample.times
         return Axis(float(times[np.argmax(times > 0)]), float(times[-1]), 0.0)
 
-    @property
-    def domain(self) -> Domain:
-        return Domain()
+    def _law(self) -> tuple[str | None, float | None]:
+        return f"the {self.fit.description} law", 0.0
 
     @property
     def start(self) -> float:
-        return 0.0
-
-    @property
-    def earliest(self) -> float:
         return 0.0
 
     @property
@@ -89,51 +82,6 @@ class LawRegressionEstimate(RegressionEstimate):
         with np.errstate(over="ignore"):
             scales = self._axis.lower * np.exp(-at_zero / shapes)
         return self._named(shape=shapes, scale=scales)
-
-    def warn_of_reach(
-        self, times: Floats, rows: pd.DataFrame | Profiles | None = None
-    ) -> None:
-        first, last = self._axis.lower, self._axis.upper
-        far = times[
-            ((times > 0) & (times < first * (1 - 1e-9))) | (times > last * (1 + 1e-9))
-        ]
-        causes = []
-        if len(far):
-            causes.append(
-                f"The curve was read at time {far[0]:.4g}, outside the examination"
-                f" times ({first:g} to {last:g})."
-            )
-        elif shortfall := self._stratum_shortfall(times, rows):
-            causes.append(shortfall)
-        if rows is not None and not self.regression.covariates.moving:
-            seen = self.regression.problem.covariates
-            asked = (
-                rows
-                if isinstance(rows, Profiles)
-                else self.along(rows, np.array([last]))
-            ).covariates
-            outside = (asked < seen.min(axis=1)[:, None] - 1e-9) | (
-                asked > seen.max(axis=1)[:, None] + 1e-9
-            )
-            names = np.array(self.regression.problem.names)[
-                outside.any(axis=1)
-            ].tolist()
-            if names:
-                causes.append(
-                    "Some rows lie outside the fitted range of"
-                    f" {checks.listing(names)}."
-                )
-        if causes:
-            checks.warn(
-                ExtrapolationWarning(
-                    f"{' '.join(causes)} The result is an extrapolation, which rests on"
-                    f" the {self.fit.description} law; its interval does not allow for"
-                    " a wrong law. Compare other laws."
-                )
-            )
-
-    def reached(self, profiles: Profiles) -> Profiles:
-        return profiles
 
     def probability(self, predictor: Floats, times: Floats) -> Floats:
         return np.where(times > 0, super().probability(predictor, times), 0)
@@ -202,23 +150,25 @@ class AcceleratedEstimate(LawRegressionEstimate):
     ) -> None:
         super().__init__(regression, model, baseline, fit, progress)
         assert isinstance(fit.chosen, AcceleratedFit)
-        self._law = fit.chosen
+        self._accelerated = fit.chosen
         self.link = LINKS_OF_LAWS[baseline]
-        scales = self._by_stratum("log_sigma") if len(self._law.log_scales) else []
+        scales = (
+            self._by_stratum("log_sigma") if len(self._accelerated.log_scales) else []
+        )
         self.names = [*self._by_stratum("Intercept"), *self.names, *scales]
-        self.parameters = self._to_parameters @ self._law.coefficients
+        self.parameters = self._to_parameters @ self._accelerated.coefficients
 
     @property
     def slope_places(self) -> slice:
-        first = len(self._law.locations)
-        return slice(first, first + len(self._law.slopes))
+        first = len(self._accelerated.locations)
+        return slice(first, first + len(self._accelerated.slopes))
 
     @cached_property
     def _to_parameters(self) -> Floats:
         """The map from the standardised covariates to those given."""
-        count = len(self._law.slopes)
-        strata = len(self._law.locations)
-        size = len(self._law.coefficients)
+        count = len(self._accelerated.slopes)
+        strata = len(self._accelerated.locations)
+        size = len(self._accelerated.coefficients)
         matrix = np.eye(size)
         matrix[:count, :count] /= self.regression.spread
         matrix[count : count + strata, :count] = (
@@ -228,7 +178,7 @@ class AcceleratedEstimate(LawRegressionEstimate):
 
     @property
     def wald(self) -> Wald:
-        covariance = self._law.covariance.copy()
+        covariance = self._accelerated.covariance.copy()
         # A sandwich shrinks under separation, and would make such a slope look exact.
         loose = np.flatnonzero(self.undetermined())
         covariance[loose, loose] = np.maximum(
@@ -238,8 +188,8 @@ class AcceleratedEstimate(LawRegressionEstimate):
         return Wald(self.parameters, matrix @ covariance @ matrix.T, self.data.freedom)
 
     def baseline_parameters(self) -> dict[str, float]:
-        intercepts = self.parameters[: len(self._law.locations)]
-        sigmas = np.exp(self._law.log_scales)
+        intercepts = self.parameters[: len(self._accelerated.locations)]
+        sigmas = np.exp(self._accelerated.log_scales)
         with np.errstate(over="ignore"):
             if self.baseline == "exponential":
                 return self._named(rate=np.exp(-intercepts))
@@ -248,7 +198,7 @@ class AcceleratedEstimate(LawRegressionEstimate):
             return self._named(shape=1 / sigmas, scale=np.exp(intercepts))
 
     def test_proportionality(self) -> HypothesisTest:
-        if len(self._law.log_scales) > 1:
+        if len(self._accelerated.log_scales) > 1:
             raise OptionError(
                 "test_proportionality is not available for model='aft' with"
                 " baseline_by=, as each stratum has its own sigma. Test each stratum"

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, gammaincinv, logit, ndtr
 
+from .._inference.grids import refined
 from .._numerics.splines import Axis
 from .._sample.sample import Sample
 from .._tools.aliases import Floats
@@ -118,11 +120,24 @@ def delta_method(
     return _mixed(fit, np.array(means), np.array(variances))
 
 
+def _grid(fit: BaselineFit, stratum: int, sample: Sample) -> Floats:
+    """Times between which the baseline is nearly straight."""
+    splines = [member for member in fit.candidates if isinstance(member, LinearFit)]
+    typical = np.zeros((1, len(fit.chosen.slopes)))
+
+    def moments(times: Floats) -> tuple[Floats, Floats]:
+        each = [_moments(member, stratum, typical, times) for member in splines]
+        mean, error = _mixed(fit, *np.swapaxes(each, 0, 1))
+        return mean[0], error[0]
+
+    grid = sample.grid(_GRID)
+    return refined(grid, *moments(grid), moments)
+
+
 def _stratum_limits(
-    fit: BaselineFit, stratum: int, sample: Sample, profiles: Profiles, critical: float
+    fit: BaselineFit, stratum: int, grid: Floats, profiles: Profiles, critical: float
 ) -> Floats:
     times = profiles.times
-    grid = sample.grid(_GRID)
     place = np.interp(times, grid, np.arange(len(grid)))
     left = np.minimum(place.astype(int), len(grid) - 2)
     limits = np.empty((2, len(times)))
@@ -143,23 +158,29 @@ def _stratum_limits(
             before = limit[row.ravel(), left[rows]]
             after = limit[row.ravel(), left[rows] + 1]
             limits[side, rows] = before + (place[rows] - left[rows]) * (after - before)
-    limits[0, times < sample.times[0]] = -np.inf
-    limits[1, times > sample.times[-1]] = np.inf
     return limits + profiles.offset
 
 
-def mixture_limits(
-    fit: BaselineFit, samples: list[Sample], profiles: Profiles, critical: float
-) -> tuple[Floats, Floats]:
-    """Pointwise limits on the link scale, under a flexible baseline."""
-    limits = np.empty((2, len(profiles.times)))
-    for stratum in np.unique(profiles.strata):
-        own = profiles.strata == stratum
-        sample = samples[stratum]
-        limits[:, own] = _stratum_limits(
-            fit, stratum, sample, profiles.take(own), critical
-        )
-    return limits[0], limits[1]
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Pointwise limits on the link scale, from a flexible baseline's candidates."""
+
+    fit: BaselineFit
+    samples: list[Sample]
+
+    @cached_property
+    def _grids(self) -> list[Floats]:
+        return [_grid(self.fit, *each) for each in enumerate(self.samples)]
+
+    def limits(self, profiles: Profiles, critical: float) -> Floats:
+        """As (2, profiles)."""
+        limits = np.empty((2, len(profiles.times)))
+        for stratum in np.unique(profiles.strata):
+            own = profiles.strata == stratum
+            limits[:, own] = _stratum_limits(
+                self.fit, stratum, self._grids[stratum], profiles.take(own), critical
+            )
+        return limits
 
 
 def share_limits(

@@ -9,7 +9,7 @@ from .._estimators.parametric import positive_times
 from .._numerics.splines import Axis, SplineSpace
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, NoMaximumWarning
-from .confounding import line_cautions
+from .confounding import crowded_cautions, line_cautions
 from .covariance import Curvature
 from .imperfect import jump_cautions
 from .problem import BaselineFit, Problem
@@ -101,5 +101,6 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
             *cautions,
             *jump_cautions(problem, fit),
             *line_cautions(problem, fit, law),
+            *crowded_cautions(problem, fit, fit.dimension, np.diagonal(fit.covariance)),
         ],
     )

@@ -318,8 +318,7 @@ class CurrentStatusRegression:
         with watch("Fitting", setting(progress)):
             fit = fit_baseline(self._data.problem, self.model, baseline)
         estimate = make_estimate(self._data, self.model, baseline, fit, progress)
-        for caution in estimate.cautions():
-            checks.warn(caution)
+        checks.warn(*estimate.cautions())
         return CurrentStatusRegressionResults(self, estimate)
 
     def __repr__(self) -> str:

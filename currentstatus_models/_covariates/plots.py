@@ -37,8 +37,7 @@ def plot_curves(
         times = times[times > estimate.earliest]
     limits = bands(estimate, frame, times, which, checks.significance(alpha))
     if exog is not None:
-        for caution in estimate.falling_cautions(frame):
-            checks.warn(caution)
+        checks.warn(*estimate.falling_cautions(frame))
     (ax,) = canvas.axes(ax)
     columns = regression.covariates.held
     varying = [name for name in columns if frame[name].nunique() > 1] or columns

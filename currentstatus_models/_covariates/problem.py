@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
+from .._input.observations import distinct_rows
 from .._numerics.scoring import Likelihood
 from .._sample.sample import Sample, sum_by
 from .._sample.survey import SurveyDesign
+from .._sample.ties import rounds
 from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import CurrentStatusWarning, DataError
 from .predictors import Predictor, Profiles, SmoothPredictor
@@ -21,8 +23,7 @@ from .predictors import Predictor, Profiles, SmoothPredictor
 RIDGE = 1e-9
 # A standardised slope with a standard error this large is not determined by the data.
 UNDETERMINED = 20.0
-# By chance alone, a stratum's times can stop this share of the range short of the rest.
-_SLACK = 0.05
+_FEW_TIMES = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,20 +72,24 @@ class Problem:
         ]
 
     @cached_property
-    def time_ranges(self) -> Floats:
-        """Each stratum's first and last time, as (strata, 2)."""
-        return np.array([sample.times[[0, -1]] for sample in self.samples])
+    def rounds(self) -> int:
+        """The most parameters that a baseline can have without absorbing an effect.
 
-    @cached_property
-    def reaches(self) -> Floats:
-        """The same, but infinite where it is about that of all."""
-        own, whole = self.time_ranges, self.sample.times[[0, -1]]
-        short = np.abs(own - whole) > _SLACK * (whole[1] - whole[0])
-        return np.where(short, own, [-np.inf, np.inf])
-
-    def beyond_reach(self, strata: Integers, times: Floats) -> Booleans:
-        first, last = self.reaches.T
-        return np.asarray((times < first[strata]) | (times > last[strata]))
+        That binds where a few groups take turns at a few times.
+        """
+        sample = self.sample.classes
+        count = len(sample.times)
+        if count > _FEW_TIMES or sample.size < 5 * count:
+            return count
+        # A column with more values changes with time, or marks no groups.
+        few = [row for row in self.covariates if 2 * len(np.unique(row)) <= count]
+        groups = distinct_rows(np.column_stack([self.strata, *few]))[1]
+        places = np.searchsorted(self.sample.class_starts, self.position, side="right")
+        # A group seen at one time only is no group, but a covariate's value.
+        seen = np.unique(groups * (count + 1) + places) // (count + 1)
+        if np.bincount(seen).min() < 2:
+            return count
+        return rounds(places, groups, count)
 
     def _counted(self, weights: Floats | Booleans) -> Sample:
         size = len(self.sample.times)
@@ -118,6 +123,18 @@ class Problem:
         return replace(
             part, sample=sample, position=np.searchsorted(sample.times, part.times)
         )
+
+    def estimable(self) -> Booleans:
+        """The covariates that the others and the strata leave something to explain."""
+        members = 1.0 * (self.strata == np.arange(self.stratum_count)[:, None])
+        kept = np.ones(len(self.names), dtype=bool)
+        while kept.any():
+            products = _correlations(self.covariates[kept], members)
+            dependent = np.flatnonzero(_unexplained(products, len(members)) < 1e-10)
+            if not len(dependent):
+                break
+            kept[np.flatnonzero(kept)[dependent[0]]] = False
+        return kept
 
     def require_informative_strata(self) -> None:
         for stratum, sample in enumerate(self.samples):
@@ -160,18 +177,23 @@ class BaselineFit:
     warnings: list[CurrentStatusWarning] = field(default_factory=list)
 
 
+def _correlations(covariates: Floats, others: Floats) -> Floats:
+    """The cosines between all columns, with the `others` first."""
+    crossed = others @ covariates.T
+    products = np.block(
+        [[others @ others.T, crossed], [crossed.T, covariates @ covariates.T]]
+    )
+    norms = np.sqrt(np.maximum(np.diagonal(products), 1e-300))
+    return np.asarray(products / np.outer(norms, norms))
+
+
 def require_independent(
     covariates: Floats, names: list[str], others: Floats, what: str
 ) -> None:
     """Refuse covariates that are combinations of each other or of `others`."""
     if not names:
         return
-    crossed = others @ covariates.T
-    products = np.block(
-        [[others @ others.T, crossed], [crossed.T, covariates @ covariates.T]]
-    )
-    norms = np.sqrt(np.maximum(np.diagonal(products), 1e-300))
-    products /= np.outer(norms, norms)
+    products = _correlations(covariates, others)
     # The margin is wide, so that rounding in the factorisation changes no verdict.
     for place in np.flatnonzero(_unexplained(products, len(others)) < 1e-6):
         name = names[place]

@@ -21,6 +21,9 @@ CURVES = ("cdf", "sf", "pdf", "hazard")
 # The most profiles that are held at a time.
 _BLOCK = 100_000
 _BAND_ROWS = 500
+# Placements of a baseline in a gap. A difference can be greatest between the ends.
+_ENDS = np.array([0.0, 1.0])
+_ACROSS = np.linspace(0, 1, 9)
 
 
 def _blocks(frame: pd.DataFrame, times: int) -> Iterator[pd.DataFrame]:
@@ -65,7 +68,7 @@ def _rate_band(
     asked = before.at(np.tile(times, len(frame)))
     lower, upper = estimate.rate_limits(asked, *moments, alpha)
     limits = np.array([values, np.minimum(lower, values), np.maximum(upper, values)])
-    limits[:, np.isnan(estimate.reached(asked).times)] = np.nan
+    limits[:, ~estimate.domain.covers(asked.times, asked.strata)] = np.nan
     return limits.reshape(3, len(frame), len(times))
 
 
@@ -119,6 +122,41 @@ def _mean_band(
     return np.asarray(np.clip(values @ mass + band - band[0], 0, 1))
 
 
+def _mean_survival(
+    estimate: RegressionEstimate, profiles: Profiles, shares: Floats, alpha: float
+) -> Floats:
+    """Each row's mean of 1 - F over times with these `shares`, as (3, rows)."""
+
+    def averaged(values: Floats) -> Floats:
+        return values.reshape(*values.shape[:-1], -1, len(shares)) @ shares
+
+    def limits_of(placed: Profiles) -> Floats:
+        def linearised(fit: SmoothPredictor) -> tuple[Floats, Floats]:
+            cdf, gradient = estimate.linearised(fit, placed)
+            return averaged(1 - cdf), averaged(gradient)
+
+        mean, error = delta_method(estimate.fit, linearised)
+        limits = share_limits(area, mean, error, estimate.critical(alpha))
+        # Near 0, as under a far horizon, the logit is a log scale, which serves.
+        loose = (mean > 0.5) & _at_an_end(estimate, mean, error, alpha)
+        if loose.any():
+            band = estimate.band(profiles.take(np.repeat(loose, len(shares))), alpha)
+            limits[:, loose] = averaged(1 - band[[0, 2, 1]])
+        return limits
+
+    area = averaged(1 - estimate.cdf(profiles))
+    limits = _hull([limits_of(own) for own in estimate.placements(profiles, _ENDS)])
+    if (assay := estimate.data.sample.assay).uncertain:
+        return np.asarray(1 - assay.widened(1 - limits[[0, 2, 1]], alpha)[[0, 2, 1]])
+    return limits
+
+
+def _hull(each: list[Floats]) -> Floats:
+    """The first estimate, with limits that hold those of all."""
+    _, lower, upper = np.swapaxes(each, 0, 1)
+    return np.array([each[0][0], lower.min(axis=0), upper.max(axis=0)])
+
+
 def restricted_means(
     estimate: RegressionEstimate, frame: pd.DataFrame, end: float, alpha: float
 ) -> Floats:
@@ -153,29 +191,9 @@ def restricted_means(
     parts = []
     for part in _blocks(frame, len(times)):
         profiles = estimate.along(part, times)
-        shape = len(part), len(times)
-
-        def linearised(
-            fit: SmoothPredictor, profiles: Profiles = profiles, shape: Any = shape
-        ) -> tuple[Floats, Floats]:
-            cdf, gradient = estimate.linearised(fit, profiles)
-            return (1 - cdf).reshape(shape) @ shares, gradient.reshape(
-                len(gradient), *shape
-            ) @ shares
-
-        area = (1 - estimate.cdf(profiles)).reshape(shape) @ shares
-        mean, error = delta_method(estimate.fit, linearised)
-        limits = share_limits(area, mean, error, estimate.critical(alpha))
-        unseen = np.isnan(estimate.reached(profiles).times).reshape(shape).any(axis=1)
-        # Near 0, as under a far horizon, the logit is a log scale, which serves.
-        loose = unseen | ((mean > 0.5) & _at_an_end(estimate, mean, error, alpha))
-        if loose.any():
-            band = estimate.band(profiles.take(np.repeat(loose, len(times))), alpha)
-            limits[:, loose] = (1 - band[[0, 2, 1]]).reshape(3, -1, len(times)) @ shares
-        if (assay := estimate.data.sample.assay).uncertain:
-            limits = 1 - assay.widened(1 - limits[[0, 2, 1]], alpha)[[0, 2, 1]]
-        ends = estimate.reached(estimate.along(part, np.array([end]))).times
-        limits[:, np.isnan(ends)] = np.nan
+        limits = _mean_survival(estimate, profiles, shares, alpha)
+        ends = estimate.along(part, np.array([end]))
+        limits[:, ~estimate.domain.covers(ends.times, ends.strata)] = np.nan
         parts.append(limits)
     means = start + (end - start) * np.hstack(parts)
     at_start = np.nan_to_num(estimate.cdf(estimate.along(frame, np.array([start]))))
@@ -279,45 +297,55 @@ def standardize(
     if warns:
         estimate.warn_of_reach(times, pd.concat([own.distinct for own in scenarios]))
     for scenario in scenarios if warns else []:
-        for caution in estimate.falling_cautions(scenario.distinct.iloc[:1000]):
-            checks.warn(caution)
+        checks.warn(*estimate.falling_cautions(scenario.distinct.iloc[:1000]))
     masses = [sum_by(scenario.places, weights) for scenario in scenarios]
     # Each scenario, and then any difference.
     combinations = np.eye(1) if reference is None else np.array([[1, 0, 1], [0, 1, -1]])
 
-    def at_time(time: float) -> Floats:
-        profiles = [scenario.profiles(estimate, time) for scenario in scenarios]
-        if any(np.isnan(estimate.reached(own).times).any() for own in profiles):
-            return np.full(3, np.nan)
-
+    def limits_of(placed: list[Profiles]) -> Floats:
         def linearised(fit: SmoothPredictor) -> tuple[Floats, Floats]:
             totals = [
                 np.vstack(estimate.linearised(fit, own)) @ mass
-                for own, mass in zip(profiles, masses, strict=True)
+                for own, mass in zip(placed, masses, strict=True)
             ]
             combined = np.transpose(totals) @ combinations
             return combined[0], combined[1:]
 
-        each = [
-            estimate.cdf(own)[scenario.places]
-            for scenario, own in zip(scenarios, profiles, strict=True)
-        ]
-        values = combinations.T @ each
         mean, error = delta_method(estimate.fit, linearised)
+        values = by_row(placed)
         sampling = [_sampling_variance(estimate, own, own_rows) for own in values]
         error = np.sqrt(error**2 + sampling)
         limits = share_limits(mean, mean, error, estimate.critical(alpha))
         count = len(scenarios)
         for place in np.flatnonzero(_at_an_end(estimate, mean, error, alpha)[:count]):
-            limits[:, place] = _mean_band(
-                estimate, profiles[place], masses[place], alpha
-            )
-        _, lower, upper = (
-            limits[:, 0] if count == 1 else difference_limits(limits[:, :2], error)
-        )
-        value = values[-1] @ weights
+            limits[:, place] = _mean_band(estimate, placed[place], masses[place], alpha)
+        return limits[:, 0] if count == 1 else difference_limits(limits[:, :2], error)
+
+    def by_row(profiles: list[Profiles]) -> Floats:
+        each = [
+            estimate.cdf(own)[scenario.places]
+            for scenario, own in zip(scenarios, profiles, strict=True)
+        ]
+        return np.asarray(combinations.T @ each)
+
+    def at_time(time: float) -> Floats:
+        profiles = [scenario.profiles(estimate, time) for scenario in scenarios]
+        if not all(
+            estimate.domain.covers(own.times, own.strata).all() for own in profiles
+        ):
+            return np.full(3, np.nan)
+        shares = _ENDS if reference is None else _ACROSS
+        placed = [estimate.placements(own, shares) for own in profiles]
+        count = max(map(len, placed))
+        cases = [[own[place % len(own)] for own in placed] for place in range(count)]
+        if count > 1 and reference is not None and estimate.domain.strata:
+            # Each stratum's baseline can be anywhere in its gap.
+            cases += [[placed[0][end], placed[1][-1 - end]] for end in (0, -1)]
+        _, lower, upper = _hull([limits_of(case) for case in cases])
+        value = by_row(profiles)[-1] @ weights
         found = np.array([value, min(lower, value), max(upper, value)])
-        return estimate.data.sample.assay.widened(found, alpha) if count == 1 else found
+        assay = estimate.data.sample.assay
+        return assay.widened(found, alpha) if reference is None else found
 
     return estimate.domain.evaluate(
         lambda inside, _: np.transpose([at_time(time) for time in inside]), times, 3

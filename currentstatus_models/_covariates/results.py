@@ -18,8 +18,8 @@ from .._inference.goodness import HypothesisTest
 from .._inference.prediction import Prediction
 from .._inference.sides import Side
 from .._input.constraints import read_constraints
+from .._input.followers import warn_of_settings
 from .._input.populations import warn_of_counts
-from .._input.ties import warn_of_settings
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
@@ -210,6 +210,7 @@ class CurrentStatusRegressionResults(ModelResults):
             bands = quantities.bands(estimate, frame, at, which, wanted.alpha)
         estimate.warn_of_reach(at, frame)
         limits = bands.swapaxes(0, 1).reshape(3, -1)
+        estimate.warn_of_stretch(limits)
         limits = wanted.opened(limits, 0, 1 if which in ("cdf", "sf") else np.inf)
         return interval_frame(limits, _by_row(frame, at, estimate.data.reading.time))
 
@@ -247,6 +248,7 @@ class CurrentStatusRegressionResults(ModelResults):
         limits = found.swapaxes(0, 1).reshape(3, -1)
         limits[0, np.isinf(limits[0])] = np.nan
         estimate.warn_of_reach(limits[0], frame)
+        estimate.warn_of_stretch(limits)
         limits = wanted.opened(limits, estimate.earliest, np.inf)
         return interval_frame(limits, _by_row(frame, levels, "p"))
 
@@ -279,6 +281,7 @@ class CurrentStatusRegressionResults(ModelResults):
         with watch("Intervals", self._progress):
             means = quantities.restricted_means(estimate, frame, end, alpha)
         estimate.warn_of_reach(np.array([end]), frame)
+        estimate.warn_of_stretch(means)
         return interval_frame(means, frame.index.copy())
 
     def standardize(
@@ -319,6 +322,7 @@ class CurrentStatusRegressionResults(ModelResults):
         alpha = checks.significance(alpha)
         with watch("Standardising", self._progress):
             limits = quantities.standardize(estimate, frame, grid, at, reference, alpha)
+        estimate.warn_of_stretch(limits)
         covariates = regression.covariates
         warn_of_settings(regression.ties, covariates, [at or {}, reference or {}])
         if frame is not None:
@@ -453,8 +457,7 @@ class CurrentStatusRegressionResults(ModelResults):
         """New rows, with a warning if the curve of one falls."""
         frame = self._estimate.regression.frame(exog)
         if exog is not None:
-            for caution in self._estimate.falling_cautions(frame):
-                checks.warn(caution)
+            checks.warn(*self._estimate.falling_cautions(frame))
         return frame
 
     def _content(self, alpha: float) -> Content:

@@ -13,7 +13,7 @@ from .._numerics.links import LINKS
 from .._numerics.scoring import maximise
 from .._numerics.splines import Axis, SplineSpace, spline_spaces
 from .._tools.aliases import Floats
-from .confounding import held_cautions
+from .confounding import crowded_cautions, held_cautions
 from .covariance import from_information, mixture_covariance
 from .imperfect import jump_cautions
 from .predictors import LinearFit, SplineBaseline, baseline_places, spline_design
@@ -169,13 +169,36 @@ class SplineChoice:
     candidates: list[LinearFit]
 
 
+def _with_corners(problem: Problem, smooth: list[LinearFit]) -> LinearFit | None:
+    """Lines between a few visits, if they fit clearly better than any smooth spline.
+
+    A quadratic one cannot rise between two visits and stay level on both sides.
+    """
+    samples = [sample.classes for sample in problem.samples]
+    most = max(len(sample.times) for sample in samples)
+    if not 2 < most <= min(_MOST_KNOTS + 2, problem.rounds):
+        return None
+    spaces = []
+    for sample in samples:
+        axis = Axis.linear(sample)
+        spaces.append(SplineSpace(axis, 1, axis(sample.times[1:-1])))
+    fit = fit_splines(problem, spaces, flat_start(problem, spaces), _SEARCH_TOLERANCE)
+    gain = min(
+        2 * (fit.log_likelihood - own.log_likelihood)
+        - _DIMENSION_COST * max(fit.dimension - own.dimension, 0)
+        for own in smooth
+    )
+    return fit if gain > _DIMENSION_COST else None
+
+
 def choose_spline(problem: Problem) -> SplineChoice:
     """Choose a monotone spline, in time or in log time, by a penalised deviance."""
     fits: list[LinearFit] = []
     descriptions = []
+    most_knots = min(_MOST_KNOTS, problem.rounds - 3)
     for name, axis_of in [("time", Axis.linear), ("log time", Axis.logarithmic)]:
         ladders = [
-            spline_spaces(sample, axis_of(sample), _MOST_KNOTS)
+            spline_spaces(sample, axis_of(sample), most_knots)
             for sample in problem.samples
         ]
         longest = max(ladders, key=len)
@@ -186,6 +209,10 @@ def choose_spline(problem: Problem) -> SplineChoice:
             descriptions.append(
                 {"axis": name, "degree": richest.degree, "knots": len(richest.knots)}
             )
+    if (corners := _with_corners(problem, fits)) is not None:
+        fits.append(corners)
+        knots = max(len(space.knots) for space in corners.spaces)
+        descriptions.append({"axis": "time", "degree": 1, "knots": knots})
     deviances = np.array([-2 * fit.log_likelihood for fit in fits])
     dimensions = np.array([fit.dimension for fit in fits])
     best = int(np.argmin(deviances + _DIMENSION_COST * dimensions))
@@ -223,5 +250,11 @@ def spline_baseline(problem: Problem) -> BaselineFit:
         errors=errors_from(problem, "expected"),
         weights=choice.weights,
         candidates=choice.candidates,
-        warnings=[*jump_cautions(problem, chosen), *held_cautions(problem, chosen)],
+        warnings=[
+            *jump_cautions(problem, chosen),
+            *held_cautions(problem, chosen),
+            *crowded_cautions(
+                problem, chosen, chosen.dimension, np.diagonal(covariance)
+            ),
+        ],
     )

@@ -9,8 +9,8 @@ from .._estimators.base import criterion_columns
 from .._numerics.scoring import gram
 from .._tools.aliases import Booleans, Floats
 from ..exceptions import EstimationError, OptionError
-from .confounding import held_cautions, step_cautions
-from .predictors import StepBaseline, StepFit
+from .confounding import crowded_cautions, held_cautions, step_cautions
+from .predictors import LinearFit, StepBaseline, StepFit
 from .problem import BaselineFit, Problem
 from .smooth import choose_spline
 
@@ -147,15 +147,21 @@ def _profile_covariance(rows: _Levels, best: _Profile) -> Floats:
     return np.asarray(vectors / np.maximum(values, 1e-8) @ vectors.T)
 
 
-def _informative(problem: Problem) -> tuple[_Levels, list[Floats], list[Floats]]:
+def _informative(
+    problem: Problem, pilot: LinearFit
+) -> tuple[_Levels, list[Floats], list[Floats]]:
     """The rows that say something; each stratum's times of levels, and the next time.
 
     Before the first event F is 0, and after the last non-event 1, whatever the slopes.
+    Times that nearly tie share a level, and differ by what the `pilot` rises between
+    them. With a level each, they would take up the effect of the groups they belong to.
     """
     position = np.full(len(problem.position), -1)
+    offset = problem.offset.copy()
     blocks, times, after = [], [], []
     used = 0
-    for stratum, sample in enumerate(problem.samples):
+    for stratum, whole in enumerate(problem.samples):
+        sample, starts = whole.classes, whole.times[whole.class_starts]
         first = int(np.argmax(sample.events > 0))
         stop = len(sample.times) - int(
             np.argmax(sample.events[::-1] < sample.trials[::-1])
@@ -166,19 +172,19 @@ def _informative(problem: Problem) -> tuple[_Levels, list[Floats], list[Floats]]
                 f" rest{problem.where(stratum)}, so they say nothing about covariates."
                 " Fit one curve with CurrentStatusCDF."
             )
-        place = np.searchsorted(sample.times, problem.times)
+        place = np.searchsorted(starts, problem.times, side="right") - 1
         own = (problem.strata == stratum) & (place >= first) & (place < stop)
         position[own] = used + place[own] - first
+        if sample is not whole:
+            smooth = pilot.baselines[stratum]
+            offset[own] += smooth(problem.times[own]) - smooth(sample.times[place[own]])
         blocks.append(slice(used, used + stop - first))
-        times.append(sample.times[first:stop])
-        after.append(sample.times[stop : stop + 1])
+        times.append(starts[first:stop])
+        after.append(starts[stop : stop + 1])
         used += stop - first
     kept = position >= 0
-    return (
-        _Levels(replace(problem.take(kept), position=position[kept]), blocks),
-        times,
-        after,
-    )
+    rows = replace(replace(problem, offset=offset).take(kept), position=position[kept])
+    return _Levels(rows, blocks), times, after
 
 
 def _baseline(times: Floats, levels: Floats, after: Floats) -> StepBaseline:
@@ -196,9 +202,9 @@ def step_baseline(problem: Problem) -> BaselineFit:
             " which is not valid under a survey design and can have several maxima with"
             " an imperfect test. Use baseline='spline'."
         )
-    rows, times, after = _informative(problem)
     choice = choose_spline(problem)
     pilot = choice.chosen
+    rows, times, after = _informative(problem, pilot)
     centre = problem.offset.mean()
     levels = [
         np.maximum.accumulate(np.clip(baseline(own), -8 - centre, 3 - centre))
@@ -216,8 +222,10 @@ def step_baseline(problem: Problem) -> BaselineFit:
     # With a level for each time nothing is pooled, and the fit is an ordinary GLM.
     pooled = not rows.jumps(best.levels).all()
     cautions = step_cautions(problem, best.slopes, variances, pilot) if pooled else []
+    chosen = StepFit(baselines, best.slopes)
+    cautions += crowded_cautions(problem, chosen, 2 * jumps, variances)
     return BaselineFit(
-        chosen=StepFit(baselines, best.slopes),
+        chosen=chosen,
         covariance=covariance,
         model_variances=variances,
         log_likelihood=best.height,

@@ -54,7 +54,8 @@ class Picture:
 class Content:
     """`cautions` are warnings, and `notes` explain the tables.
 
-    The methods paragraph has an `opening` on the data, and then an `account`.
+    The methods paragraph has an `opening` on the data, and then an `account`. A report
+    puts in words the labels of `candidates` that the facts and the account quote.
     """
 
     title: str
@@ -66,6 +67,7 @@ class Content:
     account: str
     citations: list[str]
     settings: dict[str, str] = field(default_factory=dict)
+    candidates: list[str] = field(default_factory=list)
 
 
 def level(alpha: float) -> str:

@@ -1,5 +1,6 @@
 """Numbers and messages in the words of a report, for someone who runs no code."""
 
+import ast
 import math
 import re
 from collections.abc import Iterable
@@ -26,7 +27,6 @@ _UNITS = [
     re.compile(rf"()({_DURATIONS})"),
 ]
 _WRAPPERS = [
-    (re.compile(r"Q\((['\"])(.*?)\1\)"), r"\2"),
     (re.compile(r"\bnp\."), ""),
     (re.compile(r"^C\(([^(),]+)(,.*)?\)$"), r"\1"),
     (re.compile(r"^I\((.*)\)$"), r"\1"),
@@ -36,13 +36,22 @@ _WRAPPERS = [
     (re.compile(r"^(?:bs|cr|cc)\(([^(),]+).*\)$"), r"curve in \1"),
     (re.compile(r" \*\* 2$"), " squared"),
 ]
+_LITERAL = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_QUOTED = re.compile(rf"\bQ\(({_LITERAL})\)|{_LITERAL}")
 
 
 def plain(code: str) -> str:
-    """A term of a formula, in words."""
+    """A term of a formula, in words; quoted names and labels stay as they are."""
+    texts = []
+
+    def set_aside(match: re.Match[str]) -> str:
+        texts.append(match[0] if match[1] is None else ast.literal_eval(match[1]))
+        return f"_quoted{len(texts) - 1}_"
+
+    code = _QUOTED.sub(set_aside, code)
     for pattern, replacement in _WRAPPERS:
         code = pattern.sub(replacement, code)
-    return code
+    return re.sub(r"_quoted(\d+)_", lambda match: texts[int(match[1])], code)
 
 
 def split_advice(message: str) -> tuple[str, str]:

@@ -36,12 +36,18 @@ def _encode(picture: Picture, missing: set[str]) -> str:
     return base64.b64encode(image.getvalue()).decode()
 
 
+def _in_words(text: str, summary: Content) -> str:
+    for label in sorted(set(summary.candidates), key=len, reverse=True):
+        text = text.replace(label, prose.settings_in_words(label))
+    return text
+
+
 def _facts(summary: Content, time: str | None) -> dict[str, str]:
     facts = {
         name: text for name, text in summary.facts.items() if name not in _CODED_FACTS
     }
     for name in facts.keys() - {"Event", "Time", "Groups"}:
-        facts[name] = prose.settings_in_words(facts[name])
+        facts[name] = _in_words(facts[name], summary)
         if facts[name] in ("-inf", "inf"):
             facts[name] = "none, as the curve rules out an observed status"
     if time is not None and "Time" in facts:
@@ -77,7 +83,7 @@ def write_report(path: StrPath, story: Story, request: Request) -> None:
             dict.fromkeys(f"{plain} {advice}" for plain, advice in messages if advice)
         ),
         facts=_facts(summary, request.labels.x),
-        methods=f"{summary.opening} {prose.settings_in_words(summary.account)}",
+        methods=f"{summary.opening} {_in_words(summary.account, summary)}",
         settings=coded | summary.settings,
         encode=lambda picture: _encode(picture, missing),
         references=sorted({REFERENCES[key] for key in summary.citations}),

@@ -1,5 +1,6 @@
 """Tables that several summaries have."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,12 @@ def tests_table(title: str, name: str, tests: dict[str, HypothesisTest]) -> Tabl
 def criterion_frame(columns: dict[str, list[Any]]) -> pd.DataFrame:
     keys = [key for key in ("target", "label") if key in columns]
     return pd.DataFrame(columns).set_index(keys)
+
+
+def quoted_candidates(table: dict[str, list[Any]], *texts: str) -> list[str]:
+    """The labels of the selected candidates that these texts of a fit quote."""
+    chosen = compress(table["label"], table["selected"])
+    return [label for label in chosen if any(label in text for text in texts)]
 
 
 def limit_headers(alpha: float) -> list[str]:

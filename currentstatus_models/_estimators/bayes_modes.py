@@ -6,6 +6,8 @@ import numpy as np
 
 from .._numerics.integrated import Span
 from .._numerics.scoring import gram
+from .._numerics.spline_fits import mean_cdf
+from .._sample.assay import Assay
 from .._sample.sample import Sample
 from .._sample.support import Support
 from .._tools.aliases import Floats, Integers
@@ -17,6 +19,10 @@ _LONGEST_STEP = 1.5
 # Larger samples are approached in stages, each with this many times the last's counts.
 _EASY_SIZE = 3e4
 _GROWTH = 30.0
+# Scoring is circling its mode after so many steps, or so many that end nearly as
+# far beyond it as they began before it.
+_PATIENCE = 20
+_OVERSHOOTS = 4
 # Curves rise from an origin that is within this share of the range of the times.
 _NEAR = 0.25
 
@@ -56,6 +62,19 @@ class Modes:
         return np.asarray(self.prior.dimension - undetermined)
 
 
+def _curvature(prior: Prior, theta: Floats, roughness: Floats) -> Floats:
+    """The whole Hessian of minus the log posterior, made positive definite."""
+    rows, size = theta.shape
+    moves = 1e-4 * np.vstack([np.eye(size), -np.eye(size)])
+    points = (theta[:, None] + moves).reshape(-1, size)
+    gradients = prior.log_density(points, np.repeat(roughness, 2 * size))[1]
+    ahead, behind = np.split(gradients.reshape(rows, -1, size), 2, axis=1)
+    change = (behind - ahead) / 2e-4
+    values, vectors = np.linalg.eigh((change + change.swapaxes(1, 2)) / 2)
+    values = np.maximum(np.abs(values), 0.05)
+    return np.asarray(vectors * values[:, None] @ vectors.swapaxes(1, 2))
+
+
 def _climb(
     prior: Prior,
     roughness: Floats,
@@ -64,8 +83,15 @@ def _climb(
     counts: tuple[Floats, Floats],
     tolerance: float,
     iterations: int = 100,
+    *,
+    settle: bool = False,
 ) -> Modes:
-    """Fisher scoring, with steps that shrink where they fail."""
+    """Fisher scoring, with steps that shrink where they fail.
+
+    Where the prior bends more than the data, scoring overshoots again and again, and
+    rounding decides where it stops. To `settle` such rows, Newton's method takes over
+    and goes on to the mode itself.
+    """
     rows, size = start.shape
     events, trials = (
         np.broadcast_to(part, (rows, len(prior.bins.times))) for part in counts
@@ -76,8 +102,12 @@ def _climb(
     log_likelihood = np.full(rows, -np.inf)
     precision = np.tile(np.eye(size), (rows, 1, 1))
     reach = np.full(rows, _LONGEST_STEP)
+    uphill = np.zeros((rows, size))
+    overshoots = np.zeros(rows, dtype=int)
+    # Two times give some directions no slope but rounding, which scoring inflates.
+    patience = _PATIENCE * (len(prior.bins.times) > 2)
     active = np.arange(rows)
-    for _ in range(iterations):
+    for turn in range(iterations):
         theta = proposal[active]
         height, score, weight, jacobian = prior.linearise(
             theta, roughness[active], events[active], trials[active]
@@ -89,15 +119,28 @@ def _climb(
         # The second term is for counts so large that rounding would outweigh the prior.
         ridge = 1 + 1e-14 * np.trace(hessian, axis1=1, axis2=2)
         hessian += ridge[:, None, None] * np.eye(size)
-        step = np.linalg.solve(hessian, gradient[:, :, None])[:, :, 0]
+        bend, enough = hessian, np.full(len(active), tolerance)
+        if settle:
+            move = theta - best[active]
+            before, after = (
+                (move * end).sum(axis=1) for end in (uphill[active], gradient)
+            )
+            overshoots[active] += after < -0.75 * before
+            circling = (overshoots[active] >= _OVERSHOOTS) | (turn >= patience)
+            if circling.any():
+                bend, enough[circling] = hessian.copy(), 1e-11
+                own = roughness[active[circling]]
+                bend[circling] = _curvature(prior, theta[circling], own)
+        step = np.linalg.solve(bend, gradient[:, :, None])[:, :, 0]
         better = value >= objective[active]
-        finished = better & ((step * gradient).sum(axis=1) < tolerance)
+        finished = better & ((step * gradient).sum(axis=1) < enough)
 
         moved = active[better]
         best[moved] = theta[better]
         objective[moved] = value[better]
         log_likelihood[moved] = height[better]
         precision[moved] = hessian[better]
+        uphill[moved] = gradient[better]
         step[~better] = (theta - best[active])[~better]
         longest = np.abs(step).max(axis=1)
         longer = np.minimum(2 * reach[active], _LONGEST_STEP)
@@ -131,6 +174,8 @@ def _in_stages(
 def find_modes(prior: Prior, roughness: Floats) -> Modes:
     centre = np.zeros((len(roughness), prior.dimension))
     counts = prior.bins.events, prior.bins.trials
+    if prior.bins.size <= _EASY_SIZE:
+        return _climb(prior, roughness, centre, centre, counts, 0.01, settle=True)
     return _in_stages(prior, roughness, centre, centre, counts)
 
 
@@ -167,17 +212,19 @@ def after_origin(sample: Sample, origin: float | None) -> Sample:
 
 
 def bin_starts(sample: Sample) -> Integers:
-    return sample.bin_starts(int(np.clip(4 * sample.size ** (1 / 3), 40, 200)))
+    return sample.class_bins(int(np.clip(4 * sample.size ** (1 / 3), 40, 200)))
 
 
 def _spans(sample: Sample, lower: float) -> tuple[Span, Span]:
     """The axes of time and of log time, from `lower` to the last examination."""
+    first, last = sample.times[[0, -1]]
+    sample = sample.classes
     times = sample.times
     low, high = times[sample.rank(np.array([0.02, 0.98]))]
     fence = (high - low) / 2 or np.inf
     start = lower if low - fence <= times[0] else low - fence
-    linear = Span(lower, times[-1], start, min(times[-1], high + fence))
-    early = max(int(sample.rank(np.array(0.1))), int(lower == times[0]))
+    linear = Span(lower, last, start, min(last, high + fence))
+    early = max(int(sample.rank(np.array(0.1))), int(lower == first))
     ends = linear.squeeze(np.array([lower, times[early], times[-1]]))
     lead = max(ends[1] - ends[0], 1e-6 * (ends[2] - ends[0])) / 3
     return linear, replace(linear, lead=float(lead))
@@ -191,20 +238,31 @@ def _starts_high(sample: Sample) -> bool:
     return bool(first > overall / 2)
 
 
+def _terms(sample: Sample) -> int:
+    return int(np.clip(14 * (sample.size / 3000) ** (1 / 8), 14, 28))
+
+
+def rises_from(sample: Sample, origin: float) -> bool:
+    """Whether the origin is near enough for the curves' own axis to start there."""
+    support = after_origin(sample, origin).support
+    return bool(support.lower - origin <= _NEAR * support.length)
+
+
 def _fit_all(sample: Sample, origin: float | None) -> list[Modes]:
     later = after_origin(sample, origin)
     bins = later.pool(bin_starts(later))
-    terms = int(np.clip(14 * (later.size / 3000) ** (1 / 8), 14, 28))
 
     def fit(kinds: list[type[Prior]], lower: float) -> list[Modes]:
         return [
-            find_modes(kind.of(bins, axis, terms, origin), ROUGHNESS)
+            find_modes(
+                kind(bins, axis, _terms(later), mean_cdf(bins), origin), ROUGHNESS
+            )
             for kind in kinds
             for axis in _spans(later, lower)[: kind.axes]
         ]
 
     first = float(later.times[0])
-    if origin is None or later.support.lower - origin > _NEAR * later.support.length:
+    if origin is None or not rises_from(sample, origin):
         late: list[type[Prior]] = [LateStartPrior] * _starts_high(bins)
         return fit([HazardPrior, ProbitPrior, DensityPrior, *late], first)
     fitted = fit([HazardPrior, DensityPrior], origin)
@@ -215,6 +273,33 @@ def _fit_all(sample: Sample, origin: float | None) -> list[Modes]:
             if start.max() < 0.01:
                 fitted.append(modes)
     return fitted
+
+
+def candidates_with_controls(sample: Sample, origin: float) -> list[Modes]:
+    """Curves of the recorded results, which start at the chance of a false positive.
+
+    The controls of the validation study have F = 0, as those examined by `origin` do.
+    Together they make a first bin, at the origin.
+    """
+    right, tested = sample.assay.specificity_counts or (0, 0)
+    later = after_origin(replace(sample, assay=Assay()), origin)
+    bins = later.pool(bin_starts(later))
+    events = tested - right + sample.events[sample.times <= origin].sum()
+    trials = tested + sample.trials[sample.times <= origin].sum()
+    with_controls = replace(
+        bins,
+        times=np.append(origin, bins.times),
+        events=np.append(events, bins.events),
+        trials=np.append(trials, bins.trials),
+    )
+    priors = [
+        kind(
+            with_controls, axis, _terms(later), mean_cdf(bins), None, has_controls=True
+        )
+        for kind in (HazardPrior, ProbitPrior, DensityPrior)
+        for axis in _spans(later, origin)[: kind.axes]
+    ]
+    return [find_modes(prior, ROUGHNESS) for prior in priors]
 
 
 def candidates(sample: Sample, origin: float | None) -> list[Modes]:

@@ -16,7 +16,6 @@ from scipy.special import expit, ndtri
 
 from .._numerics.integrated import IntegratedCurve, Span, integration_matrix
 from .._numerics.scoring import Likelihood
-from .._numerics.spline_fits import mean_cdf
 from .._sample.sample import Sample
 from .._tools.aliases import Floats
 
@@ -52,6 +51,7 @@ class Prior(ABC):
 
     It is centred on curves whose mean over the subjects is `share`. F is 0 at any
     `origin`, where the axis may start. `terms` is the number of cosines in eta.
+    If it `has_controls`, they are the first bin, and count as no subjects.
     """
 
     bins: Sample
@@ -59,6 +59,7 @@ class Prior(ABC):
     terms: int
     share: float
     origin: float | None
+    has_controls: bool = False
 
     name: ClassVar[str]
     link: ClassVar[str]
@@ -68,10 +69,6 @@ class Prior(ABC):
     # A scale shares its prior chance, up to a common factor, among its axes.
     chance: ClassVar[float] = 1.0
     axes: ClassVar[int] = 2
-
-    @classmethod
-    def of(cls, bins: Sample, axis: Span, terms: int, origin: float | None) -> Prior:
-        return cls(bins, axis, terms, mean_cdf(bins), origin)
 
     @property
     def from_zero(self) -> bool:
@@ -104,7 +101,9 @@ class Prior(ABC):
 
     @cached_property
     def _subjects(self) -> Floats:
-        return self.bins.trials / self.bins.size
+        trials = self.bins.trials.copy()
+        trials[0] *= not self.has_controls
+        return np.asarray(trials / trials.sum())
 
     @cached_property
     def _mean_position(self) -> float:

@@ -29,6 +29,7 @@ class LeastSquares(AdaptiveEstimator):
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
         basis = self.collection()
+        sample = sample.classes if self.monotone else sample
         # Unevenly spaced times need more cells than there are times to be told apart.
         largest = largest_dimension(basis, sample, per_time=4)
         candidates = require_candidates(regress(basis, sample, largest), largest)

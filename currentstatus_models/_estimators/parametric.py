@@ -317,7 +317,8 @@ def _obstacle(sample: Sample, parameters: int) -> str:
     """Why the likelihood keeps rising towards the edge of the family, if it does."""
     levels = sample.assay.correct(sample.levels.proportions)
     if np.all(levels == 0) or np.all(levels == 1):
-        return "the data show no events, or nothing but events"
+        shown = "events" if sample.assay.perfect else "events beyond the test's errors"
+        return f"the data show no {shown}, or nothing but events"
     later = slice(int(np.argmax(sample.events > 0)) + 1, None)
     if parameters > 1 and np.array_equal(sample.events[later], sample.trials[later]):
         return "time separates the subjects with the event from those without"

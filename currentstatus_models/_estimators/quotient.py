@@ -78,6 +78,7 @@ class Quotient(AdaptiveEstimator):
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
         basis, forced = self.collection(), self._forced()
+        sample = sample.classes if self.monotone else sample
         # Tied times have no density: finer spaces would only chase their spikes.
         largest = largest_dimension(basis, sample, per_time=0.25)
         parts = {}

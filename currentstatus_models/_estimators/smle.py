@@ -119,7 +119,7 @@ class Smle(Estimator):
 
     def fit_part(self, part: Sample, whole: Sample) -> Fit:
         # A support that starts before the first examination states that F is 0 there.
-        return self._fit(part, classical=whole.support.lower < whole.times[0])
+        return self._fit(part.classes, classical=whole.support.lower < whole.times[0])
 
     def _fit(self, sample: Sample, *, classical: bool) -> Fit:
         support, pilot = sample.support, Spline().fit(sample).curve

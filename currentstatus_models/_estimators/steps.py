@@ -79,6 +79,7 @@ class Birge(Estimator):
             checks.whole_number("cells", self.cells, 1, _CELL_LIMIT)
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
+        sample = sample.classes if self.monotone else sample
         cells = int(
             self.cells or min(max(2, round(sample.size ** (1 / 3))), len(sample.times))
         )

@@ -26,6 +26,14 @@ def least_width(sample: Sample, alpha: float) -> float:
     return float(-np.expm1(np.log(alpha) / (4 * sample.size)))
 
 
+def stretch(estimate: Floats, lower: Floats, upper: Floats) -> Floats:
+    """How far estimates lie outside their intervals, as shares of the widths."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        outside = np.fmax(lower - estimate, estimate - upper)
+        width = np.where(np.isinf(upper - lower), np.abs(estimate), upper - lower)
+        return np.where(outside > 0, np.nan_to_num(outside / width, nan=np.inf), 0)
+
+
 def invert_limits(
     lower: Function, upper: Function, levels: Floats, grid: Floats
 ) -> tuple[Floats, Floats]:

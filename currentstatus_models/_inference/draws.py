@@ -15,11 +15,15 @@ from .._tools.aliases import Floats, Function, Integers
 from .._tools.memo import Memo
 from ..exceptions import CurrentStatusWarning
 from .bands import Uncertainty, arcsine, from_arcsine, least_width
+from .domain import Domain
+from .grids import refined
 from .wald import critical_value
 
 _GRID = 150
 # The most values of draws that are held at a time.
 _BLOCK = 2_000_000
+# Stands for an open end, so that interpolation between draws never meets infinity.
+OPEN = 1e150
 _NEIGHBOURS = np.geomspace(1 / 1.5, 1.5, 9)
 
 
@@ -103,47 +107,6 @@ class Reordered(Derived):
         return self.draws.for_rates()
 
 
-@dataclass(frozen=True, eq=False)
-class Reach:
-    """Where draws speak for F, and where they do not.
-
-    `times` extend the grid beyond the support. Within one of the `gaps`, nothing is
-    assumed but that F rises. Where a law has only a limit at time 0, it is read at
-    `near_zero`.
-    """
-
-    times: Floats = field(default_factory=lambda: np.empty(0))
-    gaps: tuple[tuple[float, float], ...] = ()
-    near_zero: float = 0.0
-
-    @classmethod
-    def of_examinations(cls, sample: Sample) -> "Reach":
-        """From the first examination to the last, less any wide gaps."""
-        times, wide = sample.times, sample.wide_gaps
-        inner = zip(times[wide], times[wide + 1], strict=True)
-        return cls(gaps=((-np.inf, times[0]), (times[-1], np.inf), *inner))
-
-    @classmethod
-    def of_posterior(cls, sample: Sample) -> "Reach":
-        """A prior speaks a little further, and between the times of a short table."""
-        first, last = sample.times[[0, -1]]
-        margin = 0.15 * (last - first)
-        inner = cls.of_examinations(sample).gaps[2:] if len(sample.times) > 5 else ()
-        ends = np.array([first - margin, last + margin])
-        gaps = (-np.inf, ends[0]), (ends[1], np.inf), *inner
-        return cls(times=ends[sample.support.contains(ends)], gaps=gaps)
-
-    def trusted(self, times: Floats) -> tuple[Floats, Floats]:
-        """The times to read the lower and the upper limit at."""
-        before = times.copy()
-        after = times.copy()
-        for start, end in self.gaps:
-            inside = (times > start) & (times < end)
-            before[inside] = start
-            after[inside] = end
-        return before, after
-
-
 def deal(weights: Floats, total: int, rng: np.random.Generator) -> Integers:
     """Give each model its share of the draws, with less noise than a lottery."""
     points = (np.arange(total) + rng.random()) / total
@@ -182,6 +145,11 @@ def _central(
     return lower, upper
 
 
+def opened(limits: Floats) -> Floats:
+    """With infinity for the limits that an `OPEN` draw has a part in."""
+    return np.where(np.abs(limits) > 1e100, np.copysign(np.inf, limits), limits)
+
+
 def _stretch(alpha: float, freedom: int | None) -> float:
     """Student's quantile over the normal's, to allow for few clusters."""
     return critical_value(alpha, freedom) / critical_value(alpha, None)
@@ -208,23 +176,42 @@ class Spread(Uncertainty):
     """Percentile intervals and sup-t bands from draws.
 
     Limits of F lie on a fixed grid and are joined by lines, so that every caller reads
-    one band. `freedom` is the degrees of freedom of a survey design.
+    one band. `freedom` is the degrees of freedom of a survey design, and `tails` extend
+    the grid beyond the support.
     """
 
     draws: Draws
-    sample: Sample
-    reach: Reach
+    domain: Domain
     freedom: int | None
+    tails: Floats = field(default_factory=lambda: np.empty(0))
     memo: Memo = field(default_factory=Memo)
+
+    @property
+    def sample(self) -> Sample:
+        return self.domain.sample
 
     @property
     def may_overstate(self) -> bool:
         return not self.draws.credible
 
+    def _moments(self, times: Floats) -> tuple[Floats, Floats]:
+        moments = np.empty((2, len(times)))
+        for part, values in self.draws.blocks(times):
+            moments[:, part] = values.mean(axis=0), values.std(axis=0)
+        # Less than a tenth of a subject is no error.
+        return moments[0], moments[1] + 0.1 / self.sample.size
+
     @cached_property
     def grid(self) -> Floats:
-        times = [self.sample.grid(_GRID), self.draws.breaks(), self.reach.times]
-        return np.unique(np.concatenate(times))
+        times = [self.sample.grid(_GRID), self.draws.breaks(), self.tails]
+        grid = np.unique(np.concatenate(times))
+        return refined(grid, *self._moments(grid), self._moments)
+
+    def near_start(self, times: Floats) -> Floats:
+        """Where to read rates, as a law on positive times has only a limit at 0."""
+        if not self.domain.law or self.domain.origin is None:
+            return times
+        return np.where(times == 0, 1e-12 * self.domain.examined.lower, times)
 
     def _pointwise(
         self, draws: Draws, times: Floats, which: str, alpha: float
@@ -237,8 +224,9 @@ class Spread(Uncertainty):
         limits = np.empty((2, len(times)))
         for part, values in draws.blocks(times, which):
             ordered = np.sort(values, axis=0)
+            np.minimum(ordered, OPEN, out=ordered)
             ends = [_central(ordered, level, self.freedom, scale) for level in levels]
-            limits[:, part] = np.mean(ends, axis=0)
+            limits[:, part] = opened(np.mean(ends, axis=0))
         return limits
 
     def _uniform(
@@ -247,16 +235,19 @@ class Spread(Uncertainty):
         """The sup-t band on the scale of `which`; `floor` bounds the spread below."""
         forward, back = _ANGLE if which == "cdf" else _ROOT
         centre, spread = np.empty((2, len(times)))
+        unbounded = np.empty(len(times), dtype=bool)
         distances = np.zeros(draws.count)
         for part, values in draws.blocks(times, which):
-            values = forward(values)
+            unbounded[part] = np.isinf(values).any(axis=0)
+            values = forward(np.where(unbounded[part], 0, values))
             centre[part] = values.mean(axis=0)
             spread[part] = np.hypot(values.std(axis=0), floor)
             standard = np.abs(values - centre[part]) / spread[part]
             distances = np.maximum(distances, standard.max(axis=1))
         critical = _quantile(np.sort(distances), 1 - alpha)
         critical = critical * _stretch(alpha / 5, self.freedom)
-        return back(centre - critical * spread), back(centre + critical * spread)
+        upper = np.where(unbounded, OPEN, back(centre + critical * spread))
+        return back(centre - critical * spread), upper
 
     def _on_grid(self, alpha: float, simultaneous: bool) -> tuple[Floats, Floats]:
         draws, grid = self.draws, self.grid
@@ -275,13 +266,17 @@ class Spread(Uncertainty):
         if draws.credible:
             # No draw is ever 0 or 1, but less than a subject is no evidence against it.
             margin = least_width(self.sample, alpha)
-            lower = np.where(lower < margin, 0, lower)
+            least = margin
+            if self.domain.origin is not None and self.sample.assay.uncertain:
+                # Nor is a rise from the origin within the error of the specificity.
+                least += self.sample.assay.moments()[1][1]
+            lower = np.where(lower < least, 0, lower)
             upper = np.where(upper > 1 - margin, 1, upper)
         return rising_below(np.clip(lower, 0, 1)), rising_above(np.clip(upper, 0, 1))
 
     def limits(self, alpha: float, simultaneous: bool) -> tuple[Function, Function]:
         lower, upper = self._on_grid(alpha, simultaneous)
-        trusted = self.reach.trusted
+        trusted = self.domain.trusted
         return (
             lambda times: np.interp(trusted(times)[0], self.grid, lower, left=0),
             lambda times: np.interp(trusted(times)[1], self.grid, upper, right=1),
@@ -297,7 +292,7 @@ class Spread(Uncertainty):
     ) -> tuple[Floats, Floats]:
         draws = self.draws.for_rates()
         support = self.sample.support
-        times = np.where(times == 0, self.reach.near_zero, times)
+        times = self.near_start(times)
         lower, upper = self._pointwise(draws, times, which, alpha)
         margin = least_width(self.sample, alpha) / support.length
         if draws.credible:
@@ -307,12 +302,10 @@ class Spread(Uncertainty):
             floor = 0.5 / np.sqrt(self.sample.size * support.length)
             below, above = self._uniform(draws, grid, which, alpha, floor)
             below = np.interp(times, grid, below, left=0, right=0)
-            above = np.interp(times, grid, above, left=np.inf, right=np.inf)
+            above = opened(np.interp(times, grid, above, left=OPEN, right=OPEN))
             lower = np.minimum(lower, below)
             upper = np.maximum(upper, above)
-        before, after = self.reach.trusted(times)
-        lower[before != after] = 0
-        upper[before != after] = np.inf
+        lower, upper = self.domain.rate_limits(times, lower, upper)
         return np.fmin(lower, estimate), np.fmax(upper, estimate + margin)
 
     def cautions(self, times: Floats) -> list[CurrentStatusWarning]:
@@ -321,9 +314,9 @@ class Spread(Uncertainty):
     def weighted_sums(self, times: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Each draw's least and greatest sum of `weights` times F; none is negative."""
         sums = []
-        for beyond, trusted in enumerate(self.reach.trusted(times)):
+        for trusted in self.domain.trusted(times):
             known = np.isfinite(trusted)
-            total = np.full(self.draws.count, beyond * weights[~known].sum())
+            total = np.full(self.draws.count, weights[trusted == np.inf].sum())
             for part, values in self.draws.blocks(trusted[known]):
                 total += values @ weights[known][part]
             sums.append(total)
@@ -338,10 +331,11 @@ class Spread(Uncertainty):
     def bounds(self, times: Floats, which: str = "cdf") -> tuple[Floats, Floats]:
         """Each draw's least and greatest "cdf" or "log_sf", as (draws, times)."""
         ends = []
-        for beyond, trusted in enumerate(self.reach.trusted(times)):
+        for trusted in self.domain.trusted(times):
             known = np.isfinite(trusted)
-            unknown = beyond if which == "cdf" else (0, -np.inf)[beyond]
-            values = np.full((self.draws.count, len(times)), float(unknown))
+            at_infinity = 1.0 if which == "cdf" else -np.inf
+            unknown = np.where(trusted > 0, at_infinity, 0)
+            values = np.tile(unknown, (self.draws.count, 1))
             if known.any():
                 values[:, known] = self.draws.values(trusted[known], which)
             ends.append(values)
@@ -360,7 +354,7 @@ class Spread(Uncertainty):
             following = np.minimum(following, np.where(under, 1, values).min(axis=1))
         place = below - 1 + (level - last) / (following - last)
         times = np.interp(place, np.arange(len(grid)), grid)
-        earliest, latest = self.reach.trusted(times)
+        earliest, latest = self.domain.trusted(times)
         earliest[below == 0] = -np.inf
         latest[below == len(grid)] = np.inf
         return earliest, latest

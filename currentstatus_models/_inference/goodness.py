@@ -90,6 +90,24 @@ def points(
     )
 
 
+def contradicted_rates(sample: Sample) -> str:
+    """A sentence, if the shares of positives pass what the test's rates allow."""
+    assay, levels = sample.assay, sample.levels
+    cases = [
+        ("Fewer", "specificity", -1, 1 - assay.specificity, assay.specificity),
+        ("More", "sensitivity", 1, assay.sensitivity, assay.sensitivity),
+    ]
+    for amount, name, sign, bound, rate in cases:
+        past = sign * (levels.proportions - bound) > 0
+        excess = sign * (levels.events - bound * levels.trials)[past].sum()
+        if excess > 3 * np.sqrt(bound * (1 - bound) * levels.trials[past].sum()):
+            return (
+                f"{amount} subjects are positive at some times than a {name} of"
+                f" {rate:.3g} allows, so the test's {name} is probably higher."
+            )
+    return ""
+
+
 def _pooled_mean(sample: Sample, starts: Integers, values: Floats) -> Floats:
     totals = np.add.reduceat(sample.trials * values, starts, axis=-1)
     return np.asarray(totals / np.add.reduceat(sample.trials, starts))

@@ -1,6 +1,6 @@
 """Draws of F from the posterior of the Bayesian average."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,20 @@ from .._estimators.bayes_modes import (
     after_origin,
     bin_starts,
     candidates,
+    candidates_with_controls,
     perturbed_modes,
+    rises_from,
 )
 from .._numerics.integrated import IntegratedCurve
 from .._numerics.spline_fits import mean_cdf
+from .._sample.assay import Assay
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats, Integers
 from ..exceptions import ConvergenceWarning, CurrentStatusWarning
 from . import hamiltonian
 from .draws import Draws, deal
-from .validation import as_recorded, shuffled, with_validation
+from .validation import as_recorded, shuffled, with_sensitivity, with_validation
 from .workers import Resampling
 
 # The log prior of each roughness, in small samples and in large ones. Intervals must
@@ -179,13 +182,16 @@ def _widen(
     return widened
 
 
-def _tallies(sample: Sample, survey: SurveyDesign, origin: float | None) -> list[Any]:
+def _tallies(
+    sample: Sample, survey: SurveyDesign, origin: float | None, has_controls: bool
+) -> list[Any]:
     """Each cluster's events and trials in the bins of the candidates."""
     later = after_origin(sample, origin)
     starts = bin_starts(later) + len(sample.times) - len(later.times)
     # Bin 0 holds the times up to the origin.
     bins = np.searchsorted(starts, np.arange(len(sample.times)), side="right")
-    return [tally[:, 1:] for tally in survey.tally(bins, len(starts) + 1)]
+    tallies = survey.tally(bins, len(starts) + 1)
+    return [tally[:, int(not has_controls) :] for tally in tallies]
 
 
 def candidate_weights(fitted: list[Modes], size: float, share: float) -> Floats:
@@ -203,13 +209,42 @@ def draw_posterior(
     origin: float | None,
     resampling: Resampling,
 ) -> Draws:
-    assay, zero_until = sample.assay, origin
-    with_event = mean_cdf(sample)
-    if assay.uncertain:
-        # False positives start above 0, whatever the origin.
-        sample, origin = as_recorded(sample), None
-    fitted = candidates(sample, origin)
-    weights = candidate_weights(fitted, sample.size, with_event)
+    assay = sample.assay
+
+    def draw(fitted: list[Modes], start: float | None, recorded: Sample) -> Draws:
+        tallies = None
+        if survey is not None:
+            tallies = _tallies(sample, survey, start, fitted[0].prior.has_controls)
+        weights = candidate_weights(fitted, sample.size, mean_cdf(sample))
+        posterior = _sample_all(fitted, weights, survey, tallies, resampling)
+        if origin is not None and start is None:
+            groups = [replace(group, origin=origin) for group in posterior.groups]
+            posterior = replace(posterior, groups=tuple(groups))
+        return shuffled(posterior, recorded, resampling)
+
+    if not assay.uncertain:
+        return draw(candidates(sample, origin), origin, sample)
+    if origin is not None and assay.specificity_counts is None:
+        # These curves rise from the known chance of a false positive.
+        known = replace(sample, assay=Assay(specificity=assay.specificity))
+        draws = draw(candidates(known, origin), origin, known)
+        return with_sensitivity(draws, assay, resampling, origin)
+    recorded = as_recorded(sample)
+    if origin is None or not rises_from(sample, origin):
+        draws = draw(candidates(recorded, None), None, recorded)
+        return with_validation(draws, assay, resampling, origin)
+    draws = draw(candidates_with_controls(sample, origin), origin, recorded)
+    at_origin = draws.values(np.array([origin]))[:, 0]
+    return with_validation(draws, assay, resampling, origin, false_positives=at_origin)
+
+
+def _sample_all(
+    fitted: list[Modes],
+    weights: Floats,
+    survey: SurveyDesign | None,
+    tallies: list[Any] | None,
+    resampling: Resampling,
+) -> Posterior:
     counts = deal(weights.ravel(), resampling.reps, resampling.generator(4))
     tasks: list[tuple[Modes, Integers, bool, np.random.Generator]] = []
     for row, (modes, own) in enumerate(
@@ -223,12 +258,10 @@ def draw_posterior(
                 rng = resampling.generator(6, len(tasks))
                 tasks.append((modes, chosen[start : start + _CHUNK], on_ridge, rng))
     drawn = resampling.run(_draw, tasks, "Posterior", len(tasks))
-    tallies = None if survey is None else _tallies(sample, survey, origin)
     groups = []
     for (modes, chosen_kinds, _, _), (theta, _) in zip(tasks, drawn, strict=True):
         if survey is not None:
             theta = _widen(modes, chosen_kinds, theta, survey, tallies)
         groups.append(modes.prior.curve(theta, modes.roughness[chosen_kinds]))
     share = sum(slow for _, slow in drawn) / resampling.reps
-    draws = shuffled(Posterior(tuple(groups), share), sample, resampling)
-    return with_validation(draws, assay, resampling, zero_until)
+    return Posterior(tuple(groups), share)

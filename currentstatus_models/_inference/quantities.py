@@ -8,10 +8,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._tools.aliases import Floats
-from .draws import percentiles
+from .bands import stretch
+from .draws import OPEN, opened, percentiles
 
-# Stands for an open end, so that interpolation between draws never meets infinity.
-_OPEN = 1e150
 _SMALLEST_PVALUE = 1e-12
 
 
@@ -30,11 +29,9 @@ class Quantity:
     possible: tuple[float, float] = (-np.inf, np.inf)
 
     def _percentiles(self, alpha: float) -> tuple[Floats, Floats]:
-        lower = percentiles(np.clip(self.least, -_OPEN, _OPEN), alpha, self.freedom)[0]
-        upper = percentiles(np.clip(self.most, -_OPEN, _OPEN), alpha, self.freedom)[1]
-        ends = np.array([lower, upper])
-        ends = np.where(np.abs(ends) > 1e100, np.copysign(np.inf, ends), ends)
-        lower, upper = np.clip(ends, *self.possible)
+        lower = percentiles(np.clip(self.least, -OPEN, OPEN), alpha, self.freedom)[0]
+        upper = percentiles(np.clip(self.most, -OPEN, OPEN), alpha, self.freedom)[1]
+        lower, upper = np.clip(opened(np.array([lower, upper])), *self.possible)
         return lower, upper
 
     def limits(self, alpha: float) -> Floats:
@@ -42,6 +39,10 @@ class Quantity:
         lower, upper = self._percentiles(alpha)
         estimate = self.estimate
         return np.array([estimate, np.fmin(lower, estimate), np.fmax(upper, estimate)])
+
+    def stretch(self, alpha: float) -> Floats:
+        """How far `limits` had to reach for each estimate."""
+        return stretch(self.estimate, *self._percentiles(alpha))
 
     def reaching(self, lower: Floats, upper: Floats, alpha: float) -> Quantity:
         """The same, with the draws moved apart until their limits reach these."""

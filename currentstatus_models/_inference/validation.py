@@ -35,7 +35,10 @@ class Corrected(Derived):
         if self.zero_until is not None:
             cdf[:, times <= self.zero_until] = 0
         if which == "hazard":
-            return self.values(times, "pdf") / np.maximum(1 - cdf, 1e-9)
+            # Where a draw leaves nobody without the event, nothing bounds the hazard.
+            unbounded = np.full(cdf.shape, np.inf)
+            density = self.values(times, "pdf")
+            return np.asarray(np.divide(density, 1 - cdf, unbounded, where=cdf < 1))
         if which == "log_sf":
             with np.errstate(divide="ignore"):
                 return np.log(np.maximum(1 - cdf, 0))
@@ -61,15 +64,34 @@ def _rates(assay: Assay, resampling: Resampling, count: int) -> Floats:
 
 
 def with_validation(
-    draws: Draws, assay: Assay, resampling: Resampling, zero_until: float | None = None
+    draws: Draws,
+    assay: Assay,
+    resampling: Resampling,
+    zero_until: float | None = None,
+    *,
+    false_positives: Floats | None = None,
 ) -> Draws:
-    """Draws of F, from those of the sample `as_recorded`."""
+    """Draws of F, from those of the chance of a positive result.
+
+    Draws that hold their own chance of `false_positives` need no specificity drawn.
+    """
     if not assay.uncertain:
         return draws
     sensitivity, specificity = _rates(assay, resampling, draws.count)
-    youden = sensitivity + specificity - 1
+    if false_positives is not None:
+        specificity = 1 - false_positives
+    youden = np.maximum(sensitivity + specificity - 1, 0.01)
     offsets = (specificity - 1) / youden
     return Corrected(draws, offsets, 1 / youden, zero_until)
+
+
+def with_sensitivity(
+    draws: Draws, assay: Assay, resampling: Resampling, zero_until: float
+) -> Draws:
+    """Draws of F, from those under the known specificity and a sensitivity of 1."""
+    sensitivity = _rates(assay, resampling, draws.count)[0]
+    slopes = assay.specificity / np.maximum(sensitivity + assay.specificity - 1, 0.01)
+    return Corrected(draws, np.zeros(draws.count), slopes, zero_until)
 
 
 def law_assays(assay: Assay, resampling: Resampling) -> list[Assay]:

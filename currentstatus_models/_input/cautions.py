@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._sample.gaps import Gaps, rises
 from .._sample.sample import Sample
 from .._tools.aliases import Floats
 from ..exceptions import (
@@ -16,37 +17,47 @@ from ..exceptions import (
 )
 
 _FEW = 5
+_WHICH_INTERVALS = (
+    "Intervals that assume no family allow for that; those of a family hold only if it"
+    " is right."
+)
 # What surveys write for "refused", "not known" and "missing".
 _CODES = [77, 88, 96, 97, 98, 99, 777, 888, 996, 997, 998, 999, 9997, 9998, 9999]
 _NEGATED_CODES = [7, 8, 9, *_CODES]
 
 
 def sample_cautions(
-    sample: Sample, time: str, *, support_given: bool
+    sample: Sample, time: str, *, support_given: bool, effective: bool
 ) -> list[CurrentStatusWarning]:
+    """The counts are `effective` ones under a survey design."""
     outliers = [] if support_given else list(_outlying_times(sample, time))
     return [
-        *_little_information(sample),
+        *_little_information(sample, effective),
         *_reversed_coding(sample, time),
         *(outliers or _gaps(sample, time)),
     ]
 
 
-def _little_information(sample: Sample) -> Iterator[CurrentStatusWarning]:
+def _little_information(
+    sample: Sample, effective: bool
+) -> Iterator[CurrentStatusWarning]:
     events = sample.share * sample.size
     rarer = min(events, sample.size - events)
     reason = None
     if sample.share in (0, 1):
         reason = f"{'Every' if sample.share else 'No'} subject has the event"
     elif sample.size < 4 * _FEW:
-        reason = f"The sample size is only {sample.size:.3g}"
+        reason = f"The {'effective ' * effective}sample size is only {sample.size:.3g}"
     elif rarer < _FEW:
         reason = (
             f"Fewer than {_FEW} subjects {'have' if rarer == events else 'lack'}"
-            " the event"
+            f" the event{', in effect under the survey design' * effective}"
         )
-    elif len(sample.times) < _FEW:
-        reason = f"There are only {len(sample.times)} distinct times"
+    elif (count := len(sample.classes.times)) < _FEW:
+        reason = f"There are only {count} distinct times"
+        reason += ", once those that nearly tie count as one" * (
+            count < len(sample.times)
+        )
     elif (
         not sample.assay.perfect
         and np.ptp(
@@ -60,8 +71,8 @@ def _little_information(sample: Sample) -> Iterator[CurrentStatusWarning]:
         )
     if reason:
         yield LittleInformationWarning(
-            f"{reason}, so the data say little about the shape of the curve. Rely on"
-            " the intervals, not on the estimate."
+            f"{reason}, so the data say little about the shape of the curve."
+            f" {_WHICH_INTERVALS}"
         )
     first = int(np.argmax(sample.events > 0))
     if 0 < sample.share < 1 and np.array_equal(
@@ -78,10 +89,11 @@ def _reversed_coding(sample: Sample, time: str) -> Iterator[CurrentStatusWarning
     if sample.trend() < -2.58:
         yield ReversedCodingWarning(
             f"The share with the event falls as {time} grows, which a distribution"
-            " function cannot do. Either the coding is reversed (as for 'still"
-            " breastfeeding'), or the event itself brings examinations forward, as a"
-            " lethal tumour does, and these methods do not apply. To reverse the"
-            " coding, pass event=0, or event= with the other label."
+            " function cannot do. The coding may be reversed (as for 'still"
+            " breastfeeding'), or those examined later may be of another kind. If the"
+            " event itself brings examinations forward, as a lethal tumour does, these"
+            " methods do not apply. To reverse the coding, pass event=0, or event= with"
+            " the other label."
         )
 
 
@@ -171,17 +183,14 @@ def far_quantiles(
 
 
 def _gaps(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
-    if len(sample.times) < _FEW:
+    if len(sample.classes.times) < _FEW:
         return
-    for row in sample.wide_gaps:
-        levels = sample.levels.proportions
-        before, after = levels[
-            np.searchsorted(sample.level_starts, [row, row + 1], side="right") - 1
-        ]
-        if after - before > 0.1 * (levels[-1] - levels[0]):
-            yield GapWarning(
-                f"Nobody was examined between {time} {sample.times[row]:g} and"
-                f" {sample.times[row + 1]:g}, and the share with the event is higher"
-                " after that gap. The curve there is only an interpolation, so rely on"
-                " its intervals."
-            )
+    gaps = Gaps.between_times(sample)
+    whole = np.ptp(sample.assay.correct(sample.levels.proportions))
+    steps = rises(sample, gaps.starts, gaps.ends)
+    for row in np.flatnonzero((gaps.openness == 1) & (steps > 0.1 * whole)):
+        yield GapWarning(
+            f"Nobody was examined between {time} {gaps.starts[row]:g} and"
+            f" {gaps.ends[row]:g}, and the share with the event is higher after that"
+            f" gap. The curve there is only an interpolation. {_WHICH_INTERVALS}"
+        )

@@ -67,7 +67,10 @@ class Observations:
             cautions += merged
         sample = Sample(times, events, trials, support, options.assay())
         cautions += sample_cautions(
-            sample, rows.reading.time, support_given=options.support is not None
+            sample,
+            rows.reading.time,
+            support_given=options.support is not None,
+            effective=survey is not None,
         )
         return cls(
             sample,
@@ -115,8 +118,7 @@ class Observations:
         return replace(self, sample=sample)
 
     def warn(self) -> None:
-        for caution in self.cautions:
-            checks.warn(caution)
+        checks.warn(*self.cautions)
 
     def times(self, given: Any, name: str = "times") -> Floats:
         """Times in the unit of the data."""

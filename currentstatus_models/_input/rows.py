@@ -33,7 +33,6 @@ from .numbers import (
 )
 from .running_totals import running_totals
 from .status import WHOLE_COUNTS, counts_reversed, to_events, to_status
-from .years import stray_years
 
 _TOTAL = re.compile(
     r"tot|test|trial|exam|inspect|sampl|size|denom|subjects|(^|[^a-z])(all|obs|nobs)($|[^a-z])|^(n|num|number|count|freq2)$"
@@ -207,8 +206,6 @@ def read_rows(
     labels = required or []
     if len(positions) < len(empty):
         labels = [values.iloc[positions] for values in labels]
-    for values in labels:
-        cautions += stray_years(values)
     # Clusters allow for subjects that are counted again.
     if "clusters" not in given:
         cautions += running_totals(times, events, trials, labels)

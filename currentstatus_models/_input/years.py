@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._tools import checks
 from .._tools.aliases import Booleans, Floats
 from ..exceptions import OutlyingTimeWarning
 from .frames import Selection, refuse
@@ -23,15 +22,13 @@ _LIFETIME = 80
 
 
 def year_column(selection: Selection, year: Any) -> pd.Series | None:
-    """One year for all rows, or a column by name or by value, marked as years."""
+    """One year for all rows, or a column by name or by value."""
     if year is None:
         return None
     if not isinstance(year, str) and np.ndim(year) == 0:
         return pd.Series(year, index=selection.frame.index, name="year")
     values = selection.argument(year, "year")
-    values = values.rename(year if isinstance(year, str) else "year")
-    values.attrs = {"holds_years": True}
-    return values
+    return values if isinstance(year, str) else values.rename("year")
 
 
 def _day(value: Any) -> str | None:
@@ -100,9 +97,7 @@ def to_years(values: pd.Series) -> Floats:
 
 
 def stray_years(values: pd.Series) -> tuple[OutlyingTimeWarning, ...]:
-    """Doubt years that are a lifetime from the rest, if `year_column` gave them."""
-    if not values.attrs.get("holds_years"):
-        return ()
+    """Doubt years that are a lifetime from the rest."""
     years = _read(values)
     years, rows = np.unique(years[np.isfinite(years)], return_counts=True)
     runs = np.cumsum(np.diff(years, prepend=years[:1]) > _LIFETIME)
@@ -112,23 +107,14 @@ def stray_years(values: pd.Series) -> tuple[OutlyingTimeWarning, ...]:
     if _is_calendar(years).any():
         rows = rows * _is_calendar(years)
     usual = runs == np.argmax(np.bincount(runs, rows))
-    return (_doubt(values.name, years[~usual], years[usual]),)
-
-
-def warn_of_far_years(asked: Floats, fitted: Floats) -> None:
-    far = (asked < fitted.min() - _LIFETIME) | (asked > fitted.max() + _LIFETIME)
-    if far.any():
-        checks.warn(_doubt("year", asked[far], fitted))
-
-
-def _doubt(name: Any, far: Floats, usual: Floats) -> OutlyingTimeWarning:
-    shown = [f"{year:.8g}" for year in np.unique(np.floor(far))[:6]]
-    return OutlyingTimeWarning(
-        f"{name!r} has the year{'s' * (len(shown) > 1)} {', '.join(shown)}, far from"
-        f" the surveys around {np.median(usual):.0f}, and it was taken as real. If that"
-        " is a code for 'unknown', it should be marked as missing. Otherwise check that"
-        " every year is written in full."
+    shown = [f"{year:.8g}" for year in np.unique(np.floor(years[~usual]))[:6]]
+    caution = OutlyingTimeWarning(
+        f"{values.name!r} has the year{'s' * (len(shown) > 1)} {', '.join(shown)}, far"
+        f" from the surveys around {np.median(years[usual]):.0f}, and it was taken as"
+        " real. If that is a code for 'unknown', it should be marked as missing."
+        " Otherwise check that every year is written in full."
     )
+    return (caution,)
 
 
 def query_years(given: Any, name: str) -> Floats:

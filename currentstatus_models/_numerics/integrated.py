@@ -70,7 +70,7 @@ class IntegratedCurve(SmoothCurve):
 
     The rates are given at evenly spaced nodes of the axis, and joined by lines. After
     the axis the hazard stays as it is. Before it F falls away exponentially or, to
-    reach 0 at an `origin`, as a power.
+    reach 0 at an `origin`, as a Weibull law does.
     """
 
     link: str
@@ -115,23 +115,30 @@ class IntegratedCurve(SmoothCurve):
             survival[:, late] *= kept
             density[:, late] *= kept
         if (early := times < inside).any():
-            growth = density[:, early] / np.maximum(cdf[:, early], 1e-200)
-            kept, pace = self._before(growth, times[early])
-            cdf[:, early] *= kept
-            survival[:, early] = 1 - cdf[:, early]
-            density[:, early] = cdf[:, early] * pace
+            at_start = cdf[:, early], survival[:, early], density[:, early]
+            cdf[:, early], survival[:, early], density[:, early] = self._before(
+                *at_start, times[early]
+            )
         return cdf, survival, density
 
-    def _before(self, growth: Floats, times: Floats) -> tuple[Floats, Floats]:
-        """F as a share of its first value, and the slope of its logarithm."""
+    def _before(
+        self, cdf: Floats, survival: Floats, density: Floats, times: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The three at early times, from their values at the start of the axis."""
         if self.origin is None:
-            return np.exp(growth * (times - self.axis.lower)), growth
+            growth = density / np.maximum(cdf, 1e-200)
+            cdf = cdf * np.exp(growth * (times - self.axis.lower))
+            return cdf, 1 - cdf, cdf * growth
         length = max(self.axis.lower - self.origin, 1e-100)
         since = np.maximum(times - self.origin, 1e-100 * length)
-        # A power below 1 would make the density infinite at the origin.
+        total = np.where(cdf < 0.5, -np.log1p(-np.minimum(cdf, 0.5)), -np.log(survival))
+        # A power below 1 would make the hazard infinite at the origin.
+        growth = density / np.maximum(survival * total, 1e-200)
         power = np.clip(growth * length, 1, 1e6)
-        kept = (np.minimum(since / length, 1)) ** power * (times > self.origin)
-        return kept, power / since
+        total = total * np.minimum(since / length, 1) ** power
+        hazard = total * power / since * (times >= self.origin)
+        total *= times > self.origin
+        return -np.expm1(-total), np.exp(-total), hazard * np.exp(-total)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ _RIDGE = 0.003
 
 def spline_bins(sample: Sample) -> Integers:
     """Where the bins start that splines are fitted on; they narrow as n grows."""
-    return sample.bin_starts(int(np.clip(6 * sample.size ** (1 / 3), 160, 1200)))
+    return sample.class_bins(int(np.clip(6 * sample.size ** (1 / 3), 160, 1200)))
 
 
 @dataclass(frozen=True, eq=False)

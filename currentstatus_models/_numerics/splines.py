@@ -36,6 +36,7 @@ class Axis:
         Taking the origin from the data makes it work for times at or below 0, and
         makes the fit move with a shift of time.
         """
+        sample = sample.classes
         first = sample.times[0]
         early = sample.times[max(1, sample.rank(np.array([0.1]))[0])]
         lead = max(early - first, 1e-6 * sample.support.length) / 3
@@ -155,6 +156,7 @@ def spline_spaces(
     sample: Sample, axis: Axis, most_knots: int = KNOT_COUNTS[-1]
 ) -> list[SplineSpace]:
     """A line, then quadratic splines with more and more knots at quantiles of U."""
+    sample = sample.classes
     distinct = len(sample.times)
     largest = min(2 * sample.size ** (1 / 3) + 1, distinct, most_knots + 3)
     spaces = [SplineSpace(axis)]

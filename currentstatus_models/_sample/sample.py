@@ -13,9 +13,7 @@ from .._tools.aliases import Floats, Integers
 from .._tools.memo import Memo
 from .assay import Assay
 from .support import ROUNDING, Support
-
-# As a share of the range of the times.
-_WIDE_GAP = 0.3
+from .ties import class_starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +69,28 @@ class Sample:
         return Memo()
 
     @cached_property
-    def wide_gaps(self) -> Integers:
-        """The times that are followed by a gap too long to smooth across."""
-        return np.flatnonzero(
-            np.diff(self.times) > _WIDE_GAP * np.ptp(self.times[[0, -1]])
-        )
+    def _class_starts(self) -> Integers | None:
+        return class_starts(self.times, self.events, self.trials)
+
+    @property
+    def class_starts(self) -> Integers:
+        """Where each class of times that nearly tie starts."""
+        found = self._class_starts
+        return np.arange(len(self.times)) if found is None else found
+
+    @cached_property
+    def _classes(self) -> Sample | None:
+        if self._class_starts is None:
+            return None
+        pooled = self.pool(self._class_starts)
+        # Classes are not to be merged again.
+        vars(pooled)["_class_starts"] = None
+        return pooled
+
+    @property
+    def classes(self) -> Sample:
+        """The sample with each such class at its mean time; mostly, itself."""
+        return self._classes or self
 
     def with_counts(self, events: Floats, trials: Floats) -> Sample:
         """Other counts at the same times; times left with no trial are dropped."""
@@ -107,6 +122,11 @@ class Sample:
         by_width = self.cell_starts(np.linspace(0, 1, even_cells + 1)[:-1])
         starts = np.unique(np.concatenate([[0], by_count, by_width]))
         return starts[starts < len(self.times)]
+
+    def class_bins(self, bins: int) -> Integers:
+        """Like `bin_starts`, with no class cut."""
+        starts = self.classes.bin_starts(bins)
+        return starts if self._class_starts is None else self._class_starts[starts]
 
     def pool(self, starts: Integers) -> Sample:
         """Merge each run of times into its mean."""

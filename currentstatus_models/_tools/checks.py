@@ -18,15 +18,16 @@ class NotAvailableError(OptionError, AttributeError):
     """Lets `hasattr` see that a fit lacks a property."""
 
 
-def warn(warning: CurrentStatusWarning) -> None:
-    """Raise a warning that points at the caller's line, however deep we are."""
+def warn(*cautions: CurrentStatusWarning) -> None:
+    """Raise warnings that point at the caller's line, however deep we are."""
     level, frame = 1, inspect.currentframe()
     ours = (__name__.split(".")[0], "functools")
     while (
         frame is not None and frame.f_globals.get("__name__", "").split(".")[0] in ours
     ):
         level, frame = level + 1, frame.f_back
-    warnings.warn(warning, stacklevel=level)
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=level)
 
 
 def listing(names: Iterable[Any], most: int = 20) -> str:

@@ -134,6 +134,22 @@ def test_order_and_grouping_do_not_matter(table, method, seed):
         assert_same_fit(other.fit(method, reps=20), expected, bands=True)
 
 
+@pytest.mark.parametrize(
+    ("events", "trials", "times"),
+    [
+        ([1, 0], [1, 2], [0, 9]),
+        ([5, 1], [5, 3], [21, 79]),
+        ([4, 3, 2], [5, 4, 5], [63, 77, 78]),
+    ],
+)
+def test_rounding_does_not_move_a_posterior_mode(events, trials, times):
+    first, second = (
+        CurrentStatusCDF(events, np.divide(times, unit), trials=trials).fit("bayes")
+        for unit in (1, 365.25)
+    )
+    assert_allclose(first.params, second.params, atol=1e-10)
+
+
 @pytest.mark.parametrize("method", NONPARAMETRIC)
 @given(
     table=tables(),

@@ -1,12 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_fit, quiet, simulated
+from helpers import assert_same_fit, quiet, rough, simulated
 from numpy.testing import assert_allclose
 
 from currentstatus_models import (
     CurrentStatusCDF,
     DataError,
+    LittleInformationWarning,
     OptionError,
     compare,
     compare_groups,
@@ -70,12 +71,12 @@ def test_folds_keep_clusters_whole():
 def test_a_fold_that_cannot_be_fitted_is_reported():
     model = simulated("model1", 1000)[1]
     # The largest candidate is beyond the limit for nine tenths of the data.
-    comparison = compare(
-        {
-            "forced": model.fit(select="cells=2, degree=9", reps=20),
-            "free": model.fit(reps=20),
-        }
-    )
+    fits = {
+        "forced": model.fit(select="cells=2, degree=9", reps=20),
+        "free": model.fit(reps=20),
+    }
+    with pytest.warns(LittleInformationWarning, match="forced: no cross-validated"):
+        comparison = compare(fits)
     assert comparison.table["cv_score"].isna().tolist() == [True, False]
     assert "no cross-validated score" in str(comparison.summary())
 
@@ -87,6 +88,7 @@ def test_only_fits_of_the_same_data_are_compared(model):
         compare([model.fit()])
 
 
+@rough
 def test_groups_are_fitted_apart_and_tested_together(study):
     comparison = compare_groups(
         "tumor ~ day", study, groups="dose", method="birge", cells=4, reps=199

@@ -14,6 +14,7 @@ from currentstatus_models import (
     CurrentStatusCDF,
     CurrentStatusRegression,
     DataError,
+    ExtrapolationWarning,
     FallingCurveWarning,
     OptionError,
     datasets,
@@ -237,7 +238,10 @@ def test_a_small_step_in_a_covariate_keeps_its_clear_effect():
 
 def test_a_falling_curve_warns():
     result = build("y ~ x + x:np.log(t)", crossing(), time="t").fit("parametric")
-    with pytest.warns(FallingCurveWarning, match="x = -2"):
+    with (
+        pytest.warns(ExtrapolationWarning),
+        pytest.warns(FallingCurveWarning, match="x = -2"),
+    ):
         result.predict(pd.DataFrame({"x": [-2]}), [0.5, 1])
     data = crossing().assign(y=lambda rows: rows["y"] ^ (rows["x"] == 1))
     with pytest.warns() as caught:

@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import HOSTILE, METHODS
+from helpers import HOSTILE, METHODS, rough
 from numpy.testing import assert_allclose
 from statsmodels.iolib.summary import Summary
 
@@ -133,6 +133,7 @@ def test_reports_are_self_contained(hostile, tmp_path):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@rough
 def test_the_summary_shows_the_numbers_of_the_calls(model, method):
     result = model.fit(method, reps=100)
     summary = result.summary(alpha=0.1, times=[5, 30])

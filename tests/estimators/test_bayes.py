@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_band, assert_cdf, grid, quiet, simulated
+from helpers import assert_band, assert_cdf, grid, quiet, rough, simulated
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -157,6 +157,7 @@ def test_any_nonparametric_fit_has_the_posterior(model):
         model.fit("weibull").conf_band(method="posterior")
 
 
+@rough
 def test_comparisons(model):
     table = compare({"bayes": model.fit("bayes"), "steps": model.fit("birge")}).table
     assert table["cv_score"].idxmin() == "bayes"

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from currentstatus_models._inference import draws
+from currentstatus_models._inference.domain import Domain
 
 
 class Exponentials(draws.Draws):
@@ -19,7 +20,7 @@ class Exponentials(draws.Draws):
 
 
 def test_a_new_kind_of_draws_needs_only_its_values(model):
-    spread = draws.Spread(Exponentials(), model._data.sample, draws.Reach(), None)
+    spread = draws.Spread(Exponentials(), Domain(model._data.sample), None)
     rates = stats.gamma.ppf([0.025, 0.975], 50, scale=0.002)
     times = np.array([10.0])
     limits = [limit(times)[0] for limit in spread.limits(0.05, False)]

@@ -2,7 +2,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import METHODS, assert_band, grid, quiet, simulated
+from helpers import METHODS, assert_band, grid, quiet, rough, simulated
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.optimize import isotonic_regression
@@ -104,6 +104,7 @@ def test_the_exact_band_covers_a_jump():
     assert np.mean(covered) >= 0.95
 
 
+@rough
 def test_bootstrap_bands_cover_and_beat_the_likelihood_ratio():
     times, covered, widths = (
         datasets.scenario("model5").examination_quantile(np.linspace(0.1, 0.9, 9)),
@@ -126,6 +127,7 @@ def test_bootstrap_bands_cover_and_beat_the_likelihood_ratio():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@rough
 def test_quantile_intervals_agree_with_the_band(model, method):
     result = model.fit(method)
     for level, row in result.quantile_ci([0.4, 0.6], alpha=0.1).iterrows():

@@ -7,7 +7,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from currentstatus_models import CatalyticModel, DataError, OutlyingTimeWarning, load
+from currentstatus_models import (
+    CatalyticModel,
+    DataError,
+    ExtrapolationWarning,
+    OutlyingTimeWarning,
+    load,
+)
 
 from .input_tables import cohort, summary_of
 
@@ -45,9 +51,9 @@ def test_years_may_count_from_another_origin(shift):
 def test_a_prediction_for_a_stray_year_warns():
     result = fit(DATA["year"])
     for ask in (result.predict, result.conf_band):
-        with pytest.warns(OutlyingTimeWarning, match="year 9999,"):
+        with pytest.warns(ExtrapolationWarning, match=r"'year' \(9999,"):
             ask([10], year=9999)
-    result.predict([10], year=2030)
+    result.predict([10], year=2010)
 
 
 @pytest.mark.parametrize(

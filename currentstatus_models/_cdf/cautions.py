@@ -1,0 +1,82 @@
+"""What a reader must know of one fitted curve, beside its numbers."""
+
+import numpy as np
+
+from .._estimators.steps import npmle
+from .._inference.domain import Domain
+from .._inference.goodness import POOR_FIT, contradicted_rates, goodness_of_fit
+from .._input.observations import Observations
+from .._tools.aliases import Floats
+from ..exceptions import (
+    CurrentStatusWarning,
+    ExtrapolationWarning,
+    GapWarning,
+    StretchedIntervalWarning,
+)
+
+_SMOOTHEST = ("bayes", "spline")
+
+
+def misfit(data: Observations, method: str) -> str:
+    """For a curve that fails the test of fit, with the cause that the data show."""
+    sample = data.sample
+    advice = contradicted_rates(sample)
+    if not advice:
+        steps = npmle(sample)
+        fitted = steps(sample.times)
+        best = goodness_of_fit(sample, data.survey, fitted, max(len(steps.starts), 1))
+        if method == "npmle" or best.pvalue < POOR_FIT:
+            advice = "The data may not come from one rising curve."
+        elif method in _SMOOTHEST:
+            advice = "The true curve may bend more sharply. Compare fit('npmle')."
+        else:
+            advice = "Try fit('bayes')."
+    return (
+        f"The curve misses the data by more than chance explains. {advice} See"
+        " plot_diagnostics() for where it misses."
+    )
+
+
+def stretched(what: str, method: str, is_law: bool) -> CurrentStatusWarning:
+    advice = "Take the curve and its intervals from the smooth fit('bayes') instead."
+    if is_law:
+        advice = "Compare it with the smooth fit('bayes')."
+    elif method == "bayes":
+        advice = "Report the interval, not the estimate."
+    return StretchedIntervalWarning(
+        f"The estimate of {what} lies outside the range that the data support, and its"
+        f" interval was stretched to hold it. {advice}"
+    )
+
+
+def unseen_start(domain: Domain, time: str, first: float) -> list[CurrentStatusWarning]:
+    """For a curve that has risen to `first` between its origin and the examinations."""
+    gaps = domain.gaps[0]
+    start, end = gaps.starts[0], gaps.ends[0]
+    if domain.law or not -np.inf < start < end or gaps.openness[0] < 1 or first < 0.1:
+        return []
+    return [
+        GapWarning(
+            f"Nobody was examined between the origin and {time} {end:g}, when an"
+            f" estimated {first:.0%} have had the event. The data do not say when those"
+            " events happened: the curve there is only an interpolation, and its"
+            " intervals assume only that it rises."
+        )
+    ]
+
+
+def impossible_times(
+    domain: Domain, values: Floats, what: str
+) -> list[CurrentStatusWarning]:
+    """A law on the whole line can put events before time 0."""
+    negative = values[np.isfinite(values) & (values < 0)]
+    if not len(negative) or domain.sample.times[0] < 0 or not domain.law:
+        return []
+    return [
+        ExtrapolationWarning(
+            f"The estimate of {what} is negative ({negative[0]:.4g}), though no time in"
+            f" the data is. It is extrapolated from {domain.law}, which allows negative"
+            " times. If they cannot occur, use a family on positive times, such as"
+            " fit('weibull')."
+        )
+    ]
