@@ -5,10 +5,12 @@ from ._catalytic.model import CatalyticModel
 from ._catalytic.results import CatalyticResults
 from ._cdf.model import CurrentStatusCDF
 from ._cdf.results import CurrentStatusCDFResults
-from ._comparisons.model import compare, compare_groups
-from ._comparisons.results import FitComparison, GroupComparison
+from ._comparisons.model import compare
+from ._comparisons.results import FitComparison
 from ._covariates.model import CurrentStatusRegression
 from ._covariates.results import CurrentStatusRegressionResults
+from ._groups.model import compare_groups
+from ._groups.results import GroupComparison
 from ._inference.goodness import HypothesisTest
 from ._inference.prediction import Prediction
 from ._input.age_bands import midpoints

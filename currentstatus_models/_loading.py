@@ -7,18 +7,12 @@ from typing import Any
 from ._catalytic.estimate import CatalyticEstimate
 from ._cdf.estimate import Estimate
 from ._comparisons import results as comparisons
-from ._comparisons.estimate import ComparedFits, ComparedGroups
+from ._comparisons.estimate import ComparedFits
 from ._covariates.estimate import RegressionEstimate
+from ._groups import results as groups
+from ._groups.estimate import ComparedGroups
 from ._tools.files import StrPath
 from ._tools.progress import setting, watch
-
-_RESULTS: dict[type, Any] = {
-    Estimate: comparisons.any_results,
-    RegressionEstimate: comparisons.any_results,
-    CatalyticEstimate: comparisons.any_results,
-    ComparedFits: comparisons.FitComparison,
-    ComparedGroups: comparisons.GroupComparison,
-}
 
 
 def load(path: StrPath, *, progress: bool | None = None) -> Any:
@@ -42,10 +36,23 @@ def load(path: StrPath, *, progress: bool | None = None) -> Any:
         If the file is damaged, asks for far more memory or work than a fit of its
         size needs, or comes from a newer release.
     """
-    from ._comparisons.storage import BINDINGS
+    from ._comparisons import storage as of_fits
+    from ._groups import storage as of_groups
     from ._storage import archive
 
+    kinds = (
+        Estimate,
+        RegressionEstimate,
+        CatalyticEstimate,
+        ComparedFits,
+        ComparedGroups,
+    )
     with watch("Loading", setting(progress)):
-        estimate = archive.read(path, BINDINGS, tuple(_RESULTS))
-    kind = next(kind for kind in _RESULTS if isinstance(estimate, kind))
-    return _RESULTS[kind](estimate)
+        estimate = archive.read(path, (*of_fits.BINDINGS, *of_groups.BINDINGS), kinds)
+    if isinstance(estimate, ComparedGroups):
+        return groups.results_of(estimate)
+    if isinstance(estimate, ComparedFits):
+        members = estimate.members.items()
+        results = {name: comparisons.any_results(own) for name, own in members}
+        return comparisons.FitComparison(estimate, results)
+    return comparisons.any_results(estimate)

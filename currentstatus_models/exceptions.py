@@ -52,7 +52,20 @@ class FileFormatError(CurrentStatusError):
 
 
 class CurrentStatusWarning(UserWarning):
-    """Base class of this package's warnings."""
+    """Base class of this package's warnings.
+
+    Attributes
+    ----------
+    cause : str
+        What was found, in words that a reader of a report can follow.
+    advice : str
+        What the analyst can call or pass about it; it may be empty.
+    """
+
+    def __init__(self, cause: object = "", advice: str = "") -> None:
+        super().__init__(f"{cause} {advice}" if advice else cause)
+        self.cause = str(cause)
+        self.advice = advice
 
 
 class AmbiguousColumnWarning(CurrentStatusWarning):

@@ -18,7 +18,9 @@ FLOORS = [
     "datasets",
     "_sample",
     "_numerics",
+    "_formulas",
     "_input",
+    "_likelihood",
     "bases",
     "_estimators",
     "_inference",
@@ -28,10 +30,11 @@ FLOORS = [
     "_covariates",
     "_catalytic",
     "_comparisons",
+    "_groups",
     "_loading",
     "__init__",
 ]
-MODELS = ["_cdf", "_covariates", "_catalytic", "_comparisons"]
+MODELS = ["_cdf", "_covariates", "_catalytic", "_comparisons", "_groups"]
 # Within a model's folder; its other files lie below all of these.
 STAIRS = [
     "estimate",
@@ -42,8 +45,6 @@ STAIRS = [
     "plots",
     "finding",
     "story",
-    "fits_story",
-    "groups_story",
     "results",
     "model",
 ]
@@ -77,10 +78,12 @@ def test_imports_point_downwards():
         floor = file.relative_to(ROOT).parts[0].removesuffix(".py")
         used = {path[0] for path in imports(file)}
         assert not used & set(FLOORS[FLOORS.index(floor) + 1 :]), file
-        assert floor == "_input" or "patsy" not in used, file
-        if floor in ("_sample", "_numerics", "bases", "_estimators"):
+        assert floor == "_formulas" or "patsy" not in used, file
+        if floor in ("_sample", "_numerics", "_likelihood", "bases", "_estimators"):
             assert not used & {"pandas", "matplotlib", "_input"}, file
-        if floor in MODELS and floor != "_comparisons":
+        if floor == "_groups":
+            assert "_comparisons" not in used, file
+        if floor in MODELS[:3]:
             assert not used & set(MODELS) - {floor}, file
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.frames import Selection, as_frame, column, is_frame
 from .._input.observations import Observations, distinct_rows, row_counts, survey_design
 from .._input.rows import Rows
 from .._input.years import query_years, to_years
@@ -18,6 +17,7 @@ from .._sample.sample import Sample, sum_by, tabulate
 from .._sample.support import Support
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Booleans, Floats, Integers
+from .._tools.frames import Selection, as_frame, column, is_frame
 
 # In years.
 _PAUSE = 0.5

@@ -18,6 +18,7 @@ from .._inference.goodness import (
     goodness_of_fit,
     plotting_starts,
     points,
+    poor_fit,
 )
 from .._inference.wald import Wald
 from .._numerics.scoring import gram
@@ -353,20 +354,19 @@ class CatalyticEstimate:
                 return True
         return False
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[CurrentStatusWarning]:
         poor = self.goodness_of_fit.pvalue < POOR_FIT
         found = [
             caution
             for caution in self.data.cautions
             if poor or not (isinstance(caution, ReversedCodingWarning) and self.falls)
         ]
-        texts = [str(own) for own in (*found, *self.fit.warnings, *self.flat_cautions)]
+        found += [*self.fit.warnings, *self.flat_cautions]
         if poor:
-            advice = contradicted_rates(self._as_fitted(self.data.sample))
-            advice = advice or "Try another form of the force."
-            texts.append(
+            finding = (
                 "The model misses the data by more than chance explains, so its rates"
-                f" and intervals are in doubt. {advice} See plot_diagnostics() for"
-                " where it misses."
+                " and intervals are in doubt."
             )
-        return texts
+            cause = contradicted_rates(self._as_fitted(self.data.sample))
+            found.append(poor_fit(finding, cause or "Try another form of the force."))
+        return found

@@ -8,15 +8,14 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._input.frames import Selection
+from .._formulas import TimeTerm, caller_namespace
 from .._input.layouts import read_columns, read_formula, select
 from .._input.observations import Observations, within_support
 from .._input.rows import Rows, TableOptions
-from .._input.scope import caller_namespace
-from .._input.times import TimeTerm
 from .._input.years import stray_years, year_column
 from .._tools import checks
 from .._tools.aliases import Rate
+from .._tools.frames import Selection
 from .._tools.progress import setting, watch
 from ..exceptions import DataError, GapWarning, ReversedCodingWarning
 from .data import CatalyticData, merge_rows
@@ -223,9 +222,9 @@ def _observe(
         cautions.append(
             ReversedCodingWarning(
                 "Prevalence falls with age. Either the coding is reversed, or"
-                " antibodies wane after infections that come early in life. For the"
-                " first, pass event=0, or event= with the other label. For the second,"
-                " fit a force by age with reversion=True."
+                " antibodies wane after infections that come early in life.",
+                "For the first, pass event=0, or event= with the other label. For the"
+                " second, fit a force by age with reversion=True.",
             )
         )
     data = replace(data, cautions=tuple(cautions))

@@ -239,10 +239,12 @@ class CatalyticResults(ModelResults):
         path : str or path-like
             The file to write. An existing one is replaced, unless it is read-only.
         """
+        self._save(path)
+
+    def _write(self, path: StrPath) -> None:
         from .storage import save
 
-        with watch("Saving", self._progress):
-            save(path, self._estimate)
+        save(path, self._estimate)
 
     def _content(self, alpha: float) -> Content:
         return catalytic_content(self._estimate, alpha)

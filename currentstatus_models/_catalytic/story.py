@@ -41,7 +41,10 @@ def _force_sentence(
     )
     unit = _per_unit(estimate, wording)
     if force.kind == "farrington":
-        ages = np.linspace(force.origin, estimate.rows.ages.max(), 400)
+        # Before a late first examination, the form alone would place a peak.
+        seen = estimate.domain.examined
+        start = seen.lower if estimate.domain.gaps[0].openness[0] == 1 else force.origin
+        ages = np.linspace(start, seen.upper, 400)
         peak = ages[np.argmax(force.rate(estimate.fit.maxima[:1], ages)[0])]
         own = estimate.force_limits(np.array([peak]), wording.alpha)[:, 0]
         if not own[0] > 1e-12:
@@ -50,6 +53,8 @@ def _force_sentence(
         where = f"near {wording.at(f'{peak:.3g}')}"
         if peak == ages[-1]:
             where = f"at the oldest age examined, {peak:.3g}"
+        elif peak == start > force.origin:
+            where = f"at the youngest age examined, {peak:.3g}"
         return (
             f"{opening} estimated to be highest {where}, at"
             f" {style.number(own[0])} {unit} {wording.bracket(style, own)}."
@@ -59,6 +64,13 @@ def _force_sentence(
     if not len(bounded):
         return f"{opening} not determined by these data."
     style = Style.of(rates[:, bounded])
+    if force.kind != "constant" and not np.any(rates[1] > 0):
+        place = int(np.argmin(rates[2]))
+        return (
+            f"{opening} not shown to be above 0 in any one span. The best known is that"
+            f" {_piece(estimate, place)}, where it is at most"
+            f" {style.number(rates[2, place])} {unit} ({wording.interval})."
+        )
     # By their limits, as the most extreme estimates are often the least known.
     high = int(bounded[np.lexsort((rates[0, bounded], rates[1, bounded]))[-1]])
     others = bounded[bounded != high] if len(bounded) > 1 else bounded

@@ -1,10 +1,17 @@
 """What a reader must know of one fitted curve, beside its numbers."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._estimators.steps import npmle
 from .._inference.domain import Domain
-from .._inference.goodness import POOR_FIT, contradicted_rates, goodness_of_fit
+from .._inference.goodness import (
+    POOR_FIT,
+    contradicted_rates,
+    goodness_of_fit,
+    poor_fit,
+)
 from .._input.observations import Observations
 from .._tools.aliases import Floats
 from ..exceptions import (
@@ -17,23 +24,30 @@ from ..exceptions import (
 _SMOOTHEST = ("bayes", "spline")
 
 
-def misfit(data: Observations, method: str) -> str:
+class Note(NamedTuple):
+    """A sentence for any reader, and any `advice` that names code."""
+
+    text: str
+    advice: str = ""
+
+
+def misfit(data: Observations, method: str) -> CurrentStatusWarning:
     """For a curve that fails the test of fit, with the cause that the data show."""
     sample = data.sample
-    advice = contradicted_rates(sample)
-    if not advice:
+    cause, advice = contradicted_rates(sample), ""
+    if not cause:
         steps = npmle(sample)
         fitted = steps(sample.times)
         best = goodness_of_fit(sample, data.survey, fitted, max(len(steps.starts), 1))
         if method == "npmle" or best.pvalue < POOR_FIT:
-            advice = "The data may not come from one rising curve."
+            cause = "The data may not come from one rising curve."
         elif method in _SMOOTHEST:
-            advice = "The true curve may bend more sharply. Compare fit('npmle')."
+            cause = "The true curve may bend more sharply."
+            advice = "Compare fit('npmle')."
         else:
             advice = "Try fit('bayes')."
-    return (
-        f"The curve misses the data by more than chance explains. {advice} See"
-        " plot_diagnostics() for where it misses."
+    return poor_fit(
+        "The curve misses the data by more than chance explains.", cause, advice
     )
 
 
@@ -41,12 +55,15 @@ def stretched(what: str, method: str, is_law: bool) -> CurrentStatusWarning:
     advice = "Take the curve and its intervals from the smooth fit('bayes') instead."
     if is_law:
         advice = "Compare it with the smooth fit('bayes')."
-    elif method == "bayes":
-        advice = "Report the interval, not the estimate."
-    return StretchedIntervalWarning(
+    cause = (
         f"The estimate of {what} lies outside the range that the data support, and its"
-        f" interval was stretched to hold it. {advice}"
+        " interval was stretched to hold it."
     )
+    if method == "bayes":
+        return StretchedIntervalWarning(
+            f"{cause} Report the interval, not the estimate."
+        )
+    return StretchedIntervalWarning(cause, advice)
 
 
 def unseen_start(domain: Domain, time: str, first: float) -> list[CurrentStatusWarning]:
@@ -76,7 +93,8 @@ def impossible_times(
         ExtrapolationWarning(
             f"The estimate of {what} is negative ({negative[0]:.4g}), though no time in"
             f" the data is. It is extrapolated from {domain.law}, which allows negative"
-            " times. If they cannot occur, use a family on positive times, such as"
-            " fit('weibull')."
+            " times.",
+            "If they cannot occur, use a family on positive times, such as"
+            " fit('weibull').",
         )
     ]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._display import content
+from .._display.accounts import Account
 from .._display.content import Content, Table
 from .._display.data_text import arguments, data_facts, data_sentences, sampled_units
 from .._display.tables import (
@@ -18,6 +19,7 @@ from .._display.tables import (
     table_times,
 )
 from .._tools.aliases import Floats
+from ..exceptions import CurrentStatusWarning
 from .estimate import Estimate
 
 KIND_NAMES = {
@@ -75,13 +77,15 @@ def _account(estimate: Estimate, alpha: float) -> str:
     return " ".join(sentences)
 
 
-def _table_cautions(estimate: Estimate, alpha: float, at: Floats) -> list[str]:
+def _table_cautions(
+    estimate: Estimate, alpha: float, at: Floats
+) -> list[CurrentStatusWarning]:
     """Of the numbers in the tables; one stretched interval stands for all."""
     found = estimate.far_cautions(QUARTILES)
     found += estimate.quantile_cautions(QUARTILES, alpha) or estimate.band_cautions(
         at, alpha
     )
-    return [str(caution) for caution in found]
+    return found
 
 
 def _tables(estimate: Estimate, alpha: float, at: Floats) -> list[Table]:
@@ -183,7 +187,7 @@ def interval_sentence(estimate: Estimate, alpha: float) -> str:
 
 
 def _notes(estimate: Estimate) -> list[str]:
-    notes = estimate.assumptions()
+    notes = [" ".join(note).strip() for note in estimate.assumptions()]
     if (departure := estimate.departure) is not None:
         time = content.time(departure.time, estimate.sample.support)
         notes.insert(
@@ -250,4 +254,15 @@ def _parameter_table(estimate: Estimate, alpha: float) -> Table:
         )
     return Table(
         "Parameters", ["parameter", "estimate", "std err", *limit_headers(alpha)], rows
+    )
+
+
+def curve_account(estimate: Estimate, alpha: float) -> Account:
+    """Its part in the text of a comparison."""
+    return Account(
+        [estimate.fit.account, interval_sentence(estimate, alpha)],
+        estimate.cautions(),
+        curve_citations(estimate),
+        fit_call(estimate),
+        curve_candidates(estimate),
     )

@@ -34,7 +34,7 @@ from .._tools.aliases import Booleans, Floats, Function
 from .._tools.checks import NotAvailableError
 from .._tools.memo import Memo
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
-from .cautions import impossible_times, misfit, stretched, unseen_start
+from .cautions import Note, impossible_times, misfit, stretched, unseen_start
 from .departure import Departure, find_departure
 
 CURVES = ("cdf", "sf", "pdf", "hazard")
@@ -436,7 +436,7 @@ class Estimate:
             )
         least, most = self.spread(kind).areas(start, end)
         return Quantity(
-            estimate=np.array([end - self._area(start, end)]),
+            estimate=np.clip([end - self._area(start, end)], start, end),
             least=end - most[:, None],
             most=end - least[:, None],
             freedom=self.data.freedom,
@@ -517,22 +517,21 @@ class Estimate:
             return []
         caution = LittleInformationWarning(
             f"F is already {at_start:.2g} at {start:g}, where the support starts. Those"
-            f" earlier events count as happening at {start:g}, so the mean is too high."
-            " Use a parametric family, or fit('bayes', origin=), to reach further"
-            " back."
+            f" earlier events count as happening at {start:g}, so the mean is too"
+            " high.",
+            "Use a parametric family, or fit('bayes', origin=), to reach further back.",
         )
         return [caution]
 
     # What a reader must know
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[CurrentStatusWarning]:
         found = [*self.data.cautions, *self.fit.warnings]
         found += unseen_start(self.domain, self.data.reading.time, self.at_times[0])
         found += self.limit_cautions(self.sample.times, self.kind())
-        texts = [str(caution) for caution in found]
         if self.goodness_of_fit.pvalue < POOR_FIT:
-            texts.append(misfit(self.data, self.method))
-        return texts
+            found.append(misfit(self.data, self.method))
+        return found
 
     def stretch_cautions(
         self, stretches: Floats, what: str, least: float = _ANY_STRETCH
@@ -599,16 +598,13 @@ class Estimate:
         spread = self.spread("bootstrap")
         return find_departure(self.fit.curve, self.nodes, self.sample, spread)
 
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Note]:
         """What the default intervals rest on."""
         if self.kind() not in FROM_DRAWS:
             return []
-        note = "The intervals assume that the true curve has no jumps."
-        if not self.data.needs_draws:
-            note += " conf_band(method='exact') does not."
-        if self.kind() == "bootstrap":
-            return [note]
-        return [CREDIBLE_NOTE, note]
+        advice = "" if self.data.needs_draws else "conf_band(method='exact') does not."
+        note = Note("The intervals assume that the true curve has no jumps.", advice)
+        return [note] if self.kind() == "bootstrap" else [Note(CREDIBLE_NOTE), note]
 
 
 def _no_profile() -> OptionError:

@@ -22,7 +22,7 @@ from .._numerics.spline_fits import SplineModel
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, OptionError
-from .cautions import impossible_times
+from .cautions import Note, impossible_times
 from .estimate import Estimate
 
 _FEW_EVENTS = 30
@@ -147,16 +147,17 @@ class LawEstimate(Estimate):
     ) -> list[CurrentStatusWarning]:
         return []
 
-    def assumptions(self) -> list[str]:
-        notes = ["The intervals assume that the family is right."]
+    def assumptions(self) -> list[Note]:
+        notes = [Note("The intervals assume that the family is right.")]
         data = self.data
         rarer = min(data.nevents, data.nobs - data.nevents)
         if rarer < _FEW_EVENTS and not data.needs_draws:
             side = "have" if rarer == data.nevents else "lack"
-            notes.append(
+            text = (
                 f"Only {rarer} subjects {side} the event, so these intervals are rough."
-                " Prefer method='profile' in conf_int, quantile_ci and conf_band."
             )
+            advice = "Prefer method='profile' in conf_int, quantile_ci and conf_band."
+            notes.append(Note(text, advice))
         return notes
 
 

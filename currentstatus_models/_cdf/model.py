@@ -7,15 +7,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._estimators import build_estimator, explains_options, given
+from .._formulas import TimeTerm, caller_namespace
 from .._inference.workers import Resampling
-from .._input.frames import Selection
 from .._input.layouts import read_arrays, read_formula, read_intervals
 from .._input.observations import Observations, within_support
 from .._input.rows import Rows, TableOptions
-from .._input.scope import caller_namespace
-from .._input.times import TimeTerm
 from .._tools import checks
 from .._tools.aliases import Rate, Seed
+from .._tools.frames import Selection
 from .._tools.progress import setting, watch
 from ..bases import Basis
 from .estimate import Estimate

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._display import canvas, content
+from .._display.content import label_text
 from .._display.paper import finish_paper
 from .._tools import checks
 from .._tools.aliases import Floats
@@ -130,4 +131,39 @@ def plot_fit(
         drawn.append(heights)
     reading = estimate.data.reading
     canvas.finish(ax, reading.time, which, drawn, event=reading.event)
+    return [ax]
+
+
+def plot_overlay(
+    members: dict[Any, Estimate],
+    column: str | None,
+    which: str,
+    ax: Any,
+    shading: Shading,
+    *,
+    points: bool = True,
+) -> list[Axes]:
+    """Fits of the same data or, with their `column`, of one group each."""
+    checks.choice("which", which, CURVES)
+    for member in members.values():
+        # Refuse before a figure is opened.
+        member.function(which)
+    (ax,) = canvas.axes(ax)
+    grouped = column is not None
+    drawn = []
+    for place, (name, member) in enumerate(members.items()):
+        style = "-" if grouped else canvas.STYLES[place % len(canvas.STYLES)]
+        label = canvas.literal(label_text(name))
+        color, values = draw_fit(ax, member, which, shading, label=label, style=style)
+        drawn += values
+        if points and which in ("cdf", "sf") and (grouped or place == 0):
+            shade = color if grouped else "0.35"
+            heights = canvas.draw_points(
+                ax, member.points(), survival=which == "sf", color=shade
+            )
+            drawn.append(heights)
+    reading = member.data.reading
+    canvas.finish(
+        ax, reading.time, which, drawn, event=reading.event, legend_title=column
+    )
     return [ax]

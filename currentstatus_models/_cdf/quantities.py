@@ -1,6 +1,7 @@
 """The numbers that are read from one fitted curve and its draws."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from .._inference.quantities import Quantity
 from .._numerics.curves import SmoothCurve
 from .._tools import checks
 from .._tools.aliases import Floats
-from ..exceptions import OptionError
+from ..exceptions import CurrentStatusWarning, OptionError
 from .estimate import CURVES, RATES, Estimate
+
+HALF = np.array([0.5])
 
 
 def require_covered(estimate: Estimate, times: Floats, name: str) -> Floats:
@@ -163,3 +166,22 @@ def mean(estimate: Estimate, end: float, kind: str, alpha: float) -> Quantity:
         quantity = quantity.reaching(lower, upper, alpha)
     estimate.warn_of_early_events(end, float(np.ptp(quantity.limits(alpha)[1:])))
     return quantity
+
+
+def median_columns(limits: Floats) -> dict[str, float]:
+    crossing, lower, upper = limits
+    median = crossing if np.isfinite(crossing) else np.nan
+    return {"median": median, "median_lower": lower, "median_upper": upper}
+
+
+def median_cautions(
+    members: dict[Any, Estimate], alpha: float
+) -> list[CurrentStatusWarning]:
+    return [
+        checks.prefixed(f"{name}: ", caution)
+        for name, member in members.items()
+        for caution in (
+            *member.far_cautions(HALF),
+            *member.quantile_cautions(HALF, alpha),
+        )
+    ]

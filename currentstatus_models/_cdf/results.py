@@ -460,7 +460,9 @@ class CurrentStatusCDFResults(ModelResults):
             ``estimate``, ``lower`` and ``upper``.
         """
         estimate = self._estimate
-        times, weights = read_population(population, estimate.data.reading.in_days)
+        times, weights = read_population(
+            population, estimate.data.reading.in_days, estimate.sample.support
+        )
         alpha = checks.significance(alpha)
         with watch("Intervals", self._progress):
             values = quantities.standardize(estimate, times, weights, alpha, method)
@@ -582,10 +584,12 @@ class CurrentStatusCDFResults(ModelResults):
         path : str or path-like
             The file to write. An existing one is replaced.
         """
+        self._save(path)
+
+    def _write(self, path: StrPath) -> None:
         from .storage import save
 
-        with watch("Saving", self._progress):
-            save(path, self._estimate)
+        save(path, self._estimate)
 
     def _values(self, which: str, t: ArrayLike) -> Floats:
         times = self._estimate.data.times(t, "t")

@@ -119,7 +119,7 @@ def curve_story(estimate: Estimate, request: Request) -> Story:
             *_parameter_tables(estimate, wording),
         ],
         summary=summary,
-        notes=[prose.split_advice(note)[0] for note in estimate.assumptions()]
+        notes=[note.text for note in estimate.assumptions()]
         + wording.beyond(shown, *data.sample.times[[0, -1]]),
         appendix=appendix,
     )

@@ -1,1 +1,1 @@
-"""Comparisons of fits, and of groups."""
+"""Comparisons of fits of the same data."""

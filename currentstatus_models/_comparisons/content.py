@@ -1,64 +1,27 @@
-"""The summaries of comparisons of fits and of groups."""
+"""The summary of a comparison of fits."""
 
 import math
-import re
-from dataclasses import replace
 from typing import Any
 
 from .._cdf.content import (
-    curve_citations,
-    fit_call,
-    interval_fact,
     quantile_cells,
 )
-from .._cdf.estimate import CREDIBLE_NOTE
 from .._display import content
+from .._display.accounts import (
+    SENTENCE_END,
+    attributed,
+    named_cautions,
+    shared_sentences,
+)
 from .._display.content import Content, Table
 from .._display.data_text import (
     arguments,
     data_facts,
     data_sentences,
-    dropped,
-    sampled_units,
 )
-from .._display.tables import limit_headers, tests_table
-from .estimate import ComparedFits, ComparedGroups
-from .members import Account, CurveMember, Member
-
-_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
-
-
-def _attributed(owners: dict[str, list[str]], count: int, noun: str) -> list[str]:
-    """Each text, after the names of its owners unless it is true of all."""
-    return [
-        f"{noun}{'s' * (len(names) > 1)} {'; '.join(names)}: " * (len(names) < count)
-        + text
-        for text, names in owners.items()
-    ]
-
-
-def _sentences(accounts: dict[str, Account], noun: str) -> list[str]:
-    """How each was fitted and given intervals; a sentence true of all stands once."""
-    sentences = []
-    for place in range(max(len(own.sentences) for own in accounts.values())):
-        owners: dict[str, list[str]] = {}
-        for name, own in accounts.items():
-            if place < len(own.sentences):
-                owners.setdefault(own.sentences[place], []).append(name)
-        sentences += _attributed(owners, len(accounts), noun)
-    return sentences
-
-
-def _named_cautions(accounts: dict[str, Account]) -> list[str]:
-    """Each warning once, with the names of those that it concerns."""
-    owners: dict[str, list[str]] = {}
-    for name, own in accounts.items():
-        for text in own.cautions:
-            owners.setdefault(text, []).append(name)
-    return [
-        f"{'; '.join(names)}: " * (len(names) < len(accounts)) + text
-        for text, names in owners.items()
-    ]
+from .._display.tables import limit_headers
+from .estimate import ComparedFits
+from .members import Member
 
 
 def _data_text(members: dict[Any, Member]) -> tuple[dict[str, str], str]:
@@ -74,18 +37,18 @@ def _data_text(members: dict[Any, Member]) -> tuple[dict[str, str], str]:
     doubted = not all(own.data.sample.assay.flawless for own in members.values())
     for name, own in members.items():
         text = data_sentences(own.data, own.given, doubted=doubted)
-        for sentence in _SENTENCE_END.split(text):
+        for sentence in SENTENCE_END.split(text):
             owners.setdefault(sentence, []).append(str(name))
-    return facts, " ".join(_attributed(owners, len(members), "Fit"))
+    return facts, " ".join(attributed(owners, len(members), "Fit"))
 
 
 def fits_content(comparison: ComparedFits, alpha: float) -> Content:
     members = comparison.viewed
     accounts = {str(name): member.account(alpha) for name, member in members.items()}
     table = comparison.table()
-    cautions = _named_cautions(accounts)
-    cautions += map(str, comparison.score_cautions)
-    cautions += map(str, comparison.median_cautions(alpha))
+    cautions = named_cautions(accounts)
+    cautions += comparison.score_cautions
+    cautions += comparison.median_cautions(alpha)
     decimals = content.probability_decimals(table["cv_score"]) + 2
     scores = [
         [
@@ -138,7 +101,7 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
                 f"We compared {len(members)} estimates by the Brier score under"
                 f" {comparison.folds}-fold cross-validation, repeating any model"
                 " selection within each fold.",
-                *_sentences(accounts, "Fit"),
+                *shared_sentences(accounts, "Fit"),
             ]
         ),
         citations=[key for own in accounts.values() for key in own.citations],
@@ -151,167 +114,5 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
                 for name, own in members.items()
             },
             "Seed of the folds": str(comparison.seed),
-        },
-    )
-
-
-def _tests_table(groups: ComparedGroups) -> Table:
-    tests = dict(groups.tests)
-    if groups.direction:
-        side = "earlier" if groups.direction > 0 else "later"
-        tests[f"trend (events {side} as {groups.column} rises)"] = tests.pop("trend")
-    return tests_table("Tests of equal distributions", "test", tests)
-
-
-def _tests_sentences(groups: ComparedGroups) -> list[str]:
-    kinds = "A shift between the groups"
-    if "trend" in groups.tests:
-        kinds += f", and a trend with {groups.column}, were"
-    else:
-        kinds += " was"
-    scores = (
-        f"{kinds} tested by the score test for proportional hazards, adjusted for a"
-        " flexible function of the examination time."
-    )
-    if groups.is_redrawn:
-        return [
-            "Equality of the distributions was tested by the likelihood ratio of"
-            " separate against pooled nonparametric maximum likelihood estimates"
-            " (Groeneboom and Wellner 1992), calibrated by"
-            f" {groups.first.resampling.reps:,} redraws of the statuses from a smooth"
-            " pooled fit at the observed times.",
-            scores,
-        ]
-    test = groups.test
-    shapes = (test.df or 0) > len(groups.members) - 1
-    return [
-        scores,
-        *["The test for any difference let that shift change with time."] * shapes,
-        "The groups took turns at few times, so all tests assumed a smooth curve."
-        if groups.freedom is None
-        else "The groups were domains of one design, and the tests used its variances"
-        f" on {groups.freedom:,} degrees of freedom.",
-    ]
-
-
-def _test_notes(groups: ComparedGroups) -> list[str]:
-    reps = groups.first.resampling.reps
-    notes = [
-        "The tests allow the groups to be examined at different times, and do not"
-        " depend on the method."
-    ]
-    if groups.is_redrawn:
-        notes[0] += (
-            f" The p-value for any difference comes from {reps:,} replicates, so it is"
-            f" at least {1 / (reps + 1):.3g}."
-        )
-    if any(math.isnan(test.pvalue) for test in groups.tests.values()):
-        survey = groups.first.data.survey
-        lack = "the times that the groups share are too few"
-        if groups.data.nevents in (0, groups.data.nobs):
-            lack = "all statuses agree"
-        elif survey is not None and survey.clusters is not None:
-            lack = "the clusters, or the times that the groups share, are too few"
-        notes.append(f"A test has no p-value, as {lack}.")
-    return notes
-
-
-def _group_sentences(groups: ComparedGroups, accounts: dict[str, Account]) -> list[str]:
-    """What all groups have in common; the choices for each would fill a page."""
-    sentences = []
-    for place in range(2):
-        each = [_SENTENCE_END.split(own.sentences[place]) for own in accounts.values()]
-        shared = [text for text in each[0] if all(text in own for own in each)]
-        if each[0][0] not in shared:
-            numbers = [re.sub(r"[\d,.]+", "", own[0]) for own in each]
-            lead = (
-                f"For {next(iter(accounts))}, as for the others up to their own"
-                " numbers: "
-            )
-            if len(set(numbers)) > 1:
-                own = {
-                    name: replace(own, sentences=[own.sentences[place]])
-                    for name, own in accounts.items()
-                }
-                sentences += _sentences(own, "Group")
-                continue
-            shared = [lead + each[0][0], *shared]
-        sentences += shared
-        if not place:
-            sentences.append("Each group was fitted on its own.")
-    return sentences
-
-
-def groups_content(groups: ComparedGroups, alpha: float) -> Content:
-    data = groups.data
-    members = groups.members
-    first = groups.first
-    own = data_facts(data)
-    facts: dict[str, str] = {
-        **{key: own[key] for key in ("Formula", "Event", "Test") if key in own},
-        "Groups": f"{groups.column} ({len(members)})",
-        "Subjects": f"{data.nobs:,}",
-        "Events": f"{data.nevents:,}",
-        **dropped(data),
-    }
-    if data.survey is not None:
-        facts["Survey design"] = (
-            "weights, " * data.reading.weighted
-            + f"{sampled_units(data.survey)}, {groups.freedom:,} degrees of freedom"
-        )
-    facts |= {"Method": first.estimator.title, "Intervals": interval_fact(first, alpha)}
-    if groups.is_redrawn:
-        facts["Equal distributions"] = (
-            f"likelihood ratio = {groups.test.statistic:.2f},"
-            f" p = {groups.test.pvalue:.3g}"
-        )
-    rows = [
-        [
-            content.label_text(label),
-            f"{estimate.data.nobs:,}",
-            f"{estimate.data.nevents:,}",
-            " to ".join(
-                content.time(end, estimate.sample.support)
-                for end in estimate.sample.times[[0, -1]]
-            ),
-            *quantile_cells(estimate, [0.5], alpha)[0],
-        ]
-        for label, estimate in members.items()
-    ]
-    accounts = {
-        groups.name(label): CurveMember(own).account(alpha)
-        for label, own in members.items()
-    }
-    headers = [groups.column, "subjects", "events", "examined", "median"]
-    return Content(
-        title="Comparison of groups with current status data",
-        facts=facts,
-        tables=[
-            Table("Medians", [*headers, *limit_headers(alpha)], rows),
-            _tests_table(groups),
-        ],
-        cautions=[
-            *map(str, groups.warnings),
-            *map(str, groups.test_cautions()),
-            *_named_cautions(accounts),
-            *map(str, groups.median_cautions(alpha)),
-        ],
-        notes=[*_test_notes(groups), *[CREDIBLE_NOTE] * (first.kind() == "posterior")],
-        opening=data_sentences(data),
-        account=" ".join(
-            [
-                *map(str, groups.warnings),
-                *_group_sentences(groups, accounts),
-                *_tests_sentences(groups),
-            ]
-        ),
-        citations=[
-            *["groeneboom"] * groups.is_redrawn,
-            *(key for member in members.values() for key in curve_citations(member)),
-        ],
-        candidates=[label for own in accounts.values() for label in own.candidates],
-        settings={
-            **arguments(data, groups=groups.column),
-            "Each group": fit_call(first),
         },
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -12,17 +12,14 @@ import numpy as np
 from .._catalytic.content import catalytic_content
 from .._catalytic.estimate import CatalyticEstimate
 from .._cdf.content import (
-    curve_candidates,
-    curve_citations,
-    fit_call,
-    interval_sentence,
+    curve_account,
 )
 from .._cdf.estimate import Estimate
 from .._covariates.content import given_covariates, regression_content
 from .._covariates.estimate import RegressionEstimate
 from .._covariates.law import fit_baseline
 from .._covariates.quantities import standardize
-from .._display.content import Content
+from .._display.accounts import Account
 from .._input.observations import Observations
 from .._sample.counts import RowCounts
 from .._sample.sample import log_likelihood, sum_by
@@ -30,30 +27,6 @@ from .._tools.aliases import Floats, Integers
 from ..exceptions import EstimationError
 
 AnyEstimate = Estimate | RegressionEstimate | CatalyticEstimate
-
-
-@dataclass(frozen=True)
-class Account:
-    """What a comparison's text takes from one fit."""
-
-    sentences: list[str]
-    cautions: list[str]
-    citations: list[str]
-    call: str
-    candidates: list[str]
-
-    @classmethod
-    def of(cls, content: Content) -> Account:
-        call = content.settings["Call"]
-        if "Formula" in content.facts:
-            call = f"{content.facts['Formula']}; {call}"
-        return cls(
-            [content.account],
-            content.cautions,
-            content.citations,
-            call,
-            content.candidates,
-        )
 
 
 class Member(ABC):
@@ -122,15 +95,7 @@ class CurveMember(Member):
         return self.estimate.quantile_bands(np.array([0.5]), alpha)[:, 0]
 
     def account(self, alpha: float) -> Account:
-        estimate = self.estimate
-        sentences = [estimate.fit.account, interval_sentence(estimate, alpha)]
-        return Account(
-            sentences,
-            estimate.cautions(),
-            curve_citations(estimate),
-            fit_call(estimate),
-            curve_candidates(estimate),
-        )
+        return curve_account(self.estimate, alpha)
 
 
 class RegressionMember(Member):

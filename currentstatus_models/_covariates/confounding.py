@@ -107,7 +107,8 @@ def step_cautions(
         BaselineWarning(
             f"{_following(problem, shares, suspect)}. The step baseline biases the"
             " coefficient of such a covariate, so its p-value and interval are not"
-            " reliable. Use baseline='spline'."
+            " reliable.",
+            "Use baseline='spline'.",
         )
     ]
 
@@ -129,8 +130,8 @@ def line_cautions(
         BaselineWarning(
             f"{_following(problem, shares, suspect)}, and the {law} baseline does not"
             f" fit (p < {_MISFIT_LEVEL:g}). The coefficient of such a covariate takes"
-            " up the misfit, so its p-value and interval are not reliable. Use"
-            " a spline baseline, with model='ph' or 'po'."
+            " up the misfit, so its p-value and interval are not reliable.",
+            "Use a spline baseline, with model='ph' or 'po'.",
         )
     ]
 
@@ -174,14 +175,16 @@ def held_cautions(problem: Problem, fit: LinearFit) -> list[CurrentStatusWarning
         return []
     if _falling_score(problem, fit) > -1:
         return []
-    cause, advice = "The offset carries", "Check its scale, or make it a covariate."
+    held = (
+        "the whole rise of the curve, and the baseline is held flat where it would"
+        " fall, which biases the estimates."
+    )
     if problem.moving:
-        cause = "Terms that change with time carry"
         advice = "Centre the covariate in such a term, as in center(dose):np.log(age)."
+        return [BaselineWarning(f"Terms that change with time carry {held}", advice)]
     return [
         BaselineWarning(
-            f"{cause} the whole rise of the curve, and the baseline is held flat where"
-            f" it would fall, which biases the estimates. {advice}"
+            f"The offset carries {held} Check its scale, or make it a covariate."
         )
     ]
 

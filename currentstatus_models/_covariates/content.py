@@ -12,7 +12,7 @@ from .._display.tables import (
     quoted_candidates,
     tests_table,
 )
-from .._inference.goodness import contradicted_rates
+from .._inference.goodness import contradicted_rates, poor_fit
 from ..exceptions import ReversedCodingWarning
 from .estimate import RegressionEstimate
 
@@ -190,13 +190,11 @@ def regression_content(estimate: RegressionEstimate, alpha: float) -> Content:
         for caution in data.cautions
         if not (isinstance(caution, ReversedCodingWarning) and estimate.rises_clearly())
     ]
-    cautions = [str(caution) for caution in (*found, *estimate.cautions())]
+    cautions = [*found, *estimate.cautions()]
     if estimate.misses_the_data:
-        cautions.append(
-            "The model misses the data over time by more than chance explains."
-            f" {contradicted_rates(data.sample) or 'Try another baseline.'} See"
-            " plot_diagnostics() for where it misses."
-        )
+        finding = "The model misses the data over time by more than chance explains."
+        cause = contradicted_rates(data.sample) or "Try another baseline."
+        cautions.append(poor_fit(finding, cause))
     return Content(
         title=f"Current status regression: {model}",
         facts={

@@ -74,6 +74,9 @@ class Curvature:
         if not self._kept.all():
             self._design = self._design[self._kept]
         self._predictor = coefficients[self._kept] @ self._design + problem.offset
+        if not hold and problem.class_profiles.times is not problem.times:
+            # Within a class, a spline's slope is free to take up any effect.
+            self._design = fit.gradient(problem.class_profiles)
 
     def _information(self, weight: Floats) -> Floats:
         return gram(self._design, weight) + RIDGE * np.eye(len(self._design))

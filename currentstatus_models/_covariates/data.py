@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.covariates import Covariates, bare
-from .._input.followers import Tie, find_ties, warn_of_new_rows
-from .._input.frames import as_frame, is_frame
+from .._formulas import Covariates, Tie, bare, find_ties, follows, warn_of_new_rows
 from .._input.observations import Observations, distinct_rows, row_counts, survey_design
-from .._input.provenance import follows
 from .._input.rows import Rows
 from .._numerics.scoring import Likelihood
 from .._sample.counts import RowCounts
 from .._sample.sample import sum_by
 from .._tools import checks
 from .._tools.aliases import Floats, Integers
+from .._tools.frames import as_frame, is_frame
 from ..exceptions import DataError, OptionError
 from .predictors import Profiles
 from .problem import Problem, require_independent

@@ -247,8 +247,8 @@ class RegressionEstimate:
             checks.warn(
                 StretchedIntervalWarning(
                     "The step baseline puts an estimate outside the range that the data"
-                    " support, and its interval was stretched to hold it. Take both"
-                    " from the smooth fit('spline') instead."
+                    " support, and its interval was stretched to hold it.",
+                    "Take both from the smooth fit('spline') instead.",
                 )
             )
 
@@ -476,11 +476,12 @@ class RegressionEstimate:
         )
         return [
             FallingCurveWarning(
-                f"The terms that change with time make the predicted"
-                f" curve fall, by {falls.max():.2g} up to time {times[place]:g}"
-                f"{' for ' * bool(described)}{described}. It is then not a distribution"
-                " function, and its hazard is negative. Use a simpler term, or"
-                " baseline_by= for groups whose curves differ in shape."
+                "The terms that change with time make the predicted curve fall, by"
+                f" {falls.max():.2g} up to time"
+                f" {times[place]:g}{' for ' * bool(described)}{described}. It is then"
+                " not a distribution function, and its hazard is negative.",
+                "Use a simpler term, or baseline_by= for groups whose curves differ in"
+                " shape.",
             )
         ]
 

@@ -84,7 +84,8 @@ def _variables(estimate: RegressionEstimate) -> list[_Variable]:
     found = {}
     for column, own in holders.items():
         places = np.flatnonzero(np.isin(terms, own))
-        if estimate.undetermined()[places].any():
+        places = places[~estimate.undetermined()[places]]
+        if not len(places):
             continue
         single = len(own) == 1
         name = term_in_words(covariates, own[0]) if single else str(column)

@@ -6,24 +6,22 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._input.covariates import RightSide
-from .._input.formulas import has_intercept
-from .._input.frames import Selection
+from .._formulas import RightSide, TimeTerm, caller_namespace, has_intercept
 from .._input.observations import (
     Observations,
     within_support,
 )
 from .._input.regressions import (
     Extras,
+    learn_covariates,
     read_covariate_arrays,
     read_covariate_formula,
     read_covariate_intervals,
 )
 from .._input.rows import Rows, TableOptions
-from .._input.scope import caller_namespace
-from .._input.times import TimeTerm
 from .._tools import checks
 from .._tools.aliases import Rate
+from .._tools.frames import Selection
 from .._tools.progress import setting, watch
 from ..exceptions import DataError, OptionError
 from .accelerated import LINKS_OF_LAWS
@@ -280,7 +278,9 @@ class CurrentStatusRegression:
     ) -> None:
         self.model = checks.choice("model", model, LINKS_OF_MODELS)
         rows = within_support(rows, options)
-        rows, covariates, design = right_side.learn(rows, term, options.missing)
+        rows, covariates, design = learn_covariates(
+            right_side, rows, term, options.missing
+        )
         data = Observations.build(rows, term, options)
         self._data = merge_rows(data, rows, covariates, design, LINKS_OF_MODELS[model])
         taken = {"Intercept", "log_sigma"}.intersection(covariates.names)

@@ -2,7 +2,7 @@
 
 from .._display.content import label_text
 from .._display.prose import plain
-from .._input.covariates import Covariates
+from .._formulas import Covariates
 
 PER_UNIT = "each unit more of"
 

@@ -14,7 +14,7 @@ from .._input.observations import distinct_rows
 from .._numerics.scoring import Likelihood
 from .._sample.sample import Sample, sum_by
 from .._sample.survey import SurveyDesign
-from .._sample.ties import rounds
+from .._sample.ties import round_starts
 from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import CurrentStatusWarning, DataError
 from .predictors import Predictor, Profiles, SmoothPredictor
@@ -65,31 +65,40 @@ class Problem:
     def samples(self) -> list[Sample]:
         """The counts of each stratum."""
         if self.stratum_count == 1:
-            return [self.sample]
+            return [self.sample.of_groups]
         return [
-            self._counted(self.strata == stratum)
+            self._counted(self.strata == stratum).of_groups
             for stratum in range(self.stratum_count)
         ]
 
     @cached_property
-    def rounds(self) -> int:
-        """The most parameters that a baseline can have without absorbing an effect.
+    def rounds(self) -> Integers | None:
+        """The times at which rounds start, if a few groups take turns at a few times.
 
-        That binds where a few groups take turns at a few times.
+        A baseline with more parameters than rounds would absorb their effects.
         """
-        sample = self.sample.classes
-        count = len(sample.times)
+        sample = self.sample.of_groups
+        count = len(sample.classes.times)
         if count > _FEW_TIMES or sample.size < 5 * count:
-            return count
+            return None
         # A column with more values changes with time, or marks no groups.
         few = [row for row in self.covariates if 2 * len(np.unique(row)) <= count]
         groups = distinct_rows(np.column_stack([self.strata, *few]))[1]
-        places = np.searchsorted(self.sample.class_starts, self.position, side="right")
+        places = np.searchsorted(sample.class_starts, self.position, side="right") - 1
         # A group seen at one time only is no group, but a covariate's value.
-        seen = np.unique(groups * (count + 1) + places) // (count + 1)
-        if np.bincount(seen).min() < 2:
-            return count
-        return rounds(places, groups, count)
+        if np.bincount(np.unique(groups * count + places) // count).min() < 2:
+            return None
+        starts = round_starts(places, groups)
+        return sample.class_starts[starts] if len(starts) < count else None
+
+    @cached_property
+    def class_profiles(self) -> Profiles:
+        """The rows, each at the mean time of its class."""
+        sample = self.sample.of_groups
+        if sample.classes is sample:
+            return self.profiles
+        places = np.searchsorted(sample.class_starts, self.position, side="right") - 1
+        return self.profiles.at(sample.classes.times[places])
 
     def _counted(self, weights: Floats | Booleans) -> Sample:
         size = len(self.sample.times)

@@ -14,11 +14,10 @@ from .._display.content import Content, Labels
 from .._display.results import ModelResults
 from .._display.story import Request, Story
 from .._display.tables import interval_frame, tests_frame
+from .._formulas import read_constraints, warn_of_settings
 from .._inference.goodness import HypothesisTest
 from .._inference.prediction import Prediction
 from .._inference.sides import Side
-from .._input.constraints import read_constraints
-from .._input.followers import warn_of_settings
 from .._input.populations import warn_of_counts
 from .._tools import checks
 from .._tools.aliases import Floats
@@ -442,10 +441,12 @@ class CurrentStatusRegressionResults(ModelResults):
         path : str or path-like
             The file to write. An existing one is replaced, unless it is read-only.
         """
+        self._save(path)
+
+    def _write(self, path: StrPath) -> None:
         from .storage import save
 
-        with watch("Saving", self._progress):
-            save(path, self._estimate)
+        save(path, self._estimate)
 
     def _at_own_times(self, exog: Any) -> tuple[Profiles, pd.Index]:
         profiles, index = self._estimate.regression.at_own_times(exog)

@@ -169,6 +169,11 @@ class SplineChoice:
     candidates: list[LinearFit]
 
 
+def _most_parameters(problem: Problem) -> int:
+    most = _MOST_KNOTS + 3
+    return most if problem.rounds is None else min(most, len(problem.rounds))
+
+
 def _with_corners(problem: Problem, smooth: list[LinearFit]) -> LinearFit | None:
     """Lines between a few visits, if they fit clearly better than any smooth spline.
 
@@ -176,7 +181,7 @@ def _with_corners(problem: Problem, smooth: list[LinearFit]) -> LinearFit | None
     """
     samples = [sample.classes for sample in problem.samples]
     most = max(len(sample.times) for sample in samples)
-    if not 2 < most <= min(_MOST_KNOTS + 2, problem.rounds):
+    if not 2 < most <= _most_parameters(problem):
         return None
     spaces = []
     for sample in samples:
@@ -195,7 +200,7 @@ def choose_spline(problem: Problem) -> SplineChoice:
     """Choose a monotone spline, in time or in log time, by a penalised deviance."""
     fits: list[LinearFit] = []
     descriptions = []
-    most_knots = min(_MOST_KNOTS, problem.rounds - 3)
+    most_knots = _most_parameters(problem) - 3
     for name, axis_of in [("time", Axis.linear), ("log time", Axis.logarithmic)]:
         ladders = [
             spline_spaces(sample, axis_of(sample), most_knots)

@@ -153,15 +153,19 @@ def _informative(
     """The rows that say something; each stratum's times of levels, and the next time.
 
     Before the first event F is 0, and after the last non-event 1, whatever the slopes.
-    Times that nearly tie share a level, and differ by what the `pilot` rises between
-    them. With a level each, they would take up the effect of the groups they belong to.
+    Times of one class or round share a level, and differ by what the `pilot` rises
+    between them. With a level each, they would take up the effect of their groups.
     """
     position = np.full(len(problem.position), -1)
     offset = problem.offset.copy()
     blocks, times, after = [], [], []
     used = 0
     for stratum, whole in enumerate(problem.samples):
-        sample, starts = whole.classes, whole.times[whole.class_starts]
+        firsts = whole.class_starts
+        if problem.rounds is not None and len(problem.rounds) <= 0.6 * len(firsts):
+            firsts = np.searchsorted(whole.times, problem.sample.times[problem.rounds])
+            firsts = np.unique(firsts[firsts < len(whole.times)])
+        sample, starts = whole.pool(firsts), whole.times[firsts]
         first = int(np.argmax(sample.events > 0))
         stop = len(sample.times) - int(
             np.argmax(sample.events[::-1] < sample.trials[::-1])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.covariates import Covariates
+from .._formulas import Covariates
 from .._numerics.scoring import Likelihood
 from .._storage import archive
 from .._storage.agreement import Conditions

@@ -22,6 +22,7 @@ from .._display.story import (
 from .._display.tables import criterion_frame, describe_row
 from .._inference.goodness import POOR_FIT
 from .._tools.aliases import Floats
+from ..exceptions import CurrentStatusWarning
 from .content import measure_of, ratio_meaning, regression_content
 from .estimate import RegressionEstimate
 from .finding import MOST_RATIOS, Ratios, covariate_sentences, proportionality_pvalue
@@ -122,13 +123,18 @@ def _curve_sentences(
     return [wording.median(median, whom), wording.share_by(last[0], share, " of them")]
 
 
-def _in_words(estimate: RegressionEstimate, cautions: list[str]) -> list[str]:
+def _in_words(
+    estimate: RegressionEstimate, cautions: list[CurrentStatusWarning]
+) -> list[CurrentStatusWarning]:
     """With the reader's names for the coefficients."""
     described = coefficients_in_words(estimate.regression.covariates)
     pairs = zip(estimate.regression.problem.names, described, strict=True)
     for code, (name, _) in pairs:
         cautions = [
-            text.replace(repr(code), f"\u201c{name}\u201d") for text in cautions
+            type(each)(
+                each.cause.replace(repr(code), f"\u201c{name}\u201d"), each.advice
+            )
+            for each in cautions
         ]
     return cautions
 
@@ -157,10 +163,12 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
     measure = measure_of(estimate)
     if constancy < POOR_FIT:
         cautions.append(
-            f"The model takes each {measure} as constant over time, but the data reject"
-            f" that ({prose.pvalue(constancy)}). A ratio is then only an average, and"
-            " the true curves may cross. Add a term that changes with time, or compare"
-            " the groups' own curves."
+            CurrentStatusWarning(
+                f"The model takes each {measure} as constant over time, but the data"
+                f" reject that ({prose.pvalue(constancy)}). A ratio is then only an"
+                " average, and the true curves may cross. Add a term that changes with"
+                " time, or compare the groups' own curves."
+            )
         )
     elif not np.isnan(constancy):
         notes.append(

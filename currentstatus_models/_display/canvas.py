@@ -13,6 +13,7 @@ from . import fonts
 from .content import Labels
 
 RESIDUALS = "Pearson residual"
+STYLES = ("-", "--", "-.", ":")
 _SIZE = (7, 4.4)
 # The axes keep their range under this name, so that a second curve does not cut off
 # the first.

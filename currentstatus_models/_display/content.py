@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._sample.support import Support
-from ..exceptions import OptionError
+from ..exceptions import CurrentStatusWarning, OptionError
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Content:
     title: str
     facts: dict[str, str]
     tables: list[Table]
-    cautions: list[str]
+    cautions: list[CurrentStatusWarning]
     notes: list[str]
     opening: str
     account: str

@@ -10,10 +10,9 @@ import numpy as np
 
 from .._sample.support import Support
 from .._tools.aliases import Floats
+from ..exceptions import CurrentStatusWarning
 from . import content
 
-_CODE = re.compile(r"\b\w+=[^ =]|\b\w+=[ ,.]|\w\(['\")]|\w+\(\w+\):")
-_SENTENCE_END = re.compile(r"(?<=[a-z0-9)'%F]\.) (?=[A-Z]|[a-z_]+\()")
 _SETTING = re.compile(
     r"\b(cells|degree|knots|dim|axis|bandwidth|jumps|family|frequencies|level|force)=([\w.+-]*\w(?:"
     r" time)?)"
@@ -52,15 +51,6 @@ def plain(code: str) -> str:
     for pattern, replacement in _WRAPPERS:
         code = pattern.sub(replacement, code)
     return re.sub(r"_quoted(\d+)_", lambda match: texts[int(match[1])], code)
-
-
-def split_advice(message: str) -> tuple[str, str]:
-    """A message's plain sentences, the first among them, and those that name code."""
-    first, *rest = _SENTENCE_END.split(message)
-    coded = [sentence for sentence in rest if _CODE.search(sentence)]
-    return " ".join([first, *(part for part in rest if part not in coded)]), " ".join(
-        coded
-    )
 
 
 def settings_in_words(text: str) -> str:
@@ -317,7 +307,7 @@ class Wording:
         )
 
 
-def caveat(cautions: list[str], poor_fit: bool = False) -> list[str]:
+def caveat(cautions: list[CurrentStatusWarning], poor_fit: bool = False) -> list[str]:
     """The finding's last sentence, if anything undermines it."""
     if poor_fit:
         return [

@@ -69,7 +69,6 @@ def write_report(path: StrPath, story: Story, request: Request) -> None:
         **{name: metadata.version(name) for name in _LIBRARIES},
     }
     summary = story.summary
-    messages = [prose.split_advice(caution) for caution in summary.cautions]
     coded = {
         name: summary.facts[name] for name in _CODED_FACTS if name in summary.facts
     }
@@ -78,9 +77,9 @@ def write_report(path: StrPath, story: Story, request: Request) -> None:
         story=story,
         title=story.title if request.labels.title is None else request.labels.title,
         details=request.details,
-        warnings=list(dict.fromkeys(plain for plain, _ in messages)),
+        warnings=list(dict.fromkeys(caution.cause for caution in summary.cautions)),
         advice=list(
-            dict.fromkeys(f"{plain} {advice}" for plain, advice in messages if advice)
+            dict.fromkeys(str(each) for each in summary.cautions if each.advice)
         ),
         facts=_facts(summary, request.labels.x),
         methods=f"{summary.opening} {_in_words(summary.account, summary)}",

@@ -66,6 +66,14 @@ class Results(metaclass=ABCMeta):
     def _story(self, request: Request) -> Story:
         """What the report says."""
 
+    @abstractmethod
+    def _write(self, path: StrPath) -> None:
+        """Save the estimate."""
+
+    def _save(self, path: StrPath) -> None:
+        with watch("Saving", self._progress):
+            self._write(path)
+
     def _plot(self, draw: Callable[[], list[Axes]], labels: Labels) -> Figure:
         from .canvas import present
 

@@ -139,7 +139,8 @@ def positive_times(
         f"The {law} distribution allows no event up to time 0, so the fit and its"
         f" log-likelihood left out the {checks.counted(subjects, 'subject')} examined"
         f" by then ({events:,.0f} with the event). To keep them, measure time from an"
-        f" earlier origin.{controls}"
+        " earlier origin.",
+        controls.strip(),
     )
     return sample.with_counts(sample.events, sample.trials * ~early), (caution,)
 
@@ -224,9 +225,9 @@ class Parametric(Estimator):
         if obstacle:
             caution = NoMaximumWarning(
                 f"The {self.law} likelihood has no maximum, as {obstacle}. There are no"
-                " parameters, the curve is only a stand-in over the observed times,"
-                " and the intervals do not assume the family. Use fit('bayes') or"
-                " fit('npmle')."
+                " parameters, the curve is only a stand-in over the observed times, and"
+                " the intervals do not assume the family.",
+                "Use fit('bayes') or fit('npmle').",
             )
             return replace(
                 fit,
@@ -239,9 +240,9 @@ class Parametric(Estimator):
             cautions += (
                 NoMaximumWarning(
                     f"This is only a local maximum of the {self.law} likelihood. A"
-                    " curve that jumps from 0 to 1, with all other results test"
-                    " errors, fits better, so the data do not bound how steep it is."
-                    " Use method='profile' for intervals."
+                    " curve that jumps from 0 to 1, with all other results test errors,"
+                    " fits better, so the data do not bound how steep it is.",
+                    "Use method='profile' for intervals.",
                 ),
             )
         covariance = np.linalg.inv(information)

@@ -42,6 +42,10 @@ class QuotientCurve(Curve):
     def breaks(self) -> Floats:
         return np.union1d(self.psi.breaks(), self.g.breaks())
 
+    def is_tame(self, times: Floats) -> bool:
+        density = self.g(times)
+        return bool(density.min() > 1e-3 * density.max())
+
     def cell_edges(self) -> Floats:
         return np.union1d(self.psi.cell_edges(), self.g.cell_edges())
 
@@ -141,6 +145,7 @@ def _grouped_times(sample: Sample) -> tuple[CurrentStatusWarning, ...]:
     caution = GroupedTimesWarning(
         "The quotient estimator needs examination times that have a density, but these"
         f" are grouped or heaped ({len(sample.times):,} distinct values), so its curve"
-        " can be far from the data. Use fit() or fit('bayes')."
+        " can be far from the data.",
+        "Use fit() or fit('bayes').",
     )
     return (caution,)

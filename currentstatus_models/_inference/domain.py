@@ -170,7 +170,16 @@ class Domain:
             return lower, upper
         # The rate at the origin is that just after it.
         times = np.where(times == self.earliest, np.nextafter(times, np.inf), times)
-        closed = 1 - self.openness(times, strata)
+        openness = self.openness(times, strata)
+        for stratum, gaps in enumerate(self.gaps):
+            # A visit between two gaps shows a level, and no slope.
+            first, last = gaps.ends[:-1], gaps.starts[1:]
+            visit = last - first <= _SLACK * np.ptp(self.ranges[stratum])
+            sides = np.minimum(gaps.openness[:-1], gaps.openness[1:]) * visit
+            for start, end, least in zip(first, last, sides, strict=True):
+                at = (times >= start) & (times <= end)
+                openness[at & (strata is None or strata == stratum)] = least
+        closed = 1 - openness
         is_open = closed == 0
         closed[is_open] = 1
         lower = np.where(lower > 0, lower * closed, lower)

@@ -8,6 +8,7 @@ from scipy.special import chdtrc, ndtri
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats, Integers
+from ..exceptions import CurrentStatusWarning
 
 # Below this p-value a summary warns of the misfit.
 POOR_FIT = 0.01
@@ -87,6 +88,14 @@ def points(
         upper=assay.correct(upper),
         expected=expected,
         residuals=(pooled.proportions - chance) / spread,
+    )
+
+
+def poor_fit(finding: str, cause: str, advice: str = "") -> CurrentStatusWarning:
+    """What a summary says of a fit that fails its test."""
+    where = "See plot_diagnostics() for where it misses."
+    return CurrentStatusWarning(
+        f"{finding} {cause}".strip(), f"{advice} {where}".strip()
     )
 
 

@@ -173,7 +173,7 @@ class LikelihoodRatio(Uncertainty):
         caution = LittleInformationWarning(
             "The later half of the subjects show no clear rise in the share with the"
             " event. Near the end of a plateau, likelihood-ratio intervals cover too"
-            f" seldom: from {start:g} on, their lower limits may be too high. Use"
-            " conf_band(method='exact') there."
+            f" seldom: from {start:g} on, their lower limits may be too high.",
+            "Use conf_band(method='exact') there.",
         )
         return [caution]

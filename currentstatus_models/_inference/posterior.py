@@ -68,8 +68,8 @@ class Posterior(Draws):
             return []
         caution = ConvergenceWarning(
             f"The posterior sampler mixed badly: {self.slow:.0%} of its chains hardly"
-            " moved, so the credible intervals may be too narrow. Compare them with"
-            " method='bootstrap'."
+            " moved, so the credible intervals may be too narrow.",
+            "Compare them with method='bootstrap'.",
         )
         return [caution]
 

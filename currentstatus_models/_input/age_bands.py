@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from .._tools import checks
+from .._tools.numbers import factorize
 from ..exceptions import DataError, OptionError, WideBandWarning
 from .layouts import dimensions
-from .numbers import factorize
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212, 0x301C, ord("~")], "-")

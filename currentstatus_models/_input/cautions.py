@@ -92,8 +92,8 @@ def _reversed_coding(sample: Sample, time: str) -> Iterator[CurrentStatusWarning
             " function cannot do. The coding may be reversed (as for 'still"
             " breastfeeding'), or those examined later may be of another kind. If the"
             " event itself brings examinations forward, as a lethal tumour does, these"
-            " methods do not apply. To reverse the coding, pass event=0, or event= with"
-            " the other label."
+            " methods do not apply.",
+            "To reverse the coding, pass event=0, or event= with the other label.",
         )
 
 
@@ -126,8 +126,9 @@ def _outlying_times(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]
         yield OutlyingTimeWarning(
             f"{time} takes the value{'s' * (len(far) > 1)}"
             f" {', '.join(f'{value:g}' for value in far[:4])}, far from the rest. If"
-            " that is a code for 'unknown', it should be marked as missing. Otherwise"
-            f" consider support=({times[start]:.10g}, {times[stop - 1]:.10g})."
+            " that is a code for 'unknown', it should be marked as missing.",
+            f"Otherwise consider support=({times[start]:.10g},"
+            f" {times[stop - 1]:.10g}).",
         )
 
 
@@ -178,7 +179,8 @@ def far_quantiles(
             f"The {levels[far][0]:g} quantile, {quantiles[far][0]:.4g}, lies far"
             f" outside the examination times ({sample.times[0]:g} to"
             f" {sample.times[-1]:g}), and {reason}. It rests on the shape of the"
-            " family, not on the data. Check the fit with plot()."
+            " family, not on the data.",
+            "Check the fit with plot().",
         )
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._tools.aliases import Floats, Integers
+from .._tools.frames import Selection
+from .._tools.labels import label_codes
+from .._tools.numbers import is_missing, to_numbers
 from ..exceptions import DataError
-from .frames import Selection
-from .labels import label_codes
-from .numbers import is_missing, to_numbers
 
 # The two columns of counts, if the response has two, on any selection of the rows.
 Counts = Callable[[Selection], list[pd.Series]]

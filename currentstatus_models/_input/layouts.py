@@ -7,21 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..exceptions import DataError
-from .dialect import bind, read_terms
-from .formulas import split_formula
-from .frames import (
-    Selection,
-    as_frame,
-    as_series,
-    is_frame,
-    refuse,
+from .._formulas import (
+    UNNAMED,
+    Term,
+    TimeTerm,
+    bind,
+    provenance,
+    read_terms,
+    split_formula,
 )
-from .numbers import is_duration, to_time_values
-from .provenance import UNNAMED, provenance
+from .._tools.frames import Selection, as_frame, as_series, is_frame, refuse
+from .._tools.numbers import is_duration, to_time_values
+from ..exceptions import DataError
 from .rows import Rows, TableOptions, read_rows
-from .terms import Term
-from .times import TimeTerm
 
 
 def response_of(selection: Selection, formula: str, namespace: Any) -> list[pd.Series]:

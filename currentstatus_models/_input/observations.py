@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._formulas import TimeTerm
 from .._sample.counts import RowCounts
 from .._sample.sample import Sample, sum_by, tabulate
 from .._sample.support import ROUNDING, Support
 from .._sample.survey import SurveyDesign
 from .._tools import checks
 from .._tools.aliases import Floats, Integers
+from .._tools.frames import as_frame, is_frame
 from .._tools.memo import Memo
+from .._tools.numbers import query_times
 from ..exceptions import CurrentStatusWarning, DataError, SingleClusterWarning
 from .cautions import sample_cautions
-from .frames import as_frame, is_frame
-from .numbers import query_times
 from .rows import Reading, Rows, TableOptions
-from .times import TimeTerm
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,8 +227,8 @@ def survey_design(
         cautions.append(
             SingleClusterWarning(
                 "The rows used lie in one cluster of each stratum, which leaves no"
-                " degrees of freedom. Intervals use one, and are very wide. Fit without"
-                " strata= for narrower ones."
+                " degrees of freedom. Intervals use one, and are very wide.",
+                "Fit without strata= for narrower ones.",
             )
         )
     return design.scaled(times[design.position]), cautions

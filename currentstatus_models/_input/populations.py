@@ -8,32 +8,37 @@ import numpy as np
 import pandas as pd
 
 from .._sample.counts import RowCounts
+from .._sample.support import Support
 from .._tools import checks
 from .._tools.aliases import Floats
+from .._tools.numbers import query_times, to_numbers
 from ..exceptions import AmbiguousColumnWarning, AmbiguousCountsWarning, OptionError
-from .numbers import query_times, to_numbers
 from .rows import Reading
 
 _COUNTS = re.compile(
-    r"n|w|wt|weights|counts?|freq(uency)?|number|total|tested|trials|examined|people"
-    r"|persons|subjects|pop(ulation)?|(survey|sampling|freq)_weights?",
+    r"(.*[^a-z])?(n|w|wt|weights|counts?|freq(uency)?|number|total|tested|trials"
+    r"|examined|people|persons|subjects|pop(ulation)?|(survey|sampling|freq)_weight)"
+    r"([^a-z].*)?",
     re.IGNORECASE,
 )
 
 
-def read_population(population: Any, in_days: bool) -> tuple[Floats, Floats]:
+def read_population(
+    population: Any, in_days: bool, support: Support
+) -> tuple[Floats, Floats]:
     """The times that have weight, and their shares."""
-    if isinstance(population, pd.Series) and _has_row_numbers(population):
+    if isinstance(population, Mapping):
+        population = pd.Series(population)
+    if isinstance(population, pd.Series) and _has_row_numbers(population, support):
         checks.warn(
             AmbiguousColumnWarning(
                 f"The index of population, {population.index.min()} to"
                 f" {population.index.max()}, was read as times, but it looks like row"
-                " numbers. If it is, use table.set_index('age')['people']. If these"
-                " are the times, say so with population.rename_axis('age')."
+                " numbers.",
+                "If it is, use table.set_index('age')['people']. If these are the"
+                " times, say so with population.rename_axis('age').",
             )
         )
-    if isinstance(population, Mapping):
-        population = pd.Series(population)
     if not isinstance(population, pd.Series) or population.index.nlevels > 1:
         raise OptionError(
             "population must be a Series of weights indexed by time, such as"
@@ -54,14 +59,18 @@ def read_population(population: Any, in_days: bool) -> tuple[Floats, Floats]:
     return times[kept], shares / shares.sum()
 
 
-def _has_row_numbers(population: pd.Series) -> bool:
+def _has_row_numbers(population: pd.Series, support: Support) -> bool:
     index = population.index
     if index.name is not None or index.dtype.kind not in "iu" or not len(index):
         return False
-    if population.name is None:
-        return isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
     # A table's column keeps its row numbers when the table is filtered or sorted.
-    return bool(index.max() - index.min() < 4 * len(index))
+    compact = index.max() - index.min() < 4 * len(index)
+    if population.name is not None:
+        return bool(compact)
+    if isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
+        return True
+    early = index.max() < min(2 * len(index), support.lower + support.length / 3)
+    return bool(len(index) > 1 and early)
 
 
 def warn_of_counts(
@@ -93,9 +102,9 @@ def warn_of_counts(
         ignored = repr(counts[0]) if counts else "its counts or weights in the fit"
         checks.warn(
             AmbiguousCountsWarning(
-                f"Each row of data counts as one subject, whatever {ignored}. Leave out"
-                " data= to average over the fitted subjects with their counts and"
-                " weights, or repeat each row as often as it counts and keep only the"
-                " covariates."
+                f"Each row of data counts as one subject, whatever {ignored}.",
+                "Leave out data= to average over the fitted subjects with their counts"
+                " and weights, or repeat each row as often as it counts and keep only"
+                " the covariates.",
             )
         )

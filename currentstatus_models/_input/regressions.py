@@ -7,10 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..exceptions import DataError
-from .covariates import RightSide
-from .dialect import bind, read_terms
-from .frames import Selection, column, is_frame, unknown_column
+from .._formulas import (
+    COLUMN,
+    LOOSE,
+    UNNAMED,
+    Covariates,
+    RightSide,
+    Term,
+    TimeTerm,
+    bind,
+    holds,
+    provenance,
+    read_terms,
+)
+from .._tools.aliases import Floats
+from .._tools.frames import Selection, column, is_frame, unknown_column
+from ..exceptions import DataError, LittleInformationWarning
 from .layouts import (
     columns_of,
     dimensions,
@@ -20,10 +32,7 @@ from .layouts import (
     response_of,
     select,
 )
-from .provenance import COLUMN, LOOSE, UNNAMED, provenance
 from .rows import Rows, TableOptions, read_rows
-from .terms import Term
-from .times import TimeTerm, holds
 
 
 @dataclass(frozen=True)
@@ -215,3 +224,26 @@ def read_covariate_formula(
         counts=partial(response_of, formula=formula, namespace=namespace),
     )
     return rows, time_term, side
+
+
+def learn_covariates(
+    right_side: RightSide, rows: Rows, time: TimeTerm, missing: str
+) -> tuple[Rows, Covariates, Floats]:
+    """The rows that no term leaves missing, their covariates and their design."""
+    lacking, covariates, design = right_side.learn(
+        rows.positions, rows.times, time, missing
+    )
+    rows = rows.without_missing(lacking) if lacking.any() else rows
+    cautions = (*rows.cautions, *_single_levels(covariates))
+    return replace(rows, cautions=cautions), covariates, design
+
+
+def _single_levels(covariates: Covariates) -> list[LittleInformationWarning]:
+    return [
+        LittleInformationWarning(
+            f"{code!r} has the single level {levels[0]!r} in the rows used, so it has"
+            " no coefficient. Remove it, or use rows with other levels."
+        )
+        for code, levels in covariates.coding.levels.items()
+        if len(levels) == 1
+    ]

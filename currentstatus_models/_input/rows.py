@@ -13,6 +13,15 @@ import pandas as pd
 from .._sample.assay import Assay
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Integers, Rate
+from .._tools.frames import Selection, refuse
+from .._tools.numbers import (
+    is_duration,
+    is_missing,
+    query_times,
+    to_counts,
+    to_times,
+    to_weights,
+)
 from ..exceptions import (
     AmbiguousCountsWarning,
     CurrentStatusWarning,
@@ -22,15 +31,6 @@ from ..exceptions import (
 )
 from .assays import read_assay
 from .design import Counts, read_design
-from .frames import Selection, refuse
-from .numbers import (
-    is_duration,
-    is_missing,
-    query_times,
-    to_counts,
-    to_times,
-    to_weights,
-)
 from .running_totals import running_totals
 from .status import WHOLE_COUNTS, counts_reversed, to_events, to_status
 
@@ -310,7 +310,8 @@ def _sampling_weights(
     caution = AmbiguousCountsWarning(
         f"{name!r} was read as frequencies, so a typical row counts as {typical:,.0f}"
         " subjects. If each row is one subject with a sampling weight, the intervals"
-        " are far too narrow. In that case pass it as survey_weights=."
+        " are far too narrow.",
+        "In that case pass it as survey_weights=.",
     )
     return (caution,)
 
@@ -349,8 +350,9 @@ def _response(
             cautions.append(
                 TotalsColumnWarning(
                     f"{second!r} was read as the number without the event, but it looks"
-                    f" like the number examined. If it is, put only {first.name!r} on"
-                    f" the left and pass trials={second!r}."
+                    " like the number examined.",
+                    f"If it is, put only {first.name!r} on the left and pass"
+                    f" trials={second!r}.",
                 )
             )
     else:

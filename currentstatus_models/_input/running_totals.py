@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import chdtr
 
 from .._tools.aliases import Floats, Integers
+from .._tools.numbers import factorize
 from ..exceptions import AmbiguousCountsWarning
-from .numbers import factorize
 
 # The fewest times, with some but not all subjects counted, that show a dispersion.
 _FEWEST = 5
@@ -28,10 +28,11 @@ def running_totals(
     ):
         return ()
     caution = AmbiguousCountsWarning(
-        "The counts look like running totals of the same subjects: they never fall"
-        " with time, and scatter far less than separate samples would. If so, each"
-        " subject is counted many times, and the intervals are far too narrow. Use a"
-        " method for interval censoring or, with many batches, name them in clusters=."
+        "The counts look like running totals of the same subjects: they never fall with"
+        " time, and scatter far less than separate samples would. If so, each subject"
+        " is counted many times, and the intervals are far too narrow.",
+        "Use a method for interval censoring or, with many batches, name them in"
+        " clusters=.",
     )
     return (caution,)
 

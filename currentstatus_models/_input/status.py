@@ -9,10 +9,10 @@ import pandas as pd
 
 from .._tools import checks
 from .._tools.aliases import Floats
+from .._tools.frames import refuse
+from .._tools.labels import label_key
+from .._tools.numbers import factorize, to_counts, to_weights
 from ..exceptions import DataError
-from .frames import refuse
-from .labels import label_key
-from .numbers import factorize, to_counts, to_weights
 
 _VOCABULARIES: list[tuple[set[str | float], set[str | float]]] = [
     ({1.0}, {0.0}),

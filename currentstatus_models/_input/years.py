@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._tools.aliases import Booleans, Floats
+from .._tools.frames import Selection, refuse
+from .._tools.numbers import factorize
 from ..exceptions import OutlyingTimeWarning
-from .frames import Selection, refuse
-from .numbers import factorize
 
 _ISO = re.compile(
     r"(\d{4}-\d\d-\d\d)"

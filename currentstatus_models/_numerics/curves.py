@@ -25,6 +25,10 @@ class Curve(ABC):
         """The times at which the curve may jump or bend sharply."""
         return np.empty(0)
 
+    def is_tame(self, times: Floats) -> bool:
+        """Whether it has no pole, which could hide between these close times."""
+        return True
+
     def cell_edges(self) -> Floats:
         """The breaks that a grid of cells put there, whatever the data."""
         return np.empty(0)
@@ -203,7 +207,7 @@ def make_monotone(raw: Curve, sample: Sample) -> Curve:
         np.concatenate([traced, anchors.times, np.clip(inside, traced[0], traced[-1])])
     )
     values = raw(times)
-    if np.all(values >= np.maximum.accumulate(values) - 1e-13):
+    if np.all(values >= np.maximum.accumulate(values) - 1e-13) and raw.is_tame(times):
         return raw
     observed = np.searchsorted(times, anchors.times)
     fitted = isotonic_regression(values[observed], weights=anchors.trials).x

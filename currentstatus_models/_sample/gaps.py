@@ -82,7 +82,8 @@ def _shares(times: Floats) -> Floats:
     first = int(np.searchsorted(times, 0, side="right"))
     if first <= 1 and len(times) - first >= 3 and np.any(shares > _MODERATE[0]):
         steps = np.diff(np.log(times[first:]))
-        geometric = steps.max() <= 2.01 * np.median(steps)
-        if geometric and steps.max() / steps.sum() < 0.8 * shares.max():
-            shares[first:] = steps / steps.sum()
+        uneven = _ramp(np.array(steps.max() / np.median(steps)), (2, 4))
+        no_better = _ramp(steps.max() / steps.sum() / shares.max(), (0.8, 1))
+        weight = (1 - uneven) * (1 - no_better)
+        shares[first:] += weight * (steps / steps.sum() - shares[first:])
     return np.asarray(shares)

@@ -13,7 +13,7 @@ from .._tools.aliases import Floats, Integers
 from .._tools.memo import Memo
 from .assay import Assay
 from .support import ROUNDING, Support
-from .ties import class_starts
+from .ties import BROAD, NARROW, class_starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,8 @@ class Sample:
     """Sorted distinct times, with the events and trials at each.
 
     Under a survey design, events and trials are weighted totals, scaled so that
-    the trials add up to the effective sample size.
+    the trials add up to the effective sample size. Times within `nearness` of the gaps
+    around them form a class.
     """
 
     times: Floats
@@ -29,6 +30,7 @@ class Sample:
     trials: Floats
     support: Support
     assay: Assay = field(default_factory=Assay)
+    nearness: float = NARROW
 
     @cached_property
     def size(self) -> float:
@@ -70,7 +72,7 @@ class Sample:
 
     @cached_property
     def _class_starts(self) -> Integers | None:
-        return class_starts(self.times, self.events, self.trials)
+        return class_starts(self.times, self.events, self.trials, self.nearness)
 
     @property
     def class_starts(self) -> Integers:
@@ -82,15 +84,17 @@ class Sample:
     def _classes(self) -> Sample | None:
         if self._class_starts is None:
             return None
-        pooled = self.pool(self._class_starts)
-        # Classes are not to be merged again.
-        vars(pooled)["_class_starts"] = None
-        return pooled
+        return replace(self.pool(self._class_starts), nearness=0)
 
     @property
     def classes(self) -> Sample:
         """The sample with each such class at its mean time; mostly, itself."""
         return self._classes or self
+
+    @cached_property
+    def of_groups(self) -> Sample:
+        """With the broader classes that a comparison of groups needs."""
+        return replace(self, nearness=BROAD)
 
     def with_counts(self, events: Floats, trials: Floats) -> Sample:
         """Other counts at the same times; times left with no trial are dropped."""

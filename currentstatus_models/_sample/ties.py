@@ -8,10 +8,12 @@ import numpy as np
 
 from .._tools.aliases import Floats, Integers
 
-# The widest class, as a share of the gaps on its two sides and of the range of the
-# times. No ratio of small whole numbers equals these, so rounding decides nothing.
-_OF_GAP = 0.351
+# The widest class, as a share of the range of the times, and then of the gaps on its
+# two sides. No ratio of small whole numbers equals these, so rounding decides nothing.
 _OF_RANGE = 0.0511
+# For one curve, nearness only makes noise. Between groups it hides an effect.
+NARROW = 0.0711
+BROAD = 0.351
 # A class this tight needs no others like it. The first must be tighter, as doses that
 # grow tenfold or more also start close together.
 _TIGHT = 0.0211
@@ -22,17 +24,17 @@ _FEWEST_SUBJECTS = 5
 _EARLY_RISE = 0.251
 
 
-def _runs(times: Floats) -> tuple[Integers, Integers, Floats]:
+def _runs(times: Floats, widest: float) -> tuple[Integers, Integers, Floats]:
     """The first and last index of each close run after a gap, and its tightness."""
     gaps = np.diff(times)
     length = times[-1] - times[0]
     first = np.flatnonzero(gaps[:-1] > _FINEST * length) + 1
-    first = first[gaps[first] <= _OF_GAP * gaps[first - 1]]
-    reach = np.minimum(_OF_GAP * gaps[first - 1], _OF_RANGE * length)
+    first = first[gaps[first] <= widest * gaps[first - 1]]
+    reach = np.minimum(widest * gaps[first - 1], _OF_RANGE * length)
     last = np.searchsorted(times, times[first] + reach, side="right") - 1
     after = np.where(last < len(gaps), gaps[np.minimum(last, len(gaps) - 1)], np.inf)
     tightness = (times[last] - times[first]) / np.minimum(gaps[first - 1], after)
-    kept = (last > first) & (tightness <= _OF_GAP)
+    kept = (last > first) & (tightness <= widest)
     return first[kept], last[kept], tightness[kept]
 
 
@@ -42,13 +44,15 @@ def _starts(size: int, first: Integers, last: Integers) -> Integers:
     return np.flatnonzero(np.cumsum(depth[:size]) == 0)
 
 
-def class_starts(times: Floats, events: Floats, trials: Floats) -> Integers | None:
+def class_starts(
+    times: Floats, events: Floats, trials: Floats, widest: float
+) -> Integers | None:
     """Where each class starts among sorted times; None if no two nearly tie."""
     size = len(times)
     if size < 3:
         return None
     # The first run has a gap after it only, and is found from the other end.
-    forward, mirrored = _runs(times), _runs(-times[::-1])
+    forward, mirrored = _runs(times, widest), _runs(-times[::-1], widest)
     first = np.append(forward[0], size - 1 - mirrored[1])
     last = np.append(forward[1], size - 1 - mirrored[0])
     if not len(first):
@@ -73,21 +77,18 @@ def class_starts(times: Floats, events: Floats, trials: Floats) -> Integers | No
     return starts if is_table and 1 < len(starts) < size else None
 
 
-def rounds(places: Integers, groups: Integers, most: int) -> int:
-    """How often all the groups could have been examined, up to `most`.
+def round_starts(places: Integers, groups: Integers) -> Integers:
+    """The `places` at which a round starts, in which no group is examined twice.
 
     Groups that take turns, at 10 and 11 and at 10.5 and 11.5, make two rounds. With a
-    parameter for each of the four `places`, a curve would absorb their difference.
+    parameter for each of the four times, a curve would absorb their difference.
     """
-    order = np.argsort(places, kind="stable")
-    cuts = np.flatnonzero(np.diff(places[order])) + 1
-    count = 1
-    seen: set[int] = set()
-    for start, stop in zip([0, *cuts], [*cuts, len(order)], strict=True):
-        present = set(groups[order[start:stop]].tolist())
+    starts = []
+    seen = set(groups.tolist())
+    for place in np.unique(places):
+        present = set(groups[places == place].tolist())
         if seen & present:
-            count, seen = count + 1, set()
-            if count == most:
-                break
+            starts.append(place)
+            seen = set()
         seen |= present
-    return count
+    return np.array(starts)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .. import exceptions
+from .._formulas import TimeTerm
 from .._input.observations import Observations
 from .._input.rows import Reading
-from .._input.times import TimeTerm
 from .._numerics.splines import Axis, SplineSpace
 from .._sample.assay import Assay
 from .._sample.counts import RowCounts
@@ -21,7 +21,7 @@ from .._tools import checks
 from ..exceptions import OptionError, UnsavedTermWarning
 from . import agreement
 from .kinds import Record, scalar
-from .labels import pack_index
+from .labels import pack_index, pack_label, unpack_label
 from .schema import RECORDS, check
 from .term_values import unpack_index
 from .terms import pack_time, unpack_time
@@ -120,10 +120,10 @@ def require(record: str, conditions: Iterable[object]) -> None:
             raise ValueError(f"the parts of {record!r} do not agree")
 
 
-def _warning(category: str, message: str) -> Warning:
+def _warning(category: str, cause: str, advice: str) -> Warning:
     if category not in exceptions.__all__ or not category.endswith("Warning"):
         raise ValueError(f"a warning of type {category!r} is not allowed")
-    warning: Warning = getattr(exceptions, category)(message)
+    warning: Warning = getattr(exceptions, category)(cause, advice)
     return warning
 
 
@@ -164,7 +164,11 @@ SHARED = (
     Binding(
         "warning",
         Warning,
-        lambda warning: {"category": type(warning).__name__, "message": str(warning)},
+        lambda warning: {
+            "category": type(warning).__name__,
+            "cause": warning.cause,
+            "advice": warning.advice,
+        },
         _warning,
         inherited=True,
     ),
@@ -176,3 +180,13 @@ SHARED = (
         lambda packed: unpack_time(packed),
     ),
 )
+
+
+def pack_members(members: dict[Any, Any]) -> dict[str, Any]:
+    return {"names": list(map(pack_label, members)), "fits": list(members.values())}
+
+
+def unpack_members(names: list[Any], fits: list[Any]) -> dict[Any, Any]:
+    members = dict(zip(map(unpack_label, names), fits, strict=True))
+    require("comparison", [len(members) == len(fits) > 0])
+    return members

@@ -22,7 +22,7 @@ from .kinds import (
 )
 
 FORMAT = "currentstatus_models.fit"
-VERSION = 2
+VERSION = 3
 
 _VECTOR = array("if", 1)
 _MATRIX = array("f", 2)
@@ -157,7 +157,7 @@ RECORDS: dict[str, dict[str, Kind]] = {
     "labels": {"names": sequence(plain), "levels": sequence(plain)},
     "time_term": {"code": optional(text), "columns": sequence(scalar)},
     "time_expression": {"packed": plain},
-    "warning": {"category": text, "message": text},
+    "warning": {"category": text, "cause": text, "advice": text},
     # One curve.
     "fit": {
         "curve": _CURVE,

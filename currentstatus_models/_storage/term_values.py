@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.transforms import FixedTransform
-from .._input.whitelist import library, library_name, require
+from .._formulas.transforms import FixedTransform
+from .._formulas.whitelist import library, library_name, require
 from .._tools.aliases import Floats
 from .._tools.budget import spend
 from .labels import pack_label, pack_values, unpack_label, unpack_values

@@ -13,19 +13,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input import provenance
-from .._input.coding import Coding
-from .._input.columns import ColumnType
-from .._input.covariates import Covariates
-from .._input.evaluation import Values
-from .._input.interpreter import paid_tree, require_allowed
-from .._input.moving import Inverse, MovingTerm
-from .._input.reduction import reduced
-from .._input.repetition import Memory
-from .._input.scope import Scope
-from .._input.terms import LearntTerm, Term
-from .._input.times import TimeTerm
-from .._input.whitelist import require
+from .._formulas import COLUMN, LOOSE, UNNAMED, Covariates, Term, TimeTerm
+from .._formulas.coding import Coding
+from .._formulas.columns import ColumnType
+from .._formulas.evaluation import Values
+from .._formulas.interpreter import paid_tree, require_allowed
+from .._formulas.moving import Inverse, MovingTerm
+from .._formulas.provenance import COMPUTED
+from .._formulas.reduction import reduced
+from .._formulas.repetition import Memory
+from .._formulas.scope import Scope
+from .._formulas.terms import LearntTerm
+from .._formulas.whitelist import require
 from .._tools.aliases import Floats
 from .._tools.budget import spend
 from ..exceptions import DataError
@@ -46,10 +45,10 @@ from .term_values import (
 Packed = dict[str, Any]
 
 _PROVENANCES = {
-    "column": provenance.COLUMN,
-    "unnamed": provenance.UNNAMED,
-    "loose": provenance.LOOSE,
-    "computed": provenance.COMPUTED,
+    "column": COLUMN,
+    "unnamed": UNNAMED,
+    "loose": LOOSE,
+    "computed": COMPUTED,
 }
 _PROVENANCE_NAMES = {known: name for name, known in _PROVENANCES.items()}
 _READINGS = (

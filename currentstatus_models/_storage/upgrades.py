@@ -1,5 +1,7 @@
 """Steps that bring the records of older files up to the schema."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -32,5 +34,17 @@ def from_version_1(old: Record) -> Record:
     return old
 
 
+# Files of version 2 hold a warning as one text, in which the advice names code.
+_ADVICE = re.compile(r"(?<=\.) (?=[A-Z][^.]{0,200}?(?:\w=|\w\(['\")]|\w\(\w{1,20}\):))")
+
+
+def from_version_2(old: Record) -> Record:
+    if old.name != "warning":
+        return old
+    cause, *advice = _ADVICE.split(old.fields["message"], maxsplit=1)
+    parts = {"cause": cause, "advice": "".join(advice)}
+    return Record("warning", {"category": old.fields["category"], **parts})
+
+
 # From each version to the next.
-UPGRADES = {1: from_version_1}
+UPGRADES = {1: from_version_1, 2: from_version_2}

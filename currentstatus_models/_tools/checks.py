@@ -30,6 +30,11 @@ def warn(*cautions: CurrentStatusWarning) -> None:
         warnings.warn(caution, stacklevel=level)
 
 
+def prefixed(words: str, caution: CurrentStatusWarning) -> CurrentStatusWarning:
+    """The same warning, after words that say whom it concerns."""
+    return type(caution)(words + caution.cause, caution.advice)
+
+
 def listing(names: Iterable[Any], most: int = 20) -> str:
     shown = [repr(name) for name in names]
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")

@@ -162,3 +162,12 @@ def test_the_fit_moves_with_time(method, table, shift, factor):
     assert_allclose(
         other.fittedvalues, original.fittedvalues, atol=1e-5 if shift == 1e9 else 1e-7
     )
+
+
+def test_a_quotient_does_not_dip_between_its_nodes():
+    trials = [63119960, 38213102, 36200, 544, 789, 6120, 320]
+    model = CurrentStatusCDF(
+        [36, 2001, 544, 13, 102, 4015, 210], [-2, 0, 14, 25, 66, 78, 80], trials=trials
+    )
+    result = model.fit("quotient")
+    assert_cdf(result.cdf(grid(result, 5001)))

@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import quiet
+from helpers import quiet, report_words, said
 
 from currentstatus_models import (
     CatalyticModel,
@@ -178,12 +178,15 @@ def test_a_regression_states_its_direction(model, measure, tmp_path):
     assert "means earlier events" in text
 
 
-def test_advice_in_code_is_set_apart():
-    message = "I(x == 0) falls. That is odd. Pass event=0, or see plot_diagnostics()."
-    assert prose.split_advice(message) == (
-        "I(x == 0) falls. That is odd.",
-        message[30:],
+def test_advice_in_code_is_set_apart(tmp_path):
+    table = pd.DataFrame({"a. Pass x=1": np.arange(1, 9), "k": np.arange(40, 0, -5)})
+    model, (warning,) = said(
+        lambda: CurrentStatusCDF.from_formula("k ~ Q('a. Pass x=1')", table, trials=50)
     )
+    assert str(warning) == f"{warning.cause} {warning.advice}"
+    assert warning.advice.startswith("To reverse the coding, pass event=0")
+    text = report_words(model.fit("npmle"), tmp_path)
+    assert warning.cause in text and "event=0" not in text
 
 
 def test_east_asian_labels_are_drawn_where_a_font_exists(model):

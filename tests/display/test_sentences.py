@@ -210,3 +210,30 @@ def test_labels_that_look_like_settings_stay_as_they_are(tmp_path):
         page = (tmp_path / "report.html").read_text(encoding="utf-8")
         assert "[army]" not in page and "site = 2 cells" not in page
         assert "3 knots" not in page
+
+
+def test_a_level_without_events_does_not_hide_its_factor(tmp_path):
+    table = many_strata(0, 9)
+    table["arm"] = np.where(table["site"] == 0, "z", table["x"].astype(str))
+    table["y"] &= table["arm"] != "z"
+    table["noise"] = np.arange(900) % 7
+    fit = build("y ~ C(arm) + noise", table, time="t").fit("parametric")
+    assert "is associated with arm" in report_words(fit, tmp_path)
+
+
+def test_no_rate_is_announced_that_the_data_do_not_show(real, tmp_path):
+    table = real("serofoi_bands").query("survey == 'chik2015'")
+    table = table.eval("age = (age_min + age_max + 1) / 2")
+    model = CatalyticModel.from_formula(
+        "positive ~ age", table, trials="tested", year="year"
+    )
+    assert "not shown to be above 0" in report_words(
+        model.fit("period", [2005, 2014]), tmp_path
+    )
+
+
+def test_no_peak_is_placed_before_the_youngest_subject(tmp_path):
+    ages = np.arange(20.0, 61)
+    model = CatalyticModel(**noiseless(ages, 1 - np.exp(-0.5 - 0.02 * ages), 100))
+    text = report_words(model.fit("farrington"), tmp_path)
+    assert float(re.search(r"highest [a-z ,=]*?([\d.]+)", text)[1]) >= 20

@@ -15,6 +15,7 @@ from currentstatus_models import (
     CurrentStatusRegression,
     ExtrapolationWarning,
     GapWarning,
+    compare_groups,
 )
 
 ADULTS = np.arange(20, 70) + 0.5
@@ -236,3 +237,40 @@ def test_doses_that_multiply_leave_no_gap(doses):
     with pytest.warns(GapWarning, match="between time 20 and 50"):
         ages = np.r_[1:21, 50:81]
         CurrentStatusCDF(**noiseless(ages, ages / 90, 20))
+
+
+@quiet
+def test_a_visit_between_two_gaps_shows_no_hazard():
+    table = visits(
+        np.array([1.0, 12, 24]), lambda times: 1 - np.exp(-((times / 10) ** 2))
+    )
+    one = CurrentStatusCDF.from_formula("k ~ t", table, trials="n").fit(
+        "bayes", reps=50
+    )
+    for band in (
+        regression(table).conf_band(ROW, [1, 12, 24], which="hazard"),
+        one.conf_band([1, 12, 24], which="hazard"),
+    ):
+        assert (band["lower"] == 0).all() and np.isinf(band["upper"]).all()
+
+
+def test_the_log_scale_takes_over_gradually():
+    def openness(first):
+        model = CurrentStatusCDF(
+            [4, 24, 50, 96, 150, 186], [first, 2, 4, 8, 16, 32], trials=200
+        )
+        return model.fit("npmle")._estimate.domain.openness(np.array([24.0]))[0]
+
+    found = [
+        said(lambda first=first: openness(first))[0]
+        for first in np.geomspace(1, 0.05, 200)
+    ]
+    assert found[0] == 0 and found[-1] == 1 and np.abs(np.diff(found)).max() < 0.1
+
+
+def test_contrasts_of_families_warn_outside_the_ages():
+    table = visits(ADULTS, childhood_infection)
+    groups = compare_groups("k ~ t", table, "x", trials="n", method="weibull", reps=50)
+    for time in (2, 200):
+        with pytest.warns(ExtrapolationWarning, match=f"read at time {time},"):
+            groups.contrast(time=time)

@@ -16,7 +16,7 @@ from currentstatus_models import (
     DataError,
     compare_groups,
 )
-from currentstatus_models._input.labels import label_key
+from currentstatus_models._tools.labels import label_key
 
 from .input_tables import assert_same_regression, cohort, curve, regress, summary_of
 

@@ -10,6 +10,7 @@ from currentstatus_models import (
     CurrentStatusRegression,
     DataError,
     compare_groups,
+    datasets,
 )
 
 from .input_tables import assert_same_regression, cohort, regress
@@ -140,3 +141,12 @@ def test_the_remedy_gives_the_natural_spline():
         atol=1e-6,
     )
     assert len(regress("dose:cr(x, df=3)", DATA).params) == 3
+
+
+def test_a_condition_without_brackets_is_refused_and_a_mask_is_not():
+    table = datasets.load("tumor_study").assign(flags=lambda rows: rows.index % 8)
+    table["male"] = 1 * (table["sex"] == "male")
+    build = CurrentStatusRegression.from_formula
+    with pytest.raises(DataError, match="each condition in brackets"):
+        build("tumor ~ I(dose > 1 & male)", table, time="day")
+    assert len(build("tumor ~ I(flags & (2 | 4))", table, time="day").fit().params) == 1

@@ -10,6 +10,7 @@ from currentstatus_models import (
     AmbiguousCountsWarning,
     CurrentStatusRegression,
     DataError,
+    datasets,
     load,
 )
 
@@ -122,3 +123,19 @@ def test_typical_rows_keep_a_computed_offset_in_step():
     ]
     for given, computed in zip(*curves, strict=True):
         assert_allclose(given.get_ydata(), computed.get_ydata())
+
+
+def test_row_numbers_are_noticed_without_a_name(model):
+    table = pd.DataFrame({"men": [10, 20, 30, 40], "women": 25}).iloc[1:]
+    fit = model.fit("weibull", reps=20)
+    for people in (table.sum(axis=1)[::-1], table["men"].to_dict()):
+        with pytest.warns(AmbiguousColumnWarning, match="row numbers"):
+            fit.standardize(people)
+
+
+@pytest.mark.parametrize("name", ["N_people", "population_size", "Pop2020"])
+def test_counts_are_noticed_within_a_longer_name(name):
+    study = datasets.load("tumor_study")
+    fit = CurrentStatusRegression.from_formula("tumor ~ dose", study, time="day").fit()
+    with pytest.warns(AmbiguousCountsWarning, match=name):
+        fit.standardize([500], data=pd.DataFrame({"dose": [0, 2], name: [900, 10]}))

@@ -16,9 +16,9 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 
 from currentstatus_models import DataError
 from currentstatus_models._covariates.problem import require_independent
-from currentstatus_models._input import evaluation
-from currentstatus_models._input.frames import Selection
-from currentstatus_models._input.interpreter import interpret
+from currentstatus_models._formulas import evaluation
+from currentstatus_models._formulas.interpreter import interpret
+from currentstatus_models._formulas.times import TimeTerm
 from currentstatus_models._input.observations import distinct_rows
 from currentstatus_models._input.regressions import (
     Extras,
@@ -26,13 +26,13 @@ from currentstatus_models._input.regressions import (
     read_covariate_formula,
 )
 from currentstatus_models._input.rows import TableOptions
-from currentstatus_models._input.times import TimeTerm
 from currentstatus_models._storage.terms import (
     pack_covariates,
     pack_time,
     unpack_covariates,
     unpack_time,
 )
+from currentstatus_models._tools.frames import Selection
 
 
 def table(size=90):
@@ -131,7 +131,7 @@ def learn(right, time="age", data=DATA):
     rows, term, side = read_covariate_formula(
         Selection.of(data), f"y ~ {right}", time, NAMES, options, Extras(None, None)
     )
-    return term, side.learn(rows, term, "drop")[1]
+    return term, learn_covariates(side, rows, term, "drop")[1]
 
 
 def through_json(packed):
@@ -245,7 +245,7 @@ def learn_arrays(exog):
     rows, term, side = read_covariate_arrays(
         DATA["y"], exog, DATA["age"] / 12, options, Extras(None, None)
     )
-    return term, side.learn(rows, term, "drop")[1]
+    return term, learn_covariates(side, rows, term, "drop")[1]
 
 
 def test_arrays_keep_their_provenance():

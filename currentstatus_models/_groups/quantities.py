@@ -12,9 +12,9 @@ import numpy as np
 from .._cdf import quantities as read
 from .._cdf.estimate import Estimate
 from .._inference.quantities import Quantity
-from .._input.labels import respell, spellings
 from .._tools import checks
 from .._tools.aliases import Floats
+from .._tools.labels import respell, spellings
 from ..exceptions import CurrentStatusWarning, OptionError, OutsideSupportWarning
 from .estimate import ComparedGroups
 
@@ -104,6 +104,12 @@ def targets(
             if not target.exists(member)
         ]
         if not lacking:
+            for label, member in groups.members.items():
+                at = np.array([target.value] * (target.kind != "quantile"))
+                for caution in member.domain.cautions(
+                    at[member.domain.openness(at) > 0]
+                ):
+                    checks.warn(checks.prefixed(f"{groups.name(label)}: ", caution))
             continue
         support = groups.members[lacking[0]].sample.support
         cause = (

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._cdf.plots import Shading
+from .._cdf.plots import Shading, plot_overlay
+from .._cdf.quantities import HALF
 from .._display import content, prose
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import diagnostics_picture
@@ -21,10 +22,9 @@ from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
 from .content import groups_content
 from .estimate import ComparedGroups
-from .plots import plot_differences, plot_overlay
+from .plots import plot_differences
 from .quantities import Target, contrasts, differences, pairs
 
-_HALF = np.array([0.5])
 _MOST_DIFFERENCES = 9
 
 
@@ -203,7 +203,7 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
     paired = replace(wording, credible=groups.paired_kind == "posterior")
     names = [groups.name(label) for label in members]
     medians = np.array(
-        [own.quantile_bands(_HALF, alpha)[:, 0] for own in members.values()]
+        [own.quantile_bands(HALF, alpha)[:, 0] for own in members.values()]
     )
     times = _common_times(groups, request)
     bands = np.full((len(members), 3, len(times)), np.nan)
@@ -280,7 +280,7 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
     if target is not None:
         table, doubts = _contrast_table(groups, target, paired)
         main.append(table)
-        summary = replace(summary, cautions=[*summary.cautions, *map(str, doubts)])
+        summary = replace(summary, cautions=[*summary.cautions, *doubts])
     main.append(_tests_table(groups))
     everyone = np.sort(
         [own.sample.times[[0, -1]] for own in members.values()], axis=None

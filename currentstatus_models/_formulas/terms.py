@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from .._tools.aliases import Booleans
+from .._tools.frames import Selection, column, unknown_column
+from .._tools.numbers import is_missing
 from ..exceptions import DataError
 from . import expressions
 from .columns import ColumnType, possible_types
 from .evaluation import Values, run
-from .frames import Selection, column, unknown_column
 from .interpreter import interpret, require_allowed
 from .learning import Learner, respell_code, respell_object
-from .numbers import is_missing
 from .repetition import Memory, goes_by_row
 from .scope import Scope
 

@@ -10,11 +10,11 @@ from scipy.special import chdtrc
 
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats
+from .._tools.frames import column
+from .._tools.labels import tidy_labels
+from .._tools.numbers import factorize
 from ..exceptions import AmbiguousColumnWarning
 from .covariates import Covariates
-from .frames import column
-from .labels import tidy_labels
-from .numbers import factorize
 from .provenance import COLUMN, numbers_of
 
 _BINS = 4
@@ -48,8 +48,9 @@ class Tie:
             AmbiguousColumnWarning(
                 f"In the fitted rows {self.follower!r} {finding} {self.source!r}, but"
                 " here it was not changed along with it. If it was computed from"
-                f" {self.source!r}, the result is wrong. Set both, or give offset= and"
-                " baseline_by= to from_formula as expressions, such as 'np.log(dose)'."
+                f" {self.source!r}, the result is wrong.",
+                "Set both, or give offset= and baseline_by= to from_formula as"
+                " expressions, such as 'np.log(dose)'.",
             )
         )
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._tools.labels import respell
 from .evaluation import parsed, run
 from .expressions import bound_names, is_arithmetic, name_of, value_names
-from .labels import respell
 
 
 @dataclass(frozen=True, eq=False)

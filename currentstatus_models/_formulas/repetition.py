@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._tools.aliases import Booleans, Integers
+from .._tools.frames import examples
 from ..exceptions import DataError
 from .evaluation import Values
-from .frames import examples
 
 Inputs = dict[Any, pd.Series]
 Compute = Callable[[Inputs], Values]

@@ -14,7 +14,7 @@ from currentstatus_models import (
     CurrentStatusRegression,
     compare_groups,
 )
-from currentstatus_models._sample.ties import class_starts, rounds
+from currentstatus_models._sample.ties import BROAD, class_starts, round_starts
 
 pytestmark = quiet
 
@@ -114,22 +114,60 @@ def test_groups_that_take_turns(shift):
 )
 def test_which_times_nearly_tie(times, starts):
     trials = np.full(len(times), 50.0)
-    found = class_starts(np.array(times, dtype=float), trials / 2, trials)
+    found = class_starts(np.array(times, dtype=float), trials / 2, trials, BROAD)
     assert (found if found is None else found.tolist()) == starts
 
 
 def test_a_steep_start_is_no_class():
     times = np.array([1.0, 2, 3, 30, 31, 32, 60, 61, 62])
     events = np.array([5.0, 15, 25, 40, 40, 40, 45, 45, 45])
-    assert class_starts(times, events, np.full(9, 50.0)).tolist() == [0, 1, 2, 3, 6]
+    assert class_starts(times, events, np.full(9, 50.0), BROAD).tolist() == [
+        0,
+        1,
+        2,
+        3,
+        6,
+    ]
 
 
 def test_single_subjects_make_no_classes():
     times = np.sort(np.random.default_rng(0).lognormal(size=500))
-    assert class_starts(times, np.zeros(500), np.ones(500)) is None
+    assert class_starts(times, np.zeros(500), np.ones(500), BROAD) is None
 
 
 def test_rounds():
-    assert rounds(np.arange(6), np.array([0, 1, 0, 1, 0, 1]), 99) == 3
-    assert rounds(np.repeat(np.arange(3), 2), np.array([0, 1] * 3), 99) == 3
-    assert rounds(np.arange(6), np.array([0, 0, 0, 1, 1, 1]), 99) == 5
+    turns, together = np.array([0, 1] * 3), np.repeat(np.arange(3), 2)
+    assert round_starts(np.arange(6), turns).tolist() == [0, 2, 4]
+    assert round_starts(together, turns).tolist() == [0, 1, 2]
+    assert round_starts(np.arange(6), np.sort(turns)).tolist() == [0, 1, 2, 4, 5]
+
+
+@pytest.mark.parametrize("baseline", ["spline", "step"])
+@pytest.mark.parametrize(
+    ("ages", "events", "shifts"),
+    [
+        (
+            [5, 10, 15, 20, 25],
+            [2, 110, 200, 200, 200, 1, 125, 200, 200, 200],
+            [0.05, 0.15],
+        ),
+        ([10, 30, 50], [66, 140, 173, 83, 160, 187], [2.1, 2.2, 6]),
+    ],
+)
+def test_errors_have_no_cliff(baseline, ages, events, shifts):
+    town = np.repeat([0, 1], len(ages))
+    errors = [
+        CurrentStatusRegression(
+            events, town, np.tile(ages, 2) + shift * town, trials=200
+        )
+        .fit(baseline)
+        .bse.iloc[0]
+        for shift in [0, *shifts]
+    ]
+    assert_allclose(errors, errors[0], rtol=0.3)
+
+
+def test_measured_doses_stay_apart_for_one_curve(real):
+    tanks = real("lamprey_toxicity")
+    fit = CurrentStatusCDF.from_formula("response ~ dose", tanks, trials="total").fit()
+    assert fit.cdf(0.8) < 0.03

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..exceptions import DataError
 from .expressions import callee, name_of, tree, value_names
-from .formulas import split_formula
+from .sides import split_formula
 from .terms import Term
 
 _TEXT = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\"""")
@@ -97,6 +97,7 @@ def has_random_term(formula: str, frame: pd.DataFrame, namespace: Any) -> bool:
         for term in terms
         for node in ast.walk(tree(term.code))
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr)
+        if value_names(node)
         for values in _operands(node, term, frame)
     )
 
@@ -108,6 +109,11 @@ def bind(code: str, frame: pd.DataFrame, namespace: Any) -> Term:
     for node in ast.walk(tree(code)):
         if isinstance(node, ast.BinOp) and _combines_bits(node, term, frame):
             raise DataError(f"In the term {code!r}, {_BITWISE[type(node.op)]}.")
+        if _lacks_brackets(node):
+            raise DataError(
+                f"In the term {code!r}, & or | would be applied before the comparison."
+                " Put each condition in brackets, as in I((dose > 3) & (male == 1))."
+            )
         if _is_bare_tensor(node, term):
             raise DataError(
                 f"In the term {code!r}, te() would only multiply the columns. Give it"
@@ -169,11 +175,22 @@ def _combines_bits(node: ast.BinOp, term: Term, frame: pd.DataFrame) -> bool:
         bool(value_names(side) & set(term.columns)) for side in (node.left, node.right)
     ]
     # In flags & 4, the bits are meant.
-    if isinstance(node.op, ast.BitAnd) and not all(by_row):
+    if not any(by_row) or (isinstance(node.op, ast.BitAnd) and not all(by_row)):
         return False
     return any(
         values.infer_objects().dtype.kind in "iuf" and not values.isin([0, 1]).all()
         for values in _operands(node, term, frame)
+    )
+
+
+def _lacks_brackets(node: ast.AST) -> bool:
+    """Python reads dose > 3 & male as dose > (3 & male)."""
+    return isinstance(node, ast.Compare) and any(
+        isinstance(side, ast.BinOp)
+        and isinstance(side.op, ast.BitAnd | ast.BitOr)
+        and not value_names(side.left)
+        and value_names(side.right)
+        for side in node.comparators
     )
 
 

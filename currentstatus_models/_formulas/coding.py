@@ -14,11 +14,11 @@ import pandas as pd
 
 from .._tools import checks
 from .._tools.aliases import Floats
+from .._tools.frames import refuse
+from .._tools.labels import respell, spellings
+from .._tools.numbers import factorize, is_duration, to_time_values
 from ..exceptions import DataError
 from .evaluation import Values
-from .frames import refuse
-from .labels import respell, spellings
-from .numbers import factorize, is_duration, to_time_values
 
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._tools import checks
 from .._tools.aliases import Floats
+from .._tools.numbers import to_time_values
 from ..exceptions import AmbiguousColumnWarning, DataError
-from .numbers import to_time_values
 from .scope import caller_frames
 
 # What is known of an array when it is passed.

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.frames import Selection
-from .._input.labels import label_codes
 from .._input.observations import survey_design
 from .._input.rows import Rows
 from .._sample.sample import Sample, tabulate
 from .._sample.survey import SurveyDesign
 from .._tools import checks
 from .._tools.aliases import Floats
+from .._tools.frames import Selection
+from .._tools.labels import label_codes
 from ..exceptions import DataError, LittleInformationWarning, OptionError
 
 _GROUP_LIMIT = 100

@@ -9,10 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._tools.frames import refuse
+from .._tools.labels import spellings, tidy_labels
+from .._tools.numbers import (
+    factorize,
+    is_duration,
+    is_missing,
+    to_numbers,
+    to_time_values,
+)
 from ..exceptions import DataError
-from .frames import refuse
-from .labels import spellings, tidy_labels
-from .numbers import factorize, is_duration, is_missing, to_numbers, to_time_values
 
 _TRUTHS = {True: True, False: False, "true": True, "false": False}
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from .._tools.aliases import Floats
+from .._tools.frames import Selection, column, refuse
+from .._tools.numbers import is_missing
 from ..exceptions import DataError
 from .expressions import is_arithmetic
-from .frames import Selection, column, refuse
-from .numbers import is_missing
 from .provenance import (
     COLUMN,
     LOOSE,

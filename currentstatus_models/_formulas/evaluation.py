@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from .._tools.aliases import Booleans, Integers
+from .._tools.frames import plain_column
+from .._tools.numbers import is_missing, to_numbers
 from .expressions import callee, name_of
-from .frames import plain_column
-from .numbers import is_missing, to_numbers
 
 _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Pow: "pow"}
 GROWING = {"power", "square", "multiply"}

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._tools.aliases import Floats
+from .._tools.numbers import to_time_values
 from ..exceptions import DataError
 from .columns import ColumnType
 from .evaluation import Values, parsed
 from .expressions import name_of, unwrapped, value_names
-from .numbers import to_time_values
 from .provenance import follows, numbers_of
 from .terms import LearntTerm, Term
 from .times import TimeTerm, holds

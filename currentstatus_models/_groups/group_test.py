@@ -29,7 +29,8 @@ def pooled_sample(
     """
     times, events, trials = tabulate(times, events, trials)
     support = Support(times[0], times[-1])
-    return Sample(times, events, trials, support, Assay() if assay.uncertain else assay)
+    assay = Assay() if assay.uncertain else assay
+    return Sample(times, events, trials, support, assay).of_groups
 
 
 def equal_distributions(

@@ -19,7 +19,7 @@ from .._inference.workers import Resampling, chunk_sizes
 from .._numerics.scoring import gram
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
-from .._sample.ties import rounds
+from .._sample.ties import round_starts
 from .._tools.aliases import Floats, Integers
 from .group_test import pooled_sample
 
@@ -107,7 +107,7 @@ class GroupScores:
             return None
         starts = pooled.times[pooled.class_starts]
         places = np.searchsorted(starts, self.times, side="right")
-        count = rounds(places, self.groups, times)
+        count = len(round_starts(places, self.groups))
         return count if count <= min(0.6 * times, self._most_knots) else None
 
     @property

@@ -1,0 +1,1 @@
+"""Comparisons of groups: a curve for each, with tests and contrasts."""

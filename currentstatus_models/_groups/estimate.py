@@ -1,0 +1,227 @@
+"""The numbers behind a comparison of groups."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._cdf.estimate import Estimate
+from .._cdf.law import make_estimate
+from .._cdf.quantities import HALF, median_cautions, median_columns
+from .._display.content import label_text
+from .._estimators.base import Estimator, Fit
+from .._inference.draws import Draws
+from .._inference.goodness import HypothesisTest
+from .._inference.shared_clusters import draw_domains
+from .._inference.workers import Resampling
+from .._input.observations import Observations
+from .._input.rows import Reading
+from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats
+from .._tools.progress import watch
+from ..exceptions import CurrentStatusWarning, LittleInformationWarning
+from .group_test import NULL, equal_distributions
+from .score_tests import GroupScores
+
+# A score test's statistic stays below about the clusters of the smallest group.
+_FEW_CLUSTERS = 8
+
+
+def _score_tests(
+    samples: list[Sample],
+    survey: SurveyDesign | None,
+    trend: Floats | None,
+    resampling: Resampling,
+) -> tuple[dict[str, HypothesisTest], int]:
+    """The score tests by name, and the direction of the trend."""
+    scores = GroupScores.of(samples, survey, resampling)
+    tests = {}
+    if survey is not None:
+        # More shapes of a difference than the clusters can bear would cost all power.
+        pieces = survey.degrees_of_freedom // (3 * (len(samples) - 1))
+        effects = scores.by_group(int(np.clip(pieces, 1, 3)))
+        tests["any difference"] = scores.test(NULL, effects)[0]
+    elif scores.turns is not None:
+        # One staircase could pass through all their shares, so the likelihood ratio of
+        # NPMLEs would miss a difference.
+        effects = scores.by_group(min(scores.turns, 3))
+        tests["any difference"] = scores.test(NULL, effects)[0]
+    tests["shift"] = scores.test(NULL, scores.by_group())[0]
+    direction = 0
+    if trend is not None:
+        tests["trend"], direction = scores.test(NULL, scores.by_value(trend))
+    return tests, direction
+
+
+@dataclass(frozen=True, eq=False)
+class ComparedGroups:
+    """A fit for each label of some `columns`, and the tests that they share one F.
+
+    `direction` is 1 if events come earlier at higher labels, and -1 if later.
+    `freedom`, `reading` and `warnings` concern the whole table.
+    """
+
+    members: dict[Any, Estimate]
+    columns: list[str]
+    known_tests: dict[str, HypothesisTest]
+    direction: int
+    freedom: int | None
+    reading: Reading
+    warnings: tuple[CurrentStatusWarning, ...]
+
+    @classmethod
+    def of(
+        cls,
+        fits: dict[Any, tuple[Observations, Fit]],
+        method: str,
+        estimator: Estimator,
+        resampling: Resampling,
+        *,
+        survey: SurveyDesign | None,
+        trend: Floats | None,
+        columns: list[str],
+        reading: Reading,
+        warnings: tuple[CurrentStatusWarning, ...],
+    ) -> ComparedGroups:
+        samples = [data.sample for data, _ in fits.values()]
+        shared: list[dict[str, Draws]] = [{} for _ in fits]
+        if survey is not None:
+            laws = [fit.law for _, fit in fits.values()]
+            drawn = draw_domains(samples, laws, survey, resampling)
+            shared = [{"bootstrap": draws} for draws in drawn]
+        members = {
+            label: make_estimate(
+                data,
+                method,
+                estimator,
+                fit,
+                replace(resampling, stream=place),
+                shared[place],
+            )
+            for place, (label, (data, fit)) in enumerate(fits.items())
+        }
+        tests, direction = _score_tests(samples, survey, trend, resampling)
+        freedom = None if survey is None else survey.degrees_of_freedom
+        return cls(members, columns, tests, direction, freedom, reading, warnings)
+
+    @cached_property
+    def tests(self) -> dict[str, HypothesisTest]:
+        """The likelihood-ratio test is slow, so it waits until it is needed."""
+        if "any difference" in self.known_tests:
+            return self.known_tests
+        samples = [member.given.sample for member in self.members.values()]
+        with watch("Group test", self.progress):
+            overall = equal_distributions(samples, self.first.resampling)
+        return {"any difference": overall, **self.known_tests}
+
+    @property
+    def fewest_clusters(self) -> tuple[str, int] | None:
+        """The name and the count of a group with too few clusters for the tests."""
+        counts = {
+            self.name(label): own.data.survey.cluster_count
+            for label, own in self.members.items()
+            if own.data.survey is not None and own.data.survey.clusters is not None
+        }
+        name = min(counts, key=counts.__getitem__, default=None)
+        return (
+            None
+            if name is None or counts[name] >= _FEW_CLUSTERS
+            else (name, counts[name])
+        )
+
+    def test_cautions(self) -> list[CurrentStatusWarning]:
+        """Where a survey's clusters leave the tests little power."""
+        if self.freedom is None:
+            return []
+        texts = []
+        if few := self.fewest_clusters:
+            texts.append(
+                f"The group {few[0]} lies in only {few[1]} clusters. The tests can then"
+                " miss even a very large difference, so do not read a large p-value as"
+                " agreement. Look at the contrasts, or merge groups."
+            )
+        if self.freedom < 6 * (len(self.members) - 1) and self.test.pvalue >= 0:
+            survey = self.first.data.survey
+            clustered = survey is not None and survey.clusters is not None
+            texts.append(
+                f"The {'clusters' if clustered else 'subjects'} are too few for so many"
+                " groups, so the test for any difference looks only for a shift. It can"
+                " miss curves that cross; compare fewer groups."
+            )
+        return [LittleInformationWarning(text) for text in texts]
+
+    @property
+    def test(self) -> HypothesisTest:
+        return self.tests["any difference"]
+
+    @property
+    def is_redrawn(self) -> bool:
+        """Whether that test is the likelihood ratio, and not a score test."""
+        return self.test.df is None
+
+    @property
+    def column(self) -> str:
+        return ", ".join(self.columns)
+
+    def name(self, label: Any) -> str:
+        """A group with its columns, as in "dose = 37"."""
+        parts = label if len(self.columns) > 1 else [label]
+        return ", ".join(
+            f"{column} = {label_text(part)}"
+            for column, part in zip(self.columns, parts, strict=True)
+        )
+
+    def index(self, labels: list[Any], **more: list[Any]) -> pd.Index:
+        """A level for each column, and then any more."""
+        parts = list(zip(*labels, strict=True)) if len(self.columns) > 1 else [labels]
+        levels = [
+            pd.Index(list(part), tupleize_cols=False)
+            for part in (*parts, *more.values())
+        ]
+        if len(levels) == 1:
+            return levels[0].rename(self.column)
+        return pd.MultiIndex.from_arrays(levels, names=[*self.columns, *more])
+
+    @property
+    def paired_kind(self) -> str:
+        """The draws that differences are read from; only replicates share clusters."""
+        return "bootstrap" if self.freedom is not None else self.first.draws_kind()
+
+    @property
+    def first(self) -> Estimate:
+        return next(iter(self.members.values()))
+
+    @property
+    def progress(self) -> bool | None:
+        return self.first.progress
+
+    @property
+    def data(self) -> Observations:
+        """One group's data, with the reading and the counts of all."""
+        members = self.members.values()
+        return replace(
+            self.first.data,
+            reading=self.reading,
+            nobs=sum(member.data.nobs for member in members),
+            nevents=sum(member.data.nevents for member in members),
+        )
+
+    def median_cautions(self, alpha: float) -> list[CurrentStatusWarning]:
+        named = {self.name(label): own for label, own in self.members.items()}
+        return median_cautions(named, alpha)
+
+    def table(self) -> pd.DataFrame:
+        rows = [
+            {
+                "nobs": member.data.nobs,
+                "nevents": member.data.nevents,
+                **median_columns(member.quantile_bands(HALF, 0.05)[:, 0]),
+            }
+            for member in self.members.values()
+        ]
+        return pd.DataFrame(rows, index=self.index(list(self.members)))

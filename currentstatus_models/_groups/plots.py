@@ -1,0 +1,43 @@
+"""The differences between the groups' curves."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._display import canvas
+from .._display.content import label_text, level
+from .estimate import ComparedGroups
+from .quantities import differences
+
+
+def plot_differences(
+    groups: ComparedGroups, reference: Any, ax: Any, alpha: float
+) -> list[Axes]:
+    drawn = list(differences(groups, reference, alpha))
+    # More than a few bands would hide each other.
+    apart = len(drawn) > 3 if ax is None else np.size(ax) > 1
+    axes = canvas.axes(ax, len(drawn) if apart else 1)
+    labels = list(groups.members)
+    for place, (label, other, times, limits) in enumerate(drawn):
+        own = axes[place if apart else 0]
+        text = f"{label_text(label)} minus {label_text(other)}"
+        # The colours are those of the groups' own curves.
+        canvas.draw_curve(
+            own,
+            times,
+            limits,
+            color=f"C{labels.index(label)}",
+            label=canvas.literal(text),
+        )
+        if apart:
+            own.set_title(canvas.literal(textwrap.fill(text, 26)), fontsize="medium")
+    for own in axes:
+        own.axhline(0, color="0.3", linewidth=1)
+        own.set_xlabel(canvas.literal(groups.reading.time))
+        own.set_ylabel(f"Difference in probability\n({level(alpha)} pointwise band)")
+    canvas.share_ranges(axes)
+    if drawn and not apart:
+        own.legend(frameon=False, fontsize="small", title=canvas.literal(groups.column))
+    return axes

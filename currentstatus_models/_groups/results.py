@@ -1,0 +1,225 @@
+"""The public results of `compare_groups`."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._cdf.model import results_of as curve_results
+from .._display.comparison import Comparison
+from .._display.content import Content, Labels
+from .._display.story import Request, Story
+from .._display.tables import interval_frame, tests_frame
+from .._tools import checks
+from .._tools.files import StrPath
+from .._tools.progress import watch
+from ..exceptions import OptionError
+from . import quantities
+from .content import groups_content
+from .estimate import ComparedGroups
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class GroupComparison(Comparison):
+    """A fit for each group and tests of equality, from `compare_groups` or `load`."""
+
+    _estimate: ComparedGroups
+
+    @property
+    def statistic(self) -> float:
+        """Twice the log-likelihood ratio of separate against pooled NPMLEs.
+
+        Under a survey design, or where the groups take turns at a few times, it is the
+        score statistic for any difference.
+        """
+        return self._estimate.test.statistic
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value for any difference; if redrawn, at least 1 / (reps + 1)."""
+        return self._estimate.test.pvalue
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The ``statistic``, ``df`` and ``pvalue`` of each test of equal distributions.
+
+        "any difference" also finds curves that cross. "shift" is more powerful where
+        some groups have their events earlier throughout. "trend" is two-sided, and is
+        there if the labels are numbers or an ordered categorical.
+        """
+        return tests_frame(self._estimate.tests, "test")
+
+    def tabulate(
+        self,
+        quantiles: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+        mean: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Tabulate quantiles, values of F and restricted means for each group.
+
+        Parameters
+        ----------
+        quantiles : array_like, optional
+            Probabilities. If nothing is asked for, the table has the medians.
+        times : array_like, optional
+            Where to give F.
+        mean : float, optional
+            The horizon of a restricted mean.
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by group and quantity, with columns ``estimate``, ``lower`` and
+            ``upper``, as each group's own results give them.
+        """
+        groups = self._estimate
+        alpha = checks.significance(alpha)
+        asked = quantities.targets(groups, quantiles, times, mean)
+        with watch("Table", self._progress):
+            rows = [
+                target.limits(member, alpha)
+                for member in groups.members.values()
+                for target in asked
+            ]
+        labels = [label for label in groups.members for _ in asked]
+        names = [target.name for target in asked] * len(groups.members)
+        return interval_frame(np.transpose(rows), groups.index(labels, quantity=names))
+
+    def contrast(
+        self,
+        quantile: float | None = None,
+        *,
+        time: Any = None,
+        mean: Any = None,
+        reference: Any = None,
+        ratio: bool = False,
+        adjust: str | None = "holm",
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Compare one quantity between groups, by its difference or its ratio.
+
+        Parameters
+        ----------
+        quantile, time, mean : float, optional
+            One of them: a quantile's probability, a time for F, or the horizon of a
+            restricted mean. The default is the median.
+        reference : label, optional
+            The group to compare the others with. The default is all pairs.
+        ratio : bool, default False
+            Whether to divide by the reference, and not subtract it.
+        adjust : {"holm", "bonferroni", "fdr_bh", "none"} or None
+            How p-values allow for the number of rows. The intervals do not.
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``group`` and ``reference``, with columns ``estimate``,
+            ``lower``, ``upper`` and ``pvalue``. A quantile that many draws do not
+            reach gives an infinite limit, and one that a curve does not reach, a NaN
+            estimate.
+        """
+        groups = self._estimate
+        asked = quantities.targets(groups, quantile, time, mean)
+        if len(asked) > 1:
+            raise OptionError(
+                "contrast compares one quantity at a time. Give one number, as"
+                " quantile=, time= or mean=."
+            )
+        adjust = "none" if adjust is None else adjust
+        compared = quantities.pairs(groups, reference)
+        with watch("Contrasts", self._progress):
+            rows, cautions = quantities.contrasts(
+                groups,
+                asked[0],
+                compared,
+                ratio=checks.flag("ratio", ratio),
+                adjust=checks.choice("adjust", adjust, quantities.ADJUSTMENTS),
+                alpha=checks.significance(alpha),
+            )
+        checks.warn(*cautions)
+        levels = [
+            pd.Index(list(side), tupleize_cols=False)
+            for side in zip(*compared, strict=True)
+        ]
+        index = pd.MultiIndex.from_arrays(levels, names=["group", "reference"])
+        return pd.DataFrame(rows, index, ["estimate", "lower", "upper", "pvalue"])
+
+    def plot_difference(
+        self,
+        reference: Any = None,
+        *,
+        ax: Any = None,
+        alpha: float = 0.05,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
+    ) -> Figure:
+        """Plot each group's F minus the reference's, with a pointwise band.
+
+        Parameters
+        ----------
+        reference : label, optional
+            The default is the first group.
+        ax : Axes, optional
+            Where to draw: one for all, or one for each difference. By default, more
+            than three get a panel each.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        xlabel, ylabel, title : str, optional
+            Your own words for the axes and the plot.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on.
+        """
+        from .plots import plot_differences
+
+        alpha = checks.significance(alpha)
+        draw = partial(plot_differences, self._estimate, reference, ax, alpha)
+        return self._plot(draw, Labels(xlabel, ylabel, title))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each group: its counts, and its median with a 95% interval."""
+        return self._table()
+
+    def _write(self, path: StrPath) -> None:
+        from .storage import save
+
+        save(path, self._estimate)
+
+    def _draw(
+        self, which: str, ax: Any, band: bool | None, points: bool, alpha: float
+    ) -> list[Axes]:
+        from .._cdf.plots import Shading, plot_overlay
+
+        groups, shading = self._estimate, Shading(band is None or band, alpha)
+        return plot_overlay(
+            groups.members, groups.column, which, ax, shading, points=points
+        )
+
+    def _content(self, alpha: float) -> Content:
+        return groups_content(self._estimate, alpha)
+
+    def _story(self, request: Request) -> Story:
+        from .story import groups_story
+
+        return groups_story(self._estimate, request)
+
+
+def results_of(groups: ComparedGroups) -> GroupComparison:
+    members = groups.members.items()
+    return GroupComparison(groups, {name: curve_results(own) for name, own in members})

@@ -1,0 +1,85 @@
+"""The saved form of a comparison of groups."""
+
+from typing import Any
+
+import numpy as np
+
+from .._cdf import storage as curves
+from .._cdf.estimate import Estimate
+from .._inference.goodness import HypothesisTest
+from .._input.rows import Reading
+from .._storage import archive
+from .._storage.agreement import Conditions, within
+from .._storage.bindings import (
+    Binding,
+    bind,
+    pack_members,
+    unpack_members,
+    warn_of_unsaved,
+)
+from .._storage.terms import pack_time
+from .._tools.files import StrPath
+from ..exceptions import CurrentStatusWarning
+from .estimate import ComparedGroups
+
+
+def _pack_groups(compared: ComparedGroups) -> dict[str, Any]:
+    own = {
+        "columns": compared.columns,
+        "tests": compared.tests,
+        "direction": compared.direction,
+        "freedom": compared.freedom,
+        "reading": compared.reading,
+        "warnings": compared.warnings,
+    }
+    return pack_members(compared.members) | own
+
+
+def _unpack_groups(
+    columns: list[str],
+    names: list[Any],
+    fits: list[Estimate],
+    tests: dict[str, HypothesisTest],
+    direction: int,
+    freedom: int | None,
+    reading: Reading,
+    warnings: tuple[CurrentStatusWarning, ...],
+) -> ComparedGroups:
+    members = unpack_members(names, fits)
+    return ComparedGroups(
+        members, columns, tests, direction, freedom, reading, warnings
+    )
+
+
+def _groups(compared: ComparedGroups) -> Conditions:
+    members, count = compared.members, len(compared.columns)
+    yield len(members) > 1 and count > 0
+    yield count == 1 or all(
+        isinstance(label, tuple) and len(label) == count for label in members
+    )
+    yield compared.known_tests.keys() - {"trend"} == {"any difference", "shift"}
+    yield compared.direction in (-1, 0, 1)
+    yield compared.freedom is None or compared.freedom > 0
+    # Differences pair the draws of the groups.
+    yield len({(own.method, own.resampling.reps) for own in members.values()}) == 1
+    for own in members.values():
+        yield (own.data.survey is None) == (compared.freedom is None)
+
+
+def _test(test: HypothesisTest) -> Conditions:
+    yield np.isnan(test.pvalue) or within(test.pvalue, 0, 1)
+    yield test.df is None or test.df >= 0
+
+
+BINDINGS = (
+    *curves.BINDINGS,
+    Binding(
+        "group_comparison", ComparedGroups, _pack_groups, _unpack_groups, rule=_groups
+    ),
+    bind("test", HypothesisTest, _test),
+)
+
+
+def save(path: StrPath, groups: ComparedGroups) -> None:
+    warn_of_unsaved(pack_time(groups.data.time_term)[1])
+    archive.write(path, groups, BINDINGS)
