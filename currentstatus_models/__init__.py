@@ -11,9 +11,9 @@ from ._covariates.model import CurrentStatusRegression
 from ._covariates.results import CurrentStatusRegressionResults
 from ._groups.model import compare_groups
 from ._groups.results import GroupComparison
-from ._inference.goodness import HypothesisTest
 from ._inference.prediction import Prediction
 from ._input.age_bands import midpoints
+from ._likelihood.hypotheses import HypothesisTest
 from ._loading import load
 from ._version import __version__
 from .exceptions import (

@@ -10,9 +10,8 @@ import numpy as np
 
 from .._estimators.base import criterion_columns
 from .._inference.domain import Domain
-from .._inference.goodness import (
+from .._likelihood.goodness import (
     POOR_FIT,
-    HypothesisTest,
     Points,
     contradicted_rates,
     goodness_of_fit,
@@ -20,7 +19,8 @@ from .._inference.goodness import (
     points,
     poor_fit,
 )
-from .._inference.wald import Wald
+from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.wald import Wald
 from .._numerics.scoring import gram
 from .._sample.sample import Sample, sum_by
 from .._tools import checks

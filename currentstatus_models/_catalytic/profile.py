@@ -14,7 +14,6 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
-from .._inference.wald import critical_value
 from .._tools.aliases import Booleans, Floats, Integers
 from .surface import Surface
 

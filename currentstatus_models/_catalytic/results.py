@@ -13,8 +13,8 @@ from .._display.content import Content, Labels
 from .._display.results import ModelResults
 from .._display.story import Request, Story
 from .._display.tables import interval_frame
-from .._inference.goodness import HypothesisTest
 from .._input.years import query_years
+from .._likelihood.hypotheses import HypothesisTest
 from .._tools import checks
 from .._tools.files import StrPath
 from .._tools.progress import watch

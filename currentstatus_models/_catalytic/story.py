@@ -7,7 +7,7 @@ from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import model_pictures
 from .._display.prose import Style, Wording
 from .._display.story import Request, Story, parameter_table
-from .._inference.goodness import POOR_FIT
+from .._likelihood.goodness import POOR_FIT
 from .._tools.aliases import Floats
 from .content import catalytic_content, limitations, survey_names
 from .estimate import CatalyticEstimate

@@ -6,13 +6,13 @@ import numpy as np
 
 from .._estimators.steps import npmle
 from .._inference.domain import Domain
-from .._inference.goodness import (
+from .._input.observations import Observations
+from .._likelihood.goodness import (
     POOR_FIT,
     contradicted_rates,
     goodness_of_fit,
     poor_fit,
 )
-from .._input.observations import Observations
 from .._tools.aliases import Floats
 from ..exceptions import (
     CurrentStatusWarning,

@@ -14,20 +14,20 @@ from .._inference.bootstrap import draw_replicates
 from .._inference.domain import Domain
 from .._inference.draws import Draws, Spread
 from .._inference.exact import Exact
-from .._inference.goodness import (
+from .._inference.likelihood_ratio import LikelihoodRatio
+from .._inference.posterior import draw_posterior
+from .._inference.quantities import Quantity
+from .._inference.workers import Resampling
+from .._input.observations import Observations
+from .._likelihood.goodness import (
     POOR_FIT,
-    HypothesisTest,
     Points,
     goodness_of_fit,
     plotting_starts,
     points,
 )
-from .._inference.likelihood_ratio import LikelihoodRatio
-from .._inference.posterior import draw_posterior
-from .._inference.quantities import Quantity
-from .._inference.wald import Wald
-from .._inference.workers import Resampling
-from .._input.observations import Observations
+from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.wald import Wald
 from .._numerics.curves import SmoothCurve, first_crossing, nodes
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Function

@@ -13,10 +13,10 @@ from .._display.content import Content, Labels
 from .._display.results import ModelResults, as_summary
 from .._display.story import Request, Story
 from .._display.tables import interval_frame, interval_series
-from .._inference.goodness import HypothesisTest
 from .._inference.prediction import Prediction
 from .._inference.sides import Side
 from .._input.populations import read_population
+from .._likelihood.hypotheses import HypothesisTest
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath

@@ -17,7 +17,7 @@ from .._display.story import (
     share_table,
 )
 from .._display.tables import criterion_frame
-from .._inference.goodness import POOR_FIT
+from .._likelihood.goodness import POOR_FIT
 from .._tools.aliases import Floats
 from .content import QUARTILES, curve_content
 from .estimate import Estimate

@@ -8,8 +8,8 @@ from .._catalytic.content import survey_names
 from .._cdf.plots import Shading, plot_overlay
 from .._display import canvas
 from .._display.content import label_text
-from .._inference.goodness import plotting_starts
-from .._inference.goodness import points as group_shares
+from .._likelihood.goodness import plotting_starts
+from .._likelihood.goodness import points as group_shares
 from .._tools import checks
 from .estimate import ComparedFits
 

@@ -12,7 +12,7 @@ from .._display.tables import (
     quoted_candidates,
     tests_table,
 )
-from .._inference.goodness import contradicted_rates, poor_fit
+from .._likelihood.goodness import contradicted_rates, poor_fit
 from ..exceptions import ReversedCodingWarning
 from .estimate import RegressionEstimate
 

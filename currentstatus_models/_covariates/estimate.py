@@ -11,15 +11,15 @@ import pandas as pd
 
 from .._inference.bands import invert_limits, least_width
 from .._inference.domain import Domain
-from .._inference.goodness import (
+from .._likelihood.goodness import (
     POOR_FIT,
-    HypothesisTest,
     Points,
     goodness_of_fit,
     plotting_starts,
     points,
 )
-from .._inference.wald import Wald, critical_value
+from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.wald import Wald
 from .._numerics.curves import first_crossing
 from .._numerics.links import LINKS
 from .._tools import checks

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._inference.goodness import HypothesisTest
-from .._inference.wald import Wald
+from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.wald import Wald
 from .._numerics.links import LINKS
 from .._numerics.splines import Axis
 from .._tools.aliases import Floats

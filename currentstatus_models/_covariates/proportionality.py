@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._inference.goodness import HypothesisTest
-from .._inference.wald import Wald
+from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.wald import Wald
 from ..exceptions import DataError, OptionError
 from .data import RegressionData
 from .problem import BaselineFit, Problem, require_independent

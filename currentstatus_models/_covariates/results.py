@@ -15,10 +15,10 @@ from .._display.results import ModelResults
 from .._display.story import Request, Story
 from .._display.tables import interval_frame, tests_frame
 from .._formulas import read_constraints, warn_of_settings
-from .._inference.goodness import HypothesisTest
 from .._inference.prediction import Prediction
 from .._inference.sides import Side
 from .._input.populations import warn_of_counts
+from .._likelihood.hypotheses import HypothesisTest
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath

@@ -20,7 +20,7 @@ from .._display.story import (
     side_by_side,
 )
 from .._display.tables import criterion_frame, describe_row
-from .._inference.goodness import POOR_FIT
+from .._likelihood.goodness import POOR_FIT
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
 from .content import measure_of, ratio_meaning, regression_content

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._inference.goodness import Points
+from .._likelihood.goodness import Points
 from .._tools.aliases import Floats
 from ..exceptions import OptionError
 from . import fonts

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .._inference.goodness import Points
+from .._likelihood.goodness import Points
 from . import canvas
 from .content import Labels, Picture
 from .results import Fitted

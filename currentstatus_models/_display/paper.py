@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
 
-from .._inference.goodness import Points
+from .._likelihood.goodness import Points
 from .._numerics.links import LINKS
 from .._tools.aliases import Booleans, Floats
 from . import canvas

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._inference.goodness import Points
-from .._inference.wald import Wald
 from .._input.observations import Observations
+from .._likelihood.goodness import Points
+from .._likelihood.wald import Wald
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inference.goodness import HypothesisTest
+from .._likelihood.hypotheses import HypothesisTest
 from .._sample.sample import Sample
 from .._sample.support import Support
 from .._tools.aliases import Floats

@@ -15,11 +15,11 @@ from .._cdf.quantities import HALF, median_cautions, median_columns
 from .._display.content import label_text
 from .._estimators.base import Estimator, Fit
 from .._inference.draws import Draws
-from .._inference.goodness import HypothesisTest
 from .._inference.shared_clusters import draw_domains
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._input.rows import Reading
+from .._likelihood.hypotheses import HypothesisTest
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats

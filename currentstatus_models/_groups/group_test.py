@@ -7,8 +7,8 @@ from scipy.optimize import isotonic_regression
 
 from .._estimators.spline import Spline
 from .._inference.bootstrap import draw_events
-from .._inference.goodness import HypothesisTest
 from .._inference.workers import Resampling, chunk_sizes
+from .._likelihood.hypotheses import HypothesisTest
 from .._sample.assay import Assay
 from .._sample.sample import Sample, log_likelihood, tabulate
 from .._sample.support import Support

@@ -13,9 +13,8 @@ from scipy.special import chdtrc
 
 from .._estimators.bayes import Bayes
 from .._inference.bootstrap import draw_events
-from .._inference.goodness import HypothesisTest
-from .._inference.wald import joint_pvalue
 from .._inference.workers import Resampling, chunk_sizes
+from .._likelihood.hypotheses import HypothesisTest, joint_pvalue
 from .._numerics.scoring import gram
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._cdf import storage as curves
 from .._cdf.estimate import Estimate
-from .._inference.goodness import HypothesisTest
 from .._input.rows import Reading
+from .._likelihood.hypotheses import HypothesisTest
 from .._storage import archive
 from .._storage.agreement import Conditions, within
 from .._storage.bindings import (

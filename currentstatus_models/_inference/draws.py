@@ -17,7 +17,7 @@ from ..exceptions import CurrentStatusWarning
 from .bands import Uncertainty, arcsine, from_arcsine, least_width
 from .domain import Domain
 from .grids import refined
-from .wald import critical_value
+from .likelihood_ratio import critical_value
 
 _GRID = 150
 # The most values of draws that are held at a time.

@@ -22,6 +22,7 @@ from currentstatus_models._formulas.times import TimeTerm
 from currentstatus_models._input.observations import distinct_rows
 from currentstatus_models._input.regressions import (
     Extras,
+    learn_covariates,
     read_covariate_arrays,
     read_covariate_formula,
 )

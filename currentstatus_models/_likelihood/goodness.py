@@ -9,31 +9,10 @@ from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats, Integers
 from ..exceptions import CurrentStatusWarning
+from .hypotheses import HypothesisTest
 
 # Below this p-value a summary warns of the misfit.
 POOR_FIT = 0.01
-
-
-@dataclass(frozen=True)
-class HypothesisTest:
-    """The outcome of a test.
-
-    Attributes
-    ----------
-    null : str
-        The null hypothesis, in words.
-    statistic : float
-        The test statistic.
-    pvalue : float
-        The p-value, or NaN where the data are too few for the test.
-    df : float or None
-        Degrees of freedom, if the statistic is referred to a chi-square law.
-    """
-
-    null: str
-    statistic: float
-    pvalue: float
-    df: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

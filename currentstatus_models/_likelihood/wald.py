@@ -3,33 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
 
 from .._tools.aliases import Booleans, Floats
-from .goodness import HypothesisTest
-
-
-def critical_value(alpha: float, freedom: int | None) -> float:
-    """The two-sided quantile of the normal law, or of Student's under a survey."""
-    if freedom is None:
-        return -float(ndtri(alpha / 2))
-    return -float(stdtrit(freedom, alpha / 2))
-
-
-def two_sided(statistics: Floats, freedom: int | None) -> Floats:
-    if freedom is None:
-        return np.asarray(2 * ndtr(-np.abs(statistics)))
-    return np.asarray(2 * stdtr(freedom, -np.abs(statistics)))
-
-
-def joint_pvalue(statistic: float, count: int, freedom: int | None) -> float:
-    """From the chi-square law or, with a survey's few clusters, from Hotelling's."""
-    if freedom is None:
-        return float(chdtrc(count, statistic))
-    left = freedom - count + 1
-    if left < 1:
-        return np.nan
-    return float(fdtrc(count, left, statistic * left / (count * freedom)))
+from .hypotheses import HypothesisTest, critical_value, joint_pvalue, two_sided
 
 
 @dataclass(frozen=True, eq=False)
