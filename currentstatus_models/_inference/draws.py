@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from .._likelihood.hypotheses import critical_value
 from .._numerics.curves import rising_above, rising_below
 from .._sample.sample import Sample
 from .._tools.aliases import Floats, Function, Integers
@@ -17,7 +18,6 @@ from ..exceptions import CurrentStatusWarning
 from .bands import Uncertainty, arcsine, from_arcsine, least_width
 from .domain import Domain
 from .grids import refined
-from .likelihood_ratio import critical_value
 
 _GRID = 150
 # The most values of draws that are held at a time.
