@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
+from .._likelihood.hypotheses import critical_value
 from .._tools.aliases import Booleans, Floats, Integers
 from .surface import Surface
 

@@ -18,7 +18,7 @@ from .._likelihood.goodness import (
     plotting_starts,
     points,
 )
-from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.hypotheses import HypothesisTest, critical_value
 from .._likelihood.wald import Wald
 from .._numerics.curves import first_crossing
 from .._numerics.links import LINKS
