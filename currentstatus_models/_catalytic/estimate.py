@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ from .._likelihood.goodness import (
     poor_fit,
 )
 from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.profile import differenced
+from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
 from .._numerics.scoring import gram
 from .._sample.sample import Sample, sum_by
@@ -32,10 +34,9 @@ from ..exceptions import (
     OptionError,
     ReversedCodingWarning,
 )
+from .chances import CEILING, Surveys
 from .data import CatalyticData
-from .fitting import CatalyticFit, surface_of
-from .profile import Profile
-from .surface import CEILING
+from .fitting import CatalyticFit
 
 # Beyond this many points, limits are interpolated.
 _MOST_POINTS = 150
@@ -54,14 +55,19 @@ class CatalyticEstimate:
         self.fit = fit
         self.force = fit.force
         self.progress = progress
-        self.surface = surface_of(table, fit.force, fit.used)
-        self.names = self.surface.names
+        self.surveys = Surveys.of(table, fit.force, fit.used)
+        self.bounds = self.surveys.likelihood.parameters
+        self.names = self.bounds.names
         self.parameters: Floats = fit.maxima[0]
         self._memo = Memo()
 
     @cached_property
+    def summit(self) -> Summit:
+        return Summit(self.surveys.likelihood, self.fit.maxima, self.surveys.pooled)
+
+    @property
     def log_likelihood(self) -> float:
-        return float(self.surface.terms(self.fit.maxima[:1])[0][0])
+        return self.summit.log_likelihood
 
     @property
     def aic(self) -> float:
@@ -118,89 +124,27 @@ class CatalyticEstimate:
 
     # Uncertainty
 
-    @cached_property
-    def _design_covariance(self) -> Floats | None:
-        """Of the score, under a survey design."""
-        design = self.rows.design
-        if design is None:
-            return None
-        theta = self.fit.maxima[:1]
-        positive, negative, gradient = (part[0] for part in self.surface.chances(theta))
-        row = np.maximum(np.cumsum(self.fit.used) - 1, 0)[design.position]
-        scores = np.where(design.status == 1, 1 / positive[row], -1 / negative[row])
-        scores = (gradient[:, row] * scores * self.fit.used[design.position]).T
-        return np.asarray(
-            design.covariance(scores) + self.surface.validation_terms(theta)[2][0]
-        )
-
-    @cached_property
+    @property
     def wald(self) -> Wald:
-        """From the observed information, with parameters on a bound held there."""
-        surface, theta = self.surface, self.parameters
-        free = np.flatnonzero((theta > 0) & (theta < surface.ceilings))
-        steps = 1e-5 * np.minimum(theta, surface.ceilings - theta)[free]
-        moves = np.eye(len(theta))[free] * steps[:, None]
-        covariance = np.full((len(theta), len(theta)), np.nan)
-        if len(free):
-            change = surface.terms(theta - moves)[1] - surface.terms(theta + moves)[1]
-            information = change[:, free] / (2 * steps[:, None])
-            information = (information + information.T) / 2
-            sizes = np.outer(theta[free], theta[free])
-            values, vectors = np.linalg.eigh(information * sizes)
-            flat = values <= 1e-6
-            inverse = sizes * (vectors[:, ~flat] / values[~flat] @ vectors[:, ~flat].T)
-            if self._design_covariance is not None:
-                meat = self._design_covariance[np.ix_(free, free)]
-                inverse = inverse @ meat @ inverse
-            # A flat direction spoils only the parameters that move along it.
-            loose = np.abs(vectors[:, flat]).max(axis=1, initial=0) > 1e-3
-            inverse[loose] = inverse[:, loose] = np.nan
-            covariance[np.ix_(free, free)] = inverse
-        return Wald(theta, covariance, self.data.freedom)
-
-    @cached_property
-    def _profile(self) -> Profile:
-        return Profile(
-            self.surface.standing_in(self.parameters),
-            self.fit.maxima,
-            self._design_covariance,
-            self.data.freedom,
-        )
-
-    def _limits(
-        self, functional: Any, sizes: Floats, most: Floats, alpha: float
-    ) -> Floats:
-        """Estimates and limits that contain them, as (3, functions)."""
-        theta = np.tile(self.parameters, (len(sizes), 1))
-        values = functional(theta, np.arange(len(sizes)))
-        lower, upper = self._profile.limits(functional, sizes, most, alpha)
-        return np.array([values, np.minimum(lower, values), np.maximum(upper, values)])
+        return self.summit.wald
 
     def parameter_limits(self, alpha: float) -> Floats:
         """As (2, parameters)."""
-
-        def parameter(theta: Floats, which: Integers) -> Floats:
-            return np.asarray(theta[np.arange(len(theta)), which])
-
-        def compute() -> Floats:
-            units = self.surface.units
-            return self._limits(parameter, units, CEILING / 10 * units, alpha)[1:]
-
+        compute = partial(self.summit.parameter_limits, alpha)
         return self._memo.get("parameters", compute, alpha).copy()
 
     def _cumulative_limits(self, ages: Floats, years: Floats, alpha: float) -> Floats:
         """Of minus the log of the chance of being negative, which is nearly linear."""
 
-        def cumulative(theta: Floats, which: Integers) -> Floats:
-            found = self.force.prevalence(
-                self._rates(theta), ages[which, None], years[which, None]
-            )
-            odds = found.positive / np.maximum(found.negative, 1e-200)
-            return np.asarray(np.log1p(odds)[:, 0])
+        def cumulative(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
+            at = ages[which, None], years[which, None]
+            found = self.force.prevalence(self._rates(theta), *at)
+            negative = np.maximum(found.negative, 1e-200)
+            gradient = np.zeros(theta.shape)
+            gradient[:, : len(self.force.names)] = found.gradient[:, :, 0] / negative
+            return np.log1p(found.positive / negative)[:, 0], gradient
 
-        limits = self._limits(
-            cumulative, np.ones(len(ages)), np.full(len(ages), _CERTAIN), alpha
-        )
+        limits = self.summit.limits(cumulative, len(ages), alpha, (0, _CERTAIN))
         return np.minimum(limits, 2 * _CERTAIN)
 
     def prevalence_limits(self, ages: Floats, years: Floats, alpha: float) -> Floats:
@@ -236,9 +180,10 @@ class CatalyticEstimate:
             return np.asarray(self.force.rate(theta, ages[which, None])[:, 0])
 
         if len(ages):
-            sizes = np.full(len(ages), self.surface.units[1])
-            limits[:, np.isin(times, ages)] = self._limits(
-                rate, sizes, CEILING / 10 * sizes, alpha
+            ends = 0, CEILING / 10 * self.bounds.units[1]
+            functions = differenced(rate, self.bounds)
+            limits[:, np.isin(times, ages)] = self.summit.limits(
+                functions, len(ages), alpha, ends
             )
         return limits
 
@@ -251,9 +196,9 @@ class CatalyticEstimate:
         def pace(theta: Floats, _: Integers) -> Floats:
             return 1 / (force.mean_age(theta) - force.origin)
 
-        size = self.surface.units[len(force.names) - 1 :][:1]
+        ends = 0, CEILING / 10 * self.bounds.units[len(force.names) - 1]
         with np.errstate(divide="ignore"):
-            limits = self._limits(pace, size, CEILING / 10 * size, alpha)
+            limits = self.summit.limits(differenced(pace, self.bounds), 1, alpha, ends)
             # A pace that only rounding keeps from 0 leaves the mean open.
             limits[1] *= limits[1] > 1e-6 * limits[0]
             return np.asarray(force.origin + 1 / limits[[0, 2, 1], 0])
@@ -262,7 +207,7 @@ class CatalyticEstimate:
 
     def _as_fitted(self, sample: Sample) -> Sample:
         """With the test's rates as they were estimated."""
-        rates = self.surface.test_rates(self.fit.maxima[:1])[:, 0, 0]
+        rates = self.surveys.tested.rates(self.fit.maxima[:1])[:, 0]
         return replace(
             sample,
             assay=replace(sample.assay, sensitivity=rates[0], specificity=rates[1]),
@@ -278,13 +223,10 @@ class CatalyticEstimate:
         sample = self._as_fitted(rows.end_to_end).with_counts(
             rows.events, rows.trials * used
         )
-        design = rows.design
-        gradient = None
+        design, gradient = self.surveys.design, None
         if design is not None:
-            design = design.of_rows(used)
-            gradient = self.surface.chances(self.fit.maxima[:1])[2][
-                0, : len(self.force.names)
-            ]
+            gradient = self.surveys.likelihood.chances(self.parameters).gradient
+            gradient = gradient[: len(self.force.names)]
         cuts = np.flatnonzero(np.diff(rows.surveys[used])) + 1
         test = goodness_of_fit(
             sample, design, self._fitted[used], len(self.force.names), gradient, cuts
@@ -310,11 +252,10 @@ class CatalyticEstimate:
 
     def _tangled(self) -> list[str]:
         """The parameters of which only some combination changes the prevalence."""
-        surface = self.surface.pooled()
-        theta = self.fit.maxima[:1]
-        inner = np.minimum(theta + 1e-3 * surface.units, surface.ceilings)
-        information = gram(surface.chances(inner)[2][0], surface.trials)
-        information += np.diag(np.diagonal(surface.validation_terms(theta)[2][0]))
+        pooled, bounds = self.surveys.pooled, self.bounds
+        inner = np.minimum(self.parameters + 1e-3 * bounds.units, bounds.upper)
+        information = gram(pooled.chances(inner).gradient, pooled.trials)
+        information += self.surveys.tested.penalty(self.fit.maxima[:1]).information[0]
         scale = np.sqrt(np.maximum(np.diagonal(information), 1e-300))
         values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
         loadings = np.abs(vectors[:, values < 1e-11]).max(axis=1, initial=0)

@@ -18,9 +18,9 @@ from ..exceptions import (
     NonPositiveTimeWarning,
     OptionError,
 )
+from .chances import Surveys
 from .data import CatalyticData
 from .forces import KINDS, Force, PiecewiseForce, make_force
-from .surface import Surface
 
 _MOST_PIECES = 100
 
@@ -130,11 +130,6 @@ def _used_rows(
     return ~early, [caution]
 
 
-def surface_of(data: CatalyticData, force: Force, used: Booleans) -> Surface:
-    counts = data.ages[used], data.years[used], data.events[used], data.trials[used]
-    return Surface(force, data.observations.sample.assay, *counts)
-
-
 def fit_force(data: CatalyticData, force: Force) -> CatalyticFit:
     if data.ages.min() < 0:
         raise DataError(
@@ -143,7 +138,7 @@ def fit_force(data: CatalyticData, force: Force) -> CatalyticFit:
             " None)."
         )
     used, cautions = _used_rows(data, force.origin)
-    maxima, converged = surface_of(data, force, used).maxima()
+    maxima, converged = Surveys.of(data, force, used).maxima()
     if not converged:
         cautions.append(
             ConvergenceWarning(

@@ -13,39 +13,29 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._likelihood.model import Chances
 from .._tools.aliases import Floats
 
 KINDS = ("constant", "age", "period", "farrington")
-
-
-@dataclass(frozen=True, eq=False)
-class Prevalence:
-    """The chance of being `positive` and `negative`, each accurate near 0.
-
-    `gradient` is that of the first, as (models, parameters, points).
-    """
-
-    positive: Floats
-    negative: Floats
-    gradient: Floats
 
 
 def _decayed(rate: Floats, length: Floats, powers: int) -> list[Floats]:
     """The integrals of s^k exp(-rate s) from 0 to `length`, for k below `powers`."""
     product = rate * length
     small = product < 1e-2
-    safe = np.where(small, 1, product)
+    safe, tiny = np.where(small, 1, product), product[small]
     decay = np.exp(-safe)
-    integrals = []
-    unit = -np.expm1(-safe) / safe
+    integrals: list[Floats] = []
+    unit = (1 - decay) / safe
     for power in range(powers):
         if power:
             unit = (power * unit - decay) / safe
         # The recursion cancels for small products, where the series does not.
-        series = 1 / (power + 4) - product / (4 * (power + 5))
+        series = 1 / (power + 4) - tiny / (4 * (power + 5))
         for term in (3, 2, 1):
-            series = 1 / (power + term) - product * series / term
-        integrals.append(np.where(small, series, unit) * length ** (power + 1))
+            series = 1 / (power + term) - tiny * series / term
+        unit[small] = series
+        integrals.append(unit * length ** (power + 1))
     return integrals
 
 
@@ -72,7 +62,7 @@ class Force(ABC):
         return np.full(len(self.names), 1 / age)
 
     @abstractmethod
-    def prevalence(self, theta: Floats, ages: Floats, years: Floats) -> Prevalence:
+    def prevalence(self, theta: Floats, ages: Floats, years: Floats) -> Chances:
         """At these ages, in surveys of these years."""
 
     @abstractmethod
@@ -110,37 +100,36 @@ class PiecewiseForce(Force):
                 names.append(f"force {start:g} to {end:g}")
         return names
 
-    def exposures(self, ages: Floats, years: Floats) -> list[Floats]:
-        """The time lived in each piece, in the order of living."""
-        birth = years - ages if self.kind == "period" else np.zeros(1)
-        ends = [
-            np.clip(edge - birth, self.origin, np.maximum(ages, self.origin))
-            for edge in self.edges
-        ]
-        return [end - start for start, end in pairwise(ends)]
+    def exposures(self, ages: Floats, years: Floats) -> Floats:
+        """The time lived in each piece, in the order of living, before the points."""
+        birth = (years - ages) * (self.kind == "period")
+        since = self.edges[:, None] - birth[..., None, :]
+        ends = np.clip(since, self.origin, np.maximum(ages, self.origin)[..., None, :])
+        return np.diff(ends, axis=-2)
 
-    def prevalence(self, theta: Floats, ages: Floats, years: Floats) -> Prevalence:
-        exposures = self.exposures(ages, years)
+    def prevalence(self, theta: Floats, ages: Floats, years: Floats) -> Chances:
+        lived = self.exposures(ages, years)
         if not self.reversion:
-            lived = np.stack(exposures, axis=-2)
             hazard = (theta[:, None, :] @ lived)[:, 0]
             negative = np.exp(-hazard)
-            return Prevalence(-np.expm1(-hazard), negative, negative[:, None] * lived)
-        reversion = theta[:, -1:]
-        positive = np.zeros(np.broadcast(reversion, ages).shape)
-        negative = positive + 1
-        gradient = np.zeros((len(theta), theta.shape[1], np.shape(ages)[-1]))
-        for piece, length in enumerate(exposures):
-            force = theta[:, piece : piece + 1]
-            kept = np.exp(-(force + reversion) * length)
-            plain, weighted = _decayed(force + reversion, length, 2)
-            by_total = -length * positive * kept - force * weighted
-            gradient *= kept[:, None]
-            gradient[:, piece] += by_total + plain
-            gradient[:, -1] += by_total
-            positive = positive * kept + force * plain
-            negative = negative * kept + reversion * plain
-        return Prevalence(positive, negative, gradient)
+            return Chances(-np.expm1(-hazard), negative, negative[:, None] * lived)
+        force, reversion = theta[:, :-1, None], theta[:, -1:, None]
+        total = np.maximum(force + reversion, 1e-100)
+        decay = total * lived
+        lost = -np.expm1(-decay)
+        # The time in each piece, less what is lost in it, and what later ones keep.
+        spans = lost / total
+        whole = decay.sum(axis=1, keepdims=True)
+        kept = np.exp(np.minimum(np.cumsum(decay, axis=1) - whole, 0))
+        parts = spans * kept
+        gains = force * parts
+        earlier = np.cumsum(gains, axis=1) - gains
+        by_total = force / total * (lived * (1 - lost) - spans) * kept - lived * earlier
+        return Chances(
+            gains.sum(axis=1),
+            (np.exp(-whole) + reversion * parts.sum(axis=1, keepdims=True))[:, 0],
+            np.hstack([by_total + parts, by_total.sum(axis=1, keepdims=True)]),
+        )
 
     def rate(self, theta: Floats, times: Floats) -> Floats:
         piece = np.searchsorted(self.breaks, times, side="right")
@@ -187,18 +176,20 @@ class FarringtonForce(Force):
         plain, first, second = _decayed(beta, ages, 3)
         by_gamma = np.maximum(ages - plain, 0)
         hazard = alpha * first + gamma * by_gamma
-        return np.array([hazard, first, gamma * first - alpha * second, by_gamma])
+        return np.stack([hazard, first, gamma * first - alpha * second, by_gamma])
 
     def _cumulative(self, theta: Floats, ages: Floats) -> Floats:
         exposed = self._from_birth(theta, np.maximum(ages, self.origin))
+        if not self.origin:
+            return exposed
         return exposed - self._from_birth(theta, np.full(1, self.origin))
 
-    def prevalence(self, theta: Floats, ages: Floats, years: Floats) -> Prevalence:
+    def prevalence(self, theta: Floats, ages: Floats, years: Floats) -> Chances:
         total = self._cumulative(theta, ages)
         hazard = np.maximum(total[0], 0)
         if not self.reversion:
             negative = np.exp(-hazard)
-            return Prevalence(
+            return Chances(
                 -np.expm1(-hazard), negative, (negative * total[1:]).swapaxes(0, 1)
             )
         # One reverted last after a time u with density r exp(-r u), or never did.
@@ -210,19 +201,25 @@ class FarringtonForce(Force):
         negative = never * stays
         by_force = never * stays * total[1:]
         by_reversion = -length * positive
-        for point, weight in zip(*_nodes(20), strict=True):
-            # Crowded towards the examination, where a fast reversion matters.
-            ago = length * point**2
-            since = total - self._cumulative(theta, ages - ago)
-            mass = 2 * point * weight * length * np.exp(-reversion * ago)
-            stays = np.exp(-np.maximum(since[0], 0))
-            positive += reversion * mass * (1 - stays)
-            negative += reversion * mass * stays
-            by_force += reversion * mass * stays * since[1:]
-            by_reversion += (1 - reversion * ago) * mass * (1 - stays)
+        # Crowded towards the examination, where a fast reversion matters.
+        nodes, weights = (part[:, None] for part in _nodes(20))
+        ago = length[..., None, :] * nodes**2
+        then = np.maximum(ages, self.origin)[..., None, :] - ago
+        since = self._from_birth(theta, np.maximum(ages, self.origin))[:, :, None]
+        flat = then.reshape(*then.shape[:-2], -1)
+        since = since - self._from_birth(theta, flat).reshape(
+            4, len(theta), len(nodes), -1
+        )
+        rate = reversion[:, None]
+        mass = 2 * nodes * weights * length[..., None, :] * np.exp(-rate * ago)
+        stays = mass * np.exp(-np.maximum(since[0], 0))
+        positive += reversion * (mass - stays).sum(axis=1)
+        negative += reversion * stays.sum(axis=1)
+        by_force += reversion * (stays * since[1:]).sum(axis=2)
+        by_reversion += ((1 - rate * ago) * (mass - stays)).sum(axis=1)
         gradient = np.concatenate([by_force, by_reversion[None]]).swapaxes(0, 1)
         whole = positive + negative
-        return Prevalence(positive / whole, negative / whole, gradient)
+        return Chances(positive / whole, negative / whole, gradient)
 
     def rate(self, theta: Floats, times: Floats) -> Floats:
         alpha, beta, gamma = theta.T[:3, :, None]

@@ -51,7 +51,7 @@ def _results(estimate: CatalyticEstimate) -> Conditions:
     # Each landmark starts a search.
     spend(1000 * fit.maxima.size)
     yield fit.maxima.shape[1] == len(estimate.names) and np.all(fit.maxima >= 0)
-    yield fit.maxima <= estimate.surface.ceilings * (1 + 1e-9)
+    yield fit.maxima <= estimate.bounds.upper * (1 + 1e-9)
 
 
 BINDINGS = (

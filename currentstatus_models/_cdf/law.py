@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from .._estimators.base import Estimator, Fit
+from .._estimators.lines import Line
 from .._estimators.parametric import LawCurve, Parametric, law_means
 from .._inference.bands import Band, Uncertainty, least_width
 from .._inference.domain import Domain
 from .._inference.draws import Draws
-from .._inference.profile import Profile
+from .._inference.law_profile import LawProfile
 from .._inference.quantities import Quantity
 from .._inference.workers import Resampling
 from .._input.cautions import far_quantiles
@@ -86,16 +87,18 @@ class LawEstimate(Estimate):
 
     def profile_limits(self, alpha: float) -> Floats:
         profile = self.uncertainty(self.kind(method="profile"))
-        assert isinstance(profile, Profile)
+        assert isinstance(profile, LawProfile)
         assert isinstance(self.estimator, Parametric)
-        region = profile.region(alpha, False)
+        region = profile.region(alpha, predictors=np.zeros(1))
         return self.estimator.parameter_limits(region.edge, region.steepness_bounded)
 
     def _new_uncertainty(self, kind: str) -> Uncertainty:
         if kind == "bootstrap":
             return self._bootstrap()
         if kind == "profile":
-            return Profile(self.law, self.sample)
+            used = self.sample.trials * (self.sample.times > self.earliest)
+            sample = self.sample.with_counts(self.sample.events, used)
+            return LawProfile(Line(self.law, sample))
         if kind == "posterior":
             raise OptionError(
                 "method='posterior' assumes no family, so it does not belong to a"
@@ -128,7 +131,7 @@ class LawEstimate(Estimate):
         checks.choice("method", method, ("auto", "bootstrap", "profile"))
         kind = self.kind(method=method)
         uncertainty = self.uncertainty(kind)
-        if isinstance(uncertainty, Profile):
+        if isinstance(uncertainty, LawProfile):
             means = law_means(uncertainty.region(alpha, False).edge)
             return np.array([estimate[0], np.nanmin(means), np.nanmax(means)])
         means = self.spread(kind).draws.each(law_means)[:, None]

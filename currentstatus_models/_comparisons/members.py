@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._catalytic.chances import Surveys
 from .._catalytic.content import catalytic_content
 from .._catalytic.estimate import CatalyticEstimate
 from .._cdf.content import (
@@ -170,8 +171,11 @@ class CatalyticMember(Member):
 
     def _chances(self, maxima: Floats) -> Floats:
         table = self.estimate.rows
-        surface = replace(self.estimate.surface, ages=table.ages, years=table.years)
-        chance = surface.chances(maxima[:1])[0][0]
+        surveys = self.estimate.surveys
+        exposure = replace(surveys.exposure, ages=table.ages, years=table.years)
+        chance = (
+            replace(surveys, exposure=exposure).likelihood.chances(maxima[0]).positive
+        )
         return np.where(chance > 1e-99, np.minimum(chance, 1), 0)
 
     def chances(self, events: Floats, trials: Floats) -> Floats:
@@ -180,14 +184,9 @@ class CatalyticMember(Member):
         used = self.estimate.fit.used & (trials > 0)
         if not np.any(table.ages[used] > self.estimate.force.origin):
             raise EstimationError("Nobody who was exposed is left.")
-        rest = replace(
-            self.estimate.surface,
-            ages=table.ages[used],
-            years=table.years[used],
-            events=events[used],
-            trials=trials[used],
-        )
-        return self._chances(rest.maxima()[0])[self.rows.places]
+        rest = replace(table, events=events, trials=trials, design=None)
+        maxima = Surveys.of(rest, self.estimate.force, used).maxima()[0]
+        return self._chances(maxima)[self.rows.places]
 
     def _years(self, times: Floats, year: float | None) -> Floats:
         year = self.estimate.rows.survey_years[-1] if year is None else year

@@ -3,21 +3,25 @@
 With one sigma it is a binomial GLM in log time and x, whose slope is 1 / sigma.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from .._estimators.base import criterion_columns
+from .._likelihood.covariance import inverse_of
+from .._likelihood.linked import LinkedModel
+from .._likelihood.log_likelihood import LogLikelihood
+from .._likelihood.maximum import Climb, climb
+from .._likelihood.model import Parameters, RowIndex
 from .._numerics.links import LINKS
-from .._numerics.scoring import Maximum, gram, maximise
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import EstimationError
 from .confounding import line_cautions
-from .covariance import from_information
 from .imperfect import jump_cautions
-from .lines import LAWS, on_positive_times, pilot_of
-from .predictors import AcceleratedFit
+from .lines import LAWS, on_positive_times, summit_from
+from .predictors import AcceleratedFit, Profiles
 from .problem import RIDGE, UNDETERMINED, BaselineFit, Problem
 from .smooth import errors_from
 
@@ -34,29 +38,33 @@ def _log_times(problem: Problem) -> Floats:
     return np.log(np.where(problem.times > 0, problem.times, 1)) - problem.offset
 
 
-def _glm(
-    problem: Problem, centre: float, spread: float | None, start: Floats
-) -> Maximum:
-    """Coefficients of the covariates, the strata and, given its `spread`, log time."""
+def _glm(problem: Problem, centre: float, spread: float | None) -> LogLikelihood:
+    """In the covariates, the strata and, given its `spread`, log time."""
     members = problem.strata == np.arange(problem.stratum_count)[:, None]
     log_times = _log_times(problem) - centre
     columns = [problem.covariates, members]
     if spread is not None:
         columns.append(log_times / spread)
     design = np.vstack(columns)
-    return maximise(
-        problem.likelihood,
-        design,
-        problem.events,
-        problem.trials,
-        start[None],
-        ridge=RIDGE * np.eye(len(design)),
-        free=len(design),
-        offset=log_times if spread is None else 0.0,
-        tolerance=1e-13,
-        iterations=200,
-        observed=True,
-    )
+    return problem.linear(design, len(design), log_times * (spread is None))
+
+
+@dataclass(frozen=True, eq=False)
+class OwnScales(LinkedModel):
+    """With a sigma for each stratum, the predictor is not linear in the parameters."""
+
+    fit: AcceleratedFit
+    profiles: Profiles
+
+    @property
+    def parameters(self) -> Parameters:
+        return Parameters.free(list(map(str, range(len(self.fit.coefficients)))), 1.0)
+
+    def predictor(self, theta: Floats, rows: RowIndex) -> tuple[Floats, Floats]:
+        profiles = self.profiles.take(rows)
+        fits = [self.fit.with_coefficients(point) for point in theta]
+        values = np.array([fit(profiles) for fit in fits])
+        return values, np.array([fit.gradient(profiles) for fit in fits])
 
 
 def _no_fit(law: str, reason: str, advice: str) -> EstimationError:
@@ -65,8 +73,8 @@ def _no_fit(law: str, reason: str, advice: str) -> EstimationError:
     )
 
 
-def _common_scale(problem: Problem, law: str) -> tuple[AcceleratedFit, Maximum, Floats]:
-    """The fit with one sigma, the GLM behind it, and the variances of its slopes."""
+def _common_scale(problem: Problem, law: str) -> tuple[AcceleratedFit, Climb, Floats]:
+    """The fit with one sigma, the climb of its GLM, and the variances of its slopes."""
     count = len(problem.names)
     strata = problem.stratum_count
     fixed = law == "exponential"
@@ -79,15 +87,10 @@ def _common_scale(problem: Problem, law: str) -> tuple[AcceleratedFit, Maximum, 
     share = np.clip(sample.assay.invert(np.array(sample.share)), 1e-6, 1 - 1e-6)
     start = np.zeros(count + strata + (not fixed))
     start[count : count + strata] = LINKS[problem.likelihood.link].predictor(share)
-    scaling = centre, None if fixed else spread or 1.0
-    if (pilot := pilot_of(problem)) is not None:
-        first = _glm(pilot, *scaling, start)
-        if np.linalg.eigvalsh(first.information[0])[0] > 1:
-            start = first.coefficients[0]
-    found = _glm(problem, *scaling, start)
-    coefficients = found.coefficients[0]
-    values, vectors = np.linalg.eigh(found.information[0])
-    inverse = vectors / np.maximum(values, RIDGE) @ vectors.T
+    build = partial(_glm, centre=centre, spread=None if fixed else spread or 1.0)
+    likelihood, found = summit_from(problem, build, start)
+    coefficients = found.theta[0]
+    inverse = inverse_of(found.terms.information[0], RIDGE)
     variances = np.diagonal(inverse)
     sigma = 1.0
     jacobian = -np.eye(len(start))
@@ -126,47 +129,36 @@ def _common_scale(problem: Problem, law: str) -> tuple[AcceleratedFit, Maximum, 
         slopes=-sigma * coefficients[:count],
         locations=centre - sigma * coefficients[count : count + strata],
         log_scales=np.full(0 if fixed else strata, np.log(sigma)),
-        covariance=jacobian @ inverse @ jacobian.T,
+        covariance=jacobian
+        @ problem.covariance(likelihood, coefficients, inverse)
+        @ jacobian.T,
     )
     return fit, found, variances[:count]
 
 
-def _derivatives(problem: Problem, fit: AcceleratedFit) -> tuple[float, Floats, Floats]:
-    """The log-likelihood, its gradient and the observed information."""
-    used = problem if problem.trials.all() else problem.take(problem.trials > 0)
-    profiles = used.profiles
-    gradient = fit.gradient(profiles)
-    height, score, weight = used.likelihood.observed_terms(
-        fit(profiles), used.events, used.trials
+def _own_scales(
+    problem: Problem, fit: AcceleratedFit, law: str
+) -> tuple[AcceleratedFit, Climb]:
+    """From the fit with one sigma."""
+    profiles = problem.profiles.at(np.where(problem.times > 0, problem.times, 1))
+    likelihood = problem.log_likelihood(
+        OwnScales(problem.likelihood.link, fit, profiles)
     )
-    information = gram(gradient, weight)
-    first = len(gradient) - len(fit.log_scales)
-    for stratum in range(len(fit.log_scales)):
-        # The derivative of any gradient in its stratum's log sigma is minus itself.
-        bend = gradient @ (score * (used.strata == stratum))
-        information[first + stratum] += bend
-        information[:first, first + stratum] += bend[:first]
-    return float(height), gradient @ score, information
-
-
-def _own_scales(problem: Problem, fit: AcceleratedFit) -> tuple[AcceleratedFit, bool]:
-    """Newton's method, from the fit with one sigma."""
-    height, gradient, information = _derivatives(problem, fit)
-    for _ in range(100):
-        values, vectors = np.linalg.eigh(information)
-        step = vectors @ (gradient @ vectors / np.maximum(np.abs(values), 1e-6))
-        if step @ gradient < 1e-12 * max(1, 1e-4 * abs(height)):
-            return fit, True
-        step /= max(1, np.abs(step).max())
-        for halvings in range(30):
-            trial = fit.with_coefficients(fit.coefficients + step / 2**halvings)
-            found = _derivatives(problem, trial)
-            if found[0] >= height:
-                fit, (height, gradient, information) = trial, found
-                break
-        else:
-            return fit, bool(step @ gradient < 1e-6)
-    return fit, False
+    found = climb(likelihood, fit.coefficients[None], 1e-13)
+    theta = found.theta[0]
+    fit = fit.with_coefficients(theta)
+    inverse = inverse_of(likelihood.observed_information(theta), RIDGE)
+    variances = np.diagonal(inverse)[-len(fit.log_scales) :]
+    for stratum in np.flatnonzero((variances > 25) | (np.abs(fit.log_scales) > 8)):
+        raise _no_fit(
+            law,
+            f"the times{problem.where(int(stratum))} do not determine its sigma: the"
+            " share of events does not rise with them, or they separate the statuses",
+            "Merge that stratum with another, or make it a covariate.",
+        )
+    return replace(
+        fit, covariance=problem.covariance(likelihood, theta, inverse)
+    ), found
 
 
 def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
@@ -176,36 +168,9 @@ def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
         replace(problem, likelihood=likelihood), law
     )
     fit, found, model_variances = _common_scale(problem, law)
-    converged = bool(found.converged[0])
-    coefficients = found.coefficients[0]
-    height = float(found.objective[0] + RIDGE * coefficients @ coefficients / 2)
     if len(fit.log_scales) > 1:
-        fit, converged = _own_scales(problem, fit)
-    if (
-        len(fit.log_scales) > 1
-        or problem.survey is not None
-        or likelihood.assay.uncertain
-    ):
-        height, _, information = _derivatives(problem, fit)
-        scales = np.diagonal(np.linalg.pinv(information))[
-            len(information) - len(fit.log_scales) :
-        ]
-        for stratum in np.flatnonzero(
-            (np.abs(scales) > 25) | (np.abs(fit.log_scales) > 8)
-        ):
-            if problem.stratum_names:
-                raise _no_fit(
-                    law,
-                    f"the times{problem.where(int(stratum))} do not determine its"
-                    " sigma: the share of events does not rise with them, or they"
-                    " separate the statuses",
-                    "Merge that stratum with another, or make it a covariate.",
-                )
-        profiles = problem.profiles
-        covariance = from_information(
-            problem, fit.gradient(profiles), fit(profiles), information
-        )
-        fit = replace(fit, covariance=covariance)
+        fit, found = _own_scales(problem, fit, law)
+    height = float(found.terms.height[0] + RIDGE * np.sum(found.theta**2) / 2)
     count = len(problem.names)
     dimension = len(fit.coefficients) - count
     return BaselineFit(
@@ -214,7 +179,7 @@ def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
         model_variances=model_variances,
         log_likelihood=height,
         dimension=dimension,
-        converged=converged,
+        converged=bool(found.gain[0] < 1e-6),
         table=criterion_columns([{"family": law}], [dimension], [-2 * height], [0]),
         description=law,
         errors=errors_from(problem, "observed"),

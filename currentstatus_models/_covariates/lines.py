@@ -1,19 +1,29 @@
 """Parametric baselines, which are lines in log time."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._estimators.base import criterion_columns
 from .._estimators.parametric import positive_times
+from .._likelihood.covariance import inverse_of
+from .._likelihood.log_likelihood import LogLikelihood
+from .._likelihood.maximum import Climb, climb
 from .._numerics.splines import Axis, SplineSpace
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, NoMaximumWarning
 from .confounding import crowded_cautions, line_cautions
-from .covariance import Curvature
 from .imperfect import jump_cautions
-from .problem import BaselineFit, Problem
-from .smooth import errors_from, final_fit, fit_splines, flat_start, require_apart
+from .problem import RIDGE, BaselineFit, Problem
+from .smooth import (
+    errors_from,
+    flat_start,
+    linear_fit,
+    require_apart,
+    spline_likelihood,
+)
 
 LAWS = {"cloglog": "Weibull", "logit": "log-logistic", "probit": "log-normal"}
 # A large table starts from the fit to about this many of its rows.
@@ -40,20 +50,18 @@ def on_positive_times(
     return problem, spaces, list(cautions)
 
 
-def pilot_of(problem: Problem) -> Problem | None:
+def summit_from(
+    problem: Problem, build: Callable[[Problem], LogLikelihood], start: Floats
+) -> tuple[LogLikelihood, Climb]:
+    """The likelihood that `build` gives, and the climb to its maximum."""
     step = len(problem.trials) // PILOT_ROWS
-    if step < 3 or not problem.likelihood.assay.perfect:
-        return None
-    return problem.take(slice(None, None, step))
-
-
-def _start(problem: Problem, spaces: list[SplineSpace]) -> Floats:
-    start = flat_start(problem, spaces)
-    if (pilot := pilot_of(problem)) is None:
-        return start
-    found = fit_splines(pilot, spaces, start, 0.1)
-    # A rare level can separate in the pilot, and run off.
-    return found.coefficients if np.diagonal(found.covariance).max() < 4 else start
+    if step >= 3 and problem.likelihood.assay.perfect:
+        pilot = climb(build(problem.take(slice(None, None, step))), start[None], 0.1)
+        # A rare level can separate in the pilot, and run off.
+        if np.linalg.eigvalsh(pilot.terms.information[0])[0] > 0.25:
+            start = pilot.theta[0]
+    likelihood = build(problem)
+    return likelihood, climb(likelihood, start[None], 1e-13)
 
 
 def parametric_baseline(problem: Problem) -> BaselineFit:
@@ -62,7 +70,20 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
     problem, spaces, cautions = on_positive_times(problem, law)
     # A term that moves with time can carry the rise, so that the line need not.
     rising = not problem.moving
-    fit = final_fit(problem, spaces, _start(problem, spaces), 1e-13, rising=rising)
+    build = partial(spline_likelihood, spaces=spaces, rising=rising)
+    likelihood, found = summit_from(problem, build, flat_start(problem, spaces))
+    theta = found.theta[0]
+    free = likelihood.parameters.inside(theta)
+    information, at_maximum = found.terms.information[0], True
+    if not likelihood.is_concave:
+        # Away from a maximum, the observed information need not be positive definite.
+        observed = likelihood.observed_information(theta)
+        at_maximum = bool(np.linalg.eigvalsh(observed[np.ix_(free, free)])[0] > 0)
+        information = observed if at_maximum else information
+    inverse = inverse_of(information, RIDGE, free)
+    covariance = problem.covariance(likelihood, theta, inverse)
+    converged = at_maximum and bool(found.gain[0] < 1e-6)
+    fit = linear_fit(spaces, theta, covariance, float(found.terms.height[0]), converged)
     cautions += [
         NoMaximumWarning(
             f"The {law} baseline has no maximum{problem.where(stratum)}, as the share"
@@ -72,28 +93,18 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
         for stratum, baseline in enumerate(fit.baselines)
         if rising and baseline.coefficients[1] <= 0
     ]
-    curvature = Curvature(problem, fit, hold=True)
-    information = curvature.observed()
-    kind = "observed"
-    # An imperfect test's likelihood is not concave, so away from a maximum the
-    # observed information need not be positive definite.
-    at_maximum = bool(np.linalg.eigvalsh(information)[0] > 0)
-    if not at_maximum:
-        information = curvature.expected()
-        kind = "expected"
-    fit = replace(fit, covariance=curvature.covariance(information))
     count = len(problem.names)
     deviance = -2 * fit.log_likelihood
     return BaselineFit(
         chosen=fit,
         covariance=fit.covariance[:count, :count],
-        model_variances=curvature.model_variances(information),
+        model_variances=np.diagonal(inverse)[:count],
         log_likelihood=fit.log_likelihood,
         dimension=fit.dimension,
-        converged=fit.converged and at_maximum,
+        converged=converged,
         table=criterion_columns([{"family": law}], [fit.dimension], [deviance], [0]),
         description=law,
-        errors=errors_from(problem, kind),
+        errors=errors_from(problem, "observed" if at_maximum else "expected"),
         weights=np.ones(1),
         candidates=[fit],
         parametric=True,

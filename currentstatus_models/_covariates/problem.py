@@ -11,6 +11,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._input.observations import distinct_rows
+from .._likelihood.covariance import sandwich
+from .._likelihood.linked import LinearModel
+from .._likelihood.log_likelihood import LogLikelihood
+from .._likelihood.model import ChanceModel
 from .._numerics.scoring import Likelihood
 from .._sample.sample import Sample, sum_by
 from .._sample.survey import SurveyDesign
@@ -99,6 +103,24 @@ class Problem:
             return self.profiles
         places = np.searchsorted(sample.class_starts, self.position, side="right") - 1
         return self.profiles.at(sample.classes.times[places])
+
+    def log_likelihood(self, model: ChanceModel) -> LogLikelihood:
+        assay = self.likelihood.assay
+        return LogLikelihood(model, self.events, self.trials, assay, self.survey, RIDGE)
+
+    def linear(
+        self, design: Floats, rising: int, offset: Floats | None = None
+    ) -> LogLikelihood:
+        """Of a design whose coefficients from `rising` on cannot be negative."""
+        offset = self.offset if offset is None else offset
+        return self.log_likelihood(
+            LinearModel(self.likelihood.link, design, offset, rising)
+        )
+
+    def covariance(
+        self, likelihood: LogLikelihood, theta: Floats, inverse: Floats
+    ) -> Floats:
+        return sandwich(likelihood, theta, inverse, jackknife=self.jackknife)
 
     def _counted(self, weights: Floats | Booleans) -> Sample:
         size = len(self.sample.times)

@@ -2,19 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
 from .._estimators.base import criterion_columns
+from .._likelihood.covariance import inverse_of
+from .._likelihood.linked import LinearModel
+from .._likelihood.log_likelihood import LogLikelihood
+from .._likelihood.maximum import climb
 from .._numerics.links import LINKS
 from .._numerics.scoring import maximise
 from .._numerics.splines import Axis, SplineSpace, spline_spaces
 from .._tools.aliases import Floats
 from .confounding import crowded_cautions, held_cautions
-from .covariance import from_information, mixture_covariance
+from .covariance import mixture_covariance
 from .imperfect import jump_cautions
 from .predictors import LinearFit, SplineBaseline, baseline_places, spline_design
 from .problem import RIDGE, BaselineFit, Problem, require_independent
@@ -55,66 +58,69 @@ def _start_from(previous: LinearFit, spaces: Spaces) -> Floats:
     return np.concatenate([previous.slopes, constants, *rises])
 
 
-def fit_splines(
-    problem: Problem,
-    spaces: Spaces,
-    start: Floats,
-    tolerance: float,
-    *,
-    observed: bool = False,
-    rising: bool = True,
-) -> LinearFit:
-    count = len(problem.names)
-    free = count + len(spaces)
+def spline_likelihood(
+    problem: Problem, spaces: Spaces, rising: bool = True
+) -> LogLikelihood:
     design = spline_design(spaces, problem.profiles)
+    return problem.linear(
+        design, len(problem.names) + len(spaces) if rising else len(design)
+    )
+
+
+def linear_fit(
+    spaces: Spaces, theta: Floats, covariance: Floats, height: float, converged: bool
+) -> LinearFit:
+    """`height` is the log-likelihood with its ridge."""
+    count = len(theta) - sum(space.dimension for space in spaces)
+    places = baseline_places(spaces, count)
+    baselines = map(SplineBaseline, spaces, (theta[each] for each in places))
+    height += RIDGE * float(theta @ theta) / 2
+    return LinearFit(tuple(baselines), theta[:count], covariance, height, converged)
+
+
+def _curve_covariance(
+    problem: Problem, likelihood: LogLikelihood, theta: Floats, information: Floats
+) -> Floats:
+    prior = np.diag(np.where(likelihood.parameters.lower == 0, _RISE_PRECISION, RIDGE))
+    return problem.covariance(likelihood, theta, inverse_of(information + prior, RIDGE))
+
+
+def fit_splines(
+    problem: Problem, spaces: Spaces, start: Floats, tolerance: float
+) -> LinearFit:
+    """One of many candidates, by the scoring that replicates use.
+
+    It finds which rises are 0 in one pass, where a general climb would take several.
+    """
+    likelihood = spline_likelihood(problem, spaces)
+    assert isinstance(likelihood.model, LinearModel)
     found = maximise(
         problem.likelihood,
-        design,
+        likelihood.model.design,
         problem.events,
         problem.trials,
         start[None],
-        ridge=RIDGE * np.eye(len(design)),
-        free=free if rising else len(design),
+        ridge=RIDGE * np.eye(len(start)),
+        free=likelihood.model.rising,
         offset=problem.offset,
         tolerance=tolerance,
         iterations=200,
-        observed=observed,
     )
-    coefficients = found.coefficients[0]
-    prior = np.where(np.arange(len(design)) < free, RIDGE, _RISE_PRECISION)
-    information = found.information[0] + np.diag(prior)
-    predictor = coefficients @ design + problem.offset
-    baselines = [
-        SplineBaseline(space, coefficients[places])
-        for space, places in zip(spaces, baseline_places(spaces, count), strict=True)
-    ]
-    return LinearFit(
-        tuple(baselines),
-        coefficients[:count],
-        from_information(problem, design, predictor, information),
-        float(found.objective[0] + RIDGE * coefficients @ coefficients / 2),
-        bool(found.converged[0]),
+    theta = found.coefficients[0]
+    covariance = _curve_covariance(problem, likelihood, theta, found.information[0])
+    return linear_fit(
+        spaces, theta, covariance, float(found.objective[0]), bool(found.converged[0])
     )
 
 
-def final_fit(
-    problem: Problem,
-    spaces: Spaces,
-    start: Floats,
-    tolerance: float,
-    *,
-    rising: bool = True,
-) -> LinearFit:
-    """The fit that is reported, taken further where Fisher scoring does not end."""
-    attempt = partial(fit_splines, problem, spaces, rising=rising)
-    fit = attempt(start, tolerance)
-    if fit.converged:
-        return fit
-    # It circles a maximum whose observed information is over twice the expected.
-    further = attempt(fit.coefficients, tolerance, observed=True)
-    # No step is taken here; the intervals of curves need the expected information.
-    settled = attempt(further.coefficients, np.inf)
-    return replace(settled, converged=further.converged)
+def _final_fit(problem: Problem, spaces: Spaces, start: Floats) -> LinearFit:
+    likelihood = spline_likelihood(problem, spaces)
+    (theta,), terms, (gain,) = climb(likelihood, start[None], 1e-11)
+    expected = likelihood.summed(theta[None]).information[0]
+    covariance = _curve_covariance(problem, likelihood, theta, expected)
+    return linear_fit(
+        spaces, theta, covariance, float(terms.height[0]), bool(gain < 1e-6)
+    )
 
 
 def _next_candidate(
@@ -224,7 +230,7 @@ def choose_spline(problem: Problem) -> SplineChoice:
     spaces = fits[best].spaces
     require_apart(problem, spaces, "the baseline, a function of time")
     start = _start_from(fits[best], spaces)
-    chosen = fits[best] = final_fit(problem, spaces, start, 1e-11)
+    chosen = fits[best] = _final_fit(problem, spaces, start)
     deviances[best] = -2 * chosen.log_likelihood
     table = criterion_columns(
         descriptions, dimensions.tolist(), deviances, _DIMENSION_COST * dimensions

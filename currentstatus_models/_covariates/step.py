@@ -39,7 +39,7 @@ class _Levels:
 
 
 @dataclass(frozen=True, eq=False)
-class _Profile:
+class _Slice:
     """The likelihood at given slopes, maximised over the baseline's `levels`."""
 
     slopes: Floats
@@ -50,16 +50,16 @@ class _Profile:
     converged: bool
 
 
-def _profile(rows: _Levels, slopes: Floats, levels: Floats) -> _Profile:
+def _profile(rows: _Levels, slopes: Floats, levels: Floats) -> _Slice:
     """The iterative convex minorant: Newton steps by isotonic regression."""
     offset = slopes @ rows.problem.covariates + rows.problem.offset
     position = rows.problem.position
 
-    def evaluate(point: Floats) -> _Profile:
+    def evaluate(point: Floats) -> _Slice:
         height, score, weight = rows.problem.likelihood.terms(
             point[position] + offset, rows.problem.events, rows.problem.trials
         )
-        return _Profile(slopes, point, float(height), score, weight, False)
+        return _Slice(slopes, point, float(height), score, weight, False)
 
     current = evaluate(levels)
     for _ in range(_ITERATIONS):
@@ -83,7 +83,7 @@ def _profile(rows: _Levels, slopes: Floats, levels: Floats) -> _Profile:
     return current
 
 
-def _information(rows: _Levels, profile: _Profile) -> Floats:
+def _information(rows: _Levels, profile: _Slice) -> Floats:
     """The information on the slopes, were the baseline's jump times known."""
     level = (np.cumsum(rows.jumps(profile.levels)) - 1)[rows.problem.position]
     mass = np.bincount(level, profile.weight) + 1e-300
@@ -98,7 +98,7 @@ def _information(rows: _Levels, profile: _Profile) -> Floats:
     ) + 1e-8 * np.eye(len(means))
 
 
-def _maximise(rows: _Levels, start: _Profile) -> _Profile:
+def _maximise(rows: _Levels, start: _Slice) -> _Slice:
     current = start
     if not len(start.slopes):
         return start
@@ -122,7 +122,7 @@ def _maximise(rows: _Levels, start: _Profile) -> _Profile:
     return replace(current, converged=False)
 
 
-def _profile_covariance(rows: _Levels, best: _Profile) -> Floats:
+def _profile_covariance(rows: _Levels, best: _Slice) -> Floats:
     """From the curvature of the profile likelihood, over about two standard errors.
 
     Smaller steps would hold the jump times fixed, and understate the variance.

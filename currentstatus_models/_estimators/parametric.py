@@ -6,12 +6,14 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import gammaln
 
+from .._likelihood.covariance import sandwich
+from .._likelihood.imperfect import best_jump
 from .._numerics.curves import LinkedSpline, SmoothCurve
 from .._numerics.links import LINKS
-from .._numerics.scoring import Likelihood, gram, maximise
+from .._numerics.scoring import Likelihood
 from .._numerics.spline_fits import SplineModel, mean_cdf, refit
 from .._numerics.splines import Axis, SplineSpace
-from .._sample.sample import Sample, log_likelihood
+from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools import checks
 from .._tools.aliases import Floats
@@ -22,6 +24,7 @@ from ..exceptions import (
     NonPositiveTimeWarning,
 )
 from .base import Estimator, Fit, criterion_columns, maximum_likelihood
+from .lines import Line
 
 # The largest share of the events that a family on positive times may leave out.
 _IMPOSSIBLE_SHARE = 0.05
@@ -183,44 +186,40 @@ class Parametric(Estimator):
             else (sample, ())
         )
         model, obstacle = self._start(used), _obstacle(used, len(self.names))
-        likelihood = model.likelihood(used.assay, bounded=False)
-        design = model.design(used.times)[0]
-        free = [column for column in (0, 1) if column != model.fixed]
-        if obstacle:
-            coefficients = refit(
-                model, used, used.events[None], used.trials, shrink=True, tolerance=1e-9
-            )[0]
-        else:
-            coefficients = _maximum(model, used)
-            if coefficients[1] <= 1e-9 and model.fixed is None:
-                obstacle = "the share of events does not rise with time"
-        line = replace(model.curve, coefficients=coefficients)
-        predictor = line.space.evaluate(coefficients, used.times)
-        heights, _, weights = likelihood.exact_terms(
-            predictor, used.events, used.trials
+        line = Line(
+            model, used, survey and survey.of_rows(sample.times >= used.times[0])
         )
-        information = gram(design[free], weights)
-        parameters, jacobian = self._parameters(line)
-        if not obstacle:
-            standard = _standard_line(line.space.axis, used)[0] @ design
-            least = np.linalg.eigvalsh(gram(standard[free], weights))[0]
-            if least < 1e-5 or np.isnan(jacobian).any():
-                obstacle = "the likelihood is flat"
-        deviance = -2 * float(heights.sum())
+        likelihood = line.likelihood
+        if obstacle:
+            counts = used.events[None], used.trials
+            coefficients = refit(model, used, *counts, shrink=True, tolerance=1e-9)[0]
+            curve = replace(model.curve, coefficients=coefficients)
+            theta = replace(line, law=replace(model, curve=curve)).theta
+        else:
+            theta = line.maximum()
+            curve = line.curve(theta)
+            if curve.coefficients[1] <= 1e-9 and model.fixed is None:
+                obstacle = "the share of events does not rise with time"
+        height, _, information = likelihood.summed(theta[None], observed=True)
+        parameters, jacobian = self._parameters(curve)
+        least = np.linalg.eigvalsh(information[0])[0]
+        if not obstacle and (least < 1e-5 or np.isnan(jacobian).any()):
+            obstacle = "the likelihood is flat"
+        deviance, count = -2 * float(height[0]), len(theta)
         left_out = " Subjects examined at or before time 0 were left out." * len(
             cautions
         )
         fit = Fit(
-            curve=LawCurve(line),
+            curve=LawCurve(curve),
             names=list(self.names),
-            parameters=np.full(len(free), np.nan),
-            dimension=len(free),
+            parameters=np.full(count, np.nan),
+            dimension=count,
             table=criterion_columns(
-                [{"family": self.law}], [len(free)], [deviance], [2 * len(free)]
+                [{"family": self.law}], [count], [deviance], [2 * count]
             ),
             details={},
             account=f"The event time was modelled by the {self.law} distribution, ",
-            covariance=np.full((len(free), len(free)), np.nan),
+            covariance=np.full((count, count), np.nan),
         )
         if obstacle:
             caution = NoMaximumWarning(
@@ -235,7 +234,9 @@ class Parametric(Estimator):
                 warnings=(*cautions, caution),
             )
         account = f"{fit.account}fitted by {maximum_likelihood(survey)}.{left_out}"
-        if model.fixed is None and _jump_height(used) > 1e-3 - deviance / 2:
+        may_jump = model.fixed is None and not used.assay.perfect
+        rows = np.arange(len(used.times), dtype=float), used.events, used.trials
+        if may_jump and best_jump(*rows, used.assay) > 1e-3 - deviance / 2:
             account += " The maximum was only a local one."
             cautions += (
                 NoMaximumWarning(
@@ -245,25 +246,14 @@ class Parametric(Estimator):
                     "Use method='profile' for intervals.",
                 ),
             )
-        covariance = np.linalg.inv(information)
-        shifts = np.zeros((len(free), 2))
-        if used.assay.uncertain:
-            by_row = likelihood.validation_shifts(predictor, used.trials)
-            shifts = covariance @ design[free] @ by_row.T
-        if survey is not None:
-            row = survey.position - (len(sample.times) - len(used.times))
-            score = likelihood.terms(
-                predictor[np.maximum(row, 0)], survey.status, np.ones(len(row))
-            )[1]
-            scores = (design[free][:, np.maximum(row, 0)] * score * (row >= 0)).T
-            covariance = covariance @ survey.covariance(scores) @ covariance
-        covariance = covariance + shifts @ shifts.T
+        covariance = sandwich(likelihood, theta, np.linalg.inv(information[0]))
+        jacobian = jacobian @ line.basis.T
         return replace(
             fit,
             parameters=parameters,
             account=account,
-            covariance=jacobian[:, free] @ covariance @ jacobian[:, free].T,
-            law=replace(model, curve=line),
+            covariance=jacobian @ covariance @ jacobian.T,
+            law=replace(model, curve=curve),
             warnings=cautions,
         )
 
@@ -324,62 +314,6 @@ def _obstacle(sample: Sample, parameters: int) -> str:
     if parameters > 1 and np.array_equal(sample.events[later], sample.trials[later]):
         return "time separates the subjects with the event from those without"
     return ""
-
-
-def _jump_height(sample: Sample) -> float:
-    """The log-likelihood of the best jump from 0 to 1, which steep laws approach."""
-    assay = sample.assay
-    if assay.perfect:
-        return -np.inf
-
-    def heights(cdf: Floats) -> Floats:
-        return log_likelihood(sample.events, sample.trials, assay.positive(cdf))
-
-    before = np.cumsum(heights(np.zeros(1)))
-    after = np.cumsum(heights(np.ones(1))[::-1])[::-1]
-    at_jump = heights(assay.correct(sample.proportions))
-    return float(np.max(np.append(0, before[:-1]) + at_jump + np.append(after[1:], 0)))
-
-
-def _standard_line(axis: Axis, sample: Sample) -> tuple[Floats, Floats]:
-    """The map of a line's design to one on which the bulk of the times spans [0, 1].
-
-    On the axis itself, one far time would squeeze all the others into a point. The
-    second matrix maps coefficients to that design.
-    """
-    start, end = axis(sample.times[sample.rank(np.array([0.1, 0.9]))])
-    spread = (end - start) / 0.8
-    if not 0 < spread < 0.1:
-        return np.eye(2), np.eye(2)
-    to_standard = np.array([[1, 0], [-start / spread, 1 / spread]])
-    return to_standard, np.linalg.inv(to_standard)
-
-
-def _maximum(model: SplineModel, sample: Sample) -> Floats:
-    """The intercept and slope of greatest likelihood, with the slope at least 0."""
-    design, offset, held = model.design(sample.times)
-    to_standard, from_standard = _standard_line(model.curve.space.axis, sample)
-    if model.fixed is not None:
-        to_standard = from_standard = np.eye(2)
-    starts = ((model.curve.coefficients - held) @ from_standard)[None]
-    if not sample.assay.perfect and model.fixed is None:
-        # Test errors can explain an outlier or not, and each gives a maximum.
-        steep = np.array([[-2.0, 4], [-4, 16], [-8, 16], [-12, 16]])
-        starts = np.vstack([starts, starts + steep])
-    found = maximise(
-        model.likelihood(sample.assay, bounded=False),
-        to_standard @ design,
-        sample.events,
-        sample.trials,
-        starts,
-        ridge=np.zeros((2, 2)),
-        offset=offset,
-        tolerance=1e-17 * max(1, 1e-6 * sample.size),
-        iterations=100,
-        observed=True,
-    )
-    best = np.argmax(found.objective >= found.objective.max() - 1e-6)
-    return np.asarray(found.coefficients[best] @ to_standard + held)
 
 
 class _ShapeAndScale(Parametric):

@@ -21,7 +21,7 @@ from currentstatus_models import (
     datasets,
     load,
 )
-from currentstatus_models._catalytic import surface
+from currentstatus_models._catalytic import chances
 from currentstatus_models._catalytic.forces import make_force
 
 SURVEYS = datasets.load("two_surveys")
@@ -331,7 +331,7 @@ def test_pooled_rows_give_the_limits_of_all_rows(monkeypatch):
     )
     model = CatalyticModel(rng.exponential(size=len(ages)) < hazard, ages)
     pooled = model.fit("age", [1, 2]).conf_int()
-    monkeypatch.setattr(surface, "_MOST_ROWS", 10**6)
+    monkeypatch.setattr(chances, "_MOST_ROWS", 10**6)
     assert_allclose(pooled, model.fit("age", [1, 2]).conf_int(), rtol=0.05)
 
 

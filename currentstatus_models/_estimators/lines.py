@@ -1,0 +1,98 @@
+"""A family as a model for the likelihood: a line on the scale of its link."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._likelihood.linked import LinearModel
+from .._likelihood.log_likelihood import LogLikelihood, pooled_rows
+from .._likelihood.maximum import climb
+from .._numerics.curves import LinkedSpline
+from .._numerics.spline_fits import SplineModel
+from .._sample.sample import Sample
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats
+
+# Beyond about twice this many distinct times, a search for limits pools neighbours.
+_BINS = 400
+# Test errors can explain an outlier or not, and each gives a maximum.
+_STEEPER = np.array([[0.0, 0], [-2, 4], [-4, 16], [-8, 16], [-12, 16]])
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A `law` on the times of a `sample`, with its level and slope as parameters.
+
+    The slope is over the bulk of the times, which one far time would otherwise squeeze
+    into a point. The exponential law has the level alone.
+    """
+
+    law: SplineModel
+    sample: Sample
+    survey: SurveyDesign | None = None
+
+    @cached_property
+    def positions(self) -> Floats:
+        return self.law.curve.space.axis(self.sample.times)
+
+    @cached_property
+    def basis(self) -> Floats:
+        """The law's coefficients for a unit of each parameter, as (parameters, 2)."""
+        if self.law.fixed is not None:
+            return np.array([[1.0, 0]])
+        start, end = self.positions[self.sample.rank(np.array([0.1, 0.9]))]
+        spread = (end - start) / 0.8
+        if not 0 < spread < 0.1:
+            return np.eye(2)
+        return np.array([[1, 0], [-start / spread, 1 / spread]])
+
+    @property
+    def _held(self) -> Floats:
+        return self.law.curve.coefficients * [0, self.law.fixed is not None]
+
+    @property
+    def theta(self) -> Floats:
+        """The parameters of the law itself."""
+        free = self.law.curve.coefficients - self._held
+        return np.asarray(free @ np.linalg.pinv(self.basis))
+
+    def curve(self, theta: Floats) -> LinkedSpline:
+        return replace(self.law.curve, coefficients=theta @ self.basis + self._held)
+
+    def _likelihood(
+        self, events: Floats, trials: Floats, positions: Floats
+    ) -> LogLikelihood:
+        design = self.basis @ np.array([np.ones(len(positions)), positions])
+        model = LinearModel(self.law.curve.link, design, self._held[1] * positions, 1)
+        return LogLikelihood(model, events, trials, self.sample.assay, self.survey)
+
+    @cached_property
+    def likelihood(self) -> LogLikelihood:
+        return self._likelihood(self.sample.events, self.sample.trials, self.positions)
+
+    @cached_property
+    def pooled(self) -> LogLikelihood:
+        positions, sample = self.positions, self.sample
+        if len(positions) <= 2 * _BINS:
+            return self.likelihood
+        even = np.searchsorted(
+            positions, np.linspace(positions[0], positions[-1], _BINS)
+        )
+        starts = np.union1d(sample.bin_starts(_BINS, 0), even)
+        cells = np.searchsorted(starts, np.arange(len(positions)), side="right")
+        return self._likelihood(
+            *pooled_rows(cells, sample.events, sample.trials, positions)
+        )
+
+    def maximum(self) -> Floats:
+        """The parameters of greatest likelihood, from the law's as a start."""
+        starts = self.theta[None]
+        if not self.likelihood.is_concave and self.law.fixed is None:
+            starts = starts + _STEEPER
+        tolerance = 1e-17 * max(1, 1e-6 * self.sample.size)
+        found = climb(self.likelihood, starts, tolerance, 100)
+        heights = found.terms.height
+        return np.asarray(found.theta[np.argmax(heights >= heights.max() - 1e-6)])

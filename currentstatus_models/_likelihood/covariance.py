@@ -1,0 +1,79 @@
+"""The covariance of any model's estimates: plain, under a survey, with validation."""
+
+import numpy as np
+
+from .._numerics.scoring import gram
+from .._tools.aliases import Booleans, Floats
+from .log_likelihood import LogLikelihood
+
+# Among more clusters than this, none has much leverage.
+_MANY_CLUSTERS = 2000
+
+
+def inverse_of(
+    information: Floats, floor: float, free: Booleans | None = None
+) -> Floats:
+    """With no curvature below `floor`, and 0 for the parameters that are not `free`."""
+    kept = np.ix_(
+        *[np.ones(len(information), dtype=bool) if free is None else free] * 2
+    )
+    values, vectors = np.linalg.eigh(information[kept])
+    root = vectors / np.sqrt(np.maximum(values, floor))
+    inverse = np.zeros(information.shape)
+    inverse[kept] = root @ root.T
+    return inverse
+
+
+def cluster_scores(
+    likelihood: LogLikelihood, theta: Floats, *, jackknife: bool = False
+) -> Floats:
+    """Each cluster's part of the score, under a survey design.
+
+    With `jackknife`, it is as if the cluster had not pulled the fit towards itself.
+    """
+    survey = likelihood.survey
+    assert survey is not None
+    used = 1.0 * (likelihood.trials[survey.position] > 0)
+    counts = survey.status * used, used
+    found = likelihood.model.row_terms(
+        theta[None], survey.position, counts, likelihood.assay
+    )
+    gradient, weight = found.gradient.reshape(len(theta), -1), found.weight[0]
+    totals = survey.cluster_totals((gradient * found.score).T)
+    if not jackknife or len(totals) > _MANY_CLUSTERS:
+        return totals
+    parts = [survey.cluster_totals((gradient * (row * weight)).T) for row in gradient]
+    whole = gram(gradient, weight * survey.weights * survey.counts)
+    whole += likelihood.ridge * np.eye(len(theta))
+    # A little is left of each, as one cluster may be all that determines a parameter.
+    shifts = np.linalg.solve(whole - 0.95 * np.stack(parts, axis=1), totals[:, :, None])
+    return np.asarray(shifts[:, :, 0] @ whole)
+
+
+def _validation_shifts(likelihood: LogLikelihood, theta: Floats) -> Floats:
+    """How one standard error in each of the test's rates moves the score."""
+    assay, errors = likelihood.assay.moments()
+    cdf, survival, gradient = likelihood.model.chances(theta[None], slice(None))
+    variance = assay.positive(cdf) * assay.negative(survival)
+    weight = likelihood.trials * assay.youden / variance
+    return np.asarray(gradient[0] @ (weight * np.vstack([-cdf, survival])).T * errors)
+
+
+def sandwich(
+    likelihood: LogLikelihood,
+    theta: Floats,
+    inverse: Floats,
+    *,
+    jackknife: bool = False,
+) -> Floats:
+    """The covariance, from the `inverse` of the information at `theta`."""
+    covariance = inverse
+    if likelihood.survey is not None:
+        totals = cluster_scores(likelihood, theta, jackknife=jackknife)
+        covariance = likelihood.survey.covariance_of(totals @ inverse)
+        if (penalty := likelihood.model.penalty(theta[None])) is not None:
+            covariance = covariance + inverse @ penalty.information[0] @ inverse
+    if likelihood.assay.uncertain:
+        shifts = inverse @ _validation_shifts(likelihood, theta)
+        covariance = covariance + shifts @ shifts.T
+    return covariance

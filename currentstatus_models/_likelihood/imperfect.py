@@ -1,0 +1,86 @@
+"""An imperfect test around any model: its rates as parameters, and its false maxima."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import xlogy
+
+from .._sample.assay import Assay
+from .._sample.sample import log_likelihood
+from .._tools.aliases import Floats
+from .model import ChanceModel, Chances, Parameters, RowIndex, Terms
+
+
+@dataclass(frozen=True, eq=False)
+class FittedRates(ChanceModel):
+    """The chance of a positive result, with the rates that have counts fitted last."""
+
+    model: ChanceModel
+    assay: Assay
+
+    @cached_property
+    def _counted(self) -> list[int]:
+        return [row for row, counts in enumerate(self.assay.counts) if counts]
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        names = [("sensitivity", "specificity")[row] for row in self._counted]
+        ones = np.ones(len(names))
+        return self.model.parameters + Parameters(names, 0.01 * ones, 0 * ones, ones)
+
+    def extended(self, starts: Floats) -> Floats:
+        """The model's own starts, with the rates added."""
+        rates = self.assay.moments()[0].rates[self._counted]
+        return np.hstack([starts, np.tile(rates, (len(starts), 1))])
+
+    def rates(self, theta: Floats) -> Floats:
+        """The sensitivity and specificity, as (2, points)."""
+        rates = np.repeat(self.assay.rates[:, None], len(theta), axis=1)
+        rates[self._counted] = theta.T[len(self.model.parameters.names) :]
+        return rates
+
+    def chances(self, theta: Floats, rows: RowIndex) -> Chances:
+        count = len(self.model.parameters.names)
+        positive, negative, gradient = self.model.chances(theta[:, :count], rows)
+        sensitivity, specificity = self.rates(theta)[:, :, None]
+        by_rates = np.stack([positive, -negative], axis=1)[:, self._counted]
+        return Chances(
+            sensitivity * positive + (1 - specificity) * negative,
+            (1 - sensitivity) * positive + specificity * negative,
+            np.hstack([(sensitivity + specificity - 1)[:, None] * gradient, by_rates]),
+        )
+
+    def penalty(self, theta: Floats) -> Terms:
+        """The log-likelihood of the validation counts."""
+        height = np.zeros(len(theta))
+        score = np.zeros(theta.shape)
+        information = np.zeros((*theta.shape, theta.shape[1]))
+        given = [counts for counts in self.assay.counts if counts]
+        for place, (right, tested) in enumerate(given, theta.shape[1] - len(given)):
+            rate = np.maximum(theta[:, place], 1e-100)
+            error = np.maximum(1 - rate, 1e-100)
+            height += xlogy(right, rate) + xlogy(tested - right, error)
+            score[:, place] = right / rate - (tested - right) / error
+            information[:, place, place] = right / rate**2 + (tested - right) / error**2
+        return Terms(height, score, information)
+
+
+def best_jump(order_by: Floats, events: Floats, trials: Floats, assay: Assay) -> float:
+    """The highest log-likelihood of an F that jumps from 0 to 1 along `order_by`.
+
+    Ever steeper curves approach it, with every misfit a test error. The rows at the
+    jump share any value in between.
+    """
+    order = np.argsort(order_by, kind="stable")
+    order = order[trials[order] > 0]
+    starts = np.flatnonzero(np.diff(order_by[order], prepend=-np.inf) > 1e-9)
+    events, trials = (np.add.reduceat(part[order], starts) for part in (events, trials))
+
+    def heights(cdf: Floats) -> Floats:
+        return log_likelihood(events, trials, assay.positive(cdf))
+
+    before = np.cumsum(heights(np.zeros(1)))
+    after = np.cumsum(heights(np.ones(1))[::-1])[::-1]
+    at_jump = heights(assay.correct(events / trials))
+    return float(np.max(np.append(0, before[:-1]) + at_jump + np.append(after[1:], 0)))

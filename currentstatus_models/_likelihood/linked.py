@@ -1,0 +1,72 @@
+"""Models whose chance is a link of a predictor, as a family's and a regression's is."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+from .._numerics.links import LINKS
+from .._numerics.scoring import Likelihood
+from .._sample.assay import Assay
+from .._tools.aliases import Floats
+from .model import ChanceModel, Chances, Parameters, RowIndex, RowTerms
+
+
+@dataclass(frozen=True, eq=False)
+class LinkedModel(ChanceModel):
+    """It works on the scale of the predictor, and not from the chances.
+
+    A subject far in a tail has a chance that rounds to 0, and must still pull the fit.
+    A million rows also need the design once, not a gradient at each step.
+    """
+
+    link: str
+
+    @abstractmethod
+    def predictor(self, theta: Floats, rows: RowIndex) -> tuple[Floats, Floats]:
+        """Its values, and their gradient, which the points may share."""
+
+    def chances(self, theta: Floats, rows: RowIndex) -> Chances:
+        values, gradient = self.predictor(theta, rows)
+        cdf, survival, density = LINKS[self.link].evaluate(values)
+        return Chances(cdf, survival, density[:, None] * gradient)
+
+    def row_terms(
+        self,
+        theta: Floats,
+        rows: RowIndex,
+        counts: tuple[Floats, Floats],
+        assay: Assay,
+        *,
+        observed: bool = False,
+        floor: float = 0.0,
+    ) -> RowTerms:
+        values, gradient = self.predictor(theta, rows)
+        likelihood = Likelihood(self.link, assay)
+        terms = likelihood.observed_terms if observed else likelihood.terms
+        return RowTerms(*terms(values, *counts), gradient)
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel(LinkedModel):
+    """A `design`, as (columns, rows), whose coefficients from `rising` on are >= 0."""
+
+    design: Floats
+    offset: Floats
+    rising: int
+
+    has_observed_weights = True
+
+    @property
+    def is_concave(self) -> bool:
+        return True
+
+    @property
+    def parameters(self) -> Parameters:
+        count = len(self.design)
+        # The columns are of order 1, and ten units take any link from end to end.
+        found = Parameters.free([str(place) for place in range(count)], 10.0)
+        found.lower[self.rising :] = 0
+        return found
+
+    def predictor(self, theta: Floats, rows: RowIndex) -> tuple[Floats, Floats]:
+        design = self.design[:, rows]
+        return theta @ design + self.offset[rows], design

@@ -1,0 +1,97 @@
+"""The maximum of any log-likelihood within its bounds, and its rivals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._tools.aliases import Booleans, Floats
+from .log_likelihood import LogLikelihood
+from .model import Terms
+from .steps import moved, newton_step, next_damping, pressed
+
+# The values that a scan tries, as multiples of a rate's estimate and of its unit.
+_NEAR = np.array([0.4, 0.7, 1.5, 2.5])
+_FAR = np.array([0, 0.03, 0.2, 1, 3, 10, 100, np.inf])
+_LANDMARK_DROP = 12.0
+
+
+class Climb(NamedTuple):
+    """Where each start led, the terms there, and the gain that was left."""
+
+    theta: Floats
+    terms: Terms
+    gain: Floats
+
+
+def climb(
+    likelihood: LogLikelihood,
+    starts: Floats,
+    tolerance: float,
+    iterations: int = 200,
+    held: Booleans | bool = False,
+) -> Climb:
+    """Damped Newton or Fisher steps from each start, with any parameters `held`."""
+    bounds, theta = likelihood.parameters, starts.copy()
+    terms = height, score, curvature = likelihood.terms(theta)
+    fixed = np.broadcast_to(held, theta.shape)
+    damping, gain = np.full(len(theta), 1e-9), np.full(len(theta), np.inf)
+    active = np.arange(len(theta))
+    for _ in range(iterations):
+        here, slope = theta[active], score[active]
+        stays = fixed[active] | pressed(bounds, here, slope)
+        step, _ = newton_step(
+            bounds, here, slope[:, :, None], curvature[active], damping[active], stays
+        )
+        gain[active] = np.abs(step * slope).sum(axis=1)
+        going = gain[active] > tolerance
+        if not going.any():
+            break
+        active, trial = active[going], moved(bounds, here[going], step[going])
+        found = likelihood.terms(trial)
+        better = found.height >= height[active] - 1e-14 * np.abs(height[active])
+        for kept, new in zip((theta, *terms), (trial, *found), strict=True):
+            kept[active[better]] = new[better]
+        damping[active] = next_damping(damping[active], better)
+    return Climb(theta, terms, gain)
+
+
+def _scan(likelihood: LogLikelihood, best: Floats, others: Floats, rates: int) -> Climb:
+    """The best points with one rate after another held at values far and near."""
+    bounds = likelihood.parameters
+    starts, held = [], []
+    for place in range(rates):
+        values = np.append(best[place] * _NEAR, bounds.units[place] * _FAR)
+        values = np.minimum(values, bounds.upper[place])
+        for turn, start in enumerate([best, *others[place % 2 :: 2][:2]]):
+            tried = np.unique(values[turn % 2 :: 1 + bool(turn)])
+            starts.append(np.tile(start, (len(tried), 1)))
+            starts[-1][:, place] = tried
+            held += [place] * len(tried)
+    fixed = np.arange(len(best)) == np.array(held)[:, None]
+    return climb(likelihood, np.vstack(starts), 1e-3, 25, fixed)
+
+
+def explore(
+    likelihood: LogLikelihood, pooled: LogLikelihood, starts: Floats, rates: int
+) -> tuple[Floats, bool]:
+    """The highest maximum and then landmarks, and whether that one was reached.
+
+    Landmarks fit nearly as well, on a ridge or at another maximum, and start the search
+    for limits. They are sought on the `pooled` rows, and along each of the first
+    `rates` parameters.
+    """
+    climbs = [climb(pooled, starts, 1e-5, 60)]
+    if not likelihood.is_concave:
+        best = climbs[0].theta[np.argmax(climbs[0].terms.height)]
+        scanned = _scan(pooled, best, starts[1:], rates)
+        promising = np.argsort(-scanned.terms.height, kind="stable")[:24]
+        climbs += [climb(pooled, scanned.theta[promising], 1e-5, 60), scanned]
+    height = np.concatenate([each.terms.height for each in climbs])
+    order = np.argsort(-height.round(4), kind="stable")
+    theta, height = np.vstack([each.theta for each in climbs])[order], height[order]
+    rivals = np.append(True, -np.diff(height) > 0.01) & (height > height[0] - 1)
+    rivals[1:] &= pooled is not likelihood
+    tops = climb(likelihood, theta[rivals][:3], 1e-11 * max(1, 1e-4 * likelihood.size))
+    top = np.argmax(tops.terms.height)
+    landmarks = theta[1:][height[1:] > height[0] - _LANDMARK_DROP]
+    return np.vstack([tops.theta[top], landmarks]), bool(tops.gain[top] < 1e-3)

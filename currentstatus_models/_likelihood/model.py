@@ -1,0 +1,130 @@
+"""What a model gives: its parameters, and each row's chance with its gradient.
+
+Parameters always come as (points, parameters), so that many are tried at once.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._sample.assay import Assay
+from .._tools.aliases import Booleans, Floats, Integers
+
+RowIndex: TypeAlias = slice | Integers
+_TINY = 1e-100
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Their bounds, and as `units`, a change of each that would matter."""
+
+    names: list[str]
+    units: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def free(cls, names: list[str], unit: float) -> Parameters:
+        ones = np.ones(len(names))
+        return cls(names, unit * ones, -np.inf * ones, np.inf * ones)
+
+    def __add__(self, other: Parameters) -> Parameters:
+        ours, theirs = ([each.units, each.lower, each.upper] for each in (self, other))
+        return Parameters(self.names + other.names, *np.hstack([ours, theirs]))
+
+    @property
+    def ceilings(self) -> Floats:
+        """The upper bounds that only stand for infinity; infinite for the others."""
+        return np.where(self.upper > 1000 * self.units, self.upper, np.inf)
+
+    def inside(self, theta: Floats) -> Booleans:
+        return (theta > self.lower) & (theta < self.upper)
+
+
+class Chances(NamedTuple):
+    """Of the event and of none, each accurate near 0, as (points, rows).
+
+    `gradient` is that of the first, as (points, parameters, rows).
+    """
+
+    positive: Floats
+    negative: Floats
+    gradient: Floats
+
+    def recorded(self, assay: Assay) -> Chances:
+        """The chances of the two results of a test, which are never quite 0."""
+        return Chances(
+            np.maximum(assay.positive(self.positive), _TINY),
+            np.maximum(assay.negative(self.negative), _TINY),
+            self.gradient if assay.perfect else assay.youden * self.gradient,
+        )
+
+
+class Terms(NamedTuple):
+    """A height, its gradient and its curvature, at each point."""
+
+    height: Floats
+    score: Floats
+    information: Floats
+
+
+class RowTerms(NamedTuple):
+    """The log-likelihood of some rows, and each one's part in its derivatives.
+
+    The `score` and the `weight` are those of a quantity with this `gradient`.
+    """
+
+    height: Floats
+    score: Floats
+    weight: Floats
+    gradient: Floats
+
+
+class ChanceModel(ABC):
+    """A model for the rows of one table."""
+
+    # Whether `row_terms` can give observed weights.
+    has_observed_weights = False
+
+    @property
+    @abstractmethod
+    def parameters(self) -> Parameters:
+        """Their names, bounds and sizes."""
+
+    @abstractmethod
+    def chances(self, theta: Floats, rows: RowIndex) -> Chances:
+        """Of these rows."""
+
+    @property
+    def is_concave(self) -> bool:
+        """Whether the log-likelihood is under a perfect test, and has one maximum."""
+        return False
+
+    def penalty(self, theta: Floats) -> Terms | None:
+        """What the model adds to the rows' log-likelihood."""
+        return None
+
+    def row_terms(
+        self,
+        theta: Floats,
+        rows: RowIndex,
+        counts: tuple[Floats, Floats],
+        assay: Assay,
+        *,
+        observed: bool = False,
+        floor: float = 0.0,
+    ) -> RowTerms:
+        """For `counts` of events and trials; no chance weighs as less than `floor`."""
+        positive, negative, gradient = self.chances(theta, rows).recorded(assay)
+        events, trials = counts
+        misses = trials - events
+        return RowTerms(
+            np.log(positive) @ events + np.log(negative) @ misses,
+            events / positive - misses / negative,
+            trials / (np.maximum(positive, floor) * np.maximum(negative, floor)),
+            gradient,
+        )

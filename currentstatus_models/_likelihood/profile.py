@@ -1,0 +1,207 @@
+"""Profile-likelihood limits of any function of the parameters.
+
+A limit is the function's extreme where the log-likelihood is above a level. Each step
+goes to the top of a quadratic for the log-likelihood plus a multiple of the function,
+and takes the multiple at which that top lies on the level.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._tools.aliases import Floats, Integers
+from .log_likelihood import LogLikelihood
+from .model import Parameters
+from .steps import moved, newton_step, next_damping, pressed
+
+# At each point, the value and the gradient of the function with that number.
+Functions = Callable[[Floats, Integers], tuple[Floats, Floats]]
+# In units of the log-likelihood.
+_TOLERANCE = 1e-6
+_NEAR = 1e-4
+_ITERATIONS = 150
+_RESTARTS = 4
+_CHUNK = 256
+
+
+def differenced(
+    function: Callable[[Floats, Integers], Floats], bounds: Parameters
+) -> Functions:
+    """With gradients by forward differences."""
+
+    def functions(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
+        count = theta.shape[1]
+        steps = 1e-7 * (np.abs(theta) + 1e-3 * bounds.units)
+        points = theta[:, None] + np.eye(count + 1, count, -1) * steps[:, None]
+        values = function(points.reshape(-1, count), np.repeat(which, count + 1))
+        values = values.reshape(len(theta), count + 1)
+        return values[:, 0], (values[:, 1:] - values[:, :1]) / steps
+
+    return functions
+
+
+def linear(matrix: Floats) -> Functions:
+    """A combination of the parameters for each row."""
+    return lambda theta, which: ((theta * matrix[which]).sum(axis=1), matrix[which])
+
+
+class Extremes(NamedTuple):
+    """The furthest value of each search, and the point that has it."""
+
+    values: Floats
+    theta: Floats
+
+
+def _multiplier(
+    slack: Floats, rows: Integers, gain: Floats, variance: Floats
+) -> Floats:
+    """The multiple of the function that uses up the slack and the gain."""
+    return np.sqrt(2 * np.maximum(slack[rows] + gain, 0) / variance)
+
+
+@dataclass(frozen=True, eq=False)
+class Searches:
+    """Each pushes the function `which` by its sign, down to its one of the `levels`.
+
+    It stops at its one of the `ends`, beyond which the limit counts as open.
+    """
+
+    likelihood: LogLikelihood
+    bounds: Parameters
+    functions: Functions
+    which: Integers
+    signs: Floats
+    levels: Floats
+    ends: Floats
+
+    def _pushed(self, theta: Floats, rows: Integers) -> tuple[Floats, Floats]:
+        values, gradient = self.functions(theta, self.which[rows])
+        return self.signs[rows] * values, self.signs[rows, None] * gradient
+
+    def _run(self, rows: Integers, starts: Floats) -> Extremes:
+        """From starts above their levels; values are multiplied by their signs."""
+        bounds, theta = self.bounds, starts.copy()
+        terms = height, score, curvature = self.likelihood.terms(theta)
+        pushed = values, pull = self._pushed(theta, rows)
+        levels, ends = self.levels[rows], (self.signs * self.ends)[rows]
+        best = Extremes(values.copy(), theta.copy())
+        damping, factors = np.full(len(rows), 1e-9), np.zeros(len(rows))
+        active = np.flatnonzero(values < ends)
+        for _ in range(_ITERATIONS):
+            if not len(active):
+                break
+            here, slack = theta[active], (height - levels)[active]
+            slopes = np.stack([score[active], pull[active]], axis=2)
+            # With slack to spend, the function may lift any parameter off its bound.
+            lift = np.where(
+                slack > _NEAR, np.maximum(factors[active], 1e30), factors[active]
+            )
+            held = pressed(
+                bounds, here, slopes[..., 0] + factors[active, None] * slopes[..., 1]
+            )
+            held &= pressed(
+                bounds, here, slopes[..., 0] + lift[:, None] * slopes[..., 1]
+            )
+            step, factor = newton_step(
+                bounds,
+                here,
+                slopes,
+                curvature[active],
+                damping[active],
+                held,
+                partial(_multiplier, slack),
+            )
+            gain = np.abs(
+                step * (slopes[..., 0] + factor[:, None] * slopes[..., 1])
+            ).sum(axis=1)
+            trial = moved(bounds, here, step)
+            found, further = (
+                self.likelihood.terms(trial),
+                self._pushed(trial, rows[active]),
+            )
+            rise = further[0] - values[active]
+            better = found.height + factor * rise >= height[active] * (1 + 1e-13)
+            better |= (rise > 0) & (found.height >= levels[active])
+            for kept, new in zip(
+                (theta, *terms, *pushed), (trial, *found, *further), strict=True
+            ):
+                kept[active[better]] = new[better]
+            factors[active] = factor
+            slack = (height - levels)[active]
+            near = (np.abs(slack) < _NEAR) & (factor > 0)
+            # Above the level, only a function that cannot move is at its extreme.
+            stuck = (
+                ~near
+                & (gain < _TOLERANCE)
+                & ~(better & (rise > 1e-9 * np.abs(values[active])))
+            )
+            damping[active] = next_damping(damping[active], better & ~stuck)
+            ended = (near & (gain < _TOLERANCE)) | (stuck & (damping[active] > 1e6))
+            # So near the level, the multiplier says what the rest of the way brings.
+            rest = np.where(ended, slack, np.minimum(slack, 0)) / np.where(
+                near, factor, np.inf
+            )
+            record = (near | (slack >= 0)) & (
+                values[active] + rest > best.values[active]
+            )
+            best.values[active[record]] = (values[active] + rest)[record]
+            best.theta[active[record]] = theta[active[record]]
+            active = active[~ended & (best.values[active] < ends[active])]
+        return best
+
+    def _improve(self, best: Extremes, rows: Integers, starts: Floats) -> Floats:
+        """Search again, keep what is better, and return the points that were."""
+        found = Extremes(best.values[rows], best.theta[rows])
+        for part in np.array_split(np.arange(len(rows)), len(rows) // _CHUNK + 1):
+            if len(part):
+                found.values[part], found.theta[part] = self._run(
+                    rows[part], starts[part]
+                )
+        better = found.values > best.values[rows]
+        best.values[rows[better]] = found.values[better]
+        best.theta[rows[better]] = found.theta[better]
+        return found.theta[better]
+
+    def extremes(self, known: Floats) -> Extremes:
+        """Search from the first `known` point, then from any that promise more."""
+        rows = np.arange(len(self.which))
+        top = np.tile(known[0], (len(rows), 1))
+        centres = self._pushed(top, rows)[0]
+        best = Extremes(centres.copy(), top.copy())
+        known = np.vstack([known, self._improve(best, rows, top)])
+        drops = self.likelihood.summed(known[:1]).height - self.levels
+        for _ in range(_RESTARTS):
+            if not len(known):
+                break
+            spans = best.values - centres
+            slack = self.likelihood.summed(known).height - self.levels[:, None]
+            points = np.tile(known, (len(rows), 1))
+            reach = self._pushed(points, np.repeat(rows, len(known)))[0].reshape(
+                slack.shape
+            )
+            if not self.likelihood.is_concave:
+                # A landmark may lead about as far as the top did, for its slack.
+                reach += spans[:, None] * np.sqrt(
+                    np.clip(slack / drops[:, None] - 1e-3, 0, 1)
+                )
+            reach[slack < -_NEAR] = -np.inf
+            again = rows[reach.max(axis=1) > best.values + 1e-3 * spans]
+            known = self._improve(best, again, known[reach[again].argmax(axis=1)])
+        self._open(best)
+        return Extremes(self.signs * best.values, best.theta)
+
+    def _open(self, best: Extremes) -> None:
+        """Let go the upper limits that only a stand-in for infinity holds."""
+        ceilings = self.bounds.ceilings
+        held = (best.theta >= ceilings / 10).any(axis=1) & (self.signs > 0)
+        rows = np.flatnonzero(held & (best.values < self.ends) & np.isfinite(self.ends))
+        if len(rows):
+            upper = np.where(np.isfinite(ceilings), 100 * ceilings, self.bounds.upper)
+            higher = replace(self, bounds=replace(self.bounds, upper=upper))
+            grows = higher._run(rows, best.theta[rows]).values > 3 * best.values[rows]
+            best.values[rows[grows]] = np.inf
