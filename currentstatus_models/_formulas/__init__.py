@@ -2,35 +2,30 @@
 
 from .constraints import read_constraints
 from .covariates import Covariates, bare
-from .dialect import bind, read_terms
+from .dialect import has_intercept
 from .followers import Tie, find_ties, warn_of_new_rows, warn_of_settings
-from .provenance import COLUMN, LOOSE, UNNAMED, follows, provenance
-from .right_side import RightSide
+from .formula import Formula, RightSide
+from .provenance import follows
+from .saved.terms import pack_covariates, pack_time, unpack_covariates, unpack_time
 from .scope import caller_namespace
-from .sides import has_intercept, split_formula
-from .terms import Term
-from .times import TimeTerm, holds
+from .times import TimeTerm
 
 __all__ = [
-    "COLUMN",
-    "LOOSE",
-    "UNNAMED",
     "Covariates",
+    "Formula",
     "RightSide",
-    "Term",
     "Tie",
     "TimeTerm",
     "bare",
-    "bind",
     "caller_namespace",
     "find_ties",
     "follows",
     "has_intercept",
-    "holds",
-    "provenance",
+    "pack_covariates",
+    "pack_time",
     "read_constraints",
-    "read_terms",
-    "split_formula",
+    "unpack_covariates",
+    "unpack_time",
     "warn_of_new_rows",
     "warn_of_settings",
 ]

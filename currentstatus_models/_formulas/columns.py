@@ -1,7 +1,8 @@
-"""The type in which a term sees a column, settled once by the fitted rows."""
+"""The type in which a term sees a column, and the spelling of its labels."""
 
 from __future__ import annotations
 
+import ast
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._tools.frames import refuse
-from .._tools.labels import spellings, tidy_labels
+from .._tools.labels import respell, spellings, tidy_labels
 from .._tools.numbers import (
     factorize,
     is_duration,
@@ -19,7 +20,9 @@ from .._tools.numbers import (
     to_time_values,
 )
 from ..exceptions import DataError
+from .expressions import is_arithmetic, name_of, parsed
 
+KINDS = ("float", "integer", "boolean", "days", "duration", "date", "text", "category")
 _TRUTHS = {True: True, False: False, "true": True, "false": False}
 
 
@@ -27,8 +30,7 @@ _TRUTHS = {True: True, False: False, "true": True, "false": False}
 class ColumnType:
     """How to read a column, in the fitted rows and in new ones.
 
-    `kind` is "float", "integer", "boolean", "days", "duration", "date", "text" or
-    "category". `spelling` maps the key of each label to the way it is written.
+    `kind` is one of `KINDS`. `spelling` maps each label's key to the way it is written.
     """
 
     kind: str
@@ -176,8 +178,42 @@ def _category_types(values: pd.Series, purpose: str, role: str) -> list[ColumnTy
         )
     except DataError:
         return [category, numbers] if purpose == "number" else [category, text]
-    own_order = ordered and np.any(np.diff(levels) < 0)
+    reordered = ordered and np.any(np.diff(levels) < 0)
     wants_numbers = purpose == "number" or (role == "time" and purpose != "label")
-    if wants_numbers and not own_order:
+    if wants_numbers and not reordered:
         return [numbers, category]
     return [category, numbers, text]
+
+
+def respell_code(code: str, spelling: dict[str, str]) -> str:
+    """Write the labels in a term's code as its columns have them after tidying."""
+
+    def visit(node: ast.AST) -> None:
+        if isinstance(node, ast.Constant):
+            node.value = respell(node.value, spelling) or node.value
+        elif isinstance(node, ast.Call) and ".str." in ast.unparse(node.func):
+            # These arguments are parts of labels, in which a space matters.
+            visit(node.func)
+        elif name_of(node) is None:
+            for child in ast.iter_child_nodes(node):
+                visit(child)
+
+    if not spelling or is_arithmetic(code):
+        return code
+    root = parsed(code)
+    visit(root)
+    return ast.unparse(root)
+
+
+def respell_object(value: Any, spelling: dict[str, str]) -> Any:
+    """The same for a label, or a collection of labels, that the caller has named."""
+    if not spelling:
+        return value
+    if type(value) in (list, tuple, set):
+        return type(value)(respell(item, spelling) for item in value)
+    if type(value) is dict:
+        return {respell(key, spelling): item for key, item in value.items()}
+    if isinstance(value, pd.Series) and value.index.inferred_type == "string":
+        renamed = value.rename(index=lambda label: respell(label, spelling))
+        return renamed if renamed.index.is_unique else value
+    return respell(value, spelling)

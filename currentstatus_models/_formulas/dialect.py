@@ -1,8 +1,9 @@
-"""What R writes in a formula, and Python would read otherwise or not at all."""
+"""Reading the text of a formula, and refusing what only R would read as meant."""
 
 import ast
 import re
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,11 @@ import pandas as pd
 
 from ..exceptions import DataError
 from .expressions import callee, name_of, tree, value_names
-from .sides import split_formula
+from .scope import Namespace
 from .terms import Term
+
+# The terms on the right of a formula, each as the codes of its factors.
+Products = tuple[tuple[str, ...], ...]
 
 _TEXT = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\"""")
 _CALL = re.compile(r"(?<![\w.])([^\W\d][\w.]*)\s*\(")
@@ -66,13 +70,11 @@ _BITWISE = {
 }
 
 
-def read_terms(
-    formula: str, frame: pd.DataFrame, namespace: Any
-) -> tuple[tuple[str, ...], ...]:
+def read_products(formula: str, frame: pd.DataFrame, namespace: Namespace) -> Products:
     """The terms on the right of a formula, unless it has a part that only R reads."""
     if isinstance(formula, str):
         _refuse_calls(formula, frame, namespace)
-        if has_random_term(formula, frame, namespace):
+        if _has_random_term(formula, frame, namespace):
             raise DataError(
                 f"The | in {formula!r} marks a random effect, which is not fitted."
                 f" Remove the term with its group, and {_CLUSTERS}. For 'or', write"
@@ -81,7 +83,104 @@ def read_terms(
     return split_formula(formula)[1]
 
 
-def has_random_term(formula: str, frame: pd.DataFrame, namespace: Any) -> bool:
+def read_term(code: str, frame: pd.DataFrame, namespace: Namespace) -> Term:
+    """Like `Term.bind`, for code that a user typed."""
+    _refuse_calls(code, frame, namespace)
+    term = Term.bind(code, frame, namespace)
+    for node in ast.walk(tree(code)):
+        if isinstance(node, ast.BinOp) and _combines_bits(node, term, frame):
+            raise DataError(f"In the term {code!r}, {_BITWISE[type(node.op)]}.")
+        if _lacks_brackets(node):
+            raise DataError(
+                f"In the term {code!r}, & or | would be applied before the comparison."
+                " Put each condition in brackets, as in I((dose > 3) & (male == 1))."
+            )
+        if _is_bare_tensor(node, term):
+            raise DataError(
+                f"In the term {code!r}, te() would only multiply the columns. Give it"
+                " splines, as in te(cr(a, df=3), cr(b, df=3), constraints='center')."
+            )
+    return term
+
+
+def split_formula(formula: object) -> tuple[tuple[str, ...], Products]:
+    """The codes of the response's terms, and of each other term's factors."""
+    if not isinstance(formula, str):
+        raise DataError(
+            "formula must be text such as 'status ~ age'; got"
+            f" {type(formula).__name__}."
+        )
+    return _split(formula)
+
+
+def has_intercept(formula: str) -> bool:
+    from patsy import INTERCEPT, ModelDesc
+
+    return INTERCEPT in ModelDesc.from_formula(formula).rhs_termlist
+
+
+@lru_cache(maxsize=256)
+def _split(formula: str) -> tuple[tuple[str, ...], Products]:
+    from patsy import ModelDesc
+    from patsy.parse_formula import parse_formula
+
+    try:
+        description = ModelDesc.from_formula(formula)
+    except Exception as error:
+        # Python's tokenizer has errors of its own, which patsy lets through.
+        raise DataError(
+            "The formula cannot be read. Put arithmetic inside I(), write ** for R's ^,"
+            f' and write a name with spaces or signs as Q("name").\n{error}'
+        ) from error
+    left, right = (
+        [tuple(factor.code for factor in term.factors) for term in side]
+        for side in (description.lhs_termlist, description.rhs_termlist)
+    )
+    nodes = parse_formula(formula).args
+    is_response = len(left) in (1, 2) and all(len(term) == 1 for term in left)
+    if not is_response or _has_minus(nodes[0]):
+        raise DataError(
+            f"The left side of {formula!r} must be a status, or 'events + non_events'."
+            " Put arithmetic inside I(), as in 'pos + I(tested - pos) ~ age'."
+        )
+    _refuse_arithmetic(nodes[-1], formula)
+    return tuple(term[0] for term in left), tuple(term for term in right if term)
+
+
+def _has_minus(node: Any) -> bool:
+    """In a formula 'tested - neg' means 'tested', which no response intends."""
+    return node.type == "-" or any(map(_has_minus, node.args))
+
+
+def _refuse_arithmetic(node: Any, formula: str) -> None:
+    """Refuse operators that look like arithmetic, and that a formula would ignore."""
+    from patsy.desc import Evaluator
+
+    for child in node.args:
+        _refuse_arithmetic(child, formula)
+    if len(node.args) != 2 or node.type not in ("-", "**", "*", "/", ":"):
+        return
+
+    def factors(side: Any) -> set[Any]:
+        terms = Evaluator().eval(side).terms
+        return {factor for term in terms for factor in term.factors}
+
+    left = factors(node.args[0])
+    if node.type == "**":
+        ignored = len(left) == 1
+    elif node.type == "-":
+        ignored = not factors(node.args[1]) <= left
+    else:
+        ignored = len(left) == 1 and factors(node.args[1]) == left
+    if ignored:
+        raise DataError(
+            f"In a formula {node.type!r} combines terms and does no arithmetic, so a"
+            f" part of {formula!r} would be ignored. Put arithmetic inside I(), as in"
+            " I(interview - birth) or I(dose ** 2)."
+        )
+
+
+def _has_random_term(formula: str, frame: pd.DataFrame, namespace: Namespace) -> bool:
     """Whether a | outside all calls joins anything but booleans."""
     if not _has_bare_bar(formula):
         return False
@@ -102,31 +201,12 @@ def has_random_term(formula: str, frame: pd.DataFrame, namespace: Any) -> bool:
     )
 
 
-def bind(code: str, frame: pd.DataFrame, namespace: Any) -> Term:
-    """Like `Term.bind`, for code that a user typed."""
-    _refuse_calls(code, frame, namespace)
-    term = Term.bind(code, frame, namespace)
-    for node in ast.walk(tree(code)):
-        if isinstance(node, ast.BinOp) and _combines_bits(node, term, frame):
-            raise DataError(f"In the term {code!r}, {_BITWISE[type(node.op)]}.")
-        if _lacks_brackets(node):
-            raise DataError(
-                f"In the term {code!r}, & or | would be applied before the comparison."
-                " Put each condition in brackets, as in I((dose > 3) & (male == 1))."
-            )
-        if _is_bare_tensor(node, term):
-            raise DataError(
-                f"In the term {code!r}, te() would only multiply the columns. Give it"
-                " splines, as in te(cr(a, df=3), cr(b, df=3), constraints='center')."
-            )
-    return term
-
-
-def _refuse_calls(code: str, frame: pd.DataFrame, namespace: Any) -> None:
+def _refuse_calls(code: str, frame: pd.DataFrame, namespace: Namespace) -> None:
     for name in _CALL.findall(_TEXT.sub("''", code)):
         owner, dot, _ = name.partition(".")
-        own = namespace.get(owner)
-        is_defined = own is not None or owner in frame.columns if dot else callable(own)
+        value = namespace.get(owner)
+        is_known = value is not None or owner in frame.columns
+        is_defined = is_known if dot else callable(value)
         if name in _REMEDIES and not is_defined:
             raise DataError(
                 f"{name}() in {code!r} belongs to R's formulas. {_REMEDIES[name]}."

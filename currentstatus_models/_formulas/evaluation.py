@@ -16,7 +16,7 @@ import pandas as pd
 from .._tools.aliases import Booleans, Integers
 from .._tools.frames import plain_column
 from .._tools.numbers import is_missing, to_numbers
-from .expressions import callee, name_of
+from .expressions import callee, name_of, parsed
 
 _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Pow: "pow"}
 GROWING = {"power", "square", "multiply"}
@@ -58,6 +58,14 @@ class Values:
             return cls(result.astype(float))
         column = result if result.ndim == 1 else result.iloc[:, 0]
         return cls(plain_column(column), declared)
+
+    @property
+    def width(self) -> int:
+        return 1 if self.data.ndim == 1 else int(self.data.shape[1])
+
+    @property
+    def first_column(self) -> pd.Series:
+        return self.data if self.data.ndim == 1 else self.data.iloc[:, 0]
 
     @property
     def gaps(self) -> Booleans:
@@ -132,10 +140,6 @@ class _Rewriter(ast.NodeTransformer):
         if isinstance(node, ast.Call) and callee(node) in GROWING:
             return ast.Call(parsed("_exactly"), [node.func, *node.args], node.keywords)
         return node
-
-
-def parsed(code: str) -> ast.expr:
-    return ast.parse(code, mode="eval").body
 
 
 def _kind(value: Any) -> str:

@@ -50,6 +50,11 @@ def tree(code: str) -> ast.Expression:
         ) from error
 
 
+def parsed(code: str) -> ast.expr:
+    """A new tree, which unlike the cached one may be rewritten."""
+    return ast.parse(code, mode="eval").body
+
+
 def quoted(node: ast.AST) -> Any:
     """The name inside Q("..."), if that is what the node is."""
     if (
@@ -65,12 +70,9 @@ def quoted(node: ast.AST) -> Any:
 
 @lru_cache(maxsize=256)
 def names_in(code: str) -> tuple[Any, ...]:
-    nodes = list(ast.walk(tree(code)))
-    bound = bound_names(tree(code))
-    names = (node.id if isinstance(node, ast.Name) else quoted(node) for node in nodes)
-    return tuple(
-        dict.fromkeys(name for name in names if name is not None and name not in bound)
-    )
+    left_out = {None, *bound_names(tree(code))}
+    names = dict.fromkeys(map(name_of, ast.walk(tree(code))))
+    return tuple(name for name in names if name not in left_out)
 
 
 def bound_names(root: ast.AST) -> set[str]:

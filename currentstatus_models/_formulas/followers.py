@@ -90,7 +90,7 @@ def warn_of_settings(
     """Warn if a column is set for everyone, and its follower is left as it was."""
     training = covariates.training
     for tie in ties:
-        if not any(tie.source in own and tie.follower not in own for own in settings):
+        if not any(tie.source in row and tie.follower not in row for row in settings):
             continue
         # Values given beside the frame may also draw on columns that the fit lacks.
         loose = tie.follower in ("offset", "baseline_by") and (

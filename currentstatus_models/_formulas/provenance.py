@@ -10,11 +10,12 @@ import pandas as pd
 
 from .._tools import checks
 from .._tools.aliases import Floats
-from .._tools.numbers import to_time_values
+from .._tools.frames import column, series_name
+from .._tools.numbers import is_missing, to_time_values
 from ..exceptions import AmbiguousColumnWarning, DataError
 from .scope import caller_frames
 
-# What is known of an array when it is passed.
+# What is known of an array when it is passed. Saved files hold these words.
 COLUMN = "column"
 COMPUTED = "computed"
 LOOSE = "loose"
@@ -26,9 +27,18 @@ def provenance(given: Any) -> str:
     if not isinstance(given, pd.Series) or not isinstance(given.name, str):
         return UNNAMED
     relations = {_relation(given, frame) for frame in caller_frames()} - {LOOSE}
-    if len(relations) == 1:
-        return relations.pop()
-    return LOOSE
+    return relations.pop() if len(relations) == 1 else LOOSE
+
+
+def provenances(exog: Any) -> dict[Any, str]:
+    if isinstance(exog, pd.Series):
+        return {series_name(exog, "x1"): provenance(exog)}
+    if not isinstance(exog, pd.DataFrame):
+        return {}
+    # New rows on the scale of a frame of covariates are the usual thing, so only
+    # what shows a transformation counts.
+    found = {str(name): provenance(values) for name, values in exog.items()}
+    return {name: UNNAMED if known == LOOSE else known for name, known in found.items()}
 
 
 def _relation(given: pd.Series, frame: pd.DataFrame) -> str:
@@ -38,12 +48,12 @@ def _relation(given: pd.Series, frame: pd.DataFrame) -> str:
         return LOOSE
     if column.equals(given):
         return COLUMN
-    own = numbers_of(given)
-    theirs = numbers_of(column)
-    if own is None or theirs is None:
+    numbers = numbers_of(given)
+    in_frame = numbers_of(column)
+    if numbers is None or in_frame is None:
         return LOOSE
-    passed = pd.Series(own, index=given.index).dropna()
-    source, values = _shared_rows(pd.Series(theirs, index=column.index), passed)
+    passed = pd.Series(numbers, index=given.index).dropna()
+    source, values = _shared_rows(pd.Series(in_frame, index=column.index), passed)
     if len(values) < len(passed) or len(np.unique(values)) < 3:
         return LOOSE
     if same_numbers(source, values):
@@ -130,3 +140,11 @@ def require_same_scale(
         checks.warn(
             AmbiguousColumnWarning(f"{found} The column is used as it is. {advice}")
         )
+
+
+def holds(frame: pd.DataFrame, name: object, times: pd.Series) -> bool:
+    """Whether a column has these times, wherever they are not missing."""
+    present = ~is_missing(times)
+    held = numbers_of(column(frame, name)[present])
+    given = numbers_of(times[present])
+    return held is not None and given is not None and same_numbers(held, given)

@@ -15,6 +15,8 @@ import pandas as pd
 
 from .expressions import name_of
 
+Namespace = Mapping[str, Any]
+
 _OURS = __name__.split(".")[0] + "."
 _DATA = (list, tuple, set, dict, np.ndarray, pd.Index, pd.Series, pd.DataFrame)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import builtins
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,12 +17,11 @@ from .._tools.frames import Selection, column, unknown_column
 from .._tools.numbers import is_missing
 from ..exceptions import DataError
 from . import expressions
-from .columns import ColumnType, possible_types
+from .columns import ColumnType, possible_types, respell_code, respell_object
 from .evaluation import Values, run
-from .interpreter import interpret, require_allowed
-from .learning import Learner, respell_code, respell_object
-from .repetition import Memory, goes_by_row
-from .scope import Scope
+from .learning import FittedValues, Inputs, Learner, goes_by_row
+from .saved.interpreter import interpret, require_allowed
+from .scope import Namespace, Scope
 
 _USUAL_MODULES = {"np": np, "pd": pd}
 
@@ -39,7 +39,7 @@ class Term:
     is_loaded: bool = False
 
     @classmethod
-    def bind(cls, code: str, frame: pd.DataFrame, namespace: Any) -> Term:
+    def bind(cls, code: str, frame: pd.DataFrame, namespace: Namespace) -> Term:
         import patsy.builtins
 
         if expressions.has_caret_power(code):
@@ -82,7 +82,7 @@ class Term:
         require_allowed(code, columns, scope)
         return cls(code, columns, scope, is_loaded=True)
 
-    def run(self, code: str, inputs: dict[Any, pd.Series], names: Scope) -> Any:
+    def run(self, code: str, inputs: Inputs, names: Scope) -> Any:
         """Evaluate code that stems from this term."""
         evaluator = interpret if self.is_loaded else run
         return evaluator(code, inputs, names)
@@ -128,11 +128,8 @@ class Term:
             return column(frame, self.columns[0])
         if self.columns:
             return self.as_column(self.learn(frame, role)[1], frame.index)
-        try:
-            with np.errstate(all="ignore"):
-                result = self.run(self.code, {}, self.scope)
-        except Exception as error:
-            raise _failure(self.code, error) from error
+        with _running(self.code):
+            result = self.run(self.code, {}, self.scope)
         return selection.align(result, self.label)
 
     def as_column(self, values: Values, index: pd.Index) -> pd.Series:
@@ -161,14 +158,14 @@ class Term:
         empty = []
         for types in self._readings(frame, role):
             try:
-                lesson = self._learn_as(types, frame, role)
+                learnt, values = self._learn_as(types, frame, role)
             except DataError as error:
                 failures.append(error)
                 continue
             # Read as text, digits match none of the keys in code.map({1: "a"}).
-            if not lesson[1].gaps.all():
-                return lesson
-            empty.append(lesson)
+            if not values.gaps.all():
+                return learnt, values
+            empty.append((learnt, values))
         if empty:
             return empty[0]
         # An error about a column's values says more than one from inside pandas.
@@ -198,10 +195,8 @@ class Term:
             for key, label in kind.spelling.items()
         }
         names = Scope(
-            {
-                name: respell_object(value, spelling)
-                for name, value in self.scope.items()
-            }
+            (name, respell_object(value, spelling))
+            for name, value in self.scope.items()
         )
         plain = LearntTerm(self, types, respell_code(self.code, spelling), names)
         inputs = plain.inputs(frame)
@@ -215,7 +210,8 @@ class Term:
         unfixed = plain.having_seen(inputs, summaries=False)
         if goes_by_row(unfixed.compute, inputs, values):
             return unfixed, values
-        return replace(learnt, memory=Memory.of(learnt.compute, inputs, values)), values
+        fitted = FittedValues.of(learnt.compute, inputs, values)
+        return replace(learnt, fitted=fitted), values
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,16 +219,16 @@ class LearntTerm:
     """A term that means for any row what it meant for the fitted ones.
 
     In `code`, what was learnt from whole columns is replaced by entries of `names`.
-    A term that still depends on other rows has a `memory` of its fitted values.
+    A term that still depends on other rows keeps its `fitted` values.
     If the file that it came from could not hold it, `unsaved` is what the user typed,
-    and it has nothing but that memory, if any.
+    and it has nothing but those values, if any.
     """
 
     term: Term
     types: dict[Any, ColumnType]
     code: str
     names: Scope
-    memory: Memory | None = None
+    fitted: FittedValues | None = None
     unsaved: str | None = None
 
     @property
@@ -243,7 +239,7 @@ class LearntTerm:
             if name not in self.term.scope
         )
 
-    def inputs(self, frame: pd.DataFrame) -> dict[Any, pd.Series]:
+    def inputs(self, frame: pd.DataFrame) -> Inputs:
         """The columns as the term sees them."""
         read = {
             name: kind.read(column(frame, name)) for name, kind in self.types.items()
@@ -257,39 +253,31 @@ class LearntTerm:
         numbered = pd.RangeIndex(len(frame))
         return {name: values.set_axis(numbered) for name, values in read.items()}
 
-    def having_seen(
-        self, inputs: dict[Any, pd.Series], *, summaries: bool
-    ) -> LearntTerm:
+    def having_seen(self, inputs: Inputs, *, summaries: bool) -> LearntTerm:
         if self.term.is_loaded:
             # Learning runs parts of the code.
             return self
         learner = Learner(inputs, self.names, summaries)
-        try:
-            with np.errstate(all="ignore"):
-                code = learner.rewrite(self.code)
-        except Exception as error:
-            raise _failure(self.term.code, error) from error
+        with _running(self.term.code):
+            code = learner.rewrite(self.code)
         return replace(self, code=code, names=Scope(self.names | learner.learnt))
 
-    def compute(self, inputs: dict[Any, pd.Series], invalid: Any = "ignore") -> Values:
+    def compute(self, inputs: Inputs, invalid: str = "ignore") -> Values:
         index = next(iter(inputs.values())).index
-        try:
-            with np.errstate(all="ignore", invalid=invalid):
-                values = Values.of(self.term.run(self.code, inputs, self.names), index)
-                for code in expressions.compared_gaps(self.code):
-                    operand = self.term.run(code, inputs, self.names)
-                    if np.shape(operand) == index.shape:
-                        values = values.without(Values.of(operand, index).gaps)
-        except Exception as error:
-            raise _failure(self.term.code, error) from error
+        with _running(self.term.code, invalid):
+            values = Values.of(self.term.run(self.code, inputs, self.names), index)
+            for code in expressions.compared_gaps(self.code):
+                operand = self.term.run(code, inputs, self.names)
+                if np.shape(operand) == index.shape:
+                    values = values.without(Values.of(operand, index).gaps)
         return values
 
     def evaluate(self, frame: pd.DataFrame) -> Values:
         """The values for new rows, with a gap where an input is missing."""
         lacking = self.term.missing(frame)
-        if self.memory is not None:
+        if self.fitted is not None:
             inputs = self.inputs(frame)
-            return self.memory.recall(inputs, lacking, frame.index, self._refusal)
+            return self.fitted.recall(inputs, lacking, frame.index, self._refusal)
         if self.unsaved is not None:
             raise self._refusal("")
         if lacking.all():
@@ -325,8 +313,13 @@ class LearntTerm:
         return True
 
 
-def _failure(code: str, error: Exception) -> DataError:
-    """The code is the caller's, so it can raise anything."""
-    return DataError(
-        f"The term {code!r} cannot be evaluated: {type(error).__name__}: {error}"
-    )
+@contextmanager
+def _running(code: str, invalid: Any = "ignore") -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore", invalid=invalid):
+            yield
+    except Exception as error:
+        # The code is the caller's, so it can raise anything.
+        raise DataError(
+            f"The term {code!r} cannot be evaluated: {type(error).__name__}: {error}"
+        ) from error

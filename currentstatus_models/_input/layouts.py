@@ -1,32 +1,16 @@
 """The three ways to hand over a table: a formula, arrays, and intervals."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._formulas import (
-    UNNAMED,
-    Term,
-    TimeTerm,
-    bind,
-    provenance,
-    read_terms,
-    split_formula,
-)
-from .._tools.frames import Selection, as_frame, as_series, is_frame, refuse
+from .._formulas import Formula, TimeTerm
+from .._tools.frames import Selection, as_frame, is_frame, refuse
 from .._tools.numbers import is_duration, to_time_values
 from ..exceptions import DataError
 from .rows import Rows, TableOptions, read_rows
-
-
-def response_of(selection: Selection, formula: str, namespace: Any) -> list[pd.Series]:
-    return [
-        bind(code, selection.frame, namespace).evaluate(selection, "response")
-        for code in split_formula(formula)[0]
-    ]
 
 
 def read_formula(
@@ -37,25 +21,9 @@ def read_formula(
     required: list[pd.Series] | None = None,
 ) -> tuple[Rows, TimeTerm]:
     """Read 'status ~ time'."""
-    right = read_terms(formula, selection.frame, namespace)
-    if len(right) != 1 or len(right[0]) != 1 or right[0][0].startswith("C("):
-        raise DataError(
-            f"The right side of {formula!r} must be the examination time alone, as a"
-            " number; put arithmetic inside I(). For one curve in each group use"
-            " compare_groups, and for covariates CurrentStatusRegression."
-        )
-    response = response_of(selection, formula, namespace)
-    term = bind(right[0][0], selection.frame, namespace)
-    time_term, times = TimeTerm.read(term, selection)
-    rows = read_rows(
-        selection,
-        response,
-        times,
-        options,
-        required=required,
-        formula=formula,
-        counts=partial(response_of, formula=formula, namespace=namespace),
-    )
+    given = Formula(formula, namespace)
+    response, time_term, times = given.against_time(selection)
+    rows = read_rows(selection, response, times, options, required, given)
     return rows, time_term
 
 
@@ -69,20 +37,6 @@ def select(*arrays: Any) -> Selection:
     return Selection.of(pd.DataFrame(index=pd.RangeIndex(len(arrays[0]))))
 
 
-def name_of(array: Any, default: str) -> Any:
-    name = as_series(array, default).name
-    return name if isinstance(name, str) else default
-
-
-def _require_values(options: TableOptions) -> None:
-    for name in ("trials", "freq_weights", "survey_weights", "clusters", "strata"):
-        if isinstance(getattr(options, name), str):
-            raise DataError(
-                f"{name} can be a column's name only in from_formula; pass the values"
-                " themselves."
-            )
-
-
 def read_columns(
     selection: Selection,
     endog: Any,
@@ -90,15 +44,14 @@ def read_columns(
     options: TableOptions,
     required: list[pd.Series],
 ) -> tuple[Rows, TimeTerm]:
-    _require_values(options)
-    known = provenance(times)
+    options.require_values()
     if dimensions(endog) == 2 and np.shape(endog)[1] == 2:
         response = columns_of(selection, endog, ["events", "non_events"])
     else:
-        response = [selection.align(endog, name_of(endog, "status"))]
-    time = selection.align(times, name_of(times, "time"))
-    rows = read_rows(selection, response, time, options, required=required)
-    return rows, TimeTerm(Term.of_column(time.name), provenance=known)
+        response = [selection.named(endog, "status")]
+    time = selection.named(times, "time")
+    rows = read_rows(selection, response, time, options, required)
+    return rows, TimeTerm.of_array(time.name, times)
 
 
 def dimensions(array: Any) -> int:
@@ -140,45 +93,31 @@ def read_intervals(
     required: list[pd.Series] | None = None,
 ) -> tuple[Rows, TimeTerm]:
     """Read intervals (0, u] for an event by time u, and (u, inf) for none."""
-    _require_values(options)
+    options.require_values()
     selection = selection or select(left, right)
     ends = [selection.align(left, "left"), selection.align(right, "right")]
     lower, upper = (to_time_values(end) for end in ends)
-    no_lower, no_upper = (
-        np.isnan(lower) | (lower == -np.inf),
-        np.isnan(upper) | (upper == np.inf),
-    )
+    no_lower = np.isnan(lower) | (lower == -np.inf)
+    no_upper = np.isnan(upper) | (upper == np.inf)
     # Where times can be negative, 0 is a time like any other and not "from the start".
     from_zero = not np.any((lower < 0) & ~no_lower) and not np.any(upper < 0)
     event = (no_lower | ((lower == 0) & from_zero)) & ~no_upper
     bad = (~event & ~no_upper) | (lower == np.inf) | (upper == -np.inf)
     if bad.any():
+        pairs = list(zip(lower.tolist(), upper.tolist(), strict=True))
         refuse(
-            pd.Series(
-                list(zip(lower.tolist(), upper.tolist(), strict=True)),
-                index=ends[0].index,
-                name="left, right",
-            ),
+            pd.Series(pairs, index=ends[0].index, name="left, right"),
             bad,
             "rows that are not current status",
             "Each row must be (0, u) for an event by time u, or (u, inf) for none."
             " Exact times and two-sided intervals need a method for general interval"
             " censoring.",
         )
-    times = pd.Series(
-        np.where(event, upper, np.where(no_lower, np.nan, lower)),
-        index=ends[0].index,
-        name="time",
-    )
+    examined = np.where(event, upper, np.where(no_lower, np.nan, lower))
+    times = pd.Series(examined, index=ends[0].index, name="time")
     if any(is_duration(end) for end in ends):
         times = pd.to_timedelta(times, unit="D")
-    rows = read_rows(
-        selection,
-        [pd.Series(event, index=times.index, name="event")],
-        times,
-        options,
-        required=required,
-    )
+    status = pd.Series(event, index=times.index, name="event")
+    rows = read_rows(selection, [status], times, options, required)
     reading = replace(rows.reading, event="the interval has a finite right end")
-    time_term = TimeTerm(Term.of_column("time"), provenance=UNNAMED)
-    return replace(rows, reading=reading), time_term
+    return replace(rows, reading=reading), TimeTerm.of_array("time")

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._formulas import Formula
 from .._sample.assay import Assay
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Integers, Rate
-from .._tools.frames import Selection, refuse
+from .._tools.frames import Selection, only_in_formulas, refuse
 from .._tools.numbers import (
     is_duration,
     is_missing,
@@ -30,7 +31,7 @@ from ..exceptions import (
     TotalsColumnWarning,
 )
 from .assays import read_assay
-from .design import Counts, read_design
+from .design import read_design
 from .running_totals import running_totals
 from .status import WHOLE_COUNTS, counts_reversed, to_events, to_status
 
@@ -64,6 +65,17 @@ class TableOptions:
 
     def assay(self) -> Assay:
         return read_assay(self.sensitivity, self.specificity)
+
+    def columns(self) -> dict[str, Any]:
+        """Those of the arguments given that name a column, or hold one."""
+        names = ("trials", "freq_weights", "survey_weights", "clusters", "strata")
+        given = {name: getattr(self, name) for name in names}
+        return {name: value for name, value in given.items() if value is not None}
+
+    def require_values(self) -> None:
+        for name, value in self.columns().items():
+            if isinstance(value, str):
+                raise only_in_formulas(name)
 
     def bounds(self, in_days: bool) -> tuple[float, float]:
         """The ends of `support`; NaN stands for an end left to the data."""
@@ -150,20 +162,14 @@ def read_rows(
     response: list[pd.Series],
     time: pd.Series,
     options: TableOptions,
-    *,
     required: list[pd.Series] | None = None,
-    formula: str | None = None,
-    counts: Counts | None = None,
+    formula: Formula | None = None,
 ) -> Rows:
     """Check and convert a table. Rows also need a value in each `required` column.
 
-    `counts` gives the response again for rows that `selection` leaves out.
+    A `formula` gives the response again for rows that `selection` leaves out.
     """
-    arguments = {
-        name: getattr(options, name)
-        for name in ("trials", "freq_weights", "survey_weights", "clusters", "strata")
-        if getattr(options, name) is not None
-    }
+    arguments = options.columns()
     given = {name: selection.argument(value, name) for name, value in arguments.items()}
     selected_response = response
     sizes = _sizes(response, given)
@@ -212,7 +218,7 @@ def read_rows(
     design: dict[str, Any] = {}
     stratum_sizes: Floats = np.empty(0)
     if given.keys() & {"survey_weights", "clusters", "strata"}:
-        counts = counts or (lambda _: selected_response)
+        counts = formula.response if formula else lambda _: selected_response
         design, stratum_sizes = read_design(
             selection, arguments, counts if len(response) == 2 else None, positions
         )
@@ -227,7 +233,7 @@ def read_rows(
         missing_rows=int(lacking.sum()),
         empty_rows=int(empty.sum()),
         weighted="weights" in design,
-        formula=formula,
+        formula=formula.text if formula else None,
         arguments=_as_typed(options, given, selection),
     )
     return Rows(

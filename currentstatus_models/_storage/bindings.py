@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import exceptions
-from .._formulas import TimeTerm
+from .._formulas import TimeTerm, pack_time, unpack_time
 from .._input.observations import Observations
 from .._input.rows import Reading
 from .._numerics.splines import Axis, SplineSpace
@@ -18,13 +18,11 @@ from .._sample.sample import Sample
 from .._sample.support import Support
 from .._sample.survey import SurveyDesign
 from .._tools import checks
+from .._tools.packing import pack_index, pack_label, unpack_index, unpack_label
 from ..exceptions import OptionError, UnsavedTermWarning
 from . import agreement
 from .kinds import Record, scalar
-from .labels import pack_index, pack_label, unpack_label
 from .schema import RECORDS, check
-from .term_values import unpack_index
-from .terms import pack_time, unpack_time
 
 Bound = TypeVar("Bound")
 Rule: TypeAlias = Callable[[Bound], agreement.Conditions]

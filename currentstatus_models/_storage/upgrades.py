@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._tools.budget import spend
+from .._tools.packing import pack_level
 from .kinds import Record
-from .labels import pack_values
 
 
 def from_version_1(old: Record) -> Record:
@@ -29,7 +29,7 @@ def from_version_1(old: Record) -> Record:
             )
     if old.name == "index":
         spend(16 * sum(map(len, fields["levels"])))
-        levels = [pack_values(pd.Index(level)) for level in fields["levels"]]
+        levels = [pack_level(pd.Index(level)) for level in fields["levels"]]
         return Record("labels", {"names": fields["names"], "levels": levels})
     return old
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._tools import checks
-from .._tools.aliases import Booleans, Integers
 from ..exceptions import DataError
+from . import checks
+from .aliases import Booleans, Integers
 
 
 def is_frame(data: Any) -> bool:
@@ -90,6 +90,18 @@ def as_series(values: Any, name: str) -> pd.Series:
             f" {shape}."
         )
     return plain_column(pd.Series(values))
+
+
+def series_name(values: Any, default: str) -> str:
+    name = as_series(values, default).name
+    return name if isinstance(name, str) else default
+
+
+def only_in_formulas(argument: str) -> DataError:
+    return DataError(
+        f"{argument} can be a column's name only in from_formula; pass the values"
+        " themselves."
+    )
 
 
 def unknown_column(name: Any, frame: pd.DataFrame) -> DataError:
@@ -234,6 +246,10 @@ class Selection:
             if isinstance(given, str)
             else self.align(given, name)
         )
+
+    def named(self, given: Any, default: str) -> pd.Series:
+        """Like `align`, under the name that the values have, if any."""
+        return self.align(given, series_name(given, default))
 
     def align(self, given: Any, name: str) -> pd.Series:
         """Match a Series by its labels, and anything else by position."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._tools.aliases import Integers
+from .aliases import Integers
 from .numbers import INVISIBLE, factorize
 
 

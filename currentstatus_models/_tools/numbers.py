@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._tools.aliases import Booleans, Floats
 from ..exceptions import DataError, OptionError
+from .aliases import Booleans, Floats
 from .frames import refuse
 
 _NUMBER = re.compile(

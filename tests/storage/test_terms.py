@@ -16,9 +16,15 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 
 from currentstatus_models import DataError
 from currentstatus_models._covariates.problem import require_independent
-from currentstatus_models._formulas import evaluation
-from currentstatus_models._formulas.interpreter import interpret
-from currentstatus_models._formulas.times import TimeTerm
+from currentstatus_models._formulas import (
+    TimeTerm,
+    evaluation,
+    pack_covariates,
+    pack_time,
+    unpack_covariates,
+    unpack_time,
+)
+from currentstatus_models._formulas.saved.interpreter import interpret
 from currentstatus_models._input.observations import distinct_rows
 from currentstatus_models._input.regressions import (
     Extras,
@@ -27,12 +33,6 @@ from currentstatus_models._input.regressions import (
     read_covariate_formula,
 )
 from currentstatus_models._input.rows import TableOptions
-from currentstatus_models._storage.terms import (
-    pack_covariates,
-    pack_time,
-    unpack_covariates,
-    unpack_time,
-)
 from currentstatus_models._tools.frames import Selection
 
 

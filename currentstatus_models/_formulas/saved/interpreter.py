@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._tools.budget import spend
-from .evaluation import GROWING, exactly
-from .expressions import callee, compared_gaps, tree
+from ..._tools.budget import spend
+from ..._tools.packing import require
+from ..evaluation import GROWING, exactly
+from ..expressions import callee, compared_gaps, tree
 from .transforms import FixedTransform
 from .whitelist import (
     BUILT_IN,
@@ -23,7 +24,6 @@ from .whitelist import (
     ROWS,
     library_name,
     pay_for_reading,
-    require,
 )
 
 _ACCESSORS = ("str", "dt", "cat")
@@ -157,11 +157,15 @@ class _Interpreter:
         match node.func:
             case ast.Name(id="Q") if len(arguments) == 1 and not options:
                 return self._named(arguments[0])
-            case ast.Name(id=own) if isinstance(self.names.get(own), FixedTransform):
+            case ast.Name(id=called) if isinstance(
+                self.names.get(called), FixedTransform
+            ):
                 require(not options, "an option of a learnt transform")
-                return _transform(self.names[own], arguments)
-            case ast.Name(id=own):
-                name = library_name(self.names[own]) if own in self.names else own
+                return _transform(self.names[called], arguments)
+            case ast.Name(id=called):
+                name = (
+                    library_name(self.names[called]) if called in self.names else called
+                )
             case ast.Attribute() as attribute:
                 name = self._in_module(attribute)
                 if name is None:

@@ -17,8 +17,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._tools.budget import spend
-from .evaluation import exactly
+from ..._tools.budget import spend
+from ..._tools.packing import require
+from ..evaluation import exactly
 
 Guard = Callable[[Any], Any]
 
@@ -39,11 +40,6 @@ _TYPES = {
 _TYPE_NAMES = (
     r"bool(ean)?|[iI]nt(8|16|32|64)?|[fF]loat(32|64)?|str(ing)?|object|category"
 )
-
-
-def require(condition: object, what: str) -> None:
-    if not condition:
-        raise ValueError(f"{what} is not allowed")
 
 
 def _size(value: Any) -> int:
@@ -223,15 +219,15 @@ def _binary(function: Callable[..., Any], guard: Guard) -> Rule:
     return Rule(function, {"left": guard, "right": guard})
 
 
-def _method(path: str, *keywords: str, own: Guard = _column, **guards: Guard) -> Rule:
-    """A method of a column. `own` guards the column itself."""
+def _method(path: str, *keywords: str, owner: Guard = _column, **guards: Guard) -> Rule:
+    """A method of a column. `owner` guards the column itself."""
 
     def call(values: Any, /, *arguments: Any, **options: Any) -> Any:
         # pandas tends to rename a first parameter, and to make the others keywords.
         options |= dict(zip(list(guards)[1:], arguments[1:], strict=False))
         return operator.attrgetter(path)(_column(values))(*arguments[:1], **options)
 
-    return Rule(call, {"self": own, **guards}, keywords)
+    return Rule(call, {"self": owner, **guards}, keywords)
 
 
 def _each(names: str, prefix: str = "") -> list[str]:
@@ -322,7 +318,7 @@ METHODS: dict[str, Rule] = {
     **{path: _method(path) for path in _WITHOUT_ARGUMENTS},
     **{path: _method(path, other=_operand) for path in _each("eq ne lt le gt ge")},
     **{
-        path: _method(path, "fill_value", own=_numbers, other=_numbers)
+        path: _method(path, "fill_value", owner=_numbers, other=_numbers)
         for path in _each("add sub mul div pow")
     },
     **{
@@ -345,7 +341,7 @@ METHODS: dict[str, Rule] = {
     "isin": _method("isin", values=_values),
     "map": _method("map", arg=_lookup, na_action=_scalar),
     "replace": _method("replace", to_replace=_replaced, value=_values),
-    "round": _method("round", own=_numbers, decimals=_digits),
+    "round": _method("round", owner=_numbers, decimals=_digits),
     "str.contains": _method("str.contains", "case", "na", "regex", pat=_pattern),
     "str.get": _method("str.get", i=_scalar),
     "str.slice": _method("str.slice", start=_scalar, stop=_scalar, step=_scalar),
