@@ -25,7 +25,7 @@ import numpy as np
 import pandas as pd
 
 import currentstatus_models as cs
-from currentstatus_models._input import whitelist
+from currentstatus_models._formulas.saved import whitelist
 
 FIXTURES = Path(__file__).parents[2] / "tests" / "fixtures"
 MOST_BYTES = 2 * 2**30
@@ -293,8 +293,8 @@ def outcome(reader, case, path):
         return use_file(FILE_CASES[reader](rng), path)
     except (Exception, OutOfTime) as error:
         frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if cs.__name__ in frame.filename] or frames
-        place = f"{Path(own[-1].filename).name}:{own[-1].lineno}"
+        ours = [frame for frame in frames if cs.__name__ in frame.filename] or frames
+        place = f"{Path(ours[-1].filename).name}:{ours[-1].lineno}"
         print(f"{reader} {case}: {error!r:.150} at {place}", flush=True)
         return "FAULT"
     finally:

@@ -72,7 +72,8 @@ MODELS = [
         ("y ~ I(1 | village)", "bits of numbers"),
         ("y ~ np.log(age | dose)", "bits of numbers"),
         ("y ~ I(flag & dose)", "bits of numbers"),
-        ("I(dose > 1 | y) ~ I(age | y)", "bits of numbers"),
+        ("I(dose | y) ~ I(age | y)", "bits of numbers"),
+        ("I(dose > 1 | y) ~ I(age | y)", "each condition in brackets"),
         ("y ~ te(x, dose)", "only multiply"),
     ],
 )
