@@ -53,6 +53,6 @@ def load(path: StrPath, *, progress: bool | None = None) -> Any:
         return groups.results_of(estimate)
     if isinstance(estimate, ComparedFits):
         members = estimate.members.items()
-        results = {name: comparisons.any_results(own) for name, own in members}
+        results = {name: comparisons.any_results(fit) for name, fit in members}
         return comparisons.FitComparison(estimate, results)
     return comparisons.any_results(estimate)

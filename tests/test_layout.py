@@ -5,6 +5,7 @@ import configparser
 import inspect
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import currentstatus_models as package
@@ -55,14 +56,15 @@ def parsed(file):
     return ast.parse(file.read_text(encoding="utf-8"))
 
 
-def imports(file):
+def imports(file, with_types=False):
     """The dotted paths, as tuples, that a file imports when it runs."""
     folder = file.relative_to(ROOT).parts[:-1]
     tree = parsed(file)
     tree.body = [
         node
         for node in tree.body
-        if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING")
+        if with_types
+        or not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING")
     ]
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
@@ -97,17 +99,39 @@ def test_imports_point_downwards_within_a_model():
             assert not used & set(above), file
 
 
+def test_formulas_are_used_only_through_their_door():
+    door = package._formulas.__all__
+    used = set()
+    for file in FILES:
+        if "_formulas" not in file.relative_to(ROOT).parts:
+            paths = imports(file, with_types=True)
+            used |= {path[1:] for path in paths if path[0] == "_formulas"}
+    assert used == {(name,) for name in door}
+    assert len(door) <= 17
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name.lstrip("_")
+        for file in FILES
+        for node in ast.walk(parsed(file))
+        if isinstance(node, ast.ClassDef)
+    )
+    shared = {name for name, count in names.items() if count > 1}
+    assert not shared - {"Profile", "Surface", "Domain", "Scenario"}
+
+
 def test_no_file_reads_private_attributes_of_another():
     for file in FILES:
         nodes = list(ast.walk(parsed(file)))
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
-        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-        own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
-        own |= {node.id for node in nodes if isinstance(node, ast.Name)}
+        defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        defined |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+        defined |= {node.id for node in nodes if isinstance(node, ast.Name)}
         for node in attributes:
             private = node.attr.startswith("_") and not node.attr.endswith("__")
             if private and ast.unparse(node.value) not in ("self", "cls", "super()"):
-                assert node.attr in own | {"_replace"}, (file, node.attr)
+                assert node.attr in defined | {"_replace"}, (file, node.attr)
 
 
 def test_signatures_are_short_and_name_their_keywords():

@@ -49,11 +49,11 @@ def attributed(owners: dict[str, list[str]], count: int, noun: str) -> list[str]
 def shared_sentences(accounts: dict[str, Account], noun: str) -> list[str]:
     """How each was fitted and given intervals; a sentence true of all stands once."""
     sentences = []
-    for place in range(max(len(own.sentences) for own in accounts.values())):
+    for place in range(max(len(account.sentences) for account in accounts.values())):
         owners: dict[str, list[str]] = {}
-        for name, own in accounts.items():
-            if place < len(own.sentences):
-                owners.setdefault(own.sentences[place], []).append(name)
+        for name, account in accounts.items():
+            if place < len(account.sentences):
+                owners.setdefault(account.sentences[place], []).append(name)
         sentences += attributed(owners, len(accounts), noun)
     return sentences
 

@@ -41,14 +41,10 @@ def data_facts(data: Observations) -> dict[str, str]:
             f" {last}"
         ),
     }
-    if (sample.support.lower, sample.support.upper) != (
-        sample.times[0],
-        sample.times[-1],
-    ):
-        facts["Support"] = " to ".join(
-            content.time(end, sample.support)
-            for end in (sample.support.lower, sample.support.upper)
-        )
+    support = sample.support
+    ends = (support.lower, support.upper)
+    if ends != (sample.times[0], sample.times[-1]):
+        facts["Support"] = " to ".join(content.time(end, support) for end in ends)
     facts |= dropped(data)
     if survey is not None:
         parts = ["weights"] * reading.weighted
@@ -97,11 +93,8 @@ def data_sentences(
     data: Observations, given: str = "", *, doubted: bool = False
 ) -> str:
     """The opening of a methods paragraph."""
-    had = (
-        "had"
-        if data.sample.assay.flawless and not doubted
-        else "were recorded as having"
-    )
+    is_sure = data.sample.assay.flawless and not doubted
+    had = "had" if is_sure else "were recorded as having"
     text = (
         f"We analysed current status data on {data.nobs:,} subjects, each examined"
         f" once, of whom {data.nevents:,} {had} the event ({data.reading.event})."

@@ -114,7 +114,7 @@ class Style:
     @classmethod
     def of_each(cls, limits: Floats) -> list["Style"]:
         """For parameters: one style for all, unless they differ too much in size."""
-        styles = [cls.of(own) for own in limits.T]
+        styles = [cls.of(column) for column in limits.T]
         if np.ptp([style.decimals for style in styles]) > 4:
             return styles
         return [cls.of(limits)] * len(styles)

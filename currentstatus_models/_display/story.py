@@ -11,7 +11,7 @@ from .._tools.aliases import Floats
 from . import content, prose
 from .content import Content, Labels, Picture, Table
 from .prose import SHARE, Style, Wording
-from .tables import table_times
+from .tables import candidate_choice, candidate_name, table_times
 
 # With more curves than this, bands would hide each other.
 MOST_BANDS = 3
@@ -87,8 +87,10 @@ def parameter_table(
 ) -> Table:
     """For `limits` as (3, names)."""
     rows = [
-        [name, *style.cells(own)]
-        for name, style, own in zip(names, Style.of_each(limits), limits.T, strict=True)
+        [name, *style.cells(ends)]
+        for name, style, ends in zip(
+            names, Style.of_each(limits), limits.T, strict=True
+        )
     ]
     return Table(title, ["Parameter", "Estimate", wording.interval], rows)
 
@@ -126,16 +128,10 @@ def candidates_table(table: pd.DataFrame) -> list[Table]:
     """The best candidates in words, if there was a choice."""
     if len(table) < 2:
         return []
-    targets = (
-        table.index.get_level_values(0)
-        if table.index.nlevels > 1
-        else np.zeros(len(table))
-    )
+    levels = table.index.nlevels
+    targets = table.index.get_level_values(0) if levels > 1 else np.zeros(len(table))
     excess = table["criterion"] - table["criterion"].groupby(targets).transform("min")
-    best = (
-        excess.groupby(targets).rank(method="first")
-        <= _MOST_CANDIDATES // table.index.nlevels
-    )
+    best = excess.groupby(targets).rank(method="first") <= _MOST_CANDIDATES // levels
     shown = table.assign(excess=excess, target_order=pd.factorize(targets)[0])[
         best | table["selected"]
     ]
@@ -148,29 +144,16 @@ def candidates_table(table: pd.DataFrame) -> list[Table]:
     whole = (shown["dim"] % 1 == 0).all()
     rows = [
         [
-            prose.settings_in_words(
-                ": ".join(label) if isinstance(label, tuple) else str(label)
-            ),
+            prose.settings_in_words(candidate_name(label)),
             content.fixed(row["dim"], 0 if whole else 1),
             content.fixed(row["excess"], decimals)
             if np.isfinite(row["excess"])
             else "ruled out",
-            content.fixed(row["weight"], 3)
-            if "weight" in row
-            else "yes" * row["selected"],
+            candidate_choice(row),
         ]
         for label, row in shown.iterrows()
     ]
-    headers = [
-        "Candidate",
-        "Size",
-        "Criterion above the best",
-        "Weight" if "weight" in table else "Chosen",
-    ]
-    return [
-        Table(
-            f"The best of {len(table)} candidate curves, by their criterion",
-            headers,
-            rows,
-        )
-    ]
+    choice = "Weight" if "weight" in table else "Chosen"
+    headers = ["Candidate", "Size", "Criterion above the best", choice]
+    title = f"The best of {len(table)} candidate curves, by their criterion"
+    return [Table(title, headers, rows)]

@@ -6,6 +6,7 @@ import io
 import re
 import textwrap
 import unicodedata
+from collections.abc import Iterable
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
@@ -59,10 +60,20 @@ def _latex(text: str) -> str:
 
 def _spreadsheet(text: str) -> str:
     """A leading quote stops a spreadsheet from running the cell as a formula."""
-    risky = text.lstrip().startswith(
-        ("=", "+", "-", "@")
-    ) and not _PLAIN_NUMBER.fullmatch(text)
-    return "'" + text if risky else text
+    is_risky = text.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + text if is_risky and not _PLAIN_NUMBER.fullmatch(text) else text
+
+
+def _html(text: str) -> str:
+    """A notebook would typeset the text between two dollar signs."""
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def _csv(rows: Iterable[Iterable[str]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows(map(_spreadsheet, row) for row in rows)
+    return text.getvalue()
 
 
 class _EscapedTable(SimpleTable):  # type: ignore[misc]
@@ -75,12 +86,13 @@ class _EscapedTable(SimpleTable):  # type: ignore[misc]
     def __reduce__(self) -> tuple[type, tuple[Table]]:
         return type(self), (self.content,)
 
+    def _all_rows(self) -> list[list[str]]:
+        table = self.content
+        return [table.headers, *table.rows] if table.headers else table.rows
+
     def as_text(self) -> str:
         table = self.content
-        rows = [
-            [_one_line(cell) for cell in row]
-            for row in ([table.headers] if table.headers else []) + table.rows
-        ]
+        rows = [list(map(_one_line, row)) for row in self._all_rows()]
         widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
         if not table.headers:
             indent = widths[0] + 3
@@ -98,38 +110,25 @@ class _EscapedTable(SimpleTable):  # type: ignore[misc]
             )
         gap = max(2, (_WIDTH - sum(widths)) // (len(widths) - 1))
         widths[0] += max(0, _WIDTH - sum(widths) - gap * (len(widths) - 1))
-        lines = [
+        head, *body = [
             (" " * gap).join(
                 [row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]
             )
             for row in rows
         ]
-        return "\n".join(
-            [
-                table.title,
-                "-" * len(lines[0]),
-                lines[0],
-                "-" * len(lines[0]),
-                *map(str.rstrip, lines[1:]),
-            ]
-        )
+        rule = "-" * len(head)
+        return "\n".join([table.title, rule, head, rule, *map(str.rstrip, body)])
 
     def as_html(self) -> str:
         table = self.content
 
         def row(cells: list[str], tag: str) -> str:
             side = "right" if table.headers else "left"
-            # A notebook would typeset the text between two dollar signs.
-            first, *rest = (
-                html.escape(cell).replace("$", "<span>$</span>") for cell in cells
+            first, *others = map(_html, cells)
+            rest = "".join(
+                f'<{tag} style="text-align:{side}">{cell}</{tag}>' for cell in others
             )
-            return (
-                f'<tr><th style="text-align:left">{first}</th>'
-                + "".join(
-                    f'<{tag} style="text-align:{side}">{cell}</{tag}>' for cell in rest
-                )
-                + "</tr>"
-            )
+            return f'<tr><th style="text-align:left">{first}</th>{rest}</tr>'
 
         head = f"<thead>{row(table.headers, 'th')}</thead>" if table.headers else ""
         body = "\n".join(row(cells, "td") for cells in table.rows)
@@ -164,12 +163,8 @@ class _EscapedTable(SimpleTable):  # type: ignore[misc]
         )
 
     def as_csv(self) -> str:
-        table, text = self.content, io.StringIO()
-        rows = [[table.title], *([table.headers] if table.headers else []), *table.rows]
-        csv.writer(text, lineterminator="\n").writerows(
-            [_spreadsheet(cell.replace("\r", " ")) for cell in row] for row in rows
-        )
-        return text.getvalue()
+        rows = [[self.content.title], *self._all_rows()]
+        return _csv([cell.replace("\r", " ") for cell in row] for row in rows)
 
 
 class EscapedSummary(Summary):  # type: ignore[misc]
@@ -180,19 +175,8 @@ class EscapedSummary(Summary):  # type: ignore[misc]
         facts = Table(content.title, [], [list(fact) for fact in content.facts.items()])
         self.tables = [_EscapedTable(table) for table in (facts, *content.tables)]
         notes = [*(f"Warning: {text}" for text in content.cautions), *content.notes]
-        self.extra_txt = (
-            "\n".join(
-                [
-                    "Notes:",
-                    *(
-                        f"[{place}] {_one_line(note)}"
-                        for place, note in enumerate(notes, start=1)
-                    ),
-                ]
-            )
-            if notes
-            else None
-        )
+        lines = [f"[{place}] {_one_line(note)}" for place, note in enumerate(notes, 1)]
+        self.extra_txt = "\n".join(["Notes:", *lines]) if notes else None
 
     def _notes(self) -> list[str]:
         return list((self.extra_txt or "").splitlines())
@@ -202,36 +186,22 @@ class EscapedSummary(Summary):  # type: ignore[misc]
             textwrap.fill(note, _WIDTH, subsequent_indent="    ")
             for note in self._notes()
         ]
-        return "\n".join(
-            [
-                "\n\n".join(table.as_text() for table in self.tables),
-                "=" * _WIDTH,
-                *notes,
-            ]
-        )
+        tables = "\n\n".join(table.as_text() for table in self.tables)
+        return "\n".join([tables, "=" * _WIDTH, *notes])
 
     def as_html(self) -> str:
-        notes = "<br>\n".join(
-            html.escape(note).replace("$", "<span>$</span>") for note in self._notes()
-        )
-        return "\n".join(
-            [*(table.as_html() for table in self.tables), f"<p>{notes}</p>"]
-        )
+        tables = [table.as_html() for table in self.tables]
+        notes = "<br>\n".join(map(_html, self._notes()))
+        return "\n".join([*tables, f"<p>{notes}</p>"])
 
     def as_latex(self) -> str:
-        return "\n\n".join(
-            [
-                *(table.as_latex_tabular() for table in self.tables),
-                *(rf"\noindent {_latex(note)}" for note in self._notes()),
-            ]
-        )
+        tables = [table.as_latex_tabular() for table in self.tables]
+        notes = [rf"\noindent {_latex(note)}" for note in self._notes()]
+        return "\n\n".join([*tables, *notes])
 
     def as_csv(self) -> str:
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(
-            [_spreadsheet(note)] for note in self._notes()
-        )
-        return "\n".join([*(table.as_csv() for table in self.tables), text.getvalue()])
+        tables = [table.as_csv() for table in self.tables]
+        return "\n".join([*tables, _csv([note] for note in self._notes())])
 
     def __repr__(self) -> str:
         return self.as_text()

@@ -10,7 +10,7 @@ from .._likelihood.hypotheses import HypothesisTest
 from .._sample.sample import Sample
 from .._sample.support import Support
 from .._tools.aliases import Floats
-from . import content
+from . import content, prose
 from .content import Table
 
 _INTERVAL = ["estimate", "lower", "upper"]
@@ -104,68 +104,42 @@ def describe_row(frame: pd.DataFrame, row: int, names: list[str]) -> str:
     )
 
 
+def candidate_name(label: object) -> str:
+    return ": ".join(label) if isinstance(label, tuple) else str(label)
+
+
+def candidate_choice(row: pd.Series) -> str:
+    """A candidate's weight in an average, or else whether it was selected."""
+    if "weight" in row:
+        return content.fixed(row["weight"], 3)
+    return "yes" if row["selected"] else ""
+
+
 def candidate_table(table: pd.DataFrame, most: int | None) -> Table:
     """The best candidates of each target, and the selected one whatever its rank."""
+    decimals = 2
+    if not table["criterion"].abs().min() > 10:
+        smallest = table["penalty"].nsmallest(2)
+        decimals = max(5, content.probability_decimals(smallest) - 1)
+    parts = [table]
+    if table.index.nlevels > 1:
+        parts = [part for _, part in table.groupby(level=0, sort=False)]
+    scores = ("contrast", "penalty", "criterion")
     rows = []
-    weighted = "weight" in table
-    decimals = (
-        2
-        if table["criterion"].abs().min() > 10
-        else max(5, content.probability_decimals(table["penalty"].nsmallest(2)) - 1)
-    )
-    parts = (
-        [part for _, part in table.groupby(level=0, sort=False)]
-        if table.index.nlevels > 1
-        else [table]
-    )
     for part in parts:
         ranked = part.sort_values("criterion", kind="stable")
-        shown = ranked[
-            (np.arange(len(ranked)) < (most or len(ranked))) | ranked["selected"]
-        ]
-        for label, row in shown.iterrows():
-            cells = [
-                ": ".join(label) if isinstance(label, tuple) else str(label),
-                content.number(row["dim"], 3),
-            ]
-            cells += [
-                content.fixed(row[name], decimals)
-                for name in ("contrast", "penalty", "criterion")
-            ]
-            rows.append(
-                [
-                    *cells,
-                    (
-                        content.fixed(row["weight"], 3)
-                        if weighted
-                        else "yes" * row["selected"]
-                    ),
-                ]
-            )
-    title = (
-        "Candidates"
-        if len(rows) == len(table)
-        else f"Best candidates (of {len(table)})"
-    )
-    return Table(
-        title,
-        [
-            "model",
-            "dim",
-            "contrast",
-            "penalty",
-            "criterion",
-            "weight" if weighted else "selected",
-        ],
-        rows,
-    )
+        is_best = np.arange(len(ranked)) < (most or len(ranked))
+        for label, row in ranked[is_best | ranked["selected"]].iterrows():
+            size = content.number(row["dim"], 3)
+            cells = [content.fixed(row[name], decimals) for name in scores]
+            rows.append([candidate_name(label), size, *cells, candidate_choice(row)])
+    is_whole = len(rows) == len(table)
+    title = "Candidates" if is_whole else f"Best candidates (of {len(table)})"
+    choice = "weight" if "weight" in table else "selected"
+    return Table(title, ["model", "dim", *scores, choice], rows)
 
 
 def goodness_fact(test: HypothesisTest) -> str:
     if np.isnan(test.pvalue):
         return "too few distinct times or subjects to test"
-    shown = content.pvalue(test.pvalue)
-    return (
-        f"chi2 = {test.statistic:.1f} on {test.df:g} df, p"
-        f" {shown.replace('<', '< ') if '<' in shown else '= ' + shown}"
-    )
+    return f"chi2 = {test.statistic:.1f} on {test.df:g} df, {prose.pvalue(test.pvalue)}"

@@ -43,7 +43,7 @@ _ABOVE = re.compile(rf"(?:>|over){_NUMBER}")
 
 
 @dataclass(frozen=True)
-class _Band:
+class _AgeBand:
     """From `start` to `end`, and through all of that year if it is `completed`."""
 
     label: Any
@@ -58,13 +58,13 @@ class _Band:
         return self.end + self.completed
 
 
-def _between(label: Any, start: float, end: float, closed: bool) -> _Band | None:
+def _between(label: Any, start: float, end: float, closed: bool) -> _AgeBand | None:
     whole = float(start).is_integer() and float(end).is_integer()
-    band = _Band(label, start, end, closed and whole)
+    band = _AgeBand(label, start, end, closed and whole)
     return band if 0 <= start < min(band.stop, _LARGEST) and start <= end else None
 
 
-def _from_text(label: str) -> _Band | None:
+def _from_text(label: str) -> _AgeBand | None:
     text = unicodedata.normalize("NFKC", label).translate(_DASHES).casefold()
     # pd.cut moves the lowest edge a little, to take in a 0.
     text = re.sub(r"^\s*\(-0\.\d+", "(0", text)
@@ -76,11 +76,11 @@ def _from_text(label: str) -> _Band | None:
     )
     band = None
     if match := _FROM.fullmatch(text):
-        band = _Band(label, float(next(filter(None, match.groups()))), math.inf)
+        band = _AgeBand(label, float(next(filter(None, match.groups()))), math.inf)
     elif match := _ABOVE.fullmatch(text):
-        band = _Band(label, float(match[1]), math.inf, above=True)
+        band = _AgeBand(label, float(match[1]), math.inf, above=True)
     elif re.fullmatch(r"\d+", text):
-        band = _Band(label, float(text), float(text), completed=True)
+        band = _AgeBand(label, float(text), float(text), completed=True)
     for pattern, closed in _CLOSED:
         if match := pattern.fullmatch(text):
             band = _between(label, float(match[1] or 0), float(match[2]), closed)
@@ -89,7 +89,7 @@ def _from_text(label: str) -> _Band | None:
     return replace(band, unit=units.pop() if units else "")
 
 
-def _read(label: Any) -> _Band | None:
+def _read(label: Any) -> _AgeBand | None:
     if isinstance(label, str):
         return _from_text(label)
     if isinstance(label, pd.Interval) and isinstance(label.left, numbers.Real):
@@ -106,7 +106,7 @@ def _read(label: Any) -> _Band | None:
     return None
 
 
-def _in_order(bands: list[_Band]) -> list[_Band]:
+def _in_order(bands: list[_AgeBand]) -> list[_AgeBand]:
     """Sorted bands under one rule, each ending where the next may start."""
     bands = sorted(bands, key=lambda band: (band.start, band.end))
     starts = {band.start for band in bands if not band.above}
@@ -139,10 +139,8 @@ def _in_order(bands: list[_Band]) -> list[_Band]:
     ]
     bands.sort(key=lambda band: (band.start, band.stop))
     for first, second in pairwise(bands):
-        if second.start < first.stop and (first.start, first.stop) != (
-            second.start,
-            second.stop,
-        ):
+        is_same = (first.start, first.stop) == (second.start, second.stop)
+        if second.start < first.stop and not is_same:
             raise DataError(
                 f"The age bands {first.label!r} and {second.label!r} overlap. In"
                 " completed years, '5-9' runs up to the tenth birthday. Correct them,"
@@ -151,7 +149,7 @@ def _in_order(bands: list[_Band]) -> list[_Band]:
     return bands
 
 
-def _closed(band: _Band, last: Any) -> _Band:
+def _closed(band: _AgeBand, last: Any) -> _AgeBand:
     if math.isfinite(band.end):
         return band
     if last is None or last <= band.start:

@@ -58,17 +58,13 @@ def _little_information(
         reason += ", once those that nearly tie count as one" * (
             count < len(sample.times)
         )
-    elif (
-        not sample.assay.perfect
-        and np.ptp(
-            sample.assay.correct(sample.pool(sample.bin_starts(_FEW, 0)).proportions)
-        )
-        == 0
-    ):
-        reason = (
-            "Test errors at the stated rates explain all the variation in positive"
-            " results"
-        )
+    elif not sample.assay.perfect:
+        shares = sample.pool(sample.bin_starts(_FEW, 0)).proportions
+        if np.ptp(sample.assay.correct(shares)) == 0:
+            reason = (
+                "Test errors at the stated rates explain all the variation in positive"
+                " results"
+            )
     if reason:
         yield LittleInformationWarning(
             f"{reason}, so the data say little about the shape of the curve."
@@ -111,10 +107,8 @@ def _outlying_times(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]
     early = np.flatnonzero(
         np.diff(times[: first + 1]) > 3 * (times[last] - times[1 : first + 1])
     )
-    stop, start = (
-        (late[0] + 1 if len(late) else len(times)),
-        (early[-1] + 1 if len(early) else 0),
-    )
+    start = early[-1] + 1 if len(early) else 0
+    stop = late[0] + 1 if len(late) else len(times)
     if not (spread > 0 and stop - start >= 3):
         start, stop = 0, len(times)
     start = max(
@@ -163,12 +157,12 @@ def far_quantiles(
 
     with np.errstate(all="ignore"):
         plain = distance(sample.times, quantiles)
-        own = plain
+        on_axis = plain
         if logarithmic:
             positive = sample.times[sample.times > 0][[0, -1]]
-            own = distance(np.log(positive), np.log(quantiles))
+            on_axis = distance(np.log(positive), np.log(quantiles))
     rises = sample.trend() > 2
-    far = own > 4 if rises else np.fmax(own, plain) > 0.5
+    far = on_axis > 4 if rises else np.fmax(on_axis, plain) > 0.5
     if far.any():
         reason = (
             "the curve rises little between them"

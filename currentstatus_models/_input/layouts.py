@@ -1,5 +1,6 @@
 """The three ways to hand over a table: a formula, arrays, and intervals."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +19,7 @@ def read_formula(
     formula: str,
     namespace: Any,
     options: TableOptions,
-    required: list[pd.Series] | None = None,
+    required: Sequence[pd.Series] = (),
 ) -> tuple[Rows, TimeTerm]:
     """Read 'status ~ time'."""
     given = Formula(formula, namespace)
@@ -90,7 +91,7 @@ def read_intervals(
     right: Any,
     options: TableOptions,
     selection: Selection | None = None,
-    required: list[pd.Series] | None = None,
+    required: Sequence[pd.Series] = (),
 ) -> tuple[Rows, TimeTerm]:
     """Read intervals (0, u] for an event by time u, and (u, inf) for none."""
     options.require_values()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -162,7 +163,7 @@ def read_rows(
     response: list[pd.Series],
     time: pd.Series,
     options: TableOptions,
-    required: list[pd.Series] | None = None,
+    required: Sequence[pd.Series] = (),
     formula: Formula | None = None,
 ) -> Rows:
     """Check and convert a table. Rows also need a value in each `required` column.
@@ -177,7 +178,7 @@ def read_rows(
     for values in sizes.values():
         empty |= values == 0
     lacking = _missing_rows(
-        [*response, time, *given.values(), *(required or [])], empty, options.missing
+        [*response, time, *given.values(), *required], empty, options.missing
     )
     positions = np.flatnonzero(~(empty | lacking))
     if not len(time) and selection.positions is not None:
@@ -189,10 +190,9 @@ def read_rows(
             " columns, and any subset=."
         )
     if len(positions) < len(time):
-        response, time = (
-            [values.iloc[positions] for values in response],
-            time.iloc[positions],
-        )
+        time = time.iloc[positions]
+        response = [values.iloc[positions] for values in response]
+        required = [values.iloc[positions] for values in required]
         sizes = {name: values[positions] for name, values in sizes.items()}
 
     events, trials, event, cautions = _response(
@@ -209,12 +209,9 @@ def read_rows(
             f"The counts add up to {trials.sum():.3g} subjects, beyond the limit of"
             f" {_SUBJECT_LIMIT:.0e}."
         )
-    labels = required or []
-    if len(positions) < len(empty):
-        labels = [values.iloc[positions] for values in labels]
     # Clusters allow for subjects that are counted again.
     if "clusters" not in given:
-        cautions += running_totals(times, events, trials, labels)
+        cautions += running_totals(times, events, trials, required)
     design: dict[str, Any] = {}
     stratum_sizes: Floats = np.empty(0)
     if given.keys() & {"survey_weights", "clusters", "strata"}:
@@ -284,9 +281,8 @@ def _sizes(response: list[pd.Series], given: dict[str, pd.Series]) -> dict[str, 
                 "Give either 'events + non_events ~ time' or 'events ~ time' with"
                 " trials=, not both."
             )
-        sizes["trials"] = to_counts(response[0], WHOLE_COUNTS) + to_counts(
-            response[1], WHOLE_COUNTS
-        )
+        events, others = (to_counts(part, WHOLE_COUNTS) for part in response)
+        sizes["trials"] = events + others
     if "survey_weights" in given:
         sizes["survey_weights"] = to_weights(given["survey_weights"])
     if "trials" in given and np.any(sizes["trials"] == 0):
@@ -327,12 +323,8 @@ def _missing_rows(columns: list[pd.Series], empty: Booleans, rule: str) -> Boole
     for values in columns:
         absent = is_missing(values) & ~empty
         if rule == "raise":
-            refuse(
-                values,
-                absent,
-                "missing values",
-                "Fill them in, or pass missing='drop'.",
-            )
+            advice = "Fill them in, or pass missing='drop'."
+            refuse(values, absent, "missing values", advice)
         lacking |= absent
     return lacking
 

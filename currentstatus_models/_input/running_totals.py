@@ -1,6 +1,6 @@
 """Counts that follow one batch over time, and so hold its subjects again and again."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ _LEVEL = 0.002
 
 
 def running_totals(
-    times: Floats, events: Floats, trials: Floats, labels: list[pd.Series]
+    times: Floats, events: Floats, trials: Floats, labels: Sequence[pd.Series]
 ) -> tuple[AmbiguousCountsWarning, ...]:
     """Doubt counts that never fall, and lie too near a curve to be independent.
 
@@ -38,7 +38,7 @@ def running_totals(
 
 
 def _batchings(
-    times: Floats, trials: Floats, labels: list[pd.Series]
+    times: Floats, trials: Floats, labels: Sequence[pd.Series]
 ) -> Iterator[tuple[Integers, Integers, Floats]]:
     """Ways to number the rows' batches, with their places among the distinct times."""
     single = trials.max() == 1
@@ -83,14 +83,16 @@ def _are_totals(
     broken = np.bincount(batch[1:], breaks, len(long)) > 0
     found = []
     for number in np.flatnonzero(long & ~broken):
-        own = np.arange(*np.searchsorted(batch, [number, number + 1]))
-        times, shares = distinct[place[own]], counts[own] / sizes[own]
-        unit = max(rounded[own].max(), 1) * np.gcd.reduce(counts[own].astype(np.int64))
-        used = inner[own]
+        rows = np.arange(*np.searchsorted(batch, [number, number + 1]))
+        times, shares = distinct[place[rows]], counts[rows] / sizes[rows]
+        unit = max(rounded[rows].max(), 1) * np.gcd.reduce(
+            counts[rows].astype(np.int64)
+        )
+        used = inner[rows]
         found.append(
             (
-                *_scatter(times[used], shares[used], sizes[own][used]),
-                _has_random_steps(times, shares, unit / sizes[own].min()),
+                *_scatter(times[used], shares[used], sizes[rows][used]),
+                _has_random_steps(times, shares, unit / sizes[rows].min()),
             )
         )
     if not found:

@@ -29,22 +29,9 @@ _MEANINGS = {
 }
 # Never taken for "no event", even where they are the only other value.
 _UNKNOWN = {
-    "unknown",
-    "equivocal",
-    "indeterminate",
-    "inconclusive",
-    "missing",
-    "na",
-    "n/a",
-    "nan",
-    "?",
-    "-",
-    ".",
-    98.0,
-    99.0,
-    999.0,
-    -9.0,
-    -99.0,
+    *("unknown", "equivocal", "indeterminate", "inconclusive", "missing"),
+    *("na", "n/a", "nan", "?", "-", "."),
+    *(98.0, 99.0, 999.0, -9.0, -99.0),
 }
 WHOLE_COUNTS = (
     "Counts must be whole numbers. For sampling weights, use survey_weights=."
@@ -205,14 +192,9 @@ def to_events(values: pd.Series, trials: Floats) -> Floats:
     given = to_weights(values)
     if given.max() <= 1 and np.any(given != np.rint(given)):
         events = np.rint(given * trials)
-        decimals = next(
-            (
-                digits
-                for digits in range(1, 8)
-                if np.allclose(given.round(digits), given, 0, 1e-12)
-            ),
-            8,
-        )
+        decimals = 1
+        while decimals < 8 and not np.allclose(given.round(decimals), given, 0, 1e-12):
+            decimals += 1
         rounding = 0.5 * 10.0**-decimals * trials
         # A rounded proportion is accepted if only one count could have given it.
         allowed = np.where(rounding < 0.5, rounding, 0) + 1e-7 * np.minimum(trials, 1e6)

@@ -35,11 +35,8 @@ class SurveyDesign:
         """Each cluster's weights on the units, its copies, and its stratum."""
         units = np.arange(len(self.counts))
         if self.clusters is None:
-            return (
-                sparse.csr_array((self.weights, (units, units))),
-                self.counts,
-                self.strata,
-            )
+            matrix = sparse.csr_array((self.weights, (units, units)))
+            return matrix, self.counts, self.strata
         first = np.unique(self.clusters, return_index=True)[1]
         matrix = sparse.csr_array((self.weights * self.counts, (self.clusters, units)))
         return matrix, np.ones(len(first)), self.strata[first]
@@ -99,9 +96,8 @@ class SurveyDesign:
     def totals(self, size: int) -> tuple[Floats, Floats]:
         """The weighted events and trials of each fitted row."""
         mass = self.weights * self.counts
-        return sum_by(self.position, mass * self.status, size), sum_by(
-            self.position, mass, size
-        )
+        events = sum_by(self.position, mass * self.status, size)
+        return events, sum_by(self.position, mass, size)
 
     def effective_sizes(self, starts: Integers, chance: Floats) -> Floats:
         """The effective size of each run of rows, whose share of events is `chance`.
@@ -168,13 +164,8 @@ class SurveyDesign:
             independent = (mass * self.weights) @ residuals**2
             varied = independent > 1e-12 * (mass @ self.weights)
             if varied.any():
-                effective /= max(
-                    1,
-                    np.mean(
-                        np.diagonal(self.covariance(residuals))[varied]
-                        / independent[varied]
-                    ),
-                )
+                clustered = np.diagonal(self.covariance(residuals))
+                effective /= max(1, np.mean(clustered[varied] / independent[varied]))
         # Rounded so that the scale of the weights cannot tip a limit that depends on
         # it.
         effective = float(f"{effective:.10g}")

@@ -34,7 +34,7 @@ _MAY_BE_UNDEFINED = {
 _SLACK = 1e-6
 
 
-def finite(record: str, fields: dict[str, Any]) -> Conditions:
+def finite(record: str, fields: dict[str, object]) -> Conditions:
     for name, value in fields.items():
         if name not in _MAY_BE_UNDEFINED.get(record, ()):
             if isinstance(value, np.ndarray):
@@ -134,19 +134,19 @@ def _totals(
 
 
 def observations(data: Observations) -> Conditions:
-    own = data.sample
+    pooled = data.sample
     yield 0 <= data.nevents <= data.nobs and len(data.row_times) <= data.nobs
-    yield close([data.row_times.min(), data.row_times.max()], own.times[[0, -1]])
+    yield close([data.row_times.min(), data.row_times.max()], pooled.times[[0, -1]])
     if data.survey is None:
-        yield close([own.events.sum(), own.size], [data.nevents, data.nobs])
+        yield close([pooled.events.sum(), pooled.size], [data.nevents, data.nobs])
     else:
-        yield from _totals(data.survey, own.events, own.trials, data.nobs)
+        yield from _totals(data.survey, pooled.events, pooled.trials, data.nobs)
 
 
-def sample(own: Sample) -> Conditions:
-    yield len(own.times) > 1 and rising(own.times)
-    yield are_counts(own.events, own.trials)
-    yield own.support.contains(own.times[[0, -1]])
+def sample(pooled: Sample) -> Conditions:
+    yield len(pooled.times) > 1 and rising(pooled.times)
+    yield are_counts(pooled.events, pooled.trials)
+    yield pooled.support.contains(pooled.times[[0, -1]])
 
 
 def row_counts(rows: RowCounts) -> Conditions:
@@ -155,18 +155,17 @@ def row_counts(rows: RowCounts) -> Conditions:
     yield rows.clusters is None or are_places(rows.clusters, len(rows.clusters))
 
 
-def support(own: Support) -> Conditions:
-    yield 0 < own.length < np.inf
+def support(interval: Support) -> Conditions:
+    yield 0 < interval.length < np.inf
 
 
-def assay(own: Assay) -> Conditions:
-    yield max(own.sensitivity, own.specificity) <= 1 and own.youden > 0
-    for rate, counts in zip(own.rates, own.counts, strict=True):
+def assay(test: Assay) -> Conditions:
+    yield max(test.sensitivity, test.specificity) <= 1 and test.youden > 0
+    for rate, counts in zip(test.rates, test.counts, strict=True):
         if counts is not None:
             right, tested = counts
-            yield (
-                isinstance(counts, tuple) and right > 0 and close(right / tested, rate)
-            )
+            yield isinstance(counts, tuple) and right > 0
+            yield close(right / tested, rate)
 
 
 def survey(design: SurveyDesign) -> Conditions:
@@ -183,13 +182,13 @@ def survey(design: SurveyDesign) -> Conditions:
     yield np.all((sizes >= 2) & (sizes < 2**63))
 
 
-def reading(own: Reading) -> Conditions:
-    yield min(own.missing_rows, own.empty_rows, own.outside_subjects) >= 0
+def reading(counts: Reading) -> Conditions:
+    yield min(counts.missing_rows, counts.empty_rows, counts.outside_subjects) >= 0
 
 
-def axis(own: Axis) -> Conditions:
-    yield own.origin is None or own.origin < own.lower
-    yield 0 < own.length < np.inf
+def axis(interval: Axis) -> Conditions:
+    yield interval.origin is None or interval.origin < interval.lower
+    yield 0 < interval.length < np.inf
 
 
 def spline_space(space: SplineSpace) -> Conditions:

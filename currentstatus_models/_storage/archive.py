@@ -5,11 +5,12 @@ import json
 import math
 import os
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._tools.budget import OverBudgetError, allowance, spend
 from .._tools.files import StrPath, write_atomically
@@ -43,27 +44,27 @@ class _Writer:
         # Fits of the same data share their arrays, which are written once.
         self._members: dict[int, str] = {}
 
-    def encode(self, value: Any) -> Any:
+    def encode(self, value: object) -> object:
         if isinstance(value, Record):
-            return self._tagged(value.name, value.fields)
+            return self.tagged(value.name, value.fields)
         if isinstance(value, float) and not math.isfinite(value):
             return {"type": "float", "text": str(value)}
         if isinstance(value, list):
             return [self.encode(item) for item in value]
         if isinstance(value, tuple):
-            return self._tagged("tuple", {"items": list(value)})
+            return self.tagged("tuple", {"items": list(value)})
         if isinstance(value, dict):
             parts = {"keys": list(value), "values": list(value.values())}
-            return self._tagged("dict", parts)
+            return self.tagged("dict", parts)
         if isinstance(value, np.ndarray):
             return {"type": "array", "member": self._member(value)}
         return value
 
-    def _tagged(self, name: str, fields: dict[str, Any]) -> dict[str, Any]:
+    def tagged(self, name: str, fields: Mapping[str, object]) -> dict[str, object]:
         encoded = {field: self.encode(value) for field, value in fields.items()}
         return {"type": name, **encoded}
 
-    def _member(self, array: Any) -> str:
+    def _member(self, array: NDArray[np.generic]) -> str:
         if id(array) not in self._members:
             member = self._members[id(array)] = f"arrays/{len(self._members)}.npy"
             with self._archive.open(member, "w", force_zip64=True) as file:
@@ -79,7 +80,7 @@ class _Reader:
         self._version = version
         self.row_bytes: dict[int, int] = {}
 
-    def decode(self, value: Any, above: tuple[Any, ...] = ()) -> Any:
+    def decode(self, value: object, above: tuple[str | None, ...] = ()) -> Any:
         if isinstance(value, str) and len(value) > _LONG_TEXT:
             # Wrapping and parsing a text take time by the square of its length.
             spend(len(value) ** 2 // _LONG_TEXT)
@@ -120,14 +121,14 @@ class _Reader:
         return record
 
 
-def write(path: StrPath, root: Any, bindings: Iterable[Binding]) -> None:
+def write(path: StrPath, root: object, bindings: Iterable[Binding]) -> None:
     record = to_records(root, bindings)
     header = {"format": FORMAT, "version": VERSION, "written_by": __version__}
     # The budget grows with the file, so one that shrinks too well is not compressed.
     for method in (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED):
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w", method) as archive:
-            document = header | _Writer(archive).encode(record)
+            document = header | _Writer(archive).tagged(record.name, record.fields)
             archive.writestr(DOCUMENT, json.dumps(document, allow_nan=False))
         try:
             _unpack(buffer, path, bindings)
@@ -193,7 +194,7 @@ def read(path: StrPath, bindings: Iterable[Binding], kinds: tuple[type, ...]) ->
             ) from error
 
 
-def _version(document: dict[str, Any], path: StrPath) -> int:
+def _version(document: dict[str, object], path: StrPath) -> int:
     version = document["version"]
     if document["format"] != FORMAT or not whole(version) or version < 1:
         raise ValueError("it is another kind of file")
@@ -203,4 +204,4 @@ def _version(document: dict[str, Any], path: StrPath) -> int:
             f" ({document.get('written_by')}). This release reads up to version"
             f" {VERSION}; upgrade currentstatus_models."
         )
-    return int(version)
+    return version

@@ -1,11 +1,12 @@
 """The link between the records of the schema and the objects of the package."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .. import exceptions
 from .._formulas import TimeTerm, pack_time, unpack_time
@@ -18,13 +19,14 @@ from .._sample.sample import Sample
 from .._sample.support import Support
 from .._sample.survey import SurveyDesign
 from .._tools import checks
-from .._tools.packing import pack_index, pack_label, unpack_index, unpack_label
+from .._tools.packing import Plain, pack_index, pack_label, unpack_index, unpack_label
 from ..exceptions import OptionError, UnsavedTermWarning
 from . import agreement
 from .kinds import Record, scalar
 from .schema import RECORDS, check
 
 Bound = TypeVar("Bound")
+Array: TypeAlias = NDArray[np.generic]
 Rule: TypeAlias = Callable[[Bound], agreement.Conditions]
 
 
@@ -43,7 +45,7 @@ class Binding:
     inherited: bool = False
     rule: Rule[Any] | None = None
 
-    def takes(self, value: Any) -> bool:
+    def takes(self, value: object) -> bool:
         if self.inherited and self.kind is not None:
             return isinstance(value, self.kind)
         return type(value) is self.kind
@@ -58,17 +60,17 @@ def bind(record: str, kind: type[Bound], rule: Rule[Bound] | None = None) -> Bin
     return Binding(record, kind, pack, kind, rule=rule)
 
 
-def _each(value: Any, convert: Callable[[Any], Any]) -> Any:
+def _each(value: Iterable[object], convert: Callable[[object], object]) -> Any:
     if isinstance(value, Mapping):
         return {convert(key): convert(item) for key, item in value.items()}
     items = [convert(item) for item in value]
     return tuple(items) if isinstance(value, tuple) else items
 
 
-def to_records(root: Any, bindings: Iterable[Binding]) -> Record:
+def to_records(root: object, bindings: Iterable[Binding]) -> Record:
     """Turn an object into checked records, so that no unreadable file is written."""
 
-    def convert(value: Any) -> Any:
+    def convert(value: object) -> Any:
         if isinstance(value, np.generic):
             value = value.item()
         if scalar(value) or isinstance(value, np.ndarray):
@@ -91,12 +93,12 @@ def to_records(root: Any, bindings: Iterable[Binding]) -> Record:
 
 
 def from_records(
-    root: Record, bindings: Iterable[Binding], fill: Callable[[Any], Any]
+    root: Record, bindings: Iterable[Binding], fill: Callable[[Array], Array]
 ) -> Any:
     """The checked objects; `fill` gives an array its numbers."""
     by_record = {binding.record: binding for binding in bindings}
 
-    def convert(value: Any) -> Any:
+    def convert(value: object) -> Any:
         if isinstance(value, Record):
             binding, fields = by_record[value.name], _each(value.fields, convert)
             require(value.name, agreement.finite(value.name, fields))
@@ -152,13 +154,7 @@ SHARED = (
     bind("reading", Reading, agreement.reading),
     bind("axis", Axis, agreement.axis),
     bind("spline_space", SplineSpace, agreement.spline_space),
-    Binding(
-        "labels",
-        pd.Index,
-        pack_index,
-        unpack_index,
-        inherited=True,
-    ),
+    Binding("labels", pd.Index, pack_index, unpack_index, inherited=True),
     Binding(
         "warning",
         Warning,
@@ -180,11 +176,11 @@ SHARED = (
 )
 
 
-def pack_members(members: dict[Any, Any]) -> dict[str, Any]:
+def pack_members(members: Mapping[Hashable, object]) -> dict[str, Any]:
     return {"names": list(map(pack_label, members)), "fits": list(members.values())}
 
 
-def unpack_members(names: list[Any], fits: list[Any]) -> dict[Any, Any]:
+def unpack_members(names: list[Plain], fits: list[Bound]) -> dict[Any, Bound]:
     members = dict(zip(map(unpack_label, names), fits, strict=True))
     require("comparison", [len(members) == len(fits) > 0])
     return members

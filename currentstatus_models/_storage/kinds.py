@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -15,30 +15,30 @@ class Record:
     fields: dict[str, Any]
 
 
-Kind: TypeAlias = Callable[[Any], bool]
+Kind: TypeAlias = Callable[[object], bool]
 
 
-def text(value: Any) -> bool:
+def text(value: object) -> bool:
     return isinstance(value, str)
 
 
-def flag(value: Any) -> bool:
+def flag(value: object) -> bool:
     return isinstance(value, bool)
 
 
-def whole(value: Any) -> bool:
+def whole(value: object) -> TypeGuard[int]:
     return isinstance(value, int) and not flag(value)
 
 
-def number(value: Any) -> bool:
+def number(value: object) -> TypeGuard[float]:
     return whole(value) or isinstance(value, float)
 
 
-def scalar(value: Any) -> bool:
+def scalar(value: object) -> bool:
     return value is None or isinstance(value, str | int | float)
 
 
-def plain(value: Any) -> bool:
+def plain(value: object) -> bool:
     """Scalars and arrays in any containers, whose owner checks them further."""
     if isinstance(value, dict):
         return all(map(plain, value.values()))

@@ -23,9 +23,9 @@ class Members:
 
     def __init__(self, archive: zipfile.ZipFile, size: int) -> None:
         self._archive = archive
-        self._outlines: dict[str, NDArray[Any]] = {}
+        self._outlines: dict[str, NDArray[np.generic]] = {}
         self._names: dict[int, str] = {}
-        self._arrays: dict[str, NDArray[Any]] = {}
+        self._arrays: dict[str, NDArray[np.generic]] = {}
         entries = archive.infolist()
         if sum(entry.file_size for entry in entries) > _BEST_RATIO * size:
             raise ValueError("its members claim more than it can hold")
@@ -52,7 +52,7 @@ class Members:
             spend(4 * len(content))
         return json.loads(content)
 
-    def outline(self, name: str) -> NDArray[Any]:
+    def outline(self, name: str) -> NDArray[np.generic]:
         if name not in self._outlines:
             with self._open(name) as file:
                 if np.lib.format.read_magic(file) != (1, 0):
@@ -68,7 +68,7 @@ class Members:
             self._names[id(self._outlines[name])] = name
         return self._outlines[name]
 
-    def filled(self, outline: NDArray[Any]) -> NDArray[Any]:
+    def filled(self, outline: NDArray[np.generic]) -> NDArray[np.generic]:
         """The array itself, which all that refer to its member share."""
         if (name := self._names.get(id(outline))) is None:
             return outline

@@ -241,11 +241,9 @@ class Selection:
         """A column given by name or by value, on the selected rows."""
         if name == "trials" and pd.api.types.is_number(given) and given is not True:
             return pd.Series(given, index=self.frame.index, name=name)
-        return (
-            column(self.frame, given)
-            if isinstance(given, str)
-            else self.align(given, name)
-        )
+        if isinstance(given, str):
+            return column(self.frame, given)
+        return self.align(given, name)
 
     def named(self, given: Any, default: str) -> pd.Series:
         """Like `align`, under the name that the values have, if any."""

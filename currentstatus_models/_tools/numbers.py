@@ -118,13 +118,9 @@ def _parse(value: Any) -> float | str:
         return "grouped"
     if _NUMBER.fullmatch(text):
         return float(text.replace(",", "."))
-    return (
-        "date"
-        if _DATE.fullmatch(text)
-        else "band"
-        if _BAND.fullmatch(text)
-        else "other"
-    )
+    if _DATE.fullmatch(text):
+        return "date"
+    return "band" if _BAND.fullmatch(text) else "other"
 
 
 def _widen(values: Any) -> Floats:
@@ -155,22 +151,13 @@ def to_numbers(values: pd.Series, *, is_query: bool = False) -> Floats:
     parsed = [_parse(value) for value in distinct]
     if any(isinstance(value, str) and "," in value for value in distinct):
         # Beside decimal commas, the point in "1.250" may well mark thousands.
-        parsed = [
-            (
-                "grouped"
-                if isinstance(value, str) and _DOT_GROUPED.fullmatch(value.strip())
-                else number
-            )
-            for value, number in zip(distinct, parsed, strict=True)
-        ]
+        for place, value in enumerate(distinct):
+            if isinstance(value, str) and _DOT_GROUPED.fullmatch(value.strip()):
+                parsed[place] = "grouped"
     problems = _QUERY_PROBLEMS if is_query else _PROBLEMS
     for reason, (problem, advice) in problems.items():
-        refuse(
-            values,
-            np.array([*(number == reason for number in parsed), False])[codes],
-            problem,
-            advice,
-        )
+        bad = np.array([*(number == reason for number in parsed), False])
+        refuse(values, bad[codes], problem, advice)
     return np.asarray(np.array([*parsed, np.nan], dtype=float)[codes])
 
 
@@ -222,12 +209,8 @@ def to_weights(values: pd.Series) -> Floats:
 def to_counts(values: pd.Series, advice: str) -> Floats:
     counts = to_weights(values)
     whole = np.rint(counts)
-    refuse(
-        values,
-        np.abs(counts - whole) > 1e-9 + 1e-14 * counts,
-        "fractional counts",
-        advice,
-    )
+    fractional = np.abs(counts - whole) > 1e-9 + 1e-14 * counts
+    refuse(values, fractional, "fractional counts", advice)
     return whole
 
 

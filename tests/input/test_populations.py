@@ -53,11 +53,11 @@ def test_row_numbers_are_doubted_and_ages_are_not():
 )
 def test_counts_and_weights_are_not_dropped_unseen(data, options, tmp_path):
     result = regress("flag", data, **options)
-    for own in (result, reloaded(result, tmp_path)):
+    for fit in (result, reloaded(result, tmp_path)):
         for rows in (data, data[::3], data[["flag"]], data.drop(columns="y")):
             with pytest.warns(AmbiguousCountsWarning, match="one subject"):
-                own.standardize([10], rows)
-        own.standardize([10], {"flag": [True, False, False]})
+                fit.standardize([10], rows)
+        fit.standardize([10], {"flag": [True, False, False]})
 
 
 def test_subjects_are_averaged_quietly_and_a_census_is_not():
@@ -88,12 +88,12 @@ def test_setting_a_column_warns_of_what_was_computed_from_it(
         DATA["y"], DATA[[name, "flag"]], DATA["age"], **{option: values}
     ).fit("parametric")
     setting = {name: DATA[name].iloc[0]}
-    for own in (result, arrays, reloaded(result, tmp_path)):
+    for fit in (result, arrays, reloaded(result, tmp_path)):
         for role in ("at", "reference"):
             with pytest.warns(AmbiguousColumnWarning, match=f"{option}.*{name}"):
-                own.standardize([10], **{role: setting})
-        own.standardize([10], at=setting | {option: np.asarray(values)[0]})
-        own.standardize([10], at={"flag": True})
+                fit.standardize([10], **{role: setting})
+        fit.standardize([10], at=setting | {option: np.asarray(values)[0]})
+        fit.standardize([10], at={"flag": True})
 
 
 def test_an_unrelated_offset_and_an_expression_give_no_warning():

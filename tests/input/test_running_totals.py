@@ -34,7 +34,7 @@ def is_doubted(*arguments, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         CurrentStatusCDF(*arguments, **options)
-    return any("running totals" in str(own.message) for own in caught)
+    return any("running totals" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize(

@@ -136,8 +136,8 @@ def test_plots_and_medians_move_it_too(data):
     median = result.quantile_ci({"dose": [9]})["estimate"].item()
     at_median = result.predict({"dose": [9], "age": [median]})
     assert_allclose(at_median, 0.5, atol=1e-3)
-    own = result.predict(times=[10]).iloc[0]
-    assert_allclose(own, result.predict(data.assign(age=10)))
+    at_ten = result.predict(times=[10]).iloc[0]
+    assert_allclose(at_ten, result.predict(data.assign(age=10)))
 
 
 def test_times_at_which_a_covariate_has_no_value(data):

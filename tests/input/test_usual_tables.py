@@ -81,9 +81,9 @@ def test_an_arrow_table_is_a_frame():
     arrays = CurrentStatusRegression(table["y"], table.select(["x"]), table["age"])
     assert_same_regression(arrays.fit("parametric"), regress("x", data))
     catalytic = CatalyticModel.from_formula("y ~ age", table).fit()
-    for own in (result, catalytic, curve("y ~ age", table)):
+    for fit in (result, catalytic, curve("y ~ age", table)):
         for rows in (table, table.to_batches()[0]):
-            assert_allclose(own.predict(rows), own.fittedvalues)
+            assert_allclose(fit.predict(rows), fit.fittedvalues)
 
 
 def test_a_query_is_not_told_to_drop_rows():

@@ -122,8 +122,7 @@ def pack_covariates(covariates: Covariates) -> tuple[Packed, list[str]]:
 @_as_value_error()
 def unpack_covariates(packed: object) -> Covariates:
     training = _unpack_training(packed)
-    factors = {}
-    moving = {}
+    factors, moving = {}, {}
     for factor in entry(packed, "factors", list):
         learnt = _unpack_term(entry(factor, "term", dict))
         code = learnt.term.code
@@ -147,10 +146,8 @@ def unpack_covariates(packed: object) -> Covariates:
     require(blocks[len(blocks) - len(last) :] == last, "such last columns")
     if stratum is not None:
         places = np.arange(len(coding.levels[stratum]))[:, None]
-        require(
-            np.array_equal(np.asarray(coding.blocks[-1][stratum]), places),
-            "such strata",
-        )
+        contrast = np.asarray(coding.blocks[-1][stratum])
+        require(np.array_equal(contrast, places), "such strata")
     return Covariates(factors, moving, coding, training, provenances, offset, stratum)
 
 
@@ -323,8 +320,7 @@ def _pack_block(block: Block) -> list[Packed]:
 def _unpack_coding(packed: object) -> Coding:
     names = entry(packed, "names", list)
     require(all(isinstance(name, str) for name in names), "such names")
-    levels = {}
-    widths = {}
+    levels, widths = {}, {}
     for factor in entry(packed, "factors"):
         code = factor["term"]["code"]
         if entry(factor, "levels") is None:
