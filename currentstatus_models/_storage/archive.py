@@ -103,9 +103,8 @@ class _Reader:
                 return dict(zip(fields["keys"], fields["values"], strict=True))
             case "array":
                 outline = self._members.outline(fields["member"])
-                # The steps from older versions read the numbers.
-                is_current = self._version == VERSION
-                return outline if is_current else self._members.filled(outline)
+                # Only the step from version 1 reads the numbers.
+                return outline if self._version > 1 else self._members.filled(outline)
         # Each level of a curve within its own kind could double the work.
         if name in above:
             raise ValueError(f"a {name!r} within another is not allowed")
