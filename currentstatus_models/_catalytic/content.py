@@ -1,11 +1,15 @@
 """The summary of a catalytic model."""
 
+from typing import Any
+
 import numpy as np
 
 from .._display import content
 from .._display.content import Content, Table
+from .._display.curves import curves_table
 from .._display.data_text import arguments, data_facts, data_sentences
 from .._display.tables import goodness_fact, limit_headers
+from .._tools.aliases import Floats
 from .estimate import CatalyticEstimate
 
 FORCES = {
@@ -103,7 +107,21 @@ def _parameter_table(estimate: CatalyticEstimate, alpha: float) -> Table:
     )
 
 
-def catalytic_content(estimate: CatalyticEstimate, alpha: float) -> Content:
+def _curves_table(estimate: CatalyticEstimate, alpha: float, ages: Floats) -> Table:
+    years = dict(zip(survey_names(estimate), estimate.rows.survey_years, strict=True))
+    if estimate.force.kind != "period":
+        years = {"all": 0.0}
+    bands = {
+        name: estimate.prevalence_limits(ages, np.full(len(ages), year), alpha)
+        for name, year in years.items()
+    }
+    estimate.warn_of_reach(ages)
+    return curves_table("survey", estimate.data.reading.time, ages, bands, alpha)
+
+
+def catalytic_content(
+    estimate: CatalyticEstimate, alpha: float, times: Any = None
+) -> Content:
     data, force = estimate.data, estimate.force
     facts = data_facts(data)
     if estimate.rows.year_name is not None:
@@ -122,6 +140,8 @@ def catalytic_content(estimate: CatalyticEstimate, alpha: float) -> Content:
     }
     notes = limitations(estimate)
     tables = [_parameter_table(estimate, alpha)]
+    if times is not None:
+        tables.append(_curves_table(estimate, alpha, data.grid(times)))
     if (mean := estimate.mean_age(alpha)) is not None:
         row = ["mean", *map(content.number, mean)]
         tables.append(

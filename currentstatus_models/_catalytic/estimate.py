@@ -54,6 +54,7 @@ class CatalyticEstimate:
         self.data = table.observations
         self.fit = fit
         self.force = fit.force
+        self.converged = fit.converged
         self.progress = progress
         self.surveys = Surveys.of(table, fit.force, fit.used)
         self.bounds = self.surveys.likelihood.parameters

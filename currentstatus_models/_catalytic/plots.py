@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._display import canvas, content
+from .._likelihood.goodness import Points
 from .._tools.aliases import Floats
 from .content import survey_names
 from .estimate import CatalyticEstimate
@@ -28,18 +29,22 @@ def plot_ages(estimate: CatalyticEstimate, survey: int | None = None) -> Floats:
     return np.unique(np.clip(ages, 0, oldest))
 
 
-def draw_observed(
-    ax: Axes, estimate: CatalyticEstimate, survey: int, label: str | None
-) -> Floats:
-    points = estimate.survey_points(survey)
-    ax.vlines(
-        points.times, points.lower, points.upper, color="0.7", linewidth=0.8, zorder=1.2
-    )
-    return canvas.draw_points(ax, points, color="0.15", label=label)
+def _draw_observed(ax: Axes, points: Points, survival: bool) -> Floats:
+    ends = np.array([points.lower, points.upper])
+    ends = 1 - ends if survival else ends
+    ax.vlines(points.times, ends[0], ends[1], color="0.7", linewidth=0.8, zorder=1.2)
+    label = "Observed, with 95% interval"
+    return canvas.draw_points(ax, points, survival=survival, color="0.15", label=label)
 
 
 def plot_prevalence(
-    estimate: CatalyticEstimate, ax: Any, *, band: bool, points: bool, alpha: float
+    estimate: CatalyticEstimate,
+    ax: Any,
+    *,
+    band: bool,
+    points: bool,
+    alpha: float,
+    survival: bool = False,
 ) -> list[Axes]:
     """A panel for each survey or, given one Axes for several, all in that one."""
     names = survey_names(estimate)
@@ -57,21 +62,22 @@ def plot_prevalence(
             if band
             else estimate.prevalence(ages, years)[None]
         )
+        values = 1 - values[[0, 2, 1][: len(values)]] if survival else values
         shared = together and len(names) > 1
         band_label = None if shared else f"{content.level(alpha)} pointwise band"
         color = canvas.draw_curve(
             own, ages, values, label=name if shared else "Model", band_label=band_label
         )
         drawn = [values]
+        observed = estimate.survey_points(survey)
         if points and shared:
             drawn.append(
-                canvas.draw_points(own, estimate.survey_points(survey), color=color)
+                canvas.draw_points(own, observed, survival=survival, color=color)
             )
         elif points:
-            drawn.append(
-                draw_observed(own, estimate, survey, "Observed, with 95% interval")
-            )
-        canvas.finish(own, reading.time, "prevalence", drawn, event=reading.event)
+            drawn.append(_draw_observed(own, observed, survival))
+        which = "sf" if survival else "prevalence"
+        canvas.finish(own, reading.time, which, drawn, event=reading.event)
         if len(axes) > 1:
             own.set_title(name)
             if survey and (legend := own.get_legend()) is not None:

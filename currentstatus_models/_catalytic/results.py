@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +14,9 @@ from .._display.content import Content, Labels
 from .._display.results import ModelResults
 from .._display.story import Request, Story
 from .._display.tables import interval_frame
+from .._inference.prediction import Prediction
+from .._inference.sides import Side
 from .._input.years import query_years
-from .._likelihood.hypotheses import HypothesisTest
 from .._tools import checks
 from .._tools.files import StrPath
 from .._tools.progress import watch
@@ -27,7 +29,8 @@ if TYPE_CHECKING:
 
     from .model import CatalyticModel
 
-_CURVES = ("prevalence", "force")
+# The other results' names for the curves are taken too.
+_CURVES = ("prevalence", "force", "cdf", "sf")
 
 
 class CatalyticResults(ModelResults):
@@ -60,23 +63,16 @@ class CatalyticResults(ModelResults):
         """Akaike's criterion."""
         return self._estimate.aic
 
-    @property
-    def goodness_of_fit(self) -> HypothesisTest:
-        """Pearson's test against the shares in groups of ages of each survey."""
-        return self._estimate.goodness_of_fit
-
-    @property
-    def fittedvalues(self) -> pd.Series:
-        """The prevalence for each row used, with the data's index."""
-        return self.predict()
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give profile-likelihood intervals for `params`.
+    def conf_int(self, alpha: float = 0.05, *, method: str = "profile") -> pd.DataFrame:
+        """Give intervals for `params`.
 
         Parameters
         ----------
         alpha : float, default 0.05
             One minus the confidence level.
+        method : {"profile", "wald"}
+            Profile-likelihood intervals, or Wald's on the log scale, which are NaN
+            where `bse` is.
 
         Returns
         -------
@@ -84,9 +80,18 @@ class CatalyticResults(ModelResults):
             The lower limits in column 0 and the upper in column 1, as in statsmodels.
             An end that the data leave open is infinite.
         """
-        with watch("Intervals", self._progress):
-            limits = self._estimate.parameter_limits(checks.significance(alpha))
-        return pd.DataFrame(limits.T, index=self._estimate.names)
+        estimate, alpha = self._estimate, checks.significance(alpha)
+        if checks.choice("method", method, ("profile", "wald")) == "wald":
+            limits = replace(estimate.wald, positive=True).limits(alpha)
+            limits[:, 1] = np.where(
+                np.isfinite(estimate.bounds.ceilings),
+                limits[:, 1],
+                np.minimum(limits[:, 1], 1),
+            )
+        else:
+            with watch("Intervals", self._progress):
+                limits = estimate.parameter_limits(alpha).T
+        return pd.DataFrame(limits, index=estimate.names)
 
     def predict(self, exog: Any = None, *, year: Any = None) -> Any:
         """Predict the true prevalence, free of test errors.
@@ -114,6 +119,29 @@ class CatalyticResults(ModelResults):
         estimate.warn_of_reach(ages.ravel(), years.ravel())
         return values[()] if index is None else pd.Series(values, index=index.copy())
 
+    def get_prediction(self, exog: Any = None, *, year: Any = None) -> Prediction:
+        """Predict the true prevalence with pointwise intervals.
+
+        Parameters
+        ----------
+        exog, year
+            As for `predict`.
+
+        Returns
+        -------
+        Prediction
+            Its ``summary_frame()`` has the columns of a statsmodels GLM's.
+        """
+        estimate = self._estimate
+        ages, years, index = estimate.rows.new_rows(exog, year)
+        at = ages.ravel(), estimate.years_for(ages, years).ravel()
+        estimate.warn_of_reach(*at)
+        mean, band = (
+            partial(estimate.prevalence, *at),
+            partial(estimate.prevalence_limits, *at),
+        )
+        return Prediction(mean, band, index, estimate.data.freedom, self._progress)
+
     def conf_band(
         self,
         times: ArrayLike | None = None,
@@ -121,6 +149,7 @@ class CatalyticResults(ModelResults):
         which: str = "prevalence",
         year: Any = None,
         alpha: float = 0.05,
+        side: str = "both",
     ) -> pd.DataFrame:
         """Give the prevalence or the force, with pointwise profile-likelihood limits.
 
@@ -128,13 +157,15 @@ class CatalyticResults(ModelResults):
         ----------
         times : array_like, optional
             Ages or, for a force by period, calendar years. The default is a grid.
-        which : {"prevalence", "force"}
-            The curve.
+        which : {"prevalence", "force", "cdf", "sf"}
+            The curve. "cdf" is the prevalence, and "sf" the share who are negative.
         year : float or array_like, optional
             For the prevalence under ``force="period"``, the year of the survey. The
             default is that of each survey.
         alpha : float, default 0.05
             One minus the confidence level.
+        side : {"both", "lower", "upper"}
+            "lower" gives a lower bound at the full level.
 
         Returns
         -------
@@ -143,7 +174,8 @@ class CatalyticResults(ModelResults):
             several years, by year and age.
         """
         estimate = self._estimate
-        rows, alpha = estimate.rows, checks.significance(alpha)
+        wanted = Side.checked(side, alpha)
+        rows, alpha = estimate.rows, wanted.alpha
         name = estimate.data.reading.time
         by_period = estimate.force.kind == "period"
         at = estimate.data.sample.grid(30)
@@ -161,7 +193,7 @@ class CatalyticResults(ModelResults):
                     at = np.linspace(
                         (rows.years - rows.ages).min(), rows.years.max(), 60
                     )
-                limits = estimate.force_limits(at, alpha)
+                limits = wanted.opened(estimate.force_limits(at, alpha), 0, np.inf)
                 estimate.warn_of_reach(at[:0] if by_period else at, at)
                 return interval_frame(
                     limits, pd.Index(at, name="year" if by_period else name)
@@ -175,6 +207,7 @@ class CatalyticResults(ModelResults):
             ages, each = (index.get_level_values(level).to_numpy() for level in (1, 0))
             limits = estimate.prevalence_limits(ages, each * by_period, alpha)
         estimate.warn_of_reach(ages, each)
+        limits = wanted.opened(1 - limits[[0, 2, 1]] if which == "sf" else limits, 0, 1)
         return interval_frame(
             limits, index if np.size(years) > 1 else index.droplevel(0)
         )
@@ -195,8 +228,8 @@ class CatalyticResults(ModelResults):
 
         Parameters
         ----------
-        which : {"prevalence", "force"}
-            The curve.
+        which : {"prevalence", "force", "cdf", "sf"}
+            The curve. "cdf" is the prevalence, and "sf" the share who are negative.
         ax : Axes or list of Axes, optional
             Where to draw: one for each survey, or one for all.
         band : bool, default True
@@ -217,13 +250,14 @@ class CatalyticResults(ModelResults):
 
         alpha = checks.significance(alpha)
         draw = partial(plot_force, self._estimate, ax, band=band, alpha=alpha)
-        if checks.choice("which", which, _CURVES) == "prevalence":
+        if checks.choice("which", which, _CURVES) != "force":
             draw = partial(
                 plot_prevalence,
                 self._estimate,
                 ax,
                 band=band,
                 points=points,
+                survival=which == "sf",
                 alpha=alpha,
             )
         return self._plot(draw, Labels(xlabel, ylabel, title))
@@ -246,8 +280,8 @@ class CatalyticResults(ModelResults):
 
         save(path, self._estimate)
 
-    def _content(self, alpha: float) -> Content:
-        return catalytic_content(self._estimate, alpha)
+    def _content(self, alpha: float, times: Any) -> Content:
+        return catalytic_content(self._estimate, alpha, times)
 
     def _story(self, request: Request) -> Story:
         from .story import catalytic_story

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._formulas import pack_time
 from .._storage import archive
 from .._storage.agreement import Conditions, are_numbered, merged, rising, sorted_up
 from .._storage.bindings import (
@@ -12,7 +13,6 @@ from .._storage.bindings import (
     bind,
     warn_of_unsaved,
 )
-from .._storage.terms import pack_time
 from .._tools.budget import spend
 from .._tools.files import StrPath
 from .data import CatalyticData

@@ -190,6 +190,11 @@ class Estimate:
 
     # How well it fits
 
+    @property
+    def converged(self) -> bool:
+        """Only a family can lack the maximum that it looks for."""
+        return self.fit.covariance is None or self.fit.law is not None
+
     @cached_property
     def at_times(self) -> Floats:
         times = self.sample.times
@@ -538,8 +543,11 @@ class Estimate:
     ) -> list[CurrentStatusWarning]:
         """For intervals that reached this share of their width for their estimates."""
         # A stand-in for a family has its own warning, and so has a sample of no events.
-        is_stand_in = self.fit.covariance is not None and not self.domain.law
-        if is_stand_in or self.sample.share in (0, 1) or not np.any(stretches > least):
+        if (
+            not self.converged
+            or self.sample.share in (0, 1)
+            or not np.any(stretches > least)
+        ):
             return []
         return [stretched(what, self.method, bool(self.domain.law))]
 

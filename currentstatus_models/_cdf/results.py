@@ -10,13 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display.content import Content, Labels
-from .._display.results import ModelResults, as_summary
+from .._display.results import ModelResults
 from .._display.story import Request, Story
 from .._display.tables import interval_frame, interval_series
 from .._inference.prediction import Prediction
 from .._inference.sides import Side
 from .._input.populations import read_population
-from .._likelihood.hypotheses import HypothesisTest
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
@@ -66,16 +65,6 @@ class CurrentStatusCDFResults(ModelResults):
     def aic(self) -> float:
         """Akaike's criterion, for parametric fits."""
         return self._estimate.aic
-
-    @property
-    def fittedvalues(self) -> pd.Series:
-        """F at the time of each row used, with the data's index."""
-        return self.predict()
-
-    @property
-    def goodness_of_fit(self) -> HypothesisTest:
-        """Pearson's test of the curve against grouped proportions; approximate."""
-        return self._estimate.goodness_of_fit
 
     @overload
     def cdf(self, t: float) -> float: ...
@@ -518,9 +507,7 @@ class CurrentStatusCDFResults(ModelResults):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
         """
-        alpha = checks.significance(alpha)
-        with watch("Summary", self._progress):
-            return as_summary(curve_content(self._estimate, alpha, times))
+        return super().summary(alpha, times=times)
 
     def plot(
         self,
@@ -616,8 +603,8 @@ class CurrentStatusCDFResults(ModelResults):
             checks.warn(*estimate.band_cautions(times, alpha, simultaneous, method))
         return limits
 
-    def _content(self, alpha: float) -> Content:
-        return curve_content(self._estimate, alpha)
+    def _content(self, alpha: float, times: Any) -> Content:
+        return curve_content(self._estimate, alpha, times)
 
     def _story(self, request: Request) -> Story:
         from .story import curve_story

@@ -9,6 +9,7 @@ from .._estimators.base import Fit
 from .._estimators.parametric import LawCurve
 from .._estimators.quotient import QuotientCurve
 from .._estimators.smle import KernelCurve
+from .._formulas import pack_time
 from .._inference.bootstrap import Replicates
 from .._inference.draws import Draws, Reordered
 from .._inference.posterior import Posterior
@@ -28,7 +29,6 @@ from .._storage.bindings import (
     require,
     warn_of_unsaved,
 )
-from .._storage.terms import pack_time
 from .._tools.files import StrPath
 from ..bases import Dyadic, Histogram, Piecewise, Trigonometric, Wavelet
 from ..bases._legendre import BridgedCurve, PolynomialCurve

@@ -14,6 +14,7 @@ from .._display.accounts import (
     shared_sentences,
 )
 from .._display.content import Content, Table
+from .._display.curves import curves_table
 from .._display.data_text import (
     arguments,
     data_facts,
@@ -42,7 +43,7 @@ def _data_text(members: dict[Any, Member]) -> tuple[dict[str, str], str]:
     return facts, " ".join(attributed(owners, len(members), "Fit"))
 
 
-def fits_content(comparison: ComparedFits, alpha: float) -> Content:
+def fits_content(comparison: ComparedFits, alpha: float, times: Any = None) -> Content:
     members = comparison.viewed
     accounts = {str(name): member.account(alpha) for name, member in members.items()}
     table = comparison.table()
@@ -66,6 +67,11 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
         for name, estimate in comparison.curves.items()
     ]
     facts, opening = _data_text(members)
+    curves = []
+    if times is not None:
+        at = comparison.data.grid(times)
+        bands = {str(name): member.band(at, alpha) for name, member in members.items()}
+        curves = [curves_table("fit", comparison.data.reading.time, at, bands, alpha)]
     headers = ["fit", "method", "median", *limit_headers(alpha)]
     return Content(
         title="Comparison of current status fits",
@@ -75,6 +81,7 @@ def fits_content(comparison: ComparedFits, alpha: float) -> Content:
         },
         tables=[
             *[Table("Medians", headers, medians)] * bool(medians),
+            *curves,
             Table(
                 "Scores",
                 ["fit", "dim", "log-lik", "AIC", "CV score", "std err"],

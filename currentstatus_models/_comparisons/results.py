@@ -62,8 +62,8 @@ class FitComparison(Comparison):
         shading = Shading(bool(band), alpha)
         return plot_models(self._estimate, which, ax, shading, points=points)
 
-    def _content(self, alpha: float) -> Content:
-        return fits_content(self._estimate, alpha)
+    def _content(self, alpha: float, times: Any) -> Content:
+        return fits_content(self._estimate, alpha, times)
 
     def _story(self, request: Request) -> Story:
         from .story import fits_story

@@ -8,6 +8,7 @@ from .._catalytic import storage as catalytic
 from .._cdf import storage as curves
 from .._covariates import storage as regressions
 from .._covariates.estimate import RegressionEstimate
+from .._formulas import pack_covariates, pack_time
 from .._storage import archive
 from .._storage.agreement import Conditions, close
 from .._storage.bindings import (
@@ -16,7 +17,6 @@ from .._storage.bindings import (
     unpack_members,
     warn_of_unsaved,
 )
-from .._storage.terms import pack_covariates, pack_time
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
 from .estimate import ComparedFits

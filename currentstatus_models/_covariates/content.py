@@ -1,18 +1,23 @@
 """The summary of a regression."""
 
+from typing import Any
+
 import numpy as np
 
 from .._display import content
 from .._display.content import Content, Table
+from .._display.curves import curves_table
 from .._display.data_text import arguments, data_facts, data_sentences, sampled_units
 from .._display.tables import (
     candidate_table,
     criterion_frame,
+    describe_row,
     limit_headers,
     quoted_candidates,
     tests_table,
 )
 from .._likelihood.goodness import contradicted_rates, poor_fit
+from .._tools.aliases import Floats
 from ..exceptions import ReversedCodingWarning
 from .estimate import RegressionEstimate
 
@@ -167,7 +172,19 @@ def _coefficient_table(estimate: RegressionEstimate, ratio: str, alpha: float) -
     )
 
 
-def regression_content(estimate: RegressionEstimate, alpha: float) -> Content:
+def _curves_table(estimate: RegressionEstimate, alpha: float, times: Floats) -> Table:
+    frame = estimate.regression.typical_rows()
+    names = [
+        describe_row(frame, row, list(frame)) or "all" for row in range(len(frame))
+    ]
+    bands = dict(zip(names, estimate.bands(frame, times, alpha), strict=True))
+    estimate.warn_of_reach(times)
+    return curves_table("covariates", estimate.data.reading.time, times, bands, alpha)
+
+
+def regression_content(
+    estimate: RegressionEstimate, alpha: float, times: Any = None
+) -> Content:
     data = estimate.data
     fit = estimate.fit
     link = estimate.link
@@ -176,6 +193,8 @@ def regression_content(estimate: RegressionEstimate, alpha: float) -> Content:
     tests = estimate.term_tests()
     if len(tests) < len(estimate.regression.problem.names):
         tables.append(tests_table("Tests of terms", "term", tests))
+    if times is not None:
+        tables.append(_curves_table(estimate, alpha, data.grid(times)))
     baseline = fit.description
     for name, value in estimate.baseline_parameters().items():
         baseline += f", {name} {content.number(value)}"

@@ -61,6 +61,7 @@ class RegressionEstimate:
         self.fit = fit
         self.progress = progress
         self.table = fit.table
+        self.converged = fit.converged
         self.link = regression.problem.likelihood.link
         self.names = regression.problem.names
         self.parameters: Floats = fit.chosen.slopes / regression.spread
@@ -359,14 +360,16 @@ class RegressionEstimate:
         return points(sample, self.data.survey, starts, self._mean_curve)
 
     @cached_property
-    def misses_the_data(self) -> bool:
+    def goodness_of_fit(self) -> HypothesisTest:
         """By Pearson's test over time, which the covariates only make cautious."""
-        if self.baseline == "step":
-            return False
         dimension = self.fit.dimension / len(self.regression.problem.samples)
         data = self.data
         test = goodness_of_fit(data.sample, data.survey, self._mean_curve, dimension)
-        return test.pvalue < POOR_FIT
+        return replace(test, null="the model gives the true F")
+
+    @property
+    def misses_the_data(self) -> bool:
+        return self.baseline != "step" and self.goodness_of_fit.pvalue < POOR_FIT
 
     # The curve of each row of a frame
 

@@ -32,6 +32,19 @@ BASELINES = {
 }
 
 
+def _by_stratum(data: RegressionData, name: str) -> list[str]:
+    if not data.problem.stratum_names:
+        return [name]
+    return [f"{name}[{label}]" for label in data.covariates.stratum_labels]
+
+
+def parameter_names(data: RegressionData, model: str, has_sigma: bool) -> list[str]:
+    if model != "aft":
+        return list(data.problem.names)
+    scales = _by_stratum(data, "log_sigma") * has_sigma
+    return [*_by_stratum(data, "Intercept"), *data.problem.names, *scales]
+
+
 class LawRegressionEstimate(RegressionEstimate):
     """A line in log time, which speaks for all times."""
 
@@ -59,18 +72,13 @@ class LawRegressionEstimate(RegressionEstimate):
         # A product with log time gives a few subjects much leverage.
         return parametric_baseline(replace(problem, jackknife=True))
 
-    def _by_stratum(self, name: str) -> list[str]:
-        if not self.regression.problem.stratum_names:
-            return [name]
-        return [
-            f"{name}[{label}]" for label in self.regression.covariates.stratum_labels
-        ]
-
     def _named(self, **values: Floats) -> dict[str, float]:
         return {
             label: float(value)
             for name, own in values.items()
-            for label, value in zip(self._by_stratum(name), own, strict=True)
+            for label, value in zip(
+                _by_stratum(self.regression, name), own, strict=True
+            )
         }
 
     def baseline_parameters(self) -> dict[str, float]:
@@ -152,10 +160,7 @@ class AcceleratedEstimate(LawRegressionEstimate):
         assert isinstance(fit.chosen, AcceleratedFit)
         self._accelerated = fit.chosen
         self.link = LINKS_OF_LAWS[baseline]
-        scales = (
-            self._by_stratum("log_sigma") if len(self._accelerated.log_scales) else []
-        )
-        self.names = [*self._by_stratum("Intercept"), *self.names, *scales]
+        self.names = parameter_names(regression, model, baseline != "exponential")
         self.parameters = self._to_parameters @ self._accelerated.coefficients
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -27,7 +28,7 @@ from ..exceptions import DataError, OptionError
 from .accelerated import LINKS_OF_LAWS
 from .data import LINKS_OF_MODELS, merge_rows
 from .estimate import RegressionEstimate
-from .law import BASELINES, fit_baseline, make_estimate
+from .law import BASELINES, fit_baseline, make_estimate, parameter_names
 from .results import CurrentStatusRegressionResults
 
 # Other names for the parametric baseline.
@@ -75,6 +76,8 @@ class CurrentStatusRegression:
     >>> list(model.fit().params.index)
     ['dose']
     """
+
+    _has_sigma = True
 
     def __init__(
         self,
@@ -253,6 +256,16 @@ class CurrentStatusRegression:
             built._prepare(model, *read, options)
         return built
 
+    @property
+    def endog_names(self) -> str:
+        """The name of the status, as statsmodels' ``summary_col`` asks for it."""
+        return self._data.observations.reading.status
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the parameters, as ``summary_col`` asks for them."""
+        return parameter_names(self._data, self.model, self._has_sigma)
+
     def _baseline(self, given: str | None) -> str:
         if self.model == "aft":
             given = "weibull" if given is None else given
@@ -319,7 +332,15 @@ class CurrentStatusRegression:
             fit = fit_baseline(self._data.problem, self.model, baseline)
         estimate = make_estimate(self._data, self.model, baseline, fit, progress)
         checks.warn(*estimate.cautions())
-        return CurrentStatusRegressionResults(self, estimate)
+        return self._results(estimate)
+
+    def _results(self, estimate: RegressionEstimate) -> CurrentStatusRegressionResults:
+        model = self
+        if self._has_sigma == (estimate.baseline == "exponential"):
+            # summary_col takes the names of the parameters from the model.
+            model = copy.copy(self)
+            model._has_sigma = not self._has_sigma
+        return CurrentStatusRegressionResults(model, estimate)
 
     def __repr__(self) -> str:
         return (
@@ -333,4 +354,4 @@ def results_of(estimate: RegressionEstimate) -> CurrentStatusRegressionResults:
     model = CurrentStatusRegression.__new__(CurrentStatusRegression)
     model.model = estimate.model
     model._data = estimate.regression
-    return CurrentStatusRegressionResults(model, estimate)
+    return model._results(estimate)

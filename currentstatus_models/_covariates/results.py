@@ -23,6 +23,7 @@ from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
 from .._tools.progress import watch
+from ..exceptions import OptionError
 from . import quantities
 from .content import regression_content
 from .estimate import RegressionEstimate
@@ -72,11 +73,6 @@ class CurrentStatusRegressionResults(ModelResults):
         return self._estimate.aic
 
     @property
-    def converged(self) -> bool:
-        """Whether the iterations reached the maximum."""
-        return self._estimate.fit.converged
-
-    @property
     def tvalues(self) -> pd.Series:
         """The coefficients over their standard errors."""
         return self._by_parameter(self._estimate.wald.statistics)
@@ -96,11 +92,6 @@ class CurrentStatusRegressionResults(ModelResults):
                 " predict."
             )
         return pd.Series(parameters)
-
-    @property
-    def fittedvalues(self) -> pd.Series:
-        """F at the time and covariates of each row used, with the data's index."""
-        return self.predict()
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give Wald intervals for `params`.
@@ -394,9 +385,10 @@ class CurrentStatusRegressionResults(ModelResults):
 
         Parameters
         ----------
-        exog : DataFrame, optional
+        exog : DataFrame or str, optional
             The rows. By default the first covariate varies, and the others are held
-            at their median or commonest level.
+            at their median or commonest level. A name stands for `which`, as in
+            ``plot("sf")`` on the other results.
         which : {"cdf", "sf", "pdf", "hazard"}
             The function to draw.
         times : array_like, optional
@@ -416,6 +408,11 @@ class CurrentStatusRegressionResults(ModelResults):
             The figure drawn on.
         """
         from .plots import plot_curves
+
+        if isinstance(exog, str):
+            if which not in ("cdf", exog):
+                raise OptionError(f"plot was asked for both {exog!r} and {which!r}.")
+            exog, which = None, exog
 
         draw = partial(
             plot_curves,
@@ -461,8 +458,8 @@ class CurrentStatusRegressionResults(ModelResults):
             checks.warn(*self._estimate.falling_cautions(frame))
         return frame
 
-    def _content(self, alpha: float) -> Content:
-        return regression_content(self._estimate, alpha)
+    def _content(self, alpha: float, times: Any) -> Content:
+        return regression_content(self._estimate, alpha, times)
 
     def _story(self, request: Request) -> Story:
         from .story import regression_story

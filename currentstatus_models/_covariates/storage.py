@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._formulas import Covariates
+from .._formulas import Covariates, pack_covariates, pack_time, unpack_covariates
 from .._numerics.scoring import Likelihood
 from .._storage import archive
 from .._storage.agreement import Conditions
@@ -15,7 +15,6 @@ from .._storage.bindings import (
     require,
     warn_of_unsaved,
 )
-from .._storage.terms import pack_covariates, pack_time, unpack_covariates
 from .._tools.files import StrPath
 from . import agreement
 from .accelerated import LINKS_OF_LAWS

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from .._input.observations import Observations
 from .._likelihood.goodness import Points
+from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.wald import Wald
 from .._tools import checks
 from .._tools.aliases import Floats
@@ -43,6 +44,10 @@ class Fitted(Protocol):
 
     @property
     def wald(self) -> Wald: ...
+    @property
+    def converged(self) -> bool: ...
+    @property
+    def goodness_of_fit(self) -> HypothesisTest: ...
 
     def points(self) -> Points: ...
 
@@ -59,8 +64,8 @@ class Results(metaclass=ABCMeta):
     _progress: bool | None
 
     @abstractmethod
-    def _content(self, alpha: float) -> Content:
-        """What the summary says."""
+    def _content(self, alpha: float, times: Any) -> Content:
+        """What the summary says, with the curves at any `times`."""
 
     @abstractmethod
     def _story(self, request: Request) -> Story:
@@ -80,13 +85,17 @@ class Results(metaclass=ABCMeta):
         with watch("Plot", self._progress):
             return present(draw(), labels)
 
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(
+        self, alpha: float = 0.05, *, times: ArrayLike | None = None
+    ) -> Summary:
         """Summarise the results.
 
         Parameters
         ----------
         alpha : float, default 0.05
             One minus the confidence level.
+        times : array_like, optional
+            Where to tabulate the curves: a regression's for typical rows.
 
         Returns
         -------
@@ -94,7 +103,7 @@ class Results(metaclass=ABCMeta):
             Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
         """
         with watch("Summary", self._progress):
-            return as_summary(self._content(checks.significance(alpha)))
+            return as_summary(self._content(checks.significance(alpha), times))
 
     def report(
         self,
@@ -164,6 +173,25 @@ class ModelResults(Results):
         """The interval on which F is estimated."""
         support = self._estimate.data.sample.support
         return support.lower, support.upper
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit reached its maximum; False for a family that has none."""
+        return self._estimate.converged
+
+    @property
+    def goodness_of_fit(self) -> HypothesisTest:
+        """Pearson's test of the fit against the shares in groups; approximate."""
+        return self._estimate.goodness_of_fit
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted share with the event for each row used, with the data's index."""
+        return self.predict()
+
+    @abstractmethod
+    def predict(self, exog: Any = None) -> Any:
+        """Predict that share for new rows."""
 
     @property
     def criterion_table(self) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._cdf.model import results_of as curve_results
 from .._display.comparison import Comparison
 from .._display.content import Content, Labels
+from .._display.curves import curves_table
 from .._display.story import Request, Story
 from .._display.tables import interval_frame, tests_frame
 from .._tools import checks
@@ -211,8 +213,18 @@ class GroupComparison(Comparison):
             groups.members, groups.column, which, ax, shading, points=points
         )
 
-    def _content(self, alpha: float) -> Content:
-        return groups_content(self._estimate, alpha)
+    def _content(self, alpha: float, times: Any) -> Content:
+        groups = self._estimate
+        summary = groups_content(groups, alpha)
+        if times is None:
+            return summary
+        at = groups.first.data.grid(times)
+        bands = {
+            groups.name(label): each.limits(at, alpha)
+            for label, each in groups.members.items()
+        }
+        table = curves_table("group", groups.reading.time, at, bands, alpha)
+        return replace(summary, tables=[*summary.tables, table])
 
     def _story(self, request: Request) -> Story:
         from .story import groups_story

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._cdf import storage as curves
 from .._cdf.estimate import Estimate
+from .._formulas import pack_time
 from .._input.rows import Reading
 from .._likelihood.hypotheses import HypothesisTest
 from .._storage import archive
@@ -17,7 +18,6 @@ from .._storage.bindings import (
     unpack_members,
     warn_of_unsaved,
 )
-from .._storage.terms import pack_time
 from .._tools.files import StrPath
 from ..exceptions import CurrentStatusWarning
 from .estimate import ComparedGroups

@@ -76,15 +76,15 @@ class LawProfile(Uncertainty):
             return theta[None]
         positions = line.positions[:: len(line.positions) // _CROSSINGS + 1]
         crossings = line.basis[1] @ [np.ones(len(positions)), positions]
-        slopes = theta[1] * np.array([2, 4, 16, 64, _REACH * 4])[:, None]
+        slopes = theta[1] * np.array([2, 4, 8, 16, 64, _REACH * 4])[:, None]
         starts = np.stack(np.broadcast_arrays(-slopes * crossings, slopes), axis=2)
         found = climb(
             line.pooled, starts.reshape(-1, 2), 1e-3, 20, np.array([False, True])
         )
         return np.vstack([theta, found.theta])
 
-    def _edge(self, alpha: float, simultaneous: bool) -> tuple[Summit, bool]:
-        """With the edge among its points, and whether it bounds the steepness."""
+    def _edge(self, alpha: float, simultaneous: bool) -> tuple[Summit, Floats, bool]:
+        """The summit that knows the edge, its points, and if they bound the slope."""
         line, count = self.line, len(self.line.theta)
         summit = Summit(line.likelihood, self._landmarks(), line.pooled)
         # Directions that are evenly spread where the region is round.
@@ -104,16 +104,15 @@ class LawProfile(Uncertainty):
         found = summit.extremes(
             linear(directions), len(centres), alpha, ends, dimension
         )
-        points = np.vstack([line.theta, found.theta])
-        return replace(summit, points=points), bool(found.values[-1] < ends[1][-1])
+        known = replace(summit, points=np.vstack([summit.points, found.theta]))
+        return known, found.theta, bool(found.values[-1] < ends[1][-1])
 
     def region(
         self, alpha: float, simultaneous: bool = False, predictors: Floats | None = None
     ) -> Region:
         """With the laws that reach each of the `predictors` soonest and latest."""
         key = alpha, simultaneous
-        summit, bounded = self.memo.get("edge", lambda: self._edge(*key), key)
-        points = summit.points
+        summit, points, bounded = self.memo.get("edge", lambda: self._edge(*key), key)
         if predictors is not None and points.shape[1] == 2:
 
             def angle(theta: Floats, which: Integers) -> Floats:
