@@ -99,8 +99,8 @@ def _parameter_table(estimate: CatalyticEstimate, alpha: float) -> Table:
         [estimate.parameters, estimate.wald.errors, estimate.parameter_limits(alpha)]
     )
     rows = [
-        [name, *map(content.number, own)]
-        for name, own in zip(estimate.names, columns.T, strict=True)
+        [name, *map(content.number, row)]
+        for name, row in zip(estimate.names, columns.T, strict=True)
     ]
     return Table(
         "Parameters", ["parameter", "estimate", "std err", *limit_headers(alpha)], rows

@@ -49,9 +49,11 @@ class CatalyticData:
         return first + sum_by(self.surveys, later) / sum_by(self.surveys, self.trials)
 
     def sample_of(self, survey: int, used: Booleans | bool = True) -> Sample:
-        own = self.surveys == survey
-        own = own & used if np.any(own & used) else own
-        counts = tabulate(self.ages[own], self.events[own], self.trials[own])
+        surveyed = self.surveys == survey
+        surveyed = surveyed & used if np.any(surveyed & used) else surveyed
+        counts = tabulate(
+            self.ages[surveyed], self.events[surveyed], self.trials[surveyed]
+        )
         whole = self.observations.sample
         first, last = counts[0][[0, -1]]
         return Sample(

@@ -153,12 +153,14 @@ class CatalyticEstimate:
         limits = np.zeros((3, len(ages)))
         exposed = ages > self.force.origin
         for year in np.unique(years[exposed]):
-            own = exposed & (years == year)
-            grid = np.unique(ages[own])
+            surveyed = exposed & (years == year)
+            grid = np.unique(ages[surveyed])
             if len(grid) > _MOST_POINTS:
                 grid = np.quantile(grid, np.linspace(0, 1, _MOST_POINTS))
             found = self._cumulative_limits(grid, np.full(len(grid), year), alpha)
-            limits[:, own] = [np.interp(ages[own], grid, row) for row in found]
+            limits[:, surveyed] = [
+                np.interp(ages[surveyed], grid, row) for row in found
+            ]
         estimate = self.prevalence(ages, years)
         lower, upper = -np.expm1(-limits[1:])
         return (

@@ -96,8 +96,8 @@ def _require_lived(force: PiecewiseForce, data: CatalyticData) -> None:
     lived = force.exposures(data.ages, data.years)
     empty = [
         name
-        for name, own in zip(force.rate_names, lived, strict=True)
-        if not own.max() > 0
+        for name, exposure in zip(force.rate_names, lived, strict=True)
+        if not exposure.max() > 0
     ]
     if not empty:
         return
@@ -120,12 +120,13 @@ def _used_rows(
     false_rate = data.observations.sample.assay.most_false_positives
     if events == 0 or betainc(events, subjects - events + 1, false_rate) > 0.001:
         return np.ones(len(early), dtype=bool), []
-    own = early[data.rows.places]
+    unexposed = early[data.rows.places]
     caution = NonPositiveTimeWarning(
-        f"{data.rows.events[own].sum():,.0f} of the {data.rows.trials[own].sum():,.0f}"
-        f" subjects aged {origin:g} or less are positive, though the model starts"
-        " exposure at that age. All of that age were left out of the fit. Maternal"
-        " antibodies are a common cause; for ages in completed years, add 0.5."
+        f"{data.rows.events[unexposed].sum():,.0f} of the"
+        f" {data.rows.trials[unexposed].sum():,.0f} subjects aged {origin:g} or less"
+        " are positive, though the model starts exposure at that age. All of that age"
+        " were left out of the fit. Maternal antibodies are a common cause; for ages in"
+        " completed years, add 0.5."
     )
     return ~early, [caution]
 

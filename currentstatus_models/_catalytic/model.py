@@ -72,18 +72,7 @@ class CatalyticModel:
         specificity: Rate = 1.0,
         progress: bool | None = None,
     ) -> None:
-        options = TableOptions(
-            missing=missing,
-            trials=trials,
-            event=event,
-            freq_weights=freq_weights,
-            support=support,
-            survey_weights=survey_weights,
-            clusters=clusters,
-            strata=strata,
-            sensitivity=sensitivity,
-            specificity=specificity,
-        )
+        options = TableOptions.among(locals())
         if isinstance(year, str):
             raise DataError(
                 "year can be a column's name only in from_formula; pass the values"
@@ -135,18 +124,7 @@ class CatalyticModel:
         CatalyticModel
             The model, ready to `fit`.
         """
-        options = TableOptions(
-            missing=missing,
-            trials=trials,
-            event=event,
-            freq_weights=freq_weights,
-            support=support,
-            survey_weights=survey_weights,
-            clusters=clusters,
-            strata=strata,
-            sensitivity=sensitivity,
-            specificity=specificity,
-        )
+        options = TableOptions.among(locals())
         with watch("Reading", setting(progress)):
             selection = Selection.of(data, subset)
             years = year_column(selection, year)
@@ -214,7 +192,7 @@ def _observe(
     merged = merge_rows(data, rows, years)
     # The model speaks for gaps, and surveys of different ages can make the pool fall.
     moot = GapWarning | ReversedCodingWarning
-    cautions = [own for own in data.cautions if not isinstance(own, moot)]
+    cautions = [caution for caution in data.cautions if not isinstance(caution, moot)]
     if years is not None:
         cautions += stray_years(years.iloc[rows.positions])
     surveys = map(merged.sample_of, range(len(merged.survey_years)))

@@ -52,7 +52,7 @@ def plot_prevalence(
     axes = canvas.axes(ax, 1 if together else len(names))
     reading = estimate.data.reading
     for survey, name in enumerate(names):
-        own = axes[0 if together else survey]
+        panel = axes[0 if together else survey]
         ages = plot_ages(estimate, survey)
         years = estimate.years_for(
             ages, estimate.rows.survey_years[survey : survey + 1]
@@ -66,21 +66,25 @@ def plot_prevalence(
         shared = together and len(names) > 1
         band_label = None if shared else f"{content.level(alpha)} pointwise band"
         color = canvas.draw_curve(
-            own, ages, values, label=name if shared else "Model", band_label=band_label
+            panel,
+            ages,
+            values,
+            label=name if shared else "Model",
+            band_label=band_label,
         )
         drawn = [values]
         observed = estimate.survey_points(survey)
         if points and shared:
             drawn.append(
-                canvas.draw_points(own, observed, survival=survival, color=color)
+                canvas.draw_points(panel, observed, survival=survival, color=color)
             )
         elif points:
-            drawn.append(_draw_observed(own, observed, survival))
+            drawn.append(_draw_observed(panel, observed, survival))
         which = "sf" if survival else "prevalence"
-        canvas.finish(own, reading.time, which, drawn, event=reading.event)
+        canvas.finish(panel, reading.time, which, drawn, event=reading.event)
         if len(axes) > 1:
-            own.set_title(name)
-            if survey and (legend := own.get_legend()) is not None:
+            panel.set_title(name)
+            if survey and (legend := panel.get_legend()) is not None:
                 legend.remove()
     canvas.share_ranges(axes)
     return axes

@@ -46,10 +46,10 @@ def _force_sentence(
         start = seen.lower if estimate.domain.gaps[0].openness[0] == 1 else force.origin
         ages = np.linspace(start, seen.upper, 400)
         peak = ages[np.argmax(force.rate(estimate.fit.maxima[:1], ages)[0])]
-        own = estimate.force_limits(np.array([peak]), wording.alpha)[:, 0]
-        if not own[0] > 1e-12:
+        at_peak = estimate.force_limits(np.array([peak]), wording.alpha)[:, 0]
+        if not at_peak[0] > 1e-12:
             return f"{opening} estimated at 0 at every age."
-        style = Style.of(own)
+        style = Style.of(at_peak)
         where = f"near {wording.at(f'{peak:.3g}')}"
         if peak == ages[-1]:
             where = f"at the oldest age examined, {peak:.3g}"
@@ -57,7 +57,7 @@ def _force_sentence(
             where = f"at the youngest age examined, {peak:.3g}"
         return (
             f"{opening} estimated to be highest {where}, at"
-            f" {style.number(own[0])} {unit} {wording.bracket(style, own)}."
+            f" {style.number(at_peak[0])} {unit} {wording.bracket(style, at_peak)}."
         )
     rates = limits[:, : len(force.rate_names)]
     bounded = np.flatnonzero(np.isfinite(rates[2]))
@@ -97,18 +97,18 @@ def _second_sentence(
     estimate: CatalyticEstimate, wording: Wording, limits: Floats, mean: Floats | None
 ) -> str:
     if estimate.force.reversion:
-        own = limits[:, len(estimate.force.names) - 1]
-        style = Style.of(own)
-        if np.isinf(own[2]):
+        last_rate = limits[:, len(estimate.force.names) - 1]
+        style = Style.of(last_rate)
+        if np.isinf(last_rate[2]):
             return "The data do not determine the rate at which antibodies are lost."
         opening = "Antibodies are lost at an estimated rate of"
-        if not own[1] > 0:
+        if not last_rate[1] > 0:
             opening = (
                 "The data do not show that antibodies are lost; the rate is put at"
             )
         return (
-            f"{opening} {style.number(own[0])}"
-            f" {_per_unit(estimate, wording)} {wording.bracket(style, own)}."
+            f"{opening} {style.number(last_rate[0])}"
+            f" {_per_unit(estimate, wording)} {wording.bracket(style, last_rate)}."
         )
     if mean is not None:
         style = Style.of(mean)
@@ -121,12 +121,12 @@ def _second_sentence(
         [float(f"{np.average(estimate.rows.ages, weights=estimate.rows.trials):.1g}")]
     )
     years = estimate.years_for(age, estimate.rows.survey_years[-1:])
-    own = estimate.prevalence_limits(age, years, wording.alpha)[:, 0]
-    style = Style.of_shares(own)
+    last_rate = estimate.prevalence_limits(age, years, wording.alpha)[:, 0]
+    style = Style.of_shares(last_rate)
     when = f" in {survey_names(estimate)[-1]}" * (estimate.force.kind == "period")
     return (
         f"Prevalence at {wording.when(age[0])}{when} is estimated at"
-        f" {style.number(own[0])} {wording.bracket(style, own)}"
+        f" {style.number(last_rate[0])} {wording.bracket(style, last_rate)}"
         f"{wording.extrapolated(age[0])}."
     )
 
@@ -150,8 +150,8 @@ def _prevalence_table(
     style = Style.of_shares(bands.swapaxes(0, 1))
     if len(surveys) == 1:
         rows = [
-            [age, *style.cells(own)]
-            for age, own in zip(wording.column(ages), bands[0].T, strict=True)
+            [age, *style.cells(band)]
+            for age, band in zip(wording.column(ages), bands[0].T, strict=True)
         ]
         return Table(wording.share, [wording.time, "Estimate", wording.interval], rows)
     rows = [

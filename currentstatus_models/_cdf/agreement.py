@@ -39,30 +39,33 @@ def _is_single(curve: curves.Curve) -> bool:
     return isinstance(curve, curves.LinkedSpline) and curve.coefficients.ndim == 1
 
 
-def fit(own: Fit) -> Conditions:
-    yield from table(own.table)
-    yield within(own.dimension, 0, 2**31)
-    yield own.parts.keys() in (set(), {"psi", "g"})
-    is_law = isinstance(own.curve, LawCurve)
-    yield is_law == (own.covariance is not None)
-    yield own.covariance is None or is_covariance(own.covariance)
-    if own.law is None:
+def fit(fitted: Fit) -> Conditions:
+    yield from table(fitted.table)
+    yield within(fitted.dimension, 0, 2**31)
+    yield fitted.parts.keys() in (set(), {"psi", "g"})
+    is_law = isinstance(fitted.curve, LawCurve)
+    yield is_law == (fitted.covariance is not None)
+    yield fitted.covariance is None or is_covariance(fitted.covariance)
+    if fitted.law is None:
         # A family without a maximum has no parameters.
-        yield np.isnan(own.parameters) if is_law else np.isfinite(own.parameters)
+        yield np.isnan(fitted.parameters) if is_law else np.isfinite(fitted.parameters)
     else:
-        yield own.covariance is not None and not np.isnan(own.covariance).any()
-        yield not np.isnan(own.parameters).any()
-        line = own.law.curve
+        yield fitted.covariance is not None and not np.isnan(fitted.covariance).any()
+        yield not np.isnan(fitted.parameters).any()
+        line = fitted.law.curve
         times = line.space.axis.times(np.array([0, 0.5, 1]))
-        yield close(line(times), own.curve(times))
+        yield close(line(times), fitted.curve(times))
 
 
-def family(estimator: object, own: Fit) -> Conditions:
+def family(estimator: object, fitted: Fit) -> Conditions:
     if isinstance(estimator, Parametric):
-        yield isinstance(own.curve, LawCurve) and own.curve.line.link == estimator.link
-        yield tuple(own.names) == estimator.names
+        yield (
+            isinstance(fitted.curve, LawCurve)
+            and fitted.curve.line.link == estimator.link
+        )
+        yield tuple(fitted.names) == estimator.names
     else:
-        yield own.covariance is None
+        yield fitted.covariance is None
 
 
 def _line(line: curves.LinkedSpline) -> Conditions:
@@ -100,9 +103,9 @@ def integrated_curve(curve: IntegratedCurve) -> Conditions:
     yield len(curve.rates) and curve.rates.shape[1] > 1 and np.all(curve.rates >= 0)
 
 
-def span(own: Span) -> Conditions:
-    yield own.lower < own.upper and own.start < own.end
-    yield own.lead is None or own.lead > 0
+def span(reach: Span) -> Conditions:
+    yield reach.lower < reach.upper and reach.start < reach.end
+    yield reach.lead is None or reach.lead > 0
 
 
 def mixture_curve(curve: MixtureCurve) -> Conditions:

@@ -86,7 +86,8 @@ class Estimate:
         self.table = fit.table
         self._memo = Memo()
         self._uncertainties: dict[str, Uncertainty] = {
-            kind: self._spread_of(kind, own) for kind, own in (draws or {}).items()
+            kind: self._spread_of(kind, stored)
+            for kind, stored in (draws or {}).items()
         }
 
     # The curve

@@ -85,18 +85,7 @@ class CurrentStatusCDF:
         specificity: Rate = 1.0,
         progress: bool | None = None,
     ) -> None:
-        options = TableOptions(
-            missing=missing,
-            trials=trials,
-            event=event,
-            freq_weights=freq_weights,
-            support=support,
-            survey_weights=survey_weights,
-            clusters=clusters,
-            strata=strata,
-            sensitivity=sensitivity,
-            specificity=specificity,
-        )
+        options = TableOptions.among(locals())
         with watch("Reading", setting(progress)):
             self._data = _observe(*read_arrays(endog, exog, options), options)
 
@@ -145,18 +134,7 @@ class CurrentStatusCDF:
         CurrentStatusCDF
             The model, ready to `fit`.
         """
-        options = TableOptions(
-            missing=missing,
-            trials=trials,
-            event=event,
-            freq_weights=freq_weights,
-            support=support,
-            survey_weights=survey_weights,
-            clusters=clusters,
-            strata=strata,
-            sensitivity=sensitivity,
-            specificity=specificity,
-        )
+        options = TableOptions.among(locals())
         with watch("Reading", setting(progress)):
             selection = Selection.of(data, subset)
             namespace = caller_namespace(eval_env)
@@ -199,16 +177,7 @@ class CurrentStatusCDF:
         CurrentStatusCDF
             The model, ready to `fit`.
         """
-        options = TableOptions(
-            missing=missing,
-            freq_weights=freq_weights,
-            support=support,
-            survey_weights=survey_weights,
-            clusters=clusters,
-            strata=strata,
-            sensitivity=sensitivity,
-            specificity=specificity,
-        )
+        options = TableOptions.among(locals())
         with watch("Reading", setting(progress)):
             return cls._of(_observe(*read_intervals(left, right, options), options))
 

@@ -60,9 +60,9 @@ def _conditions(
     for curve in (fit.curve, *fit.parts.values()):
         values = curve(ends)
         yield values.shape == ends.shape and np.isfinite(values).all()
-    for kind, own in draws.items():
-        yield own.count == reps and own.credible == (kind == "posterior")
-        yield np.isfinite(own.values(ends))
+    for kind, stored in draws.items():
+        yield stored.count == reps and stored.credible == (kind == "posterior")
+        yield np.isfinite(stored.values(ends))
 
 
 def _unpack(

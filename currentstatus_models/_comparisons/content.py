@@ -27,17 +27,17 @@ from .members import Member
 
 def _data_text(members: dict[Any, Member]) -> tuple[dict[str, str], str]:
     """The facts and the opening; fits of one table can differ in test and design."""
-    each = {str(name): data_facts(own.data) for name, own in members.items()}
+    each = {str(name): data_facts(member.data) for name, member in members.items()}
     facts = {}
-    for key in dict.fromkeys(key for own in each.values() for key in own):
-        values = {name: own[key] for name, own in each.items() if key in own}
+    for key in dict.fromkeys(key for value in each.values() for key in value):
+        values = {name: value[key] for name, value in each.items() if key in value}
         shared = len(values) == len(each) and len(set(values.values())) == 1
         named = "; ".join(f"{name}: {value}" for name, value in values.items())
         facts[key] = next(iter(values.values())) if shared else named
     owners: dict[str, list[str]] = {}
-    doubted = not all(own.data.sample.assay.flawless for own in members.values())
-    for name, own in members.items():
-        text = data_sentences(own.data, own.given, doubted=doubted)
+    doubted = not all(member.data.sample.assay.flawless for member in members.values())
+    for name, member in members.items():
+        text = data_sentences(member.data, member.given, doubted=doubted)
         for sentence in SENTENCE_END.split(text):
             owners.setdefault(sentence, []).append(str(name))
     return facts, " ".join(attributed(owners, len(members), "Fit"))
@@ -111,14 +111,16 @@ def fits_content(comparison: ComparedFits, alpha: float, times: Any = None) -> C
                 *shared_sentences(accounts, "Fit"),
             ]
         ),
-        citations=[key for own in accounts.values() for key in own.citations],
-        candidates=[label for own in accounts.values() for label in own.candidates],
+        citations=[key for account in accounts.values() for key in account.citations],
+        candidates=[
+            label for account in accounts.values() for label in account.candidates
+        ],
         settings={
             **{
                 f"Fit {name}": "; ".join(
-                    [*arguments(own.data).values(), accounts[str(name)].call]
+                    [*arguments(member.data).values(), accounts[str(name)].call]
                 )
-                for name, own in members.items()
+                for name, member in members.items()
             },
             "Seed of the folds": str(comparison.seed),
         },

@@ -105,8 +105,8 @@ def row_folds(
         held = sparse.csr_array((counts, places), (folds, len(counts)))
     weights = rows.mass / rows.trials * (size / rows.mass.sum())
 
-    def totals(own: Floats) -> tuple[Floats, Floats]:
-        events, others = np.split(own, 2)
+    def totals(per_row: Floats) -> tuple[Floats, Floats]:
+        events, others = np.split(per_row, 2)
         return events * weights, (events + others) * weights
 
     for place in range(folds):

@@ -32,7 +32,7 @@ def _same_counts(first: Sample, second: Sample) -> bool:
 def _require_same_data(members: dict[Any, Member]) -> RowCounts | None:
     """The rows to deal into folds, if any fit looks at more than the time."""
     (first_name, first), *others = members.items()
-    layouts = [own.rows for own in members.values() if own.rows is not None]
+    layouts = [member.rows for member in members.values() if member.rows is not None]
     for name, other in others:
         if not _same_counts(first.data.sample, other.data.sample):
             raise DataError(
@@ -71,15 +71,19 @@ class ComparedFits:
         total = len(members) * folds
         if rows is None:
             dealt = Folds.deal(data.sample, data.survey, folds, resampling.generator(3))
-            curves = [own for own in members.values() if isinstance(own, Estimate)]
+            curves = [
+                member for member in members.values() if isinstance(member, Estimate)
+            ]
             tasks = (
-                (own.estimator, own.sample, *fold) for own in curves for fold in dealt
+                (curve.estimator, curve.sample, *fold)
+                for curve in curves
+                for fold in dealt
             )
             sums = resampling.run(held_out_error, tasks, "Cross-validation", total)
         else:
             row_tasks = (
-                (own, *fold)
-                for own in viewed.values()
+                (member, *fold)
+                for member in viewed.values()
                 for fold in row_folds(
                     rows, data.sample.size, folds, resampling.generator(3)
                 )
@@ -98,15 +102,20 @@ class ComparedFits:
     def curves(self) -> dict[Any, Estimate]:
         """The fits of a single distribution function."""
         return {
-            name: own for name, own in self.members.items() if isinstance(own, Estimate)
+            name: member
+            for name, member in self.members.items()
+            if isinstance(member, Estimate)
         }
 
     @property
     def surveyed(self) -> CatalyticEstimate | None:
         """A fit that knows the surveys apart, if there are several."""
-        for own in self.members.values():
-            if isinstance(own, CatalyticEstimate) and len(own.rows.survey_years) > 1:
-                return own
+        for member in self.members.values():
+            if (
+                isinstance(member, CatalyticEstimate)
+                and len(member.rows.survey_years) > 1
+            ):
+                return member
         return None
 
     @property

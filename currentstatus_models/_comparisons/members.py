@@ -65,7 +65,7 @@ class Member(ABC):
 
 
 def _merged(places: Integers, *counts: Floats) -> list[Floats]:
-    return [sum_by(places, own) for own in counts]
+    return [sum_by(places, count) for count in counts]
 
 
 class CurveMember(Member):

@@ -31,7 +31,7 @@ def plot_models(
             zip(samples, rows.survey_years, survey_names(surveyed), strict=True)
         )
     axes = canvas.axes(ax, len(surveys))
-    for own, (sample, year, title) in zip(axes, surveys, strict=True):
+    for panel, (sample, year, title) in zip(axes, surveys, strict=True):
         times = sample.grid(30 if shading.shown else 100)
         drawn = []
         for place, (name, member) in enumerate(fits.viewed.items()):
@@ -44,15 +44,19 @@ def plot_models(
                 values = 1 - values[[0, 2, 1][: len(values)]]
             style = canvas.STYLES[place % len(canvas.STYLES)]
             canvas.draw_curve(
-                own, times, values, label=canvas.literal(label_text(name)), style=style
+                panel,
+                times,
+                values,
+                label=canvas.literal(label_text(name)),
+                style=style,
             )
             drawn.append(values[0])
         if points:
             observed = group_shares(
                 sample, None, plotting_starts(sample), sample.proportions
             )
-            drawn.append(canvas.draw_points(own, observed, survival=which == "sf"))
-        canvas.finish(own, data.reading.time, which, drawn, event=data.reading.event)
-        own.set_title(title)
+            drawn.append(canvas.draw_points(panel, observed, survival=which == "sf"))
+        canvas.finish(panel, data.reading.time, which, drawn, event=data.reading.event)
+        panel.set_title(title)
     canvas.share_ranges(axes)
     return axes

@@ -23,8 +23,8 @@ from .estimate import ComparedFits
 
 
 def _pack_fits(compared: ComparedFits) -> dict[str, Any]:
-    own = {"seed": compared.seed, "errors": compared.errors}
-    return pack_members(compared.members) | own
+    scores = {"seed": compared.seed, "errors": compared.errors}
+    return pack_members(compared.members) | scores
 
 
 def _unpack_fits(
@@ -39,8 +39,8 @@ def _fits(compared: ComparedFits) -> Conditions:
     yield ~((compared.errors < -1e-9) | np.isinf(compared.errors))
     first = compared.data.sample
     for member in compared.members.values():
-        own = member.data.sample
-        yield own.times is first.times or close(own.times, first.times)
+        sample = member.data.sample
+        yield sample.times is first.times or close(sample.times, first.times)
 
 
 BINDINGS = (

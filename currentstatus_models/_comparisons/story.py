@@ -62,11 +62,11 @@ def _score_table(
         columns["AIC"] = [content.fixed(value, 1) for value in aic]
     columns["Prediction error above the best (standard error)"] = [
         "no score"
-        if np.isnan(own)
+        if np.isnan(gap)
         else "best"
-        if own == 0
-        else f"{own:.{decimals}f} ({error:.{decimals}f})"
-        for own, error in zip(excess, errors, strict=True)
+        if gap == 0
+        else f"{gap:.{decimals}f} ({error:.{decimals}f})"
+        for gap, error in zip(excess, errors, strict=True)
     ]
     title = "The fits" + f", with {wording.interval}s" * (medians is not None)
     return side_by_side(
@@ -77,7 +77,7 @@ def _score_table(
 def fits_story(fits: ComparedFits, request: Request) -> Story:
     alpha, data = request.alpha, fits.data
     summary = fits_content(fits, alpha)
-    credible = [own.kind() == "posterior" for own in fits.curves.values()]
+    credible = [curve.kind() == "posterior" for curve in fits.curves.values()]
     wording = replace(request.wording(data), credible=None if any(credible) else False)
     names = list(map(content.label_text, fits.members))
     medians = np.array([member.median(alpha) for member in fits.viewed.values()])
@@ -139,10 +139,10 @@ def fits_story(fits: ComparedFits, request: Request) -> Story:
         ),
         appendix=[
             replace(
-                diagnostics_picture(own, request.axes),
+                diagnostics_picture(member, request.axes),
                 title=f"Diagnostics for \u201c{name}\u201d",
             )
-            for name, own in zip(names, fits.members.values(), strict=True)
+            for name, member in zip(names, fits.members.values(), strict=True)
         ],
     )
 

@@ -25,22 +25,22 @@ from .problem import BaselineFit, Problem
 
 
 def regression_data(data: RegressionData) -> Conditions:
-    own, covariates = data.problem, data.covariates
+    rows, covariates = data.problem, data.covariates
     sample = data.observations.sample
-    yield np.array_equal(own.sample.times, sample.times)
-    yield own.sample.support == sample.support
-    yield own.sample.assay == own.likelihood.assay == sample.assay
-    yield list(own.names) == covariates.names[: covariates.count]
-    yield own.stratum_count == max(len(covariates.stratum_labels), 1)
+    yield np.array_equal(rows.sample.times, sample.times)
+    yield rows.sample.support == sample.support
+    yield rows.sample.assay == rows.likelihood.assay == sample.assay
+    yield list(rows.names) == covariates.names[: covariates.count]
+    yield rows.stratum_count == max(len(covariates.stratum_labels), 1)
     yield np.all(data.spread > 0)
-    fitted = own.times, own.events, own.trials
-    yield from merged(data.observations, data.rows, own.survey, fitted)
+    fitted = rows.times, rows.events, rows.trials
+    yield from merged(data.observations, data.rows, rows.survey, fitted)
 
 
-def problem(own: Problem) -> Conditions:
-    yield sorted_up(own.position) and are_places(own.position, len(own.sample.times))
-    yield are_places(own.strata, own.stratum_count)
-    yield np.bincount(own.strata, minlength=own.stratum_count) > 1
+def problem(rows: Problem) -> Conditions:
+    yield sorted_up(rows.position) and are_places(rows.position, len(rows.sample.times))
+    yield are_places(rows.strata, rows.stratum_count)
+    yield np.bincount(rows.strata, minlength=rows.stratum_count) > 1
 
 
 def baseline_fit(fit: BaselineFit) -> Conditions:
@@ -57,14 +57,16 @@ def baselines(fit: BaselineFit, model: str, baseline: str, strata: int) -> Condi
     yield fit.parametric == (baseline not in ("spline", "step"))
     yield baseline == "step" or np.isfinite(fit.covariance)
     predictors: list[Predictor] = [fit.chosen, *fit.candidates]
-    for own in predictors:
-        if isinstance(own, AcceleratedFit):
-            yield len(own.locations) == strata
-            yield len(own.log_scales) == (0 if baseline == "exponential" else strata)
-        elif isinstance(own, LinearFit | StepFit):
-            yield len(own.baselines) == strata
-        if isinstance(own, LinearFit) and fit.parametric:
-            yield all(space.dimension == 2 for space in own.spaces)
+    for predictor in predictors:
+        if isinstance(predictor, AcceleratedFit):
+            yield len(predictor.locations) == strata
+            yield len(predictor.log_scales) == (
+                0 if baseline == "exponential" else strata
+            )
+        elif isinstance(predictor, LinearFit | StepFit):
+            yield len(predictor.baselines) == strata
+        if isinstance(predictor, LinearFit) and fit.parametric:
+            yield all(space.dimension == 2 for space in predictor.spaces)
 
 
 def smooth_fit(fit: LinearFit | AcceleratedFit) -> Conditions:

@@ -48,5 +48,7 @@ def mixture_covariance(
         weights[runaway] = 0
     weights /= weights.sum()
     # What the chosen baseline leaves undetermined, no other can determine.
-    own = _errors_about(problem, chosen, chosen.slopes)[1]
-    return np.tensordot(weights, covariances, 1), np.maximum(weights @ variances, own)
+    of_chosen = _errors_about(problem, chosen, chosen.slopes)[1]
+    return np.tensordot(weights, covariances, 1), np.maximum(
+        weights @ variances, of_chosen
+    )

@@ -116,7 +116,9 @@ class RegressionData:
             if (high | (block == block.min(axis=1, keepdims=True))).all():
                 members = high[:, survey.position[used]]
                 levels = [*members, ~members.any(axis=0)]
-                if any(own.any() and np.ptp(clusters[own]) == 0 for own in levels):
+                if any(
+                    level.any() and np.ptp(clusters[level]) == 0 for level in levels
+                ):
                     found.append(term)
         return found
 

@@ -304,7 +304,7 @@ class RegressionEstimate:
         self, profiles: Profiles, critical: float
     ) -> tuple[Floats, Floats]:
         placed = self.placements(profiles, np.array([0, 1]))
-        limits = [self._mixture.limits(own, critical) for own in placed]
+        limits = [self._mixture.limits(placement, critical) for placement in placed]
         return limits[0][0], limits[-1][1]
 
     @cached_property

@@ -82,14 +82,16 @@ def _variables(estimate: RegressionEstimate) -> list[_Variable]:
         for column in dict.fromkeys(columns or [term]):
             holders.setdefault(column, []).append(term)
     found = {}
-    for column, own in holders.items():
-        places = np.flatnonzero(np.isin(terms, own))
+    for column, holding in holders.items():
+        places = np.flatnonzero(np.isin(terms, holding))
         places = places[~estimate.undetermined()[places]]
         if not len(places):
             continue
-        single = len(own) == 1
-        name = term_in_words(covariates, own[0]) if single else str(column)
-        shared = any(own[0] in other and other != own for other in holders.values())
+        single = len(holding) == 1
+        name = term_in_words(covariates, holding[0]) if single else str(column)
+        shared = any(
+            holding[0] in other and other != holding for other in holders.values()
+        )
         alone = single and not shared and not covariates.moves[places].any()
         found[name] = _Variable(name, places, _joint_pvalue(estimate, places), alone)
     return [variable for variable in found.values() if not np.isnan(variable.pvalue)]
@@ -98,7 +100,7 @@ def _variables(estimate: RegressionEstimate) -> list[_Variable]:
 def _association(
     estimate: RegressionEstimate, variables: list[_Variable], alpha: float
 ) -> str:
-    clear = [own.name for own in variables if own.pvalue < alpha]
+    clear = [variable.name for variable in variables if variable.pvalue < alpha]
     count = len(variables)
     if clear:
         shown = f"{len(clear)} of the {count} covariates"
@@ -108,8 +110,10 @@ def _association(
             adjusted = ", each allowing for the rest"
         return f"The time of the event is associated with {shown}{adjusted}."
     shown = f"the {count} covariates"
-    shown = prose.listed(own.name for own in variables) if count < 5 else shown
-    places = np.unique(np.concatenate([own.places for own in variables]))
+    shown = (
+        prose.listed(variable.name for variable in variables) if count < 5 else shown
+    )
+    places = np.unique(np.concatenate([variable.places for variable in variables]))
     if _joint_pvalue(estimate, places) < alpha:
         return (
             f"The time of the event is associated with {shown} taken together, but the"

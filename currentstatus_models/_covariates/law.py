@@ -75,16 +75,18 @@ class LawRegressionEstimate(RegressionEstimate):
     def _named(self, **values: Floats) -> dict[str, float]:
         return {
             label: float(value)
-            for name, own in values.items()
+            for name, by_stratum in values.items()
             for label, value in zip(
-                _by_stratum(self.regression, name), own, strict=True
+                _by_stratum(self.regression, name), by_stratum, strict=True
             )
         }
 
     def baseline_parameters(self) -> dict[str, float]:
         line = self.fit.chosen
         assert isinstance(line, LinearFit)
-        intercepts, slopes = np.transpose([own.coefficients for own in line.baselines])
+        intercepts, slopes = np.transpose(
+            [baseline.coefficients for baseline in line.baselines]
+        )
         shapes = np.where(slopes > 0, slopes / self._axis.length, np.nan)
         at_zero = intercepts - self.parameters @ self.regression.centre
         with np.errstate(over="ignore"):

@@ -93,11 +93,11 @@ def _moments(
     baseline = fit.baselines[stratum]
     basis = baseline.space.design(times)
     shift = covariates @ fit.slopes
-    own = (covariates @ fit.covariance[:count, :count] * covariates).sum(axis=1)
+    of_slopes = (covariates @ fit.covariance[:count, :count] * covariates).sum(axis=1)
     shared = (fit.covariance[np.ix_(places, places)] @ basis * basis).sum(axis=0)
     cross = covariates @ fit.covariance[:count, places]
     mean = shift[:, None] + baseline(times)
-    return mean, own[:, None] + shared + 2 * cross @ basis
+    return mean, of_slopes[:, None] + shared + 2 * cross @ basis
 
 
 def _mixed(fit: BaselineFit, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
@@ -176,9 +176,9 @@ class Mixture:
         """As (2, profiles)."""
         limits = np.empty((2, len(profiles.times)))
         for stratum in np.unique(profiles.strata):
-            own = profiles.strata == stratum
-            limits[:, own] = _stratum_limits(
-                self.fit, stratum, self._grids[stratum], profiles.take(own), critical
+            inside = profiles.strata == stratum
+            limits[:, inside] = _stratum_limits(
+                self.fit, stratum, self._grids[stratum], profiles.take(inside), critical
             )
         return limits
 

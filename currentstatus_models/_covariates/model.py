@@ -100,18 +100,7 @@ class CurrentStatusRegression:
         specificity: Rate = 1.0,
         progress: bool | None = None,
     ) -> None:
-        options = TableOptions(
-            missing=missing,
-            trials=trials,
-            event=event,
-            freq_weights=freq_weights,
-            support=support,
-            survey_weights=survey_weights,
-            clusters=clusters,
-            strata=strata,
-            sensitivity=sensitivity,
-            specificity=specificity,
-        )
+        options = TableOptions.among(locals())
         with watch("Reading", setting(progress)):
             read = read_covariate_arrays(
                 endog, exog, time, options, Extras(offset, baseline_by)
@@ -168,18 +157,7 @@ class CurrentStatusRegression:
         CurrentStatusRegression
             The model, ready to `fit`.
         """
-        options = TableOptions(
-            missing=missing,
-            trials=trials,
-            event=event,
-            freq_weights=freq_weights,
-            support=support,
-            survey_weights=survey_weights,
-            clusters=clusters,
-            strata=strata,
-            sensitivity=sensitivity,
-            specificity=specificity,
-        )
+        options = TableOptions.among(locals())
         built = cls.__new__(cls)
         with watch("Reading", setting(progress)):
             selection = Selection.of(data, subset)
@@ -239,16 +217,7 @@ class CurrentStatusRegression:
         CurrentStatusRegression
             The model, ready to `fit`.
         """
-        options = TableOptions(
-            missing=missing,
-            freq_weights=freq_weights,
-            support=support,
-            survey_weights=survey_weights,
-            clusters=clusters,
-            strata=strata,
-            sensitivity=sensitivity,
-            specificity=specificity,
-        )
+        options = TableOptions.among(locals())
         built = cls.__new__(cls)
         with watch("Reading", setting(progress)):
             extras = Extras(offset, baseline_by)

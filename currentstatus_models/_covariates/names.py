@@ -31,16 +31,16 @@ def coefficients_in_words(covariates: Covariates) -> list[tuple[str, str]]:
             name = plain(code)
             if contrast is None:
                 width = coding.widths[code]
-                own = [(f"{name}, part {place + 1}", "") for place in range(width)]
-                own = [(name, f"{PER_UNIT} {name}")] if width == 1 else own
+                parts = [(f"{name}, part {place + 1}", "") for place in range(width)]
+                parts = [(name, f"{PER_UNIT} {name}")] if width == 1 else parts
                 if _is_indicator(covariates, code) and len(block) == 1:
-                    own = _levels_in_words(name, (0, 1), [[0, 1]])
+                    parts = _levels_in_words(name, (0, 1), [[0, 1]])
             else:
-                own = _levels_in_words(name, coding.levels[code], contrast.T.tolist())
+                parts = _levels_in_words(name, coding.levels[code], contrast.T.tolist())
             # As in the design, the first term of a product changes fastest.
             columns = [
                 (f"{first} \u00d7 {second}", "") if first else (second, comparison)
-                for second, comparison in own
+                for second, comparison in parts
                 for first, _ in columns
             ]
         described += columns

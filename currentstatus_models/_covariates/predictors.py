@@ -41,9 +41,9 @@ def spline_design(spaces: Sequence[SplineSpace], profiles: Profiles) -> Floats:
         return np.vstack([profiles.covariates, spaces[0].design(profiles.times)])
     blocks = []
     for stratum, space in enumerate(spaces):
-        own = profiles.strata == stratum
-        block = np.zeros((space.dimension, len(own)))
-        block[:, own] = space.design(profiles.times[own])
+        inside = profiles.strata == stratum
+        block = np.zeros((space.dimension, len(inside)))
+        block[:, inside] = space.design(profiles.times[inside])
         blocks.append(block)
     constants = [block[:1] for block in blocks]
     return np.vstack(
@@ -83,8 +83,8 @@ def _proportional(
 ) -> Floats:
     predictor = slopes @ profiles.covariates + profiles.offset
     for stratum, baseline in enumerate(baselines):
-        own = slice(None) if len(baselines) == 1 else profiles.strata == stratum
-        predictor[own] += baseline(profiles.times[own])
+        inside = slice(None) if len(baselines) == 1 else profiles.strata == stratum
+        predictor[inside] += baseline(profiles.times[inside])
     return predictor
 
 

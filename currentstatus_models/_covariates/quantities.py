@@ -145,7 +145,9 @@ def _mean_survival(
         return limits
 
     area = averaged(1 - estimate.cdf(profiles))
-    limits = _hull([limits_of(own) for own in estimate.placements(profiles, _ENDS)])
+    limits = _hull(
+        [limits_of(placement) for placement in estimate.placements(profiles, _ENDS)]
+    )
     if (assay := estimate.data.sample.assay).uncertain:
         return np.asarray(1 - assay.widened(1 - limits[[0, 2, 1]], alpha)[[0, 2, 1]])
     return limits
@@ -210,7 +212,7 @@ def restricted_means(
 
 
 @dataclass(frozen=True, eq=False)
-class _Scenario:
+class _Setting:
     """Rows with some columns set; row i is the distinct one at `places[i]`."""
 
     distinct: pd.DataFrame
@@ -220,7 +222,7 @@ class _Scenario:
     @classmethod
     def of(
         cls, estimate: RegressionEstimate, frame: pd.DataFrame, values: Any, name: str
-    ) -> "_Scenario":
+    ) -> "_Setting":
         held = estimate.regression.covariates.held
         if values is not None:
             if not isinstance(values, Mapping):
@@ -291,11 +293,13 @@ def standardize(
     if not len(frame):
         raise OptionError("data has no rows, so there is nothing to average over.")
     weights = weights / weights.sum()
-    scenarios = [_Scenario.of(estimate, frame, at, "at")]
+    scenarios = [_Setting.of(estimate, frame, at, "at")]
     if reference is not None:
-        scenarios.append(_Scenario.of(estimate, frame, reference, "reference"))
+        scenarios.append(_Setting.of(estimate, frame, reference, "reference"))
     if warns:
-        estimate.warn_of_reach(times, pd.concat([own.distinct for own in scenarios]))
+        estimate.warn_of_reach(
+            times, pd.concat([scenario.distinct for scenario in scenarios])
+        )
     for scenario in scenarios if warns else []:
         checks.warn(*estimate.falling_cautions(scenario.distinct.iloc[:1000]))
     masses = [sum_by(scenario.places, weights) for scenario in scenarios]
@@ -305,15 +309,15 @@ def standardize(
     def limits_of(placed: list[Profiles]) -> Floats:
         def linearised(fit: SmoothPredictor) -> tuple[Floats, Floats]:
             totals = [
-                np.vstack(estimate.linearised(fit, own)) @ mass
-                for own, mass in zip(placed, masses, strict=True)
+                np.vstack(estimate.linearised(fit, placement)) @ mass
+                for placement, mass in zip(placed, masses, strict=True)
             ]
             combined = np.transpose(totals) @ combinations
             return combined[0], combined[1:]
 
         mean, error = delta_method(estimate.fit, linearised)
         values = by_row(placed)
-        sampling = [_sampling_variance(estimate, own, own_rows) for own in values]
+        sampling = [_sampling_variance(estimate, value, own_rows) for value in values]
         error = np.sqrt(error**2 + sampling)
         limits = share_limits(mean, mean, error, estimate.critical(alpha))
         count = len(scenarios)
@@ -323,21 +327,24 @@ def standardize(
 
     def by_row(profiles: list[Profiles]) -> Floats:
         each = [
-            estimate.cdf(own)[scenario.places]
-            for scenario, own in zip(scenarios, profiles, strict=True)
+            estimate.cdf(rows)[scenario.places]
+            for scenario, rows in zip(scenarios, profiles, strict=True)
         ]
         return np.asarray(combinations.T @ each)
 
     def at_time(time: float) -> Floats:
         profiles = [scenario.profiles(estimate, time) for scenario in scenarios]
         if not all(
-            estimate.domain.covers(own.times, own.strata).all() for own in profiles
+            estimate.domain.covers(rows.times, rows.strata).all() for rows in profiles
         ):
             return np.full(3, np.nan)
         shares = _ENDS if reference is None else _ACROSS
-        placed = [estimate.placements(own, shares) for own in profiles]
+        placed = [estimate.placements(rows, shares) for rows in profiles]
         count = max(map(len, placed))
-        cases = [[own[place % len(own)] for own in placed] for place in range(count)]
+        cases = [
+            [options[place % len(options)] for options in placed]
+            for place in range(count)
+        ]
         if count > 1 and reference is not None and estimate.domain.strata:
             # Each stratum's baseline can be anywhere in its gap.
             cases += [[placed[0][end], placed[1][-1 - end]] for end in (0, -1)]

@@ -40,8 +40,8 @@ def flat_start(problem: Problem, spaces: Spaces) -> Floats:
     start = np.zeros(count + sum(space.dimension for space in spaces))
     for stratum, sample in enumerate(problem.samples):
         share = np.clip(sample.assay.invert(np.array(sample.share)), 1e-6, 1 - 1e-6)
-        own = problem.trials * (problem.strata == stratum)
-        offset = own @ problem.offset / own.sum()
+        counts = problem.trials * (problem.strata == stratum)
+        offset = counts @ problem.offset / counts.sum()
         start[count + stratum] = (
             LINKS[problem.likelihood.link].predictor(share) - offset
         )
@@ -195,9 +195,9 @@ def _with_corners(problem: Problem, smooth: list[LinearFit]) -> LinearFit | None
         spaces.append(SplineSpace(axis, 1, axis(sample.times[1:-1])))
     fit = fit_splines(problem, spaces, flat_start(problem, spaces), _SEARCH_TOLERANCE)
     gain = min(
-        2 * (fit.log_likelihood - own.log_likelihood)
-        - _DIMENSION_COST * max(fit.dimension - own.dimension, 0)
-        for own in smooth
+        2 * (fit.log_likelihood - rival.log_likelihood)
+        - _DIMENSION_COST * max(fit.dimension - rival.dimension, 0)
+        for rival in smooth
     )
     return fit if gain > _DIMENSION_COST else None
 

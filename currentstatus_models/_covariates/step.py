@@ -27,8 +27,8 @@ class _Levels:
     def rising(self, values: Floats, weights: Floats) -> Floats:
         return np.concatenate(
             [
-                isotonic_regression(values[own], weights=weights[own]).x
-                for own in self.blocks
+                isotonic_regression(values[block], weights=weights[block]).x
+                for block in self.blocks
             ]
         )
 
@@ -177,11 +177,13 @@ def _informative(
                 " Fit one curve with CurrentStatusCDF."
             )
         place = np.searchsorted(starts, problem.times, side="right") - 1
-        own = (problem.strata == stratum) & (place >= first) & (place < stop)
-        position[own] = used + place[own] - first
+        inside = (problem.strata == stratum) & (place >= first) & (place < stop)
+        position[inside] = used + place[inside] - first
         if sample is not whole:
             smooth = pilot.baselines[stratum]
-            offset[own] += smooth(problem.times[own]) - smooth(sample.times[place[own]])
+            offset[inside] += smooth(problem.times[inside]) - smooth(
+                sample.times[place[inside]]
+            )
         blocks.append(slice(used, used + stop - first))
         times.append(starts[first:stop])
         after.append(starts[stop : stop + 1])
@@ -211,14 +213,14 @@ def step_baseline(problem: Problem) -> BaselineFit:
     rows, times, after = _informative(problem, pilot)
     centre = problem.offset.mean()
     levels = [
-        np.maximum.accumulate(np.clip(baseline(own), -8 - centre, 3 - centre))
-        for baseline, own in zip(pilot.baselines, times, strict=True)
+        np.maximum.accumulate(np.clip(baseline(firsts), -8 - centre, 3 - centre))
+        for baseline, firsts in zip(pilot.baselines, times, strict=True)
     ]
     start = _profile(rows, np.clip(pilot.slopes, -2, 2), np.concatenate(levels))
     best = _maximise(rows, start)
     baselines = tuple(
-        _baseline(own, best.levels[block], end)
-        for own, block, end in zip(times, rows.blocks, after, strict=True)
+        _baseline(firsts, best.levels[block], end)
+        for firsts, block, end in zip(times, rows.blocks, after, strict=True)
     )
     jumps = sum(len(baseline.starts) for baseline in baselines)
     covariance = _profile_covariance(rows, best) if problem.names else np.empty((0, 0))

@@ -234,4 +234,6 @@ class GroupComparison(Comparison):
 
 def results_of(groups: ComparedGroups) -> GroupComparison:
     members = groups.members.items()
-    return GroupComparison(groups, {name: curve_results(own) for name, own in members})
+    return GroupComparison(
+        groups, {name: curve_results(member) for name, member in members}
+    )

@@ -145,17 +145,19 @@ class Domain:
         inside = openness > 0
         share, moved = openness[inside], []
         for end in ends:
-            own = np.array(times, dtype=float)
-            between = own[inside] + share * (end[inside] - own[inside])
-            own[inside] = np.where(share == 1, end[inside], between)
-            moved.append(own)
+            placed = np.array(times, dtype=float)
+            between = placed[inside] + share * (end[inside] - placed[inside])
+            placed[inside] = np.where(share == 1, end[inside], between)
+            moved.append(placed)
         if self.origin is not None:
             # However near the origin, F may leave it as late as a fourth power does.
             early = (moved[0] > self.origin) & (moved[0] < self.sample.times[0])
             since = moved[0][early] - self.origin
             way = since / (self.sample.times[0] - self.origin)
             moved[0][early] = self.origin + since * way**3
-        before, after = (np.where(own <= self.earliest, -np.inf, own) for own in moved)
+        before, after = (
+            np.where(shifted <= self.earliest, -np.inf, shifted) for shifted in moved
+        )
         return before, after
 
     def rate_limits(

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BASES, METHODS, grid
+from helpers import BASES, METHODS, grid, rough
 from numpy.testing import assert_allclose, assert_array_equal
 
 from currentstatus_models import (
@@ -205,6 +205,7 @@ def test_a_failed_save_leaves_the_old_file(model, path, monkeypatch):
 @pytest.mark.parametrize(
     "name", sorted(file.stem for file in VERSION_1.glob("*.csfit"))
 )
+@rough
 def test_version_1_files_open_whole(name):
     expected = json.loads((VERSION_1 / "expected.json").read_text())[name]
     loaded = load(VERSION_1 / f"{name}.csfit")
