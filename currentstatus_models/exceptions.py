@@ -21,6 +21,7 @@ __all__ = [
     "OptionError",
     "OutlyingTimeWarning",
     "OutsideSupportWarning",
+    "OverdispersionWarning",
     "ReversedCodingWarning",
     "SeparationWarning",
     "SingleClusterWarning",
@@ -150,3 +151,7 @@ class UnsavedTermWarning(CurrentStatusWarning):
 
 class WideBandWarning(CurrentStatusWarning):
     """An age band is so wide that its midpoint may mislead."""
+
+
+class OverdispersionWarning(CurrentStatusWarning):
+    """Grouped rows vary more than binomial counts do, so intervals are too narrow."""

@@ -118,7 +118,7 @@ def test_no_two_classes_share_a_name():
         if isinstance(node, ast.ClassDef)
     )
     shared = {name for name, count in names.items() if count > 1}
-    assert not shared - {"Domain", "Line", "Scenario"}
+    assert not shared - {"Domain", "Line"}
 
 
 def test_no_file_reads_private_attributes_of_another():

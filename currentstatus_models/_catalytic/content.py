@@ -7,7 +7,7 @@ import numpy as np
 from .._display import content
 from .._display.content import Content, Table
 from .._display.curves import curves_table
-from .._display.data_text import arguments, data_facts, data_sentences
+from .._display.data_text import arguments, data_facts, data_sentences, few_clusters
 from .._display.tables import goodness_fact, limit_headers
 from .._tools.aliases import Floats
 from .estimate import CatalyticEstimate
@@ -90,6 +90,8 @@ def _account(estimate: CatalyticEstimate, alpha: float) -> str:
         text += (
             ", scaled by each quantity's design effect and referred to an F law on"
             f" {data.freedom:,} degrees of freedom"
+            + ", or on fewer where few clusters carry it"
+            * bool(estimate.wald.corrected)
         )
     return f"{text}."
 
@@ -138,7 +140,7 @@ def catalytic_content(
         "Goodness of fit": goodness_fact(estimate.goodness_of_fit),
         "Intervals": f"{content.level(alpha)}, profile likelihood",
     }
-    notes = limitations(estimate)
+    notes = limitations(estimate) + few_clusters(estimate.wald, estimate.names)
     tables = [_parameter_table(estimate, alpha)]
     if times is not None:
         tables.append(_curves_table(estimate, alpha, data.grid(times)))

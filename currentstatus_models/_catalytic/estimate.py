@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from .._estimators.base import criterion_columns
 from .._inference.domain import Domain
@@ -20,7 +21,9 @@ from .._likelihood.goodness import (
     poor_fit,
 )
 from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.nesting import Nesting, Placed, not_nested
 from .._likelihood.profile import differenced
+from .._likelihood.residuals import Residuals, overdispersion
 from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
 from .._numerics.scoring import gram
@@ -64,7 +67,23 @@ class CatalyticEstimate:
 
     @cached_property
     def summit(self) -> Summit:
-        return Summit(self.surveys.likelihood, self.fit.maxima, self.surveys.pooled)
+        surveys, spread = self.surveys, self.data.dispersion
+        return Summit(surveys.likelihood, self.fit.maxima, surveys.pooled, spread)
+
+    def placed(self) -> Placed:
+        raise not_nested("only one of them is a catalytic model")
+
+    def ratio_against(self, smaller: Any) -> HypothesisTest:
+        if not isinstance(smaller, CatalyticEstimate):
+            raise not_nested("only one of them is a catalytic model")
+        years = [each.rows.years[each.rows.rows.places] for each in (self, smaller)]
+        if smaller.force.kind == "period" and not np.allclose(years[0], years[1]):
+            raise not_nested("their years differ")
+        directions = block_diag(
+            smaller.force.within(self.force),
+            np.eye(len(self.names) - len(self.force.names)),
+        )
+        return Nesting(smaller.parameters @ directions, directions).test(self.summit)
 
     @property
     def log_likelihood(self) -> float:
@@ -223,8 +242,9 @@ class CatalyticEstimate:
     @cached_property
     def goodness_of_fit(self) -> HypothesisTest:
         rows, used = self.rows, self.fit.used
+        factor = self.data.dispersion.factor
         sample = self._as_fitted(rows.end_to_end).with_counts(
-            rows.events, rows.trials * used
+            rows.events / factor, rows.trials * used / factor
         )
         design, gradient = self.surveys.design, None
         if design is not None:
@@ -236,8 +256,15 @@ class CatalyticEstimate:
         )
         return replace(test, null="the model gives the true prevalence")
 
+    @property
+    def residuals(self) -> Residuals | None:
+        chance = self._as_fitted(self.data.sample).assay.positive(self._fitted)
+        return Residuals.of(
+            self.data, chance[self.rows.rows.places], len(self.force.names)
+        )
+
     def points(self) -> Points:
-        sample = self._as_fitted(self.data.sample)
+        sample = self._as_fitted(self.data.effective)
         place = np.searchsorted(sample.times, self.rows.ages)
         expected = sum_by(place, self.rows.trials * self._fitted) / sum_by(
             place, self.rows.trials
@@ -313,4 +340,4 @@ class CatalyticEstimate:
             )
             cause = contradicted_rates(self._as_fitted(self.data.sample))
             found.append(poor_fit(finding, cause or "Try another form of the force."))
-        return found
+        return found + overdispersion(self.data, self.residuals)

@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._likelihood.model import Chances
+from .._likelihood.nesting import not_nested
 from .._tools.aliases import Floats
 
 KINDS = ("constant", "age", "period", "farrington")
@@ -72,6 +73,24 @@ class Force(ABC):
     @abstractmethod
     def mean_age(self, theta: Floats) -> Floats:
         """Of infection, without reversion; infinite if some are never infected."""
+
+    def within(self, larger: Force) -> Floats:
+        """How each of its parameters moves those of a force that holds it."""
+        if self.origin != larger.origin:
+            raise not_nested("their origins differ")
+        if self.reversion > larger.reversion:
+            raise not_nested("it has a rate of reversion, which this one lacks")
+        flat = self.kind == "constant" and larger.kind != "farrington"
+        if self.kind != larger.kind and not flat:
+            raise not_nested(f"a force {self.kind!r} is no case of one {larger.kind!r}")
+        if not np.isin(self.breaks, larger.breaks).all():
+            raise not_nested("it has a break that this one lacks")
+        places = np.arange(len(larger.rate_names))
+        if self.kind != "farrington":
+            places = np.append(0, np.searchsorted(self.breaks, larger.breaks, "right"))
+        last = [len(self.rate_names) if self.reversion else -1] * larger.reversion
+        places = np.append(places, last)
+        return np.asarray(1.0 * (np.arange(len(self.names))[:, None] == places))
 
     @property
     def has_mean_age(self) -> bool:

@@ -13,6 +13,7 @@ from .._input.layouts import read_columns, read_formula, select
 from .._input.observations import Observations, within_support
 from .._input.rows import Rows, TableOptions
 from .._input.years import stray_years, year_column
+from .._likelihood.residuals import estimated_dispersion
 from .._tools import checks
 from .._tools.aliases import Rate
 from .._tools.frames import Selection
@@ -40,7 +41,7 @@ class CatalyticModel:
         When the survey was done, or when each row's was: years, or dates.
     missing, trials, event, freq_weights, support, survey_weights, clusters, strata
         As for `CurrentStatusCDF`.
-    sensitivity, specificity, progress
+    sensitivity, specificity, dispersion, progress
         As for `CurrentStatusCDF`. A rate with validation counts is fitted too.
 
     Examples
@@ -70,6 +71,7 @@ class CatalyticModel:
         strata: ArrayLike | None = None,
         sensitivity: Rate = 1.0,
         specificity: Rate = 1.0,
+        dispersion: float | str | None = None,
         progress: bool | None = None,
     ) -> None:
         options = TableOptions.among(locals())
@@ -104,6 +106,7 @@ class CatalyticModel:
         strata: str | ArrayLike | None = None,
         sensitivity: Rate = 1.0,
         specificity: Rate = 1.0,
+        dispersion: float | str | None = None,
         progress: bool | None = None,
     ) -> CatalyticModel:
         """Build the model from a formula and a frame.
@@ -116,7 +119,7 @@ class CatalyticModel:
             As for the class, or the name of a column.
         data, subset, missing, eval_env, trials, event, freq_weights, support
             As for `CurrentStatusCDF.from_formula`.
-        survey_weights, clusters, strata, sensitivity, specificity, progress
+        survey_weights, clusters, strata, sensitivity, specificity, dispersion, progress
             As for `CurrentStatusCDF.from_formula`.
 
         Returns
@@ -173,6 +176,12 @@ class CatalyticModel:
         with watch("Fitting", setting(progress)):
             fit = fit_force(self._data, chosen)
             estimate = CatalyticEstimate(self._data, fit, progress)
+            if estimate.data.dispersion.freedom is not None:
+                spread = estimated_dispersion(estimate.residuals)
+                data = replace(estimate.data, dispersion=spread)
+                estimate = CatalyticEstimate(
+                    replace(self._data, observations=data), fit, progress
+                )
             checks.warn(*fit.warnings, *estimate.flat_cautions)
         return CatalyticResults(self, estimate)
 

@@ -33,7 +33,7 @@ class Note(NamedTuple):
 
 def misfit(data: Observations, method: str) -> CurrentStatusWarning:
     """For a curve that fails the test of fit, with the cause that the data show."""
-    sample = data.sample
+    sample = data.effective
     cause, advice = contradicted_rates(sample), ""
     if not cause:
         steps = npmle(sample)

@@ -161,6 +161,8 @@ def interval_sentence(estimate: Estimate, alpha: float) -> str:
     closing = "Intervals for quantiles invert them."
     if estimate.kind() == "posterior":
         return f"{_credible_sentence(estimate, alpha)} {closing}"
+    if estimate.kind() == "profile":
+        return f"{opening} from the penalised profile likelihood, as were all others."
     if estimate.kind() != "bootstrap":
         return (
             f"{opening} by inverting the likelihood ratio test (Banerjee and Wellner"
@@ -238,7 +240,11 @@ def _parameter_table(estimate: Estimate, alpha: float) -> Table:
     wald = estimate.wald
     rows = []
     for name, value, error, limits in zip(
-        estimate.names, wald.values, wald.errors, wald.limits(alpha), strict=True
+        estimate.names,
+        wald.values,
+        wald.errors,
+        estimate.parameter_limits(alpha),
+        strict=True,
     ):
         digits = 4
         if error > 0:

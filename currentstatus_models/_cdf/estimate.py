@@ -27,6 +27,9 @@ from .._likelihood.goodness import (
     points,
 )
 from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.nesting import Placed, linked_nesting
+from .._likelihood.residuals import Residuals
+from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
 from .._numerics.curves import SmoothCurve, first_crossing, nodes
 from .._tools import checks
@@ -36,6 +39,7 @@ from .._tools.memo import Memo
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
 from .cautions import Note, impossible_times, misfit, stretched, unseen_start
 from .departure import Departure, find_departure
+from .dispersion import dispersion_cautions, residuals_of
 
 CURVES = ("cdf", "sf", "pdf", "hazard")
 RATES = ("pdf", "hazard")
@@ -75,7 +79,7 @@ class Estimate:
     ) -> None:
         self.given = data
         self.data = data.reaching_back_to(estimator.zero_until)
-        self.sample = self.data.sample
+        self.sample = self.data.effective
         self.method = method
         self.estimator = estimator
         self.fit = fit
@@ -210,7 +214,7 @@ class Estimate:
     @property
     def whole_log_likelihood(self) -> float:
         """Over all subjects, also those whom a family on positive times left out."""
-        return self.sample.log_likelihood(self.at_times)
+        return self.data.sample.log_likelihood(self.at_times)
 
     @property
     def aic(self) -> float:
@@ -251,7 +255,27 @@ class Estimate:
         starts = plotting_starts(self.sample)
         return points(self.sample, self.data.survey, starts, self.at_times)
 
+    @property
+    def residuals(self) -> Residuals | None:
+        return residuals_of(self.data, self.fit)
+
     # Its parameters
+
+    @property
+    def summit(self) -> Summit:
+        raise self._no_likelihood()
+
+    def placed(self) -> Placed:
+        raise self._no_likelihood()
+
+    def ratio_against(self, smaller: Any) -> HypothesisTest:
+        return linked_nesting(self.placed(), smaller.placed()).test(self.summit)
+
+    def _no_likelihood(self) -> OptionError:
+        return OptionError(
+            "A likelihood-ratio test needs fits with parameters and a maximum, which"
+            f" this one by method={self.method!r} lacks. Use compare_fits."
+        )
 
     def _require_covariance(self) -> Floats:
         if self.fit.covariance is None:
@@ -267,6 +291,11 @@ class Estimate:
         positive = ~np.isin(self.names, ("mu", "mean", "location"))
         return Wald(self.parameters, covariance, self.data.freedom, positive)
 
+    def parameter_limits(self, alpha: float, method: str = "auto") -> Floats:
+        if method == "profile" or (method == "auto" and self.kind() == "profile"):
+            return self.profile_limits(alpha)
+        return self.wald.limits(alpha)
+
     def profile_limits(self, alpha: float) -> Floats:
         self.kind(method="profile")
         raise _no_profile()
@@ -278,13 +307,10 @@ class Estimate:
     ) -> str:
         """The kind of limits that `method` stands for, if it is valid here."""
         simultaneous = checks.flag("simultaneous", simultaneous)
-        obstacle = self.data.needs_draws
         if checks.choice("method", method, _KINDS) == "auto":
-            usual = self.estimator.default_bands[simultaneous]
-            if which in RATES:
-                usual = self.estimator.default_rates
-            return "bootstrap" if obstacle and usual not in FROM_DRAWS else usual
-        if obstacle and method not in FROM_DRAWS:
+            usual = self._usual_kind(simultaneous, which)
+            return "bootstrap" if self._obstacle(usual) else usual
+        if obstacle := self._obstacle(method):
             raise OptionError(
                 f"method={method!r} {obstacle}. Use 'bootstrap', or leave method= out."
             )
@@ -294,6 +320,14 @@ class Estimate:
                 " use 'exact' or 'bootstrap'."
             )
         return method
+
+    def _usual_kind(self, simultaneous: bool, which: str) -> str:
+        if which in RATES:
+            return self.estimator.default_rates
+        return self.estimator.default_bands[simultaneous]
+
+    def _obstacle(self, kind: str) -> str:
+        return "" if kind in FROM_DRAWS else self.data.needs_draws
 
     def uncertainty(self, kind: str) -> Uncertainty:
         if kind not in self._uncertainties:
@@ -537,7 +571,7 @@ class Estimate:
         found += self.limit_cautions(self.sample.times, self.kind())
         if self.goodness_of_fit.pvalue < POOR_FIT:
             found.append(misfit(self.data, self.method))
-        return found
+        return found + dispersion_cautions(self.given, self.fit)
 
     def stretch_cautions(
         self, stretches: Floats, what: str, least: float = _ANY_STRETCH

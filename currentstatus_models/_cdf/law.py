@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._display.data_text import few_clusters
 from .._estimators.base import Estimator, Fit
 from .._estimators.lines import Line
 from .._estimators.parametric import LawCurve, Parametric, law_means
@@ -18,6 +19,10 @@ from .._inference.quantities import Quantity
 from .._inference.workers import Resampling
 from .._input.cautions import far_quantiles
 from .._input.observations import Observations
+from .._likelihood.linked import LinkedModel
+from .._likelihood.nesting import Placed
+from .._likelihood.summit import Summit
+from .._likelihood.wald import Wald
 from .._numerics.links import LINKS
 from .._numerics.spline_fits import SplineModel
 from .._tools import checks
@@ -42,14 +47,49 @@ class LawEstimate(Estimate):
         return self.fit.law
 
     @property
+    def family(self) -> Parametric:
+        assert isinstance(self.estimator, Parametric)
+        return self.estimator
+
+    @cached_property
+    def line(self) -> Line:
+        return self.family.line(self.law, self.data.sample, self.data.survey)
+
+    @cached_property
+    def summit(self) -> Summit:
+        line = self.line
+        return Summit(
+            line.likelihood, line.theta[None], line.pooled, self.data.dispersion
+        )
+
+    def placed(self) -> Placed:
+        model, times = self.line.likelihood.model, self.data.row_times
+        assert isinstance(model, LinkedModel)
+        places = np.searchsorted(self.line.sample.times, times, side="right") - 1
+        return Placed(model, self.line.theta, places, places >= 0)
+
+    @cached_property
+    def wald(self) -> Wald:
+        plain, jacobian = super().wald, self.family.jacobian(self.line)
+        found = self.summit.wald_of(plain.values, plain.covariance, jacobian)
+        return replace(found, positive=plain.positive)
+
+    def _usual_kind(self, simultaneous: bool, which: str) -> str:
+        return "profile" if self.family.firth else "bootstrap"
+
+    def _obstacle(self, kind: str) -> str:
+        if kind == "profile" and not self.sample.assay.uncertain:
+            return ""
+        return super()._obstacle(kind)
+
+    @property
     def _is_on_positive_times(self) -> bool:
         return self.law.curve.space.axis.origin is not None
 
     @cached_property
     def domain(self) -> Domain:
-        assert isinstance(self.estimator, Parametric)
         origin = self.law.curve.space.axis.origin
-        return Domain(self.sample, f"the {self.estimator.law} law", origin)
+        return Domain(self.sample, f"the {self.family.law} law", origin)
 
     @cached_property
     def trace(self) -> Floats:
@@ -70,7 +110,7 @@ class LawEstimate(Estimate):
 
     @property
     def whole_log_likelihood(self) -> float:
-        return LawCurve(self.law.curve).log_likelihood(self.sample)
+        return LawCurve(self.law.curve).log_likelihood(self.data.sample)
 
     @property
     def comparable_aic(self) -> float:
@@ -88,17 +128,14 @@ class LawEstimate(Estimate):
     def profile_limits(self, alpha: float) -> Floats:
         profile = self.uncertainty(self.kind(method="profile"))
         assert isinstance(profile, LawProfile)
-        assert isinstance(self.estimator, Parametric)
         region = profile.region(alpha, predictors=np.zeros(1))
-        return self.estimator.parameter_limits(region.edge, region.steepness_bounded)
+        return self.family.parameter_limits(region.edge, region.steepness_bounded)
 
     def _new_uncertainty(self, kind: str) -> Uncertainty:
         if kind == "bootstrap":
             return self._bootstrap()
         if kind == "profile":
-            used = self.sample.trials * (self.sample.times > self.earliest)
-            sample = self.sample.with_counts(self.sample.events, used)
-            return LawProfile(Line(self.law, sample))
+            return LawProfile(self.line, self.data.dispersion)
         if kind == "posterior":
             raise OptionError(
                 "method='posterior' assumes no family, so it does not belong to a"
@@ -140,7 +177,12 @@ class LawEstimate(Estimate):
 
     def stand_in(self, kind: str) -> str | None:
         rarer = min(self.data.nevents, self.data.nobs - self.data.nevents)
-        return "profile" if rarer < 10 and not self.data.needs_draws else None
+        few = rarer < 10 * self.data.dispersion.factor or self.family.firth
+        return (
+            "profile"
+            if few and not self._obstacle("profile") and self.data.survey is None
+            else None
+        )
 
     def paper(self) -> tuple[str, bool]:
         return self.law.curve.link, self._is_on_positive_times
@@ -154,14 +196,18 @@ class LawEstimate(Estimate):
         notes = [Note("The intervals assume that the family is right.")]
         data = self.data
         rarer = min(data.nevents, data.nobs - data.nevents)
-        if rarer < _FEW_EVENTS and not data.needs_draws:
+        if (
+            rarer < _FEW_EVENTS
+            and not self._obstacle("profile")
+            and not self.family.firth
+        ):
             side = "have" if rarer == data.nevents else "lack"
             text = (
                 f"Only {rarer} subjects {side} the event, so these intervals are rough."
             )
             advice = "Prefer method='profile' in conf_int, quantile_ci and conf_band."
             notes.append(Note(text, advice))
-        return notes
+        return notes + [Note(text) for text in few_clusters(self.wald, self.names)]
 
 
 def make_estimate(

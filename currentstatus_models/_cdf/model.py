@@ -17,6 +17,7 @@ from .._tools.aliases import Rate, Seed
 from .._tools.frames import Selection
 from .._tools.progress import setting, watch
 from ..bases import Basis
+from .dispersion import with_dispersion
 from .estimate import Estimate
 from .law import make_estimate
 from .results import CurrentStatusCDFResults
@@ -52,6 +53,10 @@ class CurrentStatusCDF:
         Of the test that gives the status. A number is taken as known. A pair
         ``(right, tested)`` from a validation study brings its uncertainty into every
         interval.
+    dispersion : "estimate" or float, optional
+        For rows of several subjects that vary more than binomial counts do: the factor
+        on every variance. "estimate" takes Pearson's statistic over its degrees of
+        freedom, and at least 1. Intervals and tests widen; estimates stay the same.
     progress : bool, optional
         False hides the bar that reading the table shows after 3 seconds.
 
@@ -83,6 +88,7 @@ class CurrentStatusCDF:
         strata: ArrayLike | None = None,
         sensitivity: Rate = 1.0,
         specificity: Rate = 1.0,
+        dispersion: float | str | None = None,
         progress: bool | None = None,
     ) -> None:
         options = TableOptions.among(locals())
@@ -107,6 +113,7 @@ class CurrentStatusCDF:
         strata: str | ArrayLike | None = None,
         sensitivity: Rate = 1.0,
         specificity: Rate = 1.0,
+        dispersion: float | str | None = None,
         progress: bool | None = None,
     ) -> CurrentStatusCDF:
         """Build the model from a formula and a frame.
@@ -126,7 +133,7 @@ class CurrentStatusCDF:
             How many calls up to look for other names in the formula, or those names.
         trials, freq_weights, survey_weights, clusters, strata : str or array_like
             As for the class, or the name of a column. A Series is aligned by its index.
-        event, support, sensitivity, specificity, progress
+        event, support, sensitivity, specificity, dispersion, progress
             As for the class.
 
         Returns
@@ -206,6 +213,7 @@ class CurrentStatusCDF:
         cells: int | None = None,
         bandwidth: float | None = None,
         origin: Any = None,
+        firth: bool = False,
     ) -> CurrentStatusCDFResults:
         """Estimate F.
 
@@ -260,6 +268,9 @@ class CurrentStatusCDF:
         origin : float, optional
             For "bayes": the time up to which F is 0, such as birth. The support
             reaches back to it.
+        firth : bool, default False
+            For a family: add Firth's penalty, which gives finite estimates where time
+            separates the statuses. Intervals then come from the penalised profile.
         """
         options = given(
             basis=basis,
@@ -272,13 +283,15 @@ class CurrentStatusCDF:
             cells=cells,
             bandwidth=bandwidth,
             origin=self._data.reading.moment(origin, "origin"),
+            firth=checks.flag("firth", firth) or None,
         )
         estimator = build_estimator(method, options)
         resampling = Resampling.checked(reps, rng, n_jobs, progress)
         with watch("Fitting", resampling.progress):
             fit = estimator.fit(self._data.sample, self._data.survey)
+            (data,) = with_dispersion([(self._data, fit)])
         checks.warn(*fit.warnings)
-        estimate = make_estimate(self._data, method, estimator, fit, resampling)
+        estimate = make_estimate(data, method, estimator, fit, resampling)
         return CurrentStatusCDFResults(self, estimate)
 
     def __repr__(self) -> str:

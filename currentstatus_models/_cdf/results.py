@@ -330,16 +330,17 @@ class CurrentStatusCDFResults(ModelResults):
         columns = wanted.opened(columns, estimate.earliest, np.inf)
         return interval_frame(columns, pd.Index(levels, name="p"))
 
-    def conf_int(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
+    def conf_int(self, alpha: float = 0.05, *, method: str = "auto") -> pd.DataFrame:
         """Give intervals for the `params` of a parametric fit.
 
         Parameters
         ----------
         alpha : float, default 0.05
             One minus the confidence level.
-        method : {"wald", "profile"}
+        method : {"auto", "wald", "profile"}
             Wald intervals, on the log scale for parameters that must be positive, or
             profile-likelihood intervals, which hold up better when events are few.
+            "auto" is Wald's, unless the fit has Firth's penalty.
 
         Returns
         -------
@@ -347,11 +348,9 @@ class CurrentStatusCDFResults(ModelResults):
             The lower limits in column 0 and the upper in column 1, as in statsmodels.
         """
         alpha = checks.significance(alpha)
-        if checks.choice("method", method, ("wald", "profile")) == "wald":
-            limits = self._estimate.wald.limits(alpha)
-        else:
-            with watch("Intervals", self._progress):
-                limits = self._estimate.profile_limits(alpha)
+        checks.choice("method", method, ("auto", "wald", "profile"))
+        with watch("Intervals", self._progress):
+            limits = self._estimate.parameter_limits(alpha, method)
         return pd.DataFrame(limits, index=self._estimate.names)
 
     def restricted_mean(

@@ -75,7 +75,7 @@ class ComparedFits:
                 member for member in members.values() if isinstance(member, Estimate)
             ]
             tasks = (
-                (curve.estimator, curve.sample, *fold)
+                (curve.estimator, curve.data.sample, *fold)
                 for curve in curves
                 for fold in dealt
             )

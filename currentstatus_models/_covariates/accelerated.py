@@ -16,8 +16,8 @@ from .._likelihood.maximum import Climb, climb
 from .._likelihood.model import Parameters, RowIndex
 from .._numerics.links import LINKS
 from .._tools import checks
-from .._tools.aliases import Floats
-from ..exceptions import EstimationError
+from .._tools.aliases import Floats, Integers
+from ..exceptions import EstimationError, OptionError
 from .confounding import line_cautions
 from .imperfect import jump_cautions
 from .lines import LAWS, on_positive_times, summit_from
@@ -66,6 +66,16 @@ class OwnScales(LinkedModel):
         values = np.array([fit(profiles) for fit in fits])
         return values, np.array([fit.gradient(profiles) for fit in fits])
 
+    def paired(self, theta: Floats, rows: Integers) -> Floats:
+        """The predictor of one row at each point."""
+        profiles, count = self.profiles.take(rows), len(self.fit.slopes)
+        by_stratum = theta[:, count:].reshape(len(theta), 2, -1)
+        location, log_scale = by_stratum[np.arange(len(rows)), :, profiles.strata].T
+        centre = (theta[:, :count] * profiles.covariates.T).sum(axis=1) + location
+        return np.asarray(
+            (np.log(profiles.times) - profiles.offset - centre) / np.exp(log_scale)
+        )
+
 
 def _no_fit(law: str, reason: str, advice: str) -> EstimationError:
     return EstimationError(
@@ -104,7 +114,7 @@ def _common_scale(problem: Problem, law: str) -> tuple[AcceleratedFit, Climb, Fl
                 law,
                 f"time{partners} separates the subjects with the event from the rest,"
                 " or is collinear with the offset",
-                "The data do not bound sigma. Use fewer covariates, or"
+                "The data do not bound sigma. Use fewer covariates, firth=True or"
                 " fit('exponential').",
             )
         if coefficients[-1] <= 1e-9 and problem.moving:
@@ -168,6 +178,11 @@ def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
         replace(problem, likelihood=likelihood), law
     )
     fit, found, model_variances = _common_scale(problem, law)
+    if len(fit.log_scales) > 1 and problem.firth:
+        raise OptionError(
+            "firth=True needs a linear predictor, which model='aft' lacks where each"
+            " stratum of baseline_by= has its own sigma. Use model='ph' or 'po'."
+        )
     if len(fit.log_scales) > 1:
         fit, found = _own_scales(problem, fit, law)
     height = float(found.terms.height[0] + RIDGE * np.sum(found.theta**2) / 2)

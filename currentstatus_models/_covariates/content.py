@@ -7,16 +7,24 @@ import numpy as np
 from .._display import content
 from .._display.content import Content, Table
 from .._display.curves import curves_table
-from .._display.data_text import arguments, data_facts, data_sentences, sampled_units
+from .._display.data_text import (
+    arguments,
+    data_facts,
+    data_sentences,
+    few_clusters,
+    sampled_units,
+)
 from .._display.tables import (
     candidate_table,
     criterion_frame,
     describe_row,
+    goodness_fact,
     limit_headers,
     quoted_candidates,
     tests_table,
 )
-from .._likelihood.goodness import contradicted_rates, poor_fit
+from .._estimators.parametric import FIRTH
+from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import ReversedCodingWarning
 from .estimate import RegressionEstimate
@@ -98,6 +106,7 @@ def _fit_sentences(estimate: RegressionEstimate) -> str:
         how = "maximising a pseudo-likelihood weighted by the survey weights"
     else:
         how = "maximising a pseudo-likelihood that treats subjects as independent"
+    how += FIRTH * estimate.regression.problem.firth
     baseline = estimate.baseline_name
     if _has_choice(estimate):
         count = len(fit.table["label"])
@@ -131,30 +140,60 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
             " and these were averaged with weights that fall with a penalised deviance."
         )
     law = "the normal distribution"
-    if survey is not None:
-        freedom = survey.degrees_of_freedom
-        degrees = "degree" if freedom == 1 else "degrees"
-        law = f"Student's t distribution on {freedom:,} {degrees} of freedom"
-    return (
-        f"{text} Tests and {content.level(alpha)} confidence intervals for the"
-        f" coefficients used Wald statistics and {law}."
+    if (freedom := estimate.data.freedom) is not None:
+        law = (
+            f"Student's t distribution on {checks.counted(freedom, 'degree')} of"
+            " freedom"
+        )
+    how = f"used Wald statistics and {law}"
+    if estimate.by_profile:
+        penalised = "penalised " * estimate.regression.problem.firth
+        how = f"came from the {penalised}profile likelihood"
+    elif estimate.profiling and estimate.undetermined().any():
+        how += ", or the profile likelihood where the estimate was not finite"
+    text += (
+        f" Tests and {content.level(alpha)} confidence intervals for the coefficients"
+        f" {how}."
     )
+    if estimate.wald.corrected:
+        text += (
+            " Where few clusters carried an effect, they used the bias-reduced sandwich"
+            " and its effective degrees of freedom (Bell and McCaffrey 2002)."
+        )
+    if estimate.profiling and estimate.regression.problem.names:
+        text += " Terms were tested by likelihood ratios"
+        if (
+            survey is not None
+            or _has_choice(estimate)
+            or estimate.data.dispersion.is_used
+        ):
+            text += ", each divided by the factor by which its variance was raised"
+        text += (
+            "; where few events were expected, their law came from redrawn statuses."
+        )
+    return text
 
 
 def _coefficient_table(estimate: RegressionEstimate, ratio: str, alpha: float) -> Table:
     wald = estimate.wald
     with np.errstate(over="ignore"):
-        ratios = np.exp(np.column_stack([wald.values, wald.limits(alpha)]))
+        ratios = np.exp(
+            np.column_stack([wald.values, estimate.parameter_limits(alpha)])
+        )
     # An intercept or a scale is no ratio.
     is_slope = np.zeros(len(ratios), dtype=bool)
     is_slope[estimate.slope_places] = True
     ratios[~is_slope] = np.nan
+    # Where the likelihood only levels off, the fit stopped at an arbitrary point.
+    open_ended = is_slope & (np.isinf(ratios[:, 2]) != (ratios[:, 1] == 0))
+    open_ended[is_slope] &= estimate.undetermined()
+    ratios[open_ended, 0] = np.where(ratios[open_ended, 1] == 0, 0, np.inf)
     columns = [
         map(str, estimate.names),
         map(content.number, wald.values),
         map(content.number, wald.errors),
         (content.fixed(statistic, 2) for statistic in wald.statistics),
-        map(content.pvalue, wald.pvalues),
+        map(content.pvalue, estimate.pvalues()),
         *(map(content.number, column) for column in ratios.T),
     ]
     letter = "z" if wald.freedom is None else "t"
@@ -190,9 +229,10 @@ def regression_content(
     link = estimate.link
     model, ratio = MODELS[estimate.model][0], measure_of(estimate)
     tables = [_coefficient_table(estimate, ratio, alpha)] if estimate.names else []
-    tests = estimate.term_tests()
-    if len(tests) < len(estimate.regression.problem.names):
-        tables.append(tests_table("Tests of terms", "term", tests))
+    terms = estimate.term_places()
+    if len(terms) < len(estimate.regression.problem.names):
+        title = "Tests of terms" + " (likelihood ratio)" * bool(estimate.profiling)
+        tables.append(tests_table(title, "term", estimate.term_tests()))
     if times is not None:
         tables.append(_curves_table(estimate, alpha, data.grid(times)))
     baseline = fit.description
@@ -209,11 +249,14 @@ def regression_content(
         for caution in data.cautions
         if not (isinstance(caution, ReversedCodingWarning) and estimate.rises_clearly())
     ]
-    cautions = [*found, *estimate.cautions()]
-    if estimate.misses_the_data:
-        finding = "The model misses the data over time by more than chance explains."
-        cause = contradicted_rates(data.sample) or "Try another baseline."
-        cautions.append(poor_fit(finding, cause))
+    cautions = [*found, *estimate.cautions(), *estimate.adequacy.cautions()]
+    notes = [f"The intervals are for the {ratio}. {ratio_meaning(estimate)}"] * bool(
+        terms
+    )
+    if estimate.by_profile and terms:
+        notes.append("They and the p-values come from the profile likelihood.")
+    notes += few_clusters(estimate.wald, estimate.names)
+    firth = ", firth=True" * estimate.regression.problem.firth
     return Content(
         title=f"Current status regression: {model}",
         facts={
@@ -222,12 +265,12 @@ def regression_content(
             **_extra_facts(estimate),
             "Log-likelihood": content.fixed(fit.log_likelihood, 3),
             "AIC": content.fixed(estimate.aic, 3),
+            "Goodness of fit": goodness_fact(estimate.goodness_of_fit),
             "Standard errors": errors,
         },
         tables=tables,
         cautions=cautions,
-        notes=[f"The intervals are for the {ratio}. {ratio_meaning(estimate)}"]
-        * bool(tests),
+        notes=notes,
         opening=opening,
         account=f"{_fit_sentences(estimate)} {_error_sentences(estimate, alpha)}",
         citations=citations,
@@ -239,7 +282,9 @@ def regression_content(
                 model=estimate.model,
                 baseline_by=_extra_facts(estimate).get("Baseline by"),
             ),
-            "Call": f"fit(baseline={estimate.baseline!r})",
-            "Seed": "none; the fit draws no random numbers",
+            "Call": f"fit(baseline={estimate.baseline!r}{firth})",
+            "Seed": (
+                "none; the fit draws no random numbers, and its tests a fixed stream"
+            ),
         },
     )

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,31 +14,34 @@ import pandas as pd
 from .._inference.bands import invert_limits, least_width
 from .._inference.domain import Domain
 from .._likelihood.goodness import (
-    POOR_FIT,
     Points,
-    goodness_of_fit,
-    plotting_starts,
-    points,
 )
 from .._likelihood.hypotheses import HypothesisTest, critical_value
+from .._likelihood.nesting import Placed, linked_nesting, not_nested
+from .._likelihood.ratio import RatioTest
+from .._likelihood.residuals import Residuals
+from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
 from .._numerics.curves import first_crossing
 from .._numerics.links import LINKS
 from .._tools import checks
-from .._tools.aliases import Booleans, Floats, Function
+from .._tools.aliases import Booleans, Floats, Function, Integers
 from ..exceptions import (
     ConvergenceWarning,
     CurrentStatusWarning,
     DataError,
     FallingCurveWarning,
     LittleInformationWarning,
+    OptionError,
     SeparationWarning,
     StretchedIntervalWarning,
 )
+from .checking import Adequacy
 from .data import RegressionData
 from .limits import Mixture, delta_method, gamma_limits
-from .predictors import Profiles, SmoothPredictor
+from .predictors import AcceleratedFit, LinearFit, Profiles, SmoothPredictor
 from .problem import UNDETERMINED, BaselineFit, Problem
+from .profiling import Profiling
 from .proportionality import time_effects_test
 from .smooth import spline_baseline
 
@@ -65,6 +70,83 @@ class RegressionEstimate:
         self.link = regression.problem.likelihood.link
         self.names = regression.problem.names
         self.parameters: Floats = fit.chosen.slopes / regression.spread
+        self.by_profile = regression.problem.firth
+        self._ratio_tests: dict[tuple[int, ...], RatioTest] = {}
+
+    # The likelihood
+
+    @cached_property
+    def profiling(self) -> Profiling | None:
+        chosen = self.fit.chosen
+        if not isinstance(chosen, LinearFit | AcceleratedFit):
+            return None
+        problem, spread = self.regression.problem, self.data.dispersion
+        return Profiling(problem, self.fit, chosen, self.link, spread)
+
+    def _profiled(self) -> Profiling:
+        if self.profiling is None:
+            raise OptionError(
+                "Likelihood ratios and profile limits need a baseline with parameters,"
+                " which the step baseline lacks. Use fit('spline')."
+            )
+        return self.profiling
+
+    @property
+    def summit(self) -> Summit:
+        return self._profiled().summit
+
+    def using(self, method: str) -> RegressionEstimate:
+        """The same, with limits by "wald" or "profile"; "auto" leaves them."""
+        if checks.choice("method", method, ("auto", "wald", "profile")) == "auto":
+            return self
+        if method == "profile":
+            self._profiled()
+        other = copy.copy(self)
+        other.by_profile = method == "profile"
+        return other
+
+    def placed(self) -> Placed:
+        if not self.fit.parametric:
+            raise not_nested("only one of them has a spline baseline, which is chosen")
+        return self._placed(self._profiled())
+
+    def _placed(self, profiling: Profiling) -> Placed:
+        model = profiling.model(self.regression.problem.profiles)
+        places = self.regression.rows.places
+        return Placed(model, profiling.theta, places, profiling.used[places])
+
+    def on_baseline(self, other: LinearFit) -> Placed:
+        """Its own covariates on the spline of another fit."""
+        profiling = self._profiled()
+        if self.fit.parametric:
+            raise not_nested("only one of them has a spline baseline, which is chosen")
+        if len(other.baselines) != self.regression.problem.stratum_count:
+            raise not_nested("their splines are chosen for different strata")
+        chosen = replace(other, slopes=profiling.chosen.slopes)
+        return self._placed(replace(profiling, chosen=chosen))
+
+    def ratio_against(self, smaller: Any) -> HypothesisTest:
+        """Two splines are compared on the one that the larger model chose."""
+        profiling = self._profiled()
+        if self.fit.parametric or not isinstance(smaller, RegressionEstimate):
+            nesting = linked_nesting(self.placed(), smaller.placed())
+        else:
+            assert isinstance(profiling.chosen, LinearFit)
+            larger = self._placed(profiling)
+            nesting = linked_nesting(larger, smaller.on_baseline(profiling.chosen))
+        return nesting.test(profiling.summit, profiling.choice_factor)
+
+    def ratio_test(self, places: Integers) -> RatioTest:
+        """That these of the slopes are 0; Wald's test stands in for a step baseline."""
+        key = tuple(places.tolist())
+        if key not in self._ratio_tests:
+            rows = np.eye(len(self.regression.spread))[places]
+            self._ratio_tests[key] = (
+                RatioTest(self.wald_on_slopes(places), False)
+                if self.profiling is None
+                else self.profiling.test("", rows)
+            )
+        return self._ratio_tests[key]
 
     # The coefficients
 
@@ -81,24 +163,64 @@ class RegressionEstimate:
         """Where the coefficients of the covariates stand among the parameters."""
         return slice(None)
 
+    def term_places(self) -> dict[str, Integers]:
+        names, terms = self.regression.problem.names, self.regression.terms()
+        return {term: np.flatnonzero(np.isin(names, terms[term])) for term in terms}
+
     def term_tests(self) -> dict[str, HypothesisTest]:
-        wald = self.wald
-        rows = np.eye(len(self.names))[self.slope_places]
-        names = self.regression.problem.names
+        """By the likelihood ratio, where there is one."""
         return {
-            term: wald.test(f"{term} = 0", rows[np.isin(names, columns)])
-            for term, columns in self.regression.terms().items()
+            term: replace(self.ratio_test(places).test, null=f"{term} = 0")
+            for term, places in self.term_places().items()
         }
+
+    def wald_on_slopes(self, places: Integers) -> HypothesisTest:
+        return self.wald_test("", np.eye(len(self.names))[self.slope_places][places])
+
+    def wald_test(
+        self, null: str, matrix: Floats, values: Floats | float = 0.0
+    ) -> HypothesisTest:
+        """Where an estimate is infinite, the likelihood ratio stands in."""
+        on_slopes = matrix[:, self.slope_places]
+        only_slopes = np.count_nonzero(on_slopes) == np.count_nonzero(matrix)
+        if self.profiling and only_slopes and self.undetermined().any():
+            standard = on_slopes / self.regression.spread
+            if self.profiling.is_loose(standard):
+                return self.profiling.test(null, standard, values).test
+        return self.wald.test(null, matrix, values)
+
+    def _profiled_parameters(self) -> Integers:
+        """Those whose limits and p-values come from the profile."""
+        places = np.arange(len(self.names))
+        if self.by_profile or self.profiling is None:
+            return places[: len(places) * self.by_profile]
+        loose = np.zeros(len(places), dtype=bool)
+        loose[self.slope_places] = self.undetermined()
+        return places[loose | (loose.any() & (self.wald.errors > UNDETERMINED))]
+
+    def parameter_limits(self, alpha: float) -> Floats:
+        limits, places = self.wald.limits(alpha), self._profiled_parameters()
+        if len(places):
+            limits[places] = self._profiled().limits(self._to_parameters[places], alpha)
+        return limits
+
+    def pvalues(self) -> Floats:
+        pvalues = self.wald.pvalues
+        slopes = np.arange(len(pvalues))[self.slope_places]
+        for slope in np.flatnonzero(np.isin(slopes, self._profiled_parameters())):
+            pvalues[slopes[slope]] = self.ratio_test(np.array([slope])).test.pvalue
+        return pvalues
 
     def explained(self, test: HypothesisTest) -> HypothesisTest:
         """With a warning if the survey is too small for it."""
-        freedom = self.data.freedom
-        if freedom is not None and (test.df or 0) > freedom:
+        if self.data.survey is not None and np.isnan(test.pvalue):
+            freedom = self.data.survey.degrees_of_freedom
             checks.warn(
                 LittleInformationWarning(
                     f"The survey design has {checks.counted(freedom, 'degree')} of"
-                    f" freedom, too few to test {test.df:g} coefficients at once, so"
-                    " there is no p-value. Test fewer at a time."
+                    f" freedom, too few to test {test.df:g} coefficients at once by"
+                    " Wald's test, so there is no p-value.",
+                    "Test fewer at a time, or use lr_test_terms().",
                 )
             )
         return test
@@ -112,15 +234,37 @@ class RegressionEstimate:
         # Those of the spline are cautious enough without the jackknife.
         return spline_baseline(problem)
 
-    @property
+    @cached_property
+    def _to_parameters(self) -> Floats:
+        """The map from the coefficients of the standardised covariates."""
+        return np.diag(1 / self.regression.spread)
+
+    def _covariance(self) -> Floats:
+        """Of those coefficients."""
+        return self.fit.covariance
+
+    @cached_property
     def wald(self) -> Wald:
-        spread = self.regression.spread
-        covariance = self.fit.covariance
+        covariance, matrix = self._covariance().copy(), self._to_parameters
+        slopes = covariance[
+            : len(self.regression.spread), : len(self.regression.spread)
+        ]
+
+        def hidden() -> Booleans:
+            return self.undetermined() & (np.diagonal(slopes) < UNDETERMINED**2)
+
         # A sandwich shrinks under separation, and would make such a slope look exact.
-        shortfall = np.maximum(self.fit.model_variances - np.diagonal(covariance), 0)
-        hidden = np.where(self.undetermined(), shortfall, 0)
-        covariance = (covariance + np.diag(hidden)) / np.outer(spread, spread)
-        return Wald(self.parameters, covariance, self.data.freedom)
+        if self.profiling and hidden().any():
+            slopes += self.profiling.loose_covariance()
+        slopes += np.diag(np.where(hidden(), self.fit.model_variances, 0))
+        covariance = matrix @ covariance @ matrix.T
+        if self.profiling is None or self.data.survey is None or not len(matrix):
+            factor = self.data.dispersion.factor
+            return Wald(
+                self.parameters, factor * covariance, self.data.freedom, scaled=True
+            )
+        jacobian = self.profiling.jacobian(matrix)
+        return self.summit.wald_of(self.parameters, covariance, jacobian)
 
     def undetermined(self) -> Booleans:
         return ~(self.fit.model_variances < UNDETERMINED**2)
@@ -133,12 +277,24 @@ class RegressionEstimate:
             found.append(
                 SeparationWarning(
                     f"The data do not determine the effect of {checks.listing(loose)}:"
-                    " it separates the subjects with the event from the rest, or is"
-                    " nearly collinear with other covariates or with the baseline. Its"
-                    " estimate, interval and p-value mean nothing. Merge rare levels"
-                    " or remove it."
+                    " it separates the subjects with the event from the rest, as a"
+                    " level with no events does, or is nearly collinear with other"
+                    " covariates or with the baseline."
                     + " A group with no more positives than the test's errors give has"
-                    " the same effect." * (not self.data.sample.assay.flawless)
+                    " the same effect."
+                    * (not self.data.sample.assay.flawless)
+                    + (
+                        " Its estimate, interval and p-value mean nothing."
+                        if self.profiling is None
+                        else (
+                            " Its estimate and standard error mean nothing. Its"
+                            " interval, which can be open at one end, and its p-value"
+                            " come from the likelihood ratio."
+                        )
+                    ),
+                    "Merge rare levels, or remove it."
+                    if self.regression.problem.firth
+                    else "For a finite estimate, use fit(firth=True).",
                 )
             )
         if lonely := self.regression.lonely_terms():
@@ -300,25 +456,46 @@ class RegressionEstimate:
             strata=profiles.strata,
         )
 
-    def _predictor_limits(
-        self, profiles: Profiles, critical: float
-    ) -> tuple[Floats, Floats]:
-        placed = self.placements(profiles, np.array([0, 1]))
-        limits = [self._mixture.limits(placement, critical) for placement in placed]
-        return limits[0][0], limits[-1][1]
+    def _wald_limits(self, profiles: Profiles, alpha: float) -> Floats:
+        return self._mixture.limits(profiles, self.critical(alpha, profiles))
+
+    def _predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:
+        """As (2, profiles)."""
+        if self.by_profile:
+            return self._profiled().predictor_limits(profiles, alpha)
+        limits = self._wald_limits(profiles, alpha)
+        if self.profiling and self.undetermined().any():
+            loose, found = self.profiling.loose_limits(profiles, alpha)
+            limits[:, loose] = found
+        return limits
 
     @cached_property
     def _mixture(self) -> Mixture:
         return Mixture(self.fit, self.regression.problem.samples)
 
-    def critical(self, alpha: float) -> float:
-        return critical_value(alpha, self.data.freedom)
+    def critical(
+        self, alpha: float, profiles: Profiles, mass: Floats | None = None
+    ) -> Floats:
+        """For each curve or their mean by `mass`, given dispersion and clusters."""
+        plain = (
+            critical_value(alpha, self.data.freedom) * self.data.dispersion.factor**0.5
+        )
+        if self.data.survey is None or (leverages := self.summit.leverages) is None:
+            return np.full(len(profiles.times) if mass is None else 1, plain)
+        # One time for all, so that a row's band keeps its shape.
+        sample = self.data.sample
+        middle = profiles.at(sample.times[sample.rank(np.array([0.5]))])
+        gradient = np.nan_to_num(self._profiled().gradient(middle))
+        contrasts = gradient if mass is None else (mass @ gradient)[None]
+        return np.asarray(plain * leverages.widening(contrasts, alpha))
 
     def band(self, profiles: Profiles, alpha: float) -> Floats:
         """F and its limits at times within the domain, as (3, times)."""
         margin = least_width(self.data.sample, alpha)
         estimate = self.cdf(profiles)
-        ends = self._predictor_limits(profiles, self.critical(alpha))
+        placed = self.placements(profiles, np.array([0, 1]))
+        limits = [self._predictor_limits(placement, alpha) for placement in placed]
+        ends = limits[0][0], limits[-1][1]
         lower, upper = (self.probability(end, profiles.times) for end in ends)
         lower = np.minimum(lower, estimate * (1 - margin))
         upper = np.maximum(upper, estimate + (1 - estimate) * margin)
@@ -346,30 +523,20 @@ class RegressionEstimate:
         return bool(mean[0] > 2 * error[0])
 
     @cached_property
-    def _mean_curve(self) -> Floats:
-        """The mean of the fitted values at each time."""
-        problem = self.regression.problem
-        expected = np.bincount(
-            problem.position, problem.trials * self.cdf(problem.profiles)
-        )
-        return np.asarray(expected / self.data.sample.trials)
-
-    def points(self) -> Points:
-        sample = self.data.sample
-        starts = plotting_starts(sample)
-        return points(sample, self.data.survey, starts, self._mean_curve)
-
-    @cached_property
-    def goodness_of_fit(self) -> HypothesisTest:
-        """By Pearson's test over time, which the covariates only make cautious."""
-        dimension = self.fit.dimension / len(self.regression.problem.samples)
-        data = self.data
-        test = goodness_of_fit(data.sample, data.survey, self._mean_curve, dimension)
-        return replace(test, null="the model gives the true F")
+    def adequacy(self) -> Adequacy:
+        cdf = self.cdf(self.regression.problem.profiles)
+        return Adequacy(self.regression, cdf, self.fit.dimension, self.profiling)
 
     @property
-    def misses_the_data(self) -> bool:
-        return self.baseline != "step" and self.goodness_of_fit.pvalue < POOR_FIT
+    def residuals(self) -> Residuals | None:
+        return self.adequacy.residuals
+
+    @property
+    def goodness_of_fit(self) -> HypothesisTest:
+        return self.adequacy.test
+
+    def points(self) -> Points:
+        return self.adequacy.points()
 
     # The curve of each row of a frame
 
@@ -396,7 +563,7 @@ class RegressionEstimate:
     def rate_limits(
         self, profiles: Profiles, mean: Floats, error: Floats, alpha: float
     ) -> tuple[Floats, Floats]:
-        lower, upper = gamma_limits(mean, error, self.critical(alpha))
+        lower, upper = gamma_limits(mean, error, self.critical(alpha, profiles))
         return self.domain.rate_limits(profiles.times, lower, upper, profiles.strata)
 
     def _search_times(self, stratum: int) -> Floats:

@@ -23,7 +23,7 @@ _FAR = 7.0
 
 @dataclass(frozen=True, eq=False)
 class Ratios:
-    """`limits` are (3, coefficients), and NaN where the data do not determine one."""
+    """`limits` are (3, coefficients), and NaN where the data do not determine them."""
 
     names: list[str]
     comparisons: list[str]
@@ -34,8 +34,11 @@ class Ratios:
     def of(cls, estimate: RegressionEstimate, alpha: float) -> "Ratios":
         """Those of a number in awkward units are given for a round step."""
         wald, slopes = estimate.wald, estimate.slope_places
-        logs = np.vstack([wald.values, wald.limits(alpha).T])[:, slopes]
-        logs = np.where(estimate.undetermined(), np.nan, logs)
+        logs = np.vstack([wald.values, estimate.parameter_limits(alpha).T])[:, slopes]
+        loose = estimate.undetermined()
+        one_sided = loose & (np.isinf(logs[1]) != np.isinf(logs[2]))
+        logs[0, loose] = np.nan
+        logs[:, loose & ~one_sided] = np.nan
         described = coefficients_in_words(estimate.regression.covariates)
         names, comparisons = map(list, zip(*described, strict=True))
         for place, spread in enumerate(estimate.regression.spread):
@@ -46,7 +49,7 @@ class Ratios:
                 logs[:, place] *= step
                 comparisons[place] = f"each {step:,.12g} units more of {names[place]}"
                 names[place] += f", per {step:,.12g} units"
-        pvalues = np.where(np.isnan(logs[0]), np.nan, wald.pvalues[slopes])
+        pvalues = np.where(np.isnan(logs[1]), np.nan, estimate.pvalues()[slopes])
         with np.errstate(over="ignore"):
             return cls(names, comparisons, np.exp(logs), pvalues)
 
@@ -62,11 +65,21 @@ class _Variable:
 
 
 def _joint_pvalue(estimate: RegressionEstimate, places: Integers) -> float:
-    rows = np.eye(len(estimate.names))[estimate.slope_places][places]
-    return estimate.wald.test("", rows).pvalue
+    return estimate.ratio_test(places).test.pvalue
 
 
-def _variables(estimate: RegressionEstimate) -> list[_Variable]:
+def for_findings(estimate: RegressionEstimate, alpha: float) -> RegressionEstimate:
+    """With profile limits, if Wald's would tell another story than the tests."""
+    if estimate.profiling is None or len(estimate.names) > MOST_RATIOS:
+        return estimate
+    for places in estimate.term_places().values():
+        wald = estimate.wald_on_slopes(places).pvalue
+        if (wald < alpha) != (_joint_pvalue(estimate, places) < alpha):
+            return estimate.using("profile")
+    return estimate
+
+
+def _variables(estimate: RegressionEstimate, ratios: Ratios) -> list[_Variable]:
     """Terms that share a column can each look idle, so they are tested together."""
     covariates = estimate.regression.covariates
     terms = np.array(covariates.coding.terms()[: covariates.count])
@@ -84,7 +97,8 @@ def _variables(estimate: RegressionEstimate) -> list[_Variable]:
     found = {}
     for column, holding in holders.items():
         places = np.flatnonzero(np.isin(terms, holding))
-        places = places[~estimate.undetermined()[places]]
+        # What is open at both ends is not determined at all.
+        places = places[~np.isnan(ratios.pvalues[places])]
         if not len(places):
             continue
         single = len(holding) == 1
@@ -129,7 +143,7 @@ def covariate_sentences(
     estimate: RegressionEstimate, ratios: Ratios, wording: Wording, predicted: str
 ) -> list[str]:
     """`predicted` stands in where no one ratio describes the strongest covariate."""
-    variables = _variables(estimate)
+    variables = _variables(estimate, ratios)
     if not variables:
         return [
             "The data do not determine how the covariates are associated with the time"
@@ -141,6 +155,12 @@ def covariate_sentences(
     limits = ratios.limits[:, place]
     style = Style.of_ratios(limits)
     ratio = f"{style.number(limits[0])} {wording.bracket(style, limits)}"
+    if np.isnan(limits[0]):
+        side, end = ("least", limits[1]) if limits[1] > 0 else ("most", limits[2])
+        ratio = (
+            f"at {side} {style.number(end)}, by a {wording.interval} that is open at"
+            " one end"
+        )
     measure = measure_of(estimate)
     if not strongest.stands_alone or not ratios.comparisons[place]:
         partial = (
@@ -151,9 +171,14 @@ def covariate_sentences(
     second = f"The {measure} for {ratios.comparisons[place]} is {ratio}"
     clear = limits[1] > 1 or limits[2] < 1
     if clear and strongest.pvalue >= wording.alpha:
-        second += "; it is the most extreme of several, so it may be chance"
+        why = (
+            "the most extreme of several"
+            if len(strongest.places) > 1
+            else "from few events"
+        )
+        second += f"; it is {why}, so it may be chance"
     elif clear and measure.endswith("ratio"):
-        earlier = (limits[0] > 1) != (estimate.model == "aft")
+        earlier = (limits[1] > 1) != (estimate.model == "aft")
         second += f", which means {'earlier' if earlier else 'later'} events"
     return [first, f"{second}."]
 

@@ -17,7 +17,7 @@ def jump_cautions(problem: Problem, fit: Predictor) -> list[CurrentStatusWarning
 
     The search turns from time towards each covariate, and towards their fitted sum.
     """
-    if problem.likelihood.assay.perfect:
+    if problem.likelihood.assay.perfect or problem.firth:
         return []
     counts = problem.events, problem.trials, problem.likelihood.assay
     effect = fit.slopes @ problem.covariates

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._likelihood.hypotheses import HypothesisTest
-from .._likelihood.wald import Wald
+from .._numerics.curves import rising_roots
 from .._numerics.links import LINKS
 from .._numerics.splines import Axis
 from .._tools.aliases import Floats
@@ -25,6 +25,8 @@ from .proportionality import time_effects_test
 from .smooth import spline_baseline
 from .step import step_baseline
 
+# A quantile's limit this far beyond the times, on the log scale, counts as open.
+_OPEN = 14.0
 BASELINES = {
     "spline": spline_baseline,
     "step": step_baseline,
@@ -99,12 +101,17 @@ class LawRegressionEstimate(RegressionEstimate):
     def _lines(self, profiles: Profiles) -> Lines:
         return Lines.of(self.fit.candidates[0], profiles, self._axis)
 
-    def _predictor_limits(
-        self, profiles: Profiles, critical: float
-    ) -> tuple[Floats, Floats]:
+    def _wald_limits(self, profiles: Profiles, alpha: float) -> Floats:
         rising = not self.regression.problem.moving
-        times = np.minimum(profiles.times, 1e300)
-        return self._lines(profiles).limits(times, critical, rising=rising)
+        times, critical = (
+            np.minimum(profiles.times, 1e300),
+            self.critical(alpha, profiles),
+        )
+        return np.array(self._lines(profiles).limits(times, critical, rising=rising))
+
+    def _predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:
+        finite = profiles.at(np.minimum(profiles.times, 1e300))
+        return super()._predictor_limits(finite, alpha)
 
     def neighbours(self, times: Floats) -> tuple[Floats, Floats]:
         # A law has only a limit at time 0.
@@ -114,11 +121,36 @@ class LawRegressionEstimate(RegressionEstimate):
     def rate_limits(
         self, profiles: Profiles, mean: Floats, error: Floats, alpha: float
     ) -> tuple[Floats, Floats]:
-        return log_limits(mean, error, self.critical(alpha))
+        return log_limits(mean, error, self.critical(alpha, profiles))
 
     def _search_times(self, stratum: int) -> Floats:
         first, last = self._axis.lower, self._axis.upper
         return np.geomspace(first / 100, last * 100, 200)
+
+    def _invert_profile(
+        self, found: Floats, profiles: Profiles, levels: Floats, alpha: float
+    ) -> None:
+        """Put the times at which the band holds each level for Wald's limits."""
+        loose = self._profiled().loose_limits(profiles, alpha)[0]
+        # Such a curve is 0 or 1 at all times, but for where the fit stopped.
+        found[0, loose] = np.where(self.cdf(profiles)[loose] < 0.5, np.inf, -np.inf)
+        rows = np.flatnonzero(self.by_profile | loose)
+        both = profiles.take(np.tile(rows, 2))
+        wanted = LINKS[self.link].predictor(np.tile(levels[rows], 2))
+        sides, places = np.repeat([1, 0], len(rows)), np.arange(2 * len(rows))
+        middle = np.log(self._axis.lower * self._axis.upper) / 2
+
+        def excess(log_times: Floats) -> Floats:
+            at = both.at(np.exp(middle + log_times))
+            return np.asarray(
+                self._profiled().predictor_limits(at, alpha)[sides, places] - wanted
+            )
+
+        if len(rows):
+            reach = np.full(len(places), self._axis.length / 2 + _OPEN)
+            found[1:, rows] = np.exp(
+                middle + rising_roots(excess, -reach, reach)
+            ).reshape(2, -1)
 
     def crossings(self, frame: pd.DataFrame, levels: Floats, alpha: float) -> Floats:
         if self.regression.covariates.moving:
@@ -132,10 +164,12 @@ class LawRegressionEstimate(RegressionEstimate):
             with np.errstate(divide="ignore"):
                 predictors = np.clip(LINKS[self.link].predictor(wanted), -1e3, 1e3)
             return lines.quantiles(
-                np.tile(predictors, len(frame)), self.critical(alpha)
+                np.tile(predictors, len(frame)), self.critical(alpha, profiles)
             )
 
         found = quantiles(levels)
+        if self.by_profile or self.undetermined().any():
+            self._invert_profile(found, profiles, np.tile(levels, len(frame)), alpha)
         assay = self.data.sample.assay
         if assay.uncertain:
             # Where the band, as `Assay.widened` makes it, reaches the levels.
@@ -183,16 +217,8 @@ class AcceleratedEstimate(LawRegressionEstimate):
         )
         return matrix[np.r_[count : count + strata, :count, count + strata : size]]
 
-    @property
-    def wald(self) -> Wald:
-        covariance = self._accelerated.covariance.copy()
-        # A sandwich shrinks under separation, and would make such a slope look exact.
-        loose = np.flatnonzero(self.undetermined())
-        covariance[loose, loose] = np.maximum(
-            covariance[loose, loose], self.fit.model_variances[loose]
-        )
-        matrix = self._to_parameters
-        return Wald(self.parameters, matrix @ covariance @ matrix.T, self.data.freedom)
+    def _covariance(self) -> Floats:
+        return self._accelerated.covariance
 
     def baseline_parameters(self) -> dict[str, float]:
         intercepts = self.parameters[: len(self._accelerated.locations)]

@@ -46,7 +46,7 @@ class Lines:
         return np.sqrt(self.fit.variance(self.by_level + position * self.by_rise))
 
     def limits(
-        self, times: Floats, critical: float, *, rising: bool
+        self, times: Floats, critical: Floats, *, rising: bool
     ) -> tuple[Floats, Floats]:
         """Wald limits, held level where those of a `rising` line would fall.
 
@@ -70,7 +70,7 @@ class Lines:
         upper = self.level + self.rise * late + critical * self._error(late)
         return lower, upper
 
-    def quantiles(self, predictors: Floats, critical: float) -> Floats:
+    def quantiles(self, predictors: Floats, critical: Floats) -> Floats:
         """When each line reaches its value, with Wald limits on the log scale."""
         flat = self.rise <= 0
         rise = np.where(flat, 1, self.rise)
@@ -135,7 +135,7 @@ def _grid(fit: BaselineFit, stratum: int, sample: Sample) -> Floats:
 
 
 def _stratum_limits(
-    fit: BaselineFit, stratum: int, grid: Floats, profiles: Profiles, critical: float
+    fit: BaselineFit, stratum: int, grid: Floats, profiles: Profiles, critical: Floats
 ) -> Floats:
     times = profiles.times
     place = np.interp(times, grid, np.arange(len(grid)))
@@ -144,16 +144,15 @@ def _stratum_limits(
     splines = [member for member in fit.candidates if isinstance(member, LinearFit)]
     for start in range(0, len(times), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        distinct, row = np.unique(
-            profiles.covariates.T[rows], axis=0, return_inverse=True
+        distinct, first, row = np.unique(
+            profiles.covariates.T[rows], True, True, axis=0
         )
         moments = [_moments(member, stratum, distinct, grid) for member in splines]
         mean, error = _mixed(fit, *np.swapaxes(moments, 0, 1))
         # F rises, so a limit at one time also bounds it further out.
-        lower = np.maximum.accumulate(mean - critical * error, axis=1)
-        upper = np.minimum.accumulate((mean + critical * error)[:, ::-1], axis=1)[
-            :, ::-1
-        ]
+        reach = critical[rows][first, None] * error
+        lower = np.maximum.accumulate(mean - reach, axis=1)
+        upper = np.minimum.accumulate((mean + reach)[:, ::-1], axis=1)[:, ::-1]
         for side, limit in enumerate([lower, upper]):
             before = limit[row.ravel(), left[rows]]
             after = limit[row.ravel(), left[rows] + 1]
@@ -172,19 +171,23 @@ class Mixture:
     def _grids(self) -> list[Floats]:
         return [_grid(self.fit, *each) for each in enumerate(self.samples)]
 
-    def limits(self, profiles: Profiles, critical: float) -> Floats:
+    def limits(self, profiles: Profiles, critical: Floats) -> Floats:
         """As (2, profiles)."""
         limits = np.empty((2, len(profiles.times)))
         for stratum in np.unique(profiles.strata):
             inside = profiles.strata == stratum
             limits[:, inside] = _stratum_limits(
-                self.fit, stratum, self._grids[stratum], profiles.take(inside), critical
+                self.fit,
+                stratum,
+                self._grids[stratum],
+                profiles.take(inside),
+                critical[inside],
             )
         return limits
 
 
 def share_limits(
-    estimate: Floats, mean: Floats, error: Floats, critical: float
+    estimate: Floats, mean: Floats, error: Floats, critical: Floats
 ) -> Floats:
     """Estimates between 0 and 1, and limits on the logit scale that contain them."""
     mean = np.clip(mean, 1e-100, 1 - 1e-12)
@@ -195,21 +198,20 @@ def share_limits(
     )
 
 
-def difference_limits(shares: Floats, errors: Floats) -> Floats:
-    """Of two shares with limits, as (3, 2), given their `errors` and its own.
+def difference_limits(values: Floats, errors: Floats) -> Floats:
+    """Of two values with limits, as (3, 2), given their `errors` and its own.
 
-    The shares' own limits are combined, so that their skew carries over.
+    Their own limits are combined, so that their skew carries over.
     """
-    down, up = shares[0] - shares[1], shares[2] - shares[0]
+    down, up = values[0] - values[1], values[2] - values[0]
     reach = np.hypot([down[0], up[0]], [up[1], down[1]])
-    # That holds for independent shares. Scaled so, it vanishes as they meet.
+    # That holds for independent values. Scaled so, it vanishes as they meet.
     if (apart := np.hypot(errors[0], errors[1])) > 1e-12:
         reach *= errors[2] / apart
-    estimate = shares[0, 0] - shares[0, 1]
-    return np.asarray(np.clip(estimate + np.array([0, -reach[0], reach[1]]), -1, 1))
+    return np.asarray(values[0, 0] - values[0, 1] + np.array([0, -reach[0], reach[1]]))
 
 
-def log_limits(mean: Floats, error: Floats, critical: float) -> tuple[Floats, Floats]:
+def log_limits(mean: Floats, error: Floats, critical: Floats) -> tuple[Floats, Floats]:
     """On the log scale, where the mean is above 0."""
     positive = mean > 0
     factor = np.exp(np.minimum(critical * error / np.where(positive, mean, 1), 300))
@@ -217,12 +219,14 @@ def log_limits(mean: Floats, error: Floats, critical: float) -> tuple[Floats, Fl
     return lower, np.where(positive, mean * factor, mean + critical * error)
 
 
-def gamma_limits(mean: Floats, error: Floats, critical: float) -> tuple[Floats, Floats]:
+def gamma_limits(
+    mean: Floats, error: Floats, critical: Floats
+) -> tuple[Floats, Floats]:
     """Those of a gamma law with these moments, which unlike the log scale bears a 0."""
     positive = (mean > 0) & (error > 1e-6 * mean)
     shape = np.where(positive, (mean / np.where(positive, error, 1)) ** 2, 1)
     shape = np.maximum(shape, 1e-6)
-    tails = ndtr(np.array([[-critical], [critical]]))
+    tails = ndtr(np.array([-critical, critical]))
     lower, upper = gammaincinv(shape, tails) * mean / shape
     plain = mean - critical * error
     lower = np.where(positive, lower, np.where(mean < 0, plain, np.maximum(plain, 0)))

@@ -10,7 +10,7 @@ from .._estimators.base import criterion_columns
 from .._estimators.parametric import positive_times
 from .._likelihood.covariance import inverse_of
 from .._likelihood.log_likelihood import LogLikelihood
-from .._likelihood.maximum import Climb, climb
+from .._likelihood.maximum import Climb, climb, highest
 from .._numerics.splines import Axis, SplineSpace
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, NoMaximumWarning
@@ -53,7 +53,7 @@ def on_positive_times(
 def summit_from(
     problem: Problem, build: Callable[[Problem], LogLikelihood], start: Floats
 ) -> tuple[LogLikelihood, Climb]:
-    """The likelihood that `build` gives, and the climb to its maximum."""
+    """The likelihood that `build` gives, and its unpenalised terms at the maximum."""
     step = len(problem.trials) // PILOT_ROWS
     if step >= 3 and problem.likelihood.assay.perfect:
         pilot = climb(build(problem.take(slice(None, None, step))), start[None], 0.1)
@@ -61,7 +61,10 @@ def summit_from(
         if np.linalg.eigvalsh(pilot.terms.information[0])[0] > 0.25:
             start = pilot.theta[0]
     likelihood = build(problem)
-    return likelihood, climb(likelihood, start[None], 1e-13)
+    found = highest(likelihood, start[None], 1e-13)
+    if problem.firth:
+        found = found._replace(terms=likelihood.summed(found.theta))
+    return likelihood, found
 
 
 def parametric_baseline(problem: Problem) -> BaselineFit:
@@ -75,7 +78,7 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
     theta = found.theta[0]
     free = likelihood.parameters.inside(theta)
     information, at_maximum = found.terms.information[0], True
-    if not likelihood.is_concave:
+    if not likelihood.is_concave and not problem.firth:
         # Away from a maximum, the observed information need not be positive definite.
         observed = likelihood.observed_information(theta)
         at_maximum = bool(np.linalg.eigvalsh(observed[np.ix_(free, free)])[0] > 0)

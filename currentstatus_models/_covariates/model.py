@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -20,6 +21,7 @@ from .._input.regressions import (
     read_covariate_intervals,
 )
 from .._input.rows import Rows, TableOptions
+from .._likelihood.residuals import estimated_dispersion
 from .._tools import checks
 from .._tools.aliases import Rate
 from .._tools.frames import Selection
@@ -60,7 +62,7 @@ class CurrentStatusRegression:
         column ``baseline_by``.
     missing, trials, event, freq_weights, support, survey_weights, clusters, strata
         As for `CurrentStatusCDF`.
-    sensitivity, specificity, progress
+    sensitivity, specificity, dispersion, progress
         As for `CurrentStatusCDF`.
 
     Attributes
@@ -98,6 +100,7 @@ class CurrentStatusRegression:
         strata: ArrayLike | None = None,
         sensitivity: Rate = 1.0,
         specificity: Rate = 1.0,
+        dispersion: float | str | None = None,
         progress: bool | None = None,
     ) -> None:
         options = TableOptions.among(locals())
@@ -129,6 +132,7 @@ class CurrentStatusRegression:
         strata: str | ArrayLike | None = None,
         sensitivity: Rate = 1.0,
         specificity: Rate = 1.0,
+        dispersion: float | str | None = None,
         progress: bool | None = None,
     ) -> CurrentStatusRegression:
         """Build the model from a formula and a frame.
@@ -149,7 +153,7 @@ class CurrentStatusRegression:
             As for the class, or a column's name, or an expression.
         missing, eval_env, trials, event, freq_weights, support
             As for `CurrentStatusCDF.from_formula`.
-        survey_weights, clusters, strata, sensitivity, specificity, progress
+        survey_weights, clusters, strata, sensitivity, specificity, dispersion, progress
             As for `CurrentStatusCDF.from_formula`.
 
         Returns
@@ -274,7 +278,11 @@ class CurrentStatusRegression:
         data.warn()
 
     def fit(
-        self, baseline: str | None = None, *, progress: bool | None = None
+        self,
+        baseline: str | None = None,
+        *,
+        firth: bool = False,
+        progress: bool | None = None,
     ) -> CurrentStatusRegressionResults:
         """Fit by maximum likelihood.
 
@@ -286,6 +294,9 @@ class CurrentStatusRegression:
             semiparametric MLE; or "parametric", which is the Weibull model under "ph"
             and the log-logistic under "po". Under "aft": "weibull", the default,
             "lognormal", "loglogistic" or "exponential".
+        firth : bool, default False
+            Add Firth's penalty, which gives finite estimates where a level has no
+            events. Intervals and p-values then come from the penalised likelihood.
         progress : bool, optional
             False hides the bar that any call shows after 3 seconds.
 
@@ -297,9 +308,16 @@ class CurrentStatusRegression:
         baseline = self._baseline(baseline)
         if baseline in ("spline", "step"):
             self._data.require_offset_apart()
+        data = self._data
+        if checks.flag("firth", firth) != data.problem.firth:
+            data = replace(data, problem=replace(data.problem, firth=bool(firth)))
         with watch("Fitting", setting(progress)):
-            fit = fit_baseline(self._data.problem, self.model, baseline)
-        estimate = make_estimate(self._data, self.model, baseline, fit, progress)
+            fit = fit_baseline(data.problem, self.model, baseline)
+        estimate = make_estimate(data, self.model, baseline, fit, progress)
+        if estimate.data.dispersion.freedom is not None:
+            spread = estimated_dispersion(estimate.residuals)
+            data = replace(data, observations=replace(estimate.data, dispersion=spread))
+            estimate = make_estimate(data, self.model, baseline, fit, progress)
         checks.warn(*estimate.cautions())
         return self._results(estimate)
 

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._display import canvas
+from .._display.diagnostics import plot_diagnostics
 from .._display.tables import describe_row
 from .._tools import checks
 from ..exceptions import OptionError
@@ -56,3 +57,21 @@ def plot_curves(
         ax, reading.time, which, drawn, event=reading.event, legend_title=title
     )
     return [ax]
+
+
+def plot_along(estimate: RegressionEstimate, name: Any, ax: Any) -> list[Axes]:
+    """The diagnostics in groups of a covariate's values."""
+    points, labels = estimate.adequacy.points_along(name)
+    drawn = plot_diagnostics(points, str(name), ax)
+    drawn[0].set_title("Levels" if labels else "Groups of neighbouring values")
+    drawn[0].legend(frameon=False, fontsize="small", loc="best")
+    for panel in drawn if labels else []:
+        assert labels is not None
+        panel.set_xticks(
+            points.times,
+            list(map(canvas.literal, labels)),
+            rotation=90 * (len(labels) > 6),
+        )
+    if labels:
+        drawn[0].lines[-1].set(linestyle="none", markersize=18, markeredgewidth=2)
+    return drawn

@@ -36,7 +36,8 @@ class Problem:
 
     `covariates` are standardised and laid out as (columns, rows); some may be `moving`
     with time. `strata` are places among the `stratum_names`, if there are any.
-    With `jackknife`, a survey's sandwich allows for each cluster's leverage.
+    With `jackknife`, a survey's sandwich allows for each cluster's leverage, and
+    with `firth` the likelihood has that penalty.
     """
 
     sample: Sample
@@ -51,6 +52,7 @@ class Problem:
     moving: bool
     likelihood: Likelihood
     survey: SurveyDesign | None
+    firth: bool = False
     jackknife: bool = False
 
     @cached_property
@@ -106,7 +108,9 @@ class Problem:
 
     def log_likelihood(self, model: ChanceModel) -> LogLikelihood:
         assay = self.likelihood.assay
-        return LogLikelihood(model, self.events, self.trials, assay, self.survey, RIDGE)
+        return LogLikelihood(
+            model, self.events, self.trials, assay, self.survey, RIDGE, firth=self.firth
+        )
 
     def linear(
         self, design: Floats, rising: int, offset: Floats | None = None

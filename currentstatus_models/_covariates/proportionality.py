@@ -50,5 +50,7 @@ def time_effects_test(
             " wald_test_terms()."
         )
     fit = refit(replace(problem, covariates=covariates, names=names))
-    wald = Wald(fit.chosen.slopes, fit.covariance, regression.observations.freedom)
+    data = regression.observations
+    covariance = data.dispersion.factor * fit.covariance
+    wald = Wald(fit.chosen.slopes, covariance, data.freedom, scaled=data.survey is None)
     return wald.test(null, np.eye(len(names))[count:])

@@ -21,6 +21,7 @@ CURVES = ("cdf", "sf", "pdf", "hazard")
 # The most profiles that are held at a time.
 _BLOCK = 100_000
 _BAND_ROWS = 500
+_NOTHING = 1e-100
 # Placements of a baseline in a gap. A difference can be greatest between the ends.
 _ENDS = np.array([0.0, 1.0])
 _ACROSS = np.linspace(0, 1, 9)
@@ -99,13 +100,11 @@ def bands(
     return limits.reshape(3, len(frame), len(times)).swapaxes(0, 1)
 
 
-def _at_an_end(
-    estimate: RegressionEstimate, mean: Floats, error: Floats, alpha: float
-) -> Booleans:
-    """Where a share is too near 0 or 1 for the delta method, given its error."""
+def _at_an_end(estimate: RegressionEstimate, mean: Floats, reach: Floats) -> Booleans:
+    """Where a share is too near 0 or 1 for the delta method, given its reach."""
     spread = mean * (1 - mean)
     few = spread * estimate.data.sample.size < 1
-    return np.asarray(few | (estimate.critical(alpha) * error > 2 * spread))
+    return np.asarray(few | (reach > 2 * spread))
 
 
 def _mean_band(
@@ -136,9 +135,10 @@ def _mean_survival(
             return averaged(1 - cdf), averaged(gradient)
 
         mean, error = delta_method(estimate.fit, linearised)
-        limits = share_limits(area, mean, error, estimate.critical(alpha))
+        critical = estimate.critical(alpha, placed.take(slice(None, None, len(shares))))
+        limits = share_limits(area, mean, error, critical)
         # Near 0, as under a far horizon, the logit is a log scale, which serves.
-        loose = (mean > 0.5) & _at_an_end(estimate, mean, error, alpha)
+        loose = (mean > 0.5) & _at_an_end(estimate, mean, critical * error)
         if loose.any():
             band = estimate.band(profiles.take(np.repeat(loose, len(shares))), alpha)
             limits[:, loose] = averaged(1 - band[[0, 2, 1]])
@@ -281,14 +281,21 @@ def standardize(
     reference: Any,
     alpha: float,
     *,
+    weights: Floats | None = None,
+    ratio: bool = False,
     warns: bool = True,
 ) -> Floats:
-    """F averaged over rows, or the difference of two such, as (3, times)."""
-    own_rows = frame is None
+    """F averaged over rows, or the difference or ratio of two such, as (3, times).
+
+    Rows with `weights` are a known population, and the others a sample.
+    """
+    own_rows, sampled = frame is None, weights is None
+    if ratio and reference is None:
+        raise OptionError("ratio=True needs reference=, the setting to divide by.")
     if frame is None:
         frame = estimate.regression.covariates.training
         weights = estimate.regression.rows.mass
-    else:
+    elif weights is None:
         weights = np.ones(len(frame))
     if not len(frame):
         raise OptionError("data has no rows, so there is nothing to average over.")
@@ -303,10 +310,15 @@ def standardize(
     for scenario in scenarios if warns else []:
         checks.warn(*estimate.falling_cautions(scenario.distinct.iloc[:1000]))
     masses = [sum_by(scenario.places, weights) for scenario in scenarios]
-    # Each scenario, and then any difference.
-    combinations = np.eye(1) if reference is None else np.array([[1, 0, 1], [0, 1, -1]])
+    count = len(scenarios)
 
     def limits_of(placed: list[Profiles]) -> Floats:
+        values = by_row(placed)
+        # On the log scale, a ratio is a difference.
+        scales = 1 / np.maximum(values @ weights, _NOTHING) if ratio else np.ones(count)
+        # Each scenario, and then any difference.
+        combinations = np.column_stack([np.eye(count), scales * [1, -1][:count]])
+
         def linearised(fit: SmoothPredictor) -> tuple[Floats, Floats]:
             totals = [
                 np.vstack(estimate.linearised(fit, placement)) @ mass
@@ -316,21 +328,40 @@ def standardize(
             return combined[0], combined[1:]
 
         mean, error = delta_method(estimate.fit, linearised)
-        values = by_row(placed)
-        sampling = [_sampling_variance(estimate, value, own_rows) for value in values]
-        error = np.sqrt(error**2 + sampling)
-        limits = share_limits(mean, mean, error, estimate.critical(alpha))
-        count = len(scenarios)
-        for place in np.flatnonzero(_at_an_end(estimate, mean, error, alpha)[:count]):
+        if sampled:
+            rows = combinations.T @ values
+            error = np.sqrt(
+                error**2 + [_sampling_variance(estimate, row, own_rows) for row in rows]
+            )
+        critical = np.concatenate(
+            [
+                estimate.critical(alpha, *each)
+                for each in zip(placed, masses, strict=True)
+            ]
+        )
+        mean, alone = mean[:count], error[:count]
+        limits = share_limits(mean, mean, alone, critical)
+        ended = _at_an_end(estimate, mean, critical * alone)
+        for place in np.flatnonzero(ended):
             limits[:, place] = _mean_band(estimate, placed[place], masses[place], alpha)
-        return limits[:, 0] if count == 1 else difference_limits(limits[:, :2], error)
+        if count == 1:
+            return limits[:, 0]
+        # A share that has run off has no error to tell how the two are correlated.
+        errors = np.append(alone * scales, error[-1]) * (values @ weights > 1e-6).all()
+        if not ratio:
+            return np.clip(difference_limits(limits, errors), -1, 1)
+        with np.errstate(over="ignore"):
+            return np.exp(
+                difference_limits(np.log(np.maximum(limits, _NOTHING)), errors)
+            )
 
     def by_row(profiles: list[Profiles]) -> Floats:
-        each = [
-            estimate.cdf(rows)[scenario.places]
-            for scenario, rows in zip(scenarios, profiles, strict=True)
-        ]
-        return np.asarray(combinations.T @ each)
+        return np.array(
+            [
+                estimate.cdf(rows)[scenario.places]
+                for scenario, rows in zip(scenarios, profiles, strict=True)
+            ]
+        )
 
     def at_time(time: float) -> Floats:
         profiles = [scenario.profiles(estimate, time) for scenario in scenarios]
@@ -349,8 +380,15 @@ def standardize(
             # Each stratum's baseline can be anywhere in its gap.
             cases += [[placed[0][end], placed[1][-1 - end]] for end in (0, -1)]
         _, lower, upper = _hull([limits_of(case) for case in cases])
-        value = by_row(profiles)[-1] @ weights
-        found = np.array([value, min(lower, value), max(upper, value)])
+        means = by_row(profiles) @ weights
+        value = means[0] - means[1:].sum()
+        if ratio:
+            # A share that only the last step of the fit keeps from 0 is 0.
+            means *= means > 1e-7 * estimate.undetermined().any()
+            with np.errstate(divide="ignore", invalid="ignore"):
+                value = means[0] / means[1]
+            lower, upper = lower * (means[0] > 0), upper if means[1] else np.inf
+        found = np.array([value, np.fmin(lower, value), np.fmax(upper, value)])
         assay = estimate.data.sample.assay
         return assay.widened(found, alpha) if reference is None else found
 

@@ -17,7 +17,7 @@ from .._display.tables import interval_frame, tests_frame
 from .._formulas import read_constraints, warn_of_settings
 from .._inference.prediction import Prediction
 from .._inference.sides import Side
-from .._input.populations import warn_of_counts
+from .._input.populations import warn_of_counts, weighted_rows
 from .._likelihood.hypotheses import HypothesisTest
 from .._tools import checks
 from .._tools.aliases import Floats
@@ -79,8 +79,9 @@ class CurrentStatusRegressionResults(ModelResults):
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided Wald p-values; under a survey design, from Student's law."""
-        return self._by_parameter(self._estimate.wald.pvalues)
+        """Two-sided p-values, which agree with the default intervals of `conf_int`."""
+        with watch("Testing", self._progress):
+            return self._by_parameter(self._estimate.pvalues())
 
     @property
     def baseline_params(self) -> pd.Series:
@@ -93,20 +94,25 @@ class CurrentStatusRegressionResults(ModelResults):
             )
         return pd.Series(parameters)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give Wald intervals for `params`.
+    def conf_int(self, alpha: float = 0.05, *, method: str = "auto") -> pd.DataFrame:
+        """Give intervals for `params`.
 
         Parameters
         ----------
         alpha : float, default 0.05
             One minus the confidence level.
+        method : {"auto", "wald", "profile"}
+            "auto" is Wald's, unless the fit has Firth's penalty. A coefficient with no
+            finite estimate always gets profile limits, of which one is infinite.
 
         Returns
         -------
         DataFrame
             The lower limits in column 0 and the upper in column 1, as in statsmodels.
         """
-        limits = self._estimate.wald.limits(checks.significance(alpha))
+        alpha = checks.significance(alpha)
+        with watch("Intervals", self._progress):
+            limits = self._estimate.using(method).parameter_limits(alpha)
         return pd.DataFrame(limits, index=self._estimate.names)
 
     def predict(self, exog: Any = None, times: ArrayLike | None = None) -> Any:
@@ -171,6 +177,7 @@ class CurrentStatusRegressionResults(ModelResults):
         alpha: float = 0.05,
         which: str = "cdf",
         side: str = "both",
+        method: str = "auto",
     ) -> pd.DataFrame:
         """Give the predicted curve of each row, with pointwise intervals.
 
@@ -186,13 +193,17 @@ class CurrentStatusRegressionResults(ModelResults):
             The step baseline has no density or hazard.
         side : {"both", "lower", "upper"}
             "lower" gives a lower bound at the full level.
+        method : {"auto", "wald", "profile"}
+            As for `conf_int`. The density and the hazard have Wald limits only.
 
         Returns
         -------
         DataFrame
             Indexed by row and time, with columns ``estimate``, ``lower`` and ``upper``.
         """
-        estimate = self._estimate
+        estimate = self._estimate.using(method)
+        if method == "profile" and which in ("pdf", "hazard"):
+            raise OptionError(f"The {which} has Wald limits only. Leave method= out.")
         at = estimate.data.grid(times)
         frame = self._rows(exog)
         wanted = Side.checked(side, alpha)
@@ -205,7 +216,13 @@ class CurrentStatusRegressionResults(ModelResults):
         return interval_frame(limits, _by_row(frame, at, estimate.data.reading.time))
 
     def quantile_ci(
-        self, exog: Any, p: ArrayLike = 0.5, alpha: float = 0.05, *, side: str = "both"
+        self,
+        exog: Any,
+        p: ArrayLike = 0.5,
+        alpha: float = 0.05,
+        *,
+        side: str = "both",
+        method: str = "auto",
     ) -> pd.DataFrame:
         """Give quantiles of the event time for each row, with intervals.
 
@@ -222,6 +239,8 @@ class CurrentStatusRegressionResults(ModelResults):
             One minus the confidence level.
         side : {"both", "lower", "upper"}
             "lower" gives a lower bound at the full level, as for a B10 life.
+        method : {"auto", "wald", "profile"}
+            As for `conf_int`.
 
         Returns
         -------
@@ -229,7 +248,7 @@ class CurrentStatusRegressionResults(ModelResults):
             Indexed by row and `p`, with columns ``estimate``, ``lower`` and ``upper``.
             A quantile that a curve does not cross is NaN, and an open end is infinite.
         """
-        estimate = self._estimate
+        estimate = self._estimate.using(method)
         levels = checks.probabilities(p).ravel()
         frame = self._rows(exog)
         wanted = Side.checked(side, alpha)
@@ -281,10 +300,13 @@ class CurrentStatusRegressionResults(ModelResults):
         at: Mapping[str, Any] | None = None,
         reference: Mapping[str, Any] | None = None,
         alpha: float = 0.05,
+        *,
+        weights: str | ArrayLike | None = None,
+        ratio: bool = False,
     ) -> pd.DataFrame:
-        """Average F over subjects: the marginal curve, or an adjusted difference.
+        """Average F over subjects: the marginal curve, or an adjusted contrast.
 
-        The interval allows for the subjects being a sample.
+        Without `weights`, the interval allows for the subjects being a sample.
 
         Parameters
         ----------
@@ -299,6 +321,11 @@ class CurrentStatusRegressionResults(ModelResults):
             If given, the average with these columns set instead is subtracted.
         alpha : float, default 0.05
             One minus the confidence level.
+        weights : str or array_like, optional
+            How many people each row of `data` stands for, or the name of that column.
+            They are taken as known, as those of a standard population are.
+        ratio : bool, default False
+            Whether to divide by the average under `reference`, for a risk ratio.
 
         Returns
         -------
@@ -310,12 +337,17 @@ class CurrentStatusRegressionResults(ModelResults):
         regression = estimate.regression
         frame = None if data is None else regression.frame(data)
         alpha = checks.significance(alpha)
+        ratio, mass = checks.flag("ratio", ratio), None
+        if weights is not None:
+            frame, mass = weighted_rows(frame, weights)
         with watch("Standardising", self._progress):
-            limits = quantities.standardize(estimate, frame, grid, at, reference, alpha)
+            limits = quantities.standardize(
+                estimate, frame, grid, at, reference, alpha, weights=mass, ratio=ratio
+            )
         estimate.warn_of_stretch(limits)
         covariates = regression.covariates
         warn_of_settings(regression.ties, covariates, [at or {}, reference or {}])
-        if frame is not None:
+        if frame is not None and mass is None:
             reading = estimate.data.reading
             warn_of_counts(frame, covariates.training, regression.rows, reading)
         return interval_frame(limits, pd.Index(grid, name=estimate.data.reading.time))
@@ -333,13 +365,14 @@ class CurrentStatusRegressionResults(ModelResults):
         -------
         HypothesisTest
             The statistic is on the chi-square scale. Under a survey design it is
-            design-based, and its p-value comes from an F law.
+            design-based, and its p-value comes from an F law. Where the estimate is
+            infinite, the likelihood ratio stands in.
         """
         estimate = self._estimate
         terms = estimate.regression.terms()
         constraints = read_constraints(r_matrix, estimate.names, terms)
         null = r_matrix if isinstance(r_matrix, str) else "the constraints hold"
-        return estimate.explained(estimate.wald.test(null, *constraints))
+        return estimate.explained(estimate.wald_test(null, *constraints))
 
     def wald_test_terms(self) -> pd.DataFrame:
         """Test each term, with all its coefficients at once.
@@ -349,10 +382,25 @@ class CurrentStatusRegressionResults(ModelResults):
         DataFrame
             A row for each term, with columns ``statistic``, ``df`` and ``pvalue``.
         """
-        tests = self._estimate.term_tests()
-        for test in tests.values():
-            self._estimate.explained(test)
+        estimate = self._estimate
+        tests = {
+            term: estimate.explained(estimate.wald_on_slopes(places))
+            for term, places in estimate.term_places().items()
+        }
         return tests_frame(tests, "term")
+
+    def lr_test_terms(self) -> pd.DataFrame:
+        """Test each term by the likelihood ratio, which holds up where events are few.
+
+        Each is left out in turn, as in `compare_lr_test`, with all other terms kept.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, with columns ``statistic``, ``df`` and ``pvalue``.
+        """
+        with watch("Testing", self._progress):
+            return tests_frame(self._estimate.using("profile").term_tests(), "term")
 
     def test_proportionality(self) -> HypothesisTest:
         """Test that no covariate's effect changes with time.
@@ -424,6 +472,40 @@ class CurrentStatusRegressionResults(ModelResults):
             alpha=alpha,
             times=times,
         )
+        return self._plot(draw, Labels(xlabel, ylabel, title))
+
+    def plot_diagnostics(
+        self,
+        *,
+        along: Any = None,
+        ax: Any = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
+    ) -> Figure:
+        """Plot observed against fitted shares in groups, and the residuals.
+
+        Parameters
+        ----------
+        along : str, optional
+            The column of a covariate to group by. The default is the time.
+        ax : pair of Axes, optional
+            Where to draw.
+        xlabel, ylabel, title : str, optional
+            Your own words for the axes and the plot.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on.
+        """
+        from .plots import plot_along
+
+        if along is None:
+            return super().plot_diagnostics(
+                ax=ax, xlabel=xlabel, ylabel=ylabel, title=title
+            )
+        draw = partial(plot_along, self._estimate, along, ax)
         return self._plot(draw, Labels(xlabel, ylabel, title))
 
     def save(self, path: StrPath) -> None:

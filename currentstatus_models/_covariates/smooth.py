@@ -11,7 +11,7 @@ from .._estimators.base import criterion_columns
 from .._likelihood.covariance import inverse_of
 from .._likelihood.linked import LinearModel
 from .._likelihood.log_likelihood import LogLikelihood
-from .._likelihood.maximum import climb
+from .._likelihood.maximum import highest
 from .._numerics.links import LINKS
 from .._numerics.scoring import maximise
 from .._numerics.splines import Axis, SplineSpace, spline_spaces
@@ -115,12 +115,10 @@ def fit_splines(
 
 def _final_fit(problem: Problem, spaces: Spaces, start: Floats) -> LinearFit:
     likelihood = spline_likelihood(problem, spaces)
-    (theta,), terms, (gain,) = climb(likelihood, start[None], 1e-11)
-    expected = likelihood.summed(theta[None]).information[0]
+    (theta,), _, (gain,) = highest(likelihood, start[None], 1e-11)
+    (height,), _, (expected,) = likelihood.summed(theta[None])
     covariance = _curve_covariance(problem, likelihood, theta, expected)
-    return linear_fit(
-        spaces, theta, covariance, float(terms.height[0]), bool(gain < 1e-6)
-    )
+    return linear_fit(spaces, theta, covariance, float(height), bool(gain < 1e-6))
 
 
 def _next_candidate(
@@ -158,7 +156,7 @@ def require_apart(problem: Problem, spaces: Spaces, what: str) -> None:
 
 def errors_from(problem: Problem, kind: str) -> str:
     return (
-        f"the {kind} information"
+        f"the {'expected' if problem.firth else kind} information"
         if problem.survey is None
         else "the design-based sandwich"
     )
@@ -243,9 +241,17 @@ def choose_spline(problem: Problem) -> SplineChoice:
 
 def spline_baseline(problem: Problem) -> BaselineFit:
     """The chosen spline's coefficients, with errors that allow for the choice."""
-    choice = choose_spline(problem)
-    chosen = choice.chosen
-    refined = [_refine(problem, fit) for fit in choice.candidates]
+    choice = choose_spline(replace(problem, firth=False))
+    if problem.firth:
+        # The penalty depends on the space, so it has no say in the choice.
+        chosen, *refined = (
+            _final_fit(problem, fit.spaces, flat_start(problem, fit.spaces))
+            for fit in (choice.chosen, *choice.candidates)
+        )
+        choice = replace(choice, candidates=refined)
+    else:
+        chosen = choice.chosen
+        refined = [_refine(problem, fit) for fit in choice.candidates]
     covariance, model_variances = mixture_covariance(
         problem, chosen, choice.weights, refined
     )

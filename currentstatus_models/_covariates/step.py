@@ -202,6 +202,10 @@ def _baseline(times: Floats, levels: Floats, after: Floats) -> StepBaseline:
 def step_baseline(problem: Problem) -> BaselineFit:
     """Maximise over all non-decreasing baselines."""
     sample = problem.sample
+    if problem.firth:
+        raise OptionError(
+            "firth=True needs a baseline with parameters. Use 'spline' or 'parametric'."
+        )
     if problem.survey is not None or not sample.assay.flawless:
         raise OptionError(
             "baseline='step' takes its standard errors from the profile likelihood,"

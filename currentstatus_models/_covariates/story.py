@@ -1,6 +1,7 @@
 """The report of a regression."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,15 @@ from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
 from .content import measure_of, ratio_meaning, regression_content
 from .estimate import RegressionEstimate
-from .finding import MOST_RATIOS, Ratios, covariate_sentences, proportionality_pvalue
+from .finding import (
+    MOST_RATIOS,
+    Ratios,
+    covariate_sentences,
+    for_findings,
+    proportionality_pvalue,
+)
 from .names import coefficients_in_words, term_in_words
-from .plots import plot_curves
+from .plots import plot_along, plot_curves
 
 
 def _ratio_parts(
@@ -58,15 +65,14 @@ def _ratio_parts(
         ),
         Table(f"{measure}s", ["Covariate", "Estimate", wording.interval, "p"], rows),
     ]
-    tests = estimate.term_tests()
-    if len(tests) < len(names):
+    if len(estimate.term_places()) < len(names):
         rows = [
             [
                 term_in_words(covariates, term),
                 f"{test.df:g}",
                 content.pvalue(test.pvalue),
             ]
-            for term, test in tests.items()
+            for term, test in estimate.term_tests().items()
         ]
         parts.append(Table("Each term as a whole", ["Term", "Coefficients", "p"], rows))
     return parts
@@ -139,9 +145,29 @@ def _in_words(
     return cautions
 
 
+def _missed_pictures(estimate: RegressionEstimate, request: Request) -> list[Picture]:
+    """The diagnostics along a column where the model fails."""
+    if (
+        name := estimate.adequacy.missed_column
+    ) not in estimate.regression.covariates.held:
+        return []
+    caption = "Observed and fitted shares, in groups of its values."
+    draw = partial(plot_along, estimate, name)
+    return [
+        Picture(
+            f"Diagnostics along {name}",
+            caption,
+            draw,
+            Labels(),
+            2,
+        )
+    ]
+
+
 def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
     data, alpha = estimate.data, request.alpha
-    summary = regression_content(estimate, alpha)
+    tested = for_findings(estimate, alpha)
+    summary = regression_content(tested, alpha)
     wording = request.wording(data)
     main: list[Picture | Table] = []
     finding: list[str] = []
@@ -155,7 +181,7 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
     title = "Time to the event"
     if estimate.regression.problem.names:
         title = "Covariates and the time to the event"
-        ratios = Ratios.of(estimate, alpha)
+        ratios = Ratios.of(tested, alpha)
         finding = covariate_sentences(estimate, ratios, wording, predicted)
         main = [*_ratio_parts(estimate, ratios, wording), *main]
     cautions = _in_words(estimate, summary.cautions)
@@ -175,10 +201,11 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
             f"A test of whether the {measure}s are constant over time gives"
             f" {prose.pvalue(constancy)}."
         )
-    poor = estimate.misses_the_data or constancy < POOR_FIT
+    poor = estimate.adequacy.misses_the_data or constancy < POOR_FIT
     appendix: list[Picture | Table] = []
     if request.details:
         appendix += model_pictures(estimate, request.axes)
+        appendix += _missed_pictures(estimate, request)
         appendix += candidates_table(criterion_frame(estimate.table))
     return Story(
         title=f"{title} in {data.nobs:,} subjects",

@@ -1,8 +1,11 @@
 """The description of the data, shared by all summaries."""
 
 from .._input.observations import Observations
+from .._likelihood.wald import Wald
 from .._sample.assay import Assay
+from .._sample.counts import Dispersion
 from .._sample.survey import SurveyDesign
+from .._tools import checks
 from . import content
 
 
@@ -53,6 +56,13 @@ def data_facts(data: Observations) -> dict[str, str]:
         facts["Survey design"] = ", ".join(
             [*parts, f"effective size {sample.size:,.0f}"]
         )
+    if (spread := data.dispersion).is_used:
+        source = "as given"
+        if spread.freedom is not None:
+            source = (
+                f"estimated on {checks.counted(spread.freedom, 'degree')} of freedom"
+            )
+        facts["Dispersion"] = f"{spread.factor:.4g}, {source}"
     if not sample.assay.flawless:
         facts["Test"] = "sensitivity {}, specificity {}".format(*_rates(sample.assay))
     return facts
@@ -89,6 +99,34 @@ def _design_sentence(survey: SurveyDesign) -> str:
     return text + "."
 
 
+def _dispersion_sentence(spread: Dispersion) -> str:
+    text = f" Variances were multiplied by a dispersion of {spread.factor:.3g}"
+    if spread.freedom is None:
+        return f"{text}, taken as known."
+    return (
+        f"{text}, which is Pearson's statistic over its"
+        f" {checks.counted(spread.freedom, 'degree')} of freedom and at least 1, and"
+        " tests and intervals allow for its error."
+    )
+
+
+def few_clusters(wald: Wald, names: list[str]) -> list[str]:
+    """A sentence, if the intervals of some parameters were corrected for them."""
+    if not (corrected := wald.corrected):
+        return []
+    freedoms = [freedom for _, freedom in corrected.values()]
+    shown = "; ".join(
+        f"{names[place]}, {corrected[place][1]:.1f}" for place in corrected
+    )
+    if len(corrected) > 8:
+        shown = f"from {min(freedoms):.1f} to {max(freedoms):.1f}"
+    return [
+        "Few clusters carry some effects, so their intervals and p-values use a"
+        " bias-reduced variance (CR2), while the standard errors shown do not. The"
+        f" effective degrees of freedom are: {shown}."
+    ]
+
+
 def data_sentences(
     data: Observations, given: str = "", *, doubted: bool = False
 ) -> str:
@@ -113,6 +151,8 @@ def data_sentences(
         text += " Subjects were weighted by their sampling weights."
     if data.survey is not None:
         text += _design_sentence(data.survey)
+    if data.dispersion.is_used:
+        text += _dispersion_sentence(data.dispersion)
     if not data.sample.assay.flawless:
         text += _assay_sentence(data.sample.assay)
     return text

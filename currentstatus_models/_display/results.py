@@ -16,6 +16,9 @@ from numpy.typing import ArrayLike
 from .._input.observations import Observations
 from .._likelihood.goodness import Points
 from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.nesting import Placed, require_same_rows
+from .._likelihood.residuals import Residuals
+from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
 from .._tools import checks
 from .._tools.aliases import Floats
@@ -49,7 +52,14 @@ class Fitted(Protocol):
     @property
     def goodness_of_fit(self) -> HypothesisTest: ...
 
+    @property
+    def residuals(self) -> Residuals | None: ...
+    @property
+    def summit(self) -> Summit: ...
+
     def points(self) -> Points: ...
+    def placed(self) -> Placed: ...
+    def ratio_against(self, smaller: Any) -> HypothesisTest: ...
 
 
 def as_summary(content: Content) -> Summary:
@@ -188,6 +198,57 @@ class ModelResults(Results):
     def fittedvalues(self) -> pd.Series:
         """The fitted share with the event for each row used, with the data's index."""
         return self.predict()
+
+    @property
+    def dispersion(self) -> float:
+        """The factor on every variance; 1 unless the model was given `dispersion`."""
+        return self._estimate.data.dispersion.factor
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """Each row's excess of positive results, over its binomial standard error."""
+        return pd.Series(self._residuals().pearson, self._estimate.data.index.copy())
+
+    @property
+    def resid_deviance(self) -> pd.Series:
+        """The signed root of each row's part in the deviance."""
+        return pd.Series(self._residuals().deviance, self._estimate.data.index.copy())
+
+    def _residuals(self) -> Residuals:
+        if (residuals := self._estimate.residuals) is None:
+            raise checks.NotAvailableError(
+                "This fit was saved by a release that kept no row's own counts, so it"
+                " has no residuals. Fit the table again."
+            )
+        return residuals
+
+    def compare_lr_test(self, restricted: ModelResults) -> HypothesisTest:
+        """Test a smaller model against this one, by their likelihood ratio.
+
+        It allows for a survey design, a dispersion and the choice of a spline baseline.
+        Where few events are expected, the p-value comes from redrawn statuses.
+
+        Parameters
+        ----------
+        restricted : results
+            A fit to the same rows, which is this model with some parameters fixed.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic is on the chi-square scale, divided by any design effect.
+        """
+        if not isinstance(restricted, ModelResults):
+            raise OptionError(
+                "restricted must be the results of fit(); got"
+                f" {type(restricted).__name__}."
+            )
+        larger, smaller = self._estimate, restricted._estimate
+        if larger.summit.likelihood.firth != smaller.summit.likelihood.firth:
+            raise OptionError("Fit both models with firth=True, or neither.")
+        require_same_rows(larger.data, smaller.data)
+        with watch("Testing", self._progress):
+            return larger.ratio_against(smaller)
 
     @abstractmethod
     def predict(self, exog: Any = None) -> Any:

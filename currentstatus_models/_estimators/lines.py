@@ -9,7 +9,7 @@ import numpy as np
 
 from .._likelihood.linked import LinearModel
 from .._likelihood.log_likelihood import LogLikelihood, pooled_rows
-from .._likelihood.maximum import climb
+from .._likelihood.maximum import highest
 from .._numerics.curves import LinkedSpline
 from .._numerics.spline_fits import SplineModel
 from .._sample.sample import Sample
@@ -33,6 +33,7 @@ class Line:
     law: SplineModel
     sample: Sample
     survey: SurveyDesign | None = None
+    firth: bool = False
 
     @cached_property
     def positions(self) -> Floats:
@@ -67,7 +68,9 @@ class Line:
     ) -> LogLikelihood:
         design = self.basis @ np.array([np.ones(len(positions)), positions])
         model = LinearModel(self.law.curve.link, design, self._held[1] * positions, 1)
-        return LogLikelihood(model, events, trials, self.sample.assay, self.survey)
+        return LogLikelihood(
+            model, events, trials, self.sample.assay, self.survey, firth=self.firth
+        )
 
     @cached_property
     def likelihood(self) -> LogLikelihood:
@@ -93,6 +96,4 @@ class Line:
         if not self.likelihood.is_concave and self.law.fixed is None:
             starts = starts + _STEEPER
         tolerance = 1e-17 * max(1, 1e-6 * self.sample.size)
-        found = climb(self.likelihood, starts, tolerance, 100)
-        heights = found.terms.height
-        return np.asarray(found.theta[np.argmax(heights >= heights.max() - 1e-6)])
+        return np.asarray(highest(self.likelihood, starts, tolerance, 100).theta[0])

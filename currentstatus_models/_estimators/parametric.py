@@ -28,6 +28,8 @@ from .lines import Line
 
 # The largest share of the events that a family on positive times may leave out.
 _IMPOSSIBLE_SHARE = 0.05
+_SEPARATED = "time separates the subjects with the event from those without"
+FIRTH = " with Firth's penalty, half the log determinant of the information"
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,6 +167,7 @@ def _advice_on_controls(sample: Sample, survey: SurveyDesign | None) -> str:
     )
 
 
+@dataclass(frozen=True)
 class Parametric(Estimator):
     """F = G((x - location) / scale), with x the time or its logarithm."""
 
@@ -172,6 +175,25 @@ class Parametric(Estimator):
     link: ClassVar[str]
     logarithmic: ClassVar[bool] = True
     names: ClassVar[tuple[str, ...]]
+
+    firth: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.firth is not None:
+            checks.flag("firth", self.firth)
+
+    def line(
+        self, law: SplineModel, sample: Sample, survey: SurveyDesign | None
+    ) -> Line:
+        """On the times at which the law allows events."""
+        kept = sample.times > (0 if self.logarithmic else -np.inf)
+        if not kept.all():
+            sample = sample.with_counts(sample.events, sample.trials * kept)
+        return Line(law, sample, survey and survey.of_rows(kept), bool(self.firth))
+
+    def jacobian(self, line: Line) -> Floats:
+        """Of the usual parameters in those of the line."""
+        return self._parameters(line.law.curve)[1] @ line.basis.T
 
     def convert(
         self, location: float, scale: float
@@ -185,10 +207,9 @@ class Parametric(Estimator):
             if self.logarithmic
             else (sample, ())
         )
-        model, obstacle = self._start(used), _obstacle(used, len(self.names))
-        line = Line(
-            model, used, survey and survey.of_rows(sample.times >= used.times[0])
-        )
+        model = self._start(used)
+        obstacle = _obstacle(used, may_separate=len(self.names) > 1 and not self.firth)
+        line = self.line(model, sample, survey)
         likelihood = line.likelihood
         if obstacle:
             counts = used.events[None], used.trials
@@ -200,7 +221,7 @@ class Parametric(Estimator):
             curve = line.curve(theta)
             if curve.coefficients[1] <= 1e-9 and model.fixed is None:
                 obstacle = "the share of events does not rise with time"
-        height, _, information = likelihood.summed(theta[None], observed=True)
+        height, _, information = likelihood.summed(theta[None], observed=not self.firth)
         parameters, jacobian = self._parameters(curve)
         least = np.linalg.eigvalsh(information[0])[0]
         if not obstacle and (least < 1e-5 or np.isnan(jacobian).any()):
@@ -226,15 +247,18 @@ class Parametric(Estimator):
                 f"The {self.law} likelihood has no maximum, as {obstacle}. There are no"
                 " parameters, the curve is only a stand-in over the observed times, and"
                 " the intervals do not assume the family.",
-                "Use fit('bayes') or fit('npmle').",
+                "Use fit('bayes') or fit('npmle')"
+                + ", or firth=True for finite estimates" * (obstacle == _SEPARATED)
+                + ".",
             )
             return replace(
                 fit,
                 account=f"{fit.account}whose likelihood had no maximum.{left_out}",
                 warnings=(*cautions, caution),
             )
-        account = f"{fit.account}fitted by {maximum_likelihood(survey)}.{left_out}"
-        may_jump = model.fixed is None and not used.assay.perfect
+        how = maximum_likelihood(survey) + FIRTH * bool(self.firth)
+        account = f"{fit.account}fitted by {how}.{left_out}"
+        may_jump = model.fixed is None and not used.assay.perfect and not self.firth
         rows = np.arange(len(used.times), dtype=float), used.events, used.trials
         if may_jump and best_jump(*rows, used.assay) > 1e-3 - deviance / 2:
             account += " The maximum was only a local one."
@@ -304,15 +328,15 @@ class Parametric(Estimator):
         return np.array(parameters), np.where(np.abs(chain) < 1e100, chain, np.nan)
 
 
-def _obstacle(sample: Sample, parameters: int) -> str:
+def _obstacle(sample: Sample, *, may_separate: bool) -> str:
     """Why the likelihood keeps rising towards the edge of the family, if it does."""
     levels = sample.assay.correct(sample.levels.proportions)
     if np.all(levels == 0) or np.all(levels == 1):
         shown = "events" if sample.assay.perfect else "events beyond the test's errors"
         return f"the data show no {shown}, or nothing but events"
     later = slice(int(np.argmax(sample.events > 0)) + 1, None)
-    if parameters > 1 and np.array_equal(sample.events[later], sample.trials[later]):
-        return "time separates the subjects with the event from those without"
+    if may_separate and np.array_equal(sample.events[later], sample.trials[later]):
+        return _SEPARATED
     return ""
 
 

@@ -47,6 +47,7 @@ def compare_groups(
     support: tuple[Any, Any] | None = None,
     sensitivity: Rate = 1.0,
     specificity: Rate = 1.0,
+    dispersion: float | str | None = None,
     reps: int = 1000,
     rng: Seed = 0,
     n_jobs: int = 1,
@@ -84,6 +85,8 @@ def compare_groups(
         As for `CurrentStatusCDF.from_formula`.
     sensitivity, specificity : float or pair, default 1.0
         As for `CurrentStatusCDF.from_formula`.
+    dispersion : "estimate" or float, optional
+        As for `CurrentStatusCDF`. One factor is estimated from all the groups.
     reps, rng, n_jobs, progress
         As for `CurrentStatusCDF.fit`; they apply to the test and to the bands.
     survey_weights, clusters, strata : str or array_like

@@ -14,6 +14,7 @@ from .._likelihood.profile import differenced, linear
 from .._likelihood.summit import Summit
 from .._numerics.curves import LinkedSpline
 from .._numerics.links import LINKS
+from .._sample.counts import Dispersion
 from .._tools.aliases import Floats, Function, Integers
 from .._tools.memo import Memo
 from .bands import Band, Uncertainty
@@ -67,6 +68,7 @@ class LawProfile(Uncertainty):
     """Profile-likelihood limits."""
 
     line: Line
+    dispersion: Dispersion
     memo: Memo = field(default_factory=Memo)
 
     def _landmarks(self) -> Floats:
@@ -86,7 +88,9 @@ class LawProfile(Uncertainty):
     def _edge(self, alpha: float, simultaneous: bool) -> tuple[Summit, Floats, bool]:
         """The summit that knows the edge, its points, and if they bound the slope."""
         line, count = self.line, len(self.line.theta)
-        summit = Summit(line.likelihood, self._landmarks(), line.pooled)
+        summit = Summit(
+            line.likelihood, self._landmarks(), line.pooled, self.dispersion
+        )
         # Directions that are evenly spread where the region is round.
         angles = np.linspace(0, np.pi, _DIRECTIONS, endpoint=False)[
             : _DIRECTIONS ** (count - 1)

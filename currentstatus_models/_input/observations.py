@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._formulas import TimeTerm
-from .._sample.counts import RowCounts
+from .._sample.counts import Dispersion, GivenCounts, RowCounts
 from .._sample.sample import Sample, sum_by, tabulate
 from .._sample.support import ROUNDING, Support
 from .._sample.survey import SurveyDesign
@@ -30,7 +30,7 @@ class Observations:
     """A sample, and the table that it came from.
 
     `nobs` and `nevents` count subjects without survey weights. `index` and `row_times`
-    describe the rows that were used.
+    describe the rows that were used, as do their `counts`, which old files lack.
     """
 
     sample: Sample
@@ -42,6 +42,8 @@ class Observations:
     row_times: Floats
     time_term: TimeTerm
     cautions: tuple[CurrentStatusWarning, ...]
+    counts: GivenCounts | None
+    dispersion: Dispersion
 
     @classmethod
     def build(
@@ -58,6 +60,7 @@ class Observations:
         support = Support(
             float(np.fmin(lower, times[0])), float(np.fmax(upper, times[-1]))
         )
+        counts = rows.counts
         survey, cautions = None, list(rows.cautions)
         if rows.design:
             survey, merged = survey_design(
@@ -82,6 +85,8 @@ class Observations:
             rows.times,
             time_term,
             tuple(cautions),
+            counts,
+            options.spread(counts),
         )
 
     @cached_property
@@ -91,8 +96,18 @@ class Observations:
 
     @property
     def freedom(self) -> int | None:
-        """The degrees of freedom of a survey design."""
-        return None if self.survey is None else self.survey.degrees_of_freedom
+        """The degrees of freedom of a survey design, or of an estimated dispersion."""
+        if self.survey is None:
+            return self.dispersion.freedom
+        return self.survey.degrees_of_freedom
+
+    @cached_property
+    def effective(self) -> Sample:
+        """The sample, with as few subjects as its dispersion makes it worth."""
+        sample, factor = self.sample, self.dispersion.factor
+        if factor == 1:
+            return sample
+        return sample.with_counts(sample.events / factor, sample.trials / factor)
 
     @property
     def needs_draws(self) -> str:
@@ -102,6 +117,8 @@ class Observations:
                 "assumes independent, equally weighted subjects, so it is not valid"
                 " under a survey design"
             )
+        if self.dispersion.is_used:
+            return "assumes binomial counts, so it is not valid with dispersion="
         if self.sample.assay.uncertain:
             return (
                 "takes the test's sensitivity and specificity as known, so it is not"

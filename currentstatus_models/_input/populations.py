@@ -11,6 +11,7 @@ from .._sample.counts import RowCounts
 from .._sample.support import Support
 from .._tools import checks
 from .._tools.aliases import Floats
+from .._tools.frames import Selection
 from .._tools.numbers import query_times, to_numbers
 from ..exceptions import AmbiguousColumnWarning, AmbiguousCountsWarning, OptionError
 from .rows import Reading
@@ -59,6 +60,23 @@ def read_population(
     return times[kept], shares / shares.sum()
 
 
+def weighted_rows(
+    frame: pd.DataFrame | None, weights: Any
+) -> tuple[pd.DataFrame, Floats]:
+    """The rows that stand for someone, and for how many."""
+    if frame is None:
+        raise OptionError(
+            "weights= belongs to the rows of data=. The fitted subjects are averaged"
+            " with their own counts and weights."
+        )
+    mass = to_numbers(Selection.of(frame, None).argument(weights, "weights"))
+    if not np.all(np.isfinite(mass) & (mass >= 0)) or not mass.any():
+        raise OptionError(
+            "weights must be finite and not negative, with at least one above 0."
+        )
+    return frame[mass > 0], mass[mass > 0] / mass.max()
+
+
 def _has_row_numbers(population: pd.Series, support: Support) -> bool:
     index = population.index
     if index.name is not None or index.dtype.kind not in "iu" or not len(index):
@@ -103,8 +121,7 @@ def warn_of_counts(
         checks.warn(
             AmbiguousCountsWarning(
                 f"Each row of data counts as one subject, whatever {ignored}.",
-                "Leave out data= to average over the fitted subjects with their counts"
-                " and weights, or repeat each row as often as it counts and keep only"
-                " the covariates.",
+                "Pass weights=, or leave out data= to average over the fitted subjects"
+                " with their counts and weights.",
             )
         )

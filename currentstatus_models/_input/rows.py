@@ -6,6 +6,7 @@ import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 
 from .._formulas import Formula
 from .._sample.assay import Assay
+from .._sample.counts import Dispersion, GivenCounts
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Integers, Rate
 from .._tools.frames import Selection, only_in_formulas, refuse
@@ -59,6 +61,7 @@ class TableOptions:
     strata: Any = None
     sensitivity: Rate = 1.0
     specificity: Rate = 1.0
+    dispersion: Any = None
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> TableOptions:
@@ -69,9 +72,44 @@ class TableOptions:
     def __post_init__(self) -> None:
         checks.choice("missing", self.missing, ("drop", "raise"))
         self.assay()
+        self.spread()
 
     def assay(self) -> Assay:
         return read_assay(self.sensitivity, self.specificity)
+
+    def spread(self, counts: GivenCounts | None = None) -> Dispersion:
+        """The dispersion that is asked for; an estimate waits for the fit."""
+        given = self.dispersion
+        if isinstance(given, str) and given == "estimate":
+            asked = Dispersion(1.0, 1)
+        elif given is None:
+            asked = Dispersion()
+        elif given is not True and isinstance(given, Real) and 1 <= float(given) < 1e9:
+            asked = Dispersion(float(given))
+        else:
+            raise OptionError(
+                "dispersion must be 'estimate' or a number of at least 1, by which"
+                f" variances are multiplied; got {given!r}."
+            )
+        if not asked.is_used:
+            return asked
+        if self.clusters is not None:
+            raise OptionError(
+                "clusters= already allows for subjects that are alike. Leave out"
+                " dispersion=."
+            )
+        if self.survey_weights is not None or self.strata is not None:
+            raise OptionError(
+                "dispersion= does not apply under a survey design. Pass clusters="
+                " instead, with a label for each row or for each sampled unit."
+            )
+        if counts is not None and counts.trials is None:
+            raise OptionError(
+                "dispersion= needs rows that count several subjects, and here each"
+                " holds one. If subjects share a litter, a tank or a village, pass it"
+                " as clusters=."
+            )
+        return asked
 
     def columns(self) -> dict[str, Any]:
         """Those of the arguments given that name a column, or hold one."""
@@ -141,6 +179,11 @@ class Rows:
     design: dict[str, Any] = field(default_factory=dict)
     cautions: tuple[CurrentStatusWarning, ...] = ()
     stratum_sizes: Floats = field(default_factory=lambda: np.empty(0))
+    copies: Floats | None = None
+
+    @property
+    def counts(self) -> GivenCounts:
+        return GivenCounts.of(self.events, self.trials, self.copies)
 
     def take(self, kept: Booleans) -> Rows:
         return replace(
@@ -151,6 +194,7 @@ class Rows:
             events=self.events[kept],
             trials=self.trials[kept],
             design={name: values[kept] for name, values in self.design.items()},
+            copies=None if self.copies is None else self.copies[kept],
         )
 
     def without_missing(self, lacking: Booleans) -> Rows:
@@ -249,6 +293,7 @@ def read_rows(
         design,
         cautions,
         stratum_sizes,
+        sizes.get("freq_weights"),
     )
 
 
@@ -260,7 +305,7 @@ def _as_typed(
     for name, values in given.items():
         value = getattr(options, name)
         typed[name] = repr(value) if np.ndim(value) == 0 else f"<{values.name}>"
-    for name in ("event", "support"):
+    for name in ("event", "support", "dispersion"):
         if (value := getattr(options, name)) is not None:
             typed[name] = repr(value)
     assay = options.assay()

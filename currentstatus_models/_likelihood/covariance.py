@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._numerics.scoring import gram
 from .._tools.aliases import Booleans, Floats
+from .clusters import by_cluster
 from .log_likelihood import LogLikelihood
+from .model import RowTerms
 
 # Among more clusters than this, none has much leverage.
 _MANY_CLUSTERS = 2000
@@ -24,6 +25,22 @@ def inverse_of(
     return inverse
 
 
+def unit_terms(likelihood: LogLikelihood, theta: Floats) -> RowTerms:
+    """Those of one subject of each unit of a survey, without the axis of points."""
+    survey = likelihood.survey
+    assert survey is not None
+    used = 1.0 * (likelihood.trials[survey.position] > 0)
+    counts = survey.status * used, used
+    height, score, weight, gradient = likelihood.model.row_terms(
+        theta[None],
+        survey.position,
+        counts,
+        likelihood.assay,
+        floor=0.1 / likelihood.size,
+    )
+    return RowTerms(height, score[0], weight[0], gradient.reshape(len(theta), -1))
+
+
 def cluster_scores(
     likelihood: LogLikelihood, theta: Floats, *, jackknife: bool = False
 ) -> Floats:
@@ -33,20 +50,14 @@ def cluster_scores(
     """
     survey = likelihood.survey
     assert survey is not None
-    used = 1.0 * (likelihood.trials[survey.position] > 0)
-    counts = survey.status * used, used
-    found = likelihood.model.row_terms(
-        theta[None], survey.position, counts, likelihood.assay
-    )
-    gradient, weight = found.gradient.reshape(len(theta), -1), found.weight[0]
-    totals = survey.cluster_totals((gradient * found.score).T)
+    _, score, weight, gradient = unit_terms(likelihood, theta)
+    totals = survey.cluster_totals((gradient * score).T)
     if not jackknife or len(totals) > _MANY_CLUSTERS:
         return totals
-    parts = [survey.cluster_totals((gradient * (row * weight)).T) for row in gradient]
-    whole = gram(gradient, weight * survey.weights * survey.counts)
-    whole += likelihood.ridge * np.eye(len(theta))
+    parts = by_cluster(survey, gradient, weight)
+    whole = parts.sum(axis=0) + likelihood.ridge * np.eye(len(theta))
     # A little is left of each, as one cluster may be all that determines a parameter.
-    shifts = np.linalg.solve(whole - 0.95 * np.stack(parts, axis=1), totals[:, :, None])
+    shifts = np.linalg.solve(whole - 0.95 * parts, totals[:, :, None])
     return np.asarray(shifts[:, :, 0] @ whole)
 
 
@@ -77,3 +88,11 @@ def sandwich(
         shifts = inverse @ _validation_shifts(likelihood, theta)
         covariance = covariance + shifts @ shifts.T
     return covariance
+
+
+def whitened(contrasts: Floats, covariance: Floats) -> Floats:
+    """Independent contrasts of variance 1 that span the same ones."""
+    variances = (contrasts @ covariance * contrasts).sum(axis=1, keepdims=True)
+    contrasts = contrasts / np.sqrt(np.maximum(variances, 1e-300))
+    sizes, vectors = np.linalg.eigh(contrasts @ covariance @ contrasts.T)
+    return np.asarray((vectors / np.sqrt(np.maximum(sizes, 1e-14))).T @ contrasts)

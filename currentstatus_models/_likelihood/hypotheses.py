@@ -30,24 +30,40 @@ class HypothesisTest:
     df: float | None = None
 
 
-def critical_value(alpha: float, freedom: int | None) -> float:
+def critical_value(alpha: float, freedom: float | None) -> float:
     """The two-sided quantile of the normal law, or of Student's under a survey."""
     if freedom is None:
         return -float(ndtri(alpha / 2))
     return -float(stdtrit(freedom, alpha / 2))
 
 
-def two_sided(statistics: Floats, freedom: int | None) -> Floats:
+def two_sided(statistics: Floats, freedom: float | None) -> Floats:
     if freedom is None:
         return np.asarray(2 * ndtr(-np.abs(statistics)))
     return np.asarray(2 * stdtr(freedom, -np.abs(statistics)))
 
 
-def joint_pvalue(statistic: float, count: int, freedom: int | None) -> float:
-    """From the chi-square law or, with a survey's few clusters, from Hotelling's."""
+def joint_pvalue(statistic: float, count: int, freedom: float | None) -> float:
+    """From the chi-square law or, with an estimated covariance, from Hotelling's."""
     if freedom is None:
         return float(chdtrc(count, statistic))
     left = freedom - count + 1
-    if left < 1:
+    if left <= 0.01:
         return np.nan
     return float(fdtrc(count, left, statistic * left / (count * freedom)))
+
+
+def scaled_pvalue(statistic: float, count: float, freedom: float | None) -> float:
+    """From the chi-square law or, with one estimated factor, from Fisher's."""
+    if freedom is None:
+        return float(chdtrc(count, statistic))
+    return float(fdtrc(count, freedom, statistic / count))
+
+
+def even_count(effects: Floats, freedom: float | None) -> float:
+    """Satterthwaite's count of equal design effects that act like these."""
+    total, squares = np.trace(effects), np.sum(effects**2)
+    if freedom is not None:
+        # Noise alone spreads the estimated effects by this much.
+        squares = (squares - total**2 / freedom) / (1 + 1 / freedom)
+    return float(np.clip(total**2 / max(squares, 1e-100), 1, len(effects)))

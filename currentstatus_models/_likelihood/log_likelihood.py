@@ -11,8 +11,10 @@ from .._numerics.scoring import gram
 from .._sample.assay import Assay
 from .._sample.sample import sum_by
 from .._sample.survey import SurveyDesign
-from .._tools.aliases import Floats, Integers
-from .model import ChanceModel, Chances, Parameters, Terms
+from .._tools.aliases import Booleans, Floats, Integers
+from .firth import firth_terms
+from .linked import LinearModel
+from .model import ChanceModel, Chances, Parameters, RowIndex, RowTerms, Terms
 
 # Points times rows that are handled at a time, to stay in the processor's cache.
 _BLOCK = 16_384
@@ -24,7 +26,9 @@ class LogLikelihood:
     """The `assay` is taken at its stated rates, and the `survey` refers to the rows.
 
     A slight `ridge` keeps parameters finite where the likelihood only levels off, and a
-    `tilt` adds its product with them.
+    `tilt` adds its product with them. The counts may be those of some `rows` of the
+    model only, and redrawn `events` have a row for each point. `firth` adds that
+    penalty to what is maximised, but not to the information.
     """
 
     model: ChanceModel
@@ -34,6 +38,8 @@ class LogLikelihood:
     survey: SurveyDesign | None = None
     ridge: float = 0.0
     tilt: Floats | float = 0.0
+    rows: Integers | None = None
+    firth: bool = False
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -45,11 +51,32 @@ class LogLikelihood:
 
     @property
     def is_concave(self) -> bool:
-        return self.model.is_concave and self.assay.perfect
+        return self.model.is_concave and self.assay.perfect and not self.firth
+
+    def _rows(self, part: slice) -> RowIndex:
+        return part if self.rows is None else self.rows[part]
+
+    def of(self, points: Integers | Booleans) -> LogLikelihood:
+        """For some of the points."""
+        return (
+            self if self.events.ndim == 1 else replace(self, events=self.events[points])
+        )
+
+    def row_terms(
+        self, theta: Floats, part: slice = slice(None), *, observed: bool = False
+    ) -> RowTerms:
+        counts = self.events[..., part], self.trials[part]
+        # Fisher's weight has no bound where a chance is 0, and would hold it there.
+        floor = 0.1 / self.size
+        return self.model.row_terms(
+            theta, self._rows(part), counts, self.assay, observed=observed, floor=floor
+        )
 
     def chances(self, theta: Floats) -> Chances:
         """Of each row's two results at one point, without that axis."""
-        found = self.model.chances(theta[None], slice(None)).recorded(self.assay)
+        found = self.model.chances(theta[None], self._rows(slice(None))).recorded(
+            self.assay
+        )
         return Chances(*(part[0] for part in found))
 
     def summed(self, theta: Floats, *, observed: bool = False) -> Terms:
@@ -62,17 +89,7 @@ class LogLikelihood:
             information += penalty.information
         size = max(_BLOCK // len(theta), _FEWEST_ROWS)
         for start in range(0, len(self.trials), size):
-            rows = slice(start, start + size)
-            counts = self.events[rows], self.trials[rows]
-            # Fisher's weight has no bound where a chance is 0, and would hold it there.
-            found = self.model.row_terms(
-                theta,
-                rows,
-                counts,
-                self.assay,
-                observed=observed,
-                floor=0.1 / self.size,
-            )
+            found = self.row_terms(theta, slice(start, start + size), observed=observed)
             pull = (found.gradient @ found.score[:, :, None])[:, :, 0]
             height, score = height + found.height, score + pull
             information += gram(found.gradient, found.weight)
@@ -84,10 +101,21 @@ class LogLikelihood:
         if self.model.has_observed_weights and not self.is_concave:
             indefinite = ~(np.linalg.eigvalsh(found.information)[:, 0] > 0)
             if indefinite.any():
-                found.information[indefinite] = self.summed(
-                    theta[indefinite]
-                ).information
-        return found
+                expected = self.of(indefinite).summed(theta[indefinite])
+                found.information[indefinite] = expected.information
+        return self._penalised(theta, found)
+
+    def _penalised(self, theta: Floats, terms: Terms) -> Terms:
+        if not self.firth:
+            return terms
+        assert isinstance(self.model, LinearModel)
+        rows = self._rows(slice(None))
+        penalty = firth_terms(self.model, theta, rows, self.trials, self.assay)
+        return Terms(*map(np.add, terms, penalty))
+
+    def height(self, theta: Floats) -> Floats:
+        """What is maximised."""
+        return self._penalised(theta, self.summed(theta)).height
 
     def observed_information(self, theta: Floats) -> Floats:
         """At one point; 0 for any parameter that has no room to be differenced."""
@@ -107,7 +135,7 @@ class LogLikelihood:
         """One on fewer rows, tilted so that it has this one's slope at `top`."""
         if pooled is self:
             return self
-        tilt = self.summed(top[None]).score - pooled.summed(top[None]).score
+        tilt = self.terms(top[None]).score - pooled.terms(top[None]).score
         return replace(pooled, tilt=tilt[0])
 
 

@@ -1,18 +1,28 @@
 """The maximum of any log-likelihood within its bounds, and its rivals."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._tools.aliases import Booleans, Floats
+from .._tools.aliases import Booleans, Floats, Integers
 from .log_likelihood import LogLikelihood
-from .model import Terms
+from .model import Parameters, Terms
 from .steps import moved, newton_step, next_damping, pressed
 
 # The values that a scan tries, as multiples of a rate's estimate and of its unit.
 _NEAR = np.array([0.4, 0.7, 1.5, 2.5])
 _FAR = np.array([0, 0.03, 0.2, 1, 3, 10, 100, np.inf])
 _LANDMARK_DROP = 12.0
+
+
+class Objective(Protocol):
+    """A log-likelihood, on all its parameters or under constraints."""
+
+    @property
+    def parameters(self) -> Parameters: ...
+    def of(self, points: Integers) -> "Objective": ...
+    def terms(self, theta: Floats) -> Terms: ...
 
 
 class Climb(NamedTuple):
@@ -22,9 +32,16 @@ class Climb(NamedTuple):
     terms: Terms
     gain: Floats
 
+    def best(self) -> "Climb":
+        """The first of the highest alone."""
+        heights = np.nan_to_num(self.terms.height, nan=-np.inf)
+        top = [int(np.argmax(heights >= heights.max() - 1e-6))]
+        terms = Terms(*(part[top] for part in self.terms))
+        return Climb(self.theta[top], terms, self.gain[top])
+
 
 def climb(
-    likelihood: LogLikelihood,
+    likelihood: Objective,
     starts: Floats,
     tolerance: float,
     iterations: int = 200,
@@ -47,12 +64,23 @@ def climb(
         if not going.any():
             break
         active, trial = active[going], moved(bounds, here[going], step[going])
-        found = likelihood.terms(trial)
+        found = likelihood.of(active).terms(trial)
         better = found.height >= height[active] - 1e-14 * np.abs(height[active])
         for kept, new in zip((theta, *terms), (trial, *found), strict=True):
             kept[active[better]] = new[better]
         damping[active] = next_damping(damping[active], better)
     return Climb(theta, terms, gain)
+
+
+def highest(
+    likelihood: LogLikelihood, starts: Floats, tolerance: float, iterations: int = 200
+) -> Climb:
+    """The best that the starts lead to."""
+    if likelihood.firth:
+        # A far time gives the penalty a second maximum, at a nearly flat curve.
+        plain = climb(replace(likelihood, firth=False), starts[:1], 0.1)
+        starts = np.vstack([starts, plain.theta])
+    return climb(likelihood, starts, tolerance, iterations).best()
 
 
 def _scan(likelihood: LogLikelihood, best: Floats, others: Floats, rates: int) -> Climb:

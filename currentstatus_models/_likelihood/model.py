@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -40,6 +41,10 @@ class Parameters:
     def ceilings(self) -> Floats:
         """The upper bounds that only stand for infinity; infinite for the others."""
         return np.where(self.upper > 1000 * self.units, self.upper, np.inf)
+
+    def take(self, kept: Booleans) -> Parameters:
+        names = list(compress(self.names, kept))
+        return Parameters(names, self.units[kept], self.lower[kept], self.upper[kept])
 
     def inside(self, theta: Floats) -> Booleans:
         return (theta > self.lower) & (theta < self.upper)
@@ -123,7 +128,7 @@ class ChanceModel(ABC):
         events, trials = counts
         misses = trials - events
         return RowTerms(
-            np.log(positive) @ events + np.log(negative) @ misses,
+            (np.log(positive) * events + np.log(negative) * misses).sum(axis=1),
             events / positive - misses / negative,
             trials / (np.maximum(positive, floor) * np.maximum(negative, floor)),
             gradient,

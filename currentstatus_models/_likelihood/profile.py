@@ -174,12 +174,12 @@ class Searches:
         centres = self._pushed(top, rows)[0]
         best = Extremes(centres.copy(), top.copy())
         known = np.vstack([known, self._improve(best, rows, top)])
-        drops = self.likelihood.summed(known[:1]).height - self.levels
+        drops = self.likelihood.height(known[:1]) - self.levels
         for _ in range(_RESTARTS):
             if not len(known):
                 break
             spans = best.values - centres
-            slack = self.likelihood.summed(known).height - self.levels[:, None]
+            slack = self.likelihood.height(known) - self.levels[:, None]
             points = np.tile(known, (len(rows), 1))
             reach = self._pushed(points, np.repeat(rows, len(known)))[0].reshape(
                 slack.shape

@@ -2,18 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, fdtri
 
+from .._sample.counts import Dispersion
 from .._tools.aliases import Floats
-from .covariance import sandwich
-from .hypotheses import critical_value
+from .clusters import Leverages, working_covariance
+from .covariance import inverse_of, sandwich, unit_terms, whitened
+from .hypotheses import even_count
 from .log_likelihood import LogLikelihood
 from .profile import Extremes, Functions, Searches, linear
 from .wald import Wald
+
+# Where a contrast rests on fewer events than this, its empirical variance is unsteady.
+_STEADY_EVENTS = 30
+
+
+class Inflation(NamedTuple):
+    """The mean `factor` by which the variance of some contrasts exceeds the model's.
+
+    Their likelihood ratio over it is about Fisher's law on the other two.
+    """
+
+    factor: float
+    even_count: float
+    freedom: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +43,7 @@ class Summit:
     likelihood: LogLikelihood
     points: Floats
     pooled: LogLikelihood
+    dispersion: Dispersion = field(default_factory=Dispersion)
 
     @property
     def theta(self) -> Floats:
@@ -34,7 +52,7 @@ class Summit:
     @property
     def freedom(self) -> int | None:
         survey = self.likelihood.survey
-        return None if survey is None else survey.degrees_of_freedom
+        return self.dispersion.freedom if survey is None else survey.degrees_of_freedom
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -59,28 +77,108 @@ class Summit:
         loose = ~free
         loose[free] = np.abs(vectors[:, flat]).max(axis=1, initial=0) > 1e-3
         covariance[loose] = covariance[:, loose] = np.nan
-        return Wald(theta, covariance, self.freedom)
+        return self.wald_of(theta, covariance, np.eye(len(theta)))
+
+    def wald_of(self, values: Floats, covariance: Floats, jacobian: Floats) -> Wald:
+        """For functions of the parameters; their covariance lacks the dispersion."""
+        return Wald(
+            values,
+            self.dispersion.factor * covariance,
+            self.freedom,
+            leverages=self.leverages and self.leverages.through(jacobian),
+            scaled=self.likelihood.survey is None,
+        )
+
+    def _inverse_at(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The expected information's inverse, and itself."""
+        information = self.pooled.summed(theta[None]).information[0]
+        # A flat direction gets a vague prior.
+        vague = 1e-6 / (np.abs(theta) + self.likelihood.parameters.units) ** 2
+        scale = np.sqrt(np.diagonal(information) + vague)
+        scales = np.outer(scale, scale)
+        inverse = inverse_of((information + np.diag(vague)) / scales, 1e-14) / scales
+        return inverse, information
+
+    @cached_property
+    def inverse(self) -> Floats:
+        return self._inverse_at(self.theta)[0]
+
+    @cached_property
+    def leverages(self) -> Leverages | None:
+        survey = self.likelihood.survey
+        if survey is None or survey.clusters is None:
+            return None
+        return Leverages.of(
+            survey, unit_terms(self.likelihood, self.theta), self.inverse
+        )
 
     @cached_property
     def _searched(self) -> LogLikelihood:
         return self.likelihood.standing_in(self.pooled, self.theta)
 
-    def _design_effects(self, gradient: Floats) -> Floats:
-        """By how much a survey's design multiplies the variance of each function."""
-        theta, bounds = self.theta, self.likelihood.parameters
-        information = self._searched.summed(theta[None]).information[0]
-        # A flat direction gets a vague prior.
-        vague = np.diag(1 / (np.abs(theta) + bounds.units) ** 2)
-        directions = np.linalg.solve(information + vague, gradient.T)
-        design = sandwich(self.likelihood, theta, np.eye(len(theta)))
-        actual, plain = (
-            (directions * (matrix @ directions)).sum(axis=0)
-            for matrix in (design, information)
-        )
-        effects = actual / np.maximum(plain, 1e-300)
-        # Where no subject has the event, the scores show no design at all.
-        blind = (theta == bounds.lower).any() | (effects < 0.2)
-        return np.asarray(np.where(blind, np.maximum(effects, 1), effects))
+    @cached_property
+    def covariance(self) -> Floats:
+        """From the expected information, without any dispersion."""
+        return sandwich(self.likelihood, self.theta, self.inverse)
+
+    def fewest_events(self, contrasts: Floats, theta: Floats) -> float:
+        """About how many of the rarer status the contrasts would rest on at `theta`."""
+        likelihood = self.pooled
+        _, _, weight, gradient = likelihood.row_terms(theta[None])
+        inverse = self._inverse_at(theta)[0]
+        white = whitened(contrasts, inverse)
+        scores = white @ inverse @ gradient.reshape(len(theta), -1)
+        leverage = weight[0] * (scores**2).sum(axis=0)
+        positive, negative, _ = likelihood.chances(theta)
+        kurtosis = leverage**2 * (1 / (positive * negative) - 2)
+        total = np.sum(kurtosis / np.maximum(likelihood.trials, 1e-300))
+        return float(leverage.sum() ** 2 / len(white) / max(total, 1e-300))
+
+    def _working_factor(self, contrasts: Floats, theta: Floats) -> float:
+        """The design effect at `theta`, with the clustering that all clusters show."""
+        likelihood, survey = self.likelihood, self.likelihood.survey
+        assert survey is not None
+        inverse = self._inverse_at(theta)[0]
+        positive, negative, gradient = likelihood.chances(theta)
+        variance = positive * negative
+        scores = whitened(contrasts, inverse) @ inverse @ (gradient / variance)
+        scores *= likelihood.trials > 0
+        fitted = likelihood.chances(self.theta).positive
+        units = (each[..., survey.position] for each in (scores, fitted, positive))
+        modelled = (scores**2).sum(axis=0) @ (likelihood.trials * positive * negative)
+        # A rate of 0 leaves nothing to scale.
+        if not 1e-3 < modelled < 1e3 * len(contrasts):
+            return 1.0
+        return float(np.trace(working_covariance(survey, *units)) / modelled)
+
+    def inflation(self, contrasts: Floats, null: Floats | None = None) -> Inflation:
+        """From a survey, validation counts or dispersion, as by Rao and Scott.
+
+        Few events make it unsteady, so it is then at least what a working model gives
+        at the `null` point, or else at the maximum.
+        """
+        likelihood, factor = self.likelihood, self.dispersion.factor
+        plain = likelihood.survey is None and not likelihood.assay.uncertain
+        if plain or not contrasts.any():
+            return Inflation(factor, len(contrasts), self.freedom)
+        white = whitened(contrasts, self.inverse)
+        effects = white @ self.covariance @ white.T
+        count, freedom = len(white), self.freedom and float(self.freedom)
+        if self.leverages and (correction := self.leverages.correction(white)):
+            effects, freedom = effects + correction.extra, correction.freedom
+        mean, even = float(np.trace(effects)) / count, even_count(effects, freedom)
+        if likelihood.survey is not None:
+            point = self.theta if null is None else null
+            if self.fewest_events(contrasts, point) < _STEADY_EVENTS * max(mean, 1):
+                least = self._working_factor(contrasts, point)
+                mean, even = (mean, even) if least <= mean else (least, count)
+        return Inflation(factor * max(mean, 1e-12), even, freedom)
+
+    def _drop(self, gradient: Floats, alpha: float, dimension: int) -> float:
+        factor, _, freedom = self.inflation(gradient[None])
+        if freedom is None:
+            return float(factor * chdtri(dimension, alpha) / 2)
+        return float(factor * dimension * fdtri(dimension, freedom, 1 - alpha) / 2)
 
     def extremes(
         self,
@@ -89,26 +187,26 @@ class Summit:
         alpha: float,
         ends: tuple[Floats | float, Floats | float] = (-np.inf, np.inf),
         dimension: int = 1,
+        factors: Floats | float = 1.0,
     ) -> Extremes:
         """The lower limits of so many functions, and then the upper ones.
 
         A search stops at the `ends`. The limits hold at once for all functions of that
-        `dimension` of the parameters.
+        `dimension` of the parameters. `factors` multiply the functions' variances.
         """
         likelihood = self._searched
         which = np.arange(count)
-        drops = np.full(count, chdtri(dimension, alpha) / 2)
-        if self.freedom is not None:
-            gradient = functions(np.tile(self.theta, (count, 1)), which)[1]
-            critical = critical_value(alpha, self.freedom)
-            drops = self._design_effects(gradient) * critical**2 / 2
+        gradient = functions(np.tile(self.theta, (count, 1)), which)[1]
+        drops = factors * np.array(
+            [self._drop(row, alpha, dimension) for row in gradient]
+        )
         searches = Searches(
             likelihood,
             likelihood.parameters,
             functions,
             np.tile(which, 2),
             np.repeat([-1.0, 1.0], count),
-            np.tile(likelihood.summed(self.points[:1]).height - drops, 2),
+            np.tile(likelihood.height(self.points[:1]) - drops, 2),
             np.concatenate([np.broadcast_to(end, count) for end in ends]),
         )
         return searches.extremes(self.points)
@@ -119,11 +217,11 @@ class Summit:
         count: int,
         alpha: float,
         ends: tuple[Floats | float, Floats | float] = (-np.inf, np.inf),
-        dimension: int = 1,
+        factors: Floats | float = 1.0,
     ) -> Floats:
         """Estimates and limits, as (3, count); infinite past the upper `ends`."""
         values = functions(np.tile(self.theta, (count, 1)), np.arange(count))[0]
-        found = self.extremes(functions, count, alpha, ends, dimension)
+        found = self.extremes(functions, count, alpha, ends, 1, factors)
         lower, upper = np.split(found.values, 2)
         upper = np.where(upper >= ends[1], np.inf, upper)
         return np.array(

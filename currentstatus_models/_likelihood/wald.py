@@ -1,21 +1,35 @@
 """Intervals and tests from estimates and their covariance."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._tools.aliases import Booleans, Floats
-from .hypotheses import HypothesisTest, critical_value, joint_pvalue, two_sided
+from .clusters import Correction, Leverages
+from .hypotheses import (
+    HypothesisTest,
+    critical_value,
+    joint_pvalue,
+    scaled_pvalue,
+    two_sided,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Wald:
-    """Parameters that are about normal; the `positive` ones on the log scale."""
+    """Parameters that are about normal; the `positive` ones on the log scale.
+
+    The `freedom` is that of a survey or, if `scaled`, of a dispersion. Intervals and
+    tests allow for any `leverages` of few clusters; the errors and statistics do not.
+    """
 
     values: Floats
     covariance: Floats
     freedom: int | None
     positive: Booleans | bool = False
+    leverages: Leverages | None = None
+    scaled: bool = False
 
     @property
     def errors(self) -> Floats:
@@ -26,9 +40,25 @@ class Wald:
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.values / self.errors
 
+    def correction(self, matrix: Floats) -> Correction | None:
+        return None if self.leverages is None else self.leverages.correction(matrix)
+
+    @cached_property
+    def corrected(self) -> dict[int, tuple[float, float]]:
+        """The error and the freedom of each parameter that few clusters carry."""
+        found = {}
+        for place, row in enumerate(np.eye(len(self.values))):
+            if (correction := self.correction(row[None])) is not None:
+                variance = self.covariance[place, place] + correction.extra[0, 0]
+                found[place] = float(np.sqrt(variance)), correction.freedom
+        return found
+
     @property
     def pvalues(self) -> Floats:
-        return two_sided(self.statistics, self.freedom)
+        pvalues = two_sided(self.statistics, self.freedom)
+        for place, (error, freedom) in self.corrected.items():
+            pvalues[place] = two_sided(self.values[place] / max(error, 1e-300), freedom)
+        return pvalues
 
     def test(
         self, null: str, matrix: Floats, values: Floats | float = 0
@@ -36,19 +66,24 @@ class Wald:
         """That `matrix` times the parameters is `values`."""
         count = int(np.linalg.matrix_rank(matrix))
         covariance = matrix @ self.covariance @ matrix.T
+        freedom: float | None = self.freedom
+        if (correction := self.correction(matrix)) is not None:
+            covariance, freedom = covariance + correction.extra, correction.freedom
         errors = np.sqrt(np.maximum(np.diagonal(covariance), 1e-300))
         spreads, directions = np.linalg.eigh(covariance / np.outer(errors, errors))
         if not spreads[-count] > 1e-13:
             return HypothesisTest(null, np.nan, np.nan, count)
         distances = ((matrix @ self.values - values) / errors) @ directions[:, -count:]
         statistic = float(distances**2 @ (1 / spreads[-count:]))
-        return HypothesisTest(
-            null, statistic, joint_pvalue(statistic, count, self.freedom), count
-        )
+        law = scaled_pvalue if self.scaled else joint_pvalue
+        return HypothesisTest(null, statistic, law(statistic, count, freedom), count)
 
     def limits(self, alpha: float) -> Floats:
         """A row of two limits for each parameter."""
-        reach = np.outer(self.errors, [-1, 1]) * critical_value(alpha, self.freedom)
+        halves = self.errors * critical_value(alpha, self.freedom)
+        for place, (error, freedom) in self.corrected.items():
+            halves[place] = error * critical_value(alpha, freedom)
+        reach = np.outer(halves, [-1, 1])
         limits = self.values[:, None] + reach
         positive = np.broadcast_to(self.positive, self.values.shape)
         values = self.values[positive, None]

@@ -257,3 +257,28 @@ def first_crossing(function: Function, times: Floats, levels: Floats) -> Floats:
             left, right = points[rows, first - 1], points[rows, first]
         crossing[inside] = right
     return crossing
+
+
+def rising_roots(function: Function, left: Floats, right: Floats) -> Floats:
+    """Where each of some rising functions passes 0; infinite if not between the ends.
+
+    It is the Illinois method, for functions that are dear to evaluate.
+    """
+    low, high = function(left), function(right)
+    beyond = np.select([low >= 0, high <= 0], [-np.inf, np.inf], 0)
+    low, high = np.where(beyond, -1, low), np.where(beyond, 1, high)
+    root, last = left, np.zeros(len(left))
+    for turn in range(60):
+        # Halving first, as the function may level off far from its root.
+        root = left + (right - left) * (0.5 if turn < 4 else low / (low - high))
+        value = function(root)
+        if np.all((np.abs(value) < 1e-7) | (right - left < 1e-8) | (beyond != 0)):
+            break
+        above, again = value > 0, np.sign(value) == last
+        low = np.where(
+            above, low / (1 + again * (turn >= 4)), np.minimum(value, -1e-300)
+        )
+        high = np.where(above, value, high / (1 + again * (turn >= 4)))
+        left, right = np.where(above, left, root), np.where(above, root, right)
+        last = np.sign(value)
+    return np.asarray(root + beyond)

@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 from .._sample.assay import Assay
 from .._tools.aliases import Booleans, Floats
 from .links import LINKS
-from .tails import TAILS
+from .tails import TAILS, Tail
 
 # Rows handled at a time, so that the work stays in the processor's cache.
 _CHUNK = 8192
@@ -53,14 +53,20 @@ class Likelihood:
                 weight[far] = np.maximum(weight[far], 0)
         return heights.sum(axis=-1), score, weight
 
+    def tails(self, predictor: Floats) -> tuple[Tail, Tail]:
+        """The log chances of a positive and a negative result."""
+        lower, upper = TAILS[self.link]
+        assay = self.assay
+        return (
+            lower(predictor).blurred(1 - assay.specificity, assay.youden),
+            upper(predictor).blurred(1 - assay.sensitivity, assay.youden),
+        )
+
     def exact_terms(
         self, predictor: Floats, events: Floats, trials: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Each row's log-likelihood, score and observed weight, on the log scale."""
-        lower, upper = TAILS[self.link]
-        assay = self.assay
-        positive = lower(predictor).blurred(1 - assay.specificity, assay.youden)
-        negative = upper(predictor).blurred(1 - assay.sensitivity, assay.youden)
+        positive, negative = self.tails(predictor)
         misses = trials - events
         return (
             events * positive.log_chance + misses * negative.log_chance,
@@ -74,20 +80,6 @@ class Likelihood:
         """Like `terms`, with the observed weight."""
         heights, score, weight = self.exact_terms(predictor, events, trials)
         return heights.sum(axis=-1), score, weight
-
-    def validation_shifts(self, predictor: Floats, trials: Floats) -> Floats:
-        """How one standard error in each of the test's rates moves each row's score."""
-        assay, errors = self.assay.moments()
-        cdf, survival, density = LINKS[self.link].evaluate(predictor)
-        variance = assay.positive(cdf) * assay.negative(survival)
-        weight = trials * assay.youden * density / variance
-        return np.asarray(errors[:, None] * weight * np.array([-cdf, survival]))
-
-    def observed_weights(
-        self, predictor: Floats, events: Floats, trials: Floats
-    ) -> Floats:
-        """Minus the derivative of the score."""
-        return self.exact_terms(predictor, events, trials)[2]
 
 
 @dataclass(frozen=True, eq=False)

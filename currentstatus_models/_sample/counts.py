@@ -1,8 +1,10 @@
-"""The counts of each row of a table, for models that merge rows in their own way."""
+"""The counts of each row of a table, and how much they vary."""
 
 from dataclasses import dataclass
 
-from .._tools.aliases import Floats, Integers
+import numpy as np
+
+from .._tools.aliases import Booleans, Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,3 +23,52 @@ class RowCounts:
     @property
     def mass(self) -> Floats:
         return self.trials if self.weights is None else self.trials * self.weights
+
+
+@dataclass(frozen=True, eq=False)
+class GivenCounts:
+    """Each row as it was typed, and how many `copies` of it a frequency makes.
+
+    Where each holds one subject there are no `trials`, and the events are booleans.
+    """
+
+    events: Floats | Booleans
+    trials: Floats | None
+    copies: Floats | None
+
+    @classmethod
+    def of(cls, events: Floats, trials: Floats, copies: Floats | None) -> "GivenCounts":
+        """From counts that the copies have multiplied."""
+        if copies is not None:
+            events, trials = events / copies, trials / copies
+        if np.all(trials == 1):
+            return cls(events == 1, None, copies)
+        return cls(events, trials, copies)
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """The `factor` on binomial variances; `freedom` is given where it is estimated."""
+
+    factor: float = 1.0
+    freedom: int | None = None
+
+    @property
+    def is_used(self) -> bool:
+        return self.factor > 1 or self.freedom is not None
+
+
+def whole_trials(trials: Floats) -> Floats:
+    """Effective sizes as whole subjects, with each remainder passed to the next row."""
+    return np.diff(np.rint(np.cumsum(trials)), prepend=0)
+
+
+def draw_events(
+    rng: np.random.Generator, trials: Floats, chance: Floats, size: int
+) -> Floats:
+    """New events in the same rows, as (size, rows)."""
+    # Rounding keeps the stream the same when a shift of time changes the last digits.
+    chance = np.clip(chance, 0, 1).round(12)
+    return rng.binomial(
+        trials.astype(np.int64)[:, None], chance[:, None], (len(trials), size)
+    ).T.astype(float)

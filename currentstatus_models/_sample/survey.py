@@ -74,6 +74,13 @@ class SurveyDesign:
         of_emptied = (means.T * (self.emptied * inflation)) @ means
         return np.asarray(of_filled + of_emptied)
 
+    def centring(self, clusters: Integers) -> Floats:
+        """The matrix of `covariance_of` as a quadratic form, for some clusters."""
+        _, copies, strata = self._primary
+        sizes = (np.bincount(strata, copies) + self.emptied)[strata[clusters]]
+        together = strata[clusters] == strata[clusters, None]
+        return np.asarray((np.diag(sizes) - together) / (sizes - 1))
+
     def tally(
         self, bins: Integers, size: int
     ) -> tuple[sparse.csr_array, sparse.csr_array]:

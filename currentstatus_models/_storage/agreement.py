@@ -13,7 +13,7 @@ from .._input.observations import Observations
 from .._input.rows import Reading
 from .._numerics.splines import Axis, SplineSpace
 from .._sample.assay import Assay
-from .._sample.counts import RowCounts
+from .._sample.counts import Dispersion, GivenCounts, RowCounts
 from .._sample.sample import Sample, sum_by
 from .._sample.support import Support
 from .._sample.survey import SurveyDesign
@@ -137,10 +137,25 @@ def observations(data: Observations) -> Conditions:
     pooled = data.sample
     yield 0 <= data.nevents <= data.nobs and len(data.row_times) <= data.nobs
     yield close([data.row_times.min(), data.row_times.max()], pooled.times[[0, -1]])
+    if (counts := data.counts) is not None:
+        copies = 1 if counts.copies is None else counts.copies
+        yield close(np.sum(counts.events * copies), data.nevents)
+    if data.dispersion.is_used:
+        yield data.survey is None and counts is not None and counts.trials is not None
     if data.survey is None:
         yield close([pooled.events.sum(), pooled.size], [data.nevents, data.nobs])
     else:
         yield from _totals(data.survey, pooled.events, pooled.trials, data.nobs)
+
+
+def given_counts(counts: GivenCounts) -> Conditions:
+    yield (counts.trials is None) == (counts.events.dtype.kind == "b")
+    yield counts.trials is None or are_counts(1.0 * counts.events, counts.trials)
+    yield counts.copies is None or counts.copies > 0
+
+
+def dispersion(spread: Dispersion) -> Conditions:
+    yield spread.factor >= 1 and (spread.freedom is None or spread.freedom > 0)
 
 
 def sample(pooled: Sample) -> Conditions:

@@ -14,7 +14,7 @@ from .._input.observations import Observations
 from .._input.rows import Reading
 from .._numerics.splines import Axis, SplineSpace
 from .._sample.assay import Assay
-from .._sample.counts import RowCounts
+from .._sample.counts import Dispersion, GivenCounts, RowCounts
 from .._sample.sample import Sample
 from .._sample.support import Support
 from .._sample.survey import SurveyDesign
@@ -148,6 +148,8 @@ SHARED = (
     bind("observations", Observations, agreement.observations),
     bind("sample", Sample, agreement.sample),
     bind("row_counts", RowCounts, agreement.row_counts),
+    bind("given_counts", GivenCounts, agreement.given_counts),
+    bind("dispersion", Dispersion, agreement.dispersion),
     bind("support", Support, agreement.support),
     bind("assay", Assay, agreement.assay),
     bind("survey", SurveyDesign, agreement.survey),

@@ -14,7 +14,8 @@ _TRAINING = "covariates.packed.index.levels.* covariates.packed.training.*.value
 _EQUAL: dict[str, list[str]] = {
     "fit_comparison": ["names fits errors"],
     "group_comparison": ["names fits"],
-    "observations": ["row_times index.levels.*"],
+    "observations": ["row_times index.levels.* counts.events"],
+    "given_counts": ["events trials copies"],
     "sample": ["times events trials"],
     "row_counts": ["events trials weights clusters places"],
     "survey": ["position status counts weights strata clusters"],

@@ -111,7 +111,15 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "row_times": _VECTOR,
         "time_term": record("time_term", "time_expression"),
         "cautions": _WARNINGS,
+        "counts": optional(record("given_counts")),
+        "dispersion": record("dispersion"),
     },
+    "given_counts": {
+        "events": array("bf", 1),
+        "trials": optional(_VECTOR),
+        "copies": optional(_VECTOR),
+    },
+    "dispersion": {"factor": number, "freedom": optional(whole)},
     "sample": {
         "times": _VECTOR,
         "events": _VECTOR,
@@ -264,6 +272,7 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "moving": flag,
         "likelihood": record("likelihood"),
         "survey": _SURVEY,
+        "firth": flag,
     },
     "likelihood": {"link": _LINK, "assay": record("assay")},
     "baseline_fit": {

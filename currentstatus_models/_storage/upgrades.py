@@ -39,11 +39,18 @@ _ADVICE = re.compile(r"(?<=\.) (?=[A-Z][^.]{0,200}?(?:\w=|\w\(['\")]|\w\(\w{1,20
 
 
 def from_version_2(old: Record) -> Record:
+    """Version 2 knew no dispersion or penalty, and kept no row as it was typed."""
+    fields = old.fields
+    if old.name == "observations":
+        fields["counts"] = None
+        fields["dispersion"] = Record("dispersion", {"factor": 1.0, "freedom": None})
+    if old.name == "problem":
+        fields["firth"] = False
     if old.name != "warning":
         return old
-    cause, *advice = _ADVICE.split(old.fields["message"], maxsplit=1)
+    cause, *advice = _ADVICE.split(fields["message"], maxsplit=1)
     parts = {"cause": cause, "advice": "".join(advice)}
-    return Record("warning", {"category": old.fields["category"], **parts})
+    return Record("warning", {"category": fields["category"], **parts})
 
 
 # From each version to the next.

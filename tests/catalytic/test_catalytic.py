@@ -221,7 +221,7 @@ def test_a_survey_design_reaches_errors_and_limits():
     )
     assert_allclose([*ours.params, *ours.bse], [*law.params, *law.bse], rtol=1e-5)
     assert_allclose(ours.conf_int(), law.conf_int(), rtol=0.015)
-    assert "design effect" in ours._content(0.05).account
+    assert "design effect" in ours._content(0.05, None).account
 
 
 @quiet

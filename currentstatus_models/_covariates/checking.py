@@ -1,0 +1,186 @@
+"""How well a regression fits, over time and along its covariates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._input.observations import Observations
+from .._likelihood.cells import CellResiduals, even_cells
+from .._likelihood.goodness import (
+    POOR_FIT,
+    Points,
+    contradicted_rates,
+    goodness_of_fit,
+    plotting_starts,
+    points,
+    poor_fit,
+)
+from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.residuals import Residuals, overdispersion
+from .._sample.sample import Sample, sum_by
+from .._sample.support import Support
+from .._tools import checks
+from .._tools.aliases import Floats, Integers
+from .._tools.labels import label_codes
+from ..exceptions import CurrentStatusWarning, OptionError
+from .data import RegressionData
+from .profiling import Profiling
+
+_NULL = "the model gives the true F"
+_MOST_AXES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Adequacy:
+    """`cdf` is fitted to the merged rows, with a baseline of this `dimension`."""
+
+    regression: RegressionData
+    cdf: Floats
+    dimension: int
+    profiling: Profiling | None
+
+    @property
+    def _data(self) -> Observations:
+        return self.regression.observations
+
+    @property
+    def residuals(self) -> Residuals | None:
+        chance = self._data.sample.assay.positive(self.cdf)[self.regression.rows.places]
+        count = len(self.regression.problem.names)
+        return Residuals.of(self._data, chance, self.dimension + count)
+
+    @cached_property
+    def _mean_curve(self) -> Floats:
+        """The mean of the fitted values at each time."""
+        problem = self.regression.problem
+        return (
+            sum_by(problem.position, problem.trials * self.cdf) / problem.sample.trials
+        )
+
+    def points(self) -> Points:
+        sample = self._data.effective
+        starts = plotting_starts(self._data.sample)
+        return points(sample, self._data.survey, starts, self._mean_curve)
+
+    def points_along(self, name: Any) -> tuple[Points, list[str] | None]:
+        """In groups of a column's values, with the labels of any levels."""
+        covariates, rows = self.regression.covariates, self.regression.rows
+        if not pd.api.types.is_hashable(name) or name not in covariates.held:
+            raise OptionError(
+                "along must be one of the model's covariates"
+                f" ({checks.listing(covariates.held)}); got"
+                f" {name!r}.{checks.suggestion(name, covariates.held)}"
+            )
+        places: Integers
+        column, labels = covariates.training[name], None
+        if column.dtype.kind in "iuf" and column.notna().all():
+            values, places = np.unique(column.to_numpy(float), return_inverse=True)
+        else:
+            places, found = label_codes(column.astype(object).fillna("missing"))
+            values, labels = np.arange(len(found), dtype=float), list(map(str, found))
+        whole = self._data.effective
+        mass = rows.mass * whole.size / rows.mass.sum()
+        trials = sum_by(places, mass)
+        events = sum_by(places, mass * rows.events / rows.trials)
+        sample = Sample(
+            values, events, trials, Support(values[0], values[-1] + 1), whole.assay
+        )
+        starts = np.arange(len(values)) if labels else plotting_starts(sample)
+        expected = sum_by(places, mass * self.cdf[rows.places]) / trials
+        return points(sample, None, starts, expected), labels
+
+    @cached_property
+    def over_time(self) -> HypothesisTest:
+        """By Pearson's test, which the covariates only make cautious."""
+        dimension = self.dimension / len(self.regression.problem.samples)
+        data = self._data
+        test = goodness_of_fit(data.effective, data.survey, self._mean_curve, dimension)
+        return replace(test, null=_NULL)
+
+    @cached_property
+    def _axes(self) -> dict[str, Floats]:
+        """The columns that can bend, and the sum of all effects, which can too."""
+        problem = self.regression.problem
+        assert self.profiling is not None
+        axes: dict[str, Floats] = {}
+        for name, column in zip(problem.names, problem.covariates, strict=True):
+            between = (column > column.min()) & (column < column.max())
+            if len(axes) < _MOST_AXES and between.any():
+                axes[name] = column
+        if len(problem.names) > 1:
+            axes[""] = self.profiling.chosen.slopes @ problem.covariates
+        return axes
+
+    @cached_property
+    def _cells(self) -> CellResiduals:
+        problem = self.regression.problem
+        assert self.profiling is not None
+        count = int(np.clip(self._data.effective.size // 15, 3, 12))
+        cuts = [even_cells(1.0 * problem.position, problem.trials, count)]
+        cuts += [
+            even_cells(values, problem.trials, min(count, 8))
+            for values in self._axes.values()
+        ]
+        return CellResiduals.of(self.profiling.summit, cuts)
+
+    @property
+    def test(self) -> HypothesisTest:
+        """A step baseline has no likelihood to project on, and is tested over time."""
+        return self.over_time if self.profiling is None else self._cells.test(_NULL)
+
+    @cached_property
+    def missed_column(self) -> str | None:
+        """The coefficient along whose column it fails most; "" for their sum."""
+        if self.profiling is None or not self._axes:
+            return None
+        pvalues = np.nan_to_num(
+            [self._cells.test("", axis + 1).pvalue for axis in range(len(self._axes))],
+            nan=1,
+        )
+        failed = len(pvalues) * pvalues < POOR_FIT
+        # A bend in one column shows in the sum too.
+        worst = int(
+            np.argmin(pvalues + [not name for name in self._axes] + 2 * ~failed)
+        )
+        return list(self._axes)[worst] if failed.any() else None
+
+    @property
+    def misses_over_time(self) -> bool:
+        return self.profiling is not None and self.over_time.pvalue < POOR_FIT
+
+    @property
+    def misses_the_data(self) -> bool:
+        return self.misses_over_time or self.missed_column is not None
+
+    def cautions(self) -> list[CurrentStatusWarning]:
+        found = []
+        if self.misses_over_time:
+            finding = (
+                "The model misses the data over time by more than chance explains."
+            )
+            cause = contradicted_rates(self._data.sample) or "Try another baseline."
+            found.append(poor_fit(finding, cause))
+        if (column := self.missed_column) is not None:
+            where, cause = (
+                repr(column),
+                "Its effect is not the line that the model draws",
+            )
+            if not column:
+                where, cause = (
+                    "the covariates",
+                    "Their effects do not add up as assumed",
+                )
+            found.append(
+                CurrentStatusWarning(
+                    f"The model misses the data along {where} by more than chance"
+                    f" explains. {cause}, so a ratio near 1 does not mean no effect.",
+                    "Use C(), bs() or a product of terms, and see"
+                    " plot_diagnostics(along=).",
+                )
+            )
+        return found + overdispersion(self._data, self.residuals)

@@ -1,0 +1,266 @@
+"""A regression on its chosen baseline, as a likelihood to profile and to test on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._likelihood.linked import LinearModel, LinkedModel
+from .._likelihood.maximum import climb
+from .._likelihood.profile import Functions, differenced, linear
+from .._likelihood.ratio import RatioTest, ratio_test
+from .._likelihood.summit import Summit
+from .._sample.counts import Dispersion
+from .._tools.aliases import Booleans, Floats
+from .accelerated import OwnScales
+from .limits import delta_method
+from .predictors import AcceleratedFit, LinearFit, Profiles, SmoothPredictor
+from .problem import UNDETERMINED, BaselineFit, Problem
+
+# A limit this far from the estimate, on the scale of the link, counts as open.
+_FAR = 60.0
+_PROFILES_AT_ONCE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Profiling:
+    """The parameters of the likelihood start with the slopes, up to a common factor.
+
+    With one sigma, accelerated failure time is linear in other parameters than its
+    `coefficients`, and in those it is concave and has Firth's penalty.
+    """
+
+    problem: Problem
+    fit: BaselineFit
+    chosen: LinearFit | AcceleratedFit
+    link: str
+    dispersion: Dispersion
+
+    @property
+    def _count(self) -> int:
+        return len(self.chosen.slopes)
+
+    @property
+    def _sigmas(self) -> int | None:
+        chosen = self.chosen
+        return len(chosen.log_scales) if isinstance(chosen, AcceleratedFit) else None
+
+    @cached_property
+    def _centre(self) -> float:
+        times = self.problem.times
+        return float(np.mean(np.log(times[times > 0]) - self.problem.offset[times > 0]))
+
+    def model(self, profiles: Profiles) -> LinkedModel:
+        chosen, strata = self.chosen, self.problem.stratum_count
+        if self.fit.parametric:
+            profiles = profiles.at(np.where(profiles.times > 0, profiles.times, 1))
+        if isinstance(chosen, LinearFit):
+            design = chosen.gradient(profiles)
+            falls = self.fit.parametric and self.problem.moving
+            rising = len(design) if falls else self._count + strata
+            return LinearModel(self.link, design, profiles.offset, rising)
+        if len(chosen.log_scales) > 1:
+            return OwnScales(self.link, chosen, profiles)
+        clock = np.log(profiles.times) - profiles.offset - self._centre
+        members = profiles.strata == np.arange(strata)[:, None]
+        design = np.vstack(
+            [profiles.covariates, members, *[clock] * len(chosen.log_scales)]
+        )
+        offset = clock * (not len(chosen.log_scales))
+        return LinearModel(self.link, design, offset, self._count + strata)
+
+    def _centres(self) -> Floats:
+        return np.repeat([0, self._centre], [self._count, self.problem.stratum_count])
+
+    @cached_property
+    def theta(self) -> Floats:
+        coefficients, centres = self.chosen.coefficients, self._centres()
+        if self._sigmas == 0:
+            return centres - coefficients
+        if self._sigmas == 1:
+            return np.asarray(
+                np.append(centres - coefficients[:-1], 1) / np.exp(coefficients[-1])
+            )
+        return coefficients
+
+    def coefficients(self, theta: Floats) -> Floats:
+        """Those of the fit, at each point."""
+        if self._sigmas == 0:
+            return self._centres() - theta
+        if self._sigmas == 1:
+            slope = np.maximum(theta[:, -1:], 1e-40)
+            return np.hstack([self._centres() - theta[:, :-1] / slope, -np.log(slope)])
+        return theta
+
+    def _combinations(self, matrix: Floats) -> Functions:
+        """Of the coefficients, of which `matrix` may leave out the last."""
+        matrix = np.pad(matrix, [(0, 0), (0, len(self.theta) - matrix.shape[1])])
+        if self._sigmas not in (0, 1):
+            return linear(matrix)
+        return differenced(
+            lambda theta, which: (self.coefficients(theta) * matrix[which]).sum(axis=1),
+            self.summit.likelihood.parameters,
+        )
+
+    def jacobian(self, matrix: Floats) -> Floats:
+        """Of such combinations, in the parameters of the likelihood."""
+        points = np.tile(self.theta, (len(matrix), 1))
+        return self._combinations(matrix)(points, np.arange(len(matrix)))[1]
+
+    @cached_property
+    def used(self) -> Booleans:
+        return (self.problem.times > 0) | (not self.fit.parametric)
+
+    @cached_property
+    def summit(self) -> Summit:
+        problem = self.problem
+        likelihood = replace(
+            problem.log_likelihood(self.model(problem.profiles)),
+            events=problem.events * self.used,
+            trials=problem.trials * self.used,
+        )
+        points = self.theta[None]
+        if problem.firth:
+            # The penalty can have a second maximum, which a flat curve leads to.
+            points = np.vstack([points, climb(likelihood, 0 * points, 1e-3).theta])
+        return Summit(likelihood, points, likelihood, self.dispersion)
+
+    def _on_slopes(self, matrix: Floats) -> tuple[Floats, Floats]:
+        """Orthogonal contrasts that span these: the determined ones, and the rest."""
+        count = self._count
+        rows = np.linalg.svd(matrix[:, :count], full_matrices=False)[2]
+        rows = rows[: np.linalg.matrix_rank(matrix[:, :count])]
+        sizes, vectors = np.linalg.eigh(
+            rows @ self.summit.inverse[:count, :count] @ rows.T
+        )
+        rows = vectors.T @ rows / np.sqrt(sizes)[:, None]
+        return rows[sizes < UNDETERMINED**2], rows[sizes >= UNDETERMINED**2]
+
+    def is_loose(self, matrix: Floats) -> bool:
+        """Whether a contrast among these of the slopes has no finite estimate."""
+        return bool(len(self._on_slopes(matrix)[1]))
+
+    def loose_covariance(self) -> Floats:
+        """The model's, of the slopes, in the directions where they run off."""
+        count = self._count
+        sizes, vectors = np.linalg.eigh(self.summit.inverse[:count, :count])
+        sizes = sizes * (sizes >= UNDETERMINED**2)
+        return np.asarray(vectors * sizes @ vectors.T)
+
+    def choice_factor(self, matrix: Floats) -> float:
+        """By how much the choice of baseline multiplies the variance of contrasts."""
+        if self.fit.parametric:
+            return 1.0
+        firm, loose = self._on_slopes(matrix)
+        if not len(firm):
+            return 1.0
+        chosen = self.summit.covariance[: self._count, : self._count]
+        mixed, alone = (
+            np.trace(firm @ each @ firm.T) for each in (self.fit.covariance, chosen)
+        )
+        excess = max(mixed / max(alone, 1e-300) - 1, 0)
+        return float(1 + excess * len(firm) / (len(firm) + len(loose)))
+
+    def test(
+        self, null: str, matrix: Floats, values: Floats | float = 0.0
+    ) -> RatioTest:
+        """That `matrix` times the standardised slopes is `values`."""
+        factor = self.choice_factor(matrix)
+        wide = np.pad(matrix, [(0, 0), (0, len(self.theta) - self._count)])
+        if self._sigmas == 1:
+            wide[:, -1], values = values, 0.0
+        elif self._sigmas == 0:
+            wide = -wide
+        # From a maximum at infinity, the way back is long.
+        flat = np.zeros((1, len(self.theta))) if (self._sigmas or 0) < 2 else None
+        return ratio_test(self.summit, null, wide, values, flat, factor)
+
+    def limits(self, matrix: Floats, alpha: float) -> Floats:
+        """Of combinations of the coefficients, as (combinations, 2)."""
+        functions, count = self._combinations(matrix), len(matrix)
+        centres = functions(np.tile(self.theta, (count, 1)), np.arange(count))[0]
+        far = _FAR * np.abs(matrix).max(axis=1)
+        ends = np.minimum(centres, 0) - far, np.maximum(centres, 0) + far
+        factors = np.array([self.choice_factor(row[None]) for row in matrix])
+        _, lower, upper = self.summit.limits(functions, count, alpha, ends, factors)
+        return np.column_stack([np.where(lower <= ends[0], -np.inf, lower), upper])
+
+    def gradient(self, profiles: Profiles) -> Floats:
+        """Of each one's predictor, as (profiles, parameters)."""
+        found = self.model(profiles).predictor(self.theta[None], slice(None))[1]
+        return np.asarray(found.reshape(len(self.theta), -1).T)
+
+    def _predictors(self, profiles: Profiles) -> tuple[Functions, Floats | float]:
+        """As functions of the parameters, and what is to be added to them."""
+        model = self.model(profiles)
+        if isinstance(model, LinearModel):
+            return linear(model.design.T), model.offset
+        assert isinstance(model, OwnScales)
+        return differenced(model.paired, model.parameters), 0.0
+
+    def _choice_factors(self, profiles: Profiles) -> Floats | float:
+        if self.fit.parametric:
+            return 1.0
+        chosen = self.chosen
+
+        def predictor(fit: SmoothPredictor) -> tuple[Floats, Floats]:
+            return fit(profiles), fit.gradient(profiles)
+
+        mean, error = delta_method(self.fit, predictor)
+        values, gradient = predictor(chosen)
+        alone = np.maximum(chosen.variance(gradient), 1e-300)
+        # Where the chosen baseline has run off, the profile is all there is.
+        factors = np.maximum((error**2 + (mean - values) ** 2) / alone, 1)
+        return np.where(np.abs(values) > 10, 1, np.minimum(factors, 25))
+
+    def predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:
+        """As (2, profiles)."""
+        limits = np.empty((2, len(profiles.times)))
+        for start in range(0, limits.shape[1], _PROFILES_AT_ONCE):
+            rows = slice(start, start + _PROFILES_AT_ONCE)
+            part = profiles.take(rows)
+            functions, offset = self._predictors(part)
+            centres = self.chosen(part) - offset
+            ends = (
+                np.minimum(centres, -offset) - _FAR / 2,
+                np.maximum(centres, -offset) + _FAR / 2,
+            )
+            found = self.summit.limits(
+                functions, len(centres), alpha, ends, self._choice_factors(part)
+            )
+            limits[:, rows] = np.minimum(found[1:] + offset, 300)
+        return limits
+
+    def loose_limits(self, profiles: Profiles, alpha: float) -> tuple[Booleans, Floats]:
+        """The profiles whose chance has run off to 0 or 1, and their limits.
+
+        Those that run off together differ by what is determined, so that a few searches
+        serve for many.
+        """
+        sizes, vectors = np.linalg.eigh(self.summit.inverse)
+        runs = sizes >= UNDETERMINED**2
+        runs &= np.abs(vectors[: self._count]).max(axis=0, initial=0) > 1e-3
+        drift = self.gradient(profiles) @ (vectors[:, runs] * np.sqrt(sizes[runs]))
+        loose = (np.linalg.norm(drift, axis=1) > UNDETERMINED) & np.isfinite(
+            profiles.times
+        )
+        loose &= (profiles.times > 0) | (not self.fit.parametric)
+        profiles = profiles.take(loose)
+        values, limits = self.chosen(profiles), np.empty((2, int(loose.sum())))
+        kinds = drift[loose] / np.linalg.norm(drift[loose], axis=1, keepdims=True)
+        kinds = np.unique(kinds.round(1) + 0.0, axis=0, return_inverse=True)[1].ravel()
+        for kind in np.unique(kinds):
+            members = np.flatnonzero(kinds == kind)
+            members = members[np.argsort(values[members], kind="stable")]
+            picked = members[
+                np.unique(np.linspace(0, len(members) - 1, 24).astype(int))
+            ]
+            found = self.predictor_limits(profiles.take(picked), alpha)
+            limits[:, members] = [
+                values[members] + np.interp(values[members], values[picked], reach)
+                for reach in found - values[picked]
+            ]
+            limits[:, picked] = found
+        return loose, limits

@@ -1,0 +1,89 @@
+"""A score test of any model's fit: observed against expected events in cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._sample.sample import sum_by
+from .._tools.aliases import Floats, Integers
+from .covariance import cluster_scores
+from .hypotheses import HypothesisTest, even_count, scaled_pvalue
+from .summit import Summit
+
+# A direction of which the fit has taken up all but this share is not tested.
+_LEFT = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class CellResiduals:
+    """Standardised, with their `covariance` given the fit, and under any `design`.
+
+    Each cell lies along one of the `axes`, and each axis cuts up all the rows.
+    """
+
+    summit: Summit
+    axes: Integers
+    residuals: Floats
+    covariance: Floats
+    design: Floats | None
+
+    @classmethod
+    def of(cls, summit: Summit, cuts: list[Integers]) -> "CellResiduals":
+        """`cuts` give the cell of each row, along each axis."""
+        likelihood, theta = summit.likelihood, summit.theta
+        events, trials = likelihood.events, likelihood.trials
+        positive, negative, gradient = likelihood.chances(theta)
+        rows = np.arange(len(trials))
+        blocks = [sparse.csr_array((np.ones(len(rows)), (cut, rows))) for cut in cuts]
+        cells = sparse.vstack(blocks, format="csr")
+        variance = trials * positive * negative
+        # The added half keeps one surprise in a tail from deciding the whole test.
+        spread = np.sqrt(np.maximum(cells @ variance, 0.5))
+        cells = sparse.diags_array(1 / spread) @ cells
+        moves = cells @ (gradient * trials).T
+        taken = moves @ summit.inverse
+        residuals = cells @ (events - trials * positive)
+        residuals -= taken @ likelihood.summed(theta[None]).score[0]
+        covariance = (cells @ sparse.diags_array(variance) @ cells.T).toarray()
+        covariance += np.diag(1 - np.diagonal(covariance)) * (cells @ variance > 0.01)
+        design = None
+        if (survey := likelihood.survey) is not None:
+            seen, examined = survey.tally(rows, len(rows))
+            used = cells @ sparse.diags_array(1.0 * (trials > 0))
+            totals = (seen - examined @ sparse.diags_array(positive)) @ used.T
+            design = survey.covariance_of(
+                totals.toarray() - cluster_scores(likelihood, theta) @ taken.T
+            )
+        axes = np.repeat(np.arange(len(cuts)), [block.shape[0] for block in blocks])
+        return cls(summit, axes, residuals, covariance - taken @ moves.T, design)
+
+    def test(self, null: str, axis: int | None = None) -> HypothesisTest:
+        """Along one axis, or along all at once."""
+        chosen = np.flatnonzero((self.axes == axis) | (axis is None))
+        block = np.ix_(chosen, chosen)
+        sizes, vectors = np.linalg.eigh(self.covariance[block])
+        white = (vectors[:, sizes > _LEFT] / np.sqrt(sizes[sizes > _LEFT])).T
+        if not (count := len(white)):
+            return HypothesisTest(null, 0.0, np.nan, 0)
+        factor, even = self.summit.dispersion.factor, float(count)
+        freedom = self.summit.freedom and float(self.summit.freedom)
+        if self.design is not None and freedom:
+            effects = white @ self.design[block] @ white.T
+            factor = max(float(np.trace(effects)) / count, 1e-12)
+            even = even_count(effects, freedom)
+            freedom *= np.sqrt(even)
+        statistic = float(np.sum((white @ self.residuals[chosen]) ** 2)) / factor
+        pvalue = scaled_pvalue(statistic * even / count, even, freedom)
+        return HypothesisTest(null, statistic, pvalue, count)
+
+
+def even_cells(values: Floats, trials: Floats, count: int) -> Integers:
+    """A cell for each value if they are few, and otherwise cells of equal size."""
+    distinct, places = np.unique(values.round(9), return_inverse=True)
+    if len(distinct) <= count:
+        return places
+    sizes = sum_by(places, trials)
+    middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
+    cells = np.unique((middles * count).astype(int), return_inverse=True)[1]
+    return np.asarray(cells[places])

@@ -1,0 +1,207 @@
+"""Few clusters: how many really carry a contrast, and what the sandwich then hides.
+
+The variance is Bell and McCaffrey's bias-reduced one. Its degrees of freedom are
+Satterthwaite's for one contrast, and Tipton and Pustejovsky's for several.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtri, stdtrit
+
+from .._numerics.scoring import gram
+from .._sample.survey import SurveyDesign
+from .._tools.aliases import Floats
+from .model import RowTerms
+
+# A design is ample where the correction would widen a 95% interval by less.
+_AMPLE = 1.015
+# The clusters that carry most are taken with their correlations, and the rest without.
+_CORRELATED = 100
+# Of clusters times squared parameters. Beyond it the matrices would not fit in memory.
+_MOST_ENTRIES = 20_000_000
+
+
+class Correction(NamedTuple):
+    """What is added to the covariance of some contrasts, and its degrees of freedom."""
+
+    extra: Floats
+    freedom: float
+
+
+def hotelling(count: int, freedom: float) -> float:
+    """The 95% point of a joint statistic, which is infinite with too few clusters."""
+    left = freedom - count + 1
+    if left <= 0.01:
+        return np.inf
+    return float(fdtri(count, left, 0.95) * count * freedom / left)
+
+
+def by_cluster(survey: SurveyDesign, gradient: Floats, weight: Floats) -> Floats:
+    """Each cluster's weighted products of the units' gradients."""
+    parts = [survey.cluster_totals((gradient * (row * weight)).T) for row in gradient]
+    return np.stack(parts, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Leverages:
+    """Each cluster's score, its `information` and its `variance` under independence.
+
+    All are on a scale where the whole information is 1, and `root` takes a contrast
+    there.
+    """
+
+    survey: SurveyDesign
+    root: Floats
+    totals: Floats
+    information: Floats
+    variance: Floats
+
+    @classmethod
+    def of(
+        cls, survey: SurveyDesign, units: RowTerms, inverse: Floats
+    ) -> Leverages | None:
+        """From the terms of one subject of each unit, and the inverse information."""
+        entries = survey.cluster_count * len(inverse) ** 2
+        if survey.clusters is None or entries > _MOST_ENTRIES:
+            return None
+        sizes, vectors = np.linalg.eigh(inverse)
+        root = vectors * np.sqrt(np.maximum(sizes, 0))
+        gradient = root.T @ units.gradient
+        return cls(
+            survey,
+            root,
+            survey.cluster_totals((gradient * units.score).T),
+            by_cluster(survey, gradient, units.weight),
+            by_cluster(survey, gradient, units.weight * survey.weights),
+        )
+
+    def through(self, jacobian: Floats) -> Leverages:
+        """For contrasts of other parameters, which have these derivatives."""
+        return replace(self, root=jacobian @ self.root)
+
+    @cached_property
+    def _magnifiers(self) -> Floats:
+        """What undoes each cluster's pull on the fit; 0 where it alone decides it."""
+        shares, vectors = np.linalg.eigh(self.information)
+        factors = (shares < 1 - 1e-6) / np.sqrt(np.maximum(1 - shares, 1e-6))
+        return np.asarray(vectors * factors[:, None] @ vectors.swapaxes(1, 2))
+
+    @cached_property
+    def _whole(self) -> Floats:
+        return np.asarray(self.variance.sum(axis=0))
+
+    @cached_property
+    def _expected(self) -> Floats:
+        """What the plain sandwich is on average, which falls short of the whole."""
+        pulled = (self.information @ self.variance).sum(axis=0)
+        returned = (self.information @ self._whole @ self.information).sum(axis=0)
+        size = len(self.totals) + self.survey.emptied.sum()
+        return np.asarray(
+            (self._whole - pulled - pulled.T + returned) * size / (size - 1)
+        )
+
+    @cached_property
+    def _reduced(self) -> Floats:
+        totals = (self._magnifiers @ self.totals[:, :, None])[:, :, 0]
+        if self.survey.stratum_count == 1:
+            return np.asarray(totals.T @ totals)
+        return self.survey.covariance_of(totals)
+
+    @cached_property
+    def _plain(self) -> Floats:
+        return self.survey.covariance_of(self.totals)
+
+    def _moments(self, contrasts: Floats) -> tuple[float, float]:
+        """The mean trace of the reduced estimate, and its entries' total variance."""
+        count = len(contrasts)
+        loadings = contrasts @ self._magnifiers
+        spread = loadings @ self.variance
+        alone = spread @ loadings.swapaxes(1, 2)
+        sizes = np.trace(alone, axis1=1, axis2=2)
+        order = np.argsort(-sizes, kind="stable")
+        top, rest = np.split(order, [min(_CORRELATED, 1500 // count)])
+        pull = (loadings[top] @ self.information[top]).reshape(-1, len(self._whole))
+        crossed = spread[top].reshape(pull.shape) @ pull.T
+        blocks = pull @ self._whole @ pull.T - crossed - crossed.T
+        blocks = blocks.reshape(len(top), count, len(top), count)
+        blocks[np.arange(len(top)), :, np.arange(len(top))] += alone[top]
+        if self.survey.stratum_count > 1:
+            blocks = np.tensordot(self.survey.centring(top), blocks, 1)
+        traces = np.einsum("isjs->ij", blocks)
+        variance = np.sum(traces * traces.T) + np.einsum("isjt,jsit", blocks, blocks)
+        variance += sizes[rest] @ sizes[rest] + np.sum(alone[rest] ** 2)
+        return float(np.trace(traces) + sizes[rest].sum()), float(variance)
+
+    def correction(self, contrasts: Floats) -> Correction | None:
+        """For contrasts as (count, parameters); None where the design is ample."""
+        placed = contrasts @ self.root
+        lengths = np.maximum(np.linalg.norm(placed, axis=1, keepdims=True), 1e-150)
+        placed = placed / lengths
+        sizes, vectors = np.linalg.eigh(placed @ self._whole @ placed.T)
+        kept = sizes > max(1e-13 * sizes[-1], 1e-100)
+        if not (count := int(kept.sum())):
+            return None
+        white = (vectors[:, kept] / np.sqrt(sizes[kept])).T @ placed
+        mean, variance = self._moments(white)
+        usual = self.survey.degrees_of_freedom
+        if mean < 1e-6:
+            return Correction(np.zeros((len(placed), len(placed))), 1.0)
+        bias = count / mean
+        freedom = float(np.clip(count * (count + 1) / (bias**2 * variance), 1, usual))
+        shortfall = np.trace(white @ self._expected @ white.T) / count
+        if hotelling(count, freedom) < _AMPLE**2 * shortfall * hotelling(count, usual):
+            return None
+        # No interval gets narrower than the plain sandwich makes it.
+        gains, axes = np.linalg.eigh(
+            white @ (bias * self._reduced - self._plain) @ white.T
+        )
+        back = lengths * (vectors[:, kept] * np.sqrt(sizes[kept])) @ axes
+        return Correction(back * np.maximum(gains, 0) @ back.T, freedom)
+
+    def widening(self, contrasts: Floats, alpha: float) -> Floats:
+        """The factor on each one's interval, by a quick form of the same correction."""
+        placed = contrasts @ self.root
+
+        def form(matrix: Floats) -> Floats:
+            return np.asarray(
+                np.maximum((placed @ matrix * placed).sum(axis=1), 1e-150)
+            )
+
+        whole, (carried, squares) = form(self._whole), np.zeros((2, len(placed)))
+        for part in self._magnifiers @ self.variance @ self._magnifiers:
+            share = form(part) / whole
+            carried, squares = carried + share, squares + share**2
+        usual = self.survey.degrees_of_freedom
+        freedom = np.clip(carried**2 / np.maximum(squares, 1e-300) - 1, 1, usual)
+
+        def stretch(level: float) -> Floats:
+            return np.asarray(stdtrit(freedom, level / 2) / stdtrit(usual, level / 2))
+
+        ample = stretch(0.05) < _AMPLE * np.sqrt(form(self._expected) / whole)
+        # Where nobody has the event, both variances are rounding error.
+        gain = np.clip(form(self._reduced) / form(self._plain), 1, 100)
+        return np.where(ample, 1, stretch(alpha) * np.sqrt(gain))
+
+
+def working_covariance(
+    survey: SurveyDesign, loadings: Floats, fitted: Floats, assumed: Floats
+) -> Floats:
+    """Of the total of `loadings` times residuals, were these the `assumed` chances.
+
+    An empirical variance collapses where a few clusters happen to have no events. This
+    one gives each cluster a shift on the logit scale, whose variance comes from the
+    residuals of all clusters about the `fitted` chances. All are for each unit.
+    """
+    spread, mass = assumed * (1 - assumed), survey.counts * survey.weights**2
+    covariance = gram(loadings, spread * mass)
+    if survey.clusters is None:
+        return covariance
+    columns = np.column_stack([survey.status - fitted, fitted * (1 - fitted)])
+    seen, unit = (survey.cluster_totals(columns) ** 2).sum(axis=0) - mass @ columns**2
+    shared = survey.cluster_totals((loadings * spread).T)
+    return np.asarray(covariance + max(seen, 0) / max(unit, 1e-300) * shared.T @ shared)

@@ -1,0 +1,129 @@
+"""Whether one fit is another under constraints, and which."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import null_space
+
+from .._input.observations import Observations
+from .._tools.aliases import Booleans, Floats, Integers
+from ..exceptions import DataError, OptionError
+from .hypotheses import HypothesisTest
+from .linked import LinearModel, LinkedModel
+from .ratio import ratio_test
+from .summit import Summit
+
+
+@dataclass(frozen=True, eq=False)
+class Nesting:
+    """The smaller fit is the larger at `point`, and moves along the `directions`."""
+
+    point: Floats
+    directions: Floats
+
+    def test(
+        self, summit: Summit, factor: Callable[[Floats], float] | None = None
+    ) -> HypothesisTest:
+        """`factor` gives any further one on the variance of the constraints."""
+        matrix = null_space(self.directions, 1e-9).T.round(12)
+        if not len(matrix):
+            raise OptionError(
+                "The two fits are the same model, so there is nothing to test."
+            )
+        return ratio_test(
+            summit,
+            "the restricted model holds",
+            matrix,
+            matrix @ self.point,
+            self.point[None],
+            1.0 if factor is None else factor(matrix),
+        ).test
+
+
+def not_nested(reason: str) -> OptionError:
+    return OptionError(
+        f"The restricted fit is not nested in this one: {reason}. Call compare_lr_test"
+        " on the larger fit, and compare other fits by compare_fits."
+    )
+
+
+def require_same_rows(larger: Observations, smaller: Observations) -> None:
+    """And the same design, test and dispersion."""
+
+    def described(data: Observations) -> list[Any]:
+        sample = data.sample
+        return [data.row_times, sample.events, sample.trials]
+
+    counts = [data.counts and data.counts.events for data in (larger, smaller)]
+    pairs = [*zip(described(larger), described(smaller), strict=True), counts]
+    same = larger.nobs == smaller.nobs and all(
+        np.shape(first) == np.shape(second) and np.allclose(first, second, 1e-9, 0)
+        for first, second in pairs
+        if first is not None and second is not None
+    )
+    if not same:
+        raise DataError(
+            f"The two fits are not on the same rows, times and weights ({larger.nobs:,}"
+            f" and {smaller.nobs:,} subjects). A missing covariate drops a row from one"
+            " fit only, so drop such rows first."
+        )
+    designs = [
+        (
+            data.sample.assay,
+            data.survey and (data.survey.cluster_count, data.survey.stratum_count),
+            data.dispersion.freedom is not None or -data.dispersion.factor,
+        )
+        for data in (larger, smaller)
+    ]
+    if designs[0] != designs[1]:
+        raise OptionError(
+            "The two fits differ in their survey design, their test's rates or their"
+            " dispersion=. Give both the same."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """A linked model at `theta`, with the place of each of a table's rows in it."""
+
+    model: LinkedModel
+    theta: Floats
+    places: Integers
+    used: Booleans
+
+    def linearised(self, rows: Integers, theta: Floats) -> tuple[Floats, Floats]:
+        values, gradient = self.model.predictor(theta[None], self.places[rows])
+        return values[0], gradient.reshape(len(theta), -1).T
+
+
+def linked_nesting(larger: Placed, smaller: Placed) -> Nesting:
+    """On the scale of the link, where even a row that has no chance shows its terms."""
+    if larger.model.link != smaller.model.link:
+        raise not_nested("they have different links or families")
+    if not np.array_equal(larger.used, smaller.used):
+        raise not_nested("only one of them leaves out the subjects at time 0")
+    pairs = larger.places * (smaller.places.max() + 1) + smaller.places
+    rows = np.flatnonzero(larger.used)[
+        np.unique(pairs[larger.used], return_index=True)[1]
+    ]
+    wanted, moves = smaller.linearised(rows, smaller.theta)
+    point = larger.theta
+    # A linear model arrives in one step.
+    for _ in range(50):
+        values, gradient = larger.linearised(rows, point)
+        sides = np.column_stack([wanted - values, moves])
+        solved = np.linalg.lstsq(gradient, sides, rcond=1e-12)[0]
+        left = np.abs(sides - gradient @ solved).max(axis=0)
+        length = np.abs(solved[:, 0]).max()
+        point = point + solved[:, 0] / (
+            1 if isinstance(larger.model, LinearModel) else max(length, 1)
+        )
+        if length < 1e-9:
+            break
+    if np.any(left > 1e-6 * np.maximum(np.abs(sides).max(axis=0), 1)):
+        raise not_nested(
+            "it has a term, a shape or an offset that this one cannot match"
+        )
+    return Nesting(point, solved[:, 1:].T)

@@ -1,0 +1,168 @@
+"""Likelihood-ratio tests of linear constraints on the parameters of any model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import qr
+
+from .._numerics.scoring import gram
+from .._sample.counts import draw_events, whole_trials
+from .._tools.aliases import Booleans, Floats, Integers
+from .covariance import inverse_of
+from .hypotheses import HypothesisTest, scaled_pvalue
+from .log_likelihood import LogLikelihood
+from .maximum import Climb, climb
+from .model import Parameters, Terms
+from .summit import Summit
+
+# With fewer of the rarer status than this, the chi-square law is too light in the tail.
+FEW_EVENTS = 6.5
+# Outside these, no conclusion turns on the calibration.
+_UNDECIDED = (1e-4, 0.3)
+_BATCHES = (100, 100, 300, 500)
+# Redrawing stops once so many statistics have reached the observed one.
+_ENOUGH = 25
+_MOST_ROWS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Restricted:
+    """A likelihood where `matrix` times the parameters is `values`.
+
+    Its own parameters are those left free, which keep their bounds.
+    """
+
+    whole: LogLikelihood
+    free: Booleans
+    base: Floats
+    basis: Floats
+
+    @classmethod
+    def where(cls, whole: LogLikelihood, matrix: Floats, values: Floats) -> Restricted:
+        bounds, count = whole.parameters, int(np.linalg.matrix_rank(matrix))
+        # Parameters without bounds are the first to be solved for.
+        preference = np.where(np.isfinite(bounds.lower), 1e-3, 1)
+        bound = qr(matrix * preference, mode="r", pivoting=True)[1][:count]
+        free = ~np.isin(np.arange(matrix.shape[1]), bound)
+        solver = np.linalg.pinv(matrix[:, ~free])
+        base, basis = np.zeros(len(free)), np.eye(len(free))[free]
+        base[~free], basis[:, ~free] = solver @ values, -(solver @ matrix[:, free]).T
+        return cls(whole, free, base, basis)
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return self.whole.parameters.take(self.free)
+
+    def theta(self, points: Floats) -> Floats:
+        bounds = self.whole.parameters
+        return np.clip(self.base + points @ self.basis, bounds.lower, bounds.upper)
+
+    def of(self, points: Integers) -> Restricted:
+        whole = self.whole.of(points)
+        return self if whole is self.whole else replace(self, whole=whole)
+
+    def terms(self, theta: Floats) -> Terms:
+        height, score, information = self.whole.terms(self.theta(theta))
+        return Terms(
+            height, score @ self.basis.T, self.basis @ information @ self.basis.T
+        )
+
+    def maximum(self, starts: Floats) -> Climb:
+        """From the best of these points of the whole likelihood."""
+        bounds = self.parameters
+        points = np.clip(starts[:, self.free], bounds.lower, bounds.upper)
+        if self.whole.is_concave and len(points) > 1:
+            points = points[[np.nanargmax(self.whole.height(self.theta(points)))]]
+        return climb(self, points, 1e-9).best()
+
+
+def _thinned(likelihood: LogLikelihood, theta: Floats, factor: float) -> LogLikelihood:
+    """Independent subjects in a few rows, that carry about the same information."""
+    _, _, weight, gradient = likelihood.row_terms(theta[None])
+    gradient = gradient.reshape(len(theta), -1)
+    inverse = inverse_of(gram(gradient, weight[0]), 1e-9)
+    leverage = weight[0] * (inverse @ gradient * gradient).sum(axis=0)
+    chances = np.ones(len(leverage))
+    if len(leverage) > 2 * _MOST_ROWS:
+        chances = np.minimum(_MOST_ROWS * leverage / leverage.sum(), 1)
+    rows = np.flatnonzero(whole_trials(chances))
+    trials = whole_trials(likelihood.trials[rows] / (factor * chances[rows]))
+    rows, trials = rows[trials > 0], trials[trials > 0]
+    return replace(likelihood, events=0 * trials, trials=trials, rows=rows, survey=None)
+
+
+def _redrawn(null: Restricted, point: Floats, statistic: float, factor: float) -> float:
+    """The share of statistics as large, on statuses that are drawn at that `point`."""
+    theta = null.theta(point)
+    few = _thinned(null.whole, theta, factor)
+    if not len(few.trials):
+        return 1.0
+    chance, rng = few.chances(theta).positive, np.random.default_rng(0)
+    beyond = drawn = 0
+    for size in _BATCHES:
+        again = replace(few, events=draw_events(rng, few.trials, chance, size))
+        low = climb(replace(null, whole=again), np.tile(point, (size, 1)), 1e-2, 25)
+        high = climb(again, null.theta(low.theta), 1e-2, 25)
+        # The climbs stop short of an infinite maximum, by about their tolerance.
+        gains = high.terms.height - low.terms.height
+        beyond += int(np.sum(2 * gains > statistic - 0.03))
+        drawn += size
+        if beyond >= _ENOUGH:
+            break
+    return (1 + beyond) / (1 + drawn)
+
+
+@dataclass(frozen=True)
+class RatioTest:
+    """A test, and whether it rested on so `few` events that it could be redrawn."""
+
+    test: HypothesisTest
+    few: bool
+
+
+def ratio_test(
+    summit: Summit,
+    null: str,
+    matrix: Floats,
+    values: Floats | float = 0.0,
+    starts: Floats | None = None,
+    factor: float = 1.0,
+) -> RatioTest:
+    """That `matrix` times the parameters is `values`.
+
+    `starts` are points for the search under that hypothesis, and `factor` multiplies
+    the variance, as the choice of a model does.
+    """
+    likelihood, theta = summit.likelihood, summit.theta
+    values = np.broadcast_to(values, len(matrix))
+    restricted = Restricted.where(likelihood, matrix, values)
+    across = summit.inverse @ matrix.T
+    nearest = theta - across @ np.linalg.pinv(matrix @ across) @ (
+        matrix @ theta - values
+    )
+    given = np.empty((0, len(theta))) if starts is None else starts
+    found = restricted.maximum(np.vstack([nearest, theta, given]))
+    point = restricted.theta(found.theta)[0]
+    contrasts = np.linalg.svd(matrix)[2][: int(np.sum(~restricted.free))]
+    count = len(contrasts)
+    inflation = summit.inflation(contrasts, point)
+    gain = likelihood.height(theta[None])[0] - found.terms.height[0]
+    statistic = max(2 * float(gain), 0) / (factor * inflation.factor)
+    even = inflation.even_count
+    pvalue = scaled_pvalue(statistic * even / count, even, inflation.freedom)
+    pinned = ~restricted.basis.any(axis=0) & ~likelihood.parameters.inside(point)
+    if pinned.any() and statistic > 1e-6:
+        # Half the time, the estimate of such a parameter lies on its bound.
+        fewer = (
+            scaled_pvalue(statistic, count - 1, inflation.freedom) if count > 1 else 0
+        )
+        pvalue = (pvalue + fewer) / 2
+    few = summit.fewest_events(contrasts, point) < FEW_EVENTS * inflation.factor
+    if few and _UNDECIDED[0] < pvalue < _UNDECIDED[1]:
+        redrawn = _redrawn(restricted, found.theta[0], statistic, inflation.factor)
+        # The draws know nothing of the error in an estimated factor.
+        pvalue = redrawn if inflation.freedom is None else max(pvalue, redrawn)
+    return RatioTest(HypothesisTest(null, statistic, float(pvalue), count), bool(few))

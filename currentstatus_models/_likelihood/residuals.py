@@ -1,0 +1,125 @@
+"""Residuals of the rows as they were given, and how much too widely they vary."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, xlogy
+
+from .._input.observations import Observations
+from .._sample.counts import Dispersion, GivenCounts
+from .._tools.aliases import Floats
+from ..exceptions import CurrentStatusWarning, EstimationError, OverdispersionWarning
+from .goodness import POOR_FIT
+
+# Rows whose status is certain, as under a level with no events, cannot vary.
+_CERTAIN = 1e-6
+# Below this, intervals are hardly too narrow, however sure the excess is.
+_HARMLESS = 1.15
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """`chance` is each row's of a positive result, under a fit of this `dimension`."""
+
+    counts: GivenCounts
+    chance: Floats
+    dimension: float
+
+    @classmethod
+    def of(
+        cls, data: Observations, chance: Floats, dimension: float
+    ) -> "Residuals | None":
+        return None if data.counts is None else cls(data.counts, chance, dimension)
+
+    @property
+    def _trials(self) -> Floats | float:
+        return 1.0 if self.counts.trials is None else self.counts.trials
+
+    @property
+    def _excess(self) -> Floats:
+        return self.counts.events - self._trials * self.chance
+
+    @property
+    def _variance(self) -> Floats:
+        return self._trials * self.chance * (1 - self.chance)
+
+    @property
+    def pearson(self) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            residuals = self._excess / np.sqrt(self._variance)
+        return np.where(self._excess == 0, 0, residuals)
+
+    @property
+    def deviance(self) -> Floats:
+        events, trials = 1.0 * self.counts.events, self._trials
+        halves = sum(
+            xlogy(seen, seen) - xlogy(seen, trials * chance)
+            for seen, chance in [
+                (events, self.chance),
+                (trials - events, 1 - self.chance),
+            ]
+        )
+        return np.asarray(np.sign(self._excess) * np.sqrt(2 * np.maximum(halves, 0)))
+
+    def chi_square(self, floor: float = 0.0) -> tuple[float, float]:
+        """Pearson's statistic, with no variance below `floor`, and its freedom."""
+        copies = 1.0 if self.counts.copies is None else self.counts.copies
+        # A law leaves out those examined at time 0, whatever their results.
+        weights = copies * (self._variance > _CERTAIN)
+        squares = self._excess**2 / np.maximum(self._variance, max(floor, _CERTAIN))
+        return float(np.sum(weights * squares)), float(np.sum(weights) - self.dimension)
+
+    def vary_too_much(self, factor: float) -> bool:
+        """Beyond this factor. One surprise in a tail does not decide it."""
+        if self.counts.trials is None:
+            return False
+        several = self.counts.trials > 1
+        copies = self.counts.copies
+        counts = GivenCounts(
+            self.counts.events[several],
+            self.counts.trials[several],
+            None if copies is None else copies[several],
+        )
+        grouped = Residuals(
+            counts, self.chance[several], self.dimension * several.mean()
+        )
+        statistic, freedom = grouped.chi_square(0.5)
+        statistic /= factor
+        if freedom < 1 or statistic < _HARMLESS * freedom:
+            return False
+        return bool(chdtrc(freedom, statistic) < POOR_FIT)
+
+
+def estimated_dispersion(*parts: Residuals | None) -> Dispersion:
+    """One factor for the rows of all these fits."""
+    statistic, freedom = np.sum([part.chi_square() for part in parts if part], axis=0)
+    if round(freedom) < 1:
+        raise EstimationError(
+            "The dispersion cannot be estimated, as the fit has a parameter for each"
+            " row whose count could vary. Use a simpler model, or give dispersion= a"
+            " number."
+        )
+    return Dispersion(max(float(statistic / freedom), 1.0), round(freedom))
+
+
+def overdispersion(
+    data: Observations, residuals: Residuals | None
+) -> list[CurrentStatusWarning]:
+    """If the rows vary more than the intervals allow for."""
+    survey, spread = data.survey, data.dispersion
+    allowed = spread.freedom is not None or (survey and survey.clusters is not None)
+    if allowed or residuals is None or not residuals.vary_too_much(spread.factor):
+        return []
+    statistic, freedom = residuals.chi_square()
+    advice = 'Pass dispersion="estimate" to allow for it.'
+    if survey is not None:
+        advice = "Pass clusters=, with a label for each row, to allow for it."
+    return [
+        OverdispersionWarning(
+            f"The rows vary {statistic / freedom:.3g} times as much as chance explains"
+            f" (Pearson's statistic is {statistic:,.1f} on {freedom:,.0f} degrees of"
+            " freedom). Either the subjects of a row are alike, or the model leaves"
+            " something out. The intervals are too narrow, and p-values too small.",
+            advice,
+        )
+    ]
