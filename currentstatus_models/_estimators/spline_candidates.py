@@ -1,7 +1,6 @@
 """The collection of monotone splines behind the spline average and the bootstrap."""
 
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -139,27 +138,24 @@ def _initial(
     values = rough(space.axis.times(space.centres))
     if family.from_zero:
         values[0] = _START
-    coefficients = np.diff(
-        LINKS[family.link].predictor(np.maximum.accumulate(values)), prepend=0
-    )
-    return SplineModel(
-        LinkedSpline(family.link, space, coefficients, ceiling),
-        0 if family.from_zero else None,
-    )
+    rises = LINKS[family.link].predictor(np.maximum.accumulate(values))
+    rises[1:] -= rises[:-1]
+    curve = LinkedSpline(family.link, space, rises, ceiling)
+    return SplineModel(curve, 0 if family.from_zero else None)
 
 
 def _fit(planned: list[tuple[Family, SplineModel]], bins: Sample) -> list[Candidate]:
-    def batch(row: int) -> tuple[str, float, bool]:
-        # Batches are padded to their widest member, so wide ones go apart.
-        curve = planned[row][1].curve
-        return curve.link, curve.ceiling, curve.space.dimension > 15
-
-    fitted = {}
-    for _, members in groupby(sorted(range(len(planned)), key=batch), key=batch):
-        rows = list(members)
-        models, found = fit_together([planned[row][1] for row in rows], bins)
-        for row, model, objective in zip(rows, models, found.objective, strict=True):
-            fitted[row] = Candidate(planned[row][0], model, -2 * float(objective))
+    fitted, counts = {}, (bins.events, bins.trials)
+    for kind in {model.kind for _, model in planned}:
+        rows = [row for row, (_, model) in enumerate(planned) if model.kind == kind]
+        models = [planned[row][1] for row in rows]
+        found = fit_together(models, np.arange(len(rows)), bins, *counts, True, 0.005)
+        for place, (row, model) in enumerate(zip(rows, models, strict=True)):
+            coefficients = found.coefficients[place, : model.curve.space.dimension]
+            curve = replace(model.curve, coefficients=coefficients)
+            deviance = -2 * float(found.objective[place])
+            moved = SplineModel(curve, model.fixed)
+            fitted[row] = Candidate(planned[row][0], moved, deviance)
     return [fitted[row] for row in range(len(planned))]
 
 

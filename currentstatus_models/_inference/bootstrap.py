@@ -7,14 +7,15 @@ any estimator's, so that the spread takes in the flexible fits with little bias.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import chain, groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from .._estimators.spline_candidates import JUMP, WAVE, eligible, spline_candidates
 from .._numerics.curves import LinkedSpline
-from .._numerics.spline_fits import SplineModel, refit, spline_bins
+from .._numerics.spline_fits import SplineModel, fit_together, spline_bins
 from .._sample.assay import Assay
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
@@ -27,7 +28,7 @@ from .validation import (
     shuffled,
     with_validation,
 )
-from .workers import Resampling, chunk_sizes
+from .workers import Resampling, chunk_size
 
 _TEMPERATURE = 4.0
 _DIMENSION_COST = 0.5
@@ -35,6 +36,7 @@ _DIMENSION_COST = 0.5
 _SEARCH_COST = 4.0
 # For the density and the hazard, this many more dimensions divide a model's share by e.
 _THINNING = 3.0
+_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,18 @@ def _spline_mixture(sample: Sample) -> tuple[list[SplineModel], Floats]:
     return [candidate.model for candidate in kept], softmax(-criteria / _TEMPERATURE)
 
 
+class Chunk(NamedTuple):
+    """The replicates with these `numbers`, at a `place` among those of one `model`."""
+
+    model: int
+    place: int
+    numbers: Integers
+
+
+def numbers_in(batch: list[Chunk]) -> Integers:
+    return np.concatenate([chunk.numbers for chunk in batch])
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """What is refitted: `models` with their chances, on the `usable` ones of `bins`.
@@ -135,34 +149,62 @@ class Plan:
         sizes = np.diff(self.starts, append=times)
         return np.repeat(np.arange(len(self.starts)), sizes)
 
-    def chunks(self, model: SplineModel, count: int, clusters: int = 0) -> list[int]:
-        design = len(self.bins.times) * model.curve.space.dimension
-        return chunk_sizes(count, max(clusters, design))
+    def batches(self, dealt: list[Integers], clusters: int = 0) -> list[list[Chunk]]:
+        """The replicates `dealt` to each model, as most have too few for a batch."""
+        kinds: dict[object, list[list[Chunk]]] = {}
+        widths = np.array([model.curve.space.dimension for model in self.models])
+        # Batches are padded to their widest model, so the narrow ones go first.
+        for row in np.argsort(widths > 10, kind="stable").tolist():
+            model, numbers = self.models[row], dealt[row]
+            most = chunk_size(max(clusters, len(self.bins.times) * int(widths[row])))
+            room = most if self.is_law or model.kind else 2 * most
+            batches = kinds.setdefault(model.kind, [])
+            for place, start in enumerate(range(0, len(numbers), most)):
+                part = numbers[start : start + most]
+                if not batches or len(part) + len(numbers_in(batches[-1])) > room:
+                    batches.append([])
+                batches[-1].append(Chunk(row, place, part))
+        return [batch for batches in kinds.values() for batch in batches]
 
-    def refit(
-        self, model: SplineModel, numbers: Integers, events: Floats, trials: Floats
-    ) -> Floats:
-        """The coefficients of the replicates with these `numbers`."""
-        events = events * self.usable
-        trials = np.broadcast_to(trials * self.usable, events.shape)
-        coefficients = np.empty((len(numbers), model.curve.space.dimension))
-        places = numbers % len(self.assays)
+    def refit(self, batch: list[Chunk], events: Floats, trials: Floats) -> list[Floats]:
+        """Each chunk's coefficients, padded to one width."""
+        models = [self.models[chunk.model] for chunk in batch]
+        sizes = [len(chunk.numbers) for chunk in batch]
+        owners = np.repeat(np.arange(len(batch)), sizes)
+        width = max(model.curve.space.dimension for model in models)
+        coefficients = np.empty((len(owners), width))
+        events, trials = (
+            np.ascontiguousarray(events * self.usable),
+            trials * self.usable,
+        )
+        places = numbers_in(batch) % len(self.assays)
         for place in np.unique(places):
-            own = places == place
+            rows = places == place if len(self.assays) > 1 else slice(None)
             bins = replace(self.bins, assay=self.assays[place])
-            coefficients[own] = refit(
-                model, bins, events[own], trials[own], shrink=not self.is_law
-            )
-        return coefficients
+            coefficients[rows] = fit_together(
+                models,
+                owners[rows],
+                bins,
+                events[rows],
+                trials[rows],
+                not self.is_law,
+                _TOLERANCE,
+            ).coefficients
+        return np.split(coefficients, np.cumsum(sizes)[:-1])
 
-    def collect(self, models: list[SplineModel], chunks: list[Floats]) -> Replicates:
-        """Join chunks of coefficients, each of one of the `models`."""
+    def collect(
+        self, batches: list[list[Chunk]], fitted: list[list[Floats]]
+    ) -> Reordered:
+        """Join each model's chunks, and order the draws by their numbers."""
+        chunks = zip(chain(*batches), chain(*fitted), strict=True)
+        ordered = sorted(chunks, key=lambda pair: pair[0].model)
         groups = []
-        for model in self.models:
-            pairs = zip(models, chunks, strict=True)
-            if own := [chunk for owner, chunk in pairs if owner is model]:
-                groups.append(replace(model.curve, coefficients=np.vstack(own)))
-        return Replicates(tuple(groups))
+        for row, pairs in groupby(ordered, key=lambda pair: pair[0].model):
+            curve = self.models[row].curve
+            parts = [part[:, : curve.space.dimension] for _, part in pairs]
+            groups.append(replace(curve, coefficients=np.vstack(parts)))
+        numbers = numbers_in([chunk for chunk, _ in ordered])
+        return Reordered(Replicates(tuple(groups)), np.argsort(numbers))
 
     def finish(self, draws: Draws, resampling: Resampling) -> Draws:
         if self.is_law:
@@ -174,24 +216,30 @@ def _redraw(
     plan: Plan,
     survey: SurveyDesign | None,
     tallies: tuple[Any, ...],
-    model: SplineModel,
-    numbers: Integers,
-    rng: np.random.Generator,
-) -> Floats:
+    batch: list[Chunk],
+    generators: list[np.random.Generator],
+) -> list[Floats]:
     """`tallies` are each cluster's events and trials in the bins."""
-    bins = plan.bins
-    if survey is None and len(plan.assays) > 1:
-        # The law was fitted under rates that may be wrong, so subjects are redrawn.
-        counts = np.append(bins.events, bins.trials - bins.events)
-        drawn = rng.multinomial(int(bins.size), counts / counts.sum(), len(numbers))
-        events, misses = np.split(drawn.astype(float), 2, axis=1)
-        return plan.refit(model, numbers, events, events + misses)
-    if survey is None:
-        chance = bins.assay.positive(model.curve(bins.times))
-        events = draw_events(rng, bins.trials, chance, len(numbers))
-        return plan.refit(model, numbers, events, bins.trials)
-    multipliers = survey.resample(rng, len(numbers))
-    return plan.refit(model, numbers, *(multipliers @ tally for tally in tallies))
+    bins, parts = plan.bins, []
+    for chunk, rng in zip(batch, generators, strict=True):
+        size = len(chunk.numbers)
+        if survey is not None:
+            multipliers = survey.resample(rng, size)
+            events, trials = (multipliers @ tally for tally in tallies)
+        elif len(plan.assays) > 1:
+            # The law was fitted under rates that may be wrong, so subjects are redrawn.
+            counts = np.append(bins.events, bins.trials - bins.events)
+            drawn = rng.multinomial(int(bins.size), counts / counts.sum(), size)
+            events, misses = np.split(drawn.astype(float), 2, axis=1)
+            trials = events + misses
+        else:
+            chance = bins.assay.positive(plan.models[chunk.model].curve(bins.times))
+            events = draw_events(rng, bins.trials, chance, size)
+            trials = bins.trials[None]
+        parts.append((events, trials))
+    events, trials = map(np.vstack, zip(*parts, strict=True))
+    alike = survey is None and len(plan.assays) == 1
+    return plan.refit(batch, events, trials[:1] if alike else trials)
 
 
 def draw_replicates(
@@ -211,22 +259,21 @@ def draw_replicates(
     # noise of another sample's.
     tied = len(plan.assays) > 1
     numbers = np.argsort(np.arange(resampling.reps) % len(plan.assays), kind="stable")
-    own = own_generator(sample, resampling)
-    tasks = []
-    done = 0
-    for row, model in enumerate(plan.models):
-        for chunk, size in enumerate(plan.chunks(model, counts[row], clusters)):
-            rng = resampling.generator(1, row, chunk)
-            if tied:
-                rng = np.random.default_rng(own.integers(2**63))
-            part = numbers[done : done + size]
-            tasks.append((plan, survey, tallies, model, part, rng))
-            done += size
-    chunks = resampling.run(_redraw, tasks, "Bootstrap", len(tasks))
-    replicates = plan.collect([task[3] for task in tasks], chunks)
+    seeds = own_generator(sample, resampling)
+
+    def generator(chunk: Chunk) -> np.random.Generator:
+        if tied:
+            return np.random.default_rng(seeds.integers(2**63))
+        return resampling.generator(1, chunk.model, chunk.place)
+
+    batches = plan.batches(np.split(numbers, np.cumsum(counts)[:-1]), clusters)
+    tasks = [(plan, survey, tallies, each, [*map(generator, each)]) for each in batches]
+    done = plan.collect(
+        batches, resampling.run(_redraw, tasks, "Bootstrap", len(tasks))
+    )
     if tied:
-        return Reordered(replicates, np.argsort(numbers))
-    return plan.finish(shuffled(replicates, sample, resampling), resampling)
+        return done
+    return plan.finish(shuffled(done.draws, sample, resampling), resampling)
 
 
 def draw_events(

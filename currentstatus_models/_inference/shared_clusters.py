@@ -1,6 +1,6 @@
 """Replicates of several domains of one survey, from the same resampled clusters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from .._numerics.spline_fits import SplineModel
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats, Integers
-from .bootstrap import Plan
-from .draws import Draws, Reordered, deal
+from .bootstrap import Chunk, Plan, numbers_in
+from .draws import Draws, deal
 from .workers import Resampling, chunk_sizes
 
 # The most counts of replicates that are held at a time.
@@ -23,23 +23,24 @@ class _Domain:
     plan: Plan
     columns: slice
     owners: Integers
+    batches: list[list[Chunk]] = field(default_factory=list)
+    fitted: list[list[Floats]] = field(default_factory=list)
 
     def tasks(
         self, numbers: Integers, events: Floats, trials: Floats
-    ) -> list[tuple[Plan, SplineModel, Integers, Floats, Floats]]:
+    ) -> list[tuple[Plan, list[Chunk], Floats, Floats]]:
         events, trials = events[:, self.columns], trials[:, self.columns]
         # A replicate that drew none of the domain's clusters takes another's counts.
         rows = np.arange(len(numbers))
         void = ~trials.any(axis=1)
         if void.any() and not void.all():
             rows[void] = np.resize(rows[~void], void.sum())
+        owners = self.owners[numbers]
+        dealt = [numbers[owners == place] for place in range(len(self.plan.models))]
         tasks = []
-        for place, model in enumerate(self.plan.models):
-            own = np.flatnonzero(self.owners[numbers] == place)
-            ends = np.cumsum(self.plan.chunks(model, len(own)), dtype=int)
-            for part in np.split(own, ends)[:-1]:
-                counts = events[rows[part]], trials[rows[part]]
-                tasks.append((self.plan, model, numbers[part], *counts))
+        for batch in self.plan.batches(dealt):
+            part = rows[numbers_in(batch) - numbers[0]]
+            tasks.append((self.plan, batch, events[part], trials[part]))
         return tasks
 
 
@@ -65,7 +66,6 @@ def draw_domains(
     # Each domain has its own effective size.
     scale = np.concatenate([domain.plan.bins.trials for domain in domains])
     scale = scale / tallies[1].sum(axis=0)
-    done: list[tuple[Plan, SplineModel, Integers, Floats]] = []
     everyone = np.arange(resampling.reps)
     blocks = np.array_split(
         everyone, min(len(everyone) * width // _BLOCK + 1, len(everyone))
@@ -77,25 +77,20 @@ def draw_domains(
             multipliers = survey.resample(rng, size)
             parts.append([multipliers @ tally for tally in tallies])
         events, trials = np.concatenate(parts, axis=1) * scale
-        tasks = [
-            task for domain in domains for task in domain.tasks(numbers, events, trials)
+        parted = [
+            (domain, task)
+            for domain in domains
+            for task in domain.tasks(numbers, events, trials)
         ]
-        fitted = resampling.run(Plan.refit, tasks, "Bootstrap", len(tasks))
-        done += [(*task[:3], rows) for task, rows in zip(tasks, fitted, strict=True)]
-    return [_collect(domain.plan, done, resampling) for domain in domains]
-
-
-def _collect(
-    plan: Plan,
-    done: list[tuple[Plan, SplineModel, Integers, Floats]],
-    resampling: Resampling,
-) -> Draws:
-    own = [
-        part
-        for model in plan.models
-        for part in done
-        if part[0] is plan and part[1] is model
+        fitted = resampling.run(
+            Plan.refit, (task for _, task in parted), "Bootstrap", len(parted)
+        )
+        for (domain, task), coefficients in zip(parted, fitted, strict=True):
+            domain.batches.append(task[1])
+            domain.fitted.append(coefficients)
+    return [
+        domain.plan.finish(
+            domain.plan.collect(domain.batches, domain.fitted), resampling
+        )
+        for domain in domains
     ]
-    _, models, numbers, chunks = map(list, zip(*own, strict=True))
-    order = np.argsort(np.concatenate(numbers))
-    return plan.finish(Reordered(plan.collect(models, chunks), order), resampling)

@@ -78,7 +78,11 @@ class Resampling:
         return collect(results, label, total, self.progress)
 
 
+def chunk_size(numbers_each: int) -> int:
+    """The most replicates in a chunk of bounded memory."""
+    return min(max(_CHUNK_BUDGET // numbers_each, 1), 250)
+
+
 def chunk_sizes(total: int, numbers_each: int) -> list[int]:
-    """Cut `total` replicates into chunks of bounded memory."""
-    size = int(np.clip(_CHUNK_BUDGET // numbers_each, 1, 250))
+    size = chunk_size(numbers_each)
     return [min(size, total - start) for start in range(0, total, size)]

@@ -128,7 +128,7 @@ class LinkedSpline(SmoothCurve):
 
     def __call__(self, times: Floats) -> Floats:
         predictor = self.space.evaluate(self.coefficients, times)
-        return self.ceiling * LINKS[self.link].evaluate(predictor)[0]
+        return self.ceiling * LINKS[self.link].cdf(predictor)
 
     def evaluate(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         cdf, survival, density = LINKS[self.link].evaluate(

@@ -11,6 +11,12 @@ from .._tools.aliases import Floats, Function
 # The "identity" and "hazard" links round their corners over this much probability,
 # so that every curve is a smooth CDF with no further constraint.
 _CORNER = 0.03
+# They are stretched so that their predictors span about as much as a logit.
+_UNIFORM_STRETCH = 0.2 / _CORNER
+_HAZARD_STRETCH = 0.5 / _CORNER
+_TOP = np.exp(1 / _CORNER)
+
+Law = tuple[Floats, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -18,108 +24,100 @@ class Link:
     """A law on the line.
 
     `evaluate` gives its CDF, survival function and density, each accurate in its
-    own tail; `predictor` is its quantile function.
+    own tail; `predictor` is its quantile function. Draws need the `cdf` alone, at
+    millions of points.
     """
 
-    evaluate: Callable[[Floats], tuple[Floats, Floats, Floats]]
+    evaluate: Callable[[Floats], Law]
     predictor: Function
-    only_cdf: Function | None = None
-
-    def cdf(self, predictor: Floats) -> Floats:
-        if self.only_cdf is None:
-            return self.evaluate(predictor)[0]
-        return self.only_cdf(predictor)
+    cdf: Function
 
 
 def _exp(values: Floats) -> Floats:
-    return np.exp(np.clip(values, -200, 200))
+    return np.exp(np.minimum(np.maximum(values, -200), 200))
 
 
-def _logistic(predictor: Floats) -> tuple[Floats, Floats, Floats]:
+def _logistic(predictor: Floats) -> Law:
     odds = _exp(predictor)
     survival = 1 / (1 + odds)
     cdf = odds * survival
     return cdf, survival, cdf * survival
 
 
-def _normal(predictor: Floats) -> tuple[Floats, Floats, Floats]:
+def _normal(predictor: Floats) -> Law:
     predictor = np.clip(predictor, -20, 20)
     density = np.exp(-(predictor**2) / 2) / np.sqrt(2 * np.pi)
-    return ndtr(predictor), ndtr(-predictor), density
+    # The tail is the slow part, and one serves both sides.
+    tail, low = ndtr(-np.abs(predictor)), predictor < 0
+    return np.where(low, tail, 1 - tail), np.where(low, 1 - tail, tail), density
 
 
-def _extreme_value(predictor: Floats) -> tuple[Floats, Floats, Floats]:
+def _extreme_value(predictor: Floats) -> Law:
     hazard = np.exp(np.clip(predictor, -200, 5.3))
     survival = np.exp(-hazard)
     return -np.expm1(-hazard), survival, hazard * survival
 
 
-def _exponential(hazard: Floats) -> tuple[Floats, Floats, Floats]:
+def _exponential(hazard: Floats) -> Law:
     hazard = np.minimum(hazard, 600)
     survival = np.exp(-hazard)
     return -np.expm1(-hazard), survival, survival
 
 
-def _uniform(cdf: Floats) -> tuple[Floats, Floats, Floats]:
+def _uniform(cdf: Floats) -> Law:
     cdf = np.minimum(cdf, 1 - 1e-15)
     return cdf, 1 - cdf, np.ones_like(cdf)
 
 
-def _rounded_uniform(predictor: Floats) -> tuple[Floats, Floats, Floats]:
+def _rounded_uniform_cdf(odds: Floats) -> Floats:
+    cdf: Floats = _CORNER * np.log1p((_TOP - 1) * odds / (_TOP + odds))
+    return np.minimum(cdf, 1)
+
+
+def _rounded_uniform(predictor: Floats) -> Law:
     """A uniform law on an interval 1 / _CORNER long, plus a logistic one."""
-    top = np.exp(1 / _CORNER)
-    odds = _exp(predictor)
-    above, below = 1 + odds, top + odds
-    cdf = _CORNER * np.log1p((top - 1) * odds / below)
-    survival = _CORNER * np.log1p((top - 1) / above)
-    return (
-        np.minimum(cdf, 1),
-        np.minimum(survival, 1),
-        _CORNER * (top - 1) * odds / (above * below),
-    )
+    odds = _exp(predictor * _UNIFORM_STRETCH)
+    ratio = (_TOP - 1) / (1 + odds)
+    survival = np.minimum(_CORNER * np.log1p(ratio), 1)
+    density = _CORNER * _UNIFORM_STRETCH * ratio * odds / (_TOP + odds)
+    return _rounded_uniform_cdf(odds), survival, density
 
 
 def _rounded_uniform_quantile(cdf: Floats) -> Floats:
-    return np.asarray(
-        np.log(np.expm1(cdf / _CORNER)) - np.log(-np.expm1((cdf - 1) / _CORNER))
-    )
+    odds = np.log(np.expm1(cdf / _CORNER)) - np.log(-np.expm1((cdf - 1) / _CORNER))
+    return np.asarray(odds / _UNIFORM_STRETCH)
 
 
-def _rounded_exponential(predictor: Floats) -> tuple[Floats, Floats, Floats]:
+def _rounded_exponential(predictor: Floats) -> Law:
     """A law whose cumulative hazard is linear, after a rounded start."""
+    predictor = predictor * _HAZARD_STRETCH
     odds = _exp(predictor)
-    hazard = _CORNER * (np.log1p(odds) + np.clip(predictor - 200, 0, 6000))
-    survival = np.exp(-hazard)
-    return -np.expm1(-hazard), survival, _CORNER * survival * odds / (1 + odds)
+    log_survival = -_CORNER * (np.log1p(odds) + np.clip(predictor - 200, 0, 6000))
+    survival = np.exp(log_survival)
+    density = _CORNER * _HAZARD_STRETCH * survival * odds / (1 + odds)
+    return -np.expm1(log_survival), survival, density
 
 
 def _rounded_exponential_quantile(cdf: Floats) -> Floats:
     hazard = -np.log1p(-cdf) / _CORNER
-    return hazard + np.log(-np.expm1(-hazard))
+    return (hazard + np.log(-np.expm1(-hazard))) / _HAZARD_STRETCH
 
 
-def _in_corners(
-    evaluate: Callable[[Floats], tuple[Floats, Floats, Floats]],
-    quantile: Function,
-    unit: float,
-) -> Link:
-    """Rescale a rounded law so that its predictor spans about as much as a logit."""
-    stretch = unit / _CORNER
-
-    def stretched(predictor: Floats) -> tuple[Floats, Floats, Floats]:
-        cdf, survival, density = evaluate(predictor * stretch)
-        return cdf, survival, density * stretch
-
-    return Link(stretched, lambda cdf: quantile(cdf) / stretch)
+def _link(evaluate: Callable[[Floats], Law], quantile: Function) -> Link:
+    return Link(evaluate, quantile, lambda predictor: evaluate(predictor)[0])
 
 
 LINKS = {
-    "logit": Link(_logistic, logit),
-    "probit": Link(_normal, ndtri, ndtr),
-    "cloglog": Link(_extreme_value, lambda cdf: np.log(-np.log1p(-cdf))),
+    "logit": _link(_logistic, logit),
+    "probit": Link(_normal, ndtri, lambda predictor: ndtr(np.clip(predictor, -20, 20))),
+    "cloglog": _link(_extreme_value, lambda cdf: np.log(-np.log1p(-cdf))),
     # These two are for predictors that cannot be negative.
-    "exponential": Link(_exponential, lambda cdf: -np.log1p(-cdf)),
-    "uniform": Link(_uniform, np.asarray),
-    "identity": _in_corners(_rounded_uniform, _rounded_uniform_quantile, 0.2),
-    "hazard": _in_corners(_rounded_exponential, _rounded_exponential_quantile, 0.5),
+    "exponential": _link(_exponential, lambda cdf: -np.log1p(-cdf)),
+    "uniform": _link(_uniform, np.asarray),
+    "identity": Link(
+        _rounded_uniform,
+        _rounded_uniform_quantile,
+        lambda predictor: _rounded_uniform_cdf(_exp(predictor * _UNIFORM_STRETCH)),
+    ),
+    "hazard": _link(_rounded_exponential, _rounded_exponential_quantile),
 }

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from .._sample.assay import Assay
-from .._tools.aliases import Booleans, Floats
+from .._tools.aliases import Booleans, Floats, Integers
 from .links import LINKS
 from .tails import TAILS, Tail
 
@@ -15,6 +15,9 @@ from .tails import TAILS, Tail
 _CHUNK = 8192
 # A status with less than this chance is computed on the log scale.
 _SURPRISE = 1e-12
+
+# A log-likelihood with its first derivative, and minus its second.
+Terms = tuple[Floats, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -29,13 +32,12 @@ class Likelihood:
     assay: Assay
     bounded: bool = False
 
-    def terms(
-        self, predictor: Floats, events: Floats, trials: Floats
-    ) -> tuple[Floats, Floats, Floats]:
+    def terms(self, predictor: Floats, events: Floats, trials: Floats) -> Terms:
         """Log-likelihood (summed over the last axis), score and Fisher weight."""
         cdf, survival, density = LINKS[self.link].evaluate(predictor)
-        positive, negative = self.assay.positive(cdf), self.assay.negative(survival)
+        positive, negative = cdf, survival
         if not self.assay.perfect:
+            positive, negative = self.assay.positive(cdf), self.assay.negative(survival)
             density = density * self.assay.youden
         misses = trials - events
         heights = events * np.log(positive) + misses * np.log(negative)
@@ -62,9 +64,7 @@ class Likelihood:
             upper(predictor).blurred(1 - assay.sensitivity, assay.youden),
         )
 
-    def exact_terms(
-        self, predictor: Floats, events: Floats, trials: Floats
-    ) -> tuple[Floats, Floats, Floats]:
+    def exact_terms(self, predictor: Floats, events: Floats, trials: Floats) -> Terms:
         """Each row's log-likelihood, score and observed weight, on the log scale."""
         positive, negative = self.tails(predictor)
         misses = trials - events
@@ -76,7 +76,7 @@ class Likelihood:
 
     def observed_terms(
         self, predictor: Floats, events: Floats, trials: Floats
-    ) -> tuple[Floats, Floats, Floats]:
+    ) -> Terms:
         """Like `terms`, with the observed weight."""
         heights, score, weight = self.exact_terms(predictor, events, trials)
         return heights.sum(axis=-1), score, weight
@@ -113,46 +113,59 @@ def maximise(
     of models. A model that stalls keeps its best value, so none is ever lost.
     With `observed`, steps use the observed information wherever it is positive.
     """
-    models, columns = start.shape
-    rows = design.shape[-1]
-    events = np.broadcast_to(events, (models, rows))
-    trials = np.broadcast_to(trials, (models, rows))
-    offset = np.broadcast_to(offset, (models, rows))
-    ridge = np.broadcast_to(ridge, (models, columns, columns))
-    best, proposal = start.copy(), start.copy()
-    objective = np.full(models, -np.inf)
-    information = np.zeros((models, columns, columns))
-    converged = np.zeros(models, dtype=bool)
-    active = np.arange(models)
+    shape = len(start), design.shape[-1]
+    counts = [np.broadcast_to(part, shape) for part in (offset, events, trials)]
+    ridge = np.broadcast_to(ridge, (*start.shape, start.shape[1]))
 
-    for _ in range(iterations):
-        point = proposal[active]
-        state = (
-            design if design.ndim == 2 else design[active],
-            point,
-            offset[active],
-            events[active],
-            trials[active],
-        )
+    def derivatives(active: Integers, point: Floats) -> Terms:
+        basis = design if design.ndim == 2 else design[active]
+        state = basis, point, *(part[active] for part in counts)
         terms = likelihood.observed_terms if observed else likelihood.terms
         total, gradient, curvature = _derivatives(terms, *state)
         if observed and (indefinite := np.linalg.eigvalsh(curvature)[:, 0] < 0).any():
-            curvature[indefinite] = _derivatives(likelihood.terms, *state)[2][
-                indefinite
-            ]
+            expected = _derivatives(likelihood.terms, *state)[2]
+            curvature[indefinite] = expected[indefinite]
         pull = (ridge[active] @ point[:, :, None])[:, :, 0]
-        value = total - (pull * point).sum(axis=1) / 2
+        return total - (pull * point).sum(axis=1) / 2, gradient - pull, curvature
+
+    def step(
+        moved: Integers, information: Floats, gradient: Floats, point: Floats
+    ) -> Floats:
+        return _newton_point(information + ridge[moved], gradient, point, free)
+
+    return climb(derivatives, step, start, tolerance, iterations)
+
+
+def climb(
+    derivatives: Callable[[Integers, Floats], Terms],
+    step: Callable[[Integers, Floats, Floats, Floats], Floats],
+    start: Floats,
+    tolerance: float,
+    iterations: int = 40,
+) -> Maximum:
+    """Take Newton's steps, and halve those that fail, for the models still active."""
+    best, proposal = start.copy(), start.copy()
+    objective = np.full(len(start), -np.inf)
+    converged = np.zeros(len(start), dtype=bool)
+    active = np.arange(len(start))
+    for turn in range(iterations):
+        point = proposal[active]
+        value, gradient, curvature = derivatives(active, point)
+        if not turn:
+            information = np.zeros_like(curvature)
         better = value >= objective[active] - 1e-13 * np.abs(value)
         halved, moved = active[~better], active[better]
-        proposal[halved] = (proposal[halved] + best[halved]) / 2
-        if len(moved):
-            point, gradient = point[better], (gradient - pull)[better]
-            best[moved], objective[moved] = point, value[better]
-            information[moved] = curvature[better]
-            target = _newton_point(
-                curvature[better] + ridge[moved], gradient, point, free
+        if len(halved):
+            proposal[halved] = (proposal[halved] + best[halved]) / 2
+            point, gradient, curvature = (
+                point[better],
+                gradient[better],
+                curvature[better],
             )
-            proposal[moved] = target
+        if len(moved):
+            best[moved], objective[moved] = point, value[better]
+            information[moved] = curvature
+            proposal[moved] = target = step(moved, curvature, gradient, point)
             converged[moved] = ((target - point) * gradient).sum(axis=1) < tolerance
         active = active[~converged[active]]
         if not len(active):
@@ -161,14 +174,13 @@ def maximise(
 
 
 def _derivatives(
-    terms: Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]],
+    terms: Callable[[Floats, Floats, Floats], Terms],
     design: Floats,
     point: Floats,
     offset: Floats,
     events: Floats,
     trials: Floats,
-) -> tuple[Floats, Floats, Floats]:
-    """The log-likelihood, its gradient and the information."""
+) -> Terms:
     parts = []
     for start in range(0, design.shape[-1], _CHUNK):
         rows = slice(start, start + _CHUNK)

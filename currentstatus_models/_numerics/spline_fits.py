@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from .._sample.assay import Assay
 from .._sample.sample import Sample
 from .._tools.aliases import Floats, Integers
+from .banded import band_products, banded_point
 from .curves import LinkedSpline
 from .links import LINKS
-from .scoring import Likelihood, Maximum, maximise
+from .scoring import Likelihood, Maximum, Terms, climb, maximise
 
 # Imaginary subjects, spread like the real ones, whose F rises with the CDF of U. They
 # keep fits finite under separation and steady in small samples.
@@ -30,22 +33,29 @@ class SplineModel:
     curve: LinkedSpline
     fixed: int | None = None
 
+    @property
+    def kind(self) -> tuple[str, float] | None:
+        """What models must share to be fitted together; None if they are banded."""
+        curve = self.curve
+        return (curve.link, curve.ceiling) if curve.space.has_ramp else None
+
     def likelihood(self, assay: Assay, *, bounded: bool = True) -> Likelihood:
         """A ceiling on F acts just as a lower sensitivity does."""
-        lost = assay.youden * (1 - self.curve.ceiling)
-        capped = replace(assay, sensitivity=assay.sensitivity - lost)
-        return Likelihood(self.curve.link, capped, bounded)
+        if lost := assay.youden * (1 - self.curve.ceiling):
+            assay = replace(assay, sensitivity=assay.sensitivity - lost)
+        return Likelihood(self.curve.link, assay, bounded)
 
     def design(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """The free coefficients' design, the offset, and the fixed coefficients."""
-        design = self.curve.space.design(times)
+        return self.split(self.curve.space.design(times))
+
+    def split(self, design: Floats) -> tuple[Floats, Floats, Floats]:
         held = np.zeros(len(design))
         if self.fixed is None:
-            return design, np.zeros(len(times)), held
+            return design, np.zeros(design.shape[1]), held
         held[self.fixed] = self.curve.coefficients[self.fixed]
-        offset = held @ design
-        design[self.fixed] = 0
-        return design, offset, held
+        free = np.arange(len(design)) != self.fixed
+        return design * free[:, None], held @ design, held
 
     def gradient(self, times: Floats) -> Floats:
         """The derivatives of F in the free coefficients, as (columns, times)."""
@@ -75,37 +85,11 @@ def with_prior(bins: Sample, events: Floats, trials: Floats) -> tuple[Floats, Fl
     )
 
 
-def _ridge(size: int, strength: float) -> Floats:
-    return np.diag(np.append(1e-8, np.full(size - 1, strength)))
-
-
-def fit_together(
-    models: Sequence[SplineModel], bins: Sample
-) -> tuple[list[SplineModel], Maximum]:
-    """Fit models that share a link and a ceiling to the same data, in one batch."""
-    widths = [model.curve.space.dimension for model in models]
-    design = np.zeros((len(models), max(widths), len(bins.times)))
-    offset = np.zeros((len(models), len(bins.times)))
-    start, held = np.zeros((2, len(models), max(widths)))
-    for row, (model, width) in enumerate(zip(models, widths, strict=True)):
-        design[row, :width], offset[row], held[row, :width] = model.design(bins.times)
-        start[row, :width] = model.curve.coefficients
-    found = maximise(
-        models[0].likelihood(bins.assay),
-        design,
-        *with_prior(bins, bins.events, bins.trials),
-        start - held,
-        ridge=_ridge(max(widths), _RIDGE),
-        offset=offset,
-        tolerance=0.005,
-    )
-    fitted = [
-        replace(model, curve=replace(model.curve, coefficients=coefficients[:width]))
-        for model, width, coefficients in zip(
-            models, widths, found.coefficients + held, strict=True
-        )
-    ]
-    return fitted, found
+def _padded(arrays: Sequence[Floats]) -> Floats:
+    padded = np.zeros((len(arrays), *max(array.shape for array in arrays)))
+    for row, array in zip(padded, arrays, strict=True):
+        row[: len(array)] = array
+    return padded
 
 
 def refit(
@@ -115,20 +99,104 @@ def refit(
     trials: Floats,
     *,
     shrink: bool,
-    tolerance: float = 0.05,
+    tolerance: float,
 ) -> Floats:
-    """Fit one model to each row of counts; `shrink` adds the prior and the ridge."""
-    design, offset, held = model.design(bins.times)
+    """Fit one model to each row of counts."""
+    owners = np.zeros(len(events), dtype=int)
+    return fit_together(
+        [model], owners, bins, events, trials, shrink, tolerance
+    ).coefficients
+
+
+def fit_together(
+    models: Sequence[SplineModel],
+    owners: Integers,
+    bins: Sample,
+    events: Floats,
+    trials: Floats,
+    shrink: bool,
+    tolerance: float,
+) -> Maximum:
+    """Fit to each row of counts the model that the sorted `owners` give it.
+
+    The models are of one `kind`, and their coefficients are padded to one width.
+    `shrink` adds the prior and the ridge.
+    """
+    # Models on different links have the same spaces.
+    basis = cache(lambda space: space.design(bins.times))
+    parts = (model.split(basis(model.curve.space)) for model in models)
+    designs, offsets, fixed = zip(*parts, strict=True)
+    held = _padded(fixed)
+    start = (_padded([model.curve.coefficients for model in models]) - held)[owners]
     if shrink:
         events, trials = with_prior(bins, events, trials)
-    found = maximise(
-        model.likelihood(bins.assay, bounded=shrink),
-        design,
-        events,
-        trials,
-        np.tile(model.curve.coefficients - held, (len(events), 1)),
-        ridge=_ridge(len(design), _RIDGE if shrink else 1e-8),
-        offset=offset,
-        tolerance=tolerance,
-    )
-    return found.coefficients + held
+    likelihoods = [model.likelihood(bins.assay, bounded=shrink) for model in models]
+    ridge = np.append(1e-8, np.full(held.shape[1] - 1, _RIDGE if shrink else 1e-8))
+    shape = len(owners), len(bins.times)
+    counts = [np.broadcast_to(part, shape) for part in (events, trials)]
+    if models[0].kind is None and (len(models) > 1 or len(ridge) > 2):
+        found = _fit_banded(
+            likelihoods, designs, offsets, owners, counts, start, ridge, tolerance
+        )
+    else:
+        rows = owners if len(models) > 1 else 0
+        found = maximise(
+            likelihoods[0],
+            _padded(designs)[rows],
+            events,
+            trials,
+            start,
+            ridge=np.diag(ridge),
+            offset=np.array(offsets)[rows],
+            tolerance=tolerance,
+        )
+    return replace(found, coefficients=found.coefficients + held[owners])
+
+
+def _fit_banded(
+    likelihoods: list[Likelihood],
+    designs: Sequence[Floats],
+    offsets: Sequence[Floats],
+    owners: Integers,
+    counts: Sequence[Floats],
+    start: Floats,
+    ridge: Floats,
+    tolerance: float,
+) -> Maximum:
+    """The steps of `maximise`, whose dense systems would double a summary's time."""
+    products = [band_products(design).T for design in designs]
+    kinds = [likelihoods.index(likelihood) for likelihood in likelihoods]
+    # A fixed constant has no design, and an immense curvature keeps it in place.
+    stiffness = np.array([0 if design[0, 0] else 1e30 for design in designs])
+
+    def derivatives(active: Integers, point: Floats) -> Terms:
+        total, gradient = np.empty(len(point)), np.zeros_like(point)
+        bands = np.zeros((len(point), 3 * len(ridge)))
+        edges = np.searchsorted(owners[active], np.arange(len(designs) + 1)).tolist()
+        runs = [(row, low, high) for row, (low, high) in enumerate(pairwise(edges))]
+        filled = (run for run in runs if run[1] < run[2])
+        # Neighbours on one link go together, while they fit the processor's cache.
+        for _, together in groupby(filled, lambda run: (kinds[run[0]], run[1] // 50)):
+            near = list(together)
+            terms, first, last = likelihoods[near[0][0]].terms, near[0][1], near[-1][2]
+            predictors = [
+                point[low:high, : len(designs[row])] @ designs[row] + offsets[row]
+                for row, low, high in near
+            ]
+            events, trials = (part[active[first:last]] for part in counts)
+            total[first:last], score, weight = terms(
+                np.concatenate(predictors), events, trials
+            )
+            for row, low, high in near:
+                part, width = slice(low - first, high - first), len(designs[row])
+                gradient[low:high, :width] = score[part] @ designs[row].T
+                bands[low:high, : 3 * width] = weight[part] @ products[row]
+        return total - point**2 @ ridge / 2, gradient - ridge * point, bands
+
+    def step(moved: Integers, bands: Floats, gradient: Floats, point: Floats) -> Floats:
+        bands = bands.reshape(len(moved), -1, 3).transpose(2, 0, 1).copy()
+        damping = 1e-11 * (bands.sum(axis=2).T @ [1, 2, 2] + ridge[-1]) + 1e-12
+        bands[0, :, 0] += stiffness[owners[moved]]
+        return banded_point(bands, ridge + np.abs(damping)[:, None], gradient, point)
+
+    return climb(derivatives, step, start, tolerance)
