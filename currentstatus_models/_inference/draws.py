@@ -20,6 +20,7 @@ from .domain import Domain
 from .grids import refined
 
 _GRID = 150
+_USUAL = 0.05
 # The most values of draws that are held at a time.
 _BLOCK = 2_000_000
 # Stands for an open end, so that interpolation between draws never meets infinity.
@@ -98,7 +99,8 @@ class Reordered(Derived):
     order: Integers
 
     def values(self, times: Floats, which: str = "cdf") -> Floats:
-        return self.draws.values(times, which)[self.order]
+        # Each time's draws stay together in memory, where they sort faster.
+        return self.draws.values(times, which).T.take(self.order, axis=1).T
 
     def each(self, function: Callable[[Any], Floats]) -> Floats:
         return self.draws.each(function)[self.order]
@@ -157,10 +159,10 @@ def _stretch(alpha: float, freedom: int | None) -> float:
 
 def _quantile(ordered: Floats, level: float) -> Floats:
     """The quantile at rank level * (count + 1), which is unbiased for its level."""
-    rank = float(np.clip(level * (len(ordered) + 1) - 1, 0, len(ordered) - 1))
+    rank = min(max(level * (len(ordered) + 1) - 1, 0), len(ordered) - 1)
     below = min(int(rank), len(ordered) - 2)
-    step = ordered[below + 1] - ordered[below]
-    return np.asarray(ordered[below] + (rank - below) * step)
+    first, second = np.clip(ordered[below : below + 2], -OPEN, OPEN)
+    return np.asarray(first + (rank - below) * (second - first))
 
 
 def _square(root: Floats) -> Floats:
@@ -194,18 +196,35 @@ class Spread(Uncertainty):
     def may_overstate(self) -> bool:
         return not self.draws.credible
 
-    def _moments(self, times: Floats) -> tuple[Floats, Floats]:
-        moments = np.empty((2, len(times)))
-        for part, values in self.draws.blocks(times):
-            moments[:, part] = values.mean(axis=0), values.std(axis=0)
-        # Less than a tenth of a subject is no error.
-        return moments[0], moments[1] + 0.1 / self.sample.size
-
     @cached_property
-    def grid(self) -> Floats:
+    def _traced(self) -> tuple[Floats, Floats]:
+        """The grid, and the usual limits on it, as that saves a pass over the draws."""
+        found = []
+
+        def moments(times: Floats) -> tuple[Floats, Floats]:
+            rows = np.empty((5, len(times)))
+            for part, values in self.draws.blocks(times):
+                ends = percentiles(values, _USUAL, self.freedom, _ANGLE)
+                rows[:, part] = (
+                    times[part],
+                    values.mean(axis=0),
+                    values.std(axis=0),
+                    *ends,
+                )
+            found.append(rows)
+            # Less than a tenth of a subject is no error.
+            return rows[1], rows[2] + 0.1 / self.sample.size
+
         times = [self.sample.grid(_GRID), self.draws.breaks(), self.tails]
         grid = np.unique(np.concatenate(times))
-        return refined(grid, *self._moments(grid), self._moments)
+        grid = refined(grid, *moments(grid), moments)
+        rows = np.hstack(found)
+        order = np.argsort(rows[0])
+        return grid, rows[3:, order[np.searchsorted(rows[0, order], grid)]]
+
+    @property
+    def grid(self) -> Floats:
+        return self._traced[0]
 
     def near_start(self, times: Floats) -> Floats:
         """Where to read rates, as a law on positive times has only a limit at 0."""
@@ -224,7 +243,6 @@ class Spread(Uncertainty):
         limits = np.empty((2, len(times)))
         for part, values in draws.blocks(times, which):
             ordered = np.sort(values, axis=0)
-            np.minimum(ordered, OPEN, out=ordered)
             ends = [_central(ordered, level, self.freedom, scale) for level in levels]
             limits[:, part] = opened(np.mean(ends, axis=0))
         return limits
@@ -250,10 +268,11 @@ class Spread(Uncertainty):
         return back(centre - critical * spread), upper
 
     def _on_grid(self, alpha: float, simultaneous: bool) -> tuple[Floats, Floats]:
-        draws, grid = self.draws, self.grid
-        lower, upper = self.memo.get(
-            "pointwise", lambda: self._pointwise(draws, grid, "cdf", alpha), alpha
-        )
+        draws, (grid, (lower, upper)) = self.draws, self._traced
+        if alpha != _USUAL:
+            lower, upper = self.memo.get(
+                "pointwise", lambda: self._pointwise(draws, grid, "cdf", alpha), alpha
+            )
         if simultaneous:
             floor = 0.5 / np.sqrt(self.sample.size)
             band = self.memo.get(
@@ -330,16 +349,23 @@ class Spread(Uncertainty):
 
     def bounds(self, times: Floats, which: str = "cdf") -> tuple[Floats, Floats]:
         """Each draw's least and greatest "cdf" or "log_sf", as (draws, times)."""
-        ends = []
-        for trusted in self.domain.trusted(times):
+
+        def read(trusted: Floats) -> Floats:
             known = np.isfinite(trusted)
+            values = self.draws.values(
+                np.where(known, trusted, self.sample.times[-1]), which
+            )
             at_infinity = 1.0 if which == "cdf" else -np.inf
-            unknown = np.where(trusted > 0, at_infinity, 0)
-            values = np.tile(unknown, (self.draws.count, 1))
-            if known.any():
-                values[:, known] = self.draws.values(trusted[known], which)
-            ends.append(values)
-        return (ends[0], ends[1]) if which == "cdf" else (ends[1], ends[0])
+            values[:, ~known] = np.where(trusted[~known] > 0, at_infinity, 0)
+            return values
+
+        before, after = self.domain.trusted(times)
+        early = late = read(before)
+        # The two differ only in gaps between the examinations.
+        if (apart := before != after).any():
+            late = early.copy(order="K")
+            late[:, apart] = read(after[apart])
+        return (early, late) if which == "cdf" else (late, early)
 
     def crossings(self, level: float) -> tuple[Floats, Floats]:
         """Each draw's earliest and latest time of a quantile; infinite if open."""

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from .._tools.aliases import Floats
 from .bands import stretch
-from .draws import OPEN, opened, percentiles
+from .draws import opened, percentiles
 
 _SMALLEST_PVALUE = 1e-12
 
@@ -29,8 +29,9 @@ class Quantity:
     possible: tuple[float, float] = (-np.inf, np.inf)
 
     def _percentiles(self, alpha: float) -> tuple[Floats, Floats]:
-        lower = percentiles(np.clip(self.least, -OPEN, OPEN), alpha, self.freedom)[0]
-        upper = percentiles(np.clip(self.most, -OPEN, OPEN), alpha, self.freedom)[1]
+        lower, upper = percentiles(self.least, alpha, self.freedom)
+        if self.most is not self.least:
+            upper = percentiles(self.most, alpha, self.freedom)[1]
         lower, upper = np.clip(opened(np.array([lower, upper])), *self.possible)
         return lower, upper
 
@@ -46,14 +47,11 @@ class Quantity:
 
     def reaching(self, lower: Floats, upper: Floats, alpha: float) -> Quantity:
         """The same, with the draws moved apart until their limits reach these."""
-        own_lower, own_upper = self._percentiles(alpha)
+        lowest, highest = self._percentiles(alpha)
         with np.errstate(invalid="ignore"):
-            down = np.fmin(lower - own_lower, 0)
-            up = np.fmax(upper - own_upper, 0)
-        least = np.where(
-            np.isinf(down), -np.inf, self.least + np.where(np.isinf(down), 0, down)
-        )
-        most = np.where(np.isinf(up), np.inf, self.most + np.where(np.isinf(up), 0, up))
+            down, up = np.fmin(lower - lowest, 0), np.fmax(upper - highest, 0)
+            least, most = self.least + down, self.most + up
+        least[:, np.isinf(down)], most[:, np.isinf(up)] = -np.inf, np.inf
         return replace(self, least=least, most=most)
 
     def _freedom_with(self, other: Quantity) -> int | None:
