@@ -90,7 +90,7 @@ def _statistics(
     events: list[Floats], groups: list[Sample], places: list[Integers]
 ) -> Floats:
     width = max(place[-1] for place in places) + 1
-    all_events, all_trials = np.zeros((len(events[0]), width)), np.zeros(width)
+    all_events, all_trials = np.zeros((width, len(events[0]))).T, np.zeros(width)
     separate, assay = np.zeros(len(events[0])), groups[0].assay
     for counts, group, place in zip(events, groups, places, strict=True):
         all_events[:, place] += counts
@@ -101,11 +101,14 @@ def _statistics(
 
 def _maximum(events: Floats, trials: Floats, assay: Assay) -> Floats:
     """The NPMLE's log-likelihood for each row of events."""
-    fitted = np.array(
-        [isotonic_regression(row, weights=trials).x for row in events / trials]
-    )
-    return np.asarray(
-        log_likelihood(events, trials, assay.positive(assay.correct(fitted))).sum(
-            axis=1
-        )
-    )
+    # Each row is lifted above the last, so that one pass finds the levels of all.
+    rows, width = events.shape
+    counts, weights = events.ravel(), np.tile(trials, rows)
+    lifted = counts / weights
+    lifted.reshape(rows, width)[:] += 2.0 * np.arange(rows)[:, None]
+    levels = isotonic_regression(lifted, weights=weights)
+    starts = levels.blocks[:-1]
+    counts, weights = np.add.reduceat(counts, starts), np.add.reduceat(weights, starts)
+    chances = assay.positive(assay.correct(counts / weights))
+    heights = log_likelihood(counts, weights, chances)
+    return np.bincount(starts // width, heights).astype(float)

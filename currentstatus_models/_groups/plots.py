@@ -21,23 +21,32 @@ def plot_differences(
     axes = canvas.axes(ax, len(drawn) if apart else 1)
     labels = list(groups.members)
     for place, (label, other, times, limits) in enumerate(drawn):
-        own = axes[place if apart else 0]
+        panel = axes[place if apart else 0]
         text = f"{label_text(label)} minus {label_text(other)}"
         # The colours are those of the groups' own curves.
         canvas.draw_curve(
-            own,
+            panel,
             times,
             limits,
             color=f"C{labels.index(label)}",
             label=canvas.literal(text),
         )
         if apart:
-            own.set_title(canvas.literal(textwrap.fill(text, 26)), fontsize="medium")
-    for own in axes:
-        own.axhline(0, color="0.3", linewidth=1)
-        own.set_xlabel(canvas.literal(groups.reading.time))
-        own.set_ylabel(f"Difference in probability\n({level(alpha)} pointwise band)")
+            panel.set_title(canvas.literal(textwrap.fill(text, 26)), fontsize="medium")
+    heights = [panel.get_position().y0 for panel in axes]
+    for place, panel in enumerate(axes):
+        panel.axhline(0, color="0.3", linewidth=1)
+        panel.set_xlabel(canvas.literal(groups.reading.time))
+        # Panels have one range, so the first of a row speaks for it.
+        if heights[place] in heights[:place]:
+            panel.tick_params(labelleft=False)
+        else:
+            panel.set_ylabel(
+                f"Difference in probability\n({level(alpha)} pointwise band)"
+            )
     canvas.share_ranges(axes)
     if drawn and not apart:
-        own.legend(frameon=False, fontsize="small", title=canvas.literal(groups.column))
+        panel.legend(
+            frameon=False, fontsize="small", title=canvas.literal(groups.column)
+        )
     return axes

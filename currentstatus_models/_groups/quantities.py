@@ -12,6 +12,7 @@ import numpy as np
 from .._cdf import quantities as read
 from .._cdf.estimate import Estimate
 from .._inference.quantities import Quantity
+from .._numerics.curves import rising_above, rising_below
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.labels import respell, spellings
@@ -21,6 +22,9 @@ from .estimate import ComparedGroups
 ADJUSTMENTS = ("holm", "bonferroni", "fdr_bh", "none")
 # The most values of draws that are held at a time.
 _BLOCK = 500_000
+_CELLS = 300
+# A share of a curve's whole rise, between one time and the next.
+_STEEP = 0.01
 
 
 @dataclass(frozen=True)
@@ -145,6 +149,19 @@ def pairs(groups: ComparedGroups, reference: Any) -> list[tuple[Any, Any]]:
     return [(label, key) for label in labels if label != key]
 
 
+def adjusted(pvalues: Floats, method: str) -> Floats:
+    """As by statsmodels, whose Holm's method waits for a collection of garbage."""
+    order, count = np.argsort(pvalues), len(pvalues)
+    ordered, ranks = pvalues[order], np.arange(count)
+    found = {
+        "holm": rising_above(ordered * (count - ranks)),
+        "bonferroni": ordered * count,
+        "fdr_bh": rising_below(ordered * count / (ranks + 1)),
+        "none": ordered,
+    }
+    return np.minimum(found[method], 1)[np.argsort(order)]
+
+
 def contrasts(
     groups: ComparedGroups,
     target: Target,
@@ -182,38 +199,65 @@ def contrasts(
         with np.errstate(over="ignore"):
             rows[:, :3] = np.exp(rows[:, :3])
     tested = ~np.isnan(rows[:, 3])
-    if adjust != "none" and tested.sum() > 1:
-        from statsmodels.stats.multitest import multipletests
-
-        rows[tested, 3] = multipletests(rows[tested, 3], method=adjust)[1]
+    rows[tested, 3] = adjusted(rows[tested, 3], adjust)
     what = f"a {'ratio' if ratio else 'difference'} in the {target.name}"
     return rows, groups.first.stretch_cautions(np.array(stretches), what)
+
+
+def _examined(member: Estimate, times: Floats) -> Floats:
+    return np.clip(times, *member.sample.times[[0, -1]])
+
+
+def _tracing_times(members: list[Estimate]) -> Floats:
+    """A few hundred of the groups' times, and all at which a curve is steep.
+
+    A band costs a thousand draws at each, and no plot can show more.
+    """
+    ends = np.ravel([member.sample.times[[0, -1]] for member in members])
+    times = np.concatenate([ends, *(member.plot_times() for member in members)])
+    times = np.unique(np.clip(times, ends.min(), ends.max()))
+    curves = [member.fit.curve(_examined(member, times)) for member in members]
+    rises = np.abs(np.diff(curves))
+    steep = (rises > _STEEP * rises.sum(axis=1, keepdims=True)).any(axis=0)
+    # Cells are half by time and half by rank, so that they follow the examinations too.
+    places = (times - times[0]) / (np.ptp(times) or 1) + np.linspace(0, 1, len(times))
+    kept = steep | (np.diff(np.floor(places * _CELLS / 2)) > 0)
+    return np.unique(np.concatenate([ends, times[1:][kept], times[:-1][steep]]))
 
 
 def differences(
     groups: ComparedGroups, reference: Any, alpha: float
 ) -> Iterator[tuple[Any, Any, Floats, Floats]]:
     """For each group against the reference: their common times, and the band there."""
-    if reference is None:
-        reference = next(iter(groups.members))
-    kind = groups.paired_kind
-    for label, other in pairs(groups, reference):
-        both = groups.members[label], groups.members[other]
-        start = max(member.sample.times[0] for member in both)
-        end = min(member.sample.times[-1] for member in both)
-        if start >= end:
-            checks.warn(
-                OutsideSupportWarning(
-                    f"Groups {label!r} and {other!r} were examined over no common range"
-                    " of times, so their difference is not drawn."
-                )
-            )
+    members = groups.members
+    compared = pairs(groups, next(iter(members)) if reference is None else reference)
+    other, base = compared[0][1], members[compared[0][1]]
+    times = _tracing_times(list(members.values()))
+    times = times[(times >= base.sample.times[0]) & (times <= base.sample.times[-1])]
+
+    def drawn(member: Estimate, part: Floats) -> Quantity:
+        return read.cdf_at(member, _examined(member, part), groups.paired_kind, alpha)
+
+    common, bands = {}, {}
+    for label, _ in compared:
+        start, end = members[label].sample.times[[0, -1]]
+        common[label] = (times >= start) & (times <= end)
+        if common[label].sum() > 1:
+            bands[label] = np.empty((3, len(times)))
             continue
-        times = np.concatenate([member.plot_times() for member in both])
-        times = np.unique(np.clip(times, start, end))
-        blocks = len(times) * both[0].resampling.reps // _BLOCK + 1
-        limits = []
-        for part in np.array_split(times, min(blocks, len(times))):
-            first, second = (read.cdf_at(member, part, kind, alpha) for member in both)
-            limits.append(first.minus(second).limits(alpha))
-        yield label, other, times, np.hstack(limits)
+        checks.warn(
+            OutsideSupportWarning(
+                f"Groups {label!r} and {other!r} were examined over no common range"
+                " of times, so their difference is not drawn."
+            )
+        )
+    size = max(1, _BLOCK // base.resampling.reps)
+    for first in range(0, len(times), size):
+        part = slice(first, first + size)
+        subtracted = drawn(base, times[part])
+        for label, band in bands.items():
+            band[:, part] = (
+                drawn(members[label], times[part]).minus(subtracted).limits(alpha)
+            )
+    for label, band in bands.items():
+        yield label, other, times[common[label]], band[:, common[label]]
