@@ -1,39 +1,23 @@
 """Self-contained HTML reports."""
 
 import base64
-import io
 import platform
-import warnings
 from importlib import metadata
 
 import jinja2
-from matplotlib.figure import Figure
 
 from .._tools.files import StrPath, write_atomically
+from .._tools.memo import Memo
 from .._version import __version__
-from . import canvas, fonts, prose
+from . import fonts, prose
 from .citations import REFERENCES
 from .content import Content, Picture
+from .sheets import Sheet
 from .story import Request, Story
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "patsy", "statsmodels", "matplotlib")
 # These facts are code, and belong with the call.
 _CODED_FACTS = ("Formula", "Offset")
-
-
-def _encode(picture: Picture, missing: set[str]) -> str:
-    # Built without pyplot, so that no window or notebook output appears.
-    figure = Figure(layout="constrained")
-    axes = canvas.add_axes(figure, picture.panels)
-    if picture.panels == 1:
-        figure.set_size_inches(6.6, picture.height or 3.6)
-    missing |= canvas.name_axes(picture.draw(axes), picture.labels)
-    image = io.BytesIO()
-    with warnings.catch_warnings():
-        # The report has one warning of its own for all missing signs.
-        warnings.filterwarnings("ignore", r"Glyph \d+ ", UserWarning)
-        figure.savefig(image, format="png", dpi=160, metadata={"Software": None})
-    return base64.b64encode(image.getvalue()).decode()
 
 
 def _in_words(text: str, summary: Content) -> str:
@@ -73,6 +57,13 @@ def write_report(path: StrPath, story: Story, request: Request) -> None:
         name: summary.facts[name] for name in _CODED_FACTS if name in summary.facts
     }
     missing: set[str] = set()
+    sheets = Memo()
+
+    def encode(picture: Picture) -> str:
+        kind = picture.caption, picture.labels, picture.panels
+        sheet = sheets.get("latest", lambda: Sheet(picture), kind)
+        return base64.b64encode(sheet.draw(picture, missing)).decode()
+
     page = environment.get_template("report.html").render(
         story=story,
         title=story.title if request.labels.title is None else request.labels.title,
@@ -84,7 +75,7 @@ def write_report(path: StrPath, story: Story, request: Request) -> None:
         facts=_facts(summary, request.labels.x),
         methods=f"{summary.opening} {_in_words(summary.account, summary)}",
         settings=coded | summary.settings,
-        encode=lambda picture: _encode(picture, missing),
+        encode=encode,
         references=sorted({REFERENCES[key] for key in summary.citations}),
         versions=versions,
     )
