@@ -72,9 +72,9 @@ def give_fonts(texts: Iterable[Text]) -> set[str]:
         }
         properties = text.get_fontproperties()
         for family in properties.get_family() if signs else []:
-            own = properties.copy()
-            own.set_family(family)
-            signs = _lacking(font_manager.findfont(own), signs)
+            single = properties.copy()
+            single.set_family(family)
+            signs = _lacking(font_manager.findfont(single), signs)
         if signs:
             families, signs = _families_for(signs)
             boxes = _last_resort() if signs else []

@@ -50,8 +50,8 @@ class Modes:
 
     def scores(self, log_prior: Floats) -> Floats:
         """The log of evidence times prior, given that of each roughness."""
-        own = np.log(self.prior.chance / self.prior.axes)
-        return np.asarray(self.log_evidence + log_prior + own)
+        share = np.log(self.prior.chance / self.prior.axes)
+        return np.asarray(self.log_evidence + log_prior + share)
 
     @property
     def dimensions(self) -> Floats:
@@ -129,8 +129,8 @@ def _climb(
             circling = (overshoots[active] >= _OVERSHOOTS) | (turn >= patience)
             if circling.any():
                 bend, enough[circling] = hessian.copy(), 1e-11
-                own = roughness[active[circling]]
-                bend[circling] = _curvature(prior, theta[circling], own)
+                levels = roughness[active[circling]]
+                bend[circling] = _curvature(prior, theta[circling], levels)
         step = np.linalg.solve(bend, gradient[:, :, None])[:, :, 0]
         better = value >= objective[active]
         finished = better & ((step * gradient).sum(axis=1) < enough)

@@ -91,20 +91,20 @@ def _group_sentences(groups: ComparedGroups, accounts: dict[str, Account]) -> li
     """What all groups have in common; the choices for each would fill a page."""
     sentences = []
     for place in range(2):
-        each = [SENTENCE_END.split(own.sentences[place]) for own in accounts.values()]
-        shared = [text for text in each[0] if all(text in own for own in each)]
+        each = [SENTENCE_END.split(fit.sentences[place]) for fit in accounts.values()]
+        shared = [text for text in each[0] if all(text in texts for texts in each)]
         if each[0][0] not in shared:
-            numbers = [re.sub(r"[\d,.]+", "", own[0]) for own in each]
+            numbers = [re.sub(r"[\d,.]+", "", texts[0]) for texts in each]
             lead = (
                 f"For {next(iter(accounts))}, as for the others up to their own"
                 " numbers: "
             )
             if len(set(numbers)) > 1:
-                own = {
-                    name: replace(own, sentences=[own.sentences[place]])
-                    for name, own in accounts.items()
+                single = {
+                    name: replace(account, sentences=[account.sentences[place]])
+                    for name, account in accounts.items()
                 }
-                sentences += shared_sentences(own, "Group")
+                sentences += shared_sentences(single, "Group")
                 continue
             shared = [lead + each[0][0], *shared]
         sentences += shared
@@ -117,9 +117,9 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
     data = groups.data
     members = groups.members
     first = groups.first
-    own = data_facts(data)
+    known = data_facts(data)
     facts: dict[str, str] = {
-        **{key: own[key] for key in ("Formula", "Event", "Test") if key in own},
+        **{key: known[key] for key in ("Formula", "Event", "Test") if key in known},
         "Groups": f"{groups.column} ({len(members)})",
         "Subjects": f"{data.nobs:,}",
         "Events": f"{data.nevents:,}",
@@ -150,7 +150,8 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
         for label, estimate in members.items()
     ]
     accounts = {
-        groups.name(label): curve_account(own, alpha) for label, own in members.items()
+        groups.name(label): curve_account(member, alpha)
+        for label, member in members.items()
     }
     headers = [groups.column, "subjects", "events", "examined", "median"]
     return Content(
@@ -179,7 +180,7 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
             *["groeneboom"] * groups.is_redrawn,
             *(key for member in members.values() for key in curve_citations(member)),
         ],
-        candidates=[label for own in accounts.values() for label in own.candidates],
+        candidates=[label for fit in accounts.values() for label in fit.candidates],
         settings={
             **arguments(data, groups=groups.column),
             "Each group": fit_call(first),

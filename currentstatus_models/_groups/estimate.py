@@ -123,9 +123,10 @@ class ComparedGroups:
     def fewest_clusters(self) -> tuple[str, int] | None:
         """The name and the count of a group with too few clusters for the tests."""
         counts = {
-            self.name(label): own.data.survey.cluster_count
-            for label, own in self.members.items()
-            if own.data.survey is not None and own.data.survey.clusters is not None
+            self.name(label): member.data.survey.cluster_count
+            for label, member in self.members.items()
+            if member.data.survey is not None
+            and member.data.survey.clusters is not None
         }
         name = min(counts, key=counts.__getitem__, default=None)
         return (
@@ -212,7 +213,7 @@ class ComparedGroups:
         )
 
     def median_cautions(self, alpha: float) -> list[CurrentStatusWarning]:
-        named = {self.name(label): own for label, own in self.members.items()}
+        named = {self.name(label): member for label, member in self.members.items()}
         return median_cautions(named, alpha)
 
     def table(self) -> pd.DataFrame:

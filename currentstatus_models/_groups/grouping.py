@@ -105,7 +105,7 @@ def _lies_in_one_cluster(rows: Rows) -> bool:
     labels = [
         rows.design[name] for name in ("clusters", "strata") if name in rows.design
     ]
-    return "clusters" in rows.design and not any(np.ptp(own) for own in labels)
+    return "clusters" in rows.design and not any(np.ptp(codes) for codes in labels)
 
 
 def with_curves(

@@ -136,8 +136,8 @@ class GroupScores:
             return plain
         trials, chance = self.trials[rows], self.chance[rows]
         loadings = design[rows] @ directions
-        own = gram(loadings.T, trials * chance * (1 - chance))
-        values, vectors = np.linalg.eigh(np.eye(freedom) - own)
+        explained = gram(loadings.T, trials * chance * (1 - chance))
+        values, vectors = np.linalg.eigh(np.eye(freedom) - explained)
         of_others = vectors * np.sqrt(np.maximum(values, 0))
         rng = self.resampling.generator(11)
         reps = max(self.resampling.reps, 2000)

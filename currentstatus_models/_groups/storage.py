@@ -24,7 +24,7 @@ from .estimate import ComparedGroups
 
 
 def _pack_groups(compared: ComparedGroups) -> dict[str, Any]:
-    own = {
+    comparison = {
         "columns": compared.columns,
         "tests": compared.tests,
         "direction": compared.direction,
@@ -32,7 +32,7 @@ def _pack_groups(compared: ComparedGroups) -> dict[str, Any]:
         "reading": compared.reading,
         "warnings": compared.warnings,
     }
-    return pack_members(compared.members) | own
+    return pack_members(compared.members) | comparison
 
 
 def _unpack_groups(
@@ -61,9 +61,10 @@ def _groups(compared: ComparedGroups) -> Conditions:
     yield compared.direction in (-1, 0, 1)
     yield compared.freedom is None or compared.freedom > 0
     # Differences pair the draws of the groups.
-    yield len({(own.method, own.resampling.reps) for own in members.values()}) == 1
-    for own in members.values():
-        yield (own.data.survey is None) == (compared.freedom is None)
+    fits = {(member.method, member.resampling.reps) for member in members.values()}
+    yield len(fits) == 1
+    for member in members.values():
+        yield (member.data.survey is None) == (compared.freedom is None)
 
 
 def _test(test: HypothesisTest) -> Conditions:

@@ -41,7 +41,8 @@ def _overlap(groups: ComparedGroups) -> bool:
     first, *others = groups.members.values()
     start, end = first.sample.times[[0, -1]]
     return len(others) <= _MOST_DIFFERENCES and all(
-        own.sample.times[0] < end and own.sample.times[-1] > start for own in others
+        member.sample.times[0] < end and member.sample.times[-1] > start
+        for member in others
     )
 
 
@@ -203,16 +204,17 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
     paired = replace(wording, credible=groups.paired_kind == "posterior")
     names = [groups.name(label) for label in members]
     medians = np.array(
-        [own.quantile_bands(HALF, alpha)[:, 0] for own in members.values()]
+        [member.quantile_bands(HALF, alpha)[:, 0] for member in members.values()]
     )
     times = _common_times(groups, request)
     bands = np.full((len(members), 3, len(times)), np.nan)
-    for band, own in zip(bands, members.values(), strict=True):
-        covered = own.covers(times)
-        band[:, covered] = own.limits(times[covered], alpha)
+    for band, member in zip(bands, members.values(), strict=True):
+        covered = member.covers(times)
+        band[:, covered] = member.limits(times[covered], alpha)
     columns = {
         "With the event": [
-            f"{own.data.nevents:,} of {own.data.nobs:,}" for own in members.values()
+            f"{member.data.nevents:,} of {member.data.nobs:,}"
+            for member in members.values()
         ]
     }
     if np.isfinite(medians[:, 0]).any():
@@ -222,7 +224,8 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
     shaded = f", and shading their {wording.interval}s at each time" * shading.shown
     flat = " A flat line means that no clear rise with time was found in that group."
     flat *= any(
-        np.ptp(own.values("cdf", own.sample.times)) < 1e-9 for own in members.values()
+        np.ptp(member.values("cdf", member.sample.times)) < 1e-9
+        for member in members.values()
     )
     main: list[Picture | Table] = [
         Picture(
@@ -248,10 +251,10 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
         sentence = wording.range_of(subject, names, medians, Style.of(medians.T))
         beyond = [
             name
-            for name, own, median in zip(
+            for name, member, median in zip(
                 names, members.values(), medians[:, 0], strict=True
             )
-            if own.domain.beyond(median)
+            if member.domain.beyond(median)
         ]
         if beyond:
             whose = prose.listed(beyond) if len(beyond) < 4 else f"{len(beyond)} groups"
@@ -265,7 +268,7 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
         place = shared[np.argmax(times[shared])]
         subject = f"The {wording.share_noun} by {wording.when(times[place])}"
         subject += f"{wording.extrapolated(times[place])}," * all(
-            own.domain.beyond(times[place]) for own in members.values()
+            member.domain.beyond(times[place]) for member in members.values()
         )
         shares = bands[:, :, place]
         finding.append(
@@ -283,15 +286,15 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
         summary = replace(summary, cautions=[*summary.cautions, *doubts])
     main.append(_tests_table(groups))
     everyone = np.sort(
-        [own.sample.times[[0, -1]] for own in members.values()], axis=None
+        [member.sample.times[[0, -1]] for member in members.values()], axis=None
     )
     appendix: list[Picture | Table] = [*_difference_pictures(groups, request, paired)]
     appendix += [
         replace(
-            diagnostics_picture(own, request.axes),
+            diagnostics_picture(member, request.axes),
             title=f"Diagnostics for {name}",
         )
-        for name, own in list(zip(names, members.values(), strict=True))[
+        for name, member in list(zip(names, members.values(), strict=True))[
             :_MOST_DIFFERENCES
         ]
     ]

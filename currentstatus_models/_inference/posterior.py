@@ -100,14 +100,14 @@ def _pilot(
     offsets = perturbed_modes(modes, owners, rng, exact=False) - modes.theta[owners]
     starts = []
     for kind in np.flatnonzero(chains):
-        own = offsets[owners == kind].T
-        white = np.linalg.solve(roots[kind], own)
+        deviations = offsets[owners == kind].T
+        white = np.linalg.solve(roots[kind], deviations)
         values, vectors = np.linalg.eigh(white @ white.T / sizes[kind])
         # Sampling noise alone would give eigenvalues up to about this.
         noise = (1 + np.sqrt(len(white) / sizes[kind])) ** 2
         stretch = vectors * np.sqrt(np.maximum(values - noise, 0) + 1) @ vectors.T
         roots[kind] = roots[kind] @ stretch
-        starts.append(np.linalg.solve(roots[kind], own[:, : chains[kind]]).T)
+        starts.append(np.linalg.solve(roots[kind], deviations[:, : chains[kind]]).T)
     return roots[kinds], np.vstack(starts)
 
 
@@ -169,16 +169,16 @@ def _widen(
     events, trials = tallies
     widened = theta.copy()
     for kind, root in enumerate(whitening(modes)):
-        if not (own := kinds == kind).any():
+        if not (rows := kinds == kind).any():
             continue
         directions = jacobian[kind].T @ root
         totals = events @ (directions * (of_event - of_other)[kind, :, None])
         totals += trials @ (directions * of_other[kind, :, None])
         values, vectors = np.linalg.eigh(survey.covariance_of(totals) + root.T @ root)
         stretch = vectors * np.sqrt(np.maximum(values, 1)) @ vectors.T
-        centre = theta[own].mean(axis=0) if own.sum() >= 20 else modes.theta[kind]
-        white = np.linalg.solve(root, (theta[own] - centre).T)
-        widened[own] = centre + (root @ stretch @ white).T
+        centre = theta[rows].mean(axis=0) if rows.sum() >= 20 else modes.theta[kind]
+        white = np.linalg.solve(root, (theta[rows] - centre).T)
+        widened[rows] = centre + (root @ stretch @ white).T
     return widened
 
 
@@ -247,10 +247,10 @@ def _sample_all(
 ) -> Posterior:
     counts = deal(weights.ravel(), resampling.reps, resampling.generator(4))
     tasks: list[tuple[Modes, Integers, bool, np.random.Generator]] = []
-    for row, (modes, own) in enumerate(
+    for row, (modes, dealt) in enumerate(
         zip(fitted, counts.reshape(weights.shape), strict=True)
     ):
-        kinds = np.repeat(np.arange(len(own)), own)
+        kinds = np.repeat(np.arange(len(dealt)), dealt)
         ridges = _is_ridge(modes, resampling.generator(5, row))[kinds]
         for on_ridge in (False, True):
             chosen = kinds[ridges == on_ridge]

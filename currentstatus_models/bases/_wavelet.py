@@ -43,10 +43,10 @@ def _embedding(moments: int, level: int, finest: int) -> Floats:
     if level == finest:
         return np.eye(2**level)
     points = np.linspace(0, 1, 2 ** (level + 4) + 1)
-    finer, own = (scaling_design(moments, j, points) for j in (level + 1, level))
+    finer, coarser = (scaling_design(moments, j, points) for j in (level + 1, level))
     return (
         _embedding(moments, level + 1, finest)
-        @ np.linalg.lstsq(finer, own, rcond=None)[0]
+        @ np.linalg.lstsq(finer, coarser, rcond=None)[0]
     )
 
 
