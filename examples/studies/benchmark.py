@@ -6,19 +6,22 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     # Must be set before NumPy loads.
     os.environ[variable] = "1"
 
+import argparse
 import multiprocessing
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import peers
 import statsmodels.api as sm
-from common import model_of, options, publish
+from common import model_of, publish
 from scipy.optimize import isotonic_regression
 
 from currentstatus_models import (
@@ -30,6 +33,7 @@ from currentstatus_models import (
 )
 
 PATIENCE = 40
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 FITS = {
     "`fit()`": lambda data: model_of(data).fit(),
     '`fit("npmle")`': lambda data: model_of(data).fit("npmle"),
@@ -276,56 +280,110 @@ def import_ratio():
     )
 
 
-if __name__ == "__main__":
-    settings = options(__doc__, simulation=False)
-    # First, while this process is small: a child's peak memory starts from its
-    # parent's.
-    small, large = (np.array(apart(cost, n)) for n in (10**6, 10**7))
-    other = {
-        **dict(
-            zip(
-                [
-                    f"{what}, n = 1e7 over 1e6"
-                    for what in (
-                        "time of `fit()`",
-                        "time of `fit().summary()`",
-                        "peak memory",
-                    )
-                ],
-                large / small,
-                strict=True,
+def report_ratios(page):
+    """From the frame to the report on `page`, over the GLM on 1,000 rows."""
+
+    def catalytic(force, breaks=None, **columns):
+        def job(data):
+            model = CatalyticModel.from_formula(
+                "pos ~ age", data, trials="tot", **columns
             )
+            model.fit(force, breaks, reversion=True, progress=False).report(page)
+
+        return job
+
+    def groups(formula, column):
+        return lambda data: compare_groups(
+            formula, data, column, progress=False
+        ).report(page)
+
+    def real(name):
+        path = DATA / f"{name}.csv"
+        return pd.read_csv(path) if path.exists() else None
+
+    jobs = {
+        "Belgian hepatitis A, periods of five years from 1930, with reversion": (
+            catalytic("period", np.arange(1930, 2001, 5), year="year"),
+            real("hav_belgium_two_surveys"),
         ),
+        "mumps, Farrington's force with reversion": (
+            catalytic("farrington"),
+            real("mumps_uk_1986_1987"),
+        ),
+        "eight groups of 5,000 subjects in all": (
+            groups("status ~ time", "group"),
+            draw(5000).assign(group=np.arange(5000) % 8),
+        ),
+        "`methyl` by dose": (groups("tumour ~ day", "dose"), real("methyl")),
+        "the default fit on 1,000 subjects, with its summary only": (
+            FITS["`fit().summary()`"],
+            draw(1000),
+        ),
+    }
+    # The first report pays for imports and fonts.
+    model_of(draw(1000)).fit("weibull", reps=20).report(page)
+    return {
+        name: "not available"
+        if data is None
+        else f"{seconds(job, data) / seconds(glm, draw(1000)):,.0f}"
+        for name, (job, data) in jobs.items()
+    }
+
+
+def scaling_table():
+    small, large = (np.array(apart(cost, n)) for n in (10**6, 10**7))
+    names = "time of `fit()`", "time of `fit().summary()`", "peak memory"
+    growths = zip(names, large / small, strict=True)
+    values = {
+        **{f"{name}, n = 1e7 over 1e6": ratio for name, ratio in growths},
         "peak memory at n = 1e7 in GB, data included": large[2],
         **regression_ratios(),
         "import, over pandas and two SciPy modules": import_ratio(),
     }
-    publish(
-        "speed",
-        "scaling",
-        pd.Series(other, name="value").map("{:.3g}".format).rename_axis("measure"),
-        settings,
-    )
-    with warnings.catch_warnings():
-        # Among 500 small levels, some have no events.
-        warnings.simplefilter("ignore")
-        costs = pd.DataFrame({"as stated": growth(1), "ten times the size": growth(10)})
-        models = {
-            **{
-                f"{name}, over the GLM": ratio
-                for name, ratio in parametric_ratios().items()
-            },
-            **group_ratios(),
-            "six catalytic pieces with intervals, over the GLM": catalytic_ratio(),
-        }
-    models = pd.Series(models, name="ratio").map("{:.3g}".format).rename_axis("job")
-    publish("speed", "models", models, settings)
-    publish("speed", "growth", costs.map("{:.3g}".format).rename_axis("job"), settings)
-    publish(
-        "speed",
-        "fits",
-        pd.DataFrame({"n = 1e3": ratios(10**3), "n = 1e6": ratios(10**6)}).rename_axis(
-            "time over the GLM's"
-        ),
-        settings,
-    )
+    return pd.Series(values, name="value").map("{:.3g}".format).rename_axis("measure")
+
+
+def growth_table():
+    costs = pd.DataFrame({"as stated": growth(1), "ten times the size": growth(10)})
+    return costs.map("{:.3g}".format).rename_axis("job")
+
+
+def models_table():
+    parametric = parametric_ratios()
+    values = {
+        **{f"{name}, over the GLM": ratio for name, ratio in parametric.items()},
+        **group_ratios(),
+        "six catalytic pieces with intervals, over the GLM": catalytic_ratio(),
+    }
+    return pd.Series(values, name="ratio").map("{:.3g}".format).rename_axis("job")
+
+
+def fits_table():
+    columns = {"n = 1e3": ratios(10**3), "n = 1e6": ratios(10**6)}
+    return pd.DataFrame(columns).rename_axis("time over the GLM's")
+
+
+def reports_table():
+    with tempfile.TemporaryDirectory() as folder:
+        values = report_ratios(Path(folder) / "report.html")
+    return pd.Series(values, name="time over the GLM's").rename_axis("job")
+
+
+TABLES = {
+    # First, as a child's peak memory starts from its parent's.
+    "scaling": scaling_table,
+    "growth": growth_table,
+    "models": models_table,
+    "fits": fits_table,
+    "reports": reports_table,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--write", action="store_true", help="update the docs")
+    parser.add_argument("--only", choices=TABLES, help="run one table alone")
+    settings = parser.parse_args()
+    # Real tables draw warnings, and among 500 small levels, some have no events.
+    warnings.simplefilter("ignore")
+    for name in [settings.only] if settings.only else TABLES:
+        publish("speed", name, TABLES[name](), settings)
