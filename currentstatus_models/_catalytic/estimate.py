@@ -260,7 +260,7 @@ class CatalyticEstimate:
     def residuals(self) -> Residuals | None:
         chance = self._as_fitted(self.data.sample).assay.positive(self._fitted)
         return Residuals.of(
-            self.data, chance[self.rows.rows.places], len(self.force.names)
+            self.data.counts, chance[self.rows.rows.places], len(self.force.names)
         )
 
     def points(self) -> Points:
@@ -340,4 +340,6 @@ class CatalyticEstimate:
             )
             cause = contradicted_rates(self._as_fitted(self.data.sample))
             found.append(poor_fit(finding, cause or "Try another form of the force."))
-        return found + overdispersion(self.data, self.residuals)
+        return found + overdispersion(
+            self.residuals, self.data.dispersion, self.data.survey
+        )

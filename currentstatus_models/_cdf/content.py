@@ -179,7 +179,8 @@ def interval_sentence(estimate: Estimate, alpha: float) -> str:
         )
     widened += estimate.widenings
     if estimate.has_parameter_table:
-        closing += " Those for parameters are Wald intervals."
+        kind = "profile-likelihood" if estimate.prefers_profile else "Wald"
+        closing += f" Those for parameters are {kind} intervals."
     widening = f" They were widened {', and '.join(widened)}." if widened else ""
     return (
         f"{opening} as percentiles of {reps:,} bootstrap replicates,"

@@ -14,7 +14,7 @@ from ..exceptions import CurrentStatusWarning
 
 def residuals_of(data: Observations, fit: Fit) -> Residuals | None:
     cdf = np.clip(fit.curve(data.row_times), 0, 1)
-    return Residuals.of(data, data.sample.assay.positive(cdf), fit.dimension)
+    return Residuals.of(data.counts, data.sample.assay.positive(cdf), fit.dimension)
 
 
 def _about_smooth(data: Observations, fit: Fit, factor: float) -> Residuals | None:
@@ -49,7 +49,9 @@ def dispersion_cautions(data: Observations, fit: Fit) -> list[CurrentStatusWarni
     factor = data.dispersion.factor
     # The fit's own residuals are at hand, and mostly settle it.
     if fit.dimension < len(data.index) / 4 and not overdispersion(
-        data, residuals_of(data, fit)
+        residuals_of(data, fit), data.dispersion, data.survey
     ):
         return []
-    return overdispersion(data, _about_smooth(data, fit, 2 * factor))
+    return overdispersion(
+        _about_smooth(data, fit, 2 * factor), data.dispersion, data.survey
+    )

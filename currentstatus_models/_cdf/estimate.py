@@ -291,8 +291,13 @@ class Estimate:
         positive = ~np.isin(self.names, ("mu", "mean", "location"))
         return Wald(self.parameters, covariance, self.data.freedom, positive)
 
+    @property
+    def prefers_profile(self) -> bool:
+        """For the limits of its parameters."""
+        return False
+
     def parameter_limits(self, alpha: float, method: str = "auto") -> Floats:
-        if method == "profile" or (method == "auto" and self.kind() == "profile"):
+        if method == "profile" or (method == "auto" and self.prefers_profile):
             return self.profile_limits(alpha)
         return self.wald.limits(alpha)
 

@@ -32,6 +32,8 @@ from .cautions import Note, impossible_times
 from .estimate import Estimate
 
 _FEW_EVENTS = 30
+# In standard errors of the slope.
+_CLEAR_RISE = 3.0
 
 
 class LawEstimate(Estimate):
@@ -73,6 +75,15 @@ class LawEstimate(Estimate):
         plain, jacobian = super().wald, self.family.jacobian(self.line)
         found = self.summit.wald_of(plain.values, plain.covariance, jacobian)
         return replace(found, positive=plain.positive)
+
+    @property
+    def prefers_profile(self) -> bool:
+        """Wald's limits keep clear of a flat curve, even where the data do not."""
+        variance = self.summit.covariance[-1, -1] * self.data.dispersion.factor
+        vague = (
+            len(self.names) > 1 and self.line.theta[-1] < _CLEAR_RISE * variance**0.5
+        )
+        return bool(self.family.firth or (vague and not self._obstacle("profile")))
 
     def _usual_kind(self, simultaneous: bool, which: str) -> str:
         return "profile" if self.family.firth else "bootstrap"
@@ -207,6 +218,11 @@ class LawEstimate(Estimate):
             )
             advice = "Prefer method='profile' in conf_int, quantile_ci and conf_band."
             notes.append(Note(text, advice))
+        if self.prefers_profile and not self.family.firth:
+            text = (
+                "The rise is unclear, so the parameters have profile-likelihood limits."
+            )
+            notes.append(Note(text))
         return notes + [Note(text) for text in few_clusters(self.wald, self.names)]
 
 

@@ -340,7 +340,8 @@ class CurrentStatusCDFResults(ModelResults):
         method : {"auto", "wald", "profile"}
             Wald intervals, on the log scale for parameters that must be positive, or
             profile-likelihood intervals, which hold up better when events are few.
-            "auto" is Wald's, unless the fit has Firth's penalty.
+            "auto" is Wald's, unless the fit has Firth's penalty, or its rise is within
+            three standard errors of 0.
 
         Returns
         -------

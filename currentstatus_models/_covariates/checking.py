@@ -52,7 +52,7 @@ class Adequacy:
     def residuals(self) -> Residuals | None:
         chance = self._data.sample.assay.positive(self.cdf)[self.regression.rows.places]
         count = len(self.regression.problem.names)
-        return Residuals.of(self._data, chance, self.dimension + count)
+        return Residuals.of(self._data.counts, chance, self.dimension + count)
 
     @cached_property
     def _mean_curve(self) -> Floats:
@@ -183,4 +183,6 @@ class Adequacy:
                     " plot_diagnostics(along=).",
                 )
             )
-        return found + overdispersion(self._data, self.residuals)
+        return found + overdispersion(
+            self.residuals, self._data.dispersion, self._data.survey
+        )

@@ -180,12 +180,13 @@ class RegressionEstimate:
     def wald_test(
         self, null: str, matrix: Floats, values: Floats | float = 0.0
     ) -> HypothesisTest:
-        """Where an estimate is infinite, the likelihood ratio stands in."""
+        """Where Wald's statistic fails, the likelihood ratio stands in."""
         on_slopes = matrix[:, self.slope_places]
         only_slopes = np.count_nonzero(on_slopes) == np.count_nonzero(matrix)
-        if self.profiling and only_slopes and self.undetermined().any():
+        doubtful = self.data.survey is not None or self.undetermined().any()
+        if self.profiling and only_slopes and doubtful:
             standard = on_slopes / self.regression.spread
-            if self.profiling.is_loose(standard):
+            if self.profiling.needs_ratio(standard):
                 return self.profiling.test(null, standard, values).test
         return self.wald.test(null, matrix, values)
 
@@ -227,12 +228,15 @@ class RegressionEstimate:
 
     def test_proportionality(self) -> HypothesisTest:
         null = f"the {'hazards' if self.model == 'ph' else 'odds'} are proportional"
-        return time_effects_test(self.regression, self._refit, null, self.start)
+        return time_effects_test(
+            self.regression, self._refit, self.link, null, self.start
+        )
 
-    def _refit(self, problem: Problem) -> BaselineFit:
+    def _refit(self, problem: Problem) -> tuple[BaselineFit, Floats]:
         # The step baseline's errors fail for terms that follow time.
         # Those of the spline are cautious enough without the jackknife.
-        return spline_baseline(problem)
+        fit = spline_baseline(problem)
+        return fit, fit.covariance
 
     @cached_property
     def _to_parameters(self) -> Floats:

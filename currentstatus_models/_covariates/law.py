@@ -70,9 +70,10 @@ class LawRegressionEstimate(RegressionEstimate):
     def leaves_subjects_out(self) -> bool:
         return bool(self.data.sample.times[0] <= 0)
 
-    def _refit(self, problem: Problem) -> BaselineFit:
+    def _refit(self, problem: Problem) -> tuple[BaselineFit, Floats]:
         # A product with log time gives a few subjects much leverage.
-        return parametric_baseline(replace(problem, jackknife=True))
+        fit = parametric_baseline(replace(problem, jackknife=True))
+        return fit, fit.covariance
 
     def _named(self, **values: Floats) -> dict[str, float]:
         return {
@@ -238,9 +239,11 @@ class AcceleratedEstimate(LawRegressionEstimate):
                 " with subset=, or use model='ph' or 'po'."
             )
         null = "the time ratios are the same at all quantiles"
-        return time_effects_test(self.regression, self._refit, null, self.start)
+        return time_effects_test(
+            self.regression, self._refit, self.link, null, self.start
+        )
 
-    def _refit(self, problem: Problem) -> BaselineFit:
+    def _refit(self, problem: Problem) -> tuple[BaselineFit, Floats]:
         # On the scale of the link, the products do not share the error of sigma.
         fit = accelerated_fit(replace(problem, jackknife=True), self.baseline)
         law = fit.chosen
@@ -249,7 +252,7 @@ class AcceleratedEstimate(LawRegressionEstimate):
         jacobian = np.eye(count, len(law.coefficients))
         if len(law.log_scales):
             jacobian[:, -1] = -law.slopes
-        return replace(fit, covariance=jacobian @ law.covariance @ jacobian.T)
+        return fit, jacobian @ law.covariance @ jacobian.T
 
 
 def fit_baseline(problem: Problem, model: str, baseline: str) -> BaselineFit:

@@ -11,7 +11,7 @@ from .._likelihood.linked import LinearModel, LinkedModel
 from .._likelihood.maximum import climb
 from .._likelihood.profile import Functions, differenced, linear
 from .._likelihood.ratio import RatioTest, ratio_test
-from .._likelihood.summit import Summit
+from .._likelihood.summit import STEADY_EVENTS, Summit
 from .._sample.counts import Dispersion
 from .._tools.aliases import Booleans, Floats
 from .accelerated import OwnScales
@@ -138,9 +138,17 @@ class Profiling:
         rows = vectors.T @ rows / np.sqrt(sizes)[:, None]
         return rows[sizes < UNDETERMINED**2], rows[sizes >= UNDETERMINED**2]
 
-    def is_loose(self, matrix: Floats) -> bool:
-        """Whether a contrast among these of the slopes has no finite estimate."""
-        return bool(len(self._on_slopes(matrix)[1]))
+    def needs_ratio(self, matrix: Floats) -> bool:
+        """Whether Wald's test fails for these contrasts of the slopes.
+
+        It does if one has no finite estimate, and for several whose design-based
+        covariance rests on few events.
+        """
+        firm, loose = self._on_slopes(matrix)
+        if len(loose) or self.problem.survey is None or len(firm) < 2:
+            return bool(len(loose))
+        wide = np.pad(firm, [(0, 0), (0, len(self.theta) - self._count)])
+        return self.summit.fewest_events(wide, self.theta) < STEADY_EVENTS / 2
 
     def loose_covariance(self) -> Floats:
         """The model's, of the slopes, in the directions where they run off."""

@@ -7,20 +7,25 @@ import numpy as np
 
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.wald import Wald
+from .._tools.aliases import Floats
 from ..exceptions import DataError, OptionError
 from .data import RegressionData
+from .predictors import AcceleratedFit, LinearFit
 from .problem import BaselineFit, Problem, require_independent
+from .profiling import Profiling
 
 
 def time_effects_test(
     regression: RegressionData,
-    refit: Callable[[Problem], BaselineFit],
+    refit: Callable[[Problem], tuple[BaselineFit, Floats]],
+    link: str,
     null: str,
     start: float,
 ) -> HypothesisTest:
     """Wald's test for the product of each covariate with log time.
 
-    Where the curves `start` before 0, it is with time itself.
+    Where the curves `start` before 0, it is with time itself. `refit` gives a fit, and
+    the covariance to test its slopes by.
     """
     problem = regression.problem
     times = problem.times
@@ -49,8 +54,14 @@ def time_effects_test(
             " there is nothing to test. For terms that change with time, use"
             " wald_test_terms()."
         )
-    fit = refit(replace(problem, covariates=covariates, names=names))
+    problem = replace(problem, covariates=covariates, names=names)
+    fit, covariance = refit(problem)
+    products, chosen = np.eye(len(names))[count:], fit.chosen
+    assert isinstance(chosen, LinearFit | AcceleratedFit)
     data = regression.observations
-    covariance = data.dispersion.factor * fit.covariance
-    wald = Wald(fit.chosen.slopes, covariance, data.freedom, scaled=data.survey is None)
-    return wald.test(null, np.eye(len(names))[count:])
+    profiling = Profiling(problem, fit, chosen, link, data.dispersion)
+    if problem.firth or profiling.needs_ratio(products):
+        return profiling.test(null, products).test
+    covariance = data.dispersion.factor * covariance
+    wald = Wald(chosen.slopes, covariance, data.freedom, scaled=data.survey is None)
+    return wald.test(null, products)

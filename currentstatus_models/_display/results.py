@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from .._input.observations import Observations
 from .._likelihood.goodness import Points
 from .._likelihood.hypotheses import HypothesisTest
-from .._likelihood.nesting import Placed, require_same_rows
+from .._likelihood.nesting import Placed
 from .._likelihood.residuals import Residuals
 from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
@@ -246,7 +246,7 @@ class ModelResults(Results):
         larger, smaller = self._estimate, restricted._estimate
         if larger.summit.likelihood.firth != smaller.summit.likelihood.firth:
             raise OptionError("Fit both models with firth=True, or neither.")
-        require_same_rows(larger.data, smaller.data)
+        larger.data.require_same_rows(smaller.data)
         with watch("Testing", self._progress):
             return larger.ratio_against(smaller)
 

@@ -58,11 +58,21 @@ def _tests_sentences(groups: ComparedGroups) -> list[str]:
     return [
         scores,
         *["The test for any difference let that shift change with time."] * shapes,
-        "The groups took turns at few times, so all tests assumed a smooth curve."
-        if groups.freedom is None
-        else "The groups were domains of one design, and the tests used its variances"
-        f" on {groups.freedom:,} degrees of freedom.",
+        _variance_sentence(groups),
     ]
+
+
+def _variance_sentence(groups: ComparedGroups) -> str:
+    if groups.freedom is not None:
+        return (
+            "The groups were domains of one design, and the tests used its variances on"
+            f" {groups.freedom:,} degrees of freedom. Where a group had few clusters or"
+            " few events, they used one bias-reduced design effect for all groups, on"
+            " its effective degrees of freedom."
+        )
+    if groups.data.dispersion.is_used:
+        return "All the statistics were divided by the dispersion."
+    return "The groups took turns at few times, so all tests assumed a smooth curve."
 
 
 def _test_notes(groups: ComparedGroups) -> list[str]:
@@ -119,7 +129,11 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
     first = groups.first
     known = data_facts(data)
     facts: dict[str, str] = {
-        **{key: known[key] for key in ("Formula", "Event", "Test") if key in known},
+        **{
+            key: known[key]
+            for key in ("Formula", "Event", "Test", "Dispersion")
+            if key in known
+        },
         "Groups": f"{groups.column} ({len(members)})",
         "Subjects": f"{data.nobs:,}",
         "Events": f"{data.nevents:,}",

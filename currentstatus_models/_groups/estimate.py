@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._cdf.dispersion import with_dispersion
 from .._cdf.estimate import Estimate
 from .._cdf.law import make_estimate
 from .._cdf.quantities import HALF, median_cautions, median_columns
@@ -20,7 +21,6 @@ from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._input.rows import Reading
 from .._likelihood.hypotheses import HypothesisTest
-from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats
 from .._tools.progress import watch
@@ -33,23 +33,23 @@ _FEW_CLUSTERS = 8
 
 
 def _score_tests(
-    samples: list[Sample],
+    observed: list[Observations],
     survey: SurveyDesign | None,
     trend: Floats | None,
     resampling: Resampling,
 ) -> tuple[dict[str, HypothesisTest], int]:
     """The score tests by name, and the direction of the trend."""
-    scores = GroupScores.of(samples, survey, resampling)
+    scores = GroupScores.of(observed, survey, resampling)
     tests = {}
     if survey is not None:
         # More shapes of a difference than the clusters can bear would cost all power.
-        pieces = survey.degrees_of_freedom // (3 * (len(samples) - 1))
+        pieces = survey.degrees_of_freedom // (3 * (len(observed) - 1))
         effects = scores.by_group(int(np.clip(pieces, 1, 3)))
         tests["any difference"] = scores.test(NULL, effects)[0]
-    elif scores.turns is not None:
+    elif scores.turns is not None or scores.dispersion.is_used:
         # One staircase could pass through all their shares, so the likelihood ratio of
-        # NPMLEs would miss a difference.
-        effects = scores.by_group(min(scores.turns, 3))
+        # NPMLEs would miss a difference. Its redrawn law assumes binomial counts.
+        effects = scores.by_group(min(scores.turns or 3, 3))
         tests["any difference"] = scores.test(NULL, effects)[0]
     tests["shift"] = scores.test(NULL, scores.by_group())[0]
     direction = 0
@@ -88,7 +88,8 @@ class ComparedGroups:
         reading: Reading,
         warnings: tuple[CurrentStatusWarning, ...],
     ) -> ComparedGroups:
-        samples = [data.sample for data, _ in fits.values()]
+        observed = with_dispersion(list(fits.values()))
+        samples = [data.sample for data in observed]
         shared: list[dict[str, Draws]] = [{} for _ in fits]
         if survey is not None:
             laws = [fit.law for _, fit in fits.values()]
@@ -96,16 +97,16 @@ class ComparedGroups:
             shared = [{"bootstrap": draws} for draws in drawn]
         members = {
             label: make_estimate(
-                data,
+                observed[place],
                 method,
                 estimator,
                 fit,
                 replace(resampling, stream=place),
                 shared[place],
             )
-            for place, (label, (data, fit)) in enumerate(fits.items())
+            for place, (label, (_, fit)) in enumerate(fits.items())
         }
-        tests, direction = _score_tests(samples, survey, trend, resampling)
+        tests, direction = _score_tests(observed, survey, trend, resampling)
         freedom = None if survey is None else survey.degrees_of_freedom
         return cls(members, columns, tests, direction, freedom, reading, warnings)
 
@@ -140,12 +141,6 @@ class ComparedGroups:
         if self.freedom is None:
             return []
         texts = []
-        if few := self.fewest_clusters:
-            texts.append(
-                f"The group {few[0]} lies in only {few[1]} clusters. The tests can then"
-                " miss even a very large difference, so do not read a large p-value as"
-                " agreement. Look at the contrasts, or merge groups."
-            )
         if self.freedom < 6 * (len(self.members) - 1) and self.test.pvalue >= 0:
             survey = self.first.data.survey
             clustered = survey is not None and survey.clusters is not None

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from .._estimators.spline import Spline
-from .._inference.bootstrap import draw_events
 from .._inference.workers import Resampling, chunk_sizes
 from .._likelihood.hypotheses import HypothesisTest
 from .._sample.assay import Assay
+from .._sample.counts import draw_events
 from .._sample.sample import Sample, log_likelihood, tabulate
 from .._sample.support import Support
 from .._tools.aliases import Floats, Integers

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from .._inference.workers import Resampling
 from .._input.layouts import read_formula
 from .._input.observations import Observations, within_support
 from .._input.rows import Rows, TableOptions
+from .._sample.counts import Dispersion
 from .._tools import checks
 from .._tools.aliases import Rate, Seed
 from .._tools.frames import Selection
@@ -107,6 +109,9 @@ def compare_groups(
         columns = group_columns(selection, groups)
         rows, term = read_formula(selection, formula, namespace, table, columns)
         rows = within_support(rows, table)
+        spread = table.spread(rows.counts)
+        # A group may have only rows of one subject, where the table has others.
+        table = replace(table, dispersion=None)
         options = given(
             basis=basis,
             max_degree=max_degree,
@@ -124,7 +129,7 @@ def compare_groups(
         checks.warn(*left_out)
         require_overlap(grouped)
         fits = {
-            label: _fit_group(label, group, term, table, estimator)
+            label: _fit_group(label, group, term, table, estimator, spread)
             for label, group in grouped.items()
         }
         samples = [observed.sample for observed, _ in fits.values()]
@@ -144,10 +149,15 @@ def compare_groups(
 
 
 def _fit_group(
-    label: Any, rows: Rows, term: TimeTerm, table: TableOptions, estimator: Estimator
+    label: Any,
+    rows: Rows,
+    term: TimeTerm,
+    table: TableOptions,
+    estimator: Estimator,
+    spread: Dispersion,
 ) -> tuple[Observations, Fit]:
     try:
-        observed = Observations.build(rows, term, table)
+        observed = replace(Observations.build(rows, term, table), dispersion=spread)
         fit = estimator.fit(observed.sample, observed.survey)
     except (DataError, EstimationError, OptionError) as error:
         raise type(error)(f"Group {label!r}: {error}") from error

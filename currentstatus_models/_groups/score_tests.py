@@ -9,13 +9,21 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.special import chdtrc
 
 from .._estimators.bayes import Bayes
-from .._inference.bootstrap import draw_events
 from .._inference.workers import Resampling, chunk_sizes
-from .._likelihood.hypotheses import HypothesisTest, joint_pvalue
+from .._input.observations import Observations
+from .._likelihood.clusters import Leverages, working_covariance
+from .._likelihood.hypotheses import (
+    HypothesisTest,
+    even_count,
+    joint_pvalue,
+    scaled_pvalue,
+)
+from .._likelihood.model import RowTerms
+from .._likelihood.summit import STEADY_EVENTS
 from .._numerics.scoring import gram
+from .._sample.counts import Dispersion, draw_events, whole_trials
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._sample.ties import round_starts
@@ -59,11 +67,16 @@ class GroupScores:
     weights: Floats
     survey: SurveyDesign | None
     resampling: Resampling
+    dispersion: Dispersion
 
     @classmethod
     def of(
-        cls, samples: list[Sample], survey: SurveyDesign | None, resampling: Resampling
+        cls,
+        observed: list[Observations],
+        survey: SurveyDesign | None,
+        resampling: Resampling,
     ) -> "GroupScores":
+        samples = [data.effective for data in observed]
         sizes = [len(sample.times) for sample in samples]
         times = np.concatenate([sample.times for sample in samples])
         events = np.concatenate([sample.events for sample in samples])
@@ -79,7 +92,16 @@ class GroupScores:
         weights = -np.log1p(-held) * (1 - held) / (positive * (1 - positive))
         groups = np.repeat(np.arange(len(samples)), sizes)
         return cls(
-            pooled, groups, times, events, trials, chance, weights, survey, resampling
+            pooled,
+            groups,
+            times,
+            events,
+            trials,
+            chance,
+            weights,
+            survey,
+            resampling,
+            observed[0].dispersion,
         )
 
     def by_group(self, pieces: int = 1) -> sparse.csr_array:
@@ -126,7 +148,7 @@ class GroupScores:
     ) -> float:
         """Groups that expect few of a status have skewed scores, and are redrawn."""
         freedom = directions.shape[1]
-        plain = float(chdtrc(freedom, statistic))
+        plain = scaled_pvalue(statistic, freedom, self.dispersion.freedom)
         expected = [
             np.bincount(self.groups, self.trials * p)
             for p in (self.chance, 1 - self.chance)
@@ -134,7 +156,7 @@ class GroupScores:
         rows = np.flatnonzero((np.min(expected, axis=0) < _FEW)[self.groups])
         if not len(rows):
             return plain
-        trials, chance = self.trials[rows], self.chance[rows]
+        trials, chance = whole_trials(self.trials[rows]), self.chance[rows]
         loadings = design[rows] @ directions
         explained = gram(loadings.T, trials * chance * (1 - chance))
         values, vectors = np.linalg.eigh(np.eye(freedom) - explained)
@@ -148,7 +170,51 @@ class GroupScores:
             ) @ loadings
             scores += rng.standard_normal((size, freedom)) @ of_others.T
             beyond += int(np.sum((scores**2).sum(axis=1) >= statistic))
-        return (1 + beyond) / (1 + reps)
+        # The draws know nothing of the error in an estimated dispersion.
+        return max((1 + beyond) / (1 + reps), plain * self.dispersion.is_used)
+
+    def _under_design(self, loadings: Floats, scores: Floats) -> tuple[float, float]:
+        """The statistic and p-value, for `loadings` as (scores, times)."""
+        survey, count = self.survey, len(scores)
+        assert survey is not None
+        variance = self.chance * (1 - self.chance)
+        # The common level takes up a part of each cluster's residuals too.
+        level = self.weights / np.sqrt(self.weights**2 @ (self.trials * variance))
+        units = np.vstack([loadings, level])[:, survey.position]
+        chance, spread = self.chance[survey.position], variance[survey.position]
+        residuals = survey.status - chance
+        covariance = survey.covariance((units[:-1] * residuals).T)
+        # Residuals about the groups' own shifts, which a real difference leaves alone.
+        within = residuals - spread * (scores @ units[:-1])
+        terms = RowTerms(np.zeros(1), within, spread, units)
+        leverages = Leverages.of(survey, terms, np.eye(count + 1))
+        correction = leverages and leverages.correction(np.eye(count, count + 1))
+        freedom: float = survey.degrees_of_freedom
+        if correction:
+            covariance = survey.covariance((units[:-1] * within).T) + correction.extra
+            freedom = correction.freedom
+        factor = max(float(np.trace(covariance)) / count, 1.0)
+        expected = [
+            np.bincount(self.groups, self.trials * p)
+            for p in (self.chance, 1 - self.chance)
+        ]
+        few = np.min(expected) < STEADY_EVENTS * factor
+        if not (few or correction):
+            if np.linalg.eigvalsh(covariance)[0] < 1e-10:
+                return np.nan, np.nan
+            statistic = float(scores @ np.linalg.solve(covariance, scores))
+            return statistic, joint_pvalue(statistic, count, freedom)
+        # One design effect for all the scores, as their own are too unsteady.
+        fitted = np.clip(survey.status - within, 0, 1)
+        working = working_covariance(survey, units[:-1], fitted, chance)
+        sizes, vectors = np.linalg.eigh(working)
+        white = (vectors / np.sqrt(np.maximum(sizes, 1e-12))).T
+        effects = white @ covariance @ white.T
+        factor, even = float(np.trace(effects)) / count, even_count(effects, freedom)
+        if few and factor < 1:
+            factor, even = 1.0, count
+        statistic = float(np.sum((white @ scores) ** 2)) / max(factor, 1e-12)
+        return statistic, scaled_pvalue(statistic * even / count, even, freedom)
 
     def test(self, null: str, effects: sparse.csr_array) -> tuple[HypothesisTest, int]:
         """The test that the `effects` are 0, and the sign of the first one's score."""
@@ -176,11 +242,5 @@ class GroupScores:
             statistic = float(scores @ scores)
             pvalue = self._pvalue(statistic, design, directions)
             return HypothesisTest(null, statistic, pvalue, freedom), sign
-        events, trials = self.survey.tally(np.arange(len(self.times)), len(self.times))
-        residuals = events - trials @ sparse.diags_array(self.chance)
-        covariance = self.survey.covariance_of((residuals @ design) @ directions)
-        if np.linalg.eigvalsh(covariance)[0] < 1e-10:
-            return HypothesisTest(null, np.nan, np.nan, freedom), 0
-        statistic = float(scores @ np.linalg.solve(covariance, scores))
-        pvalue = joint_pvalue(statistic, freedom, self.survey.degrees_of_freedom)
-        return HypothesisTest(null, statistic, pvalue, freedom), sign
+        statistic, pvalue = self._under_design((design @ directions).T, scores)
+        return HypothesisTest(null, statistic, pvalue, freedom), sign * (pvalue >= 0)

@@ -17,6 +17,7 @@ from .._estimators.spline_candidates import JUMP, WAVE, eligible, spline_candida
 from .._numerics.curves import LinkedSpline
 from .._numerics.spline_fits import SplineModel, fit_together, spline_bins
 from .._sample.assay import Assay
+from .._sample.counts import draw_events, whole_trials
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats, Integers
@@ -234,8 +235,8 @@ def _redraw(
             trials = events + misses
         else:
             chance = bins.assay.positive(plan.models[chunk.model].curve(bins.times))
-            events = draw_events(rng, bins.trials, chance, size)
-            trials = bins.trials[None]
+            trials = whole_trials(bins.trials)[None]
+            events = draw_events(rng, trials[0], chance, size)
         parts.append((events, trials))
     events, trials = map(np.vstack, zip(*parts, strict=True))
     alike = survey is None and len(plan.assays) == 1
@@ -274,14 +275,3 @@ def draw_replicates(
     if tied:
         return done
     return plan.finish(shuffled(done.draws, sample, resampling), resampling)
-
-
-def draw_events(
-    rng: np.random.Generator, trials: Floats, chance: Floats, size: int
-) -> Floats:
-    """New events at the same times, as (size, times)."""
-    # Rounding keeps the stream the same when a shift of time changes the last digits.
-    chance = np.clip(chance, 0, 1).round(12)
-    return rng.binomial(
-        trials.astype(np.int64)[:, None], chance[:, None], (len(trials), size)
-    ).T.astype(float)

@@ -20,7 +20,12 @@ from .._tools.aliases import Floats, Integers
 from .._tools.frames import as_frame, is_frame
 from .._tools.memo import Memo
 from .._tools.numbers import query_times
-from ..exceptions import CurrentStatusWarning, DataError, SingleClusterWarning
+from ..exceptions import (
+    CurrentStatusWarning,
+    DataError,
+    OptionError,
+    SingleClusterWarning,
+)
 from .cautions import sample_cautions
 from .rows import Reading, Rows, TableOptions
 
@@ -133,6 +138,36 @@ class Observations:
             return self
         sample = replace(self.sample, support=replace(support, lower=time))
         return replace(self, sample=sample)
+
+    def require_same_rows(self, other: Observations) -> None:
+        """And the same design, test and dispersion."""
+        arrays = [
+            (data.row_times, data.sample.events, data.sample.trials)
+            + (() if data.counts is None else (1.0 * data.counts.events,))
+            for data in (self, other)
+        ]
+        if self.nobs != other.nobs or not all(
+            first.shape == second.shape and np.allclose(first, second, 1e-9, 0)
+            for first, second in zip(*arrays, strict=False)
+        ):
+            raise DataError(
+                "The two fits are not on the same rows, weights and clusters, in the"
+                f" same order ({self.nobs:,} and {other.nobs:,} subjects). A missing"
+                " covariate drops a row from one fit only, so drop such rows first."
+            )
+        first, second = (
+            (
+                data.sample.assay,
+                data.survey and (data.survey.cluster_count, data.survey.stratum_count),
+                data.dispersion.freedom is not None or -data.dispersion.factor,
+            )
+            for data in (self, other)
+        )
+        if first != second:
+            raise OptionError(
+                "The two fits differ in their survey design, their test's rates or"
+                " their dispersion=. Give both the same."
+            )
 
     def warn(self) -> None:
         checks.warn(*self.cautions)

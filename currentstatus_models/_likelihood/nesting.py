@@ -2,14 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg import null_space
 
-from .._input.observations import Observations
 from .._tools.aliases import Booleans, Floats, Integers
-from ..exceptions import DataError, OptionError
+from ..exceptions import OptionError
 from .hypotheses import HypothesisTest
 from .linked import LinearModel, LinkedModel
 from .ratio import ratio_test
@@ -47,41 +45,6 @@ def not_nested(reason: str) -> OptionError:
         f"The restricted fit is not nested in this one: {reason}. Call compare_lr_test"
         " on the larger fit, and compare other fits by compare_fits."
     )
-
-
-def require_same_rows(larger: Observations, smaller: Observations) -> None:
-    """And the same design, test and dispersion."""
-
-    def described(data: Observations) -> list[Any]:
-        sample = data.sample
-        return [data.row_times, sample.events, sample.trials]
-
-    counts = [data.counts and data.counts.events for data in (larger, smaller)]
-    pairs = [*zip(described(larger), described(smaller), strict=True), counts]
-    same = larger.nobs == smaller.nobs and all(
-        np.shape(first) == np.shape(second) and np.allclose(first, second, 1e-9, 0)
-        for first, second in pairs
-        if first is not None and second is not None
-    )
-    if not same:
-        raise DataError(
-            f"The two fits are not on the same rows, times and weights ({larger.nobs:,}"
-            f" and {smaller.nobs:,} subjects). A missing covariate drops a row from one"
-            " fit only, so drop such rows first."
-        )
-    designs = [
-        (
-            data.sample.assay,
-            data.survey and (data.survey.cluster_count, data.survey.stratum_count),
-            data.dispersion.freedom is not None or -data.dispersion.factor,
-        )
-        for data in (larger, smaller)
-    ]
-    if designs[0] != designs[1]:
-        raise OptionError(
-            "The two fits differ in their survey design, their test's rates or their"
-            " dispersion=. Give both the same."
-        )
 
 
 @dataclass(frozen=True, eq=False)

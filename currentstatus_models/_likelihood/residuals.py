@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, xlogy
 
-from .._input.observations import Observations
 from .._sample.counts import Dispersion, GivenCounts
+from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, EstimationError, OverdispersionWarning
 from .goodness import POOR_FIT
@@ -27,9 +27,9 @@ class Residuals:
 
     @classmethod
     def of(
-        cls, data: Observations, chance: Floats, dimension: float
+        cls, counts: GivenCounts | None, chance: Floats, dimension: float
     ) -> "Residuals | None":
-        return None if data.counts is None else cls(data.counts, chance, dimension)
+        return None if counts is None else cls(counts, chance, dimension)
 
     @property
     def _trials(self) -> Floats | float:
@@ -103,10 +103,9 @@ def estimated_dispersion(*parts: Residuals | None) -> Dispersion:
 
 
 def overdispersion(
-    data: Observations, residuals: Residuals | None
+    residuals: Residuals | None, spread: Dispersion, survey: SurveyDesign | None
 ) -> list[CurrentStatusWarning]:
     """If the rows vary more than the intervals allow for."""
-    survey, spread = data.survey, data.dispersion
     allowed = spread.freedom is not None or (survey and survey.clusters is not None)
     if allowed or residuals is None or not residuals.vary_too_much(spread.factor):
         return []

@@ -19,7 +19,7 @@ from .profile import Extremes, Functions, Searches, linear
 from .wald import Wald
 
 # Where a contrast rests on fewer events than this, its empirical variance is unsteady.
-_STEADY_EVENTS = 30
+STEADY_EVENTS = 30
 
 
 class Inflation(NamedTuple):
@@ -169,7 +169,7 @@ class Summit:
         mean, even = float(np.trace(effects)) / count, even_count(effects, freedom)
         if likelihood.survey is not None:
             point = self.theta if null is None else null
-            if self.fewest_events(contrasts, point) < _STEADY_EVENTS * max(mean, 1):
+            if self.fewest_events(contrasts, point) < STEADY_EVENTS * max(mean, 1):
                 least = self._working_factor(contrasts, point)
                 mean, even = (mean, even) if least <= mean else (least, count)
         return Inflation(factor * max(mean, 1e-12), even, freedom)

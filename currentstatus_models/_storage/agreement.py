@@ -141,7 +141,7 @@ def observations(data: Observations) -> Conditions:
         copies = 1 if counts.copies is None else counts.copies
         yield close(np.sum(counts.events * copies), data.nevents)
     if data.dispersion.is_used:
-        yield data.survey is None and counts is not None and counts.trials is not None
+        yield data.survey is None and counts is not None
     if data.survey is None:
         yield close([pooled.events.sum(), pooled.size], [data.nevents, data.nobs])
     else:
