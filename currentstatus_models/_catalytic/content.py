@@ -140,7 +140,7 @@ def catalytic_content(
         "Goodness of fit": goodness_fact(estimate.goodness_of_fit),
         "Intervals": f"{content.level(alpha)}, profile likelihood",
     }
-    notes = limitations(estimate) + few_clusters(estimate.wald, estimate.names)
+    notes = limitations(estimate) + few_clusters(data, estimate.wald, estimate.names)
     tables = [_parameter_table(estimate, alpha)]
     if times is not None:
         tables.append(_curves_table(estimate, alpha, data.grid(times)))

@@ -68,7 +68,13 @@ class CatalyticEstimate:
     @cached_property
     def summit(self) -> Summit:
         surveys, spread = self.surveys, self.data.dispersion
-        return Summit(surveys.likelihood, self.fit.maxima, surveys.pooled, spread)
+        return Summit(
+            surveys.likelihood,
+            self.fit.maxima,
+            surveys.pooled,
+            spread,
+            self.data.uncorrected,
+        )
 
     def placed(self) -> Placed:
         raise not_nested("only one of them is a catalytic model")

@@ -221,4 +221,5 @@ def _observe(
 
 def results_of(estimate: CatalyticEstimate) -> CatalyticResults:
     """Public results, with their model, for an estimate that `fit` did not make."""
-    return CatalyticResults(CatalyticModel._of(estimate.rows), estimate)
+    rows = replace(estimate.rows, observations=estimate.data.afresh())
+    return CatalyticResults(CatalyticModel._of(rows), estimate)

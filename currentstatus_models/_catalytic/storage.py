@@ -11,6 +11,7 @@ from .._storage.bindings import (
     SHARED,
     Binding,
     bind,
+    require,
     warn_of_unsaved,
 )
 from .._tools.budget import spend
@@ -26,6 +27,8 @@ def _pack(estimate: CatalyticEstimate) -> dict[str, Any]:
 
 
 def _unpack(data: CatalyticData, fit: CatalyticFit) -> CatalyticEstimate:
+    exposed = data.ages > fit.force.origin
+    require("catalytic_results", [exposed.any() and fit.used[exposed].all()])
     return CatalyticEstimate(data, fit, None)
 
 
@@ -45,8 +48,6 @@ def _data(data: CatalyticData) -> Conditions:
 
 def _results(estimate: CatalyticEstimate) -> Conditions:
     data, fit = estimate.rows, estimate.fit
-    exposed = data.ages > fit.force.origin
-    yield exposed.any() and fit.used[exposed].all()
     yield fit.force.kind != "period" or data.year_name is not None
     # Each landmark starts a search.
     spend(1000 * fit.maxima.size)

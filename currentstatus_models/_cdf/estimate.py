@@ -274,7 +274,7 @@ class Estimate:
     def _no_likelihood(self) -> OptionError:
         return OptionError(
             "A likelihood-ratio test needs fits with parameters and a maximum, which"
-            f" this one by method={self.method!r} lacks. Use compare_fits."
+            f" this one by method={self.method!r} lacks. Use compare()."
         )
 
     def _require_covariance(self) -> Floats:

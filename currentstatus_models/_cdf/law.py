@@ -61,7 +61,11 @@ class LawEstimate(Estimate):
     def summit(self) -> Summit:
         line = self.line
         return Summit(
-            line.likelihood, line.theta[None], line.pooled, self.data.dispersion
+            line.likelihood,
+            line.theta[None],
+            line.pooled,
+            self.data.dispersion,
+            self.data.uncorrected,
         )
 
     def placed(self) -> Placed:
@@ -223,7 +227,9 @@ class LawEstimate(Estimate):
                 "The rise is unclear, so the parameters have profile-likelihood limits."
             )
             notes.append(Note(text))
-        return notes + [Note(text) for text in few_clusters(self.wald, self.names)]
+        return notes + [
+            Note(text) for text in few_clusters(data, self.wald, self.names)
+        ]
 
 
 def make_estimate(

@@ -309,4 +309,6 @@ def _observe(rows: Rows, term: TimeTerm, options: TableOptions) -> Observations:
 
 def results_of(estimate: Estimate) -> CurrentStatusCDFResults:
     """Public results, with their model, for an estimate that `fit` did not make."""
-    return CurrentStatusCDFResults(CurrentStatusCDF._of(estimate.given), estimate)
+    return CurrentStatusCDFResults(
+        CurrentStatusCDF._of(estimate.given.afresh()), estimate
+    )

@@ -255,7 +255,7 @@ def regression_content(
     )
     if estimate.by_profile and terms:
         notes.append("They and the p-values come from the profile likelihood.")
-    notes += few_clusters(estimate.wald, estimate.names)
+    notes += few_clusters(data, estimate.wald, estimate.names)
     firth = ", firth=True" * estimate.regression.problem.firth
     return Content(
         title=f"Current status regression: {model}",

@@ -80,8 +80,9 @@ class RegressionEstimate:
         chosen = self.fit.chosen
         if not isinstance(chosen, LinearFit | AcceleratedFit):
             return None
-        problem, spread = self.regression.problem, self.data.dispersion
-        return Profiling(problem, self.fit, chosen, self.link, spread)
+        return Profiling(
+            self.regression.problem, self.fit, chosen, self.link, self.data
+        )
 
     def _profiled(self) -> Profiling:
         if self.profiling is None:
@@ -273,34 +274,34 @@ class RegressionEstimate:
     def undetermined(self) -> Booleans:
         return ~(self.fit.model_variances < UNDETERMINED**2)
 
+    def _separation(self, names: list[str]) -> SeparationWarning:
+        cause = (
+            f"The data do not determine the effect of {checks.listing(names)}: it"
+            " separates the subjects with the event from the rest, as a level with no"
+            " events does, or is nearly collinear with other covariates or with the"
+            " baseline."
+        )
+        if not self.data.sample.assay.flawless:
+            cause += (
+                " A group with no more positives than the test's errors give has the"
+                " same effect."
+            )
+        if self.profiling is None or self.regression.problem.firth:
+            cause += " Its estimate, interval and p-value mean nothing."
+            return SeparationWarning(f"{cause} Merge rare levels or remove it.")
+        return SeparationWarning(
+            f"{cause} Its estimate and standard error mean nothing. Its interval, which"
+            " can be open at one end, and its p-value in the table come from the"
+            " likelihood ratio.",
+            "For a finite estimate, use fit(firth=True).",
+        )
+
     def cautions(self) -> list[CurrentStatusWarning]:
         found = list(self.fit.warnings)
         names = self.regression.problem.names
         loose = [names[row] for row in np.flatnonzero(self.undetermined())]
         if loose:
-            found.append(
-                SeparationWarning(
-                    f"The data do not determine the effect of {checks.listing(loose)}:"
-                    " it separates the subjects with the event from the rest, as a"
-                    " level with no events does, or is nearly collinear with other"
-                    " covariates or with the baseline."
-                    + " A group with no more positives than the test's errors give has"
-                    " the same effect."
-                    * (not self.data.sample.assay.flawless)
-                    + (
-                        " Its estimate, interval and p-value mean nothing."
-                        if self.profiling is None
-                        else (
-                            " Its estimate and standard error mean nothing. Its"
-                            " interval, which can be open at one end, and its p-value"
-                            " come from the likelihood ratio."
-                        )
-                    ),
-                    "Merge rare levels, or remove it."
-                    if self.regression.problem.firth
-                    else "For a finite estimate, use fit(firth=True).",
-                )
-            )
+            found.append(self._separation(loose))
         if lonely := self.regression.lonely_terms():
             found.append(
                 LittleInformationWarning(
@@ -484,11 +485,12 @@ class RegressionEstimate:
         plain = (
             critical_value(alpha, self.data.freedom) * self.data.dispersion.factor**0.5
         )
-        if self.data.survey is None or (leverages := self.summit.leverages) is None:
+        if self.data.survey is None or (leverages := self.summit.applied) is None:
             return np.full(len(profiles.times) if mass is None else 1, plain)
         # One time for all, so that a row's band keeps its shape.
         sample = self.data.sample
         middle = profiles.at(sample.times[sample.rank(np.array([0.5]))])
+        middle = profiles if self.regression.problem.moving else middle
         gradient = np.nan_to_num(self._profiled().gradient(middle))
         contrasts = gradient if mass is None else (mass @ gradient)[None]
         return np.asarray(plain * leverages.widening(contrasts, alpha))

@@ -340,5 +340,5 @@ def results_of(estimate: RegressionEstimate) -> CurrentStatusRegressionResults:
     """Public results, with their model, for an estimate that `fit` did not make."""
     model = CurrentStatusRegression.__new__(CurrentStatusRegression)
     model.model = estimate.model
-    model._data = estimate.regression
+    model._data = replace(estimate.regression, observations=estimate.data.afresh())
     return model._results(estimate)

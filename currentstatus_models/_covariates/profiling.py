@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from .._input.observations import Observations
 from .._likelihood.linked import LinearModel, LinkedModel
 from .._likelihood.maximum import climb
 from .._likelihood.profile import Functions, differenced, linear
 from .._likelihood.ratio import RatioTest, ratio_test
 from .._likelihood.summit import STEADY_EVENTS, Summit
-from .._sample.counts import Dispersion
 from .._tools.aliases import Booleans, Floats
 from .accelerated import OwnScales
 from .limits import delta_method
@@ -36,7 +36,7 @@ class Profiling:
     fit: BaselineFit
     chosen: LinearFit | AcceleratedFit
     link: str
-    dispersion: Dispersion
+    data: Observations
 
     @property
     def _count(self) -> int:
@@ -125,7 +125,9 @@ class Profiling:
         if problem.firth:
             # The penalty can have a second maximum, which a flat curve leads to.
             points = np.vstack([points, climb(likelihood, 0 * points, 1e-3).theta])
-        return Summit(likelihood, points, likelihood, self.dispersion)
+        return Summit(
+            likelihood, points, likelihood, self.data.dispersion, self.data.uncorrected
+        )
 
     def _on_slopes(self, matrix: Floats) -> tuple[Floats, Floats]:
         """Orthogonal contrasts that span these: the determined ones, and the rest."""

@@ -59,7 +59,7 @@ def time_effects_test(
     products, chosen = np.eye(len(names))[count:], fit.chosen
     assert isinstance(chosen, LinearFit | AcceleratedFit)
     data = regression.observations
-    profiling = Profiling(problem, fit, chosen, link, data.dispersion)
+    profiling = Profiling(problem, fit, chosen, link, data)
     if problem.firth or profiling.needs_ratio(products):
         return profiling.test(null, products).test
     covariance = data.dispersion.factor * covariance

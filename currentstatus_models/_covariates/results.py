@@ -79,9 +79,14 @@ class CurrentStatusRegressionResults(ModelResults):
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values, which agree with the default intervals of `conf_int`."""
+        """Two-sided p-values: Wald's, or with Firth's penalty the likelihood ratio's.
+
+        For an infinite estimate Wald's is near 1; see `summary` or `lr_test_terms`.
+        """
+        estimate = self._estimate
         with watch("Testing", self._progress):
-            return self._by_parameter(self._estimate.pvalues())
+            found = estimate.pvalues() if estimate.by_profile else estimate.wald.pvalues
+        return self._by_parameter(found)
 
     @property
     def baseline_params(self) -> pd.Series:

@@ -110,8 +110,14 @@ def _dispersion_sentence(spread: Dispersion) -> str:
     )
 
 
-def few_clusters(wald: Wald, names: list[str]) -> list[str]:
+def few_clusters(data: Observations, wald: Wald, names: list[str]) -> list[str]:
     """A sentence, if the intervals of some parameters were corrected for them."""
+    if data.uncorrected and data.survey and data.survey.clusters is not None:
+        return [
+            "This fit was saved by an earlier release and keeps its intervals, which"
+            " are too narrow where few clusters carry an effect. Fit its model again"
+            " for ones that allow for that."
+        ]
     if not (corrected := wald.corrected):
         return []
     freedoms = [freedom for _, freedom in corrected.values()]

@@ -28,7 +28,7 @@ from ..exceptions import CurrentStatusWarning, LittleInformationWarning
 from .group_test import NULL, equal_distributions
 from .score_tests import GroupScores
 
-# A score test's statistic stays below about the clusters of the smallest group.
+# With fewer in a group, the tests have little power.
 _FEW_CLUSTERS = 8
 
 
@@ -141,6 +141,12 @@ class ComparedGroups:
         if self.freedom is None:
             return []
         texts = []
+        if few := self.fewest_clusters:
+            texts.append(
+                f"The group {few[0]} lies in only {few[1]} clusters. The tests and"
+                " contrasts allow for that, and can then miss a large difference, so do"
+                " not read a large p-value as agreement."
+            )
         if self.freedom < 6 * (len(self.members) - 1) and self.test.pvalue >= 0:
             survey = self.first.data.survey
             clustered = survey is not None and survey.clusters is not None

@@ -36,6 +36,7 @@ class Observations:
 
     `nobs` and `nevents` count subjects without survey weights. `index` and `row_times`
     describe the rows that were used, as do their `counts`, which old files lack.
+    Fits from those are `uncorrected` for few clusters, and keep the intervals they had.
     """
 
     sample: Sample
@@ -49,6 +50,7 @@ class Observations:
     cautions: tuple[CurrentStatusWarning, ...]
     counts: GivenCounts | None
     dispersion: Dispersion
+    uncorrected: bool = False
 
     @classmethod
     def build(
@@ -168,6 +170,10 @@ class Observations:
                 "The two fits differ in their survey design, their test's rates or"
                 " their dispersion=. Give both the same."
             )
+
+    def afresh(self) -> Observations:
+        """For new fits of a loaded model."""
+        return replace(self, uncorrected=False) if self.uncorrected else self
 
     def warn(self) -> None:
         checks.warn(*self.cautions)

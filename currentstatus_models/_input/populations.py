@@ -30,7 +30,7 @@ def read_population(
     """The times that have weight, and their shares."""
     if isinstance(population, Mapping):
         population = pd.Series(population)
-    if isinstance(population, pd.Series) and _has_row_numbers(population, support):
+    elif isinstance(population, pd.Series) and _has_row_numbers(population, support):
         checks.warn(
             AmbiguousColumnWarning(
                 f"The index of population, {population.index.min()} to"

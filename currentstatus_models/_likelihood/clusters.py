@@ -19,7 +19,7 @@ from .._tools.aliases import Floats
 from .model import RowTerms
 
 # A design is ample where the correction would widen a 95% interval by less.
-_AMPLE = 1.015
+_AMPLE = 1.03
 # The clusters that carry most are taken with their correlations, and the rest without.
 _CORRELATED = 100
 # Of clusters times squared parameters. Beyond it the matrices would not fit in memory.

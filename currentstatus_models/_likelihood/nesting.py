@@ -43,7 +43,7 @@ class Nesting:
 def not_nested(reason: str) -> OptionError:
     return OptionError(
         f"The restricted fit is not nested in this one: {reason}. Call compare_lr_test"
-        " on the larger fit, and compare other fits by compare_fits."
+        " on the larger fit, and compare other fits with compare()."
     )
 
 

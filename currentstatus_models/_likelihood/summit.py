@@ -37,13 +37,15 @@ class Inflation(NamedTuple):
 class Summit:
     """The maximum of a `likelihood`, and then any landmarks, as `points`.
 
-    Limits are searched for on the `pooled` likelihood, which may have fewer rows.
+    Limits are searched for on the `pooled` likelihood, which may have fewer rows. Those
+    that are `uncorrected` ignore how few clusters carry them.
     """
 
     likelihood: LogLikelihood
     points: Floats
     pooled: LogLikelihood
     dispersion: Dispersion = field(default_factory=Dispersion)
+    uncorrected: bool = False
 
     @property
     def theta(self) -> Floats:
@@ -85,7 +87,7 @@ class Summit:
             values,
             self.dispersion.factor * covariance,
             self.freedom,
-            leverages=self.leverages and self.leverages.through(jacobian),
+            leverages=self.applied and self.applied.through(jacobian),
             scaled=self.likelihood.survey is None,
         )
 
@@ -111,6 +113,11 @@ class Summit:
         return Leverages.of(
             survey, unit_terms(self.likelihood, self.theta), self.inverse
         )
+
+    @property
+    def applied(self) -> Leverages | None:
+        """The leverages that limits allow for."""
+        return None if self.uncorrected else self.leverages
 
     @cached_property
     def _searched(self) -> LogLikelihood:
@@ -164,7 +171,8 @@ class Summit:
         white = whitened(contrasts, self.inverse)
         effects = white @ self.covariance @ white.T
         count, freedom = len(white), self.freedom and float(self.freedom)
-        if self.leverages and (correction := self.leverages.correction(white)):
+        leverages = self.applied if null is None else self.leverages
+        if leverages and (correction := leverages.correction(white)):
             effects, freedom = effects + correction.extra, correction.freedom
         mean, even = float(np.trace(effects)) / count, even_count(effects, freedom)
         if likelihood.survey is not None:

@@ -83,7 +83,7 @@ def _shares(times: Floats) -> Floats:
     if first <= 1 and len(times) - first >= 3 and np.any(shares > _MODERATE[0]):
         steps = np.diff(np.log(times[first:]))
         uneven = _ramp(np.array(steps.max() / np.median(steps)), (2, 4))
-        no_better = _ramp(steps.max() / steps.sum() / shares.max(), (0.8, 1))
+        no_better = _ramp(steps.max() / steps.sum() / shares.max(), (0.45, 1))
         weight = (1 - uneven) * (1 - no_better)
         shares[first:] += weight * (steps / steps.sum() - shares[first:])
     return np.asarray(shares)

@@ -113,6 +113,7 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "cautions": _WARNINGS,
         "counts": optional(record("given_counts")),
         "dispersion": record("dispersion"),
+        "uncorrected": flag,
     },
     "given_counts": {
         "events": array("bf", 1),

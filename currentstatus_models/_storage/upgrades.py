@@ -39,10 +39,10 @@ _ADVICE = re.compile(r"(?<=\.) (?=[A-Z][^.]{0,200}?(?:\w=|\w\(['\")]|\w\(\w{1,20
 
 
 def from_version_2(old: Record) -> Record:
-    """Version 2 knew no dispersion or penalty, and kept no row as it was typed."""
+    """Version 2 knew no dispersion, penalty or few clusters, and kept no typed row."""
     fields = old.fields
     if old.name == "observations":
-        fields["counts"] = None
+        fields |= {"counts": None, "uncorrected": True}
         fields["dispersion"] = Record("dispersion", {"factor": 1.0, "freedom": None})
     if old.name == "problem":
         fields["firth"] = False

@@ -26,7 +26,7 @@ DISTRUST = (
     exceptions.StretchedIntervalWarning,
 )
 # These speak of power, or of the curve between the times, and so excuse nothing.
-HARMLESS = re.compile("distinct times|looks only for a shift")
+HARMLESS = re.compile("distinct times|looks only for a shift|lies in only")
 SAMPLINGS = ["independent", "weights", "clusters", "tanks"]
 TESTS = ["perfect", "known", "validated"]
 RATES = (0.9, 0.98)

@@ -176,7 +176,10 @@ def test_profile_limits_are_refused_where_they_do_not_hold():
         model.fit().conf_band(method="profile")
     surveyed = CurrentStatusCDF(data["status"], data["time"], clusters=data.index % 9)
     with pytest.raises(OptionError, match="survey design"):
-        surveyed.fit("weibull").conf_int(method="profile")
+        surveyed.fit("weibull").conf_band(method="exact")
+    validated = CurrentStatusCDF(data["status"], data["time"], sensitivity=(99, 100))
+    with pytest.raises(OptionError, match="validation counts"):
+        validated.fit("weibull").conf_int(method="profile")
 
 
 @quiet

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import quiet
+from helpers import quiet, report_words
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -255,16 +255,19 @@ def test_a_survey_too_small_for_shapes_says_so():
 
 
 @quiet
-def test_a_group_in_few_clusters_is_not_called_alike(tmp_path):
+@pytest.mark.parametrize(
+    ("location", "finding"), [(17, "cannot tell whether"), (5, "differ")]
+)
+def test_a_group_in_few_clusters_is_not_called_alike(location, finding, tmp_path):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"t": rng.uniform(0, 24, 2150), "c": np.arange(2150) % 43})
     data["g"] = np.where(data["c"] < 40, "a", "b")
-    data["y"] = rng.logistic(np.where(data["c"] < 40, 18, 5), 2) < data["t"]
+    data["y"] = rng.logistic(np.where(data["c"] < 40, 18, location), 2) < data["t"]
     with pytest.warns(LittleInformationWarning, match="only 3 clusters"):
         result = compare_groups("y ~ t", data, "g", clusters="c", reps=200)
-    result.report(tmp_path / "report.html", details=False)
-    page = (tmp_path / "report.html").read_text()
-    assert "cannot tell whether" in page
+    assert (result.pvalue < 0.05) == (location == 5)
+    page = report_words(result, tmp_path)
+    assert finding in page
     assert "no clear difference" not in page
 
 
