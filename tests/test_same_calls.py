@@ -30,6 +30,11 @@ support           x     x      x          x         .    .
 llf               x     x      x          x         .    .
 converged         x     x      x          x         .    .
 goodness_of_fit   x     x      x          x         .    .
+dispersion        x     x      x          x         .    .
+resid_pearson     x     x      x          x         .    .
+resid_deviance    x     x      x          x         .    .
+compare_lr_test   x     x      x          x         .    .
+lr_test_terms     .     .      x          .         .    .
 fittedvalues      x     x      x          x         .    .
 predict           x     x      x          x         .    .
 get_prediction    x     x      x          x         .    .

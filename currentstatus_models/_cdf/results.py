@@ -563,8 +563,9 @@ class CurrentStatusCDFResults(ModelResults):
     def save(self, path: StrPath) -> None:
         """Save the fit, with its replicates or draws, for `load`.
 
-        The file holds the counts at each time, each row's time and index label, and
-        any survey design. It holds no other column of the data, and no code.
+        The file holds the counts at each time, each row's time, counts and index
+        label, and any survey design.
+        It holds no other column of the data, and no code.
 
         Parameters
         ----------

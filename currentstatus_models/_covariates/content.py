@@ -157,8 +157,8 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
     )
     if estimate.wald.corrected:
         text += (
-            " Where few clusters carried an effect, they used the bias-reduced sandwich"
-            " and its effective degrees of freedom (Bell and McCaffrey 2002)."
+            " Where few clusters carried an effect, they used the bias-reduced (CR2)"
+            " sandwich and its effective degrees of freedom."
         )
     if estimate.profiling and estimate.regression.problem.names:
         text += " Terms were tested by likelihood ratios"

@@ -211,10 +211,14 @@ class GroupScores:
         white = (vectors / np.sqrt(np.maximum(sizes, 1e-12))).T
         effects = white @ covariance @ white.T
         factor, even = float(np.trace(effects)) / count, even_count(effects, freedom)
-        if few and factor < 1:
-            factor, even = 1.0, count
-        statistic = float(np.sum((white @ scores) ** 2)) / max(factor, 1e-12)
-        return statistic, scaled_pvalue(statistic * even / count, even, freedom)
+        plain = float(np.sum((white @ scores) ** 2))
+        statistic = plain / max(factor, 1e-12)
+        found = [(statistic, scaled_pvalue(statistic * even / count, even, freedom))]
+        if few:
+            found.append(
+                (plain, scaled_pvalue(plain, count, survey.degrees_of_freedom))
+            )
+        return max(found, key=lambda test: test[1])
 
     def test(self, null: str, effects: sparse.csr_array) -> tuple[HypothesisTest, int]:
         """The test that the `effects` are 0, and the sign of the first one's score."""

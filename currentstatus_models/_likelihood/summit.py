@@ -32,6 +32,11 @@ class Inflation(NamedTuple):
     even_count: float
     freedom: float | None
 
+    @property
+    def reach(self) -> float:
+        """The ratio for each contrast that it takes to reject at 0.05."""
+        return float(self.factor * fdtri(self.even_count, self.freedom or 1e9, 0.95))
+
 
 @dataclass(frozen=True, eq=False)
 class Summit:
@@ -161,8 +166,8 @@ class Summit:
     def inflation(self, contrasts: Floats, null: Floats | None = None) -> Inflation:
         """From a survey, validation counts or dispersion, as by Rao and Scott.
 
-        Few events make it unsteady, so it is then at least what a working model gives
-        at the `null` point, or else at the maximum.
+        Few events make it unsteady, so it is then no bolder than a working model is at
+        the `null` point, or else at the maximum.
         """
         likelihood, factor = self.likelihood, self.dispersion.factor
         plain = likelihood.survey is None and not likelihood.assay.uncertain
@@ -174,13 +179,14 @@ class Summit:
         leverages = self.applied if null is None else self.leverages
         if leverages and (correction := leverages.correction(white)):
             effects, freedom = effects + correction.extra, correction.freedom
-        mean, even = float(np.trace(effects)) / count, even_count(effects, freedom)
+        mean = max(float(np.trace(effects)) / count, 1e-12)
+        found = [Inflation(factor * mean, even_count(effects, freedom), freedom)]
         if likelihood.survey is not None:
             point = self.theta if null is None else null
             if self.fewest_events(contrasts, point) < STEADY_EVENTS * max(mean, 1):
                 least = self._working_factor(contrasts, point)
-                mean, even = (mean, even) if least <= mean else (least, count)
-        return Inflation(factor * max(mean, 1e-12), even, freedom)
+                found.append(Inflation(least, count, self.freedom))
+        return max(found, key=lambda inflation: inflation.reach)
 
     def _drop(self, gradient: Floats, alpha: float, dimension: int) -> float:
         factor, _, freedom = self.inflation(gradient[None])

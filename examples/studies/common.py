@@ -30,11 +30,9 @@ LAWS = [
 SIZES = [60, 200, 1000]
 
 
-def options(description, samples=None, simulation=True):
+def options(description, samples=None):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--write", action="store_true", help="update the docs")
-    if not simulation:
-        return parser.parse_args()
     parser.add_argument("--samples", type=int, default=samples, help="for each cell")
     parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 for all")
     parser.add_argument("--dask", help="a Dask scheduler's address, or 'local'")
