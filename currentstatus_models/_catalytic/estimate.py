@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._estimators.base import criterion_columns
+from .._estimators.dispersion import Scatter, lack_of_fit
 from .._inference.domain import Domain
 from .._likelihood.goodness import (
     POOR_FIT,
@@ -259,6 +260,10 @@ class CatalyticEstimate:
         cuts = np.flatnonzero(np.diff(rows.surveys[used])) + 1
         test = goodness_of_fit(
             sample, design, self._fitted[used], len(self.force.names), gradient, cuts
+        )
+        data = self.data
+        test = lack_of_fit(
+            test, data.dispersion, Scatter(data.sample, data.counts, data.row_times)
         )
         return replace(test, null="the model gives the true prevalence")
 

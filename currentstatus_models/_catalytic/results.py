@@ -150,6 +150,7 @@ class CatalyticResults(ModelResults):
         year: Any = None,
         alpha: float = 0.05,
         side: str = "both",
+        method: str = "profile",
     ) -> pd.DataFrame:
         """Give the prevalence or the force, with pointwise profile-likelihood limits.
 
@@ -166,6 +167,8 @@ class CatalyticResults(ModelResults):
             One minus the confidence level.
         side : {"both", "lower", "upper"}
             "lower" gives a lower bound at the full level.
+        method : {"profile", "auto"}
+            Both mean the profile likelihood, and are taken as on the other results.
 
         Returns
         -------
@@ -174,6 +177,7 @@ class CatalyticResults(ModelResults):
             several years, by year and age.
         """
         estimate = self._estimate
+        checks.choice("method", method, ("profile", "auto"))
         wanted = Side.checked(side, alpha)
         rows, alpha = estimate.rows, wanted.alpha
         name = estimate.data.reading.time

@@ -149,7 +149,7 @@ def _credible_sentence(estimate: Estimate, alpha: float, subject: str = "") -> s
         text += (
             " The draws were stretched to the design-based variance for the sampling of"
             f" {sampled_units(survey)}, and the intervals by Student's law on"
-            f" {survey.degrees_of_freedom:,} degrees of freedom."
+            f" {estimate.data.draws_freedom:,.10g} degrees of freedom."
         )
     return text
 
@@ -162,7 +162,8 @@ def interval_sentence(estimate: Estimate, alpha: float) -> str:
     if estimate.kind() == "posterior":
         return f"{_credible_sentence(estimate, alpha)} {closing}"
     if estimate.kind() == "profile":
-        return f"{opening} from the penalised profile likelihood, as were all others."
+        penalised = "penalised " * ("Penalty" in estimate.fit.details)
+        return f"{opening} from the {penalised}profile likelihood, as were the others."
     if estimate.kind() != "bootstrap":
         return (
             f"{opening} by inverting the likelihood ratio test (Banerjee and Wellner"
@@ -175,7 +176,8 @@ def interval_sentence(estimate: Estimate, alpha: float) -> str:
     if survey is not None:
         drawn = f"resampled {sampled_units(survey)} (Rao, Wu and Yue 1992)"
         widened.append(
-            f"by Student's law on {survey.degrees_of_freedom:,} degrees of freedom"
+            f"by Student's law on {estimate.data.draws_freedom:,.10g} degrees of"
+            " freedom"
         )
     widened += estimate.widenings
     if estimate.has_parameter_table:

@@ -1,57 +1,40 @@
-"""How much the rows of a table vary about a curve."""
+"""How much the rows of a table vary about a fitted curve."""
 
 from dataclasses import replace
 
-import numpy as np
-
 from .._estimators.base import Fit
-from .._estimators.spline import Spline
+from .._estimators.dispersion import Scatter, smooth_dispersion
 from .._input.observations import Observations
-from .._likelihood.residuals import Residuals, estimated_dispersion, overdispersion
-from .._sample.counts import Dispersion
+from .._likelihood.residuals import estimated_dispersion, overdispersion
 from ..exceptions import CurrentStatusWarning
 
 
-def residuals_of(data: Observations, fit: Fit) -> Residuals | None:
-    cdf = np.clip(fit.curve(data.row_times), 0, 1)
-    return Residuals.of(data.counts, data.sample.assay.positive(cdf), fit.dimension)
-
-
-def _about_smooth(data: Observations, fit: Fit, factor: float) -> Residuals | None:
-    """A family's own, and otherwise those of a spline that allows for this factor.
-
-    A flexible curve that takes the counts as binomial would follow their noise, and a
-    rough one would add its own misfit.
-    """
-    if fit.law is None:
-        fit = Spline().fit(replace(data, dispersion=Dispersion(factor)).effective)
-    return residuals_of(data, fit)
+def scatter(data: Observations) -> Scatter:
+    return Scatter(data.sample, data.counts, data.row_times)
 
 
 def with_dispersion(fits: list[tuple[Observations, Fit]]) -> list[Observations]:
-    """The data of each, with one estimate of the dispersion if that was asked for."""
-    spread = fits[0][0].dispersion
-    if spread.freedom is None:
-        return [data for data, _ in fits]
-    # From a stiff curve towards a richer one, so that no noise is ever fitted.
-    factor = 4.0
-    for _ in range(4):
-        spread = estimated_dispersion(*(_about_smooth(*fit, factor) for fit in fits))
-        if abs(spread.factor / factor - 1) < 0.05:
-            break
-        factor = spread.factor
-    return [replace(data, dispersion=spread) for data, _ in fits]
+    """The data of each, with one estimate of the dispersion if that was asked for.
+
+    Only a single family has its own. A rough curve would add its misfit, and the tests
+    of groups must not depend on the method.
+    """
+    observed, fit = [data for data, _ in fits], fits[0][1]
+    if observed[0].dispersion.freedom is None:
+        return observed
+    if len(fits) == 1 and fit.law is not None:
+        spread = estimated_dispersion(scatter(observed[0]).about(fit))
+    else:
+        spread = smooth_dispersion(*map(scatter, observed))
+    return [replace(data, dispersion=spread) for data in observed]
 
 
 def dispersion_cautions(data: Observations, fit: Fit) -> list[CurrentStatusWarning]:
     if data.counts is None or data.counts.trials is None:
         return []
-    factor = data.dispersion.factor
-    # The fit's own residuals are at hand, and mostly settle it.
-    if fit.dimension < len(data.index) / 4 and not overdispersion(
-        residuals_of(data, fit), data.dispersion, data.survey
-    ):
-        return []
-    return overdispersion(
-        _about_smooth(data, fit, 2 * factor), data.dispersion, data.survey
-    )
+    rows, spread = scatter(data), data.dispersion
+    found = overdispersion(rows.about(fit), spread, data.survey)
+    # A fit with few parameters has its residuals at hand, and they mostly settle it.
+    if fit.law is not None or (not found and fit.dimension < len(data.index) / 4):
+        return found
+    return overdispersion(rows.about_spline(2 * spread.factor), spread, data.survey)

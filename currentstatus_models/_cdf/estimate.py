@@ -26,7 +26,7 @@ from .._likelihood.goodness import (
     plotting_starts,
     points,
 )
-from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.hypotheses import HypothesisTest, critical_value, two_sided
 from .._likelihood.nesting import Placed, linked_nesting
 from .._likelihood.residuals import Residuals
 from .._likelihood.summit import Summit
@@ -39,7 +39,7 @@ from .._tools.memo import Memo
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
 from .cautions import Note, impossible_times, misfit, stretched, unseen_start
 from .departure import Departure, find_departure
-from .dispersion import dispersion_cautions, residuals_of
+from .dispersion import dispersion_cautions, scatter
 
 CURVES = ("cdf", "sf", "pdf", "hazard")
 RATES = ("pdf", "hazard")
@@ -257,7 +257,7 @@ class Estimate:
 
     @property
     def residuals(self) -> Residuals | None:
-        return residuals_of(self.data, self.fit)
+        return scatter(self.data).about(self.fit)
 
     # Its parameters
 
@@ -365,7 +365,7 @@ class Estimate:
     def _spread_of(self, kind: str, draws: Draws) -> Spread:
         # Replicates know nothing of an origin.
         domain = replace(self.domain, anchored=kind == "posterior")
-        return Spread(draws, domain, self.data.freedom, self._tails())
+        return Spread(draws, domain, self.data.draws_freedom, self._tails())
 
     def draws_to_save(self) -> dict[str, Draws]:
         """Those behind the default intervals, and any others that have been used."""
@@ -389,8 +389,14 @@ class Estimate:
         return spread
 
     def _band(self, uncertainty: Uncertainty, alpha: float, simultaneous: bool) -> Band:
+        level, freedom = alpha, self.data.dispersion.freedom
+        if freedom is not None and not isinstance(uncertainty, Spread):
+            # These know nothing of Student's law.
+            level = max(
+                float(two_sided(np.array(critical_value(alpha, freedom)), None)), 1e-12
+            )
         return Band(
-            limits=uncertainty.limits(alpha, simultaneous),
+            limits=uncertainty.limits(level, simultaneous),
             curve=self.fit.curve,
             sample=self.sample,
             alpha=alpha,
@@ -484,7 +490,7 @@ class Estimate:
             estimate=np.clip([end - self._area(start, end)], start, end),
             least=end - most[:, None],
             most=end - least[:, None],
-            freedom=self.data.freedom,
+            freedom=self.data.draws_freedom,
         )
 
     def restricted_mean(
@@ -500,8 +506,8 @@ class Estimate:
         floor = max(start, min(self.sample.support.lower, estimate))
         lower = min(lower, estimate - margin * (estimate - floor))
         upper = max(upper, estimate + margin * (end - estimate))
-        if self.stand_in(kind) == kind:
-            least, most = self.mean_from_band(end, alpha, kind)[:, 0]
+        if (band := self.stand_in(kind)) and band in (kind, self.kind()):
+            least, most = self.mean_from_band(end, alpha, band)[:, 0]
             lower, upper = min(lower, least), max(upper, most)
         self.warn_of_early_events(end, upper - lower)
         self.warn_of_draws(kind)
@@ -514,8 +520,14 @@ class Estimate:
 
     def stand_in(self, kind: str) -> str | None:
         """The band that bounds a quantity where too few statuses vary for its draws."""
-        rarer = min(self.data.nevents, self.data.nobs - self.data.nevents)
+        rarer = self._rarer
         return kind if rarer < 3 and (kind == "bootstrap" or rarer == 0) else None
+
+    @property
+    def _rarer(self) -> float:
+        """The count of the rarer status, over any dispersion."""
+        data = self.data
+        return min(data.nevents, data.nobs - data.nevents) / data.dispersion.factor
 
     def mean_from_band(self, end: float, alpha: float, kind: str) -> Floats:
         """The limits of the mean that a pointwise band implies, as (2, 1)."""

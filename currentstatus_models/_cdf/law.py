@@ -9,6 +9,7 @@ import numpy as np
 
 from .._display.data_text import few_clusters
 from .._estimators.base import Estimator, Fit
+from .._estimators.dispersion import lack_of_fit
 from .._estimators.lines import Line
 from .._estimators.parametric import LawCurve, Parametric, law_means
 from .._inference.bands import Band, Uncertainty, least_width
@@ -19,6 +20,7 @@ from .._inference.quantities import Quantity
 from .._inference.workers import Resampling
 from .._input.cautions import far_quantiles
 from .._input.observations import Observations
+from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.linked import LinkedModel
 from .._likelihood.nesting import Placed
 from .._likelihood.summit import Summit
@@ -29,6 +31,7 @@ from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, OptionError
 from .cautions import Note, impossible_times
+from .dispersion import scatter
 from .estimate import Estimate
 
 _FEW_EVENTS = 30
@@ -87,10 +90,17 @@ class LawEstimate(Estimate):
         vague = (
             len(self.names) > 1 and self.line.theta[-1] < _CLEAR_RISE * variance**0.5
         )
-        return bool(self.family.firth or (vague and not self._obstacle("profile")))
+        return self.kind() == "profile" or bool(vague and not self._obstacle("profile"))
 
     def _usual_kind(self, simultaneous: bool, which: str) -> str:
-        return "profile" if self.family.firth else "bootstrap"
+        # Replicates of a few effective events hardly vary.
+        few = self.data.dispersion.factor > 1 and self._rarer < _FEW_EVENTS
+        return "profile" if self.family.firth or few else "bootstrap"
+
+    @cached_property
+    def goodness_of_fit(self) -> HypothesisTest:
+        data = self.data
+        return lack_of_fit(super().goodness_of_fit, data.dispersion, scatter(data))
 
     def _obstacle(self, kind: str) -> str:
         if kind == "profile" and not self.sample.assay.uncertain:
@@ -187,12 +197,11 @@ class LawEstimate(Estimate):
             means = law_means(uncertainty.region(alpha, False).edge)
             return np.array([estimate[0], np.nanmin(means), np.nanmax(means)])
         means = self.spread(kind).draws.each(law_means)[:, None]
-        quantity = Quantity(estimate, means, means, self.data.freedom)
+        quantity = Quantity(estimate, means, means, self.data.draws_freedom)
         return replace(quantity, possible=(self.earliest, np.inf)).limits(alpha)[:, 0]
 
     def stand_in(self, kind: str) -> str | None:
-        rarer = min(self.data.nevents, self.data.nobs - self.data.nevents)
-        few = rarer < 10 * self.data.dispersion.factor or self.family.firth
+        few = self._rarer < 10 or self.kind() == "profile"
         return (
             "profile"
             if few and not self._obstacle("profile") and self.data.survey is None
@@ -214,7 +223,7 @@ class LawEstimate(Estimate):
         if (
             rarer < _FEW_EVENTS
             and not self._obstacle("profile")
-            and not self.family.firth
+            and self.kind() != "profile"
         ):
             side = "have" if rarer == data.nevents else "lack"
             text = (
@@ -222,7 +231,7 @@ class LawEstimate(Estimate):
             )
             advice = "Prefer method='profile' in conf_int, quantile_ci and conf_band."
             notes.append(Note(text, advice))
-        if self.prefers_profile and not self.family.firth:
+        if self.prefers_profile and self.kind() != "profile":
             text = (
                 "The rise is unclear, so the parameters have profile-likelihood limits."
             )

@@ -92,7 +92,7 @@ def average_hazard(
         estimate=rates(survival, survival, np.nan),
         least=rates(least, most, 0),
         most=rates(most, least, np.inf),
-        freedom=estimate.data.freedom,
+        freedom=estimate.data.draws_freedom,
         possible=(0, np.inf),
     )
     # As for the hazard itself, a rise of less than one subject is as good as none.
@@ -121,7 +121,7 @@ def standardize(
     estimate.warn_of_draws(kind)
     least, most = estimate.spread(kind).weighted_sums(times, weights)
     value = np.array([estimate.values("cdf", times) @ weights])
-    freedom = estimate.data.freedom
+    freedom = estimate.data.draws_freedom
     quantity = Quantity(value, least[:, None], most[:, None], freedom, (0, 1))
     estimate.warn_of_stretch(quantity, alpha, "the standardised share")
     limits = quantity.limits(alpha)[:, 0]
@@ -141,7 +141,7 @@ def cdf_at(estimate: Estimate, times: Floats, kind: str, alpha: float) -> Quanti
     band = estimate.stand_in(kind) or kind
     values, lower, upper = estimate.limits(times, alpha, method=band)
     least, most = estimate.spread(kind).bounds(estimate.domain.nearest(times))
-    quantity = Quantity(values, least, most, estimate.data.freedom, (0, 1))
+    quantity = Quantity(values, least, most, estimate.data.draws_freedom, (0, 1))
     return quantity.reaching(lower, upper, alpha)
 
 
@@ -152,7 +152,7 @@ def quantile(estimate: Estimate, level: float, kind: str, alpha: float) -> Quant
         estimate=estimate.quantiles(levels),
         least=np.maximum(earliest, estimate.earliest)[:, None],
         most=latest[:, None],
-        freedom=estimate.data.freedom,
+        freedom=estimate.data.draws_freedom,
     )
     if (band := estimate.stand_in(kind)) is None:
         return quantity

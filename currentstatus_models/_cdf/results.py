@@ -241,7 +241,7 @@ class CurrentStatusCDFResults(ModelResults):
             mean=partial(estimate.values, "cdf", times.ravel()),
             band=partial(self._limits, times.ravel()),
             index=index,
-            freedom=estimate.data.freedom,
+            freedom=estimate.data.draws_freedom,
             progress=self._progress,
         )
 

@@ -96,6 +96,8 @@ def fits_content(comparison: ComparedFits, alpha: float, times: Any = None) -> C
                 " difference from the best fit."
             ),
             "The log-likelihood is in-sample, so it favours flexible fits.",
+            *["The std err allows for the best fit's dispersion, and AIC does not."]
+            * any(member.data.dispersion.factor > 1 for member in members.values()),
             *[
                 "A fit that rules out an observed status has a log-likelihood of -inf"
                 " over all subjects, and no AIC. Compare it by its CV score."

@@ -132,7 +132,8 @@ class ComparedFits:
         scores = self.errors.sum(axis=1)
         best = int(np.argmin(np.nan_to_num(scores, nan=np.inf)))
         differences = self.errors - self.errors[best]
-        return scores, np.sqrt(self.folds) * differences.std(axis=1, ddof=1)
+        factor = list(self.members.values())[best].data.dispersion.factor
+        return scores, np.sqrt(self.folds * factor) * differences.std(axis=1, ddof=1)
 
     def median_cautions(self, alpha: float) -> list[CurrentStatusWarning]:
         return median_cautions(self.curves, alpha)

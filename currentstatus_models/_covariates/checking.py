@@ -14,6 +14,7 @@ from .._likelihood.cells import CellResiduals, even_cells
 from .._likelihood.goodness import (
     POOR_FIT,
     Points,
+    beyond_dispersion,
     contradicted_rates,
     goodness_of_fit,
     plotting_starts,
@@ -37,12 +38,15 @@ _MOST_AXES = 8
 
 @dataclass(frozen=True, eq=False)
 class Adequacy:
-    """`cdf` is fitted to the merged rows, with a baseline of this `dimension`."""
+    """`cdf` is fitted to the merged rows, with a baseline of this `dimension`.
+
+    A step baseline is tested through the `profiling` of a spline that stands alone.
+    """
 
     regression: RegressionData
     cdf: Floats
     dimension: int
-    profiling: Profiling | None
+    profiling: Profiling
 
     @property
     def _data(self) -> Observations:
@@ -100,13 +104,12 @@ class Adequacy:
         dimension = self.dimension / len(self.regression.problem.samples)
         data = self._data
         test = goodness_of_fit(data.effective, data.survey, self._mean_curve, dimension)
-        return replace(test, null=_NULL)
+        return beyond_dispersion(replace(test, null=_NULL), data.dispersion)
 
     @cached_property
     def _axes(self) -> dict[str, Floats]:
         """The columns that can bend, and the sum of all effects, which can too."""
         problem = self.regression.problem
-        assert self.profiling is not None
         axes: dict[str, Floats] = {}
         for name, column in zip(problem.names, problem.covariates, strict=True):
             between = (column > column.min()) & (column < column.max())
@@ -119,7 +122,6 @@ class Adequacy:
     @cached_property
     def _cells(self) -> CellResiduals:
         problem = self.regression.problem
-        assert self.profiling is not None
         count = int(np.clip(self._data.effective.size // 15, 3, 12))
         cuts = [even_cells(1.0 * problem.position, problem.trials, count)]
         cuts += [
@@ -130,28 +132,26 @@ class Adequacy:
 
     @property
     def test(self) -> HypothesisTest:
-        """A step baseline has no likelihood to project on, and is tested over time."""
-        return self.over_time if self.profiling is None else self._cells.test(_NULL)
+        return self._cells.test(_NULL)
 
     @cached_property
+    def bends(self) -> dict[str, float]:
+        """The p-value of the fit along each of them, times their number."""
+        return {
+            name: len(self._axes) * self._cells.test("", axis).pvalue
+            for axis, name in enumerate(self._axes, 1)
+        }
+
+    @property
     def missed_column(self) -> str | None:
         """The coefficient along whose column it fails most; "" for their sum."""
-        if self.profiling is None or not self._axes:
-            return None
-        pvalues = np.nan_to_num(
-            [self._cells.test("", axis + 1).pvalue for axis in range(len(self._axes))],
-            nan=1,
-        )
-        failed = len(pvalues) * pvalues < POOR_FIT
+        failed = [name for name, pvalue in self.bends.items() if pvalue < POOR_FIT]
         # A bend in one column shows in the sum too.
-        worst = int(
-            np.argmin(pvalues + [not name for name in self._axes] + 2 * ~failed)
-        )
-        return list(self._axes)[worst] if failed.any() else None
+        return min(failed, key=lambda name: (not name, self.bends[name]), default=None)
 
     @property
     def misses_over_time(self) -> bool:
-        return self.profiling is not None and self.over_time.pvalue < POOR_FIT
+        return not self.profiling.alone and self.over_time.pvalue < POOR_FIT
 
     @property
     def misses_the_data(self) -> bool:

@@ -174,12 +174,24 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
     return text
 
 
-def _coefficient_table(estimate: RegressionEstimate, ratio: str, alpha: float) -> Table:
+def _redrawn_notes(
+    estimate: RegressionEstimate, limits: Floats, alpha: float
+) -> list[str]:
+    apart = (np.sign(limits).prod(axis=1) > 0) != (estimate.pvalues() < alpha)
+    if not apart[estimate.slope_places].any():
+        return []
+    return [
+        "Where an interval and its p-value disagree, events are few. The p-value comes"
+        " from redrawn statuses, and is the more reliable."
+    ]
+
+
+def _coefficient_table(
+    estimate: RegressionEstimate, limits: Floats, ratio: str, alpha: float
+) -> Table:
     wald = estimate.wald
     with np.errstate(over="ignore"):
-        ratios = np.exp(
-            np.column_stack([wald.values, estimate.parameter_limits(alpha)])
-        )
+        ratios = np.exp(np.column_stack([wald.values, limits]))
     # An intercept or a scale is no ratio.
     is_slope = np.zeros(len(ratios), dtype=bool)
     is_slope[estimate.slope_places] = True
@@ -228,9 +240,13 @@ def regression_content(
     fit = estimate.fit
     link = estimate.link
     model, ratio = MODELS[estimate.model][0], measure_of(estimate)
-    tables = [_coefficient_table(estimate, ratio, alpha)] if estimate.names else []
+    limits = estimate.parameter_limits(alpha)
+    tables = (
+        [_coefficient_table(estimate, limits, ratio, alpha)] if estimate.names else []
+    )
     terms = estimate.term_places()
-    if len(terms) < len(estimate.regression.problem.names):
+    disputed = [] if estimate.by_profile else estimate.disagreeing_terms(alpha)
+    if disputed or len(terms) < len(estimate.regression.problem.names):
         title = "Tests of terms" + " (likelihood ratio)" * bool(estimate.profiling)
         tables.append(tests_table(title, "term", estimate.term_tests()))
     if times is not None:
@@ -254,7 +270,17 @@ def regression_content(
         terms
     )
     if estimate.by_profile and terms:
-        notes.append("They and the p-values come from the profile likelihood.")
+        penalised = "penalised " * estimate.regression.problem.firth
+        notes.append(
+            f"They and the p-values come from the {penalised}profile likelihood."
+        )
+    if disputed:
+        notes.append(
+            f"For {checks.listing(disputed)}, Wald's test disagrees with the likelihood"
+            " ratio, which is the more reliable. Prefer conf_int(method='profile'), as"
+            " the report does."
+        )
+    notes += _redrawn_notes(estimate, limits, alpha)
     notes += few_clusters(data, estimate.wald, estimate.names)
     firth = ", firth=True" * estimate.regression.problem.firth
     return Content(
@@ -263,6 +289,7 @@ def regression_content(
             **data_facts(data),
             "Baseline": baseline,
             **_extra_facts(estimate),
+            **({"Penalty": "Firth's"} if firth else {}),
             "Log-likelihood": content.fixed(fit.log_likelihood, 3),
             "AIC": content.fixed(estimate.aic, 3),
             "Goodness of fit": goodness_fact(estimate.goodness_of_fit),

@@ -17,8 +17,7 @@ from .._likelihood.goodness import (
     Points,
 )
 from .._likelihood.hypotheses import HypothesisTest, critical_value
-from .._likelihood.nesting import Placed, linked_nesting, not_nested
-from .._likelihood.ratio import RatioTest
+from .._likelihood.nesting import NESTED, Placed, linked_nesting, not_nested
 from .._likelihood.residuals import Residuals
 from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
@@ -46,6 +45,8 @@ from .proportionality import time_effects_test
 from .smooth import spline_baseline
 
 _VISIBLE_FALL = 0.005
+# In rows times squared coefficients, for refits that nobody asked for.
+_MOST_WORK = 5e6
 
 
 class RegressionEstimate:
@@ -70,8 +71,9 @@ class RegressionEstimate:
         self.link = regression.problem.likelihood.link
         self.names = regression.problem.names
         self.parameters: Floats = fit.chosen.slopes / regression.spread
-        self.by_profile = regression.problem.firth
-        self._ratio_tests: dict[tuple[int, ...], RatioTest] = {}
+        # The many times of a plot would make the curves' profile limits slow.
+        self.by_profile, self.curves_by_profile = regression.problem.firth, False
+        self._ratio_tests: dict[tuple[int, ...], HypothesisTest] = {}
 
     # The likelihood
 
@@ -97,13 +99,14 @@ class RegressionEstimate:
         return self._profiled().summit
 
     def using(self, method: str) -> RegressionEstimate:
-        """The same, with limits by "wald" or "profile"; "auto" leaves them."""
+        """The same, with limits by "wald" or "profile", as "auto" is for a penalty."""
         if checks.choice("method", method, ("auto", "wald", "profile")) == "auto":
-            return self
-        if method == "profile":
+            if not self.by_profile:
+                return self
+        elif method == "profile":
             self._profiled()
         other = copy.copy(self)
-        other.by_profile = method == "profile"
+        other.by_profile = other.curves_by_profile = method != "wald"
         return other
 
     def placed(self) -> Placed:
@@ -130,20 +133,19 @@ class RegressionEstimate:
         """Two splines are compared on the one that the larger model chose."""
         profiling = self._profiled()
         if self.fit.parametric or not isinstance(smaller, RegressionEstimate):
-            nesting = linked_nesting(self.placed(), smaller.placed())
-        else:
-            assert isinstance(profiling.chosen, LinearFit)
-            larger = self._placed(profiling)
-            nesting = linked_nesting(larger, smaller.on_baseline(profiling.chosen))
-        return nesting.test(profiling.summit, profiling.choice_factor)
+            return linked_nesting(self.placed(), smaller.placed()).test(self.summit)
+        assert isinstance(profiling.chosen, LinearFit)
+        smaller = smaller.on_baseline(profiling.chosen)
+        matrix, values = linked_nesting(self._placed(profiling), smaller).constraints
+        return profiling.test(NESTED, matrix[:, : len(self.names)], values)
 
-    def ratio_test(self, places: Integers) -> RatioTest:
+    def ratio_test(self, places: Integers) -> HypothesisTest:
         """That these of the slopes are 0; Wald's test stands in for a step baseline."""
         key = tuple(places.tolist())
         if key not in self._ratio_tests:
             rows = np.eye(len(self.regression.spread))[places]
             self._ratio_tests[key] = (
-                RatioTest(self.wald_on_slopes(places), False)
+                self.wald_on_slopes(places)
                 if self.profiling is None
                 else self.profiling.test("", rows)
             )
@@ -171,9 +173,22 @@ class RegressionEstimate:
     def term_tests(self) -> dict[str, HypothesisTest]:
         """By the likelihood ratio, where there is one."""
         return {
-            term: replace(self.ratio_test(places).test, null=f"{term} = 0")
+            term: replace(self.ratio_test(places), null=f"{term} = 0")
             for term, places in self.term_places().items()
         }
+
+    def disagreeing_terms(self, alpha: float) -> list[str]:
+        """Those where Wald's test and the likelihood ratio come to other ends."""
+        problem = self.regression.problem
+        work = len(problem.trials) * len(problem.names) ** 2
+        if self.profiling is None or problem.firth or work > _MOST_WORK:
+            return []
+        return [
+            term
+            for term, places in self.term_places().items()
+            if (self.wald_on_slopes(places).pvalue < alpha)
+            != (self.ratio_test(places).pvalue < alpha)
+        ]
 
     def wald_on_slopes(self, places: Integers) -> HypothesisTest:
         return self.wald_test("", np.eye(len(self.names))[self.slope_places][places])
@@ -188,7 +203,7 @@ class RegressionEstimate:
         if self.profiling and only_slopes and doubtful:
             standard = on_slopes / self.regression.spread
             if self.profiling.needs_ratio(standard):
-                return self.profiling.test(null, standard, values).test
+                return self.profiling.test(null, standard, values)
         return self.wald.test(null, matrix, values)
 
     def _profiled_parameters(self) -> Integers:
@@ -210,7 +225,7 @@ class RegressionEstimate:
         pvalues = self.wald.pvalues
         slopes = np.arange(len(pvalues))[self.slope_places]
         for slope in np.flatnonzero(np.isin(slopes, self._profiled_parameters())):
-            pvalues[slopes[slope]] = self.ratio_test(np.array([slope])).test.pvalue
+            pvalues[slopes[slope]] = self.ratio_test(np.array([slope])).pvalue
         return pvalues
 
     def explained(self, test: HypothesisTest) -> HypothesisTest:
@@ -306,8 +321,8 @@ class RegressionEstimate:
             found.append(
                 LittleInformationWarning(
                     f"A level of {checks.listing(lonely)} lies in a single cluster,"
-                    " which gives no variance. The intervals for it are too narrow, and"
-                    " the p-values too small. Merge that level with another."
+                    " which gives no variance. The intervals and p-values for it are a"
+                    " guess. Merge that level with another."
                 )
             )
         if not self.fit.converged:
@@ -466,7 +481,7 @@ class RegressionEstimate:
 
     def _predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:
         """As (2, profiles)."""
-        if self.by_profile:
+        if self.curves_by_profile:
             return self._profiled().predictor_limits(profiles, alpha)
         limits = self._wald_limits(profiles, alpha)
         if self.profiling and self.undetermined().any():
@@ -498,6 +513,9 @@ class RegressionEstimate:
     def band(self, profiles: Profiles, alpha: float) -> Floats:
         """F and its limits at times within the domain, as (3, times)."""
         margin = least_width(self.data.sample, alpha)
+        if self.curves_by_profile and self.fit.parametric:
+            # A law's profile does speak about tails in which nobody was seen.
+            margin = 0
         estimate = self.cdf(profiles)
         placed = self.placements(profiles, np.array([0, 1]))
         limits = [self._predictor_limits(placement, alpha) for placement in placed]
@@ -531,7 +549,13 @@ class RegressionEstimate:
     @cached_property
     def adequacy(self) -> Adequacy:
         cdf = self.cdf(self.regression.problem.profiles)
-        return Adequacy(self.regression, cdf, self.fit.dimension, self.profiling)
+        profiling = self.profiling
+        if profiling is None:
+            spline = self.fit.candidates[int(np.argmax(self.fit.weights))]
+            assert isinstance(spline, LinearFit)
+            problem = self.regression.problem
+            profiling = Profiling(problem, self.fit, spline, self.link, self.data, True)
+        return Adequacy(self.regression, cdf, self.fit.dimension, profiling)
 
     @property
     def residuals(self) -> Residuals | None:

@@ -49,6 +49,10 @@ class Ratios:
                 logs[:, place] *= step
                 comparisons[place] = f"each {step:,.12g} units more of {names[place]}"
                 names[place] += f", per {step:,.12g} units"
+        # No reader can tell a limit of 1e9 from none.
+        logs[1:] = np.where(
+            (logs[1:] * [[-1], [1]] > 3 * _FAR), [[-np.inf], [np.inf]], logs[1:]
+        )
         pvalues = np.where(np.isnan(logs[1]), np.nan, estimate.pvalues()[slopes])
         with np.errstate(over="ignore"):
             return cls(names, comparisons, np.exp(logs), pvalues)
@@ -65,17 +69,13 @@ class _Variable:
 
 
 def _joint_pvalue(estimate: RegressionEstimate, places: Integers) -> float:
-    return estimate.ratio_test(places).test.pvalue
+    return estimate.ratio_test(places).pvalue
 
 
 def for_findings(estimate: RegressionEstimate, alpha: float) -> RegressionEstimate:
     """With profile limits, if Wald's would tell another story than the tests."""
-    if estimate.profiling is None or len(estimate.names) > MOST_RATIOS:
-        return estimate
-    for places in estimate.term_places().values():
-        wald = estimate.wald_on_slopes(places).pvalue
-        if (wald < alpha) != (_joint_pvalue(estimate, places) < alpha):
-            return estimate.using("profile")
+    if len(estimate.names) <= MOST_RATIOS and estimate.disagreeing_terms(alpha):
+        return estimate.using("profile")
     return estimate
 
 
@@ -133,6 +133,13 @@ def _association(
             f"The time of the event is associated with {shown} taken together, but the"
             " data do not single one out."
         )
+    for name, pvalue in estimate.adequacy.bends.items():
+        if name and pvalue < alpha:
+            return (
+                f"The data show no clear trend with {shown}, but the time of the event"
+                f" varies along {prose.plain(name)} in a way that a line misses"
+                f" ({prose.pvalue(pvalue)})."
+            )
     return (
         f"The data show no clear association of the time of the event with {shown},"
         " though they do not rule one out."
@@ -155,7 +162,7 @@ def covariate_sentences(
     limits = ratios.limits[:, place]
     style = Style.of_ratios(limits)
     ratio = f"{style.number(limits[0])} {wording.bracket(style, limits)}"
-    if np.isnan(limits[0]):
+    if (limits[1] == 0) != np.isinf(limits[2]):
         side, end = ("least", limits[1]) if limits[1] > 0 else ("most", limits[2])
         ratio = (
             f"at {side} {style.number(end)}, by a {wording.interval} that is open at"

@@ -135,7 +135,7 @@ class LawRegressionEstimate(RegressionEstimate):
         loose = self._profiled().loose_limits(profiles, alpha)[0]
         # Such a curve is 0 or 1 at all times, but for where the fit stopped.
         found[0, loose] = np.where(self.cdf(profiles)[loose] < 0.5, np.inf, -np.inf)
-        rows = np.flatnonzero(self.by_profile | loose)
+        rows = np.flatnonzero(self.curves_by_profile | loose)
         both = profiles.take(np.tile(rows, 2))
         wanted = LINKS[self.link].predictor(np.tile(levels[rows], 2))
         sides, places = np.repeat([1, 0], len(rows)), np.arange(2 * len(rows))
@@ -169,7 +169,7 @@ class LawRegressionEstimate(RegressionEstimate):
             )
 
         found = quantiles(levels)
-        if self.by_profile or self.undetermined().any():
+        if self.curves_by_profile or self.undetermined().any():
             self._invert_profile(found, profiles, np.tile(levels, len(frame)), alpha)
         assay = self.data.sample.assay
         if assay.uncertain:

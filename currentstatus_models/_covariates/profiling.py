@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
 from .._input.observations import Observations
+from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.linked import LinearModel, LinkedModel
+from .._likelihood.log_likelihood import LogLikelihood
 from .._likelihood.maximum import climb
 from .._likelihood.profile import Functions, differenced, linear
-from .._likelihood.ratio import RatioTest, ratio_test
+from .._likelihood.ratio import ratio_test
 from .._likelihood.summit import STEADY_EVENTS, Summit
 from .._tools.aliases import Booleans, Floats
 from .accelerated import OwnScales
@@ -22,6 +25,10 @@ from .problem import UNDETERMINED, BaselineFit, Problem
 # A limit this far from the estimate, on the scale of the link, counts as open.
 _FAR = 60.0
 _PROFILES_AT_ONCE = 64
+# A choice that multiplies a variance by more than this is checked against the rivals.
+_COSTLY = 1.5
+# With more rows, no other maximum comes near.
+_FEW_ROWS = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +36,8 @@ class Profiling:
     """The parameters of the likelihood start with the slopes, up to a common factor.
 
     With one sigma, accelerated failure time is linear in other parameters than its
-    `coefficients`, and in those it is concave and has Firth's penalty.
+    `coefficients`, and in those it is concave and has Firth's penalty. A spline that
+    stands `alone` is a candidate, which is taken as if it had not been chosen.
     """
 
     problem: Problem
@@ -37,6 +45,7 @@ class Profiling:
     chosen: LinearFit | AcceleratedFit
     link: str
     data: Observations
+    alone: bool = False
 
     @property
     def _count(self) -> int:
@@ -77,6 +86,10 @@ class Profiling:
     @cached_property
     def theta(self) -> Floats:
         coefficients, centres = self.chosen.coefficients, self._centres()
+        if self.alone:
+            return np.asarray(
+                climb(self._likelihood, coefficients[None], 1e-8).theta[0]
+            )
         if self._sigmas == 0:
             return centres - coefficients
         if self._sigmas == 1:
@@ -114,20 +127,51 @@ class Profiling:
         return (self.problem.times > 0) | (not self.fit.parametric)
 
     @cached_property
-    def summit(self) -> Summit:
+    def _likelihood(self) -> LogLikelihood:
         problem = self.problem
-        likelihood = replace(
+        return replace(
             problem.log_likelihood(self.model(problem.profiles)),
             events=problem.events * self.used,
             trials=problem.trials * self.used,
         )
-        points = self.theta[None]
-        if problem.firth:
-            # The penalty can have a second maximum, which a flat curve leads to.
-            points = np.vstack([points, climb(likelihood, 0 * points, 1e-3).theta])
-        return Summit(
-            likelihood, points, likelihood, self.data.dispersion, self.data.uncorrected
-        )
+
+    def _landmarks(self) -> Floats:
+        """Firth's penalty can have a flat maximum too, and test errors steep ones."""
+        likelihood, theta = self._likelihood, self.theta
+        if self.problem.firth:
+            return climb(likelihood, 0 * theta[None], 1e-3).theta
+        if (
+            likelihood.is_concave
+            or (self._sigmas or 0) > 1
+            or len(likelihood.trials) > _FEW_ROWS
+        ):
+            return np.empty((0, len(theta)))
+        rises = likelihood.parameters.lower == 0
+        return climb(
+            likelihood, np.outer([1.5, 2, 3, 5, 10], theta), 1e-2, 20, rises
+        ).theta
+
+    @cached_property
+    def summit(self) -> Summit:
+        likelihood, data = self._likelihood, self.data
+        points = np.vstack([self.theta, self._landmarks()])
+        return Summit(likelihood, points, likelihood, data.dispersion, data.uncorrected)
+
+    @cached_property
+    def rivals(self) -> list[Profiling]:
+        """The splines that the data do not rule out, the likeliest first.
+
+        One that nearly separates the statuses has a huge variance, which would hide any
+        effect. So the choice never costs more than taking the most cautious of them.
+        """
+        splines = [
+            self.fit.candidates[place] for place in np.argsort(-self.fit.weights)
+        ]
+        return [
+            replace(self, chosen=spline, alone=True)
+            for spline in splines
+            if isinstance(spline, LinearFit)
+        ]
 
     def _on_slopes(self, matrix: Floats) -> tuple[Floats, Floats]:
         """Orthogonal contrasts that span these: the determined ones, and the rest."""
@@ -161,7 +205,7 @@ class Profiling:
 
     def choice_factor(self, matrix: Floats) -> float:
         """By how much the choice of baseline multiplies the variance of contrasts."""
-        if self.fit.parametric:
+        if self.fit.parametric or self.alone:
             return 1.0
         firm, loose = self._on_slopes(matrix)
         if not len(firm):
@@ -175,7 +219,7 @@ class Profiling:
 
     def test(
         self, null: str, matrix: Floats, values: Floats | float = 0.0
-    ) -> RatioTest:
+    ) -> HypothesisTest:
         """That `matrix` times the standardised slopes is `values`."""
         factor = self.choice_factor(matrix)
         wide = np.pad(matrix, [(0, 0), (0, len(self.theta) - self._count)])
@@ -185,7 +229,12 @@ class Profiling:
             wide = -wide
         # From a maximum at infinity, the way back is long.
         flat = np.zeros((1, len(self.theta))) if (self._sigmas or 0) < 2 else None
-        return ratio_test(self.summit, null, wide, values, flat, factor)
+        found = ratio_test(self.summit, null, wide, values, flat, factor)
+        if factor < _COSTLY:
+            return found
+        by_pvalue = attrgetter("pvalue")
+        others = (rival.test(null, matrix, values) for rival in self.rivals)
+        return min(found, max(others, key=by_pvalue), key=by_pvalue)
 
     def limits(self, matrix: Floats, alpha: float) -> Floats:
         """Of combinations of the coefficients, as (combinations, 2)."""
@@ -195,7 +244,11 @@ class Profiling:
         ends = np.minimum(centres, 0) - far, np.maximum(centres, 0) + far
         factors = np.array([self.choice_factor(row[None]) for row in matrix])
         _, lower, upper = self.summit.limits(functions, count, alpha, ends, factors)
-        return np.column_stack([np.where(lower <= ends[0], -np.inf, lower), upper])
+        limits = np.array([np.where(lower <= ends[0], -np.inf, lower), upper])
+        if (costly := factors > _COSTLY).any():
+            others = [rival.limits(matrix[costly], alpha).T for rival in self.rivals]
+            limits[:, costly] = _within(limits[:, costly], others)
+        return limits.T
 
     def gradient(self, profiles: Profiles) -> Floats:
         """Of each one's predictor, as (profiles, parameters)."""
@@ -210,9 +263,9 @@ class Profiling:
         assert isinstance(model, OwnScales)
         return differenced(model.paired, model.parameters), 0.0
 
-    def _choice_factors(self, profiles: Profiles) -> Floats | float:
-        if self.fit.parametric:
-            return 1.0
+    def _choice_factors(self, profiles: Profiles) -> Floats:
+        if self.fit.parametric or self.alone:
+            return np.ones(len(profiles.times))
         chosen = self.chosen
 
         def predictor(fit: SmoothPredictor) -> tuple[Floats, Floats]:
@@ -237,10 +290,16 @@ class Profiling:
                 np.minimum(centres, -offset) - _FAR / 2,
                 np.maximum(centres, -offset) + _FAR / 2,
             )
-            found = self.summit.limits(
-                functions, len(centres), alpha, ends, self._choice_factors(part)
-            )
-            limits[:, rows] = np.minimum(found[1:] + offset, 300)
+            factors = self._choice_factors(part)
+            found = self.summit.limits(functions, len(centres), alpha, ends, factors)
+            found = np.minimum(found[1:] + offset, 300)
+            if (costly := factors > 2 * _COSTLY).any():
+                others = [
+                    rival.predictor_limits(part.take(costly), alpha)
+                    for rival in self.rivals
+                ]
+                found[:, costly] = _within(found[:, costly], others)
+            limits[:, rows] = found
         return limits
 
     def loose_limits(self, profiles: Profiles, alpha: float) -> tuple[Booleans, Floats]:
@@ -274,3 +333,14 @@ class Profiling:
             ]
             limits[:, picked] = found
         return loose, limits
+
+
+def _within(limits: Floats, others: list[Floats]) -> Floats:
+    """No wider than the hull of the others; all are (2, quantities)."""
+    lower, upper = np.swapaxes(others, 0, 1)
+    return np.array(
+        [
+            np.maximum(limits[0], lower.min(axis=0)),
+            np.minimum(limits[1], upper.max(axis=0)),
+        ]
+    )

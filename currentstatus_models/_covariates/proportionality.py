@@ -61,7 +61,7 @@ def time_effects_test(
     data = regression.observations
     profiling = Profiling(problem, fit, chosen, link, data)
     if problem.firth or profiling.needs_ratio(products):
-        return profiling.test(null, products).test
+        return profiling.test(null, products)
     covariance = data.dispersion.factor * covariance
     wald = Wald(chosen.slopes, covariance, data.freedom, scaled=data.survey is None)
     return wald.test(null, products)

@@ -126,10 +126,11 @@ def few_clusters(data: Observations, wald: Wald, names: list[str]) -> list[str]:
     )
     if len(corrected) > 8:
         shown = f"from {min(freedoms):.1f} to {max(freedoms):.1f}"
+    alone = " With about 1, a single cluster decides, and the interval is a guess."
     return [
         "Few clusters carry some effects, so their intervals and p-values use a"
         " bias-reduced variance (CR2), while the standard errors shown do not. The"
-        f" effective degrees of freedom are: {shown}."
+        f" effective degrees of freedom are: {shown}.{alone * (min(freedoms) < 1.5)}"
     ]
 
 

@@ -15,13 +15,19 @@ def plot_ratios(names: list[str], ratios: Floats, measure: str, ax: Any) -> list
     """`ratios` are estimates and limits, as (3, names); NaN where not determined."""
     (ax,) = canvas.axes(ax)
     rows = np.arange(len(names))
-    estimate, lower, upper = np.clip(ratios, 1e-6, 1e6)
+    shown = ratios[(ratios > 1e-6) & (ratios < 1e6)]
+    # An end that is open, or out of reach, gets some room and an arrow.
+    below, above = ratios[1] <= 1e-6, ratios[2] >= 1e6
+    least = shown.min(initial=1) / 5 ** below.any()
+    most = shown.max(initial=1) * 5 ** above.any()
+    estimate, lower, upper = np.clip(ratios, least, most)
     ax.axvline(1, color="0.5", linewidth=1)
     ax.hlines(rows, lower, upper, linewidth=2)
-    ax.plot(estimate, rows, "s")
+    (points,) = ax.plot(np.where(estimate == ratios[0], estimate, np.nan), rows, "s")
+    for ends, beyond, arrow in [(lower, below, "<"), (upper, above, ">")]:
+        if beyond.any():
+            ax.plot(ends[beyond], rows[beyond], arrow, color=points.get_color())
     ax.set_xscale("log")
-    least = np.min(lower, where=lower > 0, initial=1)
-    most = np.max(upper, where=upper > 0, initial=1)
     room = max(most / least, 1.02) ** 0.08
     ax.set_xlim(least / room, most * room)
     wide = LogLocator(subs=[1] if most > 300 * least else [1, 2, 5])

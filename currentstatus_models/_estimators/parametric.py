@@ -238,7 +238,7 @@ class Parametric(Estimator):
             table=criterion_columns(
                 [{"family": self.law}], [count], [deviance], [2 * count]
             ),
-            details={},
+            details={"Penalty": "Firth's"} if self.firth else {},
             account=f"The event time was modelled by the {self.law} distribution, ",
             covariance=np.full((count, count), np.nan),
         )

@@ -119,7 +119,7 @@ def deal(weights: Floats, total: int, rng: np.random.Generator) -> Integers:
 def percentiles(
     values: Floats,
     alpha: float,
-    freedom: int | None,
+    freedom: float | None,
     scale: tuple[Function, Function] = (np.asarray, np.asarray),
 ) -> tuple[Floats, Floats]:
     """The central interval of each column of draws.
@@ -131,7 +131,10 @@ def percentiles(
 
 
 def _central(
-    ordered: Floats, alpha: float, freedom: int | None, scale: tuple[Function, Function]
+    ordered: Floats,
+    alpha: float,
+    freedom: float | None,
+    scale: tuple[Function, Function],
 ) -> tuple[Floats, Floats]:
     wanted = ndtri(alpha / 2) * _stretch(alpha, freedom)
     tail = max(float(ndtr(wanted)), 1 / (len(ordered) + 1))
@@ -152,7 +155,7 @@ def opened(limits: Floats) -> Floats:
     return np.where(np.abs(limits) > 1e100, np.copysign(np.inf, limits), limits)
 
 
-def _stretch(alpha: float, freedom: int | None) -> float:
+def _stretch(alpha: float, freedom: float | None) -> float:
     """Student's quantile over the normal's, to allow for few clusters."""
     return critical_value(alpha, freedom) / critical_value(alpha, None)
 
@@ -184,7 +187,7 @@ class Spread(Uncertainty):
 
     draws: Draws
     domain: Domain
-    freedom: int | None
+    freedom: float | None
     tails: Floats = field(default_factory=lambda: np.empty(0))
     memo: Memo = field(default_factory=Memo)
 

@@ -21,7 +21,7 @@ class Prediction:
         mean: Callable[[], Floats],
         band: Callable[[float], Floats],
         index: pd.Index | None,
-        freedom: int | None,
+        freedom: float | None,
         progress: bool | None,
     ) -> None:
         self._mean = mean

@@ -25,7 +25,7 @@ class Quantity:
     estimate: Floats
     least: Floats
     most: Floats
-    freedom: int | None
+    freedom: float | None
     possible: tuple[float, float] = (-np.inf, np.inf)
 
     def _percentiles(self, alpha: float) -> tuple[Floats, Floats]:
@@ -54,7 +54,7 @@ class Quantity:
         least[:, np.isinf(down)], most[:, np.isinf(up)] = -np.inf, np.inf
         return replace(self, least=least, most=most)
 
-    def _freedom_with(self, other: Quantity) -> int | None:
+    def _freedom_with(self, other: Quantity) -> float | None:
         if self.freedom is None or other.freedom is None:
             return None
         return min(self.freedom, other.freedom)

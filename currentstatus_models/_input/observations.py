@@ -108,6 +108,13 @@ class Observations:
             return self.dispersion.freedom
         return self.survey.degrees_of_freedom
 
+    @property
+    def draws_freedom(self) -> float | None:
+        """The same for the draws of a curve, which few clusters may carry."""
+        if self.survey is None or self.uncorrected:
+            return self.freedom
+        return self.survey.effective_freedom
+
     @cached_property
     def effective(self) -> Sample:
         """The sample, with as few subjects as its dispersion makes it worth."""
@@ -124,8 +131,6 @@ class Observations:
                 "assumes independent, equally weighted subjects, so it is not valid"
                 " under a survey design"
             )
-        if self.dispersion.is_used:
-            return "assumes binomial counts, so it is not valid with dispersion="
         if self.sample.assay.uncertain:
             return (
                 "takes the test's sensitivity and specificity as known, so it is not"

@@ -8,6 +8,7 @@ from scipy import sparse
 from .._sample.sample import sum_by
 from .._tools.aliases import Floats, Integers
 from .covariance import cluster_scores
+from .goodness import beyond_dispersion
 from .hypotheses import HypothesisTest, even_count, scaled_pvalue
 from .summit import Summit
 
@@ -75,7 +76,8 @@ class CellResiduals:
             freedom *= np.sqrt(even)
         statistic = float(np.sum((white @ self.residuals[chosen]) ** 2)) / factor
         pvalue = scaled_pvalue(statistic * even / count, even, freedom)
-        return HypothesisTest(null, statistic, pvalue, count)
+        found = HypothesisTest(null, statistic, pvalue, count)
+        return beyond_dispersion(found, self.summit.dispersion)
 
 
 def even_cells(values: Floats, trials: Floats, count: int) -> Integers:

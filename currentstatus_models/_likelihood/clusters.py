@@ -14,12 +14,10 @@ import numpy as np
 from scipy.special import fdtri, stdtrit
 
 from .._numerics.scoring import gram
-from .._sample.survey import SurveyDesign
+from .._sample.survey import AMPLE, SurveyDesign
 from .._tools.aliases import Floats
 from .model import RowTerms
 
-# A design is ample where the correction would widen a 95% interval by less.
-_AMPLE = 1.03
 # The clusters that carry most are taken with their correlations, and the rest without.
 _CORRELATED = 100
 # Of clusters times squared parameters. Beyond it the matrices would not fit in memory.
@@ -153,8 +151,10 @@ class Leverages:
             return Correction(np.zeros((len(placed), len(placed))), 1.0)
         bias = count / mean
         freedom = float(np.clip(count * (count + 1) / (bias**2 * variance), 1, usual))
+        # What a single cluster decides shows no variance at all, and is only inferred.
+        freedom = min(freedom, 1 / max(1 - 1 / bias, 1e-3) ** 2)
         shortfall = np.trace(white @ self._expected @ white.T) / count
-        if hotelling(count, freedom) < _AMPLE**2 * shortfall * hotelling(count, usual):
+        if hotelling(count, freedom) < AMPLE**2 * shortfall * hotelling(count, usual):
             return None
         # No interval gets narrower than the plain sandwich makes it.
         gains, axes = np.linalg.eigh(
@@ -182,7 +182,7 @@ class Leverages:
         def stretch(level: float) -> Floats:
             return np.asarray(stdtrit(freedom, level / 2) / stdtrit(usual, level / 2))
 
-        ample = stretch(0.05) < _AMPLE * np.sqrt(form(self._expected) / whole)
+        ample = stretch(0.05) < AMPLE * np.sqrt(form(self._expected) / whole)
         # Where nobody has the event, both variances are rounding error.
         gain = np.clip(form(self._reduced) / form(self._plain), 1, 100)
         return np.where(ample, 1, stretch(alpha) * np.sqrt(gain))

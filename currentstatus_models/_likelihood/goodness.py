@@ -1,15 +1,16 @@
 """How well a curve fits: observed against expected events in groups of times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
+from .._sample.counts import Dispersion
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats, Integers
 from ..exceptions import CurrentStatusWarning
-from .hypotheses import HypothesisTest
+from .hypotheses import HypothesisTest, scaled_pvalue
 
 # Below this p-value a summary warns of the misfit.
 POOR_FIT = 0.01
@@ -76,6 +77,21 @@ def poor_fit(finding: str, cause: str, advice: str = "") -> CurrentStatusWarning
     return CurrentStatusWarning(
         f"{finding} {cause}".strip(), f"{advice} {where}".strip()
     )
+
+
+def beyond_dispersion(test: HypothesisTest, spread: Dispersion) -> HypothesisTest:
+    """A test of fit whose statistic was divided by a dispersion from the same fit.
+
+    That holds the misfit itself, so it is replaced by what the test leaves of it.
+    """
+    count = test.df or 0
+    left = (spread.freedom or 0) - count
+    if spread.freedom is None or spread.factor == 1 or count < 1 or left < 2:
+        return test
+    whole = test.statistic * spread.factor
+    statistic = whole / max((spread.factor * spread.freedom - whole) / left, 1)
+    pvalue = scaled_pvalue(statistic, count, left)
+    return replace(test, statistic=statistic, pvalue=pvalue)
 
 
 def contradicted_rates(sample: Sample) -> str:

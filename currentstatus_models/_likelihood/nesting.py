@@ -1,6 +1,5 @@
 """Whether one fit is another under constraints, and which."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,8 @@ from .linked import LinearModel, LinkedModel
 from .ratio import ratio_test
 from .summit import Summit
 
+NESTED = "the restricted model holds"
+
 
 @dataclass(frozen=True, eq=False)
 class Nesting:
@@ -21,23 +22,18 @@ class Nesting:
     point: Floats
     directions: Floats
 
-    def test(
-        self, summit: Summit, factor: Callable[[Floats], float] | None = None
-    ) -> HypothesisTest:
-        """`factor` gives any further one on the variance of the constraints."""
+    @property
+    def constraints(self) -> tuple[Floats, Floats]:
+        """A matrix, and what it times the parameters is in the smaller model."""
         matrix = null_space(self.directions, 1e-9).T.round(12)
         if not len(matrix):
             raise OptionError(
                 "The two fits are the same model, so there is nothing to test."
             )
-        return ratio_test(
-            summit,
-            "the restricted model holds",
-            matrix,
-            matrix @ self.point,
-            self.point[None],
-            1.0 if factor is None else factor(matrix),
-        ).test
+        return matrix, matrix @ self.point
+
+    def test(self, summit: Summit) -> HypothesisTest:
+        return ratio_test(summit, NESTED, *self.constraints, self.point[None])
 
 
 def not_nested(reason: str) -> OptionError:

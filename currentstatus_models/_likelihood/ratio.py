@@ -115,14 +115,6 @@ def _redrawn(null: Restricted, point: Floats, statistic: float, factor: float) -
     return (1 + beyond) / (1 + drawn)
 
 
-@dataclass(frozen=True)
-class RatioTest:
-    """A test, and whether it rested on so `few` events that it could be redrawn."""
-
-    test: HypothesisTest
-    few: bool
-
-
 def ratio_test(
     summit: Summit,
     null: str,
@@ -130,7 +122,7 @@ def ratio_test(
     values: Floats | float = 0.0,
     starts: Floats | None = None,
     factor: float = 1.0,
-) -> RatioTest:
+) -> HypothesisTest:
     """That `matrix` times the parameters is `values`.
 
     `starts` are points for the search under that hypothesis, and `factor` multiplies
@@ -161,8 +153,9 @@ def ratio_test(
         )
         pvalue = (pvalue + fewer) / 2
     few = summit.fewest_events(contrasts, point) < FEW_EVENTS * inflation.factor
-    if few and _UNDECIDED[0] < pvalue < _UNDECIDED[1]:
+    # Firth's penalty does the same work.
+    if few and not likelihood.firth and _UNDECIDED[0] < pvalue < _UNDECIDED[1]:
         redrawn = _redrawn(restricted, found.theta[0], statistic, inflation.factor)
         # The draws know nothing of the error in an estimated factor.
         pvalue = redrawn if inflation.freedom is None else max(pvalue, redrawn)
-    return RatioTest(HypothesisTest(null, statistic, float(pvalue), count), bool(few))
+    return HypothesisTest(null, statistic, float(pvalue), count)

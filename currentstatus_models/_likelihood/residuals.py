@@ -13,6 +13,7 @@ from .goodness import POOR_FIT
 
 # Rows whose status is certain, as under a level with no events, cannot vary.
 _CERTAIN = 1e-6
+_TAIL = 0.1
 # Below this, intervals are hardly too narrow, however sure the excess is.
 _HARMLESS = 1.15
 
@@ -64,9 +65,18 @@ class Residuals:
     def chi_square(self, floor: float = 0.0) -> tuple[float, float]:
         """Pearson's statistic, with no variance below `floor`, and its freedom."""
         copies = 1.0 if self.counts.copies is None else self.counts.copies
+        variance, excess = self._variance, self._excess
         # A law leaves out those examined at time 0, whatever their results.
-        weights = copies * (self._variance > _CERTAIN)
-        squares = self._excess**2 / np.maximum(self._variance, max(floor, _CERTAIN))
+        surprise = (np.abs(excess) > 0.5) & (variance > 0)
+        weights = copies * ((variance > _CERTAIN) | surprise)
+        squares = excess**2 / np.maximum(variance, max(floor, 1e-300))
+        # One event where none was expected would be worth thousands of rows.
+        most = np.where(
+            (variance < _TAIL) & (np.abs(excess) < 2.5),
+            np.maximum(self.deviance**2, 1 / _TAIL),
+            np.inf,
+        )
+        squares = np.where(weights > 0, np.minimum(squares, most), 0)
         return float(np.sum(weights * squares)), float(np.sum(weights) - self.dimension)
 
     def vary_too_much(self, factor: float) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,6 +20,8 @@ from .wald import Wald
 
 # Where a contrast rests on fewer events than this, its empirical variance is unsteady.
 STEADY_EVENTS = 30
+_BLIND_EVENTS = 3
+_RAISES = 12
 
 
 class Inflation(NamedTuple):
@@ -163,11 +165,13 @@ class Summit:
             return 1.0
         return float(np.trace(working_covariance(survey, *units)) / modelled)
 
-    def inflation(self, contrasts: Floats, null: Floats | None = None) -> Inflation:
+    def inflation(
+        self, contrasts: Floats, null: Floats, *, for_limits: bool = False
+    ) -> Inflation:
         """From a survey, validation counts or dispersion, as by Rao and Scott.
 
         Few events make it unsteady, so it is then no bolder than a working model is at
-        the `null` point, or else at the maximum.
+        the `null` point.
         """
         likelihood, factor = self.likelihood, self.dispersion.factor
         plain = likelihood.survey is None and not likelihood.assay.uncertain
@@ -176,20 +180,22 @@ class Summit:
         white = whitened(contrasts, self.inverse)
         effects = white @ self.covariance @ white.T
         count, freedom = len(white), self.freedom and float(self.freedom)
-        leverages = self.applied if null is None else self.leverages
+        leverages = self.applied if for_limits else self.leverages
         if leverages and (correction := leverages.correction(white)):
             effects, freedom = effects + correction.extra, correction.freedom
         mean = max(float(np.trace(effects)) / count, 1e-12)
         found = [Inflation(factor * mean, even_count(effects, freedom), freedom)]
-        if likelihood.survey is not None:
-            point = self.theta if null is None else null
-            if self.fewest_events(contrasts, point) < STEADY_EVENTS * max(mean, 1):
-                least = self._working_factor(contrasts, point)
-                found.append(Inflation(least, count, self.freedom))
+        steady = STEADY_EVENTS * max(mean, 1)
+        if likelihood.survey and self.fewest_events(contrasts, null) < steady:
+            found.append(
+                Inflation(self._working_factor(contrasts, null), count, self.freedom)
+            )
         return max(found, key=lambda inflation: inflation.reach)
 
-    def _drop(self, gradient: Floats, alpha: float, dimension: int) -> float:
-        factor, _, freedom = self.inflation(gradient[None])
+    def _drop(
+        self, gradient: Floats, point: Floats, alpha: float, dimension: int
+    ) -> float:
+        factor, _, freedom = self.inflation(gradient[None], point, for_limits=True)
         if freedom is None:
             return float(factor * chdtri(dimension, alpha) / 2)
         return float(factor * dimension * fdtri(dimension, freedom, 1 - alpha) / 2)
@@ -211,19 +217,38 @@ class Summit:
         likelihood = self._searched
         which = np.arange(count)
         gradient = functions(np.tile(self.theta, (count, 1)), which)[1]
-        drops = factors * np.array(
-            [self._drop(row, alpha, dimension) for row in gradient]
-        )
+        alone = [self._drop(row, self.theta, alpha, dimension) for row in gradient]
+        top, both = likelihood.height(self.points[:1]), np.tile(which, 2)
+        drops, factors = np.tile(alone, 2), np.broadcast_to(factors, count)[both]
         searches = Searches(
             likelihood,
             likelihood.parameters,
             functions,
-            np.tile(which, 2),
+            both,
             np.repeat([-1.0, 1.0], count),
-            np.tile(likelihood.height(self.points[:1]) - drops, 2),
+            top - factors * drops,
             np.concatenate([np.broadcast_to(end, count) for end in ends]),
         )
-        return searches.extremes(self.points)
+        found = searches.extremes(self.points)
+        # Clusters that have no events show their design effect only at the limit.
+        rows = np.flatnonzero(np.tile([self._is_blind(row) for row in gradient], 2))
+        for _ in range(_RAISES if len(rows) else 0):
+            again = [
+                self._drop(gradient[both[row]], found.theta[row], alpha, dimension)
+                for row in rows
+            ]
+            if np.all(1.02 * drops[rows] > again):
+                break
+            drops[rows] = np.maximum(drops[rows], again)
+            found = replace(searches, levels=top - factors * drops).extremes(
+                self.points
+            )
+        return found
+
+    def _is_blind(self, gradient: Floats) -> bool:
+        if self.applied is None or not gradient.any():
+            return False
+        return self.fewest_events(gradient[None], self.theta) < _BLIND_EVENTS
 
     def limits(
         self,

@@ -7,9 +7,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.special import stdtrit
 
 from .._tools.aliases import Booleans, Floats, Integers
 from .sample import sum_by
+
+# A design is ample where allowing for few clusters would widen a 95% interval by less.
+AMPLE = 1.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,24 @@ class SurveyDesign:
     def degrees_of_freedom(self) -> int:
         """Emptied clusters say nothing of the variance, so they add none."""
         return max(self.cluster_count - self.stratum_count, 1)
+
+    @cached_property
+    def effective_freedom(self) -> float:
+        """Fewer, where a few large clusters carry a curve; as for `Leverages`."""
+        usual = self.degrees_of_freedom
+        if self.clusters is None:
+            return usual
+        mass, alone = self.cluster_totals(
+            np.column_stack([0 * self.weights + 1, self.weights])
+        ).T
+        # The weights add up to the effective size, which shows how alike subjects are.
+        pairs = mass**2 - alone
+        likeness = max(mass.sum() - alone.sum(), 0) / max(pairs.sum(), 1e-300)
+        shares = (alone + likeness * pairs) / np.maximum(1 - mass / mass.sum(), 1e-6)
+        count = shares.sum() ** 2 / (shares @ shares)
+        freedom = float(np.clip((count - 1) * usual / (len(mass) - 1), 1, usual))
+        widening = stdtrit(freedom, 0.975) / stdtrit(usual, 0.975)
+        return round(freedom, 1) if widening > AMPLE else usual
 
     def cluster_totals(self, values: Floats) -> Floats:
         """From per-subject `values` as (units, k), to (clusters, k)."""

@@ -50,6 +50,7 @@ class Design:
     weighted: bool
     correlation: float
     test: str
+    staggered: bool
 
     @classmethod
     def draw(cls, rng):
@@ -68,6 +69,7 @@ class Design:
             or (sampling == "clusters" and rng.random() < 0.4),
             correlation=rng.choice([0.03, 0.1, 0.2]) * (sampling in SAMPLINGS[2:]),
             test=rng.choice(TESTS, p=[0.7, 0.2, 0.1]),
+            staggered=rng.random() < 0.3,
         )
 
     @property
@@ -100,11 +102,15 @@ class Design:
         unit = np.append(np.arange(count), rng.choice(count, size, p=mass / mass.sum()))
         unit = unit[: max(size, 2 * count)]
         size = len(unit)
-        group, time = self._groups(rng, size, 4), rng.choice(self.grid, size)
+        group = self._groups(rng, size, 4)
         if self.sampling in SAMPLINGS[2:] and self.nested:
             group = self._groups(rng, count, 4 if self.sampling == "tanks" else 2)[unit]
+        place = rng.normal(size=size)
         if self.sampling == "tanks":
-            time = rng.choice(self.grid, count)[unit]
+            place = place[:count][unit]
+        # Later groups are then examined later, by up to 1.5 standard deviations.
+        place += 1.5 * self.staggered * (group / (len(self.shares) - 1) - 0.5)
+        time = self.grid[(special.ndtr(place) * (self.times - 1e-9)).astype(int)]
         # A Gaussian copula makes subjects alike, and leaves each one's chance as it is.
         shared = np.sqrt(self.correlation) * rng.normal(size=count)[unit]
         latent = shared + np.sqrt(1 - self.correlation) * rng.normal(size=size)
@@ -156,6 +162,7 @@ class Design:
             "groups are whole clusters": str(self.nested) if alike else None,
             "weights": str(self.weighted),
             "test": self.test,
+            "times follow the groups": str(self.staggered),
         }
 
 
@@ -207,7 +214,7 @@ def regression(record, data, arguments, *call, **keywords):
     return record.heard(fit)
 
 
-def regression_tests(record, data, arguments):
+def regression_tests(record, data, arguments, is_ample):
     spline = regression(record, data, arguments)
     weibull = regression(record, data, arguments, "parametric")
     firth = regression(record, data, arguments, "parametric", firth=True)
@@ -222,17 +229,29 @@ def regression_tests(record, data, arguments):
             lambda r: r.test_proportionality().pvalue,
             fit,
         )
+    if is_ample:
+        for name, call in COMPARED.items():
+            record.test(name, call, spline, kind="null")
     record.test("Firth lr_test_terms", lambda r: r.lr_test_terms().pvalue, firth)
 
 
-def released_wald(fit):
+def plain_wald(fit):
     """The p-value from the plain sandwich, with no correction for few clusters."""
     statistic = fit.params @ np.linalg.solve(fit.cov_params(), fit.params)
-    count, freedom = len(fit.params), fit._estimate.data.freedom
-    if freedom is None:
+    count, data = len(fit.params), fit._estimate.data
+    if (freedom := data.freedom) is None:
         return stats.chi2.sf(statistic, count)
+    if data.survey is None:
+        return stats.f.sf(statistic / count, count, freedom)
     left = freedom - count + 1
     return stats.f.sf(statistic * left / (count * freedom), count, left)
+
+
+COMPARED = {
+    "plain Wald": plain_wald,
+    "wald_test_terms": lambda fit: fit.wald_test_terms().pvalue,
+    "lr_test_terms": lambda fit: fit.lr_test_terms().pvalue,
+}
 
 
 def regression_intervals(record, design, data, arguments, effect):
@@ -269,11 +288,7 @@ def regression_intervals(record, design, data, arguments, effect):
     firth = regression(record, data, arguments, "parametric", firth=True)
     record.interval("Firth conf_int", effect, lambda r: r.conf_int(), firth)
     if design.is_ample:
-        for name, call in [
-            ("plain Wald", released_wald),
-            ("wald_test_terms", lambda r: r.wald_test_terms().pvalue),
-            ("lr_test_terms", lambda r: r.lr_test_terms().pvalue),
-        ]:
+        for name, call in COMPARED.items():
             record.test(name, call, spline, kind="power")
 
 
@@ -358,7 +373,7 @@ def one_design(series, index):
     design, record = design_of(series, index), Record()
     rng = generator("random table", series, index)
     data, arguments = design.table(rng, 0.0)
-    regression_tests(record, data, arguments)
+    regression_tests(record, data, arguments, design.is_ample)
     curves(record, design, data, arguments)
     catalytic(record, design, data, arguments)
     groups(record, data, arguments, ["weibull", "regression"][index % 2])
@@ -422,20 +437,34 @@ def report(results, designs, settings):
     table["on ample designs"] = doubts[ample].mean().round(3).to_numpy()
     table = table.sort_values(["measure", "call"], ascending=[False, True])
     publish("random_designs", "calls", table.set_index("call"), settings)
-    power = results.filter(regex="^power ").dropna()
-    change = power.sub(power["power plain Wald"], axis=0)
-    table = pd.DataFrame(
+    clustered = np.array([design.sampling == "clusters" for design in designs])
+    parts = {
+        "all": power_table(results),
+        "clustered": power_table(results[clustered]),
+        "others": power_table(results[~clustered]),
+    }
+    publish("random_designs", "power", pd.concat(parts, names=["designs"]), settings)
+
+
+def power_table(results):
+    power, size = (
+        results[[f"{kind} {name}" for name in COMPARED]]
+        .set_axis(pd.Index(COMPARED, name="test"), axis=1)
+        .dropna()
+        for kind in ("power", "null")
+    )
+    change = power.sub(power["plain Wald"], axis=0)
+    columns = {"size": size, "power": power, "change in power": change}
+    return pd.DataFrame(
         {
-            "power": with_errors(power.mean(), power.sem(), 3),
-            "change": with_errors(change.mean(), change.sem(), 3),
+            name: with_errors(each.mean(), each.sem(), 3)
+            for name, each in columns.items()
         }
     )
-    table.index = pd.Index([name[6:] for name in table.index], name="test")
-    publish("random_designs", "power", table, settings)
 
 
 if __name__ == "__main__":
-    # The methods were tuned on the series "tuning", which this one never meets.
+    # The methods were tuned on another series, "tuning".
     settings = options(__doc__, samples=2000)
     results = run(one_design, [{"series": "published"}], settings)
     designs = [design_of("published", index) for index in range(settings.samples)]

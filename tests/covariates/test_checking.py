@@ -38,8 +38,9 @@ def test_the_test_of_fit_is_a_score_test():
 
 
 @quiet
-def test_a_bend_in_a_covariate_is_named(tmp_path):
-    fit = build("k ~ x", humped(), time="t", trials=200).fit()
+@pytest.mark.parametrize("baseline", ["spline", "step"])
+def test_a_bend_in_a_covariate_is_named(baseline, tmp_path):
+    fit = build("k ~ x", humped(), time="t", trials=200).fit(baseline)
     assert "misses the data along 'x'" in words(fit)
     assert "fits the data poorly" in report_words(fit, tmp_path)
     residuals = fit.plot_diagnostics(along="x").axes[1].lines[-1].get_ydata()

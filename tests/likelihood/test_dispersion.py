@@ -18,6 +18,7 @@ from currentstatus_models import (
     CurrentStatusRegression,
     EstimationError,
     OptionError,
+    compare,
     compare_groups,
     datasets,
     load,
@@ -203,3 +204,76 @@ def test_it_survives_saving(tmp_path):
         assert words(again) == words(fit)
         assert again.resid_deviance.equals(fit.resid_deviance)
         assert_allclose(again.model.fit().params, fit.model.fit().params)
+
+
+def test_one_death_among_the_controls_decides_nothing(real):
+    data = real("lamprey_toxicity").query("month == 'May'")
+    data = data.assign(response=data.response.where(data.nominal_dose > 0, 1))
+    model = CurrentStatusCDF.from_formula(
+        "response ~ dose", data, trials="total", dispersion="estimate"
+    )
+    for family in ("loglogistic", "weibull", "lognormal"):
+        fit = model.fit(family)
+        assert 1.3 < fit.dispersion < 3
+        assert 0.1 < width(fit.quantile_ci(0.5))[0] < 0.4
+
+
+def test_few_effective_events_keep_wide_limits():
+    model = CurrentStatusCDF([0, 1, 2, 6], [1, 2, 3, 4], trials=50, dispersion=30)
+    assert width(model.fit("weibull").conf_band([3]))[0] > 0.2
+
+
+def test_a_misfit_is_not_hidden_in_the_dispersion(real):
+    options = {
+        "data": real("mumps_uk_1986_1987"),
+        "trials": "tot",
+        "dispersion": "estimate",
+    }
+    family = CurrentStatusCDF.from_formula("pos ~ age", **options).fit("exponential")
+    for fit in (family, CatalyticModel.from_formula("pos ~ age", **options).fit()):
+        assert fit.dispersion > 10 and fit.goodness_of_fit.pvalue < 1e-6
+
+
+def test_the_npmle_keeps_its_kind_of_band():
+    plain, wide = (
+        CurrentStatusCDF.from_formula(
+            "k ~ t", tanks(), trials="n", dispersion=given
+        ).fit("npmle")
+        for given in (None, 2)
+    )
+    for together in (False, True):
+        first, second = (
+            fit.conf_band([3, 7], simultaneous=together) for fit in (plain, wide)
+        )
+        assert np.all(width(second) > width(first))
+
+
+def test_groups_share_one_dispersion_whatever_the_method():
+    data = tanks()
+    empty = pd.concat([data, data[:20].assign(g=3, k=0)])
+    found = [
+        compare_groups(
+            "k ~ t",
+            table,
+            "g",
+            trials="n",
+            dispersion="estimate",
+            method=method,
+            reps=20,
+        )
+        .results[0]
+        .dispersion
+        for table, method in [(data, "npmle"), (data, "normal"), (empty, "npmle")]
+    ]
+    assert_allclose(found, found[0])
+
+
+def test_a_comparison_of_fits_widens_its_errors():
+    errors = []
+    for factor in (None, 4):
+        model = CurrentStatusCDF.from_formula(
+            "k ~ t", tanks(), trials="n", dispersion=factor
+        )
+        fits = {name: model.fit(name, reps=20) for name in ("weibull", "normal")}
+        errors.append(compare(fits).table.cv_se.max())
+    assert errors[1] == pytest.approx(2 * errors[0])

@@ -1,5 +1,7 @@
 """Likelihood ratios and profile limits, against R, statsmodels and plain searches."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -258,4 +260,61 @@ def test_a_spline_allows_for_its_choice():
     wald, profile = (
         np.ptp(fit.conf_int(method=each).to_numpy()) for each in ("wald", "profile")
     )
-    assert profile == pytest.approx(wald, rel=0.15)
+    alone = replace(fit._estimate.profiling, alone=True)
+    plain = np.ptp(alone.limits(np.eye(1), 0.05)) / np.std(data.x)
+    assert 1.2 * plain < profile < 1.05 * wald
+
+
+@quiet
+@pytest.mark.parametrize("seed", [1, 38, 46])
+def test_a_spline_that_separates_hides_no_effect(seed):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"t": rng.uniform(1, 20, 80).round(), "z": np.arange(80) % 2})
+    data["y"] = rng.binomial(1, 1 - np.exp(-0.05 * data.t * np.exp(2.5 * data.z)))
+    spline, line = (
+        build("y ~ z", data, time="t").fit(name) for name in (None, "weibull")
+    )
+    found, plain = (fit.lr_test_terms().statistic.iloc[0] for fit in (spline, line))
+    assert found == pytest.approx(plain, rel=0.1)
+    assert 1 < spline.conf_int(method="profile").iloc[0, 0] < 2.5
+
+
+def test_a_profile_finds_a_steep_maximum_under_test_errors():
+    rng = np.random.default_rng(3)
+    data = pd.DataFrame(
+        {"t": rng.uniform(1, 20, 150).round(1), "x": rng.normal(size=150)}
+    )
+    data = data.assign(z=rng.integers(0, 2, 150), o=rng.normal(size=150) * 0.3)
+    rng.choice(2, 150)
+    data["y"] = rng.binomial(
+        1, 1 - np.exp(-0.08 * data.t * np.exp(0.5 * data.x + 0.6 * data.z))
+    )
+    rates = {"sensitivity": 0.9, "specificity": 0.95}
+    fit = build("y ~ x + z", data, time="t", offset="o", **rates).fit("parametric")
+    row = pd.DataFrame({"x": [0.0], "z": 0, "o": 0.0})
+    lower = fit.conf_band(row, [4], method="profile").lower.iloc[0]
+
+    def loss(theta):
+        ratio = np.exp(theta @ [np.log(data.t / 4), data.x, data.z] + data.o)
+        return -stats.bernoulli.logpmf(data.y, 0.9 - 0.85 * (1 - lower) ** ratio).sum()
+
+    least = min(optimize.minimize(loss, start).fun for start in ([3, 2, 3], [1, 1, 1]))
+    assert 2 * (least + fit.llf) == pytest.approx(LIMIT, rel=1e-3)
+
+
+def test_a_summary_says_where_walds_test_fails(mice, real, tmp_path):
+    fit = build("tumor ~ grp", mice, time="day", model="aft").fit()
+    assert "Wald's test disagrees with the likelihood ratio" in words(fit)
+    line = build("tumour ~ dose", real("methyl"), time="day").fit()
+    assert "varies along dose" in report_words(line, tmp_path)
+
+
+@quiet
+def test_a_law_has_the_same_profile_as_a_regression(real):
+    data, times = real("rocketmotor"), [1, 3, 10]
+    family = CurrentStatusCDF.from_formula("failed ~ years", data, trials="tested").fit(
+        "weibull"
+    )
+    fit = build("failed ~ 1", data, time="years", trials="tested", model="aft").fit()
+    found = fit.conf_band(pd.DataFrame(index=[0]), times, method="profile").upper
+    assert_allclose(found, family.conf_band(times, method="profile").upper, rtol=0.01)

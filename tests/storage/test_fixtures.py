@@ -1,4 +1,4 @@
-"""Files of format version 2, which must open whole in every later release."""
+"""Files of format versions 2 and 3, which must open whole in every later release."""
 
 import json
 import zipfile
@@ -7,14 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import quiet
+from helpers import quiet, words
 from numpy.testing import assert_allclose
 
-from currentstatus_models import load
+from currentstatus_models import OptionError, load
+from currentstatus_models._storage.kinds import Record
 from currentstatus_models._storage.schema import RECORDS
+from currentstatus_models._storage.upgrades import from_version_2
 
-FOLDER = Path(__file__).parents[1] / "fixtures" / "version2"
-FILES = sorted(FOLDER.glob("*.csfit"))
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FILES = sorted(FIXTURES.glob("version[23]/*.csfit"))
 TIMES = [400, 700]
 ROWS = pd.DataFrame({"dose": [0, 2], "sex": ["female", "male"], "weight": [24, 29]})
 
@@ -36,22 +38,42 @@ def numbers(results):
 
 
 @quiet
-@pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
+@pytest.mark.parametrize(
+    "file", FILES, ids=lambda file: f"{file.parent.name}-{file.stem}"
+)
 def test_files_open_whole(file):
-    expected = json.loads((FOLDER / "expected.json").read_text())[file.stem]
+    expected = json.loads((file.parent / "expected.json").read_text())[file.stem]
     loaded = load(file)
     assert type(loaded).__name__ == expected["kind"]
     # Profile limits are searched for again, and end within the search's tolerance.
-    tolerance = 1e-3 if file.stem == "catalytic" else 1e-7
+    tolerance = 1e-3 if file.stem.endswith(("catalytic", "firth")) else 1e-7
     assert_allclose(
         numbers(loaded), np.array(expected["numbers"], dtype=float), rtol=tolerance
     )
     assert "Subjects" in str(loaded.summary())
 
 
-def test_the_fixtures_of_both_versions_hold_every_record():
+def test_the_fixtures_of_all_versions_hold_every_record():
     documents = ""
-    for file in FOLDER.parent.glob("*/*.csfit"):
+    for file in FIXTURES.glob("*/*.csfit"):
         with zipfile.ZipFile(file) as archive:
             documents += archive.read("fit.json").decode()
     assert [name for name in RECORDS if f'"type": "{name}"' not in documents] == []
+
+
+@quiet
+def test_an_old_fit_keeps_its_intervals_and_its_model_corrects_them():
+    loaded = load(FIXTURES / "version2" / "accelerated.csfit")
+    again = loaded.model.fit("lognormal")
+    assert_allclose(again.bse, loaded.bse, rtol=1e-5)
+    assert np.all(again.conf_int()[1] > loaded.conf_int()[1])
+    assert "earlier release" in words(loaded) and "earlier release" not in words(again)
+    with pytest.raises(OptionError, match="no residuals"):
+        _ = loaded.resid_pearson
+
+
+def test_an_old_warning_is_split_into_its_cause_and_advice():
+    cause, advice = "It has no maximum. So it is.", "Use fit('bayes') instead."
+    old = Record("warning", {"category": "GapWarning", "message": f"{cause} {advice}"})
+    found = from_version_2(old).fields
+    assert (found["cause"], found["advice"]) == (cause, advice)

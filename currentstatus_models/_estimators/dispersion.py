@@ -1,0 +1,66 @@
+"""The dispersion of rows about a smooth curve, which owes nothing to a model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._likelihood.goodness import beyond_dispersion
+from .._likelihood.hypotheses import HypothesisTest, scaled_pvalue
+from .._likelihood.residuals import Residuals, estimated_dispersion
+from .._sample.counts import Dispersion, GivenCounts
+from .._sample.sample import Sample
+from .._tools.aliases import Floats
+from ..exceptions import EstimationError
+from .base import Fit
+from .spline import Spline
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    """The `counts` of a table's rows at these `times`, which add up to the `sample`."""
+
+    sample: Sample
+    counts: GivenCounts | None
+    times: Floats
+
+    def about(self, fit: Fit) -> Residuals | None:
+        cdf = np.clip(fit.curve(self.times), 0, 1)
+        return Residuals.of(self.counts, self.sample.assay.positive(cdf), fit.dimension)
+
+    def about_spline(self, factor: float) -> Residuals | None:
+        """One that took the counts as binomial would follow their noise."""
+        sample = self.sample
+        scaled = sample.with_counts(sample.events / factor, sample.trials / factor)
+        return self.about(Spline().fit(scaled))
+
+
+def smooth_dispersion(*parts: Scatter) -> Dispersion:
+    """From a stiff curve towards a richer one, so that no noise is ever fitted."""
+    # A part with one status only cannot vary.
+    varied = [part for part in parts if 0 < part.sample.share < 1] or parts
+    factor = 4.0
+    for _ in range(4):
+        spread = estimated_dispersion(*(part.about_spline(factor) for part in varied))
+        if abs(spread.factor / factor - 1) < 0.05:
+            break
+        factor = spread.factor
+    return spread
+
+
+def lack_of_fit(
+    test: HypothesisTest, spread: Dispersion, rows: Scatter
+) -> HypothesisTest:
+    """A model's test of fit, against a dispersion that does not hold its misfit."""
+    found = beyond_dispersion(test, spread)
+    if spread.freedom is None or spread.factor == 1 or not test.df:
+        return found
+    try:
+        smooth = smooth_dispersion(rows)
+    except EstimationError:
+        return found
+    statistic = test.statistic * spread.factor / smooth.factor
+    pvalue = scaled_pvalue(statistic, test.df, smooth.freedom)
+    # A spline misses too, where prevalence falls or surveys differ.
+    if smooth.factor < spread.factor / 2 and pvalue < found.pvalue:
+        return replace(test, statistic=statistic, pvalue=pvalue)
+    return found
