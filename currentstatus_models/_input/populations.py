@@ -30,7 +30,7 @@ def read_population(
     """The times that have weight, and their shares."""
     if isinstance(population, Mapping):
         population = pd.Series(population)
-    elif isinstance(population, pd.Series) and _has_row_numbers(population, support):
+    if isinstance(population, pd.Series) and _has_row_numbers(population, support):
         checks.warn(
             AmbiguousColumnWarning(
                 f"The index of population, {population.index.min()} to"
@@ -80,6 +80,8 @@ def weighted_rows(
 def _has_row_numbers(population: pd.Series, support: Support) -> bool:
     index = population.index
     if index.name is not None or index.dtype.kind not in "iu" or not len(index):
+        return False
+    if index.min() < 0:
         return False
     # A table's column keeps its row numbers when the table is filtered or sorted.
     compact = index.max() - index.min() < 4 * len(index)

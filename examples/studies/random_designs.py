@@ -403,7 +403,7 @@ def cells_of(results, designs):
 
 def described(rates, errors, calls):
     """Sizes as they are, and misses as coverage."""
-    covers = np.array([call.startswith("miss") for call in calls])
+    covers = np.array([call.startswith("miss") for call in calls], dtype=bool)
     return {
         "call": [call[5:] for call in calls],
         "measure": np.where(covers, "coverage", "size"),
@@ -465,7 +465,7 @@ def power_table(results):
 
 if __name__ == "__main__":
     # The methods were tuned on another series, "tuning".
-    settings = options(__doc__, samples=2000)
+    settings = options(__doc__, samples=1800)
     results = run(one_design, [{"series": "published"}], settings)
     designs = [design_of("published", index) for index in range(settings.samples)]
     report(results, designs, settings)
