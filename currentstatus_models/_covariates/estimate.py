@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import compress
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,230 +15,31 @@ from .._likelihood.goodness import (
     Points,
 )
 from .._likelihood.hypotheses import HypothesisTest, critical_value
-from .._likelihood.nesting import NESTED, Placed, linked_nesting, not_nested
 from .._likelihood.residuals import Residuals
-from .._likelihood.summit import Summit
-from .._likelihood.wald import Wald
 from .._numerics.curves import first_crossing
 from .._numerics.links import LINKS
 from .._tools import checks
-from .._tools.aliases import Booleans, Floats, Function, Integers
+from .._tools.aliases import Floats, Function
 from ..exceptions import (
-    ConvergenceWarning,
     CurrentStatusWarning,
     DataError,
     FallingCurveWarning,
-    LittleInformationWarning,
-    OptionError,
-    SeparationWarning,
     StretchedIntervalWarning,
 )
 from .checking import Adequacy
-from .data import RegressionData
+from .coefficients import Coefficients
 from .limits import Mixture, delta_method, gamma_limits
-from .predictors import AcceleratedFit, LinearFit, Profiles, SmoothPredictor
-from .problem import UNDETERMINED, BaselineFit, Problem
+from .predictors import LinearFit, Profiles, SmoothPredictor
+from .problem import BaselineFit, Problem
 from .profiling import Profiling
 from .proportionality import time_effects_test
 from .smooth import spline_baseline
 
 _VISIBLE_FALL = 0.005
-# In rows times squared coefficients, for refits that nobody asked for.
-_MOST_WORK = 5e6
 
 
-class RegressionEstimate:
+class RegressionEstimate(Coefficients):
     """Coefficients and predicted curves, over a flexible baseline."""
-
-    def __init__(
-        self,
-        regression: RegressionData,
-        model: str,
-        baseline: str,
-        fit: BaselineFit,
-        progress: bool | None,
-    ) -> None:
-        self.regression = regression
-        self.data = regression.observations
-        self.model = model
-        self.baseline = baseline
-        self.fit = fit
-        self.progress = progress
-        self.table = fit.table
-        self.converged = fit.converged
-        self.link = regression.problem.likelihood.link
-        self.names = regression.problem.names
-        self.parameters: Floats = fit.chosen.slopes / regression.spread
-        # The many times of a plot would make the curves' profile limits slow.
-        self.by_profile, self.curves_by_profile = regression.problem.firth, False
-        self._ratio_tests: dict[tuple[int, ...], HypothesisTest] = {}
-
-    # The likelihood
-
-    @cached_property
-    def profiling(self) -> Profiling | None:
-        chosen = self.fit.chosen
-        if not isinstance(chosen, LinearFit | AcceleratedFit):
-            return None
-        return Profiling(
-            self.regression.problem, self.fit, chosen, self.link, self.data
-        )
-
-    def _profiled(self) -> Profiling:
-        if self.profiling is None:
-            raise OptionError(
-                "Likelihood ratios and profile limits need a baseline with parameters,"
-                " which the step baseline lacks. Use fit('spline')."
-            )
-        return self.profiling
-
-    @property
-    def summit(self) -> Summit:
-        return self._profiled().summit
-
-    def using(self, method: str) -> RegressionEstimate:
-        """The same, with limits by "wald" or "profile", as "auto" is for a penalty."""
-        if checks.choice("method", method, ("auto", "wald", "profile")) == "auto":
-            if not self.by_profile:
-                return self
-        elif method == "profile":
-            self._profiled()
-        other = copy.copy(self)
-        other.by_profile = other.curves_by_profile = method != "wald"
-        return other
-
-    def placed(self) -> Placed:
-        if not self.fit.parametric:
-            raise not_nested("only one of them has a spline baseline, which is chosen")
-        return self._placed(self._profiled())
-
-    def _placed(self, profiling: Profiling) -> Placed:
-        model = profiling.model(self.regression.problem.profiles)
-        places = self.regression.rows.places
-        return Placed(model, profiling.theta, places, profiling.used[places])
-
-    def on_baseline(self, other: LinearFit) -> Placed:
-        """Its own covariates on the spline of another fit."""
-        profiling = self._profiled()
-        if self.fit.parametric:
-            raise not_nested("only one of them has a spline baseline, which is chosen")
-        if len(other.baselines) != self.regression.problem.stratum_count:
-            raise not_nested("their splines are chosen for different strata")
-        chosen = replace(other, slopes=profiling.chosen.slopes)
-        return self._placed(replace(profiling, chosen=chosen))
-
-    def ratio_against(self, smaller: Any) -> HypothesisTest:
-        """Two splines are compared on the one that the larger model chose."""
-        profiling = self._profiled()
-        if self.fit.parametric or not isinstance(smaller, RegressionEstimate):
-            return linked_nesting(self.placed(), smaller.placed()).test(self.summit)
-        assert isinstance(profiling.chosen, LinearFit)
-        smaller = smaller.on_baseline(profiling.chosen)
-        matrix, values = linked_nesting(self._placed(profiling), smaller).constraints
-        return profiling.test(NESTED, matrix[:, : len(self.names)], values)
-
-    def ratio_test(self, places: Integers) -> HypothesisTest:
-        """That these of the slopes are 0; Wald's test stands in for a step baseline."""
-        key = tuple(places.tolist())
-        if key not in self._ratio_tests:
-            rows = np.eye(len(self.regression.spread))[places]
-            self._ratio_tests[key] = (
-                self.wald_on_slopes(places)
-                if self.profiling is None
-                else self.profiling.test("", rows)
-            )
-        return self._ratio_tests[key]
-
-    # The coefficients
-
-    @property
-    def aic(self) -> float:
-        return 2 * (self.dimension - self.fit.log_likelihood)
-
-    @property
-    def dimension(self) -> int:
-        return len(self.fit.chosen.slopes) + self.fit.dimension
-
-    @property
-    def slope_places(self) -> slice:
-        """Where the coefficients of the covariates stand among the parameters."""
-        return slice(None)
-
-    def term_places(self) -> dict[str, Integers]:
-        names, terms = self.regression.problem.names, self.regression.terms()
-        return {term: np.flatnonzero(np.isin(names, terms[term])) for term in terms}
-
-    def term_tests(self) -> dict[str, HypothesisTest]:
-        """By the likelihood ratio, where there is one."""
-        return {
-            term: replace(self.ratio_test(places), null=f"{term} = 0")
-            for term, places in self.term_places().items()
-        }
-
-    def disagreeing_terms(self, alpha: float) -> list[str]:
-        """Those where Wald's test and the likelihood ratio come to other ends."""
-        problem = self.regression.problem
-        work = len(problem.trials) * len(problem.names) ** 2
-        if self.profiling is None or problem.firth or work > _MOST_WORK:
-            return []
-        return [
-            term
-            for term, places in self.term_places().items()
-            if (self.wald_on_slopes(places).pvalue < alpha)
-            != (self.ratio_test(places).pvalue < alpha)
-        ]
-
-    def wald_on_slopes(self, places: Integers) -> HypothesisTest:
-        return self.wald_test("", np.eye(len(self.names))[self.slope_places][places])
-
-    def wald_test(
-        self, null: str, matrix: Floats, values: Floats | float = 0.0
-    ) -> HypothesisTest:
-        """Where Wald's statistic fails, the likelihood ratio stands in."""
-        on_slopes = matrix[:, self.slope_places]
-        only_slopes = np.count_nonzero(on_slopes) == np.count_nonzero(matrix)
-        doubtful = self.data.survey is not None or self.undetermined().any()
-        if self.profiling and only_slopes and doubtful:
-            standard = on_slopes / self.regression.spread
-            if self.profiling.needs_ratio(standard):
-                return self.profiling.test(null, standard, values)
-        return self.wald.test(null, matrix, values)
-
-    def _profiled_parameters(self) -> Integers:
-        """Those whose limits and p-values come from the profile."""
-        places = np.arange(len(self.names))
-        if self.by_profile or self.profiling is None:
-            return places[: len(places) * self.by_profile]
-        loose = np.zeros(len(places), dtype=bool)
-        loose[self.slope_places] = self.undetermined()
-        return places[loose | (loose.any() & (self.wald.errors > UNDETERMINED))]
-
-    def parameter_limits(self, alpha: float) -> Floats:
-        limits, places = self.wald.limits(alpha), self._profiled_parameters()
-        if len(places):
-            limits[places] = self._profiled().limits(self._to_parameters[places], alpha)
-        return limits
-
-    def pvalues(self) -> Floats:
-        pvalues = self.wald.pvalues
-        slopes = np.arange(len(pvalues))[self.slope_places]
-        for slope in np.flatnonzero(np.isin(slopes, self._profiled_parameters())):
-            pvalues[slopes[slope]] = self.ratio_test(np.array([slope])).pvalue
-        return pvalues
-
-    def explained(self, test: HypothesisTest) -> HypothesisTest:
-        """With a warning if the survey is too small for it."""
-        if self.data.survey is not None and np.isnan(test.pvalue):
-            freedom = self.data.survey.degrees_of_freedom
-            checks.warn(
-                LittleInformationWarning(
-                    f"The survey design has {checks.counted(freedom, 'degree')} of"
-                    f" freedom, too few to test {test.df:g} coefficients at once by"
-                    " Wald's test, so there is no p-value.",
-                    "Test fewer at a time, or use lr_test_terms().",
-                )
-            )
-        return test
 
     def test_proportionality(self) -> HypothesisTest:
         null = f"the {'hazards' if self.model == 'ph' else 'odds'} are proportional"
@@ -254,85 +53,8 @@ class RegressionEstimate:
         fit = spline_baseline(problem)
         return fit, fit.covariance
 
-    @cached_property
-    def _to_parameters(self) -> Floats:
-        """The map from the coefficients of the standardised covariates."""
-        return np.diag(1 / self.regression.spread)
-
-    def _covariance(self) -> Floats:
-        """Of those coefficients."""
-        return self.fit.covariance
-
-    @cached_property
-    def wald(self) -> Wald:
-        covariance, matrix = self._covariance().copy(), self._to_parameters
-        slopes = covariance[
-            : len(self.regression.spread), : len(self.regression.spread)
-        ]
-
-        def hidden() -> Booleans:
-            return self.undetermined() & (np.diagonal(slopes) < UNDETERMINED**2)
-
-        # A sandwich shrinks under separation, and would make such a slope look exact.
-        if self.profiling and hidden().any():
-            slopes += self.profiling.loose_covariance()
-        slopes += np.diag(np.where(hidden(), self.fit.model_variances, 0))
-        covariance = matrix @ covariance @ matrix.T
-        if self.profiling is None or self.data.survey is None or not len(matrix):
-            factor = self.data.dispersion.factor
-            return Wald(
-                self.parameters, factor * covariance, self.data.freedom, scaled=True
-            )
-        jacobian = self.profiling.jacobian(matrix)
-        return self.summit.wald_of(self.parameters, covariance, jacobian)
-
-    def undetermined(self) -> Booleans:
-        return ~(self.fit.model_variances < UNDETERMINED**2)
-
-    def _separation(self, names: list[str]) -> SeparationWarning:
-        cause = (
-            f"The data do not determine the effect of {checks.listing(names)}: it"
-            " separates the subjects with the event from the rest, as a level with no"
-            " events does, or is nearly collinear with other covariates or with the"
-            " baseline."
-        )
-        if not self.data.sample.assay.flawless:
-            cause += (
-                " A group with no more positives than the test's errors give has the"
-                " same effect."
-            )
-        if self.profiling is None or self.regression.problem.firth:
-            cause += " Its estimate, interval and p-value mean nothing."
-            return SeparationWarning(f"{cause} Merge rare levels or remove it.")
-        return SeparationWarning(
-            f"{cause} Its estimate and standard error mean nothing. Its interval, which"
-            " can be open at one end, and its p-value in the table come from the"
-            " likelihood ratio.",
-            "For a finite estimate, use fit(firth=True).",
-        )
-
     def cautions(self) -> list[CurrentStatusWarning]:
-        found = list(self.fit.warnings)
-        names = self.regression.problem.names
-        loose = [names[row] for row in np.flatnonzero(self.undetermined())]
-        if loose:
-            found.append(self._separation(loose))
-        if lonely := self.regression.lonely_terms():
-            found.append(
-                LittleInformationWarning(
-                    f"A level of {checks.listing(lonely)} lies in a single cluster,"
-                    " which gives no variance. The intervals and p-values for it are a"
-                    " guess. Merge that level with another."
-                )
-            )
-        if not self.fit.converged:
-            found.append(
-                ConvergenceWarning(
-                    "The fit did not converge, so the estimates may be far from the"
-                    " maximum. Try fewer covariates or another baseline."
-                )
-            )
-        return found + self._falling_cautions
+        return super().cautions() + self._falling_cautions
 
     # The baseline
 

@@ -146,7 +146,7 @@ def test_catalytic_models_and_groups_widen(tmp_path):
     assert np.ptp(wide.conf_int().values) == pytest.approx(
         2 * np.ptp(plain.conf_int().values), rel=0.01
     )
-    assert "times as much as chance explains" in report_words(plain, tmp_path)
+    assert 'dispersion="estimate"' in report_words(plain, tmp_path)
     plain, wide = (
         compare_groups("k ~ t", tanks(), "g", trials="n", dispersion=given, reps=200)
         for given in (None, "estimate")
