@@ -182,6 +182,8 @@ def _gaps(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
     if len(sample.classes.times) < _FEW:
         return
     gaps = Gaps.between_times(sample)
+    if not len(gaps.starts):
+        return
     whole = np.ptp(sample.assay.correct(sample.levels.proportions))
     steps = rises(sample, gaps.starts, gaps.ends)
     for row in np.flatnonzero((gaps.openness == 1) & (steps > 0.1 * whole)):

@@ -49,13 +49,16 @@ def class_starts(
 ) -> Integers | None:
     """Where each class starts among sorted times; None if no two nearly tie."""
     size = len(times)
-    if size < 3:
+    if size < 3 or np.diff(times).max() <= _FINEST * (times[-1] - times[0]):
         return None
     # The first run has a gap after it only, and is found from the other end.
     forward, mirrored = _runs(times, widest), _runs(-times[::-1], widest)
     first = np.append(forward[0], size - 1 - mirrored[1])
     last = np.append(forward[1], size - 1 - mirrored[0])
     if not len(first):
+        return None
+    # Classes too few to make a table are common among continuous times.
+    if trials.sum() < _FEWEST_SUBJECTS * (size - np.sum(last - first)):
         return None
     closeness = np.append(forward[2], mirrored[2])
     kept = np.ones(len(first), dtype=bool)
