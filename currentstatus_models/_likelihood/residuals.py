@@ -120,16 +120,16 @@ def overdispersion(
     if allowed or residuals is None or not residuals.vary_too_much(spread.factor):
         return []
     statistic, freedom = residuals.chi_square()
-    # A report names the remedy too, so it is no separate advice.
-    advice = 'A fit with dispersion="estimate" allows for it.'
+    advice = 'Pass dispersion="estimate" to allow for it.'
     if survey is not None:
-        advice = "A fit with clusters=, one for each row, allows for it."
+        advice = "Pass clusters=, with a label for each row, to allow for it."
     return [
         OverdispersionWarning(
             f"The rows vary {statistic / freedom:.3g} times as much as chance explains"
             f" (Pearson's statistic is {statistic:,.1f} on {freedom:,.0f} degrees of"
             " freedom). Either the subjects of a row are alike, or the model leaves"
-            " something out. The intervals are too narrow, and p-values too small."
-            f" {advice}"
+            " something out. Without an estimate of this dispersion, the intervals are"
+            " too narrow, and p-values too small.",
+            advice,
         )
     ]

@@ -1,5 +1,6 @@
 """Overdispersion and residuals, against R and statsmodels."""
 
+import html
 import pickle
 
 import numpy as np
@@ -146,7 +147,10 @@ def test_catalytic_models_and_groups_widen(tmp_path):
     assert np.ptp(wide.conf_int().values) == pytest.approx(
         2 * np.ptp(plain.conf_int().values), rel=0.01
     )
-    assert 'dispersion="estimate"' in report_words(plain, tmp_path)
+    assert "times as much as chance explains" in report_words(plain, tmp_path)
+    plain.report(tmp_path / "whole.html")
+    page = html.unescape((tmp_path / "whole.html").read_text(encoding="utf-8"))
+    assert 'dispersion="estimate"' in page
     plain, wide = (
         compare_groups("k ~ t", tanks(), "g", trials="n", dispersion=given, reps=200)
         for given in (None, "estimate")
