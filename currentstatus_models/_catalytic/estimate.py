@@ -77,6 +77,11 @@ class CatalyticEstimate:
             self.data.uncorrected,
         )
 
+    def uncorrected(self) -> CatalyticEstimate:
+        """The same, with limits that ignore how few clusters carry them."""
+        rows = replace(self.rows, observations=replace(self.data, uncorrected=True))
+        return CatalyticEstimate(rows, self.fit, self.progress)
+
     def placed(self) -> Placed:
         raise not_nested("only one of them is a catalytic model")
 

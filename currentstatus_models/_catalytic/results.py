@@ -140,7 +140,10 @@ class CatalyticResults(ModelResults):
             partial(estimate.prevalence, *at),
             partial(estimate.prevalence_limits, *at),
         )
-        return Prediction(mean, band, index, estimate.data.freedom, self._progress)
+        plain = partial(estimate.uncorrected().prevalence_limits, *at)
+        return Prediction(
+            mean, band, index, estimate.data.freedom, self._progress, plain
+        )
 
     def conf_band(
         self,

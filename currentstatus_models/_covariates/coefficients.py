@@ -93,6 +93,15 @@ class Coefficients:
         other.by_profile = other.curves_by_profile = method != "wald"
         return other
 
+    def uncorrected(self: Same) -> Same:
+        """The same, with limits that ignore how few clusters carry them."""
+        if self.data.survey is None:
+            return self
+        data = replace(
+            self.regression, observations=replace(self.data, uncorrected=True)
+        )
+        return type(self)(data, self.model, self.baseline, self.fit, self.progress)
+
     def placed(self) -> Placed:
         if not self.fit.parametric:
             raise not_nested("only one of them has a spline baseline, which is chosen")

@@ -172,6 +172,7 @@ class CurrentStatusRegressionResults(ModelResults):
             index=index,
             freedom=estimate.data.freedom,
             progress=self._progress,
+            plain_band=partial(estimate.uncorrected().limits, profiles),
         )
 
     def conf_band(

@@ -23,7 +23,10 @@ class Prediction:
         index: pd.Index | None,
         freedom: float | None,
         progress: bool | None,
+        plain_band: Callable[[float], Floats] | None = None,
     ) -> None:
+        # Like `bse`, the standard error is not corrected for few clusters.
+        self._plain_band = plain_band or band
         self._mean = mean
         self._band = band
         self._index = index
@@ -50,7 +53,7 @@ class Prediction:
             Columns ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``.
             The intervals are not symmetric, so ``mean_se`` is the standard error
             that the width of the 95% interval implies, before any widening by
-            Student's law.
+            Student's law or for few clusters.
         """
         normal = ndtri(0.975)
         usual_alpha = 0.05
@@ -58,7 +61,7 @@ class Prediction:
             usual_alpha = 2 * float(stdtr(self._freedom, -normal))
         with watch("Intervals", self._progress):
             asked = self._band(checks.significance(alpha))
-            usual = asked if alpha == usual_alpha else self._band(usual_alpha)
+            usual = asked if alpha == usual_alpha else self._plain_band(usual_alpha)
         columns = {
             "mean": asked[0],
             "mean_se": (usual[2] - usual[1]) / (2 * normal),

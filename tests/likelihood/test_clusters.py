@@ -145,3 +145,12 @@ def test_one_large_cluster_widens_a_curve():
     band = fit.conf_band([1.5]).iloc[0]
     assert band.upper - band.lower > 0.5
     assert "a single cluster decides" in words(fit)
+
+
+def test_a_predictions_standard_error_is_not_corrected():
+    data = villages(0, [25] * 30, 1 * (np.arange(30) < 3))
+    fit = build("y ~ g", data, time="t", clusters="v", model="po").fit("parametric")
+    found = (
+        fit.get_prediction(pd.DataFrame({"g": [1], "t": 1.5})).summary_frame().iloc[0]
+    )
+    assert found.mean_ci_upper - found.mean_ci_lower > 1.5 * 2 * 1.96 * found.mean_se
