@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 from statsmodels.tools.numdiff import approx_hess
 
 from currentstatus_models._likelihood.imperfect import FittedRates, best_jump
@@ -45,9 +45,8 @@ def fitted(seed, ceiling, assay=None):
 
     def height(rate, top):
         positive = assay.positive(top * -np.expm1(-rate * TIMES))
-        return stats.bernoulli.logpmf([[1], [0]], positive).ravel() @ np.append(
-            events, trials - events
-        )
+        misses = special.xlog1py(trials - events, -positive)
+        return np.sum(special.xlogy(events, positive) + misses)
 
     points = climb(likelihood, np.array([[0.1, 0.5]]), 1e-12).theta
     return Summit(likelihood, points, likelihood), height
