@@ -254,10 +254,10 @@ class CatalyticEstimate:
     @cached_property
     def goodness_of_fit(self) -> HypothesisTest:
         rows, used = self.rows, self.fit.used
-        factor = self.data.dispersion.factor
         sample = self._as_fitted(rows.end_to_end).with_counts(
-            rows.events / factor, rows.trials * used / factor
+            rows.events, rows.trials * used
         )
+        sample = sample.dispersed(self.data.dispersion.factor)
         design, gradient = self.surveys.design, None
         if design is not None:
             gradient = self.surveys.likelihood.chances(self.parameters).gradient

@@ -159,17 +159,14 @@ class Profiling:
 
     @cached_property
     def rivals(self) -> list[Profiling]:
-        """The splines that the data do not rule out, the likeliest first.
+        """The splines that the data do not rule out.
 
         One that nearly separates the statuses has a huge variance, which would hide any
         effect. So the choice never costs more than taking the most cautious of them.
         """
-        splines = [
-            self.fit.candidates[place] for place in np.argsort(-self.fit.weights)
-        ]
         return [
             replace(self, chosen=spline, alone=True)
-            for spline in splines
+            for spline in self.fit.candidates
             if isinstance(spline, LinearFit)
         ]
 

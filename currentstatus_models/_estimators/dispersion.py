@@ -29,9 +29,7 @@ class Scatter:
 
     def about_spline(self, factor: float) -> Residuals | None:
         """One that took the counts as binomial would follow their noise."""
-        sample = self.sample
-        scaled = sample.with_counts(sample.events / factor, sample.trials / factor)
-        return self.about(Spline().fit(scaled))
+        return self.about(Spline().fit(self.sample.dispersed(factor)))
 
 
 def smooth_dispersion(*parts: Scatter) -> Dispersion:

@@ -118,10 +118,7 @@ class Observations:
     @cached_property
     def effective(self) -> Sample:
         """The sample, with as few subjects as its dispersion makes it worth."""
-        sample, factor = self.sample, self.dispersion.factor
-        if factor == 1:
-            return sample
-        return sample.with_counts(sample.events / factor, sample.trials / factor)
+        return self.sample.dispersed(self.dispersion.factor)
 
     @property
     def needs_draws(self) -> str:

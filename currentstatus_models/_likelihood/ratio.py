@@ -152,9 +152,10 @@ def ratio_test(
             scaled_pvalue(statistic, count - 1, inflation.freedom) if count > 1 else 0
         )
         pvalue = (pvalue + fewer) / 2
-    few = summit.fewest_events(contrasts, point) < FEW_EVENTS * inflation.factor
-    # Firth's penalty does the same work.
-    if few and not likelihood.firth and _UNDECIDED[0] < pvalue < _UNDECIDED[1]:
+    # Firth's penalty does the same work as redrawing.
+    matters = not likelihood.firth and _UNDECIDED[0] < pvalue < _UNDECIDED[1]
+    few = FEW_EVENTS * inflation.factor
+    if matters and summit.fewest_events(contrasts, point) < few:
         redrawn = _redrawn(restricted, found.theta[0], statistic, inflation.factor)
         # The draws know nothing of the error in an estimated factor.
         pvalue = redrawn if inflation.freedom is None else max(pvalue, redrawn)

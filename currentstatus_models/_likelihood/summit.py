@@ -98,19 +98,18 @@ class Summit:
             scaled=self.likelihood.survey is None,
         )
 
-    def _inverse_at(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The expected information's inverse, and itself."""
+    def _inverse_at(self, theta: Floats) -> Floats:
+        """Of the expected information."""
         information = self.pooled.summed(theta[None]).information[0]
         # A flat direction gets a vague prior.
         vague = 1e-6 / (np.abs(theta) + self.likelihood.parameters.units) ** 2
         scale = np.sqrt(np.diagonal(information) + vague)
         scales = np.outer(scale, scale)
-        inverse = inverse_of((information + np.diag(vague)) / scales, 1e-14) / scales
-        return inverse, information
+        return inverse_of((information + np.diag(vague)) / scales, 1e-14) / scales
 
     @cached_property
     def inverse(self) -> Floats:
-        return self._inverse_at(self.theta)[0]
+        return self._inverse_at(self.theta)
 
     @cached_property
     def leverages(self) -> Leverages | None:
@@ -139,7 +138,7 @@ class Summit:
         """About how many of the rarer status the contrasts would rest on at `theta`."""
         likelihood = self.pooled
         _, _, weight, gradient = likelihood.row_terms(theta[None])
-        inverse = self._inverse_at(theta)[0]
+        inverse = self._inverse_at(theta)
         white = whitened(contrasts, inverse)
         scores = white @ inverse @ gradient.reshape(len(theta), -1)
         leverage = weight[0] * (scores**2).sum(axis=0)
@@ -152,7 +151,7 @@ class Summit:
         """The design effect at `theta`, with the clustering that all clusters show."""
         likelihood, survey = self.likelihood, self.likelihood.survey
         assert survey is not None
-        inverse = self._inverse_at(theta)[0]
+        inverse = self._inverse_at(theta)
         positive, negative, gradient = likelihood.chances(theta)
         variance = positive * negative
         scores = whitened(contrasts, inverse) @ inverse @ (gradient / variance)

@@ -103,6 +103,12 @@ class Sample:
             self, times=self.times[kept], events=events[kept], trials=trials[kept]
         )
 
+    def dispersed(self, factor: float) -> Sample:
+        """With as few subjects as this dispersion makes it worth."""
+        if factor == 1:
+            return self
+        return self.with_counts(self.events / factor, self.trials / factor)
+
     def rank(self, shares: Floats) -> Integers:
         """Index of the time by which these shares of the subjects were examined."""
         index = np.searchsorted(self.examined[1:], shares * self.size * (1 - 1e-10))
