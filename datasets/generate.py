@@ -95,6 +95,27 @@ def two_surveys(name, rng):
     )
 
 
+def village_survey(name, rng):
+    law, villages = datasets.scenario(name), 24
+    village = np.repeat(
+        np.arange(villages), (20 + 100 * rng.random(villages) ** 2).astype(int)
+    )
+    piped = village % 2
+    age = law.examination_quantile(rng.random(len(village))).round(1)
+    effect = 0.8 * ndtri(rng.random(villages))[village] - 0.7 * piped
+    truth = 1 - (1 - law.cdf(age)) ** np.exp(effect)
+    return pd.DataFrame(
+        {
+            "village": [f"V{number + 1:02d}" for number in village],
+            "water": np.where(piped, "piped", "open"),
+            "sex": np.where(rng.random(len(village)) < 0.5, "female", "male"),
+            "age": age,
+            "seropositive": (rng.random(len(village)) < truth).astype(int),
+            "true_cdf": truth,
+        }
+    )
+
+
 RECIPES = {
     **{
         f"model{number}": partial(individuals, size=500, decimals=4)
@@ -107,6 +128,7 @@ RECIPES = {
     "tumor_study": tumor_study,
     "weaning_survey": weaning_survey,
     "two_surveys": two_surveys,
+    "village_survey": village_survey,
 }
 
 

@@ -39,6 +39,7 @@ MODELS = ["_cdf", "_covariates", "_catalytic", "_comparisons", "_groups"]
 # Within a model's folder; its other files lie below all of these.
 STAIRS = [
     "estimate",
+    "mixed",
     "law",
     "quantities",
     "storage",

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .._catalytic.estimate import CatalyticEstimate
 from .._cdf.estimate import Estimate
@@ -16,8 +18,13 @@ from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._sample.counts import RowCounts
 from .._sample.sample import Sample
-from .._tools.aliases import Floats
-from ..exceptions import CurrentStatusWarning, DataError, LittleInformationWarning
+from .._tools.aliases import Floats, Integers
+from ..exceptions import (
+    CurrentStatusWarning,
+    DataError,
+    LittleInformationWarning,
+    OptionError,
+)
 from .cross_validation import Folds, held_out_error, held_out_rows_error, row_folds
 from .members import AnyEstimate, Member, members_of
 
@@ -49,7 +56,27 @@ def _require_same_data(members: dict[Any, Member]) -> RowCounts | None:
                 " rows, so their subjects cannot be matched. Fit both to the same"
                 " table."
             )
-    return layouts[0] if layouts else None
+    clusters = [rows.clusters for rows in layouts if rows.clusters is not None]
+    if not clusters:
+        return layouts[0] if layouts else None
+    return replace(layouts[0], clusters=_joined(clusters))
+
+
+def _joined(clusters: list[Integers]) -> Integers:
+    """The smallest sets of rows that split no fit's groups."""
+    if all(np.array_equal(each, clusters[0]) for each in clusters):
+        return clusters[0]
+    rows = np.arange(len(clusters[0]))
+    links = sparse.hstack(
+        [sparse.coo_array((rows + 1, (rows, each))) for each in clusters]
+    )
+    count, sets = connected_components(links.T @ links, directed=False)
+    if count < 3:
+        raise OptionError(
+            "The fits have random effects whose groups cross, so no fold can hold out"
+            " whole groups of both. Compare them by their aic."
+        )
+    return np.asarray(sets[clusters[0]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +108,9 @@ class ComparedFits:
             )
             sums = resampling.run(held_out_error, tasks, "Cross-validation", total)
         else:
+            if rows.clusters is not None and data.survey is None:
+                folds = min(folds, len(np.unique(rows.clusters)))
+                total = len(members) * folds
             row_tasks = (
                 (member, *fold)
                 for member in viewed.values()

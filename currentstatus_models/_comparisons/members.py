@@ -19,9 +19,12 @@ from .._cdf.estimate import Estimate
 from .._covariates.content import given_covariates, regression_content
 from .._covariates.estimate import RegressionEstimate
 from .._covariates.law import fit_baseline
+from .._covariates.mixed import MixedEstimate
 from .._covariates.quantities import standardize
 from .._display.accounts import Account
 from .._input.observations import Observations
+from .._likelihood.quadrature import Membership
+from .._numerics.marginal import AveragedLink
 from .._sample.counts import RowCounts
 from .._sample.sample import log_likelihood, sum_by
 from .._tools.aliases import Floats, Integers
@@ -68,6 +71,11 @@ def _merged(places: Integers, *counts: Floats) -> list[Floats]:
     return [sum_by(places, count) for count in counts]
 
 
+def whole_groups(rows: RowCounts, members: Membership) -> RowCounts:
+    """With the groups of a random effect as clusters, which no fold splits."""
+    return replace(rows, clusters=members.codes[rows.places])
+
+
 class CurveMember(Member):
     def __init__(self, estimate: Estimate) -> None:
         self.estimate = estimate
@@ -108,6 +116,9 @@ class RegressionMember(Member):
         self.rows = estimate.regression.rows
         self.given = given_covariates(estimate)
         self.method = f"{estimate.model}, {estimate.baseline}"
+        if isinstance(estimate, MixedEstimate):
+            self.method += f", (1 | {estimate.groups.name})"
+            self.rows = whole_groups(self.rows, estimate.summit.likelihood.members)
         self.dimension = estimate.dimension
         self.log_likelihood = estimate.fit.log_likelihood
         self.aic = estimate.aic
@@ -131,7 +142,11 @@ class RegressionMember(Member):
         rest = replace(rest, covariates=rest.covariates[kept], names=names)
         fit = fit_baseline(rest, whole.model, whole.baseline)
         profiles = replace(problem.profiles, covariates=problem.covariates[kept])
-        cdf = whole.probability(fit.chosen(profiles), profiles.times)
+        predictor = fit.chosen(profiles)
+        if fit.mixing is not None:
+            # The groups that are held out are new ones.
+            predictor = AveragedLink(whole.link, fit.mixing.variance**0.5)(predictor)[0]
+        cdf = whole.probability(predictor, profiles.times)
         return problem.likelihood.assay.positive(cdf)[self.rows.places]
 
     def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:

@@ -13,6 +13,7 @@ from .._likelihood.covariance import inverse_of
 from .._likelihood.linked import LinkedModel
 from .._likelihood.log_likelihood import LogLikelihood
 from .._likelihood.maximum import Climb, climb
+from .._likelihood.mixing import Mixing
 from .._likelihood.model import Parameters, RowIndex
 from .._numerics.links import LINKS
 from .._tools import checks
@@ -83,8 +84,10 @@ def _no_fit(law: str, reason: str, advice: str) -> EstimationError:
     )
 
 
-def _common_scale(problem: Problem, law: str) -> tuple[AcceleratedFit, Climb, Floats]:
-    """The fit with one sigma, the climb of its GLM, and the variances of its slopes."""
+def _common_scale(
+    problem: Problem, law: str
+) -> tuple[AcceleratedFit, LogLikelihood, Climb, Floats]:
+    """The fit with one sigma, its GLM and the climb, and the slopes' variances."""
     count = len(problem.names)
     strata = problem.stratum_count
     fixed = law == "exponential"
@@ -143,7 +146,7 @@ def _common_scale(problem: Problem, law: str) -> tuple[AcceleratedFit, Climb, Fl
         @ problem.covariance(likelihood, coefficients, inverse)
         @ jacobian.T,
     )
-    return fit, found, variances[:count]
+    return fit, likelihood, found, variances[:count]
 
 
 def _own_scales(
@@ -177,7 +180,8 @@ def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
     problem, _, cautions = on_positive_times(
         replace(problem, likelihood=likelihood), law
     )
-    fit, found, model_variances = _common_scale(problem, law)
+    fit, glm, found, model_variances = _common_scale(problem, law)
+    given = problem.at_modes(glm, found.theta[0], -np.exp(fit.log_scales.sum()))
     if len(fit.log_scales) > 1 and problem.firth:
         raise OptionError(
             "firth=True needs a linear predictor, which model='aft' lacks where each"
@@ -203,7 +207,8 @@ def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
         parametric=True,
         warnings=[
             *cautions,
-            *jump_cautions(problem, fit),
-            *line_cautions(problem, fit, law),
+            *jump_cautions(given, fit),
+            *line_cautions(given, fit, law),
         ],
+        mixing=Mixing.of(glm),
     )

@@ -6,6 +6,7 @@ from .._storage.agreement import (
     Conditions,
     are_places,
     are_weights,
+    grouping,
     is_covariance,
     merged,
     rising,
@@ -33,6 +34,8 @@ def regression_data(data: RegressionData) -> Conditions:
     yield list(rows.names) == covariates.names[: covariates.count]
     yield rows.stratum_count == max(len(covariates.stratum_labels), 1)
     yield np.all(data.spread > 0)
+    yield from grouping(data.groups, rows.members)
+    yield rows.members is None or not (rows.survey or rows.firth)
     fitted = rows.times, rows.events, rows.trials
     yield from merged(data.observations, data.rows, rows.survey, fitted)
 

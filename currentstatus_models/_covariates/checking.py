@@ -45,7 +45,7 @@ class Adequacy:
 
     regression: RegressionData
     cdf: Floats
-    dimension: int
+    dimension: float
     profiling: Profiling
 
     @property
@@ -128,6 +128,9 @@ class Adequacy:
             even_cells(values, problem.trials, min(count, 8))
             for values in self._axes.values()
         ]
+        return self._residuals_in(cuts)
+
+    def _residuals_in(self, cuts: list[Integers]) -> CellResiduals:
         return CellResiduals.of(self.profiling.summit, cuts)
 
     @property

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._likelihood.hypotheses import HypothesisTest
-from .._likelihood.nesting import NESTED, Placed, linked_nesting, not_nested
+from .._likelihood.nesting import NESTED, Outside, Placed, linked_nesting, not_nested
 from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
 from .._tools import checks
@@ -110,7 +110,11 @@ class Coefficients:
     def _placed(self, profiling: Profiling) -> Placed:
         model = profiling.model(self.regression.problem.profiles)
         places = self.regression.rows.places
-        return Placed(model, profiling.theta, places, profiling.used[places])
+        theta = profiling.theta[: profiling.size]
+        return Placed(model, theta, places, profiling.used[places], self._outside())
+
+    def _outside(self) -> list[Outside]:
+        return []
 
     def on_baseline(self, other: LinearFit) -> Placed:
         """Its own covariates on the spline of another fit."""
@@ -130,7 +134,10 @@ class Coefficients:
         assert isinstance(profiling.chosen, LinearFit)
         smaller = smaller.on_baseline(profiling.chosen)
         matrix, values = linked_nesting(self._placed(profiling), smaller).constraints
-        return profiling.test(NESTED, matrix[:, : len(self.names)], values)
+        on_slopes = not matrix[:, profiling.size :].any()
+        return profiling.test(
+            NESTED, matrix[:, : len(self.names)] if on_slopes else matrix, values
+        )
 
     def ratio_test(self, places: Integers) -> HypothesisTest:
         """That these of the slopes are 0; Wald's test stands in for a step baseline."""
@@ -174,6 +181,12 @@ class Coefficients:
         """Those where Wald's test and the likelihood ratio come to other ends."""
         problem = self.regression.problem
         work = len(problem.trials) * len(problem.names) ** 2
+        # An integral over the groups costs as much as many more columns would.
+        work += (
+            0
+            if problem.members is None
+            else 64 * len(problem.trials) * len(problem.names)
+        )
         if self.profiling is None or problem.firth or work > _MOST_WORK:
             return []
         return [
@@ -259,7 +272,8 @@ class Coefficients:
             slopes += self.profiling.loose_covariance()
         slopes += np.diag(np.where(hidden(), self.fit.model_variances, 0))
         covariance = matrix @ covariance @ matrix.T
-        if self.profiling is None or self.data.survey is None or not len(matrix):
+        plain = self.data.survey is None and self.fit.mixing is None
+        if self.profiling is None or plain or not len(matrix):
             factor = self.data.dispersion.factor
             return Wald(
                 self.parameters, factor * covariance, self.data.freedom, scaled=True
@@ -289,7 +303,7 @@ class Coefficients:
             f"{cause} Its estimate and standard error mean nothing. Its interval, which"
             " can be open at one end, and its p-value in the table come from the"
             " likelihood ratio.",
-            "For a finite estimate, use fit(firth=True).",
+            "For a finite estimate, use fit(firth=True)." * (self.fit.mixing is None),
         )
 
     def cautions(self) -> list[CurrentStatusWarning]:

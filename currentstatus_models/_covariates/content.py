@@ -1,5 +1,6 @@
 """The summary of a regression."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,13 @@ from .._display.data_text import (
     few_clusters,
     sampled_units,
 )
+from .._display.random_effects import (
+    few_groups_notes,
+    group_facts,
+    group_sentences,
+    level_words,
+    spread_table,
+)
 from .._display.tables import (
     candidate_table,
     criterion_frame,
@@ -27,12 +35,14 @@ from .._estimators.parametric import FIRTH
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import ReversedCodingWarning
+from .data import MEASURES
 from .estimate import RegressionEstimate
+from .mixed import MixedEstimate
 
 MODELS = {
-    "ph": ("proportional hazards", "hazard ratio"),
-    "po": ("proportional odds", "odds ratio"),
-    "aft": ("accelerated failure time", "time ratio"),
+    "ph": "proportional hazards",
+    "po": "proportional odds",
+    "aft": "accelerated failure time",
 }
 # These papers treat the estimator with a step baseline, and no other.
 _STEP_SOURCES = {
@@ -45,7 +55,7 @@ def measure_of(estimate: RegressionEstimate) -> str:
     """What the exponential of a coefficient is."""
     if estimate.model == "aft" and estimate.regression.covariates.moving:
         return "exponentiated coefficient"
-    return MODELS[estimate.model][1]
+    return MEASURES[estimate.model]
 
 
 def ratio_meaning(estimate: RegressionEstimate) -> str:
@@ -58,6 +68,11 @@ def ratio_meaning(estimate: RegressionEstimate) -> str:
         f"A ratio above 1 means {'later' if estimate.model == 'aft' else 'earlier'}"
         " events."
     )
+    if isinstance(estimate, MixedEstimate):
+        text += (
+            f" Ratios hold within a {estimate.groups.name}, or between two with the"
+            " same effect."
+        )
     if estimate.regression.covariates.moves.any():
         text += (
             " No one ratio describes a covariate whose effect changes with time;"
@@ -68,7 +83,10 @@ def ratio_meaning(estimate: RegressionEstimate) -> str:
 
 def given_covariates(estimate: RegressionEstimate) -> str:
     """What qualifies the assumption that the times are independent."""
-    return " given the covariates" * bool(estimate.regression.covariates.held)
+    given = ["the covariates"] * bool(estimate.regression.covariates.held)
+    if isinstance(estimate, MixedEstimate):
+        given.append(f"the {estimate.groups.name}")
+    return f" given {' and '.join(given)}" * bool(given)
 
 
 def _has_choice(estimate: RegressionEstimate) -> bool:
@@ -85,12 +103,9 @@ def _extra_facts(estimate: RegressionEstimate) -> dict[str, str]:
     if covariates.offset is not None:
         facts["Offset"] = covariates.factors[covariates.offset].term.label
     if covariates.stratum is not None:
-        inner = covariates.stratum[2:-1]
-        facts["Baseline by"] = (
-            inner[2:-1]
-            if inner.startswith("I(")
-            else str(covariates.factors[covariates.stratum].term.columns[0])
-        )
+        facts["Baseline by"] = covariates.stratum_name
+    if isinstance(estimate, MixedEstimate):
+        facts |= group_facts(estimate)
     return facts
 
 
@@ -111,13 +126,15 @@ def _fit_sentences(estimate: RegressionEstimate) -> str:
     if _has_choice(estimate):
         count = len(fit.table["label"])
         baseline += f", chosen among {count} candidates by a penalised deviance"
-    model = MODELS[estimate.model][0]
+    model = MODELS[estimate.model]
     text = f"We fitted {_with_article(model)} model by {how}."
     text += f" The baseline was {_with_article(baseline)}"
     extras = _extra_facts(estimate)
     if "Baseline by" in extras:
         text += f", with one for each level of {extras['Baseline by']}"
     text += "."
+    if isinstance(estimate, MixedEstimate):
+        text += group_sentences(estimate)
     if "Offset" in extras:
         text += " The model had a known offset."
     if estimate.leaves_subjects_out:
@@ -155,7 +172,14 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
         f" Tests and {content.level(alpha)} confidence intervals for the coefficients"
         f" {how}."
     )
-    if estimate.wald.corrected:
+    if isinstance(estimate, MixedEstimate):
+        text += (
+            " For comparisons between groups they used the restricted estimate of the"
+            " spread, with Satterthwaite's degrees of freedom or, for a likelihood"
+            " ratio, Bartlett's factor. Intervals of curves averaged over the spreads"
+            " that the data allow."
+        )
+    elif estimate.wald.corrected:
         text += (
             " Where few clusters carried an effect, they used the bias-reduced (CR2)"
             " sandwich and its effective degrees of freedom."
@@ -230,7 +254,15 @@ def _curves_table(estimate: RegressionEstimate, alpha: float, times: Floats) -> 
     ]
     bands = dict(zip(names, estimate.bands(frame, times, alpha), strict=True))
     estimate.warn_of_reach(times)
-    return curves_table("covariates", estimate.data.reading.time, times, bands, alpha)
+    table = curves_table("covariates", estimate.data.reading.time, times, bands, alpha)
+    return replace(table, title=f"{table.title}{level_note(estimate, ' ({})')}")
+
+
+def level_note(estimate: RegressionEstimate, pattern: str) -> str:
+    """Whose curves they are, under a random effect."""
+    if not isinstance(estimate, MixedEstimate):
+        return ""
+    return pattern.format(level_words(estimate.level, estimate.groups.name))
 
 
 def regression_content(
@@ -239,7 +271,7 @@ def regression_content(
     data = estimate.data
     fit = estimate.fit
     link = estimate.link
-    model, ratio = MODELS[estimate.model][0], measure_of(estimate)
+    model, ratio = MODELS[estimate.model], measure_of(estimate)
     limits = estimate.parameter_limits(alpha)
     tables = (
         [_coefficient_table(estimate, limits, ratio, alpha)] if estimate.names else []
@@ -249,11 +281,15 @@ def regression_content(
     if disputed or len(terms) < len(estimate.regression.problem.names):
         title = "Tests of terms" + " (likelihood ratio)" * bool(estimate.profiling)
         tables.append(tests_table(title, "term", estimate.term_tests()))
+    if isinstance(estimate, MixedEstimate):
+        tables.append(spread_table(estimate, alpha))
     if times is not None:
         tables.append(_curves_table(estimate, alpha, data.grid(times)))
     baseline = fit.description
     for name, value in estimate.baseline_parameters().items():
         baseline += f", {name} {content.number(value)}"
+    if isinstance(estimate, MixedEstimate):
+        baseline += f", in the typical {estimate.groups.name}"
     errors = f"from {fit.errors}"
     if _has_choice(estimate):
         tables.append(candidate_table(criterion_frame(estimate.table), 5))
@@ -281,7 +317,10 @@ def regression_content(
             " the report does."
         )
     notes += _redrawn_notes(estimate, limits, alpha)
-    notes += few_clusters(data, estimate.wald, estimate.names)
+    if isinstance(estimate, MixedEstimate):
+        notes += few_groups_notes(estimate.wald, estimate.names)
+    else:
+        notes += few_clusters(data, estimate.wald, estimate.names)
     firth = ", firth=True" * estimate.regression.problem.firth
     return Content(
         title=f"Current status regression: {model}",

@@ -14,7 +14,7 @@ _NEGLIGIBLE = 0.05
 _SHIFT_FACTOR = 2.0
 
 
-def _errors_about(
+def errors_about(
     problem: Problem, fit: LinearFit, slopes: Floats
 ) -> tuple[Floats, Floats]:
     """One candidate's covariance and model variances, with its shift from `slopes`."""
@@ -39,7 +39,7 @@ def mixture_covariance(
     Shifts are taken from the chosen slopes and not from the candidates' mean, as they
     must cover the bias of the baseline that was chosen.
     """
-    errors = [_errors_about(problem, fit, chosen.slopes) for fit in candidates]
+    errors = [errors_about(problem, fit, chosen.slopes) for fit in candidates]
     covariances = np.array([covariance for covariance, _ in errors])
     variances = np.array([variance for _, variance in errors])
     weights = weights.copy()
@@ -48,7 +48,7 @@ def mixture_covariance(
         weights[runaway] = 0
     weights /= weights.sum()
     # What the chosen baseline leaves undetermined, no other can determine.
-    of_chosen = _errors_about(problem, chosen, chosen.slopes)[1]
+    of_chosen = errors_about(problem, chosen, chosen.slopes)[1]
     return np.tensordot(weights, covariances, 1), np.maximum(
         weights @ variances, of_chosen
     )

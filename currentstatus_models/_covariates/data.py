@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,9 @@ import pandas as pd
 
 from .._formulas import Covariates, Tie, bare, find_ties, follows, warn_of_new_rows
 from .._input.observations import Observations, distinct_rows, row_counts, survey_design
+from .._input.random_groups import RandomGroups
 from .._input.rows import Rows
+from .._likelihood.quadrature import Membership
 from .._numerics.scoring import Likelihood
 from .._sample.counts import RowCounts
 from .._sample.sample import sum_by
@@ -23,6 +25,7 @@ from .predictors import Profiles
 from .problem import Problem, require_independent
 
 LINKS_OF_MODELS = {"ph": "cloglog", "po": "logit", "aft": "cloglog"}
+MEASURES = {"ph": "hazard ratio", "po": "odds ratio", "aft": "time ratio"}
 _MOST_LEVELS = 6
 
 
@@ -36,6 +39,7 @@ class RegressionData:
     centre: Floats
     spread: Floats
     rows: RowCounts
+    groups: RandomGroups | None = None
 
     @cached_property
     def ties(self) -> list[Tie]:
@@ -44,7 +48,8 @@ class RegressionData:
     def frame(self, exog: Any) -> pd.DataFrame:
         """New rows, checked against the fitted ones; None stands for those."""
         if exog is None:
-            return self.covariates.training
+            training = self.covariates.training
+            return training if self.groups is None else self.groups.beside(training)
         if not is_frame(exog):
             names = checks.listing(self.covariates.training.columns)
             raise OptionError(
@@ -69,7 +74,9 @@ class RegressionData:
         defined = np.isfinite(design).all(axis=1)
         return Profiles(standard.T, offset, strata, np.where(defined, times, np.nan))
 
-    def at_own_times(self, exog: Any) -> tuple[Profiles, pd.Index]:
+    def at_own_times(
+        self, exog: Any, by_group: bool = False
+    ) -> tuple[Profiles, pd.Index]:
         """Each row at its own time, and its label."""
         data = self.observations
         if exog is None:
@@ -77,7 +84,10 @@ class RegressionData:
             return merged.at(data.row_times), data.index
         frame = self.frame(exog)
         design = self.covariates.matrix(frame)
-        return self.profiles(design, data.times_of(frame)[0]), frame.index
+        profiles = self.profiles(design, data.times_of(frame)[0])
+        if by_group and self.groups is not None:
+            profiles = replace(profiles, groups=self.groups.codes(frame))
+        return profiles, frame.index
 
     def terms(self) -> dict[str, list[str]]:
         """The names of the coefficients of each term."""
@@ -128,9 +138,9 @@ class RegressionData:
         if not held:
             return pd.DataFrame(index=[0])
         first, *others = held
-        rows = pd.DataFrame({first: self._typical(first, [0.1, 0.5, 0.9])})
+        rows = pd.DataFrame({first: self.typical(first, [0.1, 0.5, 0.9])})
         for name in others:
-            rows[name] = self._typical(name, [0.5])[0]
+            rows[name] = self.typical(name, [0.5])[0]
         for tie in self.ties:
             if tie.rules.any():
                 pairs = self.covariates.training.drop_duplicates(tie.source)
@@ -138,7 +148,7 @@ class RegressionData:
                 rows[tie.follower] = followers.reindex(rows[tie.source]).array
         return rows
 
-    def _typical(self, name: Any, shares: list[float]) -> list[Any]:
+    def typical(self, name: Any, shares: list[float]) -> list[Any]:
         """A column's quantiles at these shares, or its commonest labels."""
         values = self.covariates.training[name].reset_index(drop=True)
         mass = pd.Series(self.rows.mass).groupby(values, observed=True).sum()
@@ -164,7 +174,13 @@ def _parts(covariates: Covariates, design: Floats) -> tuple[Floats, Floats, Inte
 
 
 def merge_rows(
-    data: Observations, rows: Rows, covariates: Covariates, design: Floats, link: str
+    data: Observations,
+    rows: Rows,
+    covariates: Covariates,
+    design: Floats,
+    link: str,
+    groups: RandomGroups | None,
+    codes: Integers | None,
 ) -> RegressionData:
     """Merge rows with the same time and covariates, and standardise the covariates."""
     sample = data.sample
@@ -178,7 +194,11 @@ def merge_rows(
     order = np.argsort(rows.times)
     time_places = np.empty_like(order)
     time_places[order] = np.searchsorted(sample.times, rows.times[order], "right") - 1
-    table, row_places = distinct_rows(np.column_stack([time_places, design]))
+    keys = [time_places, design] if codes is None else [time_places, design, codes]
+    table, row_places = distinct_rows(np.column_stack(keys))
+    grouped = None
+    if groups is not None:
+        grouped = Membership(table[:, -1].astype(int), len(groups.labels))
     position = table[:, 0].astype(int)
     survey = None
     events = sum_by(row_places, rows.events)
@@ -187,7 +207,7 @@ def merge_rows(
         survey = survey_design(rows, row_places, sample.times[position])[0]
         events, trials = survey.totals(len(table))
     # In place, as a factor of many levels makes the design large.
-    columns, offset, strata = _parts(covariates, table[:, 1:])
+    columns, offset, strata = _parts(covariates, table[:, 1 : 1 + design.shape[1]])
     standard = np.array(columns.T, order="C")
     centre = trials @ columns / trials.sum()
     offset = offset.copy()
@@ -230,7 +250,11 @@ def merge_rows(
         moving=bool(covariates.moving),
         likelihood=Likelihood(link, sample.assay),
         survey=survey,
+        members=grouped,
     )
+    if groups is not None and grouped is not None:
+        constants = strata == np.arange(problem.stratum_count)[:, None]
+        groups.require_free(grouped.codes, np.vstack([standard, constants]))
     if problem.stratum_names:
         problem.require_informative_strata()
     return RegressionData(
@@ -240,4 +264,5 @@ def merge_rows(
         centre=centre,
         spread=spread,
         rows=row_counts(rows, row_places),
+        groups=groups,
     )

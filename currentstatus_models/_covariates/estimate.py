@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._inference.bands import invert_limits, least_width
 from .._inference.domain import Domain
+from .._input.random_groups import no_level
 from .._likelihood.goodness import (
     Points,
 )
@@ -27,9 +30,9 @@ from ..exceptions import (
     StretchedIntervalWarning,
 )
 from .checking import Adequacy
-from .coefficients import Coefficients
-from .limits import Mixture, delta_method, gamma_limits
-from .predictors import LinearFit, Profiles, SmoothPredictor
+from .coefficients import Coefficients, Same
+from .limits import Linearised, Mixture, delta_method, gamma_limits
+from .predictors import LinearFit, Predictor, Profiles, SmoothPredictor
 from .problem import BaselineFit, Problem
 from .profiling import Profiling
 from .proportionality import time_effects_test
@@ -40,6 +43,9 @@ _VISIBLE_FALL = 0.005
 
 class RegressionEstimate(Coefficients):
     """Coefficients and predicted curves, over a flexible baseline."""
+
+    # Under a random effect, whose curves are read: "group", "typical" or "population".
+    level: str | None = None
 
     def test_proportionality(self) -> HypothesisTest:
         null = f"the {'hazards' if self.model == 'ph' else 'odds'} are proportional"
@@ -179,8 +185,35 @@ class RegressionEstimate(Coefficients):
     def probability(self, predictor: Floats, times: Floats) -> Floats:
         return np.where(predictor < -200, 0, LINKS[self.link].evaluate(predictor)[0])
 
+    def at_level(
+        self: Same, level: str | None, columns: Collection[Any] | None
+    ) -> Same:
+        """For rows with these `columns`, or for the fitted ones."""
+        no_level(level)
+        return self
+
+    @property
+    def predictor(self) -> Predictor:
+        """The link of the curves that are read."""
+        return self.fit.chosen
+
+    def moments(self, quantity: Linearised) -> tuple[Floats, Floats]:
+        """The mean and the standard error of anything that is read from them."""
+        return delta_method(self.fit, quantity)
+
     def cdf(self, profiles: Profiles) -> Floats:
-        return self.probability(self.fit.chosen(profiles), profiles.times)
+        return self.probability(self.predictor(profiles), profiles.times)
+
+    def mean_linearised(
+        self, fit: SmoothPredictor, profiles: Profiles, mass: Floats
+    ) -> Floats:
+        """The mean of F by `mass`, and then its derivatives."""
+        return np.asarray(np.vstack(self.linearised(fit, profiles)) @ mass)
+
+    @property
+    def held(self) -> list[Any]:
+        """The columns that a row's curve depends on."""
+        return self.regression.covariates.held
 
     def linearised(
         self, fit: SmoothPredictor, profiles: Profiles
@@ -323,18 +356,24 @@ class RegressionEstimate(Coefficients):
         first, last = self.domain.ranges[stratum]
         return np.linspace(first, last, 100)
 
+    def _crossing_range(self, profiles: Profiles) -> Floats:
+        return np.asarray(self.domain.ranges[profiles.strata].T)
+
+    def _between(self, left: Floats, right: Floats) -> Floats:
+        return (left + right) / 2
+
     def _rising_crossings(
         self, frame: pd.DataFrame, levels: Floats, alpha: float
     ) -> Floats:
         """By halving, for all rows at once."""
         profiles = self.along(frame, np.full(len(levels), self.data.sample.times[-1]))
-        first, last = self.domain.ranges[profiles.strata].T
+        first, last = self._crossing_range(profiles)
         wanted = np.tile(levels, len(frame))
 
         def crossing(function: Function, halvings: int) -> Floats:
             left, right = first, last
             for _ in range(halvings):
-                middle = (left + right) / 2
+                middle = self._between(left, right)
                 reached = function(middle) >= wanted * (1 - 1e-14)
                 left, right = (
                     np.where(reached, left, middle),
@@ -372,6 +411,9 @@ class RegressionEstimate(Coefficients):
             found[place, 0] = first_crossing(curve, grid, levels)
             found[place, 1:] = invert_limits(lower, upper, levels, grid)
         return found
+
+    def typical_rows(self) -> pd.DataFrame:
+        return self.regression.typical_rows()
 
     def has_typical_curves(self) -> bool:
         """Whether the terms can be computed for the typical rows, at any time."""

@@ -19,6 +19,7 @@ from .data import RegressionData
 from .estimate import RegressionEstimate
 from .limits import Lines, log_limits
 from .lines import parametric_baseline
+from .mixed import MixedEstimate
 from .predictors import AcceleratedFit, LinearFit, Profiles
 from .problem import BaselineFit, Problem
 from .proportionality import time_effects_test
@@ -255,6 +256,21 @@ class AcceleratedEstimate(LawRegressionEstimate):
         return fit, jacobian @ law.covariance @ jacobian.T
 
 
+class MixedLawEstimate(MixedEstimate, LawRegressionEstimate):
+    """A law within each group."""
+
+
+class MixedAcceleratedEstimate(MixedEstimate, AcceleratedEstimate):
+    """Each group's effect is on the scale of log time."""
+
+
+_WITH_GROUPS = {
+    RegressionEstimate: MixedEstimate,
+    LawRegressionEstimate: MixedLawEstimate,
+    AcceleratedEstimate: MixedAcceleratedEstimate,
+}
+
+
 def fit_baseline(problem: Problem, model: str, baseline: str) -> BaselineFit:
     if model == "aft":
         return accelerated_fit(problem, baseline)
@@ -272,4 +288,6 @@ def make_estimate(
     kind = LawRegressionEstimate if fit.parametric else RegressionEstimate
     if model == "aft":
         kind = AcceleratedEstimate
+    if fit.mixing is not None:
+        kind = _WITH_GROUPS[kind]
     return kind(data, model, baseline, fit, progress)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +18,9 @@ from .problem import BaselineFit
 
 _GRID = 60
 _CHUNK = 4096
+
+# Some values and their derivatives, for any one candidate.
+Linearised = Callable[[SmoothPredictor], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,24 +103,27 @@ def _moments(
     return mean, of_slopes[:, None] + shared + 2 * cross @ basis
 
 
-def _mixed(fit: BaselineFit, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+def _mixed(weights: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
     """The mean and standard error of the mixture of the candidates."""
-    weights = fit.weights / fit.weights.sum()
+    weights = weights / weights.sum()
     mean = np.tensordot(weights, means, 1)
     variance = np.tensordot(weights, variances + (means - mean) ** 2, 1)
     return mean, np.sqrt(np.maximum(variance, 0))
 
 
-def delta_method(
-    fit: BaselineFit, quantity: Callable[[SmoothPredictor], tuple[Floats, Floats]]
+def mixture_moments(
+    weights: Floats, candidates: Sequence[SmoothPredictor], quantity: Linearised
 ) -> tuple[Floats, Floats]:
-    """`quantity` gives values and their derivatives, for any one candidate."""
     means, variances = [], []
-    for candidate in fit.candidates:
+    for candidate in candidates:
         values, gradient = quantity(candidate)
         means.append(values)
         variances.append(candidate.variance(gradient))
-    return _mixed(fit, np.array(means), np.array(variances))
+    return _mixed(weights, np.array(means), np.array(variances))
+
+
+def delta_method(fit: BaselineFit, quantity: Linearised) -> tuple[Floats, Floats]:
+    return mixture_moments(fit.weights, fit.candidates, quantity)
 
 
 def _grid(fit: BaselineFit, stratum: int, sample: Sample) -> Floats:
@@ -127,7 +133,7 @@ def _grid(fit: BaselineFit, stratum: int, sample: Sample) -> Floats:
 
     def moments(times: Floats) -> tuple[Floats, Floats]:
         each = [_moments(member, stratum, typical, times) for member in splines]
-        mean, error = _mixed(fit, *np.swapaxes(each, 0, 1))
+        mean, error = _mixed(fit.weights, *np.swapaxes(each, 0, 1))
         return mean[0], error[0]
 
     grid = sample.grid(_GRID)
@@ -148,7 +154,7 @@ def _stratum_limits(
             profiles.covariates.T[rows], True, True, axis=0
         )
         moments = [_moments(member, stratum, distinct, grid) for member in splines]
-        mean, error = _mixed(fit, *np.swapaxes(moments, 0, 1))
+        mean, error = _mixed(fit.weights, *np.swapaxes(moments, 0, 1))
         # F rises, so a limit at one time also bounds it further out.
         reach = critical[rows][first, None] * error
         lower = np.maximum.accumulate(mean - reach, axis=1)

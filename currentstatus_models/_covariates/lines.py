@@ -11,6 +11,7 @@ from .._estimators.parametric import positive_times
 from .._likelihood.covariance import inverse_of
 from .._likelihood.log_likelihood import LogLikelihood
 from .._likelihood.maximum import Climb, climb, highest
+from .._likelihood.mixing import MixedLikelihood, Mixing, profiled_maximum
 from .._numerics.splines import Axis, SplineSpace
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, NoMaximumWarning
@@ -54,6 +55,13 @@ def summit_from(
     problem: Problem, build: Callable[[Problem], LogLikelihood], start: Floats
 ) -> tuple[LogLikelihood, Climb]:
     """The likelihood that `build` gives, and its unpenalised terms at the maximum."""
+    if problem.members is not None:
+        plain = climb(build(replace(problem, members=None)), start[None], 0.1, 8)
+        # Where the statuses are separated, that start has run off.
+        near = np.abs(plain.theta).max() < 10
+        mixed = build(problem)
+        assert isinstance(mixed, MixedLikelihood)
+        return profiled_maximum(mixed, plain.theta[0] if near else start)
     step = len(problem.trials) // PILOT_ROWS
     if step >= 3 and problem.likelihood.assay.perfect:
         pilot = climb(build(problem.take(slice(None, None, step))), start[None], 0.1)
@@ -78,7 +86,7 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
     theta = found.theta[0]
     free = likelihood.parameters.inside(theta)
     information, at_maximum = found.terms.information[0], True
-    if not likelihood.is_concave and not problem.firth:
+    if not (likelihood.is_concave or problem.firth or problem.members):
         # Away from a maximum, the observed information need not be positive definite.
         observed = likelihood.observed_information(theta)
         at_maximum = bool(np.linalg.eigvalsh(observed[np.ix_(free, free)])[0] > 0)
@@ -98,6 +106,7 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
     ]
     count = len(problem.names)
     deviance = -2 * fit.log_likelihood
+    given = problem.at_modes(likelihood, theta)
     return BaselineFit(
         chosen=fit,
         covariance=fit.covariance[:count, :count],
@@ -113,8 +122,9 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
         parametric=True,
         warnings=[
             *cautions,
-            *jump_cautions(problem, fit),
-            *line_cautions(problem, fit, law),
-            *crowded_cautions(problem, fit, fit.dimension, np.diagonal(fit.covariance)),
+            *jump_cautions(given, fit),
+            *line_cautions(given, fit, law),
+            *crowded_cautions(given, fit, fit.dimension, np.diagonal(fit.covariance)),
         ],
+        mixing=Mixing.of(likelihood),
     )

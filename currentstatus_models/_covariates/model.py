@@ -13,6 +13,7 @@ from .._input.observations import (
     Observations,
     within_support,
 )
+from .._input.random_groups import RandomGroups
 from .._input.regressions import (
     Extras,
     learn_covariates,
@@ -31,6 +32,7 @@ from .accelerated import LINKS_OF_LAWS
 from .data import LINKS_OF_MODELS, merge_rows
 from .estimate import RegressionEstimate
 from .law import BASELINES, fit_baseline, make_estimate, parameter_names
+from .mixed import require_mixable
 from .results import CurrentStatusRegressionResults
 
 # Other names for the parametric baseline.
@@ -141,7 +143,8 @@ class CurrentStatusRegression:
         ----------
         formula : str
             The status or the counts on the left, and any patsy terms on the right, or
-            ``1``. A term such as ``dose:np.log(age)`` lets an effect change with time.
+            ``1``. A term such as ``dose:np.log(age)`` lets an effect change with time,
+            and ``(1 | village)`` adds a normal random effect for each village.
         data, subset
             As for `CurrentStatusCDF.from_formula`.
         time : str or array_like
@@ -268,7 +271,10 @@ class CurrentStatusRegression:
             right_side, rows, term, options.missing
         )
         data = Observations.build(rows, term, options)
-        self._data = merge_rows(data, rows, covariates, design, LINKS_OF_MODELS[model])
+        groups = RandomGroups.learn(right_side.groups, rows, options)
+        self._data = merge_rows(
+            data, rows, covariates, design, LINKS_OF_MODELS[model], *groups
+        )
         taken = {"Intercept", "log_sigma"}.intersection(covariates.names)
         if model == "aft" and taken:
             raise DataError(
@@ -311,6 +317,8 @@ class CurrentStatusRegression:
         data = self._data
         if checks.flag("firth", firth) != data.problem.firth:
             data = replace(data, problem=replace(data.problem, firth=bool(firth)))
+        if data.groups is not None:
+            require_mixable(data, self.model, baseline)
         with watch("Fitting", setting(progress)):
             fit = fit_baseline(data.problem, self.model, baseline)
         estimate = make_estimate(data, self.model, baseline, fit, progress)

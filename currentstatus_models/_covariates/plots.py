@@ -10,8 +10,11 @@ from .._display.diagnostics import plot_diagnostics
 from .._display.tables import describe_row
 from .._tools import checks
 from ..exceptions import OptionError
+from .content import level_note
 from .estimate import RegressionEstimate
 from .quantities import bands
+
+_MOST_BANDS = 6
 
 
 def plot_curves(
@@ -25,7 +28,8 @@ def plot_curves(
     times: Any = None,
 ) -> list[Axes]:
     regression = estimate.regression
-    frame = regression.typical_rows() if exog is None else regression.frame(exog)
+    frame = estimate.typical_rows() if exog is None else regression.frame(exog)
+    band = band and not (exog is None and len(frame) > _MOST_BANDS)
     if not len(frame):
         raise OptionError("exog has no rows, so there is no curve to plot.")
     if times is None:
@@ -40,14 +44,15 @@ def plot_curves(
     if exog is not None:
         checks.warn(*estimate.falling_cautions(frame))
     (ax,) = canvas.axes(ax)
-    columns = regression.covariates.held
+    columns = estimate.held
     varying = [name for name in columns if frame[name].nunique() > 1] or columns
     for row, values in enumerate(limits):
         label = canvas.literal(describe_row(frame, row, varying) or "All subjects")
         canvas.draw_curve(ax, times, values if band else values[:1], label=label)
     held = describe_row(frame, 0, [name for name in columns if name not in varying])
     reading = estimate.data.reading
-    title = f"at {held}" if held else None
+    titles = [level_note(estimate, "{}"), f"at {held}" * bool(held)]
+    title = "\n".join(filter(None, titles)) or None
     drawn = [limits if band and which in ("cdf", "sf") else limits[:, 0]]
     if which == "hazard":
         # Where hardly anyone is left, the hazard must not set the scale.

@@ -15,12 +15,16 @@ from .._tools.aliases import Booleans, Floats, Integers
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """Subjects, each at a time. `covariates` are standardised, as (columns, rows)."""
+    """Subjects, each at a time. `covariates` are standardised, as (columns, rows).
+
+    They have `groups` where a curve is that of their own group.
+    """
 
     covariates: Floats
     offset: Floats
     strata: Integers
     times: Floats
+    groups: Integers | None = None
 
     def take(self, rows: Booleans | Integers | slice) -> Profiles:
         return Profiles(
@@ -28,6 +32,7 @@ class Profiles:
             self.offset[rows],
             self.strata[rows],
             self.times[rows],
+            None if self.groups is None else self.groups[rows],
         )
 
     def at(self, times: Floats | float) -> Profiles:

@@ -14,7 +14,9 @@ from .._input.observations import distinct_rows
 from .._likelihood.covariance import sandwich
 from .._likelihood.linked import LinearModel
 from .._likelihood.log_likelihood import LogLikelihood
+from .._likelihood.mixing import MixedLikelihood, Mixing
 from .._likelihood.model import ChanceModel
+from .._likelihood.quadrature import Membership
 from .._numerics.scoring import Likelihood
 from .._sample.sample import Sample, sum_by
 from .._sample.survey import SurveyDesign
@@ -37,7 +39,8 @@ class Problem:
     `covariates` are standardised and laid out as (columns, rows); some may be `moving`
     with time. `strata` are places among the `stratum_names`, if there are any.
     With `jackknife`, a survey's sandwich allows for each cluster's leverage, and
-    with `firth` the likelihood has that penalty.
+    with `firth` the likelihood has that penalty. Under a random effect the rows have
+    `members`, and splines are compared at one `trial_variance`.
     """
 
     sample: Sample
@@ -53,7 +56,9 @@ class Problem:
     likelihood: Likelihood
     survey: SurveyDesign | None
     firth: bool = False
+    members: Membership | None = None
     jackknife: bool = False
+    trial_variance: float = 0.5
 
     @cached_property
     def times(self) -> Floats:
@@ -61,7 +66,8 @@ class Problem:
 
     @property
     def profiles(self) -> Profiles:
-        return Profiles(self.covariates, self.offset, self.strata, self.times)
+        groups = None if self.members is None else self.members.codes
+        return Profiles(self.covariates, self.offset, self.strata, self.times, groups)
 
     @property
     def stratum_count(self) -> int:
@@ -107,9 +113,11 @@ class Problem:
         return self.profiles.at(sample.classes.times[places])
 
     def log_likelihood(self, model: ChanceModel) -> LogLikelihood:
-        assay = self.likelihood.assay
-        return LogLikelihood(
-            model, self.events, self.trials, assay, self.survey, RIDGE, firth=self.firth
+        given = model, self.events, self.trials, self.likelihood.assay, self.survey
+        if self.members is None:
+            return LogLikelihood(*given, RIDGE, firth=self.firth)
+        return MixedLikelihood(
+            *given, RIDGE, members=self.members, held=self.trial_variance
         )
 
     def linear(
@@ -125,6 +133,15 @@ class Problem:
         self, likelihood: LogLikelihood, theta: Floats, inverse: Floats
     ) -> Floats:
         return sandwich(likelihood, theta, inverse, jackknife=self.jackknife)
+
+    def at_modes(
+        self, likelihood: LogLikelihood, theta: Floats, scale: float = 1.0
+    ) -> Problem:
+        """With any groups' effects, times this `scale`, as part of the offset."""
+        if self.members is None or not isinstance(likelihood, MixedLikelihood):
+            return self
+        effects = scale * likelihood.effects(theta).modes[self.members.codes]
+        return replace(self, offset=self.offset + effects, members=None)
 
     def _counted(self, weights: Floats | Booleans) -> Sample:
         size = len(self.sample.times)
@@ -149,6 +166,8 @@ class Problem:
             offset=self.offset[rows],
             strata=self.strata[rows],
             survey=None,
+            members=self.members
+            and replace(self.members, codes=self.members.codes[rows]),
         )
 
     def with_counts(self, events: Floats, trials: Floats) -> Problem:
@@ -195,6 +214,7 @@ class BaselineFit:
     `covariance` is that of the slopes, and `dimension` that of the baselines.
     `model_variances` ignore any survey design, whose sandwich would hide separation.
     Intervals for predicted curves come from the `candidates`, with their `weights`.
+    The `mixing` of a random effect is on the scale of the link.
     """
 
     chosen: Predictor
@@ -210,6 +230,7 @@ class BaselineFit:
     candidates: Sequence[SmoothPredictor]
     parametric: bool = False
     warnings: list[CurrentStatusWarning] = field(default_factory=list)
+    mixing: Mixing | None = None
 
 
 def _correlations(covariates: Floats, others: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
@@ -13,10 +14,12 @@ from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.linked import LinearModel, LinkedModel
 from .._likelihood.log_likelihood import LogLikelihood
 from .._likelihood.maximum import climb
+from .._likelihood.mixed_summit import MixedSummit
+from .._likelihood.mixing import MixedLikelihood
 from .._likelihood.profile import Functions, differenced, linear
 from .._likelihood.ratio import ratio_test
 from .._likelihood.summit import STEADY_EVENTS, Summit
-from .._tools.aliases import Booleans, Floats
+from .._tools.aliases import Booleans, Floats, Integers
 from .accelerated import OwnScales
 from .limits import delta_method
 from .predictors import AcceleratedFit, LinearFit, Profiles, SmoothPredictor
@@ -30,6 +33,10 @@ _COSTLY = 1.5
 # With more rows, no other maximum comes near.
 _FEW_ROWS = 5000
 
+# From a predictor at each point to a new one, with its derivatives in the old one and
+# in the last parameters.
+Outer = Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
+
 
 @dataclass(frozen=True, eq=False)
 class Profiling:
@@ -37,7 +44,8 @@ class Profiling:
 
     With one sigma, accelerated failure time is linear in other parameters than its
     `coefficients`, and in those it is concave and has Firth's penalty. A spline that
-    stands `alone` is a candidate, which is taken as if it had not been chosen.
+    stands `alone` is a candidate, which is taken as if it had not been chosen. A random
+    effect adds a last parameter.
     """
 
     problem: Problem
@@ -83,23 +91,28 @@ class Profiling:
     def _centres(self) -> Floats:
         return np.repeat([0, self._centre], [self._count, self.problem.stratum_count])
 
+    @property
+    def size(self) -> int:
+        """How many parameters the predictor has."""
+        return len(self.chosen.coefficients)
+
     @cached_property
     def theta(self) -> Floats:
-        coefficients, centres = self.chosen.coefficients, self._centres()
-        if self.alone:
-            return np.asarray(
-                climb(self._likelihood, coefficients[None], 1e-8).theta[0]
-            )
+        theta, centres = self.chosen.coefficients, self._centres()
         if self._sigmas == 0:
-            return centres - coefficients
-        if self._sigmas == 1:
-            return np.asarray(
-                np.append(centres - coefficients[:-1], 1) / np.exp(coefficients[-1])
-            )
-        return coefficients
+            theta = centres - theta
+        elif self._sigmas == 1:
+            theta = np.append(centres - theta[:-1], 1) / np.exp(theta[-1])
+        likelihood = self._likelihood
+        if isinstance(likelihood, MixedLikelihood) and self.fit.mixing is not None:
+            theta = np.append(theta, likelihood.placed(self.fit.mixing.variance))
+        if self.alone:
+            theta = climb(likelihood, theta[None], 1e-8).theta[0]
+        return np.asarray(theta)
 
     def coefficients(self, theta: Floats) -> Floats:
         """Those of the fit, at each point."""
+        theta = theta[:, : self.size]
         if self._sigmas == 0:
             return self._centres() - theta
         if self._sigmas == 1:
@@ -107,11 +120,20 @@ class Profiling:
             return np.hstack([self._centres() - theta[:, :-1] / slope, -np.log(slope)])
         return theta
 
+    def scale(self, theta: Floats) -> Floats:
+        """What a unit on the scale of the link is on that of the coefficients."""
+        if self._sigmas == 1:
+            return np.asarray(-1 / np.maximum(theta[:, self.size - 1], 1e-40))
+        return np.full(len(theta), 1.0 if self._sigmas is None else -1.0)
+
+    def _widened(self, matrix: Floats, size: int) -> Floats:
+        return np.pad(matrix, [(0, 0), (0, size - matrix.shape[1])])
+
     def _combinations(self, matrix: Floats) -> Functions:
         """Of the coefficients, of which `matrix` may leave out the last."""
-        matrix = np.pad(matrix, [(0, 0), (0, len(self.theta) - matrix.shape[1])])
         if self._sigmas not in (0, 1):
-            return linear(matrix)
+            return linear(self._widened(matrix, len(self.theta)))
+        matrix = self._widened(matrix, self.size)
         return differenced(
             lambda theta, which: (self.coefficients(theta) * matrix[which]).sum(axis=1),
             self.summit.likelihood.parameters,
@@ -129,11 +151,14 @@ class Profiling:
     @cached_property
     def _likelihood(self) -> LogLikelihood:
         problem = self.problem
-        return replace(
+        likelihood = replace(
             problem.log_likelihood(self.model(problem.profiles)),
             events=problem.events * self.used,
             trials=problem.trials * self.used,
         )
+        if isinstance(likelihood, MixedLikelihood) and self.fit.mixing is not None:
+            return replace(likelihood, held=None, nodes=self.fit.mixing.nodes)
+        return likelihood
 
     def _landmarks(self) -> Floats:
         """Firth's penalty can have a flat maximum too, and test errors steep ones."""
@@ -142,6 +167,7 @@ class Profiling:
             return climb(likelihood, 0 * theta[None], 1e-3).theta
         if (
             likelihood.is_concave
+            or self.problem.members is not None
             or (self._sigmas or 0) > 1
             or len(likelihood.trials) > _FEW_ROWS
         ):
@@ -155,6 +181,8 @@ class Profiling:
     def summit(self) -> Summit:
         likelihood, data = self._likelihood, self.data
         points = np.vstack([self.theta, self._landmarks()])
+        if isinstance(likelihood, MixedLikelihood):
+            return MixedSummit(likelihood, points, likelihood)
         return Summit(likelihood, points, likelihood, data.dispersion, data.uncorrected)
 
     @cached_property
@@ -173,6 +201,8 @@ class Profiling:
     def _on_slopes(self, matrix: Floats) -> tuple[Floats, Floats]:
         """Orthogonal contrasts that span these: the determined ones, and the rest."""
         count = self._count
+        if not matrix[:, :count].any():
+            return np.empty((0, count)), np.empty((0, count))
         rows = np.linalg.svd(matrix[:, :count], full_matrices=False)[2]
         rows = rows[: np.linalg.matrix_rank(matrix[:, :count])]
         sizes, vectors = np.linalg.eigh(
@@ -190,7 +220,7 @@ class Profiling:
         firm, loose = self._on_slopes(matrix)
         if len(loose) or self.problem.survey is None or len(firm) < 2:
             return bool(len(loose))
-        wide = np.pad(firm, [(0, 0), (0, len(self.theta) - self._count)])
+        wide = self._widened(firm, len(self.theta))
         return self.summit.fewest_events(wide, self.theta) < STEADY_EVENTS / 2
 
     def loose_covariance(self) -> Floats:
@@ -219,15 +249,17 @@ class Profiling:
     ) -> HypothesisTest:
         """That `matrix` times the standardised slopes is `values`."""
         factor = self.choice_factor(matrix)
-        wide = np.pad(matrix, [(0, 0), (0, len(self.theta) - self._count)])
+        wide = self._widened(matrix, len(self.theta))
         if self._sigmas == 1:
-            wide[:, -1], values = values, 0.0
+            wide[:, self.size - 1], values = values, 0.0
         elif self._sigmas == 0:
             wide = -wide
         # From a maximum at infinity, the way back is long.
-        flat = np.zeros((1, len(self.theta))) if (self._sigmas or 0) < 2 else None
-        found = ratio_test(self.summit, null, wide, values, flat, factor)
-        if factor < _COSTLY:
+        flat = self.theta[None] * (np.arange(len(self.theta)) >= self.size)
+        needless = self.problem.members and not self._on_slopes(matrix)[1].size
+        starts = None if (self._sigmas or 0) > 1 or needless else flat
+        found = ratio_test(self.summit, null, wide, values, starts, factor)
+        if factor < _COSTLY or matrix.shape[1] > self._count:
             return found
         by_pvalue = attrgetter("pvalue")
         others = (rival.test(null, matrix, values) for rival in self.rivals)
@@ -249,14 +281,16 @@ class Profiling:
 
     def gradient(self, profiles: Profiles) -> Floats:
         """Of each one's predictor, as (profiles, parameters)."""
-        found = self.model(profiles).predictor(self.theta[None], slice(None))[1]
-        return np.asarray(found.reshape(len(self.theta), -1).T)
+        found = self.model(profiles).predictor(
+            self.theta[None, : self.size], slice(None)
+        )[1]
+        return self._widened(found.reshape(self.size, -1).T, len(self.theta))
 
     def _predictors(self, profiles: Profiles) -> tuple[Functions, Floats | float]:
         """As functions of the parameters, and what is to be added to them."""
         model = self.model(profiles)
         if isinstance(model, LinearModel):
-            return linear(model.design.T), model.offset
+            return linear(self._widened(model.design.T, len(self.theta))), model.offset
         assert isinstance(model, OwnScales)
         return differenced(model.paired, model.parameters), 0.0
 
@@ -275,14 +309,20 @@ class Profiling:
         factors = np.maximum((error**2 + (mean - values) ** 2) / alone, 1)
         return np.where(np.abs(values) > 10, 1, np.minimum(factors, 25))
 
-    def predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:
-        """As (2, profiles)."""
+    def predictor_limits(
+        self, profiles: Profiles, alpha: float, outer: Outer | None = None
+    ) -> Floats:
+        """As (2, profiles), of the predictor or of an `outer` function of it."""
         limits = np.empty((2, len(profiles.times)))
         for start in range(0, limits.shape[1], _PROFILES_AT_ONCE):
             rows = slice(start, start + _PROFILES_AT_ONCE)
             part = profiles.take(rows)
             functions, offset = self._predictors(part)
             centres = self.chosen(part) - offset
+            if outer is not None:
+                functions, offset = _through(outer, functions, offset), 0.0
+                points = np.tile(self.theta, (len(centres), 1))
+                centres = functions(points, np.arange(len(centres)))[0]
             ends = (
                 np.minimum(centres, -offset) - _FAR / 2,
                 np.maximum(centres, -offset) + _FAR / 2,
@@ -292,7 +332,7 @@ class Profiling:
             found = np.minimum(found[1:] + offset, 300)
             if (costly := factors > 2 * _COSTLY).any():
                 others = [
-                    rival.predictor_limits(part.take(costly), alpha)
+                    rival.predictor_limits(part.take(costly), alpha, outer)
                     for rival in self.rivals
                 ]
                 found[:, costly] = _within(found[:, costly], others)
@@ -330,6 +370,18 @@ class Profiling:
             ]
             limits[:, picked] = found
         return loose, limits
+
+
+def _through(outer: Outer, functions: Functions, offset: Floats | float) -> Functions:
+    def composed(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
+        values, gradient = functions(theta, which)
+        values = values + (offset[which] if isinstance(offset, np.ndarray) else offset)
+        values, slope, by_last = outer(values, theta)
+        gradient = slope[:, None] * gradient
+        gradient[:, -by_last.shape[1] :] += by_last
+        return values, gradient
+
+    return composed
 
 
 def _within(limits: Floats, others: list[Floats]) -> Floats:

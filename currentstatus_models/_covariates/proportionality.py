@@ -60,7 +60,7 @@ def time_effects_test(
     assert isinstance(chosen, LinearFit | AcceleratedFit)
     data = regression.observations
     profiling = Profiling(problem, fit, chosen, link, data)
-    if problem.firth or profiling.needs_ratio(products):
+    if problem.firth or problem.members or profiling.needs_ratio(products):
         return profiling.test(null, products)
     covariance = data.dispersion.factor * covariance
     wald = Wald(chosen.slopes, covariance, data.freedom, scaled=data.survey is None)

@@ -14,7 +14,7 @@ from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import LittleInformationWarning, OptionError
 from .estimate import RegressionEstimate
-from .limits import delta_method, difference_limits, share_limits
+from .limits import difference_limits, share_limits
 from .predictors import Predictor, Profiles, SmoothPredictor
 
 CURVES = ("cdf", "sf", "pdf", "hazard")
@@ -64,8 +64,8 @@ def _rate_band(
         early, late = fit.gradient(before), fit.gradient(after)
         return values, by_level * (early + late) / 2 + by_slope * (late - early) / span
 
-    values = rate(estimate.fit.chosen)[0]
-    moments = delta_method(estimate.fit, linearised)
+    values = rate(estimate.predictor)[0]
+    moments = estimate.moments(linearised)
     asked = before.at(np.tile(times, len(frame)))
     lower, upper = estimate.rate_limits(asked, *moments, alpha)
     limits = np.array([values, np.minimum(lower, values), np.maximum(upper, values)])
@@ -134,7 +134,7 @@ def _mean_survival(
             cdf, gradient = estimate.linearised(fit, placed)
             return averaged(1 - cdf), averaged(gradient)
 
-        mean, error = delta_method(estimate.fit, linearised)
+        mean, error = estimate.moments(linearised)
         critical = estimate.critical(alpha, placed.take(slice(None, None, len(shares))))
         limits = share_limits(area, mean, error, critical)
         # Near 0, as under a far horizon, the logit is a log scale, which serves.
@@ -223,7 +223,7 @@ class _Setting:
     def of(
         cls, estimate: RegressionEstimate, frame: pd.DataFrame, values: Any, name: str
     ) -> "_Setting":
-        held = estimate.regression.covariates.held
+        held = estimate.held
         if values is not None:
             if not isinstance(values, Mapping):
                 raise OptionError(
@@ -264,6 +264,9 @@ def _sampling_variance(
         return float(values.var() / len(values))
     problem, rows = estimate.regression.problem, estimate.regression.rows
     centred = values - np.average(values, weights=rows.mass)
+    if problem.members is not None and estimate.level != "group":
+        totals = sum_by(problem.members.codes[rows.places], rows.mass * centred)
+        return float(totals @ totals / rows.mass.sum() ** 2)
     if (survey := problem.survey) is None:
         return float(rows.mass @ centred**2 / rows.mass.sum() ** 2)
     merged = sum_by(rows.places, rows.mass * centred) / sum_by(rows.places, rows.mass)
@@ -293,7 +296,7 @@ def standardize(
     if ratio and reference is None:
         raise OptionError("ratio=True needs reference=, the setting to divide by.")
     if frame is None:
-        frame = estimate.regression.covariates.training
+        frame = estimate.regression.frame(None)
         weights = estimate.regression.rows.mass
     elif weights is None:
         weights = np.ones(len(frame))
@@ -321,13 +324,13 @@ def standardize(
 
         def linearised(fit: SmoothPredictor) -> tuple[Floats, Floats]:
             totals = [
-                np.vstack(estimate.linearised(fit, placement)) @ mass
+                estimate.mean_linearised(fit, placement, mass)
                 for placement, mass in zip(placed, masses, strict=True)
             ]
             combined = np.transpose(totals) @ combinations
             return combined[0], combined[1:]
 
-        mean, error = delta_method(estimate.fit, linearised)
+        mean, error = estimate.moments(linearised)
         if sampled:
             rows = combinations.T @ values
             error = np.sqrt(

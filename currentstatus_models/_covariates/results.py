@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display.content import Content, Labels
-from .._display.results import ModelResults
+from .._display.random_effects import Grouped, GroupedResults, of_level
 from .._display.story import Request, Story
 from .._display.tables import interval_frame, tests_frame
 from .._formulas import read_constraints, warn_of_settings
@@ -22,11 +22,13 @@ from .._likelihood.hypotheses import HypothesisTest
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
+from .._tools.frames import as_frame, is_frame
 from .._tools.progress import watch
 from ..exceptions import OptionError
 from . import quantities
 from .content import regression_content
 from .estimate import RegressionEstimate
+from .mixed import MixedEstimate
 from .predictors import Profiles
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
     from .model import CurrentStatusRegression
 
 
-class CurrentStatusRegressionResults(ModelResults):
+class CurrentStatusRegressionResults(GroupedResults):
     """A fitted regression, from `CurrentStatusRegression.fit` or `load`.
 
     `params` are log hazard ratios, or log odds ratios of the event. Under "aft" they
@@ -120,7 +122,13 @@ class CurrentStatusRegressionResults(ModelResults):
             limits = self._estimate.using(method).parameter_limits(alpha)
         return pd.DataFrame(limits, index=self._estimate.names)
 
-    def predict(self, exog: Any = None, times: ArrayLike | None = None) -> Any:
+    def predict(
+        self,
+        exog: Any = None,
+        times: ArrayLike | None = None,
+        *,
+        level: str | None = None,
+    ) -> Any:
         """Predict F for rows of covariates.
 
         Parameters
@@ -131,6 +139,11 @@ class CurrentStatusRegressionResults(ModelResults):
             Times at which to give each row's curve. Without them, each row is
             evaluated at the time in its own time column. A covariate that is computed
             from the time is computed again at each of them.
+        level : {"group", "typical", "population"}, optional
+            Under a random effect, the curve of each row's own group, that of a group
+            whose effect is 0, or the mean curve over all groups. The default is "group"
+            if the rows have the group's column, and otherwise "population". The
+            result's name, or that of its columns, says which.
 
         Returns
         -------
@@ -138,34 +151,41 @@ class CurrentStatusRegressionResults(ModelResults):
             One value for each row or, with `times`, one column for each row, indexed
             by time.
         """
-        estimate = self._estimate
+        estimate = self._for_rows(exog, level)
         with watch("Predicting", self._progress):
             if times is None:
-                profiles, index = self._at_own_times(exog)
-                return pd.Series(estimate.values(profiles), index=index.copy())
+                profiles, index = _at_own_times(estimate, exog)
+                return pd.Series(
+                    estimate.values(profiles), index.copy(), name=estimate.level
+                )
             frame = self._rows(exog)
             at = estimate.data.grid(times)
             curves = estimate.curves(frame, at)
         estimate.warn_of_reach(at, frame)
         index = pd.Index(at, name=estimate.data.reading.time)
-        return pd.DataFrame(curves.T, index=index, columns=frame.index.copy())
+        table = pd.DataFrame(curves.T, index=index, columns=frame.index.copy())
+        return of_level(table, estimate.level)
 
-    def get_prediction(self, exog: Any = None) -> Prediction:
+    def get_prediction(
+        self, exog: Any = None, *, level: str | None = None
+    ) -> Prediction:
         """Predict F with pointwise intervals, each row at its own time.
 
         Parameters
         ----------
         exog : DataFrame, optional
             New rows, with the covariates and the time. The default is the rows used.
+        level : {"group", "typical", "population"}, optional
+            As for `predict`.
 
         Returns
         -------
         Prediction
             Its ``summary_frame()`` has the columns of a statsmodels GLM's.
         """
-        estimate = self._estimate
+        estimate = self._for_rows(exog, level)
         with watch("Predicting", self._progress):
-            profiles, index = self._at_own_times(exog)
+            profiles, index = _at_own_times(estimate, exog)
         return Prediction(
             mean=partial(estimate.values, profiles),
             band=partial(estimate.limits, profiles),
@@ -173,6 +193,7 @@ class CurrentStatusRegressionResults(ModelResults):
             freedom=estimate.data.freedom,
             progress=self._progress,
             plain_band=partial(estimate.uncorrected().limits, profiles),
+            level=estimate.level,
         )
 
     def conf_band(
@@ -184,6 +205,7 @@ class CurrentStatusRegressionResults(ModelResults):
         which: str = "cdf",
         side: str = "both",
         method: str = "auto",
+        level: str | None = None,
     ) -> pd.DataFrame:
         """Give the predicted curve of each row, with pointwise intervals.
 
@@ -201,13 +223,15 @@ class CurrentStatusRegressionResults(ModelResults):
             "lower" gives a lower bound at the full level.
         method : {"auto", "wald", "profile"}
             As for `conf_int`. The density and the hazard have Wald limits only.
+        level : {"group", "typical", "population"}, optional
+            As for `predict`.
 
         Returns
         -------
         DataFrame
             Indexed by row and time, with columns ``estimate``, ``lower`` and ``upper``.
         """
-        estimate = self._estimate.using(method)
+        estimate = self._for_rows(exog, level).using(method)
         if method == "profile" and which in ("pdf", "hazard"):
             raise OptionError(f"The {which} has Wald limits only. Leave method= out.")
         at = estimate.data.grid(times)
@@ -219,7 +243,8 @@ class CurrentStatusRegressionResults(ModelResults):
         limits = bands.swapaxes(0, 1).reshape(3, -1)
         estimate.warn_of_stretch(limits)
         limits = wanted.opened(limits, 0, 1 if which in ("cdf", "sf") else np.inf)
-        return interval_frame(limits, _by_row(frame, at, estimate.data.reading.time))
+        index = _by_row(frame, at, estimate.data.reading.time)
+        return of_level(interval_frame(limits, index), estimate.level)
 
     def quantile_ci(
         self,
@@ -229,6 +254,7 @@ class CurrentStatusRegressionResults(ModelResults):
         *,
         side: str = "both",
         method: str = "auto",
+        level: str | None = None,
     ) -> pd.DataFrame:
         """Give quantiles of the event time for each row, with intervals.
 
@@ -247,6 +273,8 @@ class CurrentStatusRegressionResults(ModelResults):
             "lower" gives a lower bound at the full level, as for a B10 life.
         method : {"auto", "wald", "profile"}
             As for `conf_int`.
+        level : {"group", "typical", "population"}, optional
+            As for `predict`.
 
         Returns
         -------
@@ -254,7 +282,7 @@ class CurrentStatusRegressionResults(ModelResults):
             Indexed by row and `p`, with columns ``estimate``, ``lower`` and ``upper``.
             A quantile that a curve does not cross is NaN, and an open end is infinite.
         """
-        estimate = self._estimate.using(method)
+        estimate = self._for_rows(exog, level).using(method)
         levels = checks.probabilities(p).ravel()
         frame = self._rows(exog)
         wanted = Side.checked(side, alpha)
@@ -265,10 +293,17 @@ class CurrentStatusRegressionResults(ModelResults):
         estimate.warn_of_reach(limits[0], frame)
         estimate.warn_of_stretch(limits)
         limits = wanted.opened(limits, estimate.earliest, np.inf)
-        return interval_frame(limits, _by_row(frame, levels, "p"))
+        return of_level(
+            interval_frame(limits, _by_row(frame, levels, "p")), estimate.level
+        )
 
     def restricted_mean(
-        self, exog: Any, upper: Any = None, alpha: float = 0.05
+        self,
+        exog: Any,
+        upper: Any = None,
+        alpha: float = 0.05,
+        *,
+        level: str | None = None,
     ) -> pd.DataFrame:
         """Estimate the mean of min(event time, `upper`) for each row, with an interval.
 
@@ -283,13 +318,15 @@ class CurrentStatusRegressionResults(ModelResults):
             The horizon. The default is the end of the support.
         alpha : float, default 0.05
             One minus the confidence level.
+        level : {"group", "typical", "population"}, optional
+            As for `predict`.
 
         Returns
         -------
         DataFrame
             Indexed like the rows, with columns ``estimate``, ``lower`` and ``upper``.
         """
-        estimate = self._estimate
+        estimate = self._for_rows(exog, level)
         frame = self._rows(exog)
         end = estimate.data.horizon(upper)
         alpha = checks.significance(alpha)
@@ -297,7 +334,7 @@ class CurrentStatusRegressionResults(ModelResults):
             means = quantities.restricted_means(estimate, frame, end, alpha)
         estimate.warn_of_reach(np.array([end]), frame)
         estimate.warn_of_stretch(means)
-        return interval_frame(means, frame.index.copy())
+        return of_level(interval_frame(means, frame.index.copy()), estimate.level)
 
     def standardize(
         self,
@@ -309,6 +346,7 @@ class CurrentStatusRegressionResults(ModelResults):
         *,
         weights: str | ArrayLike | None = None,
         ratio: bool = False,
+        level: str | None = None,
     ) -> pd.DataFrame:
         """Average F over subjects: the marginal curve, or an adjusted contrast.
 
@@ -332,16 +370,25 @@ class CurrentStatusRegressionResults(ModelResults):
             They are taken as known, as those of a standard population are.
         ratio : bool, default False
             Whether to divide by the average under `reference`, for a risk ratio.
+        level : {"group", "typical", "population"}, optional
+            As for `predict`. Without `data` the default is "population", unless `at`
+            names a group.
 
         Returns
         -------
         DataFrame
             Indexed by time, with columns ``estimate``, ``lower`` and ``upper``.
         """
-        estimate = self._estimate
-        grid = estimate.data.grid(times)
-        regression = estimate.regression
+        grid = self._estimate.data.grid(times)
+        regression = self._estimate.regression
         frame = None if data is None else regression.frame(data)
+        named = [
+            *(() if frame is None else frame),
+            *(at if isinstance(at, Mapping) else ()),
+        ]
+        estimate = self._estimate.at_level(
+            level, None if data is None and level else named
+        )
         alpha = checks.significance(alpha)
         ratio, mass = checks.flag("ratio", ratio), None
         if weights is not None:
@@ -356,7 +403,8 @@ class CurrentStatusRegressionResults(ModelResults):
         if frame is not None and mass is None:
             reading = estimate.data.reading
             warn_of_counts(frame, covariates.training, regression.rows, reading)
-        return interval_frame(limits, pd.Index(grid, name=estimate.data.reading.time))
+        index = pd.Index(grid, name=estimate.data.reading.time)
+        return of_level(interval_frame(limits, index), estimate.level)
 
     def wald_test(self, r_matrix: Any) -> HypothesisTest:
         """Test a linear hypothesis on `params`.
@@ -431,6 +479,7 @@ class CurrentStatusRegressionResults(ModelResults):
         ax: Any = None,
         band: bool = True,
         alpha: float = 0.05,
+        level: str | None = None,
         xlabel: str | None = None,
         ylabel: str | None = None,
         title: str | None = None,
@@ -453,6 +502,8 @@ class CurrentStatusRegressionResults(ModelResults):
             Whether to shade pointwise intervals.
         alpha : float, default 0.05
             One minus their confidence level.
+        level : {"group", "typical", "population"}, optional
+            As for `predict`. Without rows the default is "population".
         xlabel, ylabel, title : str, optional
             Your own words for the axes and the plot.
 
@@ -470,7 +521,9 @@ class CurrentStatusRegressionResults(ModelResults):
 
         draw = partial(
             plot_curves,
-            self._estimate,
+            self._for_rows(
+                exog, level if exog is not None else level or self._estimate.level
+            ),
             exog,
             which,
             ax,
@@ -533,11 +586,12 @@ class CurrentStatusRegressionResults(ModelResults):
 
         save(path, self._estimate)
 
-    def _at_own_times(self, exog: Any) -> tuple[Profiles, pd.Index]:
-        profiles, index = self._estimate.regression.at_own_times(exog)
-        if exog is not None:
-            self._estimate.warn_of_reach(profiles.times, profiles)
-        return profiles, index
+    def _for_rows(self, exog: Any, level: str | None) -> RegressionEstimate:
+        columns = as_frame(exog).columns if is_frame(exog) else None
+        return self._estimate.at_level(level, columns)
+
+    def _grouped(self) -> Grouped | None:
+        return self._estimate if isinstance(self._estimate, MixedEstimate) else None
 
     def _rows(self, exog: Any) -> pd.DataFrame:
         """New rows, with a warning if the curve of one falls."""
@@ -559,6 +613,13 @@ class CurrentStatusRegressionResults(ModelResults):
             f"<CurrentStatusRegressionResults: model={self.model.model!r},"
             f" baseline={self.baseline!r}, nobs={self.nobs}>"
         )
+
+
+def _at_own_times(estimate: RegressionEstimate, exog: Any) -> tuple[Profiles, pd.Index]:
+    profiles, index = estimate.regression.at_own_times(exog, estimate.level == "group")
+    if exog is not None:
+        estimate.warn_of_reach(profiles.times, profiles)
+    return profiles, index
 
 
 def _by_row(frame: pd.DataFrame, values: Floats, name: str) -> pd.MultiIndex:

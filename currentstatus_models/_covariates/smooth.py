@@ -11,13 +11,17 @@ from .._estimators.base import criterion_columns
 from .._likelihood.covariance import inverse_of
 from .._likelihood.linked import LinearModel
 from .._likelihood.log_likelihood import LogLikelihood
-from .._likelihood.maximum import highest
+from .._likelihood.maximum import climb, highest
+from .._likelihood.mixed_summit import MixedSummit
+from .._likelihood.mixing import WIDEST, MixedLikelihood, Mixing, profiled_maximum
+from .._likelihood.model import ChanceModel
 from .._numerics.links import LINKS
 from .._numerics.scoring import maximise
 from .._numerics.splines import Axis, SplineSpace, spline_spaces
 from .._tools.aliases import Floats
+from ..exceptions import CurrentStatusWarning
 from .confounding import crowded_cautions, held_cautions
-from .covariance import mixture_covariance
+from .covariance import errors_about, mixture_covariance
 from .imperfect import jump_cautions
 from .predictors import LinearFit, SplineBaseline, baseline_places, spline_design
 from .problem import RIDGE, BaselineFit, Problem, require_independent
@@ -31,6 +35,9 @@ _MIXTURE_TOLERANCE = 1e-3
 # For intervals of curves only: the precision of a vague prior on each rise, as Wald
 # limits mean nothing where the likelihood is flat.
 _RISE_PRECISION = 0.05
+# Candidates share most of the error of a rough integral.
+_SEARCH_NODES = 5
+_MANY_ROWS = 20_000
 
 Spaces = Sequence[SplineSpace]
 
@@ -78,11 +85,15 @@ def linear_fit(
     return LinearFit(tuple(baselines), theta[:count], covariance, height, converged)
 
 
+def curve_prior(model: ChanceModel) -> Floats:
+    return np.diag(np.where(model.parameters.lower == 0, _RISE_PRECISION, RIDGE))
+
+
 def _curve_covariance(
     problem: Problem, likelihood: LogLikelihood, theta: Floats, information: Floats
 ) -> Floats:
-    prior = np.diag(np.where(likelihood.parameters.lower == 0, _RISE_PRECISION, RIDGE))
-    return problem.covariance(likelihood, theta, inverse_of(information + prior, RIDGE))
+    inverse = inverse_of(information + curve_prior(likelihood.model), RIDGE)
+    return problem.covariance(likelihood, theta, inverse)
 
 
 def fit_splines(
@@ -94,6 +105,13 @@ def fit_splines(
     """
     likelihood = spline_likelihood(problem, spaces)
     assert isinstance(likelihood.model, LinearModel)
+    if isinstance(likelihood, MixedLikelihood):
+        rough = replace(likelihood, nodes=_SEARCH_NODES)
+        (theta,), ((height,), _, (curvature,)), (gain,) = climb(
+            rough, start[None], tolerance, 30
+        )
+        covariance = _curve_covariance(problem, rough, theta, curvature)
+        return linear_fit(spaces, theta, covariance, float(height), gain <= tolerance)
     found = maximise(
         problem.likelihood,
         likelihood.model.design,
@@ -114,6 +132,9 @@ def fit_splines(
 
 
 def _final_fit(problem: Problem, spaces: Spaces, start: Floats) -> LinearFit:
+    if problem.members is not None:
+        # The last steps are taken with the variance free.
+        return fit_splines(problem, spaces, start, _MIXTURE_TOLERANCE)
     likelihood = spline_likelihood(problem, spaces)
     (theta,), _, (gain,) = highest(likelihood, start[None], 1e-11)
     (height,), _, (expected,) = likelihood.summed(theta[None])
@@ -239,8 +260,89 @@ def choose_spline(problem: Problem) -> SplineChoice:
     return SplineChoice(chosen, table["label"][best], table, weights[kept], candidates)
 
 
+def _for_choosing(problem: Problem) -> Problem:
+    """With the groups' spread held at that about a spline that is rich enough to fit.
+
+    In a large table their effects are held too, which saves an integral for each step.
+    """
+    large = len(problem.trials) > _MANY_ROWS
+    knots = min(4 if large else 2, _most_parameters(problem) - 3)
+    spaces = [
+        spline_spaces(sample, Axis.logarithmic(sample), knots)[-1]
+        for sample in problem.samples
+    ]
+    plain = replace(problem, members=None)
+    start = fit_splines(plain, spaces, flat_start(problem, spaces), 1.0).coefficients
+    likelihood = spline_likelihood(problem, spaces)
+    assert isinstance(likelihood, MixedLikelihood)
+    free = replace(likelihood, held=None, nodes=_SEARCH_NODES)
+    point = np.append(np.clip(start, -10, 10), free.placed(problem.trial_variance))
+    found = climb(free, point[None], 10.0 if large else _SEARCH_TOLERANCE, 30).theta
+    if large:
+        held = problem.at_modes(free, found[0])
+        return replace(held, trial_variance=float(free.variance(found[0])))
+    variance = MixedSummit(free, found, free).few_groups.restricted
+    return replace(problem, trial_variance=min(variance, WIDEST**2))
+
+
+def _with_deviance(
+    table: dict[str, list[Any]], deviance: float
+) -> dict[str, list[Any]]:
+    """All candidates shifted, so that the chosen one has its final deviance."""
+    shift = deviance - table["contrast"][table["selected"].index(True)]
+    names = "contrast", "criterion"
+    return table | {name: [each + shift for each in table[name]] for name in names}
+
+
+def _with_spread(problem: Problem, choosing: Problem, fit: BaselineFit) -> BaselineFit:
+    """With the variance fitted too, whose error the slopes then share."""
+    assert isinstance(fit.chosen, LinearFit)
+    spaces, count = fit.chosen.spaces, len(problem.names)
+    likelihood = spline_likelihood(problem, spaces)
+    assert isinstance(likelihood, MixedLikelihood)
+    likelihood = likelihood.holding(choosing.trial_variance)
+    held, ((theta,), ((height,), _, (information,)), (gain,)) = profiled_maximum(
+        likelihood, fit.chosen.coefficients
+    )
+    covariance = _curve_covariance(problem, held, theta, information)
+    chosen = linear_fit(spaces, theta, covariance, float(height), bool(gain < 1e-6))
+    alone = errors_about(choosing, fit.chosen, fit.chosen.slopes)[0]
+    shared = problem.covariance(held, theta, inverse_of(information, RIDGE))[
+        :count, :count
+    ]
+    # What the choice of baseline added, which is never less than nothing.
+    sizes, vectors = np.linalg.eigh(fit.covariance - alone)
+    given = problem.at_modes(held, theta)
+    return replace(
+        fit,
+        chosen=chosen,
+        covariance=shared + vectors * np.maximum(sizes, 0) @ vectors.T,
+        log_likelihood=chosen.log_likelihood,
+        converged=chosen.converged,
+        errors=errors_from(problem, "observed"),
+        weights=np.append(fit.weights, 0),
+        candidates=[*fit.candidates, fit.chosen],
+        warnings=_cautions(given, chosen, fit.covariance),
+        table=_with_deviance(fit.table, -2 * chosen.log_likelihood),
+        mixing=Mixing.of(held),
+    )
+
+
+def _cautions(
+    problem: Problem, chosen: LinearFit, covariance: Floats
+) -> list[CurrentStatusWarning]:
+    return [
+        *jump_cautions(problem, chosen),
+        *held_cautions(problem, chosen),
+        *crowded_cautions(problem, chosen, chosen.dimension, np.diagonal(covariance)),
+    ]
+
+
 def spline_baseline(problem: Problem) -> BaselineFit:
     """The chosen spline's coefficients, with errors that allow for the choice."""
+    whole = problem
+    if whole.members is not None:
+        problem = _for_choosing(whole)
     choice = choose_spline(replace(problem, firth=False))
     if problem.firth:
         # The penalty depends on the space, so it has no say in the choice.
@@ -255,7 +357,7 @@ def spline_baseline(problem: Problem) -> BaselineFit:
     covariance, model_variances = mixture_covariance(
         problem, chosen, choice.weights, refined
     )
-    return BaselineFit(
+    fit = BaselineFit(
         chosen=chosen,
         dimension=chosen.dimension,
         covariance=covariance,
@@ -267,11 +369,7 @@ def spline_baseline(problem: Problem) -> BaselineFit:
         errors=errors_from(problem, "expected"),
         weights=choice.weights,
         candidates=choice.candidates,
-        warnings=[
-            *jump_cautions(problem, chosen),
-            *held_cautions(problem, chosen),
-            *crowded_cautions(
-                problem, chosen, chosen.dimension, np.diagonal(covariance)
-            ),
-        ],
     )
+    if whole.members is not None:
+        return _with_spread(whole, problem, fit)
+    return replace(fit, warnings=_cautions(problem, chosen, covariance))

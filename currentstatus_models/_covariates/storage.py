@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._formulas import Covariates, pack_covariates, pack_time, unpack_covariates
+from .._formulas import pack_covariates, pack_time
 from .._numerics.scoring import Likelihood
 from .._storage import archive
 from .._storage.agreement import Conditions
@@ -39,6 +39,10 @@ def _conditions(
 ) -> Conditions:
     yield LINKS_OF_MODELS[model] == problem.likelihood.link
     yield baseline in (LINKS_OF_LAWS if model == "aft" else BASELINES)
+    yield (problem.members is None) == (fit.mixing is None)
+    yield fit.mixing is None or (
+        baseline != "step" and len(fit.candidates) > (not fit.parametric)
+    )
     yield from agreement.baselines(fit, model, baseline, problem.stratum_count)
     yield ~np.isnan(fit.chosen(problem.profiles.take(np.array([0, -1]))))
 
@@ -53,12 +57,6 @@ def _unpack(
 BINDINGS = (
     *SHARED,
     Binding("regression_results", RegressionEstimate, _pack, _unpack, inherited=True),
-    Binding(
-        "covariates",
-        Covariates,
-        lambda covariates: {"packed": pack_covariates(covariates)[0]},
-        lambda packed: unpack_covariates(packed),
-    ),
     bind("regression_data", RegressionData, agreement.regression_data),
     bind("problem", Problem, agreement.problem),
     bind("likelihood", Likelihood),
@@ -74,5 +72,7 @@ BINDINGS = (
 def save(path: StrPath, estimate: RegressionEstimate) -> None:
     unsaved = pack_time(estimate.data.time_term)[1]
     unsaved += pack_covariates(estimate.regression.covariates)[1]
+    if (groups := estimate.regression.groups) is not None:
+        unsaved += pack_covariates(groups.factor)[1]
     warn_of_unsaved(list(dict.fromkeys(unsaved)))
     archive.write(path, estimate, BINDINGS)

@@ -11,6 +11,7 @@ from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import model_pictures
 from .._display.forest import plot_ratios
 from .._display.prose import Style, Wording
+from .._display.random_effects import differences_sentence, group_parts, plural
 from .._display.story import (
     MOST_BANDS,
     Request,
@@ -24,7 +25,7 @@ from .._display.tables import criterion_frame, describe_row
 from .._likelihood.goodness import POOR_FIT
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
-from .content import measure_of, ratio_meaning, regression_content
+from .content import level_note, measure_of, ratio_meaning, regression_content
 from .estimate import RegressionEstimate
 from .finding import (
     MOST_RATIOS,
@@ -33,6 +34,7 @@ from .finding import (
     for_findings,
     proportionality_pvalue,
 )
+from .mixed import MixedEstimate
 from .names import coefficients_in_words, term_in_words
 from .plots import plot_along, plot_curves
 
@@ -98,9 +100,10 @@ def _prediction_parts(
         return plot_curves(estimate, None, "cdf", ax, band=banded, alpha=request.alpha)
 
     where = f" at {held}" * bool(held)
-    caption = f"As the model predicts it{where}"
+    whose = level_note(estimate, " for the {}")
+    caption = f"As the model predicts it{where}{whose}"
     caption += f", with the {wording.interval} at each time" * banded
-    title = f"{wording.share}, predicted{where}, with {wording.interval}s"
+    title = f"{wording.share}, predicted{where}{whose}, with {wording.interval}s"
     parts: list[Picture | Table] = [
         Picture(wording.share, f"{caption}.", draw, request.axes),
         side_by_side(title, "", names, columns),
@@ -110,7 +113,7 @@ def _prediction_parts(
     if len(known) and len(frame) > 1:
         place = known[len(known) // 2]
         subject = f"The {wording.share_noun} by {wording.when(times[place])}"
-        subject += f", predicted{where}{wording.extrapolated(times[place])},"
+        subject += f", predicted{where}{whose}{wording.extrapolated(times[place])},"
         shares = bands[:, :, place]
         sentence = wording.range_of(subject, names, shares, Style.of_shares(shares.T))
     shown = np.append(medians[:, 0], times[known])
@@ -124,9 +127,25 @@ def _curve_sentences(
     frame = estimate.regression.typical_rows()
     group = describe_row(frame, 0, list(frame.columns))
     whom = f"those with {group}" if group else "the subjects"
+    if isinstance(estimate, MixedEstimate):
+        whom += f", averaged over {plural(estimate.groups.name)},"
     last = estimate.data.sample.times[-1:]
     share = estimate.bands(frame[:1], last, wording.alpha)[0, :, 0]
     return [wording.median(median, whom), wording.share_by(last[0], share, " of them")]
+
+
+def _differences(estimate: MixedEstimate, request: Request, wording: Wording) -> str:
+    """At the tabulated time that is nearest the middle of the examinations."""
+    groups, sample = estimate.at_level("group", None), estimate.data.sample
+    times = request.table_times(estimate.data)
+    times = np.append(times[estimate.domain.covers(times)], sample.times[-1])
+    time = times[np.argmin(np.abs(times - sample.times[sample.rank(np.array(0.5))]))]
+    frame = groups.typical_rows()
+    held = describe_row(frame, 0, estimate.varying_within)
+    subject = f"The {wording.share_noun} at {wording.when(time)}"
+    subject += f", for {held}," * bool(held)
+    shares = groups.curves(frame, np.array([time]))
+    return differences_sentence(estimate, wording, subject, shares[np.isfinite(shares)])
 
 
 def _in_words(
@@ -184,6 +203,16 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
         ratios = Ratios.of(tested, alpha)
         finding = covariate_sentences(estimate, ratios, wording, predicted)
         main = [*_ratio_parts(estimate, ratios, wording), *main]
+    if isinstance(estimate, MixedEstimate):
+        main += group_parts(estimate, wording)
+        if estimate.regression.problem.names:
+            whole = "the same" if estimate.model == "aft" else "nearer 1"
+            finding.append(
+                f"Ratios hold within a {estimate.groups.name}; for the whole population"
+                f" they are {whole}."
+            )
+        if estimate.has_typical_curves():
+            finding.append(_differences(estimate, request, wording))
     cautions = _in_words(estimate, summary.cautions)
     constancy = proportionality_pvalue(estimate)
     measure = measure_of(estimate)

@@ -10,11 +10,15 @@ from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
 from .._tools.aliases import Floats
 from . import canvas
 
+_MOST_LABELS = 40
 
-def plot_ratios(names: list[str], ratios: Floats, measure: str, ax: Any) -> list[Axes]:
+
+def plot_ratios(
+    names: list[str], ratios: Floats, measure: str, ax: Any, *, thin: bool = False
+) -> list[Axes]:
     """`ratios` are estimates and limits, as (3, names); NaN where not determined."""
     (ax,) = canvas.axes(ax)
-    rows = np.arange(len(names))
+    rows = np.arange(ratios.shape[1])
     shown = ratios[(ratios > 1e-6) & (ratios < 1e6)]
     # An end that is open, or out of reach, gets some room and an arrow.
     below, above = ratios[1] <= 1e-6, ratios[2] >= 1e6
@@ -22,8 +26,13 @@ def plot_ratios(names: list[str], ratios: Floats, measure: str, ax: Any) -> list
     most = shown.max(initial=1) * 5 ** above.any()
     estimate, lower, upper = np.clip(ratios, least, most)
     ax.axvline(1, color="0.5", linewidth=1)
-    ax.hlines(rows, lower, upper, linewidth=2)
-    (points,) = ax.plot(np.where(estimate == ratios[0], estimate, np.nan), rows, "s")
+    ax.hlines(rows, lower, upper, linewidth=0.6 if thin else 2)
+    (points,) = ax.plot(
+        np.where(estimate == ratios[0], estimate, np.nan),
+        rows,
+        "." if thin else "s",
+        markersize=6 if len(rows) < 20 else 4,
+    )
     for ends, beyond, arrow in [(lower, below, "<"), (upper, above, ">")]:
         if beyond.any():
             ax.plot(ends[beyond], rows[beyond], arrow, color=points.get_color())
@@ -34,9 +43,32 @@ def plot_ratios(names: list[str], ratios: Floats, measure: str, ax: Any) -> list
     ax.xaxis.set_major_locator(AutoLocator() if most < 8 * least else wide)
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.set_yticks(rows, [canvas.literal(textwrap.fill(name, 36)) for name in names])
-    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.set_yticks(
+        rows[: len(names)], [canvas.literal(textwrap.fill(name, 36)) for name in names]
+    )
+    ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.spines["left"].set_visible(False)
     ax.tick_params(axis="y", length=0)
     ax.set_xlabel(measure)
+    return [ax]
+
+
+def plot_ranks(
+    labels: list[str], ratios: Floats, measure: str, noun: str, ax: Any
+) -> list[Axes]:
+    """The same for many groups, of which some are named."""
+    fresh, count = ax is None, len(labels)
+    (ax,) = plot_ratios(labels[:0], ratios, measure, ax, thin=count > _MOST_LABELS)
+    named = np.unique(np.linspace(0, count - 1, _MOST_LABELS).round().astype(int))
+    named = (
+        named
+        if count <= _MOST_LABELS
+        else named[np.linspace(0, len(named) - 1, 12).astype(int)]
+    )
+    names = [canvas.literal(textwrap.fill(labels[place], 36)) for place in named]
+    ax.set_yticks(named, names, fontsize="small")
+    ax.set_ylabel(canvas.literal(noun + ", some named" * (count > _MOST_LABELS)))
+    ax.set_xlabel(canvas.literal(measure))
+    if fresh:
+        ax.figure.figure.set_figheight(max(1.2 + 0.17 * min(count, _MOST_LABELS), 3))
     return [ax]

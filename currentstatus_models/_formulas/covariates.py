@@ -61,6 +61,15 @@ class Covariates:
         return () if self.stratum is None else self.coding.levels[self.stratum]
 
     @property
+    def stratum_name(self) -> str:
+        """The column or the expression, as it was typed."""
+        assert self.stratum is not None
+        inner, columns = self.stratum[2:-1], self.factors[self.stratum].term.columns
+        if inner.startswith("I("):
+            return inner[2:-1]
+        return str(columns[0]) if len(columns) == 1 else inner
+
+    @property
     def moves(self) -> Booleans:
         """Which of the columns with a coefficient change with time."""
         terms = [

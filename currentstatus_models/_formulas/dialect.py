@@ -19,7 +19,11 @@ Products = tuple[tuple[str, ...], ...]
 
 _TEXT = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\"""")
 _CALL = re.compile(r"(?<![\w.])([^\W\d][\w.]*)\s*\(")
+_RANDOM = re.compile(
+    r"[~+]\s*(?P<term>\(\s*1\s*\|(?P<group>[^()|]*[^()|\s][^()|]*)\))(?=\s*(?:[+-]|$))"
+)
 _CLUSTERS = "pass that column as clusters=, for intervals that allow for the groups"
+_ONE_TERM = "A model takes one random intercept, written as + (1 | group)"
 _REMEDIES = {
     name: remedy
     for names, remedy in {
@@ -28,8 +32,9 @@ _REMEDIES = {
             "In a regression, baseline_by= gives each stratum its own baseline. The"
             " strata of a survey go in strata="
         ),
-        "cluster frailty frailty.gamma frailty.gaussian frailty.t Error": (
-            f"Remove the term, and {_CLUSTERS}"
+        "cluster": f"Remove the term, and {_CLUSTERS}",
+        "frailty frailty.gamma frailty.gaussian frailty.t Error": (
+            f"In a regression, write (1 | group). Or remove the term, and {_CLUSTERS}"
         ),
         "Surv": (
             "Put the status alone on the left, with the time on the right or, in a"
@@ -61,7 +66,8 @@ _BITWISE = {
     ast.BitXor: "^ is not a power. Write one as I(dose ** 2)",
     ast.BitOr: (
         "| would combine the bits of numbers. Put each condition in brackets, as in"
-        f" I((a > 0) | (b > 0)). For a random effect, {_CLUSTERS}"
+        " I((a > 0) | (b > 0)). For a random effect, write + (1 | group), or"
+        f" {_CLUSTERS}"
     ),
     ast.BitAnd: (
         "& would combine the bits of numbers. Put each condition in brackets, as in"
@@ -76,11 +82,45 @@ def read_products(formula: str, frame: pd.DataFrame, namespace: Namespace) -> Pr
         _refuse_calls(formula, frame, namespace)
         if _has_random_term(formula, frame, namespace):
             raise DataError(
-                f"The | in {formula!r} marks a random effect, which is not fitted."
-                f" Remove the term with its group, and {_CLUSTERS}. For 'or', write"
-                " I((a > 0) | (b > 0))."
+                f"The | in {formula!r} marks a random effect that is not fitted here."
+                f" {_ONE_TERM}, among the covariates of CurrentStatusRegression or"
+                " CatalyticModel. There are no random slopes: keep the covariate as a"
+                f" fixed term, and {_CLUSTERS}. For 'or', write I((a > 0) | (b > 0))."
             )
     return split_formula(formula)[1]
+
+
+def split_random(formula: str) -> tuple[str, str | None]:
+    """The formula without its term (1 | group), and the code of that group."""
+    if not isinstance(formula, str) or "|" not in formula:
+        return formula, None
+    # Texts and what is within two brackets are blanked, so that places stay the same.
+    blanked = _TEXT.sub(lambda match: "_" * len(match[0]), formula)
+    depths = np.cumsum([(sign in "([{") - (sign in ")]}") for sign in blanked])
+    outer = "".join(
+        "_" if depth + (sign in ")]}") > 1 else sign
+        for sign, depth in zip(blanked, depths, strict=True)
+    )
+    found = list(_RANDOM.finditer(outer))
+    if not found:
+        return formula, None
+    start, end = found[0].span("group")
+    if len(found) > 1 or "/" in found[0]["group"]:
+        raise DataError(
+            f"{formula!r} has more than one random term. {_ONE_TERM}. Keep the groups"
+            " that the question is about, and make any with few levels a covariate, as"
+            " in C(year). For nested groups, the coarsest as clusters= allows for all."
+        )
+    if set(found[0]["group"]) & set(":+*"):
+        raise DataError(
+            f"The groups of a random effect are one column; got {formula[start:end]!r}."
+            " To cross several, join them into a new column first."
+        )
+    before, after = formula[: found[0].start("term")], formula[found[0].end("term") :]
+    # Repeating the intercept changes nothing, unless it was removed before.
+    if before.rstrip().endswith("+"):
+        return before.rstrip()[:-1] + after, formula[start:end].strip()
+    return f"{before}1{after}", formula[start:end].strip()
 
 
 def read_term(code: str, frame: pd.DataFrame, namespace: Namespace) -> Term:
@@ -116,7 +156,7 @@ def split_formula(formula: object) -> tuple[tuple[str, ...], Products]:
 def has_intercept(formula: str) -> bool:
     from patsy import INTERCEPT, ModelDesc
 
-    return INTERCEPT in ModelDesc.from_formula(formula).rhs_termlist
+    return INTERCEPT in ModelDesc.from_formula(split_random(formula)[0]).rhs_termlist
 
 
 @lru_cache(maxsize=256)

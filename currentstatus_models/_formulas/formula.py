@@ -23,7 +23,7 @@ from .._tools.frames import (
 from .._tools.labels import tidy_labels
 from ..exceptions import DataError
 from .covariates import NOT_FINITE, Coding, Covariates, bare
-from .dialect import Products, read_products, read_term, split_formula
+from .dialect import Products, read_products, read_term, split_formula, split_random
 from .evaluation import Values
 from .provenance import COLUMN, holds, provenance, provenances
 from .scope import Namespace
@@ -42,7 +42,7 @@ class Formula:
         """A status, or the events and the non-events."""
         return [
             self._term(code, selection).evaluate(selection, "response")
-            for code in split_formula(self.text)[0]
+            for code in split_formula(split_random(self.text)[0])[0]
         ]
 
     def against_time(
@@ -64,8 +64,7 @@ class Formula:
     ) -> tuple[RightSide, TimeTerm, pd.Series]:
         """The covariates, and a `time` given apart as a name, code or values."""
         frame = selection.frame
-        terms = read_products(self.text, frame, self.namespace)
-        factors = {code: self._term(code, selection) for term in terms for code in term}
+        side = self.covariates(selection)
         if not isinstance(time, str):
             times = selection.named(time, "time")
             time_term = TimeTerm.beside(times, frame)
@@ -74,7 +73,20 @@ class Formula:
             time_term, times = TimeTerm.read(term, selection)
         else:
             time_term, times = TimeTerm.read(Term.of_column(time), selection)
-        return RightSide(terms, factors, frame, times.name), time_term, times
+        return replace(side, time_name=times.name), time_term, times
+
+    def covariates(self, selection: Selection) -> RightSide:
+        """All that is on the right, with any random effect."""
+        fixed, code = split_random(self.text)
+        terms = read_products(fixed, selection.frame, self.namespace)
+        factors = {code: self._term(code, selection) for term in terms for code in term}
+        side = RightSide(terms, factors, selection.frame, None)
+        if code is None:
+            return side
+        term = self._term(code, selection)
+        term = replace(term, code=f"C({term.code})")
+        groups = RightSide((), {term.code: term}, side.frame, None, stratum=term.code)
+        return replace(side, groups=groups)
 
     def _term(self, code: str, selection: Selection) -> Term:
         return read_term(code, selection.frame, self.namespace)
@@ -87,6 +99,7 @@ class RightSide:
     `terms` are products of the keys of `factors`. Columns that came as arrays have
     `bare_names`, without the Q(), and a `provenance` if they came as a Series. The
     `offset` and the `stratum` are factors too, and give the last columns of the design.
+    The `groups` of a random effect are a side of their own, as new rows may lack them.
     """
 
     terms: Products
@@ -97,6 +110,7 @@ class RightSide:
     provenance: dict[Any, str] = field(default_factory=dict)
     offset: str | None = None
     stratum: str | None = None
+    groups: RightSide | None = None
 
     def __post_init__(self) -> None:
         for factor in self.factors.values():
@@ -147,7 +161,12 @@ class RightSide:
         """The columns without which a row is dropped; a gap in an offset is refused."""
         codes = [code for term in self.terms for code in term] + [self.stratum]
         names = [name for code in codes if code for name in self.factors[code].required]
-        return [column(self.frame, name) for name in dict.fromkeys(names)]
+        columns = [column(self.frame, name) for name in dict.fromkeys(names)]
+        if self.groups is not None:
+            columns += [
+                each for each in self.groups.required() if each.name not in names
+            ]
+        return columns
 
     def learn(
         self, positions: Integers, row_times: Floats, time: TimeTerm, missing: str

@@ -24,9 +24,11 @@ class Prediction:
         freedom: float | None,
         progress: bool | None,
         plain_band: Callable[[float], Floats] | None = None,
+        level: str | None = None,
     ) -> None:
         # Like `bse`, the standard error is not corrected for few clusters.
         self._plain_band = plain_band or band
+        self._level = level
         self._mean = mean
         self._band = band
         self._index = index
@@ -69,4 +71,4 @@ class Prediction:
             "mean_ci_upper": asked[2],
         }
         index = None if self._index is None else self._index.copy()
-        return pd.DataFrame(columns, index=index)
+        return pd.DataFrame(columns, index=index).rename_axis(columns=self._level)

@@ -25,6 +25,13 @@ def inverse_of(
     return inverse
 
 
+def scaled_inverse(information: Floats) -> Floats:
+    """For parameters of very different sizes."""
+    scale = np.sqrt(np.maximum(np.diagonal(information), 1e-300))
+    scales = np.outer(scale, scale)
+    return np.asarray(inverse_of(information / scales, 1e-14) / scales)
+
+
 def unit_terms(likelihood: LogLikelihood, theta: Floats) -> RowTerms:
     """Those of one subject of each unit of a survey, without the axis of points."""
     survey = likelihood.survey
@@ -61,15 +68,6 @@ def cluster_scores(
     return np.asarray(shifts[:, :, 0] @ whole)
 
 
-def _validation_shifts(likelihood: LogLikelihood, theta: Floats) -> Floats:
-    """How one standard error in each of the test's rates moves the score."""
-    assay, errors = likelihood.assay.moments()
-    cdf, survival, gradient = likelihood.model.chances(theta[None], slice(None))
-    variance = assay.positive(cdf) * assay.negative(survival)
-    weight = likelihood.trials * assay.youden / variance
-    return np.asarray(gradient[0] @ (weight * np.vstack([-cdf, survival])).T * errors)
-
-
 def sandwich(
     likelihood: LogLikelihood,
     theta: Floats,
@@ -85,7 +83,7 @@ def sandwich(
         if (penalty := likelihood.model.penalty(theta[None])) is not None:
             covariance = covariance + inverse @ penalty.information[0] @ inverse
     if likelihood.assay.uncertain:
-        shifts = inverse @ _validation_shifts(likelihood, theta)
+        shifts = inverse @ likelihood.validation_shifts(theta)
         covariance = covariance + shifts @ shifts.T
     return covariance
 

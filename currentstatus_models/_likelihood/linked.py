@@ -3,11 +3,13 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._numerics.links import LINKS
 from .._numerics.scoring import Likelihood
 from .._sample.assay import Assay
 from .._tools.aliases import Floats
-from .model import ChanceModel, Chances, Parameters, RowIndex, RowTerms
+from .model import ChanceModel, Chances, Parameters, RowIndex, RowTerms, ShiftedTerms
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,25 @@ class LinkedModel(ChanceModel):
         likelihood = Likelihood(self.link, assay)
         terms = likelihood.observed_terms if observed else likelihood.terms
         return RowTerms(*terms(values, *counts), gradient)
+
+    def shifted_chances(self, theta: Floats, rows: RowIndex, shifts: Floats) -> Chances:
+        values, gradient = self.predictor(theta, rows)
+        cdf, survival, density = LINKS[self.link].evaluate(values + shifts)
+        moves = density[:, None]
+        return Chances(cdf, survival, np.hstack([moves * gradient, moves]))
+
+    def shifted_terms(
+        self, theta: Floats, rows: RowIndex, counts: tuple[Floats, Floats], assay: Assay
+    ) -> ShiftedTerms:
+        values, gradient = self.predictor(theta[None], rows)
+        gradient = np.vstack([gradient.reshape(len(theta), -1), np.ones(values.shape)])
+        likelihood = Likelihood(self.link, assay)
+
+        def terms(shifts: Floats, observed: bool) -> RowTerms:
+            found = likelihood.exact_terms(values + shifts, *counts, observed=observed)
+            return RowTerms(*found, gradient)
+
+        return terms
 
 
 @dataclass(frozen=True, eq=False)

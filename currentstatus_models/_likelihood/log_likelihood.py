@@ -79,14 +79,18 @@ class LogLikelihood:
         )
         return Chances(*(part[0] for part in found))
 
-    def summed(self, theta: Floats, *, observed: bool = False) -> Terms:
-        """With the expected information or, if the model has it, the `observed`."""
+    def _apart_from_rows(self, theta: Floats) -> Terms:
         height = (theta * (self.tilt - self.ridge * theta / 2)).sum(axis=1)
         score = self.tilt - self.ridge * theta
         information = np.tile(self.ridge * np.eye(theta.shape[1]), (len(theta), 1, 1))
         if (penalty := self.model.penalty(theta)) is not None:
             height, score = height + penalty.height, score + penalty.score
             information += penalty.information
+        return Terms(height, score, information)
+
+    def summed(self, theta: Floats, *, observed: bool = False) -> Terms:
+        """With the expected information or, if the model has it, the `observed`."""
+        height, score, information = self._apart_from_rows(theta)
         size = max(_BLOCK // len(theta), _FEWEST_ROWS)
         for start in range(0, len(self.trials), size):
             found = self.row_terms(theta, slice(start, start + size), observed=observed)
@@ -129,6 +133,16 @@ class LogLikelihood:
         information = change / np.where(steps > 0, 2 * steps, np.inf)[:, None]
         return np.asarray(
             (information + information.T) / 2 * np.outer(steps > 0, steps > 0)
+        )
+
+    def validation_shifts(self, theta: Floats) -> Floats:
+        """How one standard error in each of the test's rates moves the score."""
+        assay, errors = self.assay.moments()
+        cdf, survival, gradient = self.model.chances(theta[None], slice(None))
+        variance = assay.positive(cdf) * assay.negative(survival)
+        weight = self.trials * assay.youden / variance
+        return np.asarray(
+            gradient[0] @ (weight * np.vstack([-cdf, survival])).T * errors
         )
 
     def standing_in(self, pooled: LogLikelihood, top: Floats) -> LogLikelihood:

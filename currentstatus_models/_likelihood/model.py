@@ -6,6 +6,7 @@ Parameters always come as (points, parameters), so that many are tried at once.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import compress
 from typing import NamedTuple, TypeAlias
@@ -89,6 +90,25 @@ class RowTerms(NamedTuple):
     gradient: Floats
 
 
+# From shifts as (nodes, rows), and whether weights are the observed ones, to terms with
+# a height for each row. The last row of their gradient is that in the shift.
+ShiftedTerms: TypeAlias = Callable[[Floats, bool], RowTerms]
+
+
+def binomial_terms(
+    chances: Chances, counts: tuple[Floats, Floats], floor: float
+) -> RowTerms:
+    """With a height for each row; no chance weighs as less than `floor`."""
+    (positive, negative, gradient), (events, trials) = chances, counts
+    misses = trials - events
+    return RowTerms(
+        np.log(positive) * events + np.log(negative) * misses,
+        events / positive - misses / negative,
+        trials / (np.maximum(positive, floor) * np.maximum(negative, floor)),
+        gradient,
+    )
+
+
 class ChanceModel(ABC):
     """A model for the rows of one table."""
 
@@ -124,12 +144,24 @@ class ChanceModel(ABC):
         floor: float = 0.0,
     ) -> RowTerms:
         """For `counts` of events and trials; no chance weighs as less than `floor`."""
-        positive, negative, gradient = self.chances(theta, rows).recorded(assay)
-        events, trials = counts
-        misses = trials - events
-        return RowTerms(
-            (np.log(positive) * events + np.log(negative) * misses).sum(axis=1),
-            events / positive - misses / negative,
-            trials / (np.maximum(positive, floor) * np.maximum(negative, floor)),
-            gradient,
-        )
+        found = binomial_terms(self.chances(theta, rows).recorded(assay), counts, floor)
+        return found._replace(height=found.height.sum(axis=1))
+
+    def shifted_chances(self, theta: Floats, rows: RowIndex, shifts: Floats) -> Chances:
+        """With each row's effect moved; the gradient ends with that in the shift.
+
+        Only a model that takes a random effect has it. The `shifts` are (points, rows).
+        """
+        raise NotImplementedError
+
+    def shifted_terms(
+        self, theta: Floats, rows: RowIndex, counts: tuple[Floats, Floats], assay: Assay
+    ) -> ShiftedTerms:
+        """At one point."""
+
+        def terms(shifts: Floats, _: bool) -> RowTerms:
+            points = np.tile(theta, (len(shifts), 1))
+            chances = self.shifted_chances(points, rows, shifts).recorded(assay)
+            return binomial_terms(chances, counts, 1e-9)
+
+        return terms

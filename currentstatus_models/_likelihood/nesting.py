@@ -1,9 +1,10 @@
 """Whether one fit is another under constraints, and which."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import block_diag, null_space
 
 from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import OptionError
@@ -43,6 +44,44 @@ def not_nested(reason: str) -> OptionError:
     )
 
 
+class Outside(NamedTuple):
+    """A parameter that wraps a model, in words; fits without it have it at `absent`.
+
+    Its `value` may be `fitted`, and means the same in fits with the same `key`.
+    """
+
+    words: str
+    value: float
+    absent: float
+    fitted: bool = True
+    key: object = None
+
+
+def around(inner: Nesting, larger: list[Outside], smaller: list[Outside]) -> Nesting:
+    """With the parameters that wrap each model, which come last."""
+    theirs, point = {each.words: each for each in smaller}, []
+    free = []
+    for ours in larger:
+        other = theirs.pop(ours.words, None)
+        value = ours.absent if other is None else other.value
+        fitted = other is not None and other.fitted
+        if other is not None and other.key != ours.key:
+            raise not_nested(f"their {ours.words}s differ")
+        if not ours.fitted and (fitted or value != ours.value):
+            raise not_nested(
+                f"this one fixes the {ours.words}, and it does not do the same"
+            )
+        if ours.fitted:
+            point.append(value)
+            free.append(fitted)
+    for words in theirs:
+        raise not_nested(f"it has a {words}, which this one lacks")
+    directions = block_diag(
+        inner.directions, np.eye(len(free))[np.array(free, dtype=bool)]
+    )
+    return Nesting(np.append(inner.point, point), directions)
+
+
 @dataclass(frozen=True, eq=False)
 class Placed:
     """A linked model at `theta`, with the place of each of a table's rows in it."""
@@ -51,6 +90,7 @@ class Placed:
     theta: Floats
     places: Integers
     used: Booleans
+    outside: list[Outside] = field(default_factory=list)
 
     def linearised(self, rows: Integers, theta: Floats) -> tuple[Floats, Floats]:
         values, gradient = self.model.predictor(theta[None], self.places[rows])
@@ -85,4 +125,4 @@ def linked_nesting(larger: Placed, smaller: Placed) -> Nesting:
         raise not_nested(
             "it has a term, a shape or an offset that this one cannot match"
         )
-    return Nesting(point, solved[:, 1:].T)
+    return around(Nesting(point, solved[:, 1:].T), larger.outside, smaller.outside)

@@ -144,19 +144,22 @@ def ratio_test(
     gain = likelihood.height(theta[None])[0] - found.terms.height[0]
     statistic = max(2 * float(gain), 0) / (factor * inflation.factor)
     even = inflation.even_count
-    pvalue = scaled_pvalue(statistic * even / count, even, inflation.freedom)
+    reduced = statistic / inflation.bartlett
+    pvalue = scaled_pvalue(reduced * even / count, even, inflation.freedom)
     pinned = ~restricted.basis.any(axis=0) & ~likelihood.parameters.inside(point)
     if pinned.any() and statistic > 1e-6:
         # Half the time, the estimate of such a parameter lies on its bound.
-        fewer = (
-            scaled_pvalue(statistic, count - 1, inflation.freedom) if count > 1 else 0
-        )
+        fewer = scaled_pvalue(reduced, count - 1, inflation.freedom) if count > 1 else 0
         pvalue = (pvalue + fewer) / 2
     # Firth's penalty does the same work as redrawing.
     matters = not likelihood.firth and _UNDECIDED[0] < pvalue < _UNDECIDED[1]
-    few = FEW_EVENTS * inflation.factor
-    if matters and summit.fewest_events(contrasts, point) < few:
-        redrawn = _redrawn(restricted, found.theta[0], statistic, inflation.factor)
-        # The draws know nothing of the error in an estimated factor.
-        pvalue = redrawn if inflation.freedom is None else max(pvalue, redrawn)
+    plain = summit.given_groups(point) if matters else summit
+    size, few = len(plain.theta), FEW_EVENTS * inflation.factor
+    matters = matters and not matrix[:, size:].any()
+    if matters and plain.fewest_events(contrasts[:, :size], point[:size]) < few:
+        fixed = Restricted.where(plain.likelihood, matrix[:, :size], values)
+        redrawn = _redrawn(fixed, point[:size][fixed.free], reduced, inflation.factor)
+        # The draws know nothing of the error in an estimated factor or spread.
+        exact = inflation.freedom is None and plain is summit
+        pvalue = redrawn if exact else max(pvalue, redrawn)
     return HypothesisTest(null, statistic, float(pvalue), count)

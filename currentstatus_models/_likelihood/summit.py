@@ -12,11 +12,11 @@ from scipy.special import chdtri, fdtri
 from .._sample.counts import Dispersion
 from .._tools.aliases import Floats
 from .clusters import Leverages, working_covariance
-from .covariance import inverse_of, sandwich, unit_terms, whitened
+from .covariance import sandwich, scaled_inverse, unit_terms, whitened
 from .hypotheses import even_count
 from .log_likelihood import LogLikelihood
 from .profile import Extremes, Functions, Searches, linear
-from .wald import Wald
+from .wald import Corrector, Wald
 
 # Where a contrast rests on fewer events than this, its empirical variance is unsteady.
 STEADY_EVENTS = 30
@@ -27,12 +27,14 @@ _RAISES = 12
 class Inflation(NamedTuple):
     """The mean `factor` by which the variance of some contrasts exceeds the model's.
 
-    Their likelihood ratio over it is about Fisher's law on the other two.
+    Their likelihood ratio over it is about Fisher's law on the next two, once it is
+    divided by any `bartlett` factor for few groups.
     """
 
     factor: float
     even_count: float
     freedom: float | None
+    bartlett: float = 1.0
 
     @property
     def reach(self) -> float:
@@ -94,18 +96,18 @@ class Summit:
             values,
             self.dispersion.factor * covariance,
             self.freedom,
-            leverages=self.applied and self.applied.through(jacobian),
+            leverages=self._corrector and self._corrector.through(jacobian),
             scaled=self.likelihood.survey is None,
         )
+
+    def _vague(self, theta: Floats) -> Floats:
+        """A prior for any flat direction."""
+        return np.diag(1e-6 / (np.abs(theta) + self.likelihood.parameters.units) ** 2)
 
     def _inverse_at(self, theta: Floats) -> Floats:
         """Of the expected information."""
         information = self.pooled.summed(theta[None]).information[0]
-        # A flat direction gets a vague prior.
-        vague = 1e-6 / (np.abs(theta) + self.likelihood.parameters.units) ** 2
-        scale = np.sqrt(np.diagonal(information) + vague)
-        scales = np.outer(scale, scale)
-        return inverse_of((information + np.diag(vague)) / scales, 1e-14) / scales
+        return scaled_inverse(information + self._vague(theta))
 
     @cached_property
     def inverse(self) -> Floats:
@@ -125,6 +127,10 @@ class Summit:
         """The leverages that limits allow for."""
         return None if self.uncorrected else self.leverages
 
+    @property
+    def _corrector(self) -> Corrector | None:
+        return self.applied
+
     @cached_property
     def _searched(self) -> LogLikelihood:
         return self.likelihood.standing_in(self.pooled, self.theta)
@@ -133,6 +139,10 @@ class Summit:
     def covariance(self) -> Floats:
         """From the expected information, without any dispersion."""
         return sandwich(self.likelihood, self.theta, self.inverse)
+
+    def given_groups(self, theta: Floats) -> Summit:
+        """Without a random effect, but with the groups' effects at this point."""
+        return self
 
     def fewest_events(self, contrasts: Floats, theta: Floats) -> float:
         """About how many of the rarer status the contrasts would rest on at `theta`."""
@@ -194,7 +204,8 @@ class Summit:
     def _drop(
         self, gradient: Floats, point: Floats, alpha: float, dimension: int
     ) -> float:
-        factor, _, freedom = self.inflation(gradient[None], point, for_limits=True)
+        found = self.inflation(gradient[None], point, for_limits=True)
+        factor, freedom = found.factor * found.bartlett, found.freedom
         if freedom is None:
             return float(factor * chdtri(dimension, alpha) / 2)
         return float(factor * dimension * fdtri(dimension, freedom, 1 - alpha) / 2)
@@ -211,14 +222,15 @@ class Summit:
         """The lower limits of so many functions, and then the upper ones.
 
         A search stops at the `ends`. The limits hold at once for all functions of that
-        `dimension` of the parameters. `factors` multiply the functions' variances.
+        `dimension` of the parameters. `factors` multiply the functions' variances, and
+        may have a row for each side.
         """
         likelihood = self._searched
         which = np.arange(count)
         gradient = functions(np.tile(self.theta, (count, 1)), which)[1]
         alone = [self._drop(row, self.theta, alpha, dimension) for row in gradient]
         top, both = likelihood.height(self.points[:1]), np.tile(which, 2)
-        drops, factors = np.tile(alone, 2), np.broadcast_to(factors, count)[both]
+        drops, factors = np.tile(alone, 2), np.broadcast_to(factors, (2, count)).ravel()
         searches = Searches(
             likelihood,
             likelihood.parameters,

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from .._tools.aliases import Booleans, Floats
-from .clusters import Correction, Leverages
+from .clusters import Correction
 from .hypotheses import (
     HypothesisTest,
     critical_value,
@@ -14,6 +15,14 @@ from .hypotheses import (
     scaled_pvalue,
     two_sided,
 )
+
+
+class Corrector(Protocol):
+    """What few clusters, or few groups, do to contrasts."""
+
+    def through(self, jacobian: Floats) -> "Corrector": ...
+
+    def correction(self, contrasts: Floats) -> Correction | None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +37,7 @@ class Wald:
     covariance: Floats
     freedom: int | None
     positive: Booleans | bool = False
-    leverages: Leverages | None = None
+    leverages: Corrector | None = None
     scaled: bool = False
 
     @property

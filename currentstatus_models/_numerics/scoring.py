@@ -64,14 +64,23 @@ class Likelihood:
             upper(predictor).blurred(1 - assay.sensitivity, assay.youden),
         )
 
-    def exact_terms(self, predictor: Floats, events: Floats, trials: Floats) -> Terms:
-        """Each row's log-likelihood, score and observed weight, on the log scale."""
+    def exact_terms(
+        self,
+        predictor: Floats,
+        events: Floats,
+        trials: Floats,
+        *,
+        observed: bool = True,
+    ) -> Terms:
+        """Each row's log-likelihood, score and weight, on the log scale."""
         positive, negative = self.tails(predictor)
         misses = trials - events
         return (
             events * positive.log_chance + misses * negative.log_chance,
             events * positive.rate - misses * negative.rate,
-            events * positive.curvature + misses * negative.curvature,
+            events * positive.curvature + misses * negative.curvature
+            if observed
+            else trials * positive.rate * negative.rate,
         )
 
     def observed_terms(

@@ -10,7 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input.observations import Observations
+from .._input.random_groups import RandomGroups
 from .._input.rows import Reading
+from .._likelihood.mixing import NODES, WIDEST, Mixing
+from .._likelihood.quadrature import Membership
 from .._numerics.splines import Axis, SplineSpace
 from .._sample.assay import Assay
 from .._sample.counts import Dispersion, GivenCounts, RowCounts
@@ -212,3 +215,22 @@ def spline_space(space: SplineSpace) -> Conditions:
     spend(8 * space.dimension**2)
     yield rising(space.knots) and within(space.knots, 0, 1)
     yield len(space.ramp) in (0, 2) and rising(space.ramp)
+
+
+def random_groups(groups: RandomGroups) -> Conditions:
+    factor = groups.factor
+    yield list(factor.factors) == factor.names == [factor.stratum] and not factor.moving
+    yield factor.stratum in factor.coding.levels and len(groups.labels) >= 3
+
+
+def membership(members: Membership) -> Conditions:
+    spend(1000 * members.count)
+    yield are_places(members.codes, members.count)
+
+
+def mixing(fitted: Mixing) -> Conditions:
+    yield 0 <= fitted.variance <= 1.001 * WIDEST**2 and fitted.nodes in NODES
+
+
+def grouping(groups: RandomGroups | None, members: Membership | None) -> Conditions:
+    yield (groups and len(groups.labels)) == (members and members.count)

@@ -9,9 +9,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .. import exceptions
-from .._formulas import TimeTerm, pack_time, unpack_time
+from .._formulas import (
+    Covariates,
+    TimeTerm,
+    pack_covariates,
+    pack_time,
+    unpack_covariates,
+    unpack_time,
+)
 from .._input.observations import Observations
+from .._input.random_groups import RandomGroups
 from .._input.rows import Reading
+from .._likelihood.mixing import Mixing
+from .._likelihood.quadrature import Membership
 from .._numerics.splines import Axis, SplineSpace
 from .._sample.assay import Assay
 from .._sample.counts import Dispersion, GivenCounts, RowCounts
@@ -168,6 +178,15 @@ SHARED = (
         _warning,
         inherited=True,
     ),
+    Binding(
+        "covariates",
+        Covariates,
+        lambda covariates: {"packed": pack_covariates(covariates)[0]},
+        lambda packed: unpack_covariates(packed),
+    ),
+    bind("random_groups", RandomGroups, agreement.random_groups),
+    bind("membership", Membership, agreement.membership),
+    bind("mixing", Mixing, agreement.mixing),
     Binding("time_term", None, vars, _version_1_time),
     Binding(
         "time_expression",

@@ -10,6 +10,7 @@ from .kinds import Record
 _ROWS = "observations.row_times rows.events"
 _TRAINING = "covariates.packed.index.levels.* covariates.packed.training.*.values"
 
+_GROUPS = _TRAINING.replace("covariates.", "groups.factor.")
 # Each text lists paths of one length. "*" is every item, and "T" an array's transpose.
 _EQUAL: dict[str, list[str]] = {
     "fit_comparison": ["names fits errors"],
@@ -32,9 +33,12 @@ _EQUAL: dict[str, list[str]] = {
     "regression_results": [
         "data.centre fit.chosen.slopes fit.candidates.*.slopes fit.model_variances"
     ],
-    "regression_data": [f"{_ROWS} {_TRAINING}", "centre spread problem.names"],
+    "regression_data": [
+        f"{_ROWS} {_TRAINING} {_GROUPS}",
+        "centre spread problem.names",
+    ],
     "problem": [
-        "position events trials offset strata covariates.T",
+        "position events trials offset strata covariates.T members.codes",
         "names covariates",
     ],
     "baseline_fit": [

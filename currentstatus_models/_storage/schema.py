@@ -258,8 +258,12 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "centre": _VECTOR,
         "spread": _VECTOR,
         "rows": record("row_counts"),
+        "groups": optional(record("random_groups")),
     },
     "covariates": {"packed": plain},
+    "random_groups": {"factor": record("covariates")},
+    "membership": {"codes": _PLACES, "count": whole},
+    "mixing": {"variance": number, "nodes": whole},
     "problem": {
         "sample": record("sample"),
         "position": _PLACES,
@@ -274,6 +278,7 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "likelihood": record("likelihood"),
         "survey": _SURVEY,
         "firth": flag,
+        "members": optional(record("membership")),
     },
     "likelihood": {"link": _LINK, "assay": record("assay")},
     "baseline_fit": {
@@ -290,6 +295,7 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "candidates": sequence(record("linear_fit", "accelerated_fit")),
         "parametric": flag,
         "warnings": _WARNINGS,
+        "mixing": optional(record("mixing")),
     },
     "linear_fit": {
         "baselines": sequence(record("spline_baseline")),

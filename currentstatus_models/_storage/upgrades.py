@@ -1,6 +1,7 @@
 """Steps that bring the records of older files up to the schema."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,14 +39,20 @@ def from_version_1(old: Record) -> Record:
 _ADVICE = re.compile(r"(?<=\.) (?=[A-Z][^.]{0,200}?(?:\w=|\w\(['\")]|\w\(\w{1,20}\):))")
 
 
+_ADDED_IN_3: dict[str, dict[str, Any]] = {
+    "problem": {"firth": False, "members": None},
+    "regression_data": {"groups": None},
+    "baseline_fit": {"mixing": None},
+}
+
+
 def from_version_2(old: Record) -> Record:
-    """Version 2 knew no dispersion, penalty or few clusters, and kept no typed row."""
+    """Version 2 knew no dispersion, few clusters or wrapped model, and no typed row."""
     fields = old.fields
     if old.name == "observations":
         fields |= {"counts": None, "uncorrected": True}
         fields["dispersion"] = Record("dispersion", {"factor": 1.0, "freedom": None})
-    if old.name == "problem":
-        fields["firth"] = False
+    fields |= _ADDED_IN_3.get(old.name, {})
     if old.name != "warning":
         return old
     cause, *advice = _ADVICE.split(fields["message"], maxsplit=1)

@@ -37,6 +37,12 @@ _COLUMNS = {
         " tested and positive. The force of infection fell from 0.08 to 0.02 a year in"
         " 1995; true_cdf is the true prevalence in each row."
     ),
+    "village_survey": (
+        "A serosurvey of children in 24 villages of unequal size, with village, whether"
+        " it has piped water, sex, age in years and seropositive. Hazards are"
+        " proportional, with log ratios of -0.7 for piped water and 0 for sex, and a"
+        " normal effect of the village with standard deviation 0.8."
+    ),
 }
 
 

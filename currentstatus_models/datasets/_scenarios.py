@@ -176,6 +176,13 @@ SCENARIOS = {
             _uniform(0, 36),
         ),
         Scenario(
+            "village_survey",
+            "F in the typical village without piped water Weibull with shape 1.3 and"
+            " scale 6; U uniform on (0.5, 10)",
+            _weibull(1.3, 6),
+            _uniform(0.5, 10),
+        ),
+        Scenario(
             "two_surveys",
             "F in 2015 from a force of 0.02 up to age 20 and 0.08 after; U uniform on"
             " (0, 60)",

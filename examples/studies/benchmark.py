@@ -215,6 +215,59 @@ def catalytic_ratio(n=1000):
     return seconds(limits) / seconds(glm, data)
 
 
+def random_effect_ratios(n=10**5, groups=2000):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(
+        {
+            "time": rng.uniform(0.5, 10, n),
+            "x": rng.normal(size=n),
+            "group": rng.integers(groups, size=n),
+        }
+    )
+    effect = np.exp(0.5 * data["x"] + rng.normal(size=groups)[data["group"]])
+    data["status"] = 1 * (
+        rng.random(n) < -np.expm1(-((data["time"] / 5) ** 1.3) * effect)
+    )
+
+    def fitted(formula, table, time, baseline):
+        model = CurrentStatusRegression.from_formula(
+            formula, table, time=time, progress=False
+        )
+        return model.fit(baseline, progress=False)
+
+    def large(baseline):
+        return fitted("status ~ x + (1 | group)", data, "time", baseline)
+
+    yardstick = seconds(glm, data, "status ~ x + np.log(time)")
+    name = "100,000 subjects in 2,000 groups"
+    found = {
+        f"{name}, parametric, over the GLM": seconds(lambda: large("parametric").bse),
+        "the same with its summary": seconds(
+            lambda: str(large("parametric").summary())
+        ),
+        f"{name}, spline, over the GLM": seconds(lambda: large("spline").bse),
+    }
+    found = {job: f"{taken / yardstick:.3g}" for job, taken in found.items()}
+    if (path := DATA / "mbita_schisto.csv").exists():
+        mbita, formula = pd.read_csv(path), "positive ~ arm + C(year) + (1 | village)"
+        taken = seconds(
+            lambda: str(fitted(formula, mbita, "age", "parametric").summary())
+        )
+        plain = seconds(glm, mbita, "positive ~ arm + C(year) + np.log(age)")
+        glmer = peers.glmer_seconds(path)
+        found["Mbita, parametric, with its summary, over the GLM"] = (
+            f"{taken / plain:.3g}"
+        )
+        found["the same over `glmer(nAGQ=7)`"] = (
+            "no R" if glmer is None else f"{taken / glmer:.3g}"
+        )
+    return found
+
+
+def wrapped_table():
+    return pd.Series(random_effect_ratios(), name="ratio").rename_axis("job")
+
+
 def cost(n):
     """Seconds for the fit and for the summary, and the process's peak memory in GB."""
     data = draw(n)
@@ -374,6 +427,7 @@ TABLES = {
     "scaling": scaling_table,
     "growth": growth_table,
     "models": models_table,
+    "wrapped": wrapped_table,
     "fits": fits_table,
     "reports": reports_table,
 }

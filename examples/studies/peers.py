@@ -56,6 +56,20 @@ def has_mgcv():
     )
 
 
+def glmer_seconds(path):
+    """The best of three runs of lme4 on Mbita, with its summary; None without it."""
+    script = (
+        "library(lme4); d <- read.csv(commandArgs(TRUE)[1]); cat(min(replicate(3,"
+        " system.time(summary(glmer(positive ~ log(age) + arm + factor(year) + (1 |"
+        " village), d, binomial('cloglog'), nAGQ = 7)))[['elapsed']])))"
+    )
+    if not shutil.which("Rscript"):
+        return None
+    command = ["Rscript", "-e", script, str(path)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    return None if done.returncode else float(done.stdout)
+
+
 def _run_r(script, samples, timeout=None):
     """A row of numbers for each sample."""
     table = pd.concat(

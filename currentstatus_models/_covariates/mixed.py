@@ -1,0 +1,338 @@
+"""What differs when a regression has a random effect."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._input.random_groups import RandomGroups
+from .._likelihood.cells import CellResiduals
+from .._likelihood.hypotheses import HypothesisTest, critical_value
+from .._likelihood.mixed_summit import Layer, MixedSummit
+from .._likelihood.nesting import Outside
+from .._likelihood.profile import differenced
+from .._numerics.marginal import AveragedLink, averaged_link
+from .._sample.sample import sum_by
+from .._tools.aliases import Floats, Integers
+from .._tools.memo import Memo
+from ..exceptions import CurrentStatusWarning, OptionError, SeparationWarning
+from .checking import Adequacy
+from .data import MEASURES, RegressionData
+from .estimate import RegressionEstimate
+from .levels import AtPoint, Averaged, InGroup
+from .limits import Linearised, mixture_moments
+from .predictors import Profiles, SmoothPredictor
+from .problem import RIDGE
+from .smooth import curve_prior
+
+# A quantile this far beyond the times, on the log scale, counts as out of reach.
+_OPEN = 14.0
+# With a spread above this, most groups are all positive or all negative.
+_SEPARATING = 6.0
+
+Weighted = tuple[Floats, list[SmoothPredictor]]
+
+
+def require_mixable(data: RegressionData, model: str, baseline: str) -> None:
+    reason = ""
+    if baseline == "step":
+        reason = (
+            "the step baseline, whose many jumps would take up the groups' differences."
+            " Use fit('spline')"
+        )
+    elif data.problem.firth:
+        reason = (
+            "firth=True, whose penalty is for independent subjects. Without it, a level"
+            " with no events gets profile limits"
+        )
+    elif model == "aft" and data.problem.stratum_names and baseline != "exponential":
+        reason = (
+            "baseline_by= under model='aft', where each stratum has its own sigma. Use"
+            " model='ph' or 'po', or make the stratum a covariate"
+        )
+    if reason:
+        raise OptionError(f"A random effect cannot be fitted with {reason}.")
+
+
+class MixedAdequacy(Adequacy):
+    """Residuals are about each group's own curve, and tests allow for the groups."""
+
+    def _residuals_in(self, cuts: list[Integers]) -> CellResiduals:
+        summit = self.profiling.summit
+        assert isinstance(summit, MixedSummit)
+        return summit.cell_residuals(cuts)
+
+    @cached_property
+    def over_time(self) -> HypothesisTest:
+        return self._cells.test("", 0)
+
+
+class MixedEstimate(RegressionEstimate):
+    """Its curves are those of one `level`.
+
+    Their limits average over the spreads that the data allow, as a spread that is
+    fitted at 0 would make all groups exactly alike.
+    """
+
+    level: str = "population"
+
+    @cached_property
+    def _shared(self) -> Memo:
+        """What the copies for the three levels have in common."""
+        return Memo()
+
+    @property
+    def groups(self) -> RandomGroups:
+        assert self.regression.groups is not None
+        return self.regression.groups
+
+    @property
+    def summit(self) -> MixedSummit:
+        summit = super().summit
+        assert isinstance(summit, MixedSummit)
+        return summit
+
+    @property
+    def dimension(self) -> int:
+        return super().dimension + 1
+
+    def _outside(self) -> list[Outside]:
+        members = self.regression.problem.members
+        assert members is not None
+        key = pd.factorize(members.codes[self.regression.rows.places])[0].tobytes()
+        return [Outside("random effect", self.summit.theta[-1], 0.0, key=key)]
+
+    def at_level(self, level: str | None, columns: Collection[Any] | None) -> Any:
+        _ = self._shared, self.profiling
+        other = copy.copy(self)
+        other.level = self.groups.level(level, columns)
+        return other
+
+    @property
+    def held(self) -> list[Any]:
+        columns = self.groups.columns if self.level == "group" else []
+        return list(dict.fromkeys([*super().held, *columns]))
+
+    def along(self, frame: pd.DataFrame, times: Floats) -> Profiles:
+        profiles = super().along(frame, times)
+        if self.level != "group":
+            return profiles
+        return replace(profiles, groups=np.repeat(self.groups.codes(frame), len(times)))
+
+    def typical_rows(self) -> pd.DataFrame:
+        """Of groups: each with its own covariates, and the others typical."""
+        if self.level != "group":
+            return super().typical_rows()
+        regression, frame = self.regression, self.regression.frame(None)
+        assert regression.problem.members is not None
+        codes = regression.problem.members.codes[regression.rows.places]
+        rows = frame.iloc[np.unique(codes, return_index=True)[1]].reset_index(drop=True)
+        for name in self.varying_within:
+            rows[name] = regression.typical(name, [0.5])[0]
+        return rows
+
+    @cached_property
+    def varying_within(self) -> list[Any]:
+        """The covariates that are no property of the groups."""
+        frame = self.regression.frame(None).reset_index(drop=True)
+        grouped = frame.groupby(self.groups.codes(frame))
+        held = self.regression.covariates.held
+        return [name for name in held if grouped[name].nunique(dropna=False).max() > 1]
+
+    def falling_cautions(self, frame: pd.DataFrame) -> list[CurrentStatusWarning]:
+        if self.level == "typical":
+            return super().falling_cautions(frame)
+        return list(self.at_level("typical", None).falling_cautions(frame))
+
+    # The spread, and the groups
+
+    def spread(self, alpha: float) -> Floats:
+        """On the scale of the coefficients, with its limits."""
+
+        def compute() -> Floats:
+            scale = self._profiled().scale
+            return self.summit.spread_limits(alpha, lambda theta: np.abs(scale(theta)))
+
+        return self._shared.get("spread", compute, alpha).copy()
+
+    @property
+    def effect_name(self) -> str:
+        return f"log {MEASURES[self.model]}"
+
+    @property
+    def heterogeneity(self) -> HypothesisTest:
+        return self._shared.get("test", self.summit.test_heterogeneity, None)
+
+    def effect_limits(self, alpha: float) -> Floats:
+        """On the scale of the coefficients, as (3, groups)."""
+        profiling = self._profiled()
+        scales = differenced(
+            lambda theta, _: profiling.scale(theta),
+            self.summit.likelihood.model.parameters,
+        )
+
+        def effects(fit: SmoothPredictor) -> tuple[Floats, Floats]:
+            assert isinstance(fit, InGroup) and isinstance(fit.typical, AtPoint)
+            (scale,), (change,) = scales(
+                fit.typical.theta[None], np.zeros(1, dtype=int)
+            )
+            gradient = scale * np.asarray(fit.jacobian).T + np.outer(
+                change, fit.effects
+            )
+            return scale * fit.effects, np.vstack([gradient, scale * fit.errors])
+
+        mean, error = self.at_level("group", None)._over_spreads(effects)
+        modes = profiling.scale(self.summit.points[:1]) * self.summit.effects.modes + 0
+        lower, upper = mean + critical_value(alpha, None) * np.array([-error, error])
+        return np.array([modes, np.minimum(lower, modes), np.maximum(upper, modes)])
+
+    def cautions(self) -> list[CurrentStatusWarning]:
+        found = super().cautions()
+        if self.summit.variance > _SEPARATING**2:
+            found.append(
+                SeparationWarning(
+                    f"Nearly every {self.groups.name} is all positive or all negative"
+                    " at its times, so the spread of the groups is hardly bounded, and"
+                    " the typical curve and the ratios mean little.",
+                    "Remove the random effect, and pass its column as clusters=.",
+                )
+            )
+        return found
+
+    # The curves
+
+    def _at_level(
+        self, typical: SmoothPredictor, variance: float, group: InGroup | None = None
+    ) -> SmoothPredictor:
+        """Without the terms of a `group`, its effect is the fitted one, as if known."""
+        if self.level == "population":
+            links: dict[float, AveragedLink] = self._shared.get("links", dict, None)
+            link = links.setdefault(variance, AveragedLink(self.link, variance**0.5))
+            return Averaged(typical, link)
+        if self.level == "typical":
+            return typical
+        modes = self.summit.effects.modes
+        return group or InGroup(typical, modes, 0 * modes)
+
+    @property
+    def predictor(self) -> SmoothPredictor:
+        return self._at_level(self._profiled().chosen, self.summit.variance)
+
+    def _of_layer(self, layer: Layer) -> SmoothPredictor:
+        typical = AtPoint(self._profiled(), layer.theta, layer.covariance)
+        _, means, errors, jacobian, *_ = layer.effects
+        return self._at_level(
+            typical, layer.variance, InGroup(typical, means, errors, jacobian)
+        )
+
+    def _layers(self) -> tuple[Floats, list[Layer], list[Layer]]:
+        prior = curve_prior(self.summit.likelihood.model) * (not self.fit.parametric)
+        prior += RIDGE * np.eye(len(prior))
+        return *self.summit.layers(prior), self.summit.doubted_layers(prior)
+
+    def _over_spreads(self, quantity: Linearised) -> tuple[Floats, Floats]:
+        weights, layers, doubted = self._shared.get("layers", self._layers, None)
+        mean, error = mixture_moments(
+            weights, list(map(self._of_layer, layers)), quantity
+        )
+        values = [quantity(self._of_layer(layer))[0] for layer in doubted]
+        return mean, np.sqrt(error**2 + sum((each - values[0]) ** 2 for each in values))
+
+    def moments(self, quantity: Linearised) -> tuple[Floats, Floats]:
+        mean, error = self._over_spreads(quantity)
+        if self.fit.parametric:
+            return mean, error
+        # The candidates add what the choice of baseline would with a known spread. The
+        # last is the chosen one under that spread.
+        splines = [
+            self._at_level(each, self.summit.variance) for each in self.fit.candidates
+        ]
+        among, spread = mixture_moments(self.fit.weights[:-1], splines[:-1], quantity)
+        centre, alone = mixture_moments(np.ones(1), splines[-1:], quantity)
+        return mean + among - centre, np.sqrt(
+            error**2 + np.maximum(spread**2 - alone**2, 0)
+        )
+
+    def mean_linearised(
+        self, fit: SmoothPredictor, profiles: Profiles, mass: Floats
+    ) -> Floats:
+        if self.level != "group" or profiles.groups is None:
+            return super().mean_linearised(fit, profiles, mass)
+        terms = np.vstack(self.linearised(fit, profiles))
+        own = sum_by(profiles.groups, terms[-1] * mass, len(self.groups.labels))
+        return np.append(terms[:-1] @ mass, own)
+
+    def _wald_limits(self, profiles: Profiles, alpha: float) -> Floats:
+        mean, error = self.moments(lambda fit: (fit(profiles), fit.gradient(profiles)))
+        return np.asarray(
+            mean + critical_value(alpha, None) * np.array([-error, error])
+        )
+
+    def _averaged(
+        self, predictor: Floats, theta: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The population's predictor at each point, for its profile."""
+        spreads = np.sqrt(
+            self.summit.likelihood.variance(theta[:, None, -1:] + [[0], [1e-6]])
+        )
+        found = np.array(
+            [
+                [averaged_link(self.link, value[None], spread) for spread in pair]
+                for value, pair in zip(predictor, spreads, strict=True)
+            ]
+        )[..., 0]
+        return found[:, 0, 0], found[:, 0, 1], 1e6 * np.diff(found[:, :, 0])
+
+    def _predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:
+        profiles, profiling = (
+            profiles.at(np.minimum(profiles.times, 1e300)),
+            self._profiled(),
+        )
+        if self.curves_by_profile:
+            if self.level == "group":
+                raise OptionError(
+                    "A group's effect is no parameter of the likelihood, so its curve"
+                    " has no profile limits. Leave method= out, or use level='typical'"
+                    " or 'population'."
+                )
+            outer = self._averaged if self.level == "population" else None
+            return profiling.predictor_limits(profiles, alpha, outer)
+        limits = self._wald_limits(profiles, alpha)
+        if self.undetermined().any():
+            loose, found = profiling.loose_limits(profiles, alpha)
+            if self.level == "population":
+                found = AveragedLink(self.link, self.summit.variance**0.5)(found)[0]
+            elif self.level == "group":
+                effects = self.summit.effects
+                reach = critical_value(alpha, None) * np.outer([-1, 1], effects.errors)
+                found = found + (effects.modes + reach)[:, profiles.take(loose).groups]
+            limits[:, loose] = found
+        return limits
+
+    def _crossing_range(self, profiles: Profiles) -> Floats:
+        if not self.domain.law:
+            return super()._crossing_range(profiles)
+        seen = self.domain.examined
+        ends = np.array([seen.lower, seen.upper]) * np.exp([-_OPEN, _OPEN])
+        return np.repeat(ends[:, None], len(profiles.times), axis=1)
+
+    def _between(self, left: Floats, right: Floats) -> Floats:
+        return np.sqrt(left * right) if self.domain.law else (left + right) / 2
+
+    def crossings(self, frame: pd.DataFrame, levels: Floats, alpha: float) -> Floats:
+        found = RegressionEstimate.crossings(self, frame, levels, alpha)
+        if self.domain.law:
+            found[:, 1] = np.maximum(found[:, 1], 0)
+        return found
+
+    @cached_property
+    def adequacy(self) -> Adequacy:
+        cdf = self.at_level("group", None).cdf(self.regression.problem.profiles)
+        dimension = self.fit.dimension + self.summit.group_dimension
+        return MixedAdequacy(self.regression, cdf, dimension, self._profiled())

@@ -1,0 +1,306 @@
+"""The public calls of a random effect, and what is said of one."""
+
+from __future__ import annotations
+
+import re
+from abc import abstractmethod
+from functools import partial
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from .._input.random_groups import RandomGroups
+from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.mixed_summit import MixedSummit
+from .._likelihood.wald import Wald
+from .._sample.sample import sum_by
+from .._tools import checks
+from .._tools.aliases import Floats
+from .._tools.progress import watch
+from ..exceptions import OptionError
+from . import content, prose
+from .content import Labels, Picture, Table
+from .prose import Style, Wording
+from .results import ModelResults
+from .tables import interval_frame, limit_headers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NAMED = 8
+
+
+class Grouped(Protocol):
+    """What an estimate with a random effect has."""
+
+    @property
+    def groups(self) -> RandomGroups: ...
+
+    @property
+    def summit(self) -> MixedSummit: ...
+
+    @property
+    def heterogeneity(self) -> HypothesisTest: ...
+
+    @property
+    def effect_name(self) -> str: ...
+
+    def spread(self, alpha: float) -> Floats: ...
+
+    def effect_limits(self, alpha: float) -> Floats: ...
+
+
+def of_level(table: pd.DataFrame, level: str | None) -> pd.DataFrame:
+    """With its columns named after the level of its curves."""
+    if level is not None:
+        table.columns.names = [level, *table.columns.names[1:]]
+    return table
+
+
+def level_words(level: str, name: str) -> str:
+    return {
+        "group": f"each {name}'s own curve",
+        "typical": f"typical {name}",
+        "population": f"population, averaged over {plural(name)}",
+    }[level]
+
+
+def plural(name: str) -> str:
+    """Of a column's name, if it is a plain noun."""
+    if re.fullmatch(r"[a-z]{3,}", name) and not re.search(
+        r"(?:[sxzoi]|[cs]h|id)$", name
+    ):
+        return re.sub(r"(?<=[^aeiou])y$", "ie", name) + "s"
+    return f"the groups of {name}"
+
+
+def ranked(estimate: Grouped, alpha: float) -> pd.DataFrame:
+    table = interval_frame(estimate.effect_limits(alpha), estimate.groups.index)
+    # Under a spread of 0 all are 0, and their limits still tell them apart.
+    keys = table["lower"] + table["upper"], table["estimate"]
+    return table.iloc[np.lexsort(keys)[::-1]]
+
+
+def group_facts(estimate: Grouped) -> dict[str, str]:
+    likelihood = estimate.summit.likelihood
+    sizes = sum_by(likelihood.members.codes, likelihood.trials)
+    ends = dict.fromkeys(f"{size:,.0f}" for size in (sizes.min(), sizes.max()))
+    return {
+        "Random effect": (
+            f"{estimate.groups.name}, {len(sizes):,} groups of {' to '.join(ends)}"
+            " subjects"
+        )
+    }
+
+
+def spread_table(estimate: Grouped, alpha: float) -> Table:
+    cells = map(content.number, estimate.spread(alpha))
+    return Table(
+        f"Spread of the groups ({estimate.effect_name})",
+        ["groups", "std dev", *limit_headers(alpha), "p, all alike"],
+        [[estimate.groups.name, *cells, content.pvalue(estimate.heterogeneity.pvalue)]],
+    )
+
+
+def group_sentences(estimate: Grouped) -> str:
+    """For a methods paragraph."""
+    return (
+        f" Each {estimate.groups.name} had a normal random effect on the scale of the"
+        f" {estimate.effect_name}, which was integrated out by adaptive Gauss-Hermite"
+        f" quadrature with {estimate.summit.likelihood.nodes} nodes. The limits of its"
+        " standard deviation came from the profile likelihood, widened where groups"
+        " were few or their effects had heavy tails, and its test allowed for the bound"
+        " at 0."
+    )
+
+
+def few_groups_notes(wald: Wald, names: list[str]) -> list[str]:
+    """A sentence, if the intervals of some parameters rest on few groups."""
+    freedoms = {
+        names[place]: freedom
+        for place, (_, freedom) in wald.corrected.items()
+        if freedom < 100
+    }
+    if not freedoms:
+        return []
+    shown = "; ".join(f"{name}, {freedom:.1f}" for name, freedom in freedoms.items())
+    if len(freedoms) > _NAMED:
+        shown = f"from {min(freedoms.values()):.1f}"
+    return [
+        "Intervals and p-values allow for the error of the groups' spread, while the"
+        " standard errors shown do not. Comparisons between groups have these degrees"
+        f" of freedom: {shown}."
+    ]
+
+
+class GroupedResults(ModelResults):
+    """The results of a model that may have a random effect."""
+
+    @abstractmethod
+    def _grouped(self) -> Grouped | None:
+        """The estimate, if it has one."""
+
+    def _random(self) -> Grouped:
+        if (estimate := self._grouped()) is None:
+            raise OptionError(
+                "This model has no random effect. Add one to its covariates, as in"
+                " '+ (1 | village)'."
+            )
+        return estimate
+
+    def group_sd(self, alpha: float = 0.05) -> pd.Series:
+        """Give the standard deviation of the random effect, with profile limits.
+
+        It is on the scale of the coefficients. The limits are wider than the plain
+        profile's where groups are few, or their effects have heavy tails.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        Series
+            With ``estimate``, ``lower`` and ``upper``.
+        """
+        estimate = self._random()
+        with watch("Intervals", self._progress):
+            limits = estimate.spread(checks.significance(alpha))
+        return pd.Series(
+            limits, ["estimate", "lower", "upper"], name=estimate.groups.name
+        )
+
+    def group_effects(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Rank the groups by their effects, which are read like coefficients.
+
+        Each is the conditional mode, against the typical group. Its interval includes
+        the error of the coefficients and of the spread.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by group from the highest down, with columns ``estimate``, ``lower``
+            and ``upper``.
+        """
+        with watch("Intervals", self._progress):
+            return ranked(self._random(), checks.significance(alpha))
+
+    def test_heterogeneity(self) -> HypothesisTest:
+        """Test that the groups do not differ.
+
+        Returns
+        -------
+        HypothesisTest
+            The likelihood ratio, whose p-value is halved for the bound at 0.
+        """
+        with watch("Testing", self._progress):
+            return self._random().heterogeneity
+
+    def plot_groups(
+        self,
+        *,
+        ax: Any = None,
+        alpha: float = 0.05,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
+    ) -> Figure:
+        """Plot the ranked groups, each as a ratio to the typical one with its interval.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        xlabel, ylabel, title : str, optional
+            Your own words for the axes and the plot.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on.
+        """
+        draw = partial(draw_groups, self._random(), checks.significance(alpha), ax)
+        return self._plot(draw, Labels(xlabel, ylabel, title))
+
+
+def draw_groups(estimate: Grouped, alpha: float, ax: Any) -> list[Any]:
+    from .forest import plot_ranks
+
+    table, name = ranked(estimate, alpha), estimate.groups.name
+    measure = estimate.effect_name.removeprefix("log ").capitalize()
+    return plot_ranks(
+        list(map(content.label_text, table.index)),
+        np.exp(np.clip(table.to_numpy().T, -50, 50)),
+        f"{measure}, against the typical {name}",
+        name,
+        ax,
+    )
+
+
+def group_parts(estimate: Grouped, wording: Wording) -> list[Picture | Table]:
+    """For a report: the ranked groups, and their spread."""
+    name, alpha = estimate.groups.name, wording.alpha
+    spread = estimate.spread(alpha)
+    row = [
+        name,
+        *Style.of(spread).cells(spread),
+        content.pvalue(estimate.heterogeneity.pvalue),
+    ]
+    return [
+        Picture(
+            f"Each {name}, ranked",
+            f"Each with its {wording.interval}. A {name} with few subjects is drawn"
+            " towards the typical one. Where intervals overlap, the order is"
+            " uncertain.",
+            partial(draw_groups, estimate, alpha),
+            Labels(),
+            height=1.2 + 0.17 * min(len(estimate.groups.labels), 32),
+        ),
+        Table(
+            f"Standard deviation of the groups' {estimate.effect_name}s",
+            ["Groups", "Estimate", wording.interval, "p, if all are alike"],
+            [row],
+        ),
+    ]
+
+
+def differences_sentence(
+    estimate: Grouped, wording: Wording, subject: str, shares: Floats
+) -> str:
+    """How much the groups differ; `shares` are each one's value of the `subject`."""
+    test, name = estimate.heterogeneity, estimate.groups.name
+    groups, spread = plural(name), estimate.spread(wording.alpha)
+    if test.pvalue >= wording.alpha:
+        measure = estimate.effect_name.removeprefix("log ")
+        most = "" if spread[2] > 5 else f"{np.exp(spread[2]):.3g}"
+        return (
+            f"The data show no clear differences between {groups}"
+            f" ({prose.pvalue(test.pvalue)}), "
+            + (
+                f"though they allow a {name} to differ from the typical one by a usual"
+                f" {measure} of up to {most}."
+                if most
+                else "but they are too few to rule out large ones."
+            )
+        )
+    style = Style(
+        0
+        if shares.min() >= 0.01 and np.ptp(shares) > 0.1
+        else Style.of_shares(np.tile(shares, (3, 1))).decimals,
+        100,
+        "%",
+    )
+    return (
+        f"{subject} runs from {style.number(shares.min())} to"
+        f" {style.number(shares.max())} across {groups}, which differ by more than"
+        f" chance ({prose.pvalue(test.pvalue)})."
+    )

@@ -1,0 +1,213 @@
+"""A fit with a random effect: its spread, and the error that this passes on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import softmax
+
+from .._sample.sample import sum_by
+from .._tools.aliases import Floats, Integers
+from .cells import CellResiduals
+from .covariance import scaled_inverse
+from .few_groups import FewGroups
+from .hypotheses import HypothesisTest, critical_value
+from .maximum import climb
+from .mixing import WIDEST, GroupEffects, MixedLikelihood, Working
+from .profile import differenced
+from .ratio import ratio_test
+from .summit import Inflation, Summit
+
+# Spreads whose posterior is this far below its top, on the log scale, are left out.
+_DROP = 6.0
+_MOST_LAYERS = 14
+# Between these biases of the signed root, its correction is phased in. Below them the
+# plain profile covers 0.93 or more.
+_FEW = (0.38, 0.46)
+# The precision of a vague prior on parameters that are of order 1.
+_VAGUE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """The model's own parameters and the groups' `effects`, given one `variance`."""
+
+    variance: float
+    theta: Floats
+    covariance: Floats
+    effects: GroupEffects
+    height: float
+
+
+@dataclass(frozen=True, eq=False)
+class MixedSummit(Summit):
+    """The last parameter stands for the variance of the groups' effects."""
+
+    likelihood: MixedLikelihood
+
+    @property
+    def variance(self) -> float:
+        return float(self.likelihood.variance(self.theta))
+
+    @cached_property
+    def effects(self) -> GroupEffects:
+        return self.likelihood.effects(self.theta)
+
+    @cached_property
+    def _working(self) -> Working:
+        return self.likelihood.working(self.theta, self.effects.modes)
+
+    @property
+    def group_dimension(self) -> float:
+        """How many parameters the groups' effects are worth, after their shrinkage."""
+        own = self.variance * self._working.own
+        return max(float(np.sum(own / (1 + own))) - 1, 0)
+
+    @cached_property
+    def few_groups(self) -> FewGroups:
+        likelihood, count = self.likelihood, self.likelihood.count
+        prior = self._vague(self.theta)[:count, :count]
+        if (penalty := likelihood.model.penalty(self.points[:1, :count])) is not None:
+            prior = prior + penalty.information[0]
+        slope = min(float(self.effects.scores[:, -1].sum()), 0)
+        return FewGroups(
+            self._working, prior, self.variance, slope, np.eye(count + 1, count)
+        )
+
+    @property
+    def _corrector(self) -> FewGroups:
+        return self.few_groups
+
+    def _inverse_at(self, theta: Floats) -> Floats:
+        information = self.likelihood.terms(theta[None]).information[0]
+        return scaled_inverse(information + self._vague(theta))
+
+    def given_groups(self, theta: Floats) -> Summit:
+        plain = self.likelihood.given(self.likelihood.effects(theta).modes)
+        return Summit(plain, self.points[:1, :-1], plain)
+
+    def inflation(
+        self, contrasts: Floats, null: Floats, *, for_limits: bool = False
+    ) -> Inflation:
+        if not for_limits and not contrasts[:, :-1].any():
+            # Groups that are alike are so whatever the test's rates.
+            return Inflation(1.0, len(contrasts), None)
+        found = super().inflation(contrasts, null, for_limits=for_limits)
+        return found._replace(bartlett=self.few_groups.bartlett(contrasts))
+
+    @cached_property
+    def _excess(self) -> float:
+        """The factor on the spread's variance, where the effects have heavy tails."""
+        scores = self.effects.scores.copy()
+        scores[:, -1] *= self.variance + self.likelihood.unit
+        parts = (scores - scores.mean(axis=0)) @ self.inverse[-1]
+        return max(float(parts @ parts / self.inverse[-1, -1]), 1.0)
+
+    def spread_limits(
+        self, alpha: float, scale: Callable[[Floats], Floats] | None = None
+    ) -> Floats:
+        """The effects' standard deviation, times any `scale`, and its profile limits.
+
+        With few groups it is biased down, and the upper limit allows for that.
+        """
+        likelihood, bounds = self.likelihood, self.likelihood.parameters
+        unit = 1.0 if scale is None else float(scale(self.points[:1])[0])
+
+        def placed(theta: Floats, _: Integers) -> Floats:
+            factor = 1.0 if scale is None else (scale(theta) / unit) ** 2
+            return np.log1p(factor * np.expm1(theta[:, -1]))
+
+        functions = differenced(placed, bounds)
+        bias, normal = self.few_groups.bias, critical_value(alpha, None)
+        shift = bias * np.interp(bias, _FEW, [0, 1])
+        factors = self._excess * np.array([[1], [(1 + shift / normal) ** 2]])
+        # The spread has no Bartlett factor of its own, whatever its scale has.
+        gradient = functions(self.points[:1], np.zeros(1, dtype=int))[1]
+        factors /= self.few_groups.bartlett(gradient)
+        ends = 0.0, likelihood.placed((0.9 * WIDEST) ** 2)
+        found = self.limits(functions, 1, alpha, ends, factors)
+        found[found < 1e-7] = 0
+        return np.asarray(unit * np.sqrt(likelihood.variance(found)))
+
+    def test_heterogeneity(self) -> HypothesisTest:
+        last = np.eye(len(self.theta))[-1:]
+        return ratio_test(self, "the groups do not differ", last)
+
+    def _layer(
+        self, likelihood: MixedLikelihood, start: Floats, prior: Floats
+    ) -> Layer:
+        (theta,), ((height,), _, (information,)), _ = climb(
+            likelihood, start[None], 1e-3
+        )
+        units = likelihood.parameters.units + np.abs(theta)
+        evidence = np.linalg.slogdet(information + np.diag(100 * _VAGUE / units**2))[1]
+        return Layer(
+            float(likelihood.variance(theta)),
+            theta,
+            scaled_inverse(information + prior),
+            likelihood.effects(theta),
+            float(height - evidence / 2),
+        )
+
+    def layers(self, prior: Floats) -> tuple[Floats, list[Layer]]:
+        """A grid of variances with their posterior weights, under a flat prior on the
+        last parameter. For a balanced normal table that gives Student's intervals.
+
+        `prior` is a precision that steadies the other parameters' covariance.
+        """
+        likelihood, few = self.likelihood, self.few_groups
+        centre = likelihood.placed(few.restricted)
+        slope = few.restricted + likelihood.unit
+        step = min(few.error / slope, 0.8, 1 / max(-few.slope * slope, 1e-9))
+        # The middles of cells that start at 0, so that none is cut there.
+        step *= 1.3 if centre > 4 * step else 0.7
+        first, most = int(centre // step), likelihood.parameters.upper[-1]
+        found: list[Layer] = []
+        for cells in (range(first, first + _MOST_LAYERS), range(first - 1, -1, -1)):
+            start = self.theta[:-1]
+            for cell in cells:
+                place = np.minimum([(cell + 0.5) * step], most)
+                held = likelihood.holding(float(likelihood.variance(place)))
+                found.append(layer := self._layer(held, start, prior))
+                start = layer.theta
+                top = max(each.height for each in found)
+                if layer.height < top - _DROP or (place == most and cell >= first):
+                    break
+        return softmax([layer.height for layer in found]), found
+
+    def doubted_layers(self, prior: Floats) -> list[Layer]:
+        """The fit, and refits with each validated rate a standard error lower."""
+        likelihood = self.likelihood
+        if not likelihood.assay.uncertain:
+            return []
+        found = []
+        for each in (likelihood, *likelihood.doubted()):
+            (theta,), _, _ = climb(each, self.points[:1], 1e-4)
+            found.append(
+                self._layer(each.holding(each.variance(theta)), theta[:-1], prior)
+            )
+        return found
+
+    def cell_residuals(self, cuts: list[Integers]) -> CellResiduals:
+        """The scores for a shift of each cell, with the groups integrated out."""
+        blocks = [cut == np.arange(cut.max() + 1)[:, None] for cut in cuts]
+        cells, count = np.vstack(blocks), self.likelihood.count
+        working = self.likelihood.working(self.theta, self.effects.modes, cells)
+        information = working.marginal(self.few_groups.restricted)
+        own, shared = information[count:, count:], information[count:, :count]
+        taken = shared @ scaled_inverse(
+            information[:count, :count] + self.few_groups.prior
+        )
+        scores = np.concatenate([sum_by(cut, self.effects.pulls) for cut in cuts])
+        scores -= taken @ self.effects.scores[:, :-1].sum(axis=0)
+        # As for any model, a floor keeps one surprise from deciding the whole test.
+        spread = np.sqrt(np.maximum(np.diagonal(own), 0.5))
+        covariance = (own - taken @ shared.T) / np.outer(spread, spread)
+        covariance += np.diag(
+            (1 - np.diagonal(own) / spread**2) * (np.diagonal(own) > 0.01)
+        )
+        axes = np.repeat(np.arange(len(cuts)), list(map(len, blocks)))
+        return CellResiduals(self, axes, scores / spread, covariance, None)

@@ -1,0 +1,171 @@
+"""Each group's effect integrated out, by Gauss and Hermite's nodes about its mode."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.scoring import gram
+from .._tools.aliases import Floats, Integers
+from .model import RowTerms, ShiftedTerms
+
+# Rows handled at a time, to stay in the processor's cache.
+_BLOCK = 4096
+_MODE_STEPS = 60
+# On the scale of a link or of a log rate, a quadratic holds no further.
+_LONGEST_STEP = 2.0
+
+
+class GroupBlock(NamedTuple):
+    """Whole `groups`: their `rows`, where each `starts`, each row's `member`."""
+
+    groups: Integers
+    rows: Integers
+    starts: Integers
+    member: Integers
+
+    def totals(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Membership:
+    """The group of each row, as `codes` below `count`; some groups may have no row."""
+
+    codes: Integers
+    count: int
+
+    @cached_property
+    def blocks(self) -> list[GroupBlock]:
+        order = np.argsort(self.codes, kind="stable")
+        groups, starts = np.unique(self.codes[order], return_index=True)
+        sizes = np.diff(starts, append=len(order))
+        cuts = np.flatnonzero(np.diff(starts // _BLOCK)) + 1
+        return [
+            GroupBlock(
+                groups[part],
+                order[starts[part[0]] : starts[part[-1]] + sizes[part[-1]]],
+                starts[part] - starts[part[0]],
+                np.repeat(np.arange(len(part)), sizes[part]),
+            )
+            for part in np.split(np.arange(len(groups)), cuts)
+        ]
+
+
+@cache
+def _nodes(count: int) -> tuple[Floats, Floats]:
+    """As columns, with the log weights that integrate a density over root 2 pi."""
+    points, weights = np.polynomial.hermite_e.hermegauss(count)
+    logs = np.log(weights / weights.sum()) + points**2 / 2
+    return points[:, None], logs[:, None]
+
+
+def group_modes(
+    terms: ShiftedTerms, block: GroupBlock, variance: float
+) -> tuple[Floats, Floats]:
+    """Of each group's posterior, and the curvature there."""
+    modes = np.zeros(len(block.groups))
+    below, above = modes - np.inf, modes + np.inf
+    for _ in range(_MODE_STEPS):
+        _, score, weight, gradient = terms(modes[None, block.member], True)
+        along = gradient[..., -1, :]
+        slope = block.totals(score * along)[0] - modes / variance
+        curvature = np.maximum(block.totals(weight * along**2)[0], 0) + 1 / variance
+        step = slope / curvature
+        going = step**2 * curvature > 1e-6
+        if not going.any():
+            return modes + step, curvature
+        below, above = np.where(slope > 0, [modes, above], [below, modes])
+        modes = modes + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+        # Newton's steps can cycle, where halving the bracket cannot.
+        lost = going & ((modes <= below) | (modes >= above))
+        modes[lost] = (below[lost] + above[lost]) / 2
+    return modes, curvature
+
+
+@dataclass(frozen=True, eq=False)
+class Quadrature:
+    """The `effects` at the nodes and their posterior `shares`, as (nodes, groups)."""
+
+    block: GroupBlock
+    variance: float
+    modes: Floats
+    effects: Floats
+    shares: Floats
+    terms: RowTerms
+    height: float
+
+    @classmethod
+    def of(
+        cls, terms: ShiftedTerms, block: GroupBlock, variance: float, nodes: int
+    ) -> "Quadrature":
+        modes, curvature = group_modes(terms, block, variance)
+        points, logs = _nodes(nodes)
+        effects = modes + points / np.sqrt(curvature)
+        found = terms(effects[:, block.member], True)
+        logs = logs + block.totals(found.height) - effects**2 / (2 * variance)
+        top = logs.max(axis=0)
+        shares = np.exp(logs - top)
+        whole = shares.sum(axis=0)
+        height = np.sum(top + np.log(whole / np.sqrt(variance * curvature)))
+        return cls(
+            block, variance, modes, effects, shares / whole, found, float(height)
+        )
+
+    def mean(self, values: Floats) -> Floats:
+        """In each group, of values as (..., nodes, groups)."""
+        return np.asarray((values * self.shares).sum(axis=-2))
+
+    def row_mean(self, values: Floats) -> Floats:
+        """The same in each row."""
+        return np.asarray((values * self.shares[:, self.block.member]).sum(axis=0))
+
+    @cached_property
+    def information(self) -> Floats:
+        """Each group's, of its effect with each parameter and itself: (all, groups)."""
+        _, _, weight, gradient = self.terms
+        products = weight * gradient[..., -1, :]
+        if gradient.ndim == 2:
+            return self.block.totals(gradient * self.row_mean(products))
+        return self.mean(self.block.totals(products * gradient.swapaxes(0, 1)))
+
+    @cached_property
+    def drift(self) -> Floats:
+        """About how each effect falls as each parameter rises."""
+        own = np.maximum(self.information[-1], 0) + 1 / self.variance
+        return np.asarray(self.information[:-1] / own)
+
+    @cached_property
+    def scores(self) -> Floats:
+        """In the parameters and then the variance, as (all, nodes, groups).
+
+        The nodes drift with the parameters. That changes no mean, but takes most of the
+        variation out of the scores, which few nodes then integrate well.
+        """
+        gradient = np.moveaxis(self.terms.gradient, -2, 0)
+        scores = np.array(
+            [self.block.totals(self.terms.score * row) for row in gradient]
+        )
+        scores[:-1] -= self.drift[:, None] * (scores[-1] - self.effects / self.variance)
+        scores[-1] = (self.effects**2 / self.variance - 1) / (2 * self.variance)
+        return scores
+
+    def observed_information(self) -> Floats:
+        """By Louis's formula: the mean information less the variance of the score."""
+        _, _, weight, gradient = self.terms
+        scores, drift, variance = self.scores, self.drift, self.variance
+        centred = scores - self.mean(scores)[:, None]
+        found = -gram(centred.reshape(len(scores), -1), self.shares.ravel())
+        crossed = drift @ self.information[:-1].T
+        found[:-1, :-1] += (
+            gram(gradient[:-1], self.row_mean(weight)) - crossed - crossed.T
+        )
+        found[:-1, :-1] += gram(drift, self.information[-1] + 1 / variance)
+        shared = drift @ self.mean(self.effects) / variance**2
+        found[-1, :-1] += shared
+        found[:-1, -1] += shared
+        found[-1, -1] += (
+            np.sum(self.mean(self.effects**2) / variance - 0.5) / variance**2
+        )
+        return found
