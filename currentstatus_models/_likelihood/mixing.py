@@ -205,7 +205,7 @@ class MixedLikelihood(LogLikelihood):
     def _kept(self, theta: Floats, observed: bool) -> tuple[float, Floats, Floats]:
         """Every search starts at the maximum, and ends by looking again."""
         latest, key = self._latest, (theta.tobytes(), observed)
-        latest[key] = latest.pop(key, None) or self._at(theta, observed)
+        latest[key] = latest.pop(key) if key in latest else self._at(theta, observed)
         if len(latest) > _KEPT:
             del latest[next(iter(latest))]
         return latest[key]

@@ -144,7 +144,6 @@ def one(design, index):
 if __name__ == "__main__":
     settings = options(__doc__, 400)
     results = run(one, [{"design": name} for name in DESIGNS], settings)
-    results.to_pickle("/tmp/re.pkl")
     coverage, sizes = results.iloc[:, :7], results.iloc[:, 7:]
     for name, part, worst in [("coverage", coverage, "min"), ("size", sizes, "max")]:
         table = mean_table(part)

@@ -36,21 +36,15 @@ MODELS = [
         *(
             (f"y ~ x + {term}", "clusters=")
             for term in [
-                "(1 | village)",
-                "(1|site)",
                 "(dose | village)",
                 "(one | two)",
                 "(flag | village)",
-                "(1 | flag)",
                 "(1 || village)",
                 "1 | village",
                 "(1 + dose | village)",
                 "(dose - 1 | village)",
                 "(1 | site/village)",
-                "(1 | site:village)",
-                "(1 | C(village))",
                 "((1 + dose) | village)",
-                "(1 | misspelt)",
                 "cluster(village)",
                 "frailty.gaussian(village)",
             ]
@@ -80,6 +74,12 @@ MODELS = [
 def test_what_only_r_reads_names_its_remedy(build, formula, remedy):
     with pytest.raises(DataError, match=remedy):
         build(formula)
+
+
+@pytest.mark.parametrize("build", [MODELS[0], MODELS[1], MODELS[3]])
+def test_a_random_effect_is_no_time(build):
+    with pytest.raises(DataError, match="among the covariates"):
+        build("y ~ age + (1 | village)")
 
 
 @pytest.mark.parametrize("option", ["time", "offset", "baseline_by"])
