@@ -6,7 +6,7 @@ from typing import Any
 from .._cdf.content import (
     quantile_cells,
 )
-from .._display import content
+from .._display import content, prose
 from .._display.accounts import (
     SENTENCE_END,
     attributed,
@@ -41,6 +41,16 @@ def _data_text(members: dict[Any, Member]) -> tuple[dict[str, str], str]:
         for sentence in SENTENCE_END.split(text):
             owners.setdefault(sentence, []).append(str(name))
     return facts, " ".join(attributed(owners, len(members), "Fit"))
+
+
+def held_out_notes(comparison: ComparedFits) -> list[str]:
+    if not (names := comparison.held_groups):
+        return []
+    return [
+        "Cross-validation held out whole groups, so its score is for a new"
+        f" {prose.listed(names)}. Of that, a random effect knows no more than a plain"
+        " fit; AIC shows whether the groups differ."
+    ]
 
 
 def fits_content(comparison: ComparedFits, alpha: float, times: Any = None) -> Content:
@@ -90,6 +100,7 @@ def fits_content(comparison: ComparedFits, alpha: float, times: Any = None) -> C
         ],
         cautions=cautions,
         notes=[
+            *held_out_notes(comparison),
             (
                 "The CV score is the Brier score on held-out subjects, with the model"
                 " chosen anew in each fold; lower is better. Its std err is that of the"

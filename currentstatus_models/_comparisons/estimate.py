@@ -14,10 +14,13 @@ from scipy.sparse.csgraph import connected_components
 from .._catalytic.estimate import CatalyticEstimate
 from .._cdf.estimate import Estimate
 from .._cdf.quantities import median_cautions, median_columns
+from .._covariates.estimate import RegressionEstimate
+from .._covariates.mixed import MixedEstimate
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._sample.counts import RowCounts
 from .._sample.sample import Sample
+from .._tools import checks
 from .._tools.aliases import Floats, Integers
 from ..exceptions import (
     CurrentStatusWarning,
@@ -168,9 +171,36 @@ class ComparedFits:
     def median_cautions(self, alpha: float) -> list[CurrentStatusWarning]:
         return median_cautions(self.curves, alpha)
 
+    @cached_property
+    def held_groups(self) -> list[str]:
+        """The names of the random effects whose groups are held out whole."""
+        fits = self.members.values()
+        return list(
+            {each.groups.name: 0 for each in fits if isinstance(each, MixedEstimate)}
+        )
+
+    def _unseen_levels(self) -> list[CurrentStatusWarning]:
+        rows = _require_same_data(self.viewed) if self.held_groups else None
+        if rows is None or rows.clusters is None:
+            return []
+        return [
+            LittleInformationWarning(
+                f"{name}: a level of {checks.listing(terms)} lies in a single group. It"
+                " is held out with that group and predicted as the reference, so the"
+                " score says little of this fit. Compare it by its AIC."
+            )
+            for name, fit in self.members.items()
+            if isinstance(fit, RegressionEstimate)
+            and (
+                terms := fit.regression.terms_within(
+                    fit.regression.rows.places, rows.clusters
+                )
+            )
+        ]
+
     @property
     def score_cautions(self) -> list[CurrentStatusWarning]:
-        return [
+        return self._unseen_levels() + [
             LittleInformationWarning(
                 f"{name}: no cross-validated score, as the fit failed on part of the"
                 " data."

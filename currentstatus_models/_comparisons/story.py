@@ -12,7 +12,7 @@ from .._display.content import Picture, Table
 from .._display.diagnostics import diagnostics_picture
 from .._display.prose import Style, Wording
 from .._display.story import Request, Story, median_column, share_columns, side_by_side
-from .content import fits_content
+from .content import fits_content, held_out_notes
 from .estimate import ComparedFits
 from .members import RegressionMember
 from .plots import plot_models
@@ -110,7 +110,8 @@ def fits_story(fits: ComparedFits, request: Request) -> Story:
     caption = "Lines are the fits, and dots the observed shares."
     notes = [
         "Prediction error is the Brier score on held-out subjects. Lower is better, as"
-        " for AIC."
+        " for AIC.",
+        *held_out_notes(fits),
     ]
     if any(isinstance(member, RegressionMember) for member in fits.viewed.values()):
         notes.append(

@@ -186,6 +186,7 @@ class Adequacy:
                     " plot_diagnostics(along=).",
                 )
             )
-        return found + overdispersion(
-            self.residuals, self._data.dispersion, self._data.survey
-        )
+        return found + self._dispersed()
+
+    def _dispersed(self) -> list[CurrentStatusWarning]:
+        return overdispersion(self.residuals, self._data.dispersion, self._data.survey)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._display import content
+from .._display import content, prose
 from .._display.content import Content, Table
 from .._display.curves import curves_table
 from .._display.data_text import (
@@ -93,10 +93,6 @@ def _has_choice(estimate: RegressionEstimate) -> bool:
     return len(estimate.fit.table["label"]) > 1
 
 
-def _with_article(words: str) -> str:
-    return f"{'an' if words[0] in 'ae' else 'a'} {words}"
-
-
 def _extra_facts(estimate: RegressionEstimate) -> dict[str, str]:
     covariates = estimate.regression.covariates
     facts = {}
@@ -127,8 +123,8 @@ def _fit_sentences(estimate: RegressionEstimate) -> str:
         count = len(fit.table["label"])
         baseline += f", chosen among {count} candidates by a penalised deviance"
     model = MODELS[estimate.model]
-    text = f"We fitted {_with_article(model)} model by {how}."
-    text += f" The baseline was {_with_article(baseline)}"
+    text = f"We fitted {prose.with_article(model)} model by {how}."
+    text += f" The baseline was {prose.with_article(baseline)}"
     extras = _extra_facts(estimate)
     if "Baseline by" in extras:
         text += f", with one for each level of {extras['Baseline by']}"

@@ -113,18 +113,20 @@ class RegressionData:
 
     def lonely_terms(self) -> list[str]:
         """The factors with a level that lies in a single cluster."""
-        problem = self.problem
-        survey = problem.survey
+        survey = self.problem.survey
         if survey is None or survey.clusters is None:
             return []
         used = survey.weights > 0
-        clusters = survey.clusters[used]
-        found = []
+        return self.terms_within(survey.position[used], survey.clusters[used])
+
+    def terms_within(self, places: Integers, clusters: Integers) -> list[str]:
+        """The same, for units at these `places` among the merged rows."""
+        problem, found = self.problem, []
         for term, names in self.terms().items():
             block = problem.covariates[np.isin(problem.names, names)]
             high = block == block.max(axis=1, keepdims=True)
             if (high | (block == block.min(axis=1, keepdims=True))).all():
-                members = high[:, survey.position[used]]
+                members = high[:, places]
                 levels = [*members, ~members.any(axis=0)]
                 if any(
                     level.any() and np.ptp(clusters[level]) == 0 for level in levels

@@ -31,7 +31,7 @@ from ..exceptions import (
 )
 from .checking import Adequacy
 from .coefficients import Coefficients, Same
-from .limits import Linearised, Mixture, delta_method, gamma_limits
+from .limits import Limiter, Linearised, Mixture, delta_method, gamma_limits
 from .predictors import LinearFit, Predictor, Profiles, SmoothPredictor
 from .problem import BaselineFit, Problem
 from .profiling import Profiling
@@ -200,6 +200,10 @@ class RegressionEstimate(Coefficients):
     def moments(self, quantity: Linearised) -> tuple[Floats, Floats]:
         """The mean and the standard error of anything that is read from them."""
         return delta_method(self.fit, quantity)
+
+    def interval(self, quantity: Linearised, limiter: Limiter, alpha: float) -> Floats:
+        """Its limits, as (2, values)."""
+        return np.asarray(limiter(*self.moments(quantity)))
 
     def cdf(self, profiles: Profiles) -> Floats:
         return self.probability(self.predictor(profiles), profiles.times)

@@ -21,6 +21,8 @@ _CHUNK = 4096
 
 # Some values and their derivatives, for any one candidate.
 Linearised = Callable[[SmoothPredictor], tuple[Floats, Floats]]
+# From their mean and standard error to their lower and upper limits.
+Limiter = Callable[[Floats, Floats], Floats | tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)

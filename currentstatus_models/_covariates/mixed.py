@@ -14,7 +14,7 @@ import pandas as pd
 from .._input.random_groups import RandomGroups
 from .._likelihood.cells import CellResiduals
 from .._likelihood.hypotheses import HypothesisTest, critical_value
-from .._likelihood.mixed_summit import Layer, MixedSummit
+from .._likelihood.mixed_summit import Layer, MixedSummit, mixed_limit
 from .._likelihood.nesting import Outside
 from .._likelihood.profile import differenced
 from .._numerics.marginal import AveragedLink, averaged_link
@@ -26,7 +26,7 @@ from .checking import Adequacy
 from .data import MEASURES, RegressionData
 from .estimate import RegressionEstimate
 from .levels import AtPoint, Averaged, InGroup
-from .limits import Linearised, mixture_moments
+from .limits import Limiter, Linearised, mixture_moments
 from .predictors import Profiles, SmoothPredictor
 from .problem import RIDGE
 from .smooth import curve_prior
@@ -35,8 +35,6 @@ from .smooth import curve_prior
 _OPEN = 14.0
 # With a spread above this, most groups are all positive or all negative.
 _SEPARATING = 6.0
-
-Weighted = tuple[Floats, list[SmoothPredictor]]
 
 
 def require_mixable(data: RegressionData, model: str, baseline: str) -> None:
@@ -60,6 +58,11 @@ def require_mixable(data: RegressionData, model: str, baseline: str) -> None:
         raise OptionError(f"A random effect cannot be fitted with {reason}.")
 
 
+def _normal(alpha: float) -> Limiter:
+    reach = critical_value(alpha, None)
+    return lambda mean, error: (mean - reach * error, mean + reach * error)
+
+
 class MixedAdequacy(Adequacy):
     """Residuals are about each group's own curve, and tests allow for the groups."""
 
@@ -71,6 +74,10 @@ class MixedAdequacy(Adequacy):
     @cached_property
     def over_time(self) -> HypothesisTest:
         return self._cells.test("", 0)
+
+    def _dispersed(self) -> list[CurrentStatusWarning]:
+        advice = "Give each row a level of its own, and make these groups a covariate."
+        return [type(each)(each.cause, advice) for each in super()._dispersed()]
 
 
 class MixedEstimate(RegressionEstimate):
@@ -173,7 +180,7 @@ class MixedEstimate(RegressionEstimate):
         """On the scale of the coefficients, as (3, groups)."""
         profiling = self._profiled()
         scales = differenced(
-            lambda theta, _: profiling.scale(theta),
+            lambda theta, _: np.abs(profiling.scale(theta)),
             self.summit.likelihood.model.parameters,
         )
 
@@ -187,9 +194,12 @@ class MixedEstimate(RegressionEstimate):
             )
             return scale * fit.effects, np.vstack([gradient, scale * fit.errors])
 
-        mean, error = self.at_level("group", None)._over_spreads(effects)
+        groups = self.at_level("group", None)
         modes = profiling.scale(self.summit.points[:1]) * self.summit.effects.modes + 0
-        lower, upper = mean + critical_value(alpha, None) * np.array([-error, error])
+        lower, upper = groups.interval(effects, _normal(alpha), alpha, choice=False)
+        if self.model == "aft":
+            # An effect that raises the curve shortens the time.
+            lower, upper = -upper, -lower
         return np.array([modes, np.minimum(lower, modes), np.maximum(upper, modes)])
 
     def cautions(self) -> list[CurrentStatusWarning]:
@@ -224,40 +234,67 @@ class MixedEstimate(RegressionEstimate):
     def predictor(self) -> SmoothPredictor:
         return self._at_level(self._profiled().chosen, self.summit.variance)
 
-    def _of_layer(self, layer: Layer) -> SmoothPredictor:
+    def _of_layer(self, layer: Layer, side: int | None = None) -> SmoothPredictor:
+        """For its moments, or for the limit on one `side`."""
         typical = AtPoint(self._profiled(), layer.theta, layer.covariance)
-        _, means, errors, jacobian, *_ = layer.effects
-        return self._at_level(
-            typical, layer.variance, InGroup(typical, means, errors, jacobian)
-        )
+        modes, means, errors, jacobian, *_ = layer.effects
+        group = InGroup(typical, means, errors, jacobian)
+        if side is not None and self.level == "group":
+            group = InGroup(typical, modes, *(each[side] for each in layer.sides))
+        return self._at_level(typical, layer.variance, group)
 
+    @property
     def _layers(self) -> tuple[Floats, list[Layer], list[Layer]]:
-        prior = curve_prior(self.summit.likelihood.model) * (not self.fit.parametric)
-        prior += RIDGE * np.eye(len(prior))
-        return *self.summit.layers(prior), self.summit.doubted_layers(prior)
+        def compute() -> tuple[Floats, list[Layer], list[Layer]]:
+            prior = curve_prior(self.summit.likelihood.model) * (
+                not self.fit.parametric
+            )
+            prior += RIDGE * np.eye(len(prior))
+            return *self.summit.layers(prior), self.summit.doubted_layers(prior)
 
-    def _over_spreads(self, quantity: Linearised) -> tuple[Floats, Floats]:
-        weights, layers, doubted = self._shared.get("layers", self._layers, None)
-        mean, error = mixture_moments(
-            weights, list(map(self._of_layer, layers)), quantity
-        )
-        values = [quantity(self._of_layer(layer))[0] for layer in doubted]
-        return mean, np.sqrt(error**2 + sum((each - values[0]) ** 2 for each in values))
+        return self._shared.get("layers", compute)
 
-    def moments(self, quantity: Linearised) -> tuple[Floats, Floats]:
-        mean, error = self._over_spreads(quantity)
-        if self.fit.parametric:
-            return mean, error
-        # The candidates add what the choice of baseline would with a known spread. The
-        # last is the chosen one under that spread.
+    def _added(self, quantity: Linearised, choice: bool = True) -> tuple[Any, Any]:
+        """The shift and the variance from the test's rates and the choice of spline."""
+        values = [quantity(self._of_layer(layer))[0] for layer in self._layers[2]]
+        variance = sum((each - values[0]) ** 2 for each in values)
+        if self.fit.parametric or not choice:
+            return 0.0, variance
+        # The candidates were fitted under one spread; the last is the chosen one.
         splines = [
             self._at_level(each, self.summit.variance) for each in self.fit.candidates
         ]
         among, spread = mixture_moments(self.fit.weights[:-1], splines[:-1], quantity)
         centre, alone = mixture_moments(np.ones(1), splines[-1:], quantity)
-        return mean + among - centre, np.sqrt(
-            error**2 + np.maximum(spread**2 - alone**2, 0)
+        return among - centre, variance + np.maximum(spread**2 - alone**2, 0)
+
+    def moments(self, quantity: Linearised) -> tuple[Floats, Floats]:
+        weights, layers, _ = self._layers
+        mean, error = mixture_moments(
+            weights, list(map(self._of_layer, layers)), quantity
         )
+        shift, variance = self._added(quantity)
+        return mean + shift, np.sqrt(error**2 + variance)
+
+    def interval(
+        self, quantity: Linearised, limiter: Limiter, alpha: float, choice: bool = True
+    ) -> Floats:
+        (weights, layers, _), (shift, added) = (
+            self._layers,
+            self._added(quantity, choice),
+        )
+        found = []
+        parts: list[list[Floats]] = []
+        for side, sign in enumerate((-1, 1)):
+            if not side or self.level == "group":
+                parts = []
+                for fit in (self._of_layer(layer, side) for layer in layers):
+                    values, gradient = quantity(fit)
+                    error = np.sqrt(fit.variance(gradient) + added)
+                    parts.append([values + shift, *limiter(values + shift, error)])
+            centres, *ends = sign * np.swapaxes(parts, 0, 1)
+            found.append(sign * mixed_limit(weights, centres, ends[side], alpha))
+        return np.array(found)
 
     def mean_linearised(
         self, fit: SmoothPredictor, profiles: Profiles, mass: Floats
@@ -269,10 +306,24 @@ class MixedEstimate(RegressionEstimate):
         return np.append(terms[:-1] @ mass, own)
 
     def _wald_limits(self, profiles: Profiles, alpha: float) -> Floats:
-        mean, error = self.moments(lambda fit: (fit(profiles), fit.gradient(profiles)))
-        return np.asarray(
-            mean + critical_value(alpha, None) * np.array([-error, error])
-        )
+        def at(rows: Profiles) -> Floats:
+            return self.interval(
+                lambda fit: (fit(rows), fit.gradient(rows)), _normal(alpha), alpha
+            )
+
+        limits, seen, times = at(profiles), self.domain.examined, profiles.times
+        beyond = self.domain.beyond(times)
+        if beyond.any() and not self.regression.problem.moving:
+            # F rises, so a limit at the nearest examination bounds it further out.
+            times, (lower, upper) = times[beyond], limits[:, beyond]
+            ends = at(profiles.take(beyond).at(np.clip(times, seen.lower, seen.upper)))
+            limits[0, beyond] = np.where(
+                times > seen.upper, np.fmax(lower, ends[0]), lower
+            )
+            limits[1, beyond] = np.where(
+                times < seen.lower, np.fmin(upper, ends[1]), upper
+            )
+        return limits
 
     def _averaged(
         self, predictor: Floats, theta: Floats

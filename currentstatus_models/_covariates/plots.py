@@ -29,7 +29,8 @@ def plot_curves(
 ) -> list[Axes]:
     regression = estimate.regression
     frame = estimate.typical_rows() if exog is None else regression.frame(exog)
-    band = band and not (exog is None and len(frame) > _MOST_BANDS)
+    crowded = exog is None and len(frame) > _MOST_BANDS
+    band = band and not crowded
     if not len(frame):
         raise OptionError("exog has no rows, so there is no curve to plot.")
     if times is None:
@@ -48,7 +49,11 @@ def plot_curves(
     varying = [name for name in columns if frame[name].nunique() > 1] or columns
     for row, values in enumerate(limits):
         label = canvas.literal(describe_row(frame, row, varying) or "All subjects")
-        canvas.draw_curve(ax, times, values if band else values[:1], label=label)
+        if crowded:
+            label = "_nolegend_" if row else f"{len(frame):,} curves, without bands"
+            ax.plot(times, values[0], color="C0", linewidth=1, alpha=0.5, label=label)
+        else:
+            canvas.draw_curve(ax, times, values if band else values[:1], label=label)
     held = describe_row(frame, 0, [name for name in columns if name not in varying])
     reading = estimate.data.reading
     titles = [level_note(estimate, "{}"), f"at {held}" * bool(held)]

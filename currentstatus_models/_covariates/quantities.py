@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -65,9 +66,10 @@ def _rate_band(
         return values, by_level * (early + late) / 2 + by_slope * (late - early) / span
 
     values = rate(estimate.predictor)[0]
-    moments = estimate.moments(linearised)
     asked = before.at(np.tile(times, len(frame)))
-    lower, upper = estimate.rate_limits(asked, *moments, alpha)
+    lower, upper = estimate.interval(
+        linearised, partial(estimate.rate_limits, asked, alpha=alpha), alpha
+    )
     limits = np.array([values, np.minimum(lower, values), np.maximum(upper, values)])
     limits[:, ~estimate.domain.covers(asked.times, asked.strata)] = np.nan
     return limits.reshape(3, len(frame), len(times))
@@ -130,13 +132,19 @@ def _mean_survival(
         return values.reshape(*values.shape[:-1], -1, len(shares)) @ shares
 
     def limits_of(placed: Profiles) -> Floats:
+        @cache
         def linearised(fit: SmoothPredictor) -> tuple[Floats, Floats]:
             cdf, gradient = estimate.linearised(fit, placed)
             return averaged(1 - cdf), averaged(gradient)
 
         mean, error = estimate.moments(linearised)
         critical = estimate.critical(alpha, placed.take(slice(None, None, len(shares))))
-        limits = share_limits(area, mean, error, critical)
+        ends = estimate.interval(
+            linearised,
+            lambda share, error: share_limits(share, share, error, critical)[1:],
+            alpha,
+        )
+        limits = np.array([area, np.minimum(ends[0], area), np.maximum(ends[1], area)])
         # Near 0, as under a far horizon, the logit is a log scale, which serves.
         loose = (mean > 0.5) & _at_an_end(estimate, mean, critical * error)
         if loose.any():

@@ -141,9 +141,17 @@ def _differences(estimate: MixedEstimate, request: Request, wording: Wording) ->
     times = np.append(times[estimate.domain.covers(times)], sample.times[-1])
     time = times[np.argmin(np.abs(times - sample.times[sample.rank(np.array(0.5))]))]
     frame = groups.typical_rows()
-    held = describe_row(frame, 0, estimate.varying_within)
+    # With the groups' own covariates, the range would be partly theirs.
+    names = [
+        name
+        for name in estimate.regression.covariates.held
+        if name not in estimate.groups.columns
+    ]
+    for name in names:
+        frame[name] = estimate.regression.typical(name, [0.5])[0]
+    held = describe_row(frame, 0, names)
     subject = f"The {wording.share_noun} at {wording.when(time)}"
-    subject += f", for {held}," * bool(held)
+    subject += f", predicted at {held}," * bool(held)
     shares = groups.curves(frame, np.array([time]))
     return differences_sentence(estimate, wording, subject, shares[np.isfinite(shares)])
 
@@ -206,10 +214,11 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
     if isinstance(estimate, MixedEstimate):
         main += group_parts(estimate, wording)
         if estimate.regression.problem.names:
-            whole = "the same" if estimate.model == "aft" else "nearer 1"
+            diluted = estimate.model != "aft" and estimate.summit.variance > 0.01
             finding.append(
-                f"Ratios hold within a {estimate.groups.name}; for the whole population"
-                f" they are {whole}."
+                f"Ratios hold within a {estimate.groups.name}, or between two that are"
+                " otherwise"
+                f" alike{'; for the whole population they are nearer 1' * diluted}."
             )
         if estimate.has_typical_curves():
             finding.append(_differences(estimate, request, wording))

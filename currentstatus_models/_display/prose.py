@@ -71,6 +71,10 @@ def settings_in_words(text: str) -> str:
     return _SETTING.sub(words, text)
 
 
+def with_article(words: str) -> str:
+    return f"{'an' if words[0] in 'aeo' else 'a'} {words}"
+
+
 def listed(words: Iterable[str]) -> str:
     *others, last = words
     return f"{', '.join(others)} and {last}" if others else last

@@ -280,17 +280,16 @@ def differences_sentence(
     test, name = estimate.heterogeneity, estimate.groups.name
     groups, spread = plural(name), estimate.spread(wording.alpha)
     if test.pvalue >= wording.alpha:
-        measure = estimate.effect_name.removeprefix("log ")
-        most = "" if spread[2] > 5 else f"{np.exp(spread[2]):.3g}"
+        measure = prose.with_article(estimate.effect_name.removeprefix("log "))
+        caveat = "but they are too few to rule out large ones"
+        if spread[2] <= 5:
+            caveat = (
+                f"though a {name} one standard deviation above the typical one could"
+                f" have {measure} of up to {np.exp(spread[2]):.3g}"
+            )
         return (
             f"The data show no clear differences between {groups}"
-            f" ({prose.pvalue(test.pvalue)}), "
-            + (
-                f"though they allow a {name} to differ from the typical one by a usual"
-                f" {measure} of up to {most}."
-                if most
-                else "but they are too few to rule out large ones."
-            )
+            f" ({prose.pvalue(test.pvalue)}), {caveat}."
         )
     style = Style(
         0

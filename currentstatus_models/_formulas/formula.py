@@ -169,9 +169,16 @@ class RightSide:
         return columns
 
     def learn(
-        self, positions: Integers, row_times: Floats, time: TimeTerm, missing: str
+        self,
+        positions: Integers,
+        row_times: Floats | None,
+        time: TimeTerm,
+        missing: str,
     ) -> tuple[Booleans, Covariates, Floats]:
-        """The rows that a term leaves missing; the others' covariates and design."""
+        """The rows that a term leaves missing; the others' covariates and design.
+
+        Without `row_times`, no term moves with the time.
+        """
         frame = self._columns(time).iloc[positions]
         learnt, values = {}, {}
         for code, factor in self.factors.items():
@@ -182,7 +189,8 @@ class RightSide:
         for code in learnt:
             lacking |= _gaps(code, learnt[code], values[code], frame, missing)
         if lacking.any():
-            frame, row_times = frame[~lacking], row_times[~lacking]
+            frame = frame[~lacking]
+            row_times = None if row_times is None else row_times[~lacking]
             for code, factor in self.factors.items():
                 relearnt, again = factor.learn(frame, "covariate")
                 # Learnt again, x.where(x < x.max()) would leave out yet another row.
@@ -190,11 +198,12 @@ class RightSide:
                     values[code] = values[code].take(np.flatnonzero(~lacking))
                 else:
                     learnt[code], values[code] = relearnt, again
-        times = pd.Series(row_times, name=self.time_name)
+        times = pd.Series(row_times, name=self.time_name, dtype=float)
         moving = {
             code: found
             for code, term in learnt.items()
-            if (found := find_moving(term, time, frame, times)) is not None
+            if row_times is not None
+            and (found := find_moving(term, time, frame, times)) is not None
         }
         coding = self._coding(values, moving)
         used = dict.fromkeys(name for term in learnt.values() for name in term.types)

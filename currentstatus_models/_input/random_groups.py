@@ -33,8 +33,7 @@ class RandomGroups:
         if side is None:
             return None, None
         # A label that rises with the time, as a tank's may, does not move with it.
-        times = np.zeros(len(rows.times))
-        _, factor, design = side.learn(rows.positions, times, TimeTerm(None), "raise")
+        _, factor, design = side.learn(rows.positions, None, TimeTerm(None), "raise")
         groups, codes = cls(factor), design[:, 0].astype(int)
         groups._require_usable(codes, rows, options)
         return groups, codes
@@ -100,11 +99,20 @@ class RandomGroups:
     def codes(self, frame: pd.DataFrame) -> Integers:
         try:
             return self.factor.matrix(frame)[:, 0].astype(int)
-        except DataError as error:
-            raise DataError(
-                f"A row's {self.name} is not among the fitted groups. {error} For a"
-                ' group that the fit has not seen, use level="population".'
-            ) from None
+        except DataError:
+            rows = frame.loc[:, frame.columns.isin(self.columns)].drop_duplicates()
+        for place in range(len(rows)):
+            try:
+                self.factor.matrix(rows.iloc[[place]])
+            except DataError:
+                rows = rows.iloc[[place]]
+                break
+        raise DataError(
+            f"The fit has no {self.name}"
+            f" {checks.listing(rows.iloc[:1].to_numpy(object).ravel())}; its groups are"
+            f" {checks.listing(self.labels, 6)}. For a group that it has not seen, use"
+            ' level="population".'
+        )
 
     def beside(self, training: pd.DataFrame) -> pd.DataFrame:
         """The fitted rows' covariates, with their groups."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import ndtr, softmax
 
 from .._sample.sample import sum_by
-from .._tools.aliases import Floats, Integers
+from .._tools.aliases import Booleans, Floats, Integers
 from .cells import CellResiduals
 from .covariance import scaled_inverse
 from .few_groups import FewGroups
@@ -40,6 +40,39 @@ class Layer:
     covariance: Floats
     effects: GroupEffects
     height: float
+    likelihood: MixedLikelihood
+
+    @cached_property
+    def sides(self) -> tuple[Floats, Floats]:
+        return self.likelihood.sides(self.theta, self.effects.modes)
+
+
+def mixed_limit(
+    weights: Floats, centres: Floats, limits: Floats, alpha: float
+) -> Floats:
+    """An upper limit of a mixture, from those of its parts, as (parts, quantities).
+
+    Above its centre, each part is taken as the normal law that has its limit.
+    """
+    normal = critical_value(alpha, None)
+    limits = np.clip(limits, -1e200, 1e200)
+    scales = np.maximum((limits - centres) / normal, 1e-14 * np.abs(centres) + 1e-200)
+    # Far parts must not set the precision, so the search starts between two limits.
+    ordered = np.sort(limits, axis=0)
+
+    def beyond(values: Floats) -> Booleans:
+        with np.errstate(over="ignore"):
+            return np.asarray(weights @ ndtr((centres - values) / scales) > alpha / 2)
+
+    place = np.sum([beyond(row) for row in ordered], axis=0)
+    columns = np.arange(limits.shape[1])
+    low, high = (
+        ordered[np.clip(at, 0, len(ordered) - 1), columns] for at in (place - 1, place)
+    )
+    for _ in range(26):
+        middle = (low + high) / 2
+        low, high = np.where(beyond(middle), [middle, high], [low, middle])
+    return np.asarray(np.where(high >= 1e200, np.inf, high))
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +183,7 @@ class MixedSummit(Summit):
             scaled_inverse(information + prior),
             likelihood.effects(theta),
             float(height - evidence / 2),
+            likelihood,
         )
 
     def layers(self, prior: Floats) -> tuple[Floats, list[Layer]]:

@@ -17,7 +17,7 @@ from .._tools.aliases import Floats
 from .log_likelihood import LogLikelihood
 from .maximum import Climb, climb
 from .model import ChanceModel, Chances, Parameters, RowIndex, ShiftedTerms, Terms
-from .quadrature import GroupBlock, Membership, Quadrature
+from .quadrature import GroupBlock, Membership, Quadrature, group_sides
 
 # A spread this wide makes every group all positive or all negative, and stands for
 # infinity.
@@ -253,6 +253,16 @@ class MixedLikelihood(LogLikelihood):
         return GroupEffects(
             shrink * modes, shrink * means, errors, jacobian, parts, pulls
         )
+
+    def sides(self, theta: Floats, modes: Floats) -> tuple[Floats, Floats]:
+        """The effects' errors and jacobians, for limits below and above their modes."""
+        errors = np.full((2, self.members.count), np.sqrt(self._lifted(theta)))
+        drifts = np.zeros((*errors.shape, self.count))
+        for terms, block in self._blocks(theta):
+            errors[:, block.groups], drifts[:, block.groups] = group_sides(
+                terms, block, self._lifted(theta), modes[block.groups]
+            )
+        return errors, -drifts
 
     def given(self, effects: Floats) -> LogLikelihood:
         """The plain likelihood, were these the groups' effects."""

@@ -13,6 +13,7 @@ from .model import RowTerms, ShiftedTerms
 # Rows handled at a time, to stay in the processor's cache.
 _BLOCK = 4096
 _MODE_STEPS = 60
+_REACH = 1.96
 # On the scale of a link or of a log rate, a quadratic holds no further.
 _LONGEST_STEP = 2.0
 
@@ -169,3 +170,39 @@ class Quadrature:
             np.sum(self.mean(self.effects**2) / variance - 0.5) / variance**2
         )
         return found
+
+
+def group_sides(
+    terms: ShiftedTerms, block: GroupBlock, variance: float, modes: Floats
+) -> tuple[Floats, Floats]:
+    """Each posterior's scale below and above its mode, and its drift at those ends.
+
+    They are (2, groups) and (2, groups, parameters), and are read where a normal law
+    has its 95% limits. A group with no events is bounded above by its data, and below
+    only by the others.
+    """
+
+    def at(effects: Floats) -> tuple[Floats, RowTerms]:
+        found = terms(effects[:, block.member], True)
+        return block.totals(found.height) - effects**2 / (2 * variance), found
+
+    def curvatures(found: RowTerms) -> Floats:
+        products = (found.weight * found.gradient[..., -1, :])[:, None] * found.gradient
+        totals = block.totals(products)
+        totals[:, -1] = np.maximum(totals[:, -1], 0) + 1 / variance
+        return totals
+
+    top, found = at(modes[None])
+    reach = np.array([[-_REACH], [_REACH]]) / np.sqrt(curvatures(found)[:, -1])
+    for _ in range(_MODE_STEPS):
+        height, found = at(modes + reach)
+        slope = block.totals(found.score * found.gradient[..., -1, :])
+        slope = reach * ((modes + reach) / variance - slope)
+        squares = np.maximum(2 * (top - height), 1e-12)
+        # Newton's step, for the log of the signed root against the log of the distance.
+        step = np.log(_REACH**2 / squares) / np.maximum(2 * slope / squares, 1)
+        reach = reach * np.exp(np.clip(step, -1, 1))
+        if np.abs(step).max() < 0.01:
+            break
+    totals = curvatures(found)
+    return np.abs(reach) / _REACH, (totals[:, :-1] / totals[:, -1:]).swapaxes(1, 2)

@@ -142,7 +142,7 @@ def one(design, index):
 
 
 if __name__ == "__main__":
-    settings = options(__doc__, 400)
+    settings = options(__doc__, 300)
     results = run(one, [{"design": name} for name in DESIGNS], settings)
     coverage, sizes = results.iloc[:, :7], results.iloc[:, 7:]
     for name, part, worst in [("coverage", coverage, "min"), ("size", sizes, "max")]:

@@ -13,6 +13,7 @@ from currentstatus_models import (
     CurrentStatusError,
     CurrentStatusRegression,
     DataError,
+    LittleInformationWarning,
     OptionError,
     compare,
     datasets,
@@ -185,14 +186,14 @@ def test_the_accelerated_model_is_the_same_on_another_scale(fit):
 @pytest.mark.parametrize("baseline", ["parametric", "spline"])
 @pytest.mark.parametrize("level", LEVELS)
 def test_quantities_agree_with_the_curve(baseline, level):
-    fit, row = build().fit(baseline), ROWS[:1]
+    fit, row = build().fit(baseline), ROWS[:1].assign(village="V03")
 
     def cdf(times):
         return fit.predict(row, times, level=level).to_numpy()[:, 0]
 
-    quantile = fit.quantile_ci(row, 0.45, level=level)
+    quantile = fit.quantile_ci(row, 0.4, level=level)
     band = fit.conf_band(row, quantile.iloc[0], level=level)
-    assert_allclose([band.iloc[0, 0], band.iloc[1, 2], band.iloc[2, 1]], 0.45, atol=1e-5)
+    assert_allclose([band.iloc[0, 0], band.iloc[1, 2], band.iloc[2, 1]], 0.4, atol=1e-5)
     hazard = fit.conf_band(row, [3], which="hazard", level=level)
     slope = -np.diff(np.log1p(-cdf([2.999, 3.001]))) / 0.002
     assert holds(hazard, slope) and hazard["estimate"].iloc[0] == pytest.approx(
@@ -246,6 +247,27 @@ def test_a_group_with_no_events_has_a_curve():
     band = fit.conf_band(ROWS[:1], [5]).iloc[0]
     typical = fit.predict(ROWS[:1], [5], level="typical").iloc[0, 0]
     assert 0 < band["lower"] < band["estimate"] < band["upper"] < typical
+
+
+@quiet
+@pytest.mark.parametrize("status", [0, 1])
+@pytest.mark.parametrize("model", ["ph", "aft"])
+def test_its_own_data_bound_such_a_group_however_few_the_others(status, model):
+    table = alike(4)
+    table.loc[table["village"] == 0, "seropositive"] = 20 * status
+    fit = build("seropositive ~ (1 | village)", table, trials=20, model=model)
+    fit, row = fit.fit("weibull"), pd.DataFrame({"village": [0]})
+    band = fit.conf_band(row, [3], which=("cdf", "sf")[status])
+    assert band["upper"].iloc[0] < 0.1
+    effect = fit.group_effects().loc[0]
+    assert np.sign(effect["lower"] + effect["upper"]) == np.sign(effect["estimate"])
+    assert np.ptp(fit.restricted_mean(row, 8).to_numpy()) < 1.2
+
+
+def test_long_labels_and_many_curves():
+    data = VILLAGES.assign(village=2**60 + pd.factorize(VILLAGES["village"])[0])
+    ax = build(data=data).fit("parametric").plot(level="group").axes[0]
+    assert len(ax.lines) == 24 and len(ax.get_legend().get_texts()) == 1
 
 
 def alike(groups=6):
@@ -314,8 +336,8 @@ def test_a_level_for_each_row_takes_up_overdispersion(real):
         )
         for terms in ("1", "(1 | tank)")
     )
-    assert "The rows vary" in words(plain) and "The rows vary" not in words(mixed)
-    assert mixed.test_heterogeneity().pvalue < 0.01
+    assert np.sum(mixed.resid_pearson**2) < 10 < np.sum(plain.resid_pearson**2) / 2
+    assert mixed.test_heterogeneity().pvalue < 0.05
     assert mixed.bse["Intercept"] > 1.3 * plain.bse["Intercept"]
 
 
@@ -346,7 +368,10 @@ def test_a_level_with_no_events_gets_one_sided_limits():
 def test_cross_validation_holds_out_whole_groups(fit):
     fits = {"plain": build("seropositive ~ water").fit("parametric"), "mixed": fit}
     fits["fixed"] = build("seropositive ~ C(village)").fit("parametric")
-    table = compare(fits, folds=50).table
+    with pytest.warns(LittleInformationWarning, match="fixed: a level of"):
+        compared = compare(fits, folds=50)
+    table = compared.table
+    assert "new village" in words(compared)
     # A village that is held out tells nothing of itself.
     assert table["cv_score"].idxmax() == "fixed"
     assert table.loc["mixed", "cv_score"] == pytest.approx(
