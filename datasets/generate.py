@@ -116,6 +116,22 @@ def village_survey(name, rng):
     )
 
 
+def bioassay(name, rng):
+    dose = np.tile(np.repeat([0, 1, 2, 4, 8, 16, 32], 3), 2)
+    compound = np.repeat(["A", "B"], len(dose) // 2)
+    truth = datasets.scenario(name).cdf(dose / np.where(compound == "A", 1, 2.5))
+    dead = (rng.random((len(dose), 20)) < truth[:, None]).sum(axis=1)
+    return pd.DataFrame(
+        {
+            "compound": compound,
+            "dose": dose,
+            "exposed": 20,
+            "dead": dead,
+            "true_cdf": truth,
+        }
+    )
+
+
 RECIPES = {
     **{
         f"model{number}": partial(individuals, size=500, decimals=4)
@@ -129,6 +145,7 @@ RECIPES = {
     "weaning_survey": weaning_survey,
     "two_surveys": two_surveys,
     "village_survey": village_survey,
+    "bioassay": bioassay,
 }
 
 

@@ -41,6 +41,7 @@ STAIRS = [
     "estimate",
     "mixed",
     "law",
+    "bounded",
     "quantities",
     "storage",
     "content",

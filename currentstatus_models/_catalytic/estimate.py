@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 from .._estimators.base import criterion_columns
 from .._estimators.dispersion import Scatter, lack_of_fit
 from .._inference.domain import Domain
+from .._likelihood.asymptotes import no_estimate
 from .._likelihood.goodness import (
     POOR_FIT,
     Points,
@@ -81,6 +82,9 @@ class CatalyticEstimate:
         """The same, with limits that ignore how few clusters carry them."""
         rows = replace(self.rows, observations=replace(self.data, uncorrected=True))
         return CatalyticEstimate(rows, self.fit, self.progress)
+
+    def asymptote_test(self, which: str) -> HypothesisTest:
+        raise no_estimate(which)
 
     def placed(self) -> Placed:
         raise not_nested("only one of them is a catalytic model")

@@ -3,7 +3,9 @@
 import numpy as np
 
 from .._estimators.base import Fit
-from .._estimators.parametric import LawCurve, Parametric
+from .._estimators.bounded import BoundedCurve
+from .._estimators.laws import LawCurve
+from .._estimators.parametric import Parametric
 from .._estimators.smle import KernelCurve
 from .._inference.bootstrap import Replicates
 from .._inference.draws import Reordered
@@ -43,10 +45,17 @@ def fit(fitted: Fit) -> Conditions:
     yield from table(fitted.table)
     yield within(fitted.dimension, 0, 2**31)
     yield fitted.parts.keys() in (set(), {"psi", "g"})
-    is_law = isinstance(fitted.curve, LawCurve)
+    is_law = isinstance(fitted.curve, LawCurve | BoundedCurve)
     yield is_law == (fitted.covariance is not None)
     yield fitted.covariance is None or is_covariance(fitted.covariance)
-    if fitted.law is None:
+    yield isinstance(fitted.curve, BoundedCurve) == (fitted.asymptotes is not None)
+    if isinstance(fitted.curve, BoundedCurve) and (levels := fitted.asymptotes):
+        yield fitted.law is not None and not np.isnan(fitted.parameters).any()
+        yield np.array_equal(fitted.curve.levels, [levels.floor, levels.ceiling])
+        yield fitted.law and close(
+            fitted.law.curve.coefficients, fitted.curve.line.coefficients
+        )
+    elif fitted.law is None:
         # A family without a maximum has no parameters.
         yield np.isnan(fitted.parameters) if is_law else np.isfinite(fitted.parameters)
     else:
@@ -60,10 +69,14 @@ def fit(fitted: Fit) -> Conditions:
 def family(estimator: object, fitted: Fit) -> Conditions:
     if isinstance(estimator, Parametric):
         yield (
-            isinstance(fitted.curve, LawCurve)
+            isinstance(fitted.curve, LawCurve | BoundedCurve)
             and fitted.curve.line.link == estimator.link
         )
-        yield tuple(fitted.names) == estimator.names
+        given, levels = estimator.asymptotes, fitted.asymptotes
+        yield (given and given.arguments) == (levels and levels.arguments)
+        yield tuple(fitted.names) == estimator.names + (
+            given.estimated if given else ()
+        )
     else:
         yield fitted.covariance is None
 
@@ -74,6 +87,12 @@ def _line(line: curves.LinkedSpline) -> Conditions:
 
 def law_curve(curve: LawCurve) -> Conditions:
     yield from _line(curve.line)
+
+
+def bounded_curve(curve: BoundedCurve) -> Conditions:
+    shape = curve.line.coefficients.shape
+    yield shape[-1] == 2 and curve.line.ceiling == 1 and within(curve.levels, 0, 1)
+    yield curve.levels.shape == (2, *shape[:-1])
 
 
 def spline_model(model: SplineModel) -> Conditions:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._display import content
 from .._display.accounts import Account
+from .._display.asymptotes import BELOW_FLOOR
 from .._display.content import Content, Table
 from .._display.data_text import arguments, data_facts, data_sentences, sampled_units
 from .._display.tables import (
@@ -17,9 +18,11 @@ from .._display.tables import (
     quantile_rows,
     quoted_candidates,
     table_times,
+    tests_table,
 )
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
+from .bounded import BoundedEstimate
 from .estimate import Estimate
 
 KIND_NAMES = {
@@ -30,6 +33,7 @@ KIND_NAMES = {
     "profile": "profile likelihood",
 }
 QUARTILES = np.array([0.25, 0.5, 0.75])
+WHOM = {"all": "everyone", "responders": "responders"}
 _DRAWS = {"bootstrap": "replicates", "posterior": "posterior draws"}
 
 
@@ -92,12 +96,24 @@ def _tables(estimate: Estimate, alpha: float, at: Floats) -> list[Table]:
     tables = []
     if estimate.has_parameter_table:
         tables.append(_parameter_table(estimate, alpha))
+    if isinstance(estimate, BoundedEstimate) and estimate.asymptotes.estimated:
+        tests = map(estimate.asymptote_test, estimate.asymptotes.estimated)
+        title = "Tests of the asymptotes (likelihood ratio)"
+        tables.append(
+            tests_table(title, "hypothesis", {test.null: test for test in tests})
+        )
     data = estimate.data
     band = estimate.limits(at, alpha)
     tables.append(
         cdf_table("Distribution function", data.reading.time, at, band, alpha)
     )
-    tables.append(_quartile_table(estimate, alpha))
+    if isinstance(estimate, BoundedEstimate):
+        tables += [
+            _quartile_table(estimate.among(whom), alpha, f" of {words}")
+            for whom, words in WHOM.items()
+        ]
+    else:
+        tables.append(_quartile_table(estimate, alpha))
     if len(estimate.fit.table["label"]) > 1:
         tables.append(candidate_table(criterion_frame(estimate.table), 5))
     return tables
@@ -204,7 +220,7 @@ def _notes(estimate: Estimate) -> list[str]:
         )
     if (
         estimate.domain.law
-        and estimate.domain.beyond(estimate.crossings(QUARTILES)).any()
+        and estimate.domain.beyond(estimate.quantiles(QUARTILES)).any()
     ):
         first, last = estimate.sample.times[[0, -1]]
         notes.append(
@@ -223,17 +239,25 @@ def quantile_cells(
     estimate: Estimate, probabilities: list[float], alpha: float
 ) -> list[list[str]]:
     quantiles = estimate.quantile_bands(np.array(probabilities), alpha).T
-    return quantile_rows(quantiles, estimate.sample.support)
+    rows = quantile_rows(quantiles, estimate.sample.support)
+    if estimate.fit.asymptotes is not None:
+        for row, crossing in zip(rows, quantiles[:, 0], strict=True):
+            row[0] = BELOW_FLOOR if crossing == -np.inf else row[0]
+    return rows
 
 
-def _quartile_table(estimate: Estimate, alpha: float) -> Table:
+def _quartile_table(estimate: Estimate, alpha: float, whose: str = "") -> Table:
     cells = quantile_cells(estimate, list(QUARTILES), alpha)
     rows = [
         [name, *row]
         for name, row in zip(("25%", "50% (median)", "75%"), cells, strict=True)
     ]
+    if whose:
+        mean = estimate.mean(alpha, "auto")
+        cells = [[content.time(each, estimate.sample.support) for each in mean]]
+        rows.append(["mean", *cells[0]])
     return Table(
-        "Quartiles of the event time",
+        f"Quartiles{' and mean' * bool(whose)} of the event time{whose}",
         ["quantile", estimate.data.reading.time, *limit_headers(alpha)],
         rows,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from .._estimators.base import Estimator, Fit
 from .._inference.bands import Band, Uncertainty, least_width, stretch
-from .._inference.bootstrap import draw_replicates
+from .._inference.bootstrap import Plan, draw_replicates
 from .._inference.domain import Domain
 from .._inference.draws import Draws, Spread
 from .._inference.exact import Exact
@@ -19,6 +20,7 @@ from .._inference.posterior import draw_posterior
 from .._inference.quantities import Quantity
 from .._inference.workers import Resampling
 from .._input.observations import Observations
+from .._likelihood.asymptotes import AMONG, no_estimate
 from .._likelihood.goodness import (
     POOR_FIT,
     Points,
@@ -32,6 +34,7 @@ from .._likelihood.residuals import Residuals
 from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
 from .._numerics.curves import SmoothCurve, first_crossing, nodes
+from .._sample.sample import Sample
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Function
 from .._tools.checks import NotAvailableError
@@ -95,6 +98,24 @@ class Estimate:
         }
 
     # The curve
+
+    def among(self, whom: str) -> Estimate:
+        """Of everyone, or of the responders alone."""
+        if checks.choice("among", whom, AMONG) != "all" and self.fit.covariance is None:
+            raise OptionError(
+                "among='responders' needs a parametric family, with floor= or ceiling=;"
+                f" this fit used method={self.method!r}."
+            )
+        return self
+
+    def profiled(
+        self, function: Callable[[SmoothCurve], Floats], alpha: float, method: str
+    ) -> Floats | None:
+        """Shares that are read from the curve, with any profile limits."""
+        return None
+
+    def asymptote_test(self, which: str) -> HypothesisTest:
+        raise no_estimate(which)
 
     @cached_property
     def domain(self) -> Domain:
@@ -180,6 +201,10 @@ class Estimate:
         crossings = self._crossings(levels)
         checks.warn(*self.far_cautions(levels))
         return crossings
+
+    def drawn_crossings(self, level: float, kind: str) -> tuple[Floats, Floats]:
+        """Each draw's earliest and latest time of a quantile."""
+        return self.spread(kind).crossings(level)
 
     def quantile_bands(self, levels: Floats, alpha: float) -> Floats:
         """The `crossings` and their limits, as (3, levels)."""
@@ -352,10 +377,20 @@ class Estimate:
             return LikelihoodRatio(self.sample)
         raise _no_profile()
 
+    def plan(self, sample: Sample, resampling: Resampling) -> Plan:
+        """What the bootstrap refits."""
+        return Plan.of(sample, self.fit.law, resampling)
+
     def _bootstrap(self) -> Spread:
-        survey = self.data.survey
-        replicates = draw_replicates(self.sample, survey, self.fit.law, self.resampling)
+        plan = self.plan(self.sample, self.resampling)
+        replicates = draw_replicates(
+            plan, self.sample, self.data.survey, self.resampling
+        )
         return self._spread_of("bootstrap", replicates)
+
+    def share(self, replicates: Draws) -> None:
+        """Take replicates that were drawn together with those of other groups."""
+        self._uncertainties["bootstrap"] = self._spread_of("bootstrap", replicates)
 
     def _posterior(self) -> Spread:
         origin = self.estimator.zero_until
@@ -587,8 +622,11 @@ class Estimate:
         found += unseen_start(self.domain, self.data.reading.time, self.at_times[0])
         found += self.limit_cautions(self.sample.times, self.kind())
         if self.goodness_of_fit.pvalue < POOR_FIT:
-            found.append(misfit(self.data, self.method))
+            found.append(self._misfit())
         return found + dispersion_cautions(self.given, self.fit)
+
+    def _misfit(self) -> CurrentStatusWarning:
+        return misfit(self.data, self.method)
 
     def stretch_cautions(
         self, stretches: Floats, what: str, least: float = _ANY_STRETCH

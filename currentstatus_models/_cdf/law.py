@@ -7,19 +7,23 @@ from functools import cached_property
 
 import numpy as np
 
+from .._display.asymptotes import mended_by
 from .._display.data_text import few_clusters
-from .._estimators.base import Estimator, Fit
 from .._estimators.dispersion import lack_of_fit
+from .._estimators.laws import LawCurve, law_means
 from .._estimators.lines import Line
-from .._estimators.parametric import LawCurve, Parametric, law_means
+from .._estimators.parametric import Parametric
 from .._inference.bands import Band, Uncertainty, least_width
 from .._inference.domain import Domain
-from .._inference.draws import Draws
 from .._inference.law_profile import LawProfile
 from .._inference.quantities import Quantity
-from .._inference.workers import Resampling
 from .._input.cautions import far_quantiles
-from .._input.observations import Observations
+from .._likelihood.goodness import (
+    POOR_FIT,
+    contradicted_rates,
+    goodness_of_fit,
+    poor_fit,
+)
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.linked import LinkedModel
 from .._likelihood.nesting import Placed
@@ -29,7 +33,7 @@ from .._numerics.links import LINKS
 from .._numerics.spline_fits import SplineModel
 from .._tools import checks
 from .._tools.aliases import Floats
-from ..exceptions import CurrentStatusWarning, OptionError
+from ..exceptions import CurrentStatusError, CurrentStatusWarning, OptionError
 from .cautions import Note, impossible_times
 from .dispersion import scatter
 from .estimate import Estimate
@@ -101,6 +105,33 @@ class LawEstimate(Estimate):
     def goodness_of_fit(self) -> HypothesisTest:
         data = self.data
         return lack_of_fit(super().goodness_of_fit, data.dispersion, scatter(data))
+
+    def _with_asymptotes(self) -> list[dict[str, str]]:
+        """The options that might mend a misfit."""
+        ceiling, floor = {"ceiling": "estimate"}, {"floor": "estimate"}
+        return [ceiling, floor, floor | ceiling]
+
+    def _misfit(self) -> CurrentStatusWarning:
+        usual = super()._misfit()
+        if contradicted_rates(self.sample):
+            return usual
+        for options in self._with_asymptotes():
+            try:
+                family = type(self.family)(
+                    **vars(self.family) | {"firth": None} | options
+                )
+                fit = family.fit(self.data.sample, self.data.survey)
+            except CurrentStatusError:
+                continue
+            cdf = fit.curve(self.sample.times)
+            test = goodness_of_fit(self.sample, self.data.survey, cdf, fit.dimension)
+            gain = -fit.table["contrast"][0] - 2 * self.log_likelihood
+            # A floor takes in the controls, whose likelihood the plain fit leaves out.
+            better = gain > 6 or ("floor" in options and self.sample.times[0] <= 0)
+            if test.pvalue >= POOR_FIT and better and fit.asymptotes is not None:
+                finding = "The curve misses the data by more than chance explains."
+                return poor_fit(finding, *mended_by(fit.asymptotes, list(options)))
+        return usual
 
     def _obstacle(self, kind: str) -> str:
         if kind == "profile" and not self.sample.assay.uncertain:
@@ -239,16 +270,3 @@ class LawEstimate(Estimate):
         return notes + [
             Note(text) for text in few_clusters(data, self.wald, self.names)
         ]
-
-
-def make_estimate(
-    data: Observations,
-    method: str,
-    estimator: Estimator,
-    fit: Fit,
-    resampling: Resampling,
-    draws: dict[str, Draws] | None = None,
-) -> Estimate:
-    """The one place that asks whether a fit is a law."""
-    kind = Estimate if fit.law is None else LawEstimate
-    return kind(data, method, estimator, fit, resampling, draws)

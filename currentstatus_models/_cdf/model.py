@@ -17,9 +17,9 @@ from .._tools.aliases import Rate, Seed
 from .._tools.frames import Selection
 from .._tools.progress import setting, watch
 from ..bases import Basis
+from .bounded import make_estimate
 from .dispersion import with_dispersion
 from .estimate import Estimate
-from .law import make_estimate
 from .results import CurrentStatusCDFResults
 
 
@@ -214,6 +214,8 @@ class CurrentStatusCDF:
         bandwidth: float | None = None,
         origin: Any = None,
         firth: bool = False,
+        floor: float | str | None = None,
+        ceiling: float | str | None = None,
     ) -> CurrentStatusCDFResults:
         """Estimate F.
 
@@ -271,6 +273,11 @@ class CurrentStatusCDF:
         firth : bool, default False
             For a family: add Firth's penalty, which gives finite estimates where time
             separates the statuses. Intervals then come from the penalised profile.
+        floor, ceiling : float or "estimate", optional
+            For a family G, the curve is floor + (ceiling - floor) G: some have the
+            event from the start, and some never do. Controls at time 0 inform the
+            floor. Those that are estimated join `params`, and limits come from the
+            profile likelihood.
         """
         options = given(
             basis=basis,
@@ -282,6 +289,8 @@ class CurrentStatusCDF:
             monotone=monotone,
             cells=cells,
             bandwidth=bandwidth,
+            floor=floor,
+            ceiling=ceiling,
             origin=self._data.reading.moment(origin, "origin"),
             firth=checks.flag("firth", firth) or None,
         )

@@ -78,6 +78,14 @@ def average_hazard(
             f" got {edges.tolist()}."
         )
     edges = require_covered(estimate, edges, "edges")
+    length = estimate.sample.support.length
+
+    def scaled(curve: SmoothCurve) -> Floats:
+        logs = np.maximum(curve.log_survival(edges), -1e3)
+        return -np.diff(logs) * length / np.diff(edges)
+
+    if (found := estimate.profiled(scaled, alpha, method)) is not None:
+        return found / length
     kind = estimate.draws_kind(method)
     estimate.warn_of_draws(kind)
     least, most = estimate.spread(kind).bounds(edges, "log_sf")
@@ -117,6 +125,11 @@ def standardize(
 ) -> Floats:
     """F averaged with weights that add up to 1, and its limits."""
     times = require_covered(estimate, times, "The times of population")
+    found = estimate.profiled(
+        lambda curve: curve(times) @ weights[:, None], alpha, method
+    )
+    if found is not None:
+        return np.minimum(found[:, 0], 1)
     kind = estimate.draws_kind(method)
     estimate.warn_of_draws(kind)
     least, most = estimate.spread(kind).weighted_sums(times, weights)
@@ -147,7 +160,7 @@ def cdf_at(estimate: Estimate, times: Floats, kind: str, alpha: float) -> Quanti
 
 def quantile(estimate: Estimate, level: float, kind: str, alpha: float) -> Quantity:
     levels = np.array([level])
-    earliest, latest = estimate.spread(kind).crossings(level)
+    earliest, latest = estimate.drawn_crossings(level, kind)
     quantity = Quantity(
         estimate=estimate.quantiles(levels),
         least=np.maximum(earliest, estimate.earliest)[:, None],

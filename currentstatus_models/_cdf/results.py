@@ -182,26 +182,34 @@ class CurrentStatusCDFResults(ModelResults):
         return self._values("psi", t)
 
     @overload
-    def quantile(self, p: float) -> float: ...
+    def quantile(self, p: float, *, among: str = ...) -> float: ...
     @overload
-    def quantile(self, p: ArrayLike) -> Floats: ...
-    def quantile(self, p: ArrayLike) -> Floats | float:
+    def quantile(self, p: ArrayLike, *, among: str = ...) -> Floats: ...
+    def quantile(self, p: ArrayLike, *, among: str = "all") -> Floats | float:
         """Find the first time at which F reaches `p`.
 
         Parameters
         ----------
         p : array_like
             Probabilities strictly between 0 and 1.
+        among : {"all", "responders"}
+            With a floor or a ceiling: whether it is that of everyone, or of those whose
+            time follows the family.
 
         Returns
         -------
         ndarray
             Shaped like `p`. Unless the method is parametric, it is NaN where the
             curve is above `p` at the first examination or below it at the last.
-            A parametric quantile far outside the times comes with a warning.
+            A parametric quantile far outside the times comes with a warning, and
+            one beyond a floor or a ceiling is not reached, and NaN.
         """
         levels = checks.probabilities(p)
-        return self._estimate.quantiles(levels.ravel()).reshape(levels.shape)[()]
+        return (
+            self._estimate.among(among)
+            .quantiles(levels.ravel())
+            .reshape(levels.shape)[()]
+        )
 
     def predict(self, exog: Any = None) -> Any:
         """Predict F for new times or new rows.
@@ -297,6 +305,7 @@ class CurrentStatusCDFResults(ModelResults):
         *,
         method: str = "auto",
         side: str = "both",
+        among: str = "all",
     ) -> pd.DataFrame:
         """Give intervals for quantiles: where the pointwise band holds `p`.
 
@@ -310,6 +319,9 @@ class CurrentStatusCDFResults(ModelResults):
             The kind of band, as for `conf_band`.
         side : {"both", "lower", "upper"}
             "lower" gives a lower bound at the full level, as for a B10 life.
+        among : {"all", "responders"}
+            With a floor or a ceiling: whether it is that of everyone, or of those whose
+            time follows the family.
 
         Returns
         -------
@@ -319,7 +331,7 @@ class CurrentStatusCDFResults(ModelResults):
         """
         levels = checks.probabilities(p).ravel()
         wanted = Side.checked(side, alpha)
-        estimate = self._estimate
+        estimate = self._estimate.among(among)
         with watch("Intervals", self._progress):
             limits = estimate.quantile_limits(levels, wanted.alpha, method)
         columns = np.array([estimate.quantiles(levels), *limits])
@@ -340,8 +352,8 @@ class CurrentStatusCDFResults(ModelResults):
         method : {"auto", "wald", "profile"}
             Wald intervals, on the log scale for parameters that must be positive, or
             profile-likelihood intervals, which hold up better when events are few.
-            "auto" is Wald's, unless the fit has Firth's penalty, or its rise is within
-            three standard errors of 0.
+            "auto" is Wald's, unless the fit has Firth's penalty or an asymptote, or its
+            rise is within three standard errors of 0.
 
         Returns
         -------
@@ -355,7 +367,12 @@ class CurrentStatusCDFResults(ModelResults):
         return pd.DataFrame(limits, index=self._estimate.names)
 
     def restricted_mean(
-        self, upper: Any = None, alpha: float = 0.05, *, method: str = "auto"
+        self,
+        upper: Any = None,
+        alpha: float = 0.05,
+        *,
+        method: str = "auto",
+        among: str = "all",
     ) -> pd.Series:
         """Estimate the mean of min(event time, `upper`), with an interval.
 
@@ -369,7 +386,11 @@ class CurrentStatusCDFResults(ModelResults):
         alpha : float, default 0.05
             One minus the confidence level.
         method : {"auto", "bootstrap", "posterior"}
-            "auto" is the posterior for "bayes", and otherwise the bootstrap.
+            "auto" is the posterior for "bayes", the profile likelihood with a floor or
+            a ceiling, and otherwise the bootstrap.
+        among : {"all", "responders"}
+            With a floor or a ceiling: whether it is that of everyone, or of those whose
+            time follows the family.
 
         Returns
         -------
@@ -379,10 +400,12 @@ class CurrentStatusCDFResults(ModelResults):
         alpha = checks.significance(alpha)
         end = self._estimate.data.horizon(upper)
         with watch("Intervals", self._progress):
-            values = self._estimate.restricted_mean(end, alpha, method)
+            values = self._estimate.among(among).restricted_mean(end, alpha, method)
         return interval_series(values, f"mean up to {end:g}")
 
-    def mean(self, alpha: float = 0.05, *, method: str = "auto") -> pd.Series:
+    def mean(
+        self, alpha: float = 0.05, *, method: str = "auto", among: str = "all"
+    ) -> pd.Series:
         """Estimate the mean event time of a parametric fit, with an interval.
 
         Parameters
@@ -390,16 +413,21 @@ class CurrentStatusCDFResults(ModelResults):
         alpha : float, default 0.05
             One minus the confidence level.
         method : {"auto", "bootstrap", "profile"}
-            "auto" is the bootstrap.
+            "auto" is the bootstrap or, with a floor or a ceiling, the profile.
+        among : {"all", "responders"}
+            With a floor or a ceiling: whether it is that of everyone, or of those whose
+            time follows the family.
 
         Returns
         -------
         Series
             ``estimate``, ``lower`` and ``upper``. A log-logistic law with a shape of
-            at most 1 has an infinite mean.
+            at most 1 has an infinite mean, and so has everyone under a ceiling below 1.
         """
         with watch("Intervals", self._progress):
-            values = self._estimate.mean(checks.significance(alpha), method)
+            values = self._estimate.among(among).mean(
+                checks.significance(alpha), method
+            )
         return interval_series(values, "mean")
 
     def average_hazard(

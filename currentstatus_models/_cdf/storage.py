@@ -6,12 +6,14 @@ import numpy as np
 
 from .._estimators import build_estimator
 from .._estimators.base import Fit
-from .._estimators.parametric import LawCurve
+from .._estimators.bounded import BoundedCurve
+from .._estimators.laws import LawCurve
 from .._estimators.quotient import QuotientCurve
 from .._estimators.smle import KernelCurve
 from .._formulas import pack_time
 from .._inference.bootstrap import Replicates
 from .._inference.draws import Draws, Reordered
+from .._inference.model_replicates import ModelReplicates
 from .._inference.posterior import Posterior
 from .._inference.validation import Corrected
 from .._inference.workers import Resampling
@@ -35,8 +37,8 @@ from ..bases._legendre import BridgedCurve, PolynomialCurve
 from ..bases._trigonometric import TrigonometricCurve
 from ..bases._wavelet import WaveletCurve
 from . import agreement
+from .bounded import make_estimate
 from .estimate import FROM_DRAWS, Estimate
-from .law import make_estimate
 
 
 def _pack(estimate: Estimate) -> dict[str, Any]:
@@ -62,6 +64,7 @@ def _conditions(
         yield values.shape == ends.shape and np.isfinite(values).all()
     for kind, stored in draws.items():
         yield stored.count == reps and stored.credible == (kind == "posterior")
+        yield stored.values(ends).shape == (reps, 2)
         yield np.isfinite(stored.values(ends))
 
 
@@ -100,6 +103,8 @@ BINDINGS = (
     bind("average_curve", curves.AverageCurve, agreement.average_curve),
     bind("gap_bridged_curve", GapBridgedCurve, agreement.gap_bridged_curve),
     bind("law_curve", LawCurve, agreement.law_curve),
+    bind("bounded_curve", BoundedCurve, agreement.bounded_curve),
+    bind("model_replicates", ModelReplicates),
     bind("quotient_curve", QuotientCurve),
     bind("kernel_curve", KernelCurve, agreement.kernel_curve),
     bind("polynomial_curve", PolynomialCurve, agreement.polynomial_curve),

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._display import canvas, prose
+from .._display.asymptotes import BELOW_FLOOR, asymptote_sentences, half_of_everyone
 from .._display.content import Picture, Table
 from .._display.diagnostics import model_pictures
 from .._display.prose import Style, Wording
@@ -19,6 +20,7 @@ from .._display.story import (
 from .._display.tables import criterion_frame
 from .._likelihood.goodness import POOR_FIT
 from .._tools.aliases import Floats
+from .bounded import BoundedEstimate
 from .content import QUARTILES, curve_content
 from .estimate import Estimate
 from .plots import Shading, plot_fit
@@ -61,22 +63,45 @@ def _hazard_pictures(estimate: Estimate, request: Request) -> list[Picture]:
     return [picture]
 
 
-def _quartile_table(wording: Wording, quartiles: Floats) -> Table:
+def _quartile_table(wording: Wording, quartiles: Floats, whose: str = "") -> Table:
     style = Style.of(quartiles)
     names = ["A quarter", "Half (the median)", "Three quarters"]
     rows = [
         [name, *style.cells(limits)]
         for name, limits in zip(names, quartiles.T, strict=True)
     ]
-    return Table(
-        "When the event has happened", ["To", wording.time, wording.interval], rows
+    for row, crossing in zip(rows, quartiles[0], strict=True):
+        row[1] = BELOW_FLOOR if whose and crossing == -np.inf else row[1]
+    title = (
+        f"{'At what dose' if wording.is_dose else 'When'} the event has happened{whose}"
     )
+    return Table(title, ["To", wording.time, wording.interval], rows)
+
+
+def _between_asymptotes(
+    estimate: BoundedEstimate, wording: Wording, quartiles: Floats
+) -> tuple[list[str], list[Table]]:
+    """The finding, and the quartiles of everyone and of the responders."""
+    own = estimate.among("responders").quantile_bands(QUARTILES, wording.alpha)
+    limits = estimate.profile.asymptote_limits(wording.alpha)
+    finding = [
+        half_of_everyone(quartiles[:, 1], wording),
+        *asymptote_sentences(estimate.asymptotes, limits, wording),
+    ]
+    if tuple(limits[:, 0]) != (0, 1):
+        finding.append(wording.median(own[:, 1], "the responders"))
+    return finding, [
+        _quartile_table(wording, quartiles, ", among everyone"),
+        _quartile_table(wording, own, ", among responders"),
+    ]
 
 
 def _parameter_tables(estimate: Estimate, wording: Wording) -> list[Table]:
     if not estimate.has_parameter_table:
         return []
-    limits = np.vstack([estimate.parameters, estimate.wald.limits(wording.alpha).T])
+    limits = np.vstack(
+        [estimate.parameters, estimate.parameter_limits(wording.alpha).T]
+    )
     return [parameter_table(estimate.estimator.title, estimate.names, limits, wording)]
 
 
@@ -101,8 +126,13 @@ def curve_story(estimate: Estimate, request: Request) -> Story:
     finding = [
         wording.median(quartiles[:, 1]),
         wording.share_by(last, estimate.limits(np.array([last]), alpha)[:, 0]),
-        *prose.caveat(summary.cautions, estimate.goodness_of_fit.pvalue < POOR_FIT),
     ]
+    tables = [_quartile_table(wording, quartiles)]
+    if isinstance(estimate, BoundedEstimate):
+        finding, tables = _between_asymptotes(estimate, wording, quartiles)
+    finding += prose.caveat(
+        summary.cautions, estimate.goodness_of_fit.pvalue < POOR_FIT
+    )
     shown = np.append(quartiles[0], times[np.isfinite(band[0])])
     appendix: list[Picture | Table] = []
     if request.details:
@@ -110,12 +140,12 @@ def curve_story(estimate: Estimate, request: Request) -> Story:
         appendix += model_pictures(estimate, request.axes)
         appendix += candidates_table(criterion_frame(estimate.table))
     return Story(
-        title=f"Time to the event in {data.nobs:,} subjects",
+        title=f"{wording.topic} in {data.nobs:,} subjects",
         finding=finding,
         main=[
             _main_picture(estimate, request, wording),
             share_table(wording, times, band),
-            _quartile_table(wording, quartiles),
+            *tables,
             *_parameter_tables(estimate, wording),
         ],
         summary=summary,

@@ -16,9 +16,9 @@ from .._cdf.content import (
     curve_account,
 )
 from .._cdf.estimate import Estimate
+from .._covariates.bounded import fit_baseline
 from .._covariates.content import given_covariates, regression_content
 from .._covariates.estimate import RegressionEstimate
-from .._covariates.law import fit_baseline
 from .._covariates.mixed import MixedEstimate
 from .._covariates.quantities import standardize
 from .._display.accounts import Account
@@ -80,7 +80,8 @@ class CurveMember(Member):
     def __init__(self, estimate: Estimate) -> None:
         self.estimate = estimate
         self.data = estimate.data
-        self.method = estimate.method
+        levels = estimate.fit.asymptotes
+        self.method = estimate.method + (levels.arguments if levels else "")
         self.dimension = estimate.fit.dimension
         self.log_likelihood = estimate.whole_log_likelihood
         self.aic = estimate.comparable_aic
@@ -119,6 +120,9 @@ class RegressionMember(Member):
         if isinstance(estimate, MixedEstimate):
             self.method += f", (1 | {estimate.groups.name})"
             self.rows = whole_groups(self.rows, estimate.summit.likelihood.members)
+        self.method += (
+            estimate.fit.asymptotes.arguments if estimate.fit.asymptotes else ""
+        )
         self.dimension = estimate.dimension
         self.log_likelihood = estimate.fit.log_likelihood
         self.aic = estimate.aic
@@ -146,7 +150,11 @@ class RegressionMember(Member):
         if fit.mixing is not None:
             # The groups that are held out are new ones.
             predictor = AveragedLink(whole.link, fit.mixing.variance**0.5)(predictor)[0]
-        cdf = whole.probability(predictor, profiles.times)
+        if (levels := fit.asymptotes) is None:
+            cdf = whole.probability(predictor, profiles.times)
+        else:
+            cdf = whole.among("responders").probability(predictor, profiles.times)
+            cdf = levels.floor + (levels.ceiling - levels.floor) * cdf
         return problem.likelihood.assay.positive(cdf)[self.rows.places]
 
     def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:

@@ -1,4 +1,4 @@
-"""Accelerated failure time: log T = x'b + sigma W.
+"""Accelerated failure time: log T = x'b + sigma W, or the same for T itself.
 
 With one sigma it is a binomial GLM in log time and x, whose slope is 1 / sigma.
 """
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._estimators.base import criterion_columns
 from .._likelihood.covariance import inverse_of
-from .._likelihood.linked import LinkedModel
+from .._likelihood.linked import LinearModel, LinkedModel
 from .._likelihood.log_likelihood import LogLikelihood
 from .._likelihood.maximum import Climb, climb
 from .._likelihood.mixing import Mixing
@@ -18,11 +18,11 @@ from .._likelihood.model import Parameters, RowIndex
 from .._numerics.links import LINKS
 from .._tools import checks
 from .._tools.aliases import Floats, Integers
-from ..exceptions import EstimationError, OptionError
+from ..exceptions import CurrentStatusWarning, EstimationError, OptionError
 from .confounding import line_cautions
 from .imperfect import jump_cautions
 from .lines import LAWS, on_positive_times, summit_from
-from .predictors import AcceleratedFit, Profiles
+from .predictors import AcceleratedFit, Profiles, clock
 from .problem import RIDGE, UNDETERMINED, BaselineFit, Problem
 from .smooth import errors_from
 
@@ -31,23 +31,47 @@ LINKS_OF_LAWS = {
     "lognormal": "probit",
     "loglogistic": "logit",
     "exponential": "cloglog",
+    "normal": "probit",
+    "logistic": "logit",
 }
+ON_TIME_ITSELF = ("normal", "logistic")
 
 
-def _log_times(problem: Problem) -> Floats:
-    """Less the offsets; subjects examined by time 0 have no weight."""
-    return np.log(np.where(problem.times > 0, problem.times, 1)) - problem.offset
+def started_profiles(problem: Problem, time_unit: float | None) -> Profiles:
+    """On the log scale, those examined by time 0 stand at any time."""
+    if time_unit is not None:
+        return problem.profiles
+    return problem.profiles.at(np.where(problem.times > 0, problem.times, 1))
 
 
-def _glm(problem: Problem, centre: float, spread: float | None) -> LogLikelihood:
-    """In the covariates, the strata and, given its `spread`, log time."""
-    members = problem.strata == np.arange(problem.stratum_count)[:, None]
-    log_times = _log_times(problem) - centre
-    columns = [problem.covariates, members]
-    if spread is not None:
-        columns.append(log_times / spread)
-    design = np.vstack(columns)
-    return problem.linear(design, len(design), log_times * (spread is None))
+def accelerated_model(
+    link: str,
+    profiles: Profiles,
+    strata: int,
+    clocks: Floats,
+    sigmas: int,
+    rising: bool,
+) -> LinearModel:
+    """The GLM in the covariates, the strata and, with one of `sigmas`, the clock."""
+    members = profiles.strata == np.arange(strata)[:, None]
+    design = np.vstack([profiles.covariates, members, *[clocks] * sigmas])
+    return LinearModel(
+        link, design, clocks * (not sigmas), len(design) - sigmas * rising
+    )
+
+
+def _glm(
+    problem: Problem, time_unit: float | None, centre: float, spread: float | None
+) -> LogLikelihood:
+    profiles = started_profiles(problem, time_unit)
+    clocks = (clock(profiles, time_unit) - centre) / (spread or 1.0)
+    link, sigmas = problem.likelihood.link, int(spread is not None)
+    # Between asymptotes, a falling line is no sign that the data fall.
+    rising = problem.asymptotes is not None
+    model = accelerated_model(
+        link, profiles, problem.stratum_count, clocks, sigmas, rising
+    )
+    return problem.log_likelihood(model)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +98,7 @@ class OwnScales(LinkedModel):
         location, log_scale = by_stratum[np.arange(len(rows)), :, profiles.strata].T
         centre = (theta[:, :count] * profiles.covariates.T).sum(axis=1) + location
         return np.asarray(
-            (np.log(profiles.times) - profiles.offset - centre) / np.exp(log_scale)
+            (clock(profiles, self.fit.time_unit) - centre) / np.exp(log_scale)
         )
 
 
@@ -91,16 +115,20 @@ def _common_scale(
     count = len(problem.names)
     strata = problem.stratum_count
     fixed = law == "exponential"
-    log_times = _log_times(problem)
-    centre = float(np.average(log_times, weights=problem.trials))
-    spread = float(
-        np.sqrt(np.average((log_times - centre) ** 2, weights=problem.trials))
-    )
+    time_unit = problem.sample.support.length if law in ON_TIME_ITSELF else None
+    clocks = clock(started_profiles(problem, time_unit), time_unit)
+    centre = float(np.average(clocks, weights=problem.trials))
+    spread = float(np.sqrt(np.average((clocks - centre) ** 2, weights=problem.trials)))
     sample = problem.sample
     share = np.clip(sample.assay.invert(np.array(sample.share)), 1e-6, 1 - 1e-6)
     start = np.zeros(count + strata + (not fixed))
     start[count : count + strata] = LINKS[problem.likelihood.link].predictor(share)
-    build = partial(_glm, centre=centre, spread=None if fixed else spread or 1.0)
+    build = partial(
+        _glm,
+        time_unit=time_unit,
+        centre=centre,
+        spread=None if fixed else spread or 1.0,
+    )
     likelihood, found = summit_from(problem, build, start)
     coefficients = found.theta[0]
     inverse = inverse_of(found.terms.information[0], RIDGE)
@@ -145,6 +173,7 @@ def _common_scale(
         covariance=jacobian
         @ problem.covariance(likelihood, coefficients, inverse)
         @ jacobian.T,
+        time_unit=time_unit,
     )
     return fit, likelihood, found, variances[:count]
 
@@ -153,7 +182,7 @@ def _own_scales(
     problem: Problem, fit: AcceleratedFit, law: str
 ) -> tuple[AcceleratedFit, Climb]:
     """From the fit with one sigma."""
-    profiles = problem.profiles.at(np.where(problem.times > 0, problem.times, 1))
+    profiles = started_profiles(problem, fit.time_unit)
     likelihood = problem.log_likelihood(
         OwnScales(problem.likelihood.link, fit, profiles)
     )
@@ -176,12 +205,24 @@ def _own_scales(
 
 def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
     likelihood = replace(problem.likelihood, link=LINKS_OF_LAWS[family])
-    law = family if family == "exponential" else LAWS[likelihood.link]
-    problem, _, cautions = on_positive_times(
-        replace(problem, likelihood=likelihood), law
-    )
+    law = LAWS[likelihood.link]
+    law = family if family in ("exponential", *ON_TIME_ITSELF) else law
+    problem = replace(problem, likelihood=likelihood)
+    cautions: list[CurrentStatusWarning] = []
+    if family in ON_TIME_ITSELF:
+        problem = replace(problem, from_zero=False)
+    else:
+        problem, _, cautions = on_positive_times(problem, law)
+    if problem.asymptotes and problem.stratum_names and family != "exponential":
+        raise OptionError(
+            "floor= and ceiling= cannot be fitted with baseline_by= under model='aft',"
+            " where each stratum has its own sigma. Use model='ph' or 'po', or"
+            " compare_groups."
+        )
     fit, glm, found, model_variances = _common_scale(problem, law)
-    given = problem.at_modes(glm, found.theta[0], -np.exp(fit.log_scales.sum()))
+    given = problem.at_modes(
+        glm, found.theta[0], -np.exp(fit.log_scales.sum()) * (fit.time_unit or 1)
+    )
     if len(fit.log_scales) > 1 and problem.firth:
         raise OptionError(
             "firth=True needs a linear predictor, which model='aft' lacks where each"
@@ -211,4 +252,5 @@ def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
             *line_cautions(given, fit, law),
         ],
         mixing=Mixing.of(glm),
+        asymptotes=problem.fitted_asymptotes(glm),
     )

@@ -13,6 +13,7 @@ from .._storage.agreement import (
     sorted_up,
     table,
 )
+from .accelerated import ON_TIME_ITSELF
 from .data import RegressionData
 from .predictors import (
     AcceleratedFit,
@@ -63,6 +64,8 @@ def baselines(fit: BaselineFit, model: str, baseline: str, strata: int) -> Condi
     for predictor in predictors:
         if isinstance(predictor, AcceleratedFit):
             yield len(predictor.locations) == strata
+            yield ((predictor.time_unit or 0) > 0) == (baseline in ON_TIME_ITSELF)
+            yield predictor.time_unit is None or predictor.time_unit > 0
             yield len(predictor.log_scales) == (
                 0 if baseline == "exponential" else strata
             )

@@ -160,14 +160,16 @@ class Adequacy:
     def misses_the_data(self) -> bool:
         return self.misses_over_time or self.missed_column is not None
 
-    def cautions(self) -> list[CurrentStatusWarning]:
+    def cautions(self, remedy: tuple[str, str] | None) -> list[CurrentStatusWarning]:
+        """`remedy` is any known cause of a misfit over time, and its advice."""
         found = []
         if self.misses_over_time:
             finding = (
                 "The model misses the data over time by more than chance explains."
             )
-            cause = contradicted_rates(self._data.sample) or "Try another baseline."
-            found.append(poor_fit(finding, cause))
+            cause = contradicted_rates(self._data.sample)
+            usual = (cause or "Try another baseline.", "")
+            found.append(poor_fit(finding, *(usual if cause else remedy or usual)))
         if (column := self.missed_column) is not None:
             where, cause = (
                 repr(column),

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._likelihood.asymptotes import no_estimate
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.nesting import NESTED, Outside, Placed, linked_nesting, not_nested
 from .._likelihood.summit import Summit
@@ -57,6 +58,7 @@ class Coefficients:
         self.parameters: Floats = fit.chosen.slopes / regression.spread
         # The many times of a plot would make the curves' profile limits slow.
         self.by_profile, self.curves_by_profile = regression.problem.firth, False
+        self.wants_wald = False
         self._ratio_tests: dict[tuple[int, ...], HypothesisTest] = {}
 
     # The likelihood
@@ -91,6 +93,7 @@ class Coefficients:
             self._profiled()
         other = copy.copy(self)
         other.by_profile = other.curves_by_profile = method != "wald"
+        other.wants_wald = method == "wald"
         return other
 
     def uncorrected(self: Same) -> Same:
@@ -101,6 +104,9 @@ class Coefficients:
             self.regression, observations=replace(self.data, uncorrected=True)
         )
         return type(self)(data, self.model, self.baseline, self.fit, self.progress)
+
+    def asymptote_test(self, which: str) -> HypothesisTest:
+        raise no_estimate(which)
 
     def placed(self) -> Placed:
         if not self.fit.parametric:
@@ -114,7 +120,7 @@ class Coefficients:
         return Placed(model, theta, places, profiling.used[places], self._outside())
 
     def _outside(self) -> list[Outside]:
-        return []
+        return [] if self.fit.asymptotes is None else self.fit.asymptotes.outside()
 
     def on_baseline(self, other: LinearFit) -> Placed:
         """Its own covariates on the spline of another fit."""
@@ -159,12 +165,17 @@ class Coefficients:
 
     @property
     def dimension(self) -> int:
-        return len(self.fit.chosen.slopes) + self.fit.dimension
+        return len(self.fit.chosen.slopes) + self.baseline_dimension
+
+    @property
+    def baseline_dimension(self) -> int:
+        levels = self.fit.asymptotes
+        return self.fit.dimension + (len(levels.estimated) if levels else 0)
 
     @property
     def slope_places(self) -> slice:
         """Where the coefficients of the covariates stand among the parameters."""
-        return slice(None)
+        return slice(len(self.regression.spread))
 
     def term_places(self) -> dict[str, Integers]:
         names, terms = self.regression.problem.names, self.regression.terms()
@@ -207,7 +218,9 @@ class Coefficients:
         only_slopes = np.count_nonzero(on_slopes) == np.count_nonzero(matrix)
         doubtful = self.data.survey is not None or self.undetermined().any()
         if self.profiling and only_slopes and doubtful:
-            standard = on_slopes / self.regression.spread
+            standard = (
+                on_slopes @ self._to_parameters[self.slope_places, : on_slopes.shape[1]]
+            )
             if self.profiling.needs_ratio(standard):
                 return self.profiling.test(null, standard, values)
         return self.wald.test(null, matrix, values)
@@ -225,6 +238,7 @@ class Coefficients:
         limits, places = self.wald.limits(alpha), self._profiled_parameters()
         if len(places):
             limits[places] = self._profiled().limits(self._to_parameters[places], alpha)
+            limits[places] += self._shifts[places, None]
         return limits
 
     def pvalues(self) -> Floats:
@@ -233,6 +247,10 @@ class Coefficients:
         for slope in np.flatnonzero(np.isin(slopes, self._profiled_parameters())):
             pvalues[slopes[slope]] = self.ratio_test(np.array([slope])).pvalue
         return pvalues
+
+    def shown_pvalues(self) -> Floats:
+        """The public attribute's, which are Wald's even for an infinite slope."""
+        return self.pvalues() if self.by_profile else self.wald.pvalues
 
     def explained(self, test: HypothesisTest) -> HypothesisTest:
         """With a warning if the survey is too small for it."""
@@ -250,8 +268,16 @@ class Coefficients:
 
     @cached_property
     def _to_parameters(self) -> Floats:
+        return self._parameter_map()
+
+    def _parameter_map(self) -> Floats:
         """The map from the coefficients of the standardised covariates."""
         return np.diag(1 / self.regression.spread)
+
+    @property
+    def _shifts(self) -> Floats:
+        """What is added after that map."""
+        return np.zeros(len(self.names))
 
     def _covariance(self) -> Floats:
         """Of those coefficients."""
@@ -259,6 +285,9 @@ class Coefficients:
 
     @cached_property
     def wald(self) -> Wald:
+        return self._wald()
+
+    def _wald(self) -> Wald:
         covariance, matrix = self._covariance().copy(), self._to_parameters
         slopes = covariance[
             : len(self.regression.spread), : len(self.regression.spread)
@@ -303,7 +332,8 @@ class Coefficients:
             f"{cause} Its estimate and standard error mean nothing. Its interval, which"
             " can be open at one end, and its p-value in the table come from the"
             " likelihood ratio.",
-            "For a finite estimate, use fit(firth=True)." * (self.fit.mixing is None),
+            "For a finite estimate, use fit(firth=True)."
+            * (not (self.fit.mixing or self.fit.asymptotes)),
         )
 
     def cautions(self) -> list[CurrentStatusWarning]:

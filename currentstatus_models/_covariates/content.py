@@ -6,6 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._display import content, prose
+from .._display.asymptotes import (
+    BELOW_FLOOR,
+    asymptotes_table,
+    mended_by,
+    responders_note,
+)
 from .._display.content import Content, Table
 from .._display.curves import curves_table
 from .._display.data_text import (
@@ -15,6 +21,7 @@ from .._display.data_text import (
     few_clusters,
     sampled_units,
 )
+from .._display.prose import SHIFT
 from .._display.random_effects import (
     few_groups_notes,
     group_facts,
@@ -28,14 +35,16 @@ from .._display.tables import (
     describe_row,
     goodness_fact,
     limit_headers,
+    quantile_rows,
     quoted_candidates,
     tests_table,
 )
 from .._estimators.parametric import FIRTH
+from .._likelihood.asymptotes import asymptote_facts, asymptotes_in_words
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import ReversedCodingWarning
-from .data import MEASURES
+from .bounded import BoundedRegression, mending_asymptotes
 from .estimate import RegressionEstimate
 from .mixed import MixedEstimate
 
@@ -54,21 +63,30 @@ _STEP_SOURCES = {
 def measure_of(estimate: RegressionEstimate) -> str:
     """What the exponential of a coefficient is."""
     if estimate.model == "aft" and estimate.regression.covariates.moving:
-        return "exponentiated coefficient"
-    return MEASURES[estimate.model]
+        return (
+            "coefficient" if estimate.measure == SHIFT else "exponentiated coefficient"
+        )
+    return estimate.measure
 
 
 def ratio_meaning(estimate: RegressionEstimate) -> str:
     if estimate.regression.covariates.moving and estimate.model == "aft":
         return (
-            "Terms change with time, so these are no time ratios; compare the predicted"
-            " medians."
+            f"Terms change with time, so these are no {estimate.measure}s; compare the"
+            " predicted medians."
         )
     text = (
         f"A ratio above 1 means {'later' if estimate.model == 'aft' else 'earlier'}"
         " events."
     )
-    if isinstance(estimate, MixedEstimate):
+    if estimate.measure == SHIFT:
+        text = (
+            f"A shift is in the unit of {prose.plain(estimate.data.reading.time)}, and"
+            " one above 0 means later events."
+        )
+    if estimate.fit.asymptotes is not None:
+        text += " It is that among responders."
+    if isinstance(estimate, MixedEstimate) and estimate.measure != SHIFT:
         text += (
             f" Ratios hold within a {estimate.groups.name}, or between two with the"
             " same effect."
@@ -102,7 +120,7 @@ def _extra_facts(estimate: RegressionEstimate) -> dict[str, str]:
         facts["Baseline by"] = covariates.stratum_name
     if isinstance(estimate, MixedEstimate):
         facts |= group_facts(estimate)
-    return facts
+    return facts | asymptote_facts(estimate.fit.asymptotes)
 
 
 def _fit_sentences(estimate: RegressionEstimate) -> str:
@@ -128,6 +146,8 @@ def _fit_sentences(estimate: RegressionEstimate) -> str:
     extras = _extra_facts(estimate)
     if "Baseline by" in extras:
         text += f", with one for each level of {extras['Baseline by']}"
+    if fit.asymptotes is not None:
+        text += f", {asymptotes_in_words(fit.asymptotes)}"
     text += "."
     if isinstance(estimate, MixedEstimate):
         text += group_sentences(estimate)
@@ -216,9 +236,11 @@ def _coefficient_table(
     is_slope = np.zeros(len(ratios), dtype=bool)
     is_slope[estimate.slope_places] = True
     ratios[~is_slope] = np.nan
+    if shifts := estimate.measure == SHIFT:
+        ratios = np.column_stack([wald.values, limits])
     # Where the likelihood only levels off, the fit stopped at an arbitrary point.
     open_ended = is_slope & (np.isinf(ratios[:, 2]) != (ratios[:, 1] == 0))
-    open_ended[is_slope] &= estimate.undetermined()
+    open_ended[is_slope] &= estimate.undetermined() & (not shifts)
     ratios[open_ended, 0] = np.where(ratios[open_ended, 1] == 0, 0, np.inf)
     columns = [
         map(str, estimate.names),
@@ -226,7 +248,7 @@ def _coefficient_table(
         map(content.number, wald.errors),
         (content.fixed(statistic, 2) for statistic in wald.statistics),
         map(content.pvalue, estimate.pvalues()),
-        *(map(content.number, column) for column in ratios.T),
+        *(map(content.number, column) for column in ratios.T[int(shifts) :]),
     ]
     letter = "z" if wald.freedom is None else "t"
     headers = [
@@ -235,12 +257,35 @@ def _coefficient_table(
         "std err",
         letter,
         "p",
-        ratio,
+        *[ratio] * (not shifts),
         *limit_headers(alpha),
     ]
-    return Table(
-        "Coefficients", headers, [list(row) for row in zip(*columns, strict=True)]
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    return Table("Coefficients", headers, rows[: _coefficient_count(estimate)])
+
+
+def _coefficient_count(estimate: RegressionEstimate) -> int:
+    """The asymptotes have a table of their own."""
+    return len(estimate.names) - estimate.baseline_dimension + estimate.fit.dimension
+
+
+def _bounded_tables(estimate: BoundedRegression, alpha: float) -> list[Table]:
+    limits = estimate.profile.asymptote_limits(alpha)
+    tables = asymptotes_table(
+        estimate.asymptotes, limits, estimate.asymptote_test, alpha
     )
+    if not estimate.has_typical_curves():
+        return tables
+    frame, rows = estimate.regression.typical_rows(), []
+    for whom, words in [("all", "everyone"), ("responders", "responders")]:
+        medians = estimate.among(whom).crossings(frame, np.array([0.5]), alpha)[:, :, 0]
+        for row, cells in enumerate(
+            quantile_rows(medians, estimate.data.sample.support)
+        ):
+            cells[0] = BELOW_FLOOR if medians[row, 0] == -np.inf else cells[0]
+            rows.append([describe_row(frame, row, list(frame)) or "all", words, *cells])
+    headers = ["covariates", "among", estimate.data.reading.time, *limit_headers(alpha)]
+    return [*tables, Table(f"Medians{level_note(estimate, ' ({})')}", headers, rows)]
 
 
 def _curves_table(estimate: RegressionEstimate, alpha: float, times: Floats) -> Table:
@@ -270,7 +315,9 @@ def regression_content(
     model, ratio = MODELS[estimate.model], measure_of(estimate)
     limits = estimate.parameter_limits(alpha)
     tables = (
-        [_coefficient_table(estimate, limits, ratio, alpha)] if estimate.names else []
+        [_coefficient_table(estimate, limits, ratio, alpha)]
+        if _coefficient_count(estimate)
+        else []
     )
     terms = estimate.term_places()
     disputed = [] if estimate.by_profile else estimate.disagreeing_terms(alpha)
@@ -279,6 +326,8 @@ def regression_content(
         tables.append(tests_table(title, "term", estimate.term_tests()))
     if isinstance(estimate, MixedEstimate):
         tables.append(spread_table(estimate, alpha))
+    if isinstance(estimate, BoundedRegression):
+        tables += _bounded_tables(estimate, alpha)
     if times is not None:
         tables.append(_curves_table(estimate, alpha, data.grid(times)))
     baseline = fit.description
@@ -297,7 +346,9 @@ def regression_content(
         for caution in data.cautions
         if not (isinstance(caution, ReversedCodingWarning) and estimate.rises_clearly())
     ]
-    cautions = [*found, *estimate.cautions(), *estimate.adequacy.cautions()]
+    mending = mending_asymptotes(estimate)
+    remedy = None if mending is None else mended_by(*mending)
+    cautions = [*found, *estimate.cautions(), *estimate.adequacy.cautions(remedy)]
     notes = [f"The intervals are for the {ratio}. {ratio_meaning(estimate)}"] * bool(
         terms
     )
@@ -312,11 +363,14 @@ def regression_content(
             " ratio, which is the more reliable. Prefer conf_int(method='profile'), as"
             " the report does."
         )
+    if fit.asymptotes is not None:
+        notes.append(responders_note(fit.asymptotes, data.sample.assay))
     notes += _redrawn_notes(estimate, limits, alpha)
     if isinstance(estimate, MixedEstimate):
         notes += few_groups_notes(estimate.wald, estimate.names)
     else:
         notes += few_clusters(data, estimate.wald, estimate.names)
+    levels = fit.asymptotes.arguments if fit.asymptotes else ""
     firth = ", firth=True" * estimate.regression.problem.firth
     return Content(
         title=f"Current status regression: {model}",
@@ -344,7 +398,7 @@ def regression_content(
                 model=estimate.model,
                 baseline_by=_extra_facts(estimate).get("Baseline by"),
             ),
-            "Call": f"fit(baseline={estimate.baseline!r}{firth})",
+            "Call": (f"fit(baseline={estimate.baseline!r}{firth}{levels})"),
             "Seed": (
                 "none; the fit draws no random numbers, and its tests a fixed stream"
             ),

@@ -14,6 +14,7 @@ import pandas as pd
 from .._inference.bands import invert_limits, least_width
 from .._inference.domain import Domain
 from .._input.random_groups import no_level
+from .._likelihood.asymptotes import AMONG
 from .._likelihood.goodness import (
     Points,
 )
@@ -27,14 +28,16 @@ from ..exceptions import (
     CurrentStatusWarning,
     DataError,
     FallingCurveWarning,
+    OptionError,
     StretchedIntervalWarning,
 )
 from .checking import Adequacy
 from .coefficients import Coefficients, Same
+from .data import MEASURES
 from .limits import Limiter, Linearised, Mixture, delta_method, gamma_limits
 from .predictors import LinearFit, Predictor, Profiles, SmoothPredictor
 from .problem import BaselineFit, Problem
-from .profiling import Profiling
+from .profiling import Outer, Profiling
 from .proportionality import time_effects_test
 from .smooth import spline_baseline
 
@@ -50,7 +53,11 @@ class RegressionEstimate(Coefficients):
     def test_proportionality(self) -> HypothesisTest:
         null = f"the {'hazards' if self.model == 'ph' else 'odds'} are proportional"
         return time_effects_test(
-            self.regression, self._refit, self.link, null, self.start
+            self.regression,
+            self._refit,
+            self.link,
+            null,
+            max(self.start, self.data.sample.times[0]) < 0,
         )
 
     def _refit(self, problem: Problem) -> tuple[BaselineFit, Floats]:
@@ -192,6 +199,28 @@ class RegressionEstimate(Coefficients):
         no_level(level)
         return self
 
+    def among(self: Same, whom: str) -> Same:
+        """Of everyone, or of the responders alone."""
+        if checks.choice("among", whom, AMONG) != "all" and not self.fit.parametric:
+            raise OptionError(
+                "among='responders' needs a parametric baseline, with floor= or"
+                " ceiling=."
+            )
+        return self
+
+    @property
+    def measure(self) -> str:
+        """What a coefficient is the log of or, if it is a "shift", is itself."""
+        return MEASURES[self.model]
+
+    def _levelled(self, predictor: SmoothPredictor, theta: Floats) -> SmoothPredictor:
+        """With any floor and ceiling that this point of the likelihood has."""
+        return predictor
+
+    def _outer(self) -> Outer | None:
+        """From the typical group's predictor to the one read, for its profile."""
+        return None
+
     @property
     def predictor(self) -> Predictor:
         """The link of the curves that are read."""
@@ -241,7 +270,7 @@ class RegressionEstimate(Coefficients):
     def _predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:
         """As (2, profiles)."""
         if self.curves_by_profile:
-            return self._profiled().predictor_limits(profiles, alpha)
+            return self._profiled().predictor_limits(profiles, alpha, self._outer())
         limits = self._wald_limits(profiles, alpha)
         if self.profiling and self.undetermined().any():
             loose, found = self.profiling.loose_limits(profiles, alpha)
@@ -314,7 +343,7 @@ class RegressionEstimate(Coefficients):
             assert isinstance(spline, LinearFit)
             problem = self.regression.problem
             profiling = Profiling(problem, self.fit, spline, self.link, self.data, True)
-        return Adequacy(self.regression, cdf, self.fit.dimension, profiling)
+        return Adequacy(self.regression, cdf, self.baseline_dimension, profiling)
 
     @property
     def residuals(self) -> Residuals | None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._display import prose
-from .._display.prose import Style, Wording
+from .._display.prose import SHIFT, Style, Wording
 from .._tools.aliases import Floats, Integers
 from ..exceptions import CurrentStatusError
 from .content import measure_of
@@ -23,7 +23,10 @@ _FAR = 7.0
 
 @dataclass(frozen=True, eq=False)
 class Ratios:
-    """`limits` are (3, coefficients), and NaN where the data do not determine them."""
+    """`limits` are (3, coefficients), and NaN where the data do not determine them.
+
+    Shifts of the time stand in for ratios, and are not exponentiated.
+    """
 
     names: list[str]
     comparisons: list[str]
@@ -45,15 +48,18 @@ class Ratios:
             sizes = np.abs(logs[:, place])
             step = 10.0 ** math.floor(math.log10(spread))
             awkward = sizes.max() < _NEAR if step > 1 else sizes[0] > _FAR
+            awkward = awkward and estimate.measure != SHIFT
             if awkward and step != 1 and comparisons[place].startswith(PER_UNIT):
                 logs[:, place] *= step
                 comparisons[place] = f"each {step:,.12g} units more of {names[place]}"
                 names[place] += f", per {step:,.12g} units"
+        pvalues = np.where(np.isnan(logs[1]), np.nan, estimate.pvalues()[slopes])
+        if estimate.measure == SHIFT:
+            return cls(names, comparisons, logs, pvalues)
         # No reader can tell a limit of 1e9 from none.
         logs[1:] = np.where(
             (logs[1:] * [[-1], [1]] > 3 * _FAR), [[-np.inf], [np.inf]], logs[1:]
         )
-        pvalues = np.where(np.isnan(logs[1]), np.nan, estimate.pvalues()[slopes])
         with np.errstate(over="ignore"):
             return cls(names, comparisons, np.exp(logs), pvalues)
 
@@ -160,10 +166,13 @@ def covariate_sentences(
     strongest = min(variables, key=lambda variable: variable.pvalue)
     place = strongest.places[np.argmin(ratios.pvalues[strongest.places])]
     limits = ratios.limits[:, place]
-    style = Style.of_ratios(limits)
-    ratio = f"{style.number(limits[0])} {wording.bracket(style, limits)}"
-    if (limits[1] == 0) != np.isinf(limits[2]):
-        side, end = ("least", limits[1]) if limits[1] > 0 else ("most", limits[2])
+    shifts = estimate.measure == SHIFT
+    style = Style.of(limits) if shifts else Style.of_ratios(limits)
+    least, none = (-np.inf, 0) if shifts else (0, 1)
+    unit = f" {wording.name_and_unit[1]}".rstrip() * shifts
+    ratio = f"{style.number(limits[0])}{unit} {wording.bracket(style, limits)}"
+    if (limits[1] == least) != np.isinf(limits[2]):
+        side, end = ("least", limits[1]) if limits[1] > least else ("most", limits[2])
         ratio = (
             f"at {side} {style.number(end)}, by a {wording.interval} that is open at"
             " one end"
@@ -176,7 +185,7 @@ def covariate_sentences(
         )
         return [first, predicted or partial]
     second = f"The {measure} for {ratios.comparisons[place]} is {ratio}"
-    clear = limits[1] > 1 or limits[2] < 1
+    clear = limits[1] > none or limits[2] < none
     if clear and strongest.pvalue >= wording.alpha:
         why = (
             "the most extreme of several"
@@ -184,8 +193,8 @@ def covariate_sentences(
             else "from few events"
         )
         second += f"; it is {why}, so it may be chance"
-    elif clear and measure.endswith("ratio"):
-        earlier = (limits[1] > 1) != (estimate.model == "aft")
+    elif clear and measure.endswith(("ratio", SHIFT)):
+        earlier = (limits[1] > none) != (estimate.model == "aft")
         second += f", which means {'earlier' if earlier else 'later'} events"
     return [first, f"{second}."]
 

@@ -28,6 +28,8 @@ def jump_cautions(problem: Problem, fit: Predictor) -> list[CurrentStatusWarning
         return []
     if isinstance(fit, LinearFit):
         position = fit.spaces[0].axis(problem.times)
+    elif not problem.from_zero:
+        position = problem.times
     else:
         position = np.log(np.maximum(problem.times, 1e-300))
     position = position / position[problem.trials > 0].std()

@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .._display.prose import SHIFT
 from .._likelihood.hypotheses import HypothesisTest
 from .._numerics.curves import rising_roots
 from .._numerics.links import LINKS
 from .._numerics.splines import Axis
 from .._tools.aliases import Floats
 from ..exceptions import OptionError
-from .accelerated import LINKS_OF_LAWS, accelerated_fit
+from .accelerated import LINKS_OF_LAWS, ON_TIME_ITSELF, accelerated_fit
 from .data import RegressionData
 from .estimate import RegressionEstimate
 from .limits import Lines, log_limits
@@ -49,15 +50,17 @@ def parameter_names(data: RegressionData, model: str, has_sigma: bool) -> list[s
 
 
 class LawRegressionEstimate(RegressionEstimate):
-    """A line in log time, which speaks for all times."""
+    """A line in log time or in time, which speaks for all times."""
 
     @cached_property
     def _axis(self) -> Axis:
         times = self.data.sample.times
+        if self.baseline in ON_TIME_ITSELF:
+            return Axis(float(times[0]), float(times[-1]))
         return Axis(float(times[np.argmax(times > 0)]), float(times[-1]), 0.0)
 
     def _law(self) -> tuple[str | None, float | None]:
-        return f"the {self.fit.description} law", 0.0
+        return f"the {self.fit.description} law", self._axis.origin
 
     @property
     def start(self) -> float:
@@ -69,7 +72,7 @@ class LawRegressionEstimate(RegressionEstimate):
 
     @property
     def leaves_subjects_out(self) -> bool:
-        return bool(self.data.sample.times[0] <= 0)
+        return not self._profiled().used.all()
 
     def _refit(self, problem: Problem) -> tuple[BaselineFit, Floats]:
         # A product with log time gives a few subjects much leverage.
@@ -92,13 +95,15 @@ class LawRegressionEstimate(RegressionEstimate):
             [baseline.coefficients for baseline in line.baselines]
         )
         shapes = np.where(slopes > 0, slopes / self._axis.length, np.nan)
-        at_zero = intercepts - self.parameters @ self.regression.centre
+        at_zero = (
+            intercepts - self.parameters[self.slope_places] @ self.regression.centre
+        )
         with np.errstate(over="ignore"):
             scales = self._axis.lower * np.exp(-at_zero / shapes)
         return self._named(shape=shapes, scale=scales)
 
     def probability(self, predictor: Floats, times: Floats) -> Floats:
-        return np.where(times > 0, super().probability(predictor, times), 0)
+        return np.where(times > self.earliest, super().probability(predictor, times), 0)
 
     def _lines(self, profiles: Profiles) -> Lines:
         return Lines.of(self.fit.candidates[0], profiles, self._axis)
@@ -116,6 +121,8 @@ class LawRegressionEstimate(RegressionEstimate):
         return super()._predictor_limits(finite, alpha)
 
     def neighbours(self, times: Floats) -> tuple[Floats, Floats]:
+        if self._axis.origin is None:
+            return super().neighbours(times)
         # A law has only a limit at time 0.
         times = np.where(times > 0, times, 1e-12 * self._axis.lower)
         return times * (1 - 1e-5), times * (1 + 1e-5)
@@ -127,7 +134,32 @@ class LawRegressionEstimate(RegressionEstimate):
 
     def _search_times(self, stratum: int) -> Floats:
         first, last = self._axis.lower, self._axis.upper
+        if self._axis.origin is None:
+            return self._axis.times(np.linspace(-3, 4, 200))
         return np.geomspace(first / 100, last * 100, 200)
+
+    @property
+    def _reach(self) -> float:
+        """From the middle of the axis, in its lengths, to where a quantile is open."""
+        return 1e4 if self._axis.origin is None else 0.5 + _OPEN / self._axis.length
+
+    def _crossing_range(self, profiles: Profiles) -> Floats:
+        ends = self._axis.times(0.5 + self._reach * np.array([[-1], [1]]))
+        return np.repeat(ends, len(profiles.times), axis=1)
+
+    def _between(self, left: Floats, right: Floats) -> Floats:
+        if self._axis.origin is not None:
+            return np.sqrt(left * right)
+        # Far times are halved in their logs, and near ones in themselves.
+        ends = np.arcsinh(self._axis(np.array([left, right])))
+        return self._axis.times(np.sinh(ends.mean(axis=0)))
+
+    def _searched_crossings(
+        self, frame: pd.DataFrame, levels: Floats, alpha: float
+    ) -> Floats:
+        found = RegressionEstimate.crossings(self, frame, levels, alpha)
+        found[:, 1] = np.maximum(found[:, 1], self.earliest)
+        return found
 
     def _invert_profile(
         self, found: Floats, profiles: Profiles, levels: Floats, alpha: float
@@ -140,25 +172,22 @@ class LawRegressionEstimate(RegressionEstimate):
         both = profiles.take(np.tile(rows, 2))
         wanted = LINKS[self.link].predictor(np.tile(levels[rows], 2))
         sides, places = np.repeat([1, 0], len(rows)), np.arange(2 * len(rows))
-        middle = np.log(self._axis.lower * self._axis.upper) / 2
 
-        def excess(log_times: Floats) -> Floats:
-            at = both.at(np.exp(middle + log_times))
+        def excess(positions: Floats) -> Floats:
+            at = both.at(self._axis.times(0.5 + positions))
             return np.asarray(
                 self._profiled().predictor_limits(at, alpha)[sides, places] - wanted
             )
 
         if len(rows):
-            reach = np.full(len(places), self._axis.length / 2 + _OPEN)
-            found[1:, rows] = np.exp(
-                middle + rising_roots(excess, -reach, reach)
-            ).reshape(2, -1)
+            reach = np.full(len(places), min(self._reach, 50))
+            roots = rising_roots(excess, -reach, reach)
+            times = np.where(np.isinf(roots), roots, self._axis.times(0.5 + roots))
+            found[1:, rows] = np.maximum(times, self.earliest).reshape(2, -1)
 
     def crossings(self, frame: pd.DataFrame, levels: Floats, alpha: float) -> Floats:
-        if self.regression.covariates.moving:
-            found = super().crossings(frame, levels, alpha)
-            found[:, 1] = np.maximum(found[:, 1], 0)
-            return found
+        if self.regression.covariates.moving or self.level is not None:
+            return self._searched_crossings(frame, levels, alpha)
         profiles = self.along(frame, np.full(len(levels), self._axis.upper))
         lines = self._lines(profiles)
 
@@ -199,15 +228,39 @@ class AcceleratedEstimate(LawRegressionEstimate):
         self._accelerated = fit.chosen
         self.link = LINKS_OF_LAWS[baseline]
         self.names = parameter_names(regression, model, baseline != "exponential")
-        self.parameters = self._to_parameters @ self._accelerated.coefficients
+        own = slice(len(self._accelerated.coefficients))
+        self.parameters = self._to_parameters[own, own] @ self._accelerated.coefficients
+        self.parameters += self._shifts[own]
+
+    @property
+    def measure(self) -> str:
+        return SHIFT if self.baseline in ON_TIME_ITSELF else super().measure
+
+    @property
+    def start(self) -> float:
+        if (unit := self._accelerated.time_unit) is None:
+            return 0.0
+        # So far back, no fitted row has had the event.
+        fit, problem = self._accelerated, self.regression.problem
+        medians = unit * (
+            fit.slopes @ problem.covariates + fit.locations[problem.strata]
+        )
+        earliest = min((medians + problem.offset).min(), problem.times[0])
+        return float(earliest - 25 * unit * np.exp(fit.log_scales.max()))
+
+    @property
+    def _shifts(self) -> Floats:
+        fit, shifts = self._accelerated, super()._shifts
+        sigmas = slice(self.slope_places.stop, len(fit.coefficients))
+        shifts[sigmas] = np.log(fit.time_unit or 1)
+        return shifts
 
     @property
     def slope_places(self) -> slice:
         first = len(self._accelerated.locations)
         return slice(first, first + len(self._accelerated.slopes))
 
-    @cached_property
-    def _to_parameters(self) -> Floats:
+    def _parameter_map(self) -> Floats:
         """The map from the standardised covariates to those given."""
         count = len(self._accelerated.slopes)
         strata = len(self._accelerated.locations)
@@ -217,6 +270,7 @@ class AcceleratedEstimate(LawRegressionEstimate):
         matrix[count : count + strata, :count] = (
             -self.regression.centre / self.regression.spread
         )
+        matrix[: count + strata] *= self._accelerated.time_unit or 1
         return matrix[np.r_[count : count + strata, :count, count + strata : size]]
 
     def _covariance(self) -> Floats:
@@ -224,7 +278,13 @@ class AcceleratedEstimate(LawRegressionEstimate):
 
     def baseline_parameters(self) -> dict[str, float]:
         intercepts = self.parameters[: len(self._accelerated.locations)]
-        sigmas = np.exp(self._accelerated.log_scales)
+        sigmas = np.exp(self._accelerated.log_scales) * (
+            self._accelerated.time_unit or 1
+        )
+        if self.baseline == "normal":
+            return self._named(mean=intercepts, sd=sigmas)
+        if self.baseline == "logistic":
+            return self._named(location=intercepts, scale=sigmas)
         with np.errstate(over="ignore"):
             if self.baseline == "exponential":
                 return self._named(rate=np.exp(-intercepts))
@@ -239,9 +299,9 @@ class AcceleratedEstimate(LawRegressionEstimate):
                 " baseline_by=, as each stratum has its own sigma. Test each stratum"
                 " with subset=, or use model='ph' or 'po'."
             )
-        null = "the time ratios are the same at all quantiles"
+        null = f"the {self.measure}s are the same at all quantiles"
         return time_effects_test(
-            self.regression, self._refit, self.link, null, self.start
+            self.regression, self._refit, self.link, null, self._axis.origin is None
         )
 
     def _refit(self, problem: Problem) -> tuple[BaselineFit, Floats]:
@@ -262,32 +322,3 @@ class MixedLawEstimate(MixedEstimate, LawRegressionEstimate):
 
 class MixedAcceleratedEstimate(MixedEstimate, AcceleratedEstimate):
     """Each group's effect is on the scale of log time."""
-
-
-_WITH_GROUPS = {
-    RegressionEstimate: MixedEstimate,
-    LawRegressionEstimate: MixedLawEstimate,
-    AcceleratedEstimate: MixedAcceleratedEstimate,
-}
-
-
-def fit_baseline(problem: Problem, model: str, baseline: str) -> BaselineFit:
-    if model == "aft":
-        return accelerated_fit(problem, baseline)
-    return BASELINES[baseline](problem)
-
-
-def make_estimate(
-    data: RegressionData,
-    model: str,
-    baseline: str,
-    fit: BaselineFit,
-    progress: bool | None,
-) -> RegressionEstimate:
-    """The one place that asks whether a baseline is a law."""
-    kind = LawRegressionEstimate if fit.parametric else RegressionEstimate
-    if model == "aft":
-        kind = AcceleratedEstimate
-    if fit.mixing is not None:
-        kind = _WITH_GROUPS[kind]
-    return kind(data, model, baseline, fit, progress)

@@ -76,17 +76,18 @@ class Lines:
         return lower, upper
 
     def quantiles(self, predictors: Floats, critical: Floats) -> Floats:
-        """When each line reaches its value, with Wald limits on the log scale."""
+        """When each line reaches its value, with Wald limits on the axis."""
         flat = self.rise <= 0
         rise = np.where(flat, 1, self.rise)
         position = (predictors - self.level) / rise
         reach = critical * self._error(position) / rise
-        log_times = (
-            np.array([position, position - reach, position + reach]) * self.axis.length
-        )
-        with np.errstate(over="ignore"):
-            times = self.axis.lower * np.exp(log_times)
-        return np.where(flat, np.array([[np.nan], [0], [np.inf]]), times)
+        positions = np.array([position, position - reach, position + reach])
+        times = self.axis.times(positions)
+        if self.axis.origin is not None:
+            with np.errstate(over="ignore"):
+                times = self.axis.lower * np.exp(positions * self.axis.length)
+        earliest = -np.inf if self.axis.origin is None else 0
+        return np.where(flat, np.array([[np.nan], [earliest], [np.inf]]), times)
 
 
 def _moments(

@@ -8,10 +8,12 @@ import numpy as np
 
 from .._estimators.base import criterion_columns
 from .._estimators.parametric import positive_times
+from .._likelihood.asymptotes import Bounded, bounded_maxima
 from .._likelihood.covariance import inverse_of
 from .._likelihood.log_likelihood import LogLikelihood
 from .._likelihood.maximum import Climb, climb, highest
 from .._likelihood.mixing import MixedLikelihood, Mixing, profiled_maximum
+from .._likelihood.model import Terms
 from .._numerics.splines import Axis, SplineSpace
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, NoMaximumWarning
@@ -36,7 +38,7 @@ def on_positive_times(
 ) -> tuple[Problem, list[SplineSpace], list[CurrentStatusWarning]]:
     """The problem without those examined by time 0, and a line for each stratum."""
     usable, cautions = positive_times(
-        problem.sample, law, problem.survey, problem.times
+        problem.sample, law, problem.survey, problem.times, problem.asymptotes
     )
     if cautions:
         kept = problem.times > 0
@@ -47,14 +49,39 @@ def on_positive_times(
             problem.require_informative_strata()
     space = SplineSpace(Axis(float(usable.times[0]), float(usable.times[-1]), 0.0))
     spaces = [space] * problem.stratum_count
-    require_apart(problem, spaces, "the baseline, a line in log time")
+    late = problem.take(problem.times > 0) if problem.asymptotes else problem
+    require_apart(late, spaces, "the baseline, a line in log time")
     return problem, spaces, list(cautions)
+
+
+def _between_asymptotes(
+    problem: Problem, build: Callable[[Problem], LogLikelihood], start: Floats
+) -> tuple[LogLikelihood, Climb]:
+    """With the asymptotes then held at their estimates."""
+    likelihood = build(replace(problem, members=None))
+    model = likelihood.model
+    assert isinstance(model, Bounded)
+    points = bounded_maxima(likelihood, likelihood, start)[0]
+    found = climb(likelihood, points[:1], 1e-9)
+    if isinstance(mixed := build(problem), MixedLikelihood):
+        # Differences between groups mimic asymptotes, so both explanations are tried.
+        fits = [
+            profiled_maximum(mixed, each)
+            for each in (points[0], np.append(start, model.asymptotes.free))
+        ]
+        likelihood, found = max(fits, key=lambda fit: fit[1].terms.height[0])
+    (height, score, information), own = found.terms, slice(model.size)
+    terms = Terms(height, score[:, own], information[:, own, own])
+    held = replace(likelihood, model=model.held_at(found.theta[0]))
+    return held, Climb(found.theta[:, own], terms, found.gain)
 
 
 def summit_from(
     problem: Problem, build: Callable[[Problem], LogLikelihood], start: Floats
 ) -> tuple[LogLikelihood, Climb]:
     """The likelihood that `build` gives, and its unpenalised terms at the maximum."""
+    if problem.asymptotes is not None:
+        return _between_asymptotes(problem, build, start)
     if problem.members is not None:
         plain = climb(build(replace(problem, members=None)), start[None], 0.1, 8)
         # Where the statuses are separated, that start has run off.
@@ -127,4 +154,5 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
             *crowded_cautions(given, fit, fit.dimension, np.diagonal(fit.covariance)),
         ],
         mixing=Mixing.of(likelihood),
+        asymptotes=problem.fitted_asymptotes(likelihood),
     )

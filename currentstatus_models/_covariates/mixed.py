@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._display.prose import SHIFT
 from .._input.random_groups import RandomGroups
 from .._likelihood.cells import CellResiduals
 from .._likelihood.hypotheses import HypothesisTest, critical_value
@@ -23,16 +24,15 @@ from .._tools.aliases import Floats, Integers
 from .._tools.memo import Memo
 from ..exceptions import CurrentStatusWarning, OptionError, SeparationWarning
 from .checking import Adequacy
-from .data import MEASURES, RegressionData
+from .data import RegressionData
 from .estimate import RegressionEstimate
 from .levels import AtPoint, Averaged, InGroup
 from .limits import Limiter, Linearised, mixture_moments
 from .predictors import Profiles, SmoothPredictor
 from .problem import RIDGE
+from .profiling import Outer
 from .smooth import curve_prior
 
-# A quantile this far beyond the times, on the log scale, counts as out of reach.
-_OPEN = 14.0
 # With a spread above this, most groups are all positive or all negative.
 _SEPARATING = 6.0
 
@@ -113,7 +113,10 @@ class MixedEstimate(RegressionEstimate):
         members = self.regression.problem.members
         assert members is not None
         key = pd.factorize(members.codes[self.regression.rows.places])[0].tobytes()
-        return [Outside("random effect", self.summit.theta[-1], 0.0, key=key)]
+        return [
+            *super()._outside(),
+            Outside("random effect", self.summit.theta[-1], 0.0, key=key),
+        ]
 
     def at_level(self, level: str | None, columns: Collection[Any] | None) -> Any:
         _ = self._shared, self.profiling
@@ -170,7 +173,7 @@ class MixedEstimate(RegressionEstimate):
 
     @property
     def effect_name(self) -> str:
-        return f"log {MEASURES[self.model]}"
+        return self.measure if self.measure == SHIFT else f"log {self.measure}"
 
     @property
     def heterogeneity(self) -> HypothesisTest:
@@ -194,7 +197,9 @@ class MixedEstimate(RegressionEstimate):
             )
             return scale * fit.effects, np.vstack([gradient, scale * fit.errors])
 
-        groups = self.at_level("group", None)
+        groups = self.at_level("group", None).among(
+            "responders" if self.fit.asymptotes else "all"
+        )
         modes = profiling.scale(self.summit.points[:1]) * self.summit.effects.modes + 0
         lower, upper = groups.interval(effects, _normal(alpha), alpha, choice=False)
         if self.model == "aft":
@@ -232,7 +237,8 @@ class MixedEstimate(RegressionEstimate):
 
     @property
     def predictor(self) -> SmoothPredictor:
-        return self._at_level(self._profiled().chosen, self.summit.variance)
+        inner = self._at_level(self._profiled().chosen, self.summit.variance)
+        return self._levelled(inner, self.summit.theta)
 
     def _of_layer(self, layer: Layer, side: int | None = None) -> SmoothPredictor:
         """For its moments, or for the limit on one `side`."""
@@ -241,7 +247,9 @@ class MixedEstimate(RegressionEstimate):
         group = InGroup(typical, means, errors, jacobian)
         if side is not None and self.level == "group":
             group = InGroup(typical, modes, *(each[side] for each in layer.sides))
-        return self._at_level(typical, layer.variance, group)
+        return self._levelled(
+            self._at_level(typical, layer.variance, group), layer.theta
+        )
 
     @property
     def _layers(self) -> tuple[Floats, list[Layer], list[Layer]]:
@@ -340,20 +348,25 @@ class MixedEstimate(RegressionEstimate):
         )[..., 0]
         return found[:, 0, 0], found[:, 0, 1], 1e6 * np.diff(found[:, :, 0])
 
+    def _outer(self) -> Outer | None:
+        if self.level == "group":
+            raise OptionError(
+                "A group's effect is no parameter of the likelihood, so its curve has"
+                " no profile limits. Leave method= out, or use level='typical' or"
+                " 'population'."
+            )
+        return self._averaged if self.level == "population" else None
+
+    def _level_values(self, predictor: Floats) -> Floats:
+        return predictor
+
     def _predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:
         profiles, profiling = (
             profiles.at(np.minimum(profiles.times, 1e300)),
             self._profiled(),
         )
         if self.curves_by_profile:
-            if self.level == "group":
-                raise OptionError(
-                    "A group's effect is no parameter of the likelihood, so its curve"
-                    " has no profile limits. Leave method= out, or use level='typical'"
-                    " or 'population'."
-                )
-            outer = self._averaged if self.level == "population" else None
-            return profiling.predictor_limits(profiles, alpha, outer)
+            return profiling.predictor_limits(profiles, alpha, self._outer())
         limits = self._wald_limits(profiles, alpha)
         if self.undetermined().any():
             loose, found = profiling.loose_limits(profiles, alpha)
@@ -363,27 +376,11 @@ class MixedEstimate(RegressionEstimate):
                 effects = self.summit.effects
                 reach = critical_value(alpha, None) * np.outer([-1, 1], effects.errors)
                 found = found + (effects.modes + reach)[:, profiles.take(loose).groups]
-            limits[:, loose] = found
+            limits[:, loose] = self._level_values(found)
         return limits
-
-    def _crossing_range(self, profiles: Profiles) -> Floats:
-        if not self.domain.law:
-            return super()._crossing_range(profiles)
-        seen = self.domain.examined
-        ends = np.array([seen.lower, seen.upper]) * np.exp([-_OPEN, _OPEN])
-        return np.repeat(ends[:, None], len(profiles.times), axis=1)
-
-    def _between(self, left: Floats, right: Floats) -> Floats:
-        return np.sqrt(left * right) if self.domain.law else (left + right) / 2
-
-    def crossings(self, frame: pd.DataFrame, levels: Floats, alpha: float) -> Floats:
-        found = RegressionEstimate.crossings(self, frame, levels, alpha)
-        if self.domain.law:
-            found[:, 1] = np.maximum(found[:, 1], 0)
-        return found
 
     @cached_property
     def adequacy(self) -> Adequacy:
         cdf = self.at_level("group", None).cdf(self.regression.problem.profiles)
-        dimension = self.fit.dimension + self.summit.group_dimension
+        dimension = self.baseline_dimension + self.summit.group_dimension
         return MixedAdequacy(self.regression, cdf, dimension, self._profiled())

@@ -22,6 +22,7 @@ from .._input.regressions import (
     read_covariate_intervals,
 )
 from .._input.rows import Rows, TableOptions
+from .._likelihood.asymptotes import NO_FIRTH, Asymptotes
 from .._likelihood.residuals import estimated_dispersion
 from .._tools import checks
 from .._tools.aliases import Rate
@@ -29,9 +30,10 @@ from .._tools.frames import Selection
 from .._tools.progress import setting, watch
 from ..exceptions import DataError, OptionError
 from .accelerated import LINKS_OF_LAWS
-from .data import LINKS_OF_MODELS, merge_rows
+from .bounded import fit_baseline, make_estimate
+from .data import LINKS_OF_MODELS, RegressionData, merge_rows
 from .estimate import RegressionEstimate
-from .law import BASELINES, fit_baseline, make_estimate, parameter_names
+from .law import BASELINES, parameter_names
 from .mixed import require_mixable
 from .results import CurrentStatusRegressionResults
 
@@ -44,7 +46,8 @@ class CurrentStatusRegression:
 
     Under "ph" and "po", link F(t | z) = a(t) + b'z with a increasing, so a positive
     coefficient means earlier events, and a takes the place of an intercept. Under
-    "aft", log T = intercept + b'z + sigma W, so a positive one means later events.
+    "aft", log T = intercept + b'z + sigma W, or the same for T itself, so a positive
+    one means later events.
 
     Parameters
     ----------
@@ -81,7 +84,7 @@ class CurrentStatusRegression:
     ['dose']
     """
 
-    _has_sigma = True
+    _names: list[str] | None = None
 
     def __init__(
         self,
@@ -240,7 +243,7 @@ class CurrentStatusRegression:
     @property
     def exog_names(self) -> list[str]:
         """The names of the parameters, as ``summary_col`` asks for them."""
-        return parameter_names(self._data, self.model, self._has_sigma)
+        return self._names or parameter_names(self._data, self.model, True)
 
     def _baseline(self, given: str | None) -> str:
         if self.model == "aft":
@@ -288,6 +291,8 @@ class CurrentStatusRegression:
         baseline: str | None = None,
         *,
         firth: bool = False,
+        floor: float | str | None = None,
+        ceiling: float | str | None = None,
         progress: bool | None = None,
     ) -> CurrentStatusRegressionResults:
         """Fit by maximum likelihood.
@@ -299,10 +304,14 @@ class CurrentStatusRegression:
             penalised deviance; "step", any non-decreasing function, which gives the
             semiparametric MLE; or "parametric", which is the Weibull model under "ph"
             and the log-logistic under "po". Under "aft": "weibull", the default,
-            "lognormal", "loglogistic" or "exponential".
+            "lognormal", "loglogistic" or "exponential"; or "normal" or "logistic", for
+            the time itself, whose coefficients are shifts in its unit.
         firth : bool, default False
             Add Firth's penalty, which gives finite estimates where a level has no
             events. Intervals and p-values then come from the penalised likelihood.
+        floor, ceiling : float or "estimate", optional
+            For a parametric baseline, as for `CurrentStatusCDF.fit`. They are the same
+            for all covariates, and the coefficients are those of the responders.
         progress : bool, optional
             False hides the bar that any call shows after 3 seconds.
 
@@ -315,8 +324,13 @@ class CurrentStatusRegression:
         if baseline in ("spline", "step"):
             self._data.require_offset_apart()
         data = self._data
-        if checks.flag("firth", firth) != data.problem.firth:
-            data = replace(data, problem=replace(data.problem, firth=bool(firth)))
+        options = (
+            checks.flag("firth", firth),
+            _asymptotes(data, baseline, firth, floor, ceiling),
+        )
+        if options != (data.problem.firth, data.problem.asymptotes):
+            problem = replace(data.problem, firth=options[0], asymptotes=options[1])
+            data = replace(data, problem=problem)
         if data.groups is not None:
             require_mixable(data, self.model, baseline)
         with watch("Fitting", setting(progress)):
@@ -331,10 +345,10 @@ class CurrentStatusRegression:
 
     def _results(self, estimate: RegressionEstimate) -> CurrentStatusRegressionResults:
         model = self
-        if self._has_sigma == (estimate.baseline == "exponential"):
+        if self.exog_names != estimate.names:
             # summary_col takes the names of the parameters from the model.
             model = copy.copy(self)
-            model._has_sigma = not self._has_sigma
+            model._names = list(estimate.names)
         return CurrentStatusRegressionResults(model, estimate)
 
     def __repr__(self) -> str:
@@ -342,6 +356,25 @@ class CurrentStatusRegression:
             f"<CurrentStatusRegression: model={self.model!r},"
             f" {self._data.observations.nobs} subjects>"
         )
+
+
+def _asymptotes(
+    data: RegressionData, baseline: str, firth: bool, floor: object, ceiling: object
+) -> Asymptotes | None:
+    if (asymptotes := Asymptotes.checked(floor, ceiling)) is None:
+        return None
+    if firth:
+        raise OptionError(NO_FIRTH)
+    if baseline in ("spline", "step"):
+        raise OptionError(
+            f"floor= and ceiling= need a parametric baseline, as the {baseline}"
+            " baseline can level off by itself. Use fit('parametric'), or model='aft'."
+        )
+    if taken := set(asymptotes.estimated) & set(data.problem.names):
+        raise DataError(
+            f"The fit has a parameter {min(taken)!r} of its own. Rename the covariate."
+        )
+    return asymptotes
 
 
 def results_of(estimate: RegressionEstimate) -> CurrentStatusRegressionResults:

@@ -184,18 +184,27 @@ def baseline_places(spaces: Sequence[SplineSpace], count: int) -> list[Integers]
     ]
 
 
+def clock(profiles: Profiles, time_unit: float | None) -> Floats:
+    """The scale on which an accelerated model adds its effects, less the offset."""
+    if time_unit is None:
+        return np.log(np.maximum(profiles.times, 1e-300)) - profiles.offset
+    return (profiles.times - profiles.offset) / time_unit
+
+
 @dataclass(frozen=True, eq=False)
 class AcceleratedFit(SmoothPredictor):
     """Log time, less its offset and a location, over a scale.
 
     Each stratum has one of the `locations` and of the `log_scales`. The exponential
-    law has none of the latter.
+    law has none of the latter. With a `time_unit`, the time itself in that unit stands
+    for its log.
     """
 
     slopes: Floats
     locations: Floats
     log_scales: Floats
     covariance: Floats
+    time_unit: float | None = None
 
     @property
     def coefficients(self) -> Floats:
@@ -213,10 +222,8 @@ class AcceleratedFit(SmoothPredictor):
 
     def __call__(self, profiles: Profiles) -> Floats:
         centre = self.slopes @ profiles.covariates + self.locations[profiles.strata]
-        log_times = np.log(np.maximum(profiles.times, 1e-300))
-        return np.asarray(
-            (log_times - profiles.offset - centre) * self._steepness(profiles)
-        )
+        since = clock(profiles, self.time_unit) - centre
+        return np.asarray(since * self._steepness(profiles))
 
     def gradient(self, profiles: Profiles) -> Floats:
         members = profiles.strata == np.arange(len(self.locations))[:, None]

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._input.observations import distinct_rows
+from .._likelihood.asymptotes import Asymptotes, Bounded
 from .._likelihood.covariance import sandwich
 from .._likelihood.linked import LinearModel
 from .._likelihood.log_likelihood import LogLikelihood
@@ -40,7 +41,8 @@ class Problem:
     with time. `strata` are places among the `stratum_names`, if there are any.
     With `jackknife`, a survey's sandwich allows for each cluster's leverage, and
     with `firth` the likelihood has that penalty. Under a random effect the rows have
-    `members`, and splines are compared at one `trial_variance`.
+    `members`, and splines are compared at one `trial_variance`. A law has any
+    `asymptotes` around it, and mostly starts `from_zero`.
     """
 
     sample: Sample
@@ -57,6 +59,8 @@ class Problem:
     survey: SurveyDesign | None
     firth: bool = False
     members: Membership | None = None
+    asymptotes: Asymptotes | None = None
+    from_zero: bool = True
     jackknife: bool = False
     trial_variance: float = 0.5
 
@@ -113,6 +117,9 @@ class Problem:
         return self.profiles.at(sample.classes.times[places])
 
     def log_likelihood(self, model: ChanceModel) -> LogLikelihood:
+        if self.asymptotes is not None:
+            started = self.times > 0 if self.from_zero else None
+            model = Bounded(model, self.asymptotes, started)
         given = model, self.events, self.trials, self.likelihood.assay, self.survey
         if self.members is None:
             return LogLikelihood(*given, RIDGE, firth=self.firth)
@@ -137,11 +144,25 @@ class Problem:
     def at_modes(
         self, likelihood: LogLikelihood, theta: Floats, scale: float = 1.0
     ) -> Problem:
-        """With any groups' effects, times this `scale`, as part of the offset."""
+        """As a plain problem, for the checks of a fit.
+
+        The groups' effects times this `scale` join the offset, and asymptotes the
+        errors of the test.
+        """
+        plain = replace(self, members=None, asymptotes=None)
+        if (levels := self.fitted_asymptotes(likelihood)) is not None:
+            assay = levels.as_errors(self.likelihood.assay)
+            plain = replace(plain, likelihood=replace(self.likelihood, assay=assay))
         if self.members is None or not isinstance(likelihood, MixedLikelihood):
-            return self
+            return self if levels is None else plain
         effects = scale * likelihood.effects(theta).modes[self.members.codes]
-        return replace(self, offset=self.offset + effects, members=None)
+        return replace(plain, offset=self.offset + effects)
+
+    def fitted_asymptotes(self, likelihood: LogLikelihood) -> Asymptotes | None:
+        """From a likelihood that holds them at their estimates."""
+        if self.asymptotes is None or not isinstance(likelihood.model, Bounded):
+            return None
+        return replace(likelihood.model.asymptotes, estimated=self.asymptotes.estimated)
 
     def _counted(self, weights: Floats | Booleans) -> Sample:
         size = len(self.sample.times)
@@ -214,7 +235,8 @@ class BaselineFit:
     `covariance` is that of the slopes, and `dimension` that of the baselines.
     `model_variances` ignore any survey design, whose sandwich would hide separation.
     Intervals for predicted curves come from the `candidates`, with their `weights`.
-    The `mixing` of a random effect is on the scale of the link.
+    The `mixing` of a random effect is on the scale of the link. The covariances take
+    any `asymptotes` as known.
     """
 
     chosen: Predictor
@@ -231,6 +253,7 @@ class BaselineFit:
     parametric: bool = False
     warnings: list[CurrentStatusWarning] = field(default_factory=list)
     mixing: Mixing | None = None
+    asymptotes: Asymptotes | None = None
 
 
 def _correlations(covariates: Floats, others: Floats) -> Floats:

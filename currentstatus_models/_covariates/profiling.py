@@ -10,6 +10,7 @@ from operator import attrgetter
 import numpy as np
 
 from .._input.observations import Observations
+from .._likelihood.asymptotes import bounded_maxima
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.linked import LinearModel, LinkedModel
 from .._likelihood.log_likelihood import LogLikelihood
@@ -20,9 +21,9 @@ from .._likelihood.profile import Functions, differenced, linear
 from .._likelihood.ratio import ratio_test
 from .._likelihood.summit import STEADY_EVENTS, Summit
 from .._tools.aliases import Booleans, Floats, Integers
-from .accelerated import OwnScales
+from .accelerated import OwnScales, accelerated_model
 from .limits import delta_method
-from .predictors import AcceleratedFit, LinearFit, Profiles, SmoothPredictor
+from .predictors import AcceleratedFit, LinearFit, Profiles, SmoothPredictor, clock
 from .problem import UNDETERMINED, BaselineFit, Problem
 
 # A limit this far from the estimate, on the scale of the link, counts as open.
@@ -44,8 +45,8 @@ class Profiling:
 
     With one sigma, accelerated failure time is linear in other parameters than its
     `coefficients`, and in those it is concave and has Firth's penalty. A spline that
-    stands `alone` is a candidate, which is taken as if it had not been chosen. A random
-    effect adds a last parameter.
+    stands `alone` is a candidate, which is taken as if it had not been chosen. Any
+    asymptotes come next, and a random effect adds a last parameter.
     """
 
     problem: Problem
@@ -64,29 +65,36 @@ class Profiling:
         chosen = self.chosen
         return len(chosen.log_scales) if isinstance(chosen, AcceleratedFit) else None
 
+    @property
+    def time_unit(self) -> float | None:
+        return (
+            self.chosen.time_unit if isinstance(self.chosen, AcceleratedFit) else None
+        )
+
+    def started(self, times: Floats) -> Booleans:
+        """A law in log time allows no event up to 0."""
+        return (times > 0) | (not self.fit.parametric or self.time_unit is not None)
+
     @cached_property
     def _centre(self) -> float:
-        times = self.problem.times
-        return float(np.mean(np.log(times[times > 0]) - self.problem.offset[times > 0]))
+        rows = self.problem.profiles.take(self.started(self.problem.times))
+        return float(np.mean(clock(rows, self.time_unit)))
 
     def model(self, profiles: Profiles) -> LinkedModel:
         chosen, strata = self.chosen, self.problem.stratum_count
         if self.fit.parametric:
-            profiles = profiles.at(np.where(profiles.times > 0, profiles.times, 1))
+            profiles = profiles.at(
+                np.where(self.started(profiles.times), profiles.times, 1)
+            )
         if isinstance(chosen, LinearFit):
             design = chosen.gradient(profiles)
             falls = self.fit.parametric and self.problem.moving
             rising = len(design) if falls else self._count + strata
             return LinearModel(self.link, design, profiles.offset, rising)
-        if len(chosen.log_scales) > 1:
+        if (sigmas := len(chosen.log_scales)) > 1:
             return OwnScales(self.link, chosen, profiles)
-        clock = np.log(profiles.times) - profiles.offset - self._centre
-        members = profiles.strata == np.arange(strata)[:, None]
-        design = np.vstack(
-            [profiles.covariates, members, *[clock] * len(chosen.log_scales)]
-        )
-        offset = clock * (not len(chosen.log_scales))
-        return LinearModel(self.link, design, offset, self._count + strata)
+        clocks = clock(profiles, self.time_unit) - self._centre
+        return accelerated_model(self.link, profiles, strata, clocks, sigmas, True)
 
     def _centres(self) -> Floats:
         return np.repeat([0, self._centre], [self._count, self.problem.stratum_count])
@@ -96,6 +104,11 @@ class Profiling:
         """How many parameters the predictor has."""
         return len(self.chosen.coefficients)
 
+    @property
+    def _levels(self) -> Floats:
+        """The asymptotes that are estimated."""
+        return np.empty(0) if self.fit.asymptotes is None else self.fit.asymptotes.free
+
     @cached_property
     def theta(self) -> Floats:
         theta, centres = self.chosen.coefficients, self._centres()
@@ -103,7 +116,7 @@ class Profiling:
             theta = centres - theta
         elif self._sigmas == 1:
             theta = np.append(centres - theta[:-1], 1) / np.exp(theta[-1])
-        likelihood = self._likelihood
+        likelihood, theta = self._likelihood, np.append(theta, self._levels)
         if isinstance(likelihood, MixedLikelihood) and self.fit.mixing is not None:
             theta = np.append(theta, likelihood.placed(self.fit.mixing.variance))
         if self.alone:
@@ -111,19 +124,23 @@ class Profiling:
         return np.asarray(theta)
 
     def coefficients(self, theta: Floats) -> Floats:
-        """Those of the fit, at each point."""
-        theta = theta[:, : self.size]
+        """Those of the fit and then any asymptotes, at each point."""
+        theta, levels, _ = np.split(
+            theta, self.size + np.array([0, len(self._levels)]), axis=1
+        )
         if self._sigmas == 0:
-            return self._centres() - theta
-        if self._sigmas == 1:
+            theta = self._centres() - theta
+        elif self._sigmas == 1:
             slope = np.maximum(theta[:, -1:], 1e-40)
-            return np.hstack([self._centres() - theta[:, :-1] / slope, -np.log(slope)])
-        return theta
+            theta = np.hstack([self._centres() - theta[:, :-1] / slope, -np.log(slope)])
+        return np.hstack([theta, levels])
 
     def scale(self, theta: Floats) -> Floats:
         """What a unit on the scale of the link is on that of the coefficients."""
         if self._sigmas == 1:
-            return np.asarray(-1 / np.maximum(theta[:, self.size - 1], 1e-40))
+            return np.asarray(
+                -(self.time_unit or 1) / np.maximum(theta[:, self.size - 1], 1e-40)
+            )
         return np.full(len(theta), 1.0 if self._sigmas is None else -1.0)
 
     def _widened(self, matrix: Floats, size: int) -> Floats:
@@ -133,7 +150,7 @@ class Profiling:
         """Of the coefficients, of which `matrix` may leave out the last."""
         if self._sigmas not in (0, 1):
             return linear(self._widened(matrix, len(self.theta)))
-        matrix = self._widened(matrix, self.size)
+        matrix = self._widened(matrix, self.size + len(self._levels))
         return differenced(
             lambda theta, which: (self.coefficients(theta) * matrix[which]).sum(axis=1),
             self.summit.likelihood.parameters,
@@ -146,11 +163,12 @@ class Profiling:
 
     @cached_property
     def used(self) -> Booleans:
-        return (self.problem.times > 0) | (not self.fit.parametric)
+        levels = self.fit.asymptotes
+        return self.started(self.problem.times) | bool(levels and levels.has_floor)
 
     @cached_property
     def _likelihood(self) -> LogLikelihood:
-        problem = self.problem
+        problem = replace(self.problem, from_zero=self.time_unit is None)
         likelihood = replace(
             problem.log_likelihood(self.model(problem.profiles)),
             events=problem.events * self.used,
@@ -163,6 +181,8 @@ class Profiling:
     def _landmarks(self) -> Floats:
         """Firth's penalty can have a flat maximum too, and test errors steep ones."""
         likelihood, theta = self._likelihood, self.theta
+        if self.fit.asymptotes is not None and self.problem.members is None:
+            return bounded_maxima(likelihood, likelihood, 0 * theta[: self.size])[0][1:]
         if self.problem.firth:
             return climb(likelihood, 0 * theta[None], 1e-3).theta
         if (
@@ -294,6 +314,10 @@ class Profiling:
         assert isinstance(model, OwnScales)
         return differenced(model.paired, model.parameters), 0.0
 
+    def functions(self, profiles: Profiles, outer: Outer | None = None) -> Functions:
+        """Each one's predictor, or an `outer` function of it."""
+        return _through(outer, *self._predictors(profiles))
+
     def _choice_factors(self, profiles: Profiles) -> Floats:
         if self.fit.parametric or self.alone:
             return np.ones(len(profiles.times))
@@ -352,7 +376,7 @@ class Profiling:
         loose = (np.linalg.norm(drift, axis=1) > UNDETERMINED) & np.isfinite(
             profiles.times
         )
-        loose &= (profiles.times > 0) | (not self.fit.parametric)
+        loose &= self.started(profiles.times)
         profiles = profiles.take(loose)
         values, limits = self.chosen(profiles), np.empty((2, int(loose.sum())))
         kinds = drift[loose] / np.linalg.norm(drift[loose], axis=1, keepdims=True)
@@ -372,10 +396,14 @@ class Profiling:
         return loose, limits
 
 
-def _through(outer: Outer, functions: Functions, offset: Floats | float) -> Functions:
+def _through(
+    outer: Outer | None, functions: Functions, offset: Floats | float
+) -> Functions:
     def composed(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
         values, gradient = functions(theta, which)
         values = values + (offset[which] if isinstance(offset, np.ndarray) else offset)
+        if outer is None:
+            return values, gradient
         values, slope, by_last = outer(values, theta)
         gradient = slope[:, None] * gradient
         gradient[:, -by_last.shape[1] :] += by_last

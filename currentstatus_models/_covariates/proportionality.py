@@ -20,20 +20,16 @@ def time_effects_test(
     refit: Callable[[Problem], tuple[BaselineFit, Floats]],
     link: str,
     null: str,
-    start: float,
+    linear: bool,
 ) -> HypothesisTest:
     """Wald's test for the product of each covariate with log time.
 
-    Where the curves `start` before 0, it is with time itself. `refit` gives a fit, and
-    the covariance to test its slopes by.
+    Where `linear`, as for curves that start before 0, it is with time itself. `refit`
+    gives a fit, and the covariance to test its slopes by.
     """
     problem = regression.problem
     times = problem.times
-    clock = (
-        times
-        if max(start, times[0]) < 0
-        else np.log(np.maximum(times, times[times > 0][0]))
-    )
+    clock = times if linear else np.log(np.maximum(times, times[times > 0][0]))
     clock = (clock - clock.mean()) / clock.std()
     covariates = problem.covariates
     names = list(problem.names)
@@ -60,7 +56,12 @@ def time_effects_test(
     assert isinstance(chosen, LinearFit | AcceleratedFit)
     data = regression.observations
     profiling = Profiling(problem, fit, chosen, link, data)
-    if problem.firth or problem.members or profiling.needs_ratio(products):
+    if (
+        problem.firth
+        or problem.members
+        or problem.asymptotes
+        or profiling.needs_ratio(products)
+    ):
         return profiling.test(null, products)
     covariance = data.dispersion.factor * covariance
     wald = Wald(chosen.slopes, covariance, data.freedom, scaled=data.survey is None)

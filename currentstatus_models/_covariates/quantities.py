@@ -146,7 +146,9 @@ def _mean_survival(
         )
         limits = np.array([area, np.minimum(ends[0], area), np.maximum(ends[1], area)])
         # Near 0, as under a far horizon, the logit is a log scale, which serves.
-        loose = (mean > 0.5) & _at_an_end(estimate, mean, critical * error)
+        # A group's limits can be one-sided there too.
+        loose = (mean > 0.5) | (estimate.level == "group")
+        loose &= _at_an_end(estimate, mean, critical * error)
         if loose.any():
             band = estimate.band(profiles.take(np.repeat(loose, len(shares))), alpha)
             limits[:, loose] = averaged(1 - band[[0, 2, 1]])

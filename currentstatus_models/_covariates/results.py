@@ -41,7 +41,8 @@ class CurrentStatusRegressionResults(GroupedResults):
     """A fitted regression, from `CurrentStatusRegression.fit` or `load`.
 
     `params` are log hazard ratios, or log odds ratios of the event. Under "aft" they
-    are ``Intercept``, the log time ratios and ``log_sigma``.
+    are ``Intercept``, the log time ratios or the shifts, and ``log_sigma``. Any
+    estimated ``floor`` and ``ceiling`` come last.
 
     Attributes
     ----------
@@ -85,10 +86,8 @@ class CurrentStatusRegressionResults(GroupedResults):
 
         For an infinite estimate Wald's is near 1; see `summary` or `lr_test_terms`.
         """
-        estimate = self._estimate
         with watch("Testing", self._progress):
-            found = estimate.pvalues() if estimate.by_profile else estimate.wald.pvalues
-        return self._by_parameter(found)
+            return self._by_parameter(self._estimate.shown_pvalues())
 
     @property
     def baseline_params(self) -> pd.Series:
@@ -109,8 +108,9 @@ class CurrentStatusRegressionResults(GroupedResults):
         alpha : float, default 0.05
             One minus the confidence level.
         method : {"auto", "wald", "profile"}
-            "auto" is Wald's, unless the fit has Firth's penalty. A coefficient with no
-            finite estimate always gets profile limits, of which one is infinite.
+            "auto" is Wald's, unless the fit has Firth's penalty or estimates an
+            asymptote. A coefficient with no finite estimate always gets profile limits,
+            of which one is infinite.
 
         Returns
         -------
@@ -255,6 +255,7 @@ class CurrentStatusRegressionResults(GroupedResults):
         side: str = "both",
         method: str = "auto",
         level: str | None = None,
+        among: str = "all",
     ) -> pd.DataFrame:
         """Give quantiles of the event time for each row, with intervals.
 
@@ -275,6 +276,9 @@ class CurrentStatusRegressionResults(GroupedResults):
             As for `conf_int`.
         level : {"group", "typical", "population"}, optional
             As for `predict`.
+        among : {"all", "responders"}
+            With a floor or a ceiling: whether it is that of everyone, or of those whose
+            time follows the law.
 
         Returns
         -------
@@ -282,7 +286,7 @@ class CurrentStatusRegressionResults(GroupedResults):
             Indexed by row and `p`, with columns ``estimate``, ``lower`` and ``upper``.
             A quantile that a curve does not cross is NaN, and an open end is infinite.
         """
-        estimate = self._for_rows(exog, level).using(method)
+        estimate = self._for_rows(exog, level).among(among).using(method)
         levels = checks.probabilities(p).ravel()
         frame = self._rows(exog)
         wanted = Side.checked(side, alpha)
@@ -304,6 +308,7 @@ class CurrentStatusRegressionResults(GroupedResults):
         alpha: float = 0.05,
         *,
         level: str | None = None,
+        among: str = "all",
     ) -> pd.DataFrame:
         """Estimate the mean of min(event time, `upper`) for each row, with an interval.
 
@@ -320,13 +325,16 @@ class CurrentStatusRegressionResults(GroupedResults):
             One minus the confidence level.
         level : {"group", "typical", "population"}, optional
             As for `predict`.
+        among : {"all", "responders"}
+            With a floor or a ceiling: whether it is that of everyone, or of those whose
+            time follows the law.
 
         Returns
         -------
         DataFrame
             Indexed like the rows, with columns ``estimate``, ``lower`` and ``upper``.
         """
-        estimate = self._for_rows(exog, level)
+        estimate = self._for_rows(exog, level).among(among)
         frame = self._rows(exog)
         end = estimate.data.horizon(upper)
         alpha = checks.significance(alpha)

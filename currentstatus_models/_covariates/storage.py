@@ -18,9 +18,10 @@ from .._storage.bindings import (
 from .._tools.files import StrPath
 from . import agreement
 from .accelerated import LINKS_OF_LAWS
+from .bounded import make_estimate
 from .data import LINKS_OF_MODELS, RegressionData
 from .estimate import RegressionEstimate
-from .law import BASELINES, make_estimate
+from .law import BASELINES
 from .predictors import AcceleratedFit, LinearFit, SplineBaseline, StepBaseline, StepFit
 from .problem import BaselineFit, Problem
 
@@ -39,6 +40,9 @@ def _conditions(
 ) -> Conditions:
     yield LINKS_OF_MODELS[model] == problem.likelihood.link
     yield baseline in (LINKS_OF_LAWS if model == "aft" else BASELINES)
+    given, levels = problem.asymptotes, fit.asymptotes
+    yield (given and given.arguments) == (levels and levels.arguments)
+    yield levels is None or (fit.parametric and not problem.firth)
     yield (problem.members is None) == (fit.mixing is None)
     yield fit.mixing is None or (
         baseline != "step" and len(fit.candidates) > (not fit.parametric)

@@ -7,10 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._display import content, prose
+from .._display.asymptotes import (
+    BELOW_FLOOR,
+    asymptote_sentences,
+    half_of_everyone,
+    responders_note,
+)
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import model_pictures
 from .._display.forest import plot_ratios
-from .._display.prose import Style, Wording
+from .._display.prose import SHIFT, Style, Wording
 from .._display.random_effects import differences_sentence, group_parts, plural
 from .._display.story import (
     MOST_BANDS,
@@ -25,6 +31,7 @@ from .._display.tables import criterion_frame, describe_row
 from .._likelihood.goodness import POOR_FIT
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
+from .bounded import BoundedRegression
 from .content import level_note, measure_of, ratio_meaning, regression_content
 from .estimate import RegressionEstimate
 from .finding import (
@@ -45,7 +52,8 @@ def _ratio_parts(
     measure = measure_of(estimate).capitalize()
     covariates = estimate.regression.covariates
     names, ratios, pvalues = described.names, described.limits, described.pvalues
-    style = Style.of_ratios(ratios)
+    shifts = estimate.measure == SHIFT
+    style = Style.of(ratios) if shifts else Style.of_ratios(ratios)
     rows = [
         [name, *style.cells(limits), content.pvalue(pvalue)]
         for name, limits, pvalue in zip(names, ratios.T, pvalues, strict=True)
@@ -61,7 +69,9 @@ def _ratio_parts(
         Picture(
             f"{measure}s",
             caption,
-            lambda ax: plot_ratios(names[shown], ratios[:, shown], measure, ax),
+            lambda ax: plot_ratios(
+                names[shown], ratios[:, shown], measure, ax, shifts=shifts
+            ),
             Labels(),
             height=1.1 + 0.34 * len(names[shown]),
         ),
@@ -93,6 +103,14 @@ def _prediction_parts(
     times = request.table_times(estimate.data, 3)
     bands = estimate.bands(frame, times, request.alpha)
     columns = {wording.median_header: median_column(medians)}
+    if isinstance(estimate, BoundedRegression):
+        own = estimate.among("responders").crossings(
+            frame, np.array([0.5]), request.alpha
+        )
+        columns = {
+            f"{wording.median_header} of everyone": median_column(medians, BELOW_FLOOR),
+            f"{wording.median_header} of responders": median_column(own[:, :, 0]),
+        }
     columns |= share_columns(wording, times, bands)
     banded = len(frame) <= MOST_BANDS
 
@@ -131,6 +149,15 @@ def _curve_sentences(
         whom += f", averaged over {plural(estimate.groups.name)},"
     last = estimate.data.sample.times[-1:]
     share = estimate.bands(frame[:1], last, wording.alpha)[0, :, 0]
+    if isinstance(estimate, BoundedRegression):
+        own = estimate.among("responders").crossings(
+            frame[:1], np.array([0.5]), wording.alpha
+        )
+        whom = whom.replace("the subjects", "all subjects")
+        return [
+            half_of_everyone(median, wording, whom),
+            wording.median(own[0, :, 0], "the responders"),
+        ]
     return [wording.median(median, whom), wording.share_by(last[0], share, " of them")]
 
 
@@ -205,15 +232,19 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
         medians = estimate.crossings(frame, np.array([0.5]), alpha)[:, :, 0]
         main, predicted, notes = _prediction_parts(estimate, request, wording, medians)
         finding = _curve_sentences(estimate, wording, medians[0])
-    title = "Time to the event"
+    title = wording.topic
     if estimate.regression.problem.names:
-        title = "Covariates and the time to the event"
+        title = f"Covariates and the {wording.topic.lower()}"
         ratios = Ratios.of(tested, alpha)
         finding = covariate_sentences(estimate, ratios, wording, predicted)
         main = [*_ratio_parts(estimate, ratios, wording), *main]
+    if isinstance(estimate, BoundedRegression):
+        levels = estimate.profile.asymptote_limits(alpha)
+        finding += asymptote_sentences(estimate.asymptotes, levels, wording)
+        notes.append(responders_note(estimate.asymptotes, data.sample.assay))
     if isinstance(estimate, MixedEstimate):
         main += group_parts(estimate, wording)
-        if estimate.regression.problem.names:
+        if estimate.regression.problem.names and estimate.measure != SHIFT:
             diluted = estimate.model != "aft" and estimate.summit.variance > 0.01
             finding.append(
                 f"Ratios hold within a {estimate.groups.name}, or between two that are"
@@ -229,7 +260,7 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
         cautions.append(
             CurrentStatusWarning(
                 f"The model takes each {measure} as constant over time, but the data"
-                f" reject that ({prose.pvalue(constancy)}). A ratio is then only an"
+                f" reject that ({prose.pvalue(constancy)}). It is then only an"
                 " average, and the true curves may cross. Add a term that changes with"
                 " time, or compare the groups' own curves."
             )

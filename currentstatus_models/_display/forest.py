@@ -13,19 +13,50 @@ from . import canvas
 _MOST_LABELS = 40
 
 
+def _log_axis(ax: Axes, least: float, most: float) -> None:
+    ax.set_xscale("log")
+    room = max(most / least, 1.02) ** 0.08
+    ax.set_xlim(least / room, most * room)
+    wide = LogLocator(subs=[1] if most > 300 * least else [1, 2, 5])
+    ax.xaxis.set_major_locator(AutoLocator() if most < 8 * least else wide)
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+
+
 def plot_ratios(
-    names: list[str], ratios: Floats, measure: str, ax: Any, *, thin: bool = False
+    names: list[str],
+    ratios: Floats,
+    measure: str,
+    ax: Any,
+    *,
+    thin: bool = False,
+    shifts: bool = False,
 ) -> list[Axes]:
-    """`ratios` are estimates and limits, as (3, names); NaN where not determined."""
+    """`ratios` are estimates and limits, as (3, names); NaN where not determined.
+
+    `shifts` are drawn on a plain axis about 0.
+    """
     (ax,) = canvas.axes(ax)
     rows = np.arange(ratios.shape[1])
-    shown = ratios[(ratios > 1e-6) & (ratios < 1e6)]
     # An end that is open, or out of reach, gets some room and an arrow.
-    below, above = ratios[1] <= 1e-6, ratios[2] >= 1e6
-    least = shown.min(initial=1) / 5 ** below.any()
-    most = shown.max(initial=1) * 5 ** above.any()
+    if shifts:
+        shown = np.append(ratios[np.isfinite(ratios)], 0)
+        below, above, room = (
+            ratios[1] == -np.inf,
+            ratios[2] == np.inf,
+            np.ptp(shown) or 1,
+        )
+        least, most = (
+            shown.min() - room * below.any() / 3,
+            shown.max() + room * above.any() / 3,
+        )
+    else:
+        shown = ratios[(ratios > 1e-6) & (ratios < 1e6)]
+        below, above = ratios[1] <= 1e-6, ratios[2] >= 1e6
+        least = shown.min(initial=1) / 5 ** below.any()
+        most = shown.max(initial=1) * 5 ** above.any()
     estimate, lower, upper = np.clip(ratios, least, most)
-    ax.axvline(1, color="0.5", linewidth=1)
+    ax.axvline(0 if shifts else 1, color="0.5", linewidth=1)
     ax.hlines(rows, lower, upper, linewidth=0.6 if thin else 2)
     (points,) = ax.plot(
         np.where(estimate == ratios[0], estimate, np.nan),
@@ -36,13 +67,8 @@ def plot_ratios(
     for ends, beyond, arrow in [(lower, below, "<"), (upper, above, ">")]:
         if beyond.any():
             ax.plot(ends[beyond], rows[beyond], arrow, color=points.get_color())
-    ax.set_xscale("log")
-    room = max(most / least, 1.02) ** 0.08
-    ax.set_xlim(least / room, most * room)
-    wide = LogLocator(subs=[1] if most > 300 * least else [1, 2, 5])
-    ax.xaxis.set_major_locator(AutoLocator() if most < 8 * least else wide)
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    if not shifts:
+        _log_axis(ax, least, most)
     ax.set_yticks(
         rows[: len(names)], [canvas.literal(textwrap.fill(name, 36)) for name in names]
     )
@@ -54,11 +80,13 @@ def plot_ratios(
 
 
 def plot_ranks(
-    labels: list[str], ratios: Floats, measure: str, noun: str, ax: Any
+    labels: list[str], ratios: Floats, measure: str, noun: str, ax: Any, *, shifts: bool
 ) -> list[Axes]:
     """The same for many groups, of which some are named."""
     fresh, count = ax is None, len(labels)
-    (ax,) = plot_ratios(labels[:0], ratios, measure, ax, thin=count > _MOST_LABELS)
+    (ax,) = plot_ratios(
+        labels[:0], ratios, measure, ax, thin=count > _MOST_LABELS, shifts=shifts
+    )
     named = np.unique(np.linspace(0, count - 1, _MOST_LABELS).round().astype(int))
     named = (
         named

@@ -17,6 +17,8 @@ _SETTING = re.compile(
     r"\b(cells|degree|knots|dim|axis|bandwidth|jumps|family|frequencies|level|force)=([\w.+-]*\w(?:"
     r" time)?)"
 )
+# The measure of an effect that is added to the time, and so is no ratio.
+SHIFT = "shift"
 SHARE = "Share with the event"
 _MOST_DECIMALS = 8
 _DURATIONS = "(?:second|minute|hour|day|week|month|year|cycle)s"
@@ -218,6 +220,18 @@ class Wording:
         return self.noun, ""
 
     @property
+    def is_dose(self) -> bool:
+        return bool(
+            re.search(
+                r"(?i)(?<![a-z])(dose|dosage|conc(entration)?)(?![a-z])", self.time
+            )
+        )
+
+    @property
+    def topic(self) -> str:
+        return "Response to dose" if self.is_dose else "Time to the event"
+
+    @property
     def share_noun(self) -> str:
         return _in_sentence(self.share)
 
@@ -228,7 +242,7 @@ class Wording:
             return f"{shown} {unit}"
         if unit:
             return f"{name} {shown} {unit}"
-        if name in ("age", "day", "week", "month", "year", "time"):
+        if name in ("age", "day", "week", "month", "year", "time", "dose"):
             return f"{name} {shown}"
         return f"{name} = {shown}"
 

@@ -21,7 +21,7 @@ from .._tools.progress import watch
 from ..exceptions import OptionError
 from . import content, prose
 from .content import Labels, Picture, Table
-from .prose import Style, Wording
+from .prose import SHIFT, Style, Wording
 from .results import ModelResults
 from .tables import interval_frame, limit_headers
 
@@ -237,12 +237,14 @@ def draw_groups(estimate: Grouped, alpha: float, ax: Any) -> list[Any]:
 
     table, name = ranked(estimate, alpha), estimate.groups.name
     measure = estimate.effect_name.removeprefix("log ").capitalize()
+    shifts, limits = estimate.effect_name == SHIFT, table.to_numpy().T
     return plot_ranks(
         list(map(content.label_text, table.index)),
-        np.exp(np.clip(table.to_numpy().T, -50, 50)),
+        limits if shifts else np.exp(np.clip(limits, -50, 50)),
         f"{measure}, against the typical {name}",
         name,
         ax,
+        shifts=shifts,
     )
 
 
@@ -282,10 +284,11 @@ def differences_sentence(
     if test.pvalue >= wording.alpha:
         measure = prose.with_article(estimate.effect_name.removeprefix("log "))
         caveat = "but they are too few to rule out large ones"
-        if spread[2] <= 5:
+        most = spread[2] if estimate.effect_name == SHIFT else np.exp(min(spread[2], 9))
+        if most < (np.inf if estimate.effect_name == SHIFT else 150):
             caveat = (
                 f"though a {name} one standard deviation above the typical one could"
-                f" have {measure} of up to {np.exp(spread[2]):.3g}"
+                f" have {measure} of up to {most:.3g}"
             )
         return (
             f"The data show no clear differences between {groups}"

@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._input.observations import Observations
+from .._likelihood.asymptotes import NAMES
 from .._likelihood.goodness import Points
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.nesting import Placed
@@ -59,6 +60,8 @@ class Fitted(Protocol):
 
     def points(self) -> Points: ...
     def placed(self) -> Placed: ...
+
+    def asymptote_test(self, which: str) -> HypothesisTest: ...
     def ratio_against(self, smaller: Any) -> HypothesisTest: ...
 
 
@@ -249,6 +252,22 @@ class ModelResults(Results):
         larger.data.require_same_rows(smaller.data)
         with watch("Testing", self._progress):
             return larger.ratio_against(smaller)
+
+    def test_asymptote(self, which: str) -> HypothesisTest:
+        """Test that there is no floor, or no ceiling, where it was estimated.
+
+        Parameters
+        ----------
+        which : {"floor", "ceiling"}
+            The one to test.
+
+        Returns
+        -------
+        HypothesisTest
+            The likelihood ratio, whose p-value is halved for the bound at 0 or 1.
+        """
+        with watch("Testing", self._progress):
+            return self._estimate.asymptote_test(checks.choice("which", which, NAMES))
 
     @abstractmethod
     def predict(self, exog: Any = None) -> Any:

@@ -118,10 +118,13 @@ def share_columns(
     }
 
 
-def median_column(medians: Floats) -> list[str]:
-    """For `medians` as (rows, 3)."""
+def median_column(medians: Floats, before: str = "") -> list[str]:
+    """For `medians` as (rows, 3), with any words for one `before` all times."""
     style = Style.of(medians.T)
-    return [style.cell(limits) for limits in medians]
+    return [
+        before if before and limits[0] == -np.inf else style.cell(limits)
+        for limits in medians
+    ]
 
 
 def candidates_table(table: pd.DataFrame) -> list[Table]:

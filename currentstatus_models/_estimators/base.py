@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._likelihood.asymptotes import Asymptotes
 from .._numerics.curves import Curve
 from .._numerics.spline_fits import SplineModel
 from .._sample.sample import Sample
@@ -26,6 +27,7 @@ class Fit:
     `table` holds the columns of the criterion table, `label` among them. `details` are
     lines for the summary and `account` is a sentence for a paper's methods section.
     Only parametric fits have a `covariance` and a `law`; only the quotient has `parts`.
+    Between `asymptotes`, the law is that of the responders.
     """
 
     curve: Curve
@@ -39,6 +41,7 @@ class Fit:
     covariance: Floats | None = None
     law: SplineModel | None = None
     warnings: tuple[CurrentStatusWarning, ...] = ()
+    asymptotes: Asymptotes | None = None
 
 
 class Estimator(ABC):

@@ -14,12 +14,19 @@ from .._numerics.curves import LinkedSpline
 from .._numerics.spline_fits import SplineModel
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
-from .._tools.aliases import Floats
+from .._tools.aliases import Floats, Integers
 
 # Beyond about twice this many distinct times, a search for limits pools neighbours.
 _BINS = 400
 # Test errors can explain an outlier or not, and each gives a maximum.
 _STEEPER = np.array([[0.0, 0], [-2, 4], [-4, 16], [-8, 16], [-12, 16]])
+
+
+def neighbours(sample: Sample, positions: Floats, bins: int) -> Integers:
+    """A cell for each time: so many of equal count, cut again at equal distances."""
+    even = np.searchsorted(positions, np.linspace(positions[0], positions[-1], bins))
+    starts = np.union1d(sample.bin_starts(bins, 0), even)
+    return np.searchsorted(starts, np.arange(len(positions)), side="right")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +70,20 @@ class Line:
     def curve(self, theta: Floats) -> LinkedSpline:
         return replace(self.law.curve, coefficients=theta @ self.basis + self._held)
 
+    def model(self, positions: Floats) -> LinearModel:
+        design = self.basis @ np.array([np.ones(len(positions)), positions])
+        return LinearModel(self.law.curve.link, design, self._held[1] * positions, 1)
+
     def _likelihood(
         self, events: Floats, trials: Floats, positions: Floats
     ) -> LogLikelihood:
-        design = self.basis @ np.array([np.ones(len(positions)), positions])
-        model = LinearModel(self.law.curve.link, design, self._held[1] * positions, 1)
         return LogLikelihood(
-            model, events, trials, self.sample.assay, self.survey, firth=self.firth
+            self.model(positions),
+            events,
+            trials,
+            self.sample.assay,
+            self.survey,
+            firth=self.firth,
         )
 
     @cached_property
@@ -81,11 +95,7 @@ class Line:
         positions, sample = self.positions, self.sample
         if len(positions) <= 2 * _BINS:
             return self.likelihood
-        even = np.searchsorted(
-            positions, np.linspace(positions[0], positions[-1], _BINS)
-        )
-        starts = np.union1d(sample.bin_starts(_BINS, 0), even)
-        cells = np.searchsorted(starts, np.arange(len(positions)), side="right")
+        cells = neighbours(sample, positions, _BINS)
         return self._likelihood(
             *pooled_rows(cells, sample.events, sample.trials, positions)
         )

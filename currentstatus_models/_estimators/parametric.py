@@ -4,13 +4,19 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.linalg import block_diag
 
+from .._likelihood.asymptotes import (
+    NO_FIRTH,
+    Asymptotes,
+    asymptote_cautions,
+    asymptote_facts,
+    asymptotes_in_words,
+)
 from .._likelihood.covariance import sandwich
 from .._likelihood.imperfect import best_jump
-from .._numerics.curves import LinkedSpline, SmoothCurve
+from .._numerics.curves import LinkedSpline
 from .._numerics.links import LINKS
-from .._numerics.scoring import Likelihood
 from .._numerics.spline_fits import SplineModel, mean_cdf, refit
 from .._numerics.splines import Axis, SplineSpace
 from .._sample.sample import Sample
@@ -18,12 +24,16 @@ from .._sample.survey import SurveyDesign
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import (
+    ConvergenceWarning,
     CurrentStatusWarning,
     EstimationError,
     NoMaximumWarning,
     NonPositiveTimeWarning,
+    OptionError,
 )
 from .base import Estimator, Fit, criterion_columns, maximum_likelihood
+from .bounded import BoundedLine
+from .laws import LawCurve
 from .lines import Line
 
 # The largest share of the events that a family on positive times may leave out.
@@ -32,96 +42,23 @@ _SEPARATED = "time separates the subjects with the event from those without"
 FIRTH = " with Firth's penalty, half the log determinant of the information"
 
 
-@dataclass(frozen=True, eq=False)
-class LawCurve(SmoothCurve):
-    """A line on the link scale, which is a CDF on the whole real line."""
-
-    line: LinkedSpline
-
-    def __call__(self, times: Floats) -> Floats:
-        return self.evaluate(times)[0]
-
-    def evaluate(self, times: Floats) -> tuple[Floats, Floats, Floats]:
-        origin = self.line.space.axis.origin
-        before = times <= (-np.inf if origin is None else origin)
-        after = times == np.inf
-        cdf, survival, density = self.line.evaluate(
-            np.where(before | after, self.line.space.axis.lower, times)
-        )
-        return (
-            np.select([before, after], [0, 1], cdf),
-            np.select([before, after], [1, 0], survival),
-            np.select(
-                [times == origin, before | after], [self._initial_density(), 0], density
-            ),
-        )
-
-    def _initial_density(self) -> float:
-        """The limit at time 0 of a law on positive times, where F grows as t^power."""
-        axis, (intercept, slope) = self.line.space.axis, self.line.coefficients
-        if axis.origin is None or self.line.link == "probit" or slope > axis.length:
-            return 0.0
-        if slope < axis.length:
-            return np.inf
-        # Without a maximum the intercept can run off; the links stop at 200 too.
-        return float(np.exp(min(intercept, 200)) / axis.lower)
-
-    def log_likelihood(self, sample: Sample) -> float:
-        """On the log scale, as F rounds to 1 long before a status is impossible."""
-        line, origin = self.line, self.line.space.axis.origin
-        late = sample.times > (-np.inf if origin is None else origin)
-        predictor = line.space.evaluate(line.coefficients, sample.times[late])
-        heights = Likelihood(line.link, sample.assay).exact_terms(
-            predictor, sample.events[late], sample.trials[late]
-        )[0]
-        early = sample.with_counts(sample.events, sample.trials * ~late)
-        return float(heights.sum()) + early.log_likelihood(np.zeros(len(early.times)))
-
-    def log_survival(self, times: Floats) -> Floats:
-        origin = self.line.space.axis.origin
-        started = times > (-np.inf if origin is None else origin)
-        return np.where(started, self.line.log_survival(times), 0)
-
-    def hazard(self, times: Floats) -> Floats:
-        hazard = super().hazard(times)
-        far = self.evaluate(times)[1] < 1e-80
-        hazard[far & np.isfinite(times)] = self.line.hazard(
-            times[far & np.isfinite(times)]
-        )
-        return hazard
-
-
-def law_means(line: LinkedSpline) -> Floats:
-    """The mean event time under each row of coefficients; it may be infinite."""
-    axis = line.space.axis
-    intercepts, slopes = np.atleast_2d(line.coefficients).T
-    with np.errstate(all="ignore"):
-        centres = -intercepts / slopes
-        if axis.origin is None:
-            return np.asarray(axis.times(centres))
-        scale = axis.length / slopes
-        log_factor = {
-            "cloglog": gammaln(1 + scale),
-            "probit": scale**2 / 2,
-            "logit": np.where(scale < 1, -np.log(np.sinc(scale)), np.inf),
-        }[line.link]
-        means = axis.lower * np.exp(centres * axis.length + log_factor)
-    return np.where(slopes > 0, means, np.inf)
-
-
 def positive_times(
     sample: Sample,
     law: str,
     survey: SurveyDesign | None = None,
     rows: Floats | None = None,
+    asymptotes: Asymptotes | None = None,
 ) -> tuple[Sample, tuple[CurrentStatusWarning, ...]]:
     """Drop times at or before 0, where a law on positive times has F = 0.
 
-    `rows` are the times of the rows that `survey` refers to, if not the sample's.
+    `rows` are the times of the rows that `survey` refers to, if not the sample's. Where
+    there is a floor they inform it, and so are no cause for a warning.
     """
     early = sample.times <= 0
     if not early.any():
         return sample, ()
+    if asymptotes is not None and asymptotes.has_floor and (~early).sum() > 1:
+        return sample.with_counts(sample.events, sample.trials * ~early), ()
     events = sample.events[early].sum()
     impossible = (
         events > _IMPOSSIBLE_SHARE * sample.events.sum()
@@ -132,7 +69,7 @@ def positive_times(
         times = (sample.times if rows is None else rows)[survey.position]
         counts = survey.counts * (times <= 0)
         subjects, events = counts.sum(), counts @ survey.status
-    controls = _advice_on_controls(sample, survey)
+    controls = _advice_on_controls(sample)
     if impossible or (~early).sum() < 2:
         raise EstimationError(
             f"The {law} distribution lives on positive times, but"
@@ -150,20 +87,15 @@ def positive_times(
     return sample.with_counts(sample.events, sample.trials * ~early), (caution,)
 
 
-def _advice_on_controls(sample: Sample, survey: SurveyDesign | None) -> str:
+def _advice_on_controls(sample: Sample) -> str:
     """Events at a dose of 0 have other causes, and so act as false positives."""
-    at_zero = sample.times == 0
-    events, subjects = sample.events[at_zero].sum(), sample.trials[at_zero].sum()
-    if not events:
+    if not sample.events[sample.times == 0].any():
         return ""
     if sample.assay.most_false_positives:
         return " If those at 0 are controls, specificity= allows for them already."
-    counts = f"({subjects - events:.0f}, {subjects:.0f})"
-    if survey is not None or events == subjects:
-        counts = "(without the event, examined)"
     return (
-        " If those at 0 are controls, keep the origin and pass specificity= instead,"
-        f" as one minus their rate or as their counts {counts}."
+        ' If those at 0 are controls, keep the origin and pass floor="estimate", which'
+        " uses them; or pass specificity= as one minus their rate."
     )
 
 
@@ -177,10 +109,27 @@ class Parametric(Estimator):
     names: ClassVar[tuple[str, ...]]
 
     firth: bool | None = None
+    floor: float | str | None = None
+    ceiling: float | str | None = None
 
     def __post_init__(self) -> None:
         if self.firth is not None:
             checks.flag("firth", self.firth)
+        if self.asymptotes is not None and self.firth:
+            raise OptionError(NO_FIRTH)
+
+    @property
+    def asymptotes(self) -> Asymptotes | None:
+        return Asymptotes.checked(self.floor, self.ceiling)
+
+    def bounded(
+        self,
+        law: SplineModel,
+        asymptotes: Asymptotes,
+        sample: Sample,
+        survey: SurveyDesign | None,
+    ) -> BoundedLine:
+        return BoundedLine(self.line(law, sample, survey), asymptotes, sample, survey)
 
     def line(
         self, law: SplineModel, sample: Sample, survey: SurveyDesign | None
@@ -202,11 +151,15 @@ class Parametric(Estimator):
         return [location, scale], [[1, 0], [0, 1]]
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
+        asymptotes = self.asymptotes
         used, cautions = (
-            positive_times(sample, self.law, survey)
+            positive_times(sample, self.law, survey, asymptotes=asymptotes)
             if self.logarithmic
             else (sample, ())
         )
+        if asymptotes is not None:
+            start = self.bounded(self._start(used), asymptotes, sample, survey)
+            return self._fit_between(start, cautions)
         model = self._start(used)
         obstacle = _obstacle(used, may_separate=len(self.names) > 1 and not self.firth)
         line = self.line(model, sample, survey)
@@ -279,6 +232,81 @@ class Parametric(Estimator):
             covariance=jacobian @ covariance @ jacobian.T,
             law=replace(model, curve=curve),
             warnings=cautions,
+        )
+
+    def _fit_between(
+        self, start: BoundedLine, cautions: tuple[CurrentStatusWarning, ...]
+    ) -> Fit:
+        sample, survey, size = start.sample, start.survey, len(self.names)
+        count = size + len(start.asymptotes.estimated)
+        if (times := int(np.count_nonzero(start.likelihood.trials))) < count:
+            raise EstimationError(
+                f"The {self.law} curve with its asymptotes has {count} parameters,"
+                f" which {times} distinct times cannot determine. Give the floor or the"
+                " ceiling as a number."
+            )
+        (theta, *_), converged = start.maxima()
+        curve = start.curve(theta)
+        parameters, jacobian = self._parameters(curve.line)
+        if np.ptp(curve(sample.times)) < 1e-6 or np.isnan(jacobian).any():
+            raise EstimationError(
+                f"No {self.law} curve rises between that floor and ceiling, as the"
+                " share of events does not rise with time within them. Check them and"
+                " the coding of the status, or use fit('bayes')."
+            )
+        law = replace(start.line.law, curve=curve.line)
+        asymptotes = start.asymptotes.at(theta[size:])
+        fitted = self.bounded(law, asymptotes, sample, survey)
+        summit = fitted.summit()
+        jacobian = block_diag(jacobian @ start.line.basis.T, np.eye(count - size))
+        own = summit.wald.covariance
+        covariance = jacobian @ np.nan_to_num(own) @ jacobian.T
+        loose = (jacobian != 0) @ np.isnan(np.diagonal(own))
+        covariance[loose] = covariance[:, loose] = np.nan
+        account = (
+            f"The responders' event time was modelled by the {self.law} distribution,"
+            f" {asymptotes_in_words(asymptotes)}, fitted by"
+            f" {maximum_likelihood(survey)} from several starts."
+        ) + " Subjects examined at or before time 0 were left out." * len(cautions)
+        responders = LawCurve(curve.line)(sample.times)
+        cautions += tuple(
+            asymptote_cautions(
+                asymptotes, responders, fitted.likelihood.trials, sample.assay
+            )
+        )
+        if fitted.jumps():
+            cautions += (
+                NoMaximumWarning(
+                    "The curve rises from its floor to its ceiling between neighbouring"
+                    " times, and ever steeper ones fit as well. Its steepness and its"
+                    " quantiles are only where the search stopped; report their"
+                    " intervals, which hold."
+                ),
+            )
+        elif not converged:
+            cautions += (
+                ConvergenceWarning(
+                    "The fit did not converge, so the estimates may be far from the"
+                    " maximum."
+                ),
+            )
+        return Fit(
+            curve=curve,
+            names=[*self.names, *asymptotes.estimated],
+            parameters=np.append(parameters, asymptotes.free),
+            dimension=count,
+            table=criterion_columns(
+                [{"family": self.law}],
+                [count],
+                [-2 * summit.log_likelihood],
+                [2 * count],
+            ),
+            details=asymptote_facts(asymptotes),
+            account=account,
+            covariance=covariance,
+            law=law,
+            warnings=cautions,
+            asymptotes=asymptotes,
         )
 
     def parameter_limits(self, edge: LinkedSpline, steepness_bounded: bool) -> Floats:

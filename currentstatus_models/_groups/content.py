@@ -4,6 +4,9 @@ import math
 import re
 from dataclasses import replace
 
+import numpy as np
+
+from .._cdf.bounded import BoundedEstimate
 from .._cdf.content import (
     curve_account,
     curve_citations,
@@ -12,8 +15,10 @@ from .._cdf.content import (
     quantile_cells,
 )
 from .._cdf.estimate import CREDIBLE_NOTE
+from .._cdf.quantities import HALF
 from .._display import content
 from .._display.accounts import SENTENCE_END, Account, named_cautions, shared_sentences
+from .._display.asymptotes import responders_note
 from .._display.content import Content, Table
 from .._display.data_text import (
     arguments,
@@ -23,6 +28,8 @@ from .._display.data_text import (
     sampled_units,
 )
 from .._display.tables import limit_headers, tests_table
+from .._likelihood.asymptotes import NAMES, asymptote_facts
+from .._tools.aliases import Floats
 from .estimate import ComparedGroups
 
 
@@ -35,6 +42,8 @@ def _tests_table(groups: ComparedGroups) -> Table:
 
 
 def _tests_sentences(groups: ComparedGroups) -> list[str]:
+    if not groups.are_linked:
+        return []
     kinds = "A shift between the groups"
     if "trend" in groups.tests:
         kinds += f", and a trend with {groups.column}, were"
@@ -76,6 +85,8 @@ def _variance_sentence(groups: ComparedGroups) -> str:
 
 
 def _test_notes(groups: ComparedGroups) -> list[str]:
+    if not groups.are_linked:
+        return []
     reps = groups.first.resampling.reps
     notes = [
         "The tests allow the groups to be examined at different times, and do not"
@@ -123,6 +134,30 @@ def _group_sentences(groups: ComparedGroups, accounts: dict[str, Account]) -> li
     return sentences
 
 
+def responder_limits(groups: ComparedGroups, alpha: float) -> dict[str, Floats]:
+    """Each group's estimated asymptotes and its responders' median, as (groups, 3)."""
+    found: dict[str, list[Floats]] = {}
+    for member in groups.members.values():
+        assert isinstance(member, BoundedEstimate)
+        for name, limits in zip(
+            NAMES, member.profile.asymptote_limits(alpha), strict=True
+        ):
+            if name in member.asymptotes.estimated:
+                found.setdefault(name, []).append(limits)
+        median = member.among("responders").quantile_bands(HALF, alpha)[:, 0]
+        found.setdefault("median of responders", []).append(median)
+    return {name: np.array(rows) for name, rows in found.items()}
+
+
+def _responders_table(groups: ComparedGroups, alpha: float) -> Table:
+    rows = [
+        [f"{name}, {groups.name(label)}", *map(content.number, limits)]
+        for name, each in responder_limits(groups, alpha).items()
+        for label, limits in zip(groups.members, each, strict=True)
+    ]
+    return Table("Responders", ["", "estimate", *limit_headers(alpha)], rows)
+
+
 def groups_content(groups: ComparedGroups, alpha: float) -> Content:
     data = groups.data
     members = groups.members
@@ -144,7 +179,11 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
             "weights, " * data.reading.weighted
             + f"{sampled_units(data.survey)}, {groups.freedom:,} degrees of freedom"
         )
-    facts |= {"Method": first.estimator.title, "Intervals": interval_fact(first, alpha)}
+    facts |= {
+        "Method": first.estimator.title,
+        **asymptote_facts(first.fit.asymptotes),
+        "Intervals": interval_fact(first, alpha),
+    }
     if groups.is_redrawn:
         facts["Equal distributions"] = (
             f"likelihood ratio = {groups.test.statistic:.2f},"
@@ -167,13 +206,19 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
         groups.name(label): curve_account(member, alpha)
         for label, member in members.items()
     }
+    bounded = first.fit.asymptotes
     headers = [groups.column, "subjects", "events", "examined", "median"]
     return Content(
         title="Comparison of groups with current status data",
         facts=facts,
         tables=[
-            Table("Medians", [*headers, *limit_headers(alpha)], rows),
-            _tests_table(groups),
+            Table(
+                "Medians" + " of everyone" * bool(bounded),
+                [*headers, *limit_headers(alpha)],
+                rows,
+            ),
+            *([_responders_table(groups, alpha)] if bounded else []),
+            *[_tests_table(groups)] * groups.are_linked,
         ],
         cautions=[
             *groups.warnings,
@@ -181,7 +226,11 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
             *named_cautions(accounts),
             *groups.median_cautions(alpha),
         ],
-        notes=[*_test_notes(groups), *[CREDIBLE_NOTE] * (first.kind() == "posterior")],
+        notes=[
+            *_test_notes(groups),
+            *([responders_note(bounded, data.sample.assay)] if bounded else []),
+            *[CREDIBLE_NOTE] * (first.kind() == "posterior"),
+        ],
         opening=data_sentences(data),
         account=" ".join(
             [

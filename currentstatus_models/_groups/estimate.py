@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._cdf.bounded import make_estimate
 from .._cdf.dispersion import with_dispersion
 from .._cdf.estimate import Estimate
-from .._cdf.law import make_estimate
 from .._cdf.quantities import HALF, median_cautions, median_columns
 from .._display.content import label_text
 from .._estimators.base import Estimator, Fit
-from .._inference.draws import Draws
 from .._inference.shared_clusters import draw_domains
 from .._inference.workers import Resampling
 from .._input.observations import Observations
@@ -26,6 +25,7 @@ from .._tools.aliases import Floats
 from .._tools.progress import watch
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning
 from .group_test import NULL, equal_distributions
+from .grouping import are_linked
 from .score_tests import GroupScores
 
 # With fewer in a group, the tests have little power.
@@ -89,24 +89,28 @@ class ComparedGroups:
         warnings: tuple[CurrentStatusWarning, ...],
     ) -> ComparedGroups:
         observed = with_dispersion(list(fits.values()))
-        samples = [data.sample for data in observed]
-        shared: list[dict[str, Draws]] = [{} for _ in fits]
-        if survey is not None:
-            laws = [fit.law for _, fit in fits.values()]
-            drawn = draw_domains(samples, laws, survey, resampling)
-            shared = [{"bootstrap": draws} for draws in drawn]
         members = {
             label: make_estimate(
-                observed[place],
-                method,
-                estimator,
-                fit,
-                replace(resampling, stream=place),
-                shared[place],
+                data, method, estimator, fit, replace(resampling, stream=place)
             )
-            for place, (label, (_, fit)) in enumerate(fits.items())
+            for place, (data, (label, (_, fit))) in enumerate(
+                zip(observed, fits.items(), strict=True)
+            )
         }
-        tests, direction = _score_tests(observed, survey, trend, resampling)
+        if survey is not None:
+            samples = [data.sample for data in observed]
+            plans = [
+                member.plan(member.given.sample, resampling)
+                for member in members.values()
+            ]
+            drawn = draw_domains(samples, plans, survey, resampling)
+            for member, draws in zip(members.values(), drawn, strict=True):
+                member.share(draws)
+        if are_linked([data.sample.times for data in observed]):
+            tests, direction = _score_tests(observed, survey, trend, resampling)
+        else:
+            unknown = HypothesisTest(NULL, np.nan, np.nan, 0)
+            tests, direction = {"any difference": unknown, "shift": unknown}, 0
         freedom = None if survey is None else survey.degrees_of_freedom
         return cls(members, columns, tests, direction, freedom, reading, warnings)
 
@@ -160,6 +164,10 @@ class ComparedGroups:
     @property
     def test(self) -> HypothesisTest:
         return self.tests["any difference"]
+
+    @property
+    def are_linked(self) -> bool:
+        return are_linked([member.sample.times for member in self.members.values()])
 
     @property
     def is_redrawn(self) -> bool:

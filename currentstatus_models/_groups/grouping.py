@@ -14,7 +14,12 @@ from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.frames import Selection
 from .._tools.labels import label_codes
-from ..exceptions import DataError, LittleInformationWarning, OptionError
+from ..exceptions import (
+    DataError,
+    ExtrapolationWarning,
+    LittleInformationWarning,
+    OptionError,
+)
 
 _GROUP_LIMIT = 100
 
@@ -134,21 +139,33 @@ def with_curves(
     )
 
 
-def require_overlap(grouped: dict[Any, Rows]) -> None:
-    """Groups can be compared only if their ranges of times form one chain."""
-    ranges = {
-        label: (rows.times.min(), rows.times.max()) for label, rows in grouped.items()
-    }
-    reach = None
-    for start, end in sorted(ranges.values()):
-        if reach is not None and start > reach:
-            shown = "; ".join(
-                f"{label!r} from {start:g} to {end:g}"
-                for label, (start, end) in ranges.items()
-            )
-            raise DataError(
-                f"The groups' examination times do not overlap ({shown}), so a"
-                " difference between groups cannot be told from a change with time."
-                " Fit each group on its own."
-            )
-        reach = end if reach is None else max(reach, end)
+def are_linked(times: list[Floats]) -> bool:
+    """Whether the groups' ranges of times form one chain."""
+    starts, ends = np.array(sorted((each.min(), each.max()) for each in times)).T
+    return bool(np.all(starts[1:] <= np.maximum.accumulate(ends)[:-1]))
+
+
+def overlap_cautions(
+    grouped: dict[Any, Rows], assumes_law: bool
+) -> tuple[ExtrapolationWarning, ...]:
+    """Groups that share no times can be compared only under a law."""
+    if are_linked([rows.times for rows in grouped.values()]):
+        return ()
+    shown = "; ".join(
+        f"{label!r} from {rows.times.min():g} to {rows.times.max():g}"
+        for label, rows in grouped.items()
+    )
+    cause = f"The groups' examination times do not overlap ({shown})"
+    if not assumes_law:
+        raise DataError(
+            f"{cause}, so a difference between groups cannot be told from a change with"
+            " time. Compare them under a family, such as method='loglogistic', or fit"
+            " each group on its own."
+        )
+    return (
+        ExtrapolationWarning(
+            f"{cause}, so there is no test that assumes no model. A contrast of"
+            " quantiles holds as far as each lies within its own group's times; a"
+            " contrast at one time rests on the model."
+        ),
+    )

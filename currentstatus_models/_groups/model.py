@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._estimators import build_estimator, explains_options, given
 from .._estimators.base import Estimator, Fit
+from .._estimators.parametric import Parametric
 from .._formulas import TimeTerm, caller_namespace
 from .._inference.workers import Resampling
 from .._input.layouts import read_formula
@@ -24,7 +25,7 @@ from ..exceptions import DataError, EstimationError, OptionError
 from .estimate import ComparedGroups
 from .grouping import (
     group_columns,
-    require_overlap,
+    overlap_cautions,
     split,
     trend_values,
     whole_design,
@@ -67,10 +68,13 @@ def compare_groups(
     cells: int | None = None,
     bandwidth: float | None = None,
     origin: Any = None,
+    floor: float | str | None = None,
+    ceiling: float | str | None = None,
 ) -> GroupComparison:
     """Fit each group, and test whether all have the same distribution.
 
-    The tests stay valid when the groups are examined at different times.
+    The tests stay valid when the groups are examined at different times. Groups whose
+    times do not overlap have no tests, but can be contrasted under a family.
 
     Parameters
     ----------
@@ -95,6 +99,8 @@ def compare_groups(
         As for `CurrentStatusCDF.from_formula`. The groups are domains of that design.
     basis, max_degree, max_dim, kappa, scale, select, monotone, cells, bandwidth, origin
         The options of the method, as for `CurrentStatusCDF.fit`.
+    floor, ceiling : float or "estimate", optional
+        For a family, as for `CurrentStatusCDF.fit`. Each group has its own estimates.
 
     Returns
     -------
@@ -122,12 +128,15 @@ def compare_groups(
             monotone=monotone,
             cells=cells,
             bandwidth=bandwidth,
+            floor=floor,
+            ceiling=ceiling,
             origin=rows.reading.moment(origin, "origin"),
         )
         estimator = build_estimator(method, options)
         grouped, left_out = with_curves(split(rows, columns))
         checks.warn(*left_out)
-        require_overlap(grouped)
+        apart = overlap_cautions(grouped, isinstance(estimator, Parametric))
+        checks.warn(*apart)
         fits = {
             label: _fit_group(label, group, term, table, estimator, spread)
             for label, group in grouped.items()
@@ -142,7 +151,7 @@ def compare_groups(
             trend=trend_values(columns, list(fits)),
             columns=[str(column.name) for column in columns],
             reading=rows.reading,
-            warnings=left_out,
+            warnings=(*left_out, *apart),
         )
     checks.warn(*compared.test_cautions())
     return results_of(compared)

@@ -33,14 +33,16 @@ class Target:
 
     kind: str
     value: float
+    among: str = "all"
 
     @property
     def name(self) -> str:
-        if self.kind == "quantile":
-            return "median" if self.value == 0.5 else f"{self.value:g} quantile"
-        return ("F({:g})" if self.kind == "time" else "mean up to {:g}").format(
+        name = ("F({:g})" if self.kind == "time" else "mean up to {:g}").format(
             self.value
         )
+        if self.kind == "quantile":
+            name = "median" if self.value == 0.5 else f"{self.value:g} quantile"
+        return name + " of responders" * (self.among != "all")
 
     def exists(self, member: Estimate) -> bool:
         if self.kind == "mean":
@@ -49,7 +51,7 @@ class Target:
 
     def limits(self, member: Estimate, alpha: float) -> Floats:
         """As the group's own results give them."""
-        at = np.array([self.value])
+        at, member = np.array([self.value]), member.among(self.among)
         if not self.exists(member):
             return np.full(3, np.nan)
         if self.kind == "mean":
@@ -64,7 +66,7 @@ class Target:
         return limits
 
     def drawn(self, groups: ComparedGroups, member: Estimate, alpha: float) -> Quantity:
-        kind = groups.paired_kind
+        kind, member = groups.paired_kind, member.among(self.among)
         member.warn_of_draws(kind)
         if self.kind == "quantile":
             return read.quantile(member, self.value, kind, alpha)
@@ -73,14 +75,16 @@ class Target:
         # Events before a group's support count at its start, but may have happened as
         # early as another group's.
         start = member.mean_start
-        hidden = start - min(other.mean_start for other in groups.members.values())
+        hidden = start - min(
+            other.among(self.among).mean_start for other in groups.members.values()
+        )
         early = member.spread(kind).bounds(np.array([start]))[1]
         mean = read.mean(member, self.value, kind, alpha)
         return replace(mean, least=mean.least - hidden * np.clip(early, 0, 1))
 
 
 def targets(
-    groups: ComparedGroups, quantiles: Any, times: Any, mean: Any
+    groups: ComparedGroups, quantiles: Any, times: Any, mean: Any, among: str = "all"
 ) -> list[Target]:
     """Those asked for, or else the median; a warning names groups that lack one."""
     if quantiles is None and times is None and mean is None:
@@ -88,7 +92,7 @@ def targets(
     found = []
     if quantiles is not None:
         found += [
-            Target("quantile", float(p))
+            Target("quantile", float(p), among)
             for p in checks.probabilities(quantiles).ravel()
         ]
     for kind, given in [("time", times), ("mean", mean)]:
@@ -96,7 +100,7 @@ def targets(
             if isinstance(given, bool):
                 raise OptionError(f"{kind} must be a time, such as 24; got {given!r}.")
             found += [
-                Target(kind, float(at))
+                Target(kind, float(at), among)
                 for at in groups.first.data.times(given, kind).ravel()
             ]
     if not found:

@@ -64,6 +64,8 @@ class GroupComparison(Comparison):
         times: ArrayLike | None = None,
         mean: Any = None,
         alpha: float = 0.05,
+        *,
+        among: str = "all",
     ) -> pd.DataFrame:
         """Tabulate quantiles, values of F and restricted means for each group.
 
@@ -77,6 +79,9 @@ class GroupComparison(Comparison):
             The horizon of a restricted mean.
         alpha : float, default 0.05
             One minus the confidence level.
+        among : {"all", "responders"}
+            With a floor or a ceiling: whether it is that of everyone, or of those whose
+            time follows the family.
 
         Returns
         -------
@@ -86,7 +91,7 @@ class GroupComparison(Comparison):
         """
         groups = self._estimate
         alpha = checks.significance(alpha)
-        asked = quantities.targets(groups, quantiles, times, mean)
+        asked = quantities.targets(groups, quantiles, times, mean, among)
         with watch("Table", self._progress):
             rows = [
                 target.limits(member, alpha)
@@ -107,6 +112,7 @@ class GroupComparison(Comparison):
         ratio: bool = False,
         adjust: str | None = "holm",
         alpha: float = 0.05,
+        among: str = "all",
     ) -> pd.DataFrame:
         """Compare one quantity between groups, by its difference or its ratio.
 
@@ -118,11 +124,15 @@ class GroupComparison(Comparison):
         reference : label, optional
             The group to compare the others with. The default is all pairs.
         ratio : bool, default False
-            Whether to divide by the reference, and not subtract it.
+            Whether to divide by the reference, and not subtract it. A ratio of median
+            doses is the relative potency of the reference.
         adjust : {"holm", "bonferroni", "fdr_bh", "none"} or None
             How p-values allow for the number of rows. The intervals do not.
         alpha : float, default 0.05
             One minus the confidence level.
+        among : {"all", "responders"}
+            With a floor or a ceiling: whether it is that of everyone, or of those whose
+            time follows the family.
 
         Returns
         -------
@@ -133,7 +143,7 @@ class GroupComparison(Comparison):
             estimate.
         """
         groups = self._estimate
-        asked = quantities.targets(groups, quantile, time, mean)
+        asked = quantities.targets(groups, quantile, time, mean, among)
         if len(asked) > 1:
             raise OptionError(
                 "contrast compares one quantity at a time. Give one number, as"

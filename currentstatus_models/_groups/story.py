@@ -7,6 +7,7 @@ import numpy as np
 from .._cdf.plots import Shading, plot_overlay
 from .._cdf.quantities import HALF
 from .._display import content, prose
+from .._display.asymptotes import responders_note
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import diagnostics_picture
 from .._display.prose import Style, Wording
@@ -18,9 +19,10 @@ from .._display.story import (
     share_columns,
     side_by_side,
 )
+from .._likelihood.asymptotes import NAMES
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
-from .content import groups_content
+from .content import groups_content, responder_limits
 from .estimate import ComparedGroups
 from .plots import plot_differences
 from .quantities import Target, contrasts, differences, pairs
@@ -57,6 +59,10 @@ def _curves_cross(groups: ComparedGroups, alpha: float) -> bool:
 def _test_sentence(groups: ComparedGroups, alpha: float) -> str:
     overall, shift = (groups.tests[name].pvalue for name in ("any difference", "shift"))
     whom = f"the {len(groups.members)} groups by {prose.listed(groups.columns)}"
+    if not groups.are_linked:
+        return (
+            f"The {whom[4:]} share no range of times, and are compared under the model."
+        )
     if np.isnan(overall) and shift < alpha:
         return (
             f"The time of the event differs between {whom} ({prose.pvalue(shift)} for"
@@ -116,14 +122,17 @@ def _common_times(groups: ComparedGroups, request: Request) -> Floats:
 
 
 def _contrast_table(
-    groups: ComparedGroups, target: Target, wording: Wording
+    groups: ComparedGroups, target: Target, wording: Wording, ratio: bool = False
 ) -> tuple[Table, list[CurrentStatusWarning]]:
     reference = next(iter(groups.members))
     compared = pairs(groups, reference)
     found, cautions = contrasts(
-        groups, target, compared, ratio=False, adjust="holm", alpha=wording.alpha
+        groups, target, compared, ratio=ratio, adjust="holm", alpha=wording.alpha
     )
     style, what = Style.of(found[:, :3].T), f"median {wording.noun}"
+    what += " of responders" * (target.among != "all")
+    if ratio:
+        style = Style.of_ratios(found[:, :3].T)
     if target.kind == "time":
         style = replace(Style.of_shares(found[:, :3].T), unit="")
         what = f"the share by {wording.when(target.value)}, in percentage points,"
@@ -138,9 +147,14 @@ def _contrast_table(
         for (label, _), row in zip(compared, found, strict=True)
     ]
     title = f"Difference in {what} from {groups.name(reference)}"
+    if ratio:
+        title = f"Ratio of the {what} to that for {groups.name(reference)}"
+        title += ", whose relative potency it is" * wording.is_dose
     pvalue = "p" + ", Holm-adjusted" * (len(rows) > 1)
     return Table(
-        title, ["Group", "Difference", wording.interval, pvalue], rows
+        title,
+        ["Group", "Ratio" if ratio else "Difference", wording.interval, pvalue],
+        rows,
     ), cautions
 
 
@@ -247,6 +261,7 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
     if np.isfinite(medians[:, 0]).all():
         name, unit = wording.name_and_unit
         subject = f"The median {name or 'time'} at the event"
+        subject += " among everyone" * bool(groups.first.fit.asymptotes)
         subject += f", in {unit}," * bool(unit)
         sentence = wording.range_of(subject, names, medians, Style.of(medians.T))
         beyond = [
@@ -284,7 +299,26 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
         table, doubts = _contrast_table(groups, target, paired)
         main.append(table)
         summary = replace(summary, cautions=[*summary.cautions, *doubts])
-    main.append(_tests_table(groups))
+    bounded = groups.first.fit.asymptotes
+    if bounded is not None:
+        cells = {
+            name.capitalize(): list(
+                map((Style.of_shares if name in NAMES else Style.of)(each.T).cell, each)
+            )
+            for name, each in responder_limits(groups, alpha).items()
+        }
+        main.append(
+            side_by_side(f"Responders, with {wording.interval}s", "Group", names, cells)
+        )
+    if (
+        groups.first.domain.law
+        and groups.first.earliest == 0
+        and (bounded or wording.is_dose or not groups.are_linked)
+    ):
+        potency = Target("quantile", 0.5, "responders" if bounded else "all")
+        main.append(_contrast_table(groups, potency, paired, ratio=True)[0])
+    if groups.are_linked:
+        main.append(_tests_table(groups))
     everyone = np.sort(
         [member.sample.times[[0, -1]] for member in members.values()], axis=None
     )
@@ -299,11 +333,12 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
         ]
     ]
     return Story(
-        title=f"Time to the event by {prose.listed(groups.columns)}",
+        title=f"{wording.topic} by {prose.listed(groups.columns)}",
         finding=[*finding, *prose.caveat(summary.cautions)],
         main=main,
         summary=replace(summary, account=f"{summary.account} {_contrasts(groups)}"),
-        notes=["No group reaches its median within the examinations."]
+        notes=([responders_note(bounded, groups.data.sample.assay)] if bounded else [])
+        + ["No group reaches its median within the examinations."]
         * bool((medians[:, 0] == np.inf).all())
         + wording.beyond(np.append(medians[:, 0], times[shared]), *everyone[[0, -1]]),
         appendix=appendix,

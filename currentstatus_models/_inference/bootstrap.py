@@ -146,6 +146,9 @@ class Plan:
             models, weights, starts, bins, usable, law is not None, assays, stated
         )
 
+    def cdf(self, model: int) -> Floats:
+        return self.models[model].curve(self.bins.times)
+
     def bin_of_time(self, times: int) -> Integers:
         sizes = np.diff(self.starts, append=times)
         return np.repeat(np.arange(len(self.starts)), sizes)
@@ -167,13 +170,28 @@ class Plan:
                 batches[-1].append(Chunk(row, place, part))
         return [batch for batches in kinds.values() for batch in batches]
 
+    def _width(self, models: list[SplineModel]) -> int:
+        return max(model.curve.space.dimension for model in models)
+
+    def _fitted(
+        self,
+        owners: Integers,
+        models: list[SplineModel],
+        bins: Sample,
+        events: Floats,
+        trials: Floats,
+    ) -> Floats:
+        shrink = not self.is_law
+        return fit_together(
+            models, owners, bins, events, trials, shrink, _TOLERANCE
+        ).coefficients
+
     def refit(self, batch: list[Chunk], events: Floats, trials: Floats) -> list[Floats]:
         """Each chunk's coefficients, padded to one width."""
         models = [self.models[chunk.model] for chunk in batch]
         sizes = [len(chunk.numbers) for chunk in batch]
         owners = np.repeat(np.arange(len(batch)), sizes)
-        width = max(model.curve.space.dimension for model in models)
-        coefficients = np.empty((len(owners), width))
+        coefficients = np.empty((len(owners), self._width(models)))
         events, trials = (
             np.ascontiguousarray(events * self.usable),
             trials * self.usable,
@@ -182,15 +200,8 @@ class Plan:
         for place in np.unique(places):
             rows = places == place if len(self.assays) > 1 else slice(None)
             bins = replace(self.bins, assay=self.assays[place])
-            coefficients[rows] = fit_together(
-                models,
-                owners[rows],
-                bins,
-                events[rows],
-                trials[rows],
-                not self.is_law,
-                _TOLERANCE,
-            ).coefficients
+            counts = events[rows], trials[rows]
+            coefficients[rows] = self._fitted(owners[rows], models, bins, *counts)
         return np.split(coefficients, np.cumsum(sizes)[:-1])
 
     def collect(
@@ -234,7 +245,7 @@ def _redraw(
             events, misses = np.split(drawn.astype(float), 2, axis=1)
             trials = events + misses
         else:
-            chance = bins.assay.positive(plan.models[chunk.model].curve(bins.times))
+            chance = bins.assay.positive(plan.cdf(chunk.model))
             trials = whole_trials(bins.trials)[None]
             events = draw_events(rng, trials[0], chance, size)
         parts.append((events, trials))
@@ -244,12 +255,8 @@ def _redraw(
 
 
 def draw_replicates(
-    sample: Sample,
-    survey: SurveyDesign | None,
-    law: SplineModel | None,
-    resampling: Resampling,
+    plan: Plan, sample: Sample, survey: SurveyDesign | None, resampling: Resampling
 ) -> Draws:
-    plan = Plan.of(sample, law, resampling)
     tallies: tuple[Any, ...] = ()
     clusters = 0
     if survey is not None:

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._numerics.spline_fits import SplineModel
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats, Integers
@@ -46,7 +45,7 @@ class _Domain:
 
 def draw_domains(
     samples: list[Sample],
-    laws: list[SplineModel | None],
+    plans: list[Plan],
     survey: SurveyDesign,
     resampling: Resampling,
 ) -> list[Draws]:
@@ -54,8 +53,7 @@ def draw_domains(
     domains = []
     bins = []
     width = 0
-    for place, (sample, law) in enumerate(zip(samples, laws, strict=True)):
-        plan = Plan.of(sample, law, resampling)
+    for place, (sample, plan) in enumerate(zip(samples, plans, strict=True)):
         rng = resampling.generator(9, place)
         counts = deal(plan.weights, resampling.reps, rng)
         owners = rng.permutation(np.repeat(np.arange(len(counts)), counts))

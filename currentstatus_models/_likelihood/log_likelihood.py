@@ -27,7 +27,7 @@ class LogLikelihood:
 
     A slight `ridge` keeps parameters finite where the likelihood only levels off, and a
     `tilt` adds its product with them. The counts may be those of some `rows` of the
-    model only, and redrawn `events` have a row for each point. `firth` adds that
+    model only, and redrawn counts have a row for each point. `firth` adds that
     penalty to what is maximised, but not to the information.
     """
 
@@ -47,7 +47,7 @@ class LogLikelihood:
 
     @cached_property
     def size(self) -> float:
-        return float(self.trials.sum())
+        return float(self.trials.sum(axis=-1).mean())
 
     @property
     def is_concave(self) -> bool:
@@ -58,14 +58,15 @@ class LogLikelihood:
 
     def of(self, points: Integers | Booleans) -> LogLikelihood:
         """For some of the points."""
-        return (
-            self if self.events.ndim == 1 else replace(self, events=self.events[points])
-        )
+        if self.events.ndim == 1:
+            return self
+        trials = self.trials if self.trials.ndim == 1 else self.trials[points]
+        return replace(self, events=self.events[points], trials=trials)
 
     def row_terms(
         self, theta: Floats, part: slice = slice(None), *, observed: bool = False
     ) -> RowTerms:
-        counts = self.events[..., part], self.trials[part]
+        counts = self.events[..., part], self.trials[..., part]
         # Fisher's weight has no bound where a chance is 0, and would hold it there.
         floor = 0.1 / self.size
         return self.model.row_terms(
@@ -92,7 +93,7 @@ class LogLikelihood:
         """With the expected information or, if the model has it, the `observed`."""
         height, score, information = self._apart_from_rows(theta)
         size = max(_BLOCK // len(theta), _FEWEST_ROWS)
-        for start in range(0, len(self.trials), size):
+        for start in range(0, self.trials.shape[-1], size):
             found = self.row_terms(theta, slice(start, start + size), observed=observed)
             pull = (found.gradient @ found.score[:, :, None])[:, :, 0]
             height, score = height + found.height, score + pull

@@ -77,6 +77,17 @@ class Terms(NamedTuple):
     score: Floats
     information: Floats
 
+    def plus(self, first: Terms | None) -> Terms:
+        """With the terms of a model whose parameters are the first of these."""
+        if first is None:
+            return self
+        rest = [(0, 0), (0, self.score.shape[1] - first.score.shape[1])]
+        return Terms(
+            self.height + first.height,
+            self.score + np.pad(first.score, rest),
+            self.information + np.pad(first.information, [*rest, rest[1]]),
+        )
+
 
 class RowTerms(NamedTuple):
     """The log-likelihood of some rows, and each one's part in its derivatives.
@@ -162,6 +173,6 @@ class ChanceModel(ABC):
         def terms(shifts: Floats, _: bool) -> RowTerms:
             points = np.tile(theta, (len(shifts), 1))
             chances = self.shifted_chances(points, rows, shifts).recorded(assay)
-            return binomial_terms(chances, counts, 1e-9)
+            return binomial_terms(chances, counts, 0.1 / max(counts[1].sum(), 1))
 
         return terms

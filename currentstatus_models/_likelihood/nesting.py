@@ -33,8 +33,9 @@ class Nesting:
             )
         return matrix, matrix @ self.point
 
-    def test(self, summit: Summit) -> HypothesisTest:
-        return ratio_test(summit, NESTED, *self.constraints, self.point[None])
+    def test(self, summit: Summit, redraws: bool = True) -> HypothesisTest:
+        starts = self.point[None]
+        return ratio_test(summit, NESTED, *self.constraints, starts, redraws=redraws)
 
 
 def not_nested(reason: str) -> OptionError:

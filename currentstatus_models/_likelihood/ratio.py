@@ -122,6 +122,8 @@ def ratio_test(
     values: Floats | float = 0.0,
     starts: Floats | None = None,
     factor: float = 1.0,
+    *,
+    redraws: bool = True,
 ) -> HypothesisTest:
     """That `matrix` times the parameters is `values`.
 
@@ -152,7 +154,9 @@ def ratio_test(
         fewer = scaled_pvalue(reduced, count - 1, inflation.freedom) if count > 1 else 0
         pvalue = (pvalue + fewer) / 2
     # Firth's penalty does the same work as redrawing.
-    matters = not likelihood.firth and _UNDECIDED[0] < pvalue < _UNDECIDED[1]
+    matters = (
+        redraws and not likelihood.firth and _UNDECIDED[0] < pvalue < _UNDECIDED[1]
+    )
     plain = summit.given_groups(point) if matters else summit
     size, few = len(plain.theta), FEW_EVENTS * inflation.factor
     matters = matters and not matrix[:, size:].any()

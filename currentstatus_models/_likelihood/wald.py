@@ -74,7 +74,11 @@ class Wald:
     ) -> HypothesisTest:
         """That `matrix` times the parameters is `values`."""
         count = int(np.linalg.matrix_rank(matrix))
-        covariance = matrix @ self.covariance @ matrix.T
+        # A parameter on its bound has no variance, and must not spoil the others'.
+        used = matrix.any(axis=0)
+        covariance = (
+            matrix[:, used] @ self.covariance[np.ix_(used, used)] @ matrix[:, used].T
+        )
         freedom: float | None = self.freedom
         if (correction := self.correction(matrix)) is not None:
             covariance, freedom = covariance + correction.extra, correction.freedom

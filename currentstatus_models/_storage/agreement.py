@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._input.observations import Observations
 from .._input.random_groups import RandomGroups
 from .._input.rows import Reading
+from .._likelihood.asymptotes import NAMES, Asymptotes
 from .._likelihood.mixing import NODES, WIDEST, Mixing
 from .._likelihood.quadrature import Membership
 from .._numerics.splines import Axis, SplineSpace
@@ -234,3 +235,8 @@ def mixing(fitted: Mixing) -> Conditions:
 
 def grouping(groups: RandomGroups | None, members: Membership | None) -> Conditions:
     yield (groups and len(groups.labels)) == (members and members.count)
+
+
+def asymptotes(levels: Asymptotes) -> Conditions:
+    yield 0 <= levels.floor <= 1 and 0 <= levels.ceiling <= 1
+    yield levels.estimated in ((), NAMES[:1], NAMES[1:], NAMES)

@@ -20,6 +20,7 @@ from .._formulas import (
 from .._input.observations import Observations
 from .._input.random_groups import RandomGroups
 from .._input.rows import Reading
+from .._likelihood.asymptotes import Asymptotes
 from .._likelihood.mixing import Mixing
 from .._likelihood.quadrature import Membership
 from .._numerics.splines import Axis, SplineSpace
@@ -186,6 +187,7 @@ SHARED = (
     ),
     bind("random_groups", RandomGroups, agreement.random_groups),
     bind("membership", Membership, agreement.membership),
+    bind("asymptotes", Asymptotes, agreement.asymptotes),
     bind("mixing", Mixing, agreement.mixing),
     Binding("time_term", None, vars, _version_1_time),
     Binding(

@@ -43,6 +43,7 @@ _CURVE = record(
     "average_curve",
     "mixture_curve",
     "law_curve",
+    "bounded_curve",
     "quotient_curve",
     "kernel_curve",
     "polynomial_curve",
@@ -50,7 +51,10 @@ _CURVE = record(
     "trigonometric_curve",
     "wavelet_curve",
 )
-_DRAWS = record("replicates", "posterior", "reordered_draws", "corrected_draws")
+_ASYMPTOTES = optional(record("asymptotes"))
+_DRAWS = record(
+    "replicates", "model_replicates", "posterior", "reordered_draws", "corrected_draws"
+)
 _BASIS = record(
     "dyadic_basis",
     "piecewise_basis",
@@ -180,7 +184,15 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "covariance": optional(_MATRIX),
         "law": optional(record("spline_model")),
         "warnings": _WARNINGS,
+        "asymptotes": _ASYMPTOTES,
     },
+    "asymptotes": {
+        "floor": number,
+        "ceiling": number,
+        "estimated": sequence(word("floor", "ceiling")),
+    },
+    "bounded_curve": {"line": record("linked_spline"), "levels": array("f", 1, 2)},
+    "model_replicates": {"curve": _CURVE, "size": whole},
     "replicates": {"groups": sequence(record("linked_spline"))},
     "posterior": {"groups": sequence(record("integrated_curve")), "slow": number},
     "reordered_draws": {"draws": _DRAWS, "order": _PLACES},
@@ -279,6 +291,7 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "survey": _SURVEY,
         "firth": flag,
         "members": optional(record("membership")),
+        "asymptotes": _ASYMPTOTES,
     },
     "likelihood": {"link": _LINK, "assay": record("assay")},
     "baseline_fit": {
@@ -296,6 +309,7 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "parametric": flag,
         "warnings": _WARNINGS,
         "mixing": optional(record("mixing")),
+        "asymptotes": _ASYMPTOTES,
     },
     "linear_fit": {
         "baselines": sequence(record("spline_baseline")),
@@ -310,6 +324,7 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "locations": _VECTOR,
         "log_scales": _VECTOR,
         "covariance": _MATRIX,
+        "time_unit": optional(number),
     },
     "spline_baseline": {"space": record("spline_space"), "coefficients": _VECTOR},
     "step_baseline": {"starts": _VECTOR, "values": _VECTOR},

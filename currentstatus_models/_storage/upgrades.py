@@ -40,9 +40,11 @@ _ADVICE = re.compile(r"(?<=\.) (?=[A-Z][^.]{0,200}?(?:\w=|\w\(['\")]|\w\(\w{1,20
 
 
 _ADDED_IN_3: dict[str, dict[str, Any]] = {
-    "problem": {"firth": False, "members": None},
+    "problem": {"firth": False, "members": None, "asymptotes": None},
+    "fit": {"asymptotes": None},
     "regression_data": {"groups": None},
-    "baseline_fit": {"mixing": None},
+    "baseline_fit": {"mixing": None, "asymptotes": None},
+    "accelerated_fit": {"time_unit": None},
 }
 
 

@@ -37,6 +37,11 @@ _COLUMNS = {
         " tested and positive. The force of infection fell from 0.08 to 0.02 a year in"
         " 1995; true_cdf is the true prevalence in each row."
     ),
+    "bioassay": (
+        "Two compounds at six doses each and a control, in three tanks of 20 animals,"
+        " with compound, dose in mg/L, exposed and dead. The responders' LC50 is 4 for"
+        " A and 10 for B, and 10% die of other causes."
+    ),
     "village_survey": (
         "A serosurvey of children in 24 villages of unequal size, with village, whether"
         " it has piped water, sex, age in years and seropositive. Hazards are"

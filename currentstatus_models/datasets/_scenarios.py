@@ -176,6 +176,13 @@ SCENARIOS = {
             _uniform(0, 36),
         ),
         Scenario(
+            "bioassay",
+            "F of compound A 0.1 + 0.9 G, with G log-logistic with shape 3 and scale 4;"
+            " U uniform on 0, 1, 2, 4, ..., 32",
+            lambda u: 0.1 + 0.9 * u**3 / (u**3 + 4**3),
+            lambda p: np.floor(2 ** (np.minimum(np.floor(7 * p), 6) - 1)),
+        ),
+        Scenario(
             "village_survey",
             "F in the typical village without piped water Weibull with shape 1.3 and"
             " scale 6; U uniform on (0.5, 10)",

@@ -264,8 +264,29 @@ def random_effect_ratios(n=10**5, groups=2000):
     return found
 
 
+def small_ratios(n=1000):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"time": rng.uniform(0.5, 60, n)})
+    data["status"] = 1 * (rng.random(n) < 0.1 + 0.75 / (1 + (15 / data["time"]) ** 3))
+    jobs = {
+        "a family with both asymptotes": lambda: (
+            model_of(data)
+            .fit("loglogistic", floor="estimate", ceiling="estimate")
+            .summary()
+        ),
+    }
+    return {
+        f"{name} and its summary, 1,000 subjects, over the GLM": (
+            f"{seconds(lambda job=job: str(job())) / seconds(glm, data):.3g}"
+        )
+        for name, job in jobs.items()
+    }
+
+
 def wrapped_table():
-    return pd.Series(random_effect_ratios(), name="ratio").rename_axis("job")
+    return pd.Series(random_effect_ratios() | small_ratios(), name="ratio").rename_axis(
+        "job"
+    )
 
 
 def cost(n):
