@@ -43,6 +43,8 @@ STAIRS = [
     "law",
     "bounded",
     "quantities",
+    "drawn",
+    "asked",
     "storage",
     "content",
     "plots",

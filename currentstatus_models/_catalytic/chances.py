@@ -8,42 +8,110 @@ from functools import cached_property
 import numpy as np
 
 from .._input.observations import distinct_rows
+from .._likelihood.asymptotes import Asymptotes, Bounded
 from .._likelihood.imperfect import FittedRates
 from .._likelihood.log_likelihood import LogLikelihood, pooled_rows
 from .._likelihood.maximum import explore
-from .._likelihood.model import ChanceModel, Chances, Parameters, RowIndex
+from .._likelihood.mixing import NODES, MixedLikelihood
+from .._likelihood.model import ChanceModel, Chances, Parameters, RowIndex, Terms
+from .._likelihood.quadrature import Membership
 from .._sample.assay import Assay
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Booleans, Floats, Integers
 from .data import CatalyticData
 from .forces import Force
+from .lives import Lives, Nodes
+from .shapes import Outbreak, SmoothForce
 
-# In its unit, a rate this high infects everyone at once, and stands for infinity.
-CEILING = 1e4
-_MOST_ROWS = 500
-_BINS = 150
+# With more rows than the first, searches pool them in so many bins of age.
+_POOLING = (500, 150)
+_SMOOTH_POOLING = (90, 36)
 
 
 @dataclass(frozen=True, eq=False)
 class Exposure(ChanceModel):
-    """Subjects of these ages in surveys of these years, exposed for a `usual` time."""
+    """These `lives`, exposed for a `usual` time.
+
+    The log ratios of their covariates, which have these `names` and `spreads`, follow
+    the force's parameters. A `prior` has the means and the spreads of the first ones.
+    """
 
     force: Force
-    ages: Floats
-    years: Floats
+    lives: Lives
     usual: float
+    names: list[str]
+    spreads: Floats
+    prior: Floats | None = None
 
     @cached_property
     def parameters(self) -> Parameters:
-        units = self.force.units(self.usual)
-        return Parameters(self.force.names, units, 0 * units, CEILING * units)
+        ratios = replace(Parameters.free(self.names, 1.0), units=1 / self.spreads)
+        return self.force.bounds(self.usual) + ratios
 
     @property
     def is_concave(self) -> bool:
-        return self.force.kind != "farrington" and not self.force.reversion
+        return self.force.is_concave
+
+    @cached_property
+    def _nodes(self) -> Nodes:
+        return self.lives.nodes(self.force)
+
+    def _averaged(
+        self, theta: Floats, rows: RowIndex, scale: Floats | float
+    ) -> Chances:
+        (ages, weights, widths), years = self._nodes, self.lives.years[rows]
+        count = ages.shape[1]
+        if count == 1:
+            return self.force.prevalence(
+                theta, ages[rows, 0], years, scale, widths[rows, 0]
+            )
+        if isinstance(scale, np.ndarray):
+            scale = np.repeat(scale, count, axis=-1)
+        found = self.force.prevalence(
+            theta,
+            ages[rows].ravel(),
+            np.repeat(years, count),
+            scale,
+            widths[rows].ravel(),
+        )
+        return Chances(
+            *(
+                np.einsum(
+                    "...rn,rn->...r",
+                    part.reshape(*part.shape[:-1], -1, count),
+                    weights[rows],
+                )
+                for part in found
+            )
+        )
 
     def chances(self, theta: Floats, rows: RowIndex) -> Chances:
-        return self.force.prevalence(theta, self.ages[rows], self.years[rows])
+        if not self.names:
+            return self._averaged(theta, rows, 1.0)
+        found = self.shifted_chances(theta, rows, np.zeros((1, 1)))
+        return found._replace(gradient=found.gradient[:, :-1])
+
+    def shifted_chances(self, theta: Floats, rows: RowIndex, shifts: Floats) -> Chances:
+        own, ratios = np.split(theta, [len(self.force.names)], axis=1)
+        covariates = self.lives.covariates[rows].T
+        found = self._averaged(
+            own, rows, np.exp(np.clip(ratios @ covariates + shifts, -100, 100))
+        )
+        by_scale = self.force.stretch(own)[:, None] @ found.gradient
+        return found._replace(
+            gradient=np.hstack([found.gradient, by_scale * covariates, by_scale])
+        )
+
+    def penalty(self, theta: Floats) -> Terms | None:
+        if self.prior is None:
+            return None
+        (centres, spreads), nothing = self.prior, 0 * theta
+        standard = (theta[:, : len(centres)] - centres) / spreads
+        curvature = np.tile(np.diag(spreads**-2.0), (len(theta), 1, 1))
+        own = Terms(-(standard**2).sum(axis=1) / 2, -standard / spreads, curvature)
+        return Terms(
+            nothing[:, 0], nothing, nothing[:, None] * nothing[:, :, None]
+        ).plus(own)
 
     def starts(self, share: float, spread_widely: bool) -> Floats:
         count = len(self.force.names)
@@ -57,51 +125,103 @@ class Exposure(ChanceModel):
             if self.force.kind == "farrington":
                 usual[1:, 1] = spread[:, 1]
                 usual[1:, 0] *= 1 + spread[:, 1]
-            if self.force.reversion:
+            if self.force.fits_reversion:
                 usual[:, -1] = np.append(0.01, spread[:, -1] / 5)
-        return np.asarray(usual * self.parameters.units)
+        return np.pad(
+            usual * self.parameters.units[:count], [(0, 0), (0, len(self.names))]
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Surveys:
-    """The counts that a force is fitted to. A test's validated rates are fitted too."""
+    """The counts that a force is fitted to, under any ceiling among the `asymptotes`.
+
+    A test's validated rates are fitted too. Lives that have groups are among so many.
+    """
 
     exposure: Exposure
     events: Floats
     trials: Floats
     assay: Assay
     design: SurveyDesign | None
+    asymptotes: Asymptotes | None = None
+    group_count: int = 0
+    nodes: int = NODES[0]
 
     @classmethod
-    def of(cls, data: CatalyticData, force: Force, used: Booleans) -> Surveys:
-        ages, trials = data.ages[used], data.trials[used]
-        usual = float(np.average(np.maximum(ages - force.origin, 0), weights=trials))
-        exposure = Exposure(force, ages, data.years[used], usual)
+    def of(
+        cls,
+        data: CatalyticData,
+        force: Force,
+        used: Booleans,
+        asymptotes: Asymptotes | None = None,
+    ) -> Surveys:
+        lives, trials = data.lives.take(used), data.trials[used]
+        usual = float(
+            np.average(
+                np.maximum(lives.ages - force.origin, lives.widths / 9), weights=trials
+            )
+        )
+        exposure = Exposure(force, lives, usual, data.names, data.spreads)
         design = None if data.design is None else data.design.of_rows(used)
-        assay = data.observations.sample.assay
-        return cls(exposure, data.events[used], trials, assay, design)
+        assay, count = (
+            data.observations.sample.assay,
+            0 if data.members is None else data.members.count,
+        )
+        return cls(
+            exposure, data.events[used], trials, assay, design, asymptotes, count
+        )
+
+    def of_lives(self, lives: Lives, events: Floats, trials: Floats) -> Surveys:
+        exposure = replace(self.exposure, lives=lives)
+        return replace(
+            self, exposure=exposure, events=events, trials=trials, design=None
+        )
+
+    @cached_property
+    def true(self) -> ChanceModel:
+        """The model of the prevalence, free of the test's errors."""
+        return (
+            self.exposure
+            if self.asymptotes is None
+            else Bounded(self.exposure, self.asymptotes)
+        )
 
     @cached_property
     def tested(self) -> FittedRates:
-        return FittedRates(self.exposure, self.assay)
+        return FittedRates(self.true, self.assay)
 
     @cached_property
-    def likelihood(self) -> LogLikelihood:
+    def plain(self) -> LogLikelihood:
+        """Without any random effect."""
         counts = self.events, self.trials
         if self.assay.uncertain:
             return LogLikelihood(self.tested, *counts, survey=self.design)
-        return LogLikelihood(self.exposure, *counts, self.assay, self.design)
+        return LogLikelihood(self.true, *counts, self.assay, self.design)
 
     @cached_property
-    def pooled(self) -> LogLikelihood:
-        """On few rows: each status at its mean age and year, in narrow bins of both."""
-        force, ages, years = (
-            self.exposure.force,
-            self.exposure.ages,
-            self.exposure.years,
+    def likelihood(self) -> LogLikelihood:
+        plain, groups = self.plain, self.exposure.lives.groups
+        if groups is None:
+            return plain
+        members = Membership(groups, self.group_count)
+        return MixedLikelihood(
+            plain.model,
+            plain.events,
+            plain.trials,
+            plain.assay,
+            members=members,
+            nodes=self.nodes,
         )
-        if len(ages) <= _MOST_ROWS:
-            return self.likelihood
+
+    @cached_property
+    def few(self) -> Surveys:
+        """On few rows: each status at its mean age and year, in narrow bins of both."""
+        force, lives = self.exposure.force, self.exposure.lives
+        ages, years = lives.ages, lives.years
+        most, count = _SMOOTH_POOLING if isinstance(force, SmoothForce) else _POOLING
+        if len(ages) <= most or isinstance(force, Outbreak):
+            return self
 
         def bins(values: Floats, count: int) -> Integers:
             shares = np.linspace(0, 1, count // 2)
@@ -110,26 +230,48 @@ class Surveys:
             return np.searchsorted(edges, values, side="right")
 
         # Within a cell, the time lived in each piece must be linear in age and year.
-        clock = years if force.kind == "period" else ages
-        keys = [bins(ages, _BINS), ages > force.origin]
-        if force.kind == "period":
+        kinds = lives.kinds
+        keys = [bins(ages, count if kinds.max() < 10 else 16), ages > force.origin]
+        if force.by_calendar:
             start = years - ages + force.origin
             keys += [bins(years, 24), np.searchsorted(force.breaks, start)]
-        keys.append(np.searchsorted(force.breaks, clock))
+        keys += [
+            np.searchsorted(force.breaks, years if force.by_calendar else ages),
+            kinds,
+        ]
         cells = distinct_rows(np.column_stack(keys).astype(float))[1]
         if 2 * cells.max() > len(ages):
-            return self.likelihood
-        events, trials, ages, years = pooled_rows(
-            cells, self.events, self.trials, ages, years
+            return self
+        events, trials, ages, years, kind = pooled_rows(
+            cells, self.events, self.trials, ages, years, 1.0 * kinds
         )
-        exposure = replace(self.exposure, ages=ages, years=years)
-        return Surveys(exposure, events, trials, self.assay, None).likelihood
+        alike = lives.take(
+            np.unique(kinds, return_index=True)[1][np.rint(kind).astype(int)]
+        )
+        return self.of_lives(replace(alike, ages=ages, years=years), events, trials)
+
+    @property
+    def pooled(self) -> LogLikelihood:
+        return self.few.likelihood
+
+    @property
+    def share(self) -> float:
+        return float(self.assay.invert(np.array(self.events.sum() / self.trials.sum())))
+
+    def extended(self, starts: Floats) -> Floats:
+        """From starts of the force and the covariates."""
+        if self.asymptotes is not None and self.asymptotes.estimated:
+            between = np.resize([0.97, 0.3, 0.7], len(starts))
+            starts = np.column_stack(
+                [starts, 1 - (1 - between) * (1 - np.clip(self.share, 0, 1))]
+            )
+        return self.tested.extended(starts)
 
     def maxima(self) -> tuple[Floats, bool]:
-        """The highest maximum and then landmarks, and whether it was reached."""
-        share = self.assay.invert(np.array(self.events.sum() / self.trials.sum()))
-        starts = self.exposure.starts(float(share), not self.likelihood.is_concave)
-        rates = starts.shape[1]
-        return explore(
-            self.likelihood, self.pooled, self.tested.extended(starts), rates
-        )
+        """The highest maximum and then landmarks, and whether it was reached.
+
+        They are those without any random effect.
+        """
+        starts = self.exposure.starts(self.share, not self.plain.is_concave)
+        rates = len(self.exposure.force.names)
+        return explore(self.plain, self.few.plain, self.extended(starts), rates)

@@ -9,25 +9,70 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._formulas import Covariates
+from .._input.age_bands import are_bands, column_edges, text_edges
 from .._input.observations import Observations, distinct_rows, row_counts, survey_design
+from .._input.random_groups import RandomGroups
 from .._input.rows import Rows
 from .._input.years import query_years, to_years
+from .._likelihood.quadrature import Membership
 from .._sample.counts import RowCounts
 from .._sample.sample import Sample, sum_by, tabulate
 from .._sample.support import Support
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Booleans, Floats, Integers
 from .._tools.frames import Selection, as_frame, column, is_frame
+from .._tools.numbers import factorize
+from ..exceptions import OptionError
+from .forces import Force
+from .lives import Lives
 
 # In years.
 _PAUSE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
+class AgeBands:
+    """New rows end their bands in this `column`, or an open one at `last`."""
+
+    widths: Floats
+    column: str | None
+    last: float | None
+
+
+def band_edges(
+    first: pd.Series,
+    last: pd.Series | None,
+    end: float | None,
+    years: pd.Series | None = None,
+) -> Floats | None:
+    """Where bands start and stop, as (2, rows); None for plain ages."""
+    if not are_bands(first):
+        return None if last is None else column_edges(first, last)
+    if last is not None:
+        raise OptionError(
+            f"{first.name!r} holds whole bands, so age_max can only be a number: the"
+            " last age of an open band."
+        )
+    # Each survey may have bands of its own.
+    surveys = np.zeros(len(first), dtype=int)
+    if years is not None and years.nunique() < 100:
+        surveys = factorize(years)[0]
+    edges = np.empty((2, len(first)))
+    for survey in np.unique(surveys):
+        edges[:, surveys == survey] = text_edges(
+            first[surveys == survey], end, "age_max"
+        )[0]
+    return edges
+
+
+@dataclass(frozen=True, eq=False)
 class CatalyticData:
     """Distinct rows in order of survey and age; years are 0 if none were given.
 
-    `year_name` is the column that new rows have their years in.
+    `year_name` is the column that new rows have their years in. The ages of `bands` are
+    their middles. `columns` are those of the `covariates`, as (rows, columns), and
+    `members` the rows' places among the `groups` of a random effect.
     """
 
     observations: Observations
@@ -39,6 +84,63 @@ class CatalyticData:
     design: SurveyDesign | None
     rows: RowCounts
     year_name: str | None
+    bands: AgeBands | None = None
+    covariates: Covariates | None = None
+    columns: Floats | None = None
+    groups: RandomGroups | None = None
+    members: Membership | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [] if self.covariates is None else self.covariates.names
+
+    @property
+    def _columns(self) -> Floats:
+        return np.empty((len(self.ages), 0)) if self.columns is None else self.columns
+
+    @cached_property
+    def centre(self) -> Floats:
+        """The mean of each column but for indicators, whose reference stays at 0."""
+        columns = self._columns
+        means = (
+            np.average(columns, axis=0, weights=self.trials)
+            if columns.size
+            else np.empty(0)
+        )
+        return np.asarray(means * ~np.isin(columns, (0, 1)).all(axis=0))
+
+    @cached_property
+    def spreads(self) -> Floats:
+        return np.asarray(np.maximum(2 * self._columns.std(axis=0), 1e-300))
+
+    @cached_property
+    def lives(self) -> Lives:
+        widths = 0 * self.ages if self.bands is None else self.bands.widths
+        groups = None if self.members is None else self.members.codes
+        return Lives(self.ages, self.years, widths, self._columns - self.centre, groups)
+
+    def lived(self, force: Force) -> tuple[float, float]:
+        """The first and the last age or year at which anyone was exposed."""
+        oldest = self.lives.oldest
+        if force.by_calendar:
+            return float((self.years - oldest).min() + force.origin), float(
+                self.years.max()
+            )
+        return force.origin, float(oldest.max())
+
+    def alive(self, force: Force, times: Floats) -> Floats:
+        """The share of the subjects who lived through each of these ages or years."""
+        lives, times = self.lives, times[:, None]
+        if len(lives.ages) > 2000:
+            lives, weights = (
+                lives.take(slice(None, None, len(lives.ages) // 1000)),
+                self.trials[:: len(lives.ages) // 1000],
+            )
+        else:
+            weights = self.trials
+        least = lives.years - times + force.origin if force.by_calendar else times
+        older = np.clip((lives.oldest - least) / np.maximum(lives.widths, 1e-9), 0, 1)
+        return np.asarray(older * (least >= force.origin) @ weights / weights.sum())
 
     @cached_property
     def survey_years(self) -> Floats:
@@ -72,22 +174,38 @@ class CatalyticData:
             whole, times=times, events=self.events, trials=self.trials, support=support
         )
 
+    def _new_ages(self, exog: Any) -> tuple[Floats, Floats, pd.Index | None]:
+        """With the widths of any bands."""
+        data, bands = self.observations, self.bands
+        if exog is None:
+            return data.row_times, self.lives.widths[self.rows.places], data.index
+        if bands is not None and is_frame(exog):
+            frame = as_frame(exog)
+            first = data.time_term.evaluate(frame)
+            last = (
+                column(frame, bands.column) if bands.column in frame.columns else None
+            )
+            if (edges := band_edges(first, last, bands.last)) is not None:
+                return edges.mean(axis=0), edges[1] - edges[0], frame.index
+        ages, index = data.times_of(exog)
+        return ages, np.zeros(ages.shape), index
+
     def new_rows(
         self, exog: Any, year: Any
-    ) -> tuple[Floats, Floats | None, pd.Index | None]:
-        """The ages that numbers or a frame stand for, any years, and their labels."""
-        ages, index = self.observations.times_of(exog)
+    ) -> tuple[Floats, Floats, Floats | None, pd.Index | None]:
+        """The ages that numbers or a frame stand for, with widths, years and labels."""
+        ages, widths, index = self._new_ages(exog)
         if isinstance(year, pd.Series) and index is not None:
             year = Selection.of(pd.DataFrame(index=index), None).align(year, "year")
         if year is not None:
             years = query_years(year, "year").reshape(np.shape(year))
         elif exog is None:
-            return ages, self.years[self.rows.places], index
+            return ages, widths, self.years[self.rows.places], index
         elif is_frame(exog) and self.year_name in (frame := as_frame(exog)).columns:
             years = to_years(column(frame, self.year_name))
         else:
-            return ages, None, index
-        return ages, years, index
+            return ages, widths, None, index
+        return ages, widths, years, index
 
 
 def _surveys(years: Floats) -> Integers:
@@ -104,7 +222,10 @@ def _surveys(years: Floats) -> Integers:
     return np.asarray(np.cumsum(starts)[places])
 
 
-def merge_rows(data: Observations, rows: Rows, year: pd.Series | None) -> CatalyticData:
+def merge_rows(
+    data: Observations, rows: Rows, year: pd.Series | None, more: Floats
+) -> tuple[CatalyticData, Floats]:
+    """Rows that differ in `more` columns stay apart, and those come back merged."""
     years: Floats = np.zeros(len(rows.times))
     if year is not None:
         years = to_years(year.iloc[rows.positions])
@@ -112,13 +233,13 @@ def merge_rows(data: Observations, rows: Rows, year: pd.Series | None) -> Cataly
     ages = data.sample.times[
         np.searchsorted(data.sample.times, rows.times, side="right") - 1
     ]
-    table, places = distinct_rows(np.column_stack([_surveys(years), ages, years]))
+    table, places = distinct_rows(np.column_stack([_surveys(years), ages, years, more]))
     events, trials = sum_by(places, rows.events), sum_by(places, rows.trials)
     design = None
     if rows.design:
         design = survey_design(rows, places, table[:, 1])[0]
         events, trials = design.totals(len(table))
-    return CatalyticData(
+    merged = CatalyticData(
         observations=data,
         ages=table[:, 1].copy(),
         years=table[:, 2].copy(),
@@ -129,3 +250,4 @@ def merge_rows(data: Observations, rows: Rows, year: pd.Series | None) -> Cataly
         rows=row_counts(rows, places),
         year_name=None if year is None else str(year.name),
     )
+    return merged, table[:, 3:].copy()

@@ -1,9 +1,10 @@
-"""The numbers of a fitted catalytic model."""
+"""The parameters of a fitted catalytic model, and how well it fits."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,11 @@ from scipy.linalg import block_diag
 from .._estimators.base import criterion_columns
 from .._estimators.dispersion import Scatter, lack_of_fit
 from .._inference.domain import Domain
-from .._likelihood.asymptotes import no_estimate
+from .._inference.draws import percentiles
+from .._inference.model_posterior import ParameterDraws, draw_parameters, over_spreads
+from .._inference.unfolded import Peaks
+from .._inference.workers import Resampling
+from .._likelihood.asymptotes import Asymptotes, asymptote_cautions, asymptote_test
 from .._likelihood.goodness import (
     POOR_FIT,
     Points,
@@ -22,16 +27,20 @@ from .._likelihood.goodness import (
     points,
     poor_fit,
 )
-from .._likelihood.hypotheses import HypothesisTest
-from .._likelihood.nesting import Nesting, Placed, not_nested
-from .._likelihood.profile import differenced
+from .._likelihood.hypotheses import HypothesisTest, critical_value
+from .._likelihood.mixed_summit import MixedSummit
+from .._likelihood.mixing import MixedLikelihood
+from .._likelihood.nesting import Nesting, Outside, Placed, around, not_nested
+from .._likelihood.profile import Functions, differenced, linear
+from .._likelihood.ratio import ratio_test
 from .._likelihood.residuals import Residuals, overdispersion
 from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
 from .._numerics.scoring import gram
 from .._sample.sample import Sample, sum_by
+from .._sample.support import Support
 from .._tools import checks
-from .._tools.aliases import Floats, Integers
+from .._tools.aliases import Booleans, Floats
 from .._tools.memo import Memo
 from ..exceptions import (
     CurrentStatusWarning,
@@ -39,18 +48,21 @@ from ..exceptions import (
     OptionError,
     ReversedCodingWarning,
 )
-from .chances import CEILING, Surveys
+from .chances import Surveys
 from .data import CatalyticData
+from .dates import date_drop
 from .fitting import CatalyticFit
+from .lives import Lives
+from .priors import dispersed, modes_about
+from .shapes import Outbreak, SmoothForce
+from .whom import Settings, Whom
 
-# Beyond this many points, limits are interpolated.
-_MOST_POINTS = 150
-# A cumulative force this high is a prevalence of 1.
-_CERTAIN = 25.0
+# A log ratio this far from 0, over twice its covariate's spread, counts as open.
+_OPEN = 15.0
 
 
 class CatalyticEstimate:
-    """Rates, and the prevalence and force that they give."""
+    """Its `parameters` hold where all covariates are 0; `theta` is the fit's own."""
 
     def __init__(
         self, table: CatalyticData, fit: CatalyticFit, progress: bool | None
@@ -61,95 +73,208 @@ class CatalyticEstimate:
         self.force = fit.force
         self.converged = fit.converged
         self.progress = progress
-        self.surveys = Surveys.of(table, fit.force, fit.used)
-        self.bounds = self.surveys.likelihood.parameters
-        self.names = self.bounds.names
-        self.parameters: Floats = fit.maxima[0]
-        self._memo = Memo()
+        self.surveys = fit.surveys(table)
+        self.bounds = self.surveys.plain.parameters
+        self.theta: Floats = fit.maxima[0]
+        self.resampling = Resampling(fit.reps, fit.seed, 1, progress)
+        self.memo = Memo()
+
+    @property
+    def names(self) -> list[str]:
+        return self.bounds.names
+
+    @property
+    def ratio_places(self) -> slice:
+        """Where the covariates' log ratios stand among the parameters."""
+        first = len(self.names) - len(self.bounds.names) + len(self.force.names)
+        return slice(first, first + len(self.rows.names))
+
+    def settings(
+        self,
+        theta: Floats,
+        variances: Floats | None = None,
+        effects: Floats | None = None,
+    ) -> Settings:
+        ends = np.cumsum([len(self.force.names), len(self.rows.names)])
+        force, ratios, rest = np.split(theta, ends, axis=1)
+        levels = self.fit.asymptotes or Asymptotes()
+        ceiling = levels.levels(rest[:, : len(levels.estimated)])[1]
+        return Settings(force, ratios, ceiling, variances, effects)
+
+    def public(self, theta: Floats) -> Floats:
+        """The parameters at each point."""
+        at, theta = self.settings(theta), theta[:, : len(self.bounds.names)]
+        if not self.rows.centre.any():
+            return theta
+        factor = np.exp(np.clip(-at.ratios @ self.rows.centre, -300, 300))
+        return np.hstack(
+            [self.force.scaled(at.force, factor), theta[:, at.force.shape[1] :]]
+        )
+
+    @property
+    def parameters(self) -> Floats:
+        return np.asarray(self.public(self.fit.maxima[:1])[0])
+
+    @property
+    def fitted(self) -> Settings:
+        """At the estimate."""
+        summit = self.summit
+        if not isinstance(summit, MixedSummit):
+            return self.settings(self.fit.maxima[:1])
+        return self.settings(
+            summit.points[:1], np.array([summit.variance]), summit.effects.modes[None]
+        )
+
+    # The likelihood
 
     @cached_property
     def summit(self) -> Summit:
-        surveys, spread = self.surveys, self.data.dispersion
+        likelihood, data = self.surveys.likelihood, self.data
+        if isinstance(likelihood, MixedLikelihood):
+            return MixedSummit(likelihood, self.fit.maxima, likelihood)
         return Summit(
-            surveys.likelihood,
+            likelihood,
             self.fit.maxima,
-            surveys.pooled,
-            spread,
-            self.data.uncorrected,
+            self.surveys.pooled,
+            data.dispersion,
+            data.uncorrected,
         )
 
     def uncorrected(self) -> CatalyticEstimate:
         """The same, with limits that ignore how few clusters carry them."""
+        if self.data.survey is None or self.reads_draws:
+            return self
         rows = replace(self.rows, observations=replace(self.data, uncorrected=True))
-        return CatalyticEstimate(rows, self.fit, self.progress)
+        return type(self)(rows, self.fit, self.progress)
 
     def asymptote_test(self, which: str) -> HypothesisTest:
-        raise no_estimate(which)
+        starts = np.tile(self.theta, (3, 1))
+        # Without a ceiling, a lower force gives the same prevalence.
+        own = slice(len(self.force.names))
+        starts[:, own] = self.force.scaled(starts[:, own], np.array([0.6, 0.3, 0.1]))
+        test = partial(asymptote_test, self.summit, self.fit.asymptotes, which, starts)
+        return self.memo.get(which, test)
 
     def placed(self) -> Placed:
         raise not_nested("only one of them is a catalytic model")
 
+    def _outside(self) -> list[Outside]:
+        found = [] if self.fit.asymptotes is None else self.fit.asymptotes.outside()
+        rates = ("sensitivity", "specificity")
+        values = dict(zip(self.bounds.names, self.theta, strict=False))
+        found += [Outside(name, values[name], 1.0) for name in rates if name in values]
+        if (members := self.rows.members) is not None:
+            found.append(members.outside(self.rows.rows.places, self.theta[-1]))
+        return found
+
+    def _ratios_within(self, larger: CatalyticEstimate) -> Floats:
+        """How each of its log ratios moves those of a model that holds it."""
+        ours, theirs = (
+            each.rows.lives.covariates[each.rows.rows.places] for each in (self, larger)
+        )
+        ours, theirs = ours - ours.mean(axis=0), theirs - theirs.mean(axis=0)
+        found = np.linalg.lstsq(theirs, ours, rcond=None)[0]
+        if not np.allclose(
+            theirs @ found / self.rows.spreads, ours / self.rows.spreads, atol=1e-7
+        ):
+            raise not_nested("it has a covariate that this one lacks")
+        return np.asarray(found.T)
+
     def ratio_against(self, smaller: Any) -> HypothesisTest:
         if not isinstance(smaller, CatalyticEstimate):
             raise not_nested("only one of them is a catalytic model")
+        if any(
+            isinstance(each.force, SmoothForce | Outbreak) for each in (self, smaller)
+        ):
+            raise OptionError(
+                "The likelihood ratio has no chi-square law for a smooth force or an"
+                " outbreak. Use compare(); the summary has the tests of covariates."
+            )
         years = [each.rows.years[each.rows.rows.places] for each in (self, smaller)]
-        if smaller.force.kind == "period" and not np.allclose(years[0], years[1]):
+        if smaller.force.by_calendar and not np.allclose(years[0], years[1]):
             raise not_nested("their years differ")
         directions = block_diag(
-            smaller.force.within(self.force),
-            np.eye(len(self.names) - len(self.force.names)),
+            smaller.force.within(self.force), smaller._ratios_within(self)
         )
-        return Nesting(smaller.parameters @ directions, directions).test(self.summit)
+        point = smaller.theta[: len(directions)] @ directions
+        if self.force.fits_reversion and smaller.force.known:
+            point[len(self.force.names) - 1] = smaller.force.known
+        return around(
+            Nesting(point, directions), self._outside(), smaller._outside()
+        ).test(self.summit)
 
     @property
     def log_likelihood(self) -> float:
         return self.summit.log_likelihood
 
     @property
+    def dimension(self) -> float:
+        return len(self.theta)
+
+    @property
     def aic(self) -> float:
-        return 2 * (len(self.names) - self.log_likelihood)
+        return 2 * (self.dimension - self.log_likelihood)
 
     @property
     def table(self) -> dict[str, list[Any]]:
-        count = len(self.names)
+        count, deviance = self.dimension, -2 * self.log_likelihood
         return criterion_columns(
-            [{"force": self.force.kind}],
-            [count],
-            [-2 * self.log_likelihood],
-            [2 * count],
+            [{"force": self.force.kind}], [count], [deviance], [2 * count]
         )
 
-    def _rates(self, theta: Floats) -> Floats:
-        return theta[:, : len(self.force.names)]
-
-    def prevalence(self, ages: Floats, years: Floats) -> Floats:
-        theta = self._rates(self.fit.maxima[:1])
-        return np.asarray(self.force.prevalence(theta, ages, years).positive[0])
+    # Where it can speak
 
     @cached_property
     def domain(self) -> Domain:
-        births = self.rows.years - self.rows.ages
-        years = {"year": (float(births.min()) - 1, float(self.rows.years.max()) + 1)}
-        law = "the form of the force"
-        return Domain(self.data.sample, law, self.force.origin, covariates=years)
-
-    def warn_of_reach(self, ages: Floats, years: Floats | None = None) -> None:
-        """Say so for ages, or years under a force by period, beyond the data."""
-        dates = (
-            {"year": years} if years is not None and self.force.kind == "period" else {}
+        rows, lives = self.rows, self.rows.lives
+        ranges = {
+            "year": (
+                float((rows.years - lives.oldest).min()) - 1,
+                float(rows.years.max()) + 1,
+            )
+        }
+        for name, values in zip(
+            rows.names, (lives.covariates + rows.centre).T, strict=True
+        ):
+            ranges.setdefault(name, (float(values.min()), float(values.max())))
+        sample = self.data.sample
+        if lives.widths.any():
+            # A band was examined at all its ages.
+            ends = (lives.ages - lives.widths / 2).min(), lives.oldest.max()
+            times = np.linspace(*ends, 200)
+            sample = Sample(times, 0 * times, 1 + 0 * times, Support(*ends))
+        return Domain(
+            sample, "the form of the force", self.force.origin, covariates=ranges
         )
+
+    def warn_of_reach(
+        self,
+        ages: Floats,
+        years: Floats | None = None,
+        covariates: Floats | None = None,
+    ) -> None:
+        """Say so for ages, covariates or years beyond the data."""
+        asked = {"year": years} if years is not None and self.force.by_calendar else {}
+        if covariates is not None and covariates.size:
+            asked = (
+                dict(
+                    zip(self.rows.names, (covariates + self.rows.centre).T, strict=True)
+                )
+                | asked
+            )
         unseen = ages[self.domain.openness(ages) == 1]
-        checks.warn(*self.domain.cautions(unseen, None, dates))
+        checks.warn(*self.domain.cautions(unseen, None, asked))
 
     def years_for(self, ages: Floats, years: Floats | None) -> Floats:
         """The year of the survey at each age, where one is needed."""
-        if self.force.kind != "period":
+        if not self.force.by_calendar:
             return np.zeros(ages.shape)
         known = self.rows.survey_years
         if years is None and len(known) > 1:
             raise OptionError(
-                "Under force='period', prevalence depends on the year of the survey."
-                f" Pass year=, or a frame with the column {self.rows.year_name!r}."
+                f"Under force={self.force.kind!r}, prevalence depends on the year of"
+                " the survey. Pass year=, or a frame with the column"
+                f" {self.rows.year_name!r}."
             )
         years = known[0] if years is None else years
         if np.size(years) not in (1, ages.size):
@@ -161,99 +286,180 @@ class CatalyticEstimate:
     # Uncertainty
 
     @property
+    def reads_draws(self) -> bool:
+        """Whether the curves' limits come from draws, and not from the profile."""
+        return self.rows.groups is not None
+
+    def _modes(self, surveys: Surveys) -> Peaks:
+        points, weights = self.fit.maxima[:1], np.ones(1)
+        if (dates := self.fit.dates) is not None:
+            lengths = np.diff(
+                np.concatenate(
+                    [
+                        dates.starts[:1],
+                        (dates.ends[:-1] + dates.starts[1:]) / 2,
+                        dates.ends[-1:],
+                    ]
+                )
+            )
+            points = self.fit.maxima[1:]
+            weights = lengths[
+                np.sort(np.argsort(-dates.heights, kind="stable")[: len(points)])
+            ]
+        return modes_about(surveys, points, weights)
+
+    @property
+    def has_drawn(self) -> bool:
+        return self.fit.drawn is not None
+
+    @property
+    def drawn(self) -> ParameterDraws:
+        """They are made when first needed, and then kept with the fit."""
+        if self.fit.drawn is None:
+            modes = self._modes(dispersed(self.surveys, self.data.dispersion.factor))
+            if self.rows.groups is not None:
+                modes = over_spreads(modes)
+            drawn = draw_parameters(modes, self.surveys.likelihood, self.resampling)
+            self.fit = replace(self.fit, drawn=drawn)
+        assert self.fit.drawn is not None
+        return self.fit.drawn
+
+    @property
+    def drawn_settings(self) -> Settings:
+        drawn = self.drawn
+        return self.settings(drawn.theta, drawn.variances, drawn.effects)
+
+    def percentiles(self, values: Floats, alpha: float) -> Floats:
+        """Of each column of draws, as (2, columns)."""
+        return np.array(percentiles(values, alpha, self.data.draws_freedom))
+
+    @property
+    def _as_functions(self) -> Functions:
+        if not self.rows.centre.any():
+            return linear(np.eye(len(self.theta)))
+        return differenced(
+            lambda theta, which: self.public(theta)[np.arange(len(theta)), which],
+            self.summit.likelihood.parameters,
+        )
+
+    @cached_property
     def wald(self) -> Wald:
-        return self.summit.wald
+        count, own = (
+            len(self.names),
+            self.summit.wald.covariance / self.data.dispersion.factor,
+        )
+        jacobian = self._as_functions(
+            np.tile(self.theta, (count, 1)), np.arange(count)
+        )[1]
+        covariance = jacobian @ np.nan_to_num(own) @ jacobian.T
+        loose = np.isnan(np.diagonal(own))[:count]
+        covariance[loose] = covariance[:, loose] = np.nan
+        return self.summit.wald_of(self.parameters, covariance, jacobian)
+
+    def date_drop(self, alpha: float) -> float:
+        """Times what a survey or a dispersion does to the attack rate's variance."""
+        attack = np.eye(len(self.theta))[1:2]
+        found = self.summit.inflation(attack, self.theta, for_limits=True)
+        stretch = critical_value(alpha, found.freedom) / critical_value(alpha, None)
+        return date_drop(alpha) * max(found.factor * found.bartlett, 1) * stretch**2
+
+    def _parameter_limits(self, alpha: float) -> Floats:
+        bounds, ratios, count = self.bounds, self.ratio_places, len(self.names)
+        own = slice(len(self.force.names))
+        least, most = bounds.lower.copy(), bounds.ceilings / 10
+        # A rate at covariates of 0 may be far from that at their means.
+        shift = np.abs(
+            self.parameters
+            / np.where(self.theta[:count] != 0, self.theta[:count], np.inf)
+        )
+        most[own] *= np.maximum(shift[own], 1) ** 2
+        most[ratios] = _OPEN * bounds.units[ratios]
+        least[ratios] = -most[ratios]
+        limits = self.summit.limits(self._as_functions, count, alpha, (least, most))[1:]
+        limits[0, ratios] = np.where(limits[0] <= least, -np.inf, limits[0])[ratios]
+        if (dates := self.fit.dates) is not None:
+            drop = self.date_drop(alpha)
+            limits[:, 2] = dates.allowed(drop).ravel()[[0, -1]]
+            if not dates.is_shown(drop):
+                limits[0, 1:3] = 0, -np.inf
+        return limits
 
     def parameter_limits(self, alpha: float) -> Floats:
         """As (2, parameters)."""
-        compute = partial(self.summit.parameter_limits, alpha)
-        return self._memo.get("parameters", compute, alpha).copy()
+        return self.memo.get(
+            "parameters", partial(self._parameter_limits, alpha), alpha
+        ).copy()
 
-    def _cumulative_limits(self, ages: Floats, years: Floats, alpha: float) -> Floats:
-        """Of minus the log of the chance of being negative, which is nearly linear."""
+    def _test_of(self, null: str, rows: Floats) -> HypothesisTest:
+        others = self.fit.maxima[1:][:: len(self.fit.maxima) // 8 + 1]
+        rows = np.pad(rows, [(0, 0), (0, len(self.theta) - rows.shape[1])])
+        return ratio_test(self.summit, null, rows, 0.0, others)
 
-        def cumulative(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
-            at = ages[which, None], years[which, None]
-            found = self.force.prevalence(self._rates(theta), *at)
-            negative = np.maximum(found.negative, 1e-200)
-            gradient = np.zeros(theta.shape)
-            gradient[:, : len(self.force.names)] = found.gradient[:, :, 0] / negative
-            return np.log1p(found.positive / negative)[:, 0], gradient
+    def ratio_test(self, chosen: Booleans) -> HypothesisTest:
+        """That these of the covariates' coefficients are all 0."""
+        rows = np.eye(len(self.names))[self.ratio_places][chosen]
+        test = partial(self._test_of, "the force does not depend on it", rows)
+        return self.memo.get(f"test of {np.flatnonzero(chosen).tolist()}", test)
 
-        limits = self.summit.limits(cumulative, len(ages), alpha, (0, _CERTAIN))
-        return np.minimum(limits, 2 * _CERTAIN)
-
-    def prevalence_limits(self, ages: Floats, years: Floats, alpha: float) -> Floats:
-        """As (3, points)."""
-        limits = np.zeros((3, len(ages)))
-        exposed = ages > self.force.origin
-        for year in np.unique(years[exposed]):
-            surveyed = exposed & (years == year)
-            grid = np.unique(ages[surveyed])
-            if len(grid) > _MOST_POINTS:
-                grid = np.quantile(grid, np.linspace(0, 1, _MOST_POINTS))
-            found = self._cumulative_limits(grid, np.full(len(grid), year), alpha)
-            limits[:, surveyed] = [
-                np.interp(ages[surveyed], grid, row) for row in found
+    def ratio_pvalues(self) -> Floats:
+        return np.array(
+            [
+                self.ratio_test(row).pvalue
+                for row in np.eye(len(self.rows.names), dtype=bool)
             ]
-        estimate = self.prevalence(ages, years)
-        lower, upper = -np.expm1(-limits[1:])
-        return (
-            np.array(
-                [estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)]
-            )
-            + 0 * ages
         )
 
-    def force_limits(self, times: Floats, alpha: float) -> Floats:
-        """As (3, times)."""
-        if self.force.kind != "farrington":
-            theta = np.vstack([self.parameters, self.parameter_limits(alpha)])
-            rates = self.force.rate(np.minimum(theta, 1e300), times)
-            return np.where(rates == 1e300, np.inf, rates) + 0 * times
-        limits = np.zeros((3, len(times))) + 0 * times
-        ages = times[times > max(self.force.origin - 1e-12, 0)]
-
-        def rate(theta: Floats, which: Integers) -> Floats:
-            return np.asarray(self.force.rate(theta, ages[which, None])[:, 0])
-
-        if len(ages):
-            ends = 0, CEILING / 10 * self.bounds.units[1]
-            functions = differenced(rate, self.bounds)
-            limits[:, np.isin(times, ages)] = self.summit.limits(
-                functions, len(ages), alpha, ends
-            )
-        return limits
-
-    def mean_age(self, alpha: float) -> Floats | None:
-        """At infection, and its limits; None where it is not defined."""
-        force = self.force
-        if not force.has_mean_age or np.isinf(force.mean_age(self.fit.maxima[:1])[0]):
-            return None
-
-        def pace(theta: Floats, _: Integers) -> Floats:
-            return 1 / (force.mean_age(theta) - force.origin)
-
-        ends = 0, CEILING / 10 * self.bounds.units[len(force.names) - 1]
-        with np.errstate(divide="ignore"):
-            limits = self.summit.limits(differenced(pace, self.bounds), 1, alpha, ends)
-            # A pace that only rounding keeps from 0 leaves the mean open.
-            limits[1] *= limits[1] > 1e-6 * limits[0]
-            return np.asarray(force.origin + 1 / limits[[0, 2, 1], 0])
+    def term_tests(self) -> dict[str, HypothesisTest]:
+        assert self.rows.covariates is not None
+        terms = self.rows.covariates.coding.terms()[: len(self.rows.names)]
+        return {
+            term: self.ratio_test(np.array(terms) == term)
+            for term in dict.fromkeys(terms)
+        }
 
     # How well it fits
 
     def _as_fitted(self, sample: Sample) -> Sample:
         """With the test's rates as they were estimated."""
-        rates = self.surveys.tested.rates(self.fit.maxima[:1])[:, 0]
+        rates = self.surveys.tested.rates(self._central[:, : len(self.bounds.names)])[
+            :, 0
+        ]
         return replace(
             sample,
             assay=replace(sample.assay, sensitivity=rates[0], specificity=rates[1]),
         )
 
+    @property
+    def _central(self) -> Floats:
+        return self.fit.maxima[:1]
+
+    def prevalence(self, lives: Lives, whom: Whom) -> Floats:
+        nodes, everyone = lives.nodes(self.force), np.arange(len(lives.ages))
+        return np.asarray(
+            whom.prevalence(self.force, self.fitted, lives, nodes, everyone)[0]
+        )
+
+    @property
+    def own_rows(self) -> Whom:
+        """For lives that come with their covariates and groups."""
+        return Whom.given(len(self.rows.names), "group" if self.rows.groups else None)
+
+    @cached_property
+    def everyone(self) -> Whom:
+        """For the mean over the subjects fitted, and over all groups."""
+        return Whom.fitted(
+            self.rows, self.fitted.ratios[0], "population" if self.rows.groups else None
+        )
+
     @cached_property
     def _fitted(self) -> Floats:
-        return self.prevalence(self.rows.ages, self.rows.years)
+        return self.prevalence(self.rows.lives, self.own_rows)
+
+    @property
+    def _curve_dimension(self) -> float:
+        """The parameters that shape prevalence over age."""
+        levels = self.fit.asymptotes
+        return len(self.force.names) + (len(levels.estimated) if levels else 0)
 
     @cached_property
     def goodness_of_fit(self) -> HypothesisTest:
@@ -264,11 +470,11 @@ class CatalyticEstimate:
         sample = sample.dispersed(self.data.dispersion.factor)
         design, gradient = self.surveys.design, None
         if design is not None:
-            gradient = self.surveys.likelihood.chances(self.parameters).gradient
+            gradient = self.surveys.likelihood.chances(self.theta).gradient
             gradient = gradient[: len(self.force.names)]
         cuts = np.flatnonzero(np.diff(rows.surveys[used])) + 1
         test = goodness_of_fit(
-            sample, design, self._fitted[used], len(self.force.names), gradient, cuts
+            sample, design, self._fitted[used], self._curve_dimension, gradient, cuts
         )
         data = self.data
         test = lack_of_fit(
@@ -279,9 +485,10 @@ class CatalyticEstimate:
     @property
     def residuals(self) -> Residuals | None:
         chance = self._as_fitted(self.data.sample).assay.positive(self._fitted)
-        return Residuals.of(
-            self.data.counts, chance[self.rows.rows.places], len(self.force.names)
-        )
+        dimension = self._curve_dimension + len(self.rows.names)
+        if isinstance(self.summit, MixedSummit):
+            dimension += self.summit.group_dimension
+        return Residuals.of(self.data.counts, chance[self.rows.rows.places], dimension)
 
     def points(self) -> Points:
         sample = self._as_fitted(self.data.effective)
@@ -293,54 +500,61 @@ class CatalyticEstimate:
 
     def survey_points(self, survey: int) -> Points:
         sample = self._as_fitted(self.rows.sample_of(survey, self.fit.used))
-        years = np.full(len(sample.times), self.rows.survey_years[survey])
+        lives = Lives.at(sample.times, self.rows.survey_years[survey])
         return points(
-            sample, None, plotting_starts(sample), self.prevalence(sample.times, years)
+            sample, None, plotting_starts(sample), self.prevalence(lives, self.everyone)
         )
 
     # What a reader must know
 
     def _tangled(self) -> list[str]:
         """The parameters of which only some combination changes the prevalence."""
-        pooled, bounds = self.surveys.pooled, self.bounds
-        inner = np.minimum(self.parameters + 1e-3 * bounds.units, bounds.upper)
+        pooled, bounds = self.surveys.few.plain, self.bounds
+        theta = self.theta[: len(self.names)]
+        inner = np.minimum(theta + 1e-3 * bounds.units, bounds.upper)
         information = gram(pooled.chances(inner).gradient, pooled.trials)
-        information += self.surveys.tested.penalty(self.fit.maxima[:1]).information[0]
+        information += self.surveys.tested.penalty(theta[None]).information[0]
+        information += np.diag(1.0 * bounds.are_pinned)
         scale = np.sqrt(np.maximum(np.diagonal(information), 1e-300))
         values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
         loadings = np.abs(vectors[:, values < 1e-11]).max(axis=1, initial=0)
-        return [
-            name
-            for name, loading in zip(self.names, loadings, strict=True)
-            if loading > 0.01
-        ]
+        return list(compress(self.names, loadings > 0.01))
+
+    def _loose(self) -> set[str]:
+        unbounded = np.isinf(self.parameter_limits(0.05)).any(axis=0)
+        return {
+            *compress(self.names, unbounded & ~self.bounds.are_pinned),
+            *self._tangled(),
+        }
 
     @cached_property
     def flat_cautions(self) -> list[CurrentStatusWarning]:
-        upper = self.parameter_limits(0.05)[1]
-        loose = {
-            name
-            for name, limit in zip(self.names, upper, strict=True)
-            if np.isinf(limit)
-        }
-        loose.update(self._tangled())
-        if not loose:
-            return []
-        names = checks.listing(name for name in self.names if name in loose)
-        return [
-            LittleInformationWarning(
-                f"The profile likelihood is flat for {names}: very different values fit"
-                " about equally well. Report the interval, not the estimate"
-                f"{', or fit a model with fewer rates' * (len(self.force.names) > 1)}."
+        found = self.drawn.cautions() if self.reads_draws else []
+        if (levels := self.fit.asymptotes) is not None:
+            exposed = self._fitted / max(self.fitted.ceiling[0], 1e-300)
+            # With reversion, the plateau lies below the ceiling, and a note says so.
+            exposed = np.where(self.force.reversion, 1, exposed)
+            found += asymptote_cautions(
+                levels, exposed, self.rows.trials, self.data.sample.assay
             )
-        ]
+        if not (loose := self._loose()):
+            return found
+        names = checks.listing(name for name in self.names if name in loose)
+        caution = LittleInformationWarning(
+            f"The profile likelihood is flat for {names}: very different values fit"
+            " about equally well. Report the interval, not the estimate"
+            f"{', or fit a model with fewer rates' * (len(self.force.names) > 1)}."
+        )
+        return [*found, caution]
 
     @cached_property
     def falls(self) -> bool:
         """Whether the fitted prevalence falls with age in some survey."""
         for survey, year in enumerate(self.rows.survey_years):
             ages = np.unique(self.rows.ages[self.rows.surveys == survey])
-            values = self.prevalence(ages, np.full(len(ages), year))
+            values = self.prevalence(
+                Lives.at(ages[:: len(ages) // 200 + 1], year), self.everyone
+            )
             if np.max(np.maximum.accumulate(values) - values) > 1e-3:
                 return True
         return False

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import numbers
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import betainc
 
+from .._inference.model_posterior import ParameterDraws
+from .._inference.workers import Resampling
 from .._input.years import query_years
+from .._likelihood.asymptotes import Asymptotes
+from .._likelihood.mixing import MixedLikelihood, mixed_maximum
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats
 from ..exceptions import (
@@ -20,20 +25,50 @@ from ..exceptions import (
 )
 from .chances import Surveys
 from .data import CatalyticData
-from .forces import KINDS, Force, PiecewiseForce, make_force
+from .dates import Dates, search_dates
+from .forces import Force, PiecewiseForce
+from .priors import roughness_table, smooth_modes
+from .shapes import KINDS, Outbreak, SmoothForce, make_force
 
 _MOST_PIECES = 100
 
 
 @dataclass(frozen=True, eq=False)
 class CatalyticFit:
-    """The maximum and then any landmarks, as `maxima`, for the rows `used`."""
+    """The maximum and then any landmarks, as `maxima`, for the rows `used`.
+
+    A smooth force has its likeliest mode there, a `table` of its roughnesses, and the
+    draws that it is read from. An outbreak has the `dates` that were tried.
+    """
 
     force: Force
     used: Booleans
     maxima: Floats
     converged: bool
     warnings: tuple[CurrentStatusWarning, ...]
+    asymptotes: Asymptotes | None = None
+    nodes: int | None = None
+    dates: Dates | None = None
+    table: dict[str, list[Any]] | None = None
+    drawn: ParameterDraws | None = None
+    reps: int = 1000
+    seed: int = 0
+
+    def surveys(self, data: CatalyticData) -> Surveys:
+        found = Surveys.of(data, self.force, self.used, self.asymptotes)
+        return found if self.nodes is None else replace(found, nodes=self.nodes)
+
+
+def _checked_reversion(given: Any) -> tuple[bool, float | None]:
+    """Whether antibodies wane, and any rate that is known."""
+    if isinstance(given, bool | np.bool_):
+        return bool(given), None
+    if not isinstance(given, numbers.Real) or not 0 <= float(given) < np.inf:
+        raise OptionError(
+            "reversion must be True or False, or a known rate of at least 0; got"
+            f" {given!r}."
+        )
+    return bool(given), float(given) or None
 
 
 def checked_force(
@@ -44,10 +79,11 @@ def checked_force(
     origin = checks.finite_number(
         "origin", observations.reading.moment(origin, "origin")
     )
-    if not 0 <= origin < data.ages.max():
+    oldest = data.lives.oldest.max()
+    if not 0 <= origin < oldest:
         raise OptionError(
             "origin is the age at which exposure starts, so it must be at least 0 and"
-            f" below the highest age, {data.ages.max():g}; got {origin:g}."
+            f" below the highest age, {oldest:g}; got {origin:g}."
         )
     piecewise = kind in ("age", "period")
     if piecewise == (breaks is None):
@@ -59,18 +95,19 @@ def checked_force(
                 f"force={kind!r} has no pieces. breaks are for force='age' or 'period'."
             )
         )
-    if kind == "period" and data.year_name is None:
+    calendar = make_force(kind, np.empty(0), False, origin).by_calendar
+    if calendar and data.year_name is None:
         raise OptionError(
-            "force='period' needs to know when the survey was done. Build the model"
+            f"force={kind!r} needs to know when the survey was done. Build the model"
             " with year=, as one year or a column."
         )
-    if kind == "period" and observations.reading.in_days:
+    if calendar and observations.reading.in_days:
         raise OptionError(
-            "force='period' needs ages in years, but they were given as durations."
+            f"force={kind!r} needs ages in years, but they were given as durations."
         )
-    if kind == "period" and data.ages.max() > 150:
+    if calendar and data.ages.max() > 150:
         raise OptionError(
-            f"force='period' needs ages in years, but they reach {data.ages.max():g}."
+            f"force={kind!r} needs ages in years, but they reach {data.ages.max():g}."
             " Convert them, as in 'status ~ I(months / 12)'."
         )
     cuts: Floats = np.empty(0)
@@ -86,14 +123,28 @@ def checked_force(
             f"breaks must be 1 to {_MOST_PIECES - 1} finite cut points in increasing"
             f" order, without the two outer ends; got {cuts.tolist()}."
         )
-    force = make_force(kind, cuts, checks.flag("reversion", reversion), origin)
+    wanes, known = _checked_reversion(reversion)
+    force = make_force(kind, cuts, wanes, origin, known)
+    if isinstance(force, SmoothForce):
+        force = make_force(kind, np.array(data.lived(force)), wanes, origin, known)
+    if taken := set(data.names) & {
+        *force.names,
+        "ceiling",
+        "sensitivity",
+        "specificity",
+        "spread",
+    }:
+        raise DataError(
+            f"The model has a parameter {min(taken)!r} of its own. Rename the"
+            " covariate."
+        )
     if isinstance(force, PiecewiseForce):
         _require_lived(force, data)
     return force
 
 
 def _require_lived(force: PiecewiseForce, data: CatalyticData) -> None:
-    lived = force.exposures(data.ages, data.years)
+    lived = force.exposures(data.lives.oldest, data.years)
     empty = [
         name
         for name, exposure in zip(force.rate_names, lived, strict=True)
@@ -101,9 +152,7 @@ def _require_lived(force: PiecewiseForce, data: CatalyticData) -> None:
     ]
     if not empty:
         return
-    start, end = force.origin, data.ages.max()
-    if force.kind == "period":
-        start, end = (data.years - data.ages).min() + force.origin, data.years.max()
+    start, end = data.lived(force)
     raise OptionError(
         f"Nobody lived through the span of the rate {checks.listing(empty)}, so the"
         f" data say nothing of it. Keep the breaks strictly between {start:g} and"
@@ -115,7 +164,7 @@ def _used_rows(
     data: CatalyticData, origin: float
 ) -> tuple[Booleans, list[CurrentStatusWarning]]:
     """The unexposed are left out, unless false positives explain their results."""
-    early = data.ages <= origin
+    early = data.lives.oldest <= origin
     events, subjects = data.events[early].sum(), data.trials[early].sum()
     false_rate = data.observations.sample.assay.most_false_positives
     if events == 0 or betainc(events, subjects - events + 1, false_rate) > 0.001:
@@ -131,20 +180,56 @@ def _used_rows(
     return ~early, [caution]
 
 
-def fit_force(data: CatalyticData, force: Force) -> CatalyticFit:
-    if data.ages.min() < 0:
+def refit(surveys: Surveys) -> CatalyticFit:
+    """The maximum or the likeliest mode, without any draws."""
+    force, used = surveys.exposure.force, np.ones(len(surveys.trials), dtype=bool)
+    fit = CatalyticFit(force, used, np.empty((0, 0)), True, (), surveys.asymptotes)
+    if isinstance(force, SmoothForce):
+        modes, nodes = smooth_modes(surveys)
+        best = modes.theta[[int(np.argmax(modes.evidence))]]
+        return replace(fit, maxima=best, nodes=nodes, table=roughness_table(modes))
+    if isinstance(force, Outbreak):
+        maxima, dates, nodes = search_dates(surveys)
+        return replace(fit, maxima=maxima, dates=dates, nodes=nodes)
+    maxima, converged = surveys.maxima()
+    if not isinstance(mixed := surveys.likelihood, MixedLikelihood):
+        return replace(fit, maxima=maxima, converged=converged)
+    # Differences between groups mimic a ceiling or a reversion, so both are tried.
+    starts = [maxima[0]]
+    if not surveys.plain.is_concave:
+        starts.append(surveys.extended(surveys.exposure.starts(surveys.share, True))[0])
+    fits = [mixed_maximum(mixed, start) for start in starts]
+    mixed, found = max(fits, key=lambda each: each[1].terms.height[0])
+    return replace(
+        fit, maxima=found.theta, converged=bool(found.gain[0] < 1e-3), nodes=mixed.nodes
+    )
+
+
+def fit_force(
+    data: CatalyticData,
+    force: Force,
+    asymptotes: Asymptotes | None,
+    resampling: Resampling,
+) -> CatalyticFit:
+    if (data.ages - data.lives.widths / 2).min() < -1e-9:
         raise DataError(
             "A catalytic model counts age from birth, but some ages are negative, such"
-            f" as {data.ages.min():g}. Correct them, or leave them out with support=(0,"
-            " None)."
+            f" as {(data.ages - data.lives.widths / 2).min():g}. Correct them, or leave"
+            " them out with support=(0, None)."
         )
     used, cautions = _used_rows(data, force.origin)
-    maxima, converged = Surveys.of(data, force, used).maxima()
-    if not converged:
+    fit = refit(Surveys.of(data, force, used, asymptotes))
+    if not fit.converged:
         cautions.append(
             ConvergenceWarning(
                 "The fit did not converge, so the rates may be far from the maximum."
                 " Use fewer pieces, or no reversion."
             )
         )
-    return CatalyticFit(force, used, maxima, converged, tuple(cautions))
+    return replace(
+        fit,
+        used=used,
+        warnings=tuple(cautions),
+        reps=resampling.reps,
+        seed=resampling.seed,
+    )

@@ -1,7 +1,8 @@
 """Forces of infection, and the prevalence that each gives.
 
 Parameters come as (models, parameters), and ages and years as (points,) or, with one
-point for each model, as (models, 1).
+point for each model, as (models, 1). A scale multiplies the force, and is one number or
+(models, points).
 """
 
 from __future__ import annotations
@@ -13,11 +14,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._likelihood.model import Chances
+from .._likelihood.model import Chances, Parameters
 from .._likelihood.nesting import not_nested
 from .._tools.aliases import Floats
 
-KINDS = ("constant", "age", "period", "farrington")
+# In its unit, a rate this high infects everyone at once, and stands for infinity.
+CEILING = 1e4
 
 
 def _decayed(rate: Floats, length: Floats, powers: int) -> list[Floats]:
@@ -42,12 +44,21 @@ def _decayed(rate: Floats, length: Floats, powers: int) -> list[Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Force(ABC):
-    """Exposure starts at the age `origin`; any rate of `reversion` comes last."""
+    """Exposure starts at the age `origin`; a rate of `reversion` comes last.
+
+    That rate is no parameter if it is `known`.
+    """
 
     kind: str
     breaks: Floats
     reversion: bool
     origin: float
+    known: float | None = None
+
+    @property
+    def is_concave(self) -> bool:
+        """Whether the log-likelihood is, under a perfect test."""
+        return False
 
     @property
     @abstractmethod
@@ -56,30 +67,110 @@ class Force(ABC):
 
     @property
     def names(self) -> list[str]:
-        return self.rate_names + ["reversion"] * self.reversion
+        return self.rate_names + ["reversion"] * self.fits_reversion
+
+    @property
+    def fits_reversion(self) -> bool:
+        return self.reversion and self.known is None
+
+    @property
+    def by_calendar(self) -> bool:
+        return self.kind in ("period", "smooth_period", "outbreak")
+
+    def bounds(self, age: float) -> Parameters:
+        units = self.units(age)
+        return Parameters(self.names, units, 0 * units, CEILING * units)
+
+    def corners(self, years: Floats) -> Floats:
+        """The ages at which prevalence bends, as (rows, corners)."""
+        ages = (
+            years[:, None] - self.breaks + self.origin
+            if self.by_calendar
+            else self.breaks + 0 * years[:, None]
+        )
+        return np.column_stack([ages, self.origin + 0 * years])
 
     def units(self, age: float) -> Floats:
         """The size of parameters that would matter by this age."""
         return np.full(len(self.names), 1 / age)
 
+    def prevalence(
+        self,
+        theta: Floats,
+        ages: Floats,
+        years: Floats,
+        scale: Floats | float = 1.0,
+        blur: Floats | float = 0.0,
+    ) -> Chances:
+        """At these ages, in surveys of these years.
+
+        Each age stands for a cell of the width `blur`, which matters only across a
+        jump.
+        """
+        if self.known is None:
+            return self._prevalence(theta, ages, years, scale)
+        theta = np.column_stack([theta, np.full(len(theta), self.known)])
+        found = self._prevalence(theta, ages, years, scale)
+        return found._replace(gradient=found.gradient[:, :-1])
+
     @abstractmethod
-    def prevalence(self, theta: Floats, ages: Floats, years: Floats) -> Chances:
-        """At these ages, in surveys of these years."""
+    def _prevalence(
+        self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
+    ) -> Chances:
+        """With any rate of reversion as the last parameter."""
+
+    def hazard(self, theta: Floats, ages: Floats, years: Floats) -> Floats | None:
+        """The force summed over a life, if that alone gives the prevalence."""
+        return None
+
+    def shares(
+        self,
+        theta: Floats,
+        ages: Floats,
+        years: Floats,
+        scales: Floats,
+        blur: Floats | float = 0.0,
+    ) -> Floats:
+        """The prevalence alone, for `scales` with one more axis at the end."""
+        if (hazard := self.hazard(theta, ages, years)) is not None:
+            return np.asarray(-np.expm1(-hazard[..., None] * scales))
+        each = [
+            self.prevalence(theta, ages, years, scale, blur).positive
+            for scale in np.moveaxis(scales, -1, 0)
+        ]
+        return np.stack(each, axis=-1)
+
+    def scaled(self, theta: Floats, factor: Floats) -> Floats:
+        """The parameters of a force that is so many times as high, for each model."""
+        return theta + (factor[:, None] - 1) * self.stretch(theta)
+
+    def stretch(self, theta: Floats) -> Floats:
+        """Their derivatives in the log of that factor."""
+        return theta * (np.arange(theta.shape[1]) < len(self.rate_names))
+
+    @abstractmethod
+    def cumulative(self, theta: Floats, edges: Floats) -> Floats:
+        """The integral of the force between each two of these ages or years."""
 
     @abstractmethod
     def rate(self, theta: Floats, times: Floats) -> Floats:
         """The force at these ages or, if it follows the calendar, in these years."""
 
-    @abstractmethod
     def mean_age(self, theta: Floats) -> Floats:
-        """Of infection, without reversion; infinite if some are never infected."""
+        """Of infection, where it has one; infinite if some are never infected."""
+        return np.full(len(theta), np.inf)
 
     def within(self, larger: Force) -> Floats:
         """How each of its parameters moves those of a force that holds it."""
         if self.origin != larger.origin:
             raise not_nested("their origins differ")
-        if self.reversion > larger.reversion:
-            raise not_nested("it has a rate of reversion, which this one lacks")
+        if not larger.fits_reversion and (self.reversion, self.known) != (
+            larger.reversion,
+            larger.known,
+        ):
+            raise not_nested(
+                "it has a rate of reversion that this one lacks, or holds at another"
+            )
         flat = self.kind == "constant" and larger.kind != "farrington"
         if self.kind != larger.kind and not flat:
             raise not_nested(f"a force {self.kind!r} is no case of one {larger.kind!r}")
@@ -88,13 +179,15 @@ class Force(ABC):
         places = np.arange(len(larger.rate_names))
         if self.kind != "farrington":
             places = np.append(0, np.searchsorted(self.breaks, larger.breaks, "right"))
-        last = [len(self.rate_names) if self.reversion else -1] * larger.reversion
+        last = [
+            len(self.rate_names) if self.fits_reversion else -1
+        ] * larger.fits_reversion
         places = np.append(places, last)
         return np.asarray(1.0 * (np.arange(len(self.names))[:, None] == places))
 
     @property
     def has_mean_age(self) -> bool:
-        return not self.reversion and self.kind != "period"
+        return not self.reversion and not self.by_calendar
 
 
 class PiecewiseForce(Force):
@@ -126,13 +219,33 @@ class PiecewiseForce(Force):
         ends = np.clip(since, self.origin, np.maximum(ages, self.origin)[..., None, :])
         return np.diff(ends, axis=-2)
 
-    def prevalence(self, theta: Floats, ages: Floats, years: Floats) -> Chances:
+    @property
+    def is_concave(self) -> bool:
+        return not self.reversion
+
+    def hazard(self, theta: Floats, ages: Floats, years: Floats) -> Floats | None:
+        if self.reversion:
+            return None
         lived = self.exposures(ages, years)
+        return np.asarray(
+            theta @ lived if lived.ndim == 2 else (theta[:, None] @ lived)[:, 0]
+        )
+
+    def cumulative(self, theta: Floats, edges: Floats) -> Floats:
+        ends = np.clip(self.edges[:, None], edges[:-1], edges[1:])
+        return theta[:, : len(ends) - 1] @ np.diff(ends, axis=0)
+
+    def _prevalence(
+        self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
+    ) -> Chances:
+        lived, scale = self.exposures(ages, years), np.atleast_2d(scale)
         if not self.reversion:
-            hazard = (theta[:, None, :] @ lived)[:, 0]
+            hazard = scale * (theta[:, None, :] @ lived)[:, 0]
             negative = np.exp(-hazard)
-            return Chances(-np.expm1(-hazard), negative, negative[:, None] * lived)
-        force, reversion = theta[:, :-1, None], theta[:, -1:, None]
+            return Chances(
+                -np.expm1(-hazard), negative, (scale * negative)[:, None] * lived
+            )
+        force, reversion = theta[:, :-1, None] * scale[:, None], theta[:, -1:, None]
         total = np.maximum(force + reversion, 1e-100)
         decay = total * lived
         lost = -np.expm1(-decay)
@@ -147,7 +260,12 @@ class PiecewiseForce(Force):
         return Chances(
             gains.sum(axis=1),
             (np.exp(-whole) + reversion * parts.sum(axis=1, keepdims=True))[:, 0],
-            np.hstack([by_total + parts, by_total.sum(axis=1, keepdims=True)]),
+            np.hstack(
+                [
+                    (by_total + parts) * scale[:, None],
+                    by_total.sum(axis=1, keepdims=True),
+                ]
+            ),
         )
 
     def rate(self, theta: Floats, times: Floats) -> Floats:
@@ -171,7 +289,7 @@ class PiecewiseForce(Force):
 
 
 @cache
-def _nodes(count: int) -> tuple[Floats, Floats]:
+def legendre_nodes(count: int) -> tuple[Floats, Floats]:
     """Gauss and Legendre's points and weights on [0, 1]."""
     points, weights = np.polynomial.legendre.leggauss(count)
     return (points + 1) / 2, weights / 2
@@ -203,8 +321,22 @@ class FarringtonForce(Force):
             return exposed
         return exposed - self._from_birth(theta, np.full(1, self.origin))
 
-    def prevalence(self, theta: Floats, ages: Floats, years: Floats) -> Chances:
-        total = self._cumulative(theta, ages)
+    def stretch(self, theta: Floats) -> Floats:
+        return np.asarray(super().stretch(theta) * (np.arange(theta.shape[1]) != 1))
+
+    def cumulative(self, theta: Floats, edges: Floats) -> Floats:
+        return np.diff(self._cumulative(theta, edges)[0])
+
+    def hazard(self, theta: Floats, ages: Floats, years: Floats) -> Floats | None:
+        return (
+            None if self.reversion else np.maximum(self._cumulative(theta, ages)[0], 0)
+        )
+
+    def _prevalence(
+        self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
+    ) -> Chances:
+        scale = np.atleast_2d(scale)
+        total = scale * self._cumulative(theta, ages)
         hazard = np.maximum(total[0], 0)
         if not self.reversion:
             negative = np.exp(-hazard)
@@ -221,7 +353,7 @@ class FarringtonForce(Force):
         by_force = never * stays * total[1:]
         by_reversion = -length * positive
         # Crowded towards the examination, where a fast reversion matters.
-        nodes, weights = (part[:, None] for part in _nodes(20))
+        nodes, weights = (part[:, None] for part in legendre_nodes(20))
         ago = length[..., None, :] * nodes**2
         then = np.maximum(ages, self.origin)[..., None, :] - ago
         since = self._from_birth(theta, np.maximum(ages, self.origin))[:, :, None]
@@ -229,7 +361,7 @@ class FarringtonForce(Force):
         since = since - self._from_birth(theta, flat).reshape(
             4, len(theta), len(nodes), -1
         )
-        rate = reversion[:, None]
+        since, rate = since * scale[:, None], reversion[:, None]
         mass = 2 * nodes * weights * length[..., None, :] * np.exp(-rate * ago)
         stays = mass * np.exp(-np.maximum(since[0], 0))
         positive += reversion * (mass - stays).sum(axis=1)
@@ -256,8 +388,3 @@ class FarringtonForce(Force):
         return np.where(
             (gamma > 0) & (beta > 0) | (alpha > 0) & (beta == 0), means, np.inf
         )
-
-
-def make_force(kind: str, breaks: Floats, reversion: bool, origin: float) -> Force:
-    force = FarringtonForce if kind == "farrington" else PiecewiseForce
-    return force(kind, breaks, reversion, origin)

@@ -5,23 +5,25 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._formulas import TimeTerm, caller_namespace
-from .._input.layouts import read_columns, read_formula, select
-from .._input.observations import Observations, within_support
-from .._input.rows import Rows, TableOptions
-from .._input.years import stray_years, year_column
-from .._likelihood.residuals import estimated_dispersion
+from .._formulas import Formula, TimeTerm, caller_namespace
+from .._inference.workers import Resampling
+from .._input.layouts import response_columns, select
+from .._input.regressions import Extras, array_side
+from .._input.rows import TableOptions
+from .._input.years import year_column
+from .._likelihood.asymptotes import Asymptotes
 from .._tools import checks
-from .._tools.aliases import Rate
+from .._tools.aliases import Rate, Seed
 from .._tools.frames import Selection
 from .._tools.progress import setting, watch
-from ..exceptions import DataError, GapWarning, ReversedCodingWarning
-from .data import CatalyticData, merge_rows
+from ..exceptions import DataError
+from .data import CatalyticData
+from .drawn import fitted
 from .estimate import CatalyticEstimate
-from .fitting import checked_force, fit_force
+from .fitting import checked_force
+from .reading import Columns, covariate_side
 from .results import CatalyticResults
 
 
@@ -36,9 +38,15 @@ class CatalyticModel:
     endog : array_like
         The status or the counts, as for `CurrentStatusCDF`.
     exog : array_like
-        The ages. For age bands, see `midpoints`.
+        The ages; or bands as text, such as "5-9", which are read as by `midpoints`.
     year : float or array_like, optional
         When the survey was done, or when each row's was: years, or dates.
+    age_max : array_like or float, optional
+        The last age of each row's band, whose first is in `exog`; both are completed
+        years. With bands as text, a number is the last age of the open one. The
+        likelihood averages the prevalence over each band.
+    covariates : DataFrame, optional
+        Columns that multiply the force. They must hold for life.
     missing, trials, event, freq_weights, support, survey_weights, clusters, strata
         As for `CurrentStatusCDF`.
     sensitivity, specificity, dispersion, progress
@@ -61,6 +69,8 @@ class CatalyticModel:
         exog: ArrayLike,
         *,
         year: ArrayLike | None = None,
+        age_max: ArrayLike | None = None,
+        covariates: Any = None,
         missing: str = "raise",
         trials: ArrayLike | None = None,
         event: Any = None,
@@ -75,17 +85,28 @@ class CatalyticModel:
         progress: bool | None = None,
     ) -> None:
         options = TableOptions.among(locals())
-        if isinstance(year, str):
-            raise DataError(
-                "year can be a column's name only in from_formula; pass the values"
-                " themselves."
-            )
+        for name, given in {
+            "year": year,
+            "age_max": age_max,
+            "covariates": covariates,
+        }.items():
+            if isinstance(given, str):
+                raise DataError(
+                    f"{name} can be a column's name only in from_formula; pass the"
+                    " values themselves."
+                )
         with watch("Reading", setting(progress)):
             selection = select(endog, exog)
-            years = year_column(selection, year)
-            required = [] if years is None else [years]
-            rows, term = read_columns(selection, endog, exog, options, required)
-            self._data = _observe(rows, term, years, options)
+            response, ages = (
+                response_columns(selection, endog, options),
+                selection.named(exog, "time"),
+            )
+            side = None
+            if covariates is not None:
+                side = array_side(selection, covariates, ages.name, Extras(None, None))
+            columns = Columns(year_column(selection, year), age_max, side)
+            term = TimeTerm.of_array(ages.name, exog)
+            self._data = columns.observe(selection, response, ages, term, options)
 
     @classmethod
     def from_formula(
@@ -95,6 +116,8 @@ class CatalyticModel:
         subset: Any = None,
         *,
         year: str | ArrayLike | None = None,
+        age_max: str | ArrayLike | None = None,
+        covariates: str | None = None,
         missing: str = "drop",
         eval_env: Any = 0,
         trials: str | ArrayLike | None = None,
@@ -115,8 +138,11 @@ class CatalyticModel:
         ----------
         formula : str
             ``"status ~ age"``, or ``"positive + negative ~ age"`` for counts.
-        year : float, str or array_like, optional
+        year, age_max : float, str or array_like, optional
             As for the class, or the name of a column.
+        covariates : str, optional
+            Terms that multiply the force, such as ``"sex + (1 | region)"``. The last of
+            those is a normal random effect on its log.
         data, subset, missing, eval_env, trials, event, freq_weights, support
             As for `CurrentStatusCDF.from_formula`.
         survey_weights, clusters, strata, sensitivity, specificity, dispersion, progress
@@ -130,11 +156,14 @@ class CatalyticModel:
         options = TableOptions.among(locals())
         with watch("Reading", setting(progress)):
             selection = Selection.of(data, subset)
-            years = year_column(selection, year)
-            required = [] if years is None else [years]
             namespace = caller_namespace(eval_env)
-            rows, term = read_formula(selection, formula, namespace, options, required)
-            return cls._of(_observe(rows, term, years, options))
+            side = covariate_side(selection, covariates, namespace)
+            columns = Columns(year_column(selection, year), age_max, side)
+            given = Formula(formula, namespace)
+            response, term, ages = given.against_time(selection)
+            return cls._of(
+                columns.observe(selection, response, ages, term, options, given)
+            )
 
     @classmethod
     def _of(cls, data: CatalyticData) -> CatalyticModel:
@@ -146,24 +175,36 @@ class CatalyticModel:
         self,
         force: str = "constant",
         breaks: ArrayLike | None = None,
-        reversion: bool = False,
+        reversion: bool | float = False,
         origin: Any = 0,
         *,
+        ceiling: float | str | None = None,
+        reps: int = 1000,
+        rng: Seed = 0,
         progress: bool | None = None,
     ) -> CatalyticResults:
-        """Fit by maximum likelihood, with all rates at least 0.
+        """Fit by maximum likelihood or, for a smooth force, by its posterior.
 
         Parameters
         ----------
-        force : {"constant", "age", "period", "farrington"}
-            One rate; one for each band of age; one for each calendar period; or
-            Farrington's (alpha a - gamma) exp(-beta a) + gamma at age a.
+        force : str, default "constant"
+            "constant" is one rate, "age" one for each band of age, and "period" one for
+            each calendar period. "farrington" is (alpha a - gamma) exp(-beta a) + gamma
+            at age a. "smooth_period" and "smooth_age" change smoothly, and need no
+            breaks. "outbreak" infects a share of everyone at one date, over a constant
+            force.
         breaks : array_like, optional
             For "age" and "period": the inner cut points, in age or in calendar years.
-        reversion : bool, default False
-            Whether antibodies wane. Prevalence is then not a distribution function.
+        reversion : bool or float, default False
+            Whether antibodies wane, or the known rate at which they do. Prevalence is
+            then not a distribution function.
         origin : float, default 0
             The age at which exposure starts, as maternal antibodies fade.
+        ceiling : float or "estimate", optional
+            The share of people who are exposed at all.
+        reps, rng
+            The number of posterior draws, and their seed. They serve a smooth force,
+            the curves under a random effect, and `CatalyticResults.draws`.
         progress : bool, optional
             False hides the bar that any call shows after 3 seconds.
 
@@ -173,16 +214,12 @@ class CatalyticModel:
             The rates, with their intervals, summary and plots.
         """
         chosen = checked_force(self._data, force, breaks, reversion, origin)
+        resampling = Resampling.checked(reps, rng, 1, progress)
         with watch("Fitting", setting(progress)):
-            fit = fit_force(self._data, chosen)
-            estimate = CatalyticEstimate(self._data, fit, progress)
-            if estimate.data.dispersion.freedom is not None:
-                spread = estimated_dispersion(estimate.residuals)
-                data = replace(estimate.data, dispersion=spread)
-                estimate = CatalyticEstimate(
-                    replace(self._data, observations=data), fit, progress
-                )
-            checks.warn(*fit.warnings, *estimate.flat_cautions)
+            estimate = fitted(
+                self._data, chosen, Asymptotes.checked(None, ceiling), resampling
+            )
+            checks.warn(*estimate.fit.warnings, *estimate.flat_cautions)
         return CatalyticResults(self, estimate)
 
     def __repr__(self) -> str:
@@ -191,32 +228,6 @@ class CatalyticModel:
             f"<CatalyticModel: {data.observations.nobs} subjects in"
             f" {len(data.survey_years)} survey(s)>"
         )
-
-
-def _observe(
-    rows: Rows, term: TimeTerm, years: pd.Series | None, options: TableOptions
-) -> CatalyticData:
-    rows = within_support(rows, options)
-    data = Observations.build(rows, term, options)
-    merged = merge_rows(data, rows, years)
-    # The model speaks for gaps, and surveys of different ages can make the pool fall.
-    moot = GapWarning | ReversedCodingWarning
-    cautions = [caution for caution in data.cautions if not isinstance(caution, moot)]
-    if years is not None:
-        cautions += stray_years(years.iloc[rows.positions])
-    surveys = map(merged.sample_of, range(len(merged.survey_years)))
-    if any(sample.trend() < -2.58 for sample in surveys):
-        cautions.append(
-            ReversedCodingWarning(
-                "Prevalence falls with age. Either the coding is reversed, or"
-                " antibodies wane after infections that come early in life.",
-                "For the first, pass event=0, or event= with the other label. For the"
-                " second, fit a force by age with reversion=True.",
-            )
-        )
-    data = replace(data, cautions=tuple(cautions))
-    data.warn()
-    return replace(merged, observations=data)
 
 
 def results_of(estimate: CatalyticEstimate) -> CatalyticResults:

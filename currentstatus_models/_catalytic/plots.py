@@ -8,8 +8,11 @@ from matplotlib.axes import Axes
 from .._display import canvas, content
 from .._likelihood.goodness import Points
 from .._tools.aliases import Floats
-from .content import survey_names
+from .content import FEW_LIVED, allowed_dates, force_ratios_of, survey_names, well_lived
 from .estimate import CatalyticEstimate
+from .lives import Lives
+from .quantities import force_limits, forces, prevalence_limits
+from .shapes import Outbreak, SmoothForce
 
 _POINTS = 41
 
@@ -17,14 +20,18 @@ _POINTS = 41
 def plot_ages(estimate: CatalyticEstimate, survey: int | None = None) -> Floats:
     """From birth, crowded among the young, and with each corner of the curve."""
     rows, force = estimate.rows, estimate.force
-    oldest = (
-        rows.ages.max() if survey is None else rows.ages[rows.surveys == survey].max()
-    )
-    corners = force.breaks
-    if force.kind == "period":
-        corners = rows.survey_years[survey or 0] - corners + force.origin
+    surveyed = slice(None) if survey is None else rows.surveys == survey
+    oldest, year = rows.lives.oldest[surveyed].max(), rows.survey_years[[survey or 0]]
+    corners = force.corners(year)[0]
+    if isinstance(force, Outbreak):
+        jump = year - estimate.theta[2] + force.origin
+        corners = np.append(jump - 0.002, jump + 0.002)
     ages = np.concatenate(
-        [oldest * np.linspace(0, 1, _POINTS) ** 1.6, corners, [force.origin]]
+        [
+            oldest * np.linspace(0, 1, _POINTS * (1 + estimate.reads_draws)) ** 1.6,
+            corners,
+            [force.origin],
+        ]
     )
     return np.unique(np.clip(ages, 0, oldest))
 
@@ -57,10 +64,11 @@ def plot_prevalence(
         years = estimate.years_for(
             ages, estimate.rows.survey_years[survey : survey + 1]
         )
+        lives = Lives.at(ages, years)
         values = (
-            estimate.prevalence_limits(ages, years, alpha)
+            prevalence_limits(estimate, lives, estimate.everyone, alpha)
             if band
-            else estimate.prevalence(ages, years)[None]
+            else estimate.prevalence(lives, estimate.everyone)[None]
         )
         values = 1 - values[[0, 2, 1][: len(values)]] if survival else values
         shared = together and len(names) > 1
@@ -90,40 +98,77 @@ def plot_prevalence(
     return axes
 
 
-def force_times(estimate: CatalyticEstimate) -> Floats:
+def _force_times(estimate: CatalyticEstimate) -> Floats:
     """Ages, or the years that anyone lived through, with both sides of each break."""
-    rows, force = estimate.rows, estimate.force
+    force = estimate.force
     if force.kind == "farrington":
         return plot_ages(estimate)
-    ends = [0, rows.ages.max()]
-    breaks = np.append(force.breaks, [force.origin] * bool(force.origin))
-    if force.kind == "period":
-        ends = [(rows.years - rows.ages).min() + force.origin, rows.years.max()]
-        breaks = force.breaks
+    ends, breaks = estimate.rows.lived(force), force.breaks
+    if isinstance(force, SmoothForce):
+        return np.linspace(*ends, 121)
+    if not force.by_calendar:
+        ends, breaks = (
+            (0, ends[1]),
+            np.append(breaks, [force.origin] * bool(force.origin)),
+        )
     return np.unique(np.concatenate([ends, breaks, np.nextafter(breaks, -np.inf)]))
+
+
+def _mark(estimate: CatalyticEstimate, ax: Axes, alpha: float) -> None:
+    """The dates of an outbreak, or where a smooth force rests on few subjects."""
+    spans, color = allowed_dates(estimate, alpha), "C3"
+    label = f"Outbreak: dates that the data allow ({content.level(alpha)})"
+    if isinstance(estimate.force, SmoothForce):
+        first, last = estimate.rows.lived(estimate.force)
+        spans = np.insert(np.array([first, last]), 1, well_lived(estimate)).reshape(
+            2, 2
+        )
+        spans, color = spans[np.diff(spans)[:, 0] > 0.02 * (last - first)], "0.7"
+        label = f"Lived by under {FEW_LIVED:.0%} of the subjects"
+    for place, (start, end) in enumerate([] if spans is None else spans):
+        ax.axvspan(
+            start,
+            end,
+            linewidth=0.5,
+            zorder=0.5,
+            label=None if place else label,
+            color=color,
+            alpha=0.25,
+        )
 
 
 def plot_force(
     estimate: CatalyticEstimate, ax: Any, *, band: bool, alpha: float
 ) -> list[Axes]:
-    times = force_times(estimate)
-    values = (
-        estimate.force_limits(times, alpha)
-        if band
-        else estimate.force.rate(estimate.fit.maxima[:1], times)
-    )
+    force, times = estimate.force, _force_times(estimate)
+    lives = Lives.at(times)
+    if band or estimate.reads_draws:
+        values = force_limits(estimate, lives, estimate.everyone, alpha)[
+            : 3 if band else 1
+        ]
+    else:
+        values = forces(estimate, lives, estimate.everyone)(
+            estimate.fitted, np.arange(len(times))
+        )
     (ax,) = canvas.axes(ax)
     canvas.draw_curve(
         ax,
         times,
         values,
-        label="Model",
+        label="Background" if isinstance(force, Outbreak) else "Model",
         band_label=f"{content.level(alpha)} pointwise band",
     )
+    _mark(estimate, ax, alpha)
     reading = estimate.data.reading
-    time = "Calendar year" if estimate.force.kind == "period" else reading.time
+    time = "Calendar year" if force.by_calendar else reading.time
     # A rate that the data leave open must not flatten the others.
     known = values[0][np.isfinite(values[-1])]
     highest = 2.5 * (known.max() if len(known) else values[0].max()) or np.inf
+    if isinstance(force, Outbreak):
+        highest = np.inf
     canvas.finish(ax, time, "force", [np.minimum(values, highest)], event=reading.event)
     return [ax]
+
+
+def plot_force_ratios(estimate: CatalyticEstimate, ax: Any, alpha: float) -> list[Axes]:
+    return force_ratios_of(estimate, alpha).draw("Force ratio", ax)

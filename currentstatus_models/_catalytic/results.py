@@ -11,18 +11,28 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display.content import Content, Labels
-from .._display.results import ModelResults
+from .._display.random_effects import Grouped, GroupedResults, of_level
 from .._display.story import Request, Story
-from .._display.tables import interval_frame
+from .._display.tables import interval_frame, interval_series
 from .._inference.prediction import Prediction
 from .._inference.sides import Side
-from .._input.years import query_years
 from .._tools import checks
 from .._tools.files import StrPath
 from .._tools.progress import watch
 from ..exceptions import OptionError
+from .asked import asked_grid, asked_population, asked_rows, asked_whom, force_times
 from .content import catalytic_content
 from .estimate import CatalyticEstimate
+from .quantities import (
+    GroupForces,
+    average_forces,
+    force_draws,
+    force_limits,
+    force_ratios,
+    prevalence_draws,
+    prevalence_limits,
+    standardized,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,13 +41,15 @@ if TYPE_CHECKING:
 
 # The other results' names for the curves are taken too.
 _CURVES = ("prevalence", "force", "cdf", "sf")
+_SHARES = ("attack rate", "ceiling", "sensitivity", "specificity")
 
 
-class CatalyticResults(ModelResults):
+class CatalyticResults(GroupedResults):
     """A fitted catalytic model, from `CatalyticModel.fit` or `load`.
 
-    `params` are the rates in order, then any ``reversion``, and then any rate of the
-    test that has validation counts. One that lies on its bound has a NaN in `bse`.
+    `params` are the rates where all covariates are 0, or a smooth force's mean. Then
+    come any ``reversion``, the covariates' log ratios, the ``ceiling``, and the test's
+    rates that have validation counts. One that lies on its bound has a NaN in `bse`.
 
     Attributes
     ----------
@@ -72,7 +84,7 @@ class CatalyticResults(ModelResults):
             One minus the confidence level.
         method : {"profile", "wald"}
             Profile-likelihood intervals, or Wald's on the log scale, which are NaN
-            where `bse` is.
+            where `bse` is. A smooth force has credible intervals in place of the first.
 
         Returns
         -------
@@ -82,27 +94,32 @@ class CatalyticResults(ModelResults):
         """
         estimate, alpha = self._estimate, checks.significance(alpha)
         if checks.choice("method", method, ("profile", "wald")) == "wald":
-            limits = replace(estimate.wald, positive=True).limits(alpha)
-            limits[:, 1] = np.where(
-                np.isfinite(estimate.bounds.ceilings),
-                limits[:, 1],
-                np.minimum(limits[:, 1], 1),
-            )
+            is_ratio = np.zeros(len(estimate.names), dtype=bool)
+            is_ratio[estimate.ratio_places] = True
+            limits = replace(estimate.wald, positive=~is_ratio).limits(alpha)
+            shares = np.isin(estimate.names, _SHARES)
+            limits[shares] = np.minimum(limits[shares], 1)
         else:
             with watch("Intervals", self._progress):
                 limits = estimate.parameter_limits(alpha).T
         return pd.DataFrame(limits, index=estimate.names)
 
-    def predict(self, exog: Any = None, *, year: Any = None) -> Any:
+    def predict(
+        self, exog: Any = None, *, year: Any = None, level: str | None = None
+    ) -> Any:
         """Predict the true prevalence, free of test errors.
 
         Parameters
         ----------
         exog : array_like or DataFrame, optional
-            Ages, or a frame with the ages and any years. The default is the rows used.
+            Ages, or a frame with the ages or bands, and any years and covariates. The
+            default is the rows used. Ages alone give the mean over the subjects'
+            covariates.
         year : float or array_like, optional
-            The year of the survey, which matters only under ``force="period"``. The
+            The year of the survey, which matters only if the force changes with it. The
             default is the frame's, or that of a single survey.
+        level : {"group", "typical", "population"}, optional
+            Under a random effect, as for `CurrentStatusRegressionResults.predict`.
 
         Returns
         -------
@@ -111,20 +128,22 @@ class CatalyticResults(ModelResults):
         """
         estimate = self._estimate
         with watch("Predicting", self._progress):
-            ages, years, index = estimate.rows.new_rows(exog, year)
-            years = estimate.years_for(ages, years)
-            values = estimate.prevalence(ages.ravel(), years.ravel()).reshape(
-                ages.shape
-            )
-        estimate.warn_of_reach(ages.ravel(), years.ravel())
-        return values[()] if index is None else pd.Series(values, index=index.copy())
+            lives, whom, shape, index = asked_rows(estimate, exog, year, level)
+            values = estimate.prevalence(lives, whom).reshape(shape)
+        return (
+            values[()]
+            if index is None
+            else pd.Series(values, index.copy(), name=whom.level)
+        )
 
-    def get_prediction(self, exog: Any = None, *, year: Any = None) -> Prediction:
+    def get_prediction(
+        self, exog: Any = None, *, year: Any = None, level: str | None = None
+    ) -> Prediction:
         """Predict the true prevalence with pointwise intervals.
 
         Parameters
         ----------
-        exog, year
+        exog, year, level
             As for `predict`.
 
         Returns
@@ -133,17 +152,13 @@ class CatalyticResults(ModelResults):
             Its ``summary_frame()`` has the columns of a statsmodels GLM's.
         """
         estimate = self._estimate
-        ages, years, index = estimate.rows.new_rows(exog, year)
-        at = ages.ravel(), estimate.years_for(ages, years).ravel()
-        estimate.warn_of_reach(*at)
-        mean, band = (
-            partial(estimate.prevalence, *at),
-            partial(estimate.prevalence_limits, *at),
+        lives, whom, _, index = asked_rows(estimate, exog, year, level)
+        band, plain = (
+            partial(prevalence_limits, each, lives, whom)
+            for each in (estimate, estimate.uncorrected())
         )
-        plain = partial(estimate.uncorrected().prevalence_limits, *at)
-        return Prediction(
-            mean, band, index, estimate.data.freedom, self._progress, plain
-        )
+        mean, freedom = partial(estimate.prevalence, lives, whom), estimate.data.freedom
+        return Prediction(mean, band, index, freedom, self._progress, plain, whom.level)
 
     def conf_band(
         self,
@@ -154,8 +169,10 @@ class CatalyticResults(ModelResults):
         alpha: float = 0.05,
         side: str = "both",
         method: str = "profile",
+        exog: Any = None,
+        level: str | None = None,
     ) -> pd.DataFrame:
-        """Give the prevalence or the force, with pointwise profile-likelihood limits.
+        """Give the prevalence or the force, with pointwise limits.
 
         Parameters
         ----------
@@ -163,60 +180,167 @@ class CatalyticResults(ModelResults):
             Ages or, for a force by period, calendar years. The default is a grid.
         which : {"prevalence", "force", "cdf", "sf"}
             The curve. "cdf" is the prevalence, and "sf" the share who are negative.
+            The force of an outbreak is its background.
         year : float or array_like, optional
-            For the prevalence under ``force="period"``, the year of the survey. The
-            default is that of each survey.
+            For the prevalence under a force that changes with it, the year of the
+            survey. The default is that of each survey.
         alpha : float, default 0.05
             One minus the confidence level.
         side : {"both", "lower", "upper"}
             "lower" gives a lower bound at the full level.
         method : {"profile", "auto"}
-            Both mean the profile likelihood, and are taken as on the other results.
+            Both mean the fit's own limits: the profile likelihood's or, for a smooth
+            force and under a random effect, the posterior's.
+        exog : DataFrame, optional
+            Rows of covariates, with any group. The default is the mean over the
+            subjects fitted.
+        level : {"group", "typical", "population"}, optional
+            Under a random effect, as for `CurrentStatusRegressionResults.predict`.
 
         Returns
         -------
         DataFrame
             Columns ``estimate``, ``lower`` and ``upper``, indexed by time or, for
-            several years, by year and age.
+            several years, by year and age. With `exog`, a first level has its rows.
         """
         estimate = self._estimate
         checks.choice("method", method, ("profile", "auto"))
         wanted = Side.checked(side, alpha)
-        rows, alpha = estimate.rows, wanted.alpha
-        name = estimate.data.reading.time
-        by_period = estimate.force.kind == "period"
-        at = estimate.data.sample.grid(30)
-        if times is not None:
-            in_years = by_period and which == "force"
-            at = query_years(times, "times") if in_years else estimate.data.grid(times)
+        which = checks.choice("which", which, _CURVES)
         with watch("Intervals", self._progress):
-            if checks.choice("which", which, _CURVES) == "force":
-                if year is not None:
-                    raise OptionError(
-                        "year is for the prevalence. For the force by period, pass the"
-                        " years as times."
-                    )
-                if by_period and times is None:
-                    at = np.linspace(
-                        (rows.years - rows.ages).min(), rows.years.max(), 60
-                    )
-                limits = wanted.opened(estimate.force_limits(at, alpha), 0, np.inf)
-                estimate.warn_of_reach(at[:0] if by_period else at, at)
-                return interval_frame(
-                    limits, pd.Index(at, name="year" if by_period else name)
-                )
-            years = rows.new_rows(at, year)[1]
-            if years is None:
-                years = rows.survey_years if by_period else np.zeros(1)
-            index = pd.MultiIndex.from_product(
-                [np.ravel(years), at], names=["year", name]
+            lives, whom, index = asked_grid(estimate, times, which, year, exog, level)
+            limits = (force_limits if which == "force" else prevalence_limits)(
+                estimate, lives, whom, wanted.alpha
             )
-            ages, each = (index.get_level_values(level).to_numpy() for level in (1, 0))
-            limits = estimate.prevalence_limits(ages, each * by_period, alpha)
-        estimate.warn_of_reach(ages, each)
-        limits = wanted.opened(1 - limits[[0, 2, 1]] if which == "sf" else limits, 0, 1)
-        return interval_frame(
-            limits, index if np.size(years) > 1 else index.droplevel(0)
+        limits = 1 - limits[[0, 2, 1]] if which == "sf" else limits
+        limits = wanted.opened(limits, 0, np.inf if which == "force" else 1)
+        return of_level(interval_frame(limits, index), whom.level)
+
+    def draws(
+        self,
+        times: ArrayLike | None = None,
+        which: str = "prevalence",
+        *,
+        year: Any = None,
+        exog: Any = None,
+        level: str | None = None,
+    ) -> pd.DataFrame:
+        """Give posterior draws, for an interval on any quantity.
+
+        Compute the quantity on each row, and take its percentiles. For a fit by maximum
+        likelihood the priors are vague, so that they nearly give its limits.
+
+        Parameters
+        ----------
+        times, which, year, exog, level
+            As for `conf_band`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw and a column for each time. A row is the same draw in
+            every call.
+        """
+        estimate, which = self._estimate, checks.choice("which", which, _CURVES)
+        with watch("Drawing", self._progress):
+            lives, whom, index = asked_grid(estimate, times, which, year, exog, level)
+            values = (force_draws if which == "force" else prevalence_draws)(
+                estimate, lives, whom
+            )
+        checks.warn(*estimate.drawn.cautions())
+        name = "draw" if whom.level is None else f"draw, {whom.level}"
+        return pd.DataFrame(
+            1 - values if which == "sf" else values, columns=index
+        ).rename_axis(name)
+
+    def average_force(
+        self,
+        edges: ArrayLike,
+        alpha: float = 0.05,
+        *,
+        ratio: bool = False,
+        exog: Any = None,
+        level: str | None = None,
+    ) -> pd.DataFrame:
+        """Estimate the mean force in bands of age, or in periods.
+
+        An outbreak counts in the period that holds its date.
+
+        Parameters
+        ----------
+        edges : array_like
+            Increasing ages or, for a force by period and an outbreak, calendar years.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        ratio : bool, default False
+            Whether to give each later interval's force over that of the first. A ratio
+            of 0.2 is a fall by 80%, and is the same for all covariates and groups.
+        exog : DataFrame, optional
+            One row of covariates, with any group. The default is the mean over the
+            subjects fitted.
+        level : {"group", "typical", "population"}, optional
+            Under a random effect, as for `CurrentStatusRegressionResults.predict`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by interval, with columns ``estimate``, ``lower`` and ``upper``.
+        """
+        estimate, alpha = self._estimate, checks.significance(alpha)
+        at, name = force_times(estimate, edges, "edges")
+        least = 2 + checks.flag("ratio", ratio)
+        if len(at) < least or not np.isfinite(at).all() or np.any(at[1:] <= at[:-1]):
+            raise OptionError(
+                f"edges must be {least} or more finite times in increasing order; got"
+                f" {at.tolist()}."
+            )
+        row, whom = asked_whom(estimate, exog, level, single=True)
+        index = pd.IntervalIndex.from_breaks(at, name=name)
+        with watch("Intervals", self._progress):
+            if ratio:
+                return interval_frame(force_ratios(estimate, at, alpha), index[1:])
+            limits = average_forces(estimate, at, row, whom, alpha)
+        return of_level(interval_frame(limits, index), whom.level)
+
+    def standardize(
+        self,
+        population: Any,
+        year: Any = None,
+        alpha: float = 0.05,
+        *,
+        exog: Any = None,
+        level: str | None = None,
+    ) -> pd.Series:
+        """Average the true prevalence over the ages of a population.
+
+        Parameters
+        ----------
+        population : Series or dict
+            Weights of any scale, indexed by age or by bands such as "5-9". They are
+            taken as known.
+        year : float, optional
+            For a force that changes with it. The default is that of a single survey.
+        alpha : float, default 0.05
+            One minus the confidence level.
+        exog : DataFrame, optional
+            One row of covariates, with any group. The default is the mean over the
+            subjects fitted.
+        level : {"group", "typical", "population"}, optional
+            Under a random effect, as for `CurrentStatusRegressionResults.predict`.
+
+        Returns
+        -------
+        Series
+            ``estimate``, ``lower`` and ``upper``.
+        """
+        estimate, alpha = self._estimate, checks.significance(alpha)
+        with watch("Intervals", self._progress):
+            lives, weights, whom = asked_population(
+                estimate, population, year, exog, level
+            )
+            limits = standardized(estimate, lives, weights, whom, alpha)
+        return interval_series(
+            limits, "standardised prevalence" + f", {whom.level}" * bool(whom.level)
         )
 
     def plot(
@@ -231,12 +355,15 @@ class CatalyticResults(ModelResults):
         ylabel: str | None = None,
         title: str | None = None,
     ) -> Figure:
-        """Plot the prevalence over each survey's data, or the force.
+        """Plot the prevalence over each survey's data, the force, or the ratios.
+
+        The curves are means over the subjects' covariates and over any groups.
 
         Parameters
         ----------
-        which : {"prevalence", "force", "cdf", "sf"}
+        which : {"prevalence", "force", "cdf", "sf", "ratios"}
             The curve. "cdf" is the prevalence, and "sf" the share who are negative.
+            "ratios" is a forest plot of the covariates.
         ax : Axes or list of Axes, optional
             Where to draw: one for each survey, or one for all.
         band : bool, default True
@@ -253,11 +380,13 @@ class CatalyticResults(ModelResults):
         Figure
             The figure drawn on.
         """
-        from .plots import plot_force, plot_prevalence
+        from .plots import plot_force, plot_force_ratios, plot_prevalence
 
         alpha = checks.significance(alpha)
         draw = partial(plot_force, self._estimate, ax, band=band, alpha=alpha)
-        if checks.choice("which", which, _CURVES) != "force":
+        if checks.choice("which", which, (*_CURVES, "ratios")) == "ratios":
+            draw = partial(plot_force_ratios, self._estimate, ax, alpha)
+        elif which != "force":
             draw = partial(
                 plot_prevalence,
                 self._estimate,
@@ -272,8 +401,8 @@ class CatalyticResults(ModelResults):
     def save(self, path: StrPath) -> None:
         """Save the fit for `load`.
 
-        The file holds each row's age, year, counts and index label, and any survey
-        design. It holds no other column, and no code.
+        The file holds each row's age, year, counts and index label, the columns that
+        the covariates use, any survey design, and any draws. It holds no code.
 
         Parameters
         ----------
@@ -281,6 +410,9 @@ class CatalyticResults(ModelResults):
             The file to write. An existing one is replaced, unless it is read-only.
         """
         self._save(path)
+
+    def _grouped(self) -> Grouped | None:
+        return GroupForces.of(self._estimate)
 
     def _write(self, path: StrPath) -> None:
         from .storage import save
@@ -298,8 +430,8 @@ class CatalyticResults(ModelResults):
     def __repr__(self) -> str:
         force = self._estimate.force
         return (
-            f"<CatalyticResults: force={force.kind!r}, reversion={force.reversion},"
-            f" nobs={self.nobs}>"
+            f"<CatalyticResults: force={force.kind!r},"
+            f" reversion={force.known or force.reversion}, nobs={self.nobs}>"
         )
 
 

@@ -1,12 +1,25 @@
 """The saved form of a catalytic model."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._formulas import pack_time
+from .._formulas import pack_covariates, pack_time
+from .._inference.model_posterior import ParameterDraws
+from .._inference.workers import Resampling
+from .._likelihood.mixing import NODES
 from .._storage import archive
-from .._storage.agreement import Conditions, are_numbered, merged, rising, sorted_up
+from .._storage.agreement import (
+    Conditions,
+    are_numbered,
+    are_weights,
+    grouping,
+    merged,
+    rising,
+    sorted_up,
+    table,
+)
 from .._storage.bindings import (
     SHARED,
     Binding,
@@ -14,26 +27,36 @@ from .._storage.bindings import (
     require,
     warn_of_unsaved,
 )
+from .._storage.schema import RECORDS
 from .._tools.budget import spend
 from .._tools.files import StrPath
-from .data import CatalyticData
+from .data import AgeBands, CatalyticData
+from .dates import Dates
+from .drawn import make_estimate
 from .estimate import CatalyticEstimate
 from .fitting import CatalyticFit
-from .forces import Force, make_force
+from .forces import Force
+from .shapes import ROUGHNESSES, Outbreak, SmoothForce, make_force
 
 
 def _pack(estimate: CatalyticEstimate) -> dict[str, Any]:
-    return {"data": estimate.rows, "fit": estimate.fit}
+    # Stored, not redrawn: random streams change between releases of NumPy.
+    drawn = estimate.drawn if estimate.reads_draws or estimate.has_drawn else None
+    return {"data": estimate.rows, "fit": replace(estimate.fit, drawn=drawn)}
 
 
 def _unpack(data: CatalyticData, fit: CatalyticFit) -> CatalyticEstimate:
-    exposed = data.ages > fit.force.origin
+    exposed = data.lives.oldest > fit.force.origin
     require("catalytic_results", [exposed.any() and fit.used[exposed].all()])
-    return CatalyticEstimate(data, fit, None)
+    return make_estimate(data, fit, None)
 
 
 def _force(force: Force) -> Conditions:
-    yield (force.kind in ("age", "period")) == (len(force.breaks) > 0)
+    if isinstance(force, SmoothForce):
+        yield len(force.breaks) == 2
+    else:
+        yield (force.kind in ("age", "period")) == (len(force.breaks) > 0)
+    yield force.known is None or (force.reversion and force.known > 0)
     # The search for limits has a square matrix for each parameter.
     spend(8 * len(force.breaks) ** 3)
     yield rising(force.breaks) and force.origin >= 0
@@ -42,28 +65,85 @@ def _force(force: Force) -> Conditions:
 def _data(data: CatalyticData) -> Conditions:
     yield are_numbered(data.surveys) and np.all(data.ages >= 0)
     yield sorted_up(data.end_to_end.times)
+    yield from grouping(data.groups, data.members)
+    yield data.members is None or data.design is None
+    yield (data.covariates is None) == (data.columns is None)
+    yield data.columns is None or data.columns.shape[1] == len(data.names)
+    yield data.covariates is None or (
+        data.covariates.count == len(data.names) and not data.covariates.moving
+    )
+    yield data.bands is None or (data.bands.widths >= 0) & (
+        data.bands.widths <= 2.001 * data.ages
+    )
     fitted = data.ages, data.events, data.trials
     yield from merged(data.observations, data.rows, data.design, fitted)
 
 
 def _results(estimate: CatalyticEstimate) -> Conditions:
     data, fit = estimate.rows, estimate.fit
-    yield fit.force.kind != "period" or data.year_name is not None
+    yield not fit.force.by_calendar or data.year_name is not None
+    yield (fit.nodes in NODES) if data.groups else fit.nodes is None
+    yield isinstance(fit.force, SmoothForce) == (fit.table is not None)
+    yield isinstance(fit.force, Outbreak) == (fit.dates is not None)
+    yield not (fit.asymptotes and fit.asymptotes.has_floor)
+    yield Resampling.checked(fit.reps, fit.seed, 1, None)
     # Each landmark starts a search.
     spend(1000 * fit.maxima.size)
-    yield fit.maxima.shape[1] == len(estimate.names) and np.all(fit.maxima >= 0)
-    yield fit.maxima <= estimate.bounds.upper * (1 + 1e-9)
+    bounds = estimate.surveys.likelihood.parameters
+    yield fit.maxima.shape[1] == len(bounds.names) and np.all(
+        fit.maxima >= bounds.lower
+    )
+    yield fit.maxima <= bounds.upper * (1 + 1e-9)
+    if fit.table is not None:
+        yield from table(fit.table)
+        yield len(fit.table.get("weight", ())) == len(ROUGHNESSES) and are_weights(
+            np.array(fit.table["weight"], dtype=float)
+        )
+    if (dates := fit.dates) is not None:
+        yield 1 <= len(fit.maxima) - 1 <= len(dates.heights) and np.all(
+            dates.starts < dates.ends
+        )
+    yield fit.drawn is not None or not estimate.reads_draws
+    if (drawn := fit.drawn) is not None:
+        yield drawn.theta.shape == (fit.reps, len(estimate.bounds.names))
+        yield drawn.theta >= estimate.bounds.lower
+        yield (
+            (drawn.variances is None)
+            == (drawn.effects is None)
+            == (data.members is None)
+        )
+        if drawn.effects is not None and drawn.variances is not None and data.members:
+            yield drawn.effects.shape[1] == data.members.count and np.all(
+                drawn.variances >= 0
+            )
+
+
+def _pack_force(force: Force) -> dict[str, Any]:
+    return {name: getattr(force, name) for name in RECORDS["force"]}
 
 
 BINDINGS = (
     *SHARED,
-    Binding("catalytic_results", CatalyticEstimate, _pack, _unpack, rule=_results),
-    Binding("force", Force, vars, make_force, inherited=True, rule=_force),
+    Binding(
+        "catalytic_results",
+        CatalyticEstimate,
+        _pack,
+        _unpack,
+        inherited=True,
+        rule=_results,
+    ),
+    Binding("force", Force, _pack_force, make_force, inherited=True, rule=_force),
     bind("catalytic_data", CatalyticData, _data),
     bind("catalytic_fit", CatalyticFit),
+    bind("age_bands", AgeBands),
+    bind("dates", Dates),
+    bind("parameter_draws", ParameterDraws),
 )
 
 
 def save(path: StrPath, estimate: CatalyticEstimate) -> None:
-    warn_of_unsaved(pack_time(estimate.data.time_term)[1])
+    rows, unsaved = estimate.rows, pack_time(estimate.data.time_term)[1]
+    for covariates in (rows.covariates, rows.groups and rows.groups.factor):
+        unsaved += pack_covariates(covariates)[1] if covariates else []
+    warn_of_unsaved(unsaved)
     archive.write(path, estimate, BINDINGS)

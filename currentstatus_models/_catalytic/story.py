@@ -1,134 +1,36 @@
 """The report of a catalytic model."""
 
+from itertools import compress
+
 import numpy as np
 
 from .._display import prose
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import model_pictures
 from .._display.prose import Style, Wording
-from .._display.story import Request, Story, parameter_table
+from .._display.random_effects import group_parts
+from .._display.ratios import terms_table
+from .._display.story import Request, Story, candidates_table, parameter_table
+from .._display.tables import criterion_frame
 from .._likelihood.goodness import POOR_FIT
-from .._tools.aliases import Floats
-from .content import catalytic_content, limitations, survey_names
+from .content import (
+    baseline_note,
+    catalytic_content,
+    force_ratios_of,
+    limitations,
+    mean_forces,
+    outbreak_notes,
+    round_edges,
+    span_names,
+    survey_names,
+    whose,
+)
 from .estimate import CatalyticEstimate
+from .finding import catalytic_finding
+from .lives import Lives
 from .plots import plot_force, plot_prevalence
-
-
-def _piece(estimate: CatalyticEstimate, place: int) -> str:
-    span = estimate.names[place].removeprefix("force ")
-    if estimate.force.kind == "period":
-        return span if span.startswith(("before", "from")) else f"from {span}"
-    return (
-        span.replace("from", "from age")
-        if span.startswith("from")
-        else f"at ages {span}"
-    )
-
-
-def _per_unit(estimate: CatalyticEstimate, wording: Wording) -> str:
-    unit = wording.name_and_unit[1]
-    if estimate.force.kind == "period" or (not unit and "year" in wording.noun):
-        return "per year"
-    return f"per {unit.removesuffix('s') or 'unit of age'}"
-
-
-def _force_sentence(
-    estimate: CatalyticEstimate, wording: Wording, limits: Floats
-) -> str:
-    force = estimate.force
-    opening = (
-        "The force of infection, the rate at which susceptible people are infected, is"
-    )
-    unit = _per_unit(estimate, wording)
-    if force.kind == "farrington":
-        # Before a late first examination, the form alone would place a peak.
-        seen = estimate.domain.examined
-        start = seen.lower if estimate.domain.gaps[0].openness[0] == 1 else force.origin
-        ages = np.linspace(start, seen.upper, 400)
-        peak = ages[np.argmax(force.rate(estimate.fit.maxima[:1], ages)[0])]
-        at_peak = estimate.force_limits(np.array([peak]), wording.alpha)[:, 0]
-        if not at_peak[0] > 1e-12:
-            return f"{opening} estimated at 0 at every age."
-        style = Style.of(at_peak)
-        where = f"near {wording.at(f'{peak:.3g}')}"
-        if peak == ages[-1]:
-            where = f"at the oldest age examined, {peak:.3g}"
-        elif peak == start > force.origin:
-            where = f"at the youngest age examined, {peak:.3g}"
-        return (
-            f"{opening} estimated to be highest {where}, at"
-            f" {style.number(at_peak[0])} {unit} {wording.bracket(style, at_peak)}."
-        )
-    rates = limits[:, : len(force.rate_names)]
-    bounded = np.flatnonzero(np.isfinite(rates[2]))
-    if not len(bounded):
-        return f"{opening} not determined by these data."
-    style = Style.of(rates[:, bounded])
-    if force.kind != "constant" and not np.any(rates[1] > 0):
-        place = int(np.argmin(rates[2]))
-        return (
-            f"{opening} not shown to be above 0 in any one span. The best known is that"
-            f" {_piece(estimate, place)}, where it is at most"
-            f" {style.number(rates[2, place])} {unit} ({wording.interval})."
-        )
-    # By their limits, as the most extreme estimates are often the least known.
-    high = int(bounded[np.lexsort((rates[0, bounded], rates[1, bounded]))[-1]])
-    others = bounded[bounded != high] if len(bounded) > 1 else bounded
-    low = int(others[np.argmin(rates[2, others])])
-    first = (
-        f"{style.number(rates[0, high])} {unit}"
-        f" {wording.bracket(style, rates[:, high])}"
-    )
-    if force.kind == "constant":
-        return f"{opening} estimated at {first}."
-    text = f"{opening} estimated at {first} {_piece(estimate, high)}"
-    if low != high:
-        text += f", and at {style.cell(rates[:, low])} {_piece(estimate, low)}"
-    unbounded = np.flatnonzero(np.isinf(rates[2]))
-    if len(unbounded):
-        place = int(unbounded[np.argmax(rates[1, unbounded])])
-        least = rates[1, place]
-        text += f"; {_piece(estimate, place)} it has no upper limit"
-        text += f", and is at least {style.number(least)}" * bool(least > 0)
-    return f"{text}."
-
-
-def _second_sentence(
-    estimate: CatalyticEstimate, wording: Wording, limits: Floats, mean: Floats | None
-) -> str:
-    if estimate.force.reversion:
-        last_rate = limits[:, len(estimate.force.names) - 1]
-        style = Style.of(last_rate)
-        if np.isinf(last_rate[2]):
-            return "The data do not determine the rate at which antibodies are lost."
-        opening = "Antibodies are lost at an estimated rate of"
-        if not last_rate[1] > 0:
-            opening = (
-                "The data do not show that antibodies are lost; the rate is put at"
-            )
-        return (
-            f"{opening} {style.number(last_rate[0])}"
-            f" {_per_unit(estimate, wording)} {wording.bracket(style, last_rate)}."
-        )
-    if mean is not None:
-        style = Style.of(mean)
-        age_text = f"{style.number(mean[0])} {wording.name_and_unit[1]}".strip()
-        return (
-            f"The mean age at infection is {age_text}"
-            f" {wording.bracket(style, mean)}{wording.extrapolated(mean[0])}."
-        )
-    age = np.array(
-        [float(f"{np.average(estimate.rows.ages, weights=estimate.rows.trials):.1g}")]
-    )
-    years = estimate.years_for(age, estimate.rows.survey_years[-1:])
-    last_rate = estimate.prevalence_limits(age, years, wording.alpha)[:, 0]
-    style = Style.of_shares(last_rate)
-    when = f" in {survey_names(estimate)[-1]}" * (estimate.force.kind == "period")
-    return (
-        f"Prevalence at {wording.when(age[0])}{when} is estimated at"
-        f" {style.number(last_rate[0])} {wording.bracket(style, last_rate)}"
-        f"{wording.extrapolated(age[0])}."
-    )
+from .quantities import GroupForces, prevalence_limits
+from .shapes import SmoothForce
 
 
 def _prevalence_table(
@@ -139,11 +41,13 @@ def _prevalence_table(
     # A page holds few columns.
     places = np.unique(np.linspace(0, len(surveys) - 1, 4).round().astype(int))
     surveys = [surveys[place] for place in places]
-    if estimate.force.kind != "period":
+    if not estimate.force.by_calendar:
         surveys = [("Estimate", 0.0)]
     bands = np.array(
         [
-            estimate.prevalence_limits(ages, np.full(len(ages), year), request.alpha)
+            prevalence_limits(
+                estimate, Lives.at(ages, year), estimate.everyone, request.alpha
+            )
             for _, year in surveys
         ]
     )
@@ -153,67 +57,111 @@ def _prevalence_table(
             [age, *style.cells(band)]
             for age, band in zip(wording.column(ages), bands[0].T, strict=True)
         ]
-        return Table(wording.share, [wording.time, "Estimate", wording.interval], rows)
+        return Table(
+            wording.share + whose(estimate),
+            [wording.time, "Estimate", wording.interval],
+            rows,
+        )
     rows = [
         [age, *map(style.cell, bands[:, :, place])]
         for place, age in enumerate(wording.column(ages))
     ]
     return Table(
-        f"{wording.share}, with {wording.interval}s",
+        f"{wording.share}{whose(estimate)}, with {wording.interval}s",
         [wording.time, *(name for name, _ in surveys)],
         rows,
     )
 
 
-def catalytic_story(estimate: CatalyticEstimate, request: Request) -> Story:
-    alpha, force = request.alpha, estimate.force
-    summary = catalytic_content(estimate, alpha)
-    wording = request.wording(estimate.data, share="Prevalence")
-    limits = np.vstack([estimate.parameters, estimate.parameter_limits(alpha)])
-    mean = estimate.mean_age(alpha)
+def _rates_table(estimate: CatalyticEstimate, wording: Wording) -> Table:
+    limits = np.vstack([estimate.parameters, estimate.parameter_limits(wording.alpha)])
     # Where the likelihood is flat, the maximum is only where the search stopped.
-    shown = np.vstack([np.where(np.isinf(limits[2]), np.nan, limits[0]), limits[1:]])
-    names = [name.capitalize() for name in estimate.names]
-    formula = [
+    limits[0, np.isinf(limits[1:]).any(axis=0)] = np.nan
+    kept = np.array(estimate.names) != "date"
+    kept[estimate.ratio_places] = False
+    names = [name.capitalize() for name in compress(estimate.names, kept)]
+    limits = limits[:, kept]
+    if isinstance(estimate.force, SmoothForce):
+        edges = round_edges(estimate)
+        where = "" if estimate.force.by_calendar else "at ages "
+        names[:1] = [f"Mean force {where}{name}" for name in span_names(edges)]
+        limits = np.hstack([mean_forces(estimate, edges, wording.alpha), limits[:, 1:]])
+        return parameter_table(f"Rates{whose(estimate)}", names, limits, wording)
+    return parameter_table("Rates", names, limits, wording)
+
+
+def _force_picture(
+    estimate: CatalyticEstimate, request: Request, wording: Wording
+) -> Picture:
+    caption = f"With its {wording.interval}{whose(estimate)}."
+    if estimate.fit.dates is not None:
+        caption = (
+            "The force apart from any outbreak, with its"
+            f" {wording.interval}{whose(estimate)}."
+        )
+    return Picture(
+        "Force of infection",
+        caption,
+        lambda ax: plot_force(estimate, ax, band=True, alpha=request.alpha),
+        Labels() if estimate.force.by_calendar else request.time_axis,
+        height=2.8,
+    )
+
+
+def catalytic_story(estimate: CatalyticEstimate, request: Request) -> Story:
+    alpha, force, rows = request.alpha, estimate.force, estimate.rows
+    summary, is_smooth = (
+        catalytic_content(estimate, alpha),
+        isinstance(force, SmoothForce),
+    )
+    wording = request.wording(estimate.data, share="Prevalence", credible=is_smooth)
+    notes = [
         "At age a, the force is (alpha a \u2212 gamma) exp(\u2212beta a) + gamma."
     ] * (force.kind == "farrington")
+    notes += (
+        ([] if is_smooth else baseline_note(estimate))
+        + limitations(estimate)
+        + outbreak_notes(estimate, alpha)[1:]
+    )
     prevalence = Picture(
         wording.share,
-        f"The line is the model, and the shading its {wording.interval} at each age."
-        " Dots are the observed shares.",
+        f"The line is the model{whose(estimate)}, and the shading its"
+        f" {wording.interval} at each age. Dots are the observed shares.",
         lambda ax: plot_prevalence(estimate, ax, band=True, points=True, alpha=alpha),
         request.axes,
-        len(estimate.rows.survey_years),
+        len(rows.survey_years),
     )
-    main: list[Picture | Table] = [
-        prevalence,
-        parameter_table("Rates", names, shown, wording),
-    ]
+    main: list[Picture | Table] = [prevalence, _rates_table(estimate, wording)]
     if force.kind != "constant":
-        main.append(
-            Picture(
-                "Force of infection",
-                f"With its {wording.interval}.",
-                lambda ax: plot_force(estimate, ax, band=True, alpha=alpha),
-                Labels() if force.kind == "period" else request.time_axis,
-                height=2.8,
-            )
+        main.insert(1 if is_smooth else 2, _force_picture(estimate, request, wording))
+    if rows.covariates is not None:
+        meaning = (
+            "A ratio above 1 means a higher force, at every age and in every year."
         )
+        main += force_ratios_of(estimate, alpha).parts("Force ratio", meaning, wording)
+        if len(tests := estimate.term_tests()) < len(rows.names):
+            main.append(terms_table(rows.covariates, tests))
+    if (groups := GroupForces.of(estimate)) is not None:
+        main += group_parts(groups, wording)
     main.append(_prevalence_table(estimate, request, wording))
+    examined = estimate.domain.sample.times[[0, -1]]
     return Story(
         title=f"The force of infection in {estimate.data.nobs:,} subjects",
         finding=[
-            _force_sentence(estimate, wording, limits),
-            _second_sentence(estimate, wording, limits, mean),
+            *catalytic_finding(estimate, wording),
             *prose.caveat(summary.cautions, estimate.goodness_of_fit.pvalue < POOR_FIT),
         ],
         main=main,
         summary=summary,
-        notes=formula
-        + limitations(estimate)
-        + wording.beyond(
-            request.table_times(estimate.data, 6), *estimate.data.sample.times[[0, -1]]
-        )
-        + [note for note in summary.notes if "mean age" in note],
-        appendix=[*model_pictures(estimate, request.axes)],
+        notes=notes
+        + wording.beyond(request.table_times(estimate.data, 6), *examined)
+        + [
+            note
+            for note in summary.notes
+            if "mean age" in note or "few subjects lived" in note
+        ],
+        appendix=[
+            *model_pictures(estimate, request.axes),
+            *candidates_table(criterion_frame(estimate.table)),
+        ],
     )

@@ -15,7 +15,6 @@ from .._catalytic.estimate import CatalyticEstimate
 from .._cdf.estimate import Estimate
 from .._cdf.quantities import median_cautions, median_columns
 from .._covariates.estimate import RegressionEstimate
-from .._covariates.mixed import MixedEstimate
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._sample.counts import RowCounts
@@ -174,10 +173,12 @@ class ComparedFits:
     @cached_property
     def held_groups(self) -> list[str]:
         """The names of the random effects whose groups are held out whole."""
-        fits = self.members.values()
-        return list(
-            {each.groups.name: 0 for each in fits if isinstance(each, MixedEstimate)}
-        )
+        tables = [
+            fit.regression if isinstance(fit, RegressionEstimate) else fit.rows
+            for fit in self.members.values()
+            if not isinstance(fit, Estimate)
+        ]
+        return list({table.groups.name: 0 for table in tables if table.groups})
 
     def _unseen_levels(self) -> list[CurrentStatusWarning]:
         rows = _require_same_data(self.viewed) if self.held_groups else None

@@ -12,6 +12,9 @@ import numpy as np
 from .._catalytic.chances import Surveys
 from .._catalytic.content import catalytic_content
 from .._catalytic.estimate import CatalyticEstimate
+from .._catalytic.fitting import refit
+from .._catalytic.lives import Lives
+from .._catalytic.quantities import prevalence_limits
 from .._cdf.content import (
     curve_account,
 )
@@ -23,8 +26,10 @@ from .._covariates.mixed import MixedEstimate
 from .._covariates.quantities import standardize
 from .._display.accounts import Account
 from .._input.observations import Observations
+from .._likelihood.mixing import MixedLikelihood
 from .._likelihood.quadrature import Membership
 from .._numerics.marginal import AveragedLink
+from .._sample.assay import Assay
 from .._sample.counts import RowCounts
 from .._sample.sample import log_likelihood, sum_by
 from .._tools.aliases import Floats, Integers
@@ -46,6 +51,7 @@ class Member(ABC):
     aic: float
     rows: RowCounts | None = None
     given = ""
+    by_calendar = False
 
     @abstractmethod
     def chances(self, events: Floats, trials: Floats) -> Floats:
@@ -171,8 +177,21 @@ class CatalyticMember(Member):
         self.estimate = estimate
         self.data = estimate.data
         self.rows = estimate.rows.rows
-        self.method = estimate.force.kind + ", reversion" * estimate.force.reversion
-        self.dimension = len(estimate.names)
+        force, levels = estimate.force, estimate.fit.asymptotes
+        self.method = (
+            force.kind
+            + ", reversion" * force.reversion
+            + f" {force.known}" * bool(force.known)
+        )
+        self.method += levels.arguments if levels else ""
+        if estimate.rows.groups and estimate.rows.members:
+            self.method += f", (1 | {estimate.rows.groups.name})"
+            self.rows = whole_groups(self.rows, estimate.rows.members)
+        self.given = " given the covariates" * bool(
+            estimate.rows.names or estimate.rows.groups
+        )
+        self.by_calendar = force.by_calendar
+        self.dimension = estimate.dimension
         self.log_likelihood = estimate.log_likelihood
         self.aic = estimate.aic
         alike = all(
@@ -186,40 +205,54 @@ class CatalyticMember(Member):
         ):
             # Its own likelihood is of other data than its peers'.
             table = estimate.rows
-            chance = self._chances(estimate.fit.maxima)
+            chance = self._chances(estimate.fit.maxima, estimate.surveys)
             self.log_likelihood = float(
                 log_likelihood(table.events, table.trials, chance).sum()
             )
             self.aic = np.nan
 
-    def _chances(self, maxima: Floats) -> Floats:
-        table = self.estimate.rows
-        surveys = self.estimate.surveys
-        exposure = replace(surveys.exposure, ages=table.ages, years=table.years)
-        chance = (
-            replace(surveys, exposure=exposure).likelihood.chances(maxima[0]).positive
+    def _chances(self, maxima: Floats, surveys: Surveys) -> Floats:
+        """Of a positive in each row; a group's is that of a new one."""
+        estimate, likelihood, variances = self.estimate, surveys.likelihood, None
+        if isinstance(likelihood, MixedLikelihood):
+            variances = likelihood.variance(maxima[:1])
+        lives, at = estimate.rows.lives, estimate.settings(maxima[:1], variances)
+        whom = replace(estimate.own_rows, level=estimate.everyone.level)
+        (shares,) = whom.prevalence(
+            estimate.force,
+            at,
+            lives,
+            lives.nodes(estimate.force),
+            np.arange(len(lives.ages)),
         )
-        return np.where(chance > 1e-99, np.minimum(chance, 1), 0)
+        rates = surveys.tested.rates(maxima[:1, : len(estimate.bounds.names)])[:, 0]
+        return np.minimum(Assay(*rates).positive(shares), 1)
 
     def chances(self, events: Floats, trials: Floats) -> Floats:
-        table = self.estimate.rows
+        estimate, lives = self.estimate, self.estimate.rows.lives
         events, trials = _merged(self.rows.places, events, trials)
-        used = self.estimate.fit.used & (trials > 0)
-        if not np.any(table.ages[used] > self.estimate.force.origin):
+        used = estimate.fit.used & (trials > 0)
+        if not np.any(lives.oldest[used] > estimate.force.origin):
             raise EstimationError("Nobody who was exposed is left.")
-        rest = replace(table, events=events, trials=trials, design=None)
-        maxima = Surveys.of(rest, self.estimate.force, used).maxima()[0]
-        return self._chances(maxima)[self.rows.places]
+        rest = replace(estimate.rows, events=events, trials=trials, design=None)
+        surveys = Surveys.of(rest, estimate.force, used, estimate.fit.asymptotes)
+        # The covariates keep the centre that they were fitted with.
+        surveys = surveys.of_lives(lives.take(used), surveys.events, surveys.trials)
+        return self._chances(refit(surveys).maxima, surveys)[self.rows.places]
 
-    def _years(self, times: Floats, year: float | None) -> Floats:
+    def _lives(self, times: Floats, year: float | None) -> Lives:
         year = self.estimate.rows.survey_years[-1] if year is None else year
-        return self.estimate.years_for(times, np.array([year]))
+        return Lives.at(times, self.estimate.years_for(times, np.array([year])))
 
     def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
-        return self.estimate.prevalence_limits(times, self._years(times, year), alpha)
+        return prevalence_limits(
+            self.estimate, self._lives(times, year), self.estimate.everyone, alpha
+        )
 
     def curve(self, times: Floats, year: float | None = None) -> Floats:
-        return self.estimate.prevalence(times, self._years(times, year))
+        return self.estimate.prevalence(
+            self._lives(times, year), self.estimate.everyone
+        )
 
     def account(self, alpha: float) -> Account:
         return Account.of(catalytic_content(self.estimate, alpha))

@@ -85,9 +85,7 @@ def fits_story(fits: ComparedFits, request: Request) -> Story:
     times = request.table_times(data, 3)
     bands = np.array([member.band(times, alpha) for member in fits.viewed.values()])
     surveyed = fits.surveyed
-    by_period = any(
-        member.method.startswith("period") for member in fits.viewed.values()
-    )
+    by_period = any(member.by_calendar for member in fits.viewed.values())
     when = (
         f" in {survey_names(surveyed)[-1]}"
         if surveyed is not None and by_period

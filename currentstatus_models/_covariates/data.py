@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._formulas import Covariates, Tie, bare, find_ties, follows, warn_of_new_rows
+from .._input.collinearity import require_independent
 from .._input.observations import Observations, distinct_rows, row_counts, survey_design
 from .._input.random_groups import RandomGroups
 from .._input.rows import Rows
@@ -22,7 +23,7 @@ from .._tools.aliases import Floats, Integers
 from .._tools.frames import as_frame, is_frame
 from ..exceptions import DataError, OptionError
 from .predictors import Profiles
-from .problem import Problem, require_independent
+from .problem import Problem
 
 LINKS_OF_MODELS = {"ph": "cloglog", "po": "logit", "aft": "cloglog"}
 MEASURES = {"ph": "hazard ratio", "po": "odds ratio", "aft": "time ratio"}

@@ -1,67 +1,32 @@
 """What a report says of a regression's covariates."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._display import prose
-from .._display.prose import SHIFT, Style, Wording
-from .._tools.aliases import Floats, Integers
+from .._display.prose import SHIFT, Wording
+from .._display.ratios import MOST_RATIOS, Ratios, term_in_words
+from .._tools.aliases import Integers
 from ..exceptions import CurrentStatusError
 from .content import measure_of
 from .estimate import RegressionEstimate
-from .names import PER_UNIT, coefficients_in_words, term_in_words
-
-MOST_RATIOS = 40
-# A ratio is hard to read if its limits are this near 1 on the log scale, or it is this
-# far from it.
-_NEAR = 0.02
-_FAR = 7.0
 
 
-@dataclass(frozen=True, eq=False)
-class Ratios:
-    """`limits` are (3, coefficients), and NaN where the data do not determine them.
-
-    Shifts of the time stand in for ratios, and are not exponentiated.
-    """
-
-    names: list[str]
-    comparisons: list[str]
-    limits: Floats
-    pvalues: Floats
-
-    @classmethod
-    def of(cls, estimate: RegressionEstimate, alpha: float) -> "Ratios":
-        """Those of a number in awkward units are given for a round step."""
-        wald, slopes = estimate.wald, estimate.slope_places
-        logs = np.vstack([wald.values, estimate.parameter_limits(alpha).T])[:, slopes]
-        loose = estimate.undetermined()
-        one_sided = loose & (np.isinf(logs[1]) != np.isinf(logs[2]))
-        logs[0, loose] = np.nan
-        logs[:, loose & ~one_sided] = np.nan
-        described = coefficients_in_words(estimate.regression.covariates)
-        names, comparisons = map(list, zip(*described, strict=True))
-        for place, spread in enumerate(estimate.regression.spread):
-            sizes = np.abs(logs[:, place])
-            step = 10.0 ** math.floor(math.log10(spread))
-            awkward = sizes.max() < _NEAR if step > 1 else sizes[0] > _FAR
-            awkward = awkward and estimate.measure != SHIFT
-            if awkward and step != 1 and comparisons[place].startswith(PER_UNIT):
-                logs[:, place] *= step
-                comparisons[place] = f"each {step:,.12g} units more of {names[place]}"
-                names[place] += f", per {step:,.12g} units"
-        pvalues = np.where(np.isnan(logs[1]), np.nan, estimate.pvalues()[slopes])
-        if estimate.measure == SHIFT:
-            return cls(names, comparisons, logs, pvalues)
-        # No reader can tell a limit of 1e9 from none.
-        logs[1:] = np.where(
-            (logs[1:] * [[-1], [1]] > 3 * _FAR), [[-np.inf], [np.inf]], logs[1:]
-        )
-        with np.errstate(over="ignore"):
-            return cls(names, comparisons, np.exp(logs), pvalues)
+def ratios_of(estimate: RegressionEstimate, alpha: float) -> Ratios:
+    regression, slopes = estimate.regression, estimate.slope_places
+    logs = np.vstack([estimate.wald.values, estimate.parameter_limits(alpha).T])[
+        :, slopes
+    ]
+    return Ratios.of(
+        regression.covariates,
+        logs,
+        estimate.undetermined(),
+        regression.spread,
+        estimate.pvalues()[slopes],
+        shifts=estimate.measure == SHIFT,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,17 +131,7 @@ def covariate_sentences(
     strongest = min(variables, key=lambda variable: variable.pvalue)
     place = strongest.places[np.argmin(ratios.pvalues[strongest.places])]
     limits = ratios.limits[:, place]
-    shifts = estimate.measure == SHIFT
-    style = Style.of(limits) if shifts else Style.of_ratios(limits)
-    least, none = (-np.inf, 0) if shifts else (0, 1)
-    unit = f" {wording.name_and_unit[1]}".rstrip() * shifts
-    ratio = f"{style.number(limits[0])}{unit} {wording.bracket(style, limits)}"
-    if (limits[1] == least) != np.isinf(limits[2]):
-        side, end = ("least", limits[1]) if limits[1] > least else ("most", limits[2])
-        ratio = (
-            f"at {side} {style.number(end)}, by a {wording.interval} that is open at"
-            " one end"
-        )
+    ratio, none = ratios.phrase(place, wording), 0 if ratios.shifts else 1
     measure = measure_of(estimate)
     if not strongest.stands_alone or not ratios.comparisons[place]:
         partial = (

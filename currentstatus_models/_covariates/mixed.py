@@ -112,11 +112,8 @@ class MixedEstimate(RegressionEstimate):
     def _outside(self) -> list[Outside]:
         members = self.regression.problem.members
         assert members is not None
-        key = pd.factorize(members.codes[self.regression.rows.places])[0].tobytes()
-        return [
-            *super()._outside(),
-            Outside("random effect", self.summit.theta[-1], 0.0, key=key),
-        ]
+        own = members.outside(self.regression.rows.places, self.summit.theta[-1])
+        return [*super()._outside(), own]
 
     def at_level(self, level: str | None, columns: Collection[Any] | None) -> Any:
         _ = self._shared, self.profiling

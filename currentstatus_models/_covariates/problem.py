@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 
+from .._input.collinearity import correlations, unexplained_shares
 from .._input.observations import distinct_rows
 from .._likelihood.asymptotes import Asymptotes, Bounded
 from .._likelihood.covariance import sandwich
@@ -204,8 +204,10 @@ class Problem:
         members = 1.0 * (self.strata == np.arange(self.stratum_count)[:, None])
         kept = np.ones(len(self.names), dtype=bool)
         while kept.any():
-            products = _correlations(self.covariates[kept], members)
-            dependent = np.flatnonzero(_unexplained(products, len(members)) < 1e-10)
+            products = correlations(self.covariates[kept], members)
+            dependent = np.flatnonzero(
+                unexplained_shares(products, len(members)) < 1e-10
+            )
             if not len(dependent):
                 break
             kept[np.flatnonzero(kept)[dependent[0]]] = False
@@ -254,56 +256,3 @@ class BaselineFit:
     warnings: list[CurrentStatusWarning] = field(default_factory=list)
     mixing: Mixing | None = None
     asymptotes: Asymptotes | None = None
-
-
-def _correlations(covariates: Floats, others: Floats) -> Floats:
-    """The cosines between all columns, with the `others` first."""
-    crossed = others @ covariates.T
-    products = np.block(
-        [[others @ others.T, crossed], [crossed.T, covariates @ covariates.T]]
-    )
-    norms = np.sqrt(np.maximum(np.diagonal(products), 1e-300))
-    return np.asarray(products / np.outer(norms, norms))
-
-
-def require_independent(
-    covariates: Floats, names: list[str], others: Floats, what: str
-) -> None:
-    """Refuse covariates that are combinations of each other or of `others`."""
-    if not names:
-        return
-    products = _correlations(covariates, others)
-    # The margin is wide, so that rounding in the factorisation changes no verdict.
-    for place in np.flatnonzero(_unexplained(products, len(others)) < 1e-6):
-        name = names[place]
-        column = len(others) + place
-        shares = np.linalg.lstsq(
-            products[:column, :column], products[:column, column], rcond=1e-13
-        )[0]
-        if products[column, column] - shares @ products[:column, column] < 1e-10:
-            partners = [
-                repr(other)
-                for other, share in zip(names, shares[len(others) :], strict=False)
-                if abs(share) > 1e-6
-            ]
-            if not partners or np.any(np.abs(shares[: len(others)]) > 1e-6):
-                partners.append(what)
-            raise DataError(
-                f"The covariate {name!r} is collinear with {' and '.join(partners)}, so"
-                " its effect cannot be estimated. Remove it."
-            )
-
-
-def _unexplained(products: Floats, given: int) -> Floats:
-    """The share of each column that those before it leave, from the first `given` on.
-
-    It is 0 from the column at which the factorisation breaks down.
-    """
-    crossed = products[:given, given:]
-    # The given columns may depend on each other, which Cholesky's method cannot bear.
-    shares = np.linalg.lstsq(products[:given, :given], crossed, rcond=1e-13)[0]
-    factor, failed = lapack.dpotrf(products[given:, given:] - crossed.T @ shares)
-    unexplained: Floats = np.diagonal(factor) ** 2
-    if failed:
-        unexplained[failed - 1 :] = 0
-    return unexplained

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._input.collinearity import require_independent
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.wald import Wald
 from .._tools.aliases import Floats
 from ..exceptions import DataError, OptionError
 from .data import RegressionData
 from .predictors import AcceleratedFit, LinearFit
-from .problem import BaselineFit, Problem, require_independent
+from .problem import BaselineFit, Problem
 from .profiling import Profiling
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import softmax
 
 from .._estimators.base import criterion_columns
+from .._input.collinearity import require_independent
 from .._likelihood.covariance import inverse_of
 from .._likelihood.linked import LinearModel
 from .._likelihood.log_likelihood import LogLikelihood
@@ -24,7 +25,7 @@ from .confounding import crowded_cautions, held_cautions
 from .covariance import errors_about, mixture_covariance
 from .imperfect import jump_cautions
 from .predictors import LinearFit, SplineBaseline, baseline_places, spline_design
-from .problem import RIDGE, BaselineFit, Problem, require_independent
+from .problem import RIDGE, BaselineFit, Problem
 
 _DIMENSION_COST = 3.0
 _MOST_KNOTS = 11

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._display import content, prose
+from .._display import prose
 from .._display.asymptotes import (
     BELOW_FLOOR,
     asymptote_sentences,
@@ -15,9 +15,9 @@ from .._display.asymptotes import (
 )
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import model_pictures
-from .._display.forest import plot_ratios
 from .._display.prose import SHIFT, Style, Wording
 from .._display.random_effects import differences_sentence, group_parts, plural
+from .._display.ratios import Ratios, coefficients_in_words, terms_table
 from .._display.story import (
     MOST_BANDS,
     Request,
@@ -35,58 +35,23 @@ from .bounded import BoundedRegression
 from .content import level_note, measure_of, ratio_meaning, regression_content
 from .estimate import RegressionEstimate
 from .finding import (
-    MOST_RATIOS,
-    Ratios,
     covariate_sentences,
     for_findings,
     proportionality_pvalue,
+    ratios_of,
 )
 from .mixed import MixedEstimate
-from .names import coefficients_in_words, term_in_words
 from .plots import plot_along, plot_curves
 
 
 def _ratio_parts(
-    estimate: RegressionEstimate, described: Ratios, wording: Wording
+    estimate: RegressionEstimate, ratios: Ratios, wording: Wording
 ) -> list[Picture | Table]:
-    measure = measure_of(estimate).capitalize()
-    covariates = estimate.regression.covariates
-    names, ratios, pvalues = described.names, described.limits, described.pvalues
-    shifts = estimate.measure == SHIFT
-    style = Style.of(ratios) if shifts else Style.of_ratios(ratios)
-    rows = [
-        [name, *style.cells(limits), content.pvalue(pvalue)]
-        for name, limits, pvalue in zip(names, ratios.T, pvalues, strict=True)
-    ]
-    shown = slice(MOST_RATIOS)
-    caption = (
-        f"Each with its {wording.interval}; for a number, per unit unless stated."
-        f" {ratio_meaning(estimate)}"
+    parts = ratios.parts(
+        measure_of(estimate).capitalize(), ratio_meaning(estimate), wording
     )
-    if len(names) > MOST_RATIOS:
-        caption += f" The first {MOST_RATIOS} are drawn."
-    parts: list[Picture | Table] = [
-        Picture(
-            f"{measure}s",
-            caption,
-            lambda ax: plot_ratios(
-                names[shown], ratios[:, shown], measure, ax, shifts=shifts
-            ),
-            Labels(),
-            height=1.1 + 0.34 * len(names[shown]),
-        ),
-        Table(f"{measure}s", ["Covariate", "Estimate", wording.interval, "p"], rows),
-    ]
-    if len(estimate.term_places()) < len(names):
-        rows = [
-            [
-                term_in_words(covariates, term),
-                f"{test.df:g}",
-                content.pvalue(test.pvalue),
-            ]
-            for term, test in estimate.term_tests().items()
-        ]
-        parts.append(Table("Each term as a whole", ["Term", "Coefficients", "p"], rows))
+    if len(estimate.term_places()) < len(ratios.names):
+        parts.append(terms_table(estimate.regression.covariates, estimate.term_tests()))
     return parts
 
 
@@ -235,7 +200,7 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
     title = wording.topic
     if estimate.regression.problem.names:
         title = f"Covariates and the {wording.topic.lower()}"
-        ratios = Ratios.of(tested, alpha)
+        ratios = ratios_of(tested, alpha)
         finding = covariate_sentences(estimate, ratios, wording, predicted)
         main = [*_ratio_parts(estimate, ratios, wording), *main]
     if isinstance(estimate, BoundedRegression):

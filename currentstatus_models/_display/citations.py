@@ -17,6 +17,10 @@ REFERENCES = {
         "Groeneboom, P. and Wellner, J. A. (1992). Information Bounds and Nonparametric"
         " Maximum Likelihood Estimation. Birkhäuser."
     ),
+    "hansen": (
+        "Hansen, B. E. (2000). Sample splitting and threshold estimation. Econometrica"
+        " 68, 575-603."
+    ),
     "huang": (
         "Huang, J. (1996). Efficient estimation for the proportional hazards model with"
         " interval censoring. Annals of Statistics 24, 540-568."

@@ -40,9 +40,11 @@ class Fitted(Protocol):
     """What the estimate of any one model has."""
 
     data: Observations
-    names: list[str]
-    parameters: Floats
 
+    @property
+    def names(self) -> list[str]: ...
+    @property
+    def parameters(self) -> Floats: ...
     @property
     def table(self) -> dict[str, list[Any]]: ...
 

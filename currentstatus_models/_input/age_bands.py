@@ -14,8 +14,10 @@ import numpy as np
 import pandas as pd
 
 from .._tools import checks
-from .._tools.numbers import factorize
-from ..exceptions import DataError, OptionError, WideBandWarning
+from .._tools.aliases import Floats
+from .._tools.frames import Selection, refuse
+from .._tools.numbers import factorize, to_numbers
+from ..exceptions import AmbiguousColumnWarning, DataError, OptionError, WideBandWarning
 from .layouts import dimensions
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
@@ -149,18 +151,101 @@ def _in_order(bands: list[_AgeBand]) -> list[_AgeBand]:
     return bands
 
 
-def _closed(band: _AgeBand, last: Any) -> _AgeBand:
+def _closed(band: _AgeBand, last: Any, name: str) -> _AgeBand:
     if math.isfinite(band.end):
         return band
     if last is None or last <= band.start:
         raise OptionError(
-            f"The age band {band.label!r} has no end, so it has no midpoint. Pass"
-            f" last=, the age above {band.start:g} at which it ends."
+            f"The age band {band.label!r} has no end. Pass"
+            f" {name}=, the age above {band.start:g} at which it ends."
         )
     return replace(band, end=last)
 
 
-def midpoints(bands: Any, last: float | None = None) -> Any:
+def are_bands(values: pd.Series) -> bool:
+    """Whether a column holds ranges, and not only numbers."""
+    if values.dtype.kind in "iufmMb" and not isinstance(values.dtype, pd.IntervalDtype):
+        return False
+    labels = (
+        label for label in factorize(values)[1] if isinstance(label, str | pd.Interval)
+    )
+    return any(
+        _read(label) and not re.fullmatch(r"[\s\d.]*", str(label)) for label in labels
+    )
+
+
+def text_edges(
+    bands: pd.Series, last: float | None, name: str = "last"
+) -> tuple[Floats, bool]:
+    """Where each row's band starts and stops, as (2, rows), and whether in years."""
+    codes, labels = factorize(bands.astype(object))
+    found = {label: _read(label) for label in labels if str(label).strip()}
+    if unreadable := [label for label, band in found.items() if band is None]:
+        raise DataError(
+            f"These age bands cannot be read: {checks.listing(unreadable, 8)}. Write"
+            " them as '5-9', '<1' or '60+'. A spreadsheet may have turned '5-9' into a"
+            " date."
+        )
+    read = [band for band in found.values() if band is not None]
+    units = {band.unit or "y": band.label for band in read}
+    if len(units) > 1:
+        raise DataError(
+            f"The age bands {checks.listing(units.values())} are in different units."
+            " Write all in one."
+        )
+    closed = [_closed(band, last, name) for band in _in_order(read)]
+    edges = {band.label: (band.start, band.stop) for band in closed}
+    table = [
+        *(edges.get(label, (np.nan, np.nan)) for label in labels),
+        (np.nan, np.nan),
+    ]
+    return np.array(table)[codes].T, units.keys() == {"y"}
+
+
+def column_edges(first: pd.Series, last: pd.Series) -> Floats:
+    """The same from each band's first and last completed year."""
+    start, end = (to_numbers(each) for each in (first, last))
+    shown = pd.Series(
+        list(map("{:g} to {:g}".format, start, end)), first.index, name=last.name
+    )
+    known = ~np.isnan(start)
+    refuse(
+        shown,
+        known & ~np.isfinite(end),
+        "open bands with no end",
+        "Fill in the oldest age that was examined, or a plausible one.",
+    )
+    refuse(
+        shown,
+        known & (end < start),
+        "bands that end before they start",
+        "Check that the first and the last age are not swapped.",
+    )
+    refuse(
+        shown,
+        known & (end % 1 != 0),
+        "last ages that are not whole",
+        "Both ends are completed years, so 5 and 9 run up to the tenth birthday. For"
+        " exact ends, use intervals such as '[0.5, 2.5)'.",
+    )
+    pairs = np.unique(np.column_stack([start, end])[known], axis=0)
+    if (
+        len(pairs) > 1
+        and np.all(pairs[1:, 0] == pairs[:-1, 1])
+        and np.all(np.ptp(pairs, axis=1) > 0)
+    ):
+        checks.warn(
+            AmbiguousColumnWarning(
+                "Each band starts at the age at which the one before ends."
+                f" {last.name!r} was read as the last completed year, so the bands"
+                " overlap by a year.",
+                "If it is the birthday at which a band stops, subtract 1.",
+            )
+        )
+    return np.array([start, np.where(known, end + 1, np.nan)])
+
+
+def midpoints(bands: Any, last: float | None = None, *, upper: Any = None) -> Any:
     """Turn age bands into the ages at their middles.
 
     Text is read in completed years: "5-9" runs from the fifth birthday to the tenth,
@@ -171,9 +256,12 @@ def midpoints(bands: Any, last: float | None = None) -> Any:
     Parameters
     ----------
     bands : array_like
-        Text such as "5-9", "5 to 9", "<1" and "60+", or intervals, in one unit.
+        Text such as "5-9", "5 to 9", "<1" and "60+", or intervals, in one unit. With
+        `upper`, the first age of each band.
     last : float, optional
         The age at which an open band ends: with 80, "60+" gives 70.
+    upper : array_like, optional
+        The last age of each band, in completed years: 5 and 9 give 7.5.
 
     Returns
     -------
@@ -203,38 +291,31 @@ def midpoints(bands: Any, last: float | None = None) -> Any:
         raise DataError(
             f"bands must be one column of age bands; got {type(bands).__name__}."
         )
-    given = [bands] if single else list(bands)
-    codes, labels = factorize(pd.Series(given, dtype=object, name="bands"))
-    found = {label: _read(label) for label in labels if str(label).strip()}
-    if unreadable := [label for label, band in found.items() if band is None]:
-        raise DataError(
-            f"These age bands cannot be read: {checks.listing(unreadable, 8)}. Write"
-            " them as '5-9', '<1' or '60+'. A spreadsheet may have turned '5-9' into a"
-            " date."
-        )
-    read = [band for band in found.values() if band is not None]
-    units = {band.unit or "y": band.label for band in read}
-    if len(units) > 1:
-        raise DataError(
-            f"The age bands {checks.listing(units.values())} are in different units."
-            " Write all in one."
-        )
-    closed = [_closed(band, last) for band in _in_order(read)]
-    wide = [
-        band.label
-        for band in closed
-        if band.stop - band.start > 10 and band.stop >= 2 * band.start
-    ]
-    if wide and units.keys() == {"y"}:
+    given = pd.Series([bands] if single else list(bands), dtype=object, name="bands")
+    if upper is None:
+        (start, stop), in_years = text_edges(given, last)
+    else:
+        if last is not None:
+            raise OptionError(
+                "Give the end of an open band in upper, and leave last= out."
+            )
+        like = bands if isinstance(bands, pd.Series) else given
+        ends = Selection.of(pd.DataFrame(index=like.index)).align(upper, "upper")
+        (start, stop), in_years = column_edges(given.set_axis(like.index), ends), True
+    wide = (stop - start > 10) & (stop >= 2 * start) & in_years
+    if wide.any():
+        labels = given[wide].drop_duplicates()
+        if upper is not None:
+            labels = [f"{start[row]:g}-{stop[row] - 1:g}" for row in labels.index]
         checks.warn(
             WideBandWarning(
                 "Prevalence may bend within an age band as wide as"
-                f" {checks.listing(wide, 5)}, and its subjects need not centre on the"
-                " midpoint. Use narrower bands, or each band's mean age."
+                f" {checks.listing(labels, 5)}, and its subjects need not centre on the"
+                " midpoint. Use narrower bands, or each band's mean age.",
+                "CatalyticModel averages over bands, and takes them as they are.",
             )
         )
-    middles = {band.label: (band.start + band.stop) / 2 for band in closed}
-    ages = np.array([*(middles.get(label, np.nan) for label in labels), np.nan])[codes]
+    ages = (start + stop) / 2
     if isinstance(bands, pd.Series):
         return pd.Series(ages, index=bands.index.copy(), name=bands.name)
     return float(ages[0]) if single else ages

@@ -38,6 +38,15 @@ def select(*arrays: Any) -> Selection:
     return Selection.of(pd.DataFrame(index=pd.RangeIndex(len(arrays[0]))))
 
 
+def response_columns(
+    selection: Selection, endog: Any, options: TableOptions
+) -> list[pd.Series]:
+    options.require_values()
+    if dimensions(endog) == 2 and np.shape(endog)[1] == 2:
+        return columns_of(selection, endog, ["events", "non_events"])
+    return [selection.named(endog, "status")]
+
+
 def read_columns(
     selection: Selection,
     endog: Any,
@@ -45,11 +54,7 @@ def read_columns(
     options: TableOptions,
     required: list[pd.Series],
 ) -> tuple[Rows, TimeTerm]:
-    options.require_values()
-    if dimensions(endog) == 2 and np.shape(endog)[1] == 2:
-        response = columns_of(selection, endog, ["events", "non_events"])
-    else:
-        response = [selection.named(endog, "status")]
+    response = response_columns(selection, endog, options)
     time = selection.named(times, "time")
     rows = read_rows(selection, response, time, options, required)
     return rows, TimeTerm.of_array(time.name, times)

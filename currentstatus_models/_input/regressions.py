@@ -21,7 +21,7 @@ class Extras:
     baseline_by: Any
 
 
-def _array_side(
+def array_side(
     selection: Selection, exog: Any, time_name: Any, extras: Extras
 ) -> RightSide:
     if exog is None:
@@ -47,7 +47,7 @@ def read_covariate_arrays(
     """Like `read_arrays`, with columns of covariates."""
     selection = select(endog, exog, time)
     times = selection.named(time, "time")
-    side = _array_side(selection, exog, times.name, extras)
+    side = array_side(selection, exog, times.name, extras)
     rows, time_term = read_columns(selection, endog, time, options, side.required())
     if TimeTerm.beside(times, side.frame).term is None:
         time_term = TimeTerm(None)
@@ -58,7 +58,7 @@ def read_covariate_intervals(
     left: Any, right: Any, exog: Any, options: TableOptions, extras: Extras
 ) -> tuple[Rows, TimeTerm, RightSide]:
     selection = select(left, right, exog)
-    side = _array_side(selection, exog, "time", extras)
+    side = array_side(selection, exog, "time", extras)
     rows, time_term = read_intervals(left, right, options, selection, side.required())
     return rows, TimeTerm(None) if "time" in side.frame.columns else time_term, side
 

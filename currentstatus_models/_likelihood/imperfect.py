@@ -42,13 +42,22 @@ class FittedRates(ChanceModel):
 
     def chances(self, theta: Floats, rows: RowIndex) -> Chances:
         count = len(self.model.parameters.names)
-        positive, negative, gradient = self.model.chances(theta[:, :count], rows)
+        return self._recorded(theta, self.model.chances(theta[:, :count], rows))
+
+    def shifted_chances(self, theta: Floats, rows: RowIndex, shifts: Floats) -> Chances:
+        own = theta[:, : len(self.model.parameters.names)]
+        return self._recorded(theta, self.model.shifted_chances(own, rows, shifts))
+
+    def _recorded(self, theta: Floats, chances: Chances) -> Chances:
+        positive, negative, gradient = chances
         sensitivity, specificity = self.rates(theta)[:, :, None]
         by_rates = np.stack([positive, -negative], axis=1)[:, self._counted]
+        gradient = (sensitivity + specificity - 1)[:, None] * gradient
+        own, shift = np.split(gradient, [len(self.model.parameters.names)], axis=1)
         return Chances(
             sensitivity * positive + (1 - specificity) * negative,
             (1 - sensitivity) * positive + specificity * negative,
-            np.hstack([(sensitivity + specificity - 1)[:, None] * gradient, by_rates]),
+            np.hstack([own, by_rates, shift]),
         )
 
     def penalty(self, theta: Floats) -> Terms:
@@ -63,7 +72,8 @@ class FittedRates(ChanceModel):
             height += xlogy(right, rate) + xlogy(tested - right, error)
             score[:, place] = right / rate - (tested - right) / error
             information[:, place, place] = right / rate**2 + (tested - right) / error**2
-        return Terms(height, score, information)
+        own = theta[:, : len(self.model.parameters.names)]
+        return Terms(height, score, information).plus(self.model.penalty(own))
 
 
 def best_jump(order_by: Floats, events: Floats, trials: Floats, assay: Assay) -> float:

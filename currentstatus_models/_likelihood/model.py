@@ -18,6 +18,7 @@ from .._tools.aliases import Booleans, Floats, Integers
 
 RowIndex: TypeAlias = slice | Integers
 _TINY = 1e-100
+_PINNED = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,15 @@ class Parameters:
     def ceilings(self) -> Floats:
         """The upper bounds that only stand for infinity; infinite for the others."""
         return np.where(self.upper > 1000 * self.units, self.upper, np.inf)
+
+    @classmethod
+    def pinned(cls, name: str) -> Parameters:
+        """One that has no gradient, and so stays where each start puts it."""
+        return cls.free([name], _PINNED)
+
+    @property
+    def are_pinned(self) -> Booleans:
+        return np.asarray(self.units == _PINNED)
 
     def take(self, kept: Booleans) -> Parameters:
         names = list(compress(self.names, kept))

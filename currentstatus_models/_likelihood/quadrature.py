@@ -9,6 +9,7 @@ import numpy as np
 from .._numerics.scoring import gram
 from .._tools.aliases import Floats, Integers
 from .model import RowTerms, ShiftedTerms
+from .nesting import Outside
 
 # Rows handled at a time, to stay in the processor's cache.
 _BLOCK = 4096
@@ -36,6 +37,13 @@ class Membership:
 
     codes: Integers
     count: int
+
+    def outside(self, places: Integers, value: float) -> Outside:
+        """For the nesting of two fits, whose table has its rows at these `places`."""
+        codes = self.codes[places]
+        firsts = np.zeros(self.count, dtype=int)
+        firsts[codes[::-1]] = np.arange(len(codes))[::-1]
+        return Outside("random effect", value, 0.0, key=firsts[codes].tobytes())
 
     @cached_property
     def blocks(self) -> list[GroupBlock]:

@@ -50,7 +50,13 @@ _EQUAL: dict[str, list[str]] = {
     "accelerated_fit": ["covariance covariance.T"],
     "step_baseline": ["starts values"],
     "catalytic_results": ["data.ages fit.used"],
-    "catalytic_data": [_ROWS, "ages years surveys events trials"],
+    "catalytic_data": [
+        f"{_ROWS} {_TRAINING} {_GROUPS}",
+        "ages years surveys events trials bands.widths columns members.codes",
+    ],
+    "catalytic_fit": ["table.*"],
+    "dates": ["starts ends heights"],
+    "parameter_draws": ["theta variances effects"],
 }
 
 

@@ -44,6 +44,12 @@ _ADDED_IN_3: dict[str, dict[str, Any]] = {
     "fit": {"asymptotes": None},
     "regression_data": {"groups": None},
     "baseline_fit": {"mixing": None, "asymptotes": None},
+    "catalytic_data": dict.fromkeys(
+        ["bands", "covariates", "columns", "groups", "members"]
+    ),
+    "catalytic_fit": dict.fromkeys(["asymptotes", "nodes", "dates", "table", "drawn"])
+    | {"reps": 1000, "seed": 0},
+    "force": {"known": None},
     "accelerated_fit": {"time_unit": None},
 }
 

@@ -22,7 +22,7 @@ from currentstatus_models import (
     load,
 )
 from currentstatus_models._catalytic import chances
-from currentstatus_models._catalytic.forces import make_force
+from currentstatus_models._catalytic.shapes import make_force
 
 SURVEYS = datasets.load("two_surveys")
 BANDS = {"force": "age", "breaks": [5, 10, 15, 25]}

@@ -15,7 +15,6 @@ from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 from currentstatus_models import DataError
-from currentstatus_models._covariates.problem import require_independent
 from currentstatus_models._formulas import (
     TimeTerm,
     evaluation,
@@ -25,6 +24,7 @@ from currentstatus_models._formulas import (
     unpack_time,
 )
 from currentstatus_models._formulas.saved.interpreter import interpret
+from currentstatus_models._input.collinearity import require_independent
 from currentstatus_models._input.observations import distinct_rows
 from currentstatus_models._input.regressions import (
     Extras,

@@ -1,0 +1,117 @@
+"""The search for the date of an outbreak."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._likelihood.maximum import Climb, climb
+from .._likelihood.mixing import MixedLikelihood, mixed_maximum
+from .._tools.aliases import Floats, Integers
+from .chances import Surveys
+
+# So many dates are tried over the whole span, and then again among the likely ones.
+_TRIED = 80
+_LIKELY = 8.0
+
+
+def date_drop(alpha: float) -> float:
+    """How far the profile of a point of change falls at its limits (Hansen 2000)."""
+    return float(-np.log1p(-np.sqrt(1 - alpha)))
+
+
+@dataclass(frozen=True, eq=False)
+class Dates:
+    """The greatest log-likelihood in each stretch of dates, `starts` to `ends`.
+
+    `without` is that with no outbreak.
+    """
+
+    starts: Floats
+    ends: Floats
+    heights: Floats
+    without: float
+
+    def allowed(self, drop: float) -> Floats:
+        """The stretches that the data do not rule out, as (stretches, 2)."""
+        inside = np.pad(self.heights > self.heights.max() - drop, 1)
+        first, last = np.flatnonzero(np.diff(inside)).reshape(-1, 2).T
+        return np.column_stack([self.starts[first], self.ends[last - 1]])
+
+    def is_shown(self, drop: float) -> bool:
+        return bool(self.heights.max() - self.without > drop)
+
+
+def _edges(surveys: Surveys) -> Floats:
+    """The dates between which the likelihood is flat, or nearly so."""
+    force, lives = surveys.exposure.force, surveys.exposure.lives
+    births = lives.years - lives.ages + force.origin
+    first, last = (births - lives.widths / 2).min(), lives.years.max()
+    edges = [births[lives.widths == 0], lives.years, [first]]
+    if lives.widths.any() or force.reversion:
+        edges.append(np.arange(last, first, -max(0.25, (last - first) / 400)))
+    found = np.unique(np.round(np.concatenate(edges) / 2, 3) * 2)
+    return np.asarray(found[found <= last + 0.002])
+
+
+def search_dates(surveys: Surveys) -> tuple[Floats, Dates, int | None]:
+    """The best fit and then those at other dates, the dates, and any nodes."""
+    edges, exposure = _edges(surveys), surveys.exposure
+    middles = ((edges[1:] + edges[:-1]) / 2).round(3)
+    share = float(np.clip(surveys.share, 1e-3, 0.95))
+    start = exposure.starts(share / 2, False)
+    start[0, 1:3] = share / 2, edges[0] - 1
+    if exposure.force.fits_reversion:
+        start[0, 3] /= 10
+    start, likelihood, nodes = surveys.extended(start), surveys.likelihood, None
+    if isinstance(likelihood, MixedLikelihood):
+        likelihood, found = mixed_maximum(likelihood, start[0])
+        start, nodes = np.column_stack([start, found.theta[:, -1]]), likelihood.nodes
+    most = _TRIED if nodes is None else _TRIED // 4
+
+    def fitted(cells: Integers) -> Climb:
+        starts = np.repeat(start, len(cells), axis=0)
+        starts[:, 2] = middles[cells]
+        return climb(likelihood, starts, 1e-5, 60)
+
+    def spread(cells: Integers) -> Integers:
+        return np.asarray(
+            cells[
+                np.unique(
+                    np.linspace(0, len(cells) - 1, min(most, len(cells)))
+                    .round()
+                    .astype(int)
+                )
+            ]
+        )
+
+    cells = spread(np.arange(len(middles)))
+    theta, (heights, *_), _ = fitted(cells)
+    for _ in range(2):
+        # Those between a likely date and its neighbours.
+        likely = np.convolve(heights > heights.max() - _LIKELY, [1, 1])[1:-1] > 0
+        near = np.repeat(likely, np.diff(cells))
+        if not len(more := spread(np.setdiff1d(np.flatnonzero(near), cells))):
+            break
+        found, order = fitted(more), np.argsort(np.append(cells, more))
+        cells, theta = (
+            np.append(cells, more)[order],
+            np.vstack([theta, found.theta])[order],
+        )
+        heights = np.append(heights, found.terms.height)[order]
+    without = float(climb(likelihood, start, 1e-6).terms.height[0])
+    # A date also stands for any that were not tried beside it.
+    dates = Dates(
+        edges[np.append(0, cells[:-1] + 1)],
+        edges[np.append(cells[1:], len(middles))],
+        heights,
+        min(without, float(heights.max())),
+    )
+    tied = np.flatnonzero(heights > heights.max() - 1e-4)
+    top = climb(likelihood, theta[[tied[len(tied) // 2]]], 1e-10).theta
+    return (
+        np.vstack([top, theta[heights > heights.max() - 1.5 * _LIKELY]]),
+        dates,
+        nodes,
+    )

@@ -1,0 +1,165 @@
+"""What differs when the force is smooth, and all is read from posterior draws."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._inference.unfolded import Peaks
+from .._inference.workers import Resampling
+from .._likelihood.asymptotes import Asymptotes
+from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.maximum import climb
+from .._likelihood.mixed_summit import MixedSummit
+from .._likelihood.mixing import MixedLikelihood
+from .._likelihood.residuals import estimated_dispersion
+from .._likelihood.summit import Summit
+from .._likelihood.wald import Wald
+from .._sample.counts import Dispersion
+from .._sample.sample import log_likelihood
+from .._tools.aliases import Floats
+from .chances import Surveys
+from .data import CatalyticData
+from .estimate import CatalyticEstimate
+from .fitting import CatalyticFit, fit_force, refit
+from .forces import Force
+from .lives import Lives
+from .priors import dispersed, smooth_modes, under_roughness
+from .quantities import at_draws
+from .shapes import SmoothForce
+from .whom import Settings, Whom
+
+
+class SmoothEstimate(CatalyticEstimate):
+    """Its first parameter is the mean force over the span."""
+
+    @property
+    def names(self) -> list[str]:
+        return ["mean force", *self.bounds.names[len(self.force.rate_names) :]]
+
+    @property
+    def reads_draws(self) -> bool:
+        return True
+
+    def _modes(self, surveys: Surveys) -> Peaks:
+        return smooth_modes(surveys)[0]
+
+    def public(self, theta: Floats) -> Floats:
+        found, ends = super().public(theta), self.force.breaks
+        mean = self.force.cumulative(found, ends) / np.diff(ends)
+        return np.hstack([mean, found[:, len(self.force.rate_names) :]])
+
+    @cached_property
+    def _drawn_parameters(self) -> Floats:
+        return self.public(self.drawn.theta)
+
+    @property
+    def parameters(self) -> Floats:
+        return np.asarray(np.median(self._drawn_parameters, axis=0))
+
+    @cached_property
+    def wald(self) -> Wald:
+        covariance = np.atleast_2d(np.cov(self._drawn_parameters.T))
+        return Wald(self.parameters, covariance, self.data.freedom)
+
+    def _parameter_limits(self, alpha: float) -> Floats:
+        return self.percentiles(self._drawn_parameters, alpha)
+
+    def _test_of(self, null: str, rows: Floats) -> HypothesisTest:
+        return self.wald.test(null, rows)
+
+    @cached_property
+    def summit(self) -> Summit:
+        """Under the likeliest roughness, for tests of a ceiling and of groups."""
+        chosen = under_roughness(self.surveys, self.table["selected"].index(True))
+        likelihood, data = chosen.likelihood, self.data
+        top = climb(likelihood, self.fit.maxima[:1], 1e-6).theta
+        if isinstance(likelihood, MixedLikelihood):
+            return MixedSummit(likelihood, top, likelihood)
+        return Summit(likelihood, top, likelihood, data.dispersion)
+
+    @property
+    def table(self) -> dict[str, list[Any]]:
+        assert self.fit.table is not None
+        return self.fit.table
+
+    @property
+    def dimension(self) -> float:
+        spread = self.rows.groups is not None
+        return float(np.dot(self.table["dim"], self.table["weight"])) + spread
+
+    @property
+    def _curve_dimension(self) -> float:
+        others = (
+            len(self.theta)
+            - len(self.force.names)
+            - bool(self.fit.asymptotes and self.fit.asymptotes.estimated)
+        )
+        return max(self.dimension - others, 1)
+
+    @property
+    def _central(self) -> Floats:
+        return np.asarray(np.median(self.drawn.theta, axis=0, keepdims=True))
+
+    @property
+    def fitted(self) -> Settings:
+        return self.settings(self._central)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """Of the estimated curve or, with a random effect, at the likeliest mode."""
+        if self.rows.groups is not None:
+            return float(self.surveys.likelihood.height(self.summit.points[:1])[0])
+        rows, used = self.rows, self.fit.used
+        chance = self._as_fitted(self.data.sample).assay.positive(self._fitted)
+        height = log_likelihood(rows.events, rows.trials, chance)[used].sum()
+        return float(height + self.surveys.tested.penalty(self._central).height[0])
+
+    def prevalence(self, lives: Lives, whom: Whom) -> Floats:
+        """The posterior mean."""
+        return np.asarray(
+            at_draws(
+                self, lives, whom, lambda values: values.mean(axis=0, keepdims=True)
+            )[0]
+        )
+
+    def _loose(self) -> set[str]:
+        return set()
+
+
+def make_estimate(
+    table: CatalyticData, fit: CatalyticFit, progress: bool | None
+) -> CatalyticEstimate:
+    kind = SmoothEstimate if isinstance(fit.force, SmoothForce) else CatalyticEstimate
+    return kind(table, fit, progress)
+
+
+def fitted(
+    table: CatalyticData,
+    force: Force,
+    asymptotes: Asymptotes | None,
+    resampling: Resampling,
+) -> CatalyticEstimate:
+    """With any dispersion estimated about the fit."""
+    fit = fit_force(table, force, asymptotes, resampling)
+    estimate = make_estimate(table, fit, resampling.progress)
+    if (spread := estimate.data.dispersion).freedom is not None:
+        spread = estimated_dispersion(estimate.residuals)
+    return with_dispersion(estimate, spread)
+
+
+def with_dispersion(
+    estimate: CatalyticEstimate, spread: Dispersion
+) -> CatalyticEstimate:
+    if not spread.is_used:
+        return estimate
+    table, fit = (
+        replace(estimate.rows, observations=replace(estimate.data, dispersion=spread)),
+        estimate.fit,
+    )
+    if isinstance(fit.force, SmoothForce):
+        # The weights of the roughnesses depend on it.
+        again = refit(dispersed(estimate.surveys, spread.factor))
+        fit = replace(fit, maxima=again.maxima, table=again.table)
+    return make_estimate(table, replace(fit, drawn=None), estimate.progress)

@@ -1,0 +1,94 @@
+"""Subjects as a force sees them: their ages or bands, years, covariates and groups."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input.observations import distinct_rows
+from .._likelihood.model import RowIndex
+from .._tools.aliases import Booleans, Floats, Integers
+from .forces import Force, legendre_nodes
+
+# A band is averaged by three nodes in each cell, which is at most this many years wide.
+_CELL = 5.0
+_MOST_CELLS = 8
+# Under an outbreak, by one node in each of so many cells.
+_BLURRED_CELLS = 24
+
+
+class Nodes(NamedTuple):
+    """Ages within each row's band, their weights and their cells' widths."""
+
+    ages: Floats
+    weights: Floats
+    widths: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Lives:
+    """Each is spread evenly over one of the `widths` about its age, which may be 0.
+
+    `covariates` are centred, as (rows, columns).
+    """
+
+    ages: Floats
+    years: Floats
+    widths: Floats
+    covariates: Floats
+    groups: Integers | None = None
+
+    @classmethod
+    def at(cls, ages: Floats, years: Floats | float = 0.0) -> Lives:
+        return cls(
+            ages,
+            years + np.zeros(len(ages)),
+            np.zeros(len(ages)),
+            np.empty((len(ages), 0)),
+        )
+
+    def take(self, rows: RowIndex | Booleans) -> Lives:
+        groups = None if self.groups is None else self.groups[rows]
+        return Lives(
+            self.ages[rows],
+            self.years[rows],
+            self.widths[rows],
+            self.covariates[rows],
+            groups,
+        )
+
+    @property
+    def oldest(self) -> Floats:
+        return self.ages + self.widths / 2
+
+    @property
+    def kinds(self) -> Integers:
+        """A number for each combination of all but the age and the year."""
+        groups = [] if self.groups is None else [self.groups]
+        return distinct_rows(np.column_stack([self.widths, self.covariates, *groups]))[
+            1
+        ]
+
+    def nodes(self, force: Force) -> Nodes:
+        """Each as (rows, nodes)."""
+        ages, widths = self.ages[:, None], self.widths[:, None]
+        if not widths.any():
+            return Nodes(ages, np.ones(ages.shape), widths)
+        blurred = force.kind == "outbreak"
+        cells = int(min(np.ceil(widths.max() / _CELL), _MOST_CELLS))
+        cells = (
+            int(min(np.ceil(2 * widths.max()), _BLURRED_CELLS)) if blurred else cells
+        )
+        corners = (force.corners(self.years) - ages) / np.maximum(widths, 1e-300) + 0.5
+        corners = np.sort(np.where((corners > 0) & (corners < 1), corners, 1), axis=1)
+        even = np.linspace(0, 1, cells + 1) + 0 * np.nan_to_num(ages)
+        edges = np.sort(
+            np.hstack([even, corners[:, (corners < 1).any(axis=0)]]), axis=1
+        )
+        points, weights = legendre_nodes(1 if blurred else 3)
+        lengths = np.diff(edges)[:, :, None]
+        places = (edges[:, :-1, None] + lengths * points).reshape(len(ages), -1)
+        shares = (lengths * weights).reshape(places.shape)
+        return Nodes(ages + widths * (places - 0.5), shares, widths * shares)

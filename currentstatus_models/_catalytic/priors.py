@@ -1,0 +1,79 @@
+"""The priors behind a smooth force, and behind any fit's draws."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._estimators.base import criterion_columns
+from .._inference.unfolded import Peaks, Unfolded
+from .._likelihood.mixing import MixedLikelihood, mixed_maximum
+from .._tools.aliases import Floats
+from .chances import Surveys
+from .shapes import ROUGHNESSES, SmoothForce
+
+
+def dispersed(surveys: Surveys, factor: float) -> Surveys:
+    return (
+        surveys
+        if factor == 1
+        else surveys.of_lives(
+            surveys.exposure.lives, surveys.events / factor, surveys.trials / factor
+        )
+    )
+
+
+def _usual_level(surveys: Surveys) -> float:
+    """The log of about the constant force that fits."""
+    edge = 0.5 / (surveys.trials.sum() + 1)
+    return float(
+        np.log(
+            -np.log1p(-np.clip(surveys.share, edge, 1 - edge)) / surveys.exposure.usual
+        )
+    )
+
+
+def under_roughness(surveys: Surveys, place: int) -> Surveys:
+    """With one of the priors on a smooth force as a penalty."""
+    force = surveys.exposure.force
+    assert isinstance(force, SmoothForce)
+    spreads = force.spreads()[place]
+    centres = _usual_level(surveys) * (np.arange(len(spreads)) == 0)
+    return replace(
+        surveys, exposure=replace(surveys.exposure, prior=np.array([centres, spreads]))
+    )
+
+
+def smooth_modes(surveys: Surveys) -> tuple[Peaks, int | None]:
+    """One for each roughness, with the nodes that any random effect needs."""
+    few, force = surveys.few, surveys.exposure.force
+    assert isinstance(force, SmoothForce)
+    waves, level, nodes = len(force.rate_names), _usual_level(surveys), None
+    start = np.zeros(len(few.exposure.parameters.names))
+    start[0], start[waves : len(force.names)] = level, 0.1 / few.exposure.usual
+    start, likelihood = few.extended(start[None])[0], few.likelihood
+    if isinstance(mixed := under_roughness(few, 1).likelihood, MixedLikelihood):
+        mixed, found = mixed_maximum(mixed, start)
+        start, nodes = found.theta[0], mixed.nodes
+        likelihood = replace(few, nodes=nodes).likelihood
+    starts = np.tile(start, (len(ROUGHNESSES), 1))
+    unfolded = Unfolded.vague(likelihood, starts)
+    unfolded.centres[:, 0], unfolded.spreads[:, :waves] = level, force.spreads()
+    # A rate of reversion is taken to be of the order of one over the usual age.
+    unfolded.spreads[:, waves : len(force.names)] = 1
+    return unfolded.modes(starts), nodes
+
+
+def roughness_table(modes: Peaks) -> dict[str, list[Any]]:
+    deviances = -2 * modes.unfolded.likelihood.height(modes.theta)
+    rows = [{"roughness": float(each)} for each in ROUGHNESSES]
+    table = criterion_columns(
+        rows, modes.dimensions.tolist(), deviances, -2 * modes.evidence - deviances
+    )
+    return table | {"weight": modes.weights.tolist()}
+
+
+def modes_about(surveys: Surveys, points: Floats, weights: Floats) -> Peaks:
+    """Of a fit by maximum likelihood, at points with these weights."""
+    modes = Unfolded.vague(surveys.pooled, points).modes(points)
+    return replace(modes, evidence=modes.evidence + np.log(weights))

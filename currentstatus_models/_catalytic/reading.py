@@ -1,0 +1,195 @@
+"""From a user's table to the rows of a catalytic model."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._formulas import Covariates, Formula, RightSide, TimeTerm, follows, has_intercept
+from .._input.collinearity import require_independent
+from .._input.observations import Observations, within_support
+from .._input.random_groups import RandomGroups
+from .._input.regressions import learn_covariates
+from .._input.rows import Rows, TableOptions, read_rows
+from .._input.years import stray_years
+from .._likelihood.quadrature import Membership
+from .._tools import checks
+from .._tools.aliases import Floats
+from .._tools.frames import Selection
+from ..exceptions import (
+    CurrentStatusWarning,
+    DataError,
+    GapWarning,
+    OptionError,
+    ReversedCodingWarning,
+)
+from .data import AgeBands, CatalyticData, band_edges, merge_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """What is read beside the status and the age, on all the selected rows."""
+
+    years: pd.Series | None
+    age_max: Any
+    side: RightSide | None
+
+    def observe(
+        self,
+        selection: Selection,
+        response: list[pd.Series],
+        ages: pd.Series,
+        term: TimeTerm,
+        options: TableOptions,
+        formula: Formula | None = None,
+    ) -> CatalyticData:
+        middles, bands = self._banded(selection, ages)
+        required = [] if self.years is None else [self.years]
+        required += [] if self.side is None else self.side.required()
+        rows = within_support(
+            read_rows(selection, response, middles, options, required, formula), options
+        )
+        covariates = None
+        design: Floats = np.empty((len(rows.times), 0))
+        if self.side is not None and self.side.terms:
+            rows, covariates, design = learn_covariates(
+                replace(self.side, time_name=ages.name), rows, term, options.missing
+            )
+            self._require_lifelong(covariates, design, rows, bands)
+        groups, codes = RandomGroups.learn(
+            self.side and self.side.groups, rows, options
+        )
+        data = Observations.build(rows, term, options)
+        widths = 0 * rows.times if bands is None else bands.widths[rows.positions]
+        more = np.column_stack([widths, design, 0 * widths if codes is None else codes])
+        merged, more = merge_rows(data, rows, self.years, more.astype(float))
+        merged = replace(
+            merged,
+            bands=bands and replace(bands, widths=more[:, 0].copy()),
+            covariates=covariates,
+            columns=None if covariates is None else more[:, 1:-1].copy(),
+            groups=groups,
+            members=None
+            if groups is None
+            else Membership(more[:, -1].astype(int), len(groups.labels)),
+        )
+        _require_estimable(merged)
+        data = replace(data, cautions=tuple(self._cautions(merged, rows)))
+        data.warn()
+        return replace(merged, observations=data)
+
+    def _banded(
+        self, selection: Selection, ages: pd.Series
+    ) -> tuple[pd.Series, AgeBands | None]:
+        last, end = None, None
+        if (
+            self.age_max is not None
+            and not isinstance(self.age_max, str)
+            and np.ndim(self.age_max) == 0
+        ):
+            end = checks.finite_number("age_max", self.age_max) + 1
+        elif self.age_max is not None:
+            last = selection.argument(self.age_max, "age_max")
+        if (edges := band_edges(ages, last, end, self.years)) is None:
+            if end is not None:
+                raise OptionError(
+                    "age_max is one number, which ends an open band such as '60+', but"
+                    f" {ages.name!r} holds no bands. Give a column with each row's last"
+                    " age."
+                )
+            return ages, None
+        name = ages.name if last is None else "age"
+        bands = AgeBands(
+            edges[1] - edges[0], None if last is None else str(last.name), end
+        )
+        return pd.Series(edges.mean(axis=0), ages.index, name=name), bands
+
+    def _require_lifelong(
+        self, covariates: Covariates, design: Floats, rows: Rows, bands: AgeBands | None
+    ) -> None:
+        """A covariate multiplies the force at every age and in every year of a life."""
+        training, lifelong = (
+            covariates.training,
+            "A covariate multiplies the force for a whole life, so it must hold for"
+            " life.",
+        )
+        aged = list(covariates.moving) + [
+            name for name in training if bands and name == bands.column
+        ]
+        if len(np.unique(rows.times)) > 5:
+            aged += [
+                name
+                for name, values in zip(covariates.names, design.T, strict=True)
+                if np.ptp(values) and follows(values, rows.times)
+            ]
+        if aged:
+            raise DataError(
+                f"The covariate {aged[0]!r} is the age, or follows from it. {lifelong}"
+                " For a force that changes with age, use fit('age', breaks) or"
+                " fit('smooth_age')."
+            )
+        if self.years is None:
+            return
+        years = self.years.iloc[rows.positions]
+        for name, values in training.items():
+            if name == years.name or np.array_equal(
+                values.astype(str), years.astype(str)
+            ):
+                raise DataError(
+                    f"The covariate {name!r} is the year of the survey. {lifelong} For"
+                    " a force that changes with the year, use fit('period', breaks) or"
+                    " fit('smooth_period')."
+                )
+
+    def _cautions(
+        self, merged: CatalyticData, rows: Rows
+    ) -> list[CurrentStatusWarning]:
+        # The model speaks for gaps, and surveys of different ages can make the pool
+        # fall.
+        moot = GapWarning | ReversedCodingWarning
+        cautions = [
+            each for each in merged.observations.cautions if not isinstance(each, moot)
+        ]
+        if self.years is not None:
+            cautions += stray_years(self.years.iloc[rows.positions])
+        surveys = map(merged.sample_of, range(len(merged.survey_years)))
+        if any(sample.trend() < -2.58 for sample in surveys):
+            cautions.append(
+                ReversedCodingWarning(
+                    "Prevalence falls with age. Either the coding is reversed, or"
+                    " antibodies wane after infections that come early in life.",
+                    "For the first, pass event=0, or event= with the other label. For"
+                    " the second, fit a force by age with reversion=True.",
+                )
+            )
+        return cautions
+
+
+def _require_estimable(data: CatalyticData) -> None:
+    columns = np.vstack(
+        [np.ones(len(data.ages)), (data.lives.covariates / data.spreads).T]
+    )
+    require_independent(columns[1:], data.names, columns[:1], "the force itself")
+    if data.groups is not None and data.members is not None:
+        data.groups.require_free(data.members.codes, columns)
+
+
+def covariate_side(
+    selection: Selection, covariates: Any, namespace: Any
+) -> RightSide | None:
+    """From the right side of a formula."""
+    if covariates is None:
+        return None
+    if not isinstance(covariates, str) or "~" in covariates.strip()[1:]:
+        raise OptionError(
+            "covariates must be the right side of a formula, such as 'sex + (1 |"
+            f" region)'; got {covariates!r}."
+        )
+    text = f"status ~ {covariates.strip().removeprefix('~').strip()}"
+    if not has_intercept(text):
+        raise DataError(
+            "The force itself is the intercept of the covariates. Remove the '- 1' or"
+            " the '0 +'."
+        )
+    return Formula(text, namespace).covariates(selection)

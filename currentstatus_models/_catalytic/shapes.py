@@ -1,0 +1,240 @@
+"""Forces that have no pieces to choose: a smooth one, and an outbreak."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._likelihood.model import Chances, Parameters
+from .._tools.aliases import Floats
+from .forces import FarringtonForce, Force, PiecewiseForce
+
+KINDS = (
+    "constant",
+    "age",
+    "period",
+    "farrington",
+    "smooth_period",
+    "smooth_age",
+    "outbreak",
+)
+ROUGHNESSES = np.array([0.15, 0.4, 1.0, 2.0])
+_WAVES = 20
+_PIECES = 48
+_LEVEL_SPREAD = 1.5
+_CERTAIN_ATTACK = 1 - 1e-9
+
+
+class SmoothForce(Force):
+    """Its log is a sum of cosines between the two `breaks`, and level beyond them.
+
+    For the prevalence it is taken as constant in many short pieces.
+    """
+
+    @property
+    def rate_names(self) -> list[str]:
+        return [f"wave {number}" for number in range(_WAVES + 1)]
+
+    @cached_property
+    def pieces(self) -> PiecewiseForce:
+        edges = np.linspace(self.breaks[0], self.breaks[1], _PIECES + 1)[1:-1]
+        return PiecewiseForce(
+            self.kind.removeprefix("smooth_"), edges, self.reversion, self.origin
+        )
+
+    def _basis(self, places: Floats) -> Floats:
+        """As (waves, places), for places from 0 to 1."""
+        numbers = np.arange(_WAVES + 1)[:, None]
+        return np.asarray(
+            np.where(numbers, np.sqrt(2) / np.maximum(numbers, 1), 1)
+            * np.cos(np.pi * numbers * places)
+        )
+
+    @cached_property
+    def _at_pieces(self) -> Floats:
+        return self._basis((np.arange(_PIECES) + 0.5) / _PIECES)
+
+    def _rates(self, theta: Floats) -> Floats:
+        return np.exp(np.minimum(theta[:, : _WAVES + 1] @ self._at_pieces, 30))
+
+    def bounds(self, age: float) -> Parameters:
+        last = np.arange(len(self.names)) > _WAVES
+        return Parameters.free(self.rate_names, 1.0) + super().bounds(age).take(last)
+
+    def spreads(self) -> Floats:
+        """Of the prior on its own parameters, for each roughness: a random walk."""
+        return np.column_stack(
+            [0 * ROUGHNESSES + _LEVEL_SPREAD, *[ROUGHNESSES] * _WAVES]
+        )
+
+    def corners(self, years: Floats) -> Floats:
+        return self.origin + 0 * years[:, None]
+
+    def _prevalence(
+        self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
+    ) -> Chances:
+        rates = self._rates(theta)
+        chain = rates[:, None] * self._at_pieces
+        if not self.reversion:
+            lived = self.pieces.exposures(ages, years)
+            gradient = (
+                chain @ lived
+                if lived.ndim > 2
+                else (chain.reshape(-1, _PIECES) @ lived).reshape(
+                    len(theta), _WAVES + 1, -1
+                )
+            )
+            # The first wave is flat, so its derivative is the hazard itself.
+            hazard = scale * gradient[:, 0]
+            negative = np.exp(-hazard)
+            gradient *= (scale * negative)[:, None]
+            return Chances(-np.expm1(-hazard), negative, gradient)
+        found = self.pieces.prevalence(
+            np.hstack([rates, theta[:, -1:]]), ages, years, scale
+        )
+        gradient = np.hstack([chain @ found.gradient[:, :-1], found.gradient[:, -1:]])
+        return found._replace(gradient=gradient)
+
+    def hazard(self, theta: Floats, ages: Floats, years: Floats) -> Floats | None:
+        return self.pieces.hazard(self._rates(theta), ages, years)
+
+    def cumulative(self, theta: Floats, edges: Floats) -> Floats:
+        return self.pieces.cumulative(self._rates(theta), edges)
+
+    def rate(self, theta: Floats, times: Floats) -> Floats:
+        start, end = self.breaks
+        logs = theta[:, : _WAVES + 1] @ self._basis(
+            np.clip((times - start) / (end - start), 0, 1)
+        )
+        return np.asarray(
+            np.exp(np.minimum(logs, 30)) * (times >= self.pieces.edges[0])
+        )
+
+    def stretch(self, theta: Floats) -> Floats:
+        return np.asarray(0 * theta + (np.arange(theta.shape[1]) == 0))
+
+    def scaled(self, theta: Floats, factor: Floats) -> Floats:
+        return theta + np.log(factor)[:, None] * self.stretch(theta)
+
+    @property
+    def has_mean_age(self) -> bool:
+        return False
+
+
+class Outbreak(Force):
+    """A share of all who are exposed at one date, over a constant force.
+
+    The likelihood is flat in the date between two births, so that is searched for on a
+    grid, and has no gradient.
+    """
+
+    @property
+    def rate_names(self) -> list[str]:
+        return ["force", "attack rate", "date"]
+
+    def bounds(self, age: float) -> Parameters:
+        rates, one = super().bounds(age), np.ones(1)
+        places = np.arange(len(self.names))
+        attack = Parameters(["attack rate"], 0.1 * one, 0 * one, _CERTAIN_ATTACK * one)
+        return (
+            rates.take(places == 0)
+            + attack
+            + Parameters.pinned("date")
+            + rates.take(places == 3)
+        )
+
+    def prevalence(
+        self,
+        theta: Floats,
+        ages: Floats,
+        years: Floats,
+        scale: Floats | float = 1.0,
+        blur: Floats | float = 0.0,
+    ) -> Chances:
+        # Rounding keeps a numerical derivative in the date at 0.
+        since = years - theta[:, 2:3].round(3)
+        before = ages - self.origin - since
+        hit = np.clip(before / np.maximum(blur, 1e-9) + 0.5, 0, 1) * (since >= 0)
+        steady = PiecewiseForce(
+            "constant", self.breaks, self.reversion, self.origin, self.known
+        )
+        own = np.delete(theta, [1, 2], axis=1)
+        now = steady.prevalence(own, ages, years, scale)
+        # Those of the cell who were alive then, at their mean age.
+        before = np.maximum(before + blur * (1 - hit) / 2, 0)
+        reversion = own[:, 1:] if self.fits_reversion else self.known or 0.0
+        total = np.maximum(own[:, :1] * scale + reversion, 1e-100)
+        since = np.maximum(since, 0)
+        lost, kept = -np.expm1(-total * before), hit * np.exp(-total * since)
+        infected = own[:, :1] * scale / total
+        spared = (1 - np.minimum(theta[:, 1:2], _CERTAIN_ATTACK)) ** scale
+        open_then = 1 - infected * lost
+        extra = open_then * (1 - spared) * kept
+        by_total = (
+            infected * (lost / total - before * (1 - lost)) * (1 - spared) * kept
+            - since * extra
+        )
+        by_force = scale * (by_total - lost / total * (1 - spared) * kept)
+        by_attack = (
+            open_then
+            * kept
+            * scale
+            * spared
+            / (1 - np.minimum(theta[:, 1:2], _CERTAIN_ATTACK))
+        )
+        gradient = [now.gradient[:, 0] + by_force, by_attack, 0 * extra]
+        gradient += [now.gradient[:, -1] + by_total] * self.fits_reversion
+        return Chances(
+            now.positive + extra,
+            np.maximum(now.negative - extra, 0),
+            np.stack(gradient, axis=1),
+        )
+
+    def _prevalence(
+        self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
+    ) -> Chances:
+        return self.prevalence(theta, ages, years, scale)
+
+    def _hazard_of(self, theta: Floats) -> Floats:
+        return -np.log1p(-np.minimum(theta[:, 1], _CERTAIN_ATTACK))
+
+    def stretch(self, theta: Floats) -> Floats:
+        found = 0 * theta
+        found[:, 0], found[:, 1] = (
+            theta[:, 0],
+            (1 - theta[:, 1]) * self._hazard_of(theta),
+        )
+        return found
+
+    def scaled(self, theta: Floats, factor: Floats) -> Floats:
+        found = theta.copy()
+        found[:, 0], found[:, 1] = (
+            theta[:, 0] * factor,
+            -np.expm1(-self._hazard_of(theta) * factor),
+        )
+        return found
+
+    def rate(self, theta: Floats, times: Floats) -> Floats:
+        return theta[:, :1] + 0 * times
+
+    def cumulative(self, theta: Floats, edges: Floats) -> Floats:
+        during = np.diff(1.0 * (theta[:, 2:3].round(3) <= edges))
+        return theta[:, :1] * np.diff(edges) + self._hazard_of(theta)[:, None] * during
+
+
+def make_force(
+    kind: str,
+    breaks: Floats,
+    reversion: bool,
+    origin: float,
+    known: float | None = None,
+) -> Force:
+    kinds: dict[str, Callable[..., Force]] = {
+        "farrington": FarringtonForce,
+        "outbreak": Outbreak,
+        "smooth_period": SmoothForce,
+        "smooth_age": SmoothForce,
+    }
+    return kinds.get(kind, PiecewiseForce)(kind, breaks, reversion, origin, known)

@@ -1,0 +1,199 @@
+"""The ratios of covariates, in a reader's words."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._formulas import Covariates
+from .._likelihood.hypotheses import HypothesisTest
+from .._tools.aliases import Booleans, Floats
+from . import content
+from .content import Labels, Picture, Table, label_text
+from .prose import Style, Wording, plain
+
+_PER_UNIT = "each unit more of"
+MOST_RATIOS = 40
+# A ratio is hard to read if its limits are this near 1 on the log scale, or it is this
+# far from it.
+_NEAR = 0.02
+_FAR = 7.0
+
+
+def term_in_words(covariates: Covariates, term: str) -> str:
+    for block in covariates.coding.blocks:
+        if ":".join(block) == term:
+            return " \u00d7 ".join(map(plain, block))
+    return term
+
+
+def _is_indicator(covariates: Covariates, code: str) -> bool:
+    term = covariates.factors[code].term
+    return term.is_column and bool(
+        covariates.training[term.columns[0]].isin([0, 1]).all()
+    )
+
+
+def coefficients_in_words(covariates: Covariates) -> list[tuple[str, str]]:
+    """Each coefficient's name, and what its ratio compares; empty if nothing simple."""
+    coding = covariates.coding
+    described = []
+    for block in coding.blocks:
+        columns = [("", "")]
+        for code, contrast in block.items():
+            name = plain(code)
+            if contrast is None:
+                width = coding.widths[code]
+                parts = [(f"{name}, part {place + 1}", "") for place in range(width)]
+                parts = [(name, f"{_PER_UNIT} {name}")] if width == 1 else parts
+                if _is_indicator(covariates, code) and len(block) == 1:
+                    parts = _levels_in_words(name, (0, 1), [[0, 1]])
+            else:
+                parts = _levels_in_words(name, coding.levels[code], contrast.T.tolist())
+            # As in the design, the first term of a product changes fastest.
+            columns = [
+                (f"{first} \u00d7 {second}", "") if first else (second, comparison)
+                for second, comparison in parts
+                for first, _ in columns
+            ]
+        described += columns
+    return described[: covariates.count]
+
+
+def _levels_in_words(
+    name: str, levels: tuple[object, ...], columns: list[list[float]]
+) -> list[tuple[str, str]]:
+    if not all(sorted(column) == [0] * (len(column) - 1) + [1] for column in columns):
+        return [(f"{name}, contrast {place + 1}", "") for place in range(len(columns))]
+    places = [column.index(1) for column in columns]
+    others = [
+        label_text(level) for place, level in enumerate(levels) if place not in places
+    ]
+    shown = [f"{name} = {label_text(levels[place])}" for place in places]
+    if len(others) != 1:
+        return [(text, "") for text in shown]
+    return [
+        (f"{text}, against {others[0]}", f"{text}, against {others[0]},")
+        for text in shown
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Ratios:
+    """`limits` are (3, coefficients), and NaN where the data do not determine them.
+
+    `shifts` of the time stand in for ratios, and are not exponentiated.
+    """
+
+    names: list[str]
+    comparisons: list[str]
+    limits: Floats
+    pvalues: Floats
+    shifts: bool
+
+    @classmethod
+    def of(
+        cls,
+        covariates: Covariates,
+        logs: Floats,
+        loose: Booleans,
+        spreads: Floats,
+        pvalues: Floats,
+        *,
+        shifts: bool = False,
+    ) -> "Ratios":
+        """Those of a number in awkward units are given for a round step."""
+        one_sided = loose & (np.isinf(logs[1]) != np.isinf(logs[2]))
+        logs[0, loose] = np.nan
+        logs[:, loose & ~one_sided] = np.nan
+        names, comparisons = map(
+            list, zip(*coefficients_in_words(covariates), strict=True)
+        )
+        for place, spread in enumerate(spreads):
+            sizes = np.abs(logs[:, place])
+            step = 10.0 ** math.floor(math.log10(spread))
+            awkward = sizes.max() < _NEAR if step > 1 else sizes[0] > _FAR
+            if (
+                awkward
+                and not shifts
+                and step != 1
+                and comparisons[place].startswith(_PER_UNIT)
+            ):
+                logs[:, place] *= step
+                comparisons[place] = f"each {step:,.12g} units more of {names[place]}"
+                names[place] += f", per {step:,.12g} units"
+        pvalues = np.where(np.isnan(logs[1]), np.nan, pvalues)
+        if shifts:
+            return cls(names, comparisons, logs, pvalues, shifts)
+        # No reader can tell a limit of 1e9 from none.
+        logs[1:] = np.where(
+            (logs[1:] * [[-1], [1]] > 3 * _FAR), [[-np.inf], [np.inf]], logs[1:]
+        )
+        with np.errstate(over="ignore"):
+            return cls(names, comparisons, np.exp(logs), pvalues, shifts)
+
+    def _style(self, limits: Floats) -> Style:
+        return Style.of(limits) if self.shifts else Style.of_ratios(limits)
+
+    def phrase(self, place: int, wording: Wording) -> str:
+        """One of them, with its interval."""
+        limits = self.limits[:, place]
+        style, least = self._style(limits), -np.inf if self.shifts else 0
+        if (limits[1] == least) != np.isinf(limits[2]):
+            side, end = (
+                ("least", limits[1]) if limits[1] > least else ("most", limits[2])
+            )
+            return (
+                f"at {side} {style.number(end)}, by a {wording.interval} that is open"
+                " at one end"
+            )
+        unit = f" {wording.name_and_unit[1]}".rstrip() * self.shifts
+        return f"{style.number(limits[0])}{unit} {wording.bracket(style, limits)}"
+
+    def draw(self, measure: str, ax: Any) -> list[Any]:
+        from .forest import plot_ratios
+
+        shown = slice(MOST_RATIOS)
+        return plot_ratios(
+            self.names[shown], self.limits[:, shown], measure, ax, shifts=self.shifts
+        )
+
+    def parts(
+        self, measure: str, meaning: str, wording: Wording
+    ) -> list[Picture | Table]:
+        """For a report: the forest plot, and the table."""
+        style, count = self._style(self.limits), len(self.names)
+        rows = [
+            [name, *style.cells(limits), content.pvalue(pvalue)]
+            for name, limits, pvalue in zip(
+                self.names, self.limits.T, self.pvalues, strict=True
+            )
+        ]
+        caption = (
+            f"Each with its {wording.interval}; for a number, per unit unless stated."
+            f" {meaning}"
+        )
+        caption += f" The first {MOST_RATIOS} are drawn." * (count > MOST_RATIOS)
+        height = 1.1 + 0.34 * min(count, MOST_RATIOS)
+        return [
+            Picture(
+                f"{measure}s",
+                caption,
+                partial(self.draw, measure),
+                Labels(),
+                height=height,
+            ),
+            Table(
+                f"{measure}s", ["Covariate", "Estimate", wording.interval, "p"], rows
+            ),
+        ]
+
+
+def terms_table(covariates: Covariates, tests: dict[str, HypothesisTest]) -> Table:
+    rows = [
+        [term_in_words(covariates, term), f"{test.df:g}", content.pvalue(test.pvalue)]
+        for term, test in tests.items()
+    ]
+    return Table("Each term as a whole", ["Term", "Coefficients", "p"], rows)

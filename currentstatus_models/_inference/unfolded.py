@@ -1,0 +1,147 @@
+"""Parameters with bounds, on scales without any, and with a normal prior there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import softmax
+
+from .._likelihood.log_likelihood import LogLikelihood
+from .._likelihood.maximum import climb
+from .._likelihood.mixing import MixedLikelihood
+from .._likelihood.model import Parameters, Terms
+from .._tools.aliases import Booleans, Floats, Integers
+
+# The prior's spread, in a parameter's own units, where none is given.
+_VAGUE = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Unfolded:
+    """A rate is the square of its coordinate, and a share the squared sine.
+
+    A flat prior there is Jeffreys'. Each point has its own row of `centres` and
+    `spreads` for the prior, and keeps the `values` of the parameters that are `pinned`.
+    """
+
+    likelihood: LogLikelihood
+    pinned: Booleans
+    values: Floats
+    centres: Floats
+    spreads: Floats
+
+    @classmethod
+    def vague(cls, likelihood: LogLikelihood, values: Floats) -> Unfolded:
+        """A last parameter for a random effect is pinned too."""
+        pinned = likelihood.parameters.are_pinned.copy()
+        pinned[-1] |= isinstance(likelihood, MixedLikelihood)
+        spreads = np.where(pinned, 1, _VAGUE) + 0 * values
+        return cls(likelihood, pinned, values, 0 * values, spreads)
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return Parameters.free(self.likelihood.parameters.names, 1.0)
+
+    @cached_property
+    def _kinds(self) -> tuple[Booleans, Booleans, Floats, Floats]:
+        """Which are rates and which shares, their least values, and their sizes."""
+        bounds = self.likelihood.parameters
+        bounded = np.isfinite(bounds.lower) & ~self.pinned
+        shares = bounded & np.isinf(bounds.ceilings) & np.isfinite(bounds.upper)
+        least = np.where(bounded, bounds.lower, 0)
+        return (
+            bounded & ~shares,
+            shares,
+            least,
+            np.where(shares, bounds.upper - least, bounds.units),
+        )
+
+    def of(self, points: Integers) -> Unfolded:
+        values, centres, spreads = (
+            self.values[points],
+            self.centres[points],
+            self.spreads[points],
+        )
+        return replace(self, values=values, centres=centres, spreads=spreads)
+
+    def folded(self, places: Floats) -> Floats:
+        """The parameters, with their first and second derivatives."""
+        rates, shares, least, sizes = self._kinds
+        ones = np.ones(places.shape)
+        found = np.where(
+            rates, [places**2, 2 * places, 2 * ones], [places, ones, 0 * ones]
+        )
+        if shares.any():
+            angles = places[..., shares]
+            found[..., shares] = (
+                np.sin(angles) ** 2,
+                np.sin(2 * angles),
+                2 * np.cos(2 * angles),
+            )
+        found *= sizes * ~self.pinned
+        found[0] += least + self.values * self.pinned
+        return found
+
+    def places(self, theta: Floats) -> Floats:
+        """A little inside the bounds, on which the gradient would be 0."""
+        rates, shares, least, sizes = self._kinds
+        scaled = (theta - least) / sizes * ~self.pinned
+        angles = np.arcsin(np.sqrt(np.clip(scaled, 1e-3, 1 - 1e-4)))
+        return np.select(
+            [rates, shares], [np.sqrt(np.maximum(scaled, 1e-3)), angles], scaled
+        )
+
+    def prior(self, places: Floats) -> tuple[Floats, Floats]:
+        """Its log density, up to a constant, and that one's gradient."""
+        standard = (places - self.centres) / self.spreads
+        height = -(standard**2 / 2 + np.log(self.spreads)).sum(axis=-1)
+        return height, -standard / self.spreads
+
+    def terms(self, theta: Floats) -> Terms:
+        values, slope, bend = self.folded(theta)
+        height, score, information = self.likelihood.summed(values)
+        information = information * slope[:, :, None] * slope[:, None]
+        own = np.maximum(-score * bend, 0) + self.spreads**-2.0
+        information += own[:, :, None] * np.eye(theta.shape[1])
+        added, pull = self.prior(theta)
+        return Terms(height + added, score * slope + pull, information)
+
+    def modes(self, theta: Floats) -> Peaks:
+        """One for each point, from these parameters."""
+        places, terms, _ = climb(self, self.places(theta), 1e-3, 60)
+        evidence = terms.height - np.linalg.slogdet(terms.information)[1] / 2
+        return Peaks(self, places, terms.information, evidence)
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """Of the posterior under each of several priors, with Laplace's log `evidence`."""
+
+    unfolded: Unfolded
+    places: Floats
+    information: Floats
+    evidence: Floats
+
+    @property
+    def theta(self) -> Floats:
+        return np.asarray(self.unfolded.folded(self.places)[0])
+
+    @property
+    def weights(self) -> Floats:
+        return np.asarray(softmax(self.evidence))
+
+    @property
+    def dimensions(self) -> Floats:
+        """How many parameters each one's data determine."""
+        variances = np.diagonal(np.linalg.inv(self.information), axis1=1, axis2=2)
+        return np.asarray((1 - variances / self.unfolded.spreads**2).sum(axis=1))
+
+    def take(self, kept: Integers) -> Peaks:
+        return Peaks(
+            self.unfolded.of(kept),
+            self.places[kept],
+            self.information[kept],
+            self.evidence[kept],
+        )
