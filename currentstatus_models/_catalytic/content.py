@@ -29,6 +29,7 @@ from .._display.tables import (
 from .._likelihood.asymptotes import asymptote_facts
 from .._tools.aliases import Floats
 from ..exceptions import OptionError
+from .data import FEW_LIVED
 from .estimate import CatalyticEstimate
 from .lives import Lives
 from .quantities import GroupForces, average_forces, mean_age, prevalence_limits
@@ -43,8 +44,6 @@ FORCES = {
     "smooth_age": "a smooth function of age",
     "outbreak": "constant but for one outbreak",
 }
-# The data speak for the ages or years that this share of the subjects lived through.
-FEW_LIVED = 0.1
 
 
 def survey_names(estimate: CatalyticEstimate) -> list[str]:
@@ -59,14 +58,6 @@ def survey_names(estimate: CatalyticEstimate) -> list[str]:
         )
         names.append(" to ".join(ends))
     return names
-
-
-def well_lived(estimate: CatalyticEstimate) -> tuple[float, float]:
-    """The span of ages or years that more than a few subjects lived through."""
-    times = np.linspace(*estimate.rows.lived(estimate.force), 201)
-    shares = estimate.rows.alive(estimate.force, times)
-    first, last = times[shares >= min(FEW_LIVED, shares.max() / 2)][[0, -1]]
-    return first, last
 
 
 def force_ratios_of(estimate: CatalyticEstimate, alpha: float) -> Ratios:
@@ -337,8 +328,8 @@ def outbreak_notes(estimate: CatalyticEstimate, alpha: float) -> list[str]:
     return notes[: 1 + (len(dates) < 5)]
 
 
-def catalytic_facts(estimate: CatalyticEstimate) -> dict[str, str]:
-    force, rows = estimate.force, estimate.rows
+def force_facts(estimate: CatalyticEstimate) -> dict[str, str]:
+    force = estimate.force
     facts = {
         "Force": FORCES[force.kind],
         "Reversion": f"{force.known:g}, as given"
@@ -351,11 +342,6 @@ def catalytic_facts(estimate: CatalyticEstimate) -> dict[str, str]:
         facts["Origin"] = f"exposure starts at age {force.origin:g}"
     if (groups := GroupForces.of(estimate)) is not None:
         facts |= group_facts(groups)
-    if rows.bands is not None:
-        ends = (rows.ages - rows.bands.widths / 2).min(), rows.lives.oldest.max()
-        facts["Time"] = "{}, in bands from {:g} up to {:g}".format(
-            estimate.data.reading.time, *ends
-        )
     return facts | asymptote_facts(estimate.fit.asymptotes)
 
 
@@ -381,6 +367,11 @@ def _notes(estimate: CatalyticEstimate, alpha: float) -> list[str]:
     else:
         notes += few_groups_notes(estimate.wald, estimate.names)
     if isinstance(estimate.force, SmoothForce):
+        (span,) = span_names(estimate.rows.well_lived(estimate.force))
+        notes.append(
+            f"The mean force is that from {span}, which {FEW_LIVED:.0%} of the subjects"
+            " or more lived through."
+        )
         notes.append(
             "These are credible intervals. Where few subjects lived, they come mostly"
             " from the prior, and a brief change is smoothed over its neighbours."
@@ -400,6 +391,11 @@ def catalytic_content(
     data, force, rows = estimate.data, estimate.force, estimate.rows
     is_smooth = isinstance(force, SmoothForce)
     facts = data_facts(data)
+    if rows.bands is not None:
+        ends = estimate.domain.sample.times[[0, -1]]
+        facts["Time"] = "{}, in bands from {:g} up to {:g}".format(
+            data.reading.time, *ends
+        )
     if rows.year_name is not None:
         facts["Surveys"] = ", ".join(survey_names(estimate))
     how = (
@@ -407,7 +403,7 @@ def catalytic_content(
         if is_smooth
         else "profile likelihood"
     )
-    facts |= catalytic_facts(estimate) | {
+    facts |= force_facts(estimate) | {
         "Log-likelihood": content.fixed(estimate.log_likelihood, 3),
         "AIC": content.fixed(estimate.aic, 3)
         + f", with {estimate.dimension:.1f} effective parameters" * is_smooth,

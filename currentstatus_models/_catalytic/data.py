@@ -29,6 +29,8 @@ from .lives import Lives
 
 # In years.
 _PAUSE = 0.5
+# The data speak for the ages or years that this share of the subjects lived through.
+FEW_LIVED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +130,13 @@ class CatalyticData:
             )
         return force.origin, float(oldest.max())
 
-    def alive(self, force: Force, times: Floats) -> Floats:
+    def well_lived(self, force: Force) -> Floats:
+        """The span of those that more than a few subjects lived through."""
+        times = np.linspace(*self.lived(force), 201)
+        shares = self._alive(force, times)
+        return np.asarray(times[shares >= min(FEW_LIVED, shares.max() / 2)][[0, -1]])
+
+    def _alive(self, force: Force, times: Floats) -> Floats:
         """The share of the subjects who lived through each of these ages or years."""
         lives, times = self.lives, times[:, None]
         if len(lives.ages) > 2000:

@@ -14,6 +14,8 @@ from .chances import Surveys
 # So many dates are tried over the whole span, and then again among the likely ones.
 _TRIED = 80
 _LIKELY = 8.0
+# In years; a shorter gap between allowed dates comes from a few subjects.
+_LEAST_GAP = 0.5
 
 
 def date_drop(alpha: float) -> float:
@@ -37,7 +39,11 @@ class Dates:
         """The stretches that the data do not rule out, as (stretches, 2)."""
         inside = np.pad(self.heights > self.heights.max() - drop, 1)
         first, last = np.flatnonzero(np.diff(inside)).reshape(-1, 2).T
-        return np.column_stack([self.starts[first], self.ends[last - 1]])
+        starts, ends = self.starts[first], self.ends[last - 1]
+        apart = starts[1:] - ends[:-1] > _LEAST_GAP
+        return np.column_stack(
+            [starts[np.append(True, apart)], ends[np.append(apart, True)]]
+        )
 
     def is_shown(self, drop: float) -> bool:
         return bool(self.heights.max() - self.without > drop)

@@ -32,7 +32,7 @@ from .whom import Settings, Whom
 
 
 class SmoothEstimate(CatalyticEstimate):
-    """Its first parameter is the mean force over the span."""
+    """Its first parameter is the mean force over the span that was well lived."""
 
     @property
     def names(self) -> list[str]:
@@ -46,7 +46,7 @@ class SmoothEstimate(CatalyticEstimate):
         return smooth_modes(surveys)[0]
 
     def public(self, theta: Floats) -> Floats:
-        found, ends = super().public(theta), self.force.breaks
+        found, ends = super().public(theta), self.rows.well_lived(self.force)
         mean = self.force.cumulative(found, ends) / np.diff(ends)
         return np.hstack([mean, found[:, len(self.force.rate_names) :]])
 

@@ -16,7 +16,6 @@ from .content import (
     mean_forces,
     span_names,
     survey_names,
-    well_lived,
     whose,
     year_text,
 )
@@ -175,7 +174,7 @@ def _clearest_change(estimate: CatalyticEstimate, alpha: float) -> tuple[Floats,
 
     The cuts lie near the present or near birth, where most is known.
     """
-    force, (first, last) = estimate.force, well_lived(estimate)
+    force, (first, last) = estimate.force, estimate.rows.well_lived(estimate.force)
     step = 10.0 ** math.floor(math.log10((last - first) / 10))
     ends = np.round(np.array([first, last]) / step) * step
     ends = np.clip(ends, *estimate.rows.lived(force))
@@ -254,7 +253,8 @@ def _outbreak_sentences(
     return [
         f"An outbreak infected an estimated {shares.number(attack[0])} of {whom}"
         f" {wording.bracket(shares, attack)}, at some time between"
-        f" {year_text(dates[0, 0])} and {year_text(dates[-1, 1])}.",
+        f" {year_text(dates[0, 0])} and {year_text(dates[-1, 1])}"
+        f" ({wording.interval}).",
         f"Apart from it, the force of infection{_whose(estimate)} is estimated at"
         f" {rate}.",
     ]

@@ -8,32 +8,12 @@ from matplotlib.axes import Axes
 from .._display import canvas, content
 from .._likelihood.goodness import Points
 from .._tools.aliases import Floats
-from .content import FEW_LIVED, allowed_dates, force_ratios_of, survey_names, well_lived
+from .content import allowed_dates, force_ratios_of, survey_names
+from .data import FEW_LIVED
 from .estimate import CatalyticEstimate
 from .lives import Lives
-from .quantities import force_limits, forces, prevalence_limits
+from .quantities import force_limits, forces, plot_ages, prevalence_limits
 from .shapes import Outbreak, SmoothForce
-
-_POINTS = 41
-
-
-def plot_ages(estimate: CatalyticEstimate, survey: int | None = None) -> Floats:
-    """From birth, crowded among the young, and with each corner of the curve."""
-    rows, force = estimate.rows, estimate.force
-    surveyed = slice(None) if survey is None else rows.surveys == survey
-    oldest, year = rows.lives.oldest[surveyed].max(), rows.survey_years[[survey or 0]]
-    corners = force.corners(year)[0]
-    if isinstance(force, Outbreak):
-        jump = year - estimate.theta[2] + force.origin
-        corners = np.append(jump - 0.002, jump + 0.002)
-    ages = np.concatenate(
-        [
-            oldest * np.linspace(0, 1, _POINTS * (1 + estimate.reads_draws)) ** 1.6,
-            corners,
-            [force.origin],
-        ]
-    )
-    return np.unique(np.clip(ages, 0, oldest))
 
 
 def _draw_observed(ax: Axes, points: Points, survival: bool) -> Floats:
@@ -120,9 +100,9 @@ def _mark(estimate: CatalyticEstimate, ax: Axes, alpha: float) -> None:
     label = f"Outbreak: dates that the data allow ({content.level(alpha)})"
     if isinstance(estimate.force, SmoothForce):
         first, last = estimate.rows.lived(estimate.force)
-        spans = np.insert(np.array([first, last]), 1, well_lived(estimate)).reshape(
-            2, 2
-        )
+        spans = np.insert(
+            np.array([first, last]), 1, estimate.rows.well_lived(estimate.force)
+        ).reshape(2, 2)
         spans, color = spans[np.diff(spans)[:, 0] > 0.02 * (last - first)], "0.7"
         label = f"Lived by under {FEW_LIVED:.0%} of the subjects"
     for place, (start, end) in enumerate([] if spans is None else spans):
@@ -138,8 +118,14 @@ def _mark(estimate: CatalyticEstimate, ax: Axes, alpha: float) -> None:
 
 
 def plot_force(
-    estimate: CatalyticEstimate, ax: Any, *, band: bool, alpha: float
+    estimate: CatalyticEstimate,
+    ax: Any,
+    *,
+    band: bool,
+    alpha: float,
+    label: str | None = None,
 ) -> list[Axes]:
+    """With a `label`, it is one curve among others."""
     force, times = estimate.force, _force_times(estimate)
     lives = Lives.at(times)
     if band or estimate.reads_draws:
@@ -155,10 +141,11 @@ def plot_force(
         ax,
         times,
         values,
-        label="Background" if isinstance(force, Outbreak) else "Model",
-        band_label=f"{content.level(alpha)} pointwise band",
+        label=label or ("Background" if isinstance(force, Outbreak) else "Model"),
+        band_label=None if label else f"{content.level(alpha)} pointwise band",
     )
-    _mark(estimate, ax, alpha)
+    if label is None:
+        _mark(estimate, ax, alpha)
     reading = estimate.data.reading
     time = "Calendar year" if force.by_calendar else reading.time
     # A rate that the data leave open must not flatten the others.

@@ -21,6 +21,7 @@ from .whom import Settings, Whom
 
 # Beyond this many ages of one kind, values are interpolated.
 _MOST_POINTS = 150
+_POINTS = 41
 _AT_ONCE = 150
 # Draws times lives times parts that are held at a time.
 _BLOCK = 1_000_000
@@ -396,3 +397,22 @@ class GroupForces:
         return _holding(
             self.summit.effects.modes, self.estimate.percentiles(effects, alpha)
         )
+
+
+def plot_ages(estimate: CatalyticEstimate, survey: int | None = None) -> Floats:
+    """From birth, crowded among the young, and with each corner of the curve."""
+    rows, force = estimate.rows, estimate.force
+    surveyed = slice(None) if survey is None else rows.surveys == survey
+    oldest, year = rows.lives.oldest[surveyed].max(), rows.survey_years[[survey or 0]]
+    corners = force.corners(year)[0]
+    if isinstance(force, Outbreak):
+        jump = year - estimate.theta[2] + force.origin
+        corners = np.append(jump - 0.002, jump + 0.002)
+    ages = np.concatenate(
+        [
+            oldest * np.linspace(0, 1, _POINTS * (1 + estimate.reads_draws)) ** 1.6,
+            corners,
+            [force.origin],
+        ]
+    )
+    return np.unique(np.clip(ages, 0, oldest))

@@ -1,5 +1,6 @@
 """From a user's table to the rows of a catalytic model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,6 +27,10 @@ from ..exceptions import (
 )
 from .data import AgeBands, CatalyticData, band_edges, merge_rows
 
+_LIFELONG = (
+    "A covariate multiplies the force for a whole life, so it must hold for life."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Columns:
@@ -44,17 +49,40 @@ class Columns:
         options: TableOptions,
         formula: Formula | None = None,
     ) -> CatalyticData:
+        rows, bands = self.read(selection, response, ages, options, formula)
+        data = self.tabulated(rows, bands, term, options, ages.name)
+        data.observations.warn()
+        return data
+
+    def read(
+        self,
+        selection: Selection,
+        response: list[pd.Series],
+        ages: pd.Series,
+        options: TableOptions,
+        formula: Formula | None,
+        more: Sequence[pd.Series] = (),
+    ) -> tuple[Rows, AgeBands | None]:
+        """The rows that have all these columns, and the `more`."""
         middles, bands = self._banded(selection, ages)
-        required = [] if self.years is None else [self.years]
+        required = [*more] if self.years is None else [*more, self.years]
         required += [] if self.side is None else self.side.required()
-        rows = within_support(
-            read_rows(selection, response, middles, options, required, formula), options
-        )
+        rows = read_rows(selection, response, middles, options, required, formula)
+        return within_support(rows, options), bands
+
+    def tabulated(
+        self,
+        rows: Rows,
+        bands: AgeBands | None,
+        term: TimeTerm,
+        options: TableOptions,
+        age_name: Any = None,
+    ) -> CatalyticData:
         covariates = None
         design: Floats = np.empty((len(rows.times), 0))
         if self.side is not None and self.side.terms:
             rows, covariates, design = learn_covariates(
-                replace(self.side, time_name=ages.name), rows, term, options.missing
+                replace(self.side, time_name=age_name), rows, term, options.missing
             )
             self._require_lifelong(covariates, design, rows, bands)
         groups, codes = RandomGroups.learn(
@@ -76,7 +104,6 @@ class Columns:
         )
         _require_estimable(merged)
         data = replace(data, cautions=tuple(self._cautions(merged, rows)))
-        data.warn()
         return replace(merged, observations=data)
 
     def _banded(
@@ -109,11 +136,7 @@ class Columns:
         self, covariates: Covariates, design: Floats, rows: Rows, bands: AgeBands | None
     ) -> None:
         """A covariate multiplies the force at every age and in every year of a life."""
-        training, lifelong = (
-            covariates.training,
-            "A covariate multiplies the force for a whole life, so it must hold for"
-            " life.",
-        )
+        training = covariates.training
         aged = list(covariates.moving) + [
             name for name in training if bands and name == bands.column
         ]
@@ -125,7 +148,7 @@ class Columns:
             ]
         if aged:
             raise DataError(
-                f"The covariate {aged[0]!r} is the age, or follows from it. {lifelong}"
+                f"The covariate {aged[0]!r} is the age, or follows from it. {_LIFELONG}"
                 " For a force that changes with age, use fit('age', breaks) or"
                 " fit('smooth_age')."
             )
@@ -137,7 +160,7 @@ class Columns:
                 values.astype(str), years.astype(str)
             ):
                 raise DataError(
-                    f"The covariate {name!r} is the year of the survey. {lifelong} For"
+                    f"The covariate {name!r} is the year of the survey. {_LIFELONG} For"
                     " a force that changes with the year, use fit('period', breaks) or"
                     " fit('smooth_period')."
                 )

@@ -1,5 +1,6 @@
 """The report of a catalytic model."""
 
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._display.ratios import terms_table
 from .._display.story import Request, Story, candidates_table, parameter_table
 from .._display.tables import criterion_frame
 from .._likelihood.goodness import POOR_FIT
+from .._tools.aliases import Floats
 from .content import (
     baseline_note,
     catalytic_content,
@@ -33,10 +35,14 @@ from .quantities import GroupForces, prevalence_limits
 from .shapes import SmoothForce
 
 
+def _table_ages(estimate: CatalyticEstimate, request: Request) -> Floats:
+    return request.table_times(replace(estimate.data, sample=estimate.domain.sample), 6)
+
+
 def _prevalence_table(
     estimate: CatalyticEstimate, request: Request, wording: Wording
 ) -> Table:
-    ages = request.table_times(estimate.data, 6)
+    ages = _table_ages(estimate, request)
     surveys = list(zip(survey_names(estimate), estimate.rows.survey_years, strict=True))
     # A page holds few columns.
     places = np.unique(np.linspace(0, len(surveys) - 1, 4).round().astype(int))
@@ -154,7 +160,7 @@ def catalytic_story(estimate: CatalyticEstimate, request: Request) -> Story:
         main=main,
         summary=summary,
         notes=notes
-        + wording.beyond(request.table_times(estimate.data, 6), *examined)
+        + wording.beyond(_table_ages(estimate, request), *examined)
         + [
             note
             for note in summary.notes

@@ -66,9 +66,10 @@ class Comparison(Results):
 
         Parameters
         ----------
-        which : {"cdf", "sf", "pdf", "hazard"}
+        which : {"cdf", "sf", "pdf", "hazard", "force"}
             The density and the hazard need smooth fits of one distribution. A
-            regression shows its curve averaged over the subjects.
+            regression shows its curve averaged over the subjects. "force" is for groups
+            with catalytic fits.
         ax : Axes, optional
             Where to draw.
         band : bool, optional

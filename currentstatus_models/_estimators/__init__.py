@@ -70,7 +70,8 @@ def explains_options(
             known = {name: keywords[name] for name in keywords.keys() - unknown}
             call = signature.bind(*arguments, **known)
             call.apply_defaults()
-            build_estimator(call.arguments["method"], dict.fromkeys(sorted(unknown)))
+            if (method := call.arguments["method"]) in list(ESTIMATORS):
+                build_estimator(method, dict.fromkeys(sorted(unknown)))
         return function(*arguments, **keywords)
 
     return checked

@@ -6,15 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._catalytic.content import (
+    catalytic_call,
+    catalytic_content,
+    force_facts,
+    limitations,
+    survey_names,
+    year_text,
+)
 from .._cdf.bounded import BoundedEstimate
 from .._cdf.content import (
     curve_account,
-    curve_citations,
-    fit_call,
     interval_fact,
     quantile_cells,
 )
-from .._cdf.estimate import CREDIBLE_NOTE
+from .._cdf.estimate import CREDIBLE_NOTE, Estimate
 from .._cdf.quantities import HALF
 from .._display import content
 from .._display.accounts import SENTENCE_END, Account, named_cautions, shared_sentences
@@ -31,6 +37,7 @@ from .._display.tables import limit_headers, tests_table
 from .._likelihood.asymptotes import NAMES, asymptote_facts
 from .._tools.aliases import Floats
 from .estimate import ComparedGroups
+from .forces import ForceMember
 
 
 def _tests_table(groups: ComparedGroups) -> Table:
@@ -158,6 +165,53 @@ def _responders_table(groups: ComparedGroups, alpha: float) -> Table:
     return Table("Responders", ["", "estimate", *limit_headers(alpha)], rows)
 
 
+def _account(member: Estimate, alpha: float) -> Account:
+    if not isinstance(member, ForceMember):
+        return curve_account(member, alpha)
+    account = Account.of(catalytic_content(member.catalytic, alpha))
+    return replace(
+        account,
+        sentences=[account.sentences[0], ""],
+        call=catalytic_call(member.catalytic),
+        candidates=[],
+    )
+
+
+def force_rows(groups: ComparedGroups, alpha: float) -> tuple[list[str], Floats]:
+    """Each parameter of the catalytic fits in each group, with limits as (3, rows)."""
+    limits = [
+        np.vstack([fit.parameters, fit.parameter_limits(alpha)])
+        for fit in groups.forces.values()
+    ]
+    names = [
+        f"{name}, {groups.name(label)}"
+        for name in groups.first.names
+        for label in groups.forces
+    ]
+    return names, np.stack(limits, axis=-1).reshape(3, -1)
+
+
+def force_notes(groups: ComparedGroups) -> list[str]:
+    notes = dict.fromkeys(
+        note for fit in groups.forces.values() for note in limitations(fit)
+    )
+    years = {survey_names(fit)[-1] for fit in groups.forces.values()}
+    apart = (
+        "The groups were surveyed in different years, so a difference may be a change"
+        " over time."
+    )
+    return [*notes, *[apart] * (len(years) > 1)]
+
+
+def _forces_table(groups: ComparedGroups, alpha: float) -> Table:
+    names, limits = force_rows(groups, alpha)
+    rows = [
+        [name, *map(year_text if name.startswith("date,") else content.number, ends)]
+        for name, ends in zip(names, limits.T, strict=True)
+    ]
+    return Table("Parameters", ["", "estimate", *limit_headers(alpha)], rows)
+
+
 def groups_content(groups: ComparedGroups, alpha: float) -> Content:
     data = groups.data
     members = groups.members
@@ -182,6 +236,7 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
     facts |= {
         "Method": first.estimator.title,
         **asymptote_facts(first.fit.asymptotes),
+        **(force_facts(first.catalytic) if isinstance(first, ForceMember) else {}),
         "Intervals": interval_fact(first, alpha),
     }
     if groups.is_redrawn:
@@ -203,8 +258,7 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
         for label, estimate in members.items()
     ]
     accounts = {
-        groups.name(label): curve_account(member, alpha)
-        for label, member in members.items()
+        groups.name(label): _account(member, alpha) for label, member in members.items()
     }
     bounded = first.fit.asymptotes
     headers = [groups.column, "subjects", "events", "examined", "median"]
@@ -218,6 +272,7 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
                 rows,
             ),
             *([_responders_table(groups, alpha)] if bounded else []),
+            *([_forces_table(groups, alpha)] if groups.forces else []),
             *[_tests_table(groups)] * groups.are_linked,
         ],
         cautions=[
@@ -229,23 +284,24 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
         notes=[
             *_test_notes(groups),
             *([responders_note(bounded, data.sample.assay)] if bounded else []),
-            *[CREDIBLE_NOTE] * (first.kind() == "posterior"),
+            *force_notes(groups),
+            *[CREDIBLE_NOTE] * (first.kind() == "posterior" and not groups.forces),
         ],
         opening=data_sentences(data),
         account=" ".join(
             [
                 *map(str, groups.warnings),
-                *_group_sentences(groups, accounts),
+                *filter(None, _group_sentences(groups, accounts)),
                 *_tests_sentences(groups),
             ]
         ),
         citations=[
             *["groeneboom"] * groups.is_redrawn,
-            *(key for member in members.values() for key in curve_citations(member)),
+            *(key for account in accounts.values() for key in account.citations),
         ],
         candidates=[label for fit in accounts.values() for label in fit.candidates],
         settings={
             **arguments(data, groups=groups.column),
-            "Each group": fit_call(first),
+            "Each group": next(iter(accounts.values())).call,
         },
     )

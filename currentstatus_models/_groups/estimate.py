@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._cdf.bounded import make_estimate
-from .._cdf.dispersion import with_dispersion
+from .._catalytic.estimate import CatalyticEstimate
 from .._cdf.estimate import Estimate
 from .._cdf.quantities import HALF, median_cautions, median_columns
 from .._display.content import label_text
-from .._estimators.base import Estimator, Fit
 from .._inference.shared_clusters import draw_domains
 from .._inference.workers import Resampling
 from .._input.observations import Observations
@@ -24,6 +22,7 @@ from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats
 from .._tools.progress import watch
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning
+from .forces import ForceMember
 from .group_test import NULL, equal_distributions
 from .grouping import are_linked
 from .score_tests import GroupScores
@@ -77,9 +76,7 @@ class ComparedGroups:
     @classmethod
     def of(
         cls,
-        fits: dict[Any, tuple[Observations, Fit]],
-        method: str,
-        estimator: Estimator,
+        members: dict[Any, Estimate],
         resampling: Resampling,
         *,
         survey: SurveyDesign | None,
@@ -88,16 +85,10 @@ class ComparedGroups:
         reading: Reading,
         warnings: tuple[CurrentStatusWarning, ...],
     ) -> ComparedGroups:
-        observed = with_dispersion(list(fits.values()))
-        members = {
-            label: make_estimate(
-                data, method, estimator, fit, replace(resampling, stream=place)
-            )
-            for place, (data, (label, (_, fit))) in enumerate(
-                zip(observed, fits.items(), strict=True)
-            )
-        }
-        if survey is not None:
+        observed = [member.given for member in members.values()]
+        if survey is not None and not isinstance(
+            next(iter(members.values())), ForceMember
+        ):
             samples = [data.sample for data in observed]
             plans = [
                 member.plan(member.given.sample, resampling)
@@ -200,7 +191,17 @@ class ComparedGroups:
     @property
     def paired_kind(self) -> str:
         """The draws that differences are read from; only replicates share clusters."""
-        return "bootstrap" if self.freedom is not None else self.first.draws_kind()
+        shared = self.freedom is not None and not self.forces
+        return "bootstrap" if shared else self.first.draws_kind()
+
+    @property
+    def forces(self) -> dict[Any, CatalyticEstimate]:
+        """The catalytic fits, if that was the method."""
+        return {
+            label: member.catalytic
+            for label, member in self.members.items()
+            if isinstance(member, ForceMember)
+        }
 
     @property
     def first(self) -> Estimate:

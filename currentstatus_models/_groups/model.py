@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._estimators import build_estimator, explains_options, given
-from .._estimators.base import Estimator, Fit
+from .._estimators import ESTIMATORS, build_estimator, explains_options, given
 from .._estimators.parametric import Parametric
-from .._formulas import TimeTerm, caller_namespace
+from .._formulas import Formula, caller_namespace
 from .._inference.workers import Resampling
-from .._input.layouts import read_formula
-from .._input.observations import Observations, within_support
-from .._input.rows import Rows, TableOptions
-from .._sample.counts import Dispersion
+from .._input.observations import within_support
+from .._input.rows import Rows, TableOptions, read_rows
 from .._tools import checks
 from .._tools.aliases import Rate, Seed
 from .._tools.frames import Selection
 from .._tools.progress import watch
 from ..bases._base import Basis
-from ..exceptions import DataError, EstimationError, OptionError
+from ..exceptions import CurrentStatusWarning
 from .estimate import ComparedGroups
+from .forces import FORCE_METHODS, GroupedForce
 from .grouping import (
     group_columns,
     overlap_cautions,
@@ -31,6 +29,7 @@ from .grouping import (
     whole_design,
     with_curves,
 )
+from .members import GroupRows
 from .results import GroupComparison, results_of
 
 
@@ -70,6 +69,10 @@ def compare_groups(
     origin: Any = None,
     floor: float | str | None = None,
     ceiling: float | str | None = None,
+    breaks: ArrayLike | None = None,
+    reversion: bool | float | None = None,
+    year: str | ArrayLike | None = None,
+    age_max: str | ArrayLike | None = None,
 ) -> GroupComparison:
     """Fit each group, and test whether all have the same distribution.
 
@@ -86,7 +89,8 @@ def compare_groups(
         tuple.
         A group examined at a single time has no curve, and is left out with a warning.
     method : str, default "regression"
-        The estimator of each group's curve. The tests do not depend on it.
+        The estimator of each group's curve. The tests do not depend on it. Any force of
+        `CatalyticModel.fit` serves too, and "catalytic" is the constant one.
     subset, missing, eval_env, trials, event, freq_weights, support
         As for `CurrentStatusCDF.from_formula`.
     sensitivity, specificity : float or pair, default 1.0
@@ -101,6 +105,8 @@ def compare_groups(
         The options of the method, as for `CurrentStatusCDF.fit`.
     floor, ceiling : float or "estimate", optional
         For a family, as for `CurrentStatusCDF.fit`. Each group has its own estimates.
+    breaks, reversion, year, age_max
+        For a force, as for `CatalyticModel`, which also takes `origin` and `ceiling`.
 
     Returns
     -------
@@ -113,11 +119,8 @@ def compare_groups(
     with watch("Fitting", resampling.progress):
         selection = Selection.of(data, subset)
         columns = group_columns(selection, groups)
-        rows, term = read_formula(selection, formula, namespace, table, columns)
-        rows = within_support(rows, table)
-        spread = table.spread(rows.counts)
-        # A group may have only rows of one subject, where the table has others.
-        table = replace(table, dispersion=None)
+        response = Formula(formula, namespace)
+        statuses, term, times = response.against_time(selection)
         options = given(
             basis=basis,
             max_degree=max_degree,
@@ -130,46 +133,55 @@ def compare_groups(
             bandwidth=bandwidth,
             floor=floor,
             ceiling=ceiling,
-            origin=rows.reading.moment(origin, "origin"),
+            origin=origin,
+            breaks=breaks,
+            reversion=reversion,
+            year=year,
+            age_max=age_max,
         )
-        estimator = build_estimator(method, options)
-        grouped, left_out = with_curves(split(rows, columns))
-        checks.warn(*left_out)
-        apart = overlap_cautions(grouped, isinstance(estimator, Parametric))
-        checks.warn(*apart)
-        fits = {
-            label: _fit_group(label, group, term, table, estimator, spread)
-            for label, group in grouped.items()
-        }
-        samples = [observed.sample for observed, _ in fits.values()]
+        if (
+            checks.choice("method", method, (*ESTIMATORS, *FORCE_METHODS))
+            in FORCE_METHODS
+        ):
+            force = GroupedForce.checked(method, options, selection)
+            rows, bands = force.columns.read(
+                selection, statuses, times, table, response, columns
+            )
+            grouped, cautions = _split(rows, columns, assumes_law=True)
+            members = GroupRows.of(rows, grouped, term, table).forces(
+                force, bands, resampling
+            )
+        else:
+            rows = within_support(
+                read_rows(selection, statuses, times, table, columns, response), table
+            )
+            options |= given(origin=rows.reading.moment(origin, "origin"))
+            estimator = build_estimator(method, options)
+            grouped, cautions = _split(
+                rows, columns, assumes_law=isinstance(estimator, Parametric)
+            )
+            members = GroupRows.of(rows, grouped, term, table).curves(
+                method, estimator, resampling
+            )
+        samples = [member.given.sample for member in members.values()]
         compared = ComparedGroups.of(
-            fits,
-            method,
-            estimator,
+            members,
             resampling,
             survey=whole_design(list(grouped.values()), samples),
-            trend=trend_values(columns, list(fits)),
+            trend=trend_values(columns, list(members)),
             columns=[str(column.name) for column in columns],
             reading=rows.reading,
-            warnings=(*left_out, *apart),
+            warnings=cautions,
         )
     checks.warn(*compared.test_cautions())
     return results_of(compared)
 
 
-def _fit_group(
-    label: Any,
-    rows: Rows,
-    term: TimeTerm,
-    table: TableOptions,
-    estimator: Estimator,
-    spread: Dispersion,
-) -> tuple[Observations, Fit]:
-    try:
-        observed = replace(Observations.build(rows, term, table), dispersion=spread)
-        fit = estimator.fit(observed.sample, observed.survey)
-    except (DataError, EstimationError, OptionError) as error:
-        raise type(error)(f"Group {label!r}: {error}") from error
-    for caution in (*observed.cautions, *fit.warnings):
-        checks.warn(checks.prefixed(f"Group {label!r}: ", caution))
-    return observed, fit
+def _split(
+    rows: Rows, columns: list[pd.Series], *, assumes_law: bool
+) -> tuple[dict[Any, Rows], tuple[CurrentStatusWarning, ...]]:
+    grouped, left_out = with_curves(split(rows, columns))
+    checks.warn(*left_out)
+    apart = overlap_cautions(grouped, assumes_law)
+    checks.warn(*apart)
+    return grouped, (*left_out, *apart)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._catalytic.plots import plot_force
 from .._display import canvas
 from .._display.content import label_text, level
 from .estimate import ComparedGroups
@@ -50,3 +51,19 @@ def plot_differences(
             frameon=False, fontsize="small", title=canvas.literal(groups.column)
         )
     return axes
+
+
+def plot_forces(
+    groups: ComparedGroups, ax: Any, band: bool, alpha: float
+) -> list[Axes]:
+    (ax,) = canvas.axes(ax)
+    for label, estimate in groups.forces.items():
+        plot_force(
+            estimate,
+            ax,
+            band=band,
+            alpha=alpha,
+            label=canvas.literal(label_text(label)),
+        )
+    ax.legend(frameon=False, fontsize="small", title=canvas.literal(groups.column))
+    return [ax]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._catalytic.model import results_of as force_results
 from .._cdf.model import results_of as curve_results
 from .._display.comparison import Comparison
 from .._display.content import Content, Labels
@@ -217,8 +218,12 @@ class GroupComparison(Comparison):
         self, which: str, ax: Any, band: bool | None, points: bool, alpha: float
     ) -> list[Axes]:
         from .._cdf.plots import Shading, plot_overlay
+        from .plots import plot_forces
 
         groups, shading = self._estimate, Shading(band is None or band, alpha)
+        if groups.forces and which == "force":
+            return plot_forces(groups, ax, shading.shown, alpha)
+        which = "cdf" if groups.forces and which == "prevalence" else which
         return plot_overlay(
             groups.members, groups.column, which, ax, shading, points=points
         )
@@ -243,7 +248,10 @@ class GroupComparison(Comparison):
 
 
 def results_of(groups: ComparedGroups) -> GroupComparison:
+    forces: dict[Any, Any] = {
+        label: force_results(fit) for label, fit in groups.forces.items()
+    }
     members = groups.members.items()
     return GroupComparison(
-        groups, {name: curve_results(member) for name, member in members}
+        groups, forces or {label: curve_results(member) for label, member in members}
     )

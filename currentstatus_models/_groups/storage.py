@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._catalytic import storage as forces
+from .._catalytic.estimate import CatalyticEstimate
 from .._cdf import storage as curves
 from .._cdf.estimate import Estimate
 from .._formulas import pack_time
@@ -21,6 +23,7 @@ from .._storage.bindings import (
 from .._tools.files import StrPath
 from ..exceptions import CurrentStatusWarning
 from .estimate import ComparedGroups
+from .forces import ForceMember
 
 
 def _pack_groups(compared: ComparedGroups) -> dict[str, Any]:
@@ -32,20 +35,29 @@ def _pack_groups(compared: ComparedGroups) -> dict[str, Any]:
         "reading": compared.reading,
         "warnings": compared.warnings,
     }
-    return pack_members(compared.members) | comparison
+    for estimate in compared.forces.values():
+        # Contrasts are read from these, so they are kept.
+        estimate.drawn.cautions()
+    return pack_members(compared.forces or compared.members) | comparison
 
 
 def _unpack_groups(
     columns: list[str],
     names: list[Any],
-    fits: list[Estimate],
+    fits: list[Estimate | CatalyticEstimate],
     tests: dict[str, HypothesisTest],
     direction: int,
     freedom: int | None,
     reading: Reading,
     warnings: tuple[CurrentStatusWarning, ...],
 ) -> ComparedGroups:
-    members = unpack_members(names, fits)
+    members = unpack_members(
+        names,
+        [
+            ForceMember(fit) if isinstance(fit, CatalyticEstimate) else fit
+            for fit in fits
+        ],
+    )
     return ComparedGroups(
         members, columns, tests, direction, freedom, reading, warnings
     )
@@ -62,7 +74,10 @@ def _groups(compared: ComparedGroups) -> Conditions:
     yield compared.freedom is None or compared.freedom > 0
     # Differences pair the draws of the groups.
     fits = {(member.method, member.resampling.reps) for member in members.values()}
-    yield len(fits) == 1
+    yield len(fits) == 1 and len(compared.forces) in (0, len(members))
+    yield all(
+        not (fit.rows.names or fit.rows.groups) for fit in compared.forces.values()
+    )
     for member in members.values():
         yield (member.data.survey is None) == (compared.freedom is None)
 
@@ -74,6 +89,7 @@ def _test(test: HypothesisTest) -> Conditions:
 
 BINDINGS = (
     *curves.BINDINGS,
+    *forces.BINDINGS,
     Binding(
         "group_comparison", ComparedGroups, _pack_groups, _unpack_groups, rule=_groups
     ),

@@ -1,6 +1,7 @@
 """The report of a comparison of groups."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,21 +11,22 @@ from .._display import content, prose
 from .._display.asymptotes import responders_note
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import diagnostics_picture
-from .._display.prose import Style, Wording
+from .._display.prose import SHARE, Style, Wording
 from .._display.story import (
     MOST_BANDS,
     Request,
     Story,
     median_column,
+    parameter_table,
     share_columns,
     side_by_side,
 )
 from .._likelihood.asymptotes import NAMES
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
-from .content import groups_content, responder_limits
+from .content import force_notes, force_rows, groups_content, responder_limits
 from .estimate import ComparedGroups
-from .plots import plot_differences
+from .plots import plot_differences, plot_forces
 from .quantities import Target, contrasts, differences, pairs
 
 _MOST_DIFFERENCES = 9
@@ -164,7 +166,7 @@ def _contrasts(groups: ComparedGroups) -> str:
         "posterior": "the groups' posterior draws",
         "bootstrap": "the groups' bootstrap replicates",
     }[groups.paired_kind]
-    if groups.freedom is not None:
+    if groups.freedom is not None and not groups.forces:
         source = "bootstrap replicates of the whole design, which the groups shared"
     adjusted = ", and the p-values were adjusted by Holm's method"
     return (
@@ -209,11 +211,27 @@ def _difference_pictures(
     return [picture]
 
 
+def _force_parts(groups: ComparedGroups, wording: Wording) -> list[Picture | Table]:
+    names, limits = force_rows(groups, wording.alpha)
+    limits[0, np.isinf(limits[1:]).any(axis=0)] = np.nan
+    table = parameter_table(
+        "Rates", [name[0].upper() + name[1:] for name in names], limits, wording
+    )
+    if groups.first.method == "constant":
+        return [table]
+    banded = len(groups.members) <= MOST_BANDS
+    caption = "In each group" + f", with its {wording.interval}" * banded + "."
+    draw = partial(plot_forces, groups, band=banded, alpha=wording.alpha)
+    return [table, Picture("Force of infection", caption, draw, Labels(), height=2.8)]
+
+
 def groups_story(groups: ComparedGroups, request: Request) -> Story:
     alpha, members = request.alpha, groups.members
     summary = groups_content(groups, alpha)
     wording = request.wording(
-        groups.first.data, credible=groups.first.kind() == "posterior"
+        groups.first.data,
+        share="Prevalence" if groups.forces else SHARE,
+        credible=groups.first.kind() == "posterior",
     )
     paired = replace(wording, credible=groups.paired_kind == "posterior")
     names = [groups.name(label) for label in members]
@@ -313,10 +331,13 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
     if (
         groups.first.domain.law
         and groups.first.earliest == 0
+        and not groups.forces
         and (bounded or wording.is_dose or not groups.are_linked)
     ):
         potency = Target("quantile", 0.5, "responders" if bounded else "all")
         main.append(_contrast_table(groups, potency, paired, ratio=True)[0])
+    if groups.forces:
+        main += _force_parts(groups, wording)
     if groups.are_linked:
         main.append(_tests_table(groups))
     everyone = np.sort(
@@ -333,11 +354,15 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
         ]
     ]
     return Story(
-        title=f"{wording.topic} by {prose.listed(groups.columns)}",
+        title=(
+            f"{wording.share if groups.forces else wording.topic} by"
+            f" {prose.listed(groups.columns)}"
+        ),
         finding=[*finding, *prose.caveat(summary.cautions)],
         main=main,
         summary=replace(summary, account=f"{summary.account} {_contrasts(groups)}"),
         notes=([responders_note(bounded, groups.data.sample.assay)] if bounded else [])
+        + force_notes(groups)
         + ["No group reaches its median within the examinations."]
         * bool((medians[:, 0] == np.inf).all())
         + wording.beyond(np.append(medians[:, 0], times[shared]), *everyone[[0, -1]]),

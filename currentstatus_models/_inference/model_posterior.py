@@ -75,7 +75,7 @@ def over_spreads(modes: Peaks) -> Peaks:
 
 
 @dataclass(frozen=True, eq=False)
-class _Posterior:
+class _LogDensity:
     """Each chain's posterior, in coordinates that are about standard normal.
 
     The groups' effects come last, and follow the others by their `drifts`.
@@ -88,7 +88,7 @@ class _Posterior:
     drifts: Floats
 
     @classmethod
-    def of(cls, modes: Peaks, owners: Integers) -> _Posterior:
+    def of(cls, modes: Peaks, owners: Integers) -> _LogDensity:
         likelihood, size = modes.unfolded.likelihood, modes.places.shape[1]
         roots = np.linalg.cholesky(np.linalg.inv(modes.information))
         groups = (
@@ -188,7 +188,7 @@ def draw_parameters(
     )
     counts = deal(modes.weights, chains, rng)
     owners = np.repeat(np.arange(len(counts)), counts)
-    target = _Posterior.of(modes, owners)
+    target = _LogDensity.of(modes, owners)
     start = 0.5 * rng.standard_normal(
         (chains, target.roots.shape[1] + target.effects.shape[1])
     )

@@ -279,7 +279,7 @@ def test_bad_tables():
         build(year=None).fit("period", [1995])
     with pytest.raises(DataError, match="not years"):
         build(SURVEYS.assign(year=np.inf))
-    with pytest.raises(DataError, match="midpoints"):
+    with pytest.raises(DataError, match="single distinct"):
         build(SURVEYS.assign(age="5-9"))
     dated = SURVEYS.assign(
         year=pd.to_datetime(SURVEYS["year"].astype(str), format="%Y")
@@ -331,7 +331,7 @@ def test_pooled_rows_give_the_limits_of_all_rows(monkeypatch):
     )
     model = CatalyticModel(rng.exponential(size=len(ages)) < hazard, ages)
     pooled = model.fit("age", [1, 2]).conf_int()
-    monkeypatch.setattr(chances, "_MOST_ROWS", 10**6)
+    monkeypatch.setattr(chances, "_POOLING", (10**6, 150))
     assert_allclose(pooled, model.fit("age", [1, 2]).conf_int(), rtol=0.05)
 
 
