@@ -93,14 +93,6 @@ def baseline_note(estimate: CatalyticEstimate) -> list[str]:
     return [f"The force among the parameters is that {', '.join(where)}."] * bool(where)
 
 
-def allowed_dates(estimate: CatalyticEstimate, alpha: float) -> Floats | None:
-    """The stretches in which an outbreak may lie; None if the data show none."""
-    dates = estimate.fit.dates
-    if dates is None or not dates.is_shown(drop := estimate.date_drop(alpha)):
-        return None
-    return dates.allowed(drop)
-
-
 def year_text(year: float) -> str:
     return content.fixed(year, 1) if np.isfinite(year) else content.number(year)
 
@@ -313,7 +305,7 @@ def _curves_table(estimate: CatalyticEstimate, alpha: float, ages: Floats) -> Ta
 def outbreak_notes(estimate: CatalyticEstimate, alpha: float) -> list[str]:
     if estimate.fit.dates is None:
         return []
-    if (dates := allowed_dates(estimate, alpha)) is None:
+    if (dates := estimate.allowed_dates(alpha)) is None:
         return [
             "A constant force fits about as well, so the data show no outbreak, and"
             " give it no date."

@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
 
+from .._likelihood.hypotheses import critical_value
 from .._likelihood.maximum import Climb, climb
 from .._likelihood.mixing import MixedLikelihood, mixed_maximum
 from .._tools.aliases import Floats, Integers
@@ -16,6 +19,8 @@ _TRIED = 80
 _LIKELY = 8.0
 # In years; a shorter gap between allowed dates comes from a few subjects.
 _LEAST_GAP = 0.5
+# A gain in log-likelihood over which the allowance for the search fades.
+_DOUBT = 8.0
 
 
 def date_drop(alpha: float) -> float:
@@ -27,13 +32,15 @@ def date_drop(alpha: float) -> float:
 class Dates:
     """The greatest log-likelihood in each stretch of dates, `starts` to `ends`.
 
-    `without` is that with no outbreak.
+    `without` is that with no outbreak. `turning` is the angle through which the score
+    for one turns from the first date to the last, which says how much was searched.
     """
 
     starts: Floats
     ends: Floats
     heights: Floats
     without: float
+    turning: float
 
     def allowed(self, drop: float) -> Floats:
         """The stretches that the data do not rule out, as (stretches, 2)."""
@@ -45,8 +52,33 @@ class Dates:
             [starts[np.append(True, apart)], ends[np.append(apart, True)]]
         )
 
-    def is_shown(self, drop: float) -> bool:
-        return bool(self.heights.max() - self.without > drop)
+    def _by_chance(self, alpha: float) -> float:
+        """The gain that the search passes so often with no outbreak (Davies 1977)."""
+
+        def excess(root: float) -> float:
+            return float(
+                ndtr(-root)
+                + self.turning * np.exp(-(root**2) / 2) / (2 * np.pi)
+                - alpha
+            )
+
+        return float(brentq(excess, 0, 40) ** 2 / 2) if excess(0) > 0 else 0.0
+
+    def _gain(self, factor: float) -> float:
+        return float(self.heights.max() - self.without) / factor
+
+    def is_shown(self, alpha: float, factor: float) -> bool:
+        """Whether a constant force is ruled out, with variances times `factor`."""
+        return self._gain(factor) > self._by_chance(alpha)
+
+    def level(self, alpha: float, factor: float) -> float:
+        """The alpha at which profile limits allow for the search.
+
+        They must fall as far as chance can gain, until the outbreak is beyond doubt.
+        """
+        plain, chance = critical_value(alpha, None) ** 2 / 2, self._by_chance(alpha)
+        doubt = np.exp(-max(self._gain(factor) - chance, 0) / _DOUBT)
+        return float(2 * ndtr(-np.sqrt(2 * (plain + doubt * max(chance - plain, 0)))))
 
 
 def _edges(surveys: Surveys) -> Floats:
@@ -59,6 +91,20 @@ def _edges(surveys: Surveys) -> Floats:
         edges.append(np.arange(last, first, -max(0.25, (last - first) / 400)))
     found = np.unique(np.round(np.concatenate(edges) / 2, 3) * 2)
     return np.asarray(found[found <= last + 0.002])
+
+
+def _turning(surveys: Surveys, steady: Floats, dates: Floats) -> float:
+    theta = np.tile(steady[: len(surveys.plain.parameters.names)], (len(dates), 1))
+    theta[:, 1], theta[:, 2] = 0, dates
+    _, _, weight, gradient = surveys.plain.row_terms(
+        theta, slice(None, None, len(surveys.trials) // 3000 + 1)
+    )
+    scores = gradient * np.sqrt(weight)[:, None]
+    others = np.delete(scores[0], [1, 2], axis=0)
+    own = scores[:, 1] - scores[:, 1] @ np.linalg.pinv(others) @ others
+    sizes = np.linalg.norm(own, axis=1)
+    own = (own / np.maximum(sizes, 1e-300)[:, None])[sizes > 1e-8 * sizes.max()]
+    return float(np.arccos(np.clip((own[1:] * own[:-1]).sum(axis=1), -1, 1)).sum())
 
 
 def search_dates(surveys: Surveys) -> tuple[Floats, Dates, int | None]:
@@ -81,19 +127,16 @@ def search_dates(surveys: Surveys) -> tuple[Floats, Dates, int | None]:
         starts[:, 2] = middles[cells]
         return climb(likelihood, starts, 1e-5, 60)
 
-    def spread(cells: Integers) -> Integers:
-        return np.asarray(
-            cells[
-                np.unique(
-                    np.linspace(0, len(cells) - 1, min(most, len(cells)))
-                    .round()
-                    .astype(int)
-                )
-            ]
-        )
+    def spread(cells: Integers, most: int = most) -> Integers:
+        places = np.linspace(0, len(cells) - 1, min(most, len(cells)))
+        return np.asarray(cells[np.unique(places.round().astype(int))])
 
     cells = spread(np.arange(len(middles)))
     theta, (heights, *_), _ = fitted(cells)
+    (steady,), ((without,), *_), _ = climb(likelihood, start, 1e-6)
+    turning = _turning(
+        surveys, steady, middles[spread(np.arange(len(middles)), 3 * most)]
+    )
     for _ in range(2):
         # Those between a likely date and its neighbours.
         likely = np.convolve(heights > heights.max() - _LIKELY, [1, 1])[1:-1] > 0
@@ -106,13 +149,13 @@ def search_dates(surveys: Surveys) -> tuple[Floats, Dates, int | None]:
             np.vstack([theta, found.theta])[order],
         )
         heights = np.append(heights, found.terms.height)[order]
-    without = float(climb(likelihood, start, 1e-6).terms.height[0])
     # A date also stands for any that were not tried beside it.
     dates = Dates(
         edges[np.append(0, cells[:-1] + 1)],
         edges[np.append(cells[1:], len(middles))],
         heights,
-        min(without, float(heights.max())),
+        float(min(without, heights.max())),
+        turning,
     )
     tied = np.flatnonzero(heights > heights.max() - 1e-4)
     top = climb(likelihood, theta[[tied[len(tied) // 2]]], 1e-10).theta

@@ -356,12 +356,28 @@ class CatalyticEstimate:
         covariance[loose] = covariance[:, loose] = np.nan
         return self.summit.wald_of(self.parameters, covariance, jacobian)
 
-    def date_drop(self, alpha: float) -> float:
-        """Times what a survey or a dispersion does to the attack rate's variance."""
+    def _date_factor(self, alpha: float) -> float:
+        """What a survey or a dispersion does to the attack rate's variance."""
         attack = np.eye(len(self.theta))[1:2]
         found = self.summit.inflation(attack, self.theta, for_limits=True)
         stretch = critical_value(alpha, found.freedom) / critical_value(alpha, None)
-        return date_drop(alpha) * max(found.factor * found.bartlett, 1) * stretch**2
+        return max(found.factor * found.bartlett, 1) * stretch**2
+
+    def allowed_dates(self, alpha: float) -> Floats | None:
+        """The stretches in which an outbreak may lie; None if the data show none."""
+        if (dates := self.fit.dates) is None or not dates.is_shown(
+            alpha, factor := self._date_factor(alpha)
+        ):
+            return None
+        return dates.allowed(date_drop(alpha) * factor)
+
+    def profile_limits(
+        self, functions: Functions, count: int, alpha: float, ends: tuple[Any, Any]
+    ) -> Floats:
+        """As (3, count), allowing for any search for a date."""
+        if (dates := self.fit.dates) is not None:
+            alpha = dates.level(alpha, self._date_factor(alpha))
+        return self.summit.limits(functions, count, alpha, ends)
 
     def _parameter_limits(self, alpha: float) -> Floats:
         bounds, ratios, count = self.bounds, self.ratio_places, len(self.names)
@@ -375,13 +391,14 @@ class CatalyticEstimate:
         most[own] *= np.maximum(shift[own], 1) ** 2
         most[ratios] = _OPEN * bounds.units[ratios]
         least[ratios] = -most[ratios]
-        limits = self.summit.limits(self._as_functions, count, alpha, (least, most))[1:]
+        limits = self.profile_limits(self._as_functions, count, alpha, (least, most))[
+            1:
+        ]
         limits[0, ratios] = np.where(limits[0] <= least, -np.inf, limits[0])[ratios]
-        if (dates := self.fit.dates) is not None:
-            drop = self.date_drop(alpha)
-            limits[:, 2] = dates.allowed(drop).ravel()[[0, -1]]
-            if not dates.is_shown(drop):
-                limits[0, 1:3] = 0, -np.inf
+        if (allowed := self.allowed_dates(alpha)) is not None:
+            limits[:, 2] = allowed.ravel()[[0, -1]]
+        elif self.fit.dates is not None:
+            limits[0, 1:3], limits[1, 2] = (0, -np.inf), self.fit.dates.ends[-1]
         return limits
 
     def parameter_limits(self, alpha: float) -> Floats:

@@ -11,7 +11,6 @@ from .._display.random_effects import differences_sentence
 from .._display.ratios import term_in_words
 from .._tools.aliases import Floats
 from .content import (
-    allowed_dates,
     force_ratios_of,
     mean_forces,
     span_names,
@@ -237,7 +236,7 @@ def _outbreak_sentences(
         f"{style.number(background[0])} {_per_unit(estimate, wording)}"
         f" {wording.bracket(style, background)}"
     )
-    if (dates := allowed_dates(estimate, wording.alpha)) is None:
+    if (dates := estimate.allowed_dates(wording.alpha)) is None:
         return [
             "The data show no outbreak, as a constant force of infection fits about as"
             " well.",

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from .._display import canvas, content
 from .._likelihood.goodness import Points
 from .._tools.aliases import Floats
-from .content import allowed_dates, force_ratios_of, survey_names
+from .content import force_ratios_of, survey_names
 from .data import FEW_LIVED
 from .estimate import CatalyticEstimate
 from .lives import Lives
@@ -96,7 +96,7 @@ def _force_times(estimate: CatalyticEstimate) -> Floats:
 
 def _mark(estimate: CatalyticEstimate, ax: Axes, alpha: float) -> None:
     """The dates of an outbreak, or where a smooth force rests on few subjects."""
-    spans, color = allowed_dates(estimate, alpha), "C3"
+    spans, color = estimate.allowed_dates(alpha), "C3"
     label = f"Outbreak: dates that the data allow ({content.level(alpha)})"
     if isinstance(estimate.force, SmoothForce):
         first, last = estimate.rows.lived(estimate.force)

@@ -130,7 +130,7 @@ def _profiled(
             return functions(theta, which + start)
 
         found.append(
-            estimate.summit.limits(part, min(_AT_ONCE, count - start), alpha, ends)
+            estimate.profile_limits(part, min(_AT_ONCE, count - start), alpha, ends)
         )
     return np.hstack(found)
 

@@ -100,6 +100,7 @@ def _results(estimate: CatalyticEstimate) -> Conditions:
             np.array(fit.table["weight"], dtype=float)
         )
     if (dates := fit.dates) is not None:
+        yield 0 <= dates.turning < 1e4
         yield 1 <= len(fit.maxima) - 1 <= len(dates.heights) and np.all(
             dates.starts < dates.ends
         )

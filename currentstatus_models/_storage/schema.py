@@ -355,6 +355,7 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "ends": _VECTOR,
         "heights": _VECTOR,
         "without": number,
+        "turning": number,
     },
     "parameter_draws": {
         "theta": _MATRIX,

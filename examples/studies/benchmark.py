@@ -274,6 +274,11 @@ def small_ratios(n=1000):
             .fit("loglogistic", floor="estimate", ceiling="estimate")
             .summary()
         ),
+        "a smooth force": lambda: (
+            CatalyticModel.from_formula("status ~ time", data, year=2020)
+            .fit("smooth_period")
+            .summary()
+        ),
     }
     return {
         f"{name} and its summary, 1,000 subjects, over the GLM": (
