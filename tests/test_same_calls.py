@@ -1,7 +1,5 @@
 """The same call means the same on every kind of results. A dot is a known hole."""
 
-import inspect
-
 import pytest
 from helpers import quiet
 from numpy.testing import assert_allclose
@@ -48,8 +46,11 @@ bse               .     x      x          x         .    .
 aic               .     x      x          x         .    .
 quantile_ci       x     x      x          .         .    .
 restricted_mean   x     x      x          .         .    .
-standardize       x     x      x          .         .    .
-draws             x     x      .          .         .    .
+standardize       x     x      x          x         .    .
+test_asymptote    x     x      x          x         .    .
+group_sd          .     .      x          x         .    .
+average_force     .     .      .          x         .    .
+draws             x     x      .          x         .    .
 average_hazard    x     x      .          .         .    .
 pvalues           .     .      x          .         .    .
 table             .     .      .          .         x    x
@@ -98,7 +99,7 @@ def test_survival_is_plotted_by_its_name(results, kind):
 @pytest.mark.parametrize("kind", KINDS[:4])
 def test_intervals_agree_across_calls(results, kind):
     fit, rows = results[kind], STUDY[:1]
-    given = [rows] * ("exog" in inspect.signature(fit.conf_band).parameters)
+    given = [rows] * (kind == "regression")
     band = fit.conf_band(*given, rows["day"], alpha=0.1).iloc[0]
     frame = fit.get_prediction(rows).summary_frame(0.1).iloc[0]
     assert_allclose(frame[["mean", "mean_ci_lower", "mean_ci_upper"]], band)

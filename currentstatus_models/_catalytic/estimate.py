@@ -138,6 +138,7 @@ class CatalyticEstimate:
             self.surveys.pooled,
             data.dispersion,
             data.uncorrected,
+            expected=bool(self.rows.names),
         )
 
     def uncorrected(self) -> CatalyticEstimate:
@@ -391,9 +392,14 @@ class CatalyticEstimate:
         most[own] *= np.maximum(shift[own], 1) ** 2
         most[ratios] = _OPEN * bounds.units[ratios]
         least[ratios] = -most[ratios]
-        limits = self.profile_limits(self._as_functions, count, alpha, (least, most))[
-            1:
-        ]
+        limits, free = np.zeros((2, count)), np.flatnonzero(~bounds.are_pinned)
+        functions = self._as_functions
+        limits[:, free] = self.profile_limits(
+            lambda theta, which: functions(theta, free[which]),
+            len(free),
+            alpha,
+            (least[free], most[free]),
+        )[1:]
         limits[0, ratios] = np.where(limits[0] <= least, -np.inf, limits[0])[ratios]
         if (allowed := self.allowed_dates(alpha)) is not None:
             limits[:, 2] = allowed.ravel()[[0, -1]]

@@ -188,7 +188,7 @@ class Outbreak(Force):
         gradient += [now.gradient[:, -1] + by_total] * self.fits_reversion
         return Chances(
             now.positive + extra,
-            np.maximum(now.negative - extra, 0),
+            np.maximum(now.negative - extra, now.negative * spared),
             np.stack(gradient, axis=1),
         )
 

@@ -55,6 +55,8 @@ class Summit:
     pooled: LogLikelihood
     dispersion: Dispersion = field(default_factory=Dispersion)
     uncorrected: bool = False
+    # Whether standard errors take the expected information, as a GLM's do.
+    expected: bool = False
 
     @property
     def theta(self) -> Floats:
@@ -71,13 +73,16 @@ class Summit:
 
     @cached_property
     def wald(self) -> Wald:
-        """From the observed information; NaN on a bound or along a flat direction."""
+        """NaN on a bound or along a flat direction."""
         theta, bounds = self.theta, self.likelihood.parameters
         free = bounds.inside(theta)
         kept = np.ix_(free, free)
         sizes = np.where(np.isfinite(bounds.lower), theta - bounds.lower, bounds.units)
         scale = np.outer(sizes, sizes)[kept]
-        information = self.likelihood.observed_information(theta)[kept]
+        if self.expected:
+            information = self.likelihood.summed(theta[None]).information[0][kept]
+        else:
+            information = self.likelihood.observed_information(theta)[kept]
         values, vectors = np.linalg.eigh(information * scale)
         flat = values <= 1e-6
         inverse = np.zeros((len(theta), len(theta)))

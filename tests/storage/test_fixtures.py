@@ -46,7 +46,11 @@ def test_files_open_whole(file):
     loaded = load(file)
     assert type(loaded).__name__ == expected["kind"]
     # Profile limits are searched for again, and end within the search's tolerance.
-    tolerance = 1e-3 if file.stem.endswith(("catalytic", "firth", "effect")) else 1e-7
+    tolerance = (
+        1e-3
+        if file.stem.endswith(("catalytic", "firth", "effect", "asymptotes"))
+        else 1e-7
+    )
     assert_allclose(
         numbers(loaded), np.array(expected["numbers"], dtype=float), rtol=tolerance
     )

@@ -1,0 +1,92 @@
+"""Catalytic models as the method of a comparison of groups."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import quiet, report_words
+from numpy.testing import assert_allclose
+
+from currentstatus_models import (
+    CatalyticModel,
+    CurrentStatusError,
+    compare_groups,
+    datasets,
+    load,
+)
+
+VILLAGES = datasets.load("village_survey")
+
+
+def compared(groups="water", data=VILLAGES, **options):
+    return compare_groups(
+        "seropositive ~ age", data, groups, **{"method": "catalytic", **options}
+    )
+
+
+def test_each_group_is_its_own_catalytic_fit():
+    groups = compared(method="age", breaks=[4], reversion=0.02)
+    for label, rows in VILLAGES.groupby("water"):
+        alone = CatalyticModel.from_formula("seropositive ~ age", rows).fit(
+            "age", [4], 0.02
+        )
+        assert_allclose(groups.results[label].conf_int(), alone.conf_int())
+        assert_allclose(groups.tabulate(times=[3]).loc[label], alone.conf_band([3]))
+    assert groups.tests.equals(compared(method="weibull").tests)
+    assert len(groups.plot("force").axes[0].lines) == 2
+
+
+@quiet
+def test_a_constant_force_has_the_contrasts_of_the_exponential_law():
+    ours, theirs = compared(), compared(method="exponential")
+    for asked in [{"time": 4}, {"quantile": 0.3, "ratio": True}, {"mean": 6}]:
+        first, second = (each.contrast(**asked).iloc[0, :3] for each in (ours, theirs))
+        assert_allclose(first, second, atol=0.07 * np.ptp(second))
+    profiles = [
+        fit.quantile_ci(0.3, method="profile") for fit in theirs.results.values()
+    ]
+    assert_allclose(ours.tabulate(0.3), np.vstack(profiles), rtol=2e-3)
+
+
+@quiet
+def test_equal_groups_have_independent_draws():
+    twice = pd.concat(
+        [VILLAGES.assign(copy=0), VILLAGES.assign(copy=1)], ignore_index=True
+    )
+    groups = compared("copy", twice, method="smooth_age")
+    own, apart = groups.tabulate(times=[4]).iloc[0], groups.contrast(time=4).iloc[0]
+    assert_allclose(
+        apart["upper"] - apart["lower"],
+        2**0.5 * (own["upper"] - own["lower"]),
+        rtol=0.12,
+    )
+
+
+@quiet
+def test_clusters_widen_a_contrast_and_all_is_saved(tmp_path):
+    groups = compared(clusters="village")
+    wide, narrow = (
+        np.ptp(each.contrast(time=4).iloc[0, :3]) for each in (groups, compared())
+    )
+    assert wide > 2 * narrow
+    groups.save(tmp_path / "groups")
+    loaded = load(tmp_path / "groups")
+    assert loaded.contrast(time=4).equals(groups.contrast(time=4))
+    assert "Force, water" in report_words(loaded, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"groups": "sex", "clusters": "village"}, "share clusters"),
+        ({"cells": 3}, "not an option of method='catalytic'"),
+        ({"method": "weibull", "reversion": True}, "not an option of method='weibull'"),
+        (
+            {"method": "smooth_period", "year": 2000 + VILLAGES.index % 2 * 5},
+            "several surveys",
+        ),
+        ({"method": "age"}, "needs breaks"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(CurrentStatusError, match=message):
+        compared(**options)
