@@ -15,6 +15,9 @@ from ._inference.prediction import Prediction
 from ._input.age_bands import midpoints
 from ._likelihood.hypotheses import HypothesisTest
 from ._loading import load
+from ._planning.demonstration import demonstration_size
+from ._planning.model import StudyPlan, assume
+from ._planning.results import AssumedLaw, BestTimes
 from ._version import __version__
 from .exceptions import (
     AmbiguousColumnWarning,
@@ -49,7 +52,9 @@ from .exceptions import (
 __all__ = [
     "AmbiguousColumnWarning",
     "AmbiguousCountsWarning",
+    "AssumedLaw",
     "BaselineWarning",
+    "BestTimes",
     "CatalyticModel",
     "CatalyticResults",
     "ConvergenceWarning",
@@ -81,14 +86,17 @@ __all__ = [
     "SeparationWarning",
     "SingleClusterWarning",
     "StretchedIntervalWarning",
+    "StudyPlan",
     "TotalsColumnWarning",
     "UnsavedTermWarning",
     "WideBandWarning",
     "__version__",
+    "assume",
     "bases",
     "compare",
     "compare_groups",
     "datasets",
+    "demonstration_size",
     "load",
     "midpoints",
 ]

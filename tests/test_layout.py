@@ -32,13 +32,15 @@ FLOORS = [
     "_catalytic",
     "_comparisons",
     "_groups",
+    "_planning",
     "_loading",
     "__init__",
 ]
-MODELS = ["_cdf", "_covariates", "_catalytic", "_comparisons", "_groups"]
+MODELS = ["_cdf", "_covariates", "_catalytic", "_comparisons", "_groups", "_planning"]
 # Within a model's folder; its other files lie below all of these.
 STAIRS = [
     "estimate",
+    "optimum",
     "mixed",
     "law",
     "bounded",

@@ -35,11 +35,47 @@ FEW_LIVED = 0.1
 
 @dataclass(frozen=True, eq=False)
 class AgeBands:
-    """New rows end their bands in this `column`, or an open one at `last`."""
+    """New rows end their bands in this `column`, or an open one at `last`.
+
+    Bands in text keep the `edges` that their `labels` were read as, each a row.
+    """
 
     widths: Floats
     column: str | None
     last: float | None
+    labels: list[str]
+    edges: Floats
+    in_years: bool
+
+    @classmethod
+    def of(
+        cls, first: pd.Series, last: pd.Series | None, end: float | None, edges: Floats
+    ) -> AgeBands:
+        if last is not None:
+            return cls(
+                edges[1] - edges[0], str(last.name), end, [], np.empty((0, 2)), True
+            )
+        kept = ~first.astype(object).map(str).duplicated(
+            keep="last"
+        ).to_numpy() & ~np.isnan(edges[0])
+        labels = list(map(str, first[kept]))
+        return cls(
+            edges[1] - edges[0],
+            None,
+            end,
+            labels,
+            edges.T[kept],
+            text_edges(first[kept].iloc[:1], end)[1],
+        )
+
+    def read(self, first: pd.Series, last: pd.Series | None = None) -> Floats | None:
+        """The edges of new rows."""
+        places = pd.Index(self.labels).get_indexer(first.astype(object).map(str))
+        if len(places) and places.min() >= 0 and first.dtype.kind == "O":
+            return np.asarray(self.edges[places].T)
+        if (edges := band_edges(first, last, self.last)) is not None:
+            edges[:, places >= 0] = self.edges[places[places >= 0]].T
+        return edges
 
 
 def band_edges(
@@ -189,12 +225,21 @@ class CatalyticData:
             return data.row_times, self.lives.widths[self.rows.places], data.index
         if bands is not None and is_frame(exog):
             frame = as_frame(exog)
-            first = data.time_term.evaluate(frame)
             last = (
                 column(frame, bands.column) if bands.column in frame.columns else None
             )
-            if (edges := band_edges(first, last, bands.last)) is not None:
+            if (edges := bands.read(data.time_term.evaluate(frame), last)) is not None:
                 return edges.mean(axis=0), edges[1] - edges[0], frame.index
+        elif (
+            bands is not None
+            and np.ndim(exog) == 1
+            and (edges := bands.read(pd.Series(exog))) is not None
+        ):
+            return (
+                edges.mean(axis=0),
+                edges[1] - edges[0],
+                exog.index if isinstance(exog, pd.Series) else None,
+            )
         ages, index = data.times_of(exog)
         return ages, np.zeros(ages.shape), index
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ import numpy as np
 from .._inference.unfolded import Peaks
 from .._inference.workers import Resampling
 from .._likelihood.asymptotes import Asymptotes
-from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.maximum import climb
 from .._likelihood.mixed_summit import MixedSummit
 from .._likelihood.mixing import MixedLikelihood
@@ -21,7 +21,7 @@ from .._sample.sample import log_likelihood
 from .._tools.aliases import Floats
 from .chances import Surveys
 from .data import CatalyticData
-from .estimate import CatalyticEstimate
+from .estimate import OPEN_RATIO, CatalyticEstimate
 from .fitting import CatalyticFit, fit_force, refit
 from .forces import Force
 from .lives import Lives
@@ -61,17 +61,22 @@ class SmoothEstimate(CatalyticEstimate):
     @cached_property
     def wald(self) -> Wald:
         covariance = np.atleast_2d(np.cov(self._drawn_parameters.T))
-        return Wald(self.parameters, covariance, self.data.freedom)
+        return Wald(self.parameters, covariance, None)
 
     def _parameter_limits(self, alpha: float) -> Floats:
-        return self.percentiles(self._drawn_parameters, alpha)
-
-    def _test_of(self, null: str, rows: Floats) -> HypothesisTest:
-        return self.wald.test(null, rows)
+        limits = self.percentiles(self._drawn_parameters, alpha)
+        # So far out, only the prior bounds a ratio.
+        ratios = limits[:, self.ratio_places]
+        ratios[:] = np.where(
+            ratios * self.rows.spreads * [[-1], [1]] > OPEN_RATIO,
+            [[-np.inf], [np.inf]],
+            ratios,
+        )
+        return limits
 
     @cached_property
     def summit(self) -> Summit:
-        """Under the likeliest roughness, for tests of a ceiling and of groups."""
+        """Under the likeliest roughness, for all tests."""
         chosen = under_roughness(self.surveys, self.table["selected"].index(True))
         likelihood, data = chosen.likelihood, self.data
         top = climb(likelihood, self.fit.maxima[:1], 1e-6).theta
@@ -125,7 +130,9 @@ class SmoothEstimate(CatalyticEstimate):
         )
 
     def _loose(self) -> set[str]:
-        return set()
+        return set(
+            compress(self.names, np.isinf(self.parameter_limits(0.05)).sum(axis=0))
+        )
 
 
 def make_estimate(

@@ -58,7 +58,7 @@ from .shapes import Outbreak, SmoothForce
 from .whom import Settings, Whom
 
 # A log ratio this far from 0, over twice its covariate's spread, counts as open.
-_OPEN = 15.0
+OPEN_RATIO = 15.0
 
 
 class CatalyticEstimate:
@@ -320,7 +320,9 @@ class CatalyticEstimate:
             modes = self._modes(dispersed(self.surveys, self.data.dispersion.factor))
             if self.rows.groups is not None:
                 modes = over_spreads(modes)
-            drawn = draw_parameters(modes, self.surveys.likelihood, self.resampling)
+            drawn = draw_parameters(
+                modes, self.surveys.likelihood, self.resampling, self.data.draws_freedom
+            )
             self.fit = replace(self.fit, drawn=drawn)
         assert self.fit.drawn is not None
         return self.fit.drawn
@@ -332,7 +334,9 @@ class CatalyticEstimate:
 
     def percentiles(self, values: Floats, alpha: float) -> Floats:
         """Of each column of draws, as (2, columns)."""
-        return np.array(percentiles(values, alpha, self.data.draws_freedom))
+        # Few draws are stretched to the level, which must not take them out of range.
+        ends = np.where(values.min(axis=0) < 0, -np.inf, 0)
+        return np.maximum(percentiles(values, alpha, None), ends)
 
     @property
     def _as_functions(self) -> Functions:
@@ -390,7 +394,7 @@ class CatalyticEstimate:
             / np.where(self.theta[:count] != 0, self.theta[:count], np.inf)
         )
         most[own] *= np.maximum(shift[own], 1) ** 2
-        most[ratios] = _OPEN * bounds.units[ratios]
+        most[ratios] = OPEN_RATIO * bounds.units[ratios]
         least[ratios] = -most[ratios]
         limits, free = np.zeros((2, count)), np.flatnonzero(~bounds.are_pinned)
         functions = self._as_functions
@@ -413,15 +417,18 @@ class CatalyticEstimate:
             "parameters", partial(self._parameter_limits, alpha), alpha
         ).copy()
 
-    def _test_of(self, null: str, rows: Floats) -> HypothesisTest:
-        others = self.fit.maxima[1:][:: len(self.fit.maxima) // 8 + 1]
-        rows = np.pad(rows, [(0, 0), (0, len(self.theta) - rows.shape[1])])
-        return ratio_test(self.summit, null, rows, 0.0, others)
-
     def ratio_test(self, chosen: Booleans) -> HypothesisTest:
         """That these of the covariates' coefficients are all 0."""
-        rows = np.eye(len(self.names))[self.ratio_places][chosen]
-        test = partial(self._test_of, "the force does not depend on it", rows)
+        rows = np.eye(len(self.theta))[len(self.force.names) + np.flatnonzero(chosen)]
+        others = self.fit.maxima[1:][:: len(self.fit.maxima) // 8 + 1]
+        test = partial(
+            ratio_test,
+            self.summit,
+            "the force does not depend on it",
+            rows,
+            0.0,
+            others,
+        )
         return self.memo.get(f"test of {np.flatnonzero(chosen).tolist()}", test)
 
     def ratio_pvalues(self) -> Floats:

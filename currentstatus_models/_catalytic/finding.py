@@ -22,6 +22,7 @@ from .estimate import CatalyticEstimate
 from .lives import Lives
 from .quantities import (
     GroupForces,
+    attack_rate,
     force_limits,
     force_ratios,
     mean_age,
@@ -194,7 +195,10 @@ def _change_sentences(estimate: CatalyticEstimate, wording: Wording) -> list[str
         mean_forces(estimate, edges, wording.alpha),
         force_ratios(estimate, edges, wording.alpha).T,
     )
-    by_calendar, style = estimate.force.by_calendar, Style.of(means)
+    by_calendar, style = (
+        estimate.force.by_calendar,
+        Style.of(np.minimum(means, 10 * means[0])),
+    )
     spans = [
         f"{'from' if by_calendar else 'at ages'} {name}" for name in span_names(edges)
     ]
@@ -229,7 +233,6 @@ def _change_sentences(estimate: CatalyticEstimate, wording: Wording) -> list[str
 def _outbreak_sentences(
     estimate: CatalyticEstimate, wording: Wording, limits: Floats
 ) -> list[str]:
-    rows = estimate.rows
     background = _mean_rates(estimate, wording.alpha)[:, 0]
     style = Style.of(background)
     rate = (
@@ -243,12 +246,9 @@ def _outbreak_sentences(
             f"Beside any outbreak, that force{_whose(estimate)} is estimated at"
             f" {rate}.",
         ]
-    attack, shares = limits[:, 1], Style.of_shares(limits[:, 1])
-    whom = "those who were susceptible"
-    if rows.names or rows.groups:
-        whom += " at the covariates' reference" * bool(rows.names) + (
-            f" in the typical {rows.groups.name}" if rows.groups else ""
-        )
+    attack = attack_rate(estimate, wording.alpha) if whose(estimate) else limits[:, 1]
+    shares = Style.of_shares(attack)
+    whom = f"those who were susceptible{whose(estimate)}"
     return [
         f"An outbreak infected an estimated {shares.number(attack[0])} of {whom}"
         f" {wording.bracket(shares, attack)}, at some time between"

@@ -105,6 +105,12 @@ def checked_force(
         raise OptionError(
             f"force={kind!r} needs ages in years, but they were given as durations."
         )
+    if calendar and data.bands is not None and not data.bands.in_years:
+        raise OptionError(
+            f"force={kind!r} needs ages in years, but the bands are like"
+            f" {data.bands.labels[0]!r}. Write them in years, as intervals such as"
+            " '[0.5, 1)'."
+        )
     if calendar and data.ages.max() > 150:
         raise OptionError(
             f"force={kind!r} needs ages in years, but they reach {data.ages.max():g}."

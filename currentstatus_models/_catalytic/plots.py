@@ -94,6 +94,24 @@ def _force_times(estimate: CatalyticEstimate) -> Floats:
     return np.unique(np.concatenate([ends, breaks, np.nextafter(breaks, -np.inf)]))
 
 
+def _mark_outbreak(
+    estimate: CatalyticEstimate, ax: Axes, alpha: float, color: Any, label: str
+) -> None:
+    for place, (start, end) in enumerate(
+        [] if (spans := estimate.allowed_dates(alpha)) is None else spans
+    ):
+        text = f"{label}: dates of an outbreak of {estimate.parameters[1]:.0%}"
+        ax.axvspan(
+            start,
+            end,
+            facecolor="none",
+            edgecolor=color,
+            hatch="//",
+            zorder=0.5,
+            label=None if place else text,
+        )
+
+
 def _mark(estimate: CatalyticEstimate, ax: Axes, alpha: float) -> None:
     """The dates of an outbreak, or where a smooth force rests on few subjects."""
     spans, color = estimate.allowed_dates(alpha), "C3"
@@ -137,7 +155,7 @@ def plot_force(
             estimate.fitted, np.arange(len(times))
         )
     (ax,) = canvas.axes(ax)
-    canvas.draw_curve(
+    color = canvas.draw_curve(
         ax,
         times,
         values,
@@ -146,6 +164,8 @@ def plot_force(
     )
     if label is None:
         _mark(estimate, ax, alpha)
+    else:
+        _mark_outbreak(estimate, ax, alpha, color, label)
     reading = estimate.data.reading
     time = "Calendar year" if force.by_calendar else reading.time
     # A rate that the data leave open must not flatten the others.

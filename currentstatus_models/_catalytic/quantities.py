@@ -181,10 +181,10 @@ def prevalence_limits(
     """As (3, lives)."""
     values = estimate.prevalence(lives, whom)
     if estimate.reads_draws:
-        return _holding(
-            values,
-            at_draws(estimate, lives, whom, partial(estimate.percentiles, alpha=alpha)),
+        ends = at_draws(
+            estimate, lives, whom, partial(estimate.percentiles, alpha=alpha)
         )
+        return _holding(values, np.minimum(ends, 1))
     limits, exposed = np.zeros((2, len(values))), lives.oldest > estimate.force.origin
     limits[:, exposed] = _defined(
         lives.take(exposed),
@@ -320,6 +320,19 @@ def force_ratios(estimate: CatalyticEstimate, edges: Floats, alpha: float) -> Fl
     )
 
 
+def attack_rate(estimate: CatalyticEstimate, alpha: float) -> Floats:
+    """Of an outbreak, as the mean over the subjects, and its limits."""
+    whom, one = estimate.everyone, Lives.at(np.zeros(1))
+
+    def shares(at: Settings, _: Integers) -> Floats:
+        scales, weights = whom.scales(at, one, np.zeros(1, dtype=int))
+        return np.asarray(
+            (1 - np.clip(1 - at.force[:, 1, None, None], 0, 1) ** scales) @ weights
+        )
+
+    return np.minimum(_limits(estimate, shares, 1, whom, alpha, 1.0)[:, 0], 1)
+
+
 def standardized(
     estimate: CatalyticEstimate, lives: Lives, weights: Floats, whom: Whom, alpha: float
 ) -> Floats:
@@ -327,7 +340,7 @@ def standardized(
     value = estimate.prevalence(lives, whom) @ weights
     if estimate.reads_draws:
         drawn = prevalence_draws(estimate, lives, whom) @ weights
-        return _holding(value, estimate.percentiles(drawn, alpha))
+        return _holding(value, np.minimum(estimate.percentiles(drawn, alpha), 1))
     each, everyone = _prevalences(estimate, lives, whom), np.arange(len(weights))
     functions = _paired(
         estimate, lambda at, _: each(at, everyone) @ weights[:, None], _cumulative

@@ -127,9 +127,7 @@ class Columns:
                 )
             return ages, None
         name = ages.name if last is None else "age"
-        bands = AgeBands(
-            edges[1] - edges[0], None if last is None else str(last.name), end
-        )
+        bands = AgeBands.of(ages, last, end, edges)
         return pd.Series(edges.mean(axis=0), ages.index, name=name), bands
 
     def _require_lifelong(
@@ -204,7 +202,11 @@ def covariate_side(
     """From the right side of a formula."""
     if covariates is None:
         return None
-    if not isinstance(covariates, str) or "~" in covariates.strip()[1:]:
+    if (
+        not isinstance(covariates, str)
+        or not covariates.strip("~ ")
+        or "~" in covariates.strip()[1:]
+    ):
         raise OptionError(
             "covariates must be the right side of a formula, such as 'sex + (1 |"
             f" region)'; got {covariates!r}."

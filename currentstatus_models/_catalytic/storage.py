@@ -62,6 +62,14 @@ def _force(force: Force) -> Conditions:
     yield rising(force.breaks) and force.origin >= 0
 
 
+def _bands(bands: AgeBands) -> Conditions:
+    yield bands.edges.shape == (len(set(bands.labels)), 2) and len(bands.labels) == len(
+        bands.edges
+    )
+    yield bands.edges[:, 0] < bands.edges[:, 1]
+    yield bands.in_years or bool(bands.labels)
+
+
 def _data(data: CatalyticData) -> Conditions:
     yield are_numbered(data.surveys) and np.all(data.ages >= 0)
     yield sorted_up(data.end_to_end.times)
@@ -136,7 +144,7 @@ BINDINGS = (
     Binding("force", Force, _pack_force, make_force, inherited=True, rule=_force),
     bind("catalytic_data", CatalyticData, _data),
     bind("catalytic_fit", CatalyticFit),
-    bind("age_bands", AgeBands),
+    bind("age_bands", AgeBands, _bands),
     bind("dates", Dates),
     bind("parameter_draws", ParameterDraws),
 )

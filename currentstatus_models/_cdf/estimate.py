@@ -525,7 +525,7 @@ class Estimate:
             estimate=np.clip([end - self._area(start, end)], start, end),
             least=end - most[:, None],
             most=end - least[:, None],
-            freedom=self.data.draws_freedom,
+            freedom=self.spread(kind).freedom,
         )
 
     def restricted_mean(

@@ -154,7 +154,7 @@ def cdf_at(estimate: Estimate, times: Floats, kind: str, alpha: float) -> Quanti
     band = estimate.stand_in(kind) or kind
     values, lower, upper = estimate.limits(times, alpha, method=band)
     least, most = estimate.spread(kind).bounds(estimate.domain.nearest(times))
-    quantity = Quantity(values, least, most, estimate.data.draws_freedom, (0, 1))
+    quantity = Quantity(values, least, most, estimate.spread(kind).freedom, (0, 1))
     return quantity.reaching(lower, upper, alpha)
 
 
@@ -165,7 +165,7 @@ def quantile(estimate: Estimate, level: float, kind: str, alpha: float) -> Quant
         estimate=estimate.quantiles(levels),
         least=np.maximum(earliest, estimate.earliest)[:, None],
         most=latest[:, None],
-        freedom=estimate.data.draws_freedom,
+        freedom=estimate.spread(kind).freedom,
     )
     if (band := estimate.stand_in(kind)) is None:
         return quantity

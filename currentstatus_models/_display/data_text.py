@@ -9,7 +9,7 @@ from .._tools import checks
 from . import content
 
 
-def _rates(assay: Assay) -> list[str]:
+def rates_in_words(assay: Assay) -> list[str]:
     return [
         f"{rate:g}" if counts is None else f"{rate:.4g} ({counts[0]} of {counts[1]})"
         for rate, counts in zip(assay.rates, assay.counts, strict=True)
@@ -17,7 +17,7 @@ def _rates(assay: Assay) -> list[str]:
 
 
 def _assay_sentence(assay: Assay) -> str:
-    sensitivity, specificity = _rates(assay)
+    sensitivity, specificity = rates_in_words(assay)
     text = (
         f" Estimates were corrected for a test sensitivity of {sensitivity} and"
         f" specificity of {specificity}"
@@ -64,7 +64,9 @@ def data_facts(data: Observations) -> dict[str, str]:
             )
         facts["Dispersion"] = f"{spread.factor:.4g}, {source}"
     if not sample.assay.flawless:
-        facts["Test"] = "sensitivity {}, specificity {}".format(*_rates(sample.assay))
+        facts["Test"] = "sensitivity {}, specificity {}".format(
+            *rates_in_words(sample.assay)
+        )
     return facts
 
 

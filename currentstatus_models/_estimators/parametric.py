@@ -27,6 +27,7 @@ from ..exceptions import (
     ConvergenceWarning,
     CurrentStatusWarning,
     EstimationError,
+    LittleInformationWarning,
     NoMaximumWarning,
     NonPositiveTimeWarning,
     OptionError,
@@ -38,6 +39,8 @@ from .lines import Line
 
 # The largest share of the events that a family on positive times may leave out.
 _IMPOSSIBLE_SHARE = 0.05
+# A gain in log-likelihood over a flat curve that chance often gives.
+_LEAST_RISE = 3.0
 _SEPARATED = "time separates the subjects with the event from those without"
 FIRTH = " with Firth's penalty, half the log determinant of the information"
 
@@ -274,7 +277,18 @@ class Parametric(Estimator):
                 asymptotes, responders, fitted.likelihood.trials, sample.assay
             )
         )
-        if fitted.jumps():
+        flat = sample.log_likelihood(
+            np.full(len(sample.times), sample.assay.correct(np.array(sample.share)))
+        )
+        if summit.log_likelihood - flat < _LEAST_RISE:
+            cautions += (
+                LittleInformationWarning(
+                    "The data show no clear rise with time: one share at all times fits"
+                    " about as well. The curve's place, its steepness and its quantiles"
+                    " then mean nothing."
+                ),
+            )
+        elif fitted.jumps():
             cautions += (
                 NoMaximumWarning(
                     "The curve rises from its floor to its ceiling between neighbouring"

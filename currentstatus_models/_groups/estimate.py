@@ -24,7 +24,7 @@ from .._tools.progress import watch
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning
 from .forces import ForceMember
 from .group_test import NULL, equal_distributions
-from .grouping import are_linked
+from .grouping import are_linked, has_controls
 from .score_tests import GroupScores
 
 # With fewer in a group, the tests have little power.
@@ -97,7 +97,10 @@ class ComparedGroups:
             drawn = draw_domains(samples, plans, survey, resampling)
             for member, draws in zip(members.values(), drawn, strict=True):
                 member.share(draws)
-        if are_linked([data.sample.times for data in observed]):
+        first = next(iter(members.values()))
+        if are_linked(
+            [data.sample.times for data in observed], has_controls(first.estimator)
+        ):
             tests, direction = _score_tests(observed, survey, trend, resampling)
         else:
             unknown = HypothesisTest(NULL, np.nan, np.nan, 0)
@@ -158,7 +161,10 @@ class ComparedGroups:
 
     @property
     def are_linked(self) -> bool:
-        return are_linked([member.sample.times for member in self.members.values()])
+        return are_linked(
+            [member.sample.times for member in self.members.values()],
+            has_controls(self.first.estimator),
+        )
 
     @property
     def is_redrawn(self) -> bool:

@@ -20,7 +20,7 @@ from .._cdf.estimate import Estimate
 from .._estimators.base import Estimator, Fit
 from .._inference.bands import Uncertainty
 from .._inference.domain import Domain
-from .._inference.draws import Draws
+from .._inference.draws import Draws, Spread
 from .._inference.workers import Resampling
 from .._input.rows import Rows
 from .._input.years import year_column
@@ -75,7 +75,7 @@ class _PrevalenceDraws(Draws):
 
 
 @dataclass(frozen=True)
-class _Fitted(Estimator):
+class _Prefitted(Estimator):
     """Stands for a fit that was made from more than a sample holds."""
 
     title = "Catalytic model"
@@ -104,7 +104,11 @@ class ForceMember(Estimate):
             "",
         )
         super().__init__(
-            catalytic.data, catalytic.force.kind, _Fitted(), fit, catalytic.resampling
+            catalytic.data,
+            catalytic.force.kind,
+            _Prefitted(),
+            fit,
+            catalytic.resampling,
         )
 
     @cached_property
@@ -120,9 +124,6 @@ class ForceMember(Estimate):
         return np.union1d(
             self.nodes, np.linspace(0, self.catalytic.rows.lives.oldest.max(), 50)
         )
-
-    def _tails(self) -> Floats:
-        return self.trace
 
     def _mean_nodes(self) -> Floats:
         return self.trace
@@ -144,7 +145,8 @@ class ForceMember(Estimate):
         return "posterior"
 
     def _new_uncertainty(self, kind: str) -> Uncertainty:
-        return self._spread_of("posterior", _PrevalenceDraws(self.curve))
+        # They have Student's tails already.
+        return Spread(_PrevalenceDraws(self.curve), self.domain, None, self.trace)
 
     def limits(
         self,

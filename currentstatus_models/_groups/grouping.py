@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._estimators.base import Estimator
+from .._estimators.parametric import Parametric
 from .._input.observations import survey_design
 from .._input.rows import Rows
 from .._sample.sample import Sample, tabulate
@@ -139,24 +141,34 @@ def with_curves(
     )
 
 
-def are_linked(times: list[Floats]) -> bool:
+def are_linked(times: list[Floats], without_controls: bool = False) -> bool:
     """Whether the groups' ranges of times form one chain."""
+    times = [
+        each[each > 0] if without_controls and each.max() > 0 else each
+        for each in times
+    ]
     starts, ends = np.array(sorted((each.min(), each.max()) for each in times)).T
     return bool(np.all(starts[1:] <= np.maximum.accumulate(ends)[:-1]))
 
 
+def has_controls(estimator: Estimator | None) -> bool:
+    """Whether a time of 0 says nothing of the law, and so links no groups."""
+    return isinstance(estimator, Parametric) and estimator.logarithmic
+
+
 def overlap_cautions(
-    grouped: dict[Any, Rows], assumes_law: bool
+    grouped: dict[Any, Rows], estimator: Estimator | None
 ) -> tuple[ExtrapolationWarning, ...]:
-    """Groups that share no times can be compared only under a law."""
-    if are_linked([rows.times for rows in grouped.values()]):
+    """Groups that share no times can be compared only under a law, or a force."""
+    if are_linked([rows.times for rows in grouped.values()], has_controls(estimator)):
         return ()
     shown = "; ".join(
         f"{label!r} from {rows.times.min():g} to {rows.times.max():g}"
         for label, rows in grouped.items()
     )
-    cause = f"The groups' examination times do not overlap ({shown})"
-    if not assumes_law:
+    but = " but for controls" * are_linked([rows.times for rows in grouped.values()])
+    cause = f"The groups' examination times do not overlap{but} ({shown})"
+    if not isinstance(estimator, Parametric | None):
         raise DataError(
             f"{cause}, so a difference between groups cannot be told from a change with"
             " time. Compare them under a family, such as method='loglogistic', or fit"

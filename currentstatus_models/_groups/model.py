@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._estimators import ESTIMATORS, build_estimator, explains_options, given
-from .._estimators.parametric import Parametric
+from .._estimators.base import Estimator
 from .._formulas import Formula, caller_namespace
 from .._inference.workers import Resampling
 from .._input.observations import within_support
@@ -147,19 +147,17 @@ def compare_groups(
             rows, bands = force.columns.read(
                 selection, statuses, times, table, response, columns
             )
-            grouped, cautions = _split(rows, columns, assumes_law=True)
-            members = GroupRows.of(rows, grouped, term, table).forces(
-                force, bands, resampling
-            )
+            grouped, cautions = _split(rows, columns, None)
+            tables = GroupRows.of(rows, grouped, term, table)
+            grouped = tables.at_like_ages(rows, force, bands)
+            members = tables.forces(force, bands, grouped, resampling)
         else:
             rows = within_support(
                 read_rows(selection, statuses, times, table, columns, response), table
             )
             options |= given(origin=rows.reading.moment(origin, "origin"))
             estimator = build_estimator(method, options)
-            grouped, cautions = _split(
-                rows, columns, assumes_law=isinstance(estimator, Parametric)
-            )
+            grouped, cautions = _split(rows, columns, estimator)
             members = GroupRows.of(rows, grouped, term, table).curves(
                 method, estimator, resampling
             )
@@ -178,10 +176,10 @@ def compare_groups(
 
 
 def _split(
-    rows: Rows, columns: list[pd.Series], *, assumes_law: bool
+    rows: Rows, columns: list[pd.Series], estimator: Estimator | None
 ) -> tuple[dict[Any, Rows], tuple[CurrentStatusWarning, ...]]:
     grouped, left_out = with_curves(split(rows, columns))
     checks.warn(*left_out)
-    apart = overlap_cautions(grouped, assumes_law)
+    apart = overlap_cautions(grouped, estimator)
     checks.warn(*apart)
     return grouped, (*left_out, *apart)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import log_softmax
+from scipy.special import chdtri, log_softmax
 
 from .._likelihood.covariance import cluster_scores
 from .._likelihood.log_likelihood import LogLikelihood
@@ -179,9 +179,13 @@ def _design_stretch(modes: Peaks, whole: LogLikelihood) -> Floats:
 
 
 def draw_parameters(
-    modes: Peaks, whole: LogLikelihood, resampling: Resampling
+    modes: Peaks, whole: LogLikelihood, resampling: Resampling, freedom: float | None
 ) -> ParameterDraws:
-    """From the mixture of the modes' posteriors; `whole` has any survey design."""
+    """From the mixture of the modes' posteriors; `whole` has any survey design.
+
+    With the degrees of `freedom` of a design or a dispersion, they have Student's
+    tails.
+    """
     rng, chains = (
         resampling.generator(11, resampling.stream),
         min(_CHAINS, resampling.reps),
@@ -200,6 +204,12 @@ def draw_parameters(
             target.modes.places
             + (places - target.modes.places) @ _design_stretch(modes, whole).T
         )
+    if freedom is not None:
+        levels = (rng.permutation(length * chains) + 0.5) / (length * chains)
+        widening = np.sqrt(
+            freedom / chdtri(freedom, np.minimum(levels, 0.995))
+        ).reshape(length, chains, 1)
+        places = target.modes.places + widening * (places - target.modes.places)
     theta = target.modes.unfolded.folded(places)[0].reshape(-1, places.shape[-1])
     kept = rng.permutation(len(theta))[: resampling.reps]
     theta, slow = theta[kept], float(np.mean(moved < _SLOW))

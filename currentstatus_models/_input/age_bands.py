@@ -154,7 +154,12 @@ def _in_order(bands: list[_AgeBand]) -> list[_AgeBand]:
 def _closed(band: _AgeBand, last: Any, name: str) -> _AgeBand:
     if math.isfinite(band.end):
         return band
-    if last is None or last <= band.start:
+    if last is not None and last <= band.start:
+        raise OptionError(
+            f"{name}= ends the open age band {band.label!r} before it starts. It must"
+            f" be above {band.start:g}."
+        )
+    if last is None:
         raise OptionError(
             f"The age band {band.label!r} has no end. Pass"
             f" {name}=, the age above {band.start:g} at which it ends."

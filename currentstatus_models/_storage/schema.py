@@ -349,6 +349,9 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "widths": _VECTOR,
         "column": optional(text),
         "last": optional(number),
+        "labels": sequence(text),
+        "edges": _MATRIX,
+        "in_years": flag,
     },
     "dates": {
         "starts": _VECTOR,

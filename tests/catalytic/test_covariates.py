@@ -16,7 +16,9 @@ from currentstatus_models import (
     CurrentStatusCDF,
     CurrentStatusError,
     CurrentStatusRegression,
+    OptionError,
     datasets,
+    load,
     midpoints,
 )
 
@@ -272,6 +274,7 @@ def test_the_report_states_the_ratio_and_the_villages(tmp_path):
         (lambda: banded(BANDS.assign(last=[0, 4, 3, 39, 79])), "before they start"),
         (lambda: banded(BANDS.assign(first=BANDS["band"]), age_max=None), "age_max"),
         (lambda: banded(age_max=79), "holds no bands"),
+        (lambda: villages(""), "right side"),
         (lambda: villages("np.log(age)"), "is the age"),
         (lambda: villages("months", VILLAGES.eval("months = 12 * age")), "is the age"),
         (
@@ -291,3 +294,47 @@ def test_the_report_states_the_ratio_and_the_villages(tmp_path):
 def test_bad_input(build, message):
     with pytest.raises(CurrentStatusError, match=message):
         build()
+
+
+@quiet
+@pytest.mark.parametrize("force", ["constant", "smooth_age"])
+def test_draws_allow_for_few_clusters_and_stay_in_range(force):
+    few = VILLAGES[VILLAGES["village"].isin(VILLAGES["village"].unique()[:4])]
+    fit = villages(None, few, clusters="village").fit(force)
+    band, drawn = fit.conf_band([1, 3]), fit.draws([1, 3]).quantile([0.025, 0.975]).T
+    assert np.all((band >= 0) & (band <= 1)) and np.all(fit.conf_int() >= 0)
+    assert np.all(np.ptp(drawn, axis=1) > 0.75 * (band["upper"] - band["lower"]))
+
+
+@quiet
+def test_a_smooth_force_finds_a_level_with_no_events():
+    data = VILLAGES.assign(late=VILLAGES.index % 30 == 0)
+    fit = villages(
+        "late", data.assign(seropositive=data["seropositive"] * ~data["late"])
+    ).fit("smooth_age")
+    assert fit.conf_int().iloc[1, 0] == -np.inf and "<0.001" in words(fit)
+
+
+@quiet
+def test_a_reported_attack_rate_does_not_depend_on_a_covariates_zero(tmp_path):
+    ages, x = np.tile(np.arange(40) + 0.5, 2), np.repeat([-1, 1], 40)
+    table = noiseless(
+        ages, -np.expm1(-(0.01 * ages + 0.7 * (ages > 15)) * np.exp(0.4 * x)), 1000
+    )
+    fit = CatalyticModel(
+        **table, year=2020, covariates=pd.DataFrame({"x": x + 27})
+    ).fit("outbreak")
+    share = -np.expm1(-0.7 * np.exp([-0.4, 0.4])).mean()
+    assert f"infected an estimated {100 * share:.0f}." in report_words(fit, tmp_path)
+
+
+@quiet
+def test_bands_keep_their_reading_and_their_unit(tmp_path):
+    shared = CatalyticModel([8, 30, 55], ["0-5", "5-15", "15-40"], trials=100).fit()
+    shared.save(tmp_path / "fit")
+    assert_allclose(load(tmp_path / "fit").predict(["0-5"]), shared.fittedvalues[0])
+    months = CatalyticModel(
+        [8, 30], ["0-5 months", "6-11 months"], trials=100, year=2020
+    )
+    with pytest.raises(OptionError, match="needs ages in years"):
+        months.fit("smooth_period")

@@ -408,3 +408,11 @@ def test_fits_are_saved_and_loaded(levelled, tmp_path):
 def test_refusals(call, remedy):
     with pytest.raises(CurrentStatusError, match=remedy):
         call()
+
+
+def test_a_flat_assay_is_said_to_show_no_rise():
+    model = CurrentStatusCDF([10, 9, 11, 10, 10, 10], [0, 1, 2, 4, 8, 16], trials=20)
+    cautions = said(
+        lambda: model.fit("loglogistic", floor="estimate", ceiling="estimate")
+    )[1]
+    assert any("no clear rise" in str(each) for each in cautions)

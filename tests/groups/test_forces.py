@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import quiet, report_words
+from helpers import quiet, report_words, said
 from numpy.testing import assert_allclose
 
 from currentstatus_models import (
@@ -90,3 +90,50 @@ def test_clusters_widen_a_contrast_and_all_is_saved(tmp_path):
 def test_bad_options(options, message):
     with pytest.raises(CurrentStatusError, match=message):
         compared(**options)
+
+
+@quiet
+@pytest.mark.parametrize(("other", "differ"), [(0.15, False), (0.1, True)])
+def test_unlike_bands_make_no_difference(other, differ):
+    rows = [
+        (
+            width,
+            first,
+            first + width - 1,
+            100 * width,
+            round(
+                100
+                * (
+                    width
+                    + np.diff(np.exp(-force * np.array([first, first + width])))[0]
+                    / force
+                )
+            ),
+        )
+        for width, force in [(20, 0.15), (4, other)]
+        for first in range(0, 60, width)
+    ]
+    table = pd.DataFrame(rows, columns=["width", "first", "last", "n", "k"])
+    groups = compare_groups(
+        "k ~ first", table, "width", trials="n", age_max="last", method="catalytic"
+    )
+    assert (groups.pvalue < 0.05) == differ
+
+
+@quiet
+def test_controls_do_not_link_groups_under_a_family():
+    table = pd.DataFrame(
+        {
+            "g": [*"AAAAABBBBB"],
+            "dose": [0, 1, 2, 4, 8, 0, 100, 200, 400, 800],
+            "k": [4, 8, 15, 28, 38, 3, 7, 17, 30, 37],
+        }
+    )
+    groups, cautions = said(
+        lambda: compare_groups(
+            "k ~ dose", table, "g", trials=40, method="loglogistic", floor="estimate"
+        )
+    )
+    assert groups.tests["pvalue"].isna().all() and "but for controls" in str(
+        cautions[0]
+    )

@@ -100,7 +100,10 @@ def test_any_subset_gets_its_fitted_values(terms, partner, time, places, relabel
     try:
         result = regress(" + ".join(terms) + partner, DATA, time, names=NAMES)
     except DataError as error:
-        assert "collinear" in str(error)
+        # An array without labels cannot follow when another term drops rows.
+        assert "collinear" in str(error) or "outside)' cannot be evaluated" in str(
+            error
+        )
         return
     expected = result.fittedvalues.iloc[places]
     rows = DATA.loc[expected.index]

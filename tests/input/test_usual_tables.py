@@ -38,9 +38,9 @@ def bioassay(controls):
     ],
 )
 def test_events_among_controls_name_their_option(fit):
-    with pytest.warns(NonPositiveTimeWarning, match=r"specificity=.*\(46, 50\)"):
+    with pytest.warns(NonPositiveTimeWarning, match='floor="estimate".*specificity='):
         fit(bioassay(4))
-    with pytest.raises(EstimationError, match=r"specificity=.*\(40, 50\)"):
+    with pytest.raises(EstimationError, match='floor="estimate".*specificity='):
         fit(bioassay(10))
     with pytest.warns(NonPositiveTimeWarning, match="origin.$"):
         fit(bioassay(0))

@@ -1,0 +1,1 @@
+"""Planning a study before it is run."""

@@ -1,0 +1,166 @@
+"""From a user's guess, or a pilot's fit, to a truth."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._catalytic.estimate import CatalyticEstimate
+from .._catalytic.lives import Lives
+from .._catalytic.shapes import Outbreak, SmoothForce, make_force
+from .._cdf.estimate import Estimate
+from .._estimators import given
+from .._estimators.parametric import Parametric
+from .._likelihood.asymptotes import NAMES, Asymptotes
+from .._tools import checks
+from .._tools.aliases import Floats
+from ..exceptions import OptionError
+from .truths import LOCATIONS, CurveTruth, FamilyTruth, ForceTruth, Truth, family_of
+
+
+def assumed_family(law: str, given: dict[str, Any]) -> Truth:
+    names = family_of(law).names
+    if set(given) - set(NAMES) != set(names):
+        raise OptionError(
+            f"{law!r} takes {' and '.join(names)}, and any floor or ceiling; got"
+            f" {checks.listing(given) or 'nothing'}."
+        )
+    params = {
+        name: (checks.finite_number if name in LOCATIONS else checks.positive_number)(
+            name, given[name]
+        )
+        for name in names
+    }
+    levels, held = _levels(given)
+    return FamilyTruth(law, params | levels, held, None)
+
+
+def _levels(given: dict[str, Any]) -> tuple[dict[str, float], tuple[str, ...]]:
+    """Any floor and ceiling. One that changes nothing is not estimated."""
+    levels = {
+        name: checks.finite_number(name, given[name]) for name in NAMES if name in given
+    }
+    Asymptotes.checked(levels.get("floor"), levels.get("ceiling"))
+    return levels, tuple(
+        name for name, value in levels.items() if value == (name == "ceiling")
+    )
+
+
+def assumed_force(given: dict[str, Any]) -> Truth:
+    if "force" not in given or set(given) - {
+        "force",
+        "breaks",
+        "reversion",
+        "origin",
+        "ceiling",
+    }:
+        raise OptionError(
+            "'catalytic' takes force, and any breaks, reversion, origin or ceiling; got"
+            f" {checks.listing(given) or 'nothing'}."
+        )
+    rates, breaks = (
+        np.array(
+            [
+                checks.finite_number(name, each)
+                for each in np.ravel(given.get(name, [])).tolist()
+            ]
+        )
+        for name in ("force", "breaks")
+    )
+    reversion, origin = (
+        checks.finite_number(name, given.get(name, 0))
+        for name in ("reversion", "origin")
+    )
+    if len(rates) != len(breaks) + 1 or np.any(np.diff(breaks, prepend=origin) <= 0):
+        raise OptionError(
+            "breaks must be increasing ages after the origin, and force must have one"
+            " rate more than there are breaks."
+        )
+    if min(rates.min(), reversion, origin) < 0 or not rates.any():
+        raise OptionError(
+            "force, reversion and origin cannot be negative, and some force must be"
+            " above 0."
+        )
+    force = make_force(
+        "age" if len(breaks) else "constant", breaks, "reversion" in given, origin
+    )
+    params = dict(zip(force.names, [*rates.tolist(), reversion], strict=False))
+    levels, held = _levels(given)
+    held += ("reversion",) * (given.get("reversion") == 0)
+    return ForceTruth(force.kind, params | levels, held, None, force, None)
+
+
+def _pilot_levels(
+    asymptotes: Asymptotes | None,
+) -> tuple[dict[str, float], tuple[str, ...]]:
+    present = [] if asymptotes is None else asymptotes.outside()
+    return {each.words: each.value for each in present}, tuple(
+        each.words for each in present if not each.fitted
+    )
+
+
+def curve_pilot(estimate: Estimate) -> Truth:
+    if not estimate.converged:
+        raise OptionError(
+            "The pilot's fit has no parameters, as its likelihood has no maximum. Use"
+            " assume()."
+        )
+    if not isinstance(estimate.estimator, Parametric):
+        support = estimate.sample.support
+        options = given(**vars(estimate.estimator))
+        return CurveTruth(
+            estimate.method,
+            {},
+            (),
+            estimate.data,
+            estimate.fit.curve,
+            (support.lower, support.upper),
+            options,
+        )
+    levels, held = _pilot_levels(estimate.fit.asymptotes)
+    params = dict(
+        zip(estimate.estimator.names, estimate.parameters.tolist(), strict=False)
+    )
+    return FamilyTruth(estimate.method, params | levels, held, estimate.data)
+
+
+def force_pilot(estimate: CatalyticEstimate) -> Truth:
+    """As in the year of its last survey."""
+    force, rows, at = estimate.force, estimate.rows, estimate.fitted
+    year = float(rows.survey_years[-1]) if force.by_calendar else None
+    levels, held = _pilot_levels(estimate.fit.asymptotes)
+    levels = dict.fromkeys(levels, float(at.ceiling[0]))
+    if isinstance(force, SmoothForce | Outbreak) or rows.names or rows.groups:
+        options: dict[str, Any] = {
+            "reversion": force.known or force.reversion,
+            "origin": force.origin,
+            "year": year,
+        }
+        options |= {
+            name: value if name in held else "estimate"
+            for name, value in levels.items()
+        }
+        options |= {"breaks": force.breaks} if force.kind in ("age", "period") else {}
+
+        def curve(ages: Floats) -> Floats:
+            return estimate.prevalence(Lives.at(ages, year or 0), estimate.everyone)
+
+        return CurveTruth(
+            force.kind,
+            {},
+            (),
+            estimate.data,
+            curve,
+            (0, float(rows.lives.oldest.max())),
+            options,
+        )
+    free = replace(force, known=None)
+    params = dict(zip(free.names, [*at.force[0].tolist(), force.known], strict=False))
+    return ForceTruth(
+        force.kind,
+        params | levels,
+        held + ("reversion",) * bool(force.known),
+        estimate.data,
+        free,
+        year,
+    )

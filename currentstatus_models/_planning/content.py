@@ -1,0 +1,367 @@
+"""The summary of a plan, and the paragraph for a protocol."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._display import content, prose
+from .._display.content import Content, Table
+from .._display.data_text import rates_in_words
+from .._display.prose import Wording
+from .._sample.support import Support
+from .._tools import checks
+from ..exceptions import CurrentStatusWarning, OptionError
+from .estimate import Forecast
+from .planned import Planned
+from .questions import Question
+
+_MOST_TIMES = 12
+_SIZES = {
+    "subject": [50, 100, 200, 500, 1000, 2000, 5000],
+    "cluster": [10, 20, 30, 50, 100, 200],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A forecast at any `size` that was given or found, with the user's `time` name."""
+
+    forecast: Forecast
+    size: int | None
+    time: str = "time"
+
+    @classmethod
+    def of(cls, planned: Planned, given: dict[str, Any]) -> Proposal:
+        """From the arguments of a public call."""
+        forecast = Forecast(
+            planned, Question.among_arguments(given, planned.usual_target())
+        )
+        size = None
+        if given["n"] is not None and forecast.question.aim:
+            raise OptionError(
+                f"Give either n, or the {forecast.question.aim} to find it from."
+            )
+        if given["n"] is not None:
+            size = planned.schedule.checked_size(given["n"], forecast.groups)
+        return cls(forecast, forecast.needed() if forecast.question.aim else size)
+
+    @property
+    def wording(self) -> Wording:
+        times = self.forecast.schedule.times
+        return Wording(
+            self.time,
+            prose.SHARE,
+            self.forecast.question.alpha,
+            Support(times[0], times[0] + (np.ptp(times) or 1)),
+        )
+
+    @property
+    def sizes(self) -> list[int]:
+        """To tabulate."""
+        schedule, groups = self.forecast.schedule, self.forecast.groups
+        if self.size is None:
+            return _SIZES[schedule.unit]
+        others = {
+            groups * round(self.size * factor / groups)
+            for factor in (0.25, 0.5, 0.75, 1.5, 2, 4)
+        }
+        return sorted(
+            size for size in others | {self.size} if size >= schedule.least(groups)
+        )
+
+    @property
+    def target(self) -> str:
+        question, wording = self.forecast.question, self.wording
+        if question.compares:
+            return (
+                f"{prose.with_article(question.kind.replace('_', ' '))} of"
+                f" {question.value:g}"
+            )
+        if question.kind == "time":
+            return f"the share with the event by {wording.when(question.value)}"
+        if question.kind == "param":
+            return f"the parameter {question.value}"
+        whom = "responders" if question.among == "responders" else "subjects"
+        name = wording.name_and_unit[0] or "time"
+        if question.value == 0.5:
+            return f"the median {name} at the event" + " among responders" * (
+                whom != "subjects"
+            )
+        return (
+            f"the {name} by which {100 * question.value:.6g}% of the {whom} have had"
+            " the event"
+        )
+
+    def _amount(self, value: float, *, is_difference: bool = False) -> str:
+        kind = self.forecast.question.kind
+        if kind == "time":
+            return f"{100 * value:.3g}{' percentage points' if is_difference else '%'}"
+        unit = self.wording.name_and_unit[1] * (kind == "quantile")
+        return f"{content.number(value, 3 if is_difference else 4)} {unit}".strip()
+
+    def count(self, size: int) -> str:
+        schedule = self.forecast.schedule
+        if schedule.cluster_size is None:
+            return f"{size:,} subjects"
+        return (
+            f"{size:,} clusters of {schedule.cluster_size:,} subjects"
+            f" ({schedule.subjects(size):,} in all)"
+        )
+
+    def _promise(self) -> str:
+        forecast, question, size = self.forecast, self.forecast.question, self.size
+        at = size or self.sizes[3]
+        opening = f"A study of {self.count(at)}"
+        if question.compares:
+            return (
+                f"{opening}, in two equal groups, has a power of"
+                f" {100 * min(forecast.power(at), 0.999):.3g}% to detect {self.target},"
+                f" by a two-sided test at the {100 * question.alpha:.6g}% level."
+            )
+        within = f"\u00b1{self._amount(forecast.half_width(at), is_difference=True)}"
+        if question.aim == "factor":
+            within = f"a factor of {forecast.factor(at):.3g}"
+        return (
+            f"{opening} is expected to estimate {self.target}, which is taken to be"
+            f" {self._amount(forecast.value)}, to within {within}"
+            f" ({self.wording.interval})."
+        )
+
+    @property
+    def when(self) -> str:
+        schedule, wording = self.forecast.schedule, self.wording
+        shown = [content.time(time, wording.support) for time in schedule.times]
+        is_even, shares = (
+            np.ptp(schedule.shares) < 1e-9,
+            [f"{100 * share:.3g}%" for share in schedule.shares],
+        )
+        if len(shown) == 1:
+            return f"at {wording.at(shown[0])}"
+        if len(shown) <= 6:
+            how = "equal numbers" if is_even else f"shares of {prose.listed(shares)}"
+            return f"at {wording.at(prose.listed(shown))}, in {how}"
+        return (
+            f"at {len(shown):,} points from {wording.at(f'{shown[0]} to {shown[-1]}')},"
+            f" in {'equal' if is_even else 'unequal'} numbers"
+        )
+
+    def _assumptions(self) -> list[str]:
+        forecast, planned = self.forecast, self.forecast.planned
+        truth, schedule, assay = planned.truth, planned.schedule, planned.schedule.assay
+        values = prose.listed(
+            f"{name} {content.number(value)}" for name, value in truth.params.items()
+        )
+        source = (
+            f", as fitted to a pilot study of {truth.source.nobs:,} subjects"
+            if truth.source
+            else ""
+        )
+        known = (
+            f", and take {prose.listed(planned.known)} as known"
+            if planned.known
+            else ""
+        )
+        extra = ["the difference"] * (forecast.groups > 1)
+        sentences = [
+            f"Each subject will be examined once, {self.when}.",
+            f"The calculation assumes{', in the first group,' * (forecast.groups > 1)}"
+            f" {truth.words}, with {values}{source}.",
+            f"The analysis will estimate {prose.listed(planned.free + extra)}{known}.",
+        ]
+        if not assay.flawless:
+            sentences.append(
+                "The test has a sensitivity of {} and a specificity of {}".format(
+                    *rates_in_words(assay)
+                )
+                + (
+                    "; the errors of those counts are allowed for."
+                    if assay.uncertain
+                    else ", both taken as known."
+                )
+            )
+        if schedule.group_sd:
+            sentences.append(
+                "Clusters differ in their log hazard with a standard deviation of"
+                f" {schedule.group_sd:g}, which gives a design effect of"
+                f" {forecast.design_effect:.3g}."
+            )
+        elif schedule.design_effect != 1:
+            sentences.append(
+                f"The design effect is taken to be {schedule.design_effect:g}."
+            )
+        if schedule.cluster_size and forecast.groups > 1:
+            sentences.append("Each cluster lies wholly in one group.")
+        return sentences
+
+    @property
+    def paragraph(self) -> list[str]:
+        return [self._promise(), *self._assumptions()]
+
+    def sizes_table(self) -> Table:
+        forecast, schedule = self.forecast, self.forecast.schedule
+        measures = {"half-width": forecast.half_width, "factor": forecast.factor}
+        if forecast.groups > 1:
+            measures = {"power": forecast.power}
+        elif not forecast.has_factor:
+            del measures["factor"]
+        rows = [
+            [
+                f"{size:,}",
+                *(content.number(measure(size), 3) for measure in measures.values()),
+                "rough" if forecast.cautions(size) else "sound",
+            ]
+            for size in self.sizes
+        ]
+        title = (
+            f"Power for {self.target}"
+            if forecast.groups > 1
+            else f"Precision of {self.target}"
+        )
+        return Table(title, [f"{schedule.unit}s", *measures, "formula"], rows)
+
+    def misses_table(self) -> list[Table]:
+        """What the size would give, or what size would be needed, if a guess is off."""
+        forecast, question = self.forecast, self.forecast.question
+        if self.size is None:
+            return []
+        rows = []
+        for name, planned in forecast.near_misses().items():
+            cells = []
+            with suppress(OptionError):
+                other = Forecast(planned, question)
+                cells.append(content.number(other.reached(self.size), 3))
+                cells.append(f"{other.needed():,}")
+            rows.append(
+                [
+                    name,
+                    *[*cells, "out of reach", "out of reach"][: 1 + bool(question.aim)],
+                ]
+            )
+        measure = (
+            question.aim or ("power" if question.compares else "half_width")
+        ).replace("_", "-")
+        headers = [
+            "if",
+            f"{measure} with {self.size:,}",
+            *[f"{forecast.schedule.unit}s needed"] * bool(question.aim),
+        ]
+        return [Table("If a guess is off", headers, rows)]
+
+    def times_table(self) -> list[Table]:
+        forecast, schedule = self.forecast, self.forecast.schedule
+        if len(schedule.times) > _MOST_TIMES:
+            return []
+        curves = forecast.at_guess.cdf.reshape(forecast.groups, -1).T
+        decimals = content.probability_decimals(curves.ravel())
+        rows = [
+            [
+                time,
+                f"{100 * share:.1f}%",
+                *(content.fixed(value, decimals) for value in values),
+            ]
+            for time, share, values in zip(
+                self.wording.column(schedule.times),
+                schedule.shares,
+                curves,
+                strict=True,
+            )
+        ]
+        names = (
+            ["assumed F"]
+            if forecast.groups == 1
+            else ["F, first group", "F, second group"]
+        )
+        return [Table("Examinations", [self.time, "share of subjects", *names], rows)]
+
+    def notes(self) -> list[str]:
+        forecast, schedule, source = (
+            self.forecast,
+            self.forecast.schedule,
+            self.forecast.truth.source,
+        )
+        notes = ["No loss of subjects is allowed for."]
+        if forecast.groups == 1:
+            notes.append(
+                "The precision is a typical one: about half of such studies will do"
+                " worse."
+            )
+        if schedule.assay.uncertain:
+            notes.append(
+                "With these validation counts, no size does better than"
+                f" {content.number(forecast.reached(10**12), 3)}."
+            )
+        notes += unchecked_note(forecast.planned)
+        if source is not None:
+            notes.append(
+                "The pilot's estimates are taken as true, without their errors."
+            )
+        return notes
+
+    def cautions(self) -> list[CurrentStatusWarning]:
+        found = [] if self.size is None else self.forecast.cautions(self.size)
+        return found + self.forecast.planned.pilot_cautions()
+
+    def summary(self) -> Content:
+        forecast, planned = self.forecast, self.forecast.planned
+        schedule, truth = planned.schedule, planned.truth
+        facts = {
+            "Truth": truth.words,
+            "Parameters": ", ".join(
+                f"{name} = {content.number(value)}"
+                for name, value in truth.params.items()
+            ),
+            "Estimated": ", ".join(planned.free),
+            "Taken as known": ", ".join(planned.known) or "none",
+            "Examined": self.when,
+        }
+        if not schedule.assay.flawless:
+            facts["Test"] = "sensitivity {}, specificity {}".format(
+                *rates_in_words(schedule.assay)
+            )
+        if schedule.cluster_size:
+            facts["Clusters"] = (
+                f"{schedule.cluster_size:,} subjects each"
+                + f", group_sd {schedule.group_sd:g}" * bool(schedule.group_sd)
+            )
+        if schedule.group_sd or schedule.design_effect != 1:
+            facts["Design effect"] = f"{forecast.design_effect:.3g}"
+        facts["Target"] = (
+            self.target
+            + f", assumed {content.number(forecast.value)}" * (forecast.groups == 1)
+        )
+        facts["Level"] = content.level(forecast.question.alpha) + ", two-sided"
+        if self.size is not None:
+            facts["Size"] = self.count(self.size)
+        account = (
+            "Variances came from the expected information of the planned examinations,"
+            " by the delta method"
+        )
+        account += ", with Student's law for the number of clusters" * bool(
+            schedule.cluster_size
+        )
+        return Content(
+            title="Plan for a current status study",
+            facts=facts,
+            tables=[self.sizes_table(), *self.misses_table(), *self.times_table()],
+            cautions=self.cautions(),
+            notes=self.notes(),
+            opening="Examination times are assumed independent of event times.",
+            account=f"{account}.",
+            citations=[],
+            settings={"Question": forecast.question.arguments},
+        )
+
+
+def unchecked_note(planned: Planned) -> list[str]:
+    count = len(planned.schedule.times)
+    if count > len(planned.free):
+        return []
+    return [
+        f"With only {checks.counted(count, 'time')} for"
+        f" {checks.counted(len(planned.free), 'parameter')}, there are too few times to"
+        " check the family: it will fit whatever the truth is. Add some times."
+    ]

@@ -1,0 +1,437 @@
+"""The precision and the power that a plan can expect, from its information."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit, nctdtr, ndtr
+
+from .._likelihood.asymptotes import NAMES
+from .._likelihood.covariance import scaled_inverse
+from .._likelihood.hypotheses import critical_value
+from .._numerics.links import LINKS
+from .._numerics.marginal import normal_nodes
+from .._tools import checks
+from .._tools.aliases import Floats
+from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
+from .planned import Planned
+from .questions import Question
+from .truths import LOCATIONS, Shares
+
+_STEP = 1e-5
+_LARGEST = 10**12
+# Below these counts, and beyond these changes, the formulas were seen to fail.
+_FEW_EVENTS = 15
+_FEW_CLUSTERS = 20
+_WOBBLE = 0.3
+_POWER_GAP = 0.025
+# The checks of the formulas use at most about so many of the times.
+_CHECKED_TIMES = 60
+
+
+class PlannedRows(NamedTuple):
+    """At each point: the true shares, and the chance of a positive result.
+
+    Its `gradient` in the free parameters is (points, parameters, rows).
+    """
+
+    cdf: Floats
+    survival: Floats
+    variance: Floats
+    gradient: Floats
+
+    def information(self, weights: Floats) -> Floats:
+        return np.asarray(
+            self.gradient
+            * (weights / self.variance)[:, None]
+            @ self.gradient.swapaxes(1, 2)
+        )
+
+
+def are_determined(information: Floats) -> bool:
+    scale = np.sqrt(np.diagonal(information))
+    return bool(
+        np.all(scale > 1e-100)
+        and np.linalg.eigvalsh(information / np.outer(scale, scale))[0] > 1e-11
+    )
+
+
+class Forecast:
+    """One question about a plan. A second group's shift is the last parameter."""
+
+    def __init__(self, planned: Planned, question: Question) -> None:
+        planned.require_formula()
+        self.planned, self.question = planned, question
+        self.truth, self.schedule = truth, schedule = planned.truth, planned.schedule
+        self.groups = 1 + question.compares
+        self.value = planned.true_value(question) if question.kind else np.nan
+        more = self.groups - 1
+        self.point = np.append(truth.values, [self.value] * more)
+        self.free = np.flatnonzero(
+            [name in planned.free for name in truth.params] + [True] * more
+        )
+        self.units = np.append(truth.units(schedule.times), [1] * more)
+        self.bounds = np.hstack([truth.bounds(), np.tile([[-np.inf], [np.inf]], more)])
+        self.weights = np.tile(schedule.shares, self.groups) / self.groups
+        if question.aim == "factor" and not self.has_factor:
+            raise OptionError(
+                "factor= needs a quantity that is above 0 by its nature. Use"
+                " half_width=."
+            )
+
+    @property
+    def has_factor(self) -> bool:
+        return self.value > 0 and self.question.value not in LOCATIONS
+
+    # The information
+
+    def _differenced(
+        self, points: Floats, function: Callable[[Floats], Shares]
+    ) -> tuple[Floats, Floats, Floats]:
+        """The two shares, and the gradient of the first in the free parameters."""
+        steps = (_STEP * np.diag(self.units))[self.free]
+        moved = np.clip(
+            points[:, None] + np.vstack([0 * steps[:1], steps, -steps]), *self.bounds
+        )
+        cdf, survival = (
+            part.reshape(*moved.shape[:2], -1)
+            for part in function(moved.reshape(-1, moved.shape[-1]))
+        )
+        # Each share is accurate in its own tail.
+        up, down = np.split(
+            np.where(cdf[:, :1] < 0.5, cdf, -survival)[:, 1:], 2, axis=1
+        )
+        lengths = np.subtract(*np.split(moved[:, 1:], 2, axis=1)).sum(
+            axis=2, keepdims=True
+        )
+        return cdf[:, 0], survival[:, 0], (up - down) / lengths
+
+    def rows(self, points: Floats, times: Floats) -> PlannedRows:
+        def shares(at: Floats) -> Shares:
+            if self.groups == 1:
+                return self.truth.shares(at, times)
+            own = at[:, :-1]
+            first, second = (
+                self.truth.shares(own, times),
+                self.truth.shares(own, times, self.question.kind, at[:, -1:]),
+            )
+            return np.hstack([first[0], second[0]]), np.hstack([first[1], second[1]])
+
+        (cdf, survival, gradient), assay = (
+            self._differenced(points, shares),
+            self.schedule.assay,
+        )
+        variance = np.maximum(assay.positive(cdf) * assay.negative(survival), 1e-100)
+        return PlannedRows(cdf, survival, variance, assay.youden * gradient)
+
+    def contrasts(self, points: Floats) -> Floats:
+        """The target's gradient in the free parameters, as (points, parameters)."""
+        kind, value = self.question.kind, self.question.value
+        if kind not in ("quantile", "time"):
+            place = self.planned.free.index(value) if kind == "param" else -1
+            return np.tile(np.eye(len(self.free))[place], (len(points), 1))
+        if kind == "time":
+            return self._differenced(
+                points, lambda at: self.truth.shares(at, np.array([value]))
+            )[2][:, :, 0]
+        curve = (
+            self.truth.responders
+            if self.question.among == "responders"
+            else self.truth.shares
+        )
+        step = _STEP * min(
+            float(np.ptp(self.schedule.times)) or abs(self.value),
+            self.value - self.truth.earliest,
+        )
+        cdf, _, gradient = self._differenced(
+            points, lambda at: curve(at, self.value + step * np.arange(-1, 2))
+        )
+        return np.asarray(
+            -gradient[:, :, 1] * 2 * step / np.maximum(cdf[:, 2:] - cdf[:, :1], 1e-100)
+        )
+
+    @cached_property
+    def at_guess(self) -> PlannedRows:
+        return self.rows(self.point[None], self.schedule.times)
+
+    @cached_property
+    def _influence(self) -> Floats:
+        """Of each row's result on each parameter."""
+        rows = self.at_guess
+        if not are_determined(information := rows.information(self.weights)[0]):
+            raise OptionError(
+                f"These times cannot determine {checks.listing(self.planned.free)}, as"
+                f" the assumed curve runs only from {rows.cdf.min():.3g} to"
+                f" {rows.cdf.max():.3g} over them, or some parameter acts on none of"
+                " them. Choose other times, or use known=."
+            )
+        return np.asarray(
+            scaled_inverse(information) @ (rows.gradient[0] / rows.variance)
+        )
+
+    @cached_property
+    def independent(self) -> Floats:
+        """The parameters' covariance for one subject, without clusters."""
+        return np.asarray(
+            self._influence * self.weights * self.at_guess.variance @ self._influence.T
+        )
+
+    @cached_property
+    def sampling(self) -> Floats:
+        """Their covariance for one subject, under the design."""
+        schedule, rows = self.schedule, self.at_guess
+        if not schedule.group_sd:
+            return schedule.design_effect * self.independent
+        effects, masses = normal_nodes(schedule.group_sd)
+        typical = schedule.typical((rows.cdf[0], rows.survival[0]))[:, None]
+        apart = schedule.assay.youden * (
+            LINKS["cloglog"].cdf(typical + effects) - rows.cdf.T
+        )
+        pulls = np.split(self._influence * self.weights, self.groups, axis=1)
+        shared = [
+            pull @ part
+            for pull, part in zip(pulls, np.split(apart, self.groups), strict=True)
+        ]
+        between = sum(each * masses @ each.T for each in shared)
+        return self.independent + (schedule.subjects(1) - 1) * self.groups * between
+
+    @cached_property
+    def validation(self) -> Floats:
+        """What the errors of the test's rates add, whatever the size."""
+        rows, assay = self.at_guess, self.schedule.assay
+        errors = assay.moments()[1] if assay.uncertain else np.zeros(2)
+        moves = (
+            self._influence
+            * self.weights
+            @ np.vstack([rows.cdf, rows.survival]).T
+            * errors
+        )
+        return np.asarray(moves @ moves.T)
+
+    @cached_property
+    def contrast(self) -> Floats:
+        if not (found := self.contrasts(self.point[None])[0]).any():
+            raise OptionError(
+                "That target does not depend on any parameter that is estimated, so it"
+                " has no interval."
+            )
+        return np.asarray(found)
+
+    @cached_property
+    def variances(self) -> tuple[float, float]:
+        """The target's for one subject, and the part that no size removes."""
+        first, second = (
+            float(self.contrast @ each @ self.contrast)
+            for each in (self.sampling, self.validation)
+        )
+        return first, second
+
+    @property
+    def design_effect(self) -> float:
+        return self.variances[0] / float(
+            self.contrast @ self.independent @ self.contrast
+        )
+
+    # What a size gives
+
+    def error(self, size: int) -> float:
+        return float(
+            np.sqrt(
+                self.variances[0] / self.schedule.subjects(size) + self.variances[1]
+            )
+        )
+
+    def _critical(self, size: int) -> float:
+        return critical_value(
+            self.question.alpha, self.schedule.freedom(size, self.groups)
+        )
+
+    def half_width(self, size: int) -> float:
+        return self._critical(size) * self.error(size)
+
+    def factor(self, size: int) -> float:
+        return (
+            float(np.exp(min(self.half_width(size) / self.value, 700)))
+            if self.has_factor
+            else np.nan
+        )
+
+    def power(self, size: int, stretch: float = 1.0) -> float:
+        """`stretch` is the standard error under no difference, over the real one."""
+        distance, critical = (
+            abs(self.value) / self.error(size),
+            stretch * self._critical(size),
+        )
+        if (
+            (freedom := self.schedule.freedom(size, self.groups)) is None
+            or freedom > 1e5
+            or distance > 30
+        ):
+            return float(ndtr(distance - critical) + ndtr(-distance - critical))
+        tails = np.nan_to_num(nctdtr(freedom, distance, [critical, -critical]))
+        return float(1 - tails[0] + tails[1])
+
+    def reached(self, size: int) -> float:
+        """On the scale of the aim."""
+        aim = self.question.aim or ("power" if self.groups > 1 else "half_width")
+        return float(getattr(self, aim)(size))
+
+    def needed(self) -> int:
+        """The least size that meets the aim, with equal groups."""
+        question, groups = self.question, self.groups
+        if question.aim is None:
+            raise OptionError(f"Say what to aim for, with {question.wanted_aims}.")
+
+        def suffices(each: int) -> bool:
+            found = self.reached(each * groups)
+            return found >= question.goal if groups > 1 else found <= question.goal
+
+        if not suffices(_LARGEST):
+            cause, remedy = "even a million million subjects give", "choose other times"
+            if self.variances[1] > self.variances[0] / _LARGEST:
+                remedy = "validate the test on more samples"
+                cause = (
+                    "with the error of the test's validation counts, the best that any"
+                    " size gives is"
+                )
+            raise OptionError(
+                f"No size reaches a {question.aim} of {question.goal:g}: {cause}"
+                f" {self.reached(_LARGEST * groups):.3g}. Aim lower, or"
+                f" {remedy}."
+            )
+        least = self.schedule.least(1)
+        return groups * (
+            least + bisect_left(range(least, _LARGEST), True, key=suffices)
+        )
+
+    def limits(self, size: int) -> Floats:
+        """A typical interval, on the scale that keeps it possible."""
+        value, half = self.value, self.half_width(size) * np.array([-1, 1])
+        with np.errstate(over="ignore"):
+            if self.question.kind == "time" or self.question.value in NAMES:
+                return (
+                    expit(logit(value) + half / (value * (1 - value)))
+                    if 0 < value < 1
+                    else np.clip(value + half, 0, 1)
+                )
+            is_positive = self.has_factor and (
+                self.question.kind == "param" or self.truth.earliest == 0
+            )
+            return value * np.exp(half / value) if is_positive else value + half
+
+    # When not to trust it
+
+    def events(self, size: int) -> float:
+        """About how many independent cases of the rarer status the target rests on."""
+        variance = self.at_guess.variance[0]
+        leverage = (self.contrast @ self._influence) ** 2 * variance
+        kurtosis = self.weights @ (leverage**2 * (1 / variance - 2))
+        inflation = 1 if self.schedule.group_sd else self.schedule.design_effect
+        return float(
+            self.schedule.subjects(size)
+            / inflation
+            * (self.weights @ leverage) ** 2
+            / kurtosis
+        )
+
+    def _errors_at(self, points: Floats) -> Floats:
+        """Of the target for independent subjects, over that at the guess."""
+        schedule, points = self.schedule, np.vstack([self.point, points])
+        starts = np.arange(
+            0, len(schedule.times), len(schedule.times) // _CHECKED_TIMES + 1
+        )
+        shares = np.add.reduceat(schedule.shares, starts)
+        times = np.add.reduceat(schedule.shares * schedule.times, starts) / shares
+        with np.errstate(all="ignore"):
+            information, contrasts = (
+                self.rows(points, times).information(np.tile(shares, self.groups)),
+                self.contrasts(points),
+            )
+            variances = [
+                contrast @ scaled_inverse(each) @ contrast
+                if are_determined(np.nan_to_num(each))
+                else np.inf
+                for each, contrast in zip(information, contrasts, strict=True)
+            ]
+            return np.asarray(np.sqrt(np.array(variances[1:]) / variances[0]))
+
+    def _covariance(self, size: int) -> Floats:
+        return self.sampling / self.schedule.subjects(size) + self.validation
+
+    def near_bounds(self, size: int) -> list[str]:
+        """The parameters whose estimates will often lie on a bound, or far off."""
+        room = np.abs(self.bounds - self.point).min(axis=0)[self.free]
+        errors = np.sqrt(np.diagonal(self._covariance(size)))
+        return list(compress(self.planned.free, room < 2 * errors))
+
+    def wobble(self, size: int) -> float:
+        """How much the log of the standard error changes from one study to the next."""
+        moves = np.zeros((len(self.free), len(self.point)))
+        moves[:, self.free] = np.linalg.cholesky(self._covariance(size)).T
+        with np.errstate(all="ignore"):
+            logs = np.log(
+                self._errors_at(
+                    np.clip(self.point + np.vstack([moves, -moves]), *self.bounds)
+                )
+            )
+        return float(np.sqrt(np.nan_to_num(logs**2, nan=np.inf).sum() / 2))
+
+    def power_gap(self, size: int) -> float:
+        """Between Wald's test, and one that takes its variance from no difference."""
+        none = self.point.copy()
+        none[self.free] -= self.independent[-1] / self.independent[-1, -1] * self.value
+        (stretch,) = self._errors_at(np.clip(none, *self.bounds)[None])
+        return abs(
+            self.power(size, float(np.nan_to_num(stretch, posinf=1e3)))
+            - self.power(size)
+        )
+
+    def _doubt(self, size: int) -> str:
+        if (events := self.events(size)) < _FEW_EVENTS:
+            return (
+                "it rests on few events, or few subjects without one: about"
+                f" {events:.2g}"
+            )
+        if self.schedule.cluster_size and size < _FEW_CLUSTERS * self.groups:
+            return "the clusters are few"
+        if loose := self.near_bounds(size):
+            return f"the study will hardly determine {checks.listing(loose)}"
+        if self.groups > 1:
+            return "the difference is large for so few subjects" * (
+                self.power_gap(size) > _POWER_GAP
+            )
+        lopsided = (
+            abs(np.ptp(self.limits(size)) / (2 * self.half_width(size)) - 1) > 0.05
+        )
+        return (
+            "the width of the interval will vary much from one study to the next"
+            * bool(lopsided or self.wobble(size) > _WOBBLE)
+        )
+
+    def cautions(self, size: int) -> list[CurrentStatusWarning]:
+        if not (doubt := self._doubt(size)):
+            return []
+        return [
+            LittleInformationWarning(
+                "The formula is only rough for"
+                f" {checks.counted(size, self.schedule.unit)}, as {doubt}.",
+                "Check it with rehearse().",
+            )
+        ]
+
+    def near_misses(self) -> dict[str, Planned]:
+        """The same plan if one guess is off, by what that guess then is."""
+        return {
+            f"{name} = {value:.4g}": replace(
+                self.planned, truth=self.truth.with_param(name, value)
+            )
+            for name in self.truth.params
+            for value in self.truth.near_misses(name).tolist()
+            if value != self.truth.params[name]
+        }

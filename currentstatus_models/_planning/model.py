@@ -1,0 +1,539 @@
+"""Planning a study."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._catalytic.results import CatalyticResults
+from .._catalytic.results import estimate_of as force_estimate
+from .._cdf.results import CurrentStatusCDFResults
+from .._cdf.results import estimate_of as curve_estimate
+from .._display.content import Labels
+from .._display.results import as_summary
+from .._display.story import Request
+from .._display.tables import interval_series
+from .._estimators import ESTIMATORS, given
+from .._estimators.parametric import Parametric
+from .._inference.workers import Resampling
+from .._input.assays import read_assay
+from .._tools import checks
+from .._tools.aliases import Rate, Seed
+from .._tools.files import StrPath
+from ..exceptions import OptionError
+from .assumptions import assumed_family, assumed_force, curve_pilot, force_pilot
+from .content import Proposal
+from .estimate import Forecast
+from .optimum import best_schedule
+from .planned import Planned
+from .questions import Question
+from .rehearsal import Rehearsal
+from .results import AssumedLaw, BestTimes, truth_of
+from .schedule import Schedule
+from .simulation import simulated
+from .truths import Truth
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+_NOTHING = "", None
+
+
+def assume(
+    law: str,
+    *,
+    rate: float | None = None,
+    shape: float | None = None,
+    scale: float | None = None,
+    mu: float | None = None,
+    sigma: float | None = None,
+    mean: float | None = None,
+    sd: float | None = None,
+    location: float | None = None,
+    floor: float | None = None,
+    ceiling: float | None = None,
+    force: ArrayLike | None = None,
+    breaks: ArrayLike | None = None,
+    reversion: float | None = None,
+    origin: float | None = None,
+) -> AssumedLaw:
+    """State a guess at the truth, for a `StudyPlan`.
+
+    Parameters
+    ----------
+    law : str
+        A family of `CurrentStatusCDF.fit`, or "catalytic".
+    rate, shape, scale, mu, sigma, mean, sd, location : float
+        The family's parameters, named as in its fit.
+    floor, ceiling : float, optional
+        Where the curve starts and levels off. A catalytic model has no floor.
+    force : float or array_like
+        For "catalytic": the force of infection, or one for each band of age.
+    breaks, reversion, origin : optional
+        For "catalytic": the inner cut points of those bands, the rate at which
+        antibodies wane, and the age at which exposure starts.
+
+    Returns
+    -------
+    AssumedLaw
+        With its ``params`` and ``cdf``.
+    """
+    values = given(**locals())
+    families = [
+        name for name, kind in ESTIMATORS.items() if issubclass(kind, Parametric)
+    ]
+    if (
+        checks.choice("law", values.pop("law", None), (*families, "catalytic"))
+        == "catalytic"
+    ):
+        return AssumedLaw(assumed_force(values))
+    return AssumedLaw(assumed_family(law, values))
+
+
+def _truth(truth: Any) -> Truth:
+    if isinstance(truth, AssumedLaw):
+        return truth_of(truth)
+    if isinstance(truth, CurrentStatusCDFResults):
+        return curve_pilot(curve_estimate(truth))
+    if isinstance(truth, CatalyticResults):
+        return force_pilot(force_estimate(truth))
+    raise OptionError(
+        "truth must come from assume(), or be the fit of a CurrentStatusCDF or a"
+        f" CatalyticModel; got a {type(truth).__name__}. For a pilot with groups, fit"
+        " the first group alone."
+    )
+
+
+class StudyPlan:
+    """How many subjects a study needs, and when to examine them.
+
+    A size counts subjects or, with `cluster_size`, clusters. For two groups it is that
+    of both together.
+
+    Parameters
+    ----------
+    truth : AssumedLaw, CurrentStatusCDFResults or CatalyticResults
+        A guess from `assume`, or the fit to a pilot study. One that has no plain
+        parameters serves only `simulate` and `rehearse`.
+    times : array_like
+        The ages, times or doses at which subjects will be examined.
+    shares : array_like, optional
+        How the subjects are shared among them, on any scale. The default is equally.
+    sensitivity, specificity : float or pair, default 1.0
+        As for `CurrentStatusCDF`. Validation counts set a limit that no size passes.
+    design_effect : float, default 1
+        The factor on the sampling variance.
+    cluster_size : int, optional
+        The subjects in each cluster.
+    group_sd : float, default 0
+        The standard deviation of the clusters' log hazards, in place of a design
+        effect. The truth is then their mean curve, as a fit with ``clusters=``
+        estimates it.
+    known : str or list of str, optional
+        The parameters that the analysis will not have to estimate.
+
+    Examples
+    --------
+    >>> from currentstatus_models import StudyPlan, assume
+    >>> plan = StudyPlan(assume("normal", mean=13, sd=1.2), times=range(9, 18))
+    >>> plan.sample_size(quantile=0.5, half_width=0.2)
+    575
+    """
+
+    def __init__(
+        self,
+        truth: Any,
+        times: ArrayLike,
+        shares: ArrayLike | None = None,
+        sensitivity: Rate = 1.0,
+        specificity: Rate = 1.0,
+        design_effect: float = 1,
+        cluster_size: int | None = None,
+        group_sd: float = 0,
+        known: str | Sequence[str] = (),
+    ) -> None:
+        assay = read_assay(sensitivity, specificity)
+        schedule = Schedule.checked(
+            times, shares, assay, design_effect, cluster_size, group_sd
+        )
+        self._planned = Planned.checked(_truth(truth), schedule, known)
+        checks.warn(*self._planned.pilot_cautions())
+
+    def _forecast(self, arguments: dict[str, Any]) -> tuple[Forecast, int]:
+        """With the size that was given or is needed."""
+        forecast = Forecast(self._planned, Question.among_arguments(arguments))
+        size = (
+            self._planned.schedule.checked_size(arguments["n"], forecast.groups)
+            if "n" in arguments
+            else forecast.needed()
+        )
+        checks.warn(*forecast.cautions(size))
+        return forecast, size
+
+    def sample_size(
+        self,
+        *,
+        quantile: float | None = None,
+        time: float | None = None,
+        param: str | None = None,
+        among: str = "all",
+        hazard_ratio: float | None = None,
+        odds_ratio: float | None = None,
+        time_ratio: float | None = None,
+        shift: float | None = None,
+        half_width: float | None = None,
+        factor: float | None = None,
+        power: float | None = None,
+        alpha: float = 0.05,
+    ) -> int:
+        """Find the size that reaches a precision, or a power.
+
+        It warns where the formula is only rough, as when few events are expected.
+
+        Parameters
+        ----------
+        quantile, time, param : optional
+            The target: the time by which this share has had the event, the share with
+            the event by this time, or the parameter of this name.
+        among : {"all", "responders"}
+            Whose quantile it is, under a floor or a ceiling.
+        hazard_ratio, odds_ratio, time_ratio, shift : float, optional
+            In place of a target: how a second group of the same size differs from the
+            truth. A time ratio is for a family on positive times, and a shift for the
+            others.
+        half_width, factor : float, optional
+            The aim for a target: limits of the estimate plus and minus the first, or
+            times and over the second.
+        power : float, optional
+            The aim for two groups, by a two-sided test.
+        alpha : float, default 0.05
+            One minus the confidence level, or the level of the test.
+
+        Returns
+        -------
+        int
+            The number of subjects or, with `cluster_size`, of clusters.
+        """
+        return self._forecast(locals())[1]
+
+    def precision(
+        self,
+        n: int,
+        *,
+        quantile: float | None = None,
+        time: float | None = None,
+        param: str | None = None,
+        among: str = "all",
+        alpha: float = 0.05,
+    ) -> pd.Series:
+        """Give the precision that a size can expect.
+
+        Parameters
+        ----------
+        n : int
+            The number of subjects, or of clusters.
+        quantile, time, param, among, alpha
+            As for `sample_size`.
+
+        Returns
+        -------
+        Series
+            The assumed value as ``estimate``, a typical ``lower`` and ``upper`` limit,
+            the standard error ``se``, the ``half_width`` and any ``factor``.
+        """
+        forecast, size = self._forecast(locals())
+        limits = interval_series([forecast.value, *forecast.limits(size)], "precision")
+        more = {
+            "se": forecast.error(size),
+            "half_width": forecast.half_width(size),
+            "factor": forecast.factor(size),
+        }
+        return pd.Series(limits.to_dict() | more, name="precision")
+
+    def power(
+        self,
+        n: int,
+        *,
+        hazard_ratio: float | None = None,
+        odds_ratio: float | None = None,
+        time_ratio: float | None = None,
+        shift: float | None = None,
+        alpha: float = 0.05,
+    ) -> float:
+        """Give the chance of detecting a difference between two equal groups.
+
+        Parameters
+        ----------
+        n : int
+            The number of subjects, or of clusters, in both groups together.
+        hazard_ratio, odds_ratio, time_ratio, shift, alpha
+            As for `sample_size`.
+
+        Returns
+        -------
+        float
+            The power of a two-sided test.
+        """
+        forecast, size = self._forecast(locals())
+        return forecast.power(size)
+
+    def best_times(
+        self,
+        *,
+        quantile: float | None = None,
+        time: float | None = None,
+        param: str | None = None,
+        among: str = "all",
+        allowed: ArrayLike | None = None,
+    ) -> BestTimes:
+        """Find the times and shares that serve a target best.
+
+        Parameters
+        ----------
+        quantile, time, param, among
+            As for `sample_size`. With no target, all the parameters count
+            (D-optimality).
+        allowed : tuple or array_like, optional
+            A range as (first, last), or a list of times. The default is any time or,
+            for a catalytic model, any age up to the plan's oldest.
+
+        Returns
+        -------
+        BestTimes
+            With the ``times`` and ``shares``, the ``efficiency`` of the plan's own, and
+            how both fare if a guess is off. Print it.
+        """
+        forecast = Forecast(self._planned, Question.among_arguments(locals(), _NOTHING))
+        return BestTimes(forecast, best_schedule(forecast, allowed))
+
+    def simulate(
+        self,
+        n: int,
+        rng: Seed = 0,
+        *,
+        hazard_ratio: float | None = None,
+        odds_ratio: float | None = None,
+        time_ratio: float | None = None,
+        shift: float | None = None,
+    ) -> pd.DataFrame:
+        """Draw a table as the study would give it.
+
+        Parameters
+        ----------
+        n : int
+            The number of subjects, or of clusters.
+        rng : int, Generator or None, default 0
+            The seed.
+        hazard_ratio, odds_ratio, time_ratio, shift : float, optional
+            For two groups, as for `sample_size`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each subject, with ``time``, the recorded ``status``, and any
+            ``group`` (0 or 1) and ``cluster``. A design effect is made by runs of equal
+            subjects, each within one cluster.
+        """
+        question = Question.among_arguments(locals(), _NOTHING)
+        size = self._planned.schedule.checked_size(n, 1 + question.compares)
+        return simulated(
+            self._planned, size, question, np.random.default_rng(checks.seed_from(rng))
+        )
+
+    def rehearse(
+        self,
+        n: int,
+        method: str | None = None,
+        *,
+        quantile: float | None = None,
+        time: float | None = None,
+        param: str | None = None,
+        among: str = "all",
+        hazard_ratio: float | None = None,
+        odds_ratio: float | None = None,
+        time_ratio: float | None = None,
+        shift: float | None = None,
+        alpha: float = 0.05,
+        samples: int = 200,
+        options: Mapping[str, Any] | None = None,
+        rng: Seed = 0,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Repeat the whole analysis on simulated tables.
+
+        Parameters
+        ----------
+        n : int
+            The number of subjects, or of clusters.
+        method : str, optional
+            Any method of `CurrentStatusCDF.fit`, or force of `CatalyticModel.fit`. The
+            default is the truth's own. Two groups get the likelihood-ratio test of that
+            model's regression, also for "spline"; Wald's for "step"; and under other
+            methods the test for a shift of `compare_groups`.
+        quantile, time, param, among, hazard_ratio, odds_ratio, time_ratio, shift, alpha
+            As for `sample_size`.
+        samples : int, default 200
+            How many tables to draw. Any validation counts are drawn anew for each.
+        options : dict, optional
+            More arguments for ``fit``, and any ``year`` of a catalytic model.
+        rng, n_jobs, progress
+            As for `CurrentStatusCDF.fit`. The result does not depend on `n_jobs`.
+
+        Returns
+        -------
+        DataFrame
+            The ``estimate`` and its Monte Carlo error ``mc_error``, of the median
+            ``half_width`` and ``factor`` and the ``coverage`` among the fits that gave
+            an interval, or of the ``power`` among all; and of the share that
+            ``failed``.
+        """
+        question = Question.among_arguments(locals())
+        size = self._planned.schedule.checked_size(n, 1 + question.compares)
+        samples = checks.whole_number("samples", samples, 2, 10**5)
+        rehearsal = Rehearsal.checked(self._planned, question, size, method, options)
+        return rehearsal.run(Resampling.checked(samples, rng, n_jobs, progress))
+
+    def summary(
+        self,
+        n: int | None = None,
+        *,
+        quantile: float | None = None,
+        time: float | None = None,
+        param: str | None = None,
+        among: str = "all",
+        hazard_ratio: float | None = None,
+        odds_ratio: float | None = None,
+        time_ratio: float | None = None,
+        shift: float | None = None,
+        half_width: float | None = None,
+        factor: float | None = None,
+        power: float | None = None,
+        alpha: float = 0.05,
+    ) -> Summary:
+        """Summarise the plan, with its precision or power at several sizes.
+
+        Parameters
+        ----------
+        n : int, optional
+            A size to judge, in place of an aim to find it from.
+        quantile, time, param, among, hazard_ratio, odds_ratio, time_ratio, shift
+            As for `sample_size`. The default is a constant force, or else the median,
+            or else the share with the event at a middle time.
+        half_width, factor, power, alpha
+            As for `sample_size`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
+        """
+        return as_summary(Proposal.of(self._planned, locals()).summary())
+
+    def plot(
+        self,
+        n: int | None = None,
+        *,
+        quantile: float | None = None,
+        time: float | None = None,
+        param: str | None = None,
+        among: str = "all",
+        hazard_ratio: float | None = None,
+        odds_ratio: float | None = None,
+        time_ratio: float | None = None,
+        shift: float | None = None,
+        half_width: float | None = None,
+        factor: float | None = None,
+        power: float | None = None,
+        alpha: float = 0.05,
+        ax: Any = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
+    ) -> Figure:
+        """Plot the precision or the power against the size.
+
+        Parameters
+        ----------
+        n, quantile, time, param, among, hazard_ratio, odds_ratio, time_ratio, shift
+            As for `summary`.
+        half_width, factor, power, alpha
+            As for `sample_size`.
+        ax : Axes, optional
+            Where to draw.
+        xlabel, ylabel, title : str, optional
+            Your own words for the axes and the plot.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on.
+        """
+        from .._display.canvas import present
+        from .plots import plot_sizes
+
+        proposal = Proposal.of(self._planned, locals())
+        return present(plot_sizes(proposal, ax), Labels(xlabel, ylabel, title))
+
+    def report(
+        self,
+        path: StrPath,
+        n: int | None = None,
+        *,
+        quantile: float | None = None,
+        time: float | None = None,
+        param: str | None = None,
+        among: str = "all",
+        hazard_ratio: float | None = None,
+        odds_ratio: float | None = None,
+        time_ratio: float | None = None,
+        shift: float | None = None,
+        half_width: float | None = None,
+        factor: float | None = None,
+        power: float | None = None,
+        alpha: float = 0.05,
+        title: str | None = None,
+        xlabel: str | None = None,
+        details: bool = True,
+    ) -> None:
+        """Write one HTML file, which opens with the paragraph for a protocol.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. An existing one is replaced, unless it is read-only.
+        n, quantile, time, param, among, hazard_ratio, odds_ratio, time_ratio, shift
+            As for `summary`.
+        half_width, factor, power, alpha
+            As for `sample_size`.
+        title : str, optional
+            The heading.
+        xlabel : str, optional
+            The name of the time, as in "Age (years)".
+        details : bool, default True
+            False leaves out the appendix.
+        """
+        from .._display.report import write_report
+        from .story import plan_story
+
+        proposal, labels = (
+            Proposal.of(self._planned, locals()),
+            Labels(xlabel, None, title),
+        )
+        story = plan_story(replace(proposal, time=xlabel or "time"))
+        write_report(
+            path, story, Request(alpha, labels, None, checks.flag("details", details))
+        )
+
+    def __repr__(self) -> str:
+        planned = self._planned
+        return (
+            f"<StudyPlan: {planned.truth.words}, at"
+            f" {checks.counted(len(planned.schedule.times), 'time')}>"
+        )

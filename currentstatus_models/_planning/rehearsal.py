@@ -1,0 +1,254 @@
+"""The whole analysis of a planned study, repeated on simulated tables."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._catalytic.model import CatalyticModel
+from .._catalytic.results import CatalyticResults
+from .._catalytic.results import estimate_of as force_estimate
+from .._catalytic.shapes import KINDS
+from .._cdf.model import CurrentStatusCDF
+from .._covariates.model import CurrentStatusRegression
+from .._estimators import ESTIMATORS
+from .._estimators.parametric import Parametric
+from .._groups.forces import ForceMember
+from .._groups.model import compare_groups
+from .._inference.draws import OPEN, opened
+from .._inference.workers import Resampling
+from .._tools import checks
+from .._tools.aliases import Floats
+from ..exceptions import (
+    CurrentStatusError,
+    CurrentStatusWarning,
+    EstimationError,
+    OptionError,
+)
+from .planned import Planned
+from .questions import Question
+from .simulation import simulated
+from .truths import LOCATIONS, FamilyTruth, family_of
+
+_FORMULA = "status ~ time"
+_PROPORTIONAL = {"hazard_ratio": ("ph", "weibull"), "odds_ratio": ("po", "loglogistic")}
+_BASELINES = ("spline", "step")
+_FIXABLE = ("floor", "ceiling", "reversion")
+
+
+@dataclass(frozen=True, eq=False)
+class Rehearsal:
+    """Each table is fitted by a `method` with its `options`."""
+
+    planned: Planned
+    question: Question
+    size: int
+    method: str
+    options: dict[str, Any]
+
+    @classmethod
+    def checked(
+        cls, planned: Planned, question: Question, size: int, method: Any, options: Any
+    ) -> Rehearsal:
+        truth = planned.truth
+        if not isinstance(options, Mapping | None):
+            raise OptionError(
+                f"options must be a dict of arguments for fit; got {options!r}."
+            )
+        if method is None:
+            method, own = (
+                truth.method,
+                _PROPORTIONAL.get(question.kind, ("", truth.method))[1],
+            )
+            # No fit of the family itself has that effect.
+            if (
+                isinstance(truth, FamilyTruth)
+                and truth.family.link != family_of(own).link
+                and not truth.fit_options(())
+            ):
+                method = "spline"
+        allowed = (*ESTIMATORS, "catalytic", *KINDS, *["step"] * question.compares)
+        method = (
+            "constant"
+            if checks.choice("method", method, allowed) == "catalytic"
+            else method
+        )
+        if method == truth.method and (fixed := set(planned.known) - set(_FIXABLE)):
+            raise OptionError(
+                f"No fit holds {min(fixed)!r} at a known value, so that analysis cannot"
+                " be rehearsed. Take it out of known=."
+            )
+        if question.kind == "param" and method != truth.method:
+            raise OptionError(
+                f"Only method={truth.method!r} estimates {question.value!r}. Use"
+                " quantile= or time=."
+            )
+        matching = truth.fit_options(planned.known) if method == truth.method else {}
+        return cls(planned, question, size, method, matching | dict(options or {}))
+
+    def _validated(self, rng: np.random.Generator) -> dict[str, Any]:
+        """The validation study is drawn anew, as its error is part of the plan's."""
+        assay = self.planned.schedule.assay
+        rates = [
+            float(rate)
+            if counts is None
+            else (int(rng.binomial(counts[1], rate)), counts[1])
+            for rate, counts in zip(assay.rates, assay.counts, strict=True)
+        ]
+        return {"sensitivity": rates[0], "specificity": rates[1]}
+
+    def _catalytic(
+        self, table: pd.DataFrame, reading: dict[str, Any]
+    ) -> CatalyticResults:
+        options, covariates = (
+            dict(self.options),
+            "group" if self.question.compares else None,
+        )
+        model = CatalyticModel.from_formula(
+            _FORMULA,
+            table,
+            year=options.pop("year", None),
+            covariates=covariates,
+            **reading,
+        )
+        return model.fit(self.method, **options)
+
+    def _pvalue(self, table: pd.DataFrame, reading: dict[str, Any]) -> float:
+        """By the likelihood ratio, or else by the groups' test for a shift."""
+        method = self.method
+        if method in KINDS:
+            return float(
+                force_estimate(self._catalytic(table, reading)).ratio_pvalues()[0]
+            )
+        model = _PROPORTIONAL.get(self.question.kind, ("ph",))[0]
+        if method not in _BASELINES and not issubclass(ESTIMATORS[method], Parametric):
+            groups = compare_groups(
+                _FORMULA, table, "group", method=method, **reading, **self.options
+            )
+            return float(groups.tests.loc["shift", "pvalue"])
+        if method not in _BASELINES:
+            proportional = {family: name for name, family in _PROPORTIONAL.values()}
+            model, method = (
+                (proportional[method], "parametric")
+                if method in proportional
+                else ("aft", method)
+            )
+        regression = CurrentStatusRegression.from_formula(
+            "status ~ group", table, time="time", model=model, **reading
+        )
+        fit = regression.fit(method, **self.options)
+        return float(
+            (fit.pvalues if method == "step" else fit.lr_test_terms()["pvalue"])[
+                "group"
+            ]
+        )
+
+    def _interval(self, table: pd.DataFrame, reading: dict[str, Any]) -> Floats:
+        question = self.question
+        fit: Any
+        if self.method in KINDS:
+            fit = self._catalytic(table, reading)
+        else:
+            fit = CurrentStatusCDF.from_formula(_FORMULA, table, **reading).fit(
+                self.method, **self.options
+            )
+        if not fit.converged:
+            raise EstimationError("The likelihood has no maximum.")
+        if question.kind == "param":
+            return np.array(
+                [
+                    fit.params[question.value],
+                    *fit.conf_int(question.alpha).loc[question.value],
+                ]
+            )
+        if question.kind == "time":
+            return np.asarray(
+                fit.conf_band([question.value], alpha=question.alpha).iloc[0]
+            )
+        if self.method in KINDS:
+            member = ForceMember(force_estimate(fit)).among(question.among)
+            return member.quantile_bands(np.array([question.value]), question.alpha)[
+                :, 0
+            ]
+        return np.asarray(
+            fit.quantile_ci(question.value, question.alpha, among=question.among).iloc[
+                0
+            ]
+        )
+
+    def once(self, rng: np.random.Generator) -> Floats | CurrentStatusError:
+        """The p-value, or the estimate and its limits; or why the fit failed."""
+        table = simulated(self.planned, self.size, self.question, rng)
+        reading = self._validated(rng) | {
+            "clusters": "cluster" if "cluster" in table else None,
+            "progress": False,
+        }
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", CurrentStatusWarning)
+            try:
+                if self.question.compares:
+                    return np.array([self._pvalue(table, reading)])
+                return self._interval(table, reading)
+            except CurrentStatusError as error:
+                return error
+
+    def run(self, resampling: Resampling) -> pd.DataFrame:
+        truth, count = self.planned.true_value(self.question), resampling.reps
+        tasks = ((resampling.generator(sample),) for sample in range(count))
+        outcomes = resampling.run(self.once, tasks, "Rehearsing", count)
+        done = [each for each in outcomes if not isinstance(each, CurrentStatusError)]
+        if not done:
+            first = outcomes[0]
+            assert isinstance(first, CurrentStatusError)
+            raise type(first)(f"All {count:,} fits failed, the first thus: {first}")
+        found = np.array(done)
+        found = found[~np.isnan(found[:, -2:]).any(axis=1)]
+        if self.question.compares:
+            rows = {"power": _share(int((found < self.question.alpha).sum()), count)}
+        else:
+            rows = _widths(found, truth, self.question.value not in LOCATIONS)
+        rows["failed"] = _share(count - len(found), count)
+        return pd.DataFrame.from_dict(
+            rows, orient="index", columns=["estimate", "mc_error"]
+        )
+
+
+def _share(hits: int, count: int) -> tuple[float, float]:
+    """With an error that is not 0 when all agree."""
+    guarded = (hits + 0.5) / (count + 1)
+    return (
+        (hits / count, float(np.sqrt(guarded * (1 - guarded) / count)))
+        if count
+        else (np.nan, np.nan)
+    )
+
+
+def _median(values: Floats) -> tuple[float, float]:
+    """With its error from the order statistics, which bear infinite values."""
+    if not len(values):
+        return np.nan, np.nan
+    levels = np.clip(0.5 + np.array([0, -1, 1]) / np.sqrt(len(values)), 0, 1)
+    middle, lower, upper = opened(np.quantile(np.minimum(values, OPEN), levels))
+    return float(middle), float((upper - lower) / 4 if np.isfinite(upper) else np.inf)
+
+
+def _widths(
+    found: Floats, truth: float, may_be_positive: bool
+) -> dict[str, tuple[float, float]]:
+    _, lower, upper = found.T
+    rows = {"half_width": _median((upper - lower) / 2)}
+    if truth > 0 and may_be_positive:
+        rows["factor"] = _median(
+            np.where(
+                lower > 0, np.sqrt(np.abs(upper) / np.maximum(lower, 1e-100)), np.inf
+            )
+        )
+    rows["coverage"] = _share(
+        int(((lower <= truth) & (truth <= upper)).sum()), len(found)
+    )
+    return rows

@@ -1,0 +1,105 @@
+"""Tables as a planned study would give them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inference.draws import deal
+from .._numerics.links import LINKS
+from .._tools.aliases import Floats, Integers
+from ..exceptions import OptionError
+from .planned import Planned
+from .questions import Question
+from .truths import Shares
+
+_MOST_ROWS = 10**7
+
+
+def _allotted(shares: Floats, count: int, rng: np.random.Generator) -> Integers:
+    """The times' places, as near their shares as whole numbers allow, in any order."""
+    return rng.permutation(np.repeat(np.arange(len(shares)), deal(shares, count, rng)))
+
+
+def _copies(size: int, count: int, effect: float, rng: np.random.Generator) -> Integers:
+    """The sizes of runs of equal subjects that give clusters a design effect."""
+    if not 1 <= effect <= size:
+        raise OptionError(
+            f"No table can be drawn with a design_effect of {effect:g}; it must lie"
+            f" from 1 to {size:,}, the subjects who share a cluster."
+        )
+    runs = np.arange(1, size + 1)
+    short, longer = np.divmod(size, runs)
+    effects = (runs * short**2 + longer * (2 * short + 1)) / size
+    chosen = np.floor(
+        np.interp(effect, effects[::-1], runs[::-1]) + rng.random(count)
+    ).astype(int)
+    return np.concatenate(
+        [short[each - 1] + (np.arange(each) < longer[each - 1]) for each in chosen]
+    )
+
+
+def _one_group(
+    planned: Planned, shares: Shares, size: int, rng: np.random.Generator
+) -> dict[str, Any]:
+    schedule = planned.schedule
+    count, each = schedule.subjects(size), schedule.cluster_size
+    lengths = np.ones(count, dtype=int)
+    if schedule.design_effect != 1:
+        lengths = _copies(
+            each or size, size if each else 1, schedule.design_effect, rng
+        )
+    places, runs = (
+        _allotted(schedule.shares, len(lengths), rng),
+        np.repeat(np.arange(len(lengths)), lengths),
+    )
+    clusters = np.arange(count) // each if each else runs
+    cdf = shares[0][0, places]
+    if schedule.group_sd:
+        predictors = schedule.typical((shares[0][0], shares[1][0]))[places]
+        cdf = LINKS["cloglog"].cdf(
+            predictors + rng.normal(0, schedule.group_sd, size)[clusters]
+        ) * (cdf > 0)
+    status = rng.random(len(cdf)) < schedule.assay.positive(cdf)
+    return {
+        "time": schedule.times[places][runs],
+        "status": 1 * status[runs],
+        "cluster": clusters,
+    }
+
+
+def simulated(
+    planned: Planned, size: int, question: Question, rng: np.random.Generator
+) -> pd.DataFrame:
+    truth, schedule = planned.truth, planned.schedule
+    if schedule.subjects(size) > _MOST_ROWS:
+        raise OptionError(
+            f"That is {schedule.subjects(size):,} subjects; at most {_MOST_ROWS:,} are"
+            " drawn."
+        )
+    curves = [truth.shares(truth.values[None], schedule.times)]
+    if question.compares:
+        shift = np.array([[truth.shift_of(question)]])
+        curves.append(
+            truth.shares(truth.values[None], schedule.times, question.kind, shift)
+        )
+    parts, first = [], 0
+    for group, shares in enumerate(curves):
+        part = pd.DataFrame(
+            _one_group(
+                planned,
+                shares,
+                (size + 1 - group) // 2 if question.compares else size,
+                rng,
+            )
+        )
+        parts.append(part.assign(group=group, cluster=part["cluster"] + first))
+        first = parts[-1]["cluster"].max() + 1
+    is_clustered = schedule.cluster_size is not None or schedule.design_effect != 1
+    columns = [
+        "time",
+        "status",
+        *["group"] * question.compares,
+        *["cluster"] * is_clustered,
+    ]
+    return pd.concat(parts, ignore_index=True)[columns]

@@ -1,0 +1,36 @@
+"""The report of a plan."""
+
+from dataclasses import replace
+from functools import partial
+
+from .._display import prose
+from .._display.content import Labels, Picture, Table
+from .._display.story import Story
+from .content import Proposal
+from .plots import plot_sizes
+
+
+def _capitalised(table: Table) -> Table:
+    return replace(
+        table, headers=[header[0].upper() + header[1:] for header in table.headers]
+    )
+
+
+def plan_story(proposal: Proposal) -> Story:
+    summary, name = (
+        proposal.summary(),
+        "Power" if proposal.forecast.groups > 1 else "Precision",
+    )
+    picture = Picture(
+        f"{name} against size",
+        "If all that is assumed is true.",
+        partial(plot_sizes, proposal),
+        Labels(),
+    )
+    return Story(
+        title=summary.title,
+        finding=[*proposal.paragraph, *prose.caveat(summary.cautions)],
+        main=[picture, *map(_capitalised, summary.tables)],
+        summary=summary,
+        notes=summary.notes,
+    )
