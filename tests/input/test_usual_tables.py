@@ -38,9 +38,9 @@ def bioassay(controls):
     ],
 )
 def test_events_among_controls_name_their_option(fit):
-    with pytest.warns(NonPositiveTimeWarning, match='floor="estimate".*specificity='):
+    with pytest.warns(NonPositiveTimeWarning, match=r'floor="estimate".*specificity='):
         fit(bioassay(4))
-    with pytest.raises(EstimationError, match='floor="estimate".*specificity='):
+    with pytest.raises(EstimationError, match=r'floor="estimate".*specificity='):
         fit(bioassay(10))
     with pytest.warns(NonPositiveTimeWarning, match="origin.$"):
         fit(bioassay(0))
