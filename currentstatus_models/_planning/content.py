@@ -84,7 +84,11 @@ class Proposal:
         if question.kind == "time":
             return f"the share with the event by {wording.when(question.value)}"
         if question.kind == "param":
-            return f"the parameter {question.value}"
+            return (
+                "the force of infection"
+                if question.value == "force"
+                else f"the parameter {question.value!r}"
+            )
         whom = "responders" if question.among == "responders" else "subjects"
         name = wording.name_and_unit[0] or "time"
         if question.value == 0.5:
@@ -289,9 +293,10 @@ class Proposal:
                 "The precision is a typical one: about half of such studies will do"
                 " worse."
             )
-        if schedule.assay.uncertain:
+        if schedule.assay.uncertain and forecast.groups == 1:
             notes.append(
-                "With these validation counts, no size does better than"
+                "With these validation counts, no size gets the {forecast.question.aim"
+                " or 'half_width'} below"
                 f" {content.number(forecast.reached(10**12), 3)}."
             )
         notes += unchecked_note(forecast.planned)

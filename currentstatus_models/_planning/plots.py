@@ -30,7 +30,7 @@ def plot_sizes(proposal: Proposal, ax: Any) -> list[Axes]:
             color=color,
             label="The formula is only rough",
         )
-    if forecast.schedule.assay.uncertain:
+    if forecast.schedule.assay.uncertain and not question.compares:
         ax.axhline(
             forecast.reached(10**12),
             color="0.4",

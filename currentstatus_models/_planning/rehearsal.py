@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -26,7 +25,6 @@ from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import (
     CurrentStatusError,
-    CurrentStatusWarning,
     EstimationError,
     OptionError,
 )
@@ -188,8 +186,7 @@ class Rehearsal:
             "clusters": "cluster" if "cluster" in table else None,
             "progress": False,
         }
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", CurrentStatusWarning)
+        with checks.silence():
             try:
                 if self.question.compares:
                     return np.array([self._pvalue(table, reading)])

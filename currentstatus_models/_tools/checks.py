@@ -5,7 +5,9 @@ import inspect
 import math
 import numbers
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -13,13 +15,27 @@ import numpy as np
 from ..exceptions import CurrentStatusWarning, OptionError
 from .aliases import Floats, Seed
 
+_SILENT = ContextVar("silent", default=False)
+
 
 class NotAvailableError(OptionError, AttributeError):
     """Lets `hasattr` see that a fit lacks a property."""
 
 
+@contextmanager
+def silence() -> Iterator[None]:
+    """Of the package's warnings in this thread alone, unlike a filter."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
+
+
 def warn(*cautions: CurrentStatusWarning) -> None:
     """Raise warnings that point at the caller's line, however deep we are."""
+    if _SILENT.get():
+        return
     level, frame = 1, inspect.currentframe()
     ours = (__name__.split(".")[0], "functools")
     while (

@@ -27,6 +27,8 @@ from scipy.optimize import isotonic_regression
 from currentstatus_models import (
     CatalyticModel,
     CurrentStatusRegression,
+    StudyPlan,
+    assume,
     compare,
     compare_groups,
     datasets,
@@ -288,10 +290,35 @@ def small_ratios(n=1000):
     }
 
 
+def planning_ratios():
+    truth, data = assume("catalytic", force=0.03, reversion=0.01), draw(1000)
+
+    def plan():
+        return StudyPlan(
+            truth, range(1, 81), sensitivity=(95, 100), cluster_size=30, group_sd=0.5
+        )
+
+    jobs = {
+        "`sample_size` for a quantile": lambda: plan().sample_size(
+            quantile=0.5, factor=1.2
+        ),
+        "`sample_size` for power": lambda: plan().sample_size(
+            hazard_ratio=1.5, power=0.8
+        ),
+        "`best_times`": lambda: plan().best_times(quantile=0.5),
+    }
+    return {
+        f"{name}, with clusters and validation counts": (
+            f"{seconds(job) / seconds(glm, data):.3g}"
+        )
+        for name, job in jobs.items()
+    }
+
+
 def wrapped_table():
-    return pd.Series(random_effect_ratios() | small_ratios(), name="ratio").rename_axis(
-        "job"
-    )
+    return pd.Series(
+        random_effect_ratios() | small_ratios() | planning_ratios(), name="ratio"
+    ).rename_axis("job")
 
 
 def cost(n):
