@@ -183,7 +183,13 @@ class Style:
 
 
 def _in_sentence(label: str) -> str:
-    return label.lower() if label.isascii() and label[1:].islower() else label
+    """A unit in brackets keeps its capitals."""
+    name, bracket, unit = label.partition(" (")
+    return (
+        name.lower() + bracket + unit
+        if name.isascii() and name[1:].islower()
+        else label
+    )
 
 
 @dataclass(frozen=True)

@@ -121,8 +121,11 @@ class ForceMember(Estimate):
 
     @cached_property
     def trace(self) -> Floats:
-        return np.union1d(
-            self.nodes, np.linspace(0, self.catalytic.rows.lives.oldest.max(), 50)
+        """A constant force speaks for later ages too, as a family does."""
+        oldest = self.catalytic.rows.lives.oldest.max()
+        later = oldest * np.geomspace(1, 10, 40 if self.method == "constant" else 1)
+        return np.unique(
+            np.concatenate([self.nodes, np.linspace(0, oldest, 50), later])
         )
 
     def _mean_nodes(self) -> Floats:

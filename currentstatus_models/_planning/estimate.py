@@ -26,11 +26,11 @@ from .truths import LOCATIONS, Shares
 
 _STEP = 1e-5
 _LARGEST = 10**12
-# Below these counts, and beyond these changes, the formulas were seen to fail.
-_FEW_EVENTS = 15
-_FEW_CLUSTERS = 20
-_WOBBLE = 0.3
-_POWER_GAP = 0.025
+# Beyond these, widths were off by a tenth, or powers by 0.03, in simulations.
+_FEW_EVENTS = 6
+_FEW_CLUSTERS = 25
+_WOBBLE = 0.2
+_POWER_GAP = 0.02
 # The checks of the formulas use at most about so many of the times.
 _CHECKED_TIMES = 60
 
@@ -368,7 +368,11 @@ class Forecast:
         """The parameters whose estimates will often lie on a bound, or far off."""
         room = np.abs(self.bounds - self.point).min(axis=0)[self.free]
         errors = np.sqrt(np.diagonal(self._covariance(size)))
-        return list(compress(self.planned.free, room < 2 * errors))
+        return list(
+            compress(
+                self.planned.free, room < (2.5 if self.groups == 1 else 1.5) * errors
+            )
+        )
 
     def wobble(self, size: int) -> float:
         """How much the log of the standard error changes from one study to the next."""
@@ -398,7 +402,7 @@ class Forecast:
                 "it rests on few events, or few subjects without one: about"
                 f" {events:.2g}"
             )
-        if self.schedule.cluster_size and size < _FEW_CLUSTERS * self.groups:
+        if self.schedule.cluster_size and size < _FEW_CLUSTERS:
             return "the clusters are few"
         if loose := self.near_bounds(size):
             return f"the study will hardly determine {checks.listing(loose)}"

@@ -131,7 +131,7 @@ def outbreak(design, index):
 
 
 if __name__ == "__main__":
-    settings = options(__doc__, 300)
+    settings = options(__doc__, 200)
     results = run(smooth, [{"design": name} for name in SMOOTH], settings)
     text, means = mean_table(results), by_cell(results).mean()
     table, worst = text[["force"]].copy(), means.filter(like="at ").idxmin(axis=1)

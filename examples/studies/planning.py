@@ -194,7 +194,7 @@ def verdict(results, aim):
 
 
 if __name__ == "__main__":
-    settings = options(__doc__, 30)
+    settings = options(__doc__, 24)
     for aim, count in [("width", settings.samples), ("power", settings.samples // 2)]:
         cells = [{"aim": aim, "kind": kind} for kind in KINDS]
         results = run(one, cells, settings, lambda _, count=count: count).sort_index()
