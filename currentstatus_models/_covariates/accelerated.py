@@ -145,8 +145,8 @@ def _common_scale(
                 law,
                 f"time{partners} separates the subjects with the event from the rest,"
                 " or is collinear with the offset",
-                "The data do not bound sigma. Use fewer covariates, firth=True or"
-                " fit('exponential').",
+                "The data do not bound sigma. Use fewer covariates, fit('exponential')"
+                " or, without a floor or a ceiling, firth=True.",
             )
         if coefficients[-1] <= 1e-9 and problem.moving:
             raise _no_fit(

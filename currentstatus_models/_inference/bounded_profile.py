@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
@@ -14,6 +15,9 @@ from .._numerics.links import LINKS
 from .._tools.aliases import Booleans, Floats, Integers
 from .._tools.memo import Memo
 
+# With this sum of binomial variances for each parameter, the plain profile serves.
+_AMPLE = 12.0
+_MOST_ALLOWANCE = 1.4
 _TIMES_AT_ONCE = 64
 # On the scale of the logit, or of the log of a slope, a limit this far counts as open.
 _OPEN = 30.0
@@ -37,6 +41,18 @@ class BoundedProfile:
         assert isinstance(model, Bounded)
         return model
 
+    @cached_property
+    def _allowance(self) -> float:
+        """On the profile's drop, as the chi-square law is too bold in a small assay."""
+        likelihood = self.summit.pooled
+        positive, negative, _ = likelihood.chances(self.summit.theta)
+        each = (
+            likelihood.trials @ (positive * negative) / len(self.model.parameters.names)
+        )
+        return float(
+            np.clip(2 / max(float(each), 1e-9) + 1 - 2 / _AMPLE, 1, _MOST_ALLOWANCE)
+        )
+
     def _ends(self, alpha: float, dimension: int) -> tuple[Summit, Floats]:
         """The summit that knows the points at the asymptotes' limits, and those."""
 
@@ -46,7 +62,9 @@ class BoundedProfile:
             limits = np.repeat(model.levels(summit.points[:1]), 3, axis=1)
             if not len(rows):
                 return summit, limits
-            found = summit.extremes(linear(rows), len(rows), alpha, (0, 1), dimension)
+            found = summit.extremes(
+                linear(rows), len(rows), alpha, (0, 1), dimension, self._allowance
+            )
             lower, upper = map(model.asymptotes.levels, found.values.reshape(2, 1, -1))
             limits[:, 1:] = np.hstack([np.maximum(lower, 0), np.minimum(upper, 1)])
             return replace(
@@ -82,7 +100,7 @@ class BoundedProfile:
             ) -> tuple[Floats, Floats]:
                 return functions(theta, which + start)
 
-            found = summit.extremes(part, size, alpha, ends, dimension)
+            found = summit.extremes(part, size, alpha, ends, dimension, self._allowance)
             limits[:, start : start + size] = found.values.reshape(2, size)
         return limits
 

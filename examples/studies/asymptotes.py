@@ -53,7 +53,7 @@ DESIGNS = {
 
 
 def one(design, index):
-    rng, design = generator("asymptotes", design, index), USUAL | DESIGNS[design]
+    rng, design = generator("floor and ceiling", design, index), USUAL | DESIGNS[design]
     floor, ceiling = design["floor"], design["ceiling"]
     shape, scale = rng.uniform(2, 5), np.exp(rng.uniform(np.log(4), np.log(7)))
     copies = 1 + bool(design.get("regression"))

@@ -416,3 +416,22 @@ def test_a_flat_assay_is_said_to_show_no_rise():
         lambda: model.fit("loglogistic", floor="estimate", ceiling="estimate")
     )[1]
     assert any("no clear rise" in str(each) for each in cautions)
+
+
+@quiet
+def test_a_small_assay_has_a_little_more_than_the_plain_profile():
+    doses, dead = np.array([0, 2, 3, 5, 9, 15]), np.array([2, 3, 7, 11, 17, 19])
+    fit = CurrentStatusCDF(dead, doses, trials=20).fit("loglogistic", floor="estimate")
+
+    def deviance(logs, floor):
+        shares = floor + (1 - floor) * (
+            1 - 1 / (1 + (doses / np.exp(logs[1])) ** np.exp(logs[0]))
+        )
+        return -2 * (dead @ np.log(shares) + (20 - dead) @ np.log1p(-shares))
+
+    rises = [
+        optimize.minimize(deviance, [1, 1.5], (end,)).fun + 2 * fit.llf
+        for end in fit.conf_int().loc["floor"]
+    ]
+    variances = 20 * fit.cdf(doses) @ fit.sf(doses)
+    assert_allclose(rises, 3.8415 * (1 + 6 / variances - 1 / 6), rtol=2e-3)
