@@ -12,14 +12,16 @@ from .._display import content, prose
 from .._display.content import Content, Table
 from .._display.data_text import rates_in_words
 from .._display.prose import Wording
+from .._likelihood.asymptotes import NAMES
 from .._sample.support import Support
 from .._tools import checks
 from ..exceptions import CurrentStatusWarning, OptionError
-from .estimate import Forecast
+from .estimate import LEARNS_RATES, Forecast
 from .planned import Planned
 from .questions import Question
 
 _MOST_TIMES = 12
+_UNCORRELATED = "Subjects of one cluster are taken to be no more alike than others."
 _SIZES = {
     "subject": [50, 100, 200, 500, 1000, 2000, 5000],
     "cluster": [10, 20, 30, 50, 100, 200],
@@ -157,7 +159,7 @@ class Proposal:
         forecast, planned = self.forecast, self.forecast.planned
         truth, schedule, assay = planned.truth, planned.schedule, planned.schedule.assay
         values = prose.listed(
-            f"{name} {content.number(value)}" for name, value in truth.params.items()
+            f"{name} = {content.number(value)}" for name, value in truth.params.items()
         )
         source = (
             f", as fitted to a pilot study of {truth.source.nobs:,} subjects"
@@ -176,6 +178,11 @@ class Proposal:
             f" {truth.words}, with {values}{source}.",
             f"The analysis will estimate {prose.listed(planned.free + extra)}{known}.",
         ]
+        if forecast.groups > 1 and set(NAMES) & set(truth.params):
+            sentences.append(
+                "The difference is that among responders, and the groups share their"
+                " asymptotes."
+            )
         if not assay.flawless:
             sentences.append(
                 "The test has a sensitivity of {} and a specificity of {}".format(
@@ -197,6 +204,8 @@ class Proposal:
             sentences.append(
                 f"The design effect is taken to be {schedule.design_effect:g}."
             )
+        elif schedule.cluster_size:
+            sentences.append(_UNCORRELATED)
         if schedule.cluster_size and forecast.groups > 1:
             sentences.append("Each cluster lies wholly in one group.")
         return sentences
@@ -294,12 +303,20 @@ class Proposal:
                 " worse."
             )
         if schedule.assay.uncertain and forecast.groups == 1:
+            measure = (forecast.question.aim or "half_width").replace("_", "-")
+            least = content.number(forecast.reached(10**12), 3)
             notes.append(
-                "With these validation counts, no size gets the {forecast.question.aim"
-                " or 'half_width'} below"
-                f" {content.number(forecast.reached(10**12), 3)}."
+                f"With these validation counts, no size gets the {measure} below"
+                f" {least}."
             )
+            notes += [LEARNS_RATES] * forecast.learns_rates
         notes += unchecked_note(forecast.planned)
+        if (
+            schedule.cluster_size
+            and not schedule.group_sd
+            and schedule.design_effect == 1
+        ):
+            notes.append(f"{_UNCORRELATED} That is rarely so.")
         if source is not None:
             notes.append(
                 "The pilot's estimates are taken as true, without their errors."

@@ -22,7 +22,7 @@ from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
 from .planned import Planned
 from .questions import Question
-from .truths import LOCATIONS, Shares
+from .truths import LOCATIONS, ForceTruth, Shares
 
 _STEP = 1e-5
 _LARGEST = 10**12
@@ -31,8 +31,13 @@ _FEW_EVENTS = 6
 _FEW_CLUSTERS = 25
 _WOBBLE = 0.2
 _POWER_GAP = 0.02
+_LEARNT = 0.15
 # The checks of the formulas use at most about so many of the times.
 _CHECKED_TIMES = 60
+LEARNS_RATES = (
+    "A catalytic fit can pass that limit, but only by learning the test's rates from"
+    " the shape that it assumes."
+)
 
 
 class PlannedRows(NamedTuple):
@@ -183,29 +188,44 @@ class Forecast:
         )
 
     @cached_property
-    def sampling(self) -> Floats:
-        """Their covariance for one subject, under the design."""
+    def _cluster_pulls(self) -> tuple[Floats, Floats]:
+        """A subject's mean influence in clusters of each effect, and their chances.
+
+        The first is (parameters, effects), with the groups' effects one after another.
+        """
         schedule, rows = self.schedule, self.at_guess
-        if not schedule.group_sd:
-            return schedule.design_effect * self.independent
         effects, masses = normal_nodes(schedule.group_sd)
         typical = schedule.typical((rows.cdf[0], rows.survival[0]))[:, None]
         apart = schedule.assay.youden * (
             LINKS["cloglog"].cdf(typical + effects) - rows.cdf.T
         )
-        pulls = np.split(self._influence * self.weights, self.groups, axis=1)
-        shared = [
-            pull @ part
-            for pull, part in zip(pulls, np.split(apart, self.groups), strict=True)
-        ]
-        between = sum(each * masses @ each.T for each in shared)
-        return self.independent + (schedule.subjects(1) - 1) * self.groups * between
+        pulls = np.split(
+            self._influence * self.weights * self.groups, self.groups, axis=1
+        )
+        shared = map(np.matmul, pulls, np.split(apart, self.groups))
+        return np.hstack(list(shared)), np.tile(masses, self.groups) / self.groups
+
+    @cached_property
+    def sampling(self) -> Floats:
+        """Their covariance for one subject, under the design."""
+        if not self.schedule.group_sd:
+            return self.schedule.design_effect * self.independent
+        pulls, masses = self._cluster_pulls
+        return np.asarray(
+            self.independent
+            + (self.schedule.subjects(1) - 1) * (pulls * masses @ pulls.T)
+        )
 
     @cached_property
     def validation(self) -> Floats:
-        """What the errors of the test's rates add, whatever the size."""
+        """What the errors of the test's rates add, whatever the size.
+
+        They rescale a difference and its error alike, and so leave a test as it is.
+        """
         rows, assay = self.at_guess, self.schedule.assay
-        errors = assay.moments()[1] if assay.uncertain else np.zeros(2)
+        errors = (
+            assay.moments()[1] if assay.uncertain and self.groups == 1 else np.zeros(2)
+        )
         moves = (
             self._influence
             * self.weights
@@ -282,6 +302,10 @@ class Forecast:
         aim = self.question.aim or ("power" if self.groups > 1 else "half_width")
         return float(getattr(self, aim)(size))
 
+    @property
+    def learns_rates(self) -> bool:
+        return isinstance(self.truth, ForceTruth) and self.variances[1] > 0
+
     def needed(self) -> int:
         """The least size that meets the aim, with equal groups."""
         question, groups = self.question, self.groups
@@ -296,6 +320,7 @@ class Forecast:
             cause, remedy = "even a million million subjects give", "choose other times"
             if self.variances[1] > self.variances[0] / _LARGEST:
                 remedy = "validate the test on more samples"
+                remedy += f". {LEARNS_RATES}"[:-1] * self.learns_rates
                 cause = (
                     "with the error of the test's validation counts, the best that any"
                     " size gives is"
@@ -338,6 +363,18 @@ class Forecast:
             / inflation
             * (self.weights @ leverage) ** 2
             / kurtosis
+        )
+
+    def _cluster_tails(self) -> float:
+        """How much more their estimated variance varies than that of normal ones."""
+        if not self.schedule.group_sd:
+            return 1.0
+        pulls, masses = self._cluster_pulls
+        squares = (
+            (self.contrast @ pulls) ** 2 * self.schedule.subjects(1) / self.variances[0]
+        )
+        return max(
+            1 + float(masses @ squares**2 - 3 * (masses @ squares) ** 2) / 2, 1.0
         )
 
     def _errors_at(self, points: Floats) -> Floats:
@@ -402,8 +439,12 @@ class Forecast:
                 "it rests on few events, or few subjects without one: about"
                 f" {events:.2g}"
             )
-        if self.schedule.cluster_size and size < _FEW_CLUSTERS:
-            return "the clusters are few"
+        if self.schedule.cluster_size and size < _FEW_CLUSTERS * self._cluster_tails():
+            return "the clusters are few" + ", and some will weigh heavily" * (
+                size >= _FEW_CLUSTERS
+            )
+        if self.learns_rates and self.variances[1] > _LEARNT * self.error(size) ** 2:
+            return "a catalytic fit also learns the test's rates, and may do better"
         if loose := self.near_bounds(size):
             return f"the study will hardly determine {checks.listing(loose)}"
         if self.groups > 1:

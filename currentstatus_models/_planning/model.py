@@ -310,7 +310,9 @@ class StudyPlan:
             how both fare if a guess is off. Print it.
         """
         forecast = Forecast(self._planned, Question.among_arguments(locals(), _NOTHING))
-        return BestTimes(forecast, best_schedule(forecast, allowed))
+        return BestTimes(
+            forecast, best_schedule(forecast, allowed), is_free=allowed is None
+        )
 
     def simulate(
         self,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,7 +26,11 @@ class Planned:
 
     @classmethod
     def checked(cls, truth: Truth, schedule: Schedule, known: Any) -> Planned:
-        names = (known,) if isinstance(known, str) else tuple(known or ())
+        names = (
+            tuple(known)
+            if isinstance(known, Iterable) and not isinstance(known, str)
+            else (known,) * (known is not None)
+        )
         for name in names:
             checks.choice("Each name in known", name, truth.params)
         planned = cls(

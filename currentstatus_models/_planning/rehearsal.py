@@ -36,6 +36,7 @@ from .truths import LOCATIONS, FamilyTruth, family_of
 _FORMULA = "status ~ time"
 _PROPORTIONAL = {"hazard_ratio": ("ph", "weibull"), "odds_ratio": ("po", "loglogistic")}
 _BASELINES = ("spline", "step")
+_OF_FORCES = ("ceiling", "reversion", "origin", "year")
 _FIXABLE = ("floor", "ceiling", "reversion")
 
 
@@ -71,11 +72,8 @@ class Rehearsal:
             ):
                 method = "spline"
         allowed = (*ESTIMATORS, "catalytic", *KINDS, *["step"] * question.compares)
-        method = (
-            "constant"
-            if checks.choice("method", method, allowed) == "catalytic"
-            else method
-        )
+        if checks.choice("method", method, allowed) == "catalytic":
+            method = truth.method if truth.method in KINDS else "constant"
         if method == truth.method and (fixed := set(planned.known) - set(_FIXABLE)):
             raise OptionError(
                 f"No fit holds {min(fixed)!r} at a known value, so that analysis cannot"
@@ -86,7 +84,14 @@ class Rehearsal:
                 f"Only method={truth.method!r} estimates {question.value!r}. Use"
                 " quantile= or time=."
             )
-        matching = truth.fit_options(planned.known) if method == truth.method else {}
+        matching = truth.fit_options(planned.known)
+        if method != truth.method:
+            # Another family or force keeps what it can of the truth's structure.
+            is_family = method in ESTIMATORS and issubclass(
+                ESTIMATORS[method], Parametric
+            )
+            kept = _OF_FORCES if method in KINDS else ("floor", "ceiling") * is_family
+            matching = {name: matching[name] for name in kept if name in matching}
         return cls(planned, question, size, method, matching | dict(options or {}))
 
     def _validated(self, rng: np.random.Generator) -> dict[str, Any]:

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from .._display import content
 from .._display.content import Content, Table
 from .._display.results import as_summary
+from .._tools import checks
 from .._tools.aliases import Floats
+from ..exceptions import CurrentStatusWarning, LittleInformationWarning
 from .content import Proposal, unchecked_note
 from .estimate import Forecast
 from .optimum import cost
@@ -74,7 +76,8 @@ class BestTimes:
         ``best`` one then need, over those that the best one needs at the guess.
     """
 
-    def __init__(self, forecast: Forecast, best: Schedule) -> None:
+    def __init__(self, forecast: Forecast, best: Schedule, *, is_free: bool) -> None:
+        self._is_free = is_free
         self._forecast, self._best = forecast, replace(forecast.planned, schedule=best)
         self.times, self.shares = best.times.copy(), best.shares.copy()
         question, plans = (
@@ -89,6 +92,24 @@ class BestTimes:
         )
         self.efficiency = float(costs[0, 1] / costs[0, 0])
         self.if_off = pd.DataFrame(costs / costs[0, 1], list(plans), ["own", "best"])
+        checks.warn(*self._cautions())
+
+    def _cautions(self) -> list[CurrentStatusWarning]:
+        own = self._forecast
+        if not (own.question.kind and own.schedule.assay.uncertain):
+            return []
+        best = Forecast(self._best, own.question)
+        (sampled, fixed), (own_sampled, own_fixed) = best.variances, own.variances
+        if fixed <= own_fixed or own_sampled <= sampled:
+            return []
+        turn = (own_sampled - sampled) / (fixed - own_fixed)
+        return [
+            LittleInformationWarning(
+                "The best design leans more on the test's validation counts than your"
+                f" own, which is the more precise beyond about {turn:,.0f} subjects.",
+                "Compare the two with precision().",
+            )
+        ]
 
     def _notes(self) -> list[str]:
         own, best = self._forecast.schedule, self._best.schedule
@@ -96,7 +117,18 @@ class BestTimes:
             "The design is best only if the guess is right.",
             *unchecked_note(self._best),
         ]
-        if best.times[0] < own.times[0] or best.times[-1] > own.times[-1]:
+        if self.efficiency > 1.02:
+            notes.append(
+                "Your own design beats it"
+                + (
+                    ", as it has times that were not allowed."
+                    if not own.group_sd
+                    else " under your clusters, or has times that were not allowed."
+                )
+            )
+        if self._is_free and (
+            best.times[0] < own.times[0] or best.times[-1] > own.times[-1]
+        ):
             notes.append(
                 "Some of its times lie outside your own. Pass allowed= to keep them"
                 " within reach."
@@ -142,7 +174,9 @@ class BestTimes:
             ),
         ]
         return as_summary(
-            Content("Best times", facts, tables, [], self._notes(), "", "", [])
+            Content(
+                "Best times", facts, tables, self._cautions(), self._notes(), "", "", []
+            )
         )
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,9 +21,15 @@ _LARGEST_SPREAD = 4.0
 
 def time_array(name: str, given: Any) -> Floats:
     """From a list, a range or a Series of plain numbers."""
-    values = np.atleast_1d(
-        given if np.ndim(given) or np.isscalar(given) else list(given or [])
-    )
+    try:
+        # A dict would lose its values.
+        values = np.atleast_1d(
+            given
+            if np.ndim(given) or np.isscalar(given) or isinstance(given, Mapping)
+            else list(given)
+        )
+    except (TypeError, ValueError):
+        values = np.empty(0)
     if (
         values.ndim != 1
         or not len(values)
@@ -81,6 +88,13 @@ class Schedule:
             raise OptionError(
                 "group_sd says how clusters differ, so it needs cluster_size."
             )
+        if checks.positive_number("design_effect", design_effect) > (
+            cluster_size or np.inf
+        ):
+            raise OptionError(
+                f"Clusters of {cluster_size:,} cannot give a design_effect of"
+                f" {design_effect:g}. If weights add to it, leave cluster_size out."
+            )
         if group_sd and design_effect != 1:
             raise OptionError(
                 "group_sd implies a design effect, so give either it or design_effect."
@@ -89,7 +103,7 @@ class Schedule:
             times,
             shares / shares.sum(),
             assay,
-            checks.positive_number("design_effect", design_effect),
+            float(design_effect),
             cluster_size,
             float(group_sd),
         )

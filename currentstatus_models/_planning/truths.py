@@ -273,7 +273,9 @@ class ForceTruth(Truth):
 
     @property
     def words(self) -> str:
-        return f"a catalytic model whose force is {FORCES[self.method]}"
+        start = f", from age {self.force.origin:g} on" * bool(self.force.origin)
+        when = f", as in {self.year:.5g}" if self.year else ""
+        return f"a catalytic model whose force is {FORCES[self.method]}{start}{when}"
 
     def responders(
         self,
@@ -294,7 +296,12 @@ class ForceTruth(Truth):
     def _crossing(self, level: float, times: Floats) -> float:
         if np.isfinite(crossing := super()._crossing(level, times)):
             return crossing
-        return super()._crossing(level, 1000 * times)
+        crossing = super()._crossing(level, 1000 * times)
+        # Rounding alone reaches the level of a plateau.
+        beyond = self.responders(
+            self.values[None], np.array([2 * min(crossing, 1e100)])
+        )[0]
+        return crossing if beyond[0, 0] > level + 1e-9 else np.inf
 
     def shift_of(self, question: Question) -> float:
         if question.kind == "odds_ratio":

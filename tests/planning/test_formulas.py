@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from helpers import noiseless, quiet
+from helpers import noiseless, quiet, said
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -270,6 +270,17 @@ def test_few_events_warn_and_many_do_not():
         (lambda: StudyPlan(LIFE, ["a", "b"]), "finite numbers"),
         (lambda: StudyPlan(LIFE, [2, 5], known="shap"), "shape"),
         (lambda: StudyPlan(LIFE, [2, 5], group_sd=1), "needs cluster_size"),
+        (lambda: StudyPlan(LIFE, {2: 10, 5: 90}), "finite numbers"),
+        (lambda: StudyPlan(LIFE, [2, [5, 6]]), "finite numbers"),
+        (lambda: StudyPlan(LIFE, [2, 5], known=3), "shape"),
+        (
+            lambda: StudyPlan(LIFE, [2, 5], cluster_size=5, design_effect=30),
+            "cannot give",
+        ),
+        (
+            lambda: StudyPlan(WANING, TIMES).precision(50, quantile=0.75),
+            "never reaches",
+        ),
         (lambda: StudyPlan("weibull", [2, 5]), "assume"),
         (lambda: StudyPlan(LIFE, [0, 5]).precision(50, time=3), "cannot determine"),
         (lambda: StudyPlan(WANING, TIMES).precision(50, quantile=0.8), "never reaches"),
@@ -299,3 +310,31 @@ def test_few_events_warn_and_many_do_not():
 def test_bad_input(call, message):
     with pytest.raises(OptionError, match=message):
         call()
+
+
+def test_validation_counts_cost_no_power():
+    counted, known = (
+        StudyPlan(LIFE, [5, 10, 20], sensitivity=rate) for rate in [(18, 20), 0.9]
+    )
+    assert counted.power(1400, hazard_ratio=1.4) == known.power(1400, hazard_ratio=1.4)
+
+
+@quiet
+def test_a_best_design_that_leans_on_validation_counts_says_when_it_loses():
+    truth, assay = assume("catalytic", force=0.03), {"sensitivity": (45, 50)}
+    own = StudyPlan(truth, range(1, 10), **assay)
+    best, (caution,) = said(lambda: own.best_times(param="force", allowed=(1, 60)))
+    turn = int(caution.cause.split()[-2].replace(",", ""))
+    errors = [
+        plan.precision(turn, param="force")["se"]
+        for plan in (own, StudyPlan(truth, best.times, best.shares, **assay))
+    ]
+    assert_allclose(*errors, rtol=2e-3)
+
+
+def test_rare_events_in_unlike_clusters_warn():
+    plan = StudyPlan(
+        assume("catalytic", force=0.002), range(1, 10), cluster_size=100, group_sd=1.5
+    )
+    with pytest.warns(LittleInformationWarning, match="weigh heavily"):
+        plan.sample_size(param="force", factor=1.7)

@@ -3,7 +3,7 @@
 import joblib
 import numpy as np
 import pytest
-from helpers import HOSTILE, quiet, simulated
+from helpers import HOSTILE, quiet, simulated, words
 from numpy.testing import assert_allclose
 
 from currentstatus_models import (
@@ -173,3 +173,28 @@ def test_the_report_has_the_paragraph_for_a_protocol(tmp_path):
         size,
         plan.power(size, hazard_ratio=1.5),
     ]
+
+
+def test_another_method_keeps_the_truths_structure():
+    plan, asked = StudyPlan(WANING, TIMES, known="reversion"), {"time": 8, "samples": 3}
+    assert plan.rehearse(900, "catalytic", **asked).equals(plan.rehearse(900, **asked))
+    plan = StudyPlan(
+        assume("loglogistic", shape=3, scale=12, ceiling=0.6), TIMES, known="ceiling"
+    )
+    found = plan.rehearse(900, "lognormal", quantile=0.5, among="responders", samples=5)
+    assert found.loc["coverage", "estimate"] > 0.5
+
+
+def test_a_summary_states_all_that_decides_the_size():
+    plan = StudyPlan(
+        assume("catalytic", force=0.03, origin=2),
+        TIMES,
+        sensitivity=(95, 100),
+        cluster_size=40,
+    )
+    text = words(plan)
+    assert (
+        "from age 2 on" in text
+        and "no more alike" in text
+        and "the half-width below" in text
+    )
