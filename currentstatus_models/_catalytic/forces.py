@@ -231,6 +231,29 @@ class PiecewiseForce(Force):
             theta @ lived if lived.ndim == 2 else (theta[:, None] @ lived)[:, 0]
         )
 
+    def shares(
+        self,
+        theta: Floats,
+        ages: Floats,
+        years: Floats,
+        scales: Floats,
+        blur: Floats | float = 0.0,
+    ) -> Floats:
+        if not self.reversion:
+            return super().shares(theta, ages, years, scales)
+        # Piece after piece, which for many draws costs a tenth of the gradient's sums.
+        reversion = theta[:, -1, None, None] if self.known is None else self.known
+        found = np.zeros(())
+        for rate, lived in zip(
+            theta.T, np.moveaxis(self.exposures(ages, years), -2, 0), strict=False
+        ):
+            force = rate[:, None, None] * scales
+            total = np.maximum(force + reversion, 1e-100)
+            found = found + (found - force / total) * np.expm1(
+                -total * lived[..., None]
+            )
+        return found
+
     def cumulative(self, theta: Floats, edges: Floats) -> Floats:
         ends = np.clip(self.edges[:, None], edges[:-1], edges[1:])
         return theta[:, : len(ends) - 1] @ np.diff(ends, axis=0)

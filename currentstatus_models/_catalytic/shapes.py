@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -97,8 +98,16 @@ class SmoothForce(Force):
         gradient = np.hstack([chain @ found.gradient[:, :-1], found.gradient[:, -1:]])
         return found._replace(gradient=gradient)
 
-    def hazard(self, theta: Floats, ages: Floats, years: Floats) -> Floats | None:
-        return self.pieces.hazard(self._rates(theta), ages, years)
+    def shares(
+        self,
+        theta: Floats,
+        ages: Floats,
+        years: Floats,
+        scales: Floats,
+        blur: Floats | float = 0.0,
+    ) -> Floats:
+        rates = np.hstack([self._rates(theta), theta[:, _WAVES + 1 :]])
+        return replace(self.pieces, known=self.known).shares(rates, ages, years, scales)
 
     def cumulative(self, theta: Floats, edges: Floats) -> Floats:
         return self.pieces.cumulative(self._rates(theta), edges)
