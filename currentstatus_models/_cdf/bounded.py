@@ -30,7 +30,7 @@ from .._likelihood.nesting import Placed, linked_nesting
 from .._likelihood.profile import linear
 from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
-from .._numerics.curves import SmoothCurve
+from .._numerics.curves import SmoothCurve, rising_above, rising_below
 from .._numerics.links import LINKS
 from .._sample.sample import Sample
 from .._tools import checks
@@ -73,7 +73,9 @@ class BoundedLimits(Uncertainty):
             return values + model.offset[which], gradient
 
         if self.whom == "all":
-            return self.profile.band(predictors, started, alpha, dimension)
+            lower, upper = self.profile.band(predictors, started, alpha, dimension)
+            # A curve that one search found bounds the other times too.
+            return np.array([rising_below(lower), rising_above(upper)])
         found = self.profile.extremes(
             None, len(times), alpha, (-40, 40), dimension, predictors
         )

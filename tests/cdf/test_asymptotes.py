@@ -13,7 +13,7 @@ from helpers import (
     said,
     words,
 )
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
@@ -138,6 +138,7 @@ def test_mbita_equals_r_and_its_ceiling_is_its_villages(real, reference):
 @pytest.mark.hypothesis
 @quiet
 @settings(max_examples=6)
+@example(743, 0.0, 0.6, 2.7421170013288547)
 @given(st.integers(0, 10**6), st.floats(0, 0.3), st.floats(0.6, 1), st.floats(1, 6))
 def test_no_search_finds_a_higher_maximum(seed, floor, ceiling, shape):
     dead = np.random.default_rng(seed).binomial(

@@ -43,7 +43,9 @@ def from_r(reference, case, source="lme4 nAGQ=25"):
 
 def plain_integral(data, predictor, spread, chance, trials=1):
     """The log-likelihood, by the trapezoid rule."""
-    positive = np.clip(chance(predictor.to_numpy()[:, None] + spread * Z), 1e-300, 1)
+    positive = np.clip(
+        chance(predictor.to_numpy()[:, None] + spread * Z), 1e-300, 1 - 1e-16
+    )
     events = data["seropositive"].to_numpy()[:, None]
     heights = special.xlogy(events, positive) + special.xlog1py(
         trials - events, -positive
