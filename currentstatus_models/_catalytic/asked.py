@@ -73,10 +73,8 @@ def asked_rows(
     ages, widths, years, index = rows.new_rows(exog, year)
     years = estimate.years_for(ages, years).ravel()
     if exog is None:
-        lives, whom = (
-            rows.lives.take(rows.rows.places),
-            Whom.given(len(rows.names), _level(estimate, level, None)),
-        )
+        lives = rows.lives.take(rows.rows.places)
+        whom = Whom.given(len(rows.names), _level(estimate, level, None))
     elif is_frame(exog):
         lives, whom = _of_frame(estimate, as_frame(exog), level)
     else:

@@ -164,10 +164,8 @@ class Surveys:
         )
         exposure = Exposure(force, lives, usual, data.names, data.spreads)
         design = None if data.design is None else data.design.of_rows(used)
-        assay, count = (
-            data.observations.sample.assay,
-            0 if data.members is None else data.members.count,
-        )
+        assay = data.observations.sample.assay
+        count = 0 if data.members is None else data.members.count
         return cls(
             exposure, data.events[used], trials, assay, design, asymptotes, count
         )

@@ -53,7 +53,7 @@ class Dates:
         )
 
     def _by_chance(self, alpha: float) -> float:
-        """The gain that the search passes so often with no outbreak (Davies 1977)."""
+        """The gain that the search passes so often with no outbreak, by Rice's formula."""
 
         def excess(root: float) -> float:
             return float(
@@ -144,10 +144,8 @@ def search_dates(surveys: Surveys) -> tuple[Floats, Dates, int | None]:
         if not len(more := spread(np.setdiff1d(np.flatnonzero(near), cells))):
             break
         found, order = fitted(more), np.argsort(np.append(cells, more))
-        cells, theta = (
-            np.append(cells, more)[order],
-            np.vstack([theta, found.theta])[order],
-        )
+        cells = np.append(cells, more)[order]
+        theta = np.vstack([theta, found.theta])[order]
         heights = np.append(heights, found.terms.height)[order]
     # A date also stands for any that were not tried beside it.
     dates = Dates(

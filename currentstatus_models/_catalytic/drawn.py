@@ -161,10 +161,10 @@ def with_dispersion(
 ) -> CatalyticEstimate:
     if not spread.is_used:
         return estimate
-    table, fit = (
-        replace(estimate.rows, observations=replace(estimate.data, dispersion=spread)),
-        estimate.fit,
+    table = replace(
+        estimate.rows, observations=replace(estimate.data, dispersion=spread)
     )
+    fit = estimate.fit
     if isinstance(fit.force, SmoothForce):
         # The weights of the roughnesses depend on it.
         again = refit(dispersed(estimate.surveys, spread.factor))

@@ -349,10 +349,8 @@ class CatalyticEstimate:
 
     @cached_property
     def wald(self) -> Wald:
-        count, own = (
-            len(self.names),
-            self.summit.wald.covariance / self.data.dispersion.factor,
-        )
+        count = len(self.names)
+        own = self.summit.wald.covariance / self.data.dispersion.factor
         jacobian = self._as_functions(
             np.tile(self.theta, (count, 1)), np.arange(count)
         )[1]

@@ -191,14 +191,10 @@ def _clearest_change(estimate: CatalyticEstimate, alpha: float) -> tuple[Floats,
 
 def _change_sentences(estimate: CatalyticEstimate, wording: Wording) -> list[str]:
     edges, is_clear = _clearest_change(estimate, wording.alpha)
-    means, (ratio,) = (
-        mean_forces(estimate, edges, wording.alpha),
-        force_ratios(estimate, edges, wording.alpha).T,
-    )
-    by_calendar, style = (
-        estimate.force.by_calendar,
-        Style.of(np.minimum(means, 10 * means[0])),
-    )
+    means = mean_forces(estimate, edges, wording.alpha)
+    (ratio,) = force_ratios(estimate, edges, wording.alpha).T
+    by_calendar = estimate.force.by_calendar
+    style = Style.of(np.minimum(means, 10 * means[0]))
     spans = [
         f"{'from' if by_calendar else 'at ages'} {name}" for name in span_names(edges)
     ]

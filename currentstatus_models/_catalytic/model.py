@@ -97,10 +97,8 @@ class CatalyticModel:
                 )
         with watch("Reading", setting(progress)):
             selection = select(endog, exog)
-            response, ages = (
-                response_columns(selection, endog, options),
-                selection.named(exog, "time"),
-            )
+            response = response_columns(selection, endog, options)
+            ages = selection.named(exog, "time")
             side = None
             if covariates is not None:
                 side = array_side(selection, covariates, ages.name, Extras(None, None))

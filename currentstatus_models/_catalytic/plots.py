@@ -87,10 +87,8 @@ def _force_times(estimate: CatalyticEstimate) -> Floats:
     if isinstance(force, SmoothForce):
         return np.linspace(*ends, 121)
     if not force.by_calendar:
-        ends, breaks = (
-            (0, ends[1]),
-            np.append(breaks, [force.origin] * bool(force.origin)),
-        )
+        ends = (0, ends[1])
+        breaks = np.append(breaks, [force.origin] * bool(force.origin))
     return np.unique(np.concatenate([ends, breaks, np.nextafter(breaks, -np.inf)]))
 
 

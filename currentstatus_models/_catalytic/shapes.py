@@ -211,18 +211,14 @@ class Outbreak(Force):
 
     def stretch(self, theta: Floats) -> Floats:
         found = 0 * theta
-        found[:, 0], found[:, 1] = (
-            theta[:, 0],
-            (1 - theta[:, 1]) * self._hazard_of(theta),
-        )
+        found[:, 0] = theta[:, 0]
+        found[:, 1] = (1 - theta[:, 1]) * self._hazard_of(theta)
         return found
 
     def scaled(self, theta: Floats, factor: Floats) -> Floats:
         found = theta.copy()
-        found[:, 0], found[:, 1] = (
-            theta[:, 0] * factor,
-            -np.expm1(-self._hazard_of(theta) * factor),
-        )
+        found[:, 0] = theta[:, 0] * factor
+        found[:, 1] = -np.expm1(-self._hazard_of(theta) * factor)
         return found
 
     def rate(self, theta: Floats, times: Floats) -> Floats:

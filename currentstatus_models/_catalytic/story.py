@@ -116,10 +116,8 @@ def _force_picture(
 
 def catalytic_story(estimate: CatalyticEstimate, request: Request) -> Story:
     alpha, force, rows = request.alpha, estimate.force, estimate.rows
-    summary, is_smooth = (
-        catalytic_content(estimate, alpha),
-        isinstance(force, SmoothForce),
-    )
+    summary = catalytic_content(estimate, alpha)
+    is_smooth = isinstance(force, SmoothForce)
     wording = request.wording(estimate.data, share="Prevalence", credible=is_smooth)
     notes = [
         "At age a, the force is (alpha a \u2212 gamma) exp(\u2212beta a) + gamma."

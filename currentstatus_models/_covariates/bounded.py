@@ -241,10 +241,8 @@ class BoundedRegression(LawRegressionEstimate):
         )
         if not (straight and self.curves_by_profile):
             return self._searched_crossings(frame, levels, alpha)
-        rows, axis = (
-            self.along(frame, np.full(len(levels), self._axis.upper)),
-            self._axis,
-        )
+        rows = self.along(frame, np.full(len(levels), self._axis.upper))
+        axis = self._axis
         first, last = (
             self._profiled().functions(rows.at(end)) for end in (axis.lower, axis.upper)
         )

@@ -171,15 +171,11 @@ class Adequacy:
             usual = (cause or "Try another baseline.", "")
             found.append(poor_fit(finding, *(usual if cause else remedy or usual)))
         if (column := self.missed_column) is not None:
-            where, cause = (
-                repr(column),
-                "Its effect is not the line that the model draws",
-            )
+            where = repr(column)
+            cause = "Its effect is not the line that the model draws"
             if not column:
-                where, cause = (
-                    "the covariates",
-                    "Their effects do not add up as assumed",
-                )
+                where = "the covariates"
+                cause = "Their effects do not add up as assumed"
             found.append(
                 CurrentStatusWarning(
                     f"The model misses the data along {where} by more than chance"

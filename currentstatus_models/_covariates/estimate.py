@@ -408,10 +408,8 @@ class RegressionEstimate(Coefficients):
             for _ in range(halvings):
                 middle = self._between(left, right)
                 reached = function(middle) >= wanted * (1 - 1e-14)
-                left, right = (
-                    np.where(reached, left, middle),
-                    np.where(reached, middle, right),
-                )
+                left = np.where(reached, left, middle)
+                right = np.where(reached, middle, right)
             right = np.where(function(last) < wanted * (1 - 1e-14), np.inf, right)
             return np.where(function(first) > wanted * (1 + 1e-14), -np.inf, right)
 

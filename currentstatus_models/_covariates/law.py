@@ -110,10 +110,8 @@ class LawRegressionEstimate(RegressionEstimate):
 
     def _wald_limits(self, profiles: Profiles, alpha: float) -> Floats:
         rising = not self.regression.problem.moving
-        times, critical = (
-            np.minimum(profiles.times, 1e300),
-            self.critical(alpha, profiles),
-        )
+        times = np.minimum(profiles.times, 1e300)
+        critical = self.critical(alpha, profiles)
         return np.array(self._lines(profiles).limits(times, critical, rising=rising))
 
     def _predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:

@@ -104,11 +104,9 @@ class Levelled(SmoothPredictor):
         return self.values(self._inner(profiles))
 
     def gradient(self, profiles: Profiles) -> Floats:
-        model, inner, evaluate = (
-            self._model,
-            self._inner(profiles),
-            LINKS[self.profiling.link].evaluate,
-        )
+        model = self._model
+        inner = self._inner(profiles)
+        evaluate = LINKS[self.profiling.link].evaluate
         cdf, survival, density = evaluate(inner)
         floor, ceiling = model.levels(self.theta[None])[:, 0]
         gradient = (ceiling - floor) * density * self.responders.gradient(profiles)

@@ -284,10 +284,8 @@ class MixedEstimate(RegressionEstimate):
     def interval(
         self, quantity: Linearised, limiter: Limiter, alpha: float, choice: bool = True
     ) -> Floats:
-        (weights, layers, _), (shift, added) = (
-            self._layers,
-            self._added(quantity, choice),
-        )
+        (weights, layers, _) = self._layers
+        (shift, added) = self._added(quantity, choice)
         found = []
         parts: list[list[Floats]] = []
         for side, sign in enumerate((-1, 1)):
@@ -358,10 +356,8 @@ class MixedEstimate(RegressionEstimate):
         return predictor
 
     def _predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:
-        profiles, profiling = (
-            profiles.at(np.minimum(profiles.times, 1e300)),
-            self._profiled(),
-        )
+        profiles = profiles.at(np.minimum(profiles.times, 1e300))
+        profiling = self._profiled()
         if self.curves_by_profile:
             return profiling.predictor_limits(profiles, alpha, self._outer())
         limits = self._wald_limits(profiles, alpha)

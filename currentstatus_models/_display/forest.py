@@ -41,15 +41,11 @@ def plot_ratios(
     # An end that is open, or out of reach, gets some room and an arrow.
     if shifts:
         shown = np.append(ratios[np.isfinite(ratios)], 0)
-        below, above, room = (
-            ratios[1] == -np.inf,
-            ratios[2] == np.inf,
-            np.ptp(shown) or 1,
-        )
-        least, most = (
-            shown.min() - room * below.any() / 3,
-            shown.max() + room * above.any() / 3,
-        )
+        below = ratios[1] == -np.inf
+        above = ratios[2] == np.inf
+        room = np.ptp(shown) or 1
+        least = shown.min() - room * below.any() / 3
+        most = shown.max() + room * above.any() / 3
     else:
         shown = ratios[(ratios > 1e-6) & (ratios < 1e6)]
         below, above = ratios[1] <= 1e-6, ratios[2] >= 1e6

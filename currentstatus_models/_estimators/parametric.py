@@ -396,12 +396,10 @@ class _ShapeAndScale(Parametric):
 
 @dataclass(frozen=True)
 class Exponential(Parametric):
-    title, law, link, names = (
-        "Exponential distribution",
-        "exponential",
-        "cloglog",
-        ("rate",),
-    )
+    title = "Exponential distribution"
+    law = "exponential"
+    link = "cloglog"
+    names = ("rate",)
 
     def convert(
         self, location: float, scale: float
@@ -421,12 +419,10 @@ class LogLogistic(_ShapeAndScale):
 
 @dataclass(frozen=True)
 class LogNormal(Parametric):
-    title, law, link, names = (
-        "Log-normal distribution",
-        "log-normal",
-        "probit",
-        ("mu", "sigma"),
-    )
+    title = "Log-normal distribution"
+    law = "log-normal"
+    link = "probit"
+    names = ("mu", "sigma")
 
 
 @dataclass(frozen=True)
@@ -437,10 +433,8 @@ class Normal(Parametric):
 
 @dataclass(frozen=True)
 class Logistic(Parametric):
-    title, law, link, names = (
-        "Logistic distribution",
-        "logistic",
-        "logit",
-        ("location", "scale"),
-    )
+    title = "Logistic distribution"
+    law = "logistic"
+    link = "logit"
+    names = ("location", "scale")
     logarithmic = False

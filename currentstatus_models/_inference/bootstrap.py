@@ -192,10 +192,8 @@ class Plan:
         sizes = [len(chunk.numbers) for chunk in batch]
         owners = np.repeat(np.arange(len(batch)), sizes)
         coefficients = np.empty((len(owners), self._width(models)))
-        events, trials = (
-            np.ascontiguousarray(events * self.usable),
-            trials * self.usable,
-        )
+        events = np.ascontiguousarray(events * self.usable)
+        trials = trials * self.usable
         places = numbers_in(batch) % len(self.assays)
         for place in np.unique(places):
             rows = places == place if len(self.assays) > 1 else slice(None)

@@ -156,10 +156,8 @@ class _LogDensity:
         gradient[:, : score.shape[1]] += score * slope[:, : score.shape[1]]
         if isinstance(unfolded.likelihood, MixedLikelihood):
             variance = unfolded.likelihood.variance(theta)[:, None]
-            added, pull = (
-                added - (effects**2 / variance).sum(axis=1) / 2,
-                pull - effects / variance,
-            )
+            added = added - (effects**2 / variance).sum(axis=1) / 2
+            pull = pull - effects / variance
         gradient = (gradient[:, None] @ self.roots + pull[:, None] @ self.drifts)[:, 0]
         return height + added, np.nan_to_num(np.hstack([gradient, pull * self.errors]))
 
@@ -186,10 +184,8 @@ def draw_parameters(
     With the degrees of `freedom` of a design or a dispersion, they have Student's
     tails.
     """
-    rng, chains = (
-        resampling.generator(11, resampling.stream),
-        min(_CHAINS, resampling.reps),
-    )
+    rng = resampling.generator(11, resampling.stream)
+    chains = min(_CHAINS, resampling.reps)
     counts = deal(modes.weights, chains, rng)
     owners = np.repeat(np.arange(len(counts)), counts)
     target = _LogDensity.of(modes, owners)

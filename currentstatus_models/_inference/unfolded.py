@@ -59,11 +59,9 @@ class Unfolded:
         )
 
     def of(self, points: Integers) -> Unfolded:
-        values, centres, spreads = (
-            self.values[points],
-            self.centres[points],
-            self.spreads[points],
-        )
+        values = self.values[points]
+        centres = self.centres[points]
+        spreads = self.spreads[points]
         return replace(self, values=values, centres=centres, spreads=spreads)
 
     def folded(self, places: Floats) -> Floats:

@@ -248,10 +248,8 @@ def bounded_maxima(
         else model.started[slice(None) if pooled.rows is None else pooled.rows]
     )
     # A little of each status keeps this first line finite.
-    events, trials = (
-        (0.98 * pooled.events + 0.01 * pooled.trials) * started,
-        pooled.trials * started,
-    )
+    events = (0.98 * pooled.events + 0.01 * pooled.trials) * started
+    trials = pooled.trials * started
     plain = replace(
         pooled, model=model.model, events=events, trials=trials, assay=Assay()
     )

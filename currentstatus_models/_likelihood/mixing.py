@@ -162,16 +162,12 @@ class MixedLikelihood(LogLikelihood):
     ) -> Working:
         """Any `columns` are further covariates, whose parameters come last."""
         size = self.count + (0 if columns is None else len(columns))
-        within, crossed = (
-            np.zeros((size, size)),
-            np.zeros((self.members.count, size + 1)),
-        )
+        within = np.zeros((size, size))
+        crossed = np.zeros((self.members.count, size + 1))
         for terms, block in self._blocks(theta):
             found = terms(modes[None, block.groups[block.member]], False)
-            gradient, weight = (
-                found.gradient.reshape(self.count + 1, -1),
-                found.weight[0],
-            )
+            gradient = found.gradient.reshape(self.count + 1, -1)
+            weight = found.weight[0]
             if columns is not None:
                 added = columns[:, block.rows] * gradient[-1]
                 gradient = np.vstack([gradient[:-1], added, gradient[-1]])
@@ -233,10 +229,8 @@ class MixedLikelihood(LogLikelihood):
         groups = self.members.count
         modes, means = np.zeros((2, groups))
         errors = np.full(groups, np.sqrt(self.variance(theta)))
-        jacobian, parts = (
-            np.zeros((groups, self.count)),
-            np.zeros((groups, self.count + 1)),
-        )
+        jacobian = np.zeros((groups, self.count))
+        parts = np.zeros((groups, self.count + 1))
         pulls = np.zeros(len(self.trials))
         # Undoes the lift of a variance of 0.
         shrink = float(self.variance(theta)) / self._lifted(theta)

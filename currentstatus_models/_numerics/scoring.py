@@ -166,11 +166,9 @@ def climb(
         halved, moved = active[~better], active[better]
         if len(halved):
             proposal[halved] = (proposal[halved] + best[halved]) / 2
-            point, gradient, curvature = (
-                point[better],
-                gradient[better],
-                curvature[better],
-            )
+            point = point[better]
+            gradient = gradient[better]
+            curvature = curvature[better]
         if len(moved):
             best[moved], objective[moved] = point, value[better]
             information[moved] = curvature

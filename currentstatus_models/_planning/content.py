@@ -141,10 +141,8 @@ class Proposal:
     def when(self) -> str:
         schedule, wording = self.forecast.schedule, self.wording
         shown = [content.time(time, wording.support) for time in schedule.times]
-        is_even, shares = (
-            np.ptp(schedule.shares) < 1e-9,
-            [f"{100 * share:.3g}%" for share in schedule.shares],
-        )
+        is_even = np.ptp(schedule.shares) < 1e-9
+        shares = [f"{100 * share:.3g}%" for share in schedule.shares]
         if len(shown) == 1:
             return f"at {wording.at(shown[0])}"
         if len(shown) <= 6:
@@ -291,11 +289,9 @@ class Proposal:
         return [Table("Examinations", [self.time, "share of subjects", *names], rows)]
 
     def notes(self) -> list[str]:
-        forecast, schedule, source = (
-            self.forecast,
-            self.forecast.schedule,
-            self.forecast.truth.source,
-        )
+        forecast = self.forecast
+        schedule = self.forecast.schedule
+        source = self.forecast.truth.source
         notes = ["No loss of subjects is allowed for."]
         if forecast.groups == 1:
             notes.append(

@@ -122,16 +122,12 @@ class Forecast:
             if self.groups == 1:
                 return self.truth.shares(at, times)
             own = at[:, :-1]
-            first, second = (
-                self.truth.shares(own, times),
-                self.truth.shares(own, times, self.question.kind, at[:, -1:]),
-            )
+            first = self.truth.shares(own, times)
+            second = self.truth.shares(own, times, self.question.kind, at[:, -1:])
             return np.hstack([first[0], second[0]]), np.hstack([first[1], second[1]])
 
-        (cdf, survival, gradient), assay = (
-            self._differenced(points, shares),
-            self.schedule.assay,
-        )
+        (cdf, survival, gradient) = self._differenced(points, shares)
+        assay = self.schedule.assay
         variance = np.maximum(assay.positive(cdf) * assay.negative(survival), 1e-100)
         return PlannedRows(cdf, survival, variance, assay.youden * gradient)
 
@@ -284,10 +280,8 @@ class Forecast:
 
     def power(self, size: int, stretch: float = 1.0) -> float:
         """`stretch` is the standard error under no difference, over the real one."""
-        distance, critical = (
-            abs(self.value) / self.error(size),
-            stretch * self._critical(size),
-        )
+        distance = abs(self.value) / self.error(size)
+        critical = stretch * self._critical(size)
         if (
             (freedom := self.schedule.freedom(size, self.groups)) is None
             or freedom > 1e5
@@ -386,10 +380,10 @@ class Forecast:
         shares = np.add.reduceat(schedule.shares, starts)
         times = np.add.reduceat(schedule.shares * schedule.times, starts) / shares
         with np.errstate(all="ignore"):
-            information, contrasts = (
-                self.rows(points, times).information(np.tile(shares, self.groups)),
-                self.contrasts(points),
+            information = self.rows(points, times).information(
+                np.tile(shares, self.groups)
             )
+            contrasts = self.contrasts(points)
             variances = [
                 contrast @ scaled_inverse(each) @ contrast
                 if are_determined(np.nan_to_num(each))

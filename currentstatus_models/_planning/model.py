@@ -524,10 +524,8 @@ class StudyPlan:
         from .._display.report import write_report
         from .story import plan_story
 
-        proposal, labels = (
-            Proposal.of(self._planned, locals()),
-            Labels(xlabel, None, title),
-        )
+        proposal = Proposal.of(self._planned, locals())
+        labels = Labels(xlabel, None, title)
         story = plan_story(replace(proposal, time=xlabel or "time"))
         write_report(
             path, story, Request(alpha, labels, None, checks.flag("details", details))

@@ -31,10 +31,8 @@ def _loss(
     """The log variance, and the inverse form whose value at a time is its gain."""
     count = len(scores)
     information = scores * shares @ scores.T + 1e-12 * np.eye(count)
-    inverse, whole = (
-        np.linalg.inv(information),
-        -np.linalg.slogdet(information)[1] / count,
-    )
+    inverse = np.linalg.inv(information)
+    whole = -np.linalg.slogdet(information)[1] / count
     if contrast is None:
         return float(whole), inverse / count
     pull, weight = inverse @ contrast, _ALL_PARAMETERS
@@ -75,7 +73,7 @@ def _best_shares(shares: Floats, scores: Floats, contrast: Floats | None) -> Flo
 
 
 def _optimum(scores: Floats, contrast: Floats | None) -> Floats:
-    """Times join one by one where they gain most, until none would (Wynn 1970)."""
+    """Times join one by one where they gain most, until none would."""
     shares = np.full(scores.shape[1], 1 / scores.shape[1])
     root = np.linalg.inv(np.linalg.cholesky(scores * shares @ scores.T))
     scores, contrast = root @ scores, None if contrast is None else root @ contrast

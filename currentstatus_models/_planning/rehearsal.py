@@ -60,10 +60,8 @@ class Rehearsal:
                 f"options must be a dict of arguments for fit; got {options!r}."
             )
         if method is None:
-            method, own = (
-                truth.method,
-                _PROPORTIONAL.get(question.kind, ("", truth.method))[1],
-            )
+            method = truth.method
+            own = _PROPORTIONAL.get(question.kind, ("", truth.method))[1]
             # No fit of the family itself has that effect.
             if (
                 isinstance(truth, FamilyTruth)
@@ -108,10 +106,8 @@ class Rehearsal:
     def _catalytic(
         self, table: pd.DataFrame, reading: dict[str, Any]
     ) -> CatalyticResults:
-        options, covariates = (
-            dict(self.options),
-            "group" if self.question.compares else None,
-        )
+        options = dict(self.options)
+        covariates = "group" if self.question.compares else None
         model = CatalyticModel.from_formula(
             _FORMULA,
             table,

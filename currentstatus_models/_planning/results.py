@@ -80,10 +80,8 @@ class BestTimes:
         self._is_free = is_free
         self._forecast, self._best = forecast, replace(forecast.planned, schedule=best)
         self.times, self.shares = best.times.copy(), best.shares.copy()
-        question, plans = (
-            forecast.question,
-            {"as guessed": forecast.planned} | forecast.near_misses(),
-        )
+        question = forecast.question
+        plans = {"as guessed": forecast.planned} | forecast.near_misses()
         costs = np.array(
             [
                 [cost(each, question), cost(replace(each, schedule=best), question)]

@@ -49,10 +49,8 @@ def _one_group(
         lengths = _copies(
             each or size, size if each else 1, schedule.design_effect, rng
         )
-    places, runs = (
-        _allotted(schedule.shares, len(lengths), rng),
-        np.repeat(np.arange(len(lengths)), lengths),
-    )
+    places = _allotted(schedule.shares, len(lengths), rng)
+    runs = np.repeat(np.arange(len(lengths)), lengths)
     clusters = np.arange(count) // each if each else runs
     cdf = shares[0][0, places]
     if schedule.group_sd:

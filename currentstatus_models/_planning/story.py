@@ -17,10 +17,8 @@ def _capitalised(table: Table) -> Table:
 
 
 def plan_story(proposal: Proposal) -> Story:
-    summary, name = (
-        proposal.summary(),
-        "Power" if proposal.forecast.groups > 1 else "Precision",
-    )
+    summary = proposal.summary()
+    name = "Power" if proposal.forecast.groups > 1 else "Precision"
     picture = Picture(
         f"{name} against size",
         "If all that is assumed is true.",

@@ -91,10 +91,8 @@ class Truth(ABC):
         shifts: Floats | None = None,
     ) -> Shares:
         cdf, survival = self.responders(points, times, kind, shifts)
-        floor, ceiling = (
-            self.column(points, "floor", 0),
-            self.column(points, "ceiling", 1),
-        )
+        floor = self.column(points, "floor", 0)
+        ceiling = self.column(points, "ceiling", 1)
         return floor * survival + ceiling * cdf, (1 - floor) * survival + (
             1 - ceiling
         ) * cdf

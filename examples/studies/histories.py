@@ -74,11 +74,9 @@ def survey(status, ages, banded, **keywords):
 
 def smooth(design, index):
     rng, design = generator("smooth force", design, index), SMOOTH[design]
-    n, by_age, reversion = (
-        design.get("n", 600),
-        design.get("by_age"),
-        design.get("reversion", 0),
-    )
+    n = design.get("n", 600)
+    by_age = design.get("by_age")
+    reversion = design.get("reversion", 0)
     force = history(rng, design.get("shape"))
     ages, keywords = rng.uniform(design.get("youngest", 1), 60, n), {}
     chance = prevalence(force, ages, reversion, by_age)

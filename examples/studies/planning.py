@@ -36,11 +36,9 @@ def log_uniform(rng, low, high):
 
 def draw_truth(rng, bounded):
     """With the effect that is natural to it, and the parameters that are known."""
-    law, scale, shape = (
-        str(rng.choice(LAWS)),
-        log_uniform(rng, 5, 50),
-        log_uniform(rng, 0.8, 5),
-    )
+    law = str(rng.choice(LAWS))
+    scale = log_uniform(rng, 5, 50)
+    shape = log_uniform(rng, 0.8, 5)
     params, effect = {
         "exponential": ({"rate": 1 / scale}, "hazard_ratio"),
         "weibull": ({"shape": shape, "scale": scale}, "hazard_ratio"),

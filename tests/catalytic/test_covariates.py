@@ -66,10 +66,8 @@ def test_a_constant_force_equals_the_glm(real, expected, source):
         clusters=clusters,
     ).fit()
     rows = expected.loc["mbita constant force x arm + year", source]
-    names, force = (
-        ["(Intercept)", "armSBT", "year2013", "year2014"],
-        fit.params["force"],
-    )
+    names = ["(Intercept)", "armSBT", "year2013", "year2014"]
+    force = fit.params["force"]
     assert_allclose(
         [np.log(force), *fit.params[1:]], rows.loc[names, "value"], atol=1e-4
     )
@@ -119,10 +117,8 @@ def test_bands_remove_the_bias_of_midpoints(expected):
     for (case, _, quantity), row in expected.filter(
         like="midpoint bias", axis=0
     ).iterrows():
-        edges, force = (
-            np.array(case.split()[3:], dtype=float),
-            float(quantity.split()[-1]),
-        )
+        edges = np.array(case.split()[3:], dtype=float)
+        force = float(quantity.split()[-1])
         shares = 1 + np.diff(np.exp(-force * edges)) / force / np.diff(edges)
         events, trials = np.rint(1e10 * shares), 10**10
         whole = CatalyticModel(
@@ -153,10 +149,8 @@ def test_bands_remove_the_bias_of_midpoints(expected):
     st.integers(0, 25),
 )
 def test_a_band_is_the_mean_of_its_ages(force, reversion, first, more):
-    fit, first = (
-        _fit_to_bands(force[0], force[1] and tuple(force[1]), reversion),
-        int(first),
-    )
+    fit = _fit_to_bands(force[0], force[1] and tuple(force[1]), reversion)
+    first = int(first)
     ages = first + (more + 1) * (np.arange(4000) + 0.5) / 4000
     found = fit.predict(pd.DataFrame({"first": [first], "last": [first + more]}))
     assert_allclose(found, fit.predict(ages).mean(), atol=1e-3)

@@ -78,11 +78,9 @@ def test_the_draws_follow_the_posterior():
     """Against the prior's draws, weighted by a small table's likelihood."""
     ages, events = np.array([4.0, 12, 25, 40]), np.array([1, 2, 6, 7])
     fit = CatalyticModel(events, ages, trials=10).fit("smooth_age", reps=4000)
-    rng, places, waves = (
-        np.random.default_rng(0),
-        (np.arange(80) + 0.5) / 80,
-        np.arange(1, 21)[:, None],
-    )
+    rng = np.random.default_rng(0)
+    places = (np.arange(80) + 0.5) / 80
+    waves = np.arange(1, 21)[:, None]
     level = np.log(-np.log1p(-0.4) / ages.mean()) + 1.5 * rng.normal(size=(100_000, 1))
     walks = rng.normal(size=(len(level), 20)) @ (
         np.sqrt(2) * np.cos(np.pi * waves * places) / waves

@@ -104,15 +104,13 @@ def test_hake_equals_r(real, reference, family):
 
 @quiet
 def test_mbita_equals_r_and_its_ceiling_is_its_villages(real, reference):
-    table, data = (
-        reference("asymptotes").set_index(["case", "source", "quantity"]).sort_index(),
-        real("mbita_schisto"),
+    table = (
+        reference("asymptotes").set_index(["case", "source", "quantity"]).sort_index()
     )
+    data = real("mbita_schisto")
     model = CurrentStatusCDF.from_formula("positive ~ age", data)
-    fit, expected = (
-        model.fit("loglogistic", floor="estimate"),
-        table.loc["mbita loglogistic", "glm profile"],
-    )
+    fit = model.fit("loglogistic", floor="estimate")
+    expected = table.loc["mbita loglogistic", "glm profile"]
     assert_allclose(
         [fit.params["floor"], *fit.conf_int().loc["floor"]],
         [expected["value"]["floor"], 0, expected["upper"]["floor"]],
@@ -121,10 +119,8 @@ def test_mbita_equals_r_and_its_ceiling_is_its_villages(real, reference):
     assert fit.test_asymptote("floor").pvalue == pytest.approx(
         stats.chi2.sf(expected["value"]["LR against plain"], 1) / 2
     )
-    fit, expected = (
-        model.fit("loglogistic", **BOTH),
-        table.loc["mbita loglogistic both", "drc"].loc[list("becd")],
-    )
+    fit = model.fit("loglogistic", **BOTH)
+    expected = table.loc["mbita loglogistic both", "drc"].loc[list("becd")]
     assert_allclose(fit.params, expected["value"].abs(), rtol=1e-4)
     assert_allclose(fit.bse, expected["se"], rtol=1e-3)
     villages = CurrentStatusRegression.from_formula(
@@ -267,10 +263,8 @@ def test_validation_counts_widen_the_ceiling():
 )
 def test_a_regression_without_covariates_is_the_family(model, law):
     family = model_of().fit("loglogistic", floor="estimate")
-    fit, row = (
-        regress("1", FIRST, model).fit(law, floor="estimate"),
-        pd.DataFrame(index=[0]),
-    )
+    fit = regress("1", FIRST, model).fit(law, floor="estimate")
+    row = pd.DataFrame(index=[0])
     assert (fit.llf, fit.aic) == pytest.approx((family.llf, family.aic))
     assert fit.bse["floor"] == pytest.approx(family.bse["floor"], 1e-3)
     assert_allclose(

@@ -76,10 +76,8 @@ def test_it_follows_a_change_of_origin_and_unit(terms):
 
 @quiet
 def test_strata_are_families_and_the_mean_is_exact():
-    fit, male = (
-        build("1", baseline_by="sex").fit("normal"),
-        pd.DataFrame({"sex": ["male"]}),
-    )
+    fit = build("1", baseline_by="sex").fit("normal")
+    male = pd.DataFrame({"sex": ["male"]})
     family = CurrentStatusCDF.from_formula(
         "tumor ~ day", STUDY.query("sex == 'male'")
     ).fit("normal")

@@ -125,11 +125,9 @@ def test_a_pilot_of_villages_gives_their_design_effect(real, expected):
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize("levels", [{}, {"floor": 0.1, "ceiling": 0.8}])
 def test_errors_are_those_of_a_fit_to_expected_counts(law, levels):
-    truth, assay, each = (
-        assume(law, **LAWS[law], **levels),
-        {"sensitivity": 0.9, "specificity": 0.95},
-        10**8,
-    )
+    truth = assume(law, **LAWS[law], **levels)
+    assay = {"sensitivity": 0.9, "specificity": 0.95}
+    each = 10**8
     table = noiseless(TIMES, 0.05 + 0.85 * truth.cdf(TIMES), each)
     fit = CurrentStatusCDF(**table, **assay).fit(
         law, **dict.fromkeys(levels, "estimate")
