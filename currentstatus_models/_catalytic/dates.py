@@ -53,7 +53,7 @@ class Dates:
         )
 
     def _by_chance(self, alpha: float) -> float:
-        """The gain that the search passes so often with no outbreak, by Rice's formula."""
+        """The gain that the search passes so often by chance, by Rice's formula."""
 
         def excess(root: float) -> float:
             return float(
