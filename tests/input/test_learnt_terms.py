@@ -7,7 +7,7 @@ import pandas as pd
 import patsy
 import pytest
 from helpers import quiet
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -97,6 +97,8 @@ POSITIONAL = [
     relabel=st.booleans(),
 )
 def test_any_subset_gets_its_fitted_values(terms, partner, time, places, relabel):
+    # That would be a square, which is refused outside I().
+    assume(terms[-1] + partner != "flag * flag")
     try:
         result = regress(" + ".join(terms) + partner, DATA, time, names=NAMES)
     except DataError as error:
