@@ -22,15 +22,17 @@ from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
 from .planned import Planned
 from .questions import Question
-from .truths import LOCATIONS, ForceTruth, Shares
+from .truths import LOCATIONS, FamilyTruth, ForceTruth, Shares
 
 _STEP = 1e-5
 _LARGEST = 10**12
 # Beyond these, widths were off by a tenth, or powers by 0.03, in simulations.
 _FEW_EVENTS = 6
+_FEW_DOUBTFUL_EVENTS = 30
 _FEW_CLUSTERS = 25
 _WOBBLE = 0.2
 _POWER_GAP = 0.02
+_LOPSIDED = 1.5
 _LEARNT = 0.15
 # The checks of the formulas use at most about so many of the times.
 _CHECKED_TIMES = 60
@@ -359,6 +361,22 @@ class Forecast:
             / kurtosis
         )
 
+    def _passes_binomial(self) -> bool:
+        """Whether F is known better than if all were examined at the target's time.
+
+        A family's bootstrap band is never that narrow.
+        """
+        question, truth = self.question, self.truth
+        if (
+            question.kind == "param"
+            or not isinstance(truth, FamilyTruth)
+            or set(NAMES) & set(truth.params)
+        ):
+            return False
+        time = self.value if question.kind == "quantile" else question.value
+        share = Forecast(self.planned, Question("time", time))
+        return 1.1 * share.variances[0] < share.value * (1 - share.value)
+
     def _cluster_tails(self) -> float:
         """How much more their estimated variance varies than that of normal ones."""
         if not self.schedule.group_sd:
@@ -428,7 +446,14 @@ class Forecast:
         )
 
     def _doubt(self, size: int) -> str:
-        if (events := self.events(size)) < _FEW_EVENTS:
+        schedule = self.schedule
+        is_plain = (
+            schedule.assay.flawless
+            and not schedule.cluster_size
+            and schedule.design_effect == 1
+        )
+        least = _FEW_EVENTS if is_plain or self.groups > 1 else _FEW_DOUBTFUL_EVENTS
+        if (events := self.events(size)) < least:
             return (
                 "it rests on few events, or few subjects without one: about"
                 f" {events:.2g}"
@@ -445,7 +470,12 @@ class Forecast:
             return "the difference is large for so few subjects" * (
                 self.power_gap(size) > _POWER_GAP
             )
-        lopsided = (
+        if self._passes_binomial():
+            return (
+                "the family's default intervals claim less than its shape alone allows"
+            )
+        lopsided = self.question.kind == "quantile" and self.factor(size) > _LOPSIDED
+        lopsided |= bool(
             abs(np.ptp(self.limits(size)) / (2 * self.half_width(size)) - 1) > 0.05
         )
         return (

@@ -9,6 +9,8 @@ from common import generator, options, publish, run
 from currentstatus_models import CurrentStatusError, StudyPlan, assume
 
 TABLES = {"width": 120, "power": 1000}
+# The warnings of widths were settled on the stream "planning", so that is not scored.
+STREAMS = {"width": "plans", "power": "planning"}
 TOLERANCES = {"width": 0.1, "power": 0.03}
 LAWS = [
     "exponential",
@@ -132,7 +134,7 @@ def draw_question(rng, aim, kind):
 
 
 def planned(aim, kind, index):
-    rng = generator("planning", aim, kind, index)
+    rng = generator(STREAMS[aim], aim, kind, index)
     while True:
         try:
             plan, target, goal = draw_question(rng, aim, kind)
