@@ -42,9 +42,24 @@ class QuotientCurve(Curve):
     def breaks(self) -> Floats:
         return np.union1d(self.psi.breaks(), self.g.breaks())
 
-    def is_tame(self, times: Floats) -> bool:
+    def near_poles(self, times: Floats) -> Floats:
         density = self.g(times)
-        return bool(density.min() > 1e-3 * density.max())
+        if density.min() > 1e-3 * density.max():
+            return np.empty(0)
+        size = np.pad(
+            np.abs(density).clip(_SMALLEST_DENSITY), 1, constant_values=np.inf
+        )
+        sides = np.sort([size[:-2], size[2:]], axis=0)
+        dips = np.flatnonzero((size[1:-1] <= sides[0]) & (size[1:-1] < sides[1]))
+        ends = np.pad(times, 1, mode="edge")
+        left, right, found = ends[dips], ends[dips + 2], []
+        rows = np.arange(len(dips))
+        for _ in range(8):
+            points = np.linspace(left, right, 33, axis=1)
+            found.append(points.ravel())
+            least = np.abs(self.g(found[-1])).reshape(points.shape).argmin(axis=1)
+            left, right = points[rows, np.clip([least - 1, least + 1], 0, 32)]
+        return np.concatenate(found)
 
     def cell_edges(self) -> Floats:
         return np.union1d(self.psi.cell_edges(), self.g.cell_edges())

@@ -25,9 +25,9 @@ class Curve(ABC):
         """The times at which the curve may jump or bend sharply."""
         return np.empty(0)
 
-    def is_tame(self, times: Floats) -> bool:
-        """Whether it has no pole, which could hide between these close times."""
-        return True
+    def near_poles(self, times: Floats) -> Floats:
+        """More times, which close in on any pole that hides between these."""
+        return np.empty(0)
 
     def cell_edges(self) -> Floats:
         """The breaks that a grid of cells put there, whatever the data."""
@@ -207,8 +207,10 @@ def make_monotone(raw: Curve, sample: Sample) -> Curve:
         np.concatenate([traced, anchors.times, np.clip(inside, traced[0], traced[-1])])
     )
     values = raw(times)
-    if np.all(values >= np.maximum.accumulate(values) - 1e-13) and raw.is_tame(times):
-        return raw
+    if _never_falls(values):
+        more = raw.near_poles(times)
+        if not len(more) or _never_falls(raw(np.union1d(times, more))):
+            return raw
     observed = np.searchsorted(times, anchors.times)
     fitted = isotonic_regression(values[observed], weights=anchors.trials).x
     following = np.searchsorted(anchors.times, times)
@@ -218,6 +220,10 @@ def make_monotone(raw: Curve, sample: Sample) -> Curve:
     held[observed] = fitted
     # The mean of the two monotone envelopes favours neither direction.
     return LinearCurve(times, (rising_above(held) + rising_below(held)) / 2)
+
+
+def _never_falls(values: Floats) -> bool:
+    return bool(np.all(values >= rising_above(values) - 1e-13))
 
 
 def rising_above(values: Floats) -> Floats:

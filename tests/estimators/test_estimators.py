@@ -79,6 +79,18 @@ def test_quotient_penalties_and_ratio():
 
 
 @quiet
+@pytest.mark.parametrize("seed", [0, 25, 33])
+def test_a_rising_quotient_is_kept_exactly_though_g_passes_zero(seed):
+    data = datasets.simulate("model5", 60, rng=seed)
+    result = CurrentStatusCDF.from_formula("status ~ time", data).fit("quotient")
+    times = grid(result, 5001)
+    assert result.g(times).min() < 0
+    times = times[result.g(times) > 1e-6]
+    ratio = np.clip(result.psi(times) / result.g(times), 0, 1)
+    assert_allclose(result.cdf(times), ratio, atol=1e-12)
+
+
+@quiet
 def test_quotient_is_defined_where_g_is_not_positive():
     result = simulated("skewed", 500)[1].fit(
         "quotient", monotone=False, select="cells=1, degree=4"
