@@ -103,7 +103,10 @@ class LawRegressionEstimate(RegressionEstimate):
         return self._named(shape=shapes, scale=scales)
 
     def probability(self, predictor: Floats, times: Floats) -> Floats:
-        return np.where(times > self.earliest, super().probability(predictor, times), 0)
+        # A term in log time may be undefined at the start, where F is 0 anyway.
+        with np.errstate(invalid="ignore"):
+            chances = super().probability(predictor, times)
+        return np.where(times > self.earliest, chances, 0)
 
     def _lines(self, profiles: Profiles) -> Lines:
         return Lines.of(self.fit.candidates[0], profiles, self._axis)

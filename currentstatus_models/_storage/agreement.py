@@ -64,6 +64,7 @@ def within(values: ArrayLike, lower: float, upper: float) -> bool:
 
 
 def close(first: ArrayLike, second: ArrayLike) -> bool:
+    first, second = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
     return bool(np.allclose(first, second, rtol=_SLACK, atol=0))
 
 

@@ -80,7 +80,7 @@ def factorize(values: pd.Series) -> tuple[Any, list[Any]]:
     """Codes, with -1 for missing, and the distinct values."""
     try:
         codes, distinct = pd.factorize(values)
-    except TypeError as error:
+    except (TypeError, OverflowError) as error:
         raise DataError(
             f"{values.name!r} must hold one plain value in each row ({error})."
         ) from error
