@@ -12,7 +12,7 @@ import currentstatus_models as package
 
 ROOT = Path(package.__file__).parent
 # From the ground up. A name may import from those before it.
-FLOORS = [
+LAYERS = [
     "_version",
     "exceptions",
     "_tools",
@@ -38,20 +38,21 @@ FLOORS = [
 ]
 MODELS = ["_cdf", "_covariates", "_catalytic", "_comparisons", "_groups", "_planning"]
 # Within a model's folder; its other files lie below all of these.
-STAIRS = [
+MODULE_ORDER = [
     "estimate",
     "optimum",
     "mixed",
-    "law",
+    "family",
+    "parametric",
     "bounded",
     "quantities",
-    "drawn",
-    "asked",
+    "posterior",
+    "prediction_inputs",
     "storage",
-    "content",
+    "summary",
     "plots",
     "finding",
-    "story",
+    "report",
     "results",
     "model",
 ]
@@ -83,23 +84,25 @@ def imports(file, with_types=False):
 
 def test_imports_point_downwards():
     for file in FILES:
-        floor = file.relative_to(ROOT).parts[0].removesuffix(".py")
+        layer = file.relative_to(ROOT).parts[0].removesuffix(".py")
         used = {path[0] for path in imports(file)}
-        assert not used & set(FLOORS[FLOORS.index(floor) + 1 :]), file
-        assert floor == "_formulas" or "patsy" not in used, file
-        if floor in ("_sample", "_numerics", "_likelihood", "bases", "_estimators"):
+        assert not used & set(LAYERS[LAYERS.index(layer) + 1 :]), file
+        assert layer == "_formulas" or "patsy" not in used, file
+        if layer in ("_sample", "_numerics", "_likelihood", "bases", "_estimators"):
             assert not used & {"pandas", "matplotlib", "_input"}, file
-        if floor == "_groups":
+        if layer == "_groups":
             assert "_comparisons" not in used, file
-        if floor in MODELS[:3]:
-            assert not used & set(MODELS) - {floor}, file
+        if layer in MODELS[:3]:
+            assert not used & set(MODELS) - {layer}, file
 
 
 def test_imports_point_downwards_within_a_model():
     for model in MODELS:
         for file in (ROOT / model).glob("*.py"):
             above = (
-                STAIRS[STAIRS.index(file.stem) + 1 :] if file.stem in STAIRS else STAIRS
+                MODULE_ORDER[MODULE_ORDER.index(file.stem) + 1 :]
+                if file.stem in MODULE_ORDER
+                else MODULE_ORDER
             )
             used = {path[1] for path in imports(file) if path[0] == model}
             assert not used & set(above), file

@@ -24,8 +24,8 @@ from .._tools.aliases import Booleans, Floats, Integers
 from .._tools.frames import Selection, as_frame, column, is_frame
 from .._tools.numbers import factorize
 from ..exceptions import OptionError
+from .exposures import ExposureRows
 from .forces import Force
-from .lives import Lives
 
 # In years.
 _PAUSE = 0.5
@@ -152,14 +152,16 @@ class CatalyticData:
         return np.asarray(np.maximum(2 * self._columns.std(axis=0), 1e-300))
 
     @cached_property
-    def lives(self) -> Lives:
+    def exposures(self) -> ExposureRows:
         widths = 0 * self.ages if self.bands is None else self.bands.widths
         groups = None if self.members is None else self.members.codes
-        return Lives(self.ages, self.years, widths, self._columns - self.centre, groups)
+        return ExposureRows(
+            self.ages, self.years, widths, self._columns - self.centre, groups
+        )
 
     def lived(self, force: Force) -> tuple[float, float]:
         """The first and the last age or year at which anyone was exposed."""
-        oldest = self.lives.oldest
+        oldest = self.exposures.oldest
         if force.by_calendar:
             return float((self.years - oldest).min() + force.origin), float(
                 self.years.max()
@@ -169,21 +171,25 @@ class CatalyticData:
     def well_lived(self, force: Force) -> Floats:
         """The span of those that more than a few subjects lived through."""
         times = np.linspace(*self.lived(force), 201)
-        shares = self._alive(force, times)
-        return np.asarray(times[shares >= min(FEW_LIVED, shares.max() / 2)][[0, -1]])
+        proportions = self._alive(force, times)
+        return np.asarray(
+            times[proportions >= min(FEW_LIVED, proportions.max() / 2)][[0, -1]]
+        )
 
     def _alive(self, force: Force, times: Floats) -> Floats:
         """The share of the subjects who lived through each of these ages or years."""
-        lives, times = self.lives, times[:, None]
-        if len(lives.ages) > 2000:
-            lives, weights = (
-                lives.take(slice(None, None, len(lives.ages) // 1000)),
-                self.trials[:: len(lives.ages) // 1000],
+        exposures, times = self.exposures, times[:, None]
+        if len(exposures.ages) > 2000:
+            exposures, weights = (
+                exposures.take(slice(None, None, len(exposures.ages) // 1000)),
+                self.trials[:: len(exposures.ages) // 1000],
             )
         else:
             weights = self.trials
-        least = lives.years - times + force.origin if force.by_calendar else times
-        older = np.clip((lives.oldest - least) / np.maximum(lives.widths, 1e-9), 0, 1)
+        least = exposures.years - times + force.origin if force.by_calendar else times
+        older = np.clip(
+            (exposures.oldest - least) / np.maximum(exposures.widths, 1e-9), 0, 1
+        )
         return np.asarray(older * (least >= force.origin) @ weights / weights.sum())
 
     @cached_property
@@ -222,7 +228,7 @@ class CatalyticData:
         """With the widths of any bands."""
         data, bands = self.observations, self.bands
         if exog is None:
-            return data.row_times, self.lives.widths[self.rows.places], data.index
+            return data.row_times, self.exposures.widths[self.rows.places], data.index
         if bands is not None and is_frame(exog):
             frame = as_frame(exog)
             last = (

@@ -9,10 +9,10 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from .._likelihood.hypotheses import critical_value
-from .._likelihood.maximum import Climb, climb
-from .._likelihood.mixing import MixedLikelihood, mixed_maximum
+from .._likelihood.maximum import Maxima, maximise
+from .._likelihood.random_effect import MixedLikelihood, mixed_maximum
 from .._tools.aliases import Floats, Integers
-from .chances import Surveys
+from .probabilities import Surveys
 
 # So many dates are tried over the whole span, and then again among the likely ones.
 _TRIED = 80
@@ -38,13 +38,13 @@ class Dates:
 
     starts: Floats
     ends: Floats
-    heights: Floats
+    logliks: Floats
     without: float
     turning: float
 
     def allowed(self, drop: float) -> Floats:
         """The stretches that the data do not rule out, as (stretches, 2)."""
-        inside = np.pad(self.heights > self.heights.max() - drop, 1)
+        inside = np.pad(self.logliks > self.logliks.max() - drop, 1)
         first, last = np.flatnonzero(np.diff(inside)).reshape(-1, 2).T
         starts, ends = self.starts[first], self.ends[last - 1]
         apart = starts[1:] - ends[:-1] > _LEAST_GAP
@@ -65,7 +65,7 @@ class Dates:
         return float(brentq(excess, 0, 40) ** 2 / 2) if excess(0) > 0 else 0.0
 
     def _gain(self, factor: float) -> float:
-        return float(self.heights.max() - self.without) / factor
+        return float(self.logliks.max() - self.without) / factor
 
     def is_shown(self, alpha: float, factor: float) -> bool:
         """Whether a constant force is ruled out, with variances times `factor`."""
@@ -76,18 +76,23 @@ class Dates:
 
         They must fall as far as chance can gain, until the outbreak is beyond doubt.
         """
-        plain, chance = critical_value(alpha, None) ** 2 / 2, self._by_chance(alpha)
-        doubt = np.exp(-max(self._gain(factor) - chance, 0) / _DOUBT)
-        return float(2 * ndtr(-np.sqrt(2 * (plain + doubt * max(chance - plain, 0)))))
+        plain, probability = (
+            critical_value(alpha, None) ** 2 / 2,
+            self._by_chance(alpha),
+        )
+        doubt = np.exp(-max(self._gain(factor) - probability, 0) / _DOUBT)
+        return float(
+            2 * ndtr(-np.sqrt(2 * (plain + doubt * max(probability - plain, 0))))
+        )
 
 
 def _edges(surveys: Surveys) -> Floats:
     """The dates between which the likelihood is flat, or nearly so."""
-    force, lives = surveys.exposure.force, surveys.exposure.lives
-    births = lives.years - lives.ages + force.origin
-    first, last = (births - lives.widths / 2).min(), lives.years.max()
-    edges = [births[lives.widths == 0], lives.years, [first]]
-    if lives.widths.any() or force.reversion:
+    force, exposures = surveys.exposure.force, surveys.exposure.exposures
+    births = exposures.years - exposures.ages + force.origin
+    first, last = (births - exposures.widths / 2).min(), exposures.years.max()
+    edges = [births[exposures.widths == 0], exposures.years, [first]]
+    if exposures.widths.any() or force.reversion:
         edges.append(np.arange(last, first, -max(0.25, (last - first) / 400)))
     found = np.unique(np.round(np.concatenate(edges) / 2, 3) * 2)
     return np.asarray(found[found <= last + 0.002])
@@ -111,9 +116,9 @@ def search_dates(surveys: Surveys) -> tuple[Floats, Dates, int | None]:
     """The best fit and then those at other dates, the dates, and any nodes."""
     edges, exposure = _edges(surveys), surveys.exposure
     middles = ((edges[1:] + edges[:-1]) / 2).round(3)
-    share = float(np.clip(surveys.share, 1e-3, 0.95))
-    start = exposure.starts(share / 2, False)
-    start[0, 1:3] = share / 2, edges[0] - 1
+    proportion = float(np.clip(surveys.proportion, 1e-3, 0.95))
+    start = exposure.starts(proportion / 2, False)
+    start[0, 1:3] = proportion / 2, edges[0] - 1
     if exposure.force.fits_reversion:
         start[0, 3] /= 10
     start, likelihood, nodes = surveys.extended(start), surveys.likelihood, None
@@ -122,43 +127,43 @@ def search_dates(surveys: Surveys) -> tuple[Floats, Dates, int | None]:
         start, nodes = np.column_stack([start, found.theta[:, -1]]), likelihood.nodes
     most = _TRIED if nodes is None else _TRIED // 4
 
-    def fitted(cells: Integers) -> Climb:
+    def fitted(cells: Integers) -> Maxima:
         starts = np.repeat(start, len(cells), axis=0)
         starts[:, 2] = middles[cells]
-        return climb(likelihood, starts, 1e-5, 60)
+        return maximise(likelihood, starts, 1e-5, 60)
 
     def spread(cells: Integers, most: int = most) -> Integers:
         places = np.linspace(0, len(cells) - 1, min(most, len(cells)))
         return np.asarray(cells[np.unique(places.round().astype(int))])
 
     cells = spread(np.arange(len(middles)))
-    theta, (heights, *_), _ = fitted(cells)
-    (steady,), ((without,), *_), _ = climb(likelihood, start, 1e-6)
+    theta, (logliks, *_), _ = fitted(cells)
+    (steady,), ((without,), *_), _ = maximise(likelihood, start, 1e-6)
     turning = _turning(
         surveys, steady, middles[spread(np.arange(len(middles)), 3 * most)]
     )
     for _ in range(2):
         # Those between a likely date and its neighbours.
-        likely = np.convolve(heights > heights.max() - _LIKELY, [1, 1])[1:-1] > 0
+        likely = np.convolve(logliks > logliks.max() - _LIKELY, [1, 1])[1:-1] > 0
         near = np.repeat(likely, np.diff(cells))
         if not len(more := spread(np.setdiff1d(np.flatnonzero(near), cells))):
             break
         found, order = fitted(more), np.argsort(np.append(cells, more))
         cells = np.append(cells, more)[order]
         theta = np.vstack([theta, found.theta])[order]
-        heights = np.append(heights, found.terms.height)[order]
+        logliks = np.append(logliks, found.terms.loglik)[order]
     # A date also stands for any that were not tried beside it.
     dates = Dates(
         edges[np.append(0, cells[:-1] + 1)],
         edges[np.append(cells[1:], len(middles))],
-        heights,
-        float(min(without, heights.max())),
+        logliks,
+        float(min(without, logliks.max())),
         turning,
     )
-    tied = np.flatnonzero(heights > heights.max() - 1e-4)
-    top = climb(likelihood, theta[[tied[len(tied) // 2]]], 1e-10).theta
+    tied = np.flatnonzero(logliks > logliks.max() - 1e-4)
+    top = maximise(likelihood, theta[[tied[len(tied) // 2]]], 1e-10).theta
     return (
-        np.vstack([top, theta[heights > heights.max() - 1.5 * _LIKELY]]),
+        np.vstack([top, theta[logliks > logliks.max() - 1.5 * _LIKELY]]),
         dates,
         nodes,
     )

@@ -15,9 +15,10 @@ from .._estimators.dispersion import Scatter, lack_of_fit
 from .._inference.domain import Domain
 from .._inference.draws import percentiles
 from .._inference.model_posterior import ParameterDraws, draw_parameters, over_spreads
-from .._inference.unfolded import Peaks
+from .._inference.unconstrained import PosteriorModes
 from .._inference.workers import Resampling
 from .._likelihood.asymptotes import Asymptotes, asymptote_cautions, asymptote_test
+from .._likelihood.fit import LikelihoodFit
 from .._likelihood.goodness import (
     POOR_FIT,
     Points,
@@ -28,13 +29,18 @@ from .._likelihood.goodness import (
     poor_fit,
 )
 from .._likelihood.hypotheses import HypothesisTest, critical_value
-from .._likelihood.mixed_summit import MixedSummit
-from .._likelihood.mixing import MixedLikelihood
-from .._likelihood.nesting import Nesting, Outside, Placed, around, not_nested
+from .._likelihood.mixed_fit import MixedLikelihoodFit
+from .._likelihood.nesting import (
+    ExtraParameter,
+    Nesting,
+    NestingDesign,
+    around,
+    not_nested,
+)
 from .._likelihood.profile import Functions, differenced, linear
+from .._likelihood.random_effect import MixedLikelihood
 from .._likelihood.ratio import ratio_test
 from .._likelihood.residuals import Residuals, overdispersion
-from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
 from .._numerics.scoring import gram
 from .._sample.sample import Sample, sum_by
@@ -48,14 +54,14 @@ from ..exceptions import (
     OptionError,
     ReversedCodingWarning,
 )
-from .chances import Surveys
+from .averaging import AveragingPopulation, Settings
 from .data import CatalyticData
 from .dates import date_drop
+from .exposures import ExposureRows
 from .fitting import CatalyticFit
-from .lives import Lives
 from .priors import dispersed, modes_about
+from .probabilities import Surveys
 from .shapes import Outbreak, SmoothForce
-from .whom import Settings, Whom
 
 # A log ratio this far from 0, over twice its covariate's spread, counts as open.
 OPEN_RATIO = 15.0
@@ -118,21 +124,23 @@ class CatalyticEstimate:
     @property
     def fitted(self) -> Settings:
         """At the estimate."""
-        summit = self.summit
-        if not isinstance(summit, MixedSummit):
+        likelihood_fit = self.likelihood_fit
+        if not isinstance(likelihood_fit, MixedLikelihoodFit):
             return self.settings(self.fit.maxima[:1])
         return self.settings(
-            summit.points[:1], np.array([summit.variance]), summit.effects.modes[None]
+            likelihood_fit.points[:1],
+            np.array([likelihood_fit.variance]),
+            likelihood_fit.effects.modes[None],
         )
 
     # The likelihood
 
     @cached_property
-    def summit(self) -> Summit:
+    def likelihood_fit(self) -> LikelihoodFit:
         likelihood, data = self.surveys.likelihood, self.data
         if isinstance(likelihood, MixedLikelihood):
-            return MixedSummit(likelihood, self.fit.maxima, likelihood)
-        return Summit(
+            return MixedLikelihoodFit(likelihood, self.fit.maxima, likelihood)
+        return LikelihoodFit(
             likelihood,
             self.fit.maxima,
             self.surveys.pooled,
@@ -153,25 +161,34 @@ class CatalyticEstimate:
         # Without a ceiling, a lower force gives the same prevalence.
         own = slice(len(self.force.names))
         starts[:, own] = self.force.scaled(starts[:, own], np.array([0.6, 0.3, 0.1]))
-        test = partial(asymptote_test, self.summit, self.fit.asymptotes, which, starts)
+        test = partial(
+            asymptote_test, self.likelihood_fit, self.fit.asymptotes, which, starts
+        )
         return self.memo.get(which, test)
 
-    def placed(self) -> Placed:
+    def nesting_design(self) -> NestingDesign:
         raise not_nested("only one of them is a catalytic model")
 
-    def _outside(self) -> list[Outside]:
-        found = [] if self.fit.asymptotes is None else self.fit.asymptotes.outside()
+    def _extra_parameters(self) -> list[ExtraParameter]:
+        found = (
+            []
+            if self.fit.asymptotes is None
+            else self.fit.asymptotes.extra_parameters()
+        )
         rates = ("sensitivity", "specificity")
         values = dict(zip(self.bounds.names, self.theta, strict=False))
-        found += [Outside(name, values[name], 1.0) for name in rates if name in values]
+        found += [
+            ExtraParameter(name, values[name], 1.0) for name in rates if name in values
+        ]
         if (members := self.rows.members) is not None:
-            found.append(members.outside(self.rows.rows.places, self.theta[-1]))
+            found.append(members.extra_parameter(self.rows.rows.places, self.theta[-1]))
         return found
 
     def _ratios_within(self, larger: CatalyticEstimate) -> Floats:
         """How each of its log ratios moves those of a model that holds it."""
         ours, theirs = (
-            each.rows.lives.covariates[each.rows.rows.places] for each in (self, larger)
+            each.rows.exposures.covariates[each.rows.rows.places]
+            for each in (self, larger)
         )
         ours, theirs = ours - ours.mean(axis=0), theirs - theirs.mean(axis=0)
         found = np.linalg.lstsq(theirs, ours, rcond=None)[0]
@@ -201,12 +218,14 @@ class CatalyticEstimate:
         if self.force.fits_reversion and smaller.force.known:
             point[len(self.force.names) - 1] = smaller.force.known
         return around(
-            Nesting(point, directions), self._outside(), smaller._outside()
-        ).test(self.summit)
+            Nesting(point, directions),
+            self._extra_parameters(),
+            smaller._extra_parameters(),
+        ).test(self.likelihood_fit)
 
     @property
     def log_likelihood(self) -> float:
-        return self.summit.log_likelihood
+        return self.likelihood_fit.log_likelihood
 
     @property
     def dimension(self) -> float:
@@ -227,21 +246,21 @@ class CatalyticEstimate:
 
     @cached_property
     def domain(self) -> Domain:
-        rows, lives = self.rows, self.rows.lives
+        rows, exposures = self.rows, self.rows.exposures
         ranges = {
             "year": (
-                float((rows.years - lives.oldest).min()) - 1,
+                float((rows.years - exposures.oldest).min()) - 1,
                 float(rows.years.max()) + 1,
             )
         }
         for name, values in zip(
-            rows.names, (lives.covariates + rows.centre).T, strict=True
+            rows.names, (exposures.covariates + rows.centre).T, strict=True
         ):
             ranges.setdefault(name, (float(values.min()), float(values.max())))
         sample = self.data.sample
-        if lives.widths.any():
+        if exposures.widths.any():
             # A band was examined at all its ages.
-            ends = (lives.ages - lives.widths / 2).min(), lives.oldest.max()
+            ends = (exposures.ages - exposures.widths / 2).min(), exposures.oldest.max()
             times = np.linspace(*ends, 200)
             sample = Sample(times, 0 * times, 1 + 0 * times, Support(*ends))
         return Domain(
@@ -291,7 +310,7 @@ class CatalyticEstimate:
         """Whether the curves' limits come from draws, and not from the profile."""
         return self.rows.groups is not None
 
-    def _modes(self, surveys: Surveys) -> Peaks:
+    def _modes(self, surveys: Surveys) -> PosteriorModes:
         points, weights = self.fit.maxima[:1], np.ones(1)
         if (dates := self.fit.dates) is not None:
             lengths = np.diff(
@@ -305,31 +324,31 @@ class CatalyticEstimate:
             )
             points = self.fit.maxima[1:]
             weights = lengths[
-                np.sort(np.argsort(-dates.heights, kind="stable")[: len(points)])
+                np.sort(np.argsort(-dates.logliks, kind="stable")[: len(points)])
             ]
         return modes_about(surveys, points, weights)
 
     @property
-    def has_drawn(self) -> bool:
-        return self.fit.drawn is not None
+    def has_posterior(self) -> bool:
+        return self.fit.posterior is not None
 
     @property
-    def drawn(self) -> ParameterDraws:
+    def posterior(self) -> ParameterDraws:
         """They are made when first needed, and then kept with the fit."""
-        if self.fit.drawn is None:
+        if self.fit.posterior is None:
             modes = self._modes(dispersed(self.surveys, self.data.dispersion.factor))
             if self.rows.groups is not None:
                 modes = over_spreads(modes)
             drawn = draw_parameters(
-                modes, self.surveys.likelihood, self.resampling, self.data.draws_freedom
+                modes, self.surveys.likelihood, self.resampling, self.data.draws_df
             )
-            self.fit = replace(self.fit, drawn=drawn)
-        assert self.fit.drawn is not None
-        return self.fit.drawn
+            self.fit = replace(self.fit, posterior=drawn)
+        assert self.fit.posterior is not None
+        return self.fit.posterior
 
     @property
-    def drawn_settings(self) -> Settings:
-        drawn = self.drawn
+    def posterior_settings(self) -> Settings:
+        drawn = self.posterior
         return self.settings(drawn.theta, drawn.variances, drawn.effects)
 
     def percentiles(self, values: Floats, alpha: float) -> Floats:
@@ -344,26 +363,26 @@ class CatalyticEstimate:
             return linear(np.eye(len(self.theta)))
         return differenced(
             lambda theta, which: self.public(theta)[np.arange(len(theta)), which],
-            self.summit.likelihood.parameters,
+            self.likelihood_fit.likelihood.parameters,
         )
 
     @cached_property
     def wald(self) -> Wald:
         count = len(self.names)
-        own = self.summit.wald.covariance / self.data.dispersion.factor
+        own = self.likelihood_fit.wald.covariance / self.data.dispersion.factor
         jacobian = self._as_functions(
             np.tile(self.theta, (count, 1)), np.arange(count)
         )[1]
         covariance = jacobian @ np.nan_to_num(own) @ jacobian.T
-        loose = np.isnan(np.diagonal(own))[:count]
-        covariance[loose] = covariance[:, loose] = np.nan
-        return self.summit.wald_of(self.parameters, covariance, jacobian)
+        unidentified = np.isnan(np.diagonal(own))[:count]
+        covariance[unidentified] = covariance[:, unidentified] = np.nan
+        return self.likelihood_fit.wald_of(self.parameters, covariance, jacobian)
 
     def _date_factor(self, alpha: float) -> float:
         """What a survey or a dispersion does to the attack rate's variance."""
         attack = np.eye(len(self.theta))[1:2]
-        found = self.summit.inflation(attack, self.theta, for_limits=True)
-        stretch = critical_value(alpha, found.freedom) / critical_value(alpha, None)
+        found = self.likelihood_fit.inflation(attack, self.theta, for_limits=True)
+        stretch = critical_value(alpha, found.df) / critical_value(alpha, None)
         return max(found.factor * found.bartlett, 1) * stretch**2
 
     def allowed_dates(self, alpha: float) -> Floats | None:
@@ -380,12 +399,12 @@ class CatalyticEstimate:
         """As (3, count), allowing for any search for a date."""
         if (dates := self.fit.dates) is not None:
             alpha = dates.level(alpha, self._date_factor(alpha))
-        return self.summit.limits(functions, count, alpha, ends)
+        return self.likelihood_fit.limits(functions, count, alpha, ends)
 
     def _parameter_limits(self, alpha: float) -> Floats:
         bounds, ratios, count = self.bounds, self.ratio_places, len(self.names)
         own = slice(len(self.force.names))
-        least, most = bounds.lower.copy(), bounds.ceilings / 10
+        least, most = bounds.lower.copy(), bounds.infinite_bounds / 10
         # A rate at covariates of 0 may be far from that at their means.
         shift = np.abs(
             self.parameters
@@ -421,7 +440,7 @@ class CatalyticEstimate:
         others = self.fit.maxima[1:][:: len(self.fit.maxima) // 8 + 1]
         test = partial(
             ratio_test,
-            self.summit,
+            self.likelihood_fit,
             "the force does not depend on it",
             rows,
             0.0,
@@ -461,27 +480,31 @@ class CatalyticEstimate:
     def _central(self) -> Floats:
         return self.fit.maxima[:1]
 
-    def prevalence(self, lives: Lives, whom: Whom) -> Floats:
-        nodes, everyone = lives.nodes(self.force), np.arange(len(lives.ages))
+    def prevalence(
+        self, exposures: ExposureRows, averaging: AveragingPopulation
+    ) -> Floats:
+        nodes, everyone = exposures.nodes(self.force), np.arange(len(exposures.ages))
         return np.asarray(
-            whom.prevalence(self.force, self.fitted, lives, nodes, everyone)[0]
+            averaging.prevalence(self.force, self.fitted, exposures, nodes, everyone)[0]
         )
 
     @property
-    def own_rows(self) -> Whom:
+    def own_rows(self) -> AveragingPopulation:
         """For lives that come with their covariates and groups."""
-        return Whom.given(len(self.rows.names), "group" if self.rows.groups else None)
+        return AveragingPopulation.given(
+            len(self.rows.names), "group" if self.rows.groups else None
+        )
 
     @cached_property
-    def everyone(self) -> Whom:
+    def everyone(self) -> AveragingPopulation:
         """For the mean over the subjects fitted, and over all groups."""
-        return Whom.fitted(
+        return AveragingPopulation.fitted(
             self.rows, self.fitted.ratios[0], "population" if self.rows.groups else None
         )
 
     @cached_property
     def _fitted(self) -> Floats:
-        return self.prevalence(self.rows.lives, self.own_rows)
+        return self.prevalence(self.rows.exposures, self.own_rows)
 
     @property
     def _curve_dimension(self) -> float:
@@ -498,7 +521,7 @@ class CatalyticEstimate:
         sample = sample.dispersed(self.data.dispersion.factor)
         design, gradient = self.surveys.design, None
         if design is not None:
-            gradient = self.surveys.likelihood.chances(self.theta).gradient
+            gradient = self.surveys.likelihood.probabilities(self.theta).gradient
             gradient = gradient[: len(self.force.names)]
         cuts = np.flatnonzero(np.diff(rows.surveys[used])) + 1
         test = goodness_of_fit(
@@ -512,11 +535,13 @@ class CatalyticEstimate:
 
     @property
     def residuals(self) -> Residuals | None:
-        chance = self._as_fitted(self.data.sample).assay.positive(self._fitted)
+        probability = self._as_fitted(self.data.sample).assay.positive(self._fitted)
         dimension = self._curve_dimension + len(self.rows.names)
-        if isinstance(self.summit, MixedSummit):
-            dimension += self.summit.group_dimension
-        return Residuals.of(self.data.counts, chance[self.rows.rows.places], dimension)
+        if isinstance(self.likelihood_fit, MixedLikelihoodFit):
+            dimension += self.likelihood_fit.group_dimension
+        return Residuals.of(
+            self.data.counts, probability[self.rows.rows.places], dimension
+        )
 
     def points(self) -> Points:
         sample = self._as_fitted(self.data.effective)
@@ -528,9 +553,12 @@ class CatalyticEstimate:
 
     def survey_points(self, survey: int) -> Points:
         sample = self._as_fitted(self.rows.sample_of(survey, self.fit.used))
-        lives = Lives.at(sample.times, self.rows.survey_years[survey])
+        exposures = ExposureRows.at(sample.times, self.rows.survey_years[survey])
         return points(
-            sample, None, plotting_starts(sample), self.prevalence(lives, self.everyone)
+            sample,
+            None,
+            plotting_starts(sample),
+            self.prevalence(exposures, self.everyone),
         )
 
     # What a reader must know
@@ -540,7 +568,7 @@ class CatalyticEstimate:
         pooled, bounds = self.surveys.few.plain, self.bounds
         theta = self.theta[: len(self.names)]
         inner = np.minimum(theta + 1e-3 * bounds.units, bounds.upper)
-        information = gram(pooled.chances(inner).gradient, pooled.trials)
+        information = gram(pooled.probabilities(inner).gradient, pooled.trials)
         information += self.surveys.tested.penalty(theta[None]).information[0]
         information += np.diag(1.0 * bounds.are_pinned)
         scale = np.sqrt(np.maximum(np.diagonal(information), 1e-300))
@@ -548,7 +576,7 @@ class CatalyticEstimate:
         loadings = np.abs(vectors[:, values < 1e-11]).max(axis=1, initial=0)
         return list(compress(self.names, loadings > 0.01))
 
-    def _loose(self) -> set[str]:
+    def _unidentified(self) -> set[str]:
         unbounded = np.isinf(self.parameter_limits(0.05)).any(axis=0)
         return {
             *compress(self.names, unbounded & ~self.bounds.are_pinned),
@@ -557,7 +585,7 @@ class CatalyticEstimate:
 
     @cached_property
     def flat_cautions(self) -> list[CurrentStatusWarning]:
-        found = self.drawn.cautions() if self.reads_draws else []
+        found = self.posterior.cautions() if self.reads_draws else []
         if (levels := self.fit.asymptotes) is not None:
             exposed = self._fitted / max(self.fitted.ceiling[0], 1e-300)
             # With reversion, the plateau lies below the ceiling, and a note says so.
@@ -565,9 +593,9 @@ class CatalyticEstimate:
             found += asymptote_cautions(
                 levels, exposed, self.rows.trials, self.data.sample.assay
             )
-        if not (loose := self._loose()):
+        if not (unidentified := self._unidentified()):
             return found
-        names = checks.listing(name for name in self.names if name in loose)
+        names = checks.listing(name for name in self.names if name in unidentified)
         caution = LittleInformationWarning(
             f"The profile likelihood is flat for {names}: very different values fit"
             " about equally well. Report the interval, not the estimate"
@@ -581,7 +609,7 @@ class CatalyticEstimate:
         for survey, year in enumerate(self.rows.survey_years):
             ages = np.unique(self.rows.ages[self.rows.surveys == survey])
             values = self.prevalence(
-                Lives.at(ages[:: len(ages) // 200 + 1], year), self.everyone
+                ExposureRows.at(ages[:: len(ages) // 200 + 1], year), self.everyone
             )
             if np.max(np.maximum.accumulate(values) - values) > 1e-3:
                 return True

@@ -10,16 +10,8 @@ from .._display.prose import Style, Wording
 from .._display.random_effects import differences_sentence
 from .._display.ratios import term_in_words
 from .._tools.aliases import Floats
-from .content import (
-    force_ratios_of,
-    mean_forces,
-    span_names,
-    survey_names,
-    whose,
-    year_text,
-)
 from .estimate import CatalyticEstimate
-from .lives import Lives
+from .exposures import ExposureRows
 from .quantities import (
     GroupForces,
     attack_rate,
@@ -29,6 +21,14 @@ from .quantities import (
     prevalence_limits,
 )
 from .shapes import Outbreak, SmoothForce
+from .summary import (
+    force_ratios_of,
+    mean_forces,
+    span_names,
+    survey_names,
+    whose,
+    year_text,
+)
 
 _FORCE = "The force of infection, the rate at which susceptible people are infected,"
 # Shares of the well-lived span, whose force is set against that of the rest.
@@ -65,7 +65,7 @@ def _mean_rates(estimate: CatalyticEstimate, alpha: float) -> Floats:
         if len(force.breaks)
         else np.array([force.origin])
     )
-    return force_limits(estimate, Lives.at(starts), estimate.everyone, alpha)
+    return force_limits(estimate, ExposureRows.at(starts), estimate.everyone, alpha)
 
 
 def _force_sentence(estimate: CatalyticEstimate, wording: Wording) -> str:
@@ -79,7 +79,10 @@ def _force_sentence(estimate: CatalyticEstimate, wording: Wording) -> str:
         ages = np.linspace(start, seen.upper, 400)
         peak = ages[np.argmax(force.rate(estimate.fit.maxima[:1], ages)[0])]
         at_peak = force_limits(
-            estimate, Lives.at(np.array([peak])), estimate.everyone, wording.alpha
+            estimate,
+            ExposureRows.at(np.array([peak])),
+            estimate.everyone,
+            wording.alpha,
         )[:, 0]
         if not at_peak[0] > 1e-12:
             return f"{opening} estimated at 0 at every age."
@@ -158,9 +161,9 @@ def _second_sentence(
     )
     years = estimate.years_for(age, estimate.rows.survey_years[-1:])
     last_rate = prevalence_limits(
-        estimate, Lives.at(age, years), estimate.everyone, wording.alpha
+        estimate, ExposureRows.at(age, years), estimate.everyone, wording.alpha
     )[:, 0]
-    style = Style.of_shares(last_rate)
+    style = Style.of_proportions(last_rate)
     when = f" in {survey_names(estimate)[-1]}" * estimate.force.by_calendar
     return (
         f"Prevalence at {wording.when(age[0])}{when} is estimated at"
@@ -178,8 +181,8 @@ def _clearest_change(estimate: CatalyticEstimate, alpha: float) -> tuple[Floats,
     step = 10.0 ** math.floor(math.log10((last - first) / 10))
     ends = np.round(np.array([first, last]) / step) * step
     ends = np.clip(ends, *estimate.rows.lived(force))
-    shares = 1 - np.array(_CUTS) if force.by_calendar else np.array(_CUTS)
-    cuts = np.round((first + shares * (last - first)) / step) * step
+    proportions = 1 - np.array(_CUTS) if force.by_calendar else np.array(_CUTS)
+    cuts = np.round((first + proportions * (last - first)) / step) * step
     tried = [np.insert(ends, 1, cut) for cut in cuts if ends[0] < cut < ends[1]]
     logs = np.log(
         [force_ratios(estimate, edges, alpha / len(tried))[:, 0] for edges in tried]
@@ -243,11 +246,11 @@ def _outbreak_sentences(
             f" {rate}.",
         ]
     attack = attack_rate(estimate, wording.alpha) if whose(estimate) else limits[:, 1]
-    shares = Style.of_shares(attack)
+    proportions = Style.of_proportions(attack)
     whom = f"those who were susceptible{whose(estimate)}"
     return [
-        f"An outbreak infected an estimated {shares.number(attack[0])} of {whom}"
-        f" {wording.bracket(shares, attack)}, at some time between"
+        f"An outbreak infected an estimated {proportions.number(attack[0])} of {whom}"
+        f" {wording.bracket(proportions, attack)}, at some time between"
         f" {year_text(dates[0, 0])} and {year_text(dates[-1, 1])}"
         f" ({wording.interval}).",
         f"Apart from it, the force of infection{_whose(estimate)} is estimated at"
@@ -282,16 +285,18 @@ def _covariate_sentence(estimate: CatalyticEstimate, wording: Wording) -> str:
 def _groups_sentence(groups: GroupForces, wording: Wording) -> str:
     estimate, count = groups.estimate, len(groups.groups.labels)
     age = float(f"{np.average(estimate.rows.ages, weights=estimate.rows.trials):.1g}")
-    lives = replace(
-        Lives.at(np.full(count, age), estimate.rows.survey_years[-1]),
+    exposures = replace(
+        ExposureRows.at(np.full(count, age), estimate.rows.survey_years[-1]),
         groups=np.arange(count),
     )
-    shares = estimate.prevalence(lives, replace(estimate.everyone, level="group"))
+    proportions = estimate.prevalence(
+        exposures, replace(estimate.everyone, level="group")
+    )
     subject = (
         f"Prevalence at {wording.when(age)}"
         + ", with the covariates held alike," * bool(estimate.rows.names)
     )
-    return differences_sentence(groups, wording, subject, shares)
+    return differences_sentence(groups, wording, subject, proportions)
 
 
 def catalytic_finding(estimate: CatalyticEstimate, wording: Wording) -> list[str]:
@@ -316,7 +321,7 @@ def catalytic_finding(estimate: CatalyticEstimate, wording: Wording) -> list[str
         )
         if levels.estimated:
             ends = limits[:, estimate.names.index("ceiling")]
-            style = Style.of_shares(ends)
+            style = Style.of_proportions(ends)
             doubt = "; the data allow that everyone is" * bool(ends[2] >= 1)
             text = (
                 f"An estimated {style.number(ends[0])} are exposed at all"

@@ -13,7 +13,7 @@ from .._inference.model_posterior import ParameterDraws
 from .._inference.workers import Resampling
 from .._input.years import query_years
 from .._likelihood.asymptotes import Asymptotes
-from .._likelihood.mixing import MixedLikelihood, mixed_maximum
+from .._likelihood.random_effect import MixedLikelihood, mixed_maximum
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats
 from ..exceptions import (
@@ -23,11 +23,11 @@ from ..exceptions import (
     NonPositiveTimeWarning,
     OptionError,
 )
-from .chances import Surveys
 from .data import CatalyticData
 from .dates import Dates, search_dates
 from .forces import Force, PiecewiseForce
 from .priors import roughness_table, smooth_modes
+from .probabilities import Surveys
 from .shapes import KINDS, Outbreak, SmoothForce, make_force
 
 _MOST_PIECES = 100
@@ -50,7 +50,7 @@ class CatalyticFit:
     nodes: int | None = None
     dates: Dates | None = None
     table: dict[str, list[Any]] | None = None
-    drawn: ParameterDraws | None = None
+    posterior: ParameterDraws | None = None
     reps: int = 1000
     seed: int = 0
 
@@ -79,7 +79,7 @@ def checked_force(
     origin = checks.finite_number(
         "origin", observations.reading.moment(origin, "origin")
     )
-    oldest = data.lives.oldest.max()
+    oldest = data.exposures.oldest.max()
     if not 0 <= origin < oldest:
         raise OptionError(
             "origin is the age at which exposure starts, so it must be at least 0 and"
@@ -150,7 +150,7 @@ def checked_force(
 
 
 def _require_lived(force: PiecewiseForce, data: CatalyticData) -> None:
-    lived = force.exposures(data.lives.oldest, data.years)
+    lived = force.exposures(data.exposures.oldest, data.years)
     empty = [
         name
         for name, exposure in zip(force.rate_names, lived, strict=True)
@@ -170,7 +170,7 @@ def _used_rows(
     data: CatalyticData, origin: float
 ) -> tuple[Booleans, list[CurrentStatusWarning]]:
     """The unexposed are left out, unless false positives explain their results."""
-    early = data.lives.oldest <= origin
+    early = data.exposures.oldest <= origin
     events, subjects = data.events[early].sum(), data.trials[early].sum()
     false_rate = data.observations.sample.assay.most_false_positives
     if events == 0 or betainc(events, subjects - events + 1, false_rate) > 0.001:
@@ -203,9 +203,11 @@ def refit(surveys: Surveys) -> CatalyticFit:
     # Differences between groups mimic a ceiling or a reversion, so both are tried.
     starts = [maxima[0]]
     if not surveys.plain.is_concave:
-        starts.append(surveys.extended(surveys.exposure.starts(surveys.share, True))[0])
+        starts.append(
+            surveys.extended(surveys.exposure.starts(surveys.proportion, True))[0]
+        )
     fits = [mixed_maximum(mixed, start) for start in starts]
-    mixed, found = max(fits, key=lambda each: each[1].terms.height[0])
+    mixed, found = max(fits, key=lambda each: each[1].terms.loglik[0])
     return replace(
         fit, maxima=found.theta, converged=bool(found.gain[0] < 1e-3), nodes=mixed.nodes
     )
@@ -217,11 +219,11 @@ def fit_force(
     asymptotes: Asymptotes | None,
     resampling: Resampling,
 ) -> CatalyticFit:
-    if (data.ages - data.lives.widths / 2).min() < -1e-9:
+    if (data.ages - data.exposures.widths / 2).min() < -1e-9:
         raise DataError(
             "A catalytic model counts age from birth, but some ages are negative, such"
-            f" as {(data.ages - data.lives.widths / 2).min():g}. Correct them, or leave"
-            " them out with support=(0, None)."
+            f" as {(data.ages - data.exposures.widths / 2).min():g}. Correct them, or"
+            " leave them out with support=(0, None)."
         )
     used, cautions = _used_rows(data, force.origin)
     fit = refit(Surveys.of(data, force, used, asymptotes))

@@ -14,7 +14,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._likelihood.model import Chances, Parameters
+from .._likelihood.model import Parameters, Probabilities
 from .._likelihood.nesting import not_nested
 from .._tools.aliases import Floats
 
@@ -101,7 +101,7 @@ class Force(ABC):
         years: Floats,
         scale: Floats | float = 1.0,
         blur: Floats | float = 0.0,
-    ) -> Chances:
+    ) -> Probabilities:
         """At these ages, in surveys of these years.
 
         Each age stands for a cell of the width `blur`, which matters only across a
@@ -116,14 +116,14 @@ class Force(ABC):
     @abstractmethod
     def _prevalence(
         self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
-    ) -> Chances:
+    ) -> Probabilities:
         """With any rate of reversion as the last parameter."""
 
     def hazard(self, theta: Floats, ages: Floats, years: Floats) -> Floats | None:
         """The force summed over a life, if that alone gives the prevalence."""
         return None
 
-    def shares(
+    def proportions(
         self,
         theta: Floats,
         ages: Floats,
@@ -231,7 +231,7 @@ class PiecewiseForce(Force):
             theta @ lived if lived.ndim == 2 else (theta[:, None] @ lived)[:, 0]
         )
 
-    def shares(
+    def proportions(
         self,
         theta: Floats,
         ages: Floats,
@@ -240,7 +240,7 @@ class PiecewiseForce(Force):
         blur: Floats | float = 0.0,
     ) -> Floats:
         if not self.reversion:
-            return super().shares(theta, ages, years, scales)
+            return super().proportions(theta, ages, years, scales)
         # Piece after piece, which for many draws costs a tenth of the gradient's sums.
         reversion = theta[:, -1, None, None] if self.known is None else self.known
         found = np.zeros(())
@@ -260,12 +260,12 @@ class PiecewiseForce(Force):
 
     def _prevalence(
         self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
-    ) -> Chances:
+    ) -> Probabilities:
         lived, scale = self.exposures(ages, years), np.atleast_2d(scale)
         if not self.reversion:
             hazard = scale * (theta[:, None, :] @ lived)[:, 0]
             negative = np.exp(-hazard)
-            return Chances(
+            return Probabilities(
                 -np.expm1(-hazard), negative, (scale * negative)[:, None] * lived
             )
         force, reversion = theta[:, :-1, None] * scale[:, None], theta[:, -1:, None]
@@ -280,7 +280,7 @@ class PiecewiseForce(Force):
         gains = force * parts
         earlier = np.cumsum(gains, axis=1) - gains
         by_total = force / total * (lived * (1 - lost) - spans) * kept - lived * earlier
-        return Chances(
+        return Probabilities(
             gains.sum(axis=1),
             (np.exp(-whole) + reversion * parts.sum(axis=1, keepdims=True))[:, 0],
             np.hstack(
@@ -357,13 +357,13 @@ class FarringtonForce(Force):
 
     def _prevalence(
         self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
-    ) -> Chances:
+    ) -> Probabilities:
         scale = np.atleast_2d(scale)
         total = scale * self._cumulative(theta, ages)
         hazard = np.maximum(total[0], 0)
         if not self.reversion:
             negative = np.exp(-hazard)
-            return Chances(
+            return Probabilities(
                 -np.expm1(-hazard), negative, (negative * total[1:]).swapaxes(0, 1)
             )
         # One reverted last after a time u with density r exp(-r u), or never did.
@@ -393,7 +393,7 @@ class FarringtonForce(Force):
         by_reversion += ((1 - rate * ago) * (mass - stays)).sum(axis=1)
         gradient = np.concatenate([by_force, by_reversion[None]]).swapaxes(0, 1)
         whole = positive + negative
-        return Chances(positive / whole, negative / whole, gradient)
+        return Probabilities(positive / whole, negative / whole, gradient)
 
     def rate(self, theta: Floats, times: Floats) -> Floats:
         alpha, beta, gamma = theta.T[:3, :, None]

@@ -20,9 +20,9 @@ from .._tools.frames import Selection
 from .._tools.progress import setting, watch
 from ..exceptions import DataError
 from .data import CatalyticData
-from .drawn import fitted
 from .estimate import CatalyticEstimate
 from .fitting import checked_force
+from .posterior import fitted
 from .reading import Columns, covariate_side
 from .results import CatalyticResults
 

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from .._display import canvas, content
 from .._likelihood.goodness import Points
 from .._tools.aliases import Floats
-from .content import force_ratios_of, survey_names
 from .data import FEW_LIVED
 from .estimate import CatalyticEstimate
-from .lives import Lives
+from .exposures import ExposureRows
 from .quantities import force_limits, forces, plot_ages, prevalence_limits
 from .shapes import Outbreak, SmoothForce
+from .summary import force_ratios_of, survey_names
 
 
 def _draw_observed(ax: Axes, points: Points, survival: bool) -> Floats:
@@ -44,11 +44,11 @@ def plot_prevalence(
         years = estimate.years_for(
             ages, estimate.rows.survey_years[survey : survey + 1]
         )
-        lives = Lives.at(ages, years)
+        exposures = ExposureRows.at(ages, years)
         values = (
-            prevalence_limits(estimate, lives, estimate.everyone, alpha)
+            prevalence_limits(estimate, exposures, estimate.everyone, alpha)
             if band
-            else estimate.prevalence(lives, estimate.everyone)[None]
+            else estimate.prevalence(exposures, estimate.everyone)[None]
         )
         values = 1 - values[[0, 2, 1][: len(values)]] if survival else values
         shared = together and len(names) > 1
@@ -143,13 +143,13 @@ def plot_force(
 ) -> list[Axes]:
     """With a `label`, it is one curve among others."""
     force, times = estimate.force, _force_times(estimate)
-    lives = Lives.at(times)
+    exposures = ExposureRows.at(times)
     if band or estimate.reads_draws:
-        values = force_limits(estimate, lives, estimate.everyone, alpha)[
+        values = force_limits(estimate, exposures, estimate.everyone, alpha)[
             : 3 if band else 1
         ]
     else:
-        values = forces(estimate, lives, estimate.everyone)(
+        values = forces(estimate, exposures, estimate.everyone)(
             estimate.fitted, np.arange(len(times))
         )
     (ax,) = canvas.axes(ax)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._estimators.base import criterion_columns
-from .._inference.unfolded import Peaks, Unfolded
-from .._likelihood.mixing import MixedLikelihood, mixed_maximum
+from .._inference.unconstrained import PosteriorModes, Unconstrained
+from .._likelihood.random_effect import MixedLikelihood, mixed_maximum
 from .._tools.aliases import Floats
-from .chances import Surveys
+from .probabilities import Surveys
 from .shapes import ROUGHNESSES, SmoothForce
 
 
@@ -17,8 +17,8 @@ def dispersed(surveys: Surveys, factor: float) -> Surveys:
     return (
         surveys
         if factor == 1
-        else surveys.of_lives(
-            surveys.exposure.lives, surveys.events / factor, surveys.trials / factor
+        else surveys.of_exposures(
+            surveys.exposure.exposures, surveys.events / factor, surveys.trials / factor
         )
     )
 
@@ -28,7 +28,8 @@ def _usual_level(surveys: Surveys) -> float:
     edge = 0.5 / (surveys.trials.sum() + 1)
     return float(
         np.log(
-            -np.log1p(-np.clip(surveys.share, edge, 1 - edge)) / surveys.exposure.usual
+            -np.log1p(-np.clip(surveys.proportion, edge, 1 - edge))
+            / surveys.exposure.usual
         )
     )
 
@@ -44,7 +45,7 @@ def under_roughness(surveys: Surveys, place: int) -> Surveys:
     )
 
 
-def smooth_modes(surveys: Surveys) -> tuple[Peaks, int | None]:
+def smooth_modes(surveys: Surveys) -> tuple[PosteriorModes, int | None]:
     """One for each roughness, with the nodes that any random effect needs."""
     few, force = surveys.few, surveys.exposure.force
     assert isinstance(force, SmoothForce)
@@ -57,15 +58,18 @@ def smooth_modes(surveys: Surveys) -> tuple[Peaks, int | None]:
         start, nodes = found.theta[0], mixed.nodes
         likelihood = replace(few, nodes=nodes).likelihood
     starts = np.tile(start, (len(ROUGHNESSES), 1))
-    unfolded = Unfolded.vague(likelihood, starts)
-    unfolded.centres[:, 0], unfolded.spreads[:, :waves] = level, force.spreads()
+    unconstrained = Unconstrained.vague(likelihood, starts)
+    unconstrained.centres[:, 0], unconstrained.spreads[:, :waves] = (
+        level,
+        force.spreads(),
+    )
     # A rate of reversion is taken to be of the order of one over the usual age.
-    unfolded.spreads[:, waves : len(force.names)] = 1
-    return unfolded.modes(starts), nodes
+    unconstrained.spreads[:, waves : len(force.names)] = 1
+    return unconstrained.modes(starts), nodes
 
 
-def roughness_table(modes: Peaks) -> dict[str, list[Any]]:
-    deviances = -2 * modes.unfolded.likelihood.height(modes.theta)
+def roughness_table(modes: PosteriorModes) -> dict[str, list[Any]]:
+    deviances = -2 * modes.unconstrained.likelihood.loglik(modes.theta)
     rows = [{"roughness": float(each)} for each in ROUGHNESSES]
     table = criterion_columns(
         rows, modes.dimensions.tolist(), deviances, -2 * modes.evidence - deviances
@@ -73,7 +77,7 @@ def roughness_table(modes: Peaks) -> dict[str, list[Any]]:
     return table | {"weight": modes.weights.tolist()}
 
 
-def modes_about(surveys: Surveys, points: Floats, weights: Floats) -> Peaks:
+def modes_about(surveys: Surveys, points: Floats, weights: Floats) -> PosteriorModes:
     """Of a fit by maximum likelihood, at points with these weights."""
-    modes = Unfolded.vague(surveys.pooled, points).modes(points)
+    modes = Unconstrained.vague(surveys.pooled, points).modes(points)
     return replace(modes, evidence=modes.evidence + np.log(weights))

@@ -10,14 +10,14 @@ import numpy as np
 from .._input.observations import distinct_rows
 from .._input.random_groups import RandomGroups
 from .._likelihood.hypotheses import HypothesisTest
-from .._likelihood.mixed_summit import MixedSummit
+from .._likelihood.mixed_fit import MixedLikelihoodFit
 from .._likelihood.profile import Functions, differenced
 from .._tools.aliases import Floats, Function, Integers
+from .averaging import AveragingPopulation, Settings
 from .estimate import CatalyticEstimate
+from .exposures import ExposureRows
 from .forces import CEILING, PiecewiseForce
-from .lives import Lives
 from .shapes import Outbreak, SmoothForce
-from .whom import Settings, Whom
 
 # Beyond this many ages of one kind, values are interpolated.
 _MOST_POINTS = 150
@@ -33,11 +33,13 @@ Quantities = Callable[[Settings, Integers], Floats]
 
 
 def _traced(
-    lives: Lives, compute: Callable[[Lives], Floats], most: int = _MOST_POINTS
+    exposures: ExposureRows,
+    compute: Callable[[ExposureRows], Floats],
+    most: int = _MOST_POINTS,
 ) -> Floats:
     """Rows of values for each life, computed for few ages of each kind."""
-    kinds = distinct_rows(np.column_stack([lives.kinds, lives.years]))[1]
-    table, places = distinct_rows(np.column_stack([kinds, lives.ages]))
+    kinds = distinct_rows(np.column_stack([exposures.kinds, exposures.years]))[1]
+    table, places = distinct_rows(np.column_stack([kinds, exposures.ages]))
     kept = np.ones(len(table), dtype=bool)
     starts = np.searchsorted(table[:, 0], np.arange(kinds.max() + 2))
     for start, end in pairwise(starts):
@@ -45,7 +47,7 @@ def _traced(
             kept[start:end] = np.isin(
                 np.arange(start, end), np.linspace(start, end - 1, most).round()
             )
-    found = compute(lives.take(np.unique(places, return_index=True)[1][kept]))
+    found = compute(exposures.take(np.unique(places, return_index=True)[1][kept]))
     if kept.all():
         return found[:, places]
     # Each kind's ages follow the last one's, and its two ends are kept.
@@ -54,14 +56,17 @@ def _traced(
 
 
 def _defined(
-    lives: Lives,
+    exposures: ExposureRows,
     rows: int,
-    compute: Callable[[Lives], Floats],
+    compute: Callable[[ExposureRows], Floats],
     most: int = _MOST_POINTS,
 ) -> Floats:
-    known, values = np.isfinite(lives.ages), np.full((rows, len(lives.ages)), np.nan)
+    known, values = (
+        np.isfinite(exposures.ages),
+        np.full((rows, len(exposures.ages)), np.nan),
+    )
     if known.any():
-        values[:, known] = _traced(lives.take(known), compute, most)
+        values[:, known] = _traced(exposures.take(known), compute, most)
     return values
 
 
@@ -72,7 +77,7 @@ def _drawn(
     parts: int,
     reduce: Function,
 ) -> Floats:
-    at = estimate.drawn_settings
+    at = estimate.posterior_settings
     size = max(_BLOCK // (len(at.force) * parts), 1)
     blocks = np.array_split(np.arange(count), count // size + 1)
     return np.hstack(
@@ -81,34 +86,46 @@ def _drawn(
     )
 
 
-def _prevalences(estimate: CatalyticEstimate, lives: Lives, whom: Whom) -> Quantities:
-    nodes = lives.nodes(estimate.force)
-    return lambda at, which: whom.prevalence(estimate.force, at, lives, nodes, which)
+def _prevalences(
+    estimate: CatalyticEstimate, exposures: ExposureRows, averaging: AveragingPopulation
+) -> Quantities:
+    nodes = exposures.nodes(estimate.force)
+    return lambda at, which: averaging.prevalence(
+        estimate.force, at, exposures, nodes, which
+    )
 
 
-def _parts(estimate: CatalyticEstimate, whom: Whom) -> int:
+def _parts(estimate: CatalyticEstimate, averaging: AveragingPopulation) -> int:
     """About how many numbers a draw needs for one life."""
-    parts = len(whom.weights) * (32 if whom.level == "population" else 1)
+    parts = len(averaging.weights) * (32 if averaging.level == "population" else 1)
     return parts + 50 * estimate.force.reversion
 
 
 def prevalence_draws(
-    estimate: CatalyticEstimate, lives: Lives, whom: Whom, reduce: Function = np.asarray
+    estimate: CatalyticEstimate,
+    exposures: ExposureRows,
+    averaging: AveragingPopulation,
+    reduce: Function = np.asarray,
 ) -> Floats:
     """As (draws, lives), or what `reduce` makes of the draws."""
-    quantities = _prevalences(estimate, lives, whom)
-    return _drawn(estimate, quantities, len(lives.ages), _parts(estimate, whom), reduce)
+    quantities = _prevalences(estimate, exposures, averaging)
+    return _drawn(
+        estimate, quantities, len(exposures.ages), _parts(estimate, averaging), reduce
+    )
 
 
 def at_draws(
-    estimate: CatalyticEstimate, lives: Lives, whom: Whom, reduce: Function
+    estimate: CatalyticEstimate,
+    exposures: ExposureRows,
+    averaging: AveragingPopulation,
+    reduce: Function,
 ) -> Floats:
     """The same for any number of lives."""
     rows = len(reduce(np.zeros((estimate.fit.reps, 1))))
     return _defined(
-        lives,
+        exposures,
         rows,
-        lambda few: prevalence_draws(estimate, few, whom, reduce),
+        lambda few: prevalence_draws(estimate, few, averaging, reduce),
         2 * _MOST_POINTS,
     )
 
@@ -144,18 +161,21 @@ def _paired(
     return differenced(function, estimate.bounds)
 
 
-def _cumulative(shares: Floats) -> Floats:
+def _cumulative(proportions: Floats) -> Floats:
     """Minus the log of the chance of being negative, which is nearly linear."""
-    return -np.log1p(-np.minimum(shares, 1 - 1e-13))
+    return -np.log1p(-np.minimum(proportions, 1 - 1e-13))
 
 
 def _cumulative_limits(
-    estimate: CatalyticEstimate, lives: Lives, whom: Whom, alpha: float
+    estimate: CatalyticEstimate,
+    exposures: ExposureRows,
+    averaging: AveragingPopulation,
+    alpha: float,
 ) -> Floats:
     force = estimate.force
 
     def plain(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
-        at = lives.ages[which, None], lives.years[which, None]
+        at = exposures.ages[which, None], exposures.years[which, None]
         found = force.prevalence(theta[:, : len(force.names)], *at)
         negative = np.maximum(found.negative, 1e-200)
         gradient = np.zeros(theta.shape)
@@ -163,9 +183,11 @@ def _cumulative_limits(
         return np.log1p(found.positive / negative)[:, 0], gradient
 
     functions: Functions = plain
-    if estimate.rows.names or estimate.fit.asymptotes or lives.widths.any():
-        functions = _paired(estimate, _prevalences(estimate, lives, whom), _cumulative)
-    limits = _profiled(estimate, functions, len(lives.ages), alpha, (0, _CERTAIN))
+    if estimate.rows.names or estimate.fit.asymptotes or exposures.widths.any():
+        functions = _paired(
+            estimate, _prevalences(estimate, exposures, averaging), _cumulative
+        )
+    limits = _profiled(estimate, functions, len(exposures.ages), alpha, (0, _CERTAIN))
     return np.minimum(limits[1:], 2 * _CERTAIN)
 
 
@@ -176,29 +198,35 @@ def _holding(values: Floats, limits: Floats) -> Floats:
 
 
 def prevalence_limits(
-    estimate: CatalyticEstimate, lives: Lives, whom: Whom, alpha: float
+    estimate: CatalyticEstimate,
+    exposures: ExposureRows,
+    averaging: AveragingPopulation,
+    alpha: float,
 ) -> Floats:
     """As (3, lives)."""
-    values = estimate.prevalence(lives, whom)
+    values = estimate.prevalence(exposures, averaging)
     if estimate.reads_draws:
         ends = at_draws(
-            estimate, lives, whom, partial(estimate.percentiles, alpha=alpha)
+            estimate, exposures, averaging, partial(estimate.percentiles, alpha=alpha)
         )
         return _holding(values, np.minimum(ends, 1))
-    limits, exposed = np.zeros((2, len(values))), lives.oldest > estimate.force.origin
-    limits[:, exposed] = _defined(
-        lives.take(exposed),
-        2,
-        lambda few: _cumulative_limits(estimate, few, whom, alpha),
+    limits, exposed = (
+        np.zeros((2, len(values))),
+        exposures.oldest > estimate.force.origin,
     )
-    return np.asarray(_holding(values, -np.expm1(-limits)) + 0 * lives.ages)
+    limits[:, exposed] = _defined(
+        exposures.take(exposed),
+        2,
+        lambda few: _cumulative_limits(estimate, few, averaging, alpha),
+    )
+    return np.asarray(_holding(values, -np.expm1(-limits)) + 0 * exposures.ages)
 
 
 def _limits(
     estimate: CatalyticEstimate,
     quantities: Quantities,
     count: int,
-    whom: Whom,
+    averaging: AveragingPopulation,
     alpha: float,
     most: float,
 ) -> Floats:
@@ -213,7 +241,7 @@ def _limits(
             [np.median(values, axis=0), estimate.percentiles(values, alpha)]
         )
 
-    limits = _drawn(estimate, quantities, count, _parts(estimate, whom), reduce)
+    limits = _drawn(estimate, quantities, count, _parts(estimate, averaging), reduce)
     if isinstance(estimate.force, SmoothForce):
         return limits
     return _holding(quantities(estimate.fitted, np.arange(count))[0], limits[1:])
@@ -223,18 +251,24 @@ def _highest_rate(estimate: CatalyticEstimate) -> float:
     return CEILING / 10 / estimate.surveys.exposure.usual
 
 
-def forces(estimate: CatalyticEstimate, lives: Lives, whom: Whom) -> Quantities:
+def forces(
+    estimate: CatalyticEstimate, exposures: ExposureRows, averaging: AveragingPopulation
+) -> Quantities:
     """The lives' ages stand for the times at which the force is read."""
     return lambda at, which: (
-        estimate.force.rate(at.force, lives.ages[which]) * whom.factor(at, lives, which)
+        estimate.force.rate(at.force, exposures.ages[which])
+        * averaging.factor(at, exposures, which)
     )
 
 
 def force_limits(
-    estimate: CatalyticEstimate, lives: Lives, whom: Whom, alpha: float
+    estimate: CatalyticEstimate,
+    exposures: ExposureRows,
+    averaging: AveragingPopulation,
+    alpha: float,
 ) -> Floats:
     """As (3, lives)."""
-    force, times = estimate.force, lives.ages
+    force, times = estimate.force, exposures.ages
     if isinstance(force, PiecewiseForce | Outbreak) and not (
         estimate.rows.names or estimate.reads_draws
     ):
@@ -255,30 +289,32 @@ def force_limits(
             if len(force.breaks)
             else np.array([force.origin])
         )
-        lives = replace(
-            lives, ages=inside[np.searchsorted(force.breaks, times, "right")]
+        exposures = replace(
+            exposures, ages=inside[np.searchsorted(force.breaks, times, "right")]
         )
 
-    def compute(few: Lives) -> Floats:
+    def compute(few: ExposureRows) -> Floats:
         return _limits(
             estimate,
-            forces(estimate, few, whom),
+            forces(estimate, few, averaging),
             len(few.ages),
-            whom,
+            averaging,
             alpha,
             _highest_rate(estimate),
         )
 
-    limits[:, started] = _defined(lives.take(started), 3, compute, 10**9)
+    limits[:, started] = _defined(exposures.take(started), 3, compute, 10**9)
     return limits
 
 
-def force_draws(estimate: CatalyticEstimate, lives: Lives, whom: Whom) -> Floats:
+def force_draws(
+    estimate: CatalyticEstimate, exposures: ExposureRows, averaging: AveragingPopulation
+) -> Floats:
     return _drawn(
         estimate,
-        forces(estimate, lives, whom),
-        len(lives.ages),
-        _parts(estimate, whom),
+        forces(estimate, exposures, averaging),
+        len(exposures.ages),
+        _parts(estimate, averaging),
         np.asarray,
     )
 
@@ -289,16 +325,20 @@ def _picked(values: Floats, which: Integers) -> Floats:
 
 
 def average_forces(
-    estimate: CatalyticEstimate, edges: Floats, row: Lives, whom: Whom, alpha: float
+    estimate: CatalyticEstimate,
+    edges: Floats,
+    row: ExposureRows,
+    averaging: AveragingPopulation,
+    alpha: float,
 ) -> Floats:
     """Between each two edges, for the one life in `row`, as (3, intervals)."""
 
     def means(at: Settings, which: Integers) -> Floats:
         found = estimate.force.cumulative(at.force, edges) / np.diff(edges)
-        return _picked(found * whom.factor(at, row, np.zeros(1, dtype=int)), which)
+        return _picked(found * averaging.factor(at, row, np.zeros(1, dtype=int)), which)
 
     return _limits(
-        estimate, means, len(edges) - 1, whom, alpha, _highest_rate(estimate)
+        estimate, means, len(edges) - 1, averaging, alpha, _highest_rate(estimate)
     )
 
 
@@ -322,26 +362,33 @@ def force_ratios(estimate: CatalyticEstimate, edges: Floats, alpha: float) -> Fl
 
 def attack_rate(estimate: CatalyticEstimate, alpha: float) -> Floats:
     """Of an outbreak, as the mean over the subjects, and its limits."""
-    whom, one = estimate.everyone, Lives.at(np.zeros(1))
+    averaging, one = estimate.everyone, ExposureRows.at(np.zeros(1))
 
-    def shares(at: Settings, _: Integers) -> Floats:
-        scales, weights = whom.scales(at, one, np.zeros(1, dtype=int))
+    def proportions(at: Settings, _: Integers) -> Floats:
+        scales, weights = averaging.scales(at, one, np.zeros(1, dtype=int))
         return np.asarray(
             (1 - np.clip(1 - at.force[:, 1, None, None], 0, 1) ** scales) @ weights
         )
 
-    return np.minimum(_limits(estimate, shares, 1, whom, alpha, 1.0)[:, 0], 1)
+    return np.minimum(_limits(estimate, proportions, 1, averaging, alpha, 1.0)[:, 0], 1)
 
 
 def standardized(
-    estimate: CatalyticEstimate, lives: Lives, weights: Floats, whom: Whom, alpha: float
+    estimate: CatalyticEstimate,
+    exposures: ExposureRows,
+    weights: Floats,
+    averaging: AveragingPopulation,
+    alpha: float,
 ) -> Floats:
     """The prevalence averaged over these lives, and its limits."""
-    value = estimate.prevalence(lives, whom) @ weights
+    value = estimate.prevalence(exposures, averaging) @ weights
     if estimate.reads_draws:
-        drawn = prevalence_draws(estimate, lives, whom) @ weights
+        drawn = prevalence_draws(estimate, exposures, averaging) @ weights
         return _holding(value, np.minimum(estimate.percentiles(drawn, alpha), 1))
-    each, everyone = _prevalences(estimate, lives, whom), np.arange(len(weights))
+    each, everyone = (
+        _prevalences(estimate, exposures, averaging),
+        np.arange(len(weights)),
+    )
     functions = _paired(
         estimate, lambda at, _: each(at, everyone) @ weights[:, None], _cumulative
     )
@@ -365,7 +412,7 @@ def mean_age(estimate: CatalyticEstimate, alpha: float) -> Floats | None:
 
     ends = 0, CEILING / 10 * estimate.bounds.units[len(force.names) - 1]
     with np.errstate(divide="ignore"):
-        limits = estimate.summit.limits(
+        limits = estimate.likelihood_fit.limits(
             differenced(pace, estimate.bounds), 1, alpha, ends
         )
         # A pace that only rounding keeps from 0 leaves the mean open.
@@ -391,24 +438,26 @@ class GroupForces:
         return self.estimate.rows.groups
 
     @property
-    def summit(self) -> MixedSummit:
-        assert isinstance(self.estimate.summit, MixedSummit)
-        return self.estimate.summit
+    def likelihood_fit(self) -> MixedLikelihoodFit:
+        assert isinstance(self.estimate.likelihood_fit, MixedLikelihoodFit)
+        return self.estimate.likelihood_fit
 
     @property
     def heterogeneity(self) -> HypothesisTest:
-        return self.estimate.memo.get("heterogeneity", self.summit.test_heterogeneity)
+        return self.estimate.memo.get(
+            "heterogeneity", self.likelihood_fit.test_heterogeneity
+        )
 
     def spread(self, alpha: float) -> Floats:
         return self.estimate.memo.get(
-            "spread", lambda: self.summit.spread_limits(alpha), alpha
+            "spread", lambda: self.likelihood_fit.spread_limits(alpha), alpha
         ).copy()
 
     def effect_limits(self, alpha: float) -> Floats:
-        effects = self.estimate.drawn.effects
+        effects = self.estimate.posterior.effects
         assert effects is not None
         return _holding(
-            self.summit.effects.modes, self.estimate.percentiles(effects, alpha)
+            self.likelihood_fit.effects.modes, self.estimate.percentiles(effects, alpha)
         )
 
 
@@ -416,7 +465,10 @@ def plot_ages(estimate: CatalyticEstimate, survey: int | None = None) -> Floats:
     """From birth, crowded among the young, and with each corner of the curve."""
     rows, force = estimate.rows, estimate.force
     surveyed = slice(None) if survey is None else rows.surveys == survey
-    oldest, year = rows.lives.oldest[surveyed].max(), rows.survey_years[[survey or 0]]
+    oldest, year = (
+        rows.exposures.oldest[surveyed].max(),
+        rows.survey_years[[survey or 0]],
+    )
     corners = force.corners(year)[0]
     if isinstance(force, Outbreak):
         jump = year - estimate.theta[2] + force.origin

@@ -189,7 +189,7 @@ class Columns:
 
 def _require_estimable(data: CatalyticData) -> None:
     columns = np.vstack(
-        [np.ones(len(data.ages)), (data.lives.covariates / data.spreads).T]
+        [np.ones(len(data.ages)), (data.exposures.covariates / data.spreads).T]
     )
     require_independent(columns[1:], data.names, columns[:1], "the force itself")
     if data.groups is not None and data.members is not None:

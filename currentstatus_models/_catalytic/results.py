@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._display.content import Content, Labels
+from .._display.content import Labels, SummaryContent
 from .._display.random_effects import Grouped, GroupedResults, of_level
-from .._display.story import Request, Story
+from .._display.report_parts import Report, Request
 from .._display.tables import interval_frame, interval_series
 from .._inference.prediction import Prediction
 from .._inference.sides import Side
@@ -20,9 +20,14 @@ from .._tools import checks
 from .._tools.files import StrPath
 from .._tools.progress import watch
 from ..exceptions import OptionError
-from .asked import asked_grid, asked_population, asked_rows, asked_whom, force_times
-from .content import catalytic_content
 from .estimate import CatalyticEstimate
+from .prediction_inputs import (
+    force_times,
+    grid_inputs,
+    population_inputs,
+    row_inputs,
+    standard_population_inputs,
+)
 from .quantities import (
     GroupForces,
     average_forces,
@@ -33,6 +38,7 @@ from .quantities import (
     prevalence_limits,
     standardized,
 )
+from .summary import catalytic_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +47,7 @@ if TYPE_CHECKING:
 
 # The other results' names for the curves are taken too.
 _CURVES = ("prevalence", "force", "cdf", "sf")
-_SHARES = ("attack rate", "ceiling", "sensitivity", "specificity")
+_PROPORTIONS = ("attack rate", "ceiling", "sensitivity", "specificity")
 
 
 class CatalyticResults(GroupedResults):
@@ -97,8 +103,8 @@ class CatalyticResults(GroupedResults):
             is_ratio = np.zeros(len(estimate.names), dtype=bool)
             is_ratio[estimate.ratio_places] = True
             limits = replace(estimate.wald, positive=~is_ratio).limits(alpha)
-            shares = np.isin(estimate.names, _SHARES)
-            limits[shares] = np.minimum(limits[shares], 1)
+            proportions = np.isin(estimate.names, _PROPORTIONS)
+            limits[proportions] = np.minimum(limits[proportions], 1)
         else:
             with watch("Intervals", self._progress):
                 limits = estimate.parameter_limits(alpha).T
@@ -128,12 +134,12 @@ class CatalyticResults(GroupedResults):
         """
         estimate = self._estimate
         with watch("Predicting", self._progress):
-            lives, whom, shape, index = asked_rows(estimate, exog, year, level)
-            values = estimate.prevalence(lives, whom).reshape(shape)
+            exposures, averaging, shape, index = row_inputs(estimate, exog, year, level)
+            values = estimate.prevalence(exposures, averaging).reshape(shape)
         return (
             values[()]
             if index is None
-            else pd.Series(values, index.copy(), name=whom.level)
+            else pd.Series(values, index.copy(), name=averaging.level)
         )
 
     def get_prediction(
@@ -152,13 +158,13 @@ class CatalyticResults(GroupedResults):
             Its ``summary_frame()`` has the columns of a statsmodels GLM's.
         """
         estimate = self._estimate
-        lives, whom, _, index = asked_rows(estimate, exog, year, level)
+        exposures, averaging, _, index = row_inputs(estimate, exog, year, level)
         band, plain = (
-            partial(prevalence_limits, each, lives, whom)
+            partial(prevalence_limits, each, exposures, averaging)
             for each in (estimate, estimate.uncorrected())
         )
-        mean, freedom = partial(estimate.prevalence, lives, whom), estimate.data.freedom
-        return Prediction(mean, band, index, freedom, self._progress, plain, whom.level)
+        mean, df = partial(estimate.prevalence, exposures, averaging), estimate.data.df
+        return Prediction(mean, band, index, df, self._progress, plain, averaging.level)
 
     def conf_band(
         self,
@@ -208,13 +214,15 @@ class CatalyticResults(GroupedResults):
         wanted = Side.checked(side, alpha)
         which = checks.choice("which", which, _CURVES)
         with watch("Intervals", self._progress):
-            lives, whom, index = asked_grid(estimate, times, which, year, exog, level)
+            exposures, averaging, index = grid_inputs(
+                estimate, times, which, year, exog, level
+            )
             limits = (force_limits if which == "force" else prevalence_limits)(
-                estimate, lives, whom, wanted.alpha
+                estimate, exposures, averaging, wanted.alpha
             )
         limits = 1 - limits[[0, 2, 1]] if which == "sf" else limits
         limits = wanted.opened(limits, 0, np.inf if which == "force" else 1)
-        return of_level(interval_frame(limits, index), whom.level)
+        return of_level(interval_frame(limits, index), averaging.level)
 
     def draws(
         self,
@@ -243,12 +251,14 @@ class CatalyticResults(GroupedResults):
         """
         estimate, which = self._estimate, checks.choice("which", which, _CURVES)
         with watch("Drawing", self._progress):
-            lives, whom, index = asked_grid(estimate, times, which, year, exog, level)
-            values = (force_draws if which == "force" else prevalence_draws)(
-                estimate, lives, whom
+            exposures, averaging, index = grid_inputs(
+                estimate, times, which, year, exog, level
             )
-        checks.warn(*estimate.drawn.cautions())
-        name = "draw" if whom.level is None else f"draw, {whom.level}"
+            values = (force_draws if which == "force" else prevalence_draws)(
+                estimate, exposures, averaging
+            )
+        checks.warn(*estimate.posterior.cautions())
+        name = "draw" if averaging.level is None else f"draw, {averaging.level}"
         return pd.DataFrame(
             1 - values if which == "sf" else values, columns=index
         ).rename_axis(name)
@@ -294,13 +304,13 @@ class CatalyticResults(GroupedResults):
                 f"edges must be {least} or more finite times in increasing order; got"
                 f" {at.tolist()}."
             )
-        row, whom = asked_whom(estimate, exog, level, single=True)
+        row, averaging = population_inputs(estimate, exog, level, single=True)
         index = pd.IntervalIndex.from_breaks(at, name=name)
         with watch("Intervals", self._progress):
             if ratio:
                 return interval_frame(force_ratios(estimate, at, alpha), index[1:])
-            limits = average_forces(estimate, at, row, whom, alpha)
-        return of_level(interval_frame(limits, index), whom.level)
+            limits = average_forces(estimate, at, row, averaging, alpha)
+        return of_level(interval_frame(limits, index), averaging.level)
 
     def standardize(
         self,
@@ -335,12 +345,13 @@ class CatalyticResults(GroupedResults):
         """
         estimate, alpha = self._estimate, checks.significance(alpha)
         with watch("Intervals", self._progress):
-            lives, weights, whom = asked_population(
+            exposures, weights, averaging = standard_population_inputs(
                 estimate, population, year, exog, level
             )
-            limits = standardized(estimate, lives, weights, whom, alpha)
+            limits = standardized(estimate, exposures, weights, averaging, alpha)
         return interval_series(
-            limits, "standardised prevalence" + f", {whom.level}" * bool(whom.level)
+            limits,
+            "standardised prevalence" + f", {averaging.level}" * bool(averaging.level),
         )
 
     def plot(
@@ -419,13 +430,13 @@ class CatalyticResults(GroupedResults):
 
         save(path, self._estimate)
 
-    def _content(self, alpha: float, times: Any) -> Content:
-        return catalytic_content(self._estimate, alpha, times)
+    def _summary(self, alpha: float, times: Any) -> SummaryContent:
+        return catalytic_summary(self._estimate, alpha, times)
 
-    def _story(self, request: Request) -> Story:
-        from .story import catalytic_story
+    def _report(self, request: Request) -> Report:
+        from .report import catalytic_report
 
-        return catalytic_story(self._estimate, request)
+        return catalytic_report(self._estimate, request)
 
     def __repr__(self) -> str:
         force = self._estimate.force

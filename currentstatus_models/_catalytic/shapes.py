@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._likelihood.model import Chances, Parameters
+from .._likelihood.model import Parameters, Probabilities
 from .._tools.aliases import Floats
 from .forces import FarringtonForce, Force, PiecewiseForce
 
@@ -75,7 +75,7 @@ class SmoothForce(Force):
 
     def _prevalence(
         self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
-    ) -> Chances:
+    ) -> Probabilities:
         rates = self._rates(theta)
         chain = rates[:, None] * self._at_pieces
         if not self.reversion:
@@ -91,14 +91,14 @@ class SmoothForce(Force):
             hazard = scale * gradient[:, 0]
             negative = np.exp(-hazard)
             gradient *= (scale * negative)[:, None]
-            return Chances(-np.expm1(-hazard), negative, gradient)
+            return Probabilities(-np.expm1(-hazard), negative, gradient)
         found = self.pieces.prevalence(
             np.hstack([rates, theta[:, -1:]]), ages, years, scale
         )
         gradient = np.hstack([chain @ found.gradient[:, :-1], found.gradient[:, -1:]])
         return found._replace(gradient=gradient)
 
-    def shares(
+    def proportions(
         self,
         theta: Floats,
         ages: Floats,
@@ -107,7 +107,9 @@ class SmoothForce(Force):
         blur: Floats | float = 0.0,
     ) -> Floats:
         rates = np.hstack([self._rates(theta), theta[:, _WAVES + 1 :]])
-        return replace(self.pieces, known=self.known).shares(rates, ages, years, scales)
+        return replace(self.pieces, known=self.known).proportions(
+            rates, ages, years, scales
+        )
 
     def cumulative(self, theta: Floats, edges: Floats) -> Floats:
         return self.pieces.cumulative(self._rates(theta), edges)
@@ -161,7 +163,7 @@ class Outbreak(Force):
         years: Floats,
         scale: Floats | float = 1.0,
         blur: Floats | float = 0.0,
-    ) -> Chances:
+    ) -> Probabilities:
         # Rounding keeps a numerical derivative in the date at 0.
         since = years - theta[:, 2:3].round(3)
         before = ages - self.origin - since
@@ -195,7 +197,7 @@ class Outbreak(Force):
         )
         gradient = [now.gradient[:, 0] + by_force, by_attack, 0 * extra]
         gradient += [now.gradient[:, -1] + by_total] * self.fits_reversion
-        return Chances(
+        return Probabilities(
             now.positive + extra,
             np.maximum(now.negative - extra, now.negative * spared),
             np.stack(gradient, axis=1),
@@ -203,7 +205,7 @@ class Outbreak(Force):
 
     def _prevalence(
         self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
-    ) -> Chances:
+    ) -> Probabilities:
         return self.prevalence(theta, ages, years, scale)
 
     def _hazard_of(self, theta: Floats) -> Floats:

@@ -8,9 +8,17 @@ import numpy as np
 from .._formulas import pack_covariates, pack_time
 from .._inference.model_posterior import ParameterDraws
 from .._inference.workers import Resampling
-from .._likelihood.mixing import NODES
+from .._likelihood.random_effect import NODES
 from .._storage import archive
-from .._storage.agreement import (
+from .._storage.bindings import (
+    SHARED,
+    Binding,
+    bind,
+    require,
+    warn_of_unsaved,
+)
+from .._storage.schema import RECORDS
+from .._storage.validation import (
     Conditions,
     are_numbered,
     are_weights,
@@ -20,33 +28,27 @@ from .._storage.agreement import (
     sorted_up,
     table,
 )
-from .._storage.bindings import (
-    SHARED,
-    Binding,
-    bind,
-    require,
-    warn_of_unsaved,
-)
-from .._storage.schema import RECORDS
 from .._tools.budget import spend
 from .._tools.files import StrPath
 from .data import AgeBands, CatalyticData
 from .dates import Dates
-from .drawn import make_estimate
 from .estimate import CatalyticEstimate
 from .fitting import CatalyticFit
 from .forces import Force
+from .posterior import make_estimate
 from .shapes import ROUGHNESSES, Outbreak, SmoothForce, make_force
 
 
 def _pack(estimate: CatalyticEstimate) -> dict[str, Any]:
     # Stored, not redrawn: random streams change between releases of NumPy.
-    drawn = estimate.drawn if estimate.reads_draws or estimate.has_drawn else None
-    return {"data": estimate.rows, "fit": replace(estimate.fit, drawn=drawn)}
+    drawn = (
+        estimate.posterior if estimate.reads_draws or estimate.has_posterior else None
+    )
+    return {"data": estimate.rows, "fit": replace(estimate.fit, posterior=drawn)}
 
 
 def _unpack(data: CatalyticData, fit: CatalyticFit) -> CatalyticEstimate:
-    exposed = data.lives.oldest > fit.force.origin
+    exposed = data.exposures.oldest > fit.force.origin
     require("catalytic_results", [exposed.any() and fit.used[exposed].all()])
     return make_estimate(data, fit, None)
 
@@ -109,11 +111,11 @@ def _results(estimate: CatalyticEstimate) -> Conditions:
         )
     if (dates := fit.dates) is not None:
         yield 0 <= dates.turning < 1e4
-        yield 1 <= len(fit.maxima) - 1 <= len(dates.heights) and np.all(
+        yield 1 <= len(fit.maxima) - 1 <= len(dates.logliks) and np.all(
             dates.starts < dates.ends
         )
-    yield fit.drawn is not None or not estimate.reads_draws
-    if (drawn := fit.drawn) is not None:
+    yield fit.posterior is not None or not estimate.reads_draws
+    if (drawn := fit.posterior) is not None:
         yield drawn.theta.shape == (fit.reps, len(estimate.bounds.names))
         yield drawn.theta >= estimate.bounds.lower
         yield (

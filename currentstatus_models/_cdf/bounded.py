@@ -13,22 +13,22 @@ from scipy.linalg import block_diag
 from .._display.asymptotes import responders_note
 from .._display.data_text import few_clusters
 from .._estimators.base import Estimator, Fit
-from .._estimators.bounded import BoundedCurve, BoundedLine
-from .._estimators.laws import law_means
+from .._estimators.bounded import BoundedCurve, BoundedPredictor
+from .._estimators.families import family_means
 from .._inference.bands import Band, Uncertainty
 from .._inference.bootstrap import Plan
 from .._inference.bounded_profile import BoundedProfile
-from .._inference.draws import OPEN, Draws, Reordered, Spread, opened
+from .._inference.draws import OPEN, Draws, PercentileIntervals, Reordered, opened
 from .._inference.model_replicates import ModelPlan, ModelReplicates
 from .._inference.quantities import Quantity
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._likelihood.asymptotes import AMONG, NAMES, Asymptotes, asymptote_test
+from .._likelihood.fit import LikelihoodFit
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.linked import LinkedModel
-from .._likelihood.nesting import Placed, linked_nesting
+from .._likelihood.nesting import NestingDesign, linked_nesting
 from .._likelihood.profile import linear
-from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
 from .._numerics.curves import SmoothCurve, rising_above, rising_below
 from .._numerics.links import LINKS
@@ -44,7 +44,7 @@ from ..exceptions import (
 )
 from .cautions import Note
 from .estimate import FROM_DRAWS, Estimate
-from .law import LawEstimate
+from .family import FamilyEstimate
 
 # Beyond this many times, limits are interpolated.
 _MOST_TIMES = 500
@@ -55,13 +55,13 @@ _ANGLE = np.pi / 2 - 1e-7
 class BoundedLimits(Uncertainty):
     """Profile-likelihood limits of the curve of everyone, or of the responders."""
 
-    line: BoundedLine
+    line: BoundedPredictor
     profile: BoundedProfile
-    whom: str
+    subpopulation: str
     memo: Memo = field(default_factory=Memo)
 
     def curve(self, theta: Floats) -> BoundedCurve:
-        return self.line.curve(theta).among(self.whom)
+        return self.line.curve(theta).among(self.subpopulation)
 
     def _band(self, times: Floats, alpha: float, dimension: int) -> Floats:
         line, started = self.line, self.line.started(times)
@@ -72,7 +72,7 @@ class BoundedLimits(Uncertainty):
             values, gradient = linear(design)(theta, which)
             return values + model.offset[which], gradient
 
-        if self.whom == "all":
+        if self.subpopulation == "all":
             lower, upper = self.profile.band(predictors, started, alpha, dimension)
             # A curve that one search found bounds the other times too.
             return np.array([rising_below(lower), rising_above(upper)])
@@ -161,7 +161,7 @@ class BoundedLimits(Uncertainty):
         )
         return np.fmin(lower, estimate), np.fmax(upper, estimate)
 
-    def crossings(self, levels: Floats, alpha: float) -> Floats:
+    def raw_quantiles(self, levels: Floats, alpha: float) -> Floats:
         """Quantiles and their limits, as (3, levels)."""
 
         def lines(theta: Floats, _: Integers) -> tuple[Floats, Floats]:
@@ -169,7 +169,9 @@ class BoundedLimits(Uncertainty):
             return level, rise
 
         def compute() -> Floats:
-            positions = self.profile.crossings(lines, levels, self.whom, alpha)
+            positions = self.profile.raw_quantiles(
+                lines, levels, self.subpopulation, alpha
+            )
             times = self.line.axis.times(np.clip(positions, -1e100, 1e100))
             return np.where(np.isinf(positions), positions, times)
 
@@ -178,16 +180,16 @@ class BoundedLimits(Uncertainty):
     def quantile_limits(
         self, band: Band, levels: Floats, grid: Floats
     ) -> tuple[Floats, Floats]:
-        _, lower, upper = self.crossings(levels, band.alpha)
+        _, lower, upper = self.raw_quantiles(levels, band.alpha)
         if self.line.axis.origin is None:
             return lower, upper
         return np.maximum(lower, 0), np.maximum(upper, 0)
 
 
-class BoundedEstimate(LawEstimate):
-    """Its `law` is the responders', and its curve that of `whom` it is asked about."""
+class BoundedEstimate(FamilyEstimate):
+    """Its `distribution` is the responders', and its curve its `subpopulation`'s."""
 
-    whom = "all"
+    subpopulation = "all"
 
     @property
     def asymptotes(self) -> Asymptotes:
@@ -195,22 +197,22 @@ class BoundedEstimate(LawEstimate):
         return self.fit.asymptotes
 
     @cached_property
-    def bounded(self) -> BoundedLine:
+    def bounded(self) -> BoundedPredictor:
         return self.family.bounded(
-            self.law, self.asymptotes, self.data.sample, self.data.survey
+            self.distribution, self.asymptotes, self.data.sample, self.data.survey
         )
 
     @cached_property
-    def summit(self) -> Summit:
-        return self.bounded.summit(self.data.dispersion, self.data.uncorrected)
+    def likelihood_fit(self) -> LikelihoodFit:
+        return self.bounded.likelihood_fit(self.data.dispersion, self.data.uncorrected)
 
     @cached_property
     def profile(self) -> BoundedProfile:
-        return BoundedProfile(self.summit, self.law.curve.link)
+        return BoundedProfile(self.likelihood_fit, self.distribution.curve.link)
 
     @cached_property
     def _limits(self) -> BoundedLimits:
-        return BoundedLimits(self.bounded, self.profile, self.whom)
+        return BoundedLimits(self.bounded, self.profile, self.subpopulation)
 
     @cached_property
     def _responders(self) -> BoundedEstimate:
@@ -218,14 +220,14 @@ class BoundedEstimate(LawEstimate):
         fit = replace(self.fit, curve=self.fit.curve.among("responders"))
         return Responders(self, fit)
 
-    def among(self, whom: str) -> BoundedEstimate:
+    def among(self, subpopulation: str) -> BoundedEstimate:
         return (
             self
-            if checks.choice("among", whom, AMONG) == self.whom
+            if checks.choice("among", subpopulation, AMONG) == self.subpopulation
             else self._responders
         )
 
-    def placed(self) -> Placed:
+    def nesting_design(self) -> NestingDesign:
         likelihood, bounded = self.bounded.likelihood, self.profile.model
         assert isinstance(bounded.model, LinkedModel)
         places = (
@@ -233,20 +235,25 @@ class BoundedEstimate(LawEstimate):
             - 1
         )
         used = likelihood.trials[places] > 0
-        return Placed(
-            bounded.model, self.line.theta, places, used, self.asymptotes.outside()
+        return NestingDesign(
+            bounded.model,
+            self.line.theta,
+            places,
+            used,
+            self.asymptotes.extra_parameters(),
         )
 
     def ratio_against(self, smaller: Any) -> HypothesisTest:
-        return linked_nesting(self.placed(), smaller.placed()).test(
-            self.summit, redraws=False
+        return linked_nesting(self.nesting_design(), smaller.nesting_design()).test(
+            self.likelihood_fit, monte_carlo=False
         )
 
     def asymptote_test(self, which: str) -> HypothesisTest:
         flat = np.append(0 * self.line.theta, self.asymptotes.free)
-        starts = np.vstack([flat, self.summit.points[1:]])
+        starts = np.vstack([flat, self.likelihood_fit.points[1:]])
         return self._memo.get(
-            which, lambda: asymptote_test(self.summit, self.asymptotes, which, starts)
+            which,
+            lambda: asymptote_test(self.likelihood_fit, self.asymptotes, which, starts),
         )
 
     # Its parameters
@@ -260,7 +267,7 @@ class BoundedEstimate(LawEstimate):
     def wald(self) -> Wald:
         extra = len(self.asymptotes.estimated)
         jacobian = block_diag(self.family.jacobian(self.line), np.eye(extra))
-        found = self.summit.wald_of(
+        found = self.likelihood_fit.wald_of(
             self.parameters, self._require_covariance(), jacobian
         )
         return replace(
@@ -269,8 +276,8 @@ class BoundedEstimate(LawEstimate):
 
     def parameter_limits(self, alpha: float, method: str = "auto") -> Floats:
         limits = super().parameter_limits(alpha, method)
-        shares = np.isin(self.names, NAMES)
-        limits[shares] = np.clip(limits[shares], 0, 1)
+        proportions = np.isin(self.names, NAMES)
+        limits[proportions] = np.clip(limits[proportions], 0, 1)
         return limits
 
     @property
@@ -291,7 +298,7 @@ class BoundedEstimate(LawEstimate):
                     )
                 )
 
-            steep = min(self.law.curve.coefficients[1], 30.0)
+            steep = min(self.distribution.curve.coefficients[1], 30.0)
             found = self.profile.extremes(
                 angles, len(self.family.names), alpha, (-_ANGLE, _ANGLE)
             )
@@ -320,7 +327,9 @@ class BoundedEstimate(LawEstimate):
     def _gradient(self) -> Floats | None:
         if self.data.survey is None:
             return None
-        return np.asarray(self.bounded.likelihood.chances(self.bounded.theta).gradient)
+        return np.asarray(
+            self.bounded.likelihood.probabilities(self.bounded.theta).gradient
+        )
 
     def _with_asymptotes(self) -> list[dict[str, str]]:
         given = {name: getattr(self.family, name) for name in NAMES}
@@ -336,7 +345,7 @@ class BoundedEstimate(LawEstimate):
         return "profile"
 
     def _obstacle(self, kind: str) -> str:
-        if kind in ("exact", "likelihood_ratio") and self.whom != "all":
+        if kind in ("exact", "likelihood_ratio") and self.subpopulation != "all":
             return "bounds the curve of everyone, and not the responders'"
         return "" if kind == "profile" else super()._obstacle(kind)
 
@@ -346,7 +355,7 @@ class BoundedEstimate(LawEstimate):
     def plan(self, sample: Sample, resampling: Resampling) -> Plan:
         return ModelPlan.around(self.bounded, sample, resampling)
 
-    def stand_in(self, kind: str) -> str | None:
+    def fallback(self, kind: str) -> str | None:
         # Replicates do not vary where an estimate lies on its bound.
         return "profile"
 
@@ -360,14 +369,14 @@ class BoundedEstimate(LawEstimate):
             return None
         return np.asarray(np.clip(self._limits.of(function, 10.0, alpha), 0, None))
 
-    def _crossings(self, levels: Floats) -> Floats:
+    def _raw_quantiles(self, levels: Floats) -> Floats:
         assert isinstance(self.fit.curve, BoundedCurve)
         return self.fit.curve.quantiles(levels)
 
     def far_cautions(self, levels: Floats) -> list[CurrentStatusWarning]:
-        return super().far_cautions(levels[np.isfinite(self._crossings(levels))])
+        return super().far_cautions(levels[np.isfinite(self._raw_quantiles(levels))])
 
-    def drawn_crossings(self, level: float, kind: str) -> tuple[Floats, Floats]:
+    def quantile_draws(self, level: float, kind: str) -> tuple[Floats, Floats]:
         levels = np.array([level])
         found = self.spread(kind).draws.each(
             lambda curve: curve.quantiles(levels)[:, 0]
@@ -380,7 +389,7 @@ class BoundedEstimate(LawEstimate):
     def _is_unbounded_below(self) -> bool:
         """Whether some are taken to have had the event since ever."""
         return (
-            self.whom == "all"
+            self.subpopulation == "all"
             and self.asymptotes.has_floor
             and not self._is_on_positive_times
         )
@@ -409,21 +418,21 @@ class BoundedEstimate(LawEstimate):
 
     def mean(self, alpha: float, method: str) -> Floats:
         """Everyone's is infinite as soon as some never have the event."""
-        self.among("responders").crossings(np.array([0.5]))
+        self.among("responders").raw_quantiles(np.array([0.5]))
         checks.choice("method", method, ("auto", "bootstrap", "profile"))
 
         def means(curve: BoundedCurve) -> Floats:
-            return np.asarray((1 - curve.levels[0]) * law_means(curve.line))[:, None]
+            return np.asarray((1 - curve.levels[0]) * family_means(curve.line))[:, None]
 
         if method == "bootstrap":
             (estimate,) = means(self._limits.curve(self.bounded.theta[None]))
             drawn = self.spread(method).draws.each(means)
-            limits = Quantity(estimate, drawn, drawn, self.data.draws_freedom).limits(
-                alpha
-            )[:, 0]
+            limits = Quantity(estimate, drawn, drawn, self.data.draws_df).limits(alpha)[
+                :, 0
+            ]
         else:
             limits = self._limits.of(means, 3 * self.sample.support.length, alpha)[:, 0]
-        if self.whom == "all":
+        if self.subpopulation == "all":
             floor, ceiling = self.profile.asymptote_limits(alpha)
             limits[ceiling[[0, 2, 1]] < 1] = np.inf
             if self._is_unbounded_below:
@@ -448,7 +457,7 @@ class BoundedEstimate(LawEstimate):
 class Responders(BoundedEstimate):
     """The same fit, read without its floor and ceiling."""
 
-    whom = "responders"
+    subpopulation = "responders"
 
     def __init__(self, everyone: BoundedEstimate, fit: Fit) -> None:
         super().__init__(
@@ -459,9 +468,9 @@ class Responders(BoundedEstimate):
             everyone.resampling,
         )
         self.everyone = everyone
-        self.summit, self.profile = everyone.summit, everyone.profile
+        self.likelihood_fit, self.profile = everyone.likelihood_fit, everyone.profile
 
-    def _bootstrap(self) -> Spread:
+    def _bootstrap(self) -> PercentileIntervals:
         draws = self.everyone.spread("bootstrap").draws
         assert isinstance(draws, Reordered) and isinstance(draws.draws, ModelReplicates)
         assert isinstance(draws.draws.curve, BoundedCurve)
@@ -480,7 +489,7 @@ def make_estimate(
     draws: dict[str, Draws] | None = None,
 ) -> Estimate:
     """The one place that asks whether a fit is a law."""
-    kind = Estimate if fit.law is None else LawEstimate
+    kind = Estimate if fit.distribution is None else FamilyEstimate
     if fit.asymptotes is not None:
         kind = BoundedEstimate
     return kind(data, method, estimator, fit, resampling, draws)

@@ -51,9 +51,9 @@ def misfit(data: Observations, method: str) -> CurrentStatusWarning:
     )
 
 
-def stretched(what: str, method: str, is_law: bool) -> CurrentStatusWarning:
+def stretched(what: str, method: str, is_family: bool) -> CurrentStatusWarning:
     advice = "Take the curve and its intervals from the smooth fit('bayes') instead."
-    if is_law:
+    if is_family:
         advice = "Compare it with the smooth fit('bayes')."
     cause = (
         f"The estimate of {what} lies outside the range that the data support, and its"
@@ -70,7 +70,12 @@ def unseen_start(domain: Domain, time: str, first: float) -> list[CurrentStatusW
     """For a curve that has risen to `first` between its origin and the examinations."""
     gaps = domain.gaps[0]
     start, end = gaps.starts[0], gaps.ends[0]
-    if domain.law or not -np.inf < start < end or gaps.openness[0] < 1 or first < 0.1:
+    if (
+        domain.distribution
+        or not -np.inf < start < end
+        or gaps.openness[0] < 1
+        or first < 0.1
+    ):
         return []
     return [
         GapWarning(
@@ -87,13 +92,13 @@ def impossible_times(
 ) -> list[CurrentStatusWarning]:
     """A law on the whole line can put events before time 0."""
     negative = values[np.isfinite(values) & (values < 0)]
-    if not len(negative) or domain.sample.times[0] < 0 or not domain.law:
+    if not len(negative) or domain.sample.times[0] < 0 or not domain.distribution:
         return []
     return [
         ExtrapolationWarning(
             f"The estimate of {what} is negative ({negative[0]:.4g}), though no time in"
-            f" the data is. It is extrapolated from {domain.law}, which allows negative"
-            " times.",
+            f" the data is. It is extrapolated from {domain.distribution}, which"
+            " allows negative times.",
             "If they cannot occur, use a family on positive times, such as"
             " fit('weibull').",
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._estimators.bayes import Bayes
-from .._inference.draws import Spread
+from .._inference.draws import PercentileIntervals
 from .._numerics.curves import Curve
 from .._sample.sample import Sample
 from .._tools.aliases import Floats
@@ -26,7 +26,7 @@ class Departure:
 
 
 def find_departure(
-    curve: Curve, nodes: Floats, sample: Sample, spread: Spread
+    curve: Curve, nodes: Floats, sample: Sample, spread: PercentileIntervals
 ) -> Departure | None:
     smooth = Bayes().fit(sample).curve
     times = np.unique(np.clip(nodes, sample.times[0], sample.times[-1]))

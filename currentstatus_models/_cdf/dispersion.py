@@ -20,9 +20,9 @@ def with_dispersion(fits: list[tuple[Observations, Fit]]) -> list[Observations]:
     of groups must not depend on the method.
     """
     observed, fit = [data for data, _ in fits], fits[0][1]
-    if observed[0].dispersion.freedom is None:
+    if observed[0].dispersion.df is None:
         return observed
-    if len(fits) == 1 and fit.law is not None:
+    if len(fits) == 1 and fit.distribution is not None:
         spread = estimated_dispersion(scatter(observed[0]).about(fit))
     else:
         spread = smooth_dispersion(*map(scatter, observed))
@@ -35,6 +35,8 @@ def dispersion_cautions(data: Observations, fit: Fit) -> list[CurrentStatusWarni
     rows, spread = scatter(data), data.dispersion
     found = overdispersion(rows.about(fit), spread, data.survey)
     # A fit with few parameters has its residuals at hand, and they mostly settle it.
-    if fit.law is not None or (not found and fit.dimension < len(data.index) / 4):
+    if fit.distribution is not None or (
+        not found and fit.dimension < len(data.index) / 4
+    ):
         return found
     return overdispersion(rows.about_spline(2 * spread.factor), spread, data.survey)

@@ -13,7 +13,7 @@ from .._estimators.base import Estimator, Fit
 from .._inference.bands import Band, Uncertainty, least_width, stretch
 from .._inference.bootstrap import Plan, draw_replicates
 from .._inference.domain import Domain
-from .._inference.draws import Draws, Spread
+from .._inference.draws import Draws, PercentileIntervals
 from .._inference.exact import Exact
 from .._inference.likelihood_ratio import LikelihoodRatio
 from .._inference.posterior import draw_posterior
@@ -21,6 +21,7 @@ from .._inference.quantities import Quantity
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._likelihood.asymptotes import AMONG, no_estimate
+from .._likelihood.fit import LikelihoodFit
 from .._likelihood.goodness import (
     POOR_FIT,
     Points,
@@ -29,9 +30,8 @@ from .._likelihood.goodness import (
     points,
 )
 from .._likelihood.hypotheses import HypothesisTest, critical_value, two_sided
-from .._likelihood.nesting import Placed, linked_nesting
+from .._likelihood.nesting import NestingDesign, linked_nesting
 from .._likelihood.residuals import Residuals
-from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
 from .._numerics.curves import SmoothCurve, first_crossing, nodes
 from .._sample.sample import Sample
@@ -99,9 +99,12 @@ class Estimate:
 
     # The curve
 
-    def among(self, whom: str) -> Estimate:
+    def among(self, subpopulation: str) -> Estimate:
         """Of everyone, or of the responders alone."""
-        if checks.choice("among", whom, AMONG) != "all" and self.fit.covariance is None:
+        if (
+            checks.choice("among", subpopulation, AMONG) != "all"
+            and self.fit.covariance is None
+        ):
             raise OptionError(
                 "among='responders' needs a parametric family, with floor= or ceiling=;"
                 f" this fit used method={self.method!r}."
@@ -183,36 +186,40 @@ class Estimate:
         """The first examination, if the curve before it only joins it to an origin."""
         gaps = self.domain.gaps[0]
         unseen = gaps.openness[0] == 1 and -np.inf < gaps.starts[0] < gaps.ends[0]
-        return float(gaps.ends[0]) if unseen and not self.domain.law else -np.inf
+        return (
+            float(gaps.ends[0]) if unseen and not self.domain.distribution else -np.inf
+        )
 
     def values(self, which: str, times: Floats) -> Floats:
         function = self.function(which)
         return self.domain.evaluate(lambda inside, _: function(inside), times)
 
-    def _crossings(self, levels: Floats) -> Floats:
+    def _raw_quantiles(self, levels: Floats) -> Floats:
         def compute() -> Floats:
-            crossings = first_crossing(self.fit.curve, self.trace, levels)
-            return np.where(crossings < self.unseen_until, -np.inf, crossings)
+            raw_quantiles = first_crossing(self.fit.curve, self.trace, levels)
+            return np.where(raw_quantiles < self.unseen_until, -np.inf, raw_quantiles)
 
         return self._memo.get("crossings", compute, levels.tobytes()).copy()
 
-    def crossings(self, levels: Floats) -> Floats:
+    def raw_quantiles(self, levels: Floats) -> Floats:
         """Quantiles; -inf before the first examination, and inf if not reached."""
-        crossings = self._crossings(levels)
+        raw_quantiles = self._raw_quantiles(levels)
         checks.warn(*self.far_cautions(levels))
-        return crossings
+        return raw_quantiles
 
-    def drawn_crossings(self, level: float, kind: str) -> tuple[Floats, Floats]:
+    def quantile_draws(self, level: float, kind: str) -> tuple[Floats, Floats]:
         """Each draw's earliest and latest time of a quantile."""
-        return self.spread(kind).crossings(level)
+        return self.spread(kind).raw_quantiles(level)
 
     def quantile_bands(self, levels: Floats, alpha: float) -> Floats:
-        """The `crossings` and their limits, as (3, levels)."""
-        return np.array([self.crossings(levels), *self.quantile_limits(levels, alpha)])
+        """The `raw_quantiles` and their limits, as (3, levels)."""
+        return np.array(
+            [self.raw_quantiles(levels), *self.quantile_limits(levels, alpha)]
+        )
 
     def quantiles(self, levels: Floats) -> Floats:
-        crossings = self.crossings(levels)
-        return np.where(np.isfinite(crossings), crossings, np.nan)
+        raw_quantiles = self.raw_quantiles(levels)
+        return np.where(np.isfinite(raw_quantiles), raw_quantiles, np.nan)
 
     def far_cautions(self, levels: Floats) -> list[CurrentStatusWarning]:
         """If these quantiles are extrapolated further than the data can bear."""
@@ -223,7 +230,7 @@ class Estimate:
     @property
     def converged(self) -> bool:
         """Only a family can lack the maximum that it looks for."""
-        return self.fit.covariance is None or self.fit.law is not None
+        return self.fit.covariance is None or self.fit.distribution is not None
 
     @cached_property
     def at_times(self) -> Floats:
@@ -287,14 +294,16 @@ class Estimate:
     # Its parameters
 
     @property
-    def summit(self) -> Summit:
+    def likelihood_fit(self) -> LikelihoodFit:
         raise self._no_likelihood()
 
-    def placed(self) -> Placed:
+    def nesting_design(self) -> NestingDesign:
         raise self._no_likelihood()
 
     def ratio_against(self, smaller: Any) -> HypothesisTest:
-        return linked_nesting(self.placed(), smaller.placed()).test(self.summit)
+        return linked_nesting(self.nesting_design(), smaller.nesting_design()).test(
+            self.likelihood_fit
+        )
 
     def _no_likelihood(self) -> OptionError:
         return OptionError(
@@ -314,7 +323,7 @@ class Estimate:
     def wald(self) -> Wald:
         covariance = self._require_covariance()
         positive = ~np.isin(self.names, ("mu", "mean", "location"))
-        return Wald(self.parameters, covariance, self.data.freedom, positive)
+        return Wald(self.parameters, covariance, self.data.df, positive)
 
     @property
     def prefers_profile(self) -> bool:
@@ -379,28 +388,28 @@ class Estimate:
 
     def plan(self, sample: Sample, resampling: Resampling) -> Plan:
         """What the bootstrap refits."""
-        return Plan.of(sample, self.fit.law, resampling)
+        return Plan.of(sample, self.fit.distribution, resampling)
 
-    def _bootstrap(self) -> Spread:
+    def _bootstrap(self) -> PercentileIntervals:
         plan = self.plan(self.sample, self.resampling)
         replicates = draw_replicates(
             plan, self.sample, self.data.survey, self.resampling
         )
         return self._spread_of("bootstrap", replicates)
 
-    def share(self, replicates: Draws) -> None:
+    def adopt_replicates(self, replicates: Draws) -> None:
         """Take replicates that were drawn together with those of other groups."""
         self._uncertainties["bootstrap"] = self._spread_of("bootstrap", replicates)
 
-    def _posterior(self) -> Spread:
+    def _posterior(self) -> PercentileIntervals:
         origin = self.estimator.zero_until
         draws = draw_posterior(self.sample, self.data.survey, origin, self.resampling)
         return self._spread_of("posterior", draws)
 
-    def _spread_of(self, kind: str, draws: Draws) -> Spread:
+    def _spread_of(self, kind: str, draws: Draws) -> PercentileIntervals:
         # Replicates know nothing of an origin.
         domain = replace(self.domain, anchored=kind == "posterior")
-        return Spread(draws, domain, self.data.draws_freedom, self._tails())
+        return PercentileIntervals(draws, domain, self.data.draws_df, self._tails())
 
     def draws_to_save(self) -> dict[str, Draws]:
         """Those behind the default intervals, and any others that have been used."""
@@ -418,17 +427,17 @@ class Estimate:
         """The times beyond the support at which limits are needed."""
         return np.empty(0)
 
-    def spread(self, kind: str) -> Spread:
+    def spread(self, kind: str) -> PercentileIntervals:
         spread = self.uncertainty(kind)
-        assert isinstance(spread, Spread)
+        assert isinstance(spread, PercentileIntervals)
         return spread
 
     def _band(self, uncertainty: Uncertainty, alpha: float, simultaneous: bool) -> Band:
-        level, freedom = alpha, self.data.dispersion.freedom
-        if freedom is not None and not isinstance(uncertainty, Spread):
+        level, df = alpha, self.data.dispersion.df
+        if df is not None and not isinstance(uncertainty, PercentileIntervals):
             # These know nothing of Student's law.
             level = max(
-                float(two_sided(np.array(critical_value(alpha, freedom)), None)), 1e-12
+                float(two_sided(np.array(critical_value(alpha, df)), None)), 1e-12
             )
         return Band(
             limits=uncertainty.limits(level, simultaneous),
@@ -493,7 +502,9 @@ class Estimate:
         lower, upper = uncertainty.quantile_limits(band, levels, grid)
         # The search ends a rounding error after an origin.
         at_origin = lower < self.earliest + 1e-12 * self.sample.support.length
-        return np.where(at_origin & (not self.domain.law), self.earliest, lower), upper
+        return np.where(
+            at_origin & (not self.domain.distribution), self.earliest, lower
+        ), upper
 
     def limit_cautions(self, times: Floats, kind: str) -> list[CurrentStatusWarning]:
         # The bootstrap has none, and is not to be run just to say so.
@@ -525,7 +536,7 @@ class Estimate:
             estimate=np.clip([end - self._area(start, end)], start, end),
             least=end - most[:, None],
             most=end - least[:, None],
-            freedom=self.spread(kind).freedom,
+            df=self.spread(kind).df,
         )
 
     def restricted_mean(
@@ -541,7 +552,7 @@ class Estimate:
         floor = max(start, min(self.sample.support.lower, estimate))
         lower = min(lower, estimate - margin * (estimate - floor))
         upper = max(upper, estimate + margin * (end - estimate))
-        if (band := self.stand_in(kind)) and band in (kind, self.kind()):
+        if (band := self.fallback(kind)) and band in (kind, self.kind()):
             least, most = self.mean_from_band(end, alpha, band)[:, 0]
             lower, upper = min(lower, least), max(upper, most)
         self.warn_of_early_events(end, upper - lower)
@@ -550,10 +561,10 @@ class Estimate:
 
     def warn_of_stretch(self, quantity: Quantity, alpha: float, what: str) -> None:
         # With a handful of events, the limits come from the band anyway.
-        if self.stand_in("bootstrap") is None:
+        if self.fallback("bootstrap") is None:
             checks.warn(*self.stretch_cautions(quantity.stretch(alpha), what))
 
-    def stand_in(self, kind: str) -> str | None:
+    def fallback(self, kind: str) -> str | None:
         """The band that bounds a quantity where too few statuses vary for its draws."""
         rarer = self._rarer
         return kind if rarer < 3 and (kind == "bootstrap" or rarer == 0) else None
@@ -635,11 +646,11 @@ class Estimate:
         # A stand-in for a family has its own warning, and so has a sample of no events.
         if (
             not self.converged
-            or self.sample.share in (0, 1)
+            or self.sample.proportion in (0, 1)
             or not np.any(stretches > least)
         ):
             return []
-        return [stretched(what, self.method, bool(self.domain.law))]
+        return [stretched(what, self.method, bool(self.domain.distribution))]
 
     def _stretches(
         self, values: Floats, times: tuple[Floats, Floats], limits: tuple[Function, ...]
@@ -672,16 +683,16 @@ class Estimate:
         self, levels: Floats, alpha: float, method: str = "auto"
     ) -> list[CurrentStatusWarning]:
         """If one of these quantiles is impossible, or had its interval stretched."""
-        crossings = self._crossings(levels)
+        raw_quantiles = self._raw_quantiles(levels)
         if self.far_cautions(levels):
             # That warning says more.
             return []
-        found = impossible_times(self.domain, crossings, "a quantile")
+        found = impossible_times(self.domain, raw_quantiles, "a quantile")
         kind = self.kind(method=method)
-        known = np.isfinite(crossings)
+        known = np.isfinite(raw_quantiles)
         if not known.any() or kind not in FROM_DRAWS:
             return found
-        levels, at = levels[known], crossings[known]
+        levels, at = levels[known], raw_quantiles[known]
         before = at - 1e-9 * self.sample.support.length
         limits = self.uncertainty(kind).limits(alpha, False)
         stretches = self._stretches(levels, (before, at), limits)

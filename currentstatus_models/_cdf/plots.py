@@ -11,8 +11,8 @@ from .._display.content import label_text
 from .._display.paper import finish_paper
 from .._tools import checks
 from .._tools.aliases import Floats
-from .content import KIND_NAMES
 from .estimate import CURVES, RATES, Estimate
+from .summary import KIND_NAMES
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ def average_hazard(
         estimate=rates(survival, survival, np.nan),
         least=rates(least, most, 0),
         most=rates(most, least, np.inf),
-        freedom=estimate.data.draws_freedom,
+        df=estimate.data.draws_df,
         possible=(0, np.inf),
     )
     # As for the hazard itself, a rise of less than one subject is as good as none.
@@ -110,7 +110,7 @@ def average_hazard(
     )
     estimate.warn_of_stretch(lenient, alpha, "an average hazard")
     limits = quantity.limits(alpha)
-    if (band := estimate.stand_in(kind)) is not None:
+    if (band := estimate.fallback(kind)) is not None:
         _, least, most = _log(estimate.limits(edges, alpha, method=band, which="sf"))
         limits[1] = np.minimum(limits[1], np.maximum(rates(least, most, 0), 0))
         limits[2] = np.maximum(limits[2], rates(most, least, np.inf))
@@ -134,13 +134,13 @@ def standardize(
     estimate.warn_of_draws(kind)
     least, most = estimate.spread(kind).weighted_sums(times, weights)
     value = np.array([estimate.values("cdf", times) @ weights])
-    freedom = estimate.data.draws_freedom
-    quantity = Quantity(value, least[:, None], most[:, None], freedom, (0, 1))
+    df = estimate.data.draws_df
+    quantity = Quantity(value, least[:, None], most[:, None], df, (0, 1))
     estimate.warn_of_stretch(quantity, alpha, "the standardised share")
     limits = quantity.limits(alpha)[:, 0]
     if len(times) == 1:
         limits = estimate.limits(times, alpha, method=kind)[:, 0]
-    if (band := estimate.stand_in(kind)) is not None:
+    if (band := estimate.fallback(kind)) is not None:
         _, lower, upper = estimate.limits(times, alpha, method=band) @ weights
         limits[1:] = min(limits[1], lower), max(limits[2], upper)
     limits[2] = max(
@@ -151,30 +151,30 @@ def standardize(
 
 def cdf_at(estimate: Estimate, times: Floats, kind: str, alpha: float) -> Quantity:
     """F, with draws that spread at least as far as its published band."""
-    band = estimate.stand_in(kind) or kind
+    band = estimate.fallback(kind) or kind
     values, lower, upper = estimate.limits(times, alpha, method=band)
     least, most = estimate.spread(kind).bounds(estimate.domain.nearest(times))
-    quantity = Quantity(values, least, most, estimate.spread(kind).freedom, (0, 1))
+    quantity = Quantity(values, least, most, estimate.spread(kind).df, (0, 1))
     return quantity.reaching(lower, upper, alpha)
 
 
 def quantile(estimate: Estimate, level: float, kind: str, alpha: float) -> Quantity:
     levels = np.array([level])
-    earliest, latest = estimate.drawn_crossings(level, kind)
+    earliest, latest = estimate.quantile_draws(level, kind)
     quantity = Quantity(
         estimate=estimate.quantiles(levels),
         least=np.maximum(earliest, estimate.earliest)[:, None],
         most=latest[:, None],
-        freedom=estimate.spread(kind).freedom,
+        df=estimate.spread(kind).df,
     )
-    if (band := estimate.stand_in(kind)) is None:
+    if (band := estimate.fallback(kind)) is None:
         return quantity
     return quantity.reaching(*estimate.quantile_limits(levels, alpha, band), alpha)
 
 
 def mean(estimate: Estimate, end: float, kind: str, alpha: float) -> Quantity:
     quantity = estimate.mean_up_to(end, kind)
-    if (band := estimate.stand_in(kind)) is not None:
+    if (band := estimate.fallback(kind)) is not None:
         lower, upper = estimate.mean_from_band(end, alpha, band)
         quantity = quantity.reaching(lower, upper, alpha)
     estimate.warn_of_early_events(end, float(np.ptp(quantity.limits(alpha)[1:])))

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._display.content import Content, Labels
+from .._display.content import Labels, SummaryContent
+from .._display.report_parts import Report, Request
 from .._display.results import ModelResults
-from .._display.story import Request, Story
 from .._display.tables import interval_frame, interval_series
 from .._inference.prediction import Prediction
 from .._inference.sides import Side
@@ -21,8 +21,8 @@ from .._tools.aliases import Floats
 from .._tools.files import StrPath
 from .._tools.progress import watch
 from . import quantities
-from .content import curve_content
 from .estimate import RATES, Estimate
+from .summary import curve_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -249,7 +249,7 @@ class CurrentStatusCDFResults(ModelResults):
             mean=partial(estimate.values, "cdf", times.ravel()),
             band=partial(self._limits, times.ravel()),
             index=index,
-            freedom=estimate.data.draws_freedom,
+            df=estimate.data.draws_df,
             progress=self._progress,
         )
 
@@ -632,13 +632,13 @@ class CurrentStatusCDFResults(ModelResults):
             checks.warn(*estimate.band_cautions(times, alpha, simultaneous, method))
         return limits
 
-    def _content(self, alpha: float, times: Any) -> Content:
-        return curve_content(self._estimate, alpha, times)
+    def _summary(self, alpha: float, times: Any) -> SummaryContent:
+        return curve_summary(self._estimate, alpha, times)
 
-    def _story(self, request: Request) -> Story:
-        from .story import curve_story
+    def _report(self, request: Request) -> Report:
+        from .report import curve_report
 
-        return curve_story(self._estimate, request)
+        return curve_report(self._estimate, request)
 
     def __repr__(self) -> str:
         return (

@@ -7,7 +7,7 @@ import numpy as np
 from .._estimators import build_estimator
 from .._estimators.base import Fit
 from .._estimators.bounded import BoundedCurve
-from .._estimators.laws import LawCurve
+from .._estimators.families import FamilyCurve
 from .._estimators.quotient import QuotientCurve
 from .._estimators.smle import KernelCurve
 from .._formulas import pack_time
@@ -19,11 +19,10 @@ from .._inference.validation import Corrected
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._numerics import curves
-from .._numerics.bridges import GapBridgedCurve
 from .._numerics.integrated import IntegratedCurve, MixtureCurve, Span
+from .._numerics.interpolation import GapInterpolatedCurve
 from .._numerics.spline_fits import SplineModel
 from .._storage import archive
-from .._storage.agreement import Conditions
 from .._storage.bindings import (
     SHARED,
     Binding,
@@ -31,12 +30,13 @@ from .._storage.bindings import (
     require,
     warn_of_unsaved,
 )
+from .._storage.validation import Conditions
 from .._tools.files import StrPath
 from ..bases import Dyadic, Histogram, Piecewise, Trigonometric, Wavelet
-from ..bases._legendre import BridgedCurve, PolynomialCurve
+from ..bases._legendre import InterpolatedCurve, PolynomialCurve
 from ..bases._trigonometric import TrigonometricCurve
 from ..bases._wavelet import WaveletCurve
-from . import agreement
+from . import validation
 from .bounded import make_estimate
 from .estimate import FROM_DRAWS, Estimate
 
@@ -79,7 +79,7 @@ def _unpack(
 ) -> Estimate:
     estimator = build_estimator(method, options)
     resampling = Resampling.checked(reps, seed, 1, None)
-    require("curve_results", agreement.family(estimator, fit))
+    require("curve_results", validation.family(estimator, fit))
     require("curve_results", _conditions(data, fit, reps, draws))
     return make_estimate(data, method, estimator, fit, resampling, draws)
 
@@ -87,30 +87,30 @@ def _unpack(
 BINDINGS = (
     *SHARED,
     Binding("curve_results", Estimate, _pack, _unpack, inherited=True),
-    bind("fit", Fit, agreement.fit),
-    bind("replicates", Replicates, agreement.replicates),
-    bind("posterior", Posterior, agreement.posterior),
-    bind("reordered_draws", Reordered, agreement.reordered),
-    bind("corrected_draws", Corrected, agreement.corrected),
-    bind("integrated_curve", IntegratedCurve, agreement.integrated_curve),
-    bind("span", Span, agreement.span),
-    bind("mixture_curve", MixtureCurve, agreement.mixture_curve),
-    bind("spline_model", SplineModel, agreement.spline_model),
-    bind("step_curve", curves.StepCurve, agreement.step_curve),
-    bind("linear_curve", curves.LinearCurve, agreement.linear_curve),
+    bind("fit", Fit, validation.fit),
+    bind("replicates", Replicates, validation.replicates),
+    bind("posterior", Posterior, validation.posterior),
+    bind("reordered_draws", Reordered, validation.reordered),
+    bind("corrected_draws", Corrected, validation.corrected),
+    bind("integrated_curve", IntegratedCurve, validation.integrated_curve),
+    bind("span", Span, validation.span),
+    bind("mixture_curve", MixtureCurve, validation.mixture_curve),
+    bind("spline_model", SplineModel, validation.spline_model),
+    bind("step_curve", curves.StepCurve, validation.step_curve),
+    bind("linear_curve", curves.LinearCurve, validation.linear_curve),
     bind("corrected_curve", curves.CorrectedCurve),
-    bind("linked_spline", curves.LinkedSpline, agreement.linked_spline),
-    bind("average_curve", curves.AverageCurve, agreement.average_curve),
-    bind("gap_bridged_curve", GapBridgedCurve, agreement.gap_bridged_curve),
-    bind("law_curve", LawCurve, agreement.law_curve),
-    bind("bounded_curve", BoundedCurve, agreement.bounded_curve),
+    bind("linked_spline", curves.LinkedSpline, validation.linked_spline),
+    bind("average_curve", curves.AverageCurve, validation.average_curve),
+    bind("gap_bridged_curve", GapInterpolatedCurve, validation.gap_bridged_curve),
+    bind("law_curve", FamilyCurve, validation.law_curve),
+    bind("bounded_curve", BoundedCurve, validation.bounded_curve),
     bind("model_replicates", ModelReplicates),
     bind("quotient_curve", QuotientCurve),
-    bind("kernel_curve", KernelCurve, agreement.kernel_curve),
-    bind("polynomial_curve", PolynomialCurve, agreement.polynomial_curve),
-    bind("bridged_curve", BridgedCurve, agreement.bridged_curve),
-    bind("trigonometric_curve", TrigonometricCurve, agreement.trigonometric_curve),
-    bind("wavelet_curve", WaveletCurve, agreement.wavelet_curve),
+    bind("kernel_curve", KernelCurve, validation.kernel_curve),
+    bind("polynomial_curve", PolynomialCurve, validation.polynomial_curve),
+    bind("bridged_curve", InterpolatedCurve, validation.bridged_curve),
+    bind("trigonometric_curve", TrigonometricCurve, validation.trigonometric_curve),
+    bind("wavelet_curve", WaveletCurve, validation.wavelet_curve),
     bind("dyadic_basis", Dyadic),
     bind("piecewise_basis", Piecewise),
     bind("histogram_basis", Histogram),

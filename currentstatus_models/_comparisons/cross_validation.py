@@ -19,9 +19,9 @@ _CHUNK = 2**15
 
 def _deal(rng: np.random.Generator, counts: Floats, folds: int) -> sparse.csr_array:
     """Deal subjects at random into folds, as (folds, units), without expanding them."""
-    chances = np.full(folds, 1 / folds)
+    probabilities = np.full(folds, 1 / folds)
     parts = np.array_split(counts.astype(np.int64), len(counts) * folds // _CHUNK + 1)
-    dealt = [sparse.csr_array(rng.multinomial(part, chances)) for part in parts]
+    dealt = [sparse.csr_array(rng.multinomial(part, probabilities)) for part in parts]
     return sparse.vstack(dealt).T.tocsr()
 
 
@@ -88,8 +88,10 @@ def held_out_error(
     except CurrentStatusError:
         return np.nan
     held = sample.with_counts(*held_out)
-    chance = sample.assay.positive(curve(held.times))
-    return float(held.events.sum() - 2 * held.events @ chance + held.trials @ chance**2)
+    probability = sample.assay.positive(curve(held.times))
+    return float(
+        held.events.sum() - 2 * held.events @ probability + held.trials @ probability**2
+    )
 
 
 def row_folds(
@@ -118,8 +120,8 @@ def held_out_rows_error(
     member: Member, training: tuple[Floats, Floats], held_out: tuple[Floats, Floats]
 ) -> float:
     try:
-        chance = member.chances(*training)
+        probability = member.probabilities(*training)
     except CurrentStatusError:
         return np.nan
     events, trials = held_out
-    return float(events.sum() - 2 * events @ chance + trials @ chance**2)
+    return float(events.sum() - 2 * events @ probability + trials @ probability**2)

@@ -9,25 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from .._catalytic.chances import Surveys
-from .._catalytic.content import catalytic_content
 from .._catalytic.estimate import CatalyticEstimate
+from .._catalytic.exposures import ExposureRows
 from .._catalytic.fitting import refit
-from .._catalytic.lives import Lives
+from .._catalytic.probabilities import Surveys
 from .._catalytic.quantities import prevalence_limits
-from .._cdf.content import (
+from .._catalytic.summary import catalytic_summary
+from .._cdf.estimate import Estimate
+from .._cdf.summary import (
     curve_account,
 )
-from .._cdf.estimate import Estimate
 from .._covariates.bounded import fit_baseline
-from .._covariates.content import given_covariates, regression_content
 from .._covariates.estimate import RegressionEstimate
 from .._covariates.mixed import MixedEstimate
 from .._covariates.quantities import standardize
+from .._covariates.summary import given_covariates, regression_summary
 from .._display.accounts import Account
 from .._input.observations import Observations
-from .._likelihood.mixing import MixedLikelihood
 from .._likelihood.quadrature import Membership
+from .._likelihood.random_effect import MixedLikelihood
 from .._numerics.marginal import AveragedLink
 from .._sample.assay import Assay
 from .._sample.counts import RowCounts
@@ -54,7 +54,7 @@ class Member(ABC):
     by_calendar = False
 
     @abstractmethod
-    def chances(self, events: Floats, trials: Floats) -> Floats:
+    def probabilities(self, events: Floats, trials: Floats) -> Floats:
         """Refit to these counts in the rows; give each row's chance of a positive."""
 
     @abstractmethod
@@ -92,7 +92,7 @@ class CurveMember(Member):
         self.log_likelihood = estimate.whole_log_likelihood
         self.aic = estimate.comparable_aic
 
-    def chances(self, events: Floats, trials: Floats) -> Floats:
+    def probabilities(self, events: Floats, trials: Floats) -> Floats:
         sample = self.data.sample
         places = np.searchsorted(sample.times, self.data.row_times, side="right") - 1
         rest = sample.with_counts(*_merged(places, events, trials))
@@ -125,7 +125,9 @@ class RegressionMember(Member):
         self.method = f"{estimate.model}, {estimate.baseline}"
         if isinstance(estimate, MixedEstimate):
             self.method += f", (1 | {estimate.groups.name})"
-            self.rows = whole_groups(self.rows, estimate.summit.likelihood.members)
+            self.rows = whole_groups(
+                self.rows, estimate.likelihood_fit.likelihood.members
+            )
         self.method += (
             estimate.fit.asymptotes.arguments if estimate.fit.asymptotes else ""
         )
@@ -141,7 +143,7 @@ class RegressionMember(Member):
             self.log_likelihood += lost
             self.aic = np.nan if lost else self.aic
 
-    def chances(self, events: Floats, trials: Floats) -> Floats:
+    def probabilities(self, events: Floats, trials: Floats) -> Floats:
         whole = self.estimate
         problem = whole.regression.problem
         rest = problem.with_counts(*_merged(self.rows.places, events, trials))
@@ -151,15 +153,17 @@ class RegressionMember(Member):
         names = list(compress(rest.names, kept))
         rest = replace(rest, covariates=rest.covariates[kept], names=names)
         fit = fit_baseline(rest, whole.model, whole.baseline)
-        profiles = replace(problem.profiles, covariates=problem.covariates[kept])
-        predictor = fit.chosen(profiles)
-        if fit.mixing is not None:
+        subjects = replace(problem.subjects, covariates=problem.covariates[kept])
+        predictor = fit.chosen(subjects)
+        if fit.random_effect is not None:
             # The groups that are held out are new ones.
-            predictor = AveragedLink(whole.link, fit.mixing.variance**0.5)(predictor)[0]
+            predictor = AveragedLink(whole.link, fit.random_effect.variance**0.5)(
+                predictor
+            )[0]
         if (levels := fit.asymptotes) is None:
-            cdf = whole.probability(predictor, profiles.times)
+            cdf = whole.probability(predictor, subjects.times)
         else:
-            cdf = whole.among("responders").probability(predictor, profiles.times)
+            cdf = whole.among("responders").probability(predictor, subjects.times)
             cdf = levels.floor + (levels.ceiling - levels.floor) * cdf
         return problem.likelihood.assay.positive(cdf)[self.rows.places]
 
@@ -167,7 +171,7 @@ class RegressionMember(Member):
         return standardize(self.estimate, None, times, None, None, alpha, warns=False)
 
     def account(self, alpha: float) -> Account:
-        return Account.of(regression_content(self.estimate, alpha))
+        return Account.of(regression_summary(self.estimate, alpha))
 
 
 class CatalyticMember(Member):
@@ -205,57 +209,62 @@ class CatalyticMember(Member):
         ):
             # Its own likelihood is of other data than its peers'.
             table = estimate.rows
-            chance = self._chances(estimate.fit.maxima, estimate.surveys)
+            probability = self._probabilities(estimate.fit.maxima, estimate.surveys)
             self.log_likelihood = float(
-                log_likelihood(table.events, table.trials, chance).sum()
+                log_likelihood(table.events, table.trials, probability).sum()
             )
             self.aic = np.nan
 
-    def _chances(self, maxima: Floats, surveys: Surveys) -> Floats:
+    def _probabilities(self, maxima: Floats, surveys: Surveys) -> Floats:
         """Of a positive in each row; a group's is that of a new one."""
         estimate, likelihood, variances = self.estimate, surveys.likelihood, None
         if isinstance(likelihood, MixedLikelihood):
             variances = likelihood.variance(maxima[:1])
-        lives, at = estimate.rows.lives, estimate.settings(maxima[:1], variances)
+        exposures, at = (
+            estimate.rows.exposures,
+            estimate.settings(maxima[:1], variances),
+        )
         whom = replace(estimate.own_rows, level=estimate.everyone.level)
-        (shares,) = whom.prevalence(
+        (proportions,) = whom.prevalence(
             estimate.force,
             at,
-            lives,
-            lives.nodes(estimate.force),
-            np.arange(len(lives.ages)),
+            exposures,
+            exposures.nodes(estimate.force),
+            np.arange(len(exposures.ages)),
         )
         rates = surveys.tested.rates(maxima[:1, : len(estimate.bounds.names)])[:, 0]
-        return np.minimum(Assay(*rates).positive(shares), 1)
+        return np.minimum(Assay(*rates).positive(proportions), 1)
 
-    def chances(self, events: Floats, trials: Floats) -> Floats:
-        estimate, lives = self.estimate, self.estimate.rows.lives
+    def probabilities(self, events: Floats, trials: Floats) -> Floats:
+        estimate, exposures = self.estimate, self.estimate.rows.exposures
         events, trials = _merged(self.rows.places, events, trials)
         used = estimate.fit.used & (trials > 0)
-        if not np.any(lives.oldest[used] > estimate.force.origin):
+        if not np.any(exposures.oldest[used] > estimate.force.origin):
             raise EstimationError("Nobody who was exposed is left.")
         rest = replace(estimate.rows, events=events, trials=trials, design=None)
         surveys = Surveys.of(rest, estimate.force, used, estimate.fit.asymptotes)
         # The covariates keep the centre that they were fitted with.
-        surveys = surveys.of_lives(lives.take(used), surveys.events, surveys.trials)
-        return self._chances(refit(surveys).maxima, surveys)[self.rows.places]
+        surveys = surveys.of_exposures(
+            exposures.take(used), surveys.events, surveys.trials
+        )
+        return self._probabilities(refit(surveys).maxima, surveys)[self.rows.places]
 
-    def _lives(self, times: Floats, year: float | None) -> Lives:
+    def _exposures(self, times: Floats, year: float | None) -> ExposureRows:
         year = self.estimate.rows.survey_years[-1] if year is None else year
-        return Lives.at(times, self.estimate.years_for(times, np.array([year])))
+        return ExposureRows.at(times, self.estimate.years_for(times, np.array([year])))
 
     def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
         return prevalence_limits(
-            self.estimate, self._lives(times, year), self.estimate.everyone, alpha
+            self.estimate, self._exposures(times, year), self.estimate.everyone, alpha
         )
 
     def curve(self, times: Floats, year: float | None = None) -> Floats:
         return self.estimate.prevalence(
-            self._lives(times, year), self.estimate.everyone
+            self._exposures(times, year), self.estimate.everyone
         )
 
     def account(self, alpha: float) -> Account:
-        return Account.of(catalytic_content(self.estimate, alpha))
+        return Account.of(catalytic_summary(self.estimate, alpha))
 
 
 def members_of(estimates: dict[Any, AnyEstimate]) -> dict[Any, Member]:

@@ -12,12 +12,12 @@ from .._cdf.estimate import Estimate
 from .._cdf.model import results_of
 from .._covariates import model as regressions
 from .._display.comparison import Comparison
-from .._display.content import Content
-from .._display.story import Request, Story
+from .._display.content import SummaryContent
+from .._display.report_parts import Report, Request
 from .._tools.files import StrPath
-from .content import fits_content
 from .estimate import ComparedFits
 from .members import AnyEstimate
+from .summary import fits_summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,10 +62,10 @@ class FitComparison(Comparison):
         shading = Shading(bool(band), alpha)
         return plot_models(self._estimate, which, ax, shading, points=points)
 
-    def _content(self, alpha: float, times: Any) -> Content:
-        return fits_content(self._estimate, alpha, times)
+    def _summary(self, alpha: float, times: Any) -> SummaryContent:
+        return fits_summary(self._estimate, alpha, times)
 
-    def _story(self, request: Request) -> Story:
-        from .story import fits_story
+    def _report(self, request: Request) -> Report:
+        from .report import fits_report
 
-        return fits_story(self._estimate, request)
+        return fits_report(self._estimate, request)

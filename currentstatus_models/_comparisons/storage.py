@@ -10,13 +10,13 @@ from .._covariates import storage as regressions
 from .._covariates.estimate import RegressionEstimate
 from .._formulas import pack_covariates, pack_time
 from .._storage import archive
-from .._storage.agreement import Conditions, close
 from .._storage.bindings import (
     Binding,
     pack_members,
     unpack_members,
     warn_of_unsaved,
 )
+from .._storage.validation import Conditions, close
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
 from .estimate import ComparedFits

@@ -12,21 +12,21 @@ from .._estimators.base import criterion_columns
 from .._likelihood.covariance import inverse_of
 from .._likelihood.linked import LinearModel, LinkedModel
 from .._likelihood.log_likelihood import LogLikelihood
-from .._likelihood.maximum import Climb, climb
-from .._likelihood.mixing import Mixing
+from .._likelihood.maximum import Maxima, maximise
 from .._likelihood.model import Parameters, RowIndex
+from .._likelihood.random_effect import RandomEffectVariance
 from .._numerics.links import LINKS
 from .._tools import checks
 from .._tools.aliases import Floats, Integers
 from ..exceptions import CurrentStatusWarning, EstimationError, OptionError
 from .confounding import line_cautions
 from .imperfect import jump_cautions
-from .lines import LAWS, on_positive_times, summit_from
-from .predictors import AcceleratedFit, Profiles, clock
+from .lines import FAMILY_NAMES, maximum_from, on_positive_times
+from .predictors import AcceleratedFit, CovariateRows, clock
 from .problem import RIDGE, UNDETERMINED, BaselineFit, Problem
 from .smooth import errors_from
 
-LINKS_OF_LAWS = {
+LINKS_OF_FAMILIES = {
     "weibull": "cloglog",
     "lognormal": "probit",
     "loglogistic": "logit",
@@ -37,24 +37,24 @@ LINKS_OF_LAWS = {
 ON_TIME_ITSELF = ("normal", "logistic")
 
 
-def started_profiles(problem: Problem, time_unit: float | None) -> Profiles:
+def started_subjects(problem: Problem, time_unit: float | None) -> CovariateRows:
     """On the log scale, those examined by time 0 stand at any time."""
     if time_unit is not None:
-        return problem.profiles
-    return problem.profiles.at(np.where(problem.times > 0, problem.times, 1))
+        return problem.subjects
+    return problem.subjects.at(np.where(problem.times > 0, problem.times, 1))
 
 
 def accelerated_model(
     link: str,
-    profiles: Profiles,
+    subjects: CovariateRows,
     strata: int,
     clocks: Floats,
     sigmas: int,
     rising: bool,
 ) -> LinearModel:
     """The GLM in the covariates, the strata and, with one of `sigmas`, the clock."""
-    members = profiles.strata == np.arange(strata)[:, None]
-    design = np.vstack([profiles.covariates, members, *[clocks] * sigmas])
+    members = subjects.strata == np.arange(strata)[:, None]
+    design = np.vstack([subjects.covariates, members, *[clocks] * sigmas])
     return LinearModel(
         link, design, clocks * (not sigmas), len(design) - sigmas * rising
     )
@@ -63,13 +63,13 @@ def accelerated_model(
 def _glm(
     problem: Problem, time_unit: float | None, centre: float, spread: float | None
 ) -> LogLikelihood:
-    profiles = started_profiles(problem, time_unit)
-    clocks = (clock(profiles, time_unit) - centre) / (spread or 1.0)
+    subjects = started_subjects(problem, time_unit)
+    clocks = (clock(subjects, time_unit) - centre) / (spread or 1.0)
     link, sigmas = problem.likelihood.link, int(spread is not None)
     # Between asymptotes, a falling line is no sign that the data fall.
     rising = problem.asymptotes is not None
     model = accelerated_model(
-        link, profiles, problem.stratum_count, clocks, sigmas, rising
+        link, subjects, problem.stratum_count, clocks, sigmas, rising
     )
     return problem.log_likelihood(model)
 
@@ -79,57 +79,62 @@ class OwnScales(LinkedModel):
     """With a sigma for each stratum, the predictor is not linear in the parameters."""
 
     fit: AcceleratedFit
-    profiles: Profiles
+    subjects: CovariateRows
 
     @property
     def parameters(self) -> Parameters:
         return Parameters.free(list(map(str, range(len(self.fit.coefficients)))), 1.0)
 
     def predictor(self, theta: Floats, rows: RowIndex) -> tuple[Floats, Floats]:
-        profiles = self.profiles.take(rows)
+        subjects = self.subjects.take(rows)
         fits = [self.fit.with_coefficients(point) for point in theta]
-        values = np.array([fit(profiles) for fit in fits])
-        return values, np.array([fit.gradient(profiles) for fit in fits])
+        values = np.array([fit(subjects) for fit in fits])
+        return values, np.array([fit.gradient(subjects) for fit in fits])
 
     def paired(self, theta: Floats, rows: Integers) -> Floats:
         """The predictor of one row at each point."""
-        profiles, count = self.profiles.take(rows), len(self.fit.slopes)
+        subjects, count = self.subjects.take(rows), len(self.fit.slopes)
         by_stratum = theta[:, count:].reshape(len(theta), 2, -1)
-        location, log_scale = by_stratum[np.arange(len(rows)), :, profiles.strata].T
-        centre = (theta[:, :count] * profiles.covariates.T).sum(axis=1) + location
+        location, log_scale = by_stratum[np.arange(len(rows)), :, subjects.strata].T
+        centre = (theta[:, :count] * subjects.covariates.T).sum(axis=1) + location
         return np.asarray(
-            (clock(profiles, self.fit.time_unit) - centre) / np.exp(log_scale)
+            (clock(subjects, self.fit.time_unit) - centre) / np.exp(log_scale)
         )
 
 
-def _no_fit(law: str, reason: str, advice: str) -> EstimationError:
+def _no_fit(distribution: str, reason: str, advice: str) -> EstimationError:
     return EstimationError(
-        f"There is no {law} accelerated failure time fit, as {reason}. {advice}"
+        f"There is no {distribution} accelerated failure time fit, as {reason}."
+        f" {advice}"
     )
 
 
 def _common_scale(
-    problem: Problem, law: str
-) -> tuple[AcceleratedFit, LogLikelihood, Climb, Floats]:
+    problem: Problem, distribution: str
+) -> tuple[AcceleratedFit, LogLikelihood, Maxima, Floats]:
     """The fit with one sigma, its GLM and the climb, and the slopes' variances."""
     count = len(problem.names)
     strata = problem.stratum_count
-    fixed = law == "exponential"
-    time_unit = problem.sample.support.length if law in ON_TIME_ITSELF else None
-    clocks = clock(started_profiles(problem, time_unit), time_unit)
+    fixed = distribution == "exponential"
+    time_unit = (
+        problem.sample.support.length if distribution in ON_TIME_ITSELF else None
+    )
+    clocks = clock(started_subjects(problem, time_unit), time_unit)
     centre = float(np.average(clocks, weights=problem.trials))
     spread = float(np.sqrt(np.average((clocks - centre) ** 2, weights=problem.trials)))
     sample = problem.sample
-    share = np.clip(sample.assay.invert(np.array(sample.share)), 1e-6, 1 - 1e-6)
+    proportion = np.clip(
+        sample.assay.invert(np.array(sample.proportion)), 1e-6, 1 - 1e-6
+    )
     start = np.zeros(count + strata + (not fixed))
-    start[count : count + strata] = LINKS[problem.likelihood.link].predictor(share)
+    start[count : count + strata] = LINKS[problem.likelihood.link].predictor(proportion)
     build = partial(
         _glm,
         time_unit=time_unit,
         centre=centre,
         spread=None if fixed else spread or 1.0,
     )
-    likelihood, found = summit_from(problem, build, start)
+    likelihood, found = maximum_from(problem, build, start)
     coefficients = found.theta[0]
     inverse = inverse_of(found.terms.information[0], RIDGE)
     variances = np.diagonal(inverse)
@@ -137,12 +142,12 @@ def _common_scale(
     jacobian = -np.eye(len(start))
     if not fixed:
         if variances[-1] > UNDETERMINED**2:
-            loose = np.array(problem.names)[
+            unidentified = np.array(problem.names)[
                 variances[:count] > UNDETERMINED**2
             ].tolist()
-            partners = f", with {checks.listing(loose)}," * bool(loose)
+            partners = f", with {checks.listing(unidentified)}," * bool(unidentified)
             raise _no_fit(
-                law,
+                distribution,
                 f"time{partners} separates the subjects with the event from the rest,"
                 " or is collinear with the offset",
                 "The data do not bound sigma. Use fewer covariates, fit('exponential')"
@@ -150,14 +155,14 @@ def _common_scale(
             )
         if coefficients[-1] <= 1e-9 and problem.moving:
             raise _no_fit(
-                law,
+                distribution,
                 "the curve does not rise where the terms that change with time are 0",
                 "Centre the covariate in such a term, as in center(dose):np.log(age),"
                 " or use model='ph' or 'po'.",
             )
         if coefficients[-1] <= 1e-9:
             raise _no_fit(
-                law,
+                distribution,
                 "the share of events does not rise with time"
                 + ", given the covariates" * bool(count),
                 "Time ratios then have no meaning. Check the coding of the status, or"
@@ -179,21 +184,21 @@ def _common_scale(
 
 
 def _own_scales(
-    problem: Problem, fit: AcceleratedFit, law: str
-) -> tuple[AcceleratedFit, Climb]:
+    problem: Problem, fit: AcceleratedFit, distribution: str
+) -> tuple[AcceleratedFit, Maxima]:
     """From the fit with one sigma."""
-    profiles = started_profiles(problem, fit.time_unit)
+    subjects = started_subjects(problem, fit.time_unit)
     likelihood = problem.log_likelihood(
-        OwnScales(problem.likelihood.link, fit, profiles)
+        OwnScales(problem.likelihood.link, fit, subjects)
     )
-    found = climb(likelihood, fit.coefficients[None], 1e-13)
+    found = maximise(likelihood, fit.coefficients[None], 1e-13)
     theta = found.theta[0]
     fit = fit.with_coefficients(theta)
     inverse = inverse_of(likelihood.observed_information(theta), RIDGE)
     variances = np.diagonal(inverse)[-len(fit.log_scales) :]
     for stratum in np.flatnonzero((variances > 25) | (np.abs(fit.log_scales) > 8)):
         raise _no_fit(
-            law,
+            distribution,
             f"the times{problem.where(int(stratum))} do not determine its sigma: the"
             " share of events does not rise with them, or they separate the statuses",
             "Merge that stratum with another, or make it a covariate.",
@@ -204,22 +209,24 @@ def _own_scales(
 
 
 def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
-    likelihood = replace(problem.likelihood, link=LINKS_OF_LAWS[family])
-    law = LAWS[likelihood.link]
-    law = family if family in ("exponential", *ON_TIME_ITSELF) else law
+    likelihood = replace(problem.likelihood, link=LINKS_OF_FAMILIES[family])
+    distribution = FAMILY_NAMES[likelihood.link]
+    distribution = (
+        family if family in ("exponential", *ON_TIME_ITSELF) else distribution
+    )
     problem = replace(problem, likelihood=likelihood)
     cautions: list[CurrentStatusWarning] = []
     if family in ON_TIME_ITSELF:
         problem = replace(problem, from_zero=False)
     else:
-        problem, _, cautions = on_positive_times(problem, law)
+        problem, _, cautions = on_positive_times(problem, distribution)
     if problem.asymptotes and problem.stratum_names and family != "exponential":
         raise OptionError(
             "floor= and ceiling= cannot be fitted with baseline_by= under model='aft',"
             " where each stratum has its own sigma. Use model='ph' or 'po', or"
             " compare_groups."
         )
-    fit, glm, found, model_variances = _common_scale(problem, law)
+    fit, glm, found, model_variances = _common_scale(problem, distribution)
     given = problem.at_modes(
         glm, found.theta[0], -np.exp(fit.log_scales.sum()) * (fit.time_unit or 1)
     )
@@ -229,19 +236,21 @@ def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
             " stratum of baseline_by= has its own sigma. Use model='ph' or 'po'."
         )
     if len(fit.log_scales) > 1:
-        fit, found = _own_scales(problem, fit, law)
-    height = float(found.terms.height[0] + RIDGE * np.sum(found.theta**2) / 2)
+        fit, found = _own_scales(problem, fit, distribution)
+    loglik = float(found.terms.loglik[0] + RIDGE * np.sum(found.theta**2) / 2)
     count = len(problem.names)
     dimension = len(fit.coefficients) - count
     return BaselineFit(
         chosen=fit,
         covariance=fit.covariance[:count, :count],
         model_variances=model_variances,
-        log_likelihood=height,
+        log_likelihood=loglik,
         dimension=dimension,
         converged=bool(found.gain[0] < 1e-6),
-        table=criterion_columns([{"family": law}], [dimension], [-2 * height], [0]),
-        description=law,
+        table=criterion_columns(
+            [{"family": distribution}], [dimension], [-2 * loglik], [0]
+        ),
+        description=distribution,
         errors=errors_from(problem, "observed"),
         weights=np.ones(1),
         candidates=[fit],
@@ -249,8 +258,8 @@ def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
         warnings=[
             *cautions,
             *jump_cautions(given, fit),
-            *line_cautions(given, fit, law),
+            *line_cautions(given, fit, distribution),
         ],
-        mixing=Mixing.of(glm),
+        random_effect=RandomEffectVariance.of(glm),
         asymptotes=problem.fitted_asymptotes(glm),
     )

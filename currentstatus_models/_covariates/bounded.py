@@ -29,17 +29,17 @@ from ..exceptions import CurrentStatusError, CurrentStatusWarning
 from .accelerated import accelerated_fit
 from .data import RegressionData
 from .estimate import RegressionEstimate
-from .law import (
-    BASELINES,
-    AcceleratedEstimate,
-    LawRegressionEstimate,
-    MixedAcceleratedEstimate,
-    MixedLawEstimate,
-)
 from .levels import AtPoint, Levelled
 from .limits import Linearised, mixture_moments
 from .mixed import MixedEstimate
-from .predictors import AcceleratedFit, LinearFit, Profiles, SmoothPredictor
+from .parametric import (
+    BASELINES,
+    AcceleratedEstimate,
+    MixedAcceleratedEstimate,
+    MixedLawEstimate,
+    ParametricRegression,
+)
+from .predictors import AcceleratedFit, CovariateRows, LinearFit, SmoothPredictor
 from .problem import BaselineFit, Problem
 
 # With more rows, and asymptotes this many standard errors from their bounds, Wald's
@@ -50,10 +50,10 @@ _CLEAR = 4.0
 _MOST_REFITTED = 20_000
 
 
-class BoundedRegression(LawRegressionEstimate):
-    """Its coefficients are the responders', and its curves those of `whom`."""
+class BoundedRegression(ParametricRegression):
+    """Its coefficients are the responders', and its curves those of `subpopulation`."""
 
-    whom = "all"
+    subpopulation = "all"
 
     def __init__(
         self,
@@ -66,10 +66,10 @@ class BoundedRegression(LawRegressionEstimate):
         super().__init__(regression, model, baseline, fit, progress)
         self.names = [*self.names, *self.asymptotes.estimated]
         self.parameters = np.append(self.parameters, self.asymptotes.free)
-        if self.asymptotes.estimated and fit.mixing is None:
+        if self.asymptotes.estimated and fit.random_effect is None:
             room = np.minimum(self.asymptotes.free, 1 - self.asymptotes.free)
             errors = np.sqrt(
-                np.diagonal(self.summit.covariance)[self.profile.model.places]
+                np.diagonal(self.likelihood_fit.covariance)[self.profile.model.places]
             )
             clear = np.all(room > _CLEAR * errors) and not self.undetermined().any()
             few = len(regression.problem.trials) <= _FEW_ROWS
@@ -82,31 +82,33 @@ class BoundedRegression(LawRegressionEstimate):
 
     @cached_property
     def profile(self) -> BoundedProfile:
-        return BoundedProfile(self.summit, self.link)
+        return BoundedProfile(self.likelihood_fit, self.link)
 
-    def among(self, whom: str) -> Any:
+    def among(self, subpopulation: str) -> Any:
         _ = self.profile
         other = copy.copy(self)
-        other.whom = checks.choice("among", whom, AMONG)
+        other.subpopulation = checks.choice("among", subpopulation, AMONG)
         return other
 
     def asymptote_test(self, which: str) -> HypothesisTest:
-        flat = self.summit.points[:1] * (
-            np.arange(len(self.summit.theta)) >= self.profile.model.size
+        flat = self.likelihood_fit.points[:1] * (
+            np.arange(len(self.likelihood_fit.theta)) >= self.profile.model.size
         )
-        starts = np.vstack([flat, self.summit.points[1:]])
-        test = partial(asymptote_test, self.summit, self.asymptotes, which, starts)
+        starts = np.vstack([flat, self.likelihood_fit.points[1:]])
+        test = partial(
+            asymptote_test, self.likelihood_fit, self.asymptotes, which, starts
+        )
         return self.profile.memo.get(which, test)
 
     def ratio_against(self, smaller: Any) -> HypothesisTest:
-        nesting = linked_nesting(self.placed(), smaller.placed())
+        nesting = linked_nesting(self.nesting_design(), smaller.nesting_design())
         on_slopes = not nesting.constraints[0][:, self.profile.model.size :].any()
-        return nesting.test(self.summit, redraws=on_slopes)
+        return nesting.test(self.likelihood_fit, monte_carlo=on_slopes)
 
     def cautions(self) -> list[CurrentStatusWarning]:
         problem = self.regression.problem
-        responders = self.among("responders").at_level(None, None).cdf(problem.profiles)
-        trials, assay = self.summit.likelihood.trials, self.data.sample.assay
+        responders = self.among("responders").at_level(None, None).cdf(problem.subjects)
+        trials, assay = self.likelihood_fit.likelihood.trials, self.data.sample.assay
         return super().cautions() + asymptote_cautions(
             self.asymptotes, responders, trials, assay
         )
@@ -127,11 +129,11 @@ class BoundedRegression(LawRegressionEstimate):
     @cached_property
     def _joint(self) -> Floats:
         """Of the likelihood's parameters; expected, if the observed one has a gap."""
-        summit = self.summit
-        observed = summit.wald.covariance / self.data.dispersion.factor
-        inside = summit.likelihood.parameters.inside(summit.theta)
+        likelihood_fit = self.likelihood_fit
+        observed = likelihood_fit.wald.covariance / self.data.dispersion.factor
+        inside = likelihood_fit.likelihood.parameters.inside(likelihood_fit.theta)
         if np.isnan(observed[np.ix_(inside, inside)]).any():
-            return summit.covariance
+            return likelihood_fit.covariance
         return np.asarray(np.nan_to_num(observed))
 
     def _wald(self) -> Wald:
@@ -174,7 +176,7 @@ class BoundedRegression(LawRegressionEstimate):
     def _levelled(self, predictor: SmoothPredictor, theta: Floats) -> SmoothPredictor:
         return (
             Levelled(predictor, self._profiled(), theta)
-            if self.whom == "all"
+            if self.subpopulation == "all"
             else predictor
         )
 
@@ -189,12 +191,14 @@ class BoundedRegression(LawRegressionEstimate):
             assert isinstance(found, SmoothPredictor)
             return found
         # An asymptote on its bound has an error, though it has no standard one.
-        summit = self.summit
-        inside = summit.likelihood.parameters.inside(summit.theta).all()
+        likelihood_fit = self.likelihood_fit
+        inside = likelihood_fit.likelihood.parameters.inside(likelihood_fit.theta).all()
         point = AtPoint(
-            self._profiled(), summit.theta, self._joint if inside else summit.covariance
+            self._profiled(),
+            likelihood_fit.theta,
+            self._joint if inside else likelihood_fit.covariance,
         )
-        return self._levelled(point, summit.theta)
+        return self._levelled(point, likelihood_fit.theta)
 
     def moments(self, quantity: Linearised) -> tuple[Floats, Floats]:
         if self.level is not None:
@@ -202,7 +206,7 @@ class BoundedRegression(LawRegressionEstimate):
         return mixture_moments(np.ones(1), [self.predictor], quantity)
 
     def probability(self, predictor: Floats, times: Floats) -> Floats:
-        if self.whom == "all":
+        if self.subpopulation == "all":
             return RegressionEstimate.probability(self, predictor, times)
         return super().probability(predictor, times)
 
@@ -213,34 +217,36 @@ class BoundedRegression(LawRegressionEstimate):
             else super().plot_times()
         )
 
-    def _predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:
+    def _predictor_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
         profiling = self._profiled()
-        profiles = profiles.at(np.minimum(profiles.times, 1e300))
-        if self.curves_by_profile and self.whom == "all":
-            functions = profiling.functions(profiles, self._outer())
+        subjects = subjects.at(np.minimum(subjects.times, 1e300))
+        if self.curves_by_profile and self.subpopulation == "all":
+            functions = profiling.functions(subjects, self._outer())
             band = self.profile.band(
-                functions, profiling.started(profiles.times), alpha
+                functions, profiling.started(subjects.times), alpha
             )
             return link_of(self.link, band, 1 - band)
         if self.curves_by_profile or self.level is not None:
-            return super()._predictor_limits(profiles, alpha)
+            return super()._predictor_limits(subjects, alpha)
         if not self.asymptotes.estimated:
-            inner = super()._predictor_limits(profiles, alpha)
+            inner = super()._predictor_limits(subjects, alpha)
             return self._level_values(
-                np.where(profiling.started(profiles.times), inner, -np.inf)
+                np.where(profiling.started(subjects.times), inner, -np.inf)
             )
-        mean, error = self.moments(lambda fit: (fit(profiles), fit.gradient(profiles)))
+        mean, error = self.moments(lambda fit: (fit(subjects), fit.gradient(subjects)))
         return np.asarray(
-            mean + self.critical(alpha, profiles) * np.array([-error, error])
+            mean + self.critical(alpha, subjects) * np.array([-error, error])
         )
 
-    def crossings(self, frame: pd.DataFrame, levels: Floats, alpha: float) -> Floats:
+    def raw_quantiles(
+        self, frame: pd.DataFrame, levels: Floats, alpha: float
+    ) -> Floats:
         straight = not self.regression.covariates.moving and self.level in (
             None,
             "typical",
         )
         if not (straight and self.curves_by_profile):
-            return self._searched_crossings(frame, levels, alpha)
+            return self._searched_quantiles(frame, levels, alpha)
         rows = self.along(frame, np.full(len(levels), self._axis.upper))
         axis = self._axis
         first, last = (
@@ -251,8 +257,8 @@ class BoundedRegression(LawRegressionEstimate):
             level = first(theta, which)[0]
             return level, last(theta, which)[0] - level
 
-        found = self.profile.crossings(
-            lines, np.tile(levels, len(frame)), self.whom, alpha
+        found = self.profile.raw_quantiles(
+            lines, np.tile(levels, len(frame)), self.subpopulation, alpha
         )
         found = np.where(
             np.isinf(found), found, axis.times(np.clip(found, -1e100, 1e100))
@@ -277,7 +283,7 @@ class BoundedMixedAccelerated(BoundedRegression, MixedAcceleratedEstimate):
 _KINDS: dict[str, tuple[type[RegressionEstimate], ...]] = {
     "flexible": (RegressionEstimate, MixedEstimate),
     "law": (
-        LawRegressionEstimate,
+        ParametricRegression,
         MixedLawEstimate,
         BoundedRegression,
         BoundedMixedLaw,
@@ -306,7 +312,7 @@ def make_estimate(
 ) -> RegressionEstimate:
     """The one place that asks whether a baseline is a law, and what wraps it."""
     kinds = _KINDS["aft" if model == "aft" else "law" if fit.parametric else "flexible"]
-    kind = kinds[(fit.mixing is not None) + 2 * (fit.asymptotes is not None)]
+    kind = kinds[(fit.random_effect is not None) + 2 * (fit.asymptotes is not None)]
     return kind(data, model, baseline, fit, progress)
 
 

@@ -54,9 +54,11 @@ class Adequacy:
 
     @property
     def residuals(self) -> Residuals | None:
-        chance = self._data.sample.assay.positive(self.cdf)[self.regression.rows.places]
+        probability = self._data.sample.assay.positive(self.cdf)[
+            self.regression.rows.places
+        ]
         count = len(self.regression.problem.names)
-        return Residuals.of(self._data.counts, chance, self.dimension + count)
+        return Residuals.of(self._data.counts, probability, self.dimension + count)
 
     @cached_property
     def _mean_curve(self) -> Floats:
@@ -131,7 +133,7 @@ class Adequacy:
         return self._residuals_in(cuts)
 
     def _residuals_in(self, cuts: list[Integers]) -> CellResiduals:
-        return CellResiduals.of(self.profiling.summit, cuts)
+        return CellResiduals.of(self.profiling.likelihood_fit, cuts)
 
     @property
     def test(self) -> HypothesisTest:

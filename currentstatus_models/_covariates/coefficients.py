@@ -10,9 +10,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._likelihood.asymptotes import no_estimate
+from .._likelihood.fit import LikelihoodFit
 from .._likelihood.hypotheses import HypothesisTest
-from .._likelihood.nesting import NESTED, Outside, Placed, linked_nesting, not_nested
-from .._likelihood.summit import Summit
+from .._likelihood.nesting import (
+    NESTED,
+    ExtraParameter,
+    NestingDesign,
+    linked_nesting,
+    not_nested,
+)
 from .._likelihood.wald import Wald
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Integers
@@ -81,8 +87,8 @@ class Coefficients:
         return self.profiling
 
     @property
-    def summit(self) -> Summit:
-        return self._profiled().summit
+    def likelihood_fit(self) -> LikelihoodFit:
+        return self._profiled().likelihood_fit
 
     def using(self: Same, method: str) -> Same:
         """The same, with limits by "wald" or "profile", as "auto" is for a penalty."""
@@ -108,21 +114,27 @@ class Coefficients:
     def asymptote_test(self, which: str) -> HypothesisTest:
         raise no_estimate(which)
 
-    def placed(self) -> Placed:
+    def nesting_design(self) -> NestingDesign:
         if not self.fit.parametric:
             raise not_nested("only one of them has a spline baseline, which is chosen")
-        return self._placed(self._profiled())
+        return self._nesting_design(self._profiled())
 
-    def _placed(self, profiling: Profiling) -> Placed:
-        model = profiling.model(self.regression.problem.profiles)
+    def _nesting_design(self, profiling: Profiling) -> NestingDesign:
+        model = profiling.model(self.regression.problem.subjects)
         places = self.regression.rows.places
         theta = profiling.theta[: profiling.size]
-        return Placed(model, theta, places, profiling.used[places], self._outside())
+        return NestingDesign(
+            model, theta, places, profiling.used[places], self._extra_parameters()
+        )
 
-    def _outside(self) -> list[Outside]:
-        return [] if self.fit.asymptotes is None else self.fit.asymptotes.outside()
+    def _extra_parameters(self) -> list[ExtraParameter]:
+        return (
+            []
+            if self.fit.asymptotes is None
+            else self.fit.asymptotes.extra_parameters()
+        )
 
-    def on_baseline(self, other: LinearFit) -> Placed:
+    def on_baseline(self, other: LinearFit) -> NestingDesign:
         """Its own covariates on the spline of another fit."""
         profiling = self._profiled()
         if self.fit.parametric:
@@ -130,16 +142,20 @@ class Coefficients:
         if len(other.baselines) != self.regression.problem.stratum_count:
             raise not_nested("their splines are chosen for different strata")
         chosen = replace(other, slopes=profiling.chosen.slopes)
-        return self._placed(replace(profiling, chosen=chosen))
+        return self._nesting_design(replace(profiling, chosen=chosen))
 
     def ratio_against(self, smaller: Any) -> HypothesisTest:
         """Two splines are compared on the one that the larger model chose."""
         profiling = self._profiled()
         if self.fit.parametric or not isinstance(smaller, Coefficients):
-            return linked_nesting(self.placed(), smaller.placed()).test(self.summit)
+            return linked_nesting(self.nesting_design(), smaller.nesting_design()).test(
+                self.likelihood_fit
+            )
         assert isinstance(profiling.chosen, LinearFit)
         smaller = smaller.on_baseline(profiling.chosen)
-        matrix, values = linked_nesting(self._placed(profiling), smaller).constraints
+        matrix, values = linked_nesting(
+            self._nesting_design(profiling), smaller
+        ).constraints
         on_slopes = not matrix[:, profiling.size :].any()
         return profiling.test(
             NESTED, matrix[:, : len(self.names)] if on_slopes else matrix, values
@@ -230,9 +246,11 @@ class Coefficients:
         places = np.arange(len(self.names))
         if self.by_profile or self.profiling is None:
             return places[: len(places) * self.by_profile]
-        loose = np.zeros(len(places), dtype=bool)
-        loose[self.slope_places] = self.undetermined()
-        return places[loose | (loose.any() & (self.wald.errors > UNDETERMINED))]
+        unidentified = np.zeros(len(places), dtype=bool)
+        unidentified[self.slope_places] = self.undetermined()
+        return places[
+            unidentified | (unidentified.any() & (self.wald.errors > UNDETERMINED))
+        ]
 
     def parameter_limits(self, alpha: float) -> Floats:
         limits, places = self.wald.limits(alpha), self._profiled_parameters()
@@ -255,10 +273,10 @@ class Coefficients:
     def explained(self, test: HypothesisTest) -> HypothesisTest:
         """With a warning if the survey is too small for it."""
         if self.data.survey is not None and np.isnan(test.pvalue):
-            freedom = self.data.survey.degrees_of_freedom
+            df = self.data.survey.degrees_of_freedom
             checks.warn(
                 LittleInformationWarning(
-                    f"The survey design has {checks.counted(freedom, 'degree')} of"
+                    f"The survey design has {checks.counted(df, 'degree')} of"
                     f" freedom, too few to test {test.df:g} coefficients at once by"
                     " Wald's test, so there is no p-value.",
                     "Test fewer at a time, or use lr_test_terms().",
@@ -298,17 +316,15 @@ class Coefficients:
 
         # A sandwich shrinks under separation, and would make such a slope look exact.
         if self.profiling and hidden().any():
-            slopes += self.profiling.loose_covariance()
+            slopes += self.profiling.unidentified_covariance()
         slopes += np.diag(np.where(hidden(), self.fit.model_variances, 0))
         covariance = matrix @ covariance @ matrix.T
-        plain = self.data.survey is None and self.fit.mixing is None
+        plain = self.data.survey is None and self.fit.random_effect is None
         if self.profiling is None or plain or not len(matrix):
             factor = self.data.dispersion.factor
-            return Wald(
-                self.parameters, factor * covariance, self.data.freedom, scaled=True
-            )
+            return Wald(self.parameters, factor * covariance, self.data.df, scaled=True)
         jacobian = self.profiling.jacobian(matrix)
-        return self.summit.wald_of(self.parameters, covariance, jacobian)
+        return self.likelihood_fit.wald_of(self.parameters, covariance, jacobian)
 
     def undetermined(self) -> Booleans:
         return ~(self.fit.model_variances < UNDETERMINED**2)
@@ -333,15 +349,15 @@ class Coefficients:
             " can be open at one end, and its p-value in the table come from the"
             " likelihood ratio.",
             "For a finite estimate, use fit(firth=True)."
-            * (not (self.fit.mixing or self.fit.asymptotes)),
+            * (not (self.fit.random_effect or self.fit.asymptotes)),
         )
 
     def cautions(self) -> list[CurrentStatusWarning]:
         found = list(self.fit.warnings)
         names = self.regression.problem.names
-        loose = [names[row] for row in np.flatnonzero(self.undetermined())]
-        if loose:
-            found.append(self._separation(loose))
+        unidentified = [names[row] for row in np.flatnonzero(self.undetermined())]
+        if unidentified:
+            found.append(self._separation(unidentified))
         if lonely := self.regression.lonely_terms():
             found.append(
                 LittleInformationWarning(

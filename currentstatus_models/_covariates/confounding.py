@@ -41,7 +41,7 @@ def _within(design: Floats, weight: Floats, ranges: Integers) -> Floats:
     return np.asarray(gram(design, weight) - means @ totals.T)
 
 
-def time_shares(problem: Problem) -> Floats:
+def time_r_squared(problem: Problem) -> Floats:
     """The share of each covariate, given the others, that ranges of time explain.
 
     It is an adjusted partial R squared, so it is near 0 for an unrelated covariate.
@@ -56,19 +56,19 @@ def time_shares(problem: Problem) -> Floats:
     ridge = 1e-9 * size * np.eye(len(covariates))
     before = 1 / np.diagonal(np.linalg.inv(overall + ridge))
     after = 1 / np.diagonal(np.linalg.inv(within + ridge))
-    freedom = size - len(covariates)
+    df = size - len(covariates)
     spent = ranges.max()
-    if freedom <= spent:
+    if df <= spent:
         return np.zeros(len(covariates))
-    return np.asarray(1 - after / before * freedom / (freedom - spent))
+    return np.asarray(1 - after / before * df / (df - spent))
 
 
 def _misfit_pvalues(problem: Problem, fit: SmoothPredictor) -> Floats:
     """For each slope, the score test for the misfit in time that would bias it most."""
     ranges = _ranges(problem)
-    design = fit.gradient(problem.profiles)
+    design = fit.gradient(problem.subjects)
     _, score, weight = problem.likelihood.terms(
-        fit(problem.profiles), problem.events, problem.trials
+        fit(problem.subjects), problem.events, problem.trials
     )
     mass = np.maximum(sum_by(ranges, weight), 1e-9)
     overlap = _range_totals(design, weight, ranges)
@@ -85,12 +85,12 @@ def _misfit_pvalues(problem: Problem, fit: SmoothPredictor) -> Floats:
     return np.asarray(chdtrc(1, statistics))
 
 
-def _following(problem: Problem, shares: Floats, suspect: Booleans) -> str:
+def _following(problem: Problem, proportions: Floats, suspect: Booleans) -> str:
     names = checks.listing([problem.names[row] for row in np.flatnonzero(suspect)])
     extent = "about" if suspect.sum() == 1 else "up to"
     return (
-        f"The examination time explains {extent} {shares[suspect].max():.0%} of the"
-        f" variance of {names}"
+        f"The examination time explains {extent} {proportions[suspect].max():.0%} of"
+        f" the variance of {names}"
     )
 
 
@@ -98,14 +98,14 @@ def step_cautions(
     problem: Problem, slopes: Floats, variances: Floats, spline: LinearFit
 ) -> list[CurrentStatusWarning]:
     """A step function overfits the rise with time, at such a covariate's expense."""
-    shares = time_shares(problem)
+    proportions = time_r_squared(problem)
     disagrees = (slopes - spline.slopes) ** 2 > _DISAGREEMENT**2 * variances
-    suspect = (shares > _FOLLOWS_CLOSELY) | (disagrees & (shares > _FOLLOWS))
+    suspect = (proportions > _FOLLOWS_CLOSELY) | (disagrees & (proportions > _FOLLOWS))
     if not suspect.any():
         return []
     return [
         BaselineWarning(
-            f"{_following(problem, shares, suspect)}. The step baseline biases the"
+            f"{_following(problem, proportions, suspect)}. The step baseline biases the"
             " coefficient of such a covariate, so its p-value and interval are not"
             " reliable.",
             "Use baseline='spline'.",
@@ -114,23 +114,24 @@ def step_cautions(
 
 
 def line_cautions(
-    problem: Problem, fit: SmoothPredictor, law: str
+    problem: Problem, fit: SmoothPredictor, distribution: str
 ) -> list[CurrentStatusWarning]:
     """A covariate that follows time takes up what a wrong baseline leaves."""
     # A share this large shows in a few thousand rows as well as in millions.
-    shares = time_shares(
+    proportions = time_r_squared(
         problem.take(slice(None, None, len(problem.trials) // 50_000 + 1))
     )
-    suspect = shares > _FOLLOWS
+    suspect = proportions > _FOLLOWS
     if suspect.any():
         suspect &= _misfit_pvalues(problem, fit) < _MISFIT_LEVEL
     if not suspect.any():
         return []
     return [
         BaselineWarning(
-            f"{_following(problem, shares, suspect)}, and the {law} baseline does not"
-            f" fit (p < {_MISFIT_LEVEL:g}). The coefficient of such a covariate takes"
-            " up the misfit, so its p-value and interval are not reliable.",
+            f"{_following(problem, proportions, suspect)}, and the {distribution}"
+            f" baseline does not fit (p < {_MISFIT_LEVEL:g}). The coefficient of such"
+            " a covariate takes up the misfit, so its p-value and interval are not"
+            " reliable.",
             "Use a spline baseline, with model='ph' or 'po'.",
         )
     ]
@@ -146,7 +147,7 @@ def crowded_cautions(
     """
     if problem.stratum_count == 1:
         return []
-    cdf, survival, _ = LINKS[problem.likelihood.link].evaluate(fit(problem.profiles))
+    cdf, survival, _ = LINKS[problem.likelihood.link].evaluate(fit(problem.subjects))
     inflation = parameters / max(4 * float(problem.trials @ (cdf * survival)), 1)
     errors = np.sqrt(variances[: len(fit.slopes)])
     if inflation < _CROWDED or np.all(inflation * np.abs(fit.slopes) < errors / 2):
@@ -192,11 +193,13 @@ def held_cautions(problem: Problem, fit: LinearFit) -> list[CurrentStatusWarning
 def _falling_score(problem: Problem, fit: LinearFit) -> float:
     """The standardised score of a line added to the baseline; below 0 if it falls."""
     _, score, weight = problem.likelihood.terms(
-        fit(problem.profiles), problem.events, problem.trials
+        fit(problem.subjects), problem.events, problem.trials
     )
     members = problem.strata == np.arange(problem.stratum_count)[:, None]
     others = np.vstack([problem.covariates, members])
     line = fit.spaces[0].axis(problem.times)
-    shares = np.linalg.lstsq(gram(others, weight), others @ (weight * line), rcond=None)
-    line = line - shares[0] @ others
+    proportions = np.linalg.lstsq(
+        gram(others, weight), others @ (weight * line), rcond=None
+    )
+    line = line - proportions[0] @ others
     return float(line @ score / np.sqrt(max(line**2 @ weight, 1e-300)))

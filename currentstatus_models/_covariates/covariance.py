@@ -20,9 +20,9 @@ def errors_about(
     """One candidate's covariance and model variances, with its shift from `slopes`."""
     count = len(slopes)
     # Within a class of times, a spline's slope would be free to take up any effect.
-    design, theta, offset = fit.gradient(problem.class_profiles), fit.coefficients, None
-    if problem.class_profiles.times is not problem.times:
-        offset = fit(problem.profiles) - theta @ design
+    design, theta, offset = fit.gradient(problem.class_subjects), fit.coefficients, None
+    if problem.class_subjects.times is not problem.times:
+        offset = fit(problem.subjects) - theta @ design
     likelihood = problem.linear(design, len(design), offset)
     # No rise is held at 0, as which of them are is one more choice that the data made.
     inverse = inverse_of(likelihood.summed(theta[None]).information[0], RIDGE)

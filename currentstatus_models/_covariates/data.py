@@ -22,7 +22,7 @@ from .._tools import checks
 from .._tools.aliases import Floats, Integers
 from .._tools.frames import as_frame, is_frame
 from ..exceptions import DataError, OptionError
-from .predictors import Profiles
+from .predictors import CovariateRows
 from .problem import Problem
 
 LINKS_OF_MODELS = {"ph": "cloglog", "po": "logit", "aft": "cloglog"}
@@ -68,27 +68,29 @@ class RegressionData:
         warn_of_new_rows(self.ties, self.covariates.training, frame)
         return frame
 
-    def profiles(self, design: Floats, times: Floats) -> Profiles:
+    def subjects(self, design: Floats, times: Floats) -> CovariateRows:
         """For rows of a design; those that it does not define get no time."""
         covariates, offset, strata = _parts(self.covariates, design)
         standard = (covariates - self.centre) / self.spread
         defined = np.isfinite(design).all(axis=1)
-        return Profiles(standard.T, offset, strata, np.where(defined, times, np.nan))
+        return CovariateRows(
+            standard.T, offset, strata, np.where(defined, times, np.nan)
+        )
 
     def at_own_times(
         self, exog: Any, by_group: bool = False
-    ) -> tuple[Profiles, pd.Index]:
+    ) -> tuple[CovariateRows, pd.Index]:
         """Each row at its own time, and its label."""
         data = self.observations
         if exog is None:
-            merged = self.problem.profiles.take(self.rows.places)
+            merged = self.problem.subjects.take(self.rows.places)
             return merged.at(data.row_times), data.index
         frame = self.frame(exog)
         design = self.covariates.matrix(frame)
-        profiles = self.profiles(design, data.times_of(frame)[0])
+        subjects = self.subjects(design, data.times_of(frame)[0])
         if by_group and self.groups is not None:
-            profiles = replace(profiles, groups=self.groups.codes(frame))
-        return profiles, frame.index
+            subjects = replace(subjects, groups=self.groups.codes(frame))
+        return subjects, frame.index
 
     def terms(self) -> dict[str, list[str]]:
         """The names of the coefficients of each term."""
@@ -151,18 +153,18 @@ class RegressionData:
                 rows[tie.follower] = followers.reindex(rows[tie.source]).array
         return rows
 
-    def typical(self, name: Any, shares: list[float]) -> list[Any]:
+    def typical(self, name: Any, proportions: list[float]) -> list[Any]:
         """A column's quantiles at these shares, or its commonest labels."""
         values = self.covariates.training[name].reset_index(drop=True)
         mass = pd.Series(self.rows.mass).groupby(values, observed=True).sum()
-        several = len(shares) > 1
+        several = len(proportions) > 1
         if mass.empty:
             return [np.nan]
         if several and len(mass) <= _MOST_LEVELS:
             return list(mass.index)
         if values.dtype.kind not in "iufm":
             return list(mass.nlargest(_MOST_LEVELS if several else 1).index)
-        places = np.searchsorted(mass.cumsum() / mass.sum(), shares)
+        places = np.searchsorted(mass.cumsum() / mass.sum(), proportions)
         return list(mass.index[np.unique(places)])
 
 
@@ -188,7 +190,7 @@ def merge_rows(
     """Merge rows with the same time and covariates, and standardise the covariates."""
     sample = data.sample
     names = covariates.names[: covariates.count]
-    if sample.share in (0, 1):
+    if sample.proportion in (0, 1):
         raise DataError(
             "All subjects have the same status, so no effect of a covariate can be"
             " estimated. Check the status column and event=."

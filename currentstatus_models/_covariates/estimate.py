@@ -34,8 +34,8 @@ from ..exceptions import (
 from .checking import Adequacy
 from .coefficients import Coefficients, Same
 from .data import MEASURES
-from .limits import Limiter, Linearised, Mixture, delta_method, gamma_limits
-from .predictors import LinearFit, Predictor, Profiles, SmoothPredictor
+from .limits import CandidateAverage, Limiter, Linearised, delta_method, gamma_limits
+from .predictors import CovariateRows, LinearFit, Predictor, SmoothPredictor
 from .problem import BaselineFit, Problem
 from .profiling import Outer, Profiling
 from .proportionality import time_effects_test
@@ -75,10 +75,10 @@ class RegressionEstimate(Coefficients):
     def domain(self) -> Domain:
         problem = self.regression.problem
         training = self.regression.covariates.training
-        seen = self._covariate_values(problem.profiles, training)
+        seen = self._covariate_values(problem.subjects, training)
         return Domain(
             self.data.sample,
-            *self._law(),
+            *self._distribution(),
             strata=dict(zip(problem.stratum_names, problem.samples, strict=False)),
             covariates={
                 name: (float(np.nanmin(values)), float(np.nanmax(values)))
@@ -86,16 +86,16 @@ class RegressionEstimate(Coefficients):
             },
         )
 
-    def _law(self) -> tuple[str | None, float | None]:
+    def _distribution(self) -> tuple[str | None, float | None]:
         """The law that is assumed, in words, and its origin."""
         return None, None
 
     def _covariate_values(
-        self, profiles: Profiles, frame: pd.DataFrame | None
+        self, subjects: CovariateRows, frame: pd.DataFrame | None
     ) -> dict[str, Floats]:
         """The design's fixed columns, and the numbers behind its moving ones."""
         covariates = self.regression.covariates
-        given = profiles.covariates.T * self.regression.spread + self.regression.centre
+        given = subjects.covariates.T * self.regression.spread + self.regression.centre
         columns = zip(self.regression.problem.names, given.T, strict=True)
         values = dict(compress(columns, ~covariates.moves))
         for name in covariates.held if covariates.moving and frame is not None else []:
@@ -136,16 +136,16 @@ class RegressionEstimate(Coefficients):
         return np.unique(np.clip(times, sample.support.lower, sample.support.upper))
 
     def warn_of_reach(
-        self, times: Floats, rows: pd.DataFrame | Profiles | None = None
+        self, times: Floats, rows: pd.DataFrame | CovariateRows | None = None
     ) -> None:
         """Say so if these times, or rows, lie beyond the data."""
         strata, values = None, {}
-        if isinstance(rows, Profiles):
+        if isinstance(rows, CovariateRows):
             strata, values = rows.strata, self._covariate_values(rows, None)
         elif rows is not None:
-            profiles = self.along(rows, self.data.sample.times[-1:])
-            values = self._covariate_values(profiles, rows)
-            asked = np.unique(profiles.strata)
+            subjects = self.along(rows, self.data.sample.times[-1:])
+            values = self._covariate_values(subjects, rows)
+            asked = np.unique(subjects.strata)
             strata, times = np.repeat(asked, len(times)), np.tile(times, len(asked))
         checks.warn(*self.domain.cautions(times, strata, values))
 
@@ -164,27 +164,29 @@ class RegressionEstimate(Coefficients):
                 )
             )
 
-    def placements(self, profiles: Profiles, shares: Floats) -> list[Profiles]:
+    def placements(
+        self, subjects: CovariateRows, proportions: Floats
+    ) -> list[CovariateRows]:
         """With the baseline moved from the least that it can be, at 0, to the most.
 
         In a gap it can have any value between those at its two ends. Elsewhere there is
         only one placement.
         """
-        before, after = self.domain.trusted(profiles.times, profiles.strata)
+        before, after = self.domain.trusted(subjects.times, subjects.strata)
         if not np.any(before < after):
-            return [profiles]
-        first, last = self.domain.ranges[profiles.strata].T
+            return [subjects]
+        first, last = self.domain.ranges[subjects.strata].T
         start, end = np.where(before < first, first, before), np.minimum(after, last)
         start, end = np.minimum(start, last), np.maximum(end, first)
         placed = []
-        for share in shares:
+        for proportion in proportions:
             # Beyond the examinations it can run off to either infinity.
-            down, up = 2 * np.log(np.maximum([share, 1 - share], 1e-200))
+            down, up = 2 * np.log(np.maximum([proportion, 1 - proportion], 1e-200))
             offset = (
-                profiles.offset + down * (before == -np.inf) - up * (after == np.inf)
+                subjects.offset + down * (before == -np.inf) - up * (after == np.inf)
             )
-            times = start + share * (end - start)
-            placed.append(replace(profiles, offset=offset, times=times))
+            times = start + proportion * (end - start)
+            placed.append(replace(subjects, offset=offset, times=times))
         return placed
 
     # Predictions, for profiles that each come with a time
@@ -199,9 +201,12 @@ class RegressionEstimate(Coefficients):
         no_level(level)
         return self
 
-    def among(self: Same, whom: str) -> Same:
+    def among(self: Same, subpopulation: str) -> Same:
         """Of everyone, or of the responders alone."""
-        if checks.choice("among", whom, AMONG) != "all" and not self.fit.parametric:
+        if (
+            checks.choice("among", subpopulation, AMONG) != "all"
+            and not self.fit.parametric
+        ):
             raise OptionError(
                 "among='responders' needs a parametric baseline, with floor= or"
                 " ceiling=."
@@ -234,14 +239,14 @@ class RegressionEstimate(Coefficients):
         """Its limits, as (2, values)."""
         return np.asarray(limiter(*self.moments(quantity)))
 
-    def cdf(self, profiles: Profiles) -> Floats:
-        return self.probability(self.predictor(profiles), profiles.times)
+    def cdf(self, subjects: CovariateRows) -> Floats:
+        return self.probability(self.predictor(subjects), subjects.times)
 
     def mean_linearised(
-        self, fit: SmoothPredictor, profiles: Profiles, mass: Floats
+        self, fit: SmoothPredictor, subjects: CovariateRows, mass: Floats
     ) -> Floats:
         """The mean of F by `mass`, and then its derivatives."""
-        return np.asarray(np.vstack(self.linearised(fit, profiles)) @ mass)
+        return np.asarray(np.vstack(self.linearised(fit, subjects)) @ mass)
 
     @property
     def held(self) -> list[Any]:
@@ -249,84 +254,85 @@ class RegressionEstimate(Coefficients):
         return self.regression.covariates.held
 
     def linearised(
-        self, fit: SmoothPredictor, profiles: Profiles
+        self, fit: SmoothPredictor, subjects: CovariateRows
     ) -> tuple[Floats, Floats]:
         """A candidate's F and its derivatives."""
-        predictor = fit(profiles)
-        cdf = self.probability(predictor, profiles.times)
+        predictor = fit(subjects)
+        cdf = self.probability(predictor, subjects.times)
         density = LINKS[self.link].evaluate(predictor)[2] * (cdf > 0)
-        return cdf, density * fit.gradient(profiles)
+        return cdf, density * fit.gradient(subjects)
 
-    def values(self, profiles: Profiles) -> Floats:
+    def values(self, subjects: CovariateRows) -> Floats:
         return self.domain.evaluate(
-            lambda inside, kept: self.cdf(profiles.take(kept).at(inside)),
-            profiles.times,
-            strata=profiles.strata,
+            lambda inside, kept: self.cdf(subjects.take(kept).at(inside)),
+            subjects.times,
+            strata=subjects.strata,
         )
 
-    def _wald_limits(self, profiles: Profiles, alpha: float) -> Floats:
-        return self._mixture.limits(profiles, self.critical(alpha, profiles))
+    def _wald_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
+        return self._mixture.limits(subjects, self.critical(alpha, subjects))
 
-    def _predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:
+    def _predictor_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
         """As (2, profiles)."""
         if self.curves_by_profile:
-            return self._profiled().predictor_limits(profiles, alpha, self._outer())
-        limits = self._wald_limits(profiles, alpha)
+            return self._profiled().predictor_limits(subjects, alpha, self._outer())
+        limits = self._wald_limits(subjects, alpha)
         if self.profiling and self.undetermined().any():
-            loose, found = self.profiling.loose_limits(profiles, alpha)
-            limits[:, loose] = found
+            unidentified, found = self.profiling.unidentified_limits(subjects, alpha)
+            limits[:, unidentified] = found
         return limits
 
     @cached_property
-    def _mixture(self) -> Mixture:
-        return Mixture(self.fit, self.regression.problem.samples)
+    def _mixture(self) -> CandidateAverage:
+        return CandidateAverage(self.fit, self.regression.problem.samples)
 
     def critical(
-        self, alpha: float, profiles: Profiles, mass: Floats | None = None
+        self, alpha: float, subjects: CovariateRows, mass: Floats | None = None
     ) -> Floats:
         """For each curve or their mean by `mass`, given dispersion and clusters."""
-        plain = (
-            critical_value(alpha, self.data.freedom) * self.data.dispersion.factor**0.5
-        )
-        if self.data.survey is None or (leverages := self.summit.applied) is None:
-            return np.full(len(profiles.times) if mass is None else 1, plain)
+        plain = critical_value(alpha, self.data.df) * self.data.dispersion.factor**0.5
+        if (
+            self.data.survey is None
+            or (leverages := self.likelihood_fit.applied) is None
+        ):
+            return np.full(len(subjects.times) if mass is None else 1, plain)
         # One time for all, so that a row's band keeps its shape.
         sample = self.data.sample
-        middle = profiles.at(sample.times[sample.rank(np.array([0.5]))])
-        middle = profiles if self.regression.problem.moving else middle
+        middle = subjects.at(sample.times[sample.rank(np.array([0.5]))])
+        middle = subjects if self.regression.problem.moving else middle
         gradient = np.nan_to_num(self._profiled().gradient(middle))
         contrasts = gradient if mass is None else (mass @ gradient)[None]
         return np.asarray(plain * leverages.widening(contrasts, alpha))
 
-    def band(self, profiles: Profiles, alpha: float) -> Floats:
+    def band(self, subjects: CovariateRows, alpha: float) -> Floats:
         """F and its limits at times within the domain, as (3, times)."""
         margin = least_width(self.data.sample, alpha)
         if self.curves_by_profile and self.fit.parametric:
             # A law's profile does speak about tails in which nobody was seen.
             margin = 0
-        estimate = self.cdf(profiles)
-        placed = self.placements(profiles, np.array([0, 1]))
+        estimate = self.cdf(subjects)
+        placed = self.placements(subjects, np.array([0, 1]))
         limits = [self._predictor_limits(placement, alpha) for placement in placed]
         ends = limits[0][0], limits[-1][1]
-        lower, upper = (self.probability(end, profiles.times) for end in ends)
+        lower, upper = (self.probability(end, subjects.times) for end in ends)
         lower = np.minimum(lower, estimate * (1 - margin))
         upper = np.maximum(upper, estimate + (1 - estimate) * margin)
         return self.data.sample.assay.widened(np.array([estimate, lower, upper]), alpha)
 
-    def limits(self, profiles: Profiles, alpha: float) -> Floats:
+    def limits(self, subjects: CovariateRows, alpha: float) -> Floats:
         """The same at any times."""
         return self.domain.evaluate(
-            lambda inside, kept: self.band(profiles.take(kept).at(inside), alpha),
-            profiles.times,
+            lambda inside, kept: self.band(subjects.take(kept).at(inside), alpha),
+            subjects.times,
             3,
-            profiles.strata,
+            subjects.strata,
         )
 
     def rises_clearly(self) -> bool:
         """Whether the baseline does, though the covariates may make the pool fall."""
-        sample, profiles = self.data.sample, self.regression.problem.profiles
+        sample, subjects = self.data.sample, self.regression.problem.subjects
         ends = sample.times[sample.rank(np.array([0.1, 0.9]))]
-        pair = profiles.take(np.array([0, 0])).at(ends)
+        pair = subjects.take(np.array([0, 0])).at(ends)
 
         def rise(fit: SmoothPredictor) -> tuple[Floats, Floats]:
             return np.diff(fit(pair)), np.diff(fit.gradient(pair))
@@ -336,7 +342,7 @@ class RegressionEstimate(Coefficients):
 
     @cached_property
     def adequacy(self) -> Adequacy:
-        cdf = self.cdf(self.regression.problem.profiles)
+        cdf = self.cdf(self.regression.problem.subjects)
         profiling = self.profiling
         if profiling is None:
             spline = self.fit.candidates[int(np.argmax(self.fit.weights))]
@@ -358,11 +364,11 @@ class RegressionEstimate(Coefficients):
 
     # The curve of each row of a frame
 
-    def along(self, frame: pd.DataFrame, times: Floats) -> Profiles:
+    def along(self, frame: pd.DataFrame, times: Floats) -> CovariateRows:
         """Each row at each time, row after row."""
         # Times outside the domain give NaN, so no term need be defined there.
         design = self.regression.covariates.along(frame, self.domain.nearest(times))
-        return self.regression.profiles(design, np.tile(times, len(frame)))
+        return self.regression.subjects(design, np.tile(times, len(frame)))
 
     def curves(self, frame: pd.DataFrame, times: Floats) -> Floats:
         """F as (rows, times)."""
@@ -379,28 +385,28 @@ class RegressionEstimate(Coefficients):
         return self.domain.nearest(times - step), self.domain.nearest(times + step)
 
     def rate_limits(
-        self, profiles: Profiles, mean: Floats, error: Floats, alpha: float
+        self, subjects: CovariateRows, mean: Floats, error: Floats, alpha: float
     ) -> tuple[Floats, Floats]:
-        lower, upper = gamma_limits(mean, error, self.critical(alpha, profiles))
-        return self.domain.rate_limits(profiles.times, lower, upper, profiles.strata)
+        lower, upper = gamma_limits(mean, error, self.critical(alpha, subjects))
+        return self.domain.rate_limits(subjects.times, lower, upper, subjects.strata)
 
     def _search_times(self, stratum: int) -> Floats:
         """Where to look for the quantiles of a curve that can cross more than once."""
         first, last = self.domain.ranges[stratum]
         return np.linspace(first, last, 100)
 
-    def _crossing_range(self, profiles: Profiles) -> Floats:
-        return np.asarray(self.domain.ranges[profiles.strata].T)
+    def _quantile_range(self, subjects: CovariateRows) -> Floats:
+        return np.asarray(self.domain.ranges[subjects.strata].T)
 
     def _between(self, left: Floats, right: Floats) -> Floats:
         return (left + right) / 2
 
-    def _rising_crossings(
+    def _bisected_quantiles(
         self, frame: pd.DataFrame, levels: Floats, alpha: float
     ) -> Floats:
         """By halving, for all rows at once."""
-        profiles = self.along(frame, np.full(len(levels), self.data.sample.times[-1]))
-        first, last = self._crossing_range(profiles)
+        subjects = self.along(frame, np.full(len(levels), self.data.sample.times[-1]))
+        first, last = self._quantile_range(subjects)
         wanted = np.tile(levels, len(frame))
 
         def crossing(function: Function, halvings: int) -> Floats:
@@ -413,9 +419,9 @@ class RegressionEstimate(Coefficients):
             right = np.where(function(last) < wanted * (1 - 1e-14), np.inf, right)
             return np.where(function(first) > wanted * (1 + 1e-14), -np.inf, right)
 
-        estimate = crossing(lambda times: self.cdf(profiles.at(times)), 56)
-        end = crossing(lambda times: self.limits(profiles.at(times), alpha)[1], 30)
-        start = crossing(lambda times: self.limits(profiles.at(times), alpha)[2], 30)
+        estimate = crossing(lambda times: self.cdf(subjects.at(times)), 56)
+        end = crossing(lambda times: self.limits(subjects.at(times), alpha)[1], 30)
+        start = crossing(lambda times: self.limits(subjects.at(times), alpha)[2], 30)
         found = np.array(
             [
                 estimate,
@@ -425,10 +431,12 @@ class RegressionEstimate(Coefficients):
         )
         return found.reshape(3, len(frame), len(levels)).swapaxes(0, 1)
 
-    def crossings(self, frame: pd.DataFrame, levels: Floats, alpha: float) -> Floats:
+    def raw_quantiles(
+        self, frame: pd.DataFrame, levels: Floats, alpha: float
+    ) -> Floats:
         """Quantiles, infinite if not crossed, and limits, as (rows, 3, levels)."""
         if not self.regression.covariates.moving:
-            return self._rising_crossings(frame, levels, alpha)
+            return self._bisected_quantiles(frame, levels, alpha)
 
         def side(row: pd.DataFrame, which: int, times: Floats) -> Floats:
             return np.asarray(np.nan_to_num(self.bands(row, times, alpha)[0, which]))

@@ -10,8 +10,8 @@ from .._display.prose import SHIFT, Wording
 from .._display.ratios import MOST_RATIOS, Ratios, term_in_words
 from .._tools.aliases import Integers
 from ..exceptions import CurrentStatusError
-from .content import measure_of
 from .estimate import RegressionEstimate
+from .summary import measure_of
 
 
 def ratios_of(estimate: RegressionEstimate, alpha: float) -> Ratios:

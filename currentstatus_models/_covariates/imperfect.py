@@ -21,10 +21,10 @@ def jump_cautions(problem: Problem, fit: Predictor) -> list[CurrentStatusWarning
         return []
     counts = problem.events, problem.trials, problem.likelihood.assay
     effect = fit.slopes @ problem.covariates
-    predictor = fit(problem.profiles)
-    height = problem.likelihood.terms(predictor, problem.events, problem.trials)[0]
+    predictor = fit(problem.subjects)
+    loglik = problem.likelihood.terms(predictor, problem.events, problem.trials)[0]
     highest = best_jump(predictor, *counts)
-    if highest < height - _HOPELESS:
+    if highest < loglik - _HOPELESS:
         return []
     if isinstance(fit, LinearFit):
         position = fit.spaces[0].axis(problem.times)
@@ -37,7 +37,7 @@ def jump_cautions(problem: Problem, fit: Predictor) -> list[CurrentStatusWarning
         for angle in _ANGLES:
             order_by = np.cos(angle) * direction + np.sin(angle) * position
             highest = max(highest, best_jump(order_by, *counts))
-    if highest < height + 1e-3:
+    if highest < loglik + 1e-3:
         return []
     return [
         NoMaximumWarning(

@@ -8,7 +8,7 @@ from .._likelihood.asymptotes import NAMES, Bounded
 from .._numerics.links import LINKS
 from .._numerics.marginal import AveragedLink, link_of
 from .._tools.aliases import Floats
-from .predictors import Profiles, SmoothPredictor
+from .predictors import CovariateRows, SmoothPredictor
 from .profiling import Profiling
 
 
@@ -20,13 +20,13 @@ class AtPoint(SmoothPredictor):
     theta: Floats
     covariance: Floats
 
-    def __call__(self, profiles: Profiles) -> Floats:
+    def __call__(self, subjects: CovariateRows) -> Floats:
         own = self.theta[None, : self.profiling.size]
-        found = self.profiling.model(profiles).predictor(own, slice(None))
+        found = self.profiling.model(subjects).predictor(own, slice(None))
         return np.asarray(found[0][0])
 
-    def gradient(self, profiles: Profiles) -> Floats:
-        return self.profiling.gradient(profiles).T[: len(self.theta)]
+    def gradient(self, subjects: CovariateRows) -> Floats:
+        return self.profiling.gradient(subjects).T[: len(self.theta)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +36,12 @@ class Averaged(SmoothPredictor):
     typical: SmoothPredictor
     link: AveragedLink
 
-    def __call__(self, profiles: Profiles) -> Floats:
-        return self.link(self.typical(profiles))[0]
+    def __call__(self, subjects: CovariateRows) -> Floats:
+        return self.link(self.typical(subjects))[0]
 
-    def gradient(self, profiles: Profiles) -> Floats:
-        slope = self.link(self.typical(profiles))[1]
-        return slope * self.typical.gradient(profiles)
+    def gradient(self, subjects: CovariateRows) -> Floats:
+        slope = self.link(self.typical(subjects))[1]
+        return slope * self.typical.gradient(subjects)
 
     def variance(self, gradient: Floats) -> Floats:
         return self.typical.variance(gradient)
@@ -60,14 +60,14 @@ class InGroup(SmoothPredictor):
     errors: Floats
     jacobian: Floats | None = None
 
-    def __call__(self, profiles: Profiles) -> Floats:
-        return self.typical(profiles) + self.effects[profiles.groups]
+    def __call__(self, subjects: CovariateRows) -> Floats:
+        return self.typical(subjects) + self.effects[subjects.groups]
 
-    def gradient(self, profiles: Profiles) -> Floats:
-        gradient = self.typical.gradient(profiles)
+    def gradient(self, subjects: CovariateRows) -> Floats:
+        gradient = self.typical.gradient(subjects)
         if self.jacobian is not None:
-            gradient = gradient + self.jacobian[profiles.groups].T
-        return np.vstack([gradient, self.errors[profiles.groups]])
+            gradient = gradient + self.jacobian[subjects.groups].T
+        return np.vstack([gradient, self.errors[subjects.groups]])
 
     def variance(self, gradient: Floats) -> Floats:
         shared, own = np.split(gradient, [len(self.typical.covariance)])
@@ -84,7 +84,7 @@ class Levelled(SmoothPredictor):
 
     @property
     def _model(self) -> Bounded:
-        model = self.profiling.summit.likelihood.model
+        model = self.profiling.likelihood_fit.likelihood.model
         assert isinstance(model, Bounded)
         return model
 
@@ -96,20 +96,20 @@ class Levelled(SmoothPredictor):
             self.profiling.link, positive, 1 - ceiling + (ceiling - floor) * survival
         )
 
-    def _inner(self, profiles: Profiles) -> Floats:
-        started = self.profiling.started(profiles.times) | np.isnan(profiles.times)
-        return np.where(started, self.responders(profiles), -np.inf)
+    def _inner(self, subjects: CovariateRows) -> Floats:
+        started = self.profiling.started(subjects.times) | np.isnan(subjects.times)
+        return np.where(started, self.responders(subjects), -np.inf)
 
-    def __call__(self, profiles: Profiles) -> Floats:
-        return self.values(self._inner(profiles))
+    def __call__(self, subjects: CovariateRows) -> Floats:
+        return self.values(self._inner(subjects))
 
-    def gradient(self, profiles: Profiles) -> Floats:
+    def gradient(self, subjects: CovariateRows) -> Floats:
         model = self._model
-        inner = self._inner(profiles)
+        inner = self._inner(subjects)
         evaluate = LINKS[self.profiling.link].evaluate
         cdf, survival, density = evaluate(inner)
         floor, ceiling = model.levels(self.theta[None])[:, 0]
-        gradient = (ceiling - floor) * density * self.responders.gradient(profiles)
+        gradient = (ceiling - floor) * density * self.responders.gradient(subjects)
         own = list(map(NAMES.index, model.asymptotes.estimated))
         gradient[model.places] += np.array([survival, cdf])[own]
         return np.asarray(

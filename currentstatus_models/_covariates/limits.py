@@ -13,7 +13,7 @@ from .._inference.grids import refined
 from .._numerics.splines import Axis
 from .._sample.sample import Sample
 from .._tools.aliases import Floats
-from .predictors import LinearFit, Profiles, SmoothPredictor
+from .predictors import CovariateRows, LinearFit, SmoothPredictor
 from .problem import BaselineFit
 
 _GRID = 60
@@ -26,7 +26,7 @@ Limiter = Callable[[Floats, Floats], Floats | tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
-class Lines:
+class LinearPredictors:
     """Predictors that are `level` + `rise` times the position on an `axis`.
 
     Each comes with its derivatives in the parameters of `fit`.
@@ -40,8 +40,10 @@ class Lines:
     by_rise: Floats
 
     @classmethod
-    def of(cls, fit: SmoothPredictor, profiles: Profiles, axis: Axis) -> Lines:
-        start, end = profiles.at(axis.lower), profiles.at(axis.upper)
+    def of(
+        cls, fit: SmoothPredictor, subjects: CovariateRows, axis: Axis
+    ) -> LinearPredictors:
+        start, end = subjects.at(axis.lower), subjects.at(axis.upper)
         level, by_level = fit(start), fit.gradient(start)
         return cls(
             fit, axis, level, fit(end) - level, by_level, fit.gradient(end) - by_level
@@ -144,9 +146,13 @@ def _grid(fit: BaselineFit, stratum: int, sample: Sample) -> Floats:
 
 
 def _stratum_limits(
-    fit: BaselineFit, stratum: int, grid: Floats, profiles: Profiles, critical: Floats
+    fit: BaselineFit,
+    stratum: int,
+    grid: Floats,
+    subjects: CovariateRows,
+    critical: Floats,
 ) -> Floats:
-    times = profiles.times
+    times = subjects.times
     place = np.interp(times, grid, np.arange(len(grid)))
     left = np.minimum(place.astype(int), len(grid) - 2)
     limits = np.empty((2, len(times)))
@@ -154,7 +160,7 @@ def _stratum_limits(
     for start in range(0, len(times), _CHUNK):
         rows = slice(start, start + _CHUNK)
         distinct, first, row = np.unique(
-            profiles.covariates.T[rows], True, True, axis=0
+            subjects.covariates.T[rows], True, True, axis=0
         )
         moments = [_moments(member, stratum, distinct, grid) for member in splines]
         mean, error = _mixed(fit.weights, *np.swapaxes(moments, 0, 1))
@@ -166,11 +172,11 @@ def _stratum_limits(
             before = limit[row.ravel(), left[rows]]
             after = limit[row.ravel(), left[rows] + 1]
             limits[side, rows] = before + (place[rows] - left[rows]) * (after - before)
-    return limits + profiles.offset
+    return limits + subjects.offset
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class CandidateAverage:
     """Pointwise limits on the link scale, from a flexible baseline's candidates."""
 
     fit: BaselineFit
@@ -180,22 +186,22 @@ class Mixture:
     def _grids(self) -> list[Floats]:
         return [_grid(self.fit, *each) for each in enumerate(self.samples)]
 
-    def limits(self, profiles: Profiles, critical: Floats) -> Floats:
+    def limits(self, subjects: CovariateRows, critical: Floats) -> Floats:
         """As (2, profiles)."""
-        limits = np.empty((2, len(profiles.times)))
-        for stratum in np.unique(profiles.strata):
-            inside = profiles.strata == stratum
+        limits = np.empty((2, len(subjects.times)))
+        for stratum in np.unique(subjects.strata):
+            inside = subjects.strata == stratum
             limits[:, inside] = _stratum_limits(
                 self.fit,
                 stratum,
                 self._grids[stratum],
-                profiles.take(inside),
+                subjects.take(inside),
                 critical[inside],
             )
         return limits
 
 
-def share_limits(
+def proportion_limits(
     estimate: Floats, mean: Floats, error: Floats, critical: Floats
 ) -> Floats:
     """Estimates between 0 and 1, and limits on the logit scale that contain them."""

@@ -11,9 +11,13 @@ from .._estimators.parametric import positive_times
 from .._likelihood.asymptotes import Bounded, bounded_maxima
 from .._likelihood.covariance import inverse_of
 from .._likelihood.log_likelihood import LogLikelihood
-from .._likelihood.maximum import Climb, climb, highest
-from .._likelihood.mixing import MixedLikelihood, Mixing, profiled_maximum
+from .._likelihood.maximum import Maxima, highest, maximise
 from .._likelihood.model import Terms
+from .._likelihood.random_effect import (
+    MixedLikelihood,
+    RandomEffectVariance,
+    profiled_maximum,
+)
 from .._numerics.splines import Axis, SplineSpace
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, NoMaximumWarning
@@ -28,17 +32,17 @@ from .smooth import (
     spline_likelihood,
 )
 
-LAWS = {"cloglog": "Weibull", "logit": "log-logistic", "probit": "log-normal"}
+FAMILY_NAMES = {"cloglog": "Weibull", "logit": "log-logistic", "probit": "log-normal"}
 # A large table starts from the fit to about this many of its rows.
 PILOT_ROWS = 20_000
 
 
 def on_positive_times(
-    problem: Problem, law: str
+    problem: Problem, distribution: str
 ) -> tuple[Problem, list[SplineSpace], list[CurrentStatusWarning]]:
     """The problem without those examined by time 0, and a line for each stratum."""
     usable, cautions = positive_times(
-        problem.sample, law, problem.survey, problem.times, problem.asymptotes
+        problem.sample, distribution, problem.survey, problem.times, problem.asymptotes
     )
     if cautions:
         kept = problem.times > 0
@@ -56,34 +60,34 @@ def on_positive_times(
 
 def _between_asymptotes(
     problem: Problem, build: Callable[[Problem], LogLikelihood], start: Floats
-) -> tuple[LogLikelihood, Climb]:
+) -> tuple[LogLikelihood, Maxima]:
     """With the asymptotes then held at their estimates."""
     likelihood = build(replace(problem, members=None))
     model = likelihood.model
     assert isinstance(model, Bounded)
     points = bounded_maxima(likelihood, likelihood, start)[0]
-    found = climb(likelihood, points[:1], 1e-9)
+    found = maximise(likelihood, points[:1], 1e-9)
     if isinstance(mixed := build(problem), MixedLikelihood):
         # Differences between groups mimic asymptotes, so both explanations are tried.
         fits = [
             profiled_maximum(mixed, each)
             for each in (points[0], np.append(start, model.asymptotes.free))
         ]
-        likelihood, found = max(fits, key=lambda fit: fit[1].terms.height[0])
-    (height, score, information), own = found.terms, slice(model.size)
-    terms = Terms(height, score[:, own], information[:, own, own])
+        likelihood, found = max(fits, key=lambda fit: fit[1].terms.loglik[0])
+    (loglik, score, information), own = found.terms, slice(model.size)
+    terms = Terms(loglik, score[:, own], information[:, own, own])
     held = replace(likelihood, model=model.held_at(found.theta[0]))
-    return held, Climb(found.theta[:, own], terms, found.gain)
+    return held, Maxima(found.theta[:, own], terms, found.gain)
 
 
-def summit_from(
+def maximum_from(
     problem: Problem, build: Callable[[Problem], LogLikelihood], start: Floats
-) -> tuple[LogLikelihood, Climb]:
+) -> tuple[LogLikelihood, Maxima]:
     """The likelihood that `build` gives, and its unpenalised terms at the maximum."""
     if problem.asymptotes is not None:
         return _between_asymptotes(problem, build, start)
     if problem.members is not None:
-        plain = climb(build(replace(problem, members=None)), start[None], 0.1, 8)
+        plain = maximise(build(replace(problem, members=None)), start[None], 0.1, 8)
         # Where the statuses are separated, that start has run off.
         near = np.abs(plain.theta).max() < 10
         mixed = build(problem)
@@ -91,7 +95,7 @@ def summit_from(
         return profiled_maximum(mixed, plain.theta[0] if near else start)
     step = len(problem.trials) // PILOT_ROWS
     if step >= 3 and problem.likelihood.assay.perfect:
-        pilot = climb(build(problem.take(slice(None, None, step))), start[None], 0.1)
+        pilot = maximise(build(problem.take(slice(None, None, step))), start[None], 0.1)
         # A rare level can separate in the pilot, and run off.
         if np.linalg.eigvalsh(pilot.terms.information[0])[0] > 0.25:
             start = pilot.theta[0]
@@ -104,12 +108,12 @@ def summit_from(
 
 def parametric_baseline(problem: Problem) -> BaselineFit:
     """Weibull under proportional hazards, and otherwise log-logistic."""
-    law = LAWS[problem.likelihood.link]
-    problem, spaces, cautions = on_positive_times(problem, law)
+    distribution = FAMILY_NAMES[problem.likelihood.link]
+    problem, spaces, cautions = on_positive_times(problem, distribution)
     # A term that moves with time can carry the rise, so that the line need not.
     rising = not problem.moving
     build = partial(spline_likelihood, spaces=spaces, rising=rising)
-    likelihood, found = summit_from(problem, build, flat_start(problem, spaces))
+    likelihood, found = maximum_from(problem, build, flat_start(problem, spaces))
     theta = found.theta[0]
     free = likelihood.parameters.inside(theta)
     information, at_maximum = found.terms.information[0], True
@@ -121,12 +125,12 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
     inverse = inverse_of(information, RIDGE, free)
     covariance = problem.covariance(likelihood, theta, inverse)
     converged = at_maximum and bool(found.gain[0] < 1e-6)
-    fit = linear_fit(spaces, theta, covariance, float(found.terms.height[0]), converged)
+    fit = linear_fit(spaces, theta, covariance, float(found.terms.loglik[0]), converged)
     cautions += [
         NoMaximumWarning(
-            f"The {law} baseline has no maximum{problem.where(stratum)}, as the share"
-            " of events does not rise with time. The coefficients are those under a"
-            " flat baseline. Check the coding of the status."
+            f"The {distribution} baseline has no maximum{problem.where(stratum)}, as"
+            " the share of events does not rise with time. The coefficients are those"
+            " under a flat baseline. Check the coding of the status."
         )
         for stratum, baseline in enumerate(fit.baselines)
         if rising and baseline.coefficients[1] <= 0
@@ -141,8 +145,10 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
         log_likelihood=fit.log_likelihood,
         dimension=fit.dimension,
         converged=converged,
-        table=criterion_columns([{"family": law}], [fit.dimension], [deviance], [0]),
-        description=law,
+        table=criterion_columns(
+            [{"family": distribution}], [fit.dimension], [deviance], [0]
+        ),
+        description=distribution,
         errors=errors_from(problem, "observed" if at_maximum else "expected"),
         weights=np.ones(1),
         candidates=[fit],
@@ -150,9 +156,9 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
         warnings=[
             *cautions,
             *jump_cautions(given, fit),
-            *line_cautions(given, fit, law),
+            *line_cautions(given, fit, distribution),
             *crowded_cautions(given, fit, fit.dimension, np.diagonal(fit.covariance)),
         ],
-        mixing=Mixing.of(likelihood),
+        random_effect=RandomEffectVariance.of(likelihood),
         asymptotes=problem.fitted_asymptotes(likelihood),
     )

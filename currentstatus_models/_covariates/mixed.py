@@ -15,8 +15,8 @@ from .._display.prose import SHIFT
 from .._input.random_groups import RandomGroups
 from .._likelihood.cells import CellResiduals
 from .._likelihood.hypotheses import HypothesisTest, critical_value
-from .._likelihood.mixed_summit import Layer, MixedSummit, mixed_limit
-from .._likelihood.nesting import Outside
+from .._likelihood.mixed_fit import FixedVarianceFit, MixedLikelihoodFit, mixed_limit
+from .._likelihood.nesting import ExtraParameter
 from .._likelihood.profile import differenced
 from .._numerics.marginal import AveragedLink, averaged_link
 from .._sample.sample import sum_by
@@ -28,7 +28,7 @@ from .data import RegressionData
 from .estimate import RegressionEstimate
 from .levels import AtPoint, Averaged, InGroup
 from .limits import Limiter, Linearised, mixture_moments
-from .predictors import Profiles, SmoothPredictor
+from .predictors import CovariateRows, SmoothPredictor
 from .problem import RIDGE
 from .profiling import Outer
 from .smooth import curve_prior
@@ -67,9 +67,9 @@ class MixedAdequacy(Adequacy):
     """Residuals are about each group's own curve, and tests allow for the groups."""
 
     def _residuals_in(self, cuts: list[Integers]) -> CellResiduals:
-        summit = self.profiling.summit
-        assert isinstance(summit, MixedSummit)
-        return summit.cell_residuals(cuts)
+        likelihood_fit = self.profiling.likelihood_fit
+        assert isinstance(likelihood_fit, MixedLikelihoodFit)
+        return likelihood_fit.cell_residuals(cuts)
 
     @cached_property
     def over_time(self) -> HypothesisTest:
@@ -100,20 +100,22 @@ class MixedEstimate(RegressionEstimate):
         return self.regression.groups
 
     @property
-    def summit(self) -> MixedSummit:
-        summit = super().summit
-        assert isinstance(summit, MixedSummit)
-        return summit
+    def likelihood_fit(self) -> MixedLikelihoodFit:
+        likelihood_fit = super().likelihood_fit
+        assert isinstance(likelihood_fit, MixedLikelihoodFit)
+        return likelihood_fit
 
     @property
     def dimension(self) -> int:
         return super().dimension + 1
 
-    def _outside(self) -> list[Outside]:
+    def _extra_parameters(self) -> list[ExtraParameter]:
         members = self.regression.problem.members
         assert members is not None
-        own = members.outside(self.regression.rows.places, self.summit.theta[-1])
-        return [*super()._outside(), own]
+        own = members.extra_parameter(
+            self.regression.rows.places, self.likelihood_fit.theta[-1]
+        )
+        return [*super()._extra_parameters(), own]
 
     def at_level(self, level: str | None, columns: Collection[Any] | None) -> Any:
         _ = self._shared, self.profiling
@@ -126,11 +128,11 @@ class MixedEstimate(RegressionEstimate):
         columns = self.groups.columns if self.level == "group" else []
         return list(dict.fromkeys([*super().held, *columns]))
 
-    def along(self, frame: pd.DataFrame, times: Floats) -> Profiles:
-        profiles = super().along(frame, times)
+    def along(self, frame: pd.DataFrame, times: Floats) -> CovariateRows:
+        subjects = super().along(frame, times)
         if self.level != "group":
-            return profiles
-        return replace(profiles, groups=np.repeat(self.groups.codes(frame), len(times)))
+            return subjects
+        return replace(subjects, groups=np.repeat(self.groups.codes(frame), len(times)))
 
     def typical_rows(self) -> pd.DataFrame:
         """Of groups: each with its own covariates, and the others typical."""
@@ -164,7 +166,9 @@ class MixedEstimate(RegressionEstimate):
 
         def compute() -> Floats:
             scale = self._profiled().scale
-            return self.summit.spread_limits(alpha, lambda theta: np.abs(scale(theta)))
+            return self.likelihood_fit.spread_limits(
+                alpha, lambda theta: np.abs(scale(theta))
+            )
 
         return self._shared.get("spread", compute, alpha).copy()
 
@@ -174,14 +178,14 @@ class MixedEstimate(RegressionEstimate):
 
     @property
     def heterogeneity(self) -> HypothesisTest:
-        return self._shared.get("test", self.summit.test_heterogeneity, None)
+        return self._shared.get("test", self.likelihood_fit.test_heterogeneity, None)
 
     def effect_limits(self, alpha: float) -> Floats:
         """On the scale of the coefficients, as (3, groups)."""
         profiling = self._profiled()
         scales = differenced(
             lambda theta, _: np.abs(profiling.scale(theta)),
-            self.summit.likelihood.model.parameters,
+            self.likelihood_fit.likelihood.model.parameters,
         )
 
         def effects(fit: SmoothPredictor) -> tuple[Floats, Floats]:
@@ -197,7 +201,11 @@ class MixedEstimate(RegressionEstimate):
         groups = self.at_level("group", None).among(
             "responders" if self.fit.asymptotes else "all"
         )
-        modes = profiling.scale(self.summit.points[:1]) * self.summit.effects.modes + 0
+        modes = (
+            profiling.scale(self.likelihood_fit.points[:1])
+            * self.likelihood_fit.effects.modes
+            + 0
+        )
         lower, upper = groups.interval(effects, _normal(alpha), alpha, choice=False)
         if self.model == "aft":
             # An effect that raises the curve shortens the time.
@@ -206,7 +214,7 @@ class MixedEstimate(RegressionEstimate):
 
     def cautions(self) -> list[CurrentStatusWarning]:
         found = super().cautions()
-        if self.summit.variance > _SEPARATING**2:
+        if self.likelihood_fit.variance > _SEPARATING**2:
             found.append(
                 SeparationWarning(
                     f"Nearly every {self.groups.name} is all positive or all negative"
@@ -229,54 +237,64 @@ class MixedEstimate(RegressionEstimate):
             return Averaged(typical, link)
         if self.level == "typical":
             return typical
-        modes = self.summit.effects.modes
+        modes = self.likelihood_fit.effects.modes
         return group or InGroup(typical, modes, 0 * modes)
 
     @property
     def predictor(self) -> SmoothPredictor:
-        inner = self._at_level(self._profiled().chosen, self.summit.variance)
-        return self._levelled(inner, self.summit.theta)
+        inner = self._at_level(self._profiled().chosen, self.likelihood_fit.variance)
+        return self._levelled(inner, self.likelihood_fit.theta)
 
-    def _of_layer(self, layer: Layer, side: int | None = None) -> SmoothPredictor:
+    def _given_variance(
+        self, conditional: FixedVarianceFit, side: int | None = None
+    ) -> SmoothPredictor:
         """For its moments, or for the limit on one `side`."""
-        typical = AtPoint(self._profiled(), layer.theta, layer.covariance)
-        modes, means, errors, jacobian, *_ = layer.effects
+        typical = AtPoint(self._profiled(), conditional.theta, conditional.covariance)
+        modes, means, errors, jacobian, *_ = conditional.effects
         group = InGroup(typical, means, errors, jacobian)
         if side is not None and self.level == "group":
-            group = InGroup(typical, modes, *(each[side] for each in layer.sides))
+            group = InGroup(typical, modes, *(each[side] for each in conditional.sides))
         return self._levelled(
-            self._at_level(typical, layer.variance, group), layer.theta
+            self._at_level(typical, conditional.variance, group), conditional.theta
         )
 
     @property
-    def _layers(self) -> tuple[Floats, list[Layer], list[Layer]]:
-        def compute() -> tuple[Floats, list[Layer], list[Layer]]:
-            prior = curve_prior(self.summit.likelihood.model) * (
+    def _conditional_fits(
+        self,
+    ) -> tuple[Floats, list[FixedVarianceFit], list[FixedVarianceFit]]:
+        def compute() -> tuple[Floats, list[FixedVarianceFit], list[FixedVarianceFit]]:
+            prior = curve_prior(self.likelihood_fit.likelihood.model) * (
                 not self.fit.parametric
             )
             prior += RIDGE * np.eye(len(prior))
-            return *self.summit.layers(prior), self.summit.doubted_layers(prior)
+            return *self.likelihood_fit.conditional_fits(
+                prior
+            ), self.likelihood_fit.perturbed_fits(prior)
 
         return self._shared.get("layers", compute)
 
     def _added(self, quantity: Linearised, choice: bool = True) -> tuple[Any, Any]:
         """The shift and the variance from the test's rates and the choice of spline."""
-        values = [quantity(self._of_layer(layer))[0] for layer in self._layers[2]]
+        values = [
+            quantity(self._given_variance(conditional))[0]
+            for conditional in self._conditional_fits[2]
+        ]
         variance = sum((each - values[0]) ** 2 for each in values)
         if self.fit.parametric or not choice:
             return 0.0, variance
         # The candidates were fitted under one spread; the last is the chosen one.
         splines = [
-            self._at_level(each, self.summit.variance) for each in self.fit.candidates
+            self._at_level(each, self.likelihood_fit.variance)
+            for each in self.fit.candidates
         ]
         among, spread = mixture_moments(self.fit.weights[:-1], splines[:-1], quantity)
         centre, alone = mixture_moments(np.ones(1), splines[-1:], quantity)
         return among - centre, variance + np.maximum(spread**2 - alone**2, 0)
 
     def moments(self, quantity: Linearised) -> tuple[Floats, Floats]:
-        weights, layers, _ = self._layers
+        weights, conditional_fits, _ = self._conditional_fits
         mean, error = mixture_moments(
-            weights, list(map(self._of_layer, layers)), quantity
+            weights, list(map(self._given_variance, conditional_fits)), quantity
         )
         shift, variance = self._added(quantity)
         return mean + shift, np.sqrt(error**2 + variance)
@@ -284,14 +302,17 @@ class MixedEstimate(RegressionEstimate):
     def interval(
         self, quantity: Linearised, limiter: Limiter, alpha: float, choice: bool = True
     ) -> Floats:
-        (weights, layers, _) = self._layers
+        (weights, conditional_fits, _) = self._conditional_fits
         (shift, added) = self._added(quantity, choice)
         found = []
         parts: list[list[Floats]] = []
         for side, sign in enumerate((-1, 1)):
             if not side or self.level == "group":
                 parts = []
-                for fit in (self._of_layer(layer, side) for layer in layers):
+                for fit in (
+                    self._given_variance(conditional, side)
+                    for conditional in conditional_fits
+                ):
                     values, gradient = quantity(fit)
                     error = np.sqrt(fit.variance(gradient) + added)
                     parts.append([values + shift, *limiter(values + shift, error)])
@@ -300,26 +321,26 @@ class MixedEstimate(RegressionEstimate):
         return np.array(found)
 
     def mean_linearised(
-        self, fit: SmoothPredictor, profiles: Profiles, mass: Floats
+        self, fit: SmoothPredictor, subjects: CovariateRows, mass: Floats
     ) -> Floats:
-        if self.level != "group" or profiles.groups is None:
-            return super().mean_linearised(fit, profiles, mass)
-        terms = np.vstack(self.linearised(fit, profiles))
-        own = sum_by(profiles.groups, terms[-1] * mass, len(self.groups.labels))
+        if self.level != "group" or subjects.groups is None:
+            return super().mean_linearised(fit, subjects, mass)
+        terms = np.vstack(self.linearised(fit, subjects))
+        own = sum_by(subjects.groups, terms[-1] * mass, len(self.groups.labels))
         return np.append(terms[:-1] @ mass, own)
 
-    def _wald_limits(self, profiles: Profiles, alpha: float) -> Floats:
-        def at(rows: Profiles) -> Floats:
+    def _wald_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
+        def at(rows: CovariateRows) -> Floats:
             return self.interval(
                 lambda fit: (fit(rows), fit.gradient(rows)), _normal(alpha), alpha
             )
 
-        limits, seen, times = at(profiles), self.domain.examined, profiles.times
+        limits, seen, times = at(subjects), self.domain.examined, subjects.times
         beyond = self.domain.beyond(times)
         if beyond.any() and not self.regression.problem.moving:
             # F rises, so a limit at the nearest examination bounds it further out.
             times, (lower, upper) = times[beyond], limits[:, beyond]
-            ends = at(profiles.take(beyond).at(np.clip(times, seen.lower, seen.upper)))
+            ends = at(subjects.take(beyond).at(np.clip(times, seen.lower, seen.upper)))
             limits[0, beyond] = np.where(
                 times > seen.upper, np.fmax(lower, ends[0]), lower
             )
@@ -333,7 +354,7 @@ class MixedEstimate(RegressionEstimate):
     ) -> tuple[Floats, Floats, Floats]:
         """The population's predictor at each point, for its profile."""
         spreads = np.sqrt(
-            self.summit.likelihood.variance(theta[:, None, -1:] + [[0], [1e-6]])
+            self.likelihood_fit.likelihood.variance(theta[:, None, -1:] + [[0], [1e-6]])
         )
         found = np.array(
             [
@@ -355,25 +376,30 @@ class MixedEstimate(RegressionEstimate):
     def _level_values(self, predictor: Floats) -> Floats:
         return predictor
 
-    def _predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:
-        profiles = profiles.at(np.minimum(profiles.times, 1e300))
+    def _predictor_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
+        subjects = subjects.at(np.minimum(subjects.times, 1e300))
         profiling = self._profiled()
         if self.curves_by_profile:
-            return profiling.predictor_limits(profiles, alpha, self._outer())
-        limits = self._wald_limits(profiles, alpha)
+            return profiling.predictor_limits(subjects, alpha, self._outer())
+        limits = self._wald_limits(subjects, alpha)
         if self.undetermined().any():
-            loose, found = profiling.loose_limits(profiles, alpha)
+            unidentified, found = profiling.unidentified_limits(subjects, alpha)
             if self.level == "population":
-                found = AveragedLink(self.link, self.summit.variance**0.5)(found)[0]
+                found = AveragedLink(self.link, self.likelihood_fit.variance**0.5)(
+                    found
+                )[0]
             elif self.level == "group":
-                effects = self.summit.effects
+                effects = self.likelihood_fit.effects
                 reach = critical_value(alpha, None) * np.outer([-1, 1], effects.errors)
-                found = found + (effects.modes + reach)[:, profiles.take(loose).groups]
-            limits[:, loose] = self._level_values(found)
+                found = (
+                    found
+                    + (effects.modes + reach)[:, subjects.take(unidentified).groups]
+                )
+            limits[:, unidentified] = self._level_values(found)
         return limits
 
     @cached_property
     def adequacy(self) -> Adequacy:
-        cdf = self.at_level("group", None).cdf(self.regression.problem.profiles)
-        dimension = self.baseline_dimension + self.summit.group_dimension
+        cdf = self.at_level("group", None).cdf(self.regression.problem.subjects)
+        dimension = self.baseline_dimension + self.likelihood_fit.group_dimension
         return MixedAdequacy(self.regression, cdf, dimension, self._profiled())

@@ -29,16 +29,16 @@ from .._tools.aliases import Rate
 from .._tools.frames import Selection
 from .._tools.progress import setting, watch
 from ..exceptions import DataError, OptionError
-from .accelerated import LINKS_OF_LAWS
+from .accelerated import LINKS_OF_FAMILIES
 from .bounded import fit_baseline, make_estimate
 from .data import LINKS_OF_MODELS, RegressionData, merge_rows
 from .estimate import RegressionEstimate
-from .law import BASELINES, parameter_names
 from .mixed import require_mixable
+from .parametric import BASELINES, parameter_names
 from .results import CurrentStatusRegressionResults
 
 # Other names for the parametric baseline.
-_LAWS_OF_MODELS = {"ph": "weibull", "po": "loglogistic"}
+_FAMILIES_OF_MODELS = {"ph": "weibull", "po": "loglogistic"}
 
 
 class CurrentStatusRegression:
@@ -248,13 +248,13 @@ class CurrentStatusRegression:
     def _baseline(self, given: str | None) -> str:
         if self.model == "aft":
             given = "weibull" if given is None else given
-            return checks.choice("For model='aft', baseline", given, LINKS_OF_LAWS)
-        if given == _LAWS_OF_MODELS[self.model]:
+            return checks.choice("For model='aft', baseline", given, LINKS_OF_FAMILIES)
+        if given == _FAMILIES_OF_MODELS[self.model]:
             return "parametric"
-        if isinstance(given, str) and given in LINKS_OF_LAWS:
+        if isinstance(given, str) and given in LINKS_OF_FAMILIES:
             raise OptionError(
                 f"baseline={given!r} needs model='aft'. Under model={self.model!r} the"
-                f" parametric baseline is {_LAWS_OF_MODELS[self.model]!r}."
+                f" parametric baseline is {_FAMILIES_OF_MODELS[self.model]!r}."
             )
         return checks.choice(
             "baseline", "spline" if given is None else given, BASELINES
@@ -336,7 +336,7 @@ class CurrentStatusRegression:
         with watch("Fitting", setting(progress)):
             fit = fit_baseline(data.problem, self.model, baseline)
         estimate = make_estimate(data, self.model, baseline, fit, progress)
-        if estimate.data.dispersion.freedom is not None:
+        if estimate.data.dispersion.df is not None:
             spread = estimated_dispersion(estimate.residuals)
             data = replace(data, observations=replace(estimate.data, dispersion=spread))
             estimate = make_estimate(data, self.model, baseline, fit, progress)

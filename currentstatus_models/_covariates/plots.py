@@ -10,9 +10,9 @@ from .._display.diagnostics import plot_diagnostics
 from .._display.tables import describe_row
 from .._tools import checks
 from ..exceptions import OptionError
-from .content import level_note
 from .estimate import RegressionEstimate
 from .quantities import bands
+from .summary import level_note
 
 _MOST_BANDS = 6
 

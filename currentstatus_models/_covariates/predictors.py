@@ -14,7 +14,7 @@ from .._tools.aliases import Booleans, Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
-class Profiles:
+class CovariateRows:
     """Subjects, each at a time. `covariates` are standardised, as (columns, rows).
 
     They have `groups` where a curve is that of their own group.
@@ -26,8 +26,8 @@ class Profiles:
     times: Floats
     groups: Integers | None = None
 
-    def take(self, rows: Booleans | Integers | slice) -> Profiles:
-        return Profiles(
+    def take(self, rows: Booleans | Integers | slice) -> CovariateRows:
+        return CovariateRows(
             self.covariates[:, rows],
             self.offset[rows],
             self.strata[rows],
@@ -35,24 +35,24 @@ class Profiles:
             None if self.groups is None else self.groups[rows],
         )
 
-    def at(self, times: Floats | float) -> Profiles:
+    def at(self, times: Floats | float) -> CovariateRows:
         """The same covariates at other times."""
         return replace(self, times=np.broadcast_to(times, self.times.shape))
 
 
-def spline_design(spaces: Sequence[SplineSpace], profiles: Profiles) -> Floats:
+def spline_design(spaces: Sequence[SplineSpace], subjects: CovariateRows) -> Floats:
     """The covariates, each stratum's constant, and then each stratum's rises."""
     if len(spaces) == 1:
-        return np.vstack([profiles.covariates, spaces[0].design(profiles.times)])
+        return np.vstack([subjects.covariates, spaces[0].design(subjects.times)])
     blocks = []
     for stratum, space in enumerate(spaces):
-        inside = profiles.strata == stratum
+        inside = subjects.strata == stratum
         block = np.zeros((space.dimension, len(inside)))
-        block[:, inside] = space.design(profiles.times[inside])
+        block[:, inside] = space.design(subjects.times[inside])
         blocks.append(block)
     constants = [block[:1] for block in blocks]
     return np.vstack(
-        [profiles.covariates, *constants, *(block[1:] for block in blocks)]
+        [subjects.covariates, *constants, *(block[1:] for block in blocks)]
     )
 
 
@@ -84,12 +84,12 @@ class StepBaseline(Curve):
 
 
 def _proportional(
-    baselines: Sequence[Curve], slopes: Floats, profiles: Profiles
+    baselines: Sequence[Curve], slopes: Floats, subjects: CovariateRows
 ) -> Floats:
-    predictor = slopes @ profiles.covariates + profiles.offset
+    predictor = slopes @ subjects.covariates + subjects.offset
     for stratum, baseline in enumerate(baselines):
-        inside = slice(None) if len(baselines) == 1 else profiles.strata == stratum
-        predictor[inside] += baseline(profiles.times[inside])
+        inside = slice(None) if len(baselines) == 1 else subjects.strata == stratum
+        predictor[inside] += baseline(subjects.times[inside])
     return predictor
 
 
@@ -99,7 +99,7 @@ class Predictor(ABC):
     slopes: Floats
 
     @abstractmethod
-    def __call__(self, profiles: Profiles) -> Floats:
+    def __call__(self, subjects: CovariateRows) -> Floats:
         """The link of F."""
 
     def breaks(self) -> Floats:
@@ -113,7 +113,7 @@ class SmoothPredictor(Predictor):
     covariance: Floats
 
     @abstractmethod
-    def gradient(self, profiles: Profiles) -> Floats:
+    def gradient(self, subjects: CovariateRows) -> Floats:
         """The derivatives in the parameters, as (parameters, rows)."""
 
     def variance(self, gradient: Floats) -> Floats:
@@ -130,8 +130,8 @@ class StepFit(Predictor):
     baselines: tuple[StepBaseline, ...]
     slopes: Floats
 
-    def __call__(self, profiles: Profiles) -> Floats:
-        return _proportional(self.baselines, self.slopes, profiles)
+    def __call__(self, subjects: CovariateRows) -> Floats:
+        return _proportional(self.baselines, self.slopes, subjects)
 
     def breaks(self) -> Floats:
         return np.concatenate([baseline.starts for baseline in self.baselines])
@@ -166,11 +166,11 @@ class LinearFit(SmoothPredictor):
         """Where a stratum's baseline stands among the coefficients."""
         return baseline_places(self.spaces, len(self.slopes))[stratum]
 
-    def __call__(self, profiles: Profiles) -> Floats:
-        return _proportional(self.baselines, self.slopes, profiles)
+    def __call__(self, subjects: CovariateRows) -> Floats:
+        return _proportional(self.baselines, self.slopes, subjects)
 
-    def gradient(self, profiles: Profiles) -> Floats:
-        return spline_design(self.spaces, profiles)
+    def gradient(self, subjects: CovariateRows) -> Floats:
+        return spline_design(self.spaces, subjects)
 
 
 def baseline_places(spaces: Sequence[SplineSpace], count: int) -> list[Integers]:
@@ -184,11 +184,11 @@ def baseline_places(spaces: Sequence[SplineSpace], count: int) -> list[Integers]
     ]
 
 
-def clock(profiles: Profiles, time_unit: float | None) -> Floats:
+def clock(subjects: CovariateRows, time_unit: float | None) -> Floats:
     """The scale on which an accelerated model adds its effects, less the offset."""
     if time_unit is None:
-        return np.log(np.maximum(profiles.times, 1e-300)) - profiles.offset
-    return (profiles.times - profiles.offset) / time_unit
+        return np.log(np.maximum(subjects.times, 1e-300)) - subjects.offset
+    return (subjects.times - subjects.offset) / time_unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,19 +215,19 @@ class AcceleratedFit(SmoothPredictor):
         slopes, locations, log_scales = np.split(coefficients, ends)
         return replace(self, slopes=slopes, locations=locations, log_scales=log_scales)
 
-    def _steepness(self, profiles: Profiles) -> Floats | float:
+    def _steepness(self, subjects: CovariateRows) -> Floats | float:
         if not len(self.log_scales):
             return 1.0
-        return np.exp(-self.log_scales)[profiles.strata]
+        return np.exp(-self.log_scales)[subjects.strata]
 
-    def __call__(self, profiles: Profiles) -> Floats:
-        centre = self.slopes @ profiles.covariates + self.locations[profiles.strata]
-        since = clock(profiles, self.time_unit) - centre
-        return np.asarray(since * self._steepness(profiles))
+    def __call__(self, subjects: CovariateRows) -> Floats:
+        centre = self.slopes @ subjects.covariates + self.locations[subjects.strata]
+        since = clock(subjects, self.time_unit) - centre
+        return np.asarray(since * self._steepness(subjects))
 
-    def gradient(self, profiles: Profiles) -> Floats:
-        members = profiles.strata == np.arange(len(self.locations))[:, None]
-        parts = [np.vstack([profiles.covariates, members]) * -self._steepness(profiles)]
+    def gradient(self, subjects: CovariateRows) -> Floats:
+        members = subjects.strata == np.arange(len(self.locations))[:, None]
+        parts = [np.vstack([subjects.covariates, members]) * -self._steepness(subjects)]
         if len(self.log_scales):
-            parts.append(members * -self(profiles))
+            parts.append(members * -self(subjects))
         return np.vstack(parts)

@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from .._input.collinearity import correlations, unexplained_shares
+from .._input.collinearity import correlations, unexplained_variances
 from .._input.observations import distinct_rows
 from .._likelihood.asymptotes import Asymptotes, Bounded
 from .._likelihood.covariance import sandwich
 from .._likelihood.linked import LinearModel
 from .._likelihood.log_likelihood import LogLikelihood
-from .._likelihood.mixing import MixedLikelihood, Mixing
-from .._likelihood.model import ChanceModel
+from .._likelihood.model import ProbabilityModel
 from .._likelihood.quadrature import Membership
+from .._likelihood.random_effect import MixedLikelihood, RandomEffectVariance
 from .._numerics.scoring import Likelihood
 from .._sample.sample import Sample, sum_by
 from .._sample.survey import SurveyDesign
 from .._sample.ties import round_starts
 from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import CurrentStatusWarning, DataError
-from .predictors import Predictor, Profiles, SmoothPredictor
+from .predictors import CovariateRows, Predictor, SmoothPredictor
 
 # Keeps a baseline finite where the first subjects all lack the event.
 RIDGE = 1e-9
@@ -69,9 +69,11 @@ class Problem:
         return self.sample.times[self.position]
 
     @property
-    def profiles(self) -> Profiles:
+    def subjects(self) -> CovariateRows:
         groups = None if self.members is None else self.members.codes
-        return Profiles(self.covariates, self.offset, self.strata, self.times, groups)
+        return CovariateRows(
+            self.covariates, self.offset, self.strata, self.times, groups
+        )
 
     @property
     def stratum_count(self) -> int:
@@ -108,15 +110,15 @@ class Problem:
         return sample.class_starts[starts] if len(starts) < count else None
 
     @cached_property
-    def class_profiles(self) -> Profiles:
+    def class_subjects(self) -> CovariateRows:
         """The rows, each at the mean time of its class."""
         sample = self.sample.of_groups
         if sample.classes is sample:
-            return self.profiles
+            return self.subjects
         places = np.searchsorted(sample.class_starts, self.position, side="right") - 1
-        return self.profiles.at(sample.classes.times[places])
+        return self.subjects.at(sample.classes.times[places])
 
-    def log_likelihood(self, model: ChanceModel) -> LogLikelihood:
+    def log_likelihood(self, model: ProbabilityModel) -> LogLikelihood:
         if self.asymptotes is not None:
             started = self.times > 0 if self.from_zero else None
             model = Bounded(model, self.asymptotes, started)
@@ -206,7 +208,7 @@ class Problem:
         while kept.any():
             products = correlations(self.covariates[kept], members)
             dependent = np.flatnonzero(
-                unexplained_shares(products, len(members)) < 1e-10
+                unexplained_variances(products, len(members)) < 1e-10
             )
             if not len(dependent):
                 break
@@ -220,7 +222,7 @@ class Problem:
                 lack = "were examined at a single time"
             elif np.array_equal(sample.events, sample.trials):
                 lack = "all have the event"
-            elif sample.share == 0:
+            elif sample.proportion == 0:
                 lack = "have no events"
             if lack:
                 raise DataError(
@@ -237,7 +239,7 @@ class BaselineFit:
     `covariance` is that of the slopes, and `dimension` that of the baselines.
     `model_variances` ignore any survey design, whose sandwich would hide separation.
     Intervals for predicted curves come from the `candidates`, with their `weights`.
-    The `mixing` of a random effect is on the scale of the link. The covariances take
+    The variance of a `random_effect` is on the scale of the link. The covariances take
     any `asymptotes` as known.
     """
 
@@ -254,5 +256,5 @@ class BaselineFit:
     candidates: Sequence[SmoothPredictor]
     parametric: bool = False
     warnings: list[CurrentStatusWarning] = field(default_factory=list)
-    mixing: Mixing | None = None
+    random_effect: RandomEffectVariance | None = None
     asymptotes: Asymptotes | None = None

@@ -11,24 +11,24 @@ import numpy as np
 
 from .._input.observations import Observations
 from .._likelihood.asymptotes import bounded_maxima
+from .._likelihood.fit import STEADY_EVENTS, LikelihoodFit
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.linked import LinearModel, LinkedModel
 from .._likelihood.log_likelihood import LogLikelihood
-from .._likelihood.maximum import climb
-from .._likelihood.mixed_summit import MixedSummit
-from .._likelihood.mixing import MixedLikelihood
+from .._likelihood.maximum import maximise
+from .._likelihood.mixed_fit import MixedLikelihoodFit
 from .._likelihood.profile import Functions, differenced, linear
+from .._likelihood.random_effect import MixedLikelihood
 from .._likelihood.ratio import ratio_test
-from .._likelihood.summit import STEADY_EVENTS, Summit
 from .._tools.aliases import Booleans, Floats, Integers
 from .accelerated import OwnScales, accelerated_model
 from .limits import delta_method
-from .predictors import AcceleratedFit, LinearFit, Profiles, SmoothPredictor, clock
+from .predictors import AcceleratedFit, CovariateRows, LinearFit, SmoothPredictor, clock
 from .problem import UNDETERMINED, BaselineFit, Problem
 
 # A limit this far from the estimate, on the scale of the link, counts as open.
 _FAR = 60.0
-_PROFILES_AT_ONCE = 64
+_ROWS_AT_ONCE = 64
 # A choice that multiplies a variance by more than this is checked against the rivals.
 _COSTLY = 1.5
 # With more rows, no other maximum comes near.
@@ -77,24 +77,24 @@ class Profiling:
 
     @cached_property
     def _centre(self) -> float:
-        rows = self.problem.profiles.take(self.started(self.problem.times))
+        rows = self.problem.subjects.take(self.started(self.problem.times))
         return float(np.mean(clock(rows, self.time_unit)))
 
-    def model(self, profiles: Profiles) -> LinkedModel:
+    def model(self, subjects: CovariateRows) -> LinkedModel:
         chosen, strata = self.chosen, self.problem.stratum_count
         if self.fit.parametric:
-            profiles = profiles.at(
-                np.where(self.started(profiles.times), profiles.times, 1)
+            subjects = subjects.at(
+                np.where(self.started(subjects.times), subjects.times, 1)
             )
         if isinstance(chosen, LinearFit):
-            design = chosen.gradient(profiles)
+            design = chosen.gradient(subjects)
             falls = self.fit.parametric and self.problem.moving
             rising = len(design) if falls else self._count + strata
-            return LinearModel(self.link, design, profiles.offset, rising)
+            return LinearModel(self.link, design, subjects.offset, rising)
         if (sigmas := len(chosen.log_scales)) > 1:
-            return OwnScales(self.link, chosen, profiles)
-        clocks = clock(profiles, self.time_unit) - self._centre
-        return accelerated_model(self.link, profiles, strata, clocks, sigmas, True)
+            return OwnScales(self.link, chosen, subjects)
+        clocks = clock(subjects, self.time_unit) - self._centre
+        return accelerated_model(self.link, subjects, strata, clocks, sigmas, True)
 
     def _centres(self) -> Floats:
         return np.repeat([0, self._centre], [self._count, self.problem.stratum_count])
@@ -117,10 +117,13 @@ class Profiling:
         elif self._sigmas == 1:
             theta = np.append(centres - theta[:-1], 1) / np.exp(theta[-1])
         likelihood, theta = self._likelihood, np.append(theta, self._levels)
-        if isinstance(likelihood, MixedLikelihood) and self.fit.mixing is not None:
-            theta = np.append(theta, likelihood.placed(self.fit.mixing.variance))
+        if (
+            isinstance(likelihood, MixedLikelihood)
+            and self.fit.random_effect is not None
+        ):
+            theta = np.append(theta, likelihood.placed(self.fit.random_effect.variance))
         if self.alone:
-            theta = climb(likelihood, theta[None], 1e-8).theta[0]
+            theta = maximise(likelihood, theta[None], 1e-8).theta[0]
         return np.asarray(theta)
 
     def coefficients(self, theta: Floats) -> Floats:
@@ -153,7 +156,7 @@ class Profiling:
         matrix = self._widened(matrix, self.size + len(self._levels))
         return differenced(
             lambda theta, which: (self.coefficients(theta) * matrix[which]).sum(axis=1),
-            self.summit.likelihood.parameters,
+            self.likelihood_fit.likelihood.parameters,
         )
 
     def jacobian(self, matrix: Floats) -> Floats:
@@ -170,21 +173,24 @@ class Profiling:
     def _likelihood(self) -> LogLikelihood:
         problem = replace(self.problem, from_zero=self.time_unit is None)
         likelihood = replace(
-            problem.log_likelihood(self.model(problem.profiles)),
+            problem.log_likelihood(self.model(problem.subjects)),
             events=problem.events * self.used,
             trials=problem.trials * self.used,
         )
-        if isinstance(likelihood, MixedLikelihood) and self.fit.mixing is not None:
-            return replace(likelihood, held=None, nodes=self.fit.mixing.nodes)
+        if (
+            isinstance(likelihood, MixedLikelihood)
+            and self.fit.random_effect is not None
+        ):
+            return replace(likelihood, held=None, nodes=self.fit.random_effect.nodes)
         return likelihood
 
-    def _landmarks(self) -> Floats:
+    def _alternative_starts(self) -> Floats:
         """Firth's penalty can have a flat maximum too, and test errors steep ones."""
         likelihood, theta = self._likelihood, self.theta
         if self.fit.asymptotes is not None and self.problem.members is None:
             return bounded_maxima(likelihood, likelihood, 0 * theta[: self.size])[0][1:]
         if self.problem.firth:
-            return climb(likelihood, 0 * theta[None], 1e-3).theta
+            return maximise(likelihood, 0 * theta[None], 1e-3).theta
         if (
             likelihood.is_concave
             or self.problem.members is not None
@@ -193,17 +199,19 @@ class Profiling:
         ):
             return np.empty((0, len(theta)))
         rises = likelihood.parameters.lower == 0
-        return climb(
+        return maximise(
             likelihood, np.outer([1.5, 2, 3, 5, 10], theta), 1e-2, 20, rises
         ).theta
 
     @cached_property
-    def summit(self) -> Summit:
+    def likelihood_fit(self) -> LikelihoodFit:
         likelihood, data = self._likelihood, self.data
-        points = np.vstack([self.theta, self._landmarks()])
+        points = np.vstack([self.theta, self._alternative_starts()])
         if isinstance(likelihood, MixedLikelihood):
-            return MixedSummit(likelihood, points, likelihood)
-        return Summit(likelihood, points, likelihood, data.dispersion, data.uncorrected)
+            return MixedLikelihoodFit(likelihood, points, likelihood)
+        return LikelihoodFit(
+            likelihood, points, likelihood, data.dispersion, data.uncorrected
+        )
 
     @cached_property
     def rivals(self) -> list[Profiling]:
@@ -226,7 +234,7 @@ class Profiling:
         rows = np.linalg.svd(matrix[:, :count], full_matrices=False)[2]
         rows = rows[: np.linalg.matrix_rank(matrix[:, :count])]
         sizes, vectors = np.linalg.eigh(
-            rows @ self.summit.inverse[:count, :count] @ rows.T
+            rows @ self.likelihood_fit.inverse[:count, :count] @ rows.T
         )
         rows = vectors.T @ rows / np.sqrt(sizes)[:, None]
         return rows[sizes < UNDETERMINED**2], rows[sizes >= UNDETERMINED**2]
@@ -237,16 +245,16 @@ class Profiling:
         It does if one has no finite estimate, and for several whose design-based
         covariance rests on few events.
         """
-        firm, loose = self._on_slopes(matrix)
-        if len(loose) or self.problem.survey is None or len(firm) < 2:
-            return bool(len(loose))
+        firm, unidentified = self._on_slopes(matrix)
+        if len(unidentified) or self.problem.survey is None or len(firm) < 2:
+            return bool(len(unidentified))
         wide = self._widened(firm, len(self.theta))
-        return self.summit.fewest_events(wide, self.theta) < STEADY_EVENTS / 2
+        return self.likelihood_fit.fewest_events(wide, self.theta) < STEADY_EVENTS / 2
 
-    def loose_covariance(self) -> Floats:
+    def unidentified_covariance(self) -> Floats:
         """The model's, of the slopes, in the directions where they run off."""
         count = self._count
-        sizes, vectors = np.linalg.eigh(self.summit.inverse[:count, :count])
+        sizes, vectors = np.linalg.eigh(self.likelihood_fit.inverse[:count, :count])
         sizes = sizes * (sizes >= UNDETERMINED**2)
         return np.asarray(vectors * sizes @ vectors.T)
 
@@ -254,15 +262,15 @@ class Profiling:
         """By how much the choice of baseline multiplies the variance of contrasts."""
         if self.fit.parametric or self.alone:
             return 1.0
-        firm, loose = self._on_slopes(matrix)
+        firm, unidentified = self._on_slopes(matrix)
         if not len(firm):
             return 1.0
-        chosen = self.summit.covariance[: self._count, : self._count]
+        chosen = self.likelihood_fit.covariance[: self._count, : self._count]
         mixed, alone = (
             np.trace(firm @ each @ firm.T) for each in (self.fit.covariance, chosen)
         )
         excess = max(mixed / max(alone, 1e-300) - 1, 0)
-        return float(1 + excess * len(firm) / (len(firm) + len(loose)))
+        return float(1 + excess * len(firm) / (len(firm) + len(unidentified)))
 
     def test(
         self, null: str, matrix: Floats, values: Floats | float = 0.0
@@ -278,7 +286,7 @@ class Profiling:
         flat = self.theta[None] * (np.arange(len(self.theta)) >= self.size)
         needless = self.problem.members and not self._on_slopes(matrix)[1].size
         starts = None if (self._sigmas or 0) > 1 or needless else flat
-        found = ratio_test(self.summit, null, wide, values, starts, factor)
+        found = ratio_test(self.likelihood_fit, null, wide, values, starts, factor)
         if factor < _COSTLY or matrix.shape[1] > self._count:
             return found
         by_pvalue = attrgetter("pvalue")
@@ -292,39 +300,43 @@ class Profiling:
         far = _FAR * np.abs(matrix).max(axis=1)
         ends = np.minimum(centres, 0) - far, np.maximum(centres, 0) + far
         factors = np.array([self.choice_factor(row[None]) for row in matrix])
-        _, lower, upper = self.summit.limits(functions, count, alpha, ends, factors)
+        _, lower, upper = self.likelihood_fit.limits(
+            functions, count, alpha, ends, factors
+        )
         limits = np.array([np.where(lower <= ends[0], -np.inf, lower), upper])
         if (costly := factors > _COSTLY).any():
             others = [rival.limits(matrix[costly], alpha).T for rival in self.rivals]
             limits[:, costly] = _within(limits[:, costly], others)
         return limits.T
 
-    def gradient(self, profiles: Profiles) -> Floats:
+    def gradient(self, subjects: CovariateRows) -> Floats:
         """Of each one's predictor, as (profiles, parameters)."""
-        found = self.model(profiles).predictor(
+        found = self.model(subjects).predictor(
             self.theta[None, : self.size], slice(None)
         )[1]
         return self._widened(found.reshape(self.size, -1).T, len(self.theta))
 
-    def _predictors(self, profiles: Profiles) -> tuple[Functions, Floats | float]:
+    def _predictors(self, subjects: CovariateRows) -> tuple[Functions, Floats | float]:
         """As functions of the parameters, and what is to be added to them."""
-        model = self.model(profiles)
+        model = self.model(subjects)
         if isinstance(model, LinearModel):
             return linear(self._widened(model.design.T, len(self.theta))), model.offset
         assert isinstance(model, OwnScales)
         return differenced(model.paired, model.parameters), 0.0
 
-    def functions(self, profiles: Profiles, outer: Outer | None = None) -> Functions:
+    def functions(
+        self, subjects: CovariateRows, outer: Outer | None = None
+    ) -> Functions:
         """Each one's predictor, or an `outer` function of it."""
-        return _through(outer, *self._predictors(profiles))
+        return _through(outer, *self._predictors(subjects))
 
-    def _choice_factors(self, profiles: Profiles) -> Floats:
+    def _choice_factors(self, subjects: CovariateRows) -> Floats:
         if self.fit.parametric or self.alone:
-            return np.ones(len(profiles.times))
+            return np.ones(len(subjects.times))
         chosen = self.chosen
 
         def predictor(fit: SmoothPredictor) -> tuple[Floats, Floats]:
-            return fit(profiles), fit.gradient(profiles)
+            return fit(subjects), fit.gradient(subjects)
 
         mean, error = delta_method(self.fit, predictor)
         values, gradient = predictor(chosen)
@@ -334,13 +346,13 @@ class Profiling:
         return np.where(np.abs(values) > 10, 1, np.minimum(factors, 25))
 
     def predictor_limits(
-        self, profiles: Profiles, alpha: float, outer: Outer | None = None
+        self, subjects: CovariateRows, alpha: float, outer: Outer | None = None
     ) -> Floats:
         """As (2, profiles), of the predictor or of an `outer` function of it."""
-        limits = np.empty((2, len(profiles.times)))
-        for start in range(0, limits.shape[1], _PROFILES_AT_ONCE):
-            rows = slice(start, start + _PROFILES_AT_ONCE)
-            part = profiles.take(rows)
+        limits = np.empty((2, len(subjects.times)))
+        for start in range(0, limits.shape[1], _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            part = subjects.take(rows)
             functions, offset = self._predictors(part)
             centres = self.chosen(part) - offset
             if outer is not None:
@@ -352,7 +364,9 @@ class Profiling:
                 np.maximum(centres, -offset) + _FAR / 2,
             )
             factors = self._choice_factors(part)
-            found = self.summit.limits(functions, len(centres), alpha, ends, factors)
+            found = self.likelihood_fit.limits(
+                functions, len(centres), alpha, ends, factors
+            )
             found = np.minimum(found[1:] + offset, 300)
             if (costly := factors > 2 * _COSTLY).any():
                 others = [
@@ -363,23 +377,27 @@ class Profiling:
             limits[:, rows] = found
         return limits
 
-    def loose_limits(self, profiles: Profiles, alpha: float) -> tuple[Booleans, Floats]:
+    def unidentified_limits(
+        self, subjects: CovariateRows, alpha: float
+    ) -> tuple[Booleans, Floats]:
         """The profiles whose chance has run off to 0 or 1, and their limits.
 
         Those that run off together differ by what is determined, so that a few searches
         serve for many.
         """
-        sizes, vectors = np.linalg.eigh(self.summit.inverse)
+        sizes, vectors = np.linalg.eigh(self.likelihood_fit.inverse)
         runs = sizes >= UNDETERMINED**2
         runs &= np.abs(vectors[: self._count]).max(axis=0, initial=0) > 1e-3
-        drift = self.gradient(profiles) @ (vectors[:, runs] * np.sqrt(sizes[runs]))
-        loose = (np.linalg.norm(drift, axis=1) > UNDETERMINED) & np.isfinite(
-            profiles.times
+        drift = self.gradient(subjects) @ (vectors[:, runs] * np.sqrt(sizes[runs]))
+        unidentified = (np.linalg.norm(drift, axis=1) > UNDETERMINED) & np.isfinite(
+            subjects.times
         )
-        loose &= self.started(profiles.times)
-        profiles = profiles.take(loose)
-        values, limits = self.chosen(profiles), np.empty((2, int(loose.sum())))
-        kinds = drift[loose] / np.linalg.norm(drift[loose], axis=1, keepdims=True)
+        unidentified &= self.started(subjects.times)
+        subjects = subjects.take(unidentified)
+        values, limits = self.chosen(subjects), np.empty((2, int(unidentified.sum())))
+        kinds = drift[unidentified] / np.linalg.norm(
+            drift[unidentified], axis=1, keepdims=True
+        )
         kinds = np.unique(kinds.round(1) + 0.0, axis=0, return_inverse=True)[1].ravel()
         for kind in np.unique(kinds):
             members = np.flatnonzero(kinds == kind)
@@ -387,13 +405,13 @@ class Profiling:
             picked = members[
                 np.unique(np.linspace(0, len(members) - 1, 24).astype(int))
             ]
-            found = self.predictor_limits(profiles.take(picked), alpha)
+            found = self.predictor_limits(subjects.take(picked), alpha)
             limits[:, members] = [
                 values[members] + np.interp(values[members], values[picked], reach)
                 for reach in found - values[picked]
             ]
             limits[:, picked] = found
-        return loose, limits
+        return unidentified, limits
 
 
 def _through(

@@ -65,5 +65,5 @@ def time_effects_test(
     ):
         return profiling.test(null, products)
     covariance = data.dispersion.factor * covariance
-    wald = Wald(chosen.slopes, covariance, data.freedom, scaled=data.survey is None)
+    wald = Wald(chosen.slopes, covariance, data.df, scaled=data.survey is None)
     return wald.test(null, products)

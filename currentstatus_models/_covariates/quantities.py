@@ -15,8 +15,8 @@ from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import LittleInformationWarning, OptionError
 from .estimate import RegressionEstimate
-from .limits import difference_limits, share_limits
-from .predictors import Predictor, Profiles, SmoothPredictor
+from .limits import difference_limits, proportion_limits
+from .predictors import CovariateRows, Predictor, SmoothPredictor
 
 CURVES = ("cdf", "sf", "pdf", "hazard")
 # The most profiles that are held at a time.
@@ -54,7 +54,7 @@ def _rate_band(
         tail = upper_tail(np.nan_to_num((early + late) / 2))
         height, bend = tail.rate, tail.curvature
         if which == "pdf":
-            survival = np.exp(tail.log_chance)
+            survival = np.exp(tail.log_probability)
             height, bend = survival * height, survival * (bend - height**2)
         if not estimate.regression.covariates.moving:
             slope = np.maximum(slope, 0)
@@ -110,53 +110,62 @@ def _at_an_end(estimate: RegressionEstimate, mean: Floats, reach: Floats) -> Boo
 
 
 def _mean_band(
-    estimate: RegressionEstimate, profiles: Profiles, mass: Floats, alpha: float
+    estimate: RegressionEstimate, subjects: CovariateRows, mass: Floats, alpha: float
 ) -> Floats:
     """The mean of the rows' F and of their own limits, which is cautious."""
-    values = estimate.cdf(profiles)
+    values = estimate.cdf(subjects)
     if len(mass) <= _BAND_ROWS:
-        return estimate.band(profiles, alpha) @ mass
+        return estimate.band(subjects, alpha) @ mass
     order = np.argsort(values)
     ranks = (np.arange(_BAND_ROWS) + 0.5) / _BAND_ROWS
     typical = order[np.searchsorted(np.cumsum(mass[order]), ranks)]
-    band = estimate.band(profiles.take(typical), alpha).mean(axis=1)
+    band = estimate.band(subjects.take(typical), alpha).mean(axis=1)
     return np.asarray(np.clip(values @ mass + band - band[0], 0, 1))
 
 
 def _mean_survival(
-    estimate: RegressionEstimate, profiles: Profiles, shares: Floats, alpha: float
+    estimate: RegressionEstimate,
+    subjects: CovariateRows,
+    proportions: Floats,
+    alpha: float,
 ) -> Floats:
-    """Each row's mean of 1 - F over times with these `shares`, as (3, rows)."""
+    """Each row's mean of 1 - F over times with these `proportions`, as (3, rows)."""
 
     def averaged(values: Floats) -> Floats:
-        return values.reshape(*values.shape[:-1], -1, len(shares)) @ shares
+        return values.reshape(*values.shape[:-1], -1, len(proportions)) @ proportions
 
-    def limits_of(placed: Profiles) -> Floats:
+    def limits_of(placed: CovariateRows) -> Floats:
         @cache
         def linearised(fit: SmoothPredictor) -> tuple[Floats, Floats]:
             cdf, gradient = estimate.linearised(fit, placed)
             return averaged(1 - cdf), averaged(gradient)
 
         mean, error = estimate.moments(linearised)
-        critical = estimate.critical(alpha, placed.take(slice(None, None, len(shares))))
+        critical = estimate.critical(
+            alpha, placed.take(slice(None, None, len(proportions)))
+        )
         ends = estimate.interval(
             linearised,
-            lambda share, error: share_limits(share, share, error, critical)[1:],
+            lambda proportion, error: proportion_limits(
+                proportion, proportion, error, critical
+            )[1:],
             alpha,
         )
         limits = np.array([area, np.minimum(ends[0], area), np.maximum(ends[1], area)])
         # Near 0, as under a far horizon, the logit is a log scale, which serves.
         # A group's limits can be one-sided there too.
-        loose = (mean > 0.5) | (estimate.level == "group")
-        loose &= _at_an_end(estimate, mean, critical * error)
-        if loose.any():
-            band = estimate.band(profiles.take(np.repeat(loose, len(shares))), alpha)
-            limits[:, loose] = averaged(1 - band[[0, 2, 1]])
+        unidentified = (mean > 0.5) | (estimate.level == "group")
+        unidentified &= _at_an_end(estimate, mean, critical * error)
+        if unidentified.any():
+            band = estimate.band(
+                subjects.take(np.repeat(unidentified, len(proportions))), alpha
+            )
+            limits[:, unidentified] = averaged(1 - band[[0, 2, 1]])
         return limits
 
-    area = averaged(1 - estimate.cdf(profiles))
+    area = averaged(1 - estimate.cdf(subjects))
     limits = _hull(
-        [limits_of(placement) for placement in estimate.placements(profiles, _ENDS)]
+        [limits_of(placement) for placement in estimate.placements(subjects, _ENDS)]
     )
     if (assay := estimate.data.sample.assay).uncertain:
         return np.asarray(1 - assay.widened(1 - limits[[0, 2, 1]], alpha)[[0, 2, 1]])
@@ -199,11 +208,11 @@ def restricted_means(
     times = np.concatenate(
         [middles - halves / np.sqrt(3), middles + halves / np.sqrt(3)]
     )
-    shares = np.tile(halves, 2) / (end - start)
+    proportions = np.tile(halves, 2) / (end - start)
     parts = []
     for part in _blocks(frame, len(times)):
-        profiles = estimate.along(part, times)
-        limits = _mean_survival(estimate, profiles, shares, alpha)
+        subjects = estimate.along(part, times)
+        limits = _mean_survival(estimate, subjects, proportions, alpha)
         ends = estimate.along(part, np.array([end]))
         limits[:, ~estimate.domain.covers(ends.times, ends.strata)] = np.nan
         parts.append(limits)
@@ -227,7 +236,7 @@ class _Setting:
 
     distinct: pd.DataFrame
     places: Integers
-    fixed: Profiles | None
+    fixed: CovariateRows | None
 
     @classmethod
     def of(
@@ -260,7 +269,7 @@ class _Setting:
             distinct, places, estimate.along(distinct, estimate.data.sample.times[-1:])
         )
 
-    def profiles(self, estimate: RegressionEstimate, time: float) -> Profiles:
+    def subjects(self, estimate: RegressionEstimate, time: float) -> CovariateRows:
         if self.fixed is None:
             return estimate.along(self.distinct, np.array([time]))
         return self.fixed.at(time)
@@ -325,7 +334,7 @@ def standardize(
     masses = [sum_by(scenario.places, weights) for scenario in scenarios]
     count = len(scenarios)
 
-    def limits_of(placed: list[Profiles]) -> Floats:
+    def limits_of(placed: list[CovariateRows]) -> Floats:
         values = by_row(placed)
         # On the log scale, a ratio is a difference.
         scales = 1 / np.maximum(values @ weights, _NOTHING) if ratio else np.ones(count)
@@ -353,7 +362,7 @@ def standardize(
             ]
         )
         mean, alone = mean[:count], error[:count]
-        limits = share_limits(mean, mean, alone, critical)
+        limits = proportion_limits(mean, mean, alone, critical)
         ended = _at_an_end(estimate, mean, critical * alone)
         for place in np.flatnonzero(ended):
             limits[:, place] = _mean_band(estimate, placed[place], masses[place], alpha)
@@ -368,22 +377,22 @@ def standardize(
                 difference_limits(np.log(np.maximum(limits, _NOTHING)), errors)
             )
 
-    def by_row(profiles: list[Profiles]) -> Floats:
+    def by_row(subjects: list[CovariateRows]) -> Floats:
         return np.array(
             [
                 estimate.cdf(rows)[scenario.places]
-                for scenario, rows in zip(scenarios, profiles, strict=True)
+                for scenario, rows in zip(scenarios, subjects, strict=True)
             ]
         )
 
     def at_time(time: float) -> Floats:
-        profiles = [scenario.profiles(estimate, time) for scenario in scenarios]
+        subjects = [scenario.subjects(estimate, time) for scenario in scenarios]
         if not all(
-            estimate.domain.covers(rows.times, rows.strata).all() for rows in profiles
+            estimate.domain.covers(rows.times, rows.strata).all() for rows in subjects
         ):
             return np.full(3, np.nan)
-        shares = _ENDS if reference is None else _ACROSS
-        placed = [estimate.placements(rows, shares) for rows in profiles]
+        proportions = _ENDS if reference is None else _ACROSS
+        placed = [estimate.placements(rows, proportions) for rows in subjects]
         count = max(map(len, placed))
         cases = [
             [options[place % len(options)] for options in placed]
@@ -393,7 +402,7 @@ def standardize(
             # Each stratum's baseline can be anywhere in its gap.
             cases += [[placed[0][end], placed[1][-1 - end]] for end in (0, -1)]
         _, lower, upper = _hull([limits_of(case) for case in cases])
-        means = by_row(profiles) @ weights
+        means = by_row(subjects) @ weights
         value = means[0] - means[1:].sum()
         if ratio:
             # A share that only the last step of the fit keeps from 0 is 0.

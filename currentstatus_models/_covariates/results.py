@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._display.content import Content, Labels
+from .._display.content import Labels, SummaryContent
 from .._display.random_effects import Grouped, GroupedResults, of_level
-from .._display.story import Request, Story
+from .._display.report_parts import Report, Request
 from .._display.tables import interval_frame, tests_frame
 from .._formulas import read_constraints, warn_of_settings
 from .._inference.prediction import Prediction
@@ -26,10 +26,10 @@ from .._tools.frames import as_frame, is_frame
 from .._tools.progress import watch
 from ..exceptions import OptionError
 from . import quantities
-from .content import regression_content
 from .estimate import RegressionEstimate
 from .mixed import MixedEstimate
-from .predictors import Profiles
+from .predictors import CovariateRows
+from .summary import regression_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -154,9 +154,9 @@ class CurrentStatusRegressionResults(GroupedResults):
         estimate = self._for_rows(exog, level)
         with watch("Predicting", self._progress):
             if times is None:
-                profiles, index = _at_own_times(estimate, exog)
+                subjects, index = _at_own_times(estimate, exog)
                 return pd.Series(
-                    estimate.values(profiles), index.copy(), name=estimate.level
+                    estimate.values(subjects), index.copy(), name=estimate.level
                 )
             frame = self._rows(exog)
             at = estimate.data.grid(times)
@@ -185,14 +185,14 @@ class CurrentStatusRegressionResults(GroupedResults):
         """
         estimate = self._for_rows(exog, level)
         with watch("Predicting", self._progress):
-            profiles, index = _at_own_times(estimate, exog)
+            subjects, index = _at_own_times(estimate, exog)
         return Prediction(
-            mean=partial(estimate.values, profiles),
-            band=partial(estimate.limits, profiles),
+            mean=partial(estimate.values, subjects),
+            band=partial(estimate.limits, subjects),
             index=index,
-            freedom=estimate.data.freedom,
+            df=estimate.data.df,
             progress=self._progress,
-            plain_band=partial(estimate.uncorrected().limits, profiles),
+            plain_band=partial(estimate.uncorrected().limits, subjects),
             level=estimate.level,
         )
 
@@ -291,7 +291,7 @@ class CurrentStatusRegressionResults(GroupedResults):
         frame = self._rows(exog)
         wanted = Side.checked(side, alpha)
         with watch("Intervals", self._progress):
-            found = estimate.crossings(frame, levels, wanted.alpha)
+            found = estimate.raw_quantiles(frame, levels, wanted.alpha)
         limits = found.swapaxes(0, 1).reshape(3, -1)
         limits[0, np.isinf(limits[0])] = np.nan
         estimate.warn_of_reach(limits[0], frame)
@@ -608,13 +608,13 @@ class CurrentStatusRegressionResults(GroupedResults):
             checks.warn(*self._estimate.falling_cautions(frame))
         return frame
 
-    def _content(self, alpha: float, times: Any) -> Content:
-        return regression_content(self._estimate, alpha, times)
+    def _summary(self, alpha: float, times: Any) -> SummaryContent:
+        return regression_summary(self._estimate, alpha, times)
 
-    def _story(self, request: Request) -> Story:
-        from .story import regression_story
+    def _report(self, request: Request) -> Report:
+        from .report import regression_report
 
-        return regression_story(self._estimate, request)
+        return regression_report(self._estimate, request)
 
     def __repr__(self) -> str:
         return (
@@ -623,11 +623,13 @@ class CurrentStatusRegressionResults(GroupedResults):
         )
 
 
-def _at_own_times(estimate: RegressionEstimate, exog: Any) -> tuple[Profiles, pd.Index]:
-    profiles, index = estimate.regression.at_own_times(exog, estimate.level == "group")
+def _at_own_times(
+    estimate: RegressionEstimate, exog: Any
+) -> tuple[CovariateRows, pd.Index]:
+    subjects, index = estimate.regression.at_own_times(exog, estimate.level == "group")
     if exog is not None:
-        estimate.warn_of_reach(profiles.times, profiles)
-    return profiles, index
+        estimate.warn_of_reach(subjects.times, subjects)
+    return subjects, index
 
 
 def _by_row(frame: pd.DataFrame, values: Floats, name: str) -> pd.MultiIndex:

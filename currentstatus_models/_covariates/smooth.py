@@ -12,12 +12,17 @@ from .._input.collinearity import require_independent
 from .._likelihood.covariance import inverse_of
 from .._likelihood.linked import LinearModel
 from .._likelihood.log_likelihood import LogLikelihood
-from .._likelihood.maximum import climb, highest
-from .._likelihood.mixed_summit import MixedSummit
-from .._likelihood.mixing import WIDEST, MixedLikelihood, Mixing, profiled_maximum
-from .._likelihood.model import ChanceModel
+from .._likelihood.maximum import highest, maximise
+from .._likelihood.mixed_fit import MixedLikelihoodFit
+from .._likelihood.model import ProbabilityModel
+from .._likelihood.random_effect import (
+    WIDEST,
+    MixedLikelihood,
+    RandomEffectVariance,
+    profiled_maximum,
+)
 from .._numerics.links import LINKS
-from .._numerics.scoring import maximise
+from .._numerics.scoring import fisher_scoring
 from .._numerics.splines import Axis, SplineSpace, spline_spaces
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
@@ -47,11 +52,13 @@ def flat_start(problem: Problem, spaces: Spaces) -> Floats:
     count = len(problem.names)
     start = np.zeros(count + sum(space.dimension for space in spaces))
     for stratum, sample in enumerate(problem.samples):
-        share = np.clip(sample.assay.invert(np.array(sample.share)), 1e-6, 1 - 1e-6)
+        proportion = np.clip(
+            sample.assay.invert(np.array(sample.proportion)), 1e-6, 1 - 1e-6
+        )
         counts = problem.trials * (problem.strata == stratum)
         offset = counts @ problem.offset / counts.sum()
         start[count + stratum] = (
-            LINKS[problem.likelihood.link].predictor(share) - offset
+            LINKS[problem.likelihood.link].predictor(proportion) - offset
         )
     return start
 
@@ -69,24 +76,24 @@ def _start_from(previous: LinearFit, spaces: Spaces) -> Floats:
 def spline_likelihood(
     problem: Problem, spaces: Spaces, rising: bool = True
 ) -> LogLikelihood:
-    design = spline_design(spaces, problem.profiles)
+    design = spline_design(spaces, problem.subjects)
     return problem.linear(
         design, len(problem.names) + len(spaces) if rising else len(design)
     )
 
 
 def linear_fit(
-    spaces: Spaces, theta: Floats, covariance: Floats, height: float, converged: bool
+    spaces: Spaces, theta: Floats, covariance: Floats, loglik: float, converged: bool
 ) -> LinearFit:
-    """`height` is the log-likelihood with its ridge."""
+    """`loglik` is the log-likelihood with its ridge."""
     count = len(theta) - sum(space.dimension for space in spaces)
     places = baseline_places(spaces, count)
     baselines = map(SplineBaseline, spaces, (theta[each] for each in places))
-    height += RIDGE * float(theta @ theta) / 2
-    return LinearFit(tuple(baselines), theta[:count], covariance, height, converged)
+    loglik += RIDGE * float(theta @ theta) / 2
+    return LinearFit(tuple(baselines), theta[:count], covariance, loglik, converged)
 
 
-def curve_prior(model: ChanceModel) -> Floats:
+def curve_prior(model: ProbabilityModel) -> Floats:
     return np.diag(np.where(model.parameters.lower == 0, _RISE_PRECISION, RIDGE))
 
 
@@ -108,12 +115,12 @@ def fit_splines(
     assert isinstance(likelihood.model, LinearModel)
     if isinstance(likelihood, MixedLikelihood):
         rough = replace(likelihood, nodes=_SEARCH_NODES)
-        (theta,), ((height,), _, (curvature,)), (gain,) = climb(
+        (theta,), ((loglik,), _, (curvature,)), (gain,) = maximise(
             rough, start[None], tolerance, 30
         )
         covariance = _curve_covariance(problem, rough, theta, curvature)
-        return linear_fit(spaces, theta, covariance, float(height), gain <= tolerance)
-    found = maximise(
+        return linear_fit(spaces, theta, covariance, float(loglik), gain <= tolerance)
+    found = fisher_scoring(
         problem.likelihood,
         likelihood.model.design,
         problem.events,
@@ -138,9 +145,9 @@ def _final_fit(problem: Problem, spaces: Spaces, start: Floats) -> LinearFit:
         return fit_splines(problem, spaces, start, _MIXTURE_TOLERANCE)
     likelihood = spline_likelihood(problem, spaces)
     (theta,), _, (gain,) = highest(likelihood, start[None], 1e-11)
-    (height,), _, (expected,) = likelihood.summed(theta[None])
+    (loglik,), _, (expected,) = likelihood.summed(theta[None])
     covariance = _curve_covariance(problem, likelihood, theta, expected)
-    return linear_fit(spaces, theta, covariance, float(height), bool(gain < 1e-6))
+    return linear_fit(spaces, theta, covariance, float(loglik), bool(gain < 1e-6))
 
 
 def _next_candidate(
@@ -170,7 +177,7 @@ def require_apart(problem: Problem, spaces: Spaces, what: str) -> None:
     """Refuse covariates that the baselines could stand in for."""
     if not problem.trials.all():
         problem = problem.take(problem.trials > 0)
-    bare = replace(problem.profiles, covariates=problem.covariates[:0])
+    bare = replace(problem.subjects, covariates=problem.covariates[:0])
     require_independent(
         problem.covariates, problem.names, spline_design(spaces, bare), what
     )
@@ -278,11 +285,11 @@ def _for_choosing(problem: Problem) -> Problem:
     assert isinstance(likelihood, MixedLikelihood)
     free = replace(likelihood, held=None, nodes=_SEARCH_NODES)
     point = np.append(np.clip(start, -10, 10), free.placed(problem.trial_variance))
-    found = climb(free, point[None], 10.0 if large else _SEARCH_TOLERANCE, 30).theta
+    found = maximise(free, point[None], 10.0 if large else _SEARCH_TOLERANCE, 30).theta
     if large:
         held = problem.at_modes(free, found[0])
         return replace(held, trial_variance=float(free.variance(found[0])))
-    variance = MixedSummit(free, found, free).few_groups.restricted
+    variance = MixedLikelihoodFit(free, found, free).few_groups.restricted
     return replace(problem, trial_variance=min(variance, WIDEST**2))
 
 
@@ -302,11 +309,11 @@ def _with_spread(problem: Problem, choosing: Problem, fit: BaselineFit) -> Basel
     likelihood = spline_likelihood(problem, spaces)
     assert isinstance(likelihood, MixedLikelihood)
     likelihood = likelihood.holding(choosing.trial_variance)
-    held, ((theta,), ((height,), _, (information,)), (gain,)) = profiled_maximum(
+    held, ((theta,), ((loglik,), _, (information,)), (gain,)) = profiled_maximum(
         likelihood, fit.chosen.coefficients
     )
     covariance = _curve_covariance(problem, held, theta, information)
-    chosen = linear_fit(spaces, theta, covariance, float(height), bool(gain < 1e-6))
+    chosen = linear_fit(spaces, theta, covariance, float(loglik), bool(gain < 1e-6))
     alone = errors_about(choosing, fit.chosen, fit.chosen.slopes)[0]
     shared = problem.covariance(held, theta, inverse_of(information, RIDGE))[
         :count, :count
@@ -325,7 +332,7 @@ def _with_spread(problem: Problem, choosing: Problem, fit: BaselineFit) -> Basel
         candidates=[*fit.candidates, fit.chosen],
         warnings=_cautions(given, chosen, fit.covariance),
         table=_with_deviance(fit.table, -2 * chosen.log_likelihood),
-        mixing=Mixing.of(held),
+        random_effect=RandomEffectVariance.of(held),
     )
 
 

@@ -44,7 +44,7 @@ class _Slice:
 
     slopes: Floats
     levels: Floats
-    height: float
+    loglik: float
     score: Floats
     weight: Floats
     converged: bool
@@ -56,10 +56,10 @@ def _profile(rows: _Levels, slopes: Floats, levels: Floats) -> _Slice:
     position = rows.problem.position
 
     def evaluate(point: Floats) -> _Slice:
-        height, score, weight = rows.problem.likelihood.terms(
+        loglik, score, weight = rows.problem.likelihood.terms(
             point[position] + offset, rows.problem.events, rows.problem.trials
         )
-        return _Slice(slopes, point, float(height), score, weight, False)
+        return _Slice(slopes, point, float(loglik), score, weight, False)
 
     current = evaluate(levels)
     for _ in range(_ITERATIONS):
@@ -69,13 +69,13 @@ def _profile(rows: _Levels, slopes: Floats, levels: Floats) -> _Slice:
         )
         step = rows.rising(current.levels + gradient / curvature, curvature)
         step -= current.levels
-        if step @ gradient < 1e-10 + 1e-14 * abs(current.height):
+        if step @ gradient < 1e-10 + 1e-14 * abs(current.loglik):
             return replace(current, converged=True)
         trials = (
             evaluate(current.levels + step / 2**halvings) for halvings in range(30)
         )
         better = next(
-            (trial for trial in trials if trial.height > current.height), None
+            (trial for trial in trials if trial.loglik > current.loglik), None
         )
         if better is None:
             return replace(current, converged=bool(step @ gradient < 1e-6))
@@ -106,7 +106,7 @@ def _maximise(rows: _Levels, start: _Slice) -> _Slice:
         gradient = rows.problem.covariates @ current.score
         step = np.linalg.solve(_information(rows, current), gradient)
         gain = step @ gradient
-        if gain < 1e-10 + 1e-13 * abs(current.height):
+        if gain < 1e-10 + 1e-13 * abs(current.loglik):
             return current
         step /= max(1, np.abs(step).max() / 2)
         trials = (
@@ -114,7 +114,7 @@ def _maximise(rows: _Levels, start: _Slice) -> _Slice:
             for halvings in range(12)
         )
         better = next(
-            (trial for trial in trials if trial.height > current.height), None
+            (trial for trial in trials if trial.loglik > current.loglik), None
         )
         if better is None:
             return replace(current, converged=current.converged and bool(gain < 1e-6))
@@ -238,10 +238,10 @@ def step_baseline(problem: Problem) -> BaselineFit:
         chosen=chosen,
         covariance=covariance,
         model_variances=variances,
-        log_likelihood=best.height,
+        log_likelihood=best.loglik,
         dimension=jumps,
         converged=best.converged,
-        table=criterion_columns([{"jumps": jumps}], [jumps], [-2 * best.height], [0]),
+        table=criterion_columns([{"jumps": jumps}], [jumps], [-2 * best.loglik], [0]),
         description=f"step function with {jumps} jumps",
         errors="the profile likelihood",
         weights=choice.weights,

@@ -7,7 +7,6 @@ import numpy as np
 from .._formulas import pack_covariates, pack_time
 from .._numerics.scoring import Likelihood
 from .._storage import archive
-from .._storage.agreement import Conditions
 from .._storage.bindings import (
     SHARED,
     Binding,
@@ -15,13 +14,14 @@ from .._storage.bindings import (
     require,
     warn_of_unsaved,
 )
+from .._storage.validation import Conditions
 from .._tools.files import StrPath
-from . import agreement
-from .accelerated import LINKS_OF_LAWS
+from . import validation
+from .accelerated import LINKS_OF_FAMILIES
 from .bounded import make_estimate
 from .data import LINKS_OF_MODELS, RegressionData
 from .estimate import RegressionEstimate
-from .law import BASELINES
+from .parametric import BASELINES
 from .predictors import AcceleratedFit, LinearFit, SplineBaseline, StepBaseline, StepFit
 from .problem import BaselineFit, Problem
 
@@ -39,16 +39,16 @@ def _conditions(
     model: str, baseline: str, problem: Problem, fit: BaselineFit
 ) -> Conditions:
     yield LINKS_OF_MODELS[model] == problem.likelihood.link
-    yield baseline in (LINKS_OF_LAWS if model == "aft" else BASELINES)
+    yield baseline in (LINKS_OF_FAMILIES if model == "aft" else BASELINES)
     given, levels = problem.asymptotes, fit.asymptotes
     yield (given and given.arguments) == (levels and levels.arguments)
     yield levels is None or (fit.parametric and not problem.firth)
-    yield (problem.members is None) == (fit.mixing is None)
-    yield fit.mixing is None or (
+    yield (problem.members is None) == (fit.random_effect is None)
+    yield fit.random_effect is None or (
         baseline != "step" and len(fit.candidates) > (not fit.parametric)
     )
-    yield from agreement.baselines(fit, model, baseline, problem.stratum_count)
-    yield ~np.isnan(fit.chosen(problem.profiles.take(np.array([0, -1]))))
+    yield from validation.baselines(fit, model, baseline, problem.stratum_count)
+    yield ~np.isnan(fit.chosen(problem.subjects.take(np.array([0, -1]))))
 
 
 def _unpack(
@@ -61,15 +61,15 @@ def _unpack(
 BINDINGS = (
     *SHARED,
     Binding("regression_results", RegressionEstimate, _pack, _unpack, inherited=True),
-    bind("regression_data", RegressionData, agreement.regression_data),
-    bind("problem", Problem, agreement.problem),
+    bind("regression_data", RegressionData, validation.regression_data),
+    bind("problem", Problem, validation.problem),
     bind("likelihood", Likelihood),
-    bind("baseline_fit", BaselineFit, agreement.baseline_fit),
-    bind("linear_fit", LinearFit, agreement.smooth_fit),
+    bind("baseline_fit", BaselineFit, validation.baseline_fit),
+    bind("linear_fit", LinearFit, validation.smooth_fit),
     bind("step_fit", StepFit),
-    bind("accelerated_fit", AcceleratedFit, agreement.smooth_fit),
-    bind("spline_baseline", SplineBaseline, agreement.spline_baseline),
-    bind("step_baseline", StepBaseline, agreement.step_baseline),
+    bind("accelerated_fit", AcceleratedFit, validation.smooth_fit),
+    bind("spline_baseline", SplineBaseline, validation.spline_baseline),
+    bind("step_baseline", StepBaseline, validation.step_baseline),
 )
 
 

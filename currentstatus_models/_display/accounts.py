@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from .._tools import checks
 from ..exceptions import CurrentStatusWarning
-from .content import Content
+from .content import SummaryContent
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Account:
     candidates: list[str]
 
     @classmethod
-    def of(cls, content: Content) -> Account:
+    def of(cls, content: SummaryContent) -> Account:
         call = content.settings["Call"]
         if "Formula" in content.facts:
             call = f"{content.facts['Formula']}; {call}"

@@ -66,33 +66,33 @@ def asymptote_sentences(
 ) -> list[str]:
     """For the finding of a report."""
     sentences = []
-    for each in asymptotes.outside():
+    for each in asymptotes.extra_parameters():
         ends = limits[NAMES.index(each.words)]
-        style, is_floor = Style.of_shares(ends), each.words == "floor"
-        share = style.number(ends[0])
+        style, is_floor = Style.of_proportions(ends), each.words == "floor"
+        proportion = style.number(ends[0])
         if not each.fitted:
             verb = "start from" if is_floor else "level off at"
-            sentences.append(f"The curve was taken to {verb} {share}.")
+            sentences.append(f"The curve was taken to {verb} {proportion}.")
         elif is_floor and ends[1] <= 0:
             sentences.append(
                 "The data do not show that any have the event from the start or from"
-                f" other causes; that share is put at {share}"
+                f" other causes; that share is put at {proportion}"
                 f" {wording.bracket(style, ends)}."
             )
         elif is_floor:
             sentences.append(
-                f"An estimated {share} have the event from the start or from other"
+                f"An estimated {proportion} have the event from the start or from other"
                 f" causes {wording.bracket(style, ends)}."
             )
         elif ends[2] >= 1:
             sentences.append(
                 "The data do not show that the curve levels off below 100%; its ceiling"
-                f" is put at {share} {wording.bracket(style, ends)}."
+                f" is put at {proportion} {wording.bracket(style, ends)}."
             )
         else:
             sentences.append(
-                f"The curve levels off at {share} {wording.bracket(style, ends)}, so by"
-                " this model the rest never have the event."
+                f"The curve levels off at {proportion} {wording.bracket(style, ends)},"
+                " so by this model the rest never have the event."
             )
     return sentences
 

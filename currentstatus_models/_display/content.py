@@ -51,7 +51,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Content:
+class SummaryContent:
     """`cautions` are warnings, and `notes` explain the tables.
 
     The methods paragraph has an `opening` on the data, and then an `account`. A report

@@ -58,10 +58,8 @@ def data_facts(data: Observations) -> dict[str, str]:
         )
     if (spread := data.dispersion).is_used:
         source = "as given"
-        if spread.freedom is not None:
-            source = (
-                f"estimated on {checks.counted(spread.freedom, 'degree')} of freedom"
-            )
+        if spread.df is not None:
+            source = f"estimated on {checks.counted(spread.df, 'degree')} of freedom"
         facts["Dispersion"] = f"{spread.factor:.4g}, {source}"
     if not sample.assay.flawless:
         facts["Test"] = "sensitivity {}, specificity {}".format(
@@ -103,11 +101,11 @@ def _design_sentence(survey: SurveyDesign) -> str:
 
 def _dispersion_sentence(spread: Dispersion) -> str:
     text = f" Variances were multiplied by a dispersion of {spread.factor:.3g}"
-    if spread.freedom is None:
+    if spread.df is None:
         return f"{text}, taken as known."
     return (
         f"{text}, which is Pearson's statistic over its"
-        f" {checks.counted(spread.freedom, 'degree')} of freedom and at least 1, and"
+        f" {checks.counted(spread.df, 'degree')} of freedom and at least 1, and"
         " tests and intervals allow for its error."
     )
 
@@ -122,17 +120,17 @@ def few_clusters(data: Observations, wald: Wald, names: list[str]) -> list[str]:
         ]
     if not (corrected := wald.corrected):
         return []
-    freedoms = [freedom for _, freedom in corrected.values()]
+    dfs = [df for _, df in corrected.values()]
     shown = "; ".join(
         f"{names[place]}, {corrected[place][1]:.1f}" for place in corrected
     )
     if len(corrected) > 8:
-        shown = f"from {min(freedoms):.1f} to {max(freedoms):.1f}"
+        shown = f"from {min(dfs):.1f} to {max(dfs):.1f}"
     alone = " With about 1, a single cluster decides, and the interval is a guess."
     return [
         "Few clusters carry some effects, so their intervals and p-values use a"
         " bias-reduced variance (CR2), while the standard errors shown do not. The"
-        f" effective degrees of freedom are: {shown}.{alone * (min(freedoms) < 1.5)}"
+        f" effective degrees of freedom are: {shown}.{alone * (min(dfs) < 1.5)}"
     ]
 
 

@@ -27,12 +27,12 @@ def _draw_points(ax: Axes, points: Points) -> None:
     inside = (points.observed > 0) & (points.observed < 1)
     if inside.any():
         canvas.draw_points(ax, _some(points, inside), label="Observed")
-    for share, marker, words in [(0, "v", "none"), (1, "^", "all")]:
-        times = points.times[points.observed == share]
+    for proportion, marker, words in [(0, "v", "none"), (1, "^", "all")]:
+        times = points.times[points.observed == proportion]
         if len(times):
             ax.scatter(
                 times,
-                np.full(len(times), abs(share - 0.015)),
+                np.full(len(times), abs(proportion - 0.015)),
                 transform=ax.get_xaxis_transform(),
                 marker=marker,
                 s=20,

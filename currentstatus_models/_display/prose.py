@@ -19,7 +19,7 @@ _SETTING = re.compile(
 )
 # The measure of an effect that is added to the time, and so is no ratio.
 SHIFT = "shift"
-SHARE = "Share with the event"
+PROPORTION = "Share with the event"
 _MOST_DECIMALS = 8
 _DURATIONS = "(?:second|minute|hour|day|week|month|year|cycle)s"
 _UNITS = [
@@ -131,7 +131,7 @@ class Style:
         return replace(style, decimals=max(style.decimals, 2))
 
     @classmethod
-    def of_shares(cls, limits: Floats) -> "Style":
+    def of_proportions(cls, limits: Floats) -> "Style":
         limits = np.reshape(limits, (3, -1))
         largest = np.max(np.abs(limits), where=np.isfinite(limits), initial=0)
         decimals = (
@@ -197,7 +197,7 @@ class Wording:
     """The names of the time and the share, and the level of the intervals."""
 
     time: str
-    share: str
+    proportion: str
     alpha: float
     support: Support
     credible: bool | None = False
@@ -238,8 +238,8 @@ class Wording:
         return "Response to dose" if self.is_dose else "Time to the event"
 
     @property
-    def share_noun(self) -> str:
-        return _in_sentence(self.share)
+    def proportion_noun(self) -> str:
+        return _in_sentence(self.proportion)
 
     def at(self, shown: str) -> str:
         """A time in a sentence: "age 13 years", "40 hours" or "length = 31"."""
@@ -282,12 +282,12 @@ class Wording:
     def extrapolated(self, time: float) -> str:
         return ", by extrapolation" * (not self.support.contains(np.array(time)))
 
-    def share_by(self, time: float, limits: Floats, whom: str = "") -> str:
-        style = Style.of_shares(limits)
-        share = style.number(limits[0])
-        claim = f"an estimated {share}{whom} have had the event"
-        if self.share != SHARE and not whom:
-            claim = f"the {self.share_noun} is estimated at {share}"
+    def proportion_by(self, time: float, limits: Floats, whom: str = "") -> str:
+        style = Style.of_proportions(limits)
+        proportion = style.number(limits[0])
+        claim = f"an estimated {proportion}{whom} have had the event"
+        if self.proportion != PROPORTION and not whom:
+            claim = f"the {self.proportion_noun} is estimated at {proportion}"
         return (
             f"By {self.when(time)}, {claim} {self.bracket(style, limits)}"
             f"{self.extrapolated(time)}."

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._input.random_groups import RandomGroups
 from .._likelihood.hypotheses import HypothesisTest
-from .._likelihood.mixed_summit import MixedSummit
+from .._likelihood.mixed_fit import MixedLikelihoodFit
 from .._likelihood.wald import Wald
 from .._sample.sample import sum_by
 from .._tools import checks
@@ -38,7 +38,7 @@ class Grouped(Protocol):
     def groups(self) -> RandomGroups: ...
 
     @property
-    def summit(self) -> MixedSummit: ...
+    def likelihood_fit(self) -> MixedLikelihoodFit: ...
 
     @property
     def heterogeneity(self) -> HypothesisTest: ...
@@ -83,7 +83,7 @@ def ranked(estimate: Grouped, alpha: float) -> pd.DataFrame:
 
 
 def group_facts(estimate: Grouped) -> dict[str, str]:
-    likelihood = estimate.summit.likelihood
+    likelihood = estimate.likelihood_fit.likelihood
     sizes = sum_by(likelihood.members.codes, likelihood.trials)
     ends = dict.fromkeys(f"{size:,.0f}" for size in (sizes.min(), sizes.max()))
     return {
@@ -108,25 +108,21 @@ def group_sentences(estimate: Grouped) -> str:
     return (
         f" Each {estimate.groups.name} had a normal random effect on the scale of the"
         f" {estimate.effect_name}, which was integrated out by adaptive Gauss-Hermite"
-        f" quadrature with {estimate.summit.likelihood.nodes} nodes. The limits of its"
-        " standard deviation came from the profile likelihood, widened where groups"
-        " were few or their effects had heavy tails, and its test allowed for the bound"
-        " at 0."
+        f" quadrature with {estimate.likelihood_fit.likelihood.nodes} nodes. The limits"
+        " of its standard deviation came from the profile likelihood, widened where"
+        " groups were few or their effects had heavy tails, and its test allowed for"
+        " the bound at 0."
     )
 
 
 def few_groups_notes(wald: Wald, names: list[str]) -> list[str]:
     """A sentence, if the intervals of some parameters rest on few groups."""
-    freedoms = {
-        names[place]: freedom
-        for place, (_, freedom) in wald.corrected.items()
-        if freedom < 100
-    }
-    if not freedoms:
+    dfs = {names[place]: df for place, (_, df) in wald.corrected.items() if df < 100}
+    if not dfs:
         return []
-    shown = "; ".join(f"{name}, {freedom:.1f}" for name, freedom in freedoms.items())
-    if len(freedoms) > _NAMED:
-        shown = f"from {min(freedoms.values()):.1f}"
+    shown = "; ".join(f"{name}, {df:.1f}" for name, df in dfs.items())
+    if len(dfs) > _NAMED:
+        shown = f"from {min(dfs.values()):.1f}"
     return [
         "Intervals and p-values allow for the error of the groups' spread, while the"
         " standard errors shown do not. Comparisons between groups have these degrees"
@@ -276,9 +272,9 @@ def group_parts(estimate: Grouped, wording: Wording) -> list[Picture | Table]:
 
 
 def differences_sentence(
-    estimate: Grouped, wording: Wording, subject: str, shares: Floats
+    estimate: Grouped, wording: Wording, subject: str, proportions: Floats
 ) -> str:
-    """How much the groups differ; `shares` are each one's value of the `subject`."""
+    """How much the groups differ; `proportions` are their values of the `subject`."""
     test, name = estimate.heterogeneity, estimate.groups.name
     groups, spread = plural(name), estimate.spread(wording.alpha)
     if test.pvalue >= wording.alpha:
@@ -296,13 +292,13 @@ def differences_sentence(
         )
     style = Style(
         0
-        if shares.min() >= 0.01 and np.ptp(shares) > 0.1
-        else Style.of_shares(np.tile(shares, (3, 1))).decimals,
+        if proportions.min() >= 0.01 and np.ptp(proportions) > 0.1
+        else Style.of_proportions(np.tile(proportions, (3, 1))).decimals,
         100,
         "%",
     )
     return (
-        f"{subject} runs from {style.number(shares.min())} to"
-        f" {style.number(shares.max())} across {groups}, which differ by more than"
+        f"{subject} runs from {style.number(proportions.min())} to"
+        f" {style.number(proportions.max())} across {groups}, which differ by more than"
         f" chance ({prose.pvalue(test.pvalue)})."
     )

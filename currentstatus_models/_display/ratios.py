@@ -98,16 +98,16 @@ class Ratios:
         cls,
         covariates: Covariates,
         logs: Floats,
-        loose: Booleans,
+        unidentified: Booleans,
         spreads: Floats,
         pvalues: Floats,
         *,
         shifts: bool = False,
     ) -> "Ratios":
         """Those of a number in awkward units are given for a round step."""
-        one_sided = loose & (np.isinf(logs[1]) != np.isinf(logs[2]))
-        logs[0, loose] = np.nan
-        logs[:, loose & ~one_sided] = np.nan
+        one_sided = unidentified & (np.isinf(logs[1]) != np.isinf(logs[2]))
+        logs[0, unidentified] = np.nan
+        logs[:, unidentified & ~one_sided] = np.nan
         names, comparisons = map(
             list, zip(*coefficients_in_words(covariates), strict=True)
         )

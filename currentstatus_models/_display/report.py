@@ -11,22 +11,22 @@ from .._tools.memo import Memo
 from .._version import __version__
 from . import fonts, prose
 from .citations import REFERENCES
-from .content import Content, Picture
+from .content import Picture, SummaryContent
+from .report_parts import Report, Request
 from .sheets import Sheet
-from .story import Request, Story
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "patsy", "statsmodels", "matplotlib")
 # These facts are code, and belong with the call.
 _CODED_FACTS = ("Formula", "Offset")
 
 
-def _in_words(text: str, summary: Content) -> str:
+def _in_words(text: str, summary: SummaryContent) -> str:
     for label in sorted(set(summary.candidates), key=len, reverse=True):
         text = text.replace(label, prose.settings_in_words(label))
     return text
 
 
-def _facts(summary: Content, time: str | None) -> dict[str, str]:
+def _facts(summary: SummaryContent, time: str | None) -> dict[str, str]:
     facts = {
         name: text for name, text in summary.facts.items() if name not in _CODED_FACTS
     }
@@ -39,7 +39,7 @@ def _facts(summary: Content, time: str | None) -> dict[str, str]:
     return facts
 
 
-def write_report(path: StrPath, story: Story, request: Request) -> None:
+def write_report(path: StrPath, report: Report, request: Request) -> None:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -52,7 +52,7 @@ def write_report(path: StrPath, story: Story, request: Request) -> None:
         "Python": platform.python_version(),
         **{name: metadata.version(name) for name in _LIBRARIES},
     }
-    summary = story.summary
+    summary = report.summary
     coded = {
         name: summary.facts[name] for name in _CODED_FACTS if name in summary.facts
     }
@@ -65,8 +65,8 @@ def write_report(path: StrPath, story: Story, request: Request) -> None:
         return base64.b64encode(sheet.draw(picture, missing)).decode()
 
     page = environment.get_template("report.html").render(
-        story=story,
-        title=story.title if request.labels.title is None else request.labels.title,
+        report=report,
+        title=report.title if request.labels.title is None else request.labels.title,
         details=request.details,
         warnings=list(dict.fromkeys(caution.cause for caution in summary.cautions)),
         advice=list(

@@ -15,19 +15,19 @@ from numpy.typing import ArrayLike
 
 from .._input.observations import Observations
 from .._likelihood.asymptotes import NAMES
+from .._likelihood.fit import LikelihoodFit
 from .._likelihood.goodness import Points
 from .._likelihood.hypotheses import HypothesisTest
-from .._likelihood.nesting import Placed
+from .._likelihood.nesting import NestingDesign
 from .._likelihood.residuals import Residuals
-from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
 from .._tools.progress import watch
 from ..exceptions import OptionError
-from .content import Content, Labels
-from .story import Request, Story
+from .content import Labels, SummaryContent
+from .report_parts import Report, Request
 from .tables import criterion_frame
 
 if TYPE_CHECKING:
@@ -58,16 +58,16 @@ class Fitted(Protocol):
     @property
     def residuals(self) -> Residuals | None: ...
     @property
-    def summit(self) -> Summit: ...
+    def likelihood_fit(self) -> LikelihoodFit: ...
 
     def points(self) -> Points: ...
-    def placed(self) -> Placed: ...
+    def nesting_design(self) -> NestingDesign: ...
 
     def asymptote_test(self, which: str) -> HypothesisTest: ...
     def ratio_against(self, smaller: Any) -> HypothesisTest: ...
 
 
-def as_summary(content: Content) -> Summary:
+def as_summary(content: SummaryContent) -> Summary:
     from .summary import EscapedSummary
 
     return EscapedSummary(content)
@@ -79,11 +79,11 @@ class Results(metaclass=ABCMeta):
     _progress: bool | None
 
     @abstractmethod
-    def _content(self, alpha: float, times: Any) -> Content:
+    def _summary(self, alpha: float, times: Any) -> SummaryContent:
         """What the summary says, with the curves at any `times`."""
 
     @abstractmethod
-    def _story(self, request: Request) -> Story:
+    def _report(self, request: Request) -> Report:
         """What the report says."""
 
     @abstractmethod
@@ -118,7 +118,7 @@ class Results(metaclass=ABCMeta):
             Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
         """
         with watch("Summary", self._progress):
-            return as_summary(self._content(checks.significance(alpha), times))
+            return as_summary(self._summary(checks.significance(alpha), times))
 
     def report(
         self,
@@ -162,7 +162,7 @@ class Results(metaclass=ABCMeta):
             checks.significance(alpha), labels, times, checks.flag("details", details)
         )
         with watch("Report", self._progress):
-            write_report(path, self._story(request), request)
+            write_report(path, self._report(request), request)
 
     def _repr_html_(self) -> str:
         return str(self.summary().as_html())
@@ -249,7 +249,10 @@ class ModelResults(Results):
                 f" {type(restricted).__name__}."
             )
         larger, smaller = self._estimate, restricted._estimate
-        if larger.summit.likelihood.firth != smaller.summit.likelihood.firth:
+        if (
+            larger.likelihood_fit.likelihood.firth
+            != smaller.likelihood_fit.likelihood.firth
+        ):
             raise OptionError("Fit both models with firth=True, or neither.")
         larger.data.require_same_rows(smaller.data)
         with watch("Testing", self._progress):

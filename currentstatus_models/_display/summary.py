@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from .content import Content, Table
+from .content import SummaryContent, Table
 
 _WIDTH = 78
 _LATEX = {
@@ -170,7 +170,7 @@ class _EscapedTable(SimpleTable):  # type: ignore[misc]
 class EscapedSummary(Summary):  # type: ignore[misc]
     """statsmodels' own neither escapes HTML nor quotes CSV."""
 
-    def __init__(self, content: Content) -> None:
+    def __init__(self, content: SummaryContent) -> None:
         super().__init__()
         facts = Table(content.title, [], [list(fact) for fact in content.facts.items()])
         self.tables = [_EscapedTable(table) for table in (facts, *content.tables)]

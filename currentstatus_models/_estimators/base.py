@@ -26,8 +26,8 @@ class Fit:
 
     `table` holds the columns of the criterion table, `label` among them. `details` are
     lines for the summary and `account` is a sentence for a paper's methods section.
-    Only parametric fits have a `covariance` and a `law`; only the quotient has `parts`.
-    Between `asymptotes`, the law is that of the responders.
+    Only parametric fits have a `covariance` and a `distribution`; only the quotient has
+    `parts`. Between `asymptotes`, the law is that of the responders.
     """
 
     curve: Curve
@@ -39,7 +39,7 @@ class Fit:
     account: str
     parts: dict[str, Curve] = field(default_factory=dict)
     covariance: Floats | None = None
-    law: SplineModel | None = None
+    distribution: SplineModel | None = None
     warnings: tuple[CurrentStatusWarning, ...] = ()
     asymptotes: Asymptotes | None = None
 

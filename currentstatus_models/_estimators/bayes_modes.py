@@ -50,8 +50,8 @@ class Modes:
 
     def scores(self, log_prior: Floats) -> Floats:
         """The log of evidence times prior, given that of each roughness."""
-        share = np.log(self.prior.chance / self.prior.axes)
-        return np.asarray(self.log_evidence + log_prior + share)
+        proportion = np.log(self.prior.probability / self.prior.axes)
+        return np.asarray(self.log_evidence + log_prior + proportion)
 
     @property
     def dimensions(self) -> Floats:
@@ -75,7 +75,7 @@ def _curvature(prior: Prior, theta: Floats, roughness: Floats) -> Floats:
     return np.asarray(vectors * values[:, None] @ vectors.swapaxes(1, 2))
 
 
-def _climb(
+def _maximise(
     prior: Prior,
     roughness: Floats,
     start: Floats,
@@ -109,11 +109,11 @@ def _climb(
     active = np.arange(rows)
     for turn in range(iterations):
         theta = proposal[active]
-        height, score, weight, jacobian = prior.linearise(
+        log_posterior, score, weight, jacobian = prior.linearise(
             theta, roughness[active], events[active], trials[active]
         )
         offset = theta - centre[active]
-        value = height - (offset**2).sum(axis=1) / 2
+        value = log_posterior - (offset**2).sum(axis=1) / 2
         gradient = (jacobian @ score[:, :, None])[:, :, 0] - offset
         hessian = gram(jacobian, weight)
         # The second term is for counts so large that rounding would outweigh the prior.
@@ -138,7 +138,7 @@ def _climb(
         moved = active[better]
         best[moved] = theta[better]
         objective[moved] = value[better]
-        log_likelihood[moved] = height[better]
+        log_likelihood[moved] = log_posterior[better]
         precision[moved] = hessian[better]
         uphill[moved] = gradient[better]
         step[~better] = (theta - best[active])[~better]
@@ -165,17 +165,17 @@ def _in_stages(
     stages = max(
         0, int(np.ceil(np.log(prior.bins.size / _EASY_SIZE) / np.log(_GROWTH)))
     )
-    for share in _GROWTH ** -np.arange(stages, 0, -1.0):
-        fewer = share * events, share * trials
-        theta = _climb(prior, roughness, theta, centre, fewer, 0.5).theta
-    return _climb(prior, roughness, theta, centre, (events, trials), 0.01)
+    for proportion in _GROWTH ** -np.arange(stages, 0, -1.0):
+        fewer = proportion * events, proportion * trials
+        theta = _maximise(prior, roughness, theta, centre, fewer, 0.5).theta
+    return _maximise(prior, roughness, theta, centre, (events, trials), 0.01)
 
 
 def find_modes(prior: Prior, roughness: Floats) -> Modes:
     centre = np.zeros((len(roughness), prior.dimension))
     counts = prior.bins.events, prior.bins.trials
     if prior.bins.size <= _EASY_SIZE:
-        return _climb(prior, roughness, centre, centre, counts, 0.01, settle=True)
+        return _maximise(prior, roughness, centre, centre, counts, 0.01, settle=True)
     return _in_stages(prior, roughness, centre, centre, counts)
 
 
@@ -195,7 +195,7 @@ def perturbed_modes(
         centre = rng.standard_normal((len(part), prior.dimension))
         counts = events, events + misses
         problem = prior, modes.roughness[part], modes.theta[part], centre, counts
-        found = _in_stages(*problem) if exact else _climb(*problem, 0.02, 12)
+        found = _in_stages(*problem) if exact else _maximise(*problem, 0.02, 12)
         parts.append(found.theta)
     return np.vstack(parts)
 
@@ -234,7 +234,9 @@ def _starts_high(sample: Sample) -> bool:
     """Whether the first quarter of the subjects show over half the overall share."""
     early = np.arange(len(sample.times)) <= sample.rank(np.array(0.25))
     start = sample.with_counts(sample.events, sample.trials * early)
-    first, overall = sample.assay.correct(np.array([start.share, sample.share]))
+    first, overall = sample.assay.correct(
+        np.array([start.proportion, sample.proportion])
+    )
     return bool(first > overall / 2)
 
 

@@ -49,7 +49,7 @@ def _line(level: Floats, scale: Floats, *slopes: Floats | float) -> _Line:
 class Prior(ABC):
     """One link on one axis, for the times of `bins`.
 
-    It is centred on curves whose mean over the subjects is `share`. F is 0 at any
+    It is centred on curves whose mean over the subjects is `proportion`. F is 0 at any
     `origin`, where the axis may start. `terms` is the number of cosines in eta.
     If it `has_controls`, they are the first bin, and count as no subjects.
     """
@@ -57,7 +57,7 @@ class Prior(ABC):
     bins: Sample
     axis: Span
     terms: int
-    share: float
+    proportion: float
     origin: float | None
     has_controls: bool = False
 
@@ -67,7 +67,7 @@ class Prior(ABC):
     unit: ClassVar[float] = 1.0
     decay: ClassVar[float] = 2.0
     # A scale shares its prior chance, up to a common factor, among its axes.
-    chance: ClassVar[float] = 1.0
+    probability: ClassVar[float] = 1.0
     axes: ClassVar[int] = 2
 
     @property
@@ -160,7 +160,7 @@ class Prior(ABC):
         """The log of prior times likelihood for each row, and its gradient."""
         sizes = self._sizes(roughness)
         rates, integrals, line = self._forward(theta, sizes)
-        height, score, _ = self._terms(
+        log_posterior, score, _ = self._terms(
             integrals, line, self.bins.events, self.bins.trials
         )
         by_line = score.sum(axis=1)[:, None] * line.level_slopes
@@ -168,7 +168,7 @@ class Prior(ABC):
         by_integral = np.column_stack([score * line.scale[:, None], by_line[:, 2]])
         by_eta = (by_integral @ self._integration.T) * rates
         gradient = np.column_stack([by_line[:, :2], (by_eta @ self._basis.T) * sizes])
-        return height - np.einsum("ij,ij->i", theta, theta) / 2, gradient - theta
+        return log_posterior - np.einsum("ij,ij->i", theta, theta) / 2, gradient - theta
 
     def linearise(
         self, theta: Floats, roughness: Floats, events: Floats, trials: Floats
@@ -196,7 +196,7 @@ class HazardPrior(Prior):
     link = "exponential"
 
     def _line(self, first: Floats, second: Floats, anchor: Floats) -> _Line:
-        usual = -np.log1p(-self.share)
+        usual = -np.log1p(-self.proportion)
         level = usual * _exp(2 * first - 3) * (not self.from_zero)
         scale = usual / self._mean_position * _exp(0.7 * second)
         return _line(level, scale, 2 * level, 0, 0, 0, 0.7 * scale, 0)
@@ -208,10 +208,10 @@ class LateStartPrior(Prior):
     name = "hazard, late start"
     link = "exponential"
     axes = 1
-    chance = 0.15
+    probability = 0.15
 
     def _line(self, first: Floats, second: Floats, anchor: Floats) -> _Line:
-        usual = -np.log1p(-self.share)
+        usual = -np.log1p(-self.proportion)
         level = usual * _exp(0.4 * first - 0.3)
         scale = usual / self._mean_position * _exp(second - 1.7)
         return _line(level, scale, 0.4 * level, 0, 0, 0, scale, 0)
@@ -230,7 +230,7 @@ class ProbitPrior(Prior):
 
     def _line(self, first: Floats, second: Floats, anchor: Floats) -> _Line:
         scale = self._usual_scale * _exp(0.7 * second)
-        level = ndtri(self.share) + 1.5 * first - scale * anchor
+        level = ndtri(self.proportion) + 1.5 * first - scale * anchor
         return _line(
             level, scale, 1.5, -0.7 * scale * anchor, -scale, 0, 0.7 * scale, 0
         )

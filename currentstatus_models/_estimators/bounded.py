@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from .._likelihood.asymptotes import Asymptotes, Bounded, bounded_maxima
+from .._likelihood.fit import LikelihoodFit
 from .._likelihood.imperfect import best_jump
 from .._likelihood.log_likelihood import LogLikelihood, pooled_rows
-from .._likelihood.summit import Summit
 from .._numerics.curves import LinkedSpline, SmoothCurve
 from .._numerics.links import LINKS
 from .._numerics.splines import Axis
@@ -18,8 +18,8 @@ from .._sample.counts import Dispersion
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Booleans, Floats
-from .laws import LawCurve
-from .lines import Line, neighbours
+from .families import FamilyCurve
+from .lines import LinearPredictor, neighbours
 
 # Beyond about four times this many distinct times, searches pool neighbours.
 _BINS = 60
@@ -36,7 +36,7 @@ class BoundedCurve(SmoothCurve):
         return self.evaluate(times)[0]
 
     def evaluate(self, times: Floats) -> tuple[Floats, Floats, Floats]:
-        cdf, survival, density = LawCurve(self.line).evaluate(times)
+        cdf, survival, density = FamilyCurve(self.line).evaluate(times)
         floor, ceiling = self.levels[..., None]
         return (
             floor + (ceiling - floor) * cdf,
@@ -47,14 +47,16 @@ class BoundedCurve(SmoothCurve):
     def quantiles(self, levels: Floats) -> Floats:
         """Infinite for a level that lies beyond the floor or the ceiling."""
         floor, ceiling = self.levels[..., None]
-        shares = (levels - floor) / np.maximum(ceiling - floor, 1e-300)
+        proportions = (levels - floor) / np.maximum(ceiling - floor, 1e-300)
         level, rise = self.line.coefficients.T[..., None]
-        wanted = LINKS[self.line.link].predictor(np.clip(shares, 1e-300, 1 - 1e-16))
+        wanted = LINKS[self.line.link].predictor(
+            np.clip(proportions, 1e-300, 1 - 1e-16)
+        )
         times = self.line.space.axis.times((wanted - level) / np.maximum(rise, 1e-100))
-        return np.select([shares <= 0, shares >= 1], [-np.inf, np.inf], times)
+        return np.select([proportions <= 0, proportions >= 1], [-np.inf, np.inf], times)
 
-    def among(self, whom: str) -> BoundedCurve:
-        if whom == "all":
+    def among(self, subpopulation: str) -> BoundedCurve:
+        if subpopulation == "all":
             return self
         return replace(
             self, levels=np.array([0 * self.levels[0], 0 * self.levels[1] + 1])
@@ -62,17 +64,17 @@ class BoundedCurve(SmoothCurve):
 
 
 @dataclass(frozen=True, eq=False)
-class BoundedLine:
+class BoundedPredictor:
     """A `line` on the times at which it rises, and the whole `sample`."""
 
-    line: Line
+    line: LinearPredictor
     asymptotes: Asymptotes
     sample: Sample
     survey: SurveyDesign | None
 
     @property
     def axis(self) -> Axis:
-        return self.line.law.curve.space.axis
+        return self.line.distribution.curve.space.axis
 
     def started(self, times: Floats) -> Booleans:
         return times > (-np.inf if self.axis.origin is None else self.axis.origin)
@@ -130,8 +132,8 @@ class BoundedLine:
 
     def maxima(self) -> tuple[Floats, bool]:
         """The search is kept, as the limits start from its landmarks."""
-        curve, given = self.line.law.curve, self.asymptotes
-        key = curve.link, self.axis, self.line.law.fixed, given.arguments
+        curve, given = self.line.distribution.curve, self.asymptotes
+        key = curve.link, self.axis, self.line.distribution.fixed, given.arguments
 
         def search() -> tuple[Floats, bool]:
             flat = np.zeros(len(self.line.basis))
@@ -139,11 +141,11 @@ class BoundedLine:
 
         return self.sample.memo.get("bounded", search, key)
 
-    def summit(
+    def likelihood_fit(
         self, dispersion: Dispersion | None = None, uncorrected: bool = False
-    ) -> Summit:
+    ) -> LikelihoodFit:
         points = np.vstack([self.theta, self.maxima()[0][1:]])
-        return Summit(
+        return LikelihoodFit(
             self.likelihood,
             points,
             self.pooled,
@@ -158,6 +160,6 @@ class BoundedLine:
         assay = self.asymptotes.as_errors(likelihood.assay)
         best = best_jump(1.0 * order, likelihood.events, likelihood.trials, assay)
         return (
-            self.line.law.fixed is None
-            and best > likelihood.height(self.theta[None])[0] - 1e-3
+            self.line.distribution.fixed is None
+            and best > likelihood.loglik(self.theta[None])[0] - 1e-3
         )

@@ -35,7 +35,7 @@ class Scatter:
 def smooth_dispersion(*parts: Scatter) -> Dispersion:
     """From a stiff curve towards a richer one, so that no noise is ever fitted."""
     # A part with one status only cannot vary.
-    varied = [part for part in parts if 0 < part.sample.share < 1] or parts
+    varied = [part for part in parts if 0 < part.sample.proportion < 1] or parts
     factor = 4.0
     for _ in range(4):
         spread = estimated_dispersion(*(part.about_spline(factor) for part in varied))
@@ -50,14 +50,14 @@ def lack_of_fit(
 ) -> HypothesisTest:
     """A model's test of fit, against a dispersion that does not hold its misfit."""
     found = beyond_dispersion(test, spread)
-    if spread.freedom is None or spread.factor == 1 or not test.df:
+    if spread.df is None or spread.factor == 1 or not test.df:
         return found
     try:
         smooth = smooth_dispersion(rows)
     except EstimationError:
         return found
     statistic = test.statistic * spread.factor / smooth.factor
-    pvalue = scaled_pvalue(statistic, test.df, smooth.freedom)
+    pvalue = scaled_pvalue(statistic, test.df, smooth.df)
     # A spline misses too, where prevalence falls or surveys differ.
     if smooth.factor < spread.factor / 2 and pvalue < found.pvalue:
         return replace(test, statistic=statistic, pvalue=pvalue)

@@ -30,26 +30,26 @@ def neighbours(sample: Sample, positions: Floats, bins: int) -> Integers:
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
-    """A `law` on the times of a `sample`, with its level and slope as parameters.
+class LinearPredictor:
+    """A `distribution` on the times of a `sample`, by its level and slope.
 
     The slope is over the bulk of the times, which one far time would otherwise squeeze
     into a point. The exponential law has the level alone.
     """
 
-    law: SplineModel
+    distribution: SplineModel
     sample: Sample
     survey: SurveyDesign | None = None
     firth: bool = False
 
     @cached_property
     def positions(self) -> Floats:
-        return self.law.curve.space.axis(self.sample.times)
+        return self.distribution.curve.space.axis(self.sample.times)
 
     @cached_property
     def basis(self) -> Floats:
         """The law's coefficients for a unit of each parameter, as (parameters, 2)."""
-        if self.law.fixed is not None:
+        if self.distribution.fixed is not None:
             return np.array([[1.0, 0]])
         start, end = self.positions[self.sample.rank(np.array([0.1, 0.9]))]
         spread = (end - start) / 0.8
@@ -59,20 +59,27 @@ class Line:
 
     @property
     def _held(self) -> Floats:
-        return self.law.curve.coefficients * [0, self.law.fixed is not None]
+        return self.distribution.curve.coefficients * [
+            0,
+            self.distribution.fixed is not None,
+        ]
 
     @property
     def theta(self) -> Floats:
         """The parameters of the law itself."""
-        free = self.law.curve.coefficients - self._held
+        free = self.distribution.curve.coefficients - self._held
         return np.asarray(free @ np.linalg.pinv(self.basis))
 
     def curve(self, theta: Floats) -> LinkedSpline:
-        return replace(self.law.curve, coefficients=theta @ self.basis + self._held)
+        return replace(
+            self.distribution.curve, coefficients=theta @ self.basis + self._held
+        )
 
     def model(self, positions: Floats) -> LinearModel:
         design = self.basis @ np.array([np.ones(len(positions)), positions])
-        return LinearModel(self.law.curve.link, design, self._held[1] * positions, 1)
+        return LinearModel(
+            self.distribution.curve.link, design, self._held[1] * positions, 1
+        )
 
     def _likelihood(
         self, events: Floats, trials: Floats, positions: Floats
@@ -103,7 +110,7 @@ class Line:
     def maximum(self) -> Floats:
         """The parameters of greatest likelihood, from the law's as a start."""
         starts = self.theta[None]
-        if not self.likelihood.is_concave and self.law.fixed is None:
+        if not self.likelihood.is_concave and self.distribution.fixed is None:
             starts = starts + _STEEPER
         tolerance = 1e-17 * max(1, 1e-6 * self.sample.size)
         return np.asarray(highest(self.likelihood, starts, tolerance, 100).theta[0])

@@ -33,12 +33,12 @@ from ..exceptions import (
     OptionError,
 )
 from .base import Estimator, Fit, criterion_columns, maximum_likelihood
-from .bounded import BoundedLine
-from .laws import LawCurve
-from .lines import Line
+from .bounded import BoundedPredictor
+from .families import FamilyCurve
+from .lines import LinearPredictor
 
 # The largest share of the events that a family on positive times may leave out.
-_IMPOSSIBLE_SHARE = 0.05
+_IMPOSSIBLE_PROPORTION = 0.05
 # A gain in log-likelihood over a flat curve that chance often gives.
 _LEAST_RISE = 3.0
 _SEPARATED = "time separates the subjects with the event from those without"
@@ -47,7 +47,7 @@ FIRTH = " with Firth's penalty, half the log determinant of the information"
 
 def positive_times(
     sample: Sample,
-    law: str,
+    distribution: str,
     survey: SurveyDesign | None = None,
     rows: Floats | None = None,
     asymptotes: Asymptotes | None = None,
@@ -64,7 +64,7 @@ def positive_times(
         return sample.with_counts(sample.events, sample.trials * ~early), ()
     events = sample.events[early].sum()
     impossible = (
-        events > _IMPOSSIBLE_SHARE * sample.events.sum()
+        events > _IMPOSSIBLE_PROPORTION * sample.events.sum()
         and sample.assay.most_false_positives == 0
     )
     subjects = sample.trials[early].sum()
@@ -75,16 +75,16 @@ def positive_times(
     controls = _advice_on_controls(sample)
     if impossible or (~early).sum() < 2:
         raise EstimationError(
-            f"The {law} distribution lives on positive times, but"
+            f"The {distribution} distribution lives on positive times, but"
             f" {subjects:,.0f} subjects, {events:,.0f} of them with"
             " the event, were examined at or before 0. Use 'spline', or measure time"
             f" from an earlier origin.{controls}"
         )
     caution = NonPositiveTimeWarning(
-        f"The {law} distribution allows no event up to time 0, so the fit and its"
-        f" log-likelihood left out the {checks.counted(subjects, 'subject')} examined"
-        f" by then ({events:,.0f} with the event). To keep them, measure time from an"
-        " earlier origin.",
+        f"The {distribution} distribution allows no event up to time 0, so the fit and"
+        f" its log-likelihood left out the {checks.counted(subjects, 'subject')}"
+        f" examined by then ({events:,.0f} with the event). To keep them, measure time"
+        " from an earlier origin.",
         controls.strip(),
     )
     return sample.with_counts(sample.events, sample.trials * ~early), (caution,)
@@ -106,7 +106,7 @@ def _advice_on_controls(sample: Sample) -> str:
 class Parametric(Estimator):
     """F = G((x - location) / scale), with x the time or its logarithm."""
 
-    law: ClassVar[str]
+    distribution: ClassVar[str]
     link: ClassVar[str]
     logarithmic: ClassVar[bool] = True
     names: ClassVar[tuple[str, ...]]
@@ -127,25 +127,29 @@ class Parametric(Estimator):
 
     def bounded(
         self,
-        law: SplineModel,
+        distribution: SplineModel,
         asymptotes: Asymptotes,
         sample: Sample,
         survey: SurveyDesign | None,
-    ) -> BoundedLine:
-        return BoundedLine(self.line(law, sample, survey), asymptotes, sample, survey)
+    ) -> BoundedPredictor:
+        return BoundedPredictor(
+            self.line(distribution, sample, survey), asymptotes, sample, survey
+        )
 
     def line(
-        self, law: SplineModel, sample: Sample, survey: SurveyDesign | None
-    ) -> Line:
+        self, distribution: SplineModel, sample: Sample, survey: SurveyDesign | None
+    ) -> LinearPredictor:
         """On the times at which the law allows events."""
         kept = sample.times > (0 if self.logarithmic else -np.inf)
         if not kept.all():
             sample = sample.with_counts(sample.events, sample.trials * kept)
-        return Line(law, sample, survey and survey.of_rows(kept), bool(self.firth))
+        return LinearPredictor(
+            distribution, sample, survey and survey.of_rows(kept), bool(self.firth)
+        )
 
-    def jacobian(self, line: Line) -> Floats:
+    def jacobian(self, line: LinearPredictor) -> Floats:
         """Of the usual parameters in those of the line."""
-        return self._parameters(line.law.curve)[1] @ line.basis.T
+        return self._parameters(line.distribution.curve)[1] @ line.basis.T
 
     def convert(
         self, location: float, scale: float
@@ -156,7 +160,7 @@ class Parametric(Estimator):
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
         asymptotes = self.asymptotes
         used, cautions = (
-            positive_times(sample, self.law, survey, asymptotes=asymptotes)
+            positive_times(sample, self.distribution, survey, asymptotes=asymptotes)
             if self.logarithmic
             else (sample, ())
         )
@@ -171,38 +175,40 @@ class Parametric(Estimator):
             counts = used.events[None], used.trials
             coefficients = refit(model, used, *counts, shrink=True, tolerance=1e-9)[0]
             curve = replace(model.curve, coefficients=coefficients)
-            theta = replace(line, law=replace(model, curve=curve)).theta
+            theta = replace(line, distribution=replace(model, curve=curve)).theta
         else:
             theta = line.maximum()
             curve = line.curve(theta)
             if curve.coefficients[1] <= 1e-9 and model.fixed is None:
                 obstacle = "the share of events does not rise with time"
-        height, _, information = likelihood.summed(theta[None], observed=not self.firth)
+        loglik, _, information = likelihood.summed(theta[None], observed=not self.firth)
         parameters, jacobian = self._parameters(curve)
         least = np.linalg.eigvalsh(information[0])[0]
         if not obstacle and (least < 1e-5 or np.isnan(jacobian).any()):
             obstacle = "the likelihood is flat"
-        deviance, count = -2 * float(height[0]), len(theta)
+        deviance, count = -2 * float(loglik[0]), len(theta)
         left_out = " Subjects examined at or before time 0 were left out." * len(
             cautions
         )
         fit = Fit(
-            curve=LawCurve(curve),
+            curve=FamilyCurve(curve),
             names=list(self.names),
             parameters=np.full(count, np.nan),
             dimension=count,
             table=criterion_columns(
-                [{"family": self.law}], [count], [deviance], [2 * count]
+                [{"family": self.distribution}], [count], [deviance], [2 * count]
             ),
             details={"Penalty": "Firth's"} if self.firth else {},
-            account=f"The event time was modelled by the {self.law} distribution, ",
+            account=(
+                f"The event time was modelled by the {self.distribution} distribution, "
+            ),
             covariance=np.full((count, count), np.nan),
         )
         if obstacle:
             caution = NoMaximumWarning(
-                f"The {self.law} likelihood has no maximum, as {obstacle}. There are no"
-                " parameters, the curve is only a stand-in over the observed times, and"
-                " the intervals do not assume the family.",
+                f"The {self.distribution} likelihood has no maximum, as {obstacle}."
+                " There are no parameters, the curve is only a stand-in over the"
+                " observed times, and the intervals do not assume the family.",
                 "Use fit('bayes') or fit('npmle')"
                 + ", or firth=True for finite estimates" * (obstacle == _SEPARATED)
                 + ".",
@@ -220,9 +226,10 @@ class Parametric(Estimator):
             account += " The maximum was only a local one."
             cautions += (
                 NoMaximumWarning(
-                    f"This is only a local maximum of the {self.law} likelihood. A"
-                    " curve that jumps from 0 to 1, with all other results test errors,"
-                    " fits better, so the data do not bound how steep it is.",
+                    f"This is only a local maximum of the {self.distribution}"
+                    " likelihood. A curve that jumps from 0 to 1, with all other"
+                    " results test errors, fits better, so the data do not bound how"
+                    " steep it is.",
                     "Use method='profile' for intervals.",
                 ),
             )
@@ -233,18 +240,19 @@ class Parametric(Estimator):
             parameters=parameters,
             account=account,
             covariance=jacobian @ covariance @ jacobian.T,
-            law=replace(model, curve=curve),
+            distribution=replace(model, curve=curve),
             warnings=cautions,
         )
 
     def _fit_between(
-        self, start: BoundedLine, cautions: tuple[CurrentStatusWarning, ...]
+        self, start: BoundedPredictor, cautions: tuple[CurrentStatusWarning, ...]
     ) -> Fit:
         sample, survey, size = start.sample, start.survey, len(self.names)
         count = size + len(start.asymptotes.estimated)
         if (times := int(np.count_nonzero(start.likelihood.trials))) < count:
             raise EstimationError(
-                f"The {self.law} curve with its asymptotes has {count} parameters,"
+                f"The {self.distribution} curve with its asymptotes has {count}"
+                " parameters,"
                 f" which {times} distinct times cannot determine. Give the floor or the"
                 " ceiling as a number."
             )
@@ -253,34 +261,37 @@ class Parametric(Estimator):
         parameters, jacobian = self._parameters(curve.line)
         if np.ptp(curve(sample.times)) < 1e-6 or np.isnan(jacobian).any():
             raise EstimationError(
-                f"No {self.law} curve rises between that floor and ceiling, as the"
+                f"No {self.distribution} curve rises between that floor and ceiling,"
+                " as the"
                 " share of events does not rise with time within them. Check them and"
                 " the coding of the status, or use fit('bayes')."
             )
-        law = replace(start.line.law, curve=curve.line)
+        distribution = replace(start.line.distribution, curve=curve.line)
         asymptotes = start.asymptotes.at(theta[size:])
-        fitted = self.bounded(law, asymptotes, sample, survey)
-        summit = fitted.summit()
+        fitted = self.bounded(distribution, asymptotes, sample, survey)
+        likelihood_fit = fitted.likelihood_fit()
         jacobian = block_diag(jacobian @ start.line.basis.T, np.eye(count - size))
-        own = summit.wald.covariance
+        own = likelihood_fit.wald.covariance
         covariance = jacobian @ np.nan_to_num(own) @ jacobian.T
-        loose = (jacobian != 0) @ np.isnan(np.diagonal(own))
-        covariance[loose] = covariance[:, loose] = np.nan
+        unidentified = (jacobian != 0) @ np.isnan(np.diagonal(own))
+        covariance[unidentified] = covariance[:, unidentified] = np.nan
         account = (
-            f"The responders' event time was modelled by the {self.law} distribution,"
-            f" {asymptotes_in_words(asymptotes)}, fitted by"
+            f"The responders' event time was modelled by the {self.distribution}"
+            f" distribution, {asymptotes_in_words(asymptotes)}, fitted by"
             f" {maximum_likelihood(survey)} from several starts."
         ) + " Subjects examined at or before time 0 were left out." * len(cautions)
-        responders = LawCurve(curve.line)(sample.times)
+        responders = FamilyCurve(curve.line)(sample.times)
         cautions += tuple(
             asymptote_cautions(
                 asymptotes, responders, fitted.likelihood.trials, sample.assay
             )
         )
         flat = sample.log_likelihood(
-            np.full(len(sample.times), sample.assay.correct(np.array(sample.share)))
+            np.full(
+                len(sample.times), sample.assay.correct(np.array(sample.proportion))
+            )
         )
-        if summit.log_likelihood - flat < _LEAST_RISE:
+        if likelihood_fit.log_likelihood - flat < _LEAST_RISE:
             cautions += (
                 LittleInformationWarning(
                     "The data show no clear rise with time: one share at all times fits"
@@ -310,15 +321,15 @@ class Parametric(Estimator):
             parameters=np.append(parameters, asymptotes.free),
             dimension=count,
             table=criterion_columns(
-                [{"family": self.law}],
+                [{"family": self.distribution}],
                 [count],
-                [-2 * summit.log_likelihood],
+                [-2 * likelihood_fit.log_likelihood],
                 [2 * count],
             ),
             details=asymptote_facts(asymptotes),
             account=account,
             covariance=covariance,
-            law=law,
+            distribution=distribution,
             warnings=cautions,
             asymptotes=asymptotes,
         )
@@ -397,7 +408,7 @@ class _ShapeAndScale(Parametric):
 @dataclass(frozen=True)
 class Exponential(Parametric):
     title = "Exponential distribution"
-    law = "exponential"
+    distribution = "exponential"
     link = "cloglog"
     names = ("rate",)
 
@@ -409,32 +420,37 @@ class Exponential(Parametric):
 
 @dataclass(frozen=True)
 class Weibull(_ShapeAndScale):
-    title, law, link = "Weibull distribution", "Weibull", "cloglog"
+    title, distribution, link = "Weibull distribution", "Weibull", "cloglog"
 
 
 @dataclass(frozen=True)
 class LogLogistic(_ShapeAndScale):
-    title, law, link = "Log-logistic distribution", "log-logistic", "logit"
+    title, distribution, link = "Log-logistic distribution", "log-logistic", "logit"
 
 
 @dataclass(frozen=True)
 class LogNormal(Parametric):
     title = "Log-normal distribution"
-    law = "log-normal"
+    distribution = "log-normal"
     link = "probit"
     names = ("mu", "sigma")
 
 
 @dataclass(frozen=True)
 class Normal(Parametric):
-    title, law, link, names = "Normal distribution", "normal", "probit", ("mean", "sd")
+    title, distribution, link, names = (
+        "Normal distribution",
+        "normal",
+        "probit",
+        ("mean", "sd"),
+    )
     logarithmic = False
 
 
 @dataclass(frozen=True)
 class Logistic(Parametric):
     title = "Logistic distribution"
-    law = "logistic"
+    distribution = "logistic"
     link = "logit"
     names = ("location", "scale")
     logarithmic = False

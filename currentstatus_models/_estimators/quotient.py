@@ -106,15 +106,15 @@ class Quotient(AdaptiveEstimator):
         dimensions = []
         details = {"Basis": title(basis)}
         table: dict[str, list[Any]] = {}
-        for target, counts, share in [
-            ("psi", sample.events, sample.share),
+        for target, counts, proportion in [
+            ("psi", sample.events, sample.proportion),
             ("g", sample.trials, 1.0),
         ]:
             candidates = require_candidates(
                 project(basis, sample, counts / sample.size, largest), largest
             )
             chosen, rows = choose(
-                candidates, self.kappa * share / sample.size, forced.get(target)
+                candidates, self.kappa * proportion / sample.size, forced.get(target)
             )
             parts[target], coefficients = chosen.solve()
             names += [f"{target}{index}" for index in range(len(coefficients))]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.bridges import bridge_edges
 from .._numerics.curves import CorrectedCurve, Curve, make_monotone
+from .._numerics.interpolation import interpolation_edges
 from .._sample.sample import Sample
 from .._tools import checks
 from ..bases import Basis, Dyadic, Histogram, Piecewise, Trigonometric, Wavelet
@@ -69,7 +69,7 @@ def as_cdf(raw: Curve, sample: Sample) -> tuple[Curve, str]:
     """Turn a raw fit into a CDF, and say in sentences what that took."""
     monotone = make_monotone(raw, sample)
     clipped = CorrectedCurve(monotone, sample.assay, clip=True)
-    bridged = bridge_edges(clipped, raw.cell_edges(), sample)
+    bridged = interpolation_edges(clipped, raw.cell_edges(), sample)
     account = " The fit was kept in [0, 1]."
     if monotone is not raw:
         account = (

@@ -85,7 +85,7 @@ def _risk(
     sample: Sample, pilot: Floats, ends: Floats, bandwidth: float
 ) -> tuple[float, float, float]:
     """Squared bias, variance and degrees of freedom, were F the pilot's values."""
-    times, share = sample.times, sample.trials / sample.size
+    times, proportion = sample.times, sample.trials / sample.size
     steps = StepCurve(np.append(times[0], (times[1:] + times[:-1]) / 2), pilot)
     bias = _smooth(steps, sample.support, ends, bandwidth)(times) - pilot
     nearby = _kernel((times[:, None] - times) / bandwidth) @ sample.trials
@@ -94,8 +94,8 @@ def _risk(
         positive * (1 - positive) / sample.assay.youden**2 * _KERNEL_ROUGHNESS / nearby
     )
     return (
-        float(share @ bias**2),
-        float(share @ variance),
+        float(proportion @ bias**2),
+        float(proportion @ variance),
         float(sample.trials @ (_KERNEL_PEAK / nearby)),
     )
 

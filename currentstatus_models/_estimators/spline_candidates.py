@@ -123,12 +123,13 @@ def _fit_collection(sample: Sample) -> list[Candidate]:
 def _rough_cdf(bins: Sample) -> LinearCurve:
     """A coarse monotone curve strictly inside (0, 1), for starting values."""
     coarse = bins.pool(bins.bin_starts(8, 0))
-    shares = isotonic_regression(
+    proportions = isotonic_regression(
         (coarse.events + 0.5) / (coarse.trials + 1), weights=coarse.trials
     ).x
     mean = mean_cdf(bins)
     return LinearCurve(
-        coarse.times, np.clip(bins.assay.invert(shares), mean / 20, 1 - (1 - mean) / 20)
+        coarse.times,
+        np.clip(bins.assay.invert(proportions), mean / 20, 1 - (1 - mean) / 20),
     )
 
 

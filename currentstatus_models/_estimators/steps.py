@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .._numerics.bridges import bridge_edges
 from .._numerics.curves import StepCurve
+from .._numerics.interpolation import interpolation_edges
 from .._sample.sample import Sample, log_likelihood
 from .._sample.survey import SurveyDesign
 from .._tools import checks
@@ -87,9 +87,11 @@ class Birge(Estimator):
         filled = np.diff(bounds) > 0
         pooled = sample.pool(bounds[:-1][filled])
         if self.monotone:
-            shares = isotonic_regression(pooled.proportions, weights=pooled.trials).x
+            proportions = isotonic_regression(
+                pooled.proportions, weights=pooled.trials
+            ).x
             # An empty cell continues the one before it.
-            values = shares[np.maximum(np.cumsum(filled) - 1, 0)]
+            values = proportions[np.maximum(np.cumsum(filled) - 1, 0)]
         else:
             values = np.zeros(cells)
             values[filled] = pooled.proportions
@@ -97,7 +99,7 @@ class Birge(Estimator):
         contrast = _contrast(sample, pooled.events, pooled.trials, values[filled])
         edges = cell_edges(sample.support, cells)
         steps = StepCurve(np.append(sample.support.lower, edges), values)
-        curve = bridge_edges(steps, edges, sample) if self.monotone else steps
+        curve = interpolation_edges(steps, edges, sample) if self.monotone else steps
         return Fit(
             curve=curve,
             names=[f"cell {index + 1}" for index in range(cells)],

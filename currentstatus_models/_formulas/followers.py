@@ -141,7 +141,5 @@ def _are_related(first: pd.Series, second: pd.Series) -> bool:
     ]
     table = pd.crosstab(*bins).to_numpy()
     expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
-    freedom = (table.shape[0] - 1) * (table.shape[1] - 1)
-    return bool(
-        freedom and chdtrc(freedom, np.sum((table - expected) ** 2 / expected)) < 1e-3
-    )
+    df = (table.shape[0] - 1) * (table.shape[1] - 1)
+    return bool(df and chdtrc(df, np.sum((table - expected) ** 2 / expected)) < 1e-3)

@@ -62,14 +62,14 @@ class ComparedGroups:
     """A fit for each label of some `columns`, and the tests that they share one F.
 
     `direction` is 1 if events come earlier at higher labels, and -1 if later.
-    `freedom`, `reading` and `warnings` concern the whole table.
+    `df`, `reading` and `warnings` concern the whole table.
     """
 
     members: dict[Any, Estimate]
     columns: list[str]
     known_tests: dict[str, HypothesisTest]
     direction: int
-    freedom: int | None
+    df: int | None
     reading: Reading
     warnings: tuple[CurrentStatusWarning, ...]
 
@@ -96,7 +96,7 @@ class ComparedGroups:
             ]
             drawn = draw_domains(samples, plans, survey, resampling)
             for member, draws in zip(members.values(), drawn, strict=True):
-                member.share(draws)
+                member.adopt_replicates(draws)
         first = next(iter(members.values()))
         if are_linked(
             [data.sample.times for data in observed], has_controls(first.estimator)
@@ -105,8 +105,8 @@ class ComparedGroups:
         else:
             unknown = HypothesisTest(NULL, np.nan, np.nan, 0)
             tests, direction = {"any difference": unknown, "shift": unknown}, 0
-        freedom = None if survey is None else survey.degrees_of_freedom
-        return cls(members, columns, tests, direction, freedom, reading, warnings)
+        df = None if survey is None else survey.degrees_of_freedom
+        return cls(members, columns, tests, direction, df, reading, warnings)
 
     @cached_property
     def tests(self) -> dict[str, HypothesisTest]:
@@ -136,7 +136,7 @@ class ComparedGroups:
 
     def test_cautions(self) -> list[CurrentStatusWarning]:
         """Where a survey's clusters leave the tests little power."""
-        if self.freedom is None:
+        if self.df is None:
             return []
         texts = []
         if few := self.fewest_clusters:
@@ -145,7 +145,7 @@ class ComparedGroups:
                 " contrasts allow for that, and can then miss a large difference, so do"
                 " not read a large p-value as agreement."
             )
-        if self.freedom < 6 * (len(self.members) - 1) and self.test.pvalue >= 0:
+        if self.df < 6 * (len(self.members) - 1) and self.test.pvalue >= 0:
             survey = self.first.data.survey
             clustered = survey is not None and survey.clusters is not None
             texts.append(
@@ -167,7 +167,7 @@ class ComparedGroups:
         )
 
     @property
-    def is_redrawn(self) -> bool:
+    def is_monte_carlo(self) -> bool:
         """Whether that test is the likelihood ratio, and not a score test."""
         return self.test.df is None
 
@@ -197,7 +197,7 @@ class ComparedGroups:
     @property
     def paired_kind(self) -> str:
         """The draws that differences are read from; only replicates share clusters."""
-        shared = self.freedom is not None and not self.forces
+        shared = self.df is not None and not self.forces
         return "bootstrap" if shared else self.first.draws_kind()
 
     @property

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._catalytic import drawn
+from .._catalytic import posterior
 from .._catalytic.data import CatalyticData
 from .._catalytic.estimate import CatalyticEstimate
+from .._catalytic.exposures import ExposureRows
 from .._catalytic.fitting import checked_force
-from .._catalytic.lives import Lives
 from .._catalytic.quantities import plot_ages, prevalence_draws, prevalence_limits
 from .._catalytic.reading import Columns
 from .._catalytic.shapes import KINDS
@@ -20,7 +20,7 @@ from .._cdf.estimate import Estimate
 from .._estimators.base import Estimator, Fit
 from .._inference.bands import Uncertainty
 from .._inference.domain import Domain
-from .._inference.draws import Draws, Spread
+from .._inference.draws import Draws, PercentileIntervals
 from .._inference.workers import Resampling
 from .._input.rows import Rows
 from .._input.years import year_column
@@ -46,11 +46,11 @@ class _Prevalence(Curve):
 
     estimate: CatalyticEstimate
 
-    def lives(self, ages: Floats) -> Lives:
-        return Lives.at(ages, self.estimate.rows.survey_years[-1])
+    def exposures(self, ages: Floats) -> ExposureRows:
+        return ExposureRows.at(ages, self.estimate.rows.survey_years[-1])
 
     def __call__(self, times: Floats) -> Floats:
-        return self.estimate.prevalence(self.lives(times), self.estimate.everyone)
+        return self.estimate.prevalence(self.exposures(times), self.estimate.everyone)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +68,12 @@ class _PrevalenceDraws(Draws):
     def values(self, times: Floats, which: str = "cdf") -> Floats:
         assert which == "cdf"
         estimate = self.curve.estimate
-        return prevalence_draws(estimate, self.curve.lives(times), estimate.everyone)
+        return prevalence_draws(
+            estimate, self.curve.exposures(times), estimate.everyone
+        )
 
     def cautions(self) -> list[CurrentStatusWarning]:
-        return self.curve.estimate.drawn.cautions()
+        return self.curve.estimate.posterior.cautions()
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,7 @@ class ForceMember(Estimate):
     @cached_property
     def trace(self) -> Floats:
         """A constant force speaks for later ages too, as a family does."""
-        oldest = self.catalytic.rows.lives.oldest.max()
+        oldest = self.catalytic.rows.exposures.oldest.max()
         later = oldest * np.geomspace(1, 10, 40 if self.method == "constant" else 1)
         return np.unique(
             np.concatenate([self.nodes, np.linspace(0, oldest, 50), later])
@@ -149,7 +151,9 @@ class ForceMember(Estimate):
 
     def _new_uncertainty(self, kind: str) -> Uncertainty:
         # They have Student's tails already.
-        return Spread(_PrevalenceDraws(self.curve), self.domain, None, self.trace)
+        return PercentileIntervals(
+            _PrevalenceDraws(self.curve), self.domain, None, self.trace
+        )
 
     def limits(
         self,
@@ -161,7 +165,7 @@ class ForceMember(Estimate):
     ) -> Floats:
         estimate, alpha = self.catalytic, checks.significance(alpha)
         limits = prevalence_limits(
-            estimate, self.curve.lives(times), estimate.everyone, alpha
+            estimate, self.curve.exposures(times), estimate.everyone, alpha
         )
         return limits if which == "cdf" else 1 - limits[[0, 2, 1]]
 
@@ -174,9 +178,9 @@ class ForceMember(Estimate):
             first_crossing(_joined(self.trace, edge), self.trace, levels)
             for edge in band[[2, 1]]
         )
-        crossings = self._crossings(levels)
-        return np.minimum(np.minimum(early, crossings), self.trace[-1]), np.maximum(
-            late, crossings
+        raw_quantiles = self._raw_quantiles(levels)
+        return np.minimum(np.minimum(early, raw_quantiles), self.trace[-1]), np.maximum(
+            late, raw_quantiles
         )
 
     def band_cautions(
@@ -234,7 +238,7 @@ class GroupedForce:
                 f"It has several surveys, so under method={self.kind!r} it has no one"
                 f" curve. {_AS_COVARIATE}"
             )
-        return drawn.fitted(
+        return posterior.fitted(
             data, force, Asymptotes.checked(None, option("ceiling")), resampling
         )
 

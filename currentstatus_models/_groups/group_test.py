@@ -60,28 +60,30 @@ def equal_distributions(
         _statistics([group.events[None] for group in groups], groups, places)[0]
     )
     smooth = Spline().fit(pooled).curve
-    chances = [pooled.assay.positive(smooth(group.times)) for group in groups]
+    probabilities = [pooled.assay.positive(smooth(group.times)) for group in groups]
     tasks = [
-        (groups, places, chances, size, resampling.generator(2, chunk))
+        (groups, places, probabilities, size, resampling.generator(2, chunk))
         for chunk, size in enumerate(
             chunk_sizes(resampling.reps, len(edges) * len(groups))
         )
     ]
-    redrawn = np.concatenate(resampling.run(_redraw, tasks, "Group test", len(tasks)))
-    pvalue = (1 + np.sum(redrawn >= observed - 1e-9)) / (1 + len(redrawn))
+    simulated = np.concatenate(
+        resampling.run(_simulate, tasks, "Group test", len(tasks))
+    )
+    pvalue = (1 + np.sum(simulated >= observed - 1e-9)) / (1 + len(simulated))
     return HypothesisTest(NULL, observed, float(pvalue))
 
 
-def _redraw(
+def _simulate(
     groups: list[Sample],
     places: list[Integers],
-    chances: list[Floats],
+    probabilities: list[Floats],
     size: int,
     rng: np.random.Generator,
 ) -> Floats:
     events = [
-        draw_events(rng, group.trials, chance, size)
-        for group, chance in zip(groups, chances, strict=True)
+        draw_events(rng, group.trials, probability, size)
+        for group, probability in zip(groups, probabilities, strict=True)
     ]
     return _statistics(events, groups, places)
 
@@ -109,6 +111,6 @@ def _maximum(events: Floats, trials: Floats, assay: Assay) -> Floats:
     levels = isotonic_regression(lifted, weights=weights)
     starts = levels.blocks[:-1]
     counts, weights = np.add.reduceat(counts, starts), np.add.reduceat(weights, starts)
-    chances = assay.positive(assay.correct(counts / weights))
-    heights = log_likelihood(counts, weights, chances)
-    return np.bincount(starts // width, heights).astype(float)
+    probabilities = assay.positive(assay.correct(counts / weights))
+    logliks = log_likelihood(counts, weights, probabilities)
+    return np.bincount(starts // width, logliks).astype(float)

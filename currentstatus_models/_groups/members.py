@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._catalytic import drawn
+from .._catalytic import posterior
 from .._catalytic.data import AgeBands
+from .._catalytic.exposures import ExposureRows
 from .._catalytic.fitting import checked_force
-from .._catalytic.lives import Lives
 from .._cdf.bounded import make_estimate
 from .._cdf.dispersion import scatter, with_dispersion
 from .._cdf.estimate import Estimate
@@ -111,13 +111,13 @@ class GroupRows:
         smooth = checked_force(
             whole, "smooth_age", None, False, force.options.get("origin", 0)
         )
-        pooled = drawn.fitted(whole, smooth, None, Resampling(200, 0))
-        grid = np.linspace(0, whole.lives.oldest.max(), 300)
+        pooled = posterior.fitted(whole, smooth, None, Resampling(200, 0))
+        grid = np.linspace(0, whole.exposures.oldest.max(), 300)
         curve, means = (
-            pooled.prevalence(lives, pooled.everyone)
-            for lives in (
-                Lives.at(grid),
-                replace(Lives.at(distinct[:, 0]), widths=distinct[:, 1]),
+            pooled.prevalence(exposures, pooled.everyone)
+            for exposures in (
+                ExposureRows.at(grid),
+                replace(ExposureRows.at(distinct[:, 0]), widths=distinct[:, 1]),
             )
         )
         ages = np.split(
@@ -143,14 +143,14 @@ class GroupRows:
                     force.columns.tabulated(rows, bands, self.term, self.table)
                 )
                 cautions += tables[-1].observations.cautions
-        if spread.freedom is not None:
+        if spread.df is not None:
             spread = smooth_dispersion(*(scatter(each.observations) for each in tables))
         members: dict[Any, Estimate] = {}
         for place, (label, table) in enumerate(zip(self.grouped, tables, strict=True)):
             with _Naming(label) as cautions:
                 # Contrasts need draws that are independent between the groups.
                 seeded = replace(resampling, seed=resampling.seed + place)
-                estimate = drawn.with_dispersion(force.fit(table, seeded), spread)
+                estimate = posterior.with_dispersion(force.fit(table, seeded), spread)
                 cautions += [*estimate.fit.warnings, *estimate.flat_cautions]
             members[label] = ForceMember(estimate)
             if tested is not self.grouped:

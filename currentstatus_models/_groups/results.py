@@ -13,17 +13,17 @@ from numpy.typing import ArrayLike
 from .._catalytic.model import results_of as force_results
 from .._cdf.model import results_of as curve_results
 from .._display.comparison import Comparison
-from .._display.content import Content, Labels
+from .._display.content import Labels, SummaryContent
 from .._display.curves import curves_table
-from .._display.story import Request, Story
+from .._display.report_parts import Report, Request
 from .._display.tables import interval_frame, tests_frame
 from .._tools import checks
 from .._tools.files import StrPath
 from .._tools.progress import watch
 from ..exceptions import OptionError
 from . import quantities
-from .content import groups_content
 from .estimate import ComparedGroups
+from .summary import groups_summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -228,9 +228,9 @@ class GroupComparison(Comparison):
             groups.members, groups.column, which, ax, shading, points=points
         )
 
-    def _content(self, alpha: float, times: Any) -> Content:
+    def _summary(self, alpha: float, times: Any) -> SummaryContent:
         groups = self._estimate
-        summary = groups_content(groups, alpha)
+        summary = groups_summary(groups, alpha)
         if times is None:
             return summary
         at = groups.first.data.grid(times)
@@ -241,10 +241,10 @@ class GroupComparison(Comparison):
         table = curves_table("group", groups.reading.time, at, bands, alpha)
         return replace(summary, tables=[*summary.tables, table])
 
-    def _story(self, request: Request) -> Story:
-        from .story import groups_story
+    def _report(self, request: Request) -> Report:
+        from .report import groups_report
 
-        return groups_story(self._estimate, request)
+        return groups_report(self._estimate, request)
 
 
 def results_of(groups: ComparedGroups) -> GroupComparison:

@@ -14,14 +14,14 @@ from .._estimators.bayes import Bayes
 from .._inference.workers import Resampling, chunk_sizes
 from .._input.observations import Observations
 from .._likelihood.clusters import Leverages, working_covariance
+from .._likelihood.fit import STEADY_EVENTS
 from .._likelihood.hypotheses import (
     HypothesisTest,
-    even_count,
     joint_pvalue,
+    satterthwaite_df,
     scaled_pvalue,
 )
 from .._likelihood.model import RowTerms
-from .._likelihood.summit import STEADY_EVENTS
 from .._numerics.scoring import gram
 from .._sample.counts import Dispersion, draw_events, whole_trials
 from .._sample.sample import Sample
@@ -37,8 +37,8 @@ def _hats(times: Floats, knots: Floats) -> sparse.csr_array:
     """Functions that are 1 at one knot and fall to 0 at the next, as (times, knots)."""
     place = np.interp(times, knots, np.arange(len(knots)))
     left = np.minimum(place.astype(int), len(knots) - 2)
-    share = place - left
-    values = np.column_stack([1 - share, share]).ravel()
+    proportion = place - left
+    values = np.column_stack([1 - proportion, proportion]).ravel()
     columns = np.column_stack([left, left + 1]).ravel()
     starts = 2 * np.arange(len(times) + 1)
     return sparse.csr_array((values, columns, starts), (len(times), len(knots)))
@@ -63,7 +63,7 @@ class GroupScores:
     times: Floats
     events: Floats
     trials: Floats
-    chance: Floats
+    probability: Floats
     weights: Floats
     survey: SurveyDesign | None
     resampling: Resampling
@@ -85,7 +85,7 @@ class GroupScores:
             events, trials = survey.totals(len(times))
         pooled = pooled_sample(times, events, trials, samples[0].assay)
         cdf = Bayes().fit(pooled).curve(times)
-        chance = pooled.assay.positive(cdf)
+        probability = pooled.assay.positive(cdf)
         # Unbounded weights would let a few late subjects decide the test.
         held = np.clip(cdf, 1e-6, 0.95)
         positive = pooled.assay.positive(held)
@@ -97,7 +97,7 @@ class GroupScores:
             times,
             events,
             trials,
-            chance,
+            probability,
             weights,
             survey,
             resampling,
@@ -147,28 +147,28 @@ class GroupScores:
         self, statistic: float, design: sparse.csr_array, directions: Floats
     ) -> float:
         """Groups that expect few of a status have skewed scores, and are redrawn."""
-        freedom = directions.shape[1]
-        plain = scaled_pvalue(statistic, freedom, self.dispersion.freedom)
+        df = directions.shape[1]
+        plain = scaled_pvalue(statistic, df, self.dispersion.df)
         expected = [
             np.bincount(self.groups, self.trials * p)
-            for p in (self.chance, 1 - self.chance)
+            for p in (self.probability, 1 - self.probability)
         ]
         rows = np.flatnonzero((np.min(expected, axis=0) < _FEW)[self.groups])
         if not len(rows):
             return plain
-        trials, chance = whole_trials(self.trials[rows]), self.chance[rows]
+        trials, probability = whole_trials(self.trials[rows]), self.probability[rows]
         loadings = design[rows] @ directions
-        explained = gram(loadings.T, trials * chance * (1 - chance))
-        values, vectors = np.linalg.eigh(np.eye(freedom) - explained)
+        explained = gram(loadings.T, trials * probability * (1 - probability))
+        values, vectors = np.linalg.eigh(np.eye(df) - explained)
         of_others = vectors * np.sqrt(np.maximum(values, 0))
         rng = self.resampling.generator(11)
         reps = max(self.resampling.reps, 2000)
         beyond = 0
         for size in chunk_sizes(reps, len(rows)):
             scores = (
-                draw_events(rng, trials, chance, size) - trials * chance
+                draw_events(rng, trials, probability, size) - trials * probability
             ) @ loadings
-            scores += rng.standard_normal((size, freedom)) @ of_others.T
+            scores += rng.standard_normal((size, df)) @ of_others.T
             beyond += int(np.sum((scores**2).sum(axis=1) >= statistic))
         # The draws know nothing of the error in an estimated dispersion.
         return max((1 + beyond) / (1 + reps), plain * self.dispersion.is_used)
@@ -177,43 +177,46 @@ class GroupScores:
         """The statistic and p-value, for `loadings` as (scores, times)."""
         survey, count = self.survey, len(scores)
         assert survey is not None
-        variance = self.chance * (1 - self.chance)
+        variance = self.probability * (1 - self.probability)
         # The common level takes up a part of each cluster's residuals too.
         level = self.weights / np.sqrt(self.weights**2 @ (self.trials * variance))
         units = np.vstack([loadings, level])[:, survey.position]
-        chance, spread = self.chance[survey.position], variance[survey.position]
-        residuals = survey.status - chance
+        probability, spread = (
+            self.probability[survey.position],
+            variance[survey.position],
+        )
+        residuals = survey.status - probability
         covariance = survey.covariance((units[:-1] * residuals).T)
         # Residuals about the groups' own shifts, which a real difference leaves alone.
         within = residuals - spread * (scores @ units[:-1])
         terms = RowTerms(np.zeros(1), within, spread, units)
         leverages = Leverages.of(survey, terms, np.eye(count + 1))
         correction = leverages and leverages.correction(np.eye(count, count + 1))
-        freedom: float = survey.degrees_of_freedom
+        df: float = survey.degrees_of_freedom
         if correction:
             covariance = survey.covariance((units[:-1] * within).T) + correction.extra
-            freedom = correction.freedom
+            df = correction.df
         factor = max(float(np.trace(covariance)) / count, 1.0)
         expected = [
             np.bincount(self.groups, self.trials * p)
-            for p in (self.chance, 1 - self.chance)
+            for p in (self.probability, 1 - self.probability)
         ]
         few = np.min(expected) < STEADY_EVENTS * factor
         if not (few or correction):
             if np.linalg.eigvalsh(covariance)[0] < 1e-10:
                 return np.nan, np.nan
             statistic = float(scores @ np.linalg.solve(covariance, scores))
-            return statistic, joint_pvalue(statistic, count, freedom)
+            return statistic, joint_pvalue(statistic, count, df)
         # One design effect for all the scores, as their own are too unsteady.
         fitted = np.clip(survey.status - within, 0, 1)
-        working = working_covariance(survey, units[:-1], fitted, chance)
+        working = working_covariance(survey, units[:-1], fitted, probability)
         sizes, vectors = np.linalg.eigh(working)
         white = (vectors / np.sqrt(np.maximum(sizes, 1e-12))).T
         effects = white @ covariance @ white.T
-        factor, even = float(np.trace(effects)) / count, even_count(effects, freedom)
+        factor, even = float(np.trace(effects)) / count, satterthwaite_df(effects, df)
         plain = float(np.sum((white @ scores) ** 2))
         statistic = plain / max(factor, 1e-12)
-        found = [(statistic, scaled_pvalue(statistic * even / count, even, freedom))]
+        found = [(statistic, scaled_pvalue(statistic * even / count, even, df))]
         if few:
             found.append(
                 (plain, scaled_pvalue(plain, count, survey.degrees_of_freedom))
@@ -226,7 +229,7 @@ class GroupScores:
         baseline = _hats(self.times, self._baseline_knots())
         design = sparse.hstack([effects, baseline], format="csr")
         design = sparse.diags_array(self.weights) @ design
-        variance = self.trials * self.chance * (1 - self.chance)
+        variance = self.trials * self.probability * (1 - self.probability)
         information = (design.T @ sparse.diags_array(variance) @ design).toarray()
         overlap = np.linalg.lstsq(
             information[count:, count:], information[count:, :count], rcond=1e-12
@@ -234,17 +237,17 @@ class GroupScores:
         adjusting = np.vstack([np.eye(count), -overlap])
         values, vectors = np.linalg.eigh(adjusting.T @ information @ adjusting)
         kept = values > 1e-9 * np.diagonal(information)[:count].max()
-        total = (self.events - self.trials * self.chance) @ design
+        total = (self.events - self.trials * self.probability) @ design
         sign = int(np.sign(total @ adjusting[:, 0]))
-        if not kept.any() or self.pooled.share in (0, 1):
+        if not kept.any() or self.pooled.proportion in (0, 1):
             return HypothesisTest(null, np.nan, np.nan, 0), 0
         # In these directions independent subjects give scores of variance 1.
         directions = adjusting @ vectors[:, kept] / np.sqrt(values[kept])
         scores = total @ directions
-        freedom = len(scores)
+        df = len(scores)
         if self.survey is None:
             statistic = float(scores @ scores)
             pvalue = self._pvalue(statistic, design, directions)
-            return HypothesisTest(null, statistic, pvalue, freedom), sign
+            return HypothesisTest(null, statistic, pvalue, df), sign
         statistic, pvalue = self._under_design((design @ directions).T, scores)
-        return HypothesisTest(null, statistic, pvalue, freedom), sign * (pvalue >= 0)
+        return HypothesisTest(null, statistic, pvalue, df), sign * (pvalue >= 0)

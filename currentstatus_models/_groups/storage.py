@@ -12,7 +12,6 @@ from .._formulas import pack_time
 from .._input.rows import Reading
 from .._likelihood.hypotheses import HypothesisTest
 from .._storage import archive
-from .._storage.agreement import Conditions, within
 from .._storage.bindings import (
     Binding,
     bind,
@@ -20,6 +19,7 @@ from .._storage.bindings import (
     unpack_members,
     warn_of_unsaved,
 )
+from .._storage.validation import Conditions, within
 from .._tools.files import StrPath
 from ..exceptions import CurrentStatusWarning
 from .estimate import ComparedGroups
@@ -31,13 +31,13 @@ def _pack_groups(compared: ComparedGroups) -> dict[str, Any]:
         "columns": compared.columns,
         "tests": compared.tests,
         "direction": compared.direction,
-        "freedom": compared.freedom,
+        "freedom": compared.df,
         "reading": compared.reading,
         "warnings": compared.warnings,
     }
     for estimate in compared.forces.values():
         # Contrasts are read from these, so they are kept.
-        estimate.drawn.cautions()
+        estimate.posterior.cautions()
     return pack_members(compared.forces or compared.members) | comparison
 
 
@@ -47,7 +47,7 @@ def _unpack_groups(
     fits: list[Estimate | CatalyticEstimate],
     tests: dict[str, HypothesisTest],
     direction: int,
-    freedom: int | None,
+    df: int | None,
     reading: Reading,
     warnings: tuple[CurrentStatusWarning, ...],
 ) -> ComparedGroups:
@@ -58,9 +58,7 @@ def _unpack_groups(
             for fit in fits
         ],
     )
-    return ComparedGroups(
-        members, columns, tests, direction, freedom, reading, warnings
-    )
+    return ComparedGroups(members, columns, tests, direction, df, reading, warnings)
 
 
 def _groups(compared: ComparedGroups) -> Conditions:
@@ -71,7 +69,7 @@ def _groups(compared: ComparedGroups) -> Conditions:
     )
     yield compared.known_tests.keys() - {"trend"} == {"any difference", "shift"}
     yield compared.direction in (-1, 0, 1)
-    yield compared.freedom is None or compared.freedom > 0
+    yield compared.df is None or compared.df > 0
     # Differences pair the draws of the groups.
     fits = {(member.method, member.resampling.reps) for member in members.values()}
     yield len(fits) == 1 and len(compared.forces) in (0, len(members))
@@ -79,7 +77,7 @@ def _groups(compared: ComparedGroups) -> Conditions:
         not (fit.rows.names or fit.rows.groups) for fit in compared.forces.values()
     )
     for member in members.values():
-        yield (member.data.survey is None) == (compared.freedom is None)
+        yield (member.data.survey is None) == (compared.df is None)
 
 
 def _test(test: HypothesisTest) -> Conditions:

@@ -128,7 +128,7 @@ class Band:
         earlier = sample.examined[np.searchsorted(sample.times, times, side="right")]
         limit = np.minimum(self._all_at_once(estimate, -1), self._unanimous(earlier))
         first_with = sample.times[np.argmax(sample.events > 0)]
-        return np.where((times < first_with) | (sample.share == 0), 0, limit)
+        return np.where((times < first_with) | (sample.proportion == 0), 0, limit)
 
     def _lowest_upper(self, times: Floats, estimate: Floats) -> Floats:
         """Only later subjects bound F above, and at best none has the event."""
@@ -137,7 +137,7 @@ class Band:
         limit = np.maximum(self._all_at_once(estimate, 1), 1 - self._unanimous(later))
         without = sample.events < sample.trials
         last_without = sample.times[::-1][np.argmax(without[::-1])]
-        return np.where((times > last_without) | (sample.share == 1), 1, limit)
+        return np.where((times > last_without) | (sample.proportion == 1), 1, limit)
 
     def lower(self, times: Floats) -> Floats:
         estimate = self._estimate(times)[0]

@@ -24,7 +24,7 @@ from .._tools.aliases import Floats, Integers
 from .draws import Draws, Reordered, deal
 from .validation import (
     as_recorded,
-    law_assays,
+    family_assays,
     own_generator,
     shuffled,
     with_validation,
@@ -61,8 +61,8 @@ class Replicates(Draws):
         dimensions = np.array([group.space.dimension for group in self.groups])
         counts = np.array([len(group.coefficients) for group in self.groups])
         usual = np.quantile(np.repeat(dimensions, counts), 0.25)
-        shares = np.minimum(1, np.exp((usual - dimensions) / _THINNING))
-        kept = np.rint(counts * shares).astype(int)
+        proportions = np.minimum(1, np.exp((usual - dimensions) / _THINNING))
+        kept = np.rint(counts * proportions).astype(int)
         groups = tuple(
             replace(group, coefficients=group.coefficients[:size])
             for group, size in zip(self.groups, kept, strict=True)
@@ -118,23 +118,23 @@ class Plan:
     starts: Integers
     bins: Sample
     usable: Floats
-    is_law: bool
+    is_family: bool
     assays: list[Assay]
     stated: Assay
 
     @classmethod
     def of(
-        cls, sample: Sample, law: SplineModel | None, resampling: Resampling
+        cls, sample: Sample, distribution: SplineModel | None, resampling: Resampling
     ) -> "Plan":
-        """Under a parametric `law`, or else under the mixture of splines."""
+        """Under a parametric `distribution`, or else under the mixture of splines."""
         stated = sample.assay
-        if law is None:
+        if distribution is None:
             sample = as_recorded(sample)
             models, weights = _spline_mixture(sample)
             assays = [sample.assay]
         else:
-            models, weights = [law], np.ones(1)
-            assays = law_assays(sample.assay, resampling)
+            models, weights = [distribution], np.ones(1)
+            assays = family_assays(sample.assay, resampling)
         origin = models[0].curve.space.axis.origin
         first = 0
         if origin is not None:
@@ -143,7 +143,14 @@ class Plan:
         usable = (starts >= first).astype(float)
         bins = sample.pool(starts)
         return cls(
-            models, weights, starts, bins, usable, law is not None, assays, stated
+            models,
+            weights,
+            starts,
+            bins,
+            usable,
+            distribution is not None,
+            assays,
+            stated,
         )
 
     def cdf(self, model: int) -> Floats:
@@ -161,7 +168,7 @@ class Plan:
         for row in np.argsort(widths > 10, kind="stable").tolist():
             model, numbers = self.models[row], dealt[row]
             most = chunk_size(max(clusters, len(self.bins.times) * int(widths[row])))
-            room = most if self.is_law or model.kind else 2 * most
+            room = most if self.is_family or model.kind else 2 * most
             batches = kinds.setdefault(model.kind, [])
             for place, start in enumerate(range(0, len(numbers), most)):
                 part = numbers[start : start + most]
@@ -181,7 +188,7 @@ class Plan:
         events: Floats,
         trials: Floats,
     ) -> Floats:
-        shrink = not self.is_law
+        shrink = not self.is_family
         return fit_together(
             models, owners, bins, events, trials, shrink, _TOLERANCE
         ).coefficients
@@ -217,12 +224,12 @@ class Plan:
         return Reordered(Replicates(tuple(groups)), np.argsort(numbers))
 
     def finish(self, draws: Draws, resampling: Resampling) -> Draws:
-        if self.is_law:
+        if self.is_family:
             return draws
         return with_validation(draws, self.stated, resampling)
 
 
-def _redraw(
+def _simulate(
     plan: Plan,
     survey: SurveyDesign | None,
     tallies: tuple[Any, ...],
@@ -243,9 +250,9 @@ def _redraw(
             events, misses = np.split(drawn.astype(float), 2, axis=1)
             trials = events + misses
         else:
-            chance = bins.assay.positive(plan.cdf(chunk.model))
+            probability = bins.assay.positive(plan.cdf(chunk.model))
             trials = whole_trials(bins.trials)[None]
-            events = draw_events(rng, trials[0], chance, size)
+            events = draw_events(rng, trials[0], probability, size)
         parts.append((events, trials))
     events, trials = map(np.vstack, zip(*parts, strict=True))
     alike = survey is None and len(plan.assays) == 1
@@ -275,7 +282,7 @@ def draw_replicates(
     batches = plan.batches(np.split(numbers, np.cumsum(counts)[:-1]), clusters)
     tasks = [(plan, survey, tallies, each, [*map(generator, each)]) for each in batches]
     done = plan.collect(
-        batches, resampling.run(_redraw, tasks, "Bootstrap", len(tasks))
+        batches, resampling.run(_simulate, tasks, "Bootstrap", len(tasks))
     )
     if tied:
         return done

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import expit
 
 from .._likelihood.asymptotes import Bounded
-from .._likelihood.model import Chances
+from .._likelihood.fit import LikelihoodFit
+from .._likelihood.model import Probabilities
 from .._likelihood.profile import Functions, differenced, linear
-from .._likelihood.summit import Summit
 from .._numerics.links import LINKS
 from .._tools.aliases import Booleans, Floats, Integers
 from .._tools.memo import Memo
@@ -29,23 +29,23 @@ LineParts = Callable[[Floats, Integers], tuple[Floats, Floats]]
 
 @dataclass(frozen=True, eq=False)
 class BoundedProfile:
-    """The model of the `summit` is a `Bounded` one, around this `link`."""
+    """The model of the `likelihood_fit` is a `Bounded` one, around this `link`."""
 
-    summit: Summit
+    likelihood_fit: LikelihoodFit
     link: str
     memo: Memo = field(default_factory=Memo)
 
     @property
     def model(self) -> Bounded:
-        model = self.summit.likelihood.model
+        model = self.likelihood_fit.likelihood.model
         assert isinstance(model, Bounded)
         return model
 
     @cached_property
     def _allowance(self) -> float:
         """On the profile's drop, as the chi-square law is too bold in a small assay."""
-        likelihood = self.summit.pooled
-        positive, negative, _ = likelihood.chances(self.summit.theta)
+        likelihood = self.likelihood_fit.pooled
+        positive, negative, _ = likelihood.probabilities(self.likelihood_fit.theta)
         each = (
             likelihood.trials @ (positive * negative) / len(self.model.parameters.names)
         )
@@ -53,22 +53,22 @@ class BoundedProfile:
             np.clip(2 / max(float(each), 1e-9) + 1 - 2 / _AMPLE, 1, _MOST_ALLOWANCE)
         )
 
-    def _ends(self, alpha: float, dimension: int) -> tuple[Summit, Floats]:
+    def _ends(self, alpha: float, dimension: int) -> tuple[LikelihoodFit, Floats]:
         """The summit that knows the points at the asymptotes' limits, and those."""
 
-        def compute() -> tuple[Summit, Floats]:
-            summit, model = self.summit, self.model
-            rows = np.eye(len(summit.theta))[model.places]
-            limits = np.repeat(model.levels(summit.points[:1]), 3, axis=1)
+        def compute() -> tuple[LikelihoodFit, Floats]:
+            likelihood_fit, model = self.likelihood_fit, self.model
+            rows = np.eye(len(likelihood_fit.theta))[model.places]
+            limits = np.repeat(model.levels(likelihood_fit.points[:1]), 3, axis=1)
             if not len(rows):
-                return summit, limits
-            found = summit.extremes(
+                return likelihood_fit, limits
+            found = likelihood_fit.extremes(
                 linear(rows), len(rows), alpha, (0, 1), dimension, self._allowance
             )
             lower, upper = map(model.asymptotes.levels, found.values.reshape(2, 1, -1))
             limits[:, 1:] = np.hstack([np.maximum(lower, 0), np.minimum(upper, 1)])
             return replace(
-                summit, points=np.vstack([summit.points, found.theta])
+                likelihood_fit, points=np.vstack([likelihood_fit.points, found.theta])
             ), limits
 
         return self.memo.get("ends", compute, (alpha, dimension))
@@ -87,9 +87,9 @@ class BoundedProfile:
         functions: Functions | None = None,
     ) -> Floats:
         """Of a `function`, or of `functions` with their gradients, as (2, count)."""
-        summit = self._ends(alpha, dimension)[0]
+        likelihood_fit = self._ends(alpha, dimension)[0]
         if function is not None:
-            functions = differenced(function, summit.likelihood.parameters)
+            functions = differenced(function, likelihood_fit.likelihood.parameters)
         assert functions is not None
         limits = np.empty((2, count))
         for start in range(0, count, _TIMES_AT_ONCE):
@@ -100,7 +100,9 @@ class BoundedProfile:
             ) -> tuple[Floats, Floats]:
                 return functions(theta, which + start)
 
-            found = summit.extremes(part, size, alpha, ends, dimension, self._allowance)
+            found = likelihood_fit.extremes(
+                part, size, alpha, ends, dimension, self._allowance
+            )
             limits[:, start : start + size] = found.values.reshape(2, size)
         return limits
 
@@ -115,7 +117,7 @@ class BoundedProfile:
             cdf, survival, density = LINKS[self.link].evaluate(values)
             on = started[which]
             moves = (density * on)[:, None] * gradient[:, : model.size]
-            inner = Chances(
+            inner = Probabilities(
                 (cdf * on)[:, None],
                 np.where(on, survival, 1)[:, None],
                 moves[:, :, None],
@@ -131,14 +133,16 @@ class BoundedProfile:
             )
             return np.log(positive / negative), gradient
 
-        least = 0.01 / self.summit.likelihood.size
+        least = 0.01 / self.likelihood_fit.likelihood.size
         found = self.extremes(
             None, len(started), alpha, (-_OPEN, _OPEN), dimension, logits
         )
-        shares = expit(found) * (1 + 2 * least) - least
-        return np.asarray(np.where(shares < 1e-9 * least, 0, np.minimum(shares, 1)))
+        proportions = expit(found) * (1 + 2 * least) - least
+        return np.asarray(
+            np.where(proportions < 1e-9 * least, 0, np.minimum(proportions, 1))
+        )
 
-    def crossings(
+    def raw_quantiles(
         self, lines: LineParts, levels: Floats, among: str, alpha: float
     ) -> Floats:
         """Where each line reaches its level, in units of its rise, as (3, count).
@@ -150,19 +154,21 @@ class BoundedProfile:
 
         def angles(theta: Floats, which: Integers) -> Floats:
             # Unlike the position itself, this stays finite for a flat line.
-            shares = levels[which]
+            proportions = levels[which]
             if among == "all":
                 floor, ceiling = model.levels(theta)
-                shares = (shares - floor) / np.maximum(ceiling - floor, 1e-300)
+                proportions = (proportions - floor) / np.maximum(
+                    ceiling - floor, 1e-300
+                )
             level, rise = lines(theta, which)
-            wanted = LINKS[self.link].predictor(np.clip(shares, 1e-300, 1 - 1e-16))
+            wanted = LINKS[self.link].predictor(np.clip(proportions, 1e-300, 1 - 1e-16))
             found = np.arctan2(wanted - level - rise / 2, np.maximum(rise, 0))
             found = np.select(
-                [shares <= 0, shares >= 1], [-np.pi / 2, np.pi / 2], found
+                [proportions <= 0, proportions >= 1], [-np.pi / 2, np.pi / 2], found
             )
             return np.asarray(found)
 
-        top = np.tile(self.summit.theta, (len(levels), 1))
+        top = np.tile(self.likelihood_fit.theta, (len(levels), 1))
         estimate = angles(top, np.arange(len(levels)))
         found = np.vstack(
             [estimate, self.extremes(angles, len(levels), alpha, (-_RIGHT, _RIGHT))]

@@ -25,14 +25,14 @@ _SLACK = 0.05
 class Domain:
     """The times and covariates that the data cover, and what a fit says elsewhere.
 
-    A fit that assumes a `law`, named in words, speaks for all times. Any other has no
-    value outside the support, and knows only that F rises where nobody was examined.
-    F is 0 up to any `origin`, from which `anchored` curves rise. `strata` are the
-    subjects of each baseline by its name, and `covariates` the fitted ranges.
+    A fit that assumes a `distribution`, named in words, speaks for all times. Any other
+    has no value outside the support, and knows only that F rises where nobody was
+    examined. F is 0 up to any `origin`, from which `anchored` curves rise. `strata` are
+    the subjects of each baseline by its name, and `covariates` the fitted ranges.
     """
 
     sample: Sample
-    law: str | None = None
+    distribution: str | None = None
     origin: float | None = None
     anchored: bool = True
     strata: Mapping[str, Sample] = field(default_factory=dict)
@@ -63,7 +63,9 @@ class Domain:
 
     def nearest(self, times: Floats) -> Floats:
         support = self.sample.support
-        return times if self.law else np.clip(times, support.lower, support.upper)
+        return (
+            times if self.distribution else np.clip(times, support.lower, support.upper)
+        )
 
     def _past_stratum(self, times: Floats, strata: Integers | int) -> Booleans:
         """Where only other strata were examined."""
@@ -73,7 +75,7 @@ class Domain:
         return np.asarray((times < first[strata]) | (times > last[strata]))
 
     def covers(self, times: Floats, strata: Integers | None = None) -> Booleans:
-        if self.law:
+        if self.distribution:
             return np.asarray(~np.isnan(times))
         inside = self.sample.support.contains(times)
         if strata is None or not self.strata:
@@ -139,15 +141,15 @@ class Domain:
 
         Minus infinity stands for F = 0, and infinity for F = 1.
         """
-        if self.law:
+        if self.distribution:
             return times.copy(), times.copy()
         *ends, openness = self._surroundings(times, strata)
         inside = openness > 0
-        share, moved = openness[inside], []
+        proportion, moved = openness[inside], []
         for end in ends:
             placed = np.array(times, dtype=float)
-            between = placed[inside] + share * (end[inside] - placed[inside])
-            placed[inside] = np.where(share == 1, end[inside], between)
+            between = placed[inside] + proportion * (end[inside] - placed[inside])
+            placed[inside] = np.where(proportion == 1, end[inside], between)
             moved.append(placed)
         if self.origin is not None:
             # However near the origin, F may leave it as late as a fourth power does.
@@ -168,7 +170,7 @@ class Domain:
         strata: Integers | None = None,
     ) -> tuple[Floats, Floats]:
         """Limits of a density or a hazard, which nothing bounds in an open gap."""
-        if self.law:
+        if self.distribution:
             return lower, upper
         # The rate at the origin is that just after it.
         times = np.where(times == self.earliest, np.nextafter(times, np.inf), times)
@@ -207,12 +209,12 @@ class Domain:
         causes = []
         stratum = self._stratum_shortfall(times, strata)
         far = times[self.beyond(times)]
-        if self.law and len(far):
+        if self.distribution and len(far):
             causes.append(
                 f"{subject} {far[0]:.4g}, outside the examination times"
                 f" ({self.examined.lower:g} to {self.examined.upper:g})."
             )
-        elif self.law and stratum:
+        elif self.distribution and stratum:
             causes.append(stratum)
         elif stratum:
             found.append(
@@ -221,7 +223,7 @@ class Domain:
                     " baseline to extrapolate."
                 )
             )
-        basis = [self.law] if causes else []
+        basis = [self.distribution] if causes else []
         if outside := self._outlying(covariates or {}):
             names = " and of ".join(outside[:3])
             causes.append(f"Some rows lie outside the fitted range of {names}.")

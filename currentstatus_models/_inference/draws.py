@@ -119,24 +119,24 @@ def deal(weights: Floats, total: int, rng: np.random.Generator) -> Integers:
 def percentiles(
     values: Floats,
     alpha: float,
-    freedom: float | None,
+    df: float | None,
     scale: tuple[Function, Function] = (np.asarray, np.asarray),
 ) -> tuple[Floats, Floats]:
     """The central interval of each column of draws.
 
-    With the degrees of `freedom` of a survey it is widened as by Student's law. Past
+    With the degrees of `df` of a survey it is widened as by Student's law. Past
     the last draw it is stretched on `scale`, a transformation and its inverse.
     """
-    return _central(np.sort(values, axis=0), alpha, freedom, scale)
+    return _central(np.sort(values, axis=0), alpha, df, scale)
 
 
 def _central(
     ordered: Floats,
     alpha: float,
-    freedom: float | None,
+    df: float | None,
     scale: tuple[Function, Function],
 ) -> tuple[Floats, Floats]:
-    wanted = ndtri(alpha / 2) * _stretch(alpha, freedom)
+    wanted = ndtri(alpha / 2) * _stretch(alpha, df)
     tail = max(float(ndtr(wanted)), 1 / (len(ordered) + 1))
     lower = _quantile(ordered, tail)
     upper = _quantile(ordered, 1 - tail)
@@ -155,9 +155,9 @@ def opened(limits: Floats) -> Floats:
     return np.where(np.abs(limits) > 1e100, np.copysign(np.inf, limits), limits)
 
 
-def _stretch(alpha: float, freedom: float | None) -> float:
+def _stretch(alpha: float, df: float | None) -> float:
     """Student's quantile over the normal's, to allow for few clusters."""
-    return critical_value(alpha, freedom) / critical_value(alpha, None)
+    return critical_value(alpha, df) / critical_value(alpha, None)
 
 
 def _quantile(ordered: Floats, level: float) -> Floats:
@@ -177,17 +177,17 @@ _ROOT = (np.sqrt, _square)
 
 
 @dataclass(frozen=True, eq=False)
-class Spread(Uncertainty):
+class PercentileIntervals(Uncertainty):
     """Percentile intervals and sup-t bands from draws.
 
     Limits of F lie on a fixed grid and are joined by lines, so that every caller reads
-    one band. `freedom` is the degrees of freedom of a survey design, and `tails` extend
+    one band. `df` is the degrees of freedom of a survey design, and `tails` extend
     the grid beyond the support.
     """
 
     draws: Draws
     domain: Domain
-    freedom: float | None
+    df: float | None
     tails: Floats = field(default_factory=lambda: np.empty(0))
     memo: Memo = field(default_factory=Memo)
 
@@ -207,7 +207,7 @@ class Spread(Uncertainty):
         def moments(times: Floats) -> tuple[Floats, Floats]:
             rows = np.empty((5, len(times)))
             for part, values in self.draws.blocks(times):
-                ends = percentiles(values, _USUAL, self.freedom, _ANGLE)
+                ends = percentiles(values, _USUAL, self.df, _ANGLE)
                 rows[:, part] = (
                     times[part],
                     values.mean(axis=0),
@@ -231,7 +231,7 @@ class Spread(Uncertainty):
 
     def near_start(self, times: Floats) -> Floats:
         """Where to read rates, as a law on positive times has only a limit at 0."""
-        if not self.domain.law or self.domain.origin is None:
+        if not self.domain.distribution or self.domain.origin is None:
             return times
         return np.where(times == 0, 1e-12 * self.domain.examined.lower, times)
 
@@ -246,7 +246,7 @@ class Spread(Uncertainty):
         limits = np.empty((2, len(times)))
         for part, values in draws.blocks(times, which):
             ordered = np.sort(values, axis=0)
-            ends = [_central(ordered, level, self.freedom, scale) for level in levels]
+            ends = [_central(ordered, level, self.df, scale) for level in levels]
             limits[:, part] = opened(np.mean(ends, axis=0))
         return limits
 
@@ -266,7 +266,7 @@ class Spread(Uncertainty):
             standard = np.abs(values - centre[part]) / spread[part]
             distances = np.maximum(distances, standard.max(axis=1))
         critical = _quantile(np.sort(distances), 1 - alpha)
-        critical = critical * _stretch(alpha / 5, self.freedom)
+        critical = critical * _stretch(alpha / 5, self.df)
         upper = np.where(unbounded, OPEN, back(centre + critical * spread))
         return back(centre - critical * spread), upper
 
@@ -370,7 +370,7 @@ class Spread(Uncertainty):
             late[:, apart] = read(after[apart])
         return (early, late) if which == "cdf" else (late, early)
 
-    def crossings(self, level: float) -> tuple[Floats, Floats]:
+    def raw_quantiles(self, level: float) -> tuple[Floats, Floats]:
         """Each draw's earliest and latest time of a quantile; infinite if open."""
         grid = self.grid
         below = np.zeros(self.draws.count, dtype=int)

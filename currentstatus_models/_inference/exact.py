@@ -60,14 +60,16 @@ def window_limits(
 def _blocks(sample: Sample) -> tuple[Integers, Integers]:
     """Overlapping runs of times, in halving sizes; statuses play no part."""
     smallest = max(4, sample.size ** (2 / 3) / 8)
-    runs, share = [], 1.0
-    while share == 1 or share * sample.size >= smallest:
-        starts = np.arange(0, 1 - share * 0.9, share / 4)
+    runs, proportion = [], 1.0
+    while proportion == 1 or proportion * sample.size >= smallest:
+        starts = np.arange(0, 1 - proportion * 0.9, proportion / 4)
         first = np.searchsorted(sample.examined, starts * sample.size, side="right") - 1
         runs.append(
-            np.column_stack([first, np.maximum(sample.rank(starts + share), first) + 1])
+            np.column_stack(
+                [first, np.maximum(sample.rank(starts + proportion), first) + 1]
+            )
         )
-        share /= 2
+        proportion /= 2
     first, stop = np.unique(np.vstack(runs), axis=0).T
     return first, stop
 

@@ -26,7 +26,7 @@ _MOST_LEAPS = 12
 class _Chains:
     target: Target
     position: Floats
-    height: Floats
+    log_posterior: Floats
     gradient: Floats
 
     def move(self, steps: Floats, rng: np.random.Generator) -> Floats:
@@ -36,22 +36,22 @@ class _Chains:
         # Some steps are short, so that a chain on a steep wall can leave it.
         step = (steps * rng.uniform(0.5, 1.2, len(steps)))[:, None]
         momentum = rng.standard_normal(self.position.shape)
-        before = self.height - (momentum**2).sum(axis=1) / 2
+        before = self.log_posterior - (momentum**2).sum(axis=1) / 2
         position, gradient = self.position, self.gradient
         for _ in range(leaps):
             momentum = momentum + step / 2 * gradient
             position = position + step * momentum
-            height, gradient = self.target(position)
+            log_posterior, gradient = self.target(position)
             # Any force that depends on the position alone keeps the move reversible.
             gradient = np.clip(gradient, -30, 30)
             momentum = momentum + step / 2 * gradient
-        after = height - (momentum**2).sum(axis=1) / 2
-        chance = np.exp(np.minimum(np.nan_to_num(after - before, nan=-np.inf), 0))
-        accepted = rng.random(len(steps)) < chance
+        after = log_posterior - (momentum**2).sum(axis=1) / 2
+        probability = np.exp(np.minimum(np.nan_to_num(after - before, nan=-np.inf), 0))
+        accepted = rng.random(len(steps)) < probability
         self.position = np.where(accepted[:, None], position, self.position)
-        self.height = np.where(accepted, height, self.height)
+        self.log_posterior = np.where(accepted, log_posterior, self.log_posterior)
         self.gradient = np.where(accepted[:, None], gradient, self.gradient)
-        return np.asarray(chance)
+        return np.asarray(probability)
 
 
 def sample(
@@ -67,8 +67,8 @@ def sample(
     target, and tune their step together.
     The distances are mean squares, which are 2 between independent draws.
     """
-    height, gradient = target(position)
-    chains = _Chains(target, position, height, np.clip(gradient, -30, 30))
+    log_posterior, gradient = target(position)
+    chains = _Chains(target, position, log_posterior, np.clip(gradient, -30, 30))
     steps = np.full(len(kinds), _FIRST_STEP)
     sizes = np.bincount(kinds)[kinds]
     for _ in range(_WARM_UP):

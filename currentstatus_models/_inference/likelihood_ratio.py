@@ -53,15 +53,15 @@ def _invert(sample: Sample, splits: Integers, critical: float) -> Floats:
     for row, (piece, _) in enumerate(pieces):
         counts[:, row, 0, : piece.shape[1]] = piece
     events, trials = counts
-    shares = events / np.maximum(trials, 1e-300)
+    proportions = events / np.maximum(trials, 1e-300)
     on_left = (
-        np.arange(shares.shape[-1])
+        np.arange(proportions.shape[-1])
         < np.array([size for _, size in pieces])[:, None, None]
     )
-    floor, cap = np.where(on_left, 0, shares), np.where(on_left, shares, 1)
+    floor, cap = np.where(on_left, 0, proportions), np.where(on_left, proportions, 1)
     estimate = (whole[0] / whole[1])[holding] * (splits > 0)
 
-    def height(theta: Floats) -> Floats:
+    def loglik(theta: Floats) -> Floats:
         return np.asarray(
             log_likelihood(events, trials, np.clip(theta[:, :, None], floor, cap)).sum(
                 axis=2
@@ -70,11 +70,11 @@ def _invert(sample: Sample, splits: Integers, critical: float) -> Floats:
 
     inside = np.column_stack([estimate, estimate])
     outside = np.tile([0.0, 1.0], (len(splits), 1))
-    least = height(inside) - critical / 2
-    inside = np.where(height(outside) >= least, outside, inside)
+    least = loglik(inside) - critical / 2
+    inside = np.where(loglik(outside) >= least, outside, inside)
     for _ in range(42):
         middle = (inside + outside) / 2
-        accepted = height(middle) >= least
+        accepted = loglik(middle) >= least
         inside, outside = (
             np.where(accepted, middle, inside),
             np.where(accepted, outside, middle),
@@ -124,10 +124,10 @@ def _flat_end(sample: Sample) -> float | None:
     """
     late = np.arange(len(sample.times)) >= sample.rank(np.array(0.5))
     half = sample.with_counts(sample.events, sample.trials * late)
-    if len(half.times) < 3 or half.size < 100 or not 0.05 < half.share < 0.95:
+    if len(half.times) < 3 or half.size < 100 or not 0.05 < half.proportion < 0.95:
         return None
     trend = half.trend()
-    rise = trend * np.sqrt(12 * half.share * (1 - half.share) / half.size)
+    rise = trend * np.sqrt(12 * half.proportion * (1 - half.proportion) / half.size)
     # In a small sample, a trend that is not significant can still be steep.
     if trend > 2 or (half.size < 300 and rise > 0.1):
         return None

@@ -9,14 +9,14 @@ from scipy.special import chdtri, log_softmax
 
 from .._likelihood.covariance import cluster_scores
 from .._likelihood.log_likelihood import LogLikelihood
-from .._likelihood.mixing import MixedLikelihood
 from .._likelihood.model import binomial_terms
+from .._likelihood.random_effect import MixedLikelihood
 from .._numerics.scoring import gram
 from .._tools.aliases import Floats, Integers
 from ..exceptions import ConvergenceWarning, CurrentStatusWarning
 from .draws import deal
 from .hamiltonian import sample
-from .unfolded import Peaks
+from .unconstrained import PosteriorModes
 from .workers import Resampling
 
 _CHAINS = 64
@@ -55,11 +55,11 @@ class ParameterDraws:
         ]
 
 
-def over_spreads(modes: Peaks) -> Peaks:
+def over_spreads(modes: PosteriorModes) -> PosteriorModes:
     """Each of the likely modes again, on a grid of the random effect's variances."""
     modes = modes.take(np.flatnonzero(modes.weights > 0.02 * modes.weights.max()))
-    unfolded, top = modes.unfolded, modes.theta[np.argmax(modes.evidence)]
-    likelihood = unfolded.likelihood
+    unconstrained, top = modes.unconstrained, modes.theta[np.argmax(modes.evidence)]
+    likelihood = unconstrained.likelihood
     error = likelihood.summed(top[None]).information[0, -1, -1] ** -0.5
     step = min(0.9 * error, 0.9)
     grid = max(step / 2, top[-1] - 3 * step) + step * np.arange(_SPREADS)
@@ -68,7 +68,7 @@ def over_spreads(modes: Peaks) -> Peaks:
     theta[:, -1] = np.minimum(
         np.tile(grid, len(modes.places)), likelihood.parameters.upper[-1]
     )
-    found = replace(unfolded.of(points), values=theta).modes(theta)
+    found = replace(unconstrained.of(points), values=theta).modes(theta)
     # Each mode keeps its weight, and shares it out among the variances.
     within = log_softmax(found.evidence.reshape(-1, _SPREADS), axis=1).ravel()
     return replace(found, evidence=modes.evidence[points] + within)
@@ -81,22 +81,22 @@ class _LogDensity:
     The groups' effects come last, and follow the others by their `drifts`.
     """
 
-    modes: Peaks
+    modes: PosteriorModes
     roots: Floats
     effects: Floats
     errors: Floats
     drifts: Floats
 
     @classmethod
-    def of(cls, modes: Peaks, owners: Integers) -> _LogDensity:
-        likelihood, size = modes.unfolded.likelihood, modes.places.shape[1]
+    def of(cls, modes: PosteriorModes, owners: Integers) -> _LogDensity:
+        likelihood, size = modes.unconstrained.likelihood, modes.places.shape[1]
         roots = np.linalg.cholesky(np.linalg.inv(modes.information))
         groups = (
             likelihood.members.count if isinstance(likelihood, MixedLikelihood) else 0
         )
         effects, errors = np.zeros((2, len(roots), groups))
         drifts = np.zeros((len(roots), groups, size))
-        theta, slopes, _ = modes.unfolded.folded(modes.places)
+        theta, slopes, _ = modes.unconstrained.constrained(modes.places)
         for place in (
             np.unique(owners) if isinstance(likelihood, MixedLikelihood) else []
         ):
@@ -120,22 +120,26 @@ class _LogDensity:
 
     def _rows(self, theta: Floats, effects: Floats) -> tuple[Floats, Floats, Floats]:
         """The log-likelihood, with its gradient in the parameters and the effects."""
-        likelihood = self.modes.unfolded.likelihood
+        likelihood = self.modes.unconstrained.likelihood
         model, count = likelihood.model, len(likelihood.trials)
         theta = theta[:, : len(model.parameters.names)]
-        height, score, pull = 0 * theta[:, 0], 0 * theta, 0 * effects
+        loglik, score, pull = 0 * theta[:, 0], 0 * theta, 0 * effects
         if (penalty := model.penalty(theta)) is not None:
-            height, score = penalty.height, penalty.score
+            loglik, score = penalty.loglik, penalty.score
         size = max(_BLOCK // theta.size, 16)
         for rows in (slice(start, start + size) for start in range(0, count, size)):
             if isinstance(likelihood, MixedLikelihood):
                 codes = likelihood.members.codes[rows]
-                chances = model.shifted_chances(theta, rows, effects[:, codes])
+                probabilities = model.shifted_probabilities(
+                    theta, rows, effects[:, codes]
+                )
             else:
-                chances = model.chances(theta, rows)
+                probabilities = model.probabilities(theta, rows)
             counts = likelihood.events[rows], likelihood.trials[rows]
-            found = binomial_terms(chances.recorded(likelihood.assay), counts, 1.0)
-            height = height + found.height.sum(axis=1)
+            found = binomial_terms(
+                probabilities.recorded(likelihood.assay), counts, 1.0
+            )
+            loglik = loglik + found.loglik.sum(axis=1)
             score = (
                 score
                 + (found.gradient[:, : theta.shape[1]] @ found.score[:, :, None])[
@@ -144,28 +148,31 @@ class _LogDensity:
             )
             if isinstance(likelihood, MixedLikelihood):
                 np.add.at(pull.T, codes, (found.gradient[:, -1] * found.score).T)
-        return height, score, pull
+        return loglik, score, pull
 
     def __call__(self, position: Floats) -> tuple[Floats, Floats]:
-        unfolded, (places, effects) = self.modes.unfolded, self.located(position)
-        theta, slope, _ = unfolded.folded(places)
+        unconstrained, (places, effects) = (
+            self.modes.unconstrained,
+            self.located(position),
+        )
+        theta, slope, _ = unconstrained.constrained(places)
         # A leap can land anywhere, and is then refused.
         with np.errstate(all="ignore"):
-            height, score, pull = self._rows(theta, effects)
-        added, gradient = unfolded.prior(places)
+            loglik, score, pull = self._rows(theta, effects)
+        added, gradient = unconstrained.prior(places)
         gradient[:, : score.shape[1]] += score * slope[:, : score.shape[1]]
-        if isinstance(unfolded.likelihood, MixedLikelihood):
-            variance = unfolded.likelihood.variance(theta)[:, None]
+        if isinstance(unconstrained.likelihood, MixedLikelihood):
+            variance = unconstrained.likelihood.variance(theta)[:, None]
             added = added - (effects**2 / variance).sum(axis=1) / 2
             pull = pull - effects / variance
         gradient = (gradient[:, None] @ self.roots + pull[:, None] @ self.drifts)[:, 0]
-        return height + added, np.nan_to_num(np.hstack([gradient, pull * self.errors]))
+        return loglik + added, np.nan_to_num(np.hstack([gradient, pull * self.errors]))
 
 
-def _design_stretch(modes: Peaks, whole: LogLikelihood) -> Floats:
+def _design_stretch(modes: PosteriorModes, whole: LogLikelihood) -> Floats:
     """What takes the draws about the likeliest mode to a survey's variance."""
     top = modes.take(np.array([np.argmax(modes.evidence)]))
-    (theta,), (slope,), _ = top.unfolded.folded(top.places)
+    (theta,), (slope,), _ = top.unconstrained.constrained(top.places)
     assert whole.survey is not None
     root = np.linalg.cholesky(np.linalg.inv(top.information[0]))
     seen = whole.survey.covariance_of(cluster_scores(whole, theta) * slope @ root)
@@ -177,11 +184,14 @@ def _design_stretch(modes: Peaks, whole: LogLikelihood) -> Floats:
 
 
 def draw_parameters(
-    modes: Peaks, whole: LogLikelihood, resampling: Resampling, freedom: float | None
+    modes: PosteriorModes,
+    whole: LogLikelihood,
+    resampling: Resampling,
+    df: float | None,
 ) -> ParameterDraws:
     """From the mixture of the modes' posteriors; `whole` has any survey design.
 
-    With the degrees of `freedom` of a design or a dispersion, they have Student's
+    With the degrees of `df` of a design or a dispersion, they have Student's
     tails.
     """
     rng = resampling.generator(11, resampling.stream)
@@ -200,18 +210,20 @@ def draw_parameters(
             target.modes.places
             + (places - target.modes.places) @ _design_stretch(modes, whole).T
         )
-    if freedom is not None:
+    if df is not None:
         levels = (rng.permutation(length * chains) + 0.5) / (length * chains)
-        widening = np.sqrt(
-            freedom / chdtri(freedom, np.minimum(levels, 0.995))
-        ).reshape(length, chains, 1)
+        widening = np.sqrt(df / chdtri(df, np.minimum(levels, 0.995))).reshape(
+            length, chains, 1
+        )
         places = target.modes.places + widening * (places - target.modes.places)
-    theta = target.modes.unfolded.folded(places)[0].reshape(-1, places.shape[-1])
+    theta = target.modes.unconstrained.constrained(places)[0].reshape(
+        -1, places.shape[-1]
+    )
     kept = rng.permutation(len(theta))[: resampling.reps]
     theta, slow = theta[kept], float(np.mean(moved < _SLOW))
     if not isinstance(whole, MixedLikelihood):
         return ParameterDraws(theta, None, None, slow)
-    likelihood = modes.unfolded.likelihood
+    likelihood = modes.unconstrained.likelihood
     assert isinstance(likelihood, MixedLikelihood)
     effects = effects.reshape(length * chains, -1)[kept]
     return ParameterDraws(theta[:, :-1], likelihood.variance(theta), effects, slow)

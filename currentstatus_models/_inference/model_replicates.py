@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._likelihood.log_likelihood import LogLikelihood
-from .._likelihood.maximum import climb
+from .._likelihood.maximum import maximise
 from .._numerics.curves import LinkedSpline, SmoothCurve
 from .._numerics.spline_fits import SplineModel, spline_bins
 from .._numerics.splines import Axis, SplineSpace
@@ -18,7 +18,7 @@ from .._sample.sample import Sample
 from .._tools.aliases import Floats, Integers
 from .bootstrap import Chunk, Plan, numbers_in
 from .draws import Draws, Reordered
-from .validation import law_assays
+from .validation import family_assays
 from .workers import Resampling
 
 _TOLERANCE = 1e-3
@@ -70,7 +70,7 @@ class ModelPlan(Plan):
         starts = np.union1d(
             spline_bins(sample), np.searchsorted(sample.times[:-1], [0], "right")
         )
-        assays = law_assays(sample.assay, resampling)
+        assays = family_assays(sample.assay, resampling)
         usable = np.ones(len(starts))
         return cls(
             [line],
@@ -100,7 +100,7 @@ class ModelPlan(Plan):
         )
         starts = np.tile(self.model.theta, (len(events), 1))
         likelihood = replace(likelihood, assay=bins.assay, survey=None)
-        return climb(likelihood, starts, _TOLERANCE, _ITERATIONS).theta
+        return maximise(likelihood, starts, _TOLERANCE, _ITERATIONS).theta
 
     def _width(self, models: list[SplineModel]) -> int:
         return len(self.model.theta)

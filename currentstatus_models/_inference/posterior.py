@@ -33,7 +33,7 @@ _SIZES = (100, 3000)
 _LOG_PRIORS = np.array([[0.0, 0.0, -1.5, -3.0], [-1.5, -0.5, 0.0, 0.0]])
 # Rare events show only the foot of a law, where the hazard changes many times over.
 # Between these means of F, the log prior moves from this one to the usual one.
-_SHARES = (0.05, 0.2)
+_PROPORTIONS = (0.05, 0.2)
 _RARE_LOG_PRIOR = np.array([-6.0, -4.0, -2.0, 0.0])
 _DRAWS_OF_A_CHAIN = 4
 _CHUNK = 2000
@@ -123,8 +123,10 @@ def run_chains(
         return np.asarray(centre + (roots @ position[..., None])[..., 0])
 
     def target(position: Floats) -> tuple[Floats, Floats]:
-        height, gradient = modes.prior.log_density(parameters(position), roughness)
-        return height, (gradient[:, None, :] @ roots)[:, 0]
+        log_posterior, gradient = modes.prior.log_density(
+            parameters(position), roughness
+        )
+        return log_posterior, (gradient[:, None, :] @ roots)[:, 0]
 
     positions, distances = hamiltonian.sample(target, starts, kinds, draws, rng)
     return parameters(positions), distances
@@ -135,9 +137,13 @@ def _is_ridge(modes: Modes, rng: np.random.Generator) -> Any:
     noise = rng.standard_normal((len(modes.theta), 15, modes.prior.dimension))
     probes = modes.theta[:, None, :] + noise @ whitening(modes).swapaxes(1, 2)
     roughness = np.repeat(modes.roughness, noise.shape[1])
-    heights = modes.prior.log_density(probes.reshape(len(roughness), -1), roughness)[0]
+    log_posteriors = modes.prior.log_density(
+        probes.reshape(len(roughness), -1), roughness
+    )[0]
     top = modes.prior.log_density(modes.theta, modes.roughness)[0]
-    falls = top[:, None] - heights.reshape(len(top), -1) - (noise**2).sum(axis=2) / 2
+    falls = (
+        top[:, None] - log_posteriors.reshape(len(top), -1) - (noise**2).sum(axis=2) / 2
+    )
     return np.median(falls, axis=1) > _RIDGE
 
 
@@ -194,11 +200,11 @@ def _tallies(
     return [tally[:, int(not has_controls) :] for tally in tallies]
 
 
-def candidate_weights(fitted: list[Modes], size: float, share: float) -> Floats:
+def candidate_weights(fitted: list[Modes], size: float, proportion: float) -> Floats:
     """The posterior chance of each prior at each roughness."""
     large = np.interp(np.log(size), np.log(_SIZES), [0, 1])
     log_prior = np.array([1 - large, large]) @ _LOG_PRIORS
-    rare = np.interp(share, _SHARES, [1, 0])
+    rare = np.interp(proportion, _PROPORTIONS, [1, 0])
     log_prior = rare * _RARE_LOG_PRIOR + (1 - rare) * log_prior
     return np.asarray(softmax([modes.scores(log_prior) for modes in fitted]))
 
@@ -263,5 +269,5 @@ def _sample_all(
         if survey is not None:
             theta = _widen(modes, chosen_kinds, theta, survey, tallies)
         groups.append(modes.prior.curve(theta, modes.roughness[chosen_kinds]))
-    share = sum(slow for _, slow in drawn) / resampling.reps
-    return Posterior(tuple(groups), share)
+    proportion = sum(slow for _, slow in drawn) / resampling.reps
+    return Posterior(tuple(groups), proportion)

@@ -21,7 +21,7 @@ class Prediction:
         mean: Callable[[], Floats],
         band: Callable[[float], Floats],
         index: pd.Index | None,
-        freedom: float | None,
+        df: float | None,
         progress: bool | None,
         plain_band: Callable[[float], Floats] | None = None,
         level: str | None = None,
@@ -32,7 +32,7 @@ class Prediction:
         self._mean = mean
         self._band = band
         self._index = index
-        self._freedom = freedom
+        self._df = df
         self._progress = progress
 
     @property
@@ -59,8 +59,8 @@ class Prediction:
         """
         normal = ndtri(0.975)
         usual_alpha = 0.05
-        if self._freedom is not None:
-            usual_alpha = 2 * float(stdtr(self._freedom, -normal))
+        if self._df is not None:
+            usual_alpha = 2 * float(stdtr(self._df, -normal))
         with watch("Intervals", self._progress):
             asked = self._band(checks.significance(alpha))
             usual = asked if alpha == usual_alpha else self._plain_band(usual_alpha)

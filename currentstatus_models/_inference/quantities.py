@@ -19,19 +19,19 @@ class Quantity:
     """Estimates, which each draw puts between `least` and `most`.
 
     Those are (draws, estimates), and differ where a draw leaves the value open.
-    `freedom` is that of a survey.
+    `df` is that of a survey.
     """
 
     estimate: Floats
     least: Floats
     most: Floats
-    freedom: float | None
+    df: float | None
     possible: tuple[float, float] = (-np.inf, np.inf)
 
     def _percentiles(self, alpha: float) -> tuple[Floats, Floats]:
-        lower, upper = percentiles(self.least, alpha, self.freedom)
+        lower, upper = percentiles(self.least, alpha, self.df)
         if self.most is not self.least:
-            upper = percentiles(self.most, alpha, self.freedom)[1]
+            upper = percentiles(self.most, alpha, self.df)[1]
         lower, upper = np.clip(opened(np.array([lower, upper])), *self.possible)
         return lower, upper
 
@@ -54,10 +54,10 @@ class Quantity:
         least[:, np.isinf(down)], most[:, np.isinf(up)] = -np.inf, np.inf
         return replace(self, least=least, most=most)
 
-    def _freedom_with(self, other: Quantity) -> float | None:
-        if self.freedom is None or other.freedom is None:
+    def _df_with(self, other: Quantity) -> float | None:
+        if self.df is None or other.df is None:
             return None
-        return min(self.freedom, other.freedom)
+        return min(self.df, other.df)
 
     def minus(self, other: Quantity) -> Quantity:
         widest = self.possible[1] - self.possible[0]
@@ -65,7 +65,7 @@ class Quantity:
             self.estimate - other.estimate,
             self.least - other.most,
             self.most - other.least,
-            self._freedom_with(other),
+            self._df_with(other),
             (-widest, widest),
         )
 
@@ -81,7 +81,7 @@ class Quantity:
             log(self.estimate, other.estimate, np.nan),
             log(self.least, other.most, -np.inf),
             log(self.most, other.least, np.inf),
-            self._freedom_with(other),
+            self._df_with(other),
         )
 
     def pvalue(self) -> float:

@@ -12,7 +12,7 @@ from .draws import Derived, Draws, Reordered
 from .workers import Resampling
 
 # A law is refitted under each pair of rates, so replicates share this many pairs.
-_LAW_RATES = 200
+_FAMILY_RATES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +94,11 @@ def with_sensitivity(
     return Corrected(draws, np.zeros(draws.count), slopes, zero_until)
 
 
-def law_assays(assay: Assay, resampling: Resampling) -> list[Assay]:
+def family_assays(assay: Assay, resampling: Resampling) -> list[Assay]:
     """Replicate r of a law is fitted under the one at r modulo their number."""
     if not assay.uncertain:
         return [assay]
-    rates = _rates(assay, resampling, min(resampling.reps, _LAW_RATES))
+    rates = _rates(assay, resampling, min(resampling.reps, _FAMILY_RATES))
     return [Assay(*pair) for pair in rates.T]
 
 

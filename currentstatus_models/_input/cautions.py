@@ -41,11 +41,11 @@ def sample_cautions(
 def _little_information(
     sample: Sample, effective: bool
 ) -> Iterator[CurrentStatusWarning]:
-    events = sample.share * sample.size
+    events = sample.proportion * sample.size
     rarer = min(events, sample.size - events)
     reason = None
-    if sample.share in (0, 1):
-        reason = f"{'Every' if sample.share else 'No'} subject has the event"
+    if sample.proportion in (0, 1):
+        reason = f"{'Every' if sample.proportion else 'No'} subject has the event"
     elif sample.size < 4 * _FEW:
         reason = f"The {'effective ' * effective}sample size is only {sample.size:.3g}"
     elif rarer < _FEW:
@@ -59,8 +59,8 @@ def _little_information(
             count < len(sample.times)
         )
     elif not sample.assay.perfect:
-        shares = sample.pool(sample.bin_starts(_FEW, 0)).proportions
-        if np.ptp(sample.assay.correct(shares)) == 0:
+        proportions = sample.pool(sample.bin_starts(_FEW, 0)).proportions
+        if np.ptp(sample.assay.correct(proportions)) == 0:
             reason = (
                 "Test errors at the stated rates explain all the variation in positive"
                 " results"
@@ -71,7 +71,7 @@ def _little_information(
             f" {_WHICH_INTERVALS}"
         )
     first = int(np.argmax(sample.events > 0))
-    if 0 < sample.share < 1 and np.array_equal(
+    if 0 < sample.proportion < 1 and np.array_equal(
         sample.events[first:], sample.trials[first:]
     ):
         yield SeparationWarning(
@@ -135,9 +135,9 @@ def _trailing_codes(times: Floats, trials: Floats, codes: list[int]) -> int:
             continue
         gap = times[-count] - rest[-1]
         # One subject of 98 among ages up to 80 may well be real.
-        share = 0.2 if trials[-count:].sum() >= 3 else 0.5
+        proportion = 0.2 if trials[-count:].sum() >= 3 else 0.5
         # In a design of doubling doses, each gap is as wide as all before it.
-        if gap > share * (rest[-1] - rest[0]) and gap > 3 * np.diff(rest).max():
+        if gap > proportion * (rest[-1] - rest[0]) and gap > 3 * np.diff(rest).max():
             return count
     return 0
 

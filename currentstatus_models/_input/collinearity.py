@@ -25,19 +25,21 @@ def require_independent(
         return
     products = correlations(covariates, others)
     # The margin is wide, so that rounding in the factorisation changes no verdict.
-    for place in np.flatnonzero(unexplained_shares(products, len(others)) < 1e-6):
+    for place in np.flatnonzero(unexplained_variances(products, len(others)) < 1e-6):
         name = names[place]
         column = len(others) + place
-        shares = np.linalg.lstsq(
+        proportions = np.linalg.lstsq(
             products[:column, :column], products[:column, column], rcond=1e-13
         )[0]
-        if products[column, column] - shares @ products[:column, column] < 1e-10:
+        if products[column, column] - proportions @ products[:column, column] < 1e-10:
             partners = [
                 repr(other)
-                for other, share in zip(names, shares[len(others) :], strict=False)
-                if abs(share) > 1e-6
+                for other, proportion in zip(
+                    names, proportions[len(others) :], strict=False
+                )
+                if abs(proportion) > 1e-6
             ]
-            if not partners or np.any(np.abs(shares[: len(others)]) > 1e-6):
+            if not partners or np.any(np.abs(proportions[: len(others)]) > 1e-6):
                 partners.append(what)
             raise DataError(
                 f"The covariate {name!r} is collinear with {' and '.join(partners)}, so"
@@ -45,15 +47,15 @@ def require_independent(
             )
 
 
-def unexplained_shares(products: Floats, given: int) -> Floats:
+def unexplained_variances(products: Floats, given: int) -> Floats:
     """The share of each column that those before it leave, from the first `given` on.
 
     It is 0 from the column at which the factorisation breaks down.
     """
     crossed = products[:given, given:]
     # The given columns may depend on each other, which Cholesky's method cannot bear.
-    shares = np.linalg.lstsq(products[:given, :given], crossed, rcond=1e-13)[0]
-    factor, failed = lapack.dpotrf(products[given:, given:] - crossed.T @ shares)
+    proportions = np.linalg.lstsq(products[:given, :given], crossed, rcond=1e-13)[0]
+    factor, failed = lapack.dpotrf(products[given:, given:] - crossed.T @ proportions)
     unexplained: Floats = np.diagonal(factor) ** 2
     if failed:
         unexplained[failed - 1 :] = 0

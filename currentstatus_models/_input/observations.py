@@ -102,18 +102,18 @@ class Observations:
         return Memo()
 
     @property
-    def freedom(self) -> int | None:
+    def df(self) -> int | None:
         """The degrees of freedom of a survey design, or of an estimated dispersion."""
         if self.survey is None:
-            return self.dispersion.freedom
+            return self.dispersion.df
         return self.survey.degrees_of_freedom
 
     @property
-    def draws_freedom(self) -> float | None:
+    def draws_df(self) -> float | None:
         """The same for the draws of a curve, which few clusters may carry."""
         if self.survey is None or self.uncorrected:
-            return self.freedom
-        return self.survey.effective_freedom
+            return self.df
+        return self.survey.effective_df
 
     @cached_property
     def effective(self) -> Sample:
@@ -163,7 +163,7 @@ class Observations:
             (
                 data.sample.assay,
                 data.survey and (data.survey.cluster_count, data.survey.stratum_count),
-                data.dispersion.freedom is not None or -data.dispersion.factor,
+                data.dispersion.df is not None or -data.dispersion.factor,
             )
             for data in (self, other)
         )

@@ -56,8 +56,8 @@ def read_population(
     kept = weights > 0
     if not kept.any():
         raise OptionError("population has no weight above 0, so there is no average.")
-    shares = weights[kept] / weights.max()
-    return times[kept], shares / shares.sum()
+    proportions = weights[kept] / weights.max()
+    return times[kept], proportions / proportions.sum()
 
 
 def weighted_rows(

@@ -84,32 +84,32 @@ def _are_totals(
     found = []
     for number in np.flatnonzero(long & ~broken):
         rows = np.arange(*np.searchsorted(batch, [number, number + 1]))
-        times, shares = distinct[place[rows]], counts[rows] / sizes[rows]
+        times, proportions = distinct[place[rows]], counts[rows] / sizes[rows]
         unit = max(rounded[rows].max(), 1) * np.gcd.reduce(
             counts[rows].astype(np.int64)
         )
         used = inner[rows]
         found.append(
             (
-                *_scatter(times[used], shares[used], sizes[rows][used]),
-                _has_random_steps(times, shares, unit / sizes[rows].min()),
+                *_scatter(times[used], proportions[used], sizes[rows][used]),
+                _has_random_steps(times, proportions, unit / sizes[rows].min()),
             )
         )
     if not found:
         return False
-    freedom, squares, random = np.transpose(found)
-    if np.any(random * (chdtr(freedom, squares) < _LEVEL / long.sum())):
+    df, squares, random = np.transpose(found)
+    if np.any(random * (chdtr(df, squares) < _LEVEL / long.sum())):
         return True
     # Picking the batches that happen not to fall would pick those that scatter least.
-    together = len(found) == long.sum() and chdtr(freedom.sum(), squares.sum()) < _LEVEL
+    together = len(found) == long.sum() and chdtr(df.sum(), squares.sum()) < _LEVEL
     return bool(together and random.any())
 
 
-def _scatter(times: Floats, shares: Floats, sizes: Floats) -> tuple[int, float]:
+def _scatter(times: Floats, proportions: Floats, sizes: Floats) -> tuple[int, float]:
     """The freedom and the chi-square about a polynomial, which a misfit only raises."""
     degree = min(2 + len(times) // 6, 12)
     weights = 2 * np.sqrt(sizes)
-    angles = weights * np.arcsin(np.sqrt(shares))
+    angles = weights * np.arcsin(np.sqrt(proportions))
     squares = []
     # Their order is the better axis for times that double.
     for axis in (times, np.arange(len(times))):
@@ -120,13 +120,13 @@ def _scatter(times: Floats, shares: Floats, sizes: Floats) -> tuple[int, float]:
     return len(times) - degree - 1, min(squares)
 
 
-def _has_random_steps(times: Floats, shares: Floats, rounding: float) -> bool:
+def _has_random_steps(times: Floats, proportions: Floats, rounding: float) -> bool:
     """Whether the counts bend up and down in turn, by more than `rounding` can.
 
     Expected counts scatter too little as well, but they bend only as their curve does.
     """
     # A staircase bends at each of its few steps.
-    if np.count_nonzero(np.diff(shares)) < _FEWEST:
+    if np.count_nonzero(np.diff(proportions)) < _FEWEST:
         return False
     # Where the times can show them, two modes make three turns.
     fewest = 3 if len(times) < 15 else 4
@@ -134,8 +134,8 @@ def _has_random_steps(times: Floats, shares: Floats, rounding: float) -> bool:
     for span in range(1, min(5, len(times) // 2)):
         start, middle, end = slice(-2 * span), slice(span, -span), slice(2 * span, None)
         part = (times[middle] - times[start]) / (times[end] - times[start])
-        chord = shares[start] + part * (shares[end] - shares[start])
-        bends = np.round((chord - shares[middle]) / rounding, 9)
+        chord = proportions[start] + part * (proportions[end] - proportions[start])
+        bends = np.round((chord - proportions[middle]) / rounding, 9)
         signs = np.sign(bends[np.abs(bends) >= 1])
         turns |= bool(np.count_nonzero(np.diff(signs)) >= max(fewest, len(signs) / 3))
         largest = max(largest, np.abs(bends).max())

@@ -11,14 +11,14 @@ import numpy as np
 from .._sample.assay import Assay
 from .._tools.aliases import Booleans, Floats
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
+from .fit import LikelihoodFit
 from .hypotheses import HypothesisTest
 from .linked import LinkedModel
 from .log_likelihood import LogLikelihood
-from .maximum import climb
-from .model import ChanceModel, Chances, Parameters, RowIndex, Terms
-from .nesting import Outside
+from .maximum import maximise
+from .model import Parameters, Probabilities, ProbabilityModel, RowIndex, Terms
+from .nesting import ExtraParameter
 from .ratio import ratio_test
-from .summit import Summit
 
 NAMES = ("floor", "ceiling")
 NO_FIRTH = (
@@ -28,7 +28,7 @@ NO_FIRTH = (
 AMONG = ("all", "responders")
 # The search for maxima is made on at most this many rows.
 _SEARCHED = 3000
-_LANDMARK_DROP = 12.0
+_START_DROP = 12.0
 # Where along the subjects a start puts the rise, and the spread of its predictor.
 _RISES = [(place, 2.0) for place in (0.25, 0.5, 0.75)]
 _RISES += [(place, 8.0) for place in (0.1, 0.25, 0.4, 0.6, 0.75, 0.9)]
@@ -99,11 +99,11 @@ class Asymptotes:
         least, most = assay.positive(np.array([self.floor, self.ceiling]))
         return Assay(float(max(most, least + 1e-9)), float(1 - least))
 
-    def outside(self) -> list[Outside]:
+    def extra_parameters(self) -> list[ExtraParameter]:
         """For the nesting of two fits."""
         present = self.has_floor, self.has_ceiling
         return [
-            Outside(name, getattr(self, name), absent, name in self.estimated)
+            ExtraParameter(name, getattr(self, name), absent, name in self.estimated)
             for name, absent, has in zip(NAMES, (0, 1), present, strict=True)
             if has
         ]
@@ -113,15 +113,15 @@ class Asymptotes:
         """As they were typed, each after a comma."""
         return "".join(
             f", {each.words}={'estimate' if each.fitted else each.value!r}"
-            for each in self.outside()
+            for each in self.extra_parameters()
         )
 
 
 @dataclass(frozen=True, eq=False)
-class Bounded(ChanceModel):
+class Bounded(ProbabilityModel):
     """The estimated `asymptotes` come last. G is 0 in rows that have not `started`."""
 
-    model: ChanceModel
+    model: ProbabilityModel
     asymptotes: Asymptotes
     started: Booleans | None = None
 
@@ -150,7 +150,7 @@ class Bounded(ChanceModel):
         fitted = self.asymptotes.at(theta[self.places])
         return replace(self, asymptotes=replace(fitted, estimated=()))
 
-    def around(self, theta: Floats, inner: Chances) -> Chances:
+    def around(self, theta: Floats, inner: Probabilities) -> Probabilities:
         """From the responders' chances."""
         positive, negative, gradient = inner
         floor, ceiling = self.levels(theta)[:, :, None]
@@ -158,25 +158,29 @@ class Bounded(ChanceModel):
         by_levels = np.stack([negative, positive], axis=1)
         by_levels = by_levels[:, list(map(NAMES.index, self.asymptotes.estimated))]
         own, shift = np.split(rise[:, None] * gradient, [self.size], axis=1)
-        return Chances(
+        return Probabilities(
             floor * negative + ceiling * positive,
             (1 - floor) * negative + (1 - ceiling) * positive,
             np.hstack([own, by_levels, shift]),
         )
 
-    def responders(self, inner: Chances, rows: RowIndex) -> Chances:
+    def responders(self, inner: Probabilities, rows: RowIndex) -> Probabilities:
         if self.started is None:
             return inner
         started = self.started[rows]
         negative = np.where(started, inner.negative, 1)
-        return Chances(inner.positive * started, negative, inner.gradient * started)
+        return Probabilities(
+            inner.positive * started, negative, inner.gradient * started
+        )
 
-    def chances(self, theta: Floats, rows: RowIndex) -> Chances:
-        inner = self.model.chances(theta[:, : self.size], rows)
+    def probabilities(self, theta: Floats, rows: RowIndex) -> Probabilities:
+        inner = self.model.probabilities(theta[:, : self.size], rows)
         return self.around(theta, self.responders(inner, rows))
 
-    def shifted_chances(self, theta: Floats, rows: RowIndex, shifts: Floats) -> Chances:
-        inner = self.model.shifted_chances(theta[:, : self.size], rows, shifts)
+    def shifted_probabilities(
+        self, theta: Floats, rows: RowIndex, shifts: Floats
+    ) -> Probabilities:
+        inner = self.model.shifted_probabilities(theta[:, : self.size], rows, shifts)
         return self.around(theta, self.responders(inner, rows))
 
     def penalty(self, theta: Floats) -> Terms | None:
@@ -208,7 +212,7 @@ def _starts(likelihood: LogLikelihood, plain: Floats) -> Floats:
     spread = np.sqrt(np.cov(predictor, aweights=weights, bias=True)) + 1e-9
     solver = np.linalg.pinv(gradient.reshape(len(plain), -1) * started)
 
-    def share(side: Booleans, absent: float) -> float:
+    def proportion(side: Booleans, absent: float) -> float:
         events, trials = likelihood.events[side].sum(), likelihood.trials[side].sum()
         found = likelihood.assay.invert(np.array((events + absent) / (trials + 1)))
         return float(np.clip(found, 1e-3, 0.999))
@@ -217,7 +221,10 @@ def _starts(likelihood: LogLikelihood, plain: Floats) -> Floats:
     for place, steepness in _RISES:
         middle = predictor[order[np.searchsorted(ranks, place)]]
         wanted = steepness * (predictor - middle) / spread
-        low, high = share((wanted < -1) | ~started, 0), share((wanted > 1) & started, 1)
+        low, high = (
+            proportion((wanted < -1) | ~started, 0),
+            proportion((wanted > 1) & started, 1),
+        )
         starts.append(
             [*(plain + (wanted - predictor) @ solver), min(low, 0.9 * high), high]
         )
@@ -253,30 +260,35 @@ def bounded_maxima(
     plain = replace(
         pooled, model=model.model, events=events, trials=trials, assay=Assay()
     )
-    found = climb(
-        pooled, _starts(pooled, climb(plain, start[None], 1e-2).theta[0]), 1e-4, 40
+    found = maximise(
+        pooled, _starts(pooled, maximise(plain, start[None], 1e-2).theta[0]), 1e-4, 40
     )
-    height = np.nan_to_num(found.terms.height, nan=-np.inf)
-    order = np.argsort(-height.round(3), kind="stable")
-    theta, height = found.theta[order], height[order]
-    rivals = np.append(True, -np.diff(height) > 0.01) & (
-        height > height[0] - 0.5 * step
+    loglik = np.nan_to_num(found.terms.loglik, nan=-np.inf)
+    order = np.argsort(-loglik.round(3), kind="stable")
+    theta, loglik = found.theta[order], loglik[order]
+    rivals = np.append(True, -np.diff(loglik) > 0.01) & (
+        loglik > loglik[0] - 0.5 * step
     )
-    tops = climb(likelihood, theta[rivals][:3], 1e-11 * max(1, 1e-4 * likelihood.size))
+    tops = maximise(
+        likelihood, theta[rivals][:3], 1e-11 * max(1, 1e-4 * likelihood.size)
+    )
     (top,), _, (gain,) = tops.best()
-    distinct = np.append(False, -np.diff(height) > 1e-3) & (
-        height > height[0] - _LANDMARK_DROP
+    distinct = np.append(False, -np.diff(loglik) > 1e-3) & (
+        loglik > loglik[0] - _START_DROP
     )
     return np.vstack([top, theta[distinct]]), bool(gain < 1e-3)
 
 
 def asymptote_test(
-    summit: Summit, asymptotes: Asymptotes | None, which: str, starts: Floats | None
+    likelihood_fit: LikelihoodFit,
+    asymptotes: Asymptotes | None,
+    which: str,
+    starts: Floats | None,
 ) -> HypothesisTest:
     """That the floor is 0, or the ceiling 1; `starts` are for the search under that."""
     if asymptotes is None or which not in asymptotes.estimated:
         raise no_estimate(which)
-    likelihood, value = summit.likelihood, float(which == "ceiling")
+    likelihood, value = likelihood_fit.likelihood, float(which == "ceiling")
     null = f"the {which} is {value:g}"
     started = getattr(likelihood.model, "started", None)
     if (
@@ -288,7 +300,7 @@ def asymptote_test(
         # One control with the event rules out a floor of 0.
         return HypothesisTest(null, np.inf, 0.0, 1)
     row = 1.0 * (np.array([likelihood.parameters.names]) == which)
-    return ratio_test(summit, null, row, value, starts, redraws=False)
+    return ratio_test(likelihood_fit, null, row, value, starts, monte_carlo=False)
 
 
 def no_estimate(which: str) -> OptionError:
@@ -348,7 +360,7 @@ def asymptotes_in_words(asymptotes: Asymptotes) -> str:
         f"an estimated {each.words}"
         if each.fitted
         else f"a {each.words} fixed at {each.value:g}"
-        for each in asymptotes.outside()
+        for each in asymptotes.extra_parameters()
     ]
     return f"with {' and '.join(parts)}"
 
@@ -358,5 +370,5 @@ def asymptote_facts(asymptotes: Asymptotes | None) -> dict[str, str]:
         each.words.capitalize(): "estimated"
         if each.fitted
         else f"{each.value:g}, as given"
-        for each in ([] if asymptotes is None else asymptotes.outside())
+        for each in ([] if asymptotes is None else asymptotes.extra_parameters())
     }

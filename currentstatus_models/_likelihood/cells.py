@@ -8,9 +8,9 @@ from scipy import sparse
 from .._sample.sample import sum_by
 from .._tools.aliases import Floats, Integers
 from .covariance import cluster_scores
+from .fit import LikelihoodFit
 from .goodness import beyond_dispersion
-from .hypotheses import HypothesisTest, even_count, scaled_pvalue
-from .summit import Summit
+from .hypotheses import HypothesisTest, satterthwaite_df, scaled_pvalue
 
 # A direction of which the fit has taken up all but this share is not tested.
 _LEFT = 0.02
@@ -23,18 +23,18 @@ class CellResiduals:
     Each cell lies along one of the `axes`, and each axis cuts up all the rows.
     """
 
-    summit: Summit
+    likelihood_fit: LikelihoodFit
     axes: Integers
     residuals: Floats
     covariance: Floats
     design: Floats | None
 
     @classmethod
-    def of(cls, summit: Summit, cuts: list[Integers]) -> "CellResiduals":
+    def of(cls, likelihood_fit: LikelihoodFit, cuts: list[Integers]) -> "CellResiduals":
         """`cuts` give the cell of each row, along each axis."""
-        likelihood, theta = summit.likelihood, summit.theta
+        likelihood, theta = likelihood_fit.likelihood, likelihood_fit.theta
         events, trials = likelihood.events, likelihood.trials
-        positive, negative, gradient = likelihood.chances(theta)
+        positive, negative, gradient = likelihood.probabilities(theta)
         rows = np.arange(len(trials))
         blocks = [sparse.csr_array((np.ones(len(rows)), (cut, rows))) for cut in cuts]
         cells = sparse.vstack(blocks, format="csr")
@@ -43,7 +43,7 @@ class CellResiduals:
         spread = np.sqrt(np.maximum(cells @ variance, 0.5))
         cells = sparse.diags_array(1 / spread) @ cells
         moves = cells @ (gradient * trials).T
-        taken = moves @ summit.inverse
+        taken = moves @ likelihood_fit.inverse
         residuals = cells @ (events - trials * positive)
         residuals -= taken @ likelihood.summed(theta[None]).score[0]
         covariance = (cells @ sparse.diags_array(variance) @ cells.T).toarray()
@@ -57,7 +57,9 @@ class CellResiduals:
                 totals.toarray() - cluster_scores(likelihood, theta) @ taken.T
             )
         axes = np.repeat(np.arange(len(cuts)), [block.shape[0] for block in blocks])
-        return cls(summit, axes, residuals, covariance - taken @ moves.T, design)
+        return cls(
+            likelihood_fit, axes, residuals, covariance - taken @ moves.T, design
+        )
 
     def test(self, null: str, axis: int | None = None) -> HypothesisTest:
         """Along one axis, or along all at once."""
@@ -67,17 +69,17 @@ class CellResiduals:
         white = (vectors[:, sizes > _LEFT] / np.sqrt(sizes[sizes > _LEFT])).T
         if not (count := len(white)):
             return HypothesisTest(null, 0.0, np.nan, 0)
-        factor, even = self.summit.dispersion.factor, float(count)
-        freedom = self.summit.freedom and float(self.summit.freedom)
-        if self.design is not None and freedom:
+        factor, even = self.likelihood_fit.dispersion.factor, float(count)
+        df = self.likelihood_fit.df and float(self.likelihood_fit.df)
+        if self.design is not None and df:
             effects = white @ self.design[block] @ white.T
             factor = max(float(np.trace(effects)) / count, 1e-12)
-            even = even_count(effects, freedom)
-            freedom *= np.sqrt(even)
+            even = satterthwaite_df(effects, df)
+            df *= np.sqrt(even)
         statistic = float(np.sum((white @ self.residuals[chosen]) ** 2)) / factor
-        pvalue = scaled_pvalue(statistic * even / count, even, freedom)
+        pvalue = scaled_pvalue(statistic * even / count, even, df)
         found = HypothesisTest(null, statistic, pvalue, count)
-        return beyond_dispersion(found, self.summit.dispersion)
+        return beyond_dispersion(found, self.likelihood_fit.dispersion)
 
 
 def even_cells(values: Floats, trials: Floats, count: int) -> Integers:

@@ -28,15 +28,15 @@ class Correction(NamedTuple):
     """What is added to the covariance of some contrasts, and its degrees of freedom."""
 
     extra: Floats
-    freedom: float
+    df: float
 
 
-def hotelling(count: int, freedom: float) -> float:
+def hotelling(count: int, df: float) -> float:
     """The 95% point of a joint statistic, which is infinite with too few clusters."""
-    left = freedom - count + 1
+    left = df - count + 1
     if left <= 0.01:
         return np.inf
-    return float(fdtri(count, left, 0.95) * count * freedom / left)
+    return float(fdtri(count, left, 0.95) * count * df / left)
 
 
 def by_cluster(survey: SurveyDesign, gradient: Floats, weight: Floats) -> Floats:
@@ -85,8 +85,8 @@ class Leverages:
     @cached_property
     def _magnifiers(self) -> Floats:
         """What undoes each cluster's pull on the fit; 0 where it alone decides it."""
-        shares, vectors = np.linalg.eigh(self.information)
-        factors = (shares < 1 - 1e-6) / np.sqrt(np.maximum(1 - shares, 1e-6))
+        proportions, vectors = np.linalg.eigh(self.information)
+        factors = (proportions < 1 - 1e-6) / np.sqrt(np.maximum(1 - proportions, 1e-6))
         return np.asarray(vectors * factors[:, None] @ vectors.swapaxes(1, 2))
 
     @cached_property
@@ -150,18 +150,18 @@ class Leverages:
         if mean < 1e-6:
             return Correction(np.zeros((len(placed), len(placed))), 1.0)
         bias = count / mean
-        freedom = float(np.clip(count * (count + 1) / (bias**2 * variance), 1, usual))
+        df = float(np.clip(count * (count + 1) / (bias**2 * variance), 1, usual))
         # What a single cluster decides shows no variance at all, and is only inferred.
-        freedom = min(freedom, 1 / max(1 - 1 / bias, 1e-3) ** 2)
+        df = min(df, 1 / max(1 - 1 / bias, 1e-3) ** 2)
         shortfall = np.trace(white @ self._expected @ white.T) / count
-        if hotelling(count, freedom) < AMPLE**2 * shortfall * hotelling(count, usual):
+        if hotelling(count, df) < AMPLE**2 * shortfall * hotelling(count, usual):
             return None
         # No interval gets narrower than the plain sandwich makes it.
         gains, axes = np.linalg.eigh(
             white @ (bias * self._reduced - self._plain) @ white.T
         )
         back = lengths * (vectors[:, kept] * np.sqrt(sizes[kept])) @ axes
-        return Correction(back * np.maximum(gains, 0) @ back.T, freedom)
+        return Correction(back * np.maximum(gains, 0) @ back.T, df)
 
     def widening(self, contrasts: Floats, alpha: float) -> Floats:
         """The factor on each one's interval, by a quick form of the same correction."""
@@ -174,13 +174,13 @@ class Leverages:
 
         whole, (carried, squares) = form(self._whole), np.zeros((2, len(placed)))
         for part in self._magnifiers @ self.variance @ self._magnifiers:
-            share = form(part) / whole
-            carried, squares = carried + share, squares + share**2
+            proportion = form(part) / whole
+            carried, squares = carried + proportion, squares + proportion**2
         usual = self.survey.degrees_of_freedom
-        freedom = np.clip(carried**2 / np.maximum(squares, 1e-300) - 1, 1, usual)
+        df = np.clip(carried**2 / np.maximum(squares, 1e-300) - 1, 1, usual)
 
         def stretch(level: float) -> Floats:
-            return np.asarray(stdtrit(freedom, level / 2) / stdtrit(usual, level / 2))
+            return np.asarray(stdtrit(df, level / 2) / stdtrit(usual, level / 2))
 
         ample = stretch(0.05) < AMPLE * np.sqrt(form(self._expected) / whole)
         # Where nobody has the event, both variances are rounding error.

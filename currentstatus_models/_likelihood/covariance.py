@@ -38,14 +38,14 @@ def unit_terms(likelihood: LogLikelihood, theta: Floats) -> RowTerms:
     assert survey is not None
     used = 1.0 * (likelihood.trials[survey.position] > 0)
     counts = survey.status * used, used
-    height, score, weight, gradient = likelihood.model.row_terms(
+    loglik, score, weight, gradient = likelihood.model.row_terms(
         theta[None],
         survey.position,
         counts,
         likelihood.assay,
         floor=0.1 / likelihood.size,
     )
-    return RowTerms(height, score[0], weight[0], gradient.reshape(len(theta), -1))
+    return RowTerms(loglik, score[0], weight[0], gradient.reshape(len(theta), -1))
 
 
 def cluster_scores(

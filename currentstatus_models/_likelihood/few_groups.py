@@ -18,7 +18,7 @@ from .._numerics.scoring import gram
 from .._tools.aliases import Floats
 from .clusters import Correction
 from .covariance import scaled_inverse, whitened
-from .mixing import Working
+from .random_effect import Working
 
 # Intervals that would widen by less than this are left as they are.
 _NEGLIGIBLE = 1.002
@@ -107,27 +107,25 @@ class FewGroups:
         covariance, growth, information = self._unbiased
         white = whitened(placed, covariance)
         plain = np.trace(white @ self._covariance(self.restricted) @ white.T)
-        share = np.trace(white @ growth @ white.T) / max(plain, 1e-100)
+        proportion = np.trace(white @ growth @ white.T) / max(plain, 1e-100)
         factor = count / max(np.trace(white @ self._fitted @ white.T), 1e-100)
-        freedom = np.clip(2 * information / max(share**2, 1e-100), 1, 1e6)
-        return max(float(factor), 1.0), float(freedom), count
+        df = np.clip(2 * information / max(proportion**2, 1e-100), 1, 1e6)
+        return max(float(factor), 1.0), float(df), count
 
     def correction(self, contrasts: Floats) -> Correction | None:
         """For Wald's test; None where the contrasts lie within the groups."""
         if (found := self._effects(contrasts)) is None:
             return None
-        factor, freedom, count = found
-        reach = factor * count * fdtri(count, freedom, 0.95) / chdtri(count, 0.05)
+        factor, df, count = found
+        reach = factor * count * fdtri(count, df, 0.95) / chdtri(count, 0.05)
         if reach < _NEGLIGIBLE**2:
             return None
         placed = contrasts @ self.jacobian
-        return Correction(
-            placed @ (self._unbiased[0] - self._fitted) @ placed.T, freedom
-        )
+        return Correction(placed @ (self._unbiased[0] - self._fitted) @ placed.T, df)
 
     def bartlett(self, contrasts: Floats) -> float:
         """The factor by which their likelihood ratio is too large."""
         if (found := self._effects(contrasts)) is None:
             return 1.0
-        factor, freedom, count = found
-        return max(factor * freedom / (freedom + count / 2 - 1), 1.0)
+        factor, df, count = found
+        return max(factor * df / (df + count / 2 - 1), 1.0)

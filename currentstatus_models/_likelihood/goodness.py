@@ -29,12 +29,12 @@ class Points:
     residuals: Floats
 
 
-def wilson(share: Floats, size: Floats, alpha: float) -> tuple[Floats, Floats]:
+def wilson(proportion: Floats, size: Floats, alpha: float) -> tuple[Floats, Floats]:
     """Wilson's interval for a proportion."""
     spread = ndtri(alpha / 2) ** 2 / size
-    half = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
-    return np.maximum(share + spread / 2 - half, 0) / (1 + spread), np.minimum(
-        (share + spread / 2 + half) / (1 + spread), 1
+    half = np.sqrt(spread * proportion * (1 - proportion) + spread**2 / 4)
+    return np.maximum(proportion + spread / 2 - half, 0) / (1 + spread), np.minimum(
+        (proportion + spread / 2 + half) / (1 + spread), 1
     )
 
 
@@ -57,8 +57,8 @@ def points(
     """Compare the data with values of F at the sample's times."""
     pooled, assay = sample.pool(starts), sample.assay
     expected = _pooled_mean(sample, starts, np.clip(cdf, 0, 1))
-    chance = assay.positive(expected)
-    sizes, spread = _precision(pooled.trials, survey, starts, chance)
+    probability = assay.positive(expected)
+    sizes, spread = _precision(pooled.trials, survey, starts, probability)
     lower, upper = wilson(np.clip(pooled.proportions, 0, 1), sizes, 0.05)
     return Points(
         times=pooled.times,
@@ -67,7 +67,7 @@ def points(
         lower=assay.correct(lower),
         upper=assay.correct(upper),
         expected=expected,
-        residuals=(pooled.proportions - chance) / spread,
+        residuals=(pooled.proportions - probability) / spread,
     )
 
 
@@ -85,11 +85,11 @@ def beyond_dispersion(test: HypothesisTest, spread: Dispersion) -> HypothesisTes
     That holds the misfit itself, so it is replaced by what the test leaves of it.
     """
     count = test.df or 0
-    left = (spread.freedom or 0) - count
-    if spread.freedom is None or spread.factor == 1 or count < 1 or left < 2:
+    left = (spread.df or 0) - count
+    if spread.df is None or spread.factor == 1 or count < 1 or left < 2:
         return test
     whole = test.statistic * spread.factor
-    statistic = whole / max((spread.factor * spread.freedom - whole) / left, 1)
+    statistic = whole / max((spread.factor * spread.df - whole) / left, 1)
     pvalue = scaled_pvalue(statistic, count, left)
     return replace(test, statistic=statistic, pvalue=pvalue)
 
@@ -118,12 +118,14 @@ def _pooled_mean(sample: Sample, starts: Integers, values: Floats) -> Floats:
 
 
 def _precision(
-    trials: Floats, survey: SurveyDesign | None, starts: Integers, chance: Floats
+    trials: Floats, survey: SurveyDesign | None, starts: Integers, probability: Floats
 ) -> tuple[Floats, Floats]:
     """Each group's effective size, and the standard error of its share."""
-    sizes = trials if survey is None else survey.effective_sizes(starts, chance)
+    sizes = trials if survey is None else survey.effective_sizes(starts, probability)
     # The added half keeps one surprise in a tail from deciding the whole test.
-    return sizes, np.sqrt(np.maximum(sizes * chance * (1 - chance), 0.5)) / sizes
+    return sizes, np.sqrt(
+        np.maximum(sizes * probability * (1 - probability), 0.5)
+    ) / sizes
 
 
 def _even_groups(sample: Sample, groups: int) -> Integers:
@@ -164,12 +166,12 @@ def goodness_of_fit(
     compared = points(sample, survey, starts, cdf)
     residuals = compared.residuals
     if survey is not None and gradient is not None:
-        chance = sample.assay.positive(compared.expected)
-        spread = _precision(compared.sizes, survey, starts, chance)[1]
+        probability = sample.assay.positive(compared.expected)
+        spread = _precision(compared.sizes, survey, starts, probability)[1]
         directions = (_pooled_mean(sample, starts, gradient) / spread).T
         explained = directions @ np.linalg.lstsq(directions, residuals, rcond=None)[0]
         residuals = residuals - explained
     statistic = float(residuals @ residuals)
-    freedom = round(len(residuals) - dimension)
-    pvalue = float(chdtrc(freedom, statistic)) if freedom >= 1 else np.nan
-    return HypothesisTest("the curve is the true F", statistic, pvalue, max(freedom, 0))
+    df = round(len(residuals) - dimension)
+    pvalue = float(chdtrc(df, statistic)) if df >= 1 else np.nan
+    return HypothesisTest("the curve is the true F", statistic, pvalue, max(df, 0))

@@ -30,40 +30,40 @@ class HypothesisTest:
     df: float | None = None
 
 
-def critical_value(alpha: float, freedom: float | None) -> float:
+def critical_value(alpha: float, df: float | None) -> float:
     """The two-sided quantile of the normal law, or of Student's under a survey."""
-    if freedom is None:
+    if df is None:
         return -float(ndtri(alpha / 2))
-    return -float(stdtrit(freedom, alpha / 2))
+    return -float(stdtrit(df, alpha / 2))
 
 
-def two_sided(statistics: Floats, freedom: float | None) -> Floats:
-    if freedom is None:
+def two_sided(statistics: Floats, df: float | None) -> Floats:
+    if df is None:
         return np.asarray(2 * ndtr(-np.abs(statistics)))
-    return np.asarray(2 * stdtr(freedom, -np.abs(statistics)))
+    return np.asarray(2 * stdtr(df, -np.abs(statistics)))
 
 
-def joint_pvalue(statistic: float, count: int, freedom: float | None) -> float:
+def joint_pvalue(statistic: float, count: int, df: float | None) -> float:
     """From the chi-square law or, with an estimated covariance, from Hotelling's."""
-    if freedom is None:
+    if df is None:
         return float(chdtrc(count, statistic))
-    left = freedom - count + 1
+    left = df - count + 1
     if left <= 0.01:
         return np.nan
-    return float(fdtrc(count, left, statistic * left / (count * freedom)))
+    return float(fdtrc(count, left, statistic * left / (count * df)))
 
 
-def scaled_pvalue(statistic: float, count: float, freedom: float | None) -> float:
+def scaled_pvalue(statistic: float, count: float, df: float | None) -> float:
     """From the chi-square law or, with one estimated factor, from Fisher's."""
-    if freedom is None:
+    if df is None:
         return float(chdtrc(count, statistic))
-    return float(fdtrc(count, freedom, statistic / count))
+    return float(fdtrc(count, df, statistic / count))
 
 
-def even_count(effects: Floats, freedom: float | None) -> float:
+def satterthwaite_df(effects: Floats, df: float | None) -> float:
     """Satterthwaite's count of equal design effects that act like these."""
     total, squares = np.trace(effects), np.sum(effects**2)
-    if freedom is not None:
+    if df is not None:
         # Noise alone spreads the estimated effects by this much.
-        squares = (squares - total**2 / freedom) / (1 + 1 / freedom)
+        squares = (squares - total**2 / df) / (1 + 1 / df)
     return float(np.clip(total**2 / max(squares, 1e-100), 1, len(effects)))

@@ -9,14 +9,14 @@ from scipy.special import xlogy
 from .._sample.assay import Assay
 from .._sample.sample import log_likelihood
 from .._tools.aliases import Floats
-from .model import ChanceModel, Chances, Parameters, RowIndex, Terms
+from .model import Parameters, Probabilities, ProbabilityModel, RowIndex, Terms
 
 
 @dataclass(frozen=True, eq=False)
-class FittedRates(ChanceModel):
+class FittedRates(ProbabilityModel):
     """The chance of a positive result, with the rates that have counts fitted last."""
 
-    model: ChanceModel
+    model: ProbabilityModel
     assay: Assay
 
     @cached_property
@@ -40,21 +40,25 @@ class FittedRates(ChanceModel):
         rates[self._counted] = theta.T[len(self.model.parameters.names) :]
         return rates
 
-    def chances(self, theta: Floats, rows: RowIndex) -> Chances:
+    def probabilities(self, theta: Floats, rows: RowIndex) -> Probabilities:
         count = len(self.model.parameters.names)
-        return self._recorded(theta, self.model.chances(theta[:, :count], rows))
+        return self._recorded(theta, self.model.probabilities(theta[:, :count], rows))
 
-    def shifted_chances(self, theta: Floats, rows: RowIndex, shifts: Floats) -> Chances:
+    def shifted_probabilities(
+        self, theta: Floats, rows: RowIndex, shifts: Floats
+    ) -> Probabilities:
         own = theta[:, : len(self.model.parameters.names)]
-        return self._recorded(theta, self.model.shifted_chances(own, rows, shifts))
+        return self._recorded(
+            theta, self.model.shifted_probabilities(own, rows, shifts)
+        )
 
-    def _recorded(self, theta: Floats, chances: Chances) -> Chances:
-        positive, negative, gradient = chances
+    def _recorded(self, theta: Floats, probabilities: Probabilities) -> Probabilities:
+        positive, negative, gradient = probabilities
         sensitivity, specificity = self.rates(theta)[:, :, None]
         by_rates = np.stack([positive, -negative], axis=1)[:, self._counted]
         gradient = (sensitivity + specificity - 1)[:, None] * gradient
         own, shift = np.split(gradient, [len(self.model.parameters.names)], axis=1)
-        return Chances(
+        return Probabilities(
             sensitivity * positive + (1 - specificity) * negative,
             (1 - sensitivity) * positive + specificity * negative,
             np.hstack([own, by_rates, shift]),
@@ -62,18 +66,18 @@ class FittedRates(ChanceModel):
 
     def penalty(self, theta: Floats) -> Terms:
         """The log-likelihood of the validation counts."""
-        height = np.zeros(len(theta))
+        loglik = np.zeros(len(theta))
         score = np.zeros(theta.shape)
         information = np.zeros((*theta.shape, theta.shape[1]))
         given = [counts for counts in self.assay.counts if counts]
         for place, (right, tested) in enumerate(given, theta.shape[1] - len(given)):
             rate = np.maximum(theta[:, place], 1e-100)
             error = np.maximum(1 - rate, 1e-100)
-            height += xlogy(right, rate) + xlogy(tested - right, error)
+            loglik += xlogy(right, rate) + xlogy(tested - right, error)
             score[:, place] = right / rate - (tested - right) / error
             information[:, place, place] = right / rate**2 + (tested - right) / error**2
         own = theta[:, : len(self.model.parameters.names)]
-        return Terms(height, score, information).plus(self.model.penalty(own))
+        return Terms(loglik, score, information).plus(self.model.penalty(own))
 
 
 def best_jump(order_by: Floats, events: Floats, trials: Floats, assay: Assay) -> float:
@@ -87,10 +91,10 @@ def best_jump(order_by: Floats, events: Floats, trials: Floats, assay: Assay) ->
     starts = np.flatnonzero(np.diff(order_by[order], prepend=-np.inf) > 1e-9)
     events, trials = (np.add.reduceat(part[order], starts) for part in (events, trials))
 
-    def heights(cdf: Floats) -> Floats:
+    def logliks(cdf: Floats) -> Floats:
         return log_likelihood(events, trials, assay.positive(cdf))
 
-    before = np.cumsum(heights(np.zeros(1)))
-    after = np.cumsum(heights(np.ones(1))[::-1])[::-1]
-    at_jump = heights(assay.correct(events / trials))
+    before = np.cumsum(logliks(np.zeros(1)))
+    after = np.cumsum(logliks(np.ones(1))[::-1])[::-1]
+    at_jump = logliks(assay.correct(events / trials))
     return float(np.max(np.append(0, before[:-1]) + at_jump + np.append(after[1:], 0)))

@@ -9,11 +9,18 @@ from .._numerics.links import LINKS
 from .._numerics.scoring import Likelihood
 from .._sample.assay import Assay
 from .._tools.aliases import Floats
-from .model import ChanceModel, Chances, Parameters, RowIndex, RowTerms, ShiftedTerms
+from .model import (
+    Parameters,
+    Probabilities,
+    ProbabilityModel,
+    RowIndex,
+    RowTerms,
+    ShiftedTerms,
+)
 
 
 @dataclass(frozen=True, eq=False)
-class LinkedModel(ChanceModel):
+class LinkedModel(ProbabilityModel):
     """It works on the scale of the predictor, and not from the chances.
 
     A subject far in a tail has a chance that rounds to 0, and must still pull the fit.
@@ -26,10 +33,10 @@ class LinkedModel(ChanceModel):
     def predictor(self, theta: Floats, rows: RowIndex) -> tuple[Floats, Floats]:
         """Its values, and their gradient, which the points may share."""
 
-    def chances(self, theta: Floats, rows: RowIndex) -> Chances:
+    def probabilities(self, theta: Floats, rows: RowIndex) -> Probabilities:
         values, gradient = self.predictor(theta, rows)
         cdf, survival, density = LINKS[self.link].evaluate(values)
-        return Chances(cdf, survival, density[:, None] * gradient)
+        return Probabilities(cdf, survival, density[:, None] * gradient)
 
     def row_terms(
         self,
@@ -46,11 +53,13 @@ class LinkedModel(ChanceModel):
         terms = likelihood.observed_terms if observed else likelihood.terms
         return RowTerms(*terms(values, *counts), gradient)
 
-    def shifted_chances(self, theta: Floats, rows: RowIndex, shifts: Floats) -> Chances:
+    def shifted_probabilities(
+        self, theta: Floats, rows: RowIndex, shifts: Floats
+    ) -> Probabilities:
         values, gradient = self.predictor(theta, rows)
         cdf, survival, density = LINKS[self.link].evaluate(values + shifts)
         moves = density[:, None]
-        return Chances(cdf, survival, np.hstack([moves * gradient, moves]))
+        return Probabilities(cdf, survival, np.hstack([moves * gradient, moves]))
 
     def shifted_terms(
         self, theta: Floats, rows: RowIndex, counts: tuple[Floats, Floats], assay: Assay

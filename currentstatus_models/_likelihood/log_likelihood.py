@@ -14,7 +14,14 @@ from .._sample.survey import SurveyDesign
 from .._tools.aliases import Booleans, Floats, Integers
 from .firth import firth_terms
 from .linked import LinearModel
-from .model import ChanceModel, Chances, Parameters, RowIndex, RowTerms, Terms
+from .model import (
+    Parameters,
+    Probabilities,
+    ProbabilityModel,
+    RowIndex,
+    RowTerms,
+    Terms,
+)
 
 # Points times rows that are handled at a time, to stay in the processor's cache.
 _BLOCK = 16_384
@@ -31,7 +38,7 @@ class LogLikelihood:
     penalty to what is maximised, but not to the information.
     """
 
-    model: ChanceModel
+    model: ProbabilityModel
     events: Floats
     trials: Floats
     assay: Assay = field(default_factory=Assay)
@@ -73,32 +80,32 @@ class LogLikelihood:
             theta, self._rows(part), counts, self.assay, observed=observed, floor=floor
         )
 
-    def chances(self, theta: Floats) -> Chances:
+    def probabilities(self, theta: Floats) -> Probabilities:
         """Of each row's two results at one point, without that axis."""
-        found = self.model.chances(theta[None], self._rows(slice(None))).recorded(
+        found = self.model.probabilities(theta[None], self._rows(slice(None))).recorded(
             self.assay
         )
-        return Chances(*(part[0] for part in found))
+        return Probabilities(*(part[0] for part in found))
 
     def _apart_from_rows(self, theta: Floats) -> Terms:
-        height = (theta * (self.tilt - self.ridge * theta / 2)).sum(axis=1)
+        loglik = (theta * (self.tilt - self.ridge * theta / 2)).sum(axis=1)
         score = self.tilt - self.ridge * theta
         information = np.tile(self.ridge * np.eye(theta.shape[1]), (len(theta), 1, 1))
         if (penalty := self.model.penalty(theta)) is not None:
-            height, score = height + penalty.height, score + penalty.score
+            loglik, score = loglik + penalty.loglik, score + penalty.score
             information += penalty.information
-        return Terms(height, score, information)
+        return Terms(loglik, score, information)
 
     def summed(self, theta: Floats, *, observed: bool = False) -> Terms:
         """With the expected information or, if the model has it, the `observed`."""
-        height, score, information = self._apart_from_rows(theta)
+        loglik, score, information = self._apart_from_rows(theta)
         size = max(_BLOCK // len(theta), _FEWEST_ROWS)
         for start in range(0, self.trials.shape[-1], size):
             found = self.row_terms(theta, slice(start, start + size), observed=observed)
             pull = (found.gradient @ found.score[:, :, None])[:, :, 0]
-            height, score = height + found.height, score + pull
+            loglik, score = loglik + found.loglik, score + pull
             information += gram(found.gradient, found.weight)
-        return Terms(height, score, information)
+        return Terms(loglik, score, information)
 
     def terms(self, theta: Floats) -> Terms:
         """With the best curvature for a step: observed, where that is positive."""
@@ -118,9 +125,9 @@ class LogLikelihood:
         penalty = firth_terms(self.model, theta, rows, self.trials, self.assay)
         return Terms(*map(np.add, terms, penalty))
 
-    def height(self, theta: Floats) -> Floats:
+    def loglik(self, theta: Floats) -> Floats:
         """What is maximised."""
-        return self._penalised(theta, self.summed(theta)).height
+        return self._penalised(theta, self.summed(theta)).loglik
 
     def observed_information(self, theta: Floats) -> Floats:
         """At one point; 0 for any parameter that has no room to be differenced."""
@@ -139,7 +146,7 @@ class LogLikelihood:
     def validation_shifts(self, theta: Floats) -> Floats:
         """How one standard error in each of the test's rates moves the score."""
         assay, errors = self.assay.moments()
-        cdf, survival, gradient = self.model.chances(theta[None], slice(None))
+        cdf, survival, gradient = self.model.probabilities(theta[None], slice(None))
         variance = assay.positive(cdf) * assay.negative(survival)
         weight = self.trials * assay.youden / variance
         return np.asarray(

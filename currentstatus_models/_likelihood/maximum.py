@@ -13,7 +13,7 @@ from .steps import moved, newton_step, next_damping, pressed
 # The values that a scan tries, as multiples of a rate's estimate and of its unit.
 _NEAR = np.array([0.4, 0.7, 1.5, 2.5])
 _FAR = np.array([0, 0.03, 0.2, 1, 3, 10, 100, np.inf])
-_LANDMARK_DROP = 12.0
+_START_DROP = 12.0
 
 
 class Objective(Protocol):
@@ -25,31 +25,31 @@ class Objective(Protocol):
     def terms(self, theta: Floats) -> Terms: ...
 
 
-class Climb(NamedTuple):
+class Maxima(NamedTuple):
     """Where each start led, the terms there, and the gain that was left."""
 
     theta: Floats
     terms: Terms
     gain: Floats
 
-    def best(self) -> "Climb":
+    def best(self) -> "Maxima":
         """The first of the highest alone."""
-        heights = np.nan_to_num(self.terms.height, nan=-np.inf)
-        top = [int(np.argmax(heights >= heights.max() - 1e-6))]
+        logliks = np.nan_to_num(self.terms.loglik, nan=-np.inf)
+        top = [int(np.argmax(logliks >= logliks.max() - 1e-6))]
         terms = Terms(*(part[top] for part in self.terms))
-        return Climb(self.theta[top], terms, self.gain[top])
+        return Maxima(self.theta[top], terms, self.gain[top])
 
 
-def climb(
+def maximise(
     likelihood: Objective,
     starts: Floats,
     tolerance: float,
     iterations: int = 200,
     held: Booleans | bool = False,
-) -> Climb:
+) -> Maxima:
     """Damped Newton or Fisher steps from each start, with any parameters `held`."""
     bounds, theta = likelihood.parameters, starts.copy()
-    terms = height, score, curvature = likelihood.terms(theta)
+    terms = loglik, score, curvature = likelihood.terms(theta)
     fixed = np.broadcast_to(held, theta.shape)
     damping, gain = np.full(len(theta), 1e-9), np.full(len(theta), np.inf)
     active = np.arange(len(theta))
@@ -65,25 +65,27 @@ def climb(
             break
         active, trial = active[going], moved(bounds, here[going], step[going])
         found = likelihood.of(active).terms(trial)
-        better = found.height >= height[active] - 1e-14 * np.abs(height[active])
+        better = found.loglik >= loglik[active] - 1e-14 * np.abs(loglik[active])
         for kept, new in zip((theta, *terms), (trial, *found), strict=True):
             kept[active[better]] = new[better]
         damping[active] = next_damping(damping[active], better)
-    return Climb(theta, terms, gain)
+    return Maxima(theta, terms, gain)
 
 
 def highest(
     likelihood: LogLikelihood, starts: Floats, tolerance: float, iterations: int = 200
-) -> Climb:
+) -> Maxima:
     """The best that the starts lead to."""
     if likelihood.firth:
         # A far time gives the penalty a second maximum, at a nearly flat curve.
-        plain = climb(replace(likelihood, firth=False), starts[:1], 0.1)
+        plain = maximise(replace(likelihood, firth=False), starts[:1], 0.1)
         starts = np.vstack([starts, plain.theta])
-    return climb(likelihood, starts, tolerance, iterations).best()
+    return maximise(likelihood, starts, tolerance, iterations).best()
 
 
-def _scan(likelihood: LogLikelihood, best: Floats, others: Floats, rates: int) -> Climb:
+def _scan(
+    likelihood: LogLikelihood, best: Floats, others: Floats, rates: int
+) -> Maxima:
     """The best points with one rate after another held at values far and near."""
     bounds = likelihood.parameters
     starts, held = [], []
@@ -96,7 +98,7 @@ def _scan(likelihood: LogLikelihood, best: Floats, others: Floats, rates: int) -
             starts[-1][:, place] = tried
             held += [place] * len(tried)
     fixed = np.arange(len(best)) == np.array(held)[:, None]
-    return climb(likelihood, np.vstack(starts), 1e-3, 25, fixed)
+    return maximise(likelihood, np.vstack(starts), 1e-3, 25, fixed)
 
 
 def explore(
@@ -108,18 +110,20 @@ def explore(
     for limits. They are sought on the `pooled` rows, and along each of the first
     `rates` parameters.
     """
-    climbs = [climb(pooled, starts, 1e-5, 60)]
+    maxima = [maximise(pooled, starts, 1e-5, 60)]
     if not likelihood.is_concave:
-        best = climbs[0].theta[np.argmax(climbs[0].terms.height)]
+        best = maxima[0].theta[np.argmax(maxima[0].terms.loglik)]
         scanned = _scan(pooled, best, starts[1:], rates)
-        promising = np.argsort(-scanned.terms.height, kind="stable")[:24]
-        climbs += [climb(pooled, scanned.theta[promising], 1e-5, 60), scanned]
-    height = np.concatenate([each.terms.height for each in climbs])
-    order = np.argsort(-height.round(4), kind="stable")
-    theta, height = np.vstack([each.theta for each in climbs])[order], height[order]
-    rivals = np.append(True, -np.diff(height) > 0.01) & (height > height[0] - 1)
+        promising = np.argsort(-scanned.terms.loglik, kind="stable")[:24]
+        maxima += [maximise(pooled, scanned.theta[promising], 1e-5, 60), scanned]
+    loglik = np.concatenate([each.terms.loglik for each in maxima])
+    order = np.argsort(-loglik.round(4), kind="stable")
+    theta, loglik = np.vstack([each.theta for each in maxima])[order], loglik[order]
+    rivals = np.append(True, -np.diff(loglik) > 0.01) & (loglik > loglik[0] - 1)
     rivals[1:] &= pooled is not likelihood
-    tops = climb(likelihood, theta[rivals][:3], 1e-11 * max(1, 1e-4 * likelihood.size))
-    top = np.argmax(tops.terms.height)
-    landmarks = theta[1:][height[1:] > height[0] - _LANDMARK_DROP]
-    return np.vstack([tops.theta[top], landmarks]), bool(tops.gain[top] < 1e-3)
+    tops = maximise(
+        likelihood, theta[rivals][:3], 1e-11 * max(1, 1e-4 * likelihood.size)
+    )
+    top = np.argmax(tops.terms.loglik)
+    alternative_starts = theta[1:][loglik[1:] > loglik[0] - _START_DROP]
+    return np.vstack([tops.theta[top], alternative_starts]), bool(tops.gain[top] < 1e-3)

@@ -40,7 +40,7 @@ class Parameters:
         return Parameters(self.names + other.names, *np.hstack([ours, theirs]))
 
     @property
-    def ceilings(self) -> Floats:
+    def infinite_bounds(self) -> Floats:
         """The upper bounds that only stand for infinity; infinite for the others."""
         return np.where(self.upper > 1000 * self.units, self.upper, np.inf)
 
@@ -61,7 +61,7 @@ class Parameters:
         return (theta > self.lower) & (theta < self.upper)
 
 
-class Chances(NamedTuple):
+class Probabilities(NamedTuple):
     """Of the event and of none, each accurate near 0, as (points, rows).
 
     `gradient` is that of the first, as (points, parameters, rows).
@@ -71,9 +71,9 @@ class Chances(NamedTuple):
     negative: Floats
     gradient: Floats
 
-    def recorded(self, assay: Assay) -> Chances:
+    def recorded(self, assay: Assay) -> Probabilities:
         """The chances of the two results of a test, which are never quite 0."""
-        return Chances(
+        return Probabilities(
             np.maximum(assay.positive(self.positive), _TINY),
             np.maximum(assay.negative(self.negative), _TINY),
             self.gradient if assay.perfect else assay.youden * self.gradient,
@@ -83,7 +83,7 @@ class Chances(NamedTuple):
 class Terms(NamedTuple):
     """A height, its gradient and its curvature, at each point."""
 
-    height: Floats
+    loglik: Floats
     score: Floats
     information: Floats
 
@@ -93,7 +93,7 @@ class Terms(NamedTuple):
             return self
         rest = [(0, 0), (0, self.score.shape[1] - first.score.shape[1])]
         return Terms(
-            self.height + first.height,
+            self.loglik + first.loglik,
             self.score + np.pad(first.score, rest),
             self.information + np.pad(first.information, [*rest, rest[1]]),
         )
@@ -105,7 +105,7 @@ class RowTerms(NamedTuple):
     The `score` and the `weight` are those of a quantity with this `gradient`.
     """
 
-    height: Floats
+    loglik: Floats
     score: Floats
     weight: Floats
     gradient: Floats
@@ -117,10 +117,10 @@ ShiftedTerms: TypeAlias = Callable[[Floats, bool], RowTerms]
 
 
 def binomial_terms(
-    chances: Chances, counts: tuple[Floats, Floats], floor: float
+    probabilities: Probabilities, counts: tuple[Floats, Floats], floor: float
 ) -> RowTerms:
     """With a height for each row; no chance weighs as less than `floor`."""
-    (positive, negative, gradient), (events, trials) = chances, counts
+    (positive, negative, gradient), (events, trials) = probabilities, counts
     misses = trials - events
     return RowTerms(
         np.log(positive) * events + np.log(negative) * misses,
@@ -130,7 +130,7 @@ def binomial_terms(
     )
 
 
-class ChanceModel(ABC):
+class ProbabilityModel(ABC):
     """A model for the rows of one table."""
 
     # Whether `row_terms` can give observed weights.
@@ -142,7 +142,7 @@ class ChanceModel(ABC):
         """Their names, bounds and sizes."""
 
     @abstractmethod
-    def chances(self, theta: Floats, rows: RowIndex) -> Chances:
+    def probabilities(self, theta: Floats, rows: RowIndex) -> Probabilities:
         """Of these rows."""
 
     @property
@@ -165,10 +165,14 @@ class ChanceModel(ABC):
         floor: float = 0.0,
     ) -> RowTerms:
         """For `counts` of events and trials; no chance weighs as less than `floor`."""
-        found = binomial_terms(self.chances(theta, rows).recorded(assay), counts, floor)
-        return found._replace(height=found.height.sum(axis=1))
+        found = binomial_terms(
+            self.probabilities(theta, rows).recorded(assay), counts, floor
+        )
+        return found._replace(loglik=found.loglik.sum(axis=1))
 
-    def shifted_chances(self, theta: Floats, rows: RowIndex, shifts: Floats) -> Chances:
+    def shifted_probabilities(
+        self, theta: Floats, rows: RowIndex, shifts: Floats
+    ) -> Probabilities:
         """With each row's effect moved; the gradient ends with that in the shift.
 
         Only a model that takes a random effect has it. The `shifts` are (points, rows).
@@ -182,7 +186,9 @@ class ChanceModel(ABC):
 
         def terms(shifts: Floats, _: bool) -> RowTerms:
             points = np.tile(theta, (len(shifts), 1))
-            chances = self.shifted_chances(points, rows, shifts).recorded(assay)
-            return binomial_terms(chances, counts, 0.1 / max(counts[1].sum(), 1))
+            probabilities = self.shifted_probabilities(points, rows, shifts).recorded(
+                assay
+            )
+            return binomial_terms(probabilities, counts, 0.1 / max(counts[1].sum(), 1))
 
         return terms

@@ -8,10 +8,10 @@ from scipy.linalg import block_diag, null_space
 
 from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import OptionError
+from .fit import LikelihoodFit
 from .hypotheses import HypothesisTest
 from .linked import LinearModel, LinkedModel
 from .ratio import ratio_test
-from .summit import Summit
 
 NESTED = "the restricted model holds"
 
@@ -33,9 +33,13 @@ class Nesting:
             )
         return matrix, matrix @ self.point
 
-    def test(self, summit: Summit, redraws: bool = True) -> HypothesisTest:
+    def test(
+        self, likelihood_fit: LikelihoodFit, monte_carlo: bool = True
+    ) -> HypothesisTest:
         starts = self.point[None]
-        return ratio_test(summit, NESTED, *self.constraints, starts, redraws=redraws)
+        return ratio_test(
+            likelihood_fit, NESTED, *self.constraints, starts, monte_carlo=monte_carlo
+        )
 
 
 def not_nested(reason: str) -> OptionError:
@@ -45,7 +49,7 @@ def not_nested(reason: str) -> OptionError:
     )
 
 
-class Outside(NamedTuple):
+class ExtraParameter(NamedTuple):
     """A parameter that wraps a model, in words; fits without it have it at `absent`.
 
     Its `value` may be `fitted`, and means the same in fits with the same `key`.
@@ -58,7 +62,9 @@ class Outside(NamedTuple):
     key: object = None
 
 
-def around(inner: Nesting, larger: list[Outside], smaller: list[Outside]) -> Nesting:
+def around(
+    inner: Nesting, larger: list[ExtraParameter], smaller: list[ExtraParameter]
+) -> Nesting:
     """With the parameters that wrap each model, which come last."""
     theirs, point = {each.words: each for each in smaller}, []
     free = []
@@ -84,21 +90,21 @@ def around(inner: Nesting, larger: list[Outside], smaller: list[Outside]) -> Nes
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
+class NestingDesign:
     """A linked model at `theta`, with the place of each of a table's rows in it."""
 
     model: LinkedModel
     theta: Floats
     places: Integers
     used: Booleans
-    outside: list[Outside] = field(default_factory=list)
+    outside: list[ExtraParameter] = field(default_factory=list)
 
     def linearised(self, rows: Integers, theta: Floats) -> tuple[Floats, Floats]:
         values, gradient = self.model.predictor(theta[None], self.places[rows])
         return values[0], gradient.reshape(len(theta), -1).T
 
 
-def linked_nesting(larger: Placed, smaller: Placed) -> Nesting:
+def linked_nesting(larger: NestingDesign, smaller: NestingDesign) -> Nesting:
     """On the scale of the link, where even a row that has no chance shows its terms."""
     if larger.model.link != smaller.model.link:
         raise not_nested("they have different links or families")

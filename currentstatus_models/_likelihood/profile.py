@@ -86,7 +86,7 @@ class Searches:
     def _run(self, rows: Integers, starts: Floats) -> Extremes:
         """From starts above their levels; values are multiplied by their signs."""
         bounds, theta = self.bounds, starts.copy()
-        terms = height, score, curvature = self.likelihood.terms(theta)
+        terms = loglik, score, curvature = self.likelihood.terms(theta)
         pushed = values, pull = self._pushed(theta, rows)
         levels, ends = self.levels[rows], (self.signs * self.ends)[rows]
         best = Extremes(values.copy(), theta.copy())
@@ -95,7 +95,7 @@ class Searches:
         for _ in range(_ITERATIONS):
             if not len(active):
                 break
-            here, slack = theta[active], (height - levels)[active]
+            here, slack = theta[active], (loglik - levels)[active]
             slopes = np.stack([score[active], pull[active]], axis=2)
             # With slack to spend, the function may lift any parameter off its bound.
             lift = np.where(
@@ -125,14 +125,14 @@ class Searches:
                 self._pushed(trial, rows[active]),
             )
             rise = further[0] - values[active]
-            better = found.height + factor * rise >= height[active] * (1 + 1e-13)
-            better |= (rise > 0) & (found.height >= levels[active])
+            better = found.loglik + factor * rise >= loglik[active] * (1 + 1e-13)
+            better |= (rise > 0) & (found.loglik >= levels[active])
             for kept, new in zip(
                 (theta, *terms, *pushed), (trial, *found, *further), strict=True
             ):
                 kept[active[better]] = new[better]
             factors[active] = factor
-            slack = (height - levels)[active]
+            slack = (loglik - levels)[active]
             near = (np.abs(slack) < _NEAR) & (factor > 0)
             # Above the level, only a function that cannot move is at its extreme.
             stuck = (
@@ -174,12 +174,12 @@ class Searches:
         centres = self._pushed(top, rows)[0]
         best = Extremes(centres.copy(), top.copy())
         known = np.vstack([known, self._improve(best, rows, top)])
-        drops = self.likelihood.height(known[:1]) - self.levels
+        drops = self.likelihood.loglik(known[:1]) - self.levels
         for _ in range(_RESTARTS):
             if not len(known):
                 break
             spans = best.values - centres
-            slack = self.likelihood.height(known) - self.levels[:, None]
+            slack = self.likelihood.loglik(known) - self.levels[:, None]
             points = np.tile(known, (len(rows), 1))
             reach = self._pushed(points, np.repeat(rows, len(known)))[0].reshape(
                 slack.shape
@@ -197,11 +197,13 @@ class Searches:
 
     def _open(self, best: Extremes) -> None:
         """Let go the upper limits that only a stand-in for infinity holds."""
-        ceilings = self.bounds.ceilings
-        held = (best.theta >= ceilings / 10).any(axis=1) & (self.signs > 0)
+        infinite_bounds = self.bounds.infinite_bounds
+        held = (best.theta >= infinite_bounds / 10).any(axis=1) & (self.signs > 0)
         rows = np.flatnonzero(held & (best.values < self.ends) & np.isfinite(self.ends))
         if len(rows):
-            upper = np.where(np.isfinite(ceilings), 100 * ceilings, self.bounds.upper)
+            upper = np.where(
+                np.isfinite(infinite_bounds), 100 * infinite_bounds, self.bounds.upper
+            )
             higher = replace(self, bounds=replace(self.bounds, upper=upper))
             grows = higher._run(rows, best.theta[rows]).values > 3 * best.values[rows]
             best.values[rows[grows]] = np.inf

@@ -9,7 +9,7 @@ import numpy as np
 from .._numerics.scoring import gram
 from .._tools.aliases import Floats, Integers
 from .model import RowTerms, ShiftedTerms
-from .nesting import Outside
+from .nesting import ExtraParameter
 
 # Rows handled at a time, to stay in the processor's cache.
 _BLOCK = 4096
@@ -38,12 +38,12 @@ class Membership:
     codes: Integers
     count: int
 
-    def outside(self, places: Integers, value: float) -> Outside:
+    def extra_parameter(self, places: Integers, value: float) -> ExtraParameter:
         """For the nesting of two fits, whose table has its rows at these `places`."""
         codes = self.codes[places]
         firsts = np.zeros(self.count, dtype=int)
         firsts[codes[::-1]] = np.arange(len(codes))[::-1]
-        return Outside("random effect", value, 0.0, key=firsts[codes].tobytes())
+        return ExtraParameter("random effect", value, 0.0, key=firsts[codes].tobytes())
 
     @cached_property
     def blocks(self) -> list[GroupBlock]:
@@ -65,8 +65,8 @@ class Membership:
 @cache
 def _nodes(count: int) -> tuple[Floats, Floats]:
     """As columns, with the log weights that integrate a density over root 2 pi."""
-    points, weights = np.polynomial.hermite_e.hermegauss(count)
-    logs = np.log(weights / weights.sum()) + points**2 / 2
+    points, plain = np.polynomial.hermite_e.hermegauss(count)
+    logs = np.log(plain / plain.sum()) + points**2 / 2
     return points[:, None], logs[:, None]
 
 
@@ -95,15 +95,15 @@ def group_modes(
 
 @dataclass(frozen=True, eq=False)
 class Quadrature:
-    """The `effects` at the nodes and their posterior `shares`, as (nodes, groups)."""
+    """The `effects` at the nodes and their posterior `weights`, as (nodes, groups)."""
 
     block: GroupBlock
     variance: float
     modes: Floats
     effects: Floats
-    shares: Floats
+    weights: Floats
     terms: RowTerms
-    height: float
+    loglik: float
 
     @classmethod
     def of(
@@ -113,22 +113,22 @@ class Quadrature:
         points, logs = _nodes(nodes)
         effects = modes + points / np.sqrt(curvature)
         found = terms(effects[:, block.member], True)
-        logs = logs + block.totals(found.height) - effects**2 / (2 * variance)
+        logs = logs + block.totals(found.loglik) - effects**2 / (2 * variance)
         top = logs.max(axis=0)
-        shares = np.exp(logs - top)
-        whole = shares.sum(axis=0)
-        height = np.sum(top + np.log(whole / np.sqrt(variance * curvature)))
+        weights = np.exp(logs - top)
+        whole = weights.sum(axis=0)
+        loglik = np.sum(top + np.log(whole / np.sqrt(variance * curvature)))
         return cls(
-            block, variance, modes, effects, shares / whole, found, float(height)
+            block, variance, modes, effects, weights / whole, found, float(loglik)
         )
 
     def mean(self, values: Floats) -> Floats:
         """In each group, of values as (..., nodes, groups)."""
-        return np.asarray((values * self.shares).sum(axis=-2))
+        return np.asarray((values * self.weights).sum(axis=-2))
 
     def row_mean(self, values: Floats) -> Floats:
         """The same in each row."""
-        return np.asarray((values * self.shares[:, self.block.member]).sum(axis=0))
+        return np.asarray((values * self.weights[:, self.block.member]).sum(axis=0))
 
     @cached_property
     def information(self) -> Floats:
@@ -165,7 +165,7 @@ class Quadrature:
         _, _, weight, gradient = self.terms
         scores, drift, variance = self.scores, self.drift, self.variance
         centred = scores - self.mean(scores)[:, None]
-        found = -gram(centred.reshape(len(scores), -1), self.shares.ravel())
+        found = -gram(centred.reshape(len(scores), -1), self.weights.ravel())
         crossed = drift @ self.information[:-1].T
         found[:-1, :-1] += (
             gram(gradient[:-1], self.row_mean(weight)) - crossed - crossed.T
@@ -192,7 +192,7 @@ def group_sides(
 
     def at(effects: Floats) -> tuple[Floats, RowTerms]:
         found = terms(effects[:, block.member], True)
-        return block.totals(found.height) - effects**2 / (2 * variance), found
+        return block.totals(found.loglik) - effects**2 / (2 * variance), found
 
     def curvatures(found: RowTerms) -> Floats:
         products = (found.weight * found.gradient[..., -1, :])[:, None] * found.gradient
@@ -203,10 +203,10 @@ def group_sides(
     top, found = at(modes[None])
     reach = np.array([[-_REACH], [_REACH]]) / np.sqrt(curvatures(found)[:, -1])
     for _ in range(_MODE_STEPS):
-        height, found = at(modes + reach)
+        loglik, found = at(modes + reach)
         slope = block.totals(found.score * found.gradient[..., -1, :])
         slope = reach * ((modes + reach) / variance - slope)
-        squares = np.maximum(2 * (top - height), 1e-12)
+        squares = np.maximum(2 * (top - loglik), 1e-12)
         # Newton's step, for the log of the signed root against the log of the distance.
         step = np.log(_REACH**2 / squares) / np.maximum(2 * slope / squares, 1)
         reach = reach * np.exp(np.clip(step, -1, 1))

@@ -12,11 +12,11 @@ from .._numerics.scoring import gram
 from .._sample.counts import draw_events, whole_trials
 from .._tools.aliases import Booleans, Floats, Integers
 from .covariance import inverse_of
+from .fit import LikelihoodFit
 from .hypotheses import HypothesisTest, scaled_pvalue
 from .log_likelihood import LogLikelihood
-from .maximum import Climb, climb
+from .maximum import Maxima, maximise
 from .model import Parameters, Terms
-from .summit import Summit
 
 # With fewer of the rarer status than this, the chi-square law is too light in the tail.
 FEW_EVENTS = 6.5
@@ -65,18 +65,18 @@ class Restricted:
         return self if whole is self.whole else replace(self, whole=whole)
 
     def terms(self, theta: Floats) -> Terms:
-        height, score, information = self.whole.terms(self.theta(theta))
+        loglik, score, information = self.whole.terms(self.theta(theta))
         return Terms(
-            height, score @ self.basis.T, self.basis @ information @ self.basis.T
+            loglik, score @ self.basis.T, self.basis @ information @ self.basis.T
         )
 
-    def maximum(self, starts: Floats) -> Climb:
+    def maximum(self, starts: Floats) -> Maxima:
         """From the best of these points of the whole likelihood."""
         bounds = self.parameters
         points = np.clip(starts[:, self.free], bounds.lower, bounds.upper)
         if self.whole.is_concave and len(points) > 1:
-            points = points[[np.nanargmax(self.whole.height(self.theta(points)))]]
-        return climb(self, points, 1e-9).best()
+            points = points[[np.nanargmax(self.whole.loglik(self.theta(points)))]]
+        return maximise(self, points, 1e-9).best()
 
 
 def _thinned(likelihood: LogLikelihood, theta: Floats, factor: float) -> LogLikelihood:
@@ -85,29 +85,31 @@ def _thinned(likelihood: LogLikelihood, theta: Floats, factor: float) -> LogLike
     gradient = gradient.reshape(len(theta), -1)
     inverse = inverse_of(gram(gradient, weight[0]), 1e-9)
     leverage = weight[0] * (inverse @ gradient * gradient).sum(axis=0)
-    chances = np.ones(len(leverage))
+    probabilities = np.ones(len(leverage))
     if len(leverage) > 2 * _MOST_ROWS:
-        chances = np.minimum(_MOST_ROWS * leverage / leverage.sum(), 1)
-    rows = np.flatnonzero(whole_trials(chances))
-    trials = whole_trials(likelihood.trials[rows] / (factor * chances[rows]))
+        probabilities = np.minimum(_MOST_ROWS * leverage / leverage.sum(), 1)
+    rows = np.flatnonzero(whole_trials(probabilities))
+    trials = whole_trials(likelihood.trials[rows] / (factor * probabilities[rows]))
     rows, trials = rows[trials > 0], trials[trials > 0]
     return replace(likelihood, events=0 * trials, trials=trials, rows=rows, survey=None)
 
 
-def _redrawn(null: Restricted, point: Floats, statistic: float, factor: float) -> float:
+def _monte_carlo_pvalue(
+    null: Restricted, point: Floats, statistic: float, factor: float
+) -> float:
     """The share of statistics as large, on statuses that are drawn at that `point`."""
     theta = null.theta(point)
     few = _thinned(null.whole, theta, factor)
     if not len(few.trials):
         return 1.0
-    chance, rng = few.chances(theta).positive, np.random.default_rng(0)
+    probability, rng = few.probabilities(theta).positive, np.random.default_rng(0)
     beyond = drawn = 0
     for size in _BATCHES:
-        again = replace(few, events=draw_events(rng, few.trials, chance, size))
-        low = climb(replace(null, whole=again), np.tile(point, (size, 1)), 1e-2, 25)
-        high = climb(again, null.theta(low.theta), 1e-2, 25)
+        again = replace(few, events=draw_events(rng, few.trials, probability, size))
+        low = maximise(replace(null, whole=again), np.tile(point, (size, 1)), 1e-2, 25)
+        high = maximise(again, null.theta(low.theta), 1e-2, 25)
         # The climbs stop short of an infinite maximum, by about their tolerance.
-        gains = high.terms.height - low.terms.height
+        gains = high.terms.loglik - low.terms.loglik
         beyond += int(np.sum(2 * gains > statistic - 0.03))
         drawn += size
         if beyond >= _ENOUGH:
@@ -116,24 +118,24 @@ def _redrawn(null: Restricted, point: Floats, statistic: float, factor: float) -
 
 
 def ratio_test(
-    summit: Summit,
+    likelihood_fit: LikelihoodFit,
     null: str,
     matrix: Floats,
     values: Floats | float = 0.0,
     starts: Floats | None = None,
     factor: float = 1.0,
     *,
-    redraws: bool = True,
+    monte_carlo: bool = True,
 ) -> HypothesisTest:
     """That `matrix` times the parameters is `values`.
 
     `starts` are points for the search under that hypothesis, and `factor` multiplies
     the variance, as the choice of a model does.
     """
-    likelihood, theta = summit.likelihood, summit.theta
+    likelihood, theta = likelihood_fit.likelihood, likelihood_fit.theta
     values = np.broadcast_to(values, len(matrix))
     restricted = Restricted.where(likelihood, matrix, values)
-    across = summit.inverse @ matrix.T
+    across = likelihood_fit.inverse @ matrix.T
     nearest = theta - across @ np.linalg.pinv(matrix @ across) @ (
         matrix @ theta - values
     )
@@ -142,28 +144,30 @@ def ratio_test(
     point = restricted.theta(found.theta)[0]
     contrasts = np.linalg.svd(matrix)[2][: int(np.sum(~restricted.free))]
     count = len(contrasts)
-    inflation = summit.inflation(contrasts, point)
-    gain = likelihood.height(theta[None])[0] - found.terms.height[0]
+    inflation = likelihood_fit.inflation(contrasts, point)
+    gain = likelihood.loglik(theta[None])[0] - found.terms.loglik[0]
     statistic = max(2 * float(gain), 0) / (factor * inflation.factor)
-    even = inflation.even_count
+    even = inflation.satterthwaite_df
     reduced = statistic / inflation.bartlett
-    pvalue = scaled_pvalue(reduced * even / count, even, inflation.freedom)
+    pvalue = scaled_pvalue(reduced * even / count, even, inflation.df)
     pinned = ~restricted.basis.any(axis=0) & ~likelihood.parameters.inside(point)
     if pinned.any() and statistic > 1e-6:
         # Half the time, the estimate of such a parameter lies on its bound.
-        fewer = scaled_pvalue(reduced, count - 1, inflation.freedom) if count > 1 else 0
+        fewer = scaled_pvalue(reduced, count - 1, inflation.df) if count > 1 else 0
         pvalue = (pvalue + fewer) / 2
     # Firth's penalty does the same work as redrawing.
     matters = (
-        redraws and not likelihood.firth and _UNDECIDED[0] < pvalue < _UNDECIDED[1]
+        monte_carlo and not likelihood.firth and _UNDECIDED[0] < pvalue < _UNDECIDED[1]
     )
-    plain = summit.given_groups(point) if matters else summit
+    plain = likelihood_fit.given_groups(point) if matters else likelihood_fit
     size, few = len(plain.theta), FEW_EVENTS * inflation.factor
     matters = matters and not matrix[:, size:].any()
     if matters and plain.fewest_events(contrasts[:, :size], point[:size]) < few:
         fixed = Restricted.where(plain.likelihood, matrix[:, :size], values)
-        redrawn = _redrawn(fixed, point[:size][fixed.free], reduced, inflation.factor)
+        simulated = _monte_carlo_pvalue(
+            fixed, point[:size][fixed.free], reduced, inflation.factor
+        )
         # The draws know nothing of the error in an estimated factor or spread.
-        exact = inflation.freedom is None and plain is summit
-        pvalue = redrawn if exact else max(pvalue, redrawn)
+        exact = inflation.df is None and plain is likelihood_fit
+        pvalue = simulated if exact else max(pvalue, simulated)
     return HypothesisTest(null, statistic, float(pvalue), count)

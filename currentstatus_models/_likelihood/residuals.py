@@ -20,17 +20,17 @@ _HARMLESS = 1.15
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """`chance` is each row's of a positive result, under a fit of this `dimension`."""
+    """Each row's `probability` of a positive result under a fit of this `dimension`."""
 
     counts: GivenCounts
-    chance: Floats
+    probability: Floats
     dimension: float
 
     @classmethod
     def of(
-        cls, counts: GivenCounts | None, chance: Floats, dimension: float
+        cls, counts: GivenCounts | None, probability: Floats, dimension: float
     ) -> "Residuals | None":
-        return None if counts is None else cls(counts, chance, dimension)
+        return None if counts is None else cls(counts, probability, dimension)
 
     @property
     def _trials(self) -> Floats | float:
@@ -38,11 +38,11 @@ class Residuals:
 
     @property
     def _excess(self) -> Floats:
-        return self.counts.events - self._trials * self.chance
+        return self.counts.events - self._trials * self.probability
 
     @property
     def _variance(self) -> Floats:
-        return self._trials * self.chance * (1 - self.chance)
+        return self._trials * self.probability * (1 - self.probability)
 
     @property
     def pearson(self) -> Floats:
@@ -54,10 +54,10 @@ class Residuals:
     def deviance(self) -> Floats:
         events, trials = 1.0 * self.counts.events, self._trials
         halves = sum(
-            xlogy(seen, seen) - xlogy(seen, trials * chance)
-            for seen, chance in [
-                (events, self.chance),
-                (trials - events, 1 - self.chance),
+            xlogy(seen, seen) - xlogy(seen, trials * probability)
+            for seen, probability in [
+                (events, self.probability),
+                (trials - events, 1 - self.probability),
             ]
         )
         return np.asarray(np.sign(self._excess) * np.sqrt(2 * np.maximum(halves, 0)))
@@ -91,42 +91,42 @@ class Residuals:
             None if copies is None else copies[several],
         )
         grouped = Residuals(
-            counts, self.chance[several], self.dimension * several.mean()
+            counts, self.probability[several], self.dimension * several.mean()
         )
-        statistic, freedom = grouped.chi_square(0.5)
+        statistic, df = grouped.chi_square(0.5)
         statistic /= factor
-        if freedom < 1 or statistic < _HARMLESS * freedom:
+        if df < 1 or statistic < _HARMLESS * df:
             return False
-        return bool(chdtrc(freedom, statistic) < POOR_FIT)
+        return bool(chdtrc(df, statistic) < POOR_FIT)
 
 
 def estimated_dispersion(*parts: Residuals | None) -> Dispersion:
     """One factor for the rows of all these fits."""
-    statistic, freedom = np.sum([part.chi_square() for part in parts if part], axis=0)
-    if round(freedom) < 1:
+    statistic, df = np.sum([part.chi_square() for part in parts if part], axis=0)
+    if round(df) < 1:
         raise EstimationError(
             "The dispersion cannot be estimated, as the fit has a parameter for each"
             " row whose count could vary. Use a simpler model, or give dispersion= a"
             " number."
         )
-    return Dispersion(max(float(statistic / freedom), 1.0), round(freedom))
+    return Dispersion(max(float(statistic / df), 1.0), round(df))
 
 
 def overdispersion(
     residuals: Residuals | None, spread: Dispersion, survey: SurveyDesign | None
 ) -> list[CurrentStatusWarning]:
     """If the rows vary more than the intervals allow for."""
-    allowed = spread.freedom is not None or (survey and survey.clusters is not None)
+    allowed = spread.df is not None or (survey and survey.clusters is not None)
     if allowed or residuals is None or not residuals.vary_too_much(spread.factor):
         return []
-    statistic, freedom = residuals.chi_square()
+    statistic, df = residuals.chi_square()
     advice = 'Pass dispersion="estimate" to allow for it.'
     if survey is not None:
         advice = "Pass clusters=, with a label for each row, to allow for it."
     return [
         OverdispersionWarning(
-            f"The rows vary {statistic / freedom:.3g} times as much as chance explains"
-            f" (Pearson's statistic is {statistic:,.1f} on {freedom:,.0f} degrees of"
+            f"The rows vary {statistic / df:.3g} times as much as chance explains"
+            f" (Pearson's statistic is {statistic:,.1f} on {df:,.0f} degrees of"
             " freedom). Either the subjects of a row are alike, or the model leaves"
             " something out. Without an estimate of this dispersion, the intervals are"
             " too narrow, and p-values too small.",

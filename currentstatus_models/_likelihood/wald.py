@@ -29,13 +29,13 @@ class Corrector(Protocol):
 class Wald:
     """Parameters that are about normal; the `positive` ones on the log scale.
 
-    The `freedom` is that of a survey or, if `scaled`, of a dispersion. Intervals and
+    The `df` is that of a survey or, if `scaled`, of a dispersion. Intervals and
     tests allow for any `leverages` of few clusters; the errors and statistics do not.
     """
 
     values: Floats
     covariance: Floats
-    freedom: int | None
+    df: int | None
     positive: Booleans | bool = False
     leverages: Corrector | None = None
     scaled: bool = False
@@ -59,14 +59,14 @@ class Wald:
         for place, row in enumerate(np.eye(len(self.values))):
             if (correction := self.correction(row[None])) is not None:
                 variance = self.covariance[place, place] + correction.extra[0, 0]
-                found[place] = float(np.sqrt(variance)), correction.freedom
+                found[place] = float(np.sqrt(variance)), correction.df
         return found
 
     @property
     def pvalues(self) -> Floats:
-        pvalues = two_sided(self.statistics, self.freedom)
-        for place, (error, freedom) in self.corrected.items():
-            pvalues[place] = two_sided(self.values[place] / max(error, 1e-300), freedom)
+        pvalues = two_sided(self.statistics, self.df)
+        for place, (error, df) in self.corrected.items():
+            pvalues[place] = two_sided(self.values[place] / max(error, 1e-300), df)
         return pvalues
 
     def test(
@@ -79,23 +79,25 @@ class Wald:
         covariance = (
             matrix[:, used] @ self.covariance[np.ix_(used, used)] @ matrix[:, used].T
         )
-        freedom: float | None = self.freedom
+        df: float | None = self.df
         if (correction := self.correction(matrix)) is not None:
-            covariance, freedom = covariance + correction.extra, correction.freedom
+            covariance, df = covariance + correction.extra, correction.df
         errors = np.sqrt(np.maximum(np.diagonal(covariance), 1e-300))
         spreads, directions = np.linalg.eigh(covariance / np.outer(errors, errors))
         if not spreads[-count] > 1e-13:
             return HypothesisTest(null, np.nan, np.nan, count)
         distances = ((matrix @ self.values - values) / errors) @ directions[:, -count:]
         statistic = float(distances**2 @ (1 / spreads[-count:]))
-        law = scaled_pvalue if self.scaled else joint_pvalue
-        return HypothesisTest(null, statistic, law(statistic, count, freedom), count)
+        distribution = scaled_pvalue if self.scaled else joint_pvalue
+        return HypothesisTest(
+            null, statistic, distribution(statistic, count, df), count
+        )
 
     def limits(self, alpha: float) -> Floats:
         """A row of two limits for each parameter."""
-        halves = self.errors * critical_value(alpha, self.freedom)
-        for place, (error, freedom) in self.corrected.items():
-            halves[place] = error * critical_value(alpha, freedom)
+        halves = self.errors * critical_value(alpha, self.df)
+        for place, (error, df) in self.corrected.items():
+            halves[place] = error * critical_value(alpha, df)
         reach = np.outer(halves, [-1, 1])
         limits = self.values[:, None] + reach
         positive = np.broadcast_to(self.positive, self.values.shape)

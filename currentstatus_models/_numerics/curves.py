@@ -144,7 +144,7 @@ class LinkedSpline(SmoothCurve):
         if self.link not in TAILS or self.ceiling < 1:
             return super().log_survival(times)
         predictor = self.space.evaluate(self.coefficients, times)
-        return TAILS[self.link][1](predictor).log_chance
+        return TAILS[self.link][1](predictor).log_probability
 
     def hazard(self, times: Floats) -> Floats:
         _, survival, density = self.evaluate(times)

@@ -89,10 +89,10 @@ class IntegratedCurve(SmoothCurve):
         return np.cumsum(np.column_stack([self.levels, areas]), axis=1)
 
     def integral(self, position: Floats) -> Floats:
-        node, share = _places(position, self.rates.shape[1])
-        of_next = self._step * share**2 / 2
+        node, proportion = _places(position, self.rates.shape[1])
+        of_next = self._step * proportion**2 / 2
         total = self._at_nodes[:, node]
-        total += self.rates[:, node] * (self._step * share - of_next)
+        total += self.rates[:, node] * (self._step * proportion - of_next)
         total += self.rates[:, node + 1] * of_next
         return np.asarray(total)
 
@@ -105,8 +105,11 @@ class IntegratedCurve(SmoothCurve):
         inside = np.clip(times, self.axis.lower, self.axis.upper)
         position = self.axis(inside)
         cdf, survival, density = LINKS[self.link].evaluate(self.integral(position))
-        node, share = _places(position, self.rates.shape[1])
-        rate = self.rates[:, node] * (1 - share) + self.rates[:, node + 1] * share
+        node, proportion = _places(position, self.rates.shape[1])
+        rate = (
+            self.rates[:, node] * (1 - proportion)
+            + self.rates[:, node + 1] * proportion
+        )
         density = density * rate * self.axis.slope(inside)
         if (late := times > inside).any():
             hazard = density[:, late] / survival[:, late]

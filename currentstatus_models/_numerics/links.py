@@ -16,7 +16,7 @@ _UNIFORM_STRETCH = 0.2 / _CORNER
 _HAZARD_STRETCH = 0.5 / _CORNER
 _TOP = np.exp(1 / _CORNER)
 
-Law = tuple[Floats, Floats, Floats]
+Distribution = tuple[Floats, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Link:
     millions of points.
     """
 
-    evaluate: Callable[[Floats], Law]
+    evaluate: Callable[[Floats], Distribution]
     predictor: Function
     cdf: Function
 
@@ -37,14 +37,14 @@ def _exp(values: Floats) -> Floats:
     return np.exp(np.minimum(np.maximum(values, -200), 200))
 
 
-def _logistic(predictor: Floats) -> Law:
+def _logistic(predictor: Floats) -> Distribution:
     odds = _exp(predictor)
     survival = 1 / (1 + odds)
     cdf = odds * survival
     return cdf, survival, cdf * survival
 
 
-def _normal(predictor: Floats) -> Law:
+def _normal(predictor: Floats) -> Distribution:
     predictor = np.clip(predictor, -20, 20)
     density = np.exp(-(predictor**2) / 2) / np.sqrt(2 * np.pi)
     # The tail is the slow part, and one serves both sides.
@@ -52,19 +52,19 @@ def _normal(predictor: Floats) -> Law:
     return np.where(low, tail, 1 - tail), np.where(low, 1 - tail, tail), density
 
 
-def _extreme_value(predictor: Floats) -> Law:
+def _extreme_value(predictor: Floats) -> Distribution:
     hazard = np.exp(np.clip(predictor, -200, 5.3))
     survival = np.exp(-hazard)
     return -np.expm1(-hazard), survival, hazard * survival
 
 
-def _exponential(hazard: Floats) -> Law:
+def _exponential(hazard: Floats) -> Distribution:
     hazard = np.minimum(hazard, 600)
     survival = np.exp(-hazard)
     return -np.expm1(-hazard), survival, survival
 
 
-def _uniform(cdf: Floats) -> Law:
+def _uniform(cdf: Floats) -> Distribution:
     cdf = np.minimum(cdf, 1 - 1e-15)
     return cdf, 1 - cdf, np.ones_like(cdf)
 
@@ -74,7 +74,7 @@ def _rounded_uniform_cdf(odds: Floats) -> Floats:
     return np.minimum(cdf, 1)
 
 
-def _rounded_uniform(predictor: Floats) -> Law:
+def _rounded_uniform(predictor: Floats) -> Distribution:
     """A uniform law on an interval 1 / _CORNER long, plus a logistic one."""
     odds = _exp(predictor * _UNIFORM_STRETCH)
     ratio = (_TOP - 1) / (1 + odds)
@@ -88,7 +88,7 @@ def _rounded_uniform_quantile(cdf: Floats) -> Floats:
     return np.asarray(odds / _UNIFORM_STRETCH)
 
 
-def _rounded_exponential(predictor: Floats) -> Law:
+def _rounded_exponential(predictor: Floats) -> Distribution:
     """A law whose cumulative hazard is linear, after a rounded start."""
     predictor = predictor * _HAZARD_STRETCH
     odds = _exp(predictor)
@@ -103,7 +103,7 @@ def _rounded_exponential_quantile(cdf: Floats) -> Floats:
     return (hazard + np.log(-np.expm1(-hazard))) / _HAZARD_STRETCH
 
 
-def _link(evaluate: Callable[[Floats], Law], quantile: Function) -> Link:
+def _link(evaluate: Callable[[Floats], Distribution], quantile: Function) -> Link:
     return Link(evaluate, quantile, lambda predictor: evaluate(predictor)[0])
 
 

@@ -40,7 +40,7 @@ class Likelihood:
             positive, negative = self.assay.positive(cdf), self.assay.negative(survival)
             density = density * self.assay.youden
         misses = trials - events
-        heights = events * np.log(positive) + misses * np.log(negative)
+        logliks = events * np.log(positive) + misses * np.log(negative)
         up, down = density / positive, density / negative
         score = events * up - misses * down
         weight = trials * up * down
@@ -51,9 +51,9 @@ class Likelihood:
                 # Fisher's weight is 0 out there, and would hide the outlier's pull.
                 rows = np.broadcast_arrays(predictor, events, trials)
                 exact = self.exact_terms(*(values[far] for values in rows))
-                heights[far], score[far], weight[far] = exact
+                logliks[far], score[far], weight[far] = exact
                 weight[far] = np.maximum(weight[far], 0)
-        return heights.sum(axis=-1), score, weight
+        return logliks.sum(axis=-1), score, weight
 
     def tails(self, predictor: Floats) -> tuple[Tail, Tail]:
         """The log chances of a positive and a negative result."""
@@ -76,7 +76,7 @@ class Likelihood:
         positive, negative = self.tails(predictor)
         misses = trials - events
         return (
-            events * positive.log_chance + misses * negative.log_chance,
+            events * positive.log_probability + misses * negative.log_probability,
             events * positive.rate - misses * negative.rate,
             events * positive.curvature + misses * negative.curvature
             if observed
@@ -87,8 +87,8 @@ class Likelihood:
         self, predictor: Floats, events: Floats, trials: Floats
     ) -> Terms:
         """Like `terms`, with the observed weight."""
-        heights, score, weight = self.exact_terms(predictor, events, trials)
-        return heights.sum(axis=-1), score, weight
+        logliks, score, weight = self.exact_terms(predictor, events, trials)
+        return logliks.sum(axis=-1), score, weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class Maximum:
     converged: Booleans
 
 
-def maximise(
+def fisher_scoring(
     likelihood: Likelihood,
     design: Floats,
     events: Floats,
@@ -142,10 +142,10 @@ def maximise(
     ) -> Floats:
         return _newton_point(information + ridge[moved], gradient, point, free)
 
-    return climb(derivatives, step, start, tolerance, iterations)
+    return maximise(derivatives, step, start, tolerance, iterations)
 
 
-def climb(
+def maximise(
     derivatives: Callable[[Integers, Floats], Terms],
     step: Callable[[Integers, Floats, Floats, Floats], Floats],
     start: Floats,

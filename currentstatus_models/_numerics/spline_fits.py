@@ -13,7 +13,7 @@ from .._tools.aliases import Floats, Integers
 from .banded import band_products, banded_point
 from .curves import LinkedSpline
 from .links import LINKS
-from .scoring import Likelihood, Maximum, Terms, climb, maximise
+from .scoring import Likelihood, Maximum, Terms, fisher_scoring, maximise
 
 # Imaginary subjects, spread like the real ones, whose F rises with the CDF of U. They
 # keep fits finite under separation and steady in small samples.
@@ -67,9 +67,9 @@ class SplineModel:
 
 def mean_cdf(bins: Sample, first: int = 0) -> float:
     """The mean of F over the subjects from index `first` on, kept off 0 and 1."""
-    share = (bins.events[first:].sum() + 0.5) / (bins.trials[first:].sum() + 1)
+    proportion = (bins.events[first:].sum() + 0.5) / (bins.trials[first:].sum() + 1)
     edge = 0.5 / (bins.size + 1)
-    return float(np.clip(bins.assay.invert(share), edge, 1 - edge))
+    return float(np.clip(bins.assay.invert(proportion), edge, 1 - edge))
 
 
 def with_prior(bins: Sample, events: Floats, trials: Floats) -> tuple[Floats, Floats]:
@@ -140,7 +140,7 @@ def fit_together(
         )
     else:
         rows = owners if len(models) > 1 else 0
-        found = maximise(
+        found = fisher_scoring(
             likelihoods[0],
             _padded(designs)[rows],
             events,
@@ -163,7 +163,7 @@ def _fit_banded(
     ridge: Floats,
     tolerance: float,
 ) -> Maximum:
-    """The steps of `maximise`, whose dense systems would double a summary's time."""
+    """The steps of `fisher_scoring`, whose dense systems take twice as long."""
     products = [band_products(design).T for design in designs]
     kinds = [likelihoods.index(likelihood) for likelihood in likelihoods]
     # A fixed constant has no design, and an immense curvature keeps it in place.
@@ -199,4 +199,4 @@ def _fit_banded(
         bands[0, :, 0] += stiffness[owners[moved]]
         return banded_point(bands, ridge + np.abs(damping)[:, None], gradient, point)
 
-    return climb(derivatives, step, start, tolerance)
+    return maximise(derivatives, step, start, tolerance)

@@ -15,19 +15,19 @@ _LARGEST_EXPONENT = 300
 class Tail(NamedTuple):
     """A tail's log chance, the size of its slope, and minus its second derivative."""
 
-    log_chance: Floats
+    log_probability: Floats
     rate: Floats
     curvature: Floats
 
     def blurred(self, floor: float, factor: float) -> "Tail":
         """The tail whose chance is `floor` plus `factor` times this one's."""
-        log_own = np.log(factor) + self.log_chance
+        log_own = np.log(factor) + self.log_probability
         if floor == 0:
-            return self._replace(log_chance=log_own)
-        log_chance = np.logaddexp(np.log(floor), log_own)
-        share = np.exp(log_own - log_chance)
-        curvature = share * (self.curvature - (1 - share) * self.rate**2)
-        return Tail(log_chance, share * self.rate, curvature)
+            return self._replace(log_probability=log_own)
+        log_probability = np.logaddexp(np.log(floor), log_own)
+        proportion = np.exp(log_own - log_probability)
+        curvature = proportion * (self.curvature - (1 - proportion) * self.rate**2)
+        return Tail(log_probability, proportion * self.rate, curvature)
 
 
 def _logistic_upper(predictor: Floats) -> Tail:
@@ -40,10 +40,10 @@ def _normal_upper(predictor: Floats) -> Tail:
     half_square = np.minimum(np.abs(predictor), 1e150) ** 2 / 2
     scaled, bell = erfcx(np.sqrt(half_square)) / 2, np.exp(-half_square)
     beyond, late = scaled * bell, predictor > 0
-    log_chance = np.where(late, np.log(scaled) - half_square, np.log1p(-beyond))
+    log_probability = np.where(late, np.log(scaled) - half_square, np.log1p(-beyond))
     hazard = np.where(late, 1 / scaled, bell / (1 - beyond)) / np.sqrt(2 * np.pi)
     curvature = np.clip(hazard * (hazard - np.maximum(predictor, -1e150)), 0, 1)
-    return Tail(log_chance, hazard, curvature)
+    return Tail(log_probability, hazard, curvature)
 
 
 def _extreme_value_upper(predictor: Floats) -> Tail:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._catalytic.estimate import CatalyticEstimate
-from .._catalytic.lives import Lives
+from .._catalytic.exposures import ExposureRows
 from .._catalytic.shapes import Outbreak, SmoothForce, make_force
 from .._cdf.estimate import Estimate
 from .._estimators import given
@@ -15,15 +15,22 @@ from .._likelihood.asymptotes import NAMES, Asymptotes
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import OptionError
-from .truths import LOCATIONS, CurveTruth, FamilyTruth, ForceTruth, Truth, family_of
+from .assumed_models import (
+    LOCATIONS,
+    CurveTruth,
+    FamilyTruth,
+    ForceTruth,
+    Truth,
+    family_of,
+)
 
 
-def assumed_family(law: str, given: dict[str, Any]) -> Truth:
-    names = family_of(law).names
+def assumed_family(distribution: str, given: dict[str, Any]) -> Truth:
+    names = family_of(distribution).names
     if set(given) - set(NAMES) != set(names):
         raise OptionError(
-            f"{law!r} takes {' and '.join(names)}, and any floor or ceiling; got"
-            f" {checks.listing(given) or 'nothing'}."
+            f"{distribution!r} takes {' and '.join(names)}, and any floor or ceiling;"
+            f" got {checks.listing(given) or 'nothing'}."
         )
     params = {
         name: (checks.finite_number if name in LOCATIONS else checks.positive_number)(
@@ -32,7 +39,7 @@ def assumed_family(law: str, given: dict[str, Any]) -> Truth:
         for name in names
     }
     levels, held = _levels(given)
-    return FamilyTruth(law, params | levels, held, None)
+    return FamilyTruth(distribution, params | levels, held, None)
 
 
 def _levels(given: dict[str, Any]) -> tuple[dict[str, float], tuple[str, ...]]:
@@ -93,7 +100,7 @@ def assumed_force(given: dict[str, Any]) -> Truth:
 def _pilot_levels(
     asymptotes: Asymptotes | None,
 ) -> tuple[dict[str, float], tuple[str, ...]]:
-    present = [] if asymptotes is None else asymptotes.outside()
+    present = [] if asymptotes is None else asymptotes.extra_parameters()
     return {each.words: each.value for each in present}, tuple(
         each.words for each in present if not each.fitted
     )
@@ -143,7 +150,9 @@ def force_pilot(estimate: CatalyticEstimate) -> Truth:
         options |= {"breaks": force.breaks} if force.kind in ("age", "period") else {}
 
         def curve(ages: Floats) -> Floats:
-            return estimate.prevalence(Lives.at(ages, year or 0), estimate.everyone)
+            return estimate.prevalence(
+                ExposureRows.at(ages, year or 0), estimate.everyone
+            )
 
         return CurveTruth(
             force.kind,
@@ -151,7 +160,7 @@ def force_pilot(estimate: CatalyticEstimate) -> Truth:
             (),
             estimate.data,
             curve,
-            (0, float(rows.lives.oldest.max())),
+            (0, float(rows.exposures.oldest.max())),
             options,
         )
     free = replace(force, known=None)

@@ -20,9 +20,9 @@ from .._numerics.marginal import normal_nodes
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
+from .assumed_models import LOCATIONS, FamilyTruth, ForceTruth, Proportions
 from .planned import Planned
 from .questions import Question
-from .truths import LOCATIONS, FamilyTruth, ForceTruth, Shares
 
 _STEP = 1e-5
 _LARGEST = 10**12
@@ -99,7 +99,7 @@ class Forecast:
     # The information
 
     def _differenced(
-        self, points: Floats, function: Callable[[Floats], Shares]
+        self, points: Floats, function: Callable[[Floats], Proportions]
     ) -> tuple[Floats, Floats, Floats]:
         """The two shares, and the gradient of the first in the free parameters."""
         steps = (_STEP * np.diag(self.units))[self.free]
@@ -120,7 +120,7 @@ class Forecast:
         return cdf[:, 0], survival[:, 0], (up - down) / lengths
 
     def rows(self, points: Floats, times: Floats) -> PlannedRows:
-        def shares(at: Floats) -> Shares:
+        def shares(at: Floats) -> Proportions:
             if self.groups == 1:
                 return self.truth.shares(at, times)
             own = at[:, :-1]
@@ -266,9 +266,7 @@ class Forecast:
         )
 
     def _critical(self, size: int) -> float:
-        return critical_value(
-            self.question.alpha, self.schedule.freedom(size, self.groups)
-        )
+        return critical_value(self.question.alpha, self.schedule.df(size, self.groups))
 
     def half_width(self, size: int) -> float:
         return self._critical(size) * self.error(size)
@@ -285,12 +283,12 @@ class Forecast:
         distance = abs(self.value) / self.error(size)
         critical = stretch * self._critical(size)
         if (
-            (freedom := self.schedule.freedom(size, self.groups)) is None
-            or freedom > 1e5
+            (df := self.schedule.df(size, self.groups)) is None
+            or df > 1e5
             or distance > 30
         ):
             return float(ndtr(distance - critical) + ndtr(-distance - critical))
-        tails = np.nan_to_num(nctdtr(freedom, distance, [critical, -critical]))
+        tails = np.nan_to_num(nctdtr(df, distance, [critical, -critical]))
         return float(1 - tails[0] + tails[1])
 
     def reached(self, size: int) -> float:
@@ -374,8 +372,8 @@ class Forecast:
         ):
             return False
         time = self.value if question.kind == "quantile" else question.value
-        share = Forecast(self.planned, Question("time", time))
-        return 1.1 * share.variances[0] < share.value * (1 - share.value)
+        proportion = Forecast(self.planned, Question("time", time))
+        return 1.1 * proportion.variances[0] < proportion.value * (1 - proportion.value)
 
     def _cluster_tails(self) -> float:
         """How much more their estimated variance varies than that of normal ones."""
@@ -464,8 +462,8 @@ class Forecast:
             )
         if self.learns_rates and self.variances[1] > _LEARNT * self.error(size) ** 2:
             return "a catalytic fit also learns the test's rates, and may do better"
-        if loose := self.near_bounds(size):
-            return f"the study will hardly determine {checks.listing(loose)}"
+        if unidentified := self.near_bounds(size):
+            return f"the study will hardly determine {checks.listing(unidentified)}"
         if self.groups > 1:
             return "the difference is large for so few subjects" * (
                 self.power_gap(size) > _POWER_GAP

@@ -15,8 +15,8 @@ from .._catalytic.results import estimate_of as force_estimate
 from .._cdf.results import CurrentStatusCDFResults
 from .._cdf.results import estimate_of as curve_estimate
 from .._display.content import Labels
+from .._display.report_parts import Request
 from .._display.results import as_summary
-from .._display.story import Request
 from .._display.tables import interval_series
 from .._estimators import ESTIMATORS, given
 from .._estimators.parametric import Parametric
@@ -26,8 +26,8 @@ from .._tools import checks
 from .._tools.aliases import Rate, Seed
 from .._tools.files import StrPath
 from ..exceptions import OptionError
+from .assumed_models import Truth
 from .assumptions import assumed_family, assumed_force, curve_pilot, force_pilot
-from .content import Proposal
 from .estimate import Forecast
 from .optimum import best_schedule
 from .planned import Planned
@@ -36,7 +36,7 @@ from .rehearsal import Rehearsal
 from .results import AssumedLaw, BestTimes, truth_of
 from .schedule import Schedule
 from .simulation import simulated
-from .truths import Truth
+from .summary import Proposal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +46,7 @@ _NOTHING = "", None
 
 
 def assume(
-    law: str,
+    distribution: str,
     *,
     rate: float | None = None,
     shape: float | None = None,
@@ -93,7 +93,7 @@ def assume(
         == "catalytic"
     ):
         return AssumedLaw(assumed_force(values))
-    return AssumedLaw(assumed_family(law, values))
+    return AssumedLaw(assumed_family(distribution, values))
 
 
 def _truth(truth: Any) -> Truth:
@@ -522,13 +522,13 @@ class StudyPlan:
             False leaves out the appendix.
         """
         from .._display.report import write_report
-        from .story import plan_story
+        from .report import plan_report
 
         proposal = Proposal.of(self._planned, locals())
         labels = Labels(xlabel, None, title)
-        story = plan_story(replace(proposal, time=xlabel or "time"))
+        report = plan_report(replace(proposal, time=xlabel or "time"))
         write_report(
-            path, story, Request(alpha, labels, None, checks.flag("details", details))
+            path, report, Request(alpha, labels, None, checks.flag("details", details))
         )
 
     def __repr__(self) -> str:

@@ -22,7 +22,7 @@ from .schedule import Schedule, time_array
 # median is that one time, and no family could be fitted to it.
 _ALL_PARAMETERS = 0.02
 _ROUNDS = 60
-_LEAST_SHARE = 1e-4
+_LEAST_PROPORTION = 1e-4
 
 
 def _loss(
@@ -125,7 +125,7 @@ def best_schedule(forecast: Forecast, allowed: Any) -> Schedule:
             f" {checks.listing(forecast.planned.free)}."
         )
     shares = _optimum(scores, forecast.contrast if forecast.question.kind else None)
-    used = np.flatnonzero(shares > _LEAST_SHARE)
+    used = np.flatnonzero(shares > _LEAST_PROPORTION)
     # Neighbours on the grid stand for one time between them.
     runs = np.cumsum(np.diff(used, prepend=-100) > 12 * is_range) - 1
     runs = runs if runs[-1] + 1 >= len(scores) else np.arange(len(used))

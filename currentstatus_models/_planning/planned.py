@@ -11,9 +11,9 @@ import numpy as np
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, OptionError
+from .assumed_models import Truth
 from .questions import Question
 from .schedule import Schedule
-from .truths import Truth
 
 
 @dataclass(frozen=True, eq=False)

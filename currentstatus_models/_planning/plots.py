@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from .._display import canvas, content
 from .._tools import checks
-from .content import Proposal
+from .summary import Proposal
 
 
 def plot_sizes(proposal: Proposal, ax: Any) -> list[Axes]:

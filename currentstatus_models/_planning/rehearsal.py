@@ -28,10 +28,10 @@ from ..exceptions import (
     EstimationError,
     OptionError,
 )
+from .assumed_models import LOCATIONS, FamilyTruth, family_of
 from .planned import Planned
 from .questions import Question
 from .simulation import simulated
-from .truths import LOCATIONS, FamilyTruth, family_of
 
 _FORMULA = "status ~ time"
 _PROPORTIONAL = {"hazard_ratio": ("ph", "weibull"), "odds_ratio": ("po", "loglogistic")}
@@ -207,16 +207,18 @@ class Rehearsal:
         found = np.array(done)
         found = found[~np.isnan(found[:, -2:]).any(axis=1)]
         if self.question.compares:
-            rows = {"power": _share(int((found < self.question.alpha).sum()), count)}
+            rows = {
+                "power": _proportion(int((found < self.question.alpha).sum()), count)
+            }
         else:
             rows = _widths(found, truth, self.question.value not in LOCATIONS)
-        rows["failed"] = _share(count - len(found), count)
+        rows["failed"] = _proportion(count - len(found), count)
         return pd.DataFrame.from_dict(
             rows, orient="index", columns=["estimate", "mc_error"]
         )
 
 
-def _share(hits: int, count: int) -> tuple[float, float]:
+def _proportion(hits: int, count: int) -> tuple[float, float]:
     """With an error that is not 0 when all agree."""
     guarded = (hits + 0.5) / (count + 1)
     return (
@@ -246,7 +248,7 @@ def _widths(
                 lower > 0, np.sqrt(np.abs(upper) / np.maximum(lower, 1e-100)), np.inf
             )
         )
-    rows["coverage"] = _share(
+    rows["coverage"] = _proportion(
         int(((lower <= truth) & (truth <= upper)).sum()), len(found)
     )
     return rows

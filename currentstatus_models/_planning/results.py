@@ -10,16 +10,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display import content
-from .._display.content import Content, Table
+from .._display.content import SummaryContent, Table
 from .._display.results import as_summary
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning
-from .content import Proposal, unchecked_note
+from .assumed_models import Truth
 from .estimate import Forecast
 from .optimum import cost
 from .schedule import Schedule, time_array
-from .truths import Truth
+from .summary import Proposal, unchecked_note
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -58,8 +58,8 @@ class AssumedLaw:
         return f"<AssumedLaw: {self._truth.words}; {values}>"
 
 
-def truth_of(law: AssumedLaw) -> Truth:
-    return law._truth
+def truth_of(distribution: AssumedLaw) -> Truth:
+    return distribution._truth
 
 
 class BestTimes:
@@ -172,7 +172,7 @@ class BestTimes:
             ),
         ]
         return as_summary(
-            Content(
+            SummaryContent(
                 "Best times", facts, tables, self._cautions(), self._notes(), "", "", []
             )
         )

@@ -14,7 +14,7 @@ from .._sample.sample import sum_by
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import OptionError
-from .truths import Shares
+from .assumed_models import Proportions
 
 _LARGEST_SPREAD = 4.0
 
@@ -126,10 +126,10 @@ class Schedule:
             f"n, the number of {self.unit}s,", size, self.least(groups), 10**12
         )
 
-    def freedom(self, size: int, groups: int) -> int | None:
+    def df(self, size: int, groups: int) -> int | None:
         return None if self.cluster_size is None else size - groups
 
-    def typical(self, shares: Shares) -> Floats:
+    def typical(self, shares: Proportions) -> Floats:
         """The typical cluster's log cumulative hazard, for these mean `shares`."""
         wanted = np.clip(link_of("cloglog", *shares), -40, 3.3)
         typical = wanted

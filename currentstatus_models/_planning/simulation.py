@@ -9,9 +9,9 @@ from .._inference.draws import deal
 from .._numerics.links import LINKS
 from .._tools.aliases import Floats, Integers
 from ..exceptions import OptionError
+from .assumed_models import Proportions
 from .planned import Planned
 from .questions import Question
-from .truths import Shares
 
 _MOST_ROWS = 10**7
 
@@ -40,7 +40,7 @@ def _copies(size: int, count: int, effect: float, rng: np.random.Generator) -> I
 
 
 def _one_group(
-    planned: Planned, shares: Shares, size: int, rng: np.random.Generator
+    planned: Planned, shares: Proportions, size: int, rng: np.random.Generator
 ) -> dict[str, Any]:
     schedule = planned.schedule
     count, each = schedule.subjects(size), schedule.cluster_size

@@ -48,14 +48,14 @@ class GivenCounts:
 
 @dataclass(frozen=True)
 class Dispersion:
-    """The `factor` on binomial variances; `freedom` is given where it is estimated."""
+    """The `factor` on binomial variances; `df` is given where it is estimated."""
 
     factor: float = 1.0
-    freedom: int | None = None
+    df: int | None = None
 
     @property
     def is_used(self) -> bool:
-        return self.factor > 1 or self.freedom is not None
+        return self.factor > 1 or self.df is not None
 
 
 def whole_trials(trials: Floats) -> Floats:
@@ -64,11 +64,11 @@ def whole_trials(trials: Floats) -> Floats:
 
 
 def draw_events(
-    rng: np.random.Generator, trials: Floats, chance: Floats, size: int
+    rng: np.random.Generator, trials: Floats, probability: Floats, size: int
 ) -> Floats:
     """New events in the same rows, as (size, rows)."""
     # Rounding keeps the stream the same when a shift of time changes the last digits.
-    chance = np.clip(chance, 0, 1).round(12)
+    probability = np.clip(probability, 0, 1).round(12)
     return rng.binomial(
-        trials.astype(np.int64)[:, None], chance[:, None], (len(trials), size)
+        trials.astype(np.int64)[:, None], probability[:, None], (len(trials), size)
     ).T.astype(float)

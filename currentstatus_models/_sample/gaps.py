@@ -37,13 +37,13 @@ class Gaps:
 
     @classmethod
     def between_times(cls, sample: Sample) -> "Gaps":
-        shares = _shares(sample.classes.times)
-        wide = np.flatnonzero(shares > _MODERATE[0])
+        proportions = _proportions(sample.classes.times)
+        wide = np.flatnonzero(proportions > _MODERATE[0])
         after = wide + 1 if sample.classes is sample else sample.class_starts[wide + 1]
         starts, ends = sample.times[after - 1], sample.times[after]
         steep = _ramp(rises(sample, starts, ends), _STEEP)
         openness = np.maximum(
-            _ramp(shares[wide], _WIDE), steep * _ramp(shares[wide], _MODERATE)
+            _ramp(proportions[wide], _WIDE), steep * _ramp(proportions[wide], _MODERATE)
         )
         return cls(starts[openness > 0], ends[openness > 0], openness[openness > 0])
 
@@ -55,9 +55,11 @@ class Gaps:
         first, last = sample.times[[0, -1]]
         start, early = -np.inf if origin is None else min(origin, first), 1.0
         if anchored and -np.inf < start < first:
-            share = np.array((first - start) / (last - start))
+            proportion = np.array((first - start) / (last - start))
             rise = sample.assay.correct(sample.classes.levels.proportions[0])
-            early = float(max(_ramp(share, _WIDE_START), _ramp(rise, _STEEP_START)))
+            early = float(
+                max(_ramp(proportion, _WIDE_START), _ramp(rise, _STEEP_START))
+            )
         return Gaps(
             np.concatenate([[start], self.starts, [last]]),
             np.concatenate([[first], self.ends, [np.inf]]),
@@ -76,14 +78,14 @@ def rises(sample: Sample, starts: Floats, ends: Floats) -> Floats:
     return np.asarray(levels[after] - levels[before])
 
 
-def _shares(times: Floats) -> Floats:
+def _proportions(times: Floats) -> Floats:
     """Each gap's share of the range, on the log scale for times such as 1, 2, 4, 8."""
-    shares = np.diff(times) / (times[-1] - times[0])
+    proportions = np.diff(times) / (times[-1] - times[0])
     first = int(np.searchsorted(times, 0, side="right"))
-    if first <= 1 and len(times) - first >= 3 and np.any(shares > _MODERATE[0]):
+    if first <= 1 and len(times) - first >= 3 and np.any(proportions > _MODERATE[0]):
         steps = np.diff(np.log(times[first:]))
         uneven = _ramp(np.array(steps.max() / np.median(steps)), (2, 4))
-        no_better = _ramp(steps.max() / steps.sum() / shares.max(), (0.45, 1))
+        no_better = _ramp(steps.max() / steps.sum() / proportions.max(), (0.45, 1))
         weight = (1 - uneven) * (1 - no_better)
-        shares[first:] += weight * (steps / steps.sum() - shares[first:])
-    return np.asarray(shares)
+        proportions[first:] += weight * (steps / steps.sum() - proportions[first:])
+    return np.asarray(proportions)

@@ -37,7 +37,7 @@ class Sample:
         return float(self.trials.sum())
 
     @cached_property
-    def share(self) -> float:
+    def proportion(self) -> float:
         """The share of subjects with a positive status."""
         return float(self.events.sum()) / self.size
 
@@ -109,9 +109,11 @@ class Sample:
             return self
         return self.with_counts(self.events / factor, self.trials / factor)
 
-    def rank(self, shares: Floats) -> Integers:
+    def rank(self, proportions: Floats) -> Integers:
         """Index of the time by which these shares of the subjects were examined."""
-        index = np.searchsorted(self.examined[1:], shares * self.size * (1 - 1e-10))
+        index = np.searchsorted(
+            self.examined[1:], proportions * self.size * (1 - 1e-10)
+        )
         return np.minimum(index, len(self.times) - 1)
 
     def cell_starts(self, edges: Floats) -> Integers:
@@ -167,7 +169,9 @@ class Sample:
     def trend(self) -> float:
         """Cochran and Armitage's statistic, on the ranks of the times."""
         ranks = (self.examined[1:] + self.examined[:-1]) / (2 * self.size) - 0.5
-        variance = self.share * (1 - self.share) * float(self.trials @ ranks**2)
+        variance = (
+            self.proportion * (1 - self.proportion) * float(self.trials @ ranks**2)
+        )
         score = float(self.events @ ranks)
         # With all statuses alike, both are rounding error.
         if variance <= 0 or abs(score) < 1e-9 * self.size:
@@ -180,9 +184,11 @@ class Sample:
         return float(log_likelihood(self.events, self.trials, positive).sum())
 
 
-def log_likelihood(events: Floats, trials: Floats, chance: Floats) -> Floats:
+def log_likelihood(events: Floats, trials: Floats, probability: Floats) -> Floats:
     """Each group's Bernoulli log-likelihood."""
-    return np.asarray(xlogy(events, chance) + xlog1py(trials - events, -chance))
+    return np.asarray(
+        xlogy(events, probability) + xlog1py(trials - events, -probability)
+    )
 
 
 def sum_by(groups: Integers, values: Floats, size: int = 0) -> Floats:

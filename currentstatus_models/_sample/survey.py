@@ -59,7 +59,7 @@ class SurveyDesign:
         return max(self.cluster_count - self.stratum_count, 1)
 
     @cached_property
-    def effective_freedom(self) -> float:
+    def effective_df(self) -> float:
         """Fewer, where a few large clusters carry a curve; as for `Leverages`."""
         usual = self.degrees_of_freedom
         if self.clusters is None:
@@ -70,11 +70,13 @@ class SurveyDesign:
         # The weights add up to the effective size, which shows how alike subjects are.
         pairs = mass**2 - alone
         likeness = max(mass.sum() - alone.sum(), 0) / max(pairs.sum(), 1e-300)
-        shares = (alone + likeness * pairs) / np.maximum(1 - mass / mass.sum(), 1e-6)
-        count = shares.sum() ** 2 / (shares @ shares)
-        freedom = float(np.clip((count - 1) * usual / (len(mass) - 1), 1, usual))
-        widening = stdtrit(freedom, 0.975) / stdtrit(usual, 0.975)
-        return round(freedom, 1) if widening > AMPLE else usual
+        proportions = (alone + likeness * pairs) / np.maximum(
+            1 - mass / mass.sum(), 1e-6
+        )
+        count = proportions.sum() ** 2 / (proportions @ proportions)
+        df = float(np.clip((count - 1) * usual / (len(mass) - 1), 1, usual))
+        widening = stdtrit(df, 0.975) / stdtrit(usual, 0.975)
+        return round(df, 1) if widening > AMPLE else usual
 
     def cluster_totals(self, values: Floats) -> Floats:
         """From per-subject `values` as (units, k), to (clusters, k)."""
@@ -128,8 +130,8 @@ class SurveyDesign:
         events = sum_by(self.position, mass * self.status, size)
         return events, sum_by(self.position, mass, size)
 
-    def effective_sizes(self, starts: Integers, chance: Floats) -> Floats:
-        """The effective size of each run of rows, whose share of events is `chance`.
+    def effective_sizes(self, starts: Integers, probability: Floats) -> Floats:
+        """The effective size of each run of rows, given its `probability` of the event.
 
         Where subjects weigh more than elsewhere, a run's total weight overstates it.
         """
@@ -149,7 +151,9 @@ class SurveyDesign:
             by_status = square.sum(axis=0) / np.maximum(by_run @ mass, 1e-300)
         by_status[by_status == 0] = by_status.max()
         # The rarer status makes most of the variance, so its weights count most.
-        weight = by_run * (chance * by_status[0] + (1 - chance) * by_status[1])
+        weight = by_run * (
+            probability * by_status[0] + (1 - probability) * by_status[1]
+        )
         clustering = mass.sum() / square.sum()
         return np.asarray(mass.sum(axis=1) / (weight * clustering))
 

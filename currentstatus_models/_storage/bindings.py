@@ -21,8 +21,8 @@ from .._input.observations import Observations
 from .._input.random_groups import RandomGroups
 from .._input.rows import Reading
 from .._likelihood.asymptotes import Asymptotes
-from .._likelihood.mixing import Mixing
 from .._likelihood.quadrature import Membership
+from .._likelihood.random_effect import RandomEffectVariance
 from .._numerics.splines import Axis, SplineSpace
 from .._sample.assay import Assay
 from .._sample.counts import Dispersion, GivenCounts, RowCounts
@@ -32,13 +32,22 @@ from .._sample.survey import SurveyDesign
 from .._tools import checks
 from .._tools.packing import Plain, pack_index, pack_label, unpack_index, unpack_label
 from ..exceptions import OptionError, UnsavedTermWarning
-from . import agreement
+from . import validation
 from .kinds import Record, scalar
 from .schema import RECORDS, check
 
 Bound = TypeVar("Bound")
 Array: TypeAlias = NDArray[np.generic]
-Rule: TypeAlias = Callable[[Bound], agreement.Conditions]
+Rule: TypeAlias = Callable[[Bound], validation.Conditions]
+
+# Fields of saved files keep their names, where the attributes have others.
+_ATTRIBUTES = {
+    "drawn": "posterior",
+    "freedom": "df",
+    "heights": "logliks",
+    "law": "distribution",
+    "mixing": "random_effect",
+}
 
 
 @dataclass(frozen=True)
@@ -66,7 +75,10 @@ def bind(record: str, kind: type[Bound], rule: Rule[Bound] | None = None) -> Bin
     """Bind a dataclass whose attributes are the fields of the record."""
 
     def pack(value: Bound) -> dict[str, Any]:
-        return {field: getattr(value, field) for field in RECORDS[record]}
+        return {
+            field: getattr(value, _ATTRIBUTES.get(field, field))
+            for field in RECORDS[record]
+        }
 
     return Binding(record, kind, pack, kind, rule=rule)
 
@@ -112,8 +124,10 @@ def from_records(
     def convert(value: object) -> Any:
         if isinstance(value, Record):
             binding, fields = by_record[value.name], _each(value.fields, convert)
-            require(value.name, agreement.finite(value.name, fields))
-            unpacked = binding.unpack(**fields)
+            require(value.name, validation.finite(value.name, fields))
+            unpacked = binding.unpack(
+                **{_ATTRIBUTES.get(name, name): fields[name] for name in fields}
+            )
             if binding.rule is not None:
                 require(value.name, binding.rule(unpacked))
             return unpacked
@@ -156,17 +170,17 @@ def warn_of_unsaved(unsaved: list[str]) -> None:
 
 # The records that every model uses.
 SHARED = (
-    bind("observations", Observations, agreement.observations),
-    bind("sample", Sample, agreement.sample),
-    bind("row_counts", RowCounts, agreement.row_counts),
-    bind("given_counts", GivenCounts, agreement.given_counts),
-    bind("dispersion", Dispersion, agreement.dispersion),
-    bind("support", Support, agreement.support),
-    bind("assay", Assay, agreement.assay),
-    bind("survey", SurveyDesign, agreement.survey),
-    bind("reading", Reading, agreement.reading),
-    bind("axis", Axis, agreement.axis),
-    bind("spline_space", SplineSpace, agreement.spline_space),
+    bind("observations", Observations, validation.observations),
+    bind("sample", Sample, validation.sample),
+    bind("row_counts", RowCounts, validation.row_counts),
+    bind("given_counts", GivenCounts, validation.given_counts),
+    bind("dispersion", Dispersion, validation.dispersion),
+    bind("support", Support, validation.support),
+    bind("assay", Assay, validation.assay),
+    bind("survey", SurveyDesign, validation.survey),
+    bind("reading", Reading, validation.reading),
+    bind("axis", Axis, validation.axis),
+    bind("spline_space", SplineSpace, validation.spline_space),
     Binding("labels", pd.Index, pack_index, unpack_index, inherited=True),
     Binding(
         "warning",
@@ -185,10 +199,10 @@ SHARED = (
         lambda covariates: {"packed": pack_covariates(covariates)[0]},
         lambda packed: unpack_covariates(packed),
     ),
-    bind("random_groups", RandomGroups, agreement.random_groups),
-    bind("membership", Membership, agreement.membership),
-    bind("asymptotes", Asymptotes, agreement.asymptotes),
-    bind("mixing", Mixing, agreement.mixing),
+    bind("random_groups", RandomGroups, validation.random_groups),
+    bind("membership", Membership, validation.membership),
+    bind("asymptotes", Asymptotes, validation.asymptotes),
+    bind("mixing", RandomEffectVariance, validation.random_effect),
     Binding("time_term", None, vars, _version_1_time),
     Binding(
         "time_expression",

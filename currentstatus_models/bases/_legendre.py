@@ -151,7 +151,7 @@ class CellFits:
         times = self.sample.times[rows]
         values = np.where(inside[rows], self.sample.proportions[rows], fitted(times))
         return (
-            BridgedCurve(fitted, np.flatnonzero(undetermined), times, values),
+            InterpolatedCurve(fitted, np.flatnonzero(undetermined), times, values),
             fitted.orthonormal(),
         )
 
@@ -210,7 +210,7 @@ class PolynomialCurve(Curve):
 
 
 @dataclass(frozen=True, eq=False)
-class BridgedCurve(Curve):
+class InterpolatedCurve(Curve):
     """Piecewise polynomials, with straight lines through the fitted values in `cells`.
 
     Those cells hold too few times to determine a polynomial. Any solution fits the

@@ -63,7 +63,7 @@ class NestedBasis(Basis):
                     reduced, root[:, -1], rcond=1e-11
                 )
                 explained = float(((reduced @ coefficients) ** 2).sum())
-                contrast = max(sample.share - explained / sample.size, 0)
+                contrast = max(sample.proportion - explained / sample.size, 0)
                 only_at = pooled.times if rank < len(coefficients) else None
                 found.append(space.projection(contrast, coefficients, only_at))
         return found

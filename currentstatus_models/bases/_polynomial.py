@@ -70,7 +70,9 @@ class _Polynomials(Basis):
             cells = totals.shape[1]
             top = self._top_degree(cells, largest)
             fits = CellFits.solve(pooled, totals, top)
-            contrasts = np.maximum(sample.share - fits.explained() / sample.size, 0)
+            contrasts = np.maximum(
+                sample.proportion - fits.explained() / sample.size, 0
+            )
             found += [
                 Projection(
                     *self._describe(cells, degree),

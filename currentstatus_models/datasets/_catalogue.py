@@ -136,12 +136,14 @@ def simulate(name: str, n: int, rng: Seed = None) -> pd.DataFrame:
     DataFrame
         Columns ``time`` and ``status``.
     """
-    law, size = scenario(name), checks.whole_number("n", n, 1, 10**9)
+    distribution, size = scenario(name), checks.whole_number("n", n, 1, 10**9)
     generator = np.random.default_rng(rng)
-    times = law.examination_quantile(generator.random(size))
+    times = distribution.examination_quantile(generator.random(size))
     return pd.DataFrame(
         {
             "time": times,
-            "status": (generator.random(size) < law.cdf(times)).astype(np.int64),
+            "status": (generator.random(size) < distribution.cdf(times)).astype(
+                np.int64
+            ),
         }
     )

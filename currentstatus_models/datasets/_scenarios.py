@@ -82,8 +82,8 @@ def _serosurvey(u: Floats) -> Floats:
 
 
 SCENARIOS = {
-    law.name: law
-    for law in [
+    distribution.name: distribution
+    for distribution in [
         Scenario("model1", "F(u) = u; U uniform on (0, 1)", lambda u: u, _uniform()),
         Scenario(
             "model2",

@@ -239,7 +239,7 @@ def plain_wald(fit):
     """The p-value from the plain sandwich, with no correction for few clusters."""
     statistic = fit.params @ np.linalg.solve(fit.cov_params(), fit.params)
     count, data = len(fit.params), fit._estimate.data
-    if (freedom := data.freedom) is None:
+    if (freedom := data.df) is None:
         return stats.chi2.sf(statistic, count)
     if data.survey is None:
         return stats.f.sf(statistic / count, count, freedom)

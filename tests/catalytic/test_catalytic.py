@@ -21,7 +21,7 @@ from currentstatus_models import (
     datasets,
     load,
 )
-from currentstatus_models._catalytic import chances
+from currentstatus_models._catalytic import probabilities
 from currentstatus_models._catalytic.shapes import make_force
 
 SURVEYS = datasets.load("two_surveys")
@@ -221,7 +221,7 @@ def test_a_survey_design_reaches_errors_and_limits():
     )
     assert_allclose([*ours.params, *ours.bse], [*law.params, *law.bse], rtol=1e-5)
     assert_allclose(ours.conf_int(), law.conf_int(), rtol=0.015)
-    assert "design effect" in ours._content(0.05, None).account
+    assert "design effect" in ours._summary(0.05, None).account
 
 
 @quiet
@@ -331,7 +331,7 @@ def test_pooled_rows_give_the_limits_of_all_rows(monkeypatch):
     )
     model = CatalyticModel(rng.exponential(size=len(ages)) < hazard, ages)
     pooled = model.fit("age", [1, 2]).conf_int()
-    monkeypatch.setattr(chances, "_POOLING", (10**6, 150))
+    monkeypatch.setattr(probabilities, "_POOLING", (10**6, 150))
     assert_allclose(pooled, model.fit("age", [1, 2]).conf_int(), rtol=0.05)
 
 

@@ -45,7 +45,7 @@ def weak(seed, size, **options):
 
 
 def methods(result):
-    content = result._content(0.05, None)
+    content = result._summary(0.05, None)
     return f"{content.opening} {content.account}"
 
 
@@ -217,7 +217,7 @@ def test_the_methods_cite_and_claim_only_what_applies(model, source, baseline):
     result = mimic(0, 300, 0, model).fit(baseline)
     text = methods(result)
     assert (source in text) == (baseline == "step")
-    assert len(result._content(0.05, None).citations) == (baseline == "step")
+    assert len(result._summary(0.05, None).citations) == (baseline == "step")
     assert ("choice of baseline" in text) == (baseline == "spline")
     assert "maximum likelihood" in text
     assert "normal distribution" in text

@@ -17,10 +17,10 @@ from currentstatus_models import (
     datasets,
 )
 from currentstatus_models._numerics.links import LINKS
-from currentstatus_models._numerics.scoring import Likelihood, maximise
+from currentstatus_models._numerics.scoring import Likelihood, fisher_scoring
 from currentstatus_models._sample.assay import Assay
 
-LAWS = {
+FAMILY_NAMES = {
     "exponential": lambda rate: stats.expon(scale=1 / rate),
     "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
     "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
@@ -32,10 +32,10 @@ LAWS = {
 
 @pytest.mark.parametrize("name", LINKS)
 def test_links_are_consistent(name):
-    chances = np.array([1e-6, 0.01, 0.3, 0.8, 0.999])
-    predictor = LINKS[name].predictor(chances)
+    probabilities = np.array([1e-6, 0.01, 0.3, 0.8, 0.999])
+    predictor = LINKS[name].predictor(probabilities)
     cdf, survival, density = LINKS[name].evaluate(predictor)
-    assert_allclose([cdf, survival], [chances, 1 - chances], rtol=1e-8)
+    assert_allclose([cdf, survival], [probabilities, 1 - probabilities], rtol=1e-8)
     assert_allclose(
         density, (LINKS[name].evaluate(predictor + 1e-7)[0] - cdf) / 1e-7, rtol=1e-4
     )
@@ -50,7 +50,7 @@ def test_constrained_scoring_equals_a_general_optimiser():
     events = rng.binomial(
         20, stats.logistic.cdf([-0.5, 1, -0.6, 0.4, 0] @ design)
     ).astype(float)
-    found = maximise(
+    found = fisher_scoring(
         Likelihood("logit", Assay()),
         design,
         events,
@@ -188,7 +188,8 @@ def test_families_maximise_the_likelihood_of_scipys_laws(serosurvey, family, ass
         positive = (
             1
             - assay[1]
-            + (sum(assay) - 1) * LAWS[family](*parameters).cdf(serosurvey["age"])
+            + (sum(assay) - 1)
+            * FAMILY_NAMES[family](*parameters).cdf(serosurvey["age"])
         )
         return stats.bernoulli.logpmf(serosurvey["seropositive"], positive).sum()
 
@@ -205,7 +206,7 @@ def test_families_maximise_the_likelihood_of_scipys_laws(serosurvey, family, ass
         result.cov_params(),
         rtol=1e-3,
     )
-    law, times = LAWS[family](*result.params), np.array([-3, 0, 1, 30, 200])
+    law, times = FAMILY_NAMES[family](*result.params), np.array([-3, 0, 1, 30, 200])
     assert_allclose(result.cdf(times), law.cdf(times), atol=1e-12)
     assert_allclose(
         result.pdf(times[times != 0]), law.pdf(times[times != 0]), atol=1e-12

@@ -97,7 +97,7 @@ def test_groups_that_take_turns(shift):
     assert fit.test_proportionality().pvalue > 0.05
     groups = compare_groups("k ~ age", table, "town", trials=250, reps=300)
     assert (groups.tests["pvalue"] < 0.005).all()
-    assert ("took turns" in groups._content(0.05, None).account) == (abs(shift) > 0.25)
+    assert ("took turns" in groups._summary(0.05, None).account) == (abs(shift) > 0.25)
 
 
 @pytest.mark.parametrize(

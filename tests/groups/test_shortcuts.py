@@ -27,8 +27,8 @@ def test_rows_are_made_monotone_each_alone(assay):
     events = 1.0 * rng.binomial(trials, np.linspace(0, 1, 30), (250, 30))
     events[:3] = trials, 0 * trials, trials
     fitted = [isotonic_regression(row, weights=trials).x for row in events / trials]
-    chances = assay.positive(assay.correct(np.array(fitted)))
-    expected = log_likelihood(events, trials, chances).sum(axis=1)
+    probabilities = assay.positive(assay.correct(np.array(fitted)))
+    expected = log_likelihood(events, trials, probabilities).sum(axis=1)
     np.testing.assert_allclose(_maximum(events, 1.0 * trials, assay), expected)
 
 

@@ -20,7 +20,7 @@ class Exponentials(draws.Draws):
 
 
 def test_a_new_kind_of_draws_needs_only_its_values(model):
-    spread = draws.Spread(Exponentials(), Domain(model._data.sample), None)
+    spread = draws.PercentileIntervals(Exponentials(), Domain(model._data.sample), None)
     rates = stats.gamma.ppf([0.025, 0.975], 50, scale=0.002)
     times = np.array([10.0])
     limits = [limit(times)[0] for limit in spread.limits(0.05, False)]
@@ -46,6 +46,6 @@ def test_blocks_change_no_number(model, monkeypatch, which):
 
 
 def test_the_predicted_mean_draws_nothing(model, monkeypatch):
-    monkeypatch.setattr(draws.Spread, "limits", None)
+    monkeypatch.setattr(draws.PercentileIntervals, "limits", None)
     fit = model.fit("weibull")
     assert_allclose(fit.get_prediction().predicted_mean, fit.fittedvalues)

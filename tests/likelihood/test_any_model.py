@@ -10,19 +10,23 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 from statsmodels.tools.numdiff import approx_hess
 
+from currentstatus_models._likelihood.fit import LikelihoodFit
 from currentstatus_models._likelihood.imperfect import FittedRates, best_jump
 from currentstatus_models._likelihood.log_likelihood import LogLikelihood
-from currentstatus_models._likelihood.maximum import climb
-from currentstatus_models._likelihood.model import ChanceModel, Chances, Parameters
+from currentstatus_models._likelihood.maximum import maximise
+from currentstatus_models._likelihood.model import (
+    Parameters,
+    Probabilities,
+    ProbabilityModel,
+)
 from currentstatus_models._likelihood.profile import differenced
-from currentstatus_models._likelihood.summit import Summit
 from currentstatus_models._sample.assay import Assay
 
 TIMES = np.arange(1.0, 13)
 
 
 @dataclass
-class Plateau(ChanceModel):
+class Plateau(ProbabilityModel):
     """F = ceiling (1 - exp(-rate t))."""
 
     times: np.ndarray
@@ -30,11 +34,11 @@ class Plateau(ChanceModel):
         ["rate", "ceiling"], np.array([0.2, 0.1]), np.zeros(2), np.array([2e3, 1])
     )
 
-    def chances(self, theta, rows):
+    def probabilities(self, theta, rows):
         rate, ceiling = theta.T[:, :, None]
         left = np.exp(-rate * self.times[rows])
         gradient = np.stack([ceiling * self.times[rows] * left, 1 - left], axis=1)
-        return Chances(ceiling * (1 - left), 1 - ceiling * (1 - left), gradient)
+        return Probabilities(ceiling * (1 - left), 1 - ceiling * (1 - left), gradient)
 
 
 def fitted(seed, ceiling, assay=None):
@@ -48,8 +52,8 @@ def fitted(seed, ceiling, assay=None):
         misses = special.xlog1py(trials - events, -positive)
         return np.sum(special.xlogy(events, positive) + misses)
 
-    points = climb(likelihood, np.array([[0.1, 0.5]]), 1e-12).theta
-    return Summit(likelihood, points, likelihood), height
+    points = maximise(likelihood, np.array([[0.1, 0.5]]), 1e-12).theta
+    return LikelihoodFit(likelihood, points, likelihood), height
 
 
 def best(function, lower, upper):
@@ -64,22 +68,22 @@ def best(function, lower, upper):
     assay=st.sampled_from([None, Assay(0.9, 0.97)]),
 )
 def test_limits_lie_where_the_profile_has_fallen(seed, ceiling, assay):
-    summit, height = fitted(seed, ceiling, assay)
-    level = summit.log_likelihood - stats.chi2.ppf(0.95, 1) / 2
-    rates, ceilings = summit.parameter_limits(0.05).T
+    likelihood_fit, height = fitted(seed, ceiling, assay)
+    level = likelihood_fit.log_likelihood - stats.chi2.ppf(0.95, 1) / 2
+    rates, infinite_bounds = likelihood_fit.parameter_limits(0.05).T
     for rate in rates:
         assert best(lambda top, rate=rate: height(rate, top), 0.01, 1) == pytest.approx(
             level, abs=1e-4
         )
-    for top in ceilings:
+    for top in infinite_bounds:
         found = best(lambda rate, top=top: height(rate, top), 0.01, 5)
         assert found == pytest.approx(level, abs=1e-4) or (top == 1 and found > level)
 
     def at_three(theta, _):
         return theta[:, 1] * -np.expm1(-3 * theta[:, 0])
 
-    functions = differenced(at_three, summit.likelihood.parameters)
-    for share in summit.limits(functions, 1, 0.05)[1:, 0]:
+    functions = differenced(at_three, likelihood_fit.likelihood.parameters)
+    for share in likelihood_fit.limits(functions, 1, 0.05)[1:, 0]:
         found = best(
             lambda top, share=share: height(-np.log1p(-share / top) / 3, top),
             share + 1e-3,
@@ -89,22 +93,22 @@ def test_limits_lie_where_the_profile_has_fallen(seed, ceiling, assay):
 
 
 def test_the_maximum_and_its_covariance():
-    summit, height = fitted(1, 0.7)
+    likelihood_fit, height = fitted(1, 0.7)
     plain = optimize.minimize(
         lambda theta: -height(*theta), [0.3, 0.7], method="Nelder-Mead", tol=1e-12
     )
-    assert_allclose(summit.theta, plain.x, rtol=1e-6)
-    hessian = approx_hess(summit.theta, lambda theta: -height(*theta))
-    assert_allclose(summit.wald.covariance, np.linalg.inv(hessian), rtol=1e-4)
+    assert_allclose(likelihood_fit.theta, plain.x, rtol=1e-6)
+    hessian = approx_hess(likelihood_fit.theta, lambda theta: -height(*theta))
+    assert_allclose(likelihood_fit.wald.covariance, np.linalg.inv(hessian), rtol=1e-4)
 
 
 def test_a_test_with_validation_counts_wraps_any_model():
-    summit, _ = fitted(2, 0.7, Assay(1, 0.9))
-    known = summit.likelihood
+    likelihood_fit, _ = fitted(2, 0.7, Assay(1, 0.9))
+    known = likelihood_fit.likelihood
     model = FittedRates(known.model, Assay(1, 0.9, None, (900_000, 1_000_000)))
     likelihood = LogLikelihood(model, known.events, known.trials)
-    found = climb(likelihood, model.extended(np.array([[0.1, 0.5]])), 1e-12).theta[0]
-    assert_allclose(found, [*summit.theta, 0.9], rtol=1e-3)
+    found = maximise(likelihood, model.extended(np.array([[0.1, 0.5]])), 1e-12).theta[0]
+    assert_allclose(found, [*likelihood_fit.theta, 0.9], rtol=1e-3)
 
 
 @given(seed=st.integers(0, 10**6))

@@ -9,7 +9,7 @@ from currentstatus_models import CurrentStatusCDF, datasets
 from currentstatus_models._estimators.spline_candidates import spline_candidates
 from currentstatus_models._numerics import banded
 from currentstatus_models._numerics.links import LINKS
-from currentstatus_models._numerics.scoring import gram, maximise
+from currentstatus_models._numerics.scoring import fisher_scoring, gram
 from currentstatus_models._numerics.spline_fits import (
     fit_together,
     spline_bins,
@@ -46,13 +46,15 @@ def test_models_fitted_together_are_as_each_alone(law, size):
     bins = sample.pool(spline_bins(sample))
     models = [each.model for each in spline_candidates(sample) if not each.model.kind]
     owners = np.repeat(np.arange(len(models)), 2)
-    chances = np.array([models[owner].curve(bins.times) for owner in owners])
-    events = 1.0 * np.random.default_rng(0).binomial(bins.trials.astype(int), chances)
+    probabilities = np.array([models[owner].curve(bins.times) for owner in owners])
+    events = 1.0 * np.random.default_rng(0).binomial(
+        bins.trials.astype(int), probabilities
+    )
     found = fit_together(models, owners, bins, events, bins.trials, True, 0.05)
     for row, owner in enumerate(owners):
         model = models[owner]
         design, offset, held = model.design(bins.times)
-        alone = maximise(
+        alone = fisher_scoring(
             model.likelihood(bins.assay),
             design,
             *with_prior(bins, events[row], bins.trials),

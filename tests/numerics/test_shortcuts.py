@@ -26,7 +26,7 @@ def test_the_design_of_sorted_times(origin, degree, knots):
 @given(st.floats(-35, 1e6))
 def test_the_normal_tail(predictor):
     tail = TAILS["probit"][1](np.array([predictor]))
-    assert_allclose(tail.log_chance, special.log_ndtr(-predictor), rtol=1e-12)
+    assert_allclose(tail.log_probability, special.log_ndtr(-predictor), rtol=1e-12)
     hazard = np.sqrt(2 / np.pi) / special.erfcx(predictor / np.sqrt(2))
     assert_allclose(tail.rate, hazard, rtol=1e-12)
 

@@ -100,8 +100,8 @@ def parameters_of(
         return {"centre": np.asarray(state["_sum"] / state["_count"], dtype=float)}
     if kind == "standardize":
         centre = state["current_mean"]
-        freedom = state["current_n"] - options.get("ddof", 0)
-        spread = np.sqrt(state["current_M2"] / freedom)
+        df = state["current_n"] - options.get("ddof", 0)
+        spread = np.sqrt(state["current_M2"] / df)
         if not options.get("center", True):
             centre = np.zeros_like(centre)
         if not options.get("rescale", True):

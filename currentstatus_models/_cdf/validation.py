@@ -4,7 +4,7 @@ import numpy as np
 
 from .._estimators.base import Fit
 from .._estimators.bounded import BoundedCurve
-from .._estimators.laws import LawCurve
+from .._estimators.families import FamilyCurve
 from .._estimators.parametric import Parametric
 from .._estimators.smle import KernelCurve
 from .._inference.bootstrap import Replicates
@@ -12,10 +12,10 @@ from .._inference.draws import Reordered
 from .._inference.posterior import Posterior
 from .._inference.validation import Corrected
 from .._numerics import curves
-from .._numerics.bridges import GapBridgedCurve
 from .._numerics.integrated import IntegratedCurve, MixtureCurve, Span
+from .._numerics.interpolation import GapInterpolatedCurve
 from .._numerics.spline_fits import SplineModel
-from .._storage.agreement import (
+from .._storage.validation import (
     Conditions,
     are_places,
     are_weights,
@@ -29,7 +29,7 @@ from .._storage.agreement import (
 from .._tools.budget import spend
 from ..bases import Dyadic, Trigonometric, Wavelet
 from ..bases._daubechies import coarsest_level
-from ..bases._legendre import BridgedCurve, PolynomialCurve
+from ..bases._legendre import InterpolatedCurve, PolynomialCurve
 from ..bases._trigonometric import TrigonometricCurve
 from ..bases._wavelet import WaveletCurve
 
@@ -45,23 +45,25 @@ def fit(fitted: Fit) -> Conditions:
     yield from table(fitted.table)
     yield within(fitted.dimension, 0, 2**31)
     yield fitted.parts.keys() in (set(), {"psi", "g"})
-    is_law = isinstance(fitted.curve, LawCurve | BoundedCurve)
-    yield is_law == (fitted.covariance is not None)
+    is_family = isinstance(fitted.curve, FamilyCurve | BoundedCurve)
+    yield is_family == (fitted.covariance is not None)
     yield fitted.covariance is None or is_covariance(fitted.covariance)
     yield isinstance(fitted.curve, BoundedCurve) == (fitted.asymptotes is not None)
     if isinstance(fitted.curve, BoundedCurve) and (levels := fitted.asymptotes):
-        yield fitted.law is not None and not np.isnan(fitted.parameters).any()
+        yield fitted.distribution is not None and not np.isnan(fitted.parameters).any()
         yield np.array_equal(fitted.curve.levels, [levels.floor, levels.ceiling])
-        yield fitted.law and close(
-            fitted.law.curve.coefficients, fitted.curve.line.coefficients
+        yield fitted.distribution and close(
+            fitted.distribution.curve.coefficients, fitted.curve.line.coefficients
         )
-    elif fitted.law is None:
+    elif fitted.distribution is None:
         # A family without a maximum has no parameters.
-        yield np.isnan(fitted.parameters) if is_law else np.isfinite(fitted.parameters)
+        yield (
+            np.isnan(fitted.parameters) if is_family else np.isfinite(fitted.parameters)
+        )
     else:
         yield fitted.covariance is not None and not np.isnan(fitted.covariance).any()
         yield not np.isnan(fitted.parameters).any()
-        line = fitted.law.curve
+        line = fitted.distribution.curve
         times = line.space.axis.times(np.array([0, 0.5, 1]))
         yield close(line(times), fitted.curve(times))
 
@@ -69,7 +71,7 @@ def fit(fitted: Fit) -> Conditions:
 def family(estimator: object, fitted: Fit) -> Conditions:
     if isinstance(estimator, Parametric):
         yield (
-            isinstance(fitted.curve, LawCurve | BoundedCurve)
+            isinstance(fitted.curve, FamilyCurve | BoundedCurve)
             and fitted.curve.line.link == estimator.link
         )
         given, levels = estimator.asymptotes, fitted.asymptotes
@@ -85,7 +87,7 @@ def _line(line: curves.LinkedSpline) -> Conditions:
     yield line.coefficients.shape == (2,) and line.ceiling == 1
 
 
-def law_curve(curve: LawCurve) -> Conditions:
+def law_curve(curve: FamilyCurve) -> Conditions:
     yield from _line(curve.line)
 
 
@@ -150,7 +152,7 @@ def average_curve(curve: curves.AverageCurve) -> Conditions:
     yield all(map(_is_single, curve.members)) and are_weights(curve.weights)
 
 
-def gap_bridged_curve(curve: GapBridgedCurve) -> Conditions:
+def gap_bridged_curve(curve: GapInterpolatedCurve) -> Conditions:
     yield len(curve.starts) and rising(curve.starts)
     yield curve.starts < curve.ends
 
@@ -169,7 +171,7 @@ def polynomial_curve(curve: PolynomialCurve) -> Conditions:
     yield Dyadic(max_dim=curve.coefficients.size, max_degree=degree)
 
 
-def bridged_curve(curve: BridgedCurve) -> Conditions:
+def bridged_curve(curve: InterpolatedCurve) -> Conditions:
     yield are_places(curve.cells, len(curve.polynomials.coefficients))
     yield len(curve.times) and rising(curve.times)
 

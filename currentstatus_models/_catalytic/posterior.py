@@ -7,28 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from .._inference.unfolded import Peaks
+from .._inference.unconstrained import PosteriorModes
 from .._inference.workers import Resampling
 from .._likelihood.asymptotes import Asymptotes
-from .._likelihood.maximum import climb
-from .._likelihood.mixed_summit import MixedSummit
-from .._likelihood.mixing import MixedLikelihood
+from .._likelihood.fit import LikelihoodFit
+from .._likelihood.maximum import maximise
+from .._likelihood.mixed_fit import MixedLikelihoodFit
+from .._likelihood.random_effect import MixedLikelihood
 from .._likelihood.residuals import estimated_dispersion
-from .._likelihood.summit import Summit
 from .._likelihood.wald import Wald
 from .._sample.counts import Dispersion
 from .._sample.sample import log_likelihood
 from .._tools.aliases import Floats
-from .chances import Surveys
+from .averaging import AveragingPopulation, Settings
 from .data import CatalyticData
 from .estimate import OPEN_RATIO, CatalyticEstimate
+from .exposures import ExposureRows
 from .fitting import CatalyticFit, fit_force, refit
 from .forces import Force
-from .lives import Lives
 from .priors import dispersed, smooth_modes, under_roughness
+from .probabilities import Surveys
 from .quantities import at_draws
 from .shapes import SmoothForce
-from .whom import Settings, Whom
 
 
 class SmoothEstimate(CatalyticEstimate):
@@ -42,7 +42,7 @@ class SmoothEstimate(CatalyticEstimate):
     def reads_draws(self) -> bool:
         return True
 
-    def _modes(self, surveys: Surveys) -> Peaks:
+    def _modes(self, surveys: Surveys) -> PosteriorModes:
         return smooth_modes(surveys)[0]
 
     def public(self, theta: Floats) -> Floats:
@@ -52,7 +52,7 @@ class SmoothEstimate(CatalyticEstimate):
 
     @cached_property
     def _drawn_parameters(self) -> Floats:
-        return self.public(self.drawn.theta)
+        return self.public(self.posterior.theta)
 
     @property
     def parameters(self) -> Floats:
@@ -75,14 +75,14 @@ class SmoothEstimate(CatalyticEstimate):
         return limits
 
     @cached_property
-    def summit(self) -> Summit:
+    def likelihood_fit(self) -> LikelihoodFit:
         """Under the likeliest roughness, for all tests."""
         chosen = under_roughness(self.surveys, self.table["selected"].index(True))
         likelihood, data = chosen.likelihood, self.data
-        top = climb(likelihood, self.fit.maxima[:1], 1e-6).theta
+        top = maximise(likelihood, self.fit.maxima[:1], 1e-6).theta
         if isinstance(likelihood, MixedLikelihood):
-            return MixedSummit(likelihood, top, likelihood)
-        return Summit(likelihood, top, likelihood, data.dispersion)
+            return MixedLikelihoodFit(likelihood, top, likelihood)
+        return LikelihoodFit(likelihood, top, likelihood, data.dispersion)
 
     @property
     def table(self) -> dict[str, list[Any]]:
@@ -105,7 +105,7 @@ class SmoothEstimate(CatalyticEstimate):
 
     @property
     def _central(self) -> Floats:
-        return np.asarray(np.median(self.drawn.theta, axis=0, keepdims=True))
+        return np.asarray(np.median(self.posterior.theta, axis=0, keepdims=True))
 
     @property
     def fitted(self) -> Settings:
@@ -115,21 +115,28 @@ class SmoothEstimate(CatalyticEstimate):
     def log_likelihood(self) -> float:
         """Of the estimated curve or, with a random effect, at the likeliest mode."""
         if self.rows.groups is not None:
-            return float(self.surveys.likelihood.height(self.summit.points[:1])[0])
+            return float(
+                self.surveys.likelihood.loglik(self.likelihood_fit.points[:1])[0]
+            )
         rows, used = self.rows, self.fit.used
-        chance = self._as_fitted(self.data.sample).assay.positive(self._fitted)
-        height = log_likelihood(rows.events, rows.trials, chance)[used].sum()
-        return float(height + self.surveys.tested.penalty(self._central).height[0])
+        probability = self._as_fitted(self.data.sample).assay.positive(self._fitted)
+        loglik = log_likelihood(rows.events, rows.trials, probability)[used].sum()
+        return float(loglik + self.surveys.tested.penalty(self._central).loglik[0])
 
-    def prevalence(self, lives: Lives, whom: Whom) -> Floats:
+    def prevalence(
+        self, exposures: ExposureRows, averaging: AveragingPopulation
+    ) -> Floats:
         """The posterior mean."""
         return np.asarray(
             at_draws(
-                self, lives, whom, lambda values: values.mean(axis=0, keepdims=True)
+                self,
+                exposures,
+                averaging,
+                lambda values: values.mean(axis=0, keepdims=True),
             )[0]
         )
 
-    def _loose(self) -> set[str]:
+    def _unidentified(self) -> set[str]:
         return set(
             compress(self.names, np.isinf(self.parameter_limits(0.05)).sum(axis=0))
         )
@@ -151,7 +158,7 @@ def fitted(
     """With any dispersion estimated about the fit."""
     fit = fit_force(table, force, asymptotes, resampling)
     estimate = make_estimate(table, fit, resampling.progress)
-    if (spread := estimate.data.dispersion).freedom is not None:
+    if (spread := estimate.data.dispersion).df is not None:
         spread = estimated_dispersion(estimate.residuals)
     return with_dispersion(estimate, spread)
 
@@ -169,4 +176,4 @@ def with_dispersion(
         # The weights of the roughnesses depend on it.
         again = refit(dispersed(estimate.surveys, spread.factor))
         fit = replace(fit, maxima=again.maxima, table=again.table)
-    return make_estimate(table, replace(fit, drawn=None), estimate.progress)
+    return make_estimate(table, replace(fit, posterior=None), estimate.progress)

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import softmax
 
 from .._likelihood.log_likelihood import LogLikelihood
-from .._likelihood.maximum import climb
-from .._likelihood.mixing import MixedLikelihood
+from .._likelihood.maximum import maximise
 from .._likelihood.model import Parameters, Terms
+from .._likelihood.random_effect import MixedLikelihood
 from .._tools.aliases import Booleans, Floats, Integers
 
 # The prior's spread, in a parameter's own units, where none is given.
@@ -19,7 +19,7 @@ _VAGUE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
-class Unfolded:
+class Unconstrained:
     """A rate is the square of its coordinate, and a share the squared sine.
 
     A flat prior there is Jeffreys'. Each point has its own row of `centres` and
@@ -33,7 +33,7 @@ class Unfolded:
     spreads: Floats
 
     @classmethod
-    def vague(cls, likelihood: LogLikelihood, values: Floats) -> Unfolded:
+    def vague(cls, likelihood: LogLikelihood, values: Floats) -> Unconstrained:
         """A last parameter for a random effect is pinned too."""
         pinned = likelihood.parameters.are_pinned.copy()
         pinned[-1] |= isinstance(likelihood, MixedLikelihood)
@@ -49,31 +49,33 @@ class Unfolded:
         """Which are rates and which shares, their least values, and their sizes."""
         bounds = self.likelihood.parameters
         bounded = np.isfinite(bounds.lower) & ~self.pinned
-        shares = bounded & np.isinf(bounds.ceilings) & np.isfinite(bounds.upper)
+        proportions = (
+            bounded & np.isinf(bounds.infinite_bounds) & np.isfinite(bounds.upper)
+        )
         least = np.where(bounded, bounds.lower, 0)
         return (
-            bounded & ~shares,
-            shares,
+            bounded & ~proportions,
+            proportions,
             least,
-            np.where(shares, bounds.upper - least, bounds.units),
+            np.where(proportions, bounds.upper - least, bounds.units),
         )
 
-    def of(self, points: Integers) -> Unfolded:
+    def of(self, points: Integers) -> Unconstrained:
         values = self.values[points]
         centres = self.centres[points]
         spreads = self.spreads[points]
         return replace(self, values=values, centres=centres, spreads=spreads)
 
-    def folded(self, places: Floats) -> Floats:
+    def constrained(self, places: Floats) -> Floats:
         """The parameters, with their first and second derivatives."""
-        rates, shares, least, sizes = self._kinds
+        rates, proportions, least, sizes = self._kinds
         ones = np.ones(places.shape)
         found = np.where(
             rates, [places**2, 2 * places, 2 * ones], [places, ones, 0 * ones]
         )
-        if shares.any():
-            angles = places[..., shares]
-            found[..., shares] = (
+        if proportions.any():
+            angles = places[..., proportions]
+            found[..., proportions] = (
                 np.sin(angles) ** 2,
                 np.sin(2 * angles),
                 2 * np.cos(2 * angles),
@@ -84,47 +86,47 @@ class Unfolded:
 
     def places(self, theta: Floats) -> Floats:
         """A little inside the bounds, on which the gradient would be 0."""
-        rates, shares, least, sizes = self._kinds
+        rates, proportions, least, sizes = self._kinds
         scaled = (theta - least) / sizes * ~self.pinned
         angles = np.arcsin(np.sqrt(np.clip(scaled, 1e-3, 1 - 1e-4)))
         return np.select(
-            [rates, shares], [np.sqrt(np.maximum(scaled, 1e-3)), angles], scaled
+            [rates, proportions], [np.sqrt(np.maximum(scaled, 1e-3)), angles], scaled
         )
 
     def prior(self, places: Floats) -> tuple[Floats, Floats]:
         """Its log density, up to a constant, and that one's gradient."""
         standard = (places - self.centres) / self.spreads
-        height = -(standard**2 / 2 + np.log(self.spreads)).sum(axis=-1)
-        return height, -standard / self.spreads
+        loglik = -(standard**2 / 2 + np.log(self.spreads)).sum(axis=-1)
+        return loglik, -standard / self.spreads
 
     def terms(self, theta: Floats) -> Terms:
-        values, slope, bend = self.folded(theta)
-        height, score, information = self.likelihood.summed(values)
+        values, slope, bend = self.constrained(theta)
+        loglik, score, information = self.likelihood.summed(values)
         information = information * slope[:, :, None] * slope[:, None]
         own = np.maximum(-score * bend, 0) + self.spreads**-2.0
         information += own[:, :, None] * np.eye(theta.shape[1])
         added, pull = self.prior(theta)
-        return Terms(height + added, score * slope + pull, information)
+        return Terms(loglik + added, score * slope + pull, information)
 
-    def modes(self, theta: Floats) -> Peaks:
+    def modes(self, theta: Floats) -> PosteriorModes:
         """One for each point, from these parameters."""
-        places, terms, _ = climb(self, self.places(theta), 1e-3, 60)
-        evidence = terms.height - np.linalg.slogdet(terms.information)[1] / 2
-        return Peaks(self, places, terms.information, evidence)
+        places, terms, _ = maximise(self, self.places(theta), 1e-3, 60)
+        evidence = terms.loglik - np.linalg.slogdet(terms.information)[1] / 2
+        return PosteriorModes(self, places, terms.information, evidence)
 
 
 @dataclass(frozen=True, eq=False)
-class Peaks:
+class PosteriorModes:
     """Of the posterior under each of several priors, with Laplace's log `evidence`."""
 
-    unfolded: Unfolded
+    unconstrained: Unconstrained
     places: Floats
     information: Floats
     evidence: Floats
 
     @property
     def theta(self) -> Floats:
-        return np.asarray(self.unfolded.folded(self.places)[0])
+        return np.asarray(self.unconstrained.constrained(self.places)[0])
 
     @property
     def weights(self) -> Floats:
@@ -134,11 +136,11 @@ class Peaks:
     def dimensions(self) -> Floats:
         """How many parameters each one's data determine."""
         variances = np.diagonal(np.linalg.inv(self.information), axis1=1, axis2=2)
-        return np.asarray((1 - variances / self.unfolded.spreads**2).sum(axis=1))
+        return np.asarray((1 - variances / self.unconstrained.spreads**2).sum(axis=1))
 
-    def take(self, kept: Integers) -> Peaks:
-        return Peaks(
-            self.unfolded.of(kept),
+    def take(self, kept: Integers) -> PosteriorModes:
+        return PosteriorModes(
+            self.unconstrained.of(kept),
             self.places[kept],
             self.information[kept],
             self.evidence[kept],

@@ -15,8 +15,15 @@ from .._sample.assay import Assay
 from .._sample.sample import sum_by
 from .._tools.aliases import Floats
 from .log_likelihood import LogLikelihood
-from .maximum import Climb, climb
-from .model import ChanceModel, Chances, Parameters, RowIndex, ShiftedTerms, Terms
+from .maximum import Maxima, maximise
+from .model import (
+    Parameters,
+    Probabilities,
+    ProbabilityModel,
+    RowIndex,
+    ShiftedTerms,
+    Terms,
+)
 from .quadrature import GroupBlock, Membership, Quadrature, group_sides
 
 # A spread this wide makes every group all positive or all negative, and stands for
@@ -31,14 +38,14 @@ _SMALL = np.array([20_000, 500])
 
 
 @dataclass(frozen=True)
-class Mixing:
+class RandomEffectVariance:
     """The fitted `variance` of the effects, and the `nodes` that integrate them."""
 
     variance: float
     nodes: int
 
     @classmethod
-    def of(cls, likelihood: LogLikelihood) -> Mixing | None:
+    def of(cls, likelihood: LogLikelihood) -> RandomEffectVariance | None:
         if not isinstance(likelihood, MixedLikelihood) or likelihood.held is None:
             return None
         return cls(likelihood.held, likelihood.nodes)
@@ -77,18 +84,18 @@ class GroupEffects(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class AtEffects(ChanceModel):
+class AtEffects(ProbabilityModel):
     """A model whose rows have known `shifts`."""
 
-    model: ChanceModel
+    model: ProbabilityModel
     shifts: Floats
 
     @property
     def parameters(self) -> Parameters:
         return self.model.parameters
 
-    def chances(self, theta: Floats, rows: RowIndex) -> Chances:
-        found = self.model.shifted_chances(theta, rows, self.shifts[None, rows])
+    def probabilities(self, theta: Floats, rows: RowIndex) -> Probabilities:
+        found = self.model.shifted_probabilities(theta, rows, self.shifts[None, rows])
         return found._replace(gradient=found.gradient[:, :-1])
 
     def penalty(self, theta: Floats) -> Terms | None:
@@ -110,8 +117,8 @@ class MixedLikelihood(LogLikelihood):
     @cached_property
     def unit(self) -> float:
         sizes = sum_by(self.members.codes, self.trials)
-        share = np.clip(self.events.sum() / self.size, 0.5 / self.size, 0.999)
-        return float(1 / (np.median(sizes[sizes > 0]) * share * (1 - share)))
+        proportion = np.clip(self.events.sum() / self.size, 0.5 / self.size, 0.999)
+        return float(1 / (np.median(sizes[sizes > 0]) * proportion * (1 - proportion)))
 
     @cached_property
     def count(self) -> int:
@@ -178,10 +185,10 @@ class MixedLikelihood(LogLikelihood):
     def _at(self, theta: Floats, observed: bool) -> tuple[float, Floats, Floats]:
         """The rows' terms, with the variance itself as the last parameter."""
         variance, size = self._lifted(theta), self.count + 1
-        height, score, information = 0.0, np.zeros(size), np.zeros((size, size))
+        loglik, score, information = 0.0, np.zeros(size), np.zeros((size, size))
         modes = np.zeros(self.members.count)
         for found in self._integrals(theta):
-            height += found.height
+            loglik += found.loglik
             score += found.mean(found.scores).sum(axis=1)
             modes[found.block.groups] = found.modes
             if observed:
@@ -192,7 +199,7 @@ class MixedLikelihood(LogLikelihood):
             information[:-1, :-1] = working.marginal(variance)
             information[-1, -1] = weights @ weights / 2
         lift = variance - float(self.variance(theta))
-        return height - lift * score[-1], score + lift * information[-1], information
+        return loglik - lift * score[-1], score + lift * information[-1], information
 
     @cached_property
     def _latest(self) -> dict[tuple[bytes, bool], tuple[float, Floats, Floats]]:
@@ -206,13 +213,13 @@ class MixedLikelihood(LogLikelihood):
             del latest[next(iter(latest))]
         return latest[key]
 
-    def height(self, theta: Floats) -> Floats:
-        return self.summed(theta, observed=True).height
+    def loglik(self, theta: Floats) -> Floats:
+        return self.summed(theta, observed=True).loglik
 
     def summed(self, theta: Floats, *, observed: bool = False) -> Terms:
         observed = observed and self.model.has_observed_weights
         each = zip(*(self._kept(point, observed) for point in theta), strict=True)
-        height, score, information = map(np.array, each)
+        loglik, score, information = map(np.array, each)
         slope = self.variance(theta) + self.unit
         score[:, -1] *= slope
         information[:, -1] *= slope[:, None]
@@ -222,7 +229,7 @@ class MixedLikelihood(LogLikelihood):
         score[:, :-1] += added.score
         information[:, :-1, :-1] += added.information
         return Terms(
-            height + added.height, score[:, :size], information[:, :size, :size]
+            loglik + added.loglik, score[:, :size], information[:, :size, :size]
         )
 
     def effects(self, theta: Floats) -> GroupEffects:
@@ -265,9 +272,9 @@ class MixedLikelihood(LogLikelihood):
             model, self.events, self.trials, self.assay, None, self.ridge
         )
 
-    def doubted(self, share: float = 1.0) -> list[MixedLikelihood]:
+    def doubted(self, proportion: float = 1.0) -> list[MixedLikelihood]:
         """With each of the test's rates lower, by this share of its standard error."""
-        lowered = self.assay.rates - share * np.diag(self.assay.moments()[1])
+        lowered = self.assay.rates - proportion * np.diag(self.assay.moments()[1])
         return [replace(self, assay=Assay(*rates)) for rates in lowered]
 
     def validation_shifts(self, theta: Floats) -> Floats:
@@ -285,7 +292,7 @@ class MixedLikelihood(LogLikelihood):
             after = more.summed(theta[None], observed=True)
             scales = np.sqrt(np.abs(np.diagonal(after.information[0])) + 1e-6)
             moved = np.abs(after.score - before.score)[0] / scales
-            gained = abs(after.height[0] - before.height[0])
+            gained = abs(after.loglik[0] - before.loglik[0])
             # Rounding adds up over many groups, and matters no more for that.
             if max(moved.max(), gained) < 3e-4 * max(1, self.members.count / 100):
                 return fewer
@@ -295,35 +302,35 @@ class MixedLikelihood(LogLikelihood):
 
 def mixed_maximum(
     likelihood: MixedLikelihood, start: Floats, variance: float = 0.5
-) -> tuple[MixedLikelihood, Climb]:
+) -> tuple[MixedLikelihood, Maxima]:
     """With enough nodes, from a `start` of the model's own parameters."""
     free = replace(likelihood, held=None)
     point = np.append(start, free.placed(variance))
-    found = climb(free, point[None], 1e-2, 50)
+    found = maximise(free, point[None], 1e-2, 50)
     nodes, free = free.nodes, free.resolving(found.theta[0])
     if free.nodes > 2 * nodes:
-        found = climb(free, found.theta, 1e-2, 50)
+        found = maximise(free, found.theta, 1e-2, 50)
         free = free.resolving(found.theta[0])
-    found = climb(free, found.theta, 1e-9)
+    found = maximise(free, found.theta, 1e-9)
     if found.theta[0, -1] > 0 and free.members.count < 50:
         # With a few groups of unequal sizes there can be a second maximum at 0.
-        others = climb(
+        others = maximise(
             free, found.theta * (np.arange(len(point)) < len(start)), 1e-9, 4
         )
-        if others.terms.height[0] > found.terms.height[0] + 1e-6:
-            found = climb(free, others.theta, 1e-9)
+        if others.terms.loglik[0] > found.terms.loglik[0] + 1e-6:
+            found = maximise(free, others.theta, 1e-9)
     return free, found
 
 
 def profiled_maximum(
     likelihood: MixedLikelihood, start: Floats
-) -> tuple[MixedLikelihood, Climb]:
+) -> tuple[MixedLikelihood, Maxima]:
     """The same, in the model's own parameters alone, with the variance then held.
 
     Their information is what is left once the variance has been estimated.
     """
     free, found = mixed_maximum(likelihood, start, likelihood.held or 0.5)
-    (theta,), (height, score, information), gain = found
+    (theta,), (loglik, score, information), gain = found
     observed = free.observed_information(theta)
     kept = np.ix_(*[free.parameters.inside(theta)] * 2)
     if np.linalg.eigvalsh(observed[kept]).min(initial=1) > 0:
@@ -331,7 +338,7 @@ def profiled_maximum(
     own, shared = information[:, :-1, :-1], information[0, -1, :-1]
     if free.parameters.inside(theta)[-1]:
         own = own - np.outer(shared, shared) / information[0, -1, -1]
-    terms = Terms(height, score[:, :-1], own)
-    return free.holding(float(free.variance(theta))), Climb(
+    terms = Terms(loglik, score[:, :-1], own)
+    return free.holding(float(free.variance(theta))), Maxima(
         theta[None, :-1], terms, gain
     )

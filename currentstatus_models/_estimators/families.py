@@ -12,7 +12,7 @@ from .._tools.aliases import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class LawCurve(SmoothCurve):
+class FamilyCurve(SmoothCurve):
     """A line on the link scale, which is a CDF on the whole real line."""
 
     line: LinkedSpline
@@ -52,11 +52,11 @@ class LawCurve(SmoothCurve):
         line, origin = self.line, self.line.space.axis.origin
         late = sample.times > (-np.inf if origin is None else origin)
         predictor = line.space.evaluate(line.coefficients, sample.times[late])
-        heights = Likelihood(line.link, sample.assay).exact_terms(
+        logliks = Likelihood(line.link, sample.assay).exact_terms(
             predictor, sample.events[late], sample.trials[late]
         )[0]
         early = sample.with_counts(sample.events, sample.trials * ~late)
-        return float(heights.sum()) + early.log_likelihood(np.zeros(len(early.times)))
+        return float(logliks.sum()) + early.log_likelihood(np.zeros(len(early.times)))
 
     def log_survival(self, times: Floats) -> Floats:
         origin = self.line.space.axis.origin
@@ -72,7 +72,7 @@ class LawCurve(SmoothCurve):
         return hazard
 
 
-def law_means(line: LinkedSpline) -> Floats:
+def family_means(line: LinkedSpline) -> Floats:
     """The mean event time under each row of coefficients; it may be infinite."""
     axis = line.space.axis
     intercepts, slopes = np.atleast_2d(line.coefficients).T

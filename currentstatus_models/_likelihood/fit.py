@@ -13,7 +13,7 @@ from .._sample.counts import Dispersion
 from .._tools.aliases import Floats
 from .clusters import Leverages, working_covariance
 from .covariance import sandwich, scaled_inverse, unit_terms, whitened
-from .hypotheses import even_count
+from .hypotheses import satterthwaite_df
 from .log_likelihood import LogLikelihood
 from .profile import Extremes, Functions, Searches, linear
 from .wald import Corrector, Wald
@@ -32,18 +32,18 @@ class Inflation(NamedTuple):
     """
 
     factor: float
-    even_count: float
-    freedom: float | None
+    satterthwaite_df: float
+    df: float | None
     bartlett: float = 1.0
 
     @property
     def reach(self) -> float:
         """The ratio for each contrast that it takes to reject at 0.05."""
-        return float(self.factor * fdtri(self.even_count, self.freedom or 1e9, 0.95))
+        return float(self.factor * fdtri(self.satterthwaite_df, self.df or 1e9, 0.95))
 
 
 @dataclass(frozen=True, eq=False)
-class Summit:
+class LikelihoodFit:
     """The maximum of a `likelihood`, and then any landmarks, as `points`.
 
     Limits are searched for on the `pooled` likelihood, which may have fewer rows. Those
@@ -63,13 +63,13 @@ class Summit:
         return np.asarray(self.points[0])
 
     @property
-    def freedom(self) -> int | None:
+    def df(self) -> int | None:
         survey = self.likelihood.survey
-        return self.dispersion.freedom if survey is None else survey.degrees_of_freedom
+        return self.dispersion.df if survey is None else survey.degrees_of_freedom
 
     @cached_property
     def log_likelihood(self) -> float:
-        return float(self.likelihood.summed(self.points[:1]).height[0])
+        return float(self.likelihood.summed(self.points[:1]).loglik[0])
 
     @cached_property
     def wald(self) -> Wald:
@@ -90,9 +90,9 @@ class Summit:
             vectors[:, ~flat] / values[~flat] @ vectors[:, ~flat].T
         )
         covariance = sandwich(self.likelihood, theta, inverse)
-        loose = ~free
-        loose[free] = np.abs(vectors[:, flat]).max(axis=1, initial=0) > 1e-3
-        covariance[loose] = covariance[:, loose] = np.nan
+        unidentified = ~free
+        unidentified[free] = np.abs(vectors[:, flat]).max(axis=1, initial=0) > 1e-3
+        covariance[unidentified] = covariance[:, unidentified] = np.nan
         return self.wald_of(theta, covariance, np.eye(len(theta)))
 
     def wald_of(self, values: Floats, covariance: Floats, jacobian: Floats) -> Wald:
@@ -100,7 +100,7 @@ class Summit:
         return Wald(
             values,
             self.dispersion.factor * covariance,
-            self.freedom,
+            self.df,
             leverages=self._corrector and self._corrector.through(jacobian),
             scaled=self.likelihood.survey is None,
         )
@@ -145,7 +145,7 @@ class Summit:
         """From the expected information, without any dispersion."""
         return sandwich(self.likelihood, self.theta, self.inverse)
 
-    def given_groups(self, theta: Floats) -> Summit:
+    def given_groups(self, theta: Floats) -> LikelihoodFit:
         """Without a random effect, but with the groups' effects at this point."""
         return self
 
@@ -157,7 +157,7 @@ class Summit:
         white = whitened(contrasts, inverse)
         scores = white @ inverse @ gradient.reshape(len(theta), -1)
         leverage = weight[0] * (scores**2).sum(axis=0)
-        positive, negative, _ = likelihood.chances(theta)
+        positive, negative, _ = likelihood.probabilities(theta)
         kurtosis = leverage**2 * (1 / (positive * negative) - 2)
         total = np.sum(kurtosis / np.maximum(likelihood.trials, 1e-300))
         return float(leverage.sum() ** 2 / len(white) / max(total, 1e-300))
@@ -167,11 +167,11 @@ class Summit:
         likelihood, survey = self.likelihood, self.likelihood.survey
         assert survey is not None
         inverse = self._inverse_at(theta)
-        positive, negative, gradient = likelihood.chances(theta)
+        positive, negative, gradient = likelihood.probabilities(theta)
         variance = positive * negative
         scores = whitened(contrasts, inverse) @ inverse @ (gradient / variance)
         scores *= likelihood.trials > 0
-        fitted = likelihood.chances(self.theta).positive
+        fitted = likelihood.probabilities(self.theta).positive
         units = (each[..., survey.position] for each in (scores, fitted, positive))
         modelled = (scores**2).sum(axis=0) @ (likelihood.trials * positive * negative)
         # A rate of 0 leaves nothing to scale.
@@ -190,19 +190,19 @@ class Summit:
         likelihood, factor = self.likelihood, self.dispersion.factor
         plain = likelihood.survey is None and not likelihood.assay.uncertain
         if plain or not contrasts.any():
-            return Inflation(factor, len(contrasts), self.freedom)
+            return Inflation(factor, len(contrasts), self.df)
         white = whitened(contrasts, self.inverse)
         effects = white @ self.covariance @ white.T
-        count, freedom = len(white), self.freedom and float(self.freedom)
+        count, df = len(white), self.df and float(self.df)
         leverages = self.applied if for_limits else self.leverages
         if leverages and (correction := leverages.correction(white)):
-            effects, freedom = effects + correction.extra, correction.freedom
+            effects, df = effects + correction.extra, correction.df
         mean = max(float(np.trace(effects)) / count, 1e-12)
-        found = [Inflation(factor * mean, even_count(effects, freedom), freedom)]
+        found = [Inflation(factor * mean, satterthwaite_df(effects, df), df)]
         steady = STEADY_EVENTS * max(mean, 1)
         if likelihood.survey and self.fewest_events(contrasts, null) < steady:
             found.append(
-                Inflation(self._working_factor(contrasts, null), count, self.freedom)
+                Inflation(self._working_factor(contrasts, null), count, self.df)
             )
         return max(found, key=lambda inflation: inflation.reach)
 
@@ -210,10 +210,10 @@ class Summit:
         self, gradient: Floats, point: Floats, alpha: float, dimension: int
     ) -> float:
         found = self.inflation(gradient[None], point, for_limits=True)
-        factor, freedom = found.factor * found.bartlett, found.freedom
-        if freedom is None:
+        factor, df = found.factor * found.bartlett, found.df
+        if df is None:
             return float(factor * chdtri(dimension, alpha) / 2)
-        return float(factor * dimension * fdtri(dimension, freedom, 1 - alpha) / 2)
+        return float(factor * dimension * fdtri(dimension, df, 1 - alpha) / 2)
 
     def extremes(
         self,
@@ -234,7 +234,7 @@ class Summit:
         which = np.arange(count)
         gradient = functions(np.tile(self.theta, (count, 1)), which)[1]
         alone = [self._drop(row, self.theta, alpha, dimension) for row in gradient]
-        top, both = likelihood.height(self.points[:1]), np.tile(which, 2)
+        top, both = likelihood.loglik(self.points[:1]), np.tile(which, 2)
         drops, factors = np.tile(alone, 2), np.broadcast_to(factors, (2, count)).ravel()
         searches = Searches(
             likelihood,
@@ -286,6 +286,6 @@ class Summit:
     def parameter_limits(self, alpha: float) -> Floats:
         """As (2, parameters). A tenth of a rate's ceiling stands for infinity."""
         bounds = self.likelihood.parameters
-        most = bounds.ceilings / 10
+        most = bounds.infinite_bounds / 10
         identity = np.eye(len(most))
         return self.limits(linear(identity), len(most), alpha, (bounds.lower, most))[1:]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._storage.agreement import (
+from .._storage.validation import (
     Conditions,
     are_places,
     are_weights,

@@ -15,13 +15,13 @@ from .._numerics.links import LINKS
 from .._numerics.splines import Axis
 from .._tools.aliases import Floats
 from ..exceptions import OptionError
-from .accelerated import LINKS_OF_LAWS, ON_TIME_ITSELF, accelerated_fit
+from .accelerated import LINKS_OF_FAMILIES, ON_TIME_ITSELF, accelerated_fit
 from .data import RegressionData
 from .estimate import RegressionEstimate
-from .limits import Lines, log_limits
+from .limits import LinearPredictors, log_limits
 from .lines import parametric_baseline
 from .mixed import MixedEstimate
-from .predictors import AcceleratedFit, LinearFit, Profiles
+from .predictors import AcceleratedFit, CovariateRows, LinearFit
 from .problem import BaselineFit, Problem
 from .proportionality import time_effects_test
 from .smooth import spline_baseline
@@ -49,7 +49,7 @@ def parameter_names(data: RegressionData, model: str, has_sigma: bool) -> list[s
     return [*_by_stratum(data, "Intercept"), *data.problem.names, *scales]
 
 
-class LawRegressionEstimate(RegressionEstimate):
+class ParametricRegression(RegressionEstimate):
     """A line in log time or in time, which speaks for all times."""
 
     @cached_property
@@ -59,7 +59,7 @@ class LawRegressionEstimate(RegressionEstimate):
             return Axis(float(times[0]), float(times[-1]))
         return Axis(float(times[np.argmax(times > 0)]), float(times[-1]), 0.0)
 
-    def _law(self) -> tuple[str | None, float | None]:
+    def _distribution(self) -> tuple[str | None, float | None]:
         return f"the {self.fit.description} law", self._axis.origin
 
     @property
@@ -105,20 +105,20 @@ class LawRegressionEstimate(RegressionEstimate):
     def probability(self, predictor: Floats, times: Floats) -> Floats:
         # A term in log time may be undefined at the start, where F is 0 anyway.
         with np.errstate(invalid="ignore"):
-            chances = super().probability(predictor, times)
-        return np.where(times > self.earliest, chances, 0)
+            probabilities = super().probability(predictor, times)
+        return np.where(times > self.earliest, probabilities, 0)
 
-    def _lines(self, profiles: Profiles) -> Lines:
-        return Lines.of(self.fit.candidates[0], profiles, self._axis)
+    def _lines(self, subjects: CovariateRows) -> LinearPredictors:
+        return LinearPredictors.of(self.fit.candidates[0], subjects, self._axis)
 
-    def _wald_limits(self, profiles: Profiles, alpha: float) -> Floats:
+    def _wald_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
         rising = not self.regression.problem.moving
-        times = np.minimum(profiles.times, 1e300)
-        critical = self.critical(alpha, profiles)
-        return np.array(self._lines(profiles).limits(times, critical, rising=rising))
+        times = np.minimum(subjects.times, 1e300)
+        critical = self.critical(alpha, subjects)
+        return np.array(self._lines(subjects).limits(times, critical, rising=rising))
 
-    def _predictor_limits(self, profiles: Profiles, alpha: float) -> Floats:
-        finite = profiles.at(np.minimum(profiles.times, 1e300))
+    def _predictor_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
+        finite = subjects.at(np.minimum(subjects.times, 1e300))
         return super()._predictor_limits(finite, alpha)
 
     def neighbours(self, times: Floats) -> tuple[Floats, Floats]:
@@ -129,9 +129,9 @@ class LawRegressionEstimate(RegressionEstimate):
         return times * (1 - 1e-5), times * (1 + 1e-5)
 
     def rate_limits(
-        self, profiles: Profiles, mean: Floats, error: Floats, alpha: float
+        self, subjects: CovariateRows, mean: Floats, error: Floats, alpha: float
     ) -> tuple[Floats, Floats]:
-        return log_limits(mean, error, self.critical(alpha, profiles))
+        return log_limits(mean, error, self.critical(alpha, subjects))
 
     def _search_times(self, stratum: int) -> Floats:
         first, last = self._axis.lower, self._axis.upper
@@ -144,9 +144,9 @@ class LawRegressionEstimate(RegressionEstimate):
         """From the middle of the axis, in its lengths, to where a quantile is open."""
         return 1e4 if self._axis.origin is None else 0.5 + _OPEN / self._axis.length
 
-    def _crossing_range(self, profiles: Profiles) -> Floats:
+    def _quantile_range(self, subjects: CovariateRows) -> Floats:
         ends = self._axis.times(0.5 + self._reach * np.array([[-1], [1]]))
-        return np.repeat(ends, len(profiles.times), axis=1)
+        return np.repeat(ends, len(subjects.times), axis=1)
 
     def _between(self, left: Floats, right: Floats) -> Floats:
         if self._axis.origin is not None:
@@ -155,22 +155,24 @@ class LawRegressionEstimate(RegressionEstimate):
         ends = np.arcsinh(self._axis(np.array([left, right])))
         return self._axis.times(np.sinh(ends.mean(axis=0)))
 
-    def _searched_crossings(
+    def _searched_quantiles(
         self, frame: pd.DataFrame, levels: Floats, alpha: float
     ) -> Floats:
-        found = RegressionEstimate.crossings(self, frame, levels, alpha)
+        found = RegressionEstimate.raw_quantiles(self, frame, levels, alpha)
         found[:, 1] = np.maximum(found[:, 1], self.earliest)
         return found
 
     def _invert_profile(
-        self, found: Floats, profiles: Profiles, levels: Floats, alpha: float
+        self, found: Floats, subjects: CovariateRows, levels: Floats, alpha: float
     ) -> None:
         """Put the times at which the band holds each level for Wald's limits."""
-        loose = self._profiled().loose_limits(profiles, alpha)[0]
+        unidentified = self._profiled().unidentified_limits(subjects, alpha)[0]
         # Such a curve is 0 or 1 at all times, but for where the fit stopped.
-        found[0, loose] = np.where(self.cdf(profiles)[loose] < 0.5, np.inf, -np.inf)
-        rows = np.flatnonzero(self.curves_by_profile | loose)
-        both = profiles.take(np.tile(rows, 2))
+        found[0, unidentified] = np.where(
+            self.cdf(subjects)[unidentified] < 0.5, np.inf, -np.inf
+        )
+        rows = np.flatnonzero(self.curves_by_profile | unidentified)
+        both = subjects.take(np.tile(rows, 2))
         wanted = LINKS[self.link].predictor(np.tile(levels[rows], 2))
         sides, places = np.repeat([1, 0], len(rows)), np.arange(2 * len(rows))
 
@@ -186,22 +188,24 @@ class LawRegressionEstimate(RegressionEstimate):
             times = np.where(np.isinf(roots), roots, self._axis.times(0.5 + roots))
             found[1:, rows] = np.maximum(times, self.earliest).reshape(2, -1)
 
-    def crossings(self, frame: pd.DataFrame, levels: Floats, alpha: float) -> Floats:
+    def raw_quantiles(
+        self, frame: pd.DataFrame, levels: Floats, alpha: float
+    ) -> Floats:
         if self.regression.covariates.moving or self.level is not None:
-            return self._searched_crossings(frame, levels, alpha)
-        profiles = self.along(frame, np.full(len(levels), self._axis.upper))
-        lines = self._lines(profiles)
+            return self._searched_quantiles(frame, levels, alpha)
+        subjects = self.along(frame, np.full(len(levels), self._axis.upper))
+        lines = self._lines(subjects)
 
         def quantiles(wanted: Floats) -> Floats:
             with np.errstate(divide="ignore"):
                 predictors = np.clip(LINKS[self.link].predictor(wanted), -1e3, 1e3)
             return lines.quantiles(
-                np.tile(predictors, len(frame)), self.critical(alpha, profiles)
+                np.tile(predictors, len(frame)), self.critical(alpha, subjects)
             )
 
         found = quantiles(levels)
         if self.curves_by_profile or self.undetermined().any():
-            self._invert_profile(found, profiles, np.tile(levels, len(frame)), alpha)
+            self._invert_profile(found, subjects, np.tile(levels, len(frame)), alpha)
         assay = self.data.sample.assay
         if assay.uncertain:
             # Where the band, as `Assay.widened` makes it, reaches the levels.
@@ -213,7 +217,7 @@ class LawRegressionEstimate(RegressionEstimate):
         return found.reshape(3, len(frame), len(levels)).swapaxes(0, 1)
 
 
-class AcceleratedEstimate(LawRegressionEstimate):
+class AcceleratedEstimate(ParametricRegression):
     """Its parameters are the intercept, the log time ratios and log sigma."""
 
     def __init__(
@@ -227,7 +231,7 @@ class AcceleratedEstimate(LawRegressionEstimate):
         super().__init__(regression, model, baseline, fit, progress)
         assert isinstance(fit.chosen, AcceleratedFit)
         self._accelerated = fit.chosen
-        self.link = LINKS_OF_LAWS[baseline]
+        self.link = LINKS_OF_FAMILIES[baseline]
         self.names = parameter_names(regression, model, baseline != "exponential")
         own = slice(len(self._accelerated.coefficients))
         self.parameters = self._to_parameters[own, own] @ self._accelerated.coefficients
@@ -308,16 +312,16 @@ class AcceleratedEstimate(LawRegressionEstimate):
     def _refit(self, problem: Problem) -> tuple[BaselineFit, Floats]:
         # On the scale of the link, the products do not share the error of sigma.
         fit = accelerated_fit(replace(problem, jackknife=True), self.baseline)
-        law = fit.chosen
-        assert isinstance(law, AcceleratedFit)
-        count = len(law.slopes)
-        jacobian = np.eye(count, len(law.coefficients))
-        if len(law.log_scales):
-            jacobian[:, -1] = -law.slopes
-        return fit, jacobian @ law.covariance @ jacobian.T
+        distribution = fit.chosen
+        assert isinstance(distribution, AcceleratedFit)
+        count = len(distribution.slopes)
+        jacobian = np.eye(count, len(distribution.coefficients))
+        if len(distribution.log_scales):
+            jacobian[:, -1] = -distribution.slopes
+        return fit, jacobian @ distribution.covariance @ jacobian.T
 
 
-class MixedLawEstimate(MixedEstimate, LawRegressionEstimate):
+class MixedLawEstimate(MixedEstimate, ParametricRegression):
     """A law within each group."""
 
 

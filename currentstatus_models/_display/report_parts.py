@@ -9,8 +9,8 @@ import pandas as pd
 from .._input.observations import Observations
 from .._tools.aliases import Floats
 from . import content, prose
-from .content import Content, Labels, Picture, Table
-from .prose import SHARE, Style, Wording
+from .content import Labels, Picture, SummaryContent, Table
+from .prose import PROPORTION, Style, Wording
 from .tables import candidate_choice, candidate_name, table_times
 
 # With more curves than this, bands would hide each other.
@@ -29,11 +29,15 @@ class Request:
     details: bool
 
     def wording(
-        self, data: Observations, *, share: str = SHARE, credible: bool = False
+        self,
+        data: Observations,
+        *,
+        proportion: str = PROPORTION,
+        credible: bool = False,
     ) -> Wording:
         time = self.labels.x or prose.plain(data.reading.time)
         return Wording(
-            time, self.labels.y or share, self.alpha, data.sample.support, credible
+            time, self.labels.y or proportion, self.alpha, data.sample.support, credible
         )
 
     def table_times(self, data: Observations, most: int = 10) -> Floats:
@@ -62,24 +66,24 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Story:
+class Report:
     """`summary` gives the facts, the warnings and the methods."""
 
     title: str
     finding: list[str]
     main: list[Picture | Table]
-    summary: Content
+    summary: SummaryContent
     notes: list[str] = field(default_factory=list)
     appendix: list[Picture | Table] = field(default_factory=list)
 
 
-def share_table(wording: Wording, times: Floats, band: Floats) -> Table:
-    style = Style.of_shares(band)
+def proportion_table(wording: Wording, times: Floats, band: Floats) -> Table:
+    style = Style.of_proportions(band)
     rows = [
         [time, *style.cells(limits)]
         for time, limits in zip(wording.column(times), band.T, strict=True)
     ]
-    return Table(wording.share, [wording.time, "Estimate", wording.interval], rows)
+    return Table(wording.proportion, [wording.time, "Estimate", wording.interval], rows)
 
 
 def parameter_table(
@@ -107,11 +111,11 @@ def side_by_side(
     return Table(title, [corner, *columns], rows)
 
 
-def share_columns(
+def proportion_columns(
     wording: Wording, times: Floats, bands: Floats
 ) -> dict[str, list[str]]:
     """For `bands` as (rows, 3, times), a column for each time."""
-    style = Style.of_shares(np.swapaxes(bands, 0, 1))
+    style = Style.of_proportions(np.swapaxes(bands, 0, 1))
     return {
         f"By {wording.when(time)}": [style.cell(band[:, place]) for band in bands]
         for place, time in enumerate(times)

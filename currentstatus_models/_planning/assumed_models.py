@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._catalytic.content import FORCES
 from .._catalytic.forces import Force
+from .._catalytic.summary import FORCES
 from .._display import prose
 from .._estimators import ESTIMATORS
 from .._estimators.base import Estimator
@@ -24,13 +24,13 @@ from ..exceptions import OptionError
 from .questions import Question
 
 # The share with the event, and the share without it, as (points, times).
-Shares = tuple[Floats, Floats]
+Proportions = tuple[Floats, Floats]
 _LINKS = {"hazard_ratio": "cloglog", "odds_ratio": "logit"}
 LOCATIONS = ("mu", "mean", "location")
 _OFF = 1.5
 
 
-def _shifted(shares: Shares, link: str, shifts: Floats) -> Shares:
+def _shifted(shares: Proportions, link: str, shifts: Floats) -> Proportions:
     cdf, survival, _ = LINKS[link].evaluate(link_of(link, *shares) + shifts)
     return np.where(shares[0] > 0, cdf, 0), np.where(shares[0] > 0, survival, 1)
 
@@ -68,7 +68,7 @@ class Truth(ABC):
         times: Floats,
         kind: str = "",
         shifts: Floats | None = None,
-    ) -> Shares:
+    ) -> Proportions:
         """For rows of parameters; an effect of some `kind` has a shift for each."""
 
     @abstractmethod
@@ -89,7 +89,7 @@ class Truth(ABC):
         times: Floats,
         kind: str = "",
         shifts: Floats | None = None,
-    ) -> Shares:
+    ) -> Proportions:
         cdf, survival = self.responders(points, times, kind, shifts)
         floor = self.column(points, "floor", 0)
         ceiling = self.column(points, "ceiling", 1)
@@ -137,8 +137,12 @@ class Truth(ABC):
             self.params.get(name, absent)
             for name, absent in zip(NAMES, (0, 1), strict=True)
         )
-        share = level if among == "responders" else (level - floor) / (ceiling - floor)
-        if 0 < share < 1 and np.isfinite(crossing := self._crossing(share, times)):
+        proportion = (
+            level if among == "responders" else (level - floor) / (ceiling - floor)
+        )
+        if 0 < proportion < 1 and np.isfinite(
+            crossing := self._crossing(proportion, times)
+        ):
             return crossing
         reached = self.cdf(self.span(times))
         advice = (
@@ -190,7 +194,7 @@ class FamilyTruth(Truth):
 
     @property
     def words(self) -> str:
-        return prose.with_article(f"{self.family.law} distribution")
+        return prose.with_article(f"{self.family.distribution} distribution")
 
     def _line(self, points: Floats) -> tuple[Floats, Floats]:
         """The location and the scale of the time, or of its log."""
@@ -215,7 +219,7 @@ class FamilyTruth(Truth):
         times: Floats,
         kind: str = "",
         shifts: Floats | None = None,
-    ) -> Shares:
+    ) -> Proportions:
         (location, scale), link = self._line(points), self.family.link
         started = times > self.earliest
         places = (
@@ -281,7 +285,7 @@ class ForceTruth(Truth):
         times: Floats,
         kind: str = "",
         shifts: Floats | None = None,
-    ) -> Shares:
+    ) -> Proportions:
         theta = points[:, : len(self.force.names)]
         if shifts is not None:
             theta = self.force.scaled(theta, np.exp(shifts[:, 0]))
@@ -340,7 +344,7 @@ class CurveTruth(Truth):
         times: Floats,
         kind: str = "",
         shifts: Floats | None = None,
-    ) -> Shares:
+    ) -> Proportions:
         if len(outside := times[(times < self.ends[0]) | (times > self.ends[1])]):
             raise OptionError(
                 f"The pilot's curve is known only from {self.ends[0]:g} to"

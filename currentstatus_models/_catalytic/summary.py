@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._display import content, prose
-from .._display.content import Content, Table
+from .._display.content import SummaryContent, Table
 from .._display.curves import curves_table
 from .._display.data_text import arguments, data_facts, data_sentences, few_clusters
 from .._display.random_effects import (
@@ -31,7 +31,7 @@ from .._tools.aliases import Floats
 from ..exceptions import OptionError
 from .data import FEW_LIVED
 from .estimate import CatalyticEstimate
-from .lives import Lives
+from .exposures import ExposureRows
 from .quantities import GroupForces, average_forces, mean_age, prevalence_limits
 from .shapes import SmoothForce
 
@@ -155,7 +155,7 @@ def _how_limited(estimate: CatalyticEstimate, alpha: float) -> str:
     if data.survey is not None:
         text += (
             ", scaled by each quantity's design effect and referred to an F law on"
-            f" {data.freedom:,} degrees of freedom"
+            f" {data.df:,} degrees of freedom"
             + ", or on fewer where few clusters carry it"
             * bool(estimate.wald.corrected)
         )
@@ -185,12 +185,12 @@ def _account(estimate: CatalyticEstimate, alpha: float) -> str:
     if not estimate.fit.used.all():
         text += f" Subjects aged {force.origin:g} or less were left out."
     if (levels := estimate.fit.asymptotes) is not None:
-        share = (
+        proportion = (
             "An estimated share"
             if levels.estimated
             else f"A known share, {1 - levels.ceiling:.4g},"
         )
-        text += f" {share} of the subjects was never exposed."
+        text += f" {proportion} of the subjects was never exposed."
     if rows.bands is not None:
         text += (
             " Ages were known in bands, over which the prevalence was averaged evenly."
@@ -264,7 +264,7 @@ def span_names(edges: Floats) -> list[str]:
 
 def mean_forces(estimate: CatalyticEstimate, edges: Floats, alpha: float) -> Floats:
     return average_forces(
-        estimate, edges, Lives.at(np.zeros(1)), estimate.everyone, alpha
+        estimate, edges, ExposureRows.at(np.zeros(1)), estimate.everyone, alpha
     )
 
 
@@ -293,7 +293,7 @@ def _curves_table(estimate: CatalyticEstimate, alpha: float, ages: Floats) -> Ta
         years = {"all": 0.0}
     bands = {
         name: prevalence_limits(
-            estimate, Lives.at(ages, year), estimate.everyone, alpha
+            estimate, ExposureRows.at(ages, year), estimate.everyone, alpha
         )
         for name, year in years.items()
     }
@@ -377,9 +377,9 @@ def _notes(estimate: CatalyticEstimate, alpha: float) -> list[str]:
     return notes
 
 
-def catalytic_content(
+def catalytic_summary(
     estimate: CatalyticEstimate, alpha: float, times: Any = None
-) -> Content:
+) -> SummaryContent:
     data, force, rows = estimate.data, estimate.force, estimate.rows
     is_smooth = isinstance(force, SmoothForce)
     facts = data_facts(data)
@@ -436,7 +436,7 @@ def catalytic_content(
     given = ["the covariates"] * bool(rows.names) + (
         [f"the {rows.groups.name}"] if rows.groups else []
     )
-    return Content(
+    return SummaryContent(
         title="Catalytic model of seroprevalence",
         facts=facts,
         tables=tables,

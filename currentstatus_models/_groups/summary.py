@@ -6,26 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._catalytic.content import (
+from .._catalytic.summary import (
     catalytic_call,
-    catalytic_content,
+    catalytic_summary,
     force_facts,
     limitations,
     survey_names,
     year_text,
 )
 from .._cdf.bounded import BoundedEstimate
-from .._cdf.content import (
+from .._cdf.estimate import CREDIBLE_NOTE, Estimate
+from .._cdf.quantities import HALF
+from .._cdf.summary import (
     curve_account,
     interval_fact,
     quantile_cells,
 )
-from .._cdf.estimate import CREDIBLE_NOTE, Estimate
-from .._cdf.quantities import HALF
 from .._display import content
 from .._display.accounts import SENTENCE_END, Account, named_cautions, shared_sentences
 from .._display.asymptotes import responders_note
-from .._display.content import Content, Table
+from .._display.content import SummaryContent, Table
 from .._display.data_text import (
     arguments,
     data_facts,
@@ -60,7 +60,7 @@ def _tests_sentences(groups: ComparedGroups) -> list[str]:
         f"{kinds} tested by the score test for proportional hazards, adjusted for a"
         " flexible function of the examination time."
     )
-    if groups.is_redrawn:
+    if groups.is_monte_carlo:
         return [
             "Equality of the distributions was tested by the likelihood ratio of"
             " separate against pooled nonparametric maximum likelihood estimates"
@@ -79,10 +79,10 @@ def _tests_sentences(groups: ComparedGroups) -> list[str]:
 
 
 def _variance_sentence(groups: ComparedGroups) -> str:
-    if groups.freedom is not None:
+    if groups.df is not None:
         return (
             "The groups were domains of one design, and the tests used its variances on"
-            f" {groups.freedom:,} degrees of freedom. Where a group had few clusters or"
+            f" {groups.df:,} degrees of freedom. Where a group had few clusters or"
             " few events, they used one bias-reduced design effect for all groups, on"
             " its effective degrees of freedom."
         )
@@ -99,7 +99,7 @@ def _test_notes(groups: ComparedGroups) -> list[str]:
         "The tests allow the groups to be examined at different times, and do not"
         " depend on the method."
     ]
-    if groups.is_redrawn:
+    if groups.is_monte_carlo:
         notes[0] += (
             f" The p-value for any difference comes from {reps:,} replicates, so it is"
             f" at least {1 / (reps + 1):.3g}."
@@ -168,7 +168,7 @@ def _responders_table(groups: ComparedGroups, alpha: float) -> Table:
 def _account(member: Estimate, alpha: float) -> Account:
     if not isinstance(member, ForceMember):
         return curve_account(member, alpha)
-    account = Account.of(catalytic_content(member.catalytic, alpha))
+    account = Account.of(catalytic_summary(member.catalytic, alpha))
     return replace(
         account,
         sentences=[account.sentences[0], ""],
@@ -212,7 +212,7 @@ def _forces_table(groups: ComparedGroups, alpha: float) -> Table:
     return Table("Parameters", ["", "estimate", *limit_headers(alpha)], rows)
 
 
-def groups_content(groups: ComparedGroups, alpha: float) -> Content:
+def groups_summary(groups: ComparedGroups, alpha: float) -> SummaryContent:
     data = groups.data
     members = groups.members
     first = groups.first
@@ -231,7 +231,7 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
     if data.survey is not None:
         facts["Survey design"] = (
             "weights, " * data.reading.weighted
-            + f"{sampled_units(data.survey)}, {groups.freedom:,} degrees of freedom"
+            + f"{sampled_units(data.survey)}, {groups.df:,} degrees of freedom"
         )
     facts |= {
         "Method": first.estimator.title,
@@ -239,7 +239,7 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
         **(force_facts(first.catalytic) if isinstance(first, ForceMember) else {}),
         "Intervals": interval_fact(first, alpha),
     }
-    if groups.is_redrawn:
+    if groups.is_monte_carlo:
         facts["Equal distributions"] = (
             f"likelihood ratio = {groups.test.statistic:.2f},"
             f" p = {groups.test.pvalue:.3g}"
@@ -262,7 +262,7 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
     }
     bounded = first.fit.asymptotes
     headers = [groups.column, "subjects", "events", "examined", "median"]
-    return Content(
+    return SummaryContent(
         title="Comparison of groups with current status data",
         facts=facts,
         tables=[
@@ -296,7 +296,7 @@ def groups_content(groups: ComparedGroups, alpha: float) -> Content:
             ]
         ),
         citations=[
-            *["groeneboom"] * groups.is_redrawn,
+            *["groeneboom"] * groups.is_monte_carlo,
             *(key for account in accounts.values() for key in account.citations),
         ],
         candidates=[label for fit in accounts.values() for label in fit.candidates],

@@ -28,7 +28,7 @@ class Nodes(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Lives:
+class ExposureRows:
     """Each is spread evenly over one of the `widths` about its age, which may be 0.
 
     `covariates` are centred, as (rows, columns).
@@ -41,7 +41,7 @@ class Lives:
     groups: Integers | None = None
 
     @classmethod
-    def at(cls, ages: Floats, years: Floats | float = 0.0) -> Lives:
+    def at(cls, ages: Floats, years: Floats | float = 0.0) -> ExposureRows:
         return cls(
             ages,
             years + np.zeros(len(ages)),
@@ -49,9 +49,9 @@ class Lives:
             np.empty((len(ages), 0)),
         )
 
-    def take(self, rows: RowIndex | Booleans) -> Lives:
+    def take(self, rows: RowIndex | Booleans) -> ExposureRows:
         groups = None if self.groups is None else self.groups[rows]
-        return Lives(
+        return ExposureRows(
             self.ages[rows],
             self.years[rows],
             self.widths[rows],
@@ -90,5 +90,5 @@ class Lives:
         points, weights = legendre_nodes(1 if blurred else 3)
         lengths = np.diff(edges)[:, :, None]
         places = (edges[:, :-1, None] + lengths * points).reshape(len(ages), -1)
-        shares = (lengths * weights).reshape(places.shape)
-        return Nodes(ages + widths * (places - 0.5), shares, widths * shares)
+        proportions = (lengths * weights).reshape(places.shape)
+        return Nodes(ages + widths * (places - 0.5), proportions, widths * proportions)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._display import content, prose
-from .._display.content import Content, Table
+from .._display.content import SummaryContent, Table
 from .._display.data_text import rates_in_words
 from .._display.prose import Wording
 from .._likelihood.asymptotes import NAMES
@@ -56,7 +56,7 @@ class Proposal:
         times = self.forecast.schedule.times
         return Wording(
             self.time,
-            prose.SHARE,
+            prose.PROPORTION,
             self.forecast.question.alpha,
             Support(times[0], times[0] + (np.ptp(times) or 1)),
         )
@@ -142,7 +142,7 @@ class Proposal:
         schedule, wording = self.forecast.schedule, self.wording
         shown = [content.time(time, wording.support) for time in schedule.times]
         is_even = np.ptp(schedule.shares) < 1e-9
-        shares = [f"{100 * share:.3g}%" for share in schedule.shares]
+        shares = [f"{100 * proportion:.3g}%" for proportion in schedule.shares]
         if len(shown) == 1:
             return f"at {wording.at(shown[0])}"
         if len(shown) <= 6:
@@ -271,10 +271,10 @@ class Proposal:
         rows = [
             [
                 time,
-                f"{100 * share:.1f}%",
+                f"{100 * proportion:.1f}%",
                 *(content.fixed(value, decimals) for value in values),
             ]
-            for time, share, values in zip(
+            for time, proportion, values in zip(
                 self.wording.column(schedule.times),
                 schedule.shares,
                 curves,
@@ -323,7 +323,7 @@ class Proposal:
         found = [] if self.size is None else self.forecast.cautions(self.size)
         return found + self.forecast.planned.pilot_cautions()
 
-    def summary(self) -> Content:
+    def summary(self) -> SummaryContent:
         forecast, planned = self.forecast, self.forecast.planned
         schedule, truth = planned.schedule, planned.truth
         facts = {
@@ -361,7 +361,7 @@ class Proposal:
         account += ", with Student's law for the number of clusters" * bool(
             schedule.cluster_size
         )
-        return Content(
+        return SummaryContent(
             title="Plan for a current status study",
             facts=facts,
             tables=[self.sizes_table(), *self.misses_table(), *self.times_table()],

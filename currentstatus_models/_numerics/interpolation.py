@@ -15,7 +15,7 @@ _SHARE_OF_GROUPED_SUPPORT = 0.005
 
 
 @dataclass(frozen=True, eq=False)
-class GapBridgedCurve(Curve):
+class GapInterpolatedCurve(Curve):
     """A curve that is replaced by its chord from each of `starts` to its end."""
 
     curve: Curve
@@ -34,7 +34,7 @@ class GapBridgedCurve(Curve):
         return np.union1d(self.curve.breaks(), np.append(self.starts, self.ends))
 
 
-def bridge_edges(curve: Curve, edges: Floats, sample: Sample) -> Curve:
+def interpolation_edges(curve: Curve, edges: Floats, sample: Sample) -> Curve:
     """Join the values at the two observed times around each cell edge.
 
     An edge's place between them is an accident of the grid. A jump there would put
@@ -50,4 +50,4 @@ def bridge_edges(curve: Curve, edges: Floats, sample: Sample) -> Curve:
     after = after[times[after] - times[after - 1] > narrowest * (1 - 1e-6)]
     if not len(after):
         return curve
-    return GapBridgedCurve(curve, times[after - 1], times[after])
+    return GapInterpolatedCurve(curve, times[after - 1], times[after])

@@ -5,9 +5,9 @@ from functools import partial
 
 from .._display import prose
 from .._display.content import Labels, Picture, Table
-from .._display.story import Story
-from .content import Proposal
+from .._display.report_parts import Report
 from .plots import plot_sizes
+from .summary import Proposal
 
 
 def _capitalised(table: Table) -> Table:
@@ -16,7 +16,7 @@ def _capitalised(table: Table) -> Table:
     )
 
 
-def plan_story(proposal: Proposal) -> Story:
+def plan_report(proposal: Proposal) -> Report:
     summary = proposal.summary()
     name = "Power" if proposal.forecast.groups > 1 else "Precision"
     picture = Picture(
@@ -25,7 +25,7 @@ def plan_story(proposal: Proposal) -> Story:
         partial(plot_sizes, proposal),
         Labels(),
     )
-    return Story(
+    return Report(
         title=summary.title,
         finding=[*proposal.paragraph, *prose.caveat(summary.cautions)],
         main=[picture, *map(_capitalised, summary.tables)],

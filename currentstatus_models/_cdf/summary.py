@@ -7,7 +7,7 @@ import numpy as np
 from .._display import content
 from .._display.accounts import Account
 from .._display.asymptotes import BELOW_FLOOR
-from .._display.content import Content, Table
+from .._display.content import SummaryContent, Table
 from .._display.data_text import arguments, data_facts, data_sentences, sampled_units
 from .._display.tables import (
     candidate_table,
@@ -33,15 +33,15 @@ KIND_NAMES = {
     "profile": "profile likelihood",
 }
 QUARTILES = np.array([0.25, 0.5, 0.75])
-WHOM = {"all": "everyone", "responders": "responders"}
+SUBPOPULATIONS = {"all": "everyone", "responders": "responders"}
 _DRAWS = {"bootstrap": "replicates", "posterior": "posterior draws"}
 
 
-def curve_content(
+def curve_summary(
     estimate: Estimate,
     alpha: float,
     times: Any = None,
-) -> Content:
+) -> SummaryContent:
     data = estimate.data
     fit = estimate.fit
     facts = {
@@ -57,7 +57,7 @@ def curve_content(
         "Intervals": interval_fact(estimate, alpha),
     }
     at = data.grid(table_times(data.sample) if times is None else times)
-    return Content(
+    return SummaryContent(
         title="Current status estimate of the distribution function",
         facts=facts,
         tables=_tables(estimate, alpha, at),
@@ -109,8 +109,8 @@ def _tables(estimate: Estimate, alpha: float, at: Floats) -> list[Table]:
     )
     if isinstance(estimate, BoundedEstimate):
         tables += [
-            _quartile_table(estimate.among(whom), alpha, f" of {words}")
-            for whom, words in WHOM.items()
+            _quartile_table(estimate.among(subpopulation), alpha, f" of {words}")
+            for subpopulation, words in SUBPOPULATIONS.items()
         ]
     else:
         tables.append(_quartile_table(estimate, alpha))
@@ -165,7 +165,7 @@ def _credible_sentence(estimate: Estimate, alpha: float, subject: str = "") -> s
         text += (
             " The draws were stretched to the design-based variance for the sampling of"
             f" {sampled_units(survey)}, and the intervals by Student's law on"
-            f" {estimate.data.draws_freedom:,.10g} degrees of freedom."
+            f" {estimate.data.draws_df:,.10g} degrees of freedom."
         )
     return text
 
@@ -187,13 +187,12 @@ def interval_sentence(estimate: Estimate, alpha: float) -> str:
             f" examinations. {closing}"
         )
     drawn, widened = "redrew the statuses at the observed times", []
-    if estimate.domain.law and estimate.sample.assay.uncertain:
+    if estimate.domain.distribution and estimate.sample.assay.uncertain:
         drawn = "resampled the subjects, drew the test's rates"
     if survey is not None:
         drawn = f"resampled {sampled_units(survey)} (Rao, Wu and Yue 1992)"
         widened.append(
-            f"by Student's law on {estimate.data.draws_freedom:,.10g} degrees of"
-            " freedom"
+            f"by Student's law on {estimate.data.draws_df:,.10g} degrees of freedom"
         )
     widened += estimate.widenings
     if estimate.has_parameter_table:
@@ -219,7 +218,7 @@ def _notes(estimate: Estimate) -> list[str]:
             ' fit("bayes").',
         )
     if (
-        estimate.domain.law
+        estimate.domain.distribution
         and estimate.domain.beyond(estimate.quantiles(QUARTILES)).any()
     ):
         first, last = estimate.sample.times[[0, -1]]

@@ -13,10 +13,10 @@ from .._input.years import query_years
 from .._tools.aliases import Floats
 from .._tools.frames import as_frame, is_frame
 from ..exceptions import OptionError
+from .averaging import AveragingPopulation
 from .data import band_edges
 from .estimate import CatalyticEstimate
-from .lives import Lives
-from .whom import Whom
+from .exposures import ExposureRows
 
 
 def _level(
@@ -28,13 +28,13 @@ def _level(
     return estimate.rows.groups.level(level, columns)
 
 
-def asked_whom(
+def population_inputs(
     estimate: CatalyticEstimate, exog: Any, level: str | None, *, single: bool = False
-) -> tuple[Lives, Whom]:
+) -> tuple[ExposureRows, AveragingPopulation]:
     """A life for each row, at no age yet; without rows, one for the subjects' mean."""
     rows = estimate.rows
     if exog is None:
-        return Lives.at(np.zeros(1)), replace(
+        return ExposureRows.at(np.zeros(1)), replace(
             estimate.everyone, level=_level(estimate, level, ())
         )
     if not is_frame(exog) or not (rows.names or rows.groups):
@@ -49,40 +49,47 @@ def asked_whom(
 
 def _of_frame(
     estimate: CatalyticEstimate, frame: pd.DataFrame, level: str | None
-) -> tuple[Lives, Whom]:
+) -> tuple[ExposureRows, AveragingPopulation]:
     """A frame that has none of the covariates gets their mean, as ages alone do."""
-    rows, lives = estimate.rows, Lives.at(np.zeros(len(frame)))
+    rows, exposures = estimate.rows, ExposureRows.at(np.zeros(len(frame)))
     level = _level(estimate, level, frame.columns)
     if level == "group" and rows.groups is not None:
-        lives = replace(lives, groups=rows.groups.codes(frame))
+        exposures = replace(exposures, groups=rows.groups.codes(frame))
     if rows.covariates is None or not (
         level == "group" or frame.columns.isin(rows.covariates.held).any()
     ):
-        return lives, replace(estimate.everyone, level=level)
+        return exposures, replace(estimate.everyone, level=level)
     rows.covariates.verify(frame, estimate.data.reading.status)
     covariates = rows.covariates.matrix(frame) - rows.centre
     estimate.warn_of_reach(np.empty(0), None, covariates)
-    return replace(lives, covariates=covariates), Whom.given(len(rows.names), level)
+    return replace(exposures, covariates=covariates), AveragingPopulation.given(
+        len(rows.names), level
+    )
 
 
-def asked_rows(
+def row_inputs(
     estimate: CatalyticEstimate, exog: Any, year: Any, level: str | None
-) -> tuple[Lives, Whom, tuple[int, ...], pd.Index | None]:
+) -> tuple[ExposureRows, AveragingPopulation, tuple[int, ...], pd.Index | None]:
     """Each at its own age, with the shape and the labels of those ages."""
     rows = estimate.rows
     ages, widths, years, index = rows.new_rows(exog, year)
     years = estimate.years_for(ages, years).ravel()
     if exog is None:
-        lives = rows.lives.take(rows.rows.places)
-        whom = Whom.given(len(rows.names), _level(estimate, level, None))
+        exposures = rows.exposures.take(rows.rows.places)
+        averaging = AveragingPopulation.given(
+            len(rows.names), _level(estimate, level, None)
+        )
     elif is_frame(exog):
-        lives, whom = _of_frame(estimate, as_frame(exog), level)
+        exposures, averaging = _of_frame(estimate, as_frame(exog), level)
     else:
-        lives, whom = Lives.at(ages.ravel()), asked_whom(estimate, None, level)[1]
+        exposures, averaging = (
+            ExposureRows.at(ages.ravel()),
+            population_inputs(estimate, None, level)[1],
+        )
     estimate.warn_of_reach(ages.ravel(), years)
     return (
-        replace(lives, ages=ages.ravel(), years=years, widths=widths.ravel()),
-        whom,
+        replace(exposures, ages=ages.ravel(), years=years, widths=widths.ravel()),
+        averaging,
         ages.shape,
         index,
     )
@@ -110,14 +117,14 @@ def force_times(
     return at, "year"
 
 
-def asked_grid(
+def grid_inputs(
     estimate: CatalyticEstimate,
     times: Any,
     which: str,
     year: Any,
     exog: Any,
     level: str | None,
-) -> tuple[Lives, Whom, pd.Index]:
+) -> tuple[ExposureRows, AveragingPopulation, pd.Index]:
     """Each row in each year at each time, with the index of that table."""
     rows, by_calendar, years = estimate.rows, estimate.force.by_calendar, np.zeros(1)
     if which == "force":
@@ -139,31 +146,31 @@ def asked_grid(
             (rows.survey_years if by_calendar else years) if given is None else given
         )
         estimate.warn_of_reach(at, years)
-    each, whom = asked_whom(estimate, exog, level)
+    each, averaging = population_inputs(estimate, exog, level)
     places = np.indices((len(each.ages), len(years), len(at))).reshape(3, -1)
-    lives = replace(
+    exposures = replace(
         each.take(places[0]), ages=at[places[2]], years=years[places[1]] * by_calendar
     )
     levels = [("row", as_frame(exog).index.to_flat_index())] if exog is not None else []
     levels += [("year", years)] * (len(years) > 1) + [(name, at)]
     names, values = zip(*levels, strict=True)
     index = pd.MultiIndex.from_product(values, names=names)
-    return lives, whom, index if len(levels) > 1 else pd.Index(at, name=name)
+    return exposures, averaging, index if len(levels) > 1 else pd.Index(at, name=name)
 
 
-def asked_population(
+def standard_population_inputs(
     estimate: CatalyticEstimate,
     population: Any,
     year: Any,
     exog: Any,
     level: str | None,
-) -> tuple[Lives, Floats, Whom]:
+) -> tuple[ExposureRows, Floats, AveragingPopulation]:
     rows, data, widths = estimate.rows, estimate.data, {}
     if isinstance(population, Mapping):
         population = pd.Series(population)
     if isinstance(population, pd.Series) and population.index.nlevels == 1:
         last = (rows.bands and rows.bands.last) or float(
-            np.ceil(rows.lives.oldest.max())
+            np.ceil(rows.exposures.oldest.max())
         )
         if (edges := band_edges(population.index.to_series(), None, last)) is not None:
             population = population.set_axis(pd.Index(edges.mean(axis=0), name="age"))
@@ -179,7 +186,7 @@ def asked_population(
         ages, None if year is None else query_years(year, "year")
     )
     estimate.warn_of_reach(ages, years)
-    row, whom = asked_whom(estimate, exog, level, single=True)
+    row, averaging = population_inputs(estimate, exog, level, single=True)
     spans = np.array([widths.get(age, 0.0) for age in ages])
     return (
         replace(
@@ -189,5 +196,5 @@ def asked_population(
             widths=spans,
         ),
         weights,
-        whom,
+        averaging,
     )

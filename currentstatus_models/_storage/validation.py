@@ -13,8 +13,8 @@ from .._input.observations import Observations
 from .._input.random_groups import RandomGroups
 from .._input.rows import Reading
 from .._likelihood.asymptotes import NAMES, Asymptotes
-from .._likelihood.mixing import NODES, WIDEST, Mixing
 from .._likelihood.quadrature import Membership
+from .._likelihood.random_effect import NODES, WIDEST, RandomEffectVariance
 from .._numerics.splines import Axis, SplineSpace
 from .._sample.assay import Assay
 from .._sample.counts import Dispersion, GivenCounts, RowCounts
@@ -160,7 +160,7 @@ def given_counts(counts: GivenCounts) -> Conditions:
 
 
 def dispersion(spread: Dispersion) -> Conditions:
-    yield spread.factor >= 1 and (spread.freedom is None or spread.freedom > 0)
+    yield spread.factor >= 1 and (spread.df is None or spread.df > 0)
 
 
 def sample(pooled: Sample) -> Conditions:
@@ -230,7 +230,7 @@ def membership(members: Membership) -> Conditions:
     yield are_places(members.codes, members.count)
 
 
-def mixing(fitted: Mixing) -> Conditions:
+def random_effect(fitted: RandomEffectVariance) -> Conditions:
     yield 0 <= fitted.variance <= 1.001 * WIDEST**2 and fitted.nodes in NODES
 
 

@@ -5,17 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from .._catalytic.content import survey_names
+from .._catalytic.summary import survey_names
 from .._cdf.plots import Shading
 from .._display import content, prose
 from .._display.content import Picture, Table
 from .._display.diagnostics import diagnostics_picture
 from .._display.prose import Style, Wording
-from .._display.story import Request, Story, median_column, share_columns, side_by_side
-from .content import fits_content, held_out_notes
+from .._display.report_parts import (
+    Report,
+    Request,
+    median_column,
+    proportion_columns,
+    side_by_side,
+)
 from .estimate import ComparedFits
 from .members import RegressionMember
 from .plots import plot_models
+from .summary import fits_summary, held_out_notes
 
 
 def _score_sentence(fits: ComparedFits) -> str:
@@ -74,9 +80,9 @@ def _score_table(
     )
 
 
-def fits_story(fits: ComparedFits, request: Request) -> Story:
+def fits_report(fits: ComparedFits, request: Request) -> Report:
     alpha, data = request.alpha, fits.data
-    summary = fits_content(fits, alpha)
+    summary = fits_summary(fits, alpha)
     credible = [curve.kind() == "posterior" for curve in fits.curves.values()]
     wording = replace(request.wording(data), credible=None if any(credible) else False)
     names = list(map(content.label_text, fits.members))
@@ -99,9 +105,9 @@ def fits_story(fits: ComparedFits, request: Request) -> Story:
     else:
         place = inside[len(inside) // 2]
         limits = bands[best, :, place]
-        style = Style.of_shares(limits)
+        style = Style.of_proportions(limits)
         finding.append(
-            f"Under that fit, the {wording.share_noun} at"
+            f"Under that fit, the {wording.proportion_noun} at"
             f" {wording.when(times[place])}{when} is {style.number(limits[0])}"
             f" {wording.bracket(style, limits)}{wording.extrapolated(times[place])}."
         )
@@ -116,20 +122,22 @@ def fits_story(fits: ComparedFits, request: Request) -> Story:
             "A regression's curve is its prediction averaged over all subjects."
         )
     picture = Picture(
-        wording.share,
+        wording.proportion,
         caption,
         lambda ax: plot_models(fits, "cdf", ax, Shading(False, alpha)),
         request.axes,
         1 if surveyed is None else len(surveyed.rows.survey_years),
     )
-    title = f"{wording.share}{when} under each fit, with {wording.interval}s"
-    return Story(
+    title = f"{wording.proportion}{when} under each fit, with {wording.interval}s"
+    return Report(
         title=f"{len(names)} fits to {data.nobs:,} subjects, compared",
         finding=[*finding, *prose.caveat(summary.cautions)],
         main=[
             picture,
             _score_table(fits, cells, wording),
-            side_by_side(title, "Fit", names, share_columns(wording, times, bands)),
+            side_by_side(
+                title, "Fit", names, proportion_columns(wording, times, bands)
+            ),
         ],
         summary=summary,
         notes=notes

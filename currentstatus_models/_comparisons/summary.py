@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .._cdf.content import (
+from .._cdf.summary import (
     quantile_cells,
 )
 from .._display import content, prose
@@ -13,7 +13,7 @@ from .._display.accounts import (
     named_cautions,
     shared_sentences,
 )
-from .._display.content import Content, Table
+from .._display.content import SummaryContent, Table
 from .._display.curves import curves_table
 from .._display.data_text import (
     arguments,
@@ -53,7 +53,9 @@ def held_out_notes(comparison: ComparedFits) -> list[str]:
     ]
 
 
-def fits_content(comparison: ComparedFits, alpha: float, times: Any = None) -> Content:
+def fits_summary(
+    comparison: ComparedFits, alpha: float, times: Any = None
+) -> SummaryContent:
     members = comparison.viewed
     accounts = {str(name): member.account(alpha) for name, member in members.items()}
     table = comparison.table()
@@ -83,7 +85,7 @@ def fits_content(comparison: ComparedFits, alpha: float, times: Any = None) -> C
         bands = {str(name): member.band(at, alpha) for name, member in members.items()}
         curves = [curves_table("fit", comparison.data.reading.time, at, bands, alpha)]
     headers = ["fit", "method", "median", *limit_headers(alpha)]
-    return Content(
+    return SummaryContent(
         title="Comparison of current status fits",
         facts={
             **facts,

@@ -12,11 +12,11 @@ from .._likelihood.cells import even_cells
 from .._sample.sample import sum_by
 from .._tools.aliases import Floats, Integers
 from .data import CatalyticData
+from .exposures import ExposureRows, Nodes
 from .forces import Force
-from .lives import Lives, Nodes
 
 # The subjects' covariates are stood for by at most so many rows.
-_STAND_INS = 24
+_REPRESENTATIVES = 24
 
 
 class Settings(NamedTuple):
@@ -33,7 +33,7 @@ class Settings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Whom:
+class AveragingPopulation:
     """Curves are averaged by `weights` over some rows of `covariates`.
 
     Those are (rows, columns), and are added to each life's own. Under a random effect
@@ -45,63 +45,74 @@ class Whom:
     level: str | None
 
     @classmethod
-    def given(cls, count: int, level: str | None) -> Whom:
+    def given(cls, count: int, level: str | None) -> AveragingPopulation:
         return cls(np.zeros((1, count)), np.ones(1), level)
 
     @classmethod
-    def fitted(cls, data: CatalyticData, ratios: Floats, level: str | None) -> Whom:
+    def fitted(
+        cls, data: CatalyticData, ratios: Floats, level: str | None
+    ) -> AveragingPopulation:
         """Many distinct rows are merged with those that have about the same force."""
-        covariates = data.lives.covariates
+        covariates = data.exposures.covariates
         if not covariates.size:
             return cls.given(0, level)
         cells = distinct_rows(covariates)[1]
-        if cells.max() >= _STAND_INS:
-            cells = even_cells(covariates @ ratios, data.trials, _STAND_INS)
+        if cells.max() >= _REPRESENTATIVES:
+            cells = even_cells(covariates @ ratios, data.trials, _REPRESENTATIVES)
         sizes = sum_by(cells, data.trials)
         means = [sum_by(cells, data.trials * column) / sizes for column in covariates.T]
         return cls(np.transpose(means), sizes / sizes.sum(), level)
 
     def scales(
-        self, at: Settings, lives: Lives, which: Integers
+        self, at: Settings, exposures: ExposureRows, which: Integers
     ) -> tuple[Floats, Floats]:
         """The factors on the force, as (points, lives, parts), and the parts' weights.
 
         `which` lives are (lives,), or (points, 1) for one at each point.
         """
         logs = (at.ratios @ self.covariates.T)[:, None] + np.zeros((which.shape[-1], 1))
-        if lives.covariates.size:
+        if exposures.covariates.size:
             logs = (
                 logs
-                + (at.ratios[:, None] * lives.covariates[which]).sum(axis=-1)[..., None]
+                + (at.ratios[:, None] * exposures.covariates[which]).sum(axis=-1)[
+                    ..., None
+                ]
             )
         weights = self.weights
         if self.level == "group":
-            assert at.effects is not None and lives.groups is not None
-            logs = logs + at.effects[:, lives.groups[which], None]
+            assert at.effects is not None and exposures.groups is not None
+            logs = logs + at.effects[:, exposures.groups[which], None]
         elif self.level == "population":
             assert at.variances is not None
-            shifts, shares = np.polynomial.hermite_e.hermegauss(
+            shifts, proportions = np.polynomial.hermite_e.hermegauss(
                 32 if len(weights) < 5 else 12
             )
             logs = logs[..., None] + np.sqrt(at.variances)[:, None, None, None] * shifts
-            weights = np.outer(weights, shares / shares.sum()).ravel()
+            weights = np.outer(weights, proportions / proportions.sum()).ravel()
         return np.exp(np.clip(logs, -100, 100)).reshape(*logs.shape[:2], -1), weights
 
     def prevalence(
-        self, force: Force, at: Settings, lives: Lives, nodes: Nodes, which: Integers
+        self,
+        force: Force,
+        at: Settings,
+        exposures: ExposureRows,
+        nodes: Nodes,
+        which: Integers,
     ) -> Floats:
-        scales, weights = self.scales(at, lives, which)
+        scales, weights = self.scales(at, exposures, which)
         total = sum(
-            force.shares(
-                at.force, ages[which], lives.years[which], scales, widths[which]
+            force.proportions(
+                at.force, ages[which], exposures.years[which], scales, widths[which]
             )
             @ weights
-            * shares[which]
-            for ages, shares, widths in zip(*(part.T for part in nodes), strict=True)
+            * proportions[which]
+            for ages, proportions, widths in zip(
+                *(part.T for part in nodes), strict=True
+            )
         )
         return np.asarray(at.ceiling[:, None] * total)
 
-    def factor(self, at: Settings, lives: Lives, which: Integers) -> Floats:
+    def factor(self, at: Settings, exposures: ExposureRows, which: Integers) -> Floats:
         """The mean factor on the force, as (points, lives)."""
-        scales, weights = self.scales(at, lives, which)
+        scales, weights = self.scales(at, exposures, which)
         return scales @ weights

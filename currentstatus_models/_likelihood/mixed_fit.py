@@ -14,16 +14,16 @@ from .._tools.aliases import Booleans, Floats, Integers
 from .cells import CellResiduals
 from .covariance import scaled_inverse
 from .few_groups import FewGroups
+from .fit import Inflation, LikelihoodFit
 from .hypotheses import HypothesisTest, critical_value
-from .maximum import climb
-from .mixing import WIDEST, GroupEffects, MixedLikelihood, Working
+from .maximum import maximise
 from .profile import differenced
+from .random_effect import WIDEST, GroupEffects, MixedLikelihood, Working
 from .ratio import ratio_test
-from .summit import Inflation, Summit
 
 # Spreads whose posterior is this far below its top, on the log scale, are left out.
 _DROP = 6.0
-_MOST_LAYERS = 14
+_MOST_VARIANCES = 14
 # Between these biases of the signed root, its correction is phased in. Below them the
 # plain profile covers 0.93 or more.
 _FEW = (0.38, 0.46)
@@ -32,14 +32,14 @@ _VAGUE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class FixedVarianceFit:
     """The model's own parameters and the groups' `effects`, given one `variance`."""
 
     variance: float
     theta: Floats
     covariance: Floats
     effects: GroupEffects
-    height: float
+    loglik: float
     likelihood: MixedLikelihood
 
     @cached_property
@@ -76,7 +76,7 @@ def mixed_limit(
 
 
 @dataclass(frozen=True, eq=False)
-class MixedSummit(Summit):
+class MixedLikelihoodFit(LikelihoodFit):
     """The last parameter stands for the variance of the groups' effects."""
 
     likelihood: MixedLikelihood
@@ -118,9 +118,9 @@ class MixedSummit(Summit):
         information = self.likelihood.terms(theta[None]).information[0]
         return scaled_inverse(information + self._vague(theta))
 
-    def given_groups(self, theta: Floats) -> Summit:
+    def given_groups(self, theta: Floats) -> LikelihoodFit:
         plain = self.likelihood.given(self.likelihood.effects(theta).modes)
-        return Summit(plain, self.points[:1, :-1], plain)
+        return LikelihoodFit(plain, self.points[:1, :-1], plain)
 
     def inflation(
         self, contrasts: Floats, null: Floats, *, for_limits: bool = False
@@ -169,24 +169,24 @@ class MixedSummit(Summit):
         last = np.eye(len(self.theta))[-1:]
         return ratio_test(self, "the groups do not differ", last)
 
-    def _layer(
+    def _fixed_variance_fit(
         self, likelihood: MixedLikelihood, start: Floats, prior: Floats
-    ) -> Layer:
-        (theta,), ((height,), _, (information,)), _ = climb(
+    ) -> FixedVarianceFit:
+        (theta,), ((loglik,), _, (information,)), _ = maximise(
             likelihood, start[None], 1e-3
         )
         units = likelihood.parameters.units + np.abs(theta)
         evidence = np.linalg.slogdet(information + np.diag(100 * _VAGUE / units**2))[1]
-        return Layer(
+        return FixedVarianceFit(
             float(likelihood.variance(theta)),
             theta,
             scaled_inverse(information + prior),
             likelihood.effects(theta),
-            float(height - evidence / 2),
+            float(loglik - evidence / 2),
             likelihood,
         )
 
-    def layers(self, prior: Floats) -> tuple[Floats, list[Layer]]:
+    def conditional_fits(self, prior: Floats) -> tuple[Floats, list[FixedVarianceFit]]:
         """A grid of variances with their posterior weights, under a flat prior on the
         last parameter. For a balanced normal table that gives Student's intervals.
 
@@ -199,29 +199,35 @@ class MixedSummit(Summit):
         # The middles of cells that start at 0, so that none is cut there.
         step *= 1.3 if centre > 4 * step else 0.7
         first, most = int(centre // step), likelihood.parameters.upper[-1]
-        found: list[Layer] = []
-        for cells in (range(first, first + _MOST_LAYERS), range(first - 1, -1, -1)):
+        found: list[FixedVarianceFit] = []
+        for cells in (range(first, first + _MOST_VARIANCES), range(first - 1, -1, -1)):
             start = self.theta[:-1]
             for cell in cells:
                 place = np.minimum([(cell + 0.5) * step], most)
                 held = likelihood.holding(float(likelihood.variance(place)))
-                found.append(layer := self._layer(held, start, prior))
-                start = layer.theta
-                top = max(each.height for each in found)
-                if layer.height < top - _DROP or (place == most and cell >= first):
+                found.append(
+                    conditional := self._fixed_variance_fit(held, start, prior)
+                )
+                start = conditional.theta
+                top = max(each.loglik for each in found)
+                if conditional.loglik < top - _DROP or (
+                    place == most and cell >= first
+                ):
                     break
-        return softmax([layer.height for layer in found]), found
+        return softmax([conditional.loglik for conditional in found]), found
 
-    def doubted_layers(self, prior: Floats) -> list[Layer]:
+    def perturbed_fits(self, prior: Floats) -> list[FixedVarianceFit]:
         """The fit, and refits with each validated rate a standard error lower."""
         likelihood = self.likelihood
         if not likelihood.assay.uncertain:
             return []
         found = []
         for each in (likelihood, *likelihood.doubted()):
-            (theta,), _, _ = climb(each, self.points[:1], 1e-4)
+            (theta,), _, _ = maximise(each, self.points[:1], 1e-4)
             found.append(
-                self._layer(each.holding(each.variance(theta)), theta[:-1], prior)
+                self._fixed_variance_fit(
+                    each.holding(each.variance(theta)), theta[:-1], prior
+                )
             )
         return found
 

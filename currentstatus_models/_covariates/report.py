@@ -18,13 +18,13 @@ from .._display.diagnostics import model_pictures
 from .._display.prose import SHIFT, Style, Wording
 from .._display.random_effects import differences_sentence, group_parts, plural
 from .._display.ratios import Ratios, coefficients_in_words, terms_table
-from .._display.story import (
+from .._display.report_parts import (
     MOST_BANDS,
+    Report,
     Request,
-    Story,
     candidates_table,
     median_column,
-    share_columns,
+    proportion_columns,
     side_by_side,
 )
 from .._display.tables import criterion_frame, describe_row
@@ -32,7 +32,6 @@ from .._likelihood.goodness import POOR_FIT
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
 from .bounded import BoundedRegression
-from .content import level_note, measure_of, ratio_meaning, regression_content
 from .estimate import RegressionEstimate
 from .finding import (
     covariate_sentences,
@@ -42,6 +41,7 @@ from .finding import (
 )
 from .mixed import MixedEstimate
 from .plots import plot_along, plot_curves
+from .summary import level_note, measure_of, ratio_meaning, regression_summary
 
 
 def _ratio_parts(
@@ -69,14 +69,14 @@ def _prediction_parts(
     bands = estimate.bands(frame, times, request.alpha)
     columns = {wording.median_header: median_column(medians)}
     if isinstance(estimate, BoundedRegression):
-        own = estimate.among("responders").crossings(
+        own = estimate.among("responders").raw_quantiles(
             frame, np.array([0.5]), request.alpha
         )
         columns = {
             f"{wording.median_header} of everyone": median_column(medians, BELOW_FLOOR),
             f"{wording.median_header} of responders": median_column(own[:, :, 0]),
         }
-    columns |= share_columns(wording, times, bands)
+    columns |= proportion_columns(wording, times, bands)
     banded = len(frame) <= MOST_BANDS
 
     def draw(ax: Any) -> list[Any]:
@@ -86,19 +86,21 @@ def _prediction_parts(
     whose = level_note(estimate, " for the {}")
     caption = f"As the model predicts it{where}{whose}"
     caption += f", with the {wording.interval} at each time" * banded
-    title = f"{wording.share}, predicted{where}{whose}, with {wording.interval}s"
+    title = f"{wording.proportion}, predicted{where}{whose}, with {wording.interval}s"
     parts: list[Picture | Table] = [
-        Picture(wording.share, f"{caption}.", draw, request.axes),
+        Picture(wording.proportion, f"{caption}.", draw, request.axes),
         side_by_side(title, "", names, columns),
     ]
     known = np.flatnonzero(np.isfinite(bands[:, 0]).all(axis=0))
     sentence = ""
     if len(known) and len(frame) > 1:
         place = known[len(known) // 2]
-        subject = f"The {wording.share_noun} by {wording.when(times[place])}"
+        subject = f"The {wording.proportion_noun} by {wording.when(times[place])}"
         subject += f", predicted{where}{whose}{wording.extrapolated(times[place])},"
-        shares = bands[:, :, place]
-        sentence = wording.range_of(subject, names, shares, Style.of_shares(shares.T))
+        proportions = bands[:, :, place]
+        sentence = wording.range_of(
+            subject, names, proportions, Style.of_proportions(proportions.T)
+        )
     shown = np.append(medians[:, 0], times[known])
     return parts, sentence, wording.beyond(shown, *estimate.data.sample.times[[0, -1]])
 
@@ -113,9 +115,9 @@ def _curve_sentences(
     if isinstance(estimate, MixedEstimate):
         whom += f", averaged over {plural(estimate.groups.name)},"
     last = estimate.data.sample.times[-1:]
-    share = estimate.bands(frame[:1], last, wording.alpha)[0, :, 0]
+    proportion = estimate.bands(frame[:1], last, wording.alpha)[0, :, 0]
     if isinstance(estimate, BoundedRegression):
-        own = estimate.among("responders").crossings(
+        own = estimate.among("responders").raw_quantiles(
             frame[:1], np.array([0.5]), wording.alpha
         )
         whom = whom.replace("the subjects", "all subjects")
@@ -123,7 +125,10 @@ def _curve_sentences(
             half_of_everyone(median, wording, whom),
             wording.median(own[0, :, 0], "the responders"),
         ]
-    return [wording.median(median, whom), wording.share_by(last[0], share, " of them")]
+    return [
+        wording.median(median, whom),
+        wording.proportion_by(last[0], proportion, " of them"),
+    ]
 
 
 def _differences(estimate: MixedEstimate, request: Request, wording: Wording) -> str:
@@ -142,10 +147,12 @@ def _differences(estimate: MixedEstimate, request: Request, wording: Wording) ->
     for name in names:
         frame[name] = estimate.regression.typical(name, [0.5])[0]
     held = describe_row(frame, 0, names)
-    subject = f"The {wording.share_noun} at {wording.when(time)}"
+    subject = f"The {wording.proportion_noun} at {wording.when(time)}"
     subject += f", predicted at {held}," * bool(held)
-    shares = groups.curves(frame, np.array([time]))
-    return differences_sentence(estimate, wording, subject, shares[np.isfinite(shares)])
+    proportions = groups.curves(frame, np.array([time]))
+    return differences_sentence(
+        estimate, wording, subject, proportions[np.isfinite(proportions)]
+    )
 
 
 def _in_words(
@@ -183,10 +190,10 @@ def _missed_pictures(estimate: RegressionEstimate, request: Request) -> list[Pic
     ]
 
 
-def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
+def regression_report(estimate: RegressionEstimate, request: Request) -> Report:
     data, alpha = estimate.data, request.alpha
     tested = for_findings(estimate, alpha)
-    summary = regression_content(tested, alpha)
+    summary = regression_summary(tested, alpha)
     wording = request.wording(data)
     main: list[Picture | Table] = []
     finding: list[str] = []
@@ -194,7 +201,7 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
     predicted = ""
     if estimate.has_typical_curves():
         frame = estimate.regression.typical_rows()
-        medians = estimate.crossings(frame, np.array([0.5]), alpha)[:, :, 0]
+        medians = estimate.raw_quantiles(frame, np.array([0.5]), alpha)[:, :, 0]
         main, predicted, notes = _prediction_parts(estimate, request, wording, medians)
         finding = _curve_sentences(estimate, wording, medians[0])
     title = wording.topic
@@ -210,7 +217,9 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
     if isinstance(estimate, MixedEstimate):
         main += group_parts(estimate, wording)
         if estimate.regression.problem.names and estimate.measure != SHIFT:
-            diluted = estimate.model != "aft" and estimate.summit.variance > 0.01
+            diluted = (
+                estimate.model != "aft" and estimate.likelihood_fit.variance > 0.01
+            )
             finding.append(
                 f"Ratios hold within a {estimate.groups.name}, or between two that are"
                 " otherwise"
@@ -241,7 +250,7 @@ def regression_story(estimate: RegressionEstimate, request: Request) -> Story:
         appendix += model_pictures(estimate, request.axes)
         appendix += _missed_pictures(estimate, request)
         appendix += candidates_table(criterion_frame(estimate.table))
-    return Story(
+    return Report(
         title=f"{title} in {data.nobs:,} subjects",
         finding=[*finding, *prose.caveat(cautions, poor)],
         main=main,

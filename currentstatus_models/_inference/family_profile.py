@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._estimators.lines import Line
-from .._likelihood.maximum import climb
+from .._estimators.lines import LinearPredictor
+from .._likelihood.fit import LikelihoodFit
+from .._likelihood.maximum import maximise
 from .._likelihood.profile import differenced, linear
-from .._likelihood.summit import Summit
 from .._numerics.curves import LinkedSpline
 from .._numerics.links import LINKS
 from .._sample.counts import Dispersion
@@ -64,14 +64,14 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False)
-class LawProfile(Uncertainty):
+class FamilyProfile(Uncertainty):
     """Profile-likelihood limits."""
 
-    line: Line
+    line: LinearPredictor
     dispersion: Dispersion
     memo: Memo = field(default_factory=Memo)
 
-    def _landmarks(self) -> Floats:
+    def _alternative_starts(self) -> Floats:
         """Test errors give a steep line a local maximum between any two times."""
         line, theta = self.line, self.line.theta
         if line.likelihood.is_concave or len(theta) == 1:
@@ -80,16 +80,18 @@ class LawProfile(Uncertainty):
         crossings = line.basis[1] @ [np.ones(len(positions)), positions]
         slopes = theta[1] * np.array([2, 4, 8, 16, 64, _REACH * 4])[:, None]
         starts = np.stack(np.broadcast_arrays(-slopes * crossings, slopes), axis=2)
-        found = climb(
+        found = maximise(
             line.pooled, starts.reshape(-1, 2), 1e-3, 20, np.array([False, True])
         )
         return np.vstack([theta, found.theta])
 
-    def _edge(self, alpha: float, simultaneous: bool) -> tuple[Summit, Floats, bool]:
+    def _edge(
+        self, alpha: float, simultaneous: bool
+    ) -> tuple[LikelihoodFit, Floats, bool]:
         """The summit that knows the edge, its points, and if they bound the slope."""
         line, count = self.line, len(self.line.theta)
-        summit = Summit(
-            line.likelihood, self._landmarks(), line.pooled, self.dispersion
+        likelihood_fit = LikelihoodFit(
+            line.likelihood, self._alternative_starts(), line.pooled, self.dispersion
         )
         # Directions that are evenly spread where the region is round.
         angles = np.linspace(0, np.pi, _DIRECTIONS, endpoint=False)[
@@ -105,10 +107,12 @@ class LawProfile(Uncertainty):
         centres = directions @ line.theta
         ends = centres - _REACH, centres + _REACH
         dimension = count if simultaneous else 1
-        found = summit.extremes(
+        found = likelihood_fit.extremes(
             linear(directions), len(centres), alpha, ends, dimension
         )
-        known = replace(summit, points=np.vstack([summit.points, found.theta]))
+        known = replace(
+            likelihood_fit, points=np.vstack([likelihood_fit.points, found.theta])
+        )
         return known, found.theta, bool(found.values[-1] < ends[1][-1])
 
     def region(
@@ -116,15 +120,17 @@ class LawProfile(Uncertainty):
     ) -> Region:
         """With the laws that reach each of the `predictors` soonest and latest."""
         key = alpha, simultaneous
-        summit, points, bounded = self.memo.get("edge", lambda: self._edge(*key), key)
+        likelihood_fit, points, bounded = self.memo.get(
+            "edge", lambda: self._edge(*key), key
+        )
         if predictors is not None and points.shape[1] == 2:
 
             def angle(theta: Floats, which: Integers) -> Floats:
                 # Unlike the time itself, this stays finite for a flat line.
                 return np.arctan2(predictors[which] - theta[:, 0], theta[:, 1])
 
-            functions = differenced(angle, summit.likelihood.parameters)
-            found = summit.extremes(
+            functions = differenced(angle, likelihood_fit.likelihood.parameters)
+            found = likelihood_fit.extremes(
                 functions, len(predictors), alpha, (-np.pi / 2, np.pi / 2)
             )
             points = np.vstack([points, found.theta])
@@ -151,5 +157,5 @@ class LawProfile(Uncertainty):
     def quantile_limits(
         self, band: Band, levels: Floats, grid: Floats
     ) -> tuple[Floats, Floats]:
-        predictors = LINKS[self.line.law.curve.link].predictor(levels)
+        predictors = LINKS[self.line.distribution.curve.link].predictor(levels)
         return self.region(band.alpha, False, predictors).quantile_extremes(levels)

@@ -11,23 +11,23 @@ from .._display import content, prose
 from .._display.asymptotes import responders_note
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import diagnostics_picture
-from .._display.prose import SHARE, Style, Wording
-from .._display.story import (
+from .._display.prose import PROPORTION, Style, Wording
+from .._display.report_parts import (
     MOST_BANDS,
+    Report,
     Request,
-    Story,
     median_column,
     parameter_table,
-    share_columns,
+    proportion_columns,
     side_by_side,
 )
 from .._likelihood.asymptotes import NAMES
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
-from .content import force_notes, force_rows, groups_content, responder_limits
 from .estimate import ComparedGroups
 from .plots import plot_differences, plot_forces
 from .quantities import Target, contrasts, differences, pairs
+from .summary import force_notes, force_rows, groups_summary, responder_limits
 
 _MOST_DIFFERENCES = 9
 
@@ -35,7 +35,7 @@ _MOST_DIFFERENCES = 9
 def _least_pvalue(groups: ComparedGroups) -> str:
     """The p-value for any difference, if its redraws can give none lower."""
     floor = 1 / (groups.first.resampling.reps + 1)
-    if groups.is_redrawn and groups.test.pvalue <= floor * (1 + 1e-9):
+    if groups.is_monte_carlo and groups.test.pvalue <= floor * (1 + 1e-9):
         return f"{max(np.ceil(1000 * floor), 1) / 1000:.3f}"
     return ""
 
@@ -136,7 +136,7 @@ def _contrast_table(
     if ratio:
         style = Style.of_ratios(found[:, :3].T)
     if target.kind == "time":
-        style = replace(Style.of_shares(found[:, :3].T), unit="")
+        style = replace(Style.of_proportions(found[:, :3].T), unit="")
         what = f"the share by {wording.when(target.value)}, in percentage points,"
     # Below this, a p-value is extrapolated beyond the last draw.
     least = np.ceil(2000 * len(compared) / groups.first.resampling.reps) / 1000
@@ -166,7 +166,7 @@ def _contrasts(groups: ComparedGroups) -> str:
         "posterior": "the groups' posterior draws",
         "bootstrap": "the groups' bootstrap replicates",
     }[groups.paired_kind]
-    if groups.freedom is not None and not groups.forces:
+    if groups.df is not None and not groups.forces:
         source = "bootstrap replicates of the whole design, which the groups shared"
     adjusted = ", and the p-values were adjusted by Holm's method"
     return (
@@ -225,12 +225,12 @@ def _force_parts(groups: ComparedGroups, wording: Wording) -> list[Picture | Tab
     return [table, Picture("Force of infection", caption, draw, Labels(), height=2.8)]
 
 
-def groups_story(groups: ComparedGroups, request: Request) -> Story:
+def groups_report(groups: ComparedGroups, request: Request) -> Report:
     alpha, members = request.alpha, groups.members
-    summary = groups_content(groups, alpha)
+    summary = groups_summary(groups, alpha)
     wording = request.wording(
         groups.first.data,
-        share="Prevalence" if groups.forces else SHARE,
+        proportion="Prevalence" if groups.forces else PROPORTION,
         credible=groups.first.kind() == "posterior",
     )
     paired = replace(wording, credible=groups.paired_kind == "posterior")
@@ -251,7 +251,7 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
     }
     if np.isfinite(medians[:, 0]).any():
         columns[wording.median_header] = median_column(medians)
-    columns |= share_columns(wording, times, bands)
+    columns |= proportion_columns(wording, times, bands)
     shading = Shading(len(members) <= MOST_BANDS, alpha)
     shaded = f", and shading their {wording.interval}s at each time" * shading.shown
     flat = " A flat line means that no clear rise with time was found in that group."
@@ -261,13 +261,13 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
     )
     main: list[Picture | Table] = [
         Picture(
-            wording.share,
+            wording.proportion,
             f"Lines are the estimates{shaded}. Dots are the observed shares.{flat}",
             lambda ax: plot_overlay(members, groups.column, "cdf", ax, shading),
             request.axes,
         ),
         side_by_side(
-            f"{wording.share} in each group, with {wording.interval}s",
+            f"{wording.proportion} in each group, with {wording.interval}s",
             "Group",
             names,
             columns,
@@ -299,13 +299,15 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
         target = Target("quantile", 0.5)
     elif len(shared):
         place = shared[np.argmax(times[shared])]
-        subject = f"The {wording.share_noun} by {wording.when(times[place])}"
+        subject = f"The {wording.proportion_noun} by {wording.when(times[place])}"
         subject += f"{wording.extrapolated(times[place])}," * all(
             member.domain.beyond(times[place]) for member in members.values()
         )
-        shares = bands[:, :, place]
+        proportions = bands[:, :, place]
         finding.append(
-            wording.range_of(subject, names, shares, Style.of_shares(shares.T))
+            wording.range_of(
+                subject, names, proportions, Style.of_proportions(proportions.T)
+            )
         )
         target = Target("time", float(times[place]))
     else:
@@ -321,7 +323,10 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
     if bounded is not None:
         cells = {
             name.capitalize(): list(
-                map((Style.of_shares if name in NAMES else Style.of)(each.T).cell, each)
+                map(
+                    (Style.of_proportions if name in NAMES else Style.of)(each.T).cell,
+                    each,
+                )
             )
             for name, each in responder_limits(groups, alpha).items()
         }
@@ -329,7 +334,7 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
             side_by_side(f"Responders, with {wording.interval}s", "Group", names, cells)
         )
     if (
-        groups.first.domain.law
+        groups.first.domain.distribution
         and groups.first.earliest == 0
         and not groups.forces
         and (bounded or wording.is_dose or not groups.are_linked)
@@ -353,9 +358,9 @@ def groups_story(groups: ComparedGroups, request: Request) -> Story:
             :_MOST_DIFFERENCES
         ]
     ]
-    return Story(
+    return Report(
         title=(
-            f"{wording.share if groups.forces else wording.topic} by"
+            f"{wording.proportion if groups.forces else wording.topic} by"
             f" {prose.listed(groups.columns)}"
         ),
         finding=[*finding, *prose.caveat(summary.cautions)],

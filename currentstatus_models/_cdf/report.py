@@ -10,24 +10,24 @@ from .._display.asymptotes import BELOW_FLOOR, asymptote_sentences, half_of_ever
 from .._display.content import Picture, Table
 from .._display.diagnostics import model_pictures
 from .._display.prose import Style, Wording
-from .._display.story import (
+from .._display.report_parts import (
+    Report,
     Request,
-    Story,
     candidates_table,
     parameter_table,
-    share_table,
+    proportion_table,
 )
 from .._display.tables import criterion_frame
 from .._likelihood.goodness import POOR_FIT
 from .._tools.aliases import Floats
 from .bounded import BoundedEstimate
-from .content import QUARTILES, curve_content
 from .estimate import Estimate
 from .plots import Shading, plot_fit
+from .summary import QUARTILES, curve_summary
 
 
 def _main_picture(estimate: Estimate, request: Request, wording: Wording) -> Picture:
-    departure = None if estimate.sample.share in (0, 1) else estimate.departure
+    departure = None if estimate.sample.proportion in (0, 1) else estimate.departure
 
     def draw(ax: Any) -> list[Axes]:
         if departure is not None:
@@ -47,7 +47,7 @@ def _main_picture(estimate: Estimate, request: Request, wording: Wording) -> Pic
             " The dashed line is a smooth curve through the same data; steps and"
             " corners that it lacks may come from the method."
         )
-    return Picture(wording.share, caption, draw, request.axes)
+    return Picture(wording.proportion, caption, draw, request.axes)
 
 
 def _hazard_pictures(estimate: Estimate, request: Request) -> list[Picture]:
@@ -105,10 +105,10 @@ def _parameter_tables(estimate: Estimate, wording: Wording) -> list[Table]:
     return [parameter_table(estimate.estimator.title, estimate.names, limits, wording)]
 
 
-def curve_story(estimate: Estimate, request: Request) -> Story:
+def curve_report(estimate: Estimate, request: Request) -> Report:
     data, alpha = estimate.data, request.alpha
     times = request.table_times(data)
-    summary = curve_content(
+    summary = curve_summary(
         estimate,
         alpha,
         times[estimate.covers(times)] if estimate.covers(times).any() else None,
@@ -125,7 +125,7 @@ def curve_story(estimate: Estimate, request: Request) -> Story:
     last = inside.max() if len(inside) else data.sample.times[-1]
     finding = [
         wording.median(quartiles[:, 1]),
-        wording.share_by(last, estimate.limits(np.array([last]), alpha)[:, 0]),
+        wording.proportion_by(last, estimate.limits(np.array([last]), alpha)[:, 0]),
     ]
     tables = [_quartile_table(wording, quartiles)]
     if isinstance(estimate, BoundedEstimate):
@@ -139,12 +139,12 @@ def curve_story(estimate: Estimate, request: Request) -> Story:
         appendix += _hazard_pictures(estimate, request)
         appendix += model_pictures(estimate, request.axes)
         appendix += candidates_table(criterion_frame(estimate.table))
-    return Story(
+    return Report(
         title=f"{wording.topic} in {data.nobs:,} subjects",
         finding=finding,
         main=[
             _main_picture(estimate, request, wording),
-            share_table(wording, times, band),
+            proportion_table(wording, times, band),
             *tables,
             *_parameter_tables(estimate, wording),
         ],

@@ -12,15 +12,21 @@ from .._likelihood.asymptotes import Asymptotes, Bounded
 from .._likelihood.imperfect import FittedRates
 from .._likelihood.log_likelihood import LogLikelihood, pooled_rows
 from .._likelihood.maximum import explore
-from .._likelihood.mixing import NODES, MixedLikelihood
-from .._likelihood.model import ChanceModel, Chances, Parameters, RowIndex, Terms
+from .._likelihood.model import (
+    Parameters,
+    Probabilities,
+    ProbabilityModel,
+    RowIndex,
+    Terms,
+)
 from .._likelihood.quadrature import Membership
+from .._likelihood.random_effect import NODES, MixedLikelihood
 from .._sample.assay import Assay
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Booleans, Floats, Integers
 from .data import CatalyticData
+from .exposures import ExposureRows, Nodes
 from .forces import Force
-from .lives import Lives, Nodes
 from .shapes import Outbreak, SmoothForce
 
 # With more rows than the first, searches pool them in so many bins of age.
@@ -29,15 +35,15 @@ _SMOOTH_POOLING = (90, 36)
 
 
 @dataclass(frozen=True, eq=False)
-class Exposure(ChanceModel):
-    """These `lives`, exposed for a `usual` time.
+class Exposure(ProbabilityModel):
+    """These `exposures`, exposed for a `usual` time.
 
     The log ratios of their covariates, which have these `names` and `spreads`, follow
     the force's parameters. A `prior` has the means and the spreads of the first ones.
     """
 
     force: Force
-    lives: Lives
+    exposures: ExposureRows
     usual: float
     names: list[str]
     spreads: Floats
@@ -54,12 +60,12 @@ class Exposure(ChanceModel):
 
     @cached_property
     def _nodes(self) -> Nodes:
-        return self.lives.nodes(self.force)
+        return self.exposures.nodes(self.force)
 
     def _averaged(
         self, theta: Floats, rows: RowIndex, scale: Floats | float
-    ) -> Chances:
-        (ages, weights, widths), years = self._nodes, self.lives.years[rows]
+    ) -> Probabilities:
+        (ages, weights, widths), years = self._nodes, self.exposures.years[rows]
         count = ages.shape[1]
         if count == 1:
             return self.force.prevalence(
@@ -74,7 +80,7 @@ class Exposure(ChanceModel):
             scale,
             widths[rows].ravel(),
         )
-        return Chances(
+        return Probabilities(
             *(
                 np.einsum(
                     "...rn,rn->...r",
@@ -85,15 +91,17 @@ class Exposure(ChanceModel):
             )
         )
 
-    def chances(self, theta: Floats, rows: RowIndex) -> Chances:
+    def probabilities(self, theta: Floats, rows: RowIndex) -> Probabilities:
         if not self.names:
             return self._averaged(theta, rows, 1.0)
-        found = self.shifted_chances(theta, rows, np.zeros((1, 1)))
+        found = self.shifted_probabilities(theta, rows, np.zeros((1, 1)))
         return found._replace(gradient=found.gradient[:, :-1])
 
-    def shifted_chances(self, theta: Floats, rows: RowIndex, shifts: Floats) -> Chances:
+    def shifted_probabilities(
+        self, theta: Floats, rows: RowIndex, shifts: Floats
+    ) -> Probabilities:
         own, ratios = np.split(theta, [len(self.force.names)], axis=1)
-        covariates = self.lives.covariates[rows].T
+        covariates = self.exposures.covariates[rows].T
         found = self._averaged(
             own, rows, np.exp(np.clip(ratios @ covariates + shifts, -100, 100))
         )
@@ -113,9 +121,9 @@ class Exposure(ChanceModel):
             nothing[:, 0], nothing, nothing[:, None] * nothing[:, :, None]
         ).plus(own)
 
-    def starts(self, share: float, spread_widely: bool) -> Floats:
+    def starts(self, proportion: float, spread_widely: bool) -> Floats:
         count = len(self.force.names)
-        usual = np.full((1, count), -np.log1p(-np.clip(share, 1e-6, 0.99)))
+        usual = np.full((1, count), -np.log1p(-np.clip(proportion, 1e-6, 0.99)))
         if spread_widely:
             # An additive recurrence fills the cube evenly, and needs no seed.
             steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23])[np.arange(count) % 9]
@@ -156,13 +164,14 @@ class Surveys:
         used: Booleans,
         asymptotes: Asymptotes | None = None,
     ) -> Surveys:
-        lives, trials = data.lives.take(used), data.trials[used]
+        exposures, trials = data.exposures.take(used), data.trials[used]
         usual = float(
             np.average(
-                np.maximum(lives.ages - force.origin, lives.widths / 9), weights=trials
+                np.maximum(exposures.ages - force.origin, exposures.widths / 9),
+                weights=trials,
             )
         )
-        exposure = Exposure(force, lives, usual, data.names, data.spreads)
+        exposure = Exposure(force, exposures, usual, data.names, data.spreads)
         design = None if data.design is None else data.design.of_rows(used)
         assay = data.observations.sample.assay
         count = 0 if data.members is None else data.members.count
@@ -170,14 +179,16 @@ class Surveys:
             exposure, data.events[used], trials, assay, design, asymptotes, count
         )
 
-    def of_lives(self, lives: Lives, events: Floats, trials: Floats) -> Surveys:
-        exposure = replace(self.exposure, lives=lives)
+    def of_exposures(
+        self, exposures: ExposureRows, events: Floats, trials: Floats
+    ) -> Surveys:
+        exposure = replace(self.exposure, exposures=exposures)
         return replace(
             self, exposure=exposure, events=events, trials=trials, design=None
         )
 
     @cached_property
-    def true(self) -> ChanceModel:
+    def true(self) -> ProbabilityModel:
         """The model of the prevalence, free of the test's errors."""
         return (
             self.exposure
@@ -199,7 +210,7 @@ class Surveys:
 
     @cached_property
     def likelihood(self) -> LogLikelihood:
-        plain, groups = self.plain, self.exposure.lives.groups
+        plain, groups = self.plain, self.exposure.exposures.groups
         if groups is None:
             return plain
         members = Membership(groups, self.group_count)
@@ -215,20 +226,20 @@ class Surveys:
     @cached_property
     def few(self) -> Surveys:
         """On few rows: each status at its mean age and year, in narrow bins of both."""
-        force, lives = self.exposure.force, self.exposure.lives
-        ages, years = lives.ages, lives.years
+        force, exposures = self.exposure.force, self.exposure.exposures
+        ages, years = exposures.ages, exposures.years
         most, count = _SMOOTH_POOLING if isinstance(force, SmoothForce) else _POOLING
         if len(ages) <= most or isinstance(force, Outbreak):
             return self
 
         def bins(values: Floats, count: int) -> Integers:
-            shares = np.linspace(0, 1, count // 2)
-            even = np.ptp(values) * shares + values.min()
-            edges = np.union1d(np.quantile(values, shares), even)
+            proportions = np.linspace(0, 1, count // 2)
+            even = np.ptp(values) * proportions + values.min()
+            edges = np.union1d(np.quantile(values, proportions), even)
             return np.searchsorted(edges, values, side="right")
 
         # Within a cell, the time lived in each piece must be linear in age and year.
-        kinds = lives.kinds
+        kinds = exposures.kinds
         keys = [bins(ages, count if kinds.max() < 10 else 16), ages > force.origin]
         if force.by_calendar:
             start = years - ages + force.origin
@@ -243,17 +254,17 @@ class Surveys:
         events, trials, ages, years, kind = pooled_rows(
             cells, self.events, self.trials, ages, years, 1.0 * kinds
         )
-        alike = lives.take(
+        alike = exposures.take(
             np.unique(kinds, return_index=True)[1][np.rint(kind).astype(int)]
         )
-        return self.of_lives(replace(alike, ages=ages, years=years), events, trials)
+        return self.of_exposures(replace(alike, ages=ages, years=years), events, trials)
 
     @property
     def pooled(self) -> LogLikelihood:
         return self.few.likelihood
 
     @property
-    def share(self) -> float:
+    def proportion(self) -> float:
         return float(self.assay.invert(np.array(self.events.sum() / self.trials.sum())))
 
     def extended(self, starts: Floats) -> Floats:
@@ -261,7 +272,7 @@ class Surveys:
         if self.asymptotes is not None and self.asymptotes.estimated:
             between = np.resize([0.97, 0.3, 0.7], len(starts))
             starts = np.column_stack(
-                [starts, 1 - (1 - between) * (1 - np.clip(self.share, 0, 1))]
+                [starts, 1 - (1 - between) * (1 - np.clip(self.proportion, 0, 1))]
             )
         return self.tested.extended(starts)
 
@@ -270,6 +281,6 @@ class Surveys:
 
         They are those without any random effect.
         """
-        starts = self.exposure.starts(self.share, not self.plain.is_concave)
+        starts = self.exposure.starts(self.proportion, not self.plain.is_concave)
         rates = len(self.exposure.force.names)
         return explore(self.plain, self.few.plain, self.extended(starts), rates)

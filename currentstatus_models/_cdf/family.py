@@ -10,14 +10,15 @@ import numpy as np
 from .._display.asymptotes import mended_by
 from .._display.data_text import few_clusters
 from .._estimators.dispersion import lack_of_fit
-from .._estimators.laws import LawCurve, law_means
-from .._estimators.lines import Line
+from .._estimators.families import FamilyCurve, family_means
+from .._estimators.lines import LinearPredictor
 from .._estimators.parametric import Parametric
 from .._inference.bands import Band, Uncertainty, least_width
 from .._inference.domain import Domain
-from .._inference.law_profile import LawProfile
+from .._inference.family_profile import FamilyProfile
 from .._inference.quantities import Quantity
 from .._input.cautions import far_quantiles
+from .._likelihood.fit import LikelihoodFit
 from .._likelihood.goodness import (
     POOR_FIT,
     contradicted_rates,
@@ -26,8 +27,7 @@ from .._likelihood.goodness import (
 )
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.linked import LinkedModel
-from .._likelihood.nesting import Placed
-from .._likelihood.summit import Summit
+from .._likelihood.nesting import NestingDesign
 from .._likelihood.wald import Wald
 from .._numerics.links import LINKS
 from .._numerics.spline_fits import SplineModel
@@ -43,7 +43,7 @@ _FEW_EVENTS = 30
 _CLEAR_RISE = 3.0
 
 
-class LawEstimate(Estimate):
+class FamilyEstimate(Estimate):
     """A member of a family, which speaks for all times."""
 
     refitted = "the model"
@@ -51,9 +51,9 @@ class LawEstimate(Estimate):
     has_parameter_table = True
 
     @property
-    def law(self) -> SplineModel:
-        assert self.fit.law is not None
-        return self.fit.law
+    def distribution(self) -> SplineModel:
+        assert self.fit.distribution is not None
+        return self.fit.distribution
 
     @property
     def family(self) -> Parametric:
@@ -61,13 +61,13 @@ class LawEstimate(Estimate):
         return self.estimator
 
     @cached_property
-    def line(self) -> Line:
-        return self.family.line(self.law, self.data.sample, self.data.survey)
+    def line(self) -> LinearPredictor:
+        return self.family.line(self.distribution, self.data.sample, self.data.survey)
 
     @cached_property
-    def summit(self) -> Summit:
+    def likelihood_fit(self) -> LikelihoodFit:
         line = self.line
-        return Summit(
+        return LikelihoodFit(
             line.likelihood,
             line.theta[None],
             line.pooled,
@@ -75,22 +75,22 @@ class LawEstimate(Estimate):
             self.data.uncorrected,
         )
 
-    def placed(self) -> Placed:
+    def nesting_design(self) -> NestingDesign:
         model, times = self.line.likelihood.model, self.data.row_times
         assert isinstance(model, LinkedModel)
         places = np.searchsorted(self.line.sample.times, times, side="right") - 1
-        return Placed(model, self.line.theta, places, places >= 0)
+        return NestingDesign(model, self.line.theta, places, places >= 0)
 
     @cached_property
     def wald(self) -> Wald:
         plain, jacobian = super().wald, self.family.jacobian(self.line)
-        found = self.summit.wald_of(plain.values, plain.covariance, jacobian)
+        found = self.likelihood_fit.wald_of(plain.values, plain.covariance, jacobian)
         return replace(found, positive=plain.positive)
 
     @property
     def prefers_profile(self) -> bool:
         """Wald's limits keep clear of a flat curve, even where the data do not."""
-        variance = self.summit.covariance[-1, -1] * self.data.dispersion.factor
+        variance = self.likelihood_fit.covariance[-1, -1] * self.data.dispersion.factor
         vague = (
             len(self.names) > 1 and self.line.theta[-1] < _CLEAR_RISE * variance**0.5
         )
@@ -140,25 +140,30 @@ class LawEstimate(Estimate):
 
     @property
     def _is_on_positive_times(self) -> bool:
-        return self.law.curve.space.axis.origin is not None
+        return self.distribution.curve.space.axis.origin is not None
 
     @cached_property
     def domain(self) -> Domain:
-        origin = self.law.curve.space.axis.origin
-        return Domain(self.sample, f"the {self.family.law} law", origin)
+        origin = self.distribution.curve.space.axis.origin
+        return Domain(self.sample, f"the {self.family.distribution} law", origin)
 
     @cached_property
     def trace(self) -> Floats:
         """Times that reach far into both tails."""
-        line = self.law.curve
+        line = self.distribution.curve
         intercept, slope = line.coefficients
         median = LINKS[line.link].predictor(np.array(0.5))
         predictors = median + np.sinh(np.linspace(-4.5, 4.5, 301))
         return np.unique(line.space.axis.times((predictors - intercept) / slope))
 
     def far_cautions(self, levels: Floats) -> list[CurrentStatusWarning]:
-        crossings, logarithmic = self._crossings(levels), self._is_on_positive_times
-        return [*far_quantiles(self.sample, levels, crossings, logarithmic=logarithmic)]
+        raw_quantiles, logarithmic = (
+            self._raw_quantiles(levels),
+            self._is_on_positive_times,
+        )
+        return [
+            *far_quantiles(self.sample, levels, raw_quantiles, logarithmic=logarithmic)
+        ]
 
     @property
     def log_likelihood(self) -> float:
@@ -166,7 +171,7 @@ class LawEstimate(Estimate):
 
     @property
     def whole_log_likelihood(self) -> float:
-        return LawCurve(self.law.curve).log_likelihood(self.data.sample)
+        return FamilyCurve(self.distribution.curve).log_likelihood(self.data.sample)
 
     @property
     def comparable_aic(self) -> float:
@@ -179,11 +184,11 @@ class LawEstimate(Estimate):
     def _gradient(self) -> Floats | None:
         if self.data.survey is None:
             return None
-        return self.law.gradient(self.sample.times)
+        return self.distribution.gradient(self.sample.times)
 
     def profile_limits(self, alpha: float) -> Floats:
         profile = self.uncertainty(self.kind(method="profile"))
-        assert isinstance(profile, LawProfile)
+        assert isinstance(profile, FamilyProfile)
         region = profile.region(alpha, predictors=np.zeros(1))
         return self.family.parameter_limits(region.edge, region.steepness_bounded)
 
@@ -191,7 +196,7 @@ class LawEstimate(Estimate):
         if kind == "bootstrap":
             return self._bootstrap()
         if kind == "profile":
-            return LawProfile(self.line, self.data.dispersion)
+            return FamilyProfile(self.line, self.data.dispersion)
         if kind == "posterior":
             raise OptionError(
                 "method='posterior' assumes no family, so it does not belong to a"
@@ -218,20 +223,20 @@ class LawEstimate(Estimate):
 
     def mean(self, alpha: float, method: str) -> Floats:
         # A mean far from the data is as much a guess as the median is.
-        self.crossings(np.array([0.5]))
-        estimate = law_means(self.law.curve)
+        self.raw_quantiles(np.array([0.5]))
+        estimate = family_means(self.distribution.curve)
         checks.warn(*impossible_times(self.domain, estimate, "the mean"))
         checks.choice("method", method, ("auto", "bootstrap", "profile"))
         kind = self.kind(method=method)
         uncertainty = self.uncertainty(kind)
-        if isinstance(uncertainty, LawProfile):
-            means = law_means(uncertainty.region(alpha, False).edge)
+        if isinstance(uncertainty, FamilyProfile):
+            means = family_means(uncertainty.region(alpha, False).edge)
             return np.array([estimate[0], np.nanmin(means), np.nanmax(means)])
-        means = self.spread(kind).draws.each(law_means)[:, None]
-        quantity = Quantity(estimate, means, means, self.data.draws_freedom)
+        means = self.spread(kind).draws.each(family_means)[:, None]
+        quantity = Quantity(estimate, means, means, self.data.draws_df)
         return replace(quantity, possible=(self.earliest, np.inf)).limits(alpha)[:, 0]
 
-    def stand_in(self, kind: str) -> str | None:
+    def fallback(self, kind: str) -> str | None:
         few = self._rarer < 10 or self.kind() == "profile"
         return (
             "profile"
@@ -240,7 +245,7 @@ class LawEstimate(Estimate):
         )
 
     def paper(self) -> tuple[str, bool]:
-        return self.law.curve.link, self._is_on_positive_times
+        return self.distribution.curve.link, self._is_on_positive_times
 
     def _mean_cautions(
         self, start: float, end: float, width: float

@@ -11,13 +11,19 @@ from .._display.diagnostics import model_pictures
 from .._display.prose import Style, Wording
 from .._display.random_effects import group_parts
 from .._display.ratios import terms_table
-from .._display.story import Request, Story, candidates_table, parameter_table
+from .._display.report_parts import Report, Request, candidates_table, parameter_table
 from .._display.tables import criterion_frame
 from .._likelihood.goodness import POOR_FIT
 from .._tools.aliases import Floats
-from .content import (
+from .estimate import CatalyticEstimate
+from .exposures import ExposureRows
+from .finding import catalytic_finding
+from .plots import plot_force, plot_prevalence
+from .quantities import GroupForces, prevalence_limits
+from .shapes import SmoothForce
+from .summary import (
     baseline_note,
-    catalytic_content,
+    catalytic_summary,
     force_ratios_of,
     limitations,
     mean_forces,
@@ -27,12 +33,6 @@ from .content import (
     survey_names,
     whose,
 )
-from .estimate import CatalyticEstimate
-from .finding import catalytic_finding
-from .lives import Lives
-from .plots import plot_force, plot_prevalence
-from .quantities import GroupForces, prevalence_limits
-from .shapes import SmoothForce
 
 
 def _table_ages(estimate: CatalyticEstimate, request: Request) -> Floats:
@@ -52,19 +52,19 @@ def _prevalence_table(
     bands = np.array(
         [
             prevalence_limits(
-                estimate, Lives.at(ages, year), estimate.everyone, request.alpha
+                estimate, ExposureRows.at(ages, year), estimate.everyone, request.alpha
             )
             for _, year in surveys
         ]
     )
-    style = Style.of_shares(bands.swapaxes(0, 1))
+    style = Style.of_proportions(bands.swapaxes(0, 1))
     if len(surveys) == 1:
         rows = [
             [age, *style.cells(band)]
             for age, band in zip(wording.column(ages), bands[0].T, strict=True)
         ]
         return Table(
-            wording.share + whose(estimate),
+            wording.proportion + whose(estimate),
             [wording.time, "Estimate", wording.interval],
             rows,
         )
@@ -73,7 +73,7 @@ def _prevalence_table(
         for place, age in enumerate(wording.column(ages))
     ]
     return Table(
-        f"{wording.share}{whose(estimate)}, with {wording.interval}s",
+        f"{wording.proportion}{whose(estimate)}, with {wording.interval}s",
         [wording.time, *(name for name, _ in surveys)],
         rows,
     )
@@ -114,11 +114,13 @@ def _force_picture(
     )
 
 
-def catalytic_story(estimate: CatalyticEstimate, request: Request) -> Story:
+def catalytic_report(estimate: CatalyticEstimate, request: Request) -> Report:
     alpha, force, rows = request.alpha, estimate.force, estimate.rows
-    summary = catalytic_content(estimate, alpha)
+    summary = catalytic_summary(estimate, alpha)
     is_smooth = isinstance(force, SmoothForce)
-    wording = request.wording(estimate.data, share="Prevalence", credible=is_smooth)
+    wording = request.wording(
+        estimate.data, proportion="Prevalence", credible=is_smooth
+    )
     notes = [
         "At age a, the force is (alpha a \u2212 gamma) exp(\u2212beta a) + gamma."
     ] * (force.kind == "farrington")
@@ -128,7 +130,7 @@ def catalytic_story(estimate: CatalyticEstimate, request: Request) -> Story:
         + outbreak_notes(estimate, alpha)[1:]
     )
     prevalence = Picture(
-        wording.share,
+        wording.proportion,
         f"The line is the model{whose(estimate)}, and the shading its"
         f" {wording.interval} at each age. Dots are the observed shares.",
         lambda ax: plot_prevalence(estimate, ax, band=True, points=True, alpha=alpha),
@@ -149,7 +151,7 @@ def catalytic_story(estimate: CatalyticEstimate, request: Request) -> Story:
         main += group_parts(groups, wording)
     main.append(_prevalence_table(estimate, request, wording))
     examined = estimate.domain.sample.times[[0, -1]]
-    return Story(
+    return Report(
         title=f"The force of infection in {estimate.data.nobs:,} subjects",
         finding=[
             *catalytic_finding(estimate, wording),

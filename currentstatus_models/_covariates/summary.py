@@ -12,7 +12,7 @@ from .._display.asymptotes import (
     mended_by,
     responders_note,
 )
-from .._display.content import Content, Table
+from .._display.content import SummaryContent, Table
 from .._display.curves import curves_table
 from .._display.data_text import (
     arguments,
@@ -172,13 +172,12 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
             " to twice the squared distance of its coefficient from the reported one,"
             " and these were averaged with weights that fall with a penalised deviance."
         )
-    law = "the normal distribution"
-    if (freedom := estimate.data.freedom) is not None:
-        law = (
-            f"Student's t distribution on {checks.counted(freedom, 'degree')} of"
-            " freedom"
+    distribution = "the normal distribution"
+    if (df := estimate.data.df) is not None:
+        distribution = (
+            f"Student's t distribution on {checks.counted(df, 'degree')} of freedom"
         )
-    how = f"used Wald statistics and {law}"
+    how = f"used Wald statistics and {distribution}"
     if estimate.by_profile:
         penalised = "penalised " * estimate.regression.problem.firth
         how = f"came from the {penalised}profile likelihood"
@@ -214,7 +213,7 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
     return text
 
 
-def _redrawn_notes(
+def _monte_carlo_notes(
     estimate: RegressionEstimate, limits: Floats, alpha: float
 ) -> list[str]:
     apart = (np.sign(limits).prod(axis=1) > 0) != (estimate.pvalues() < alpha)
@@ -250,7 +249,7 @@ def _coefficient_table(
         map(content.pvalue, estimate.pvalues()),
         *(map(content.number, column) for column in ratios.T[int(shifts) :]),
     ]
-    letter = "z" if wald.freedom is None else "t"
+    letter = "z" if wald.df is None else "t"
     headers = [
         "covariate",
         "coef",
@@ -277,8 +276,10 @@ def _bounded_tables(estimate: BoundedRegression, alpha: float) -> list[Table]:
     if not estimate.has_typical_curves():
         return tables
     frame, rows = estimate.regression.typical_rows(), []
-    for whom, words in [("all", "everyone"), ("responders", "responders")]:
-        medians = estimate.among(whom).crossings(frame, np.array([0.5]), alpha)[:, :, 0]
+    for subpopulation, words in [("all", "everyone"), ("responders", "responders")]:
+        medians = estimate.among(subpopulation).raw_quantiles(
+            frame, np.array([0.5]), alpha
+        )[:, :, 0]
         for row, cells in enumerate(
             quantile_rows(medians, estimate.data.sample.support)
         ):
@@ -306,9 +307,9 @@ def level_note(estimate: RegressionEstimate, pattern: str) -> str:
     return pattern.format(level_words(estimate.level, estimate.groups.name))
 
 
-def regression_content(
+def regression_summary(
     estimate: RegressionEstimate, alpha: float, times: Any = None
-) -> Content:
+) -> SummaryContent:
     data = estimate.data
     fit = estimate.fit
     link = estimate.link
@@ -365,14 +366,14 @@ def regression_content(
         )
     if fit.asymptotes is not None:
         notes.append(responders_note(fit.asymptotes, data.sample.assay))
-    notes += _redrawn_notes(estimate, limits, alpha)
+    notes += _monte_carlo_notes(estimate, limits, alpha)
     if isinstance(estimate, MixedEstimate):
         notes += few_groups_notes(estimate.wald, estimate.names)
     else:
         notes += few_clusters(data, estimate.wald, estimate.names)
     levels = fit.asymptotes.arguments if fit.asymptotes else ""
     firth = ", firth=True" * estimate.regression.problem.firth
-    return Content(
+    return SummaryContent(
         title=f"Current status regression: {model}",
         facts={
             **data_facts(data),
