@@ -210,6 +210,11 @@ class ComparedGroups:
         }
 
     @property
+    def wanes(self) -> bool:
+        """Whether there is reversion, under which the prevalence has no quantiles."""
+        return any(fit.force.reversion for fit in self.forces.values())
+
+    @property
     def first(self) -> Estimate:
         return next(iter(self.members.values()))
 
@@ -241,4 +246,7 @@ class ComparedGroups:
             }
             for member in self.members.values()
         ]
-        return pd.DataFrame(rows, index=self.index(list(self.members)))
+        table = pd.DataFrame(rows, index=self.index(list(self.members)))
+        if self.wanes:
+            table.columns = table.columns.str.replace("median", "age_at_half")
+        return table

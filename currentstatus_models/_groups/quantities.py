@@ -29,18 +29,25 @@ _STEEP = 0.01
 
 @dataclass(frozen=True)
 class Target:
-    """A "quantile" at a level, F at a "time", or the "mean" up to a time."""
+    """A "quantile" at a level, F at a "time", or the "mean" up to a time.
+
+    If the status `wanes`, they describe the prevalence, and not the time of the event.
+    """
 
     kind: str
     value: float
     among: str = "all"
+    wanes: bool = False
 
     @property
     def name(self) -> str:
-        name = ("F({:g})" if self.kind == "time" else "mean up to {:g}").format(
+        mean = "mean time negative" if self.wanes else "mean"
+        name = ("F({:g})" if self.kind == "time" else mean + " up to {:g}").format(
             self.value
         )
-        if self.kind == "quantile":
+        if self.kind == "quantile" and self.wanes:
+            name = f"age at {100 * self.value:g}% prevalence"
+        elif self.kind == "quantile":
             name = "median" if self.value == 0.5 else f"{self.value:g} quantile"
         return name + " of responders" * (self.among != "all")
 
@@ -92,7 +99,7 @@ def targets(
     found = []
     if quantiles is not None:
         found += [
-            Target("quantile", float(p), among)
+            Target("quantile", float(p), among, groups.wanes)
             for p in checks.probabilities(quantiles).ravel()
         ]
     for kind, given in [("time", times), ("mean", mean)]:
@@ -100,7 +107,7 @@ def targets(
             if isinstance(given, bool):
                 raise OptionError(f"{kind} must be a time, such as 24; got {given!r}.")
             found += [
-                Target(kind, float(at), among)
+                Target(kind, float(at), among, groups.wanes)
                 for at in groups.first.data.times(given, kind).ravel()
             ]
     if not found:

@@ -61,13 +61,14 @@ def _curves_cross(groups: ComparedGroups, alpha: float) -> bool:
 def _test_sentence(groups: ComparedGroups, alpha: float) -> str:
     overall, shift = (groups.tests[name].pvalue for name in ("any difference", "shift"))
     whom = f"the {len(groups.members)} groups by {prose.listed(groups.columns)}"
+    what = "prevalence" if groups.wanes else "time of the event"
     if not groups.are_linked:
         return (
             f"The {whom[4:]} share no range of times, and are compared under the model."
         )
     if np.isnan(overall) and shift < alpha:
         return (
-            f"The time of the event differs between {whom} ({prose.pvalue(shift)} for"
+            f"The {what} differs between {whom} ({prose.pvalue(shift)} for"
             " earlier or later events)."
         )
     if np.isnan(overall) or (np.isnan(shift) and overall >= alpha):
@@ -77,8 +78,7 @@ def _test_sentence(groups: ComparedGroups, alpha: float) -> str:
     if overall < alpha or (least and shift < alpha):
         crossing = ", and their curves appear to cross" * _curves_cross(groups, alpha)
         return (
-            f"The time of the event differs between {whom} ({first} for any"
-            f" difference){crossing}."
+            f"The {what} differs between {whom} ({first} for any difference){crossing}."
         )
     if least:
         return (
@@ -132,6 +132,7 @@ def _contrast_table(
         groups, target, compared, ratio=ratio, adjust="holm", alpha=wording.alpha
     )
     style, what = Style.of(found[:, :3].T), f"median {wording.noun}"
+    what = target.name if target.wanes else what
     what += " of responders" * (target.among != "all")
     if ratio:
         style = Style.of_ratios(found[:, :3].T)
@@ -249,8 +250,10 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
             for member in members.values()
         ]
     }
+    half = Target("quantile", 0.5, wanes=groups.wanes)
     if np.isfinite(medians[:, 0]).any():
-        columns[wording.median_header] = median_column(medians)
+        header = half.name.capitalize() if half.wanes else wording.median_header
+        columns[header] = median_column(medians)
     columns |= proportion_columns(wording, times, bands)
     shading = Shading(len(members) <= MOST_BANDS, alpha)
     shaded = f", and shading their {wording.interval}s at each time" * shading.shown
@@ -279,6 +282,7 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
     if np.isfinite(medians[:, 0]).all():
         name, unit = wording.name_and_unit
         subject = f"The median {name or 'time'} at the event"
+        subject = f"The {half.name}" if half.wanes else subject
         subject += " among everyone" * bool(groups.first.fit.asymptotes)
         subject += f", in {unit}," * bool(unit)
         sentence = wording.range_of(subject, names, medians, Style.of(medians.T))
@@ -296,7 +300,7 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
                 " examinations."
             )
         finding.append(sentence)
-        target = Target("quantile", 0.5)
+        target = half
     elif len(shared):
         place = shared[np.argmax(times[shared])]
         subject = f"The {wording.proportion_noun} by {wording.when(times[place])}"
@@ -312,8 +316,8 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
         target = Target("time", float(times[place]))
     else:
         finding.append(
-            "The groups share no time in the table, and not all reach their median, so"
-            " no one number compares them."
+            "The groups share no time in the table, and not all reach their"
+            f" {half.name}, so no one number compares them."
         )
     if target is not None:
         table, doubts = _contrast_table(groups, target, paired)
@@ -368,7 +372,7 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
         summary=replace(summary, account=f"{summary.account} {_contrasts(groups)}"),
         notes=([responders_note(bounded, groups.data.sample.assay)] if bounded else [])
         + force_notes(groups)
-        + ["No group reaches its median within the examinations."]
+        + [f"No group reaches its {half.name} within the examinations."]
         * bool((medians[:, 0] == np.inf).all())
         + wording.beyond(np.append(medians[:, 0], times[shared]), *everyone[[0, -1]]),
         appendix=appendix,

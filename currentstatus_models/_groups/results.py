@@ -73,7 +73,8 @@ class GroupComparison(Comparison):
         Parameters
         ----------
         quantiles : array_like, optional
-            Probabilities. If nothing is asked for, the table has the medians.
+            Probabilities. If nothing is asked for, the table has the medians. Under
+            reversion they give the ages at these prevalences, and are named so.
         times : array_like, optional
             Where to give F.
         mean : float, optional
@@ -206,7 +207,11 @@ class GroupComparison(Comparison):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row for each group: its counts, and its median with a 95% interval."""
+        """One row for each group: its counts, and its median with a 95% interval.
+
+        Under reversion there is no median, and ``age_at_half`` is the age at which the
+        prevalence is 50%.
+        """
         return self._table()
 
     def _write(self, path: StrPath) -> None:

@@ -38,6 +38,7 @@ from .._likelihood.asymptotes import NAMES, asymptote_facts
 from .._tools.aliases import Floats
 from .estimate import ComparedGroups
 from .forces import ForceMember
+from .quantities import Target
 
 
 def _tests_table(groups: ComparedGroups) -> Table:
@@ -261,13 +262,15 @@ def groups_summary(groups: ComparedGroups, alpha: float) -> SummaryContent:
         groups.name(label): _account(member, alpha) for label, member in members.items()
     }
     bounded = first.fit.asymptotes
-    headers = [groups.column, "subjects", "events", "examined", "median"]
+    median = Target("quantile", 0.5, wanes=groups.wanes).name
+    headers = [groups.column, "subjects", "events", "examined", median]
     return SummaryContent(
         title="Comparison of groups with current status data",
         facts=facts,
         tables=[
             Table(
-                "Medians" + " of everyone" * bool(bounded),
+                ("Prevalence by age" if groups.wanes else "Medians")
+                + " of everyone" * bool(bounded),
                 [*headers, *limit_headers(alpha)],
                 rows,
             ),
