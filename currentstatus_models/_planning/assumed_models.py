@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -40,12 +41,14 @@ class Truth(ABC):
     """Its `params` by name, of which those that are `held` are never estimated.
 
     `method` is the fit that matches it, and `source` any pilot study that it came from.
+    `pilot_sd` is the standard deviation of that pilot's random effect, if it had one.
     """
 
     method: str
     params: dict[str, float]
     held: tuple[str, ...]
     source: Observations | None
+    pilot_sd: float | None = field(default=None, kw_only=True)
 
     @property
     def values(self) -> Floats:
@@ -55,6 +58,11 @@ class Truth(ABC):
     def earliest(self) -> float:
         """No examination can come before it."""
         return 0.0
+
+    @property
+    def wanes(self) -> bool:
+        """Whether events are undone, so that the curve is no distribution function."""
+        return self.params.get("reversion", 0) > 0
 
     @property
     @abstractmethod
@@ -90,12 +98,25 @@ class Truth(ABC):
         kind: str = "",
         shifts: Floats | None = None,
     ) -> Proportions:
-        cdf, survival = self.responders(points, times, kind, shifts)
+        return self.of_everyone(points, self.responders(points, times, kind, shifts))
+
+    def of_everyone(self, points: Floats, responders: Proportions) -> Proportions:
+        cdf, survival = responders
         floor = self.column(points, "floor", 0)
         ceiling = self.column(points, "ceiling", 1)
         return floor * survival + ceiling * cdf, (1 - floor) * survival + (
             1 - ceiling
         ) * cdf
+
+    def scaled(
+        self, times: Floats, log_ratios: Floats, kind: str, shift: Floats | None
+    ) -> Proportions:
+        """A group's responders, with their hazard multiplied by `exp(log_ratios)`.
+
+        Those are (curves, times). The group has a `shift` of some `kind`, or none.
+        """
+        own = self.responders(self.values[None], times, kind, shift)
+        return _shifted(own, "cloglog", log_ratios)
 
     def cdf(self, times: Floats) -> Floats:
         return np.asarray(self.shares(self.values[None], times)[0][0])
@@ -287,10 +308,18 @@ class ForceTruth(Truth):
         shifts: Floats | None = None,
     ) -> Proportions:
         theta = points[:, : len(self.force.names)]
-        if shifts is not None:
-            theta = self.force.scaled(theta, np.exp(shifts[:, 0]))
-        found = self.force.prevalence(theta, times, (self.year or 0) + 0 * times)
+        years = (self.year or 0) + 0 * times
+        scale = 1.0 if shifts is None else np.exp(shifts)
+        found = self.force.prevalence(theta, times, years, scale)
         return found.positive, found.negative
+
+    def scaled(
+        self, times: Floats, log_ratios: Floats, kind: str, shift: Floats | None
+    ) -> Proportions:
+        # Under reversion, a multiple of the force is no shift on any link's scale.
+        points = np.tile(self.values, (len(log_ratios), 1))
+        total = log_ratios + (0 if shift is None else shift)
+        return self.responders(points, times, "hazard_ratio", total)
 
     def span(self, times: Floats) -> Floats:
         return np.linspace(0, times.max(), 1201)
@@ -324,11 +353,16 @@ class ForceTruth(Truth):
 
 @dataclass(frozen=True, eq=False)
 class CurveTruth(Truth):
-    """A pilot's `curve` between two `ends`, which has no parameters to plan by."""
+    """A pilot's `curve` between two `ends`, which has no parameters to plan by.
+
+    Under reversion or a ceiling, a hazard ratio cannot be applied to the curve itself.
+    `at_force(ages, log_ratios, in_cluster)` then gives it for a multiple of the force.
+    """
 
     curve: Function
     ends: tuple[float, float]
     options: dict[str, Any]
+    at_force: Callable[[Floats, Floats, bool], Floats] | None = None
 
     @property
     def earliest(self) -> float:
@@ -351,12 +385,23 @@ class CurveTruth(Truth):
                 f" {self.ends[1]:g}, and not at {outside[0]:g}. Keep to that range, or"
                 " fit the pilot a family."
             )
+        if self.at_force and shifts is not None and kind == "hazard_ratio":
+            cdf = self.at_force(times, shifts, False)
+            return cdf, 1 - cdf
         cdf = np.clip(self.curve(times), 0, 1)[None]
         return (
             (cdf, 1 - cdf)
             if shifts is None
             else _shifted((cdf, 1 - cdf), _LINKS[kind], shifts)
         )
+
+    def scaled(
+        self, times: Floats, log_ratios: Floats, kind: str, shift: Floats | None
+    ) -> Proportions:
+        if self.at_force is None:
+            return super().scaled(times, log_ratios, kind, shift)
+        cdf = self.at_force(times, log_ratios + (0 if shift is None else shift), True)
+        return cdf, 1 - cdf
 
     def span(self, times: Floats) -> Floats:
         return np.linspace(*self.ends, 400)

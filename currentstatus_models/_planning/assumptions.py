@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._catalytic.estimate import CatalyticEstimate
 from .._catalytic.exposures import ExposureRows
@@ -13,7 +14,7 @@ from .._estimators import given
 from .._estimators.parametric import Parametric
 from .._likelihood.asymptotes import NAMES, Asymptotes
 from .._tools import checks
-from .._tools.aliases import Floats
+from .._tools.aliases import Floats, Integers
 from ..exceptions import OptionError
 from .assumed_models import (
     LOCATIONS,
@@ -51,6 +52,22 @@ def _levels(given: dict[str, Any]) -> tuple[dict[str, float], tuple[str, ...]]:
     return levels, tuple(
         name for name, value in levels.items() if value == (name == "ceiling")
     )
+
+
+def _order_of_bands(rates: Any, names: list[str]) -> Integers:
+    """Where each band's rate is. A Series must name the bands, or be sorted by age."""
+    if not isinstance(rates, pd.Series) or len(rates) == 1:
+        return np.arange(len(names))
+    if set(rates.index) == set(names):
+        return np.asarray(rates.index.get_indexer(names))
+    # Text sorts "10-19" before "5-9".
+    if rates.index.inferred_type == "string" or not rates.index.is_monotonic_increasing:
+        raise OptionError(
+            f"force has the labels {checks.listing(rates.index.tolist(), 5)}, which are"
+            f" not the bands {checks.listing(names, 5)}. Give the rates as a list, from"
+            " the youngest band to the oldest."
+        )
+    return np.arange(len(names))
 
 
 def assumed_force(given: dict[str, Any]) -> Truth:
@@ -91,6 +108,7 @@ def assumed_force(given: dict[str, Any]) -> Truth:
     force = make_force(
         "age" if len(breaks) else "constant", breaks, "reversion" in given, origin
     )
+    rates = rates[_order_of_bands(given["force"], force.rate_names)]
     params = dict(zip(force.names, [*rates.tolist(), reversion], strict=False))
     levels, held = _levels(given)
     held += ("reversion",) * (given.get("reversion") == 0)
@@ -154,6 +172,16 @@ def force_pilot(estimate: CatalyticEstimate) -> Truth:
                 ExposureRows.at(ages, year or 0), estimate.everyone
             )
 
+        def at_force(ages: Floats, log_ratios: Floats, in_cluster: bool) -> Floats:
+            whom, exposures = estimate.everyone, ExposureRows.at(ages, year or 0)
+            # A planned cluster's effect takes the place of the pilot's random effect.
+            whom = replace(whom, level=None) if in_cluster else whom
+            scales, weights = whom.scales(at, exposures, np.arange(len(ages)))
+            theta = np.tile(at.force, (len(log_ratios), 1))
+            scales = scales * np.exp(log_ratios)[..., None]
+            found = force.shares(theta, ages, exposures.years, scales) @ weights
+            return np.asarray(at.ceiling[0] * found)
+
         return CurveTruth(
             force.kind,
             {},
@@ -162,6 +190,8 @@ def force_pilot(estimate: CatalyticEstimate) -> Truth:
             curve,
             (0, float(rows.exposures.oldest.max())),
             options,
+            at_force if force.reversion or levels else None,
+            pilot_sd=None if at.variances is None else float(at.variances[0]) ** 0.5,
         )
     free = replace(force, known=None)
     params = dict(zip(free.names, [*at.force[0].tolist(), force.known], strict=False))

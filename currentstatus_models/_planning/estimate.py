@@ -15,7 +15,6 @@ from scipy.special import expit, logit, nctdtr, ndtr
 from .._likelihood.asymptotes import NAMES
 from .._likelihood.covariance import scaled_inverse
 from .._likelihood.hypotheses import critical_value
-from .._numerics.links import LINKS
 from .._numerics.marginal import normal_nodes
 from .._tools import checks
 from .._tools.aliases import Floats
@@ -191,16 +190,17 @@ class Forecast:
 
         The first is (parameters, effects), with the groups' effects one after another.
         """
-        schedule, rows = self.schedule, self.at_guess
-        effects, masses = normal_nodes(schedule.group_sd)
-        typical = schedule.typical((rows.cdf[0], rows.survival[0]))[:, None]
-        apart = schedule.assay.youden * (
-            LINKS["cloglog"].cdf(typical + effects) - rows.cdf.T
-        )
+        effects, masses = normal_nodes(self.schedule.group_sd)
+        places = np.arange(len(self.schedule.times))
+        apart = [
+            self.schedule.assay.youden
+            * (group.cluster_cdf(places, effects[:, None]) - group.cdf).T
+            for group in self.planned.groups(self.question)
+        ]
         pulls = np.split(
             self._influence * self.weights * self.groups, self.groups, axis=1
         )
-        shared = map(np.matmul, pulls, np.split(apart, self.groups))
+        shared = map(np.matmul, pulls, apart)
         return np.hstack(list(shared)), np.tile(masses, self.groups) / self.groups
 
     @cached_property

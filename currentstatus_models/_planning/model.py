@@ -106,7 +106,8 @@ def _truth(truth: Any) -> Truth:
     raise OptionError(
         "truth must come from assume(), or be the fit of a CurrentStatusCDF or a"
         f" CatalyticModel; got a {type(truth).__name__}. For a pilot with groups, fit"
-        " the first group alone."
+        " the first group alone. For one with a random effect, fit it with clusters=,"
+        " and pass cluster_size= and the group_sd= of its proportional hazards fit."
     )
 
 
@@ -123,20 +124,28 @@ class StudyPlan:
         parameters serves only `simulate` and `rehearse`.
     times : array_like
         The ages, times or doses at which subjects will be examined.
-    shares : array_like, optional
-        How the subjects are shared among them, on any scale. The default is equally.
+    shares : array_like, Series or dict, optional
+        The proportion of the subjects at each time, on any scale. The default is equal
+        proportions. A dict or a Series is matched by its labels, which are the times or
+        the index of `times`. Plain row numbers keep their order.
     sensitivity, specificity : float or pair, default 1.0
         As for `CurrentStatusCDF`. Validation counts set a limit that no size passes.
     design_effect : float, default 1
-        The factor on the sampling variance.
+        The factor on the sampling variance. It warns below 0.75, and is refused below
+        0.25, as such a value is most likely an `icc`.
     cluster_size : int, optional
         The subjects in each cluster.
     group_sd : float, default 0
-        The standard deviation of the clusters' log hazards, in place of a design
-        effect. The truth is then their mean curve, as a fit with ``clusters=``
-        estimates it.
+        The standard deviation of the clusters' log hazards or log forces of infection,
+        as a fit with ``(1 | cluster)`` has it, in place of a design effect. All
+        clusters have the same floor, ceiling and reversion. The truth is their mean
+        curve, as a fit with ``clusters=`` estimates it.
     known : str or list of str, optional
         The parameters that the analysis will not have to estimate.
+    icc : float, optional
+        The intraclass correlation of the statuses, given the time, in place of
+        `design_effect` or `group_sd`. It is at least 0 and below 1, and gives the
+        design effect ``1 + (cluster_size - 1) * icc``.
 
     Examples
     --------
@@ -150,20 +159,22 @@ class StudyPlan:
         self,
         truth: Any,
         times: ArrayLike,
-        shares: ArrayLike | None = None,
+        shares: ArrayLike | Mapping[Any, float] | None = None,
         sensitivity: Rate = 1.0,
         specificity: Rate = 1.0,
         design_effect: float = 1,
         cluster_size: int | None = None,
         group_sd: float = 0,
         known: str | Sequence[str] = (),
+        *,
+        icc: float | None = None,
     ) -> None:
         assay = read_assay(sensitivity, specificity)
         schedule = Schedule.checked(
-            times, shares, assay, design_effect, cluster_size, group_sd
+            times, shares, assay, design_effect, cluster_size, group_sd, icc
         )
         self._planned = Planned.checked(_truth(truth), schedule, known)
-        checks.warn(*self._planned.pilot_cautions())
+        checks.warn(*self._planned.cautions())
 
     def _forecast(self, arguments: dict[str, Any]) -> tuple[Forecast, int]:
         """With the size that was given or is needed."""
@@ -200,7 +211,8 @@ class StudyPlan:
         ----------
         quantile, time, param : optional
             The target: the time by which this share has had the event, the share with
-            the event by this time, or the parameter of this name.
+            the event by this time, or the parameter of this name. Under reversion the
+            first two are the age at this prevalence, and the prevalence at this age.
         among : {"all", "responders"}
             Whose quantile it is, under a floor or a ceiling.
         hazard_ratio, odds_ratio, time_ratio, shift : float, optional

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, OptionError
 from .assumed_models import Truth
+from .group import Group
 from .questions import Question
 from .schedule import Schedule
 
@@ -26,6 +27,11 @@ class Planned:
 
     @classmethod
     def checked(cls, truth: Truth, schedule: Schedule, known: Any) -> Planned:
+        if isinstance(known, Mapping):
+            raise OptionError(
+                "known takes names alone, such as known='reversion'. Their values are"
+                " those of the truth, so give them to assume()."
+            )
         names = (
             tuple(known)
             if isinstance(known, Iterable) and not isinstance(known, str)
@@ -100,7 +106,18 @@ class Planned:
             )
         return self.truth.params[question.value]
 
-    def pilot_cautions(self) -> list[CurrentStatusWarning]:
+    def groups(self, question: Question) -> list[Group]:
+        """The first group and, if the question compares two, the second."""
+        first = Group(self.truth, self.schedule, "", None)
+        if not question.compares:
+            return [first]
+        shift = np.array([[self.truth.shift_of(question)]])
+        return [first, Group(self.truth, self.schedule, question.kind, shift)]
+
+    def cautions(self) -> list[CurrentStatusWarning]:
+        return self.schedule.cautions() + self._pilot_cautions()
+
+    def _pilot_cautions(self) -> list[CurrentStatusWarning]:
         """What the pilot had to allow for, and the plan does not."""
         source, schedule = self.truth.source, self.schedule
         if source is None:
@@ -108,12 +125,13 @@ class Planned:
         lacking = {}
         if not source.sample.assay.flawless and schedule.assay.flawless:
             lacking["an imperfect test"] = "sensitivity= and specificity="
-        if (
-            (source.survey is not None or source.dispersion.factor > 1)
-            and schedule.design_effect == 1
-            and not schedule.group_sd
-        ):
-            lacking["a survey design or a dispersion"] = "design_effect= or group_sd="
+        if schedule.design_effect == 1 and not schedule.group_sd:
+            if source.survey is not None or source.dispersion.factor > 1:
+                how = "design_effect=, icc= or group_sd="
+                lacking["a survey design or a dispersion"] = how
+            if (sd := self.truth.pilot_sd) is not None:
+                how = f"cluster_size= and group_sd=, which it estimated at {sd:.3g}"
+                lacking["a random effect"] = how
         return [
             CurrentStatusWarning(
                 f"The pilot's fit allowed for {what}, but this plan does not.",

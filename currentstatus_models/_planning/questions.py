@@ -34,6 +34,11 @@ class Question:
         """From the arguments of a public call, which may have only some of them."""
         offered = [name for name in (*_TARGETS, *EFFECTS) if name in given]
         kinds = [name for name in offered if given[name] is not None]
+        if not kinds and given.get("power") is not None:
+            raise OptionError(
+                "power= is the probability of detecting a difference between two"
+                f" groups. Give that difference, as one of {'=, '.join(EFFECTS)}=."
+            )
         if len(kinds) > 1 or not (kinds or default):
             raise OptionError(f"Give exactly one of {'=, '.join(offered)}=.")
         kind, value = (kinds[0], given[kinds[0]]) if kinds else default or ("", None)
@@ -52,10 +57,10 @@ class Question:
         aims = [name for name in _AIMS if given.get(name) is not None]
         if not aims:
             return self
-        if len(aims) > 1 or (aims == ["power"]) != self.compares:
-            raise OptionError(
-                f"{self.kind}= takes {self.wanted_aims}; got {' and '.join(aims)}."
-            )
+        if len(aims) > 1:
+            raise OptionError(f"Give one aim only; got {'= and '.join(aims)}=.")
+        if (aims == ["power"]) != self.compares:
+            raise OptionError(f"{self.kind}= takes {self.wanted_aims}; got {aims[0]}.")
         (aim,), goal = aims, checks.positive_number(aims[0], given[aims[0]])
         if aim == "factor" and goal <= 1:
             raise OptionError(

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._numerics.marginal import averaged_link, link_of
 from .._sample.assay import Assay
 from .._sample.sample import sum_by
 from .._tools import checks
 from .._tools.aliases import Floats
-from ..exceptions import OptionError
-from .assumed_models import Proportions
+from ..exceptions import CurrentStatusWarning, OptionError
 
 _LARGEST_SPREAD = 4.0
+# Strata can bring a design effect a little under 1. Far under, it is a correlation.
+_LEAST_EFFECT, _DOUBTFUL_EFFECT = 0.25, 0.75
+_USE_ICC = "If it is an intraclass correlation, pass it as icc=, with cluster_size=."
 
 
 def time_array(name: str, given: Any) -> Floats:
@@ -42,9 +44,78 @@ def time_array(name: str, given: Any) -> Floats:
     return values.astype(float)
 
 
+def _paired(given: Any, shares: Any) -> tuple[Floats, Floats]:
+    """The times and their shares, matched by any labels that the shares have."""
+    if isinstance(given, pd.Series) and given.name in ("count", "proportion"):
+        raise OptionError(
+            f"times is a Series named {given.name!r}, as from value_counts(). Pass its"
+            " index as times, and the Series as shares."
+        )
+    times = time_array("times", given)
+    if shares is None:
+        return times, np.ones(len(times))
+    if isinstance(shares, Mapping):
+        shares = pd.Series(list(shares.values()), list(shares))
+    values = time_array("shares", shares)
+    is_labelled = isinstance(shares, pd.Series)
+    if isinstance(shares, Set) or (isinstance(given, Set) and not is_labelled):
+        raise OptionError("A set has no order, so give times and shares as lists.")
+    rows = given.index if isinstance(given, pd.Series) else pd.Index([])
+    if not is_labelled or shares.index.equals(rows):
+        return times, values
+    index, labels = shares.index, np.array(shares.index.tolist())
+    is_numbered = isinstance(index, pd.RangeIndex) and index.start == 0
+    # Rounding lets 0.3 be the label of 0.1 + 0.2.
+    if labels.dtype.kind in "iuf" and set(labels.round(12)) == set(times.round(12)):
+        # Row numbers that happen to be the times, in another order, could mean either.
+        if not is_numbered or np.array_equal(labels, times):
+            return labels.astype(float), values
+    elif index.is_unique and len(index) == len(rows) and set(index) == set(rows):
+        return times, values[index.get_indexer(rows)]
+    elif is_numbered and index.step == 1:
+        return times, values
+    raise OptionError(
+        f"shares has the labels {checks.listing(index.tolist(), 5)}, which cannot be"
+        f" matched with the times {checks.listing(times.tolist(), 5)}. Give a dict with"
+        " a value for each time, or a list in the order of the times."
+    )
+
+
+def _design_effect(effect: Any, icc: Any, size: int | None, group_sd: float) -> float:
+    """As it was given, or 1 + (m - 1) icc for clusters of m subjects."""
+    if checks.finite_number("design_effect", effect) < _LEAST_EFFECT:
+        raise OptionError(
+            "design_effect multiplies the variance, so it is about 1 or more; got"
+            f" {effect:g}. {_USE_ICC}"
+        )
+    given = {"design_effect": effect != 1, "group_sd": group_sd, "icc": icc is not None}
+    if len(names := [name for name in given if given[name]]) > 1:
+        raise OptionError(
+            f"{names[1]} implies a design effect, so give either it or {names[0]}."
+        )
+    if (group_sd or icc is not None) and size is None:
+        raise OptionError(
+            f"{names[0]} says how clusters differ, so it needs cluster_size."
+        )
+    if effect > (size or np.inf):
+        raise OptionError(
+            f"Clusters of {size:,} cannot give a design_effect of {effect:g}. If"
+            " weights add to it, leave cluster_size out."
+        )
+    if icc is not None and not 0 <= checks.finite_number("icc", icc) < 1:
+        raise OptionError(
+            "icc is a correlation, and must be at least 0 and below 1, such as 0.05;"
+            f" got {icc:g}. A factor on the variance goes in design_effect=."
+        )
+    return float(1 + (size - 1) * float(icc) if icc and size else effect)
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Distinct `times` with `shares` that add up to 1, and any clusters."""
+    """Distinct `times` with `shares` that add up to 1, and any clusters.
+
+    Any intraclass correlation `icc` is already part of the `design_effect`.
+    """
 
     times: Floats
     shares: Floats
@@ -52,6 +123,7 @@ class Schedule:
     design_effect: float
     cluster_size: int | None
     group_sd: float
+    icc: float | None
 
     @classmethod
     def checked(
@@ -62,9 +134,9 @@ class Schedule:
         design_effect: Any,
         cluster_size: Any,
         group_sd: Any,
+        icc: Any,
     ) -> Schedule:
-        times = time_array("times", times)
-        shares = np.ones(len(times)) if shares is None else time_array("shares", shares)
+        times, shares = _paired(times, shares)
         if len(shares) != len(times):
             raise OptionError(
                 f"There are {len(times)} times but {len(shares)} shares; give one for"
@@ -84,29 +156,23 @@ class Schedule:
                 "group_sd is on the scale of the log hazard, and must lie from 0 to"
                 f" {_LARGEST_SPREAD:g}; got {group_sd!r}."
             )
-        if group_sd and cluster_size is None:
-            raise OptionError(
-                "group_sd says how clusters differ, so it needs cluster_size."
-            )
-        if checks.positive_number("design_effect", design_effect) > (
-            cluster_size or np.inf
-        ):
-            raise OptionError(
-                f"Clusters of {cluster_size:,} cannot give a design_effect of"
-                f" {design_effect:g}. If weights add to it, leave cluster_size out."
-            )
-        if group_sd and design_effect != 1:
-            raise OptionError(
-                "group_sd implies a design effect, so give either it or design_effect."
-            )
         return cls(
             times,
             shares / shares.sum(),
             assay,
-            float(design_effect),
+            _design_effect(design_effect, icc, cluster_size, group_sd),
             cluster_size,
             float(group_sd),
+            None if icc is None else float(icc),
         )
+
+    def cautions(self) -> list[CurrentStatusWarning]:
+        cause = (
+            f"A design_effect of {self.design_effect:g} says that the design needs far"
+            " fewer subjects than a simple random sample, which is rare."
+        )
+        is_doubtful = self.design_effect < _DOUBTFUL_EFFECT
+        return [CurrentStatusWarning(cause, _USE_ICC)] * is_doubtful
 
     @property
     def unit(self) -> str:
@@ -128,14 +194,3 @@ class Schedule:
 
     def df(self, size: int, groups: int) -> int | None:
         return None if self.cluster_size is None else size - groups
-
-    def typical(self, shares: Proportions) -> Floats:
-        """The typical cluster's log cumulative hazard, for these mean `shares`."""
-        wanted = np.clip(link_of("cloglog", *shares), -40, 3.3)
-        typical = wanted
-        for _ in range(30):
-            mean, slope = averaged_link("cloglog", typical, self.group_sd)
-            if np.abs(wanted - mean).max() < 1e-8:
-                break
-            typical = typical + (wanted - mean) / np.maximum(slope, 1e-3)
-        return np.asarray(typical)

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._inference.draws import deal
-from .._numerics.links import LINKS
 from .._tools.aliases import Floats, Integers
 from ..exceptions import OptionError
-from .assumed_models import Proportions
+from .group import Group
 from .planned import Planned
 from .questions import Question
 
@@ -39,10 +38,8 @@ def _copies(size: int, count: int, effect: float, rng: np.random.Generator) -> I
     )
 
 
-def _one_group(
-    planned: Planned, shares: Proportions, size: int, rng: np.random.Generator
-) -> dict[str, Any]:
-    schedule = planned.schedule
+def _one_group(group: Group, size: int, rng: np.random.Generator) -> dict[str, Any]:
+    schedule = group.schedule
     count, each = schedule.subjects(size), schedule.cluster_size
     lengths = np.ones(count, dtype=int)
     if schedule.design_effect != 1:
@@ -52,12 +49,10 @@ def _one_group(
     places = _allotted(schedule.shares, len(lengths), rng)
     runs = np.repeat(np.arange(len(lengths)), lengths)
     clusters = np.arange(count) // each if each else runs
-    cdf = shares[0][0, places]
+    cdf = group.cdf[places]
     if schedule.group_sd:
-        predictors = schedule.typical((shares[0][0], shares[1][0]))[places]
-        cdf = LINKS["cloglog"].cdf(
-            predictors + rng.normal(0, schedule.group_sd, size)[clusters]
-        ) * (cdf > 0)
+        effects = rng.normal(0, schedule.group_sd, (1, size))
+        cdf = group.cluster_cdf(places, effects[:, clusters])[0]
     status = rng.random(len(cdf)) < schedule.assay.positive(cdf)
     return {
         "time": schedule.times[places][runs],
@@ -69,29 +64,17 @@ def _one_group(
 def simulated(
     planned: Planned, size: int, question: Question, rng: np.random.Generator
 ) -> pd.DataFrame:
-    truth, schedule = planned.truth, planned.schedule
+    schedule = planned.schedule
     if schedule.subjects(size) > _MOST_ROWS:
         raise OptionError(
             f"That is {schedule.subjects(size):,} subjects; at most {_MOST_ROWS:,} are"
             " drawn."
         )
-    curves = [truth.shares(truth.values[None], schedule.times)]
-    if question.compares:
-        shift = np.array([[truth.shift_of(question)]])
-        curves.append(
-            truth.shares(truth.values[None], schedule.times, question.kind, shift)
-        )
     parts, first = [], 0
-    for group, shares in enumerate(curves):
-        part = pd.DataFrame(
-            _one_group(
-                planned,
-                shares,
-                (size + 1 - group) // 2 if question.compares else size,
-                rng,
-            )
-        )
-        parts.append(part.assign(group=group, cluster=part["cluster"] + first))
+    for label, group in enumerate(planned.groups(question)):
+        own_size = (size + 1 - label) // 2 if question.compares else size
+        part = pd.DataFrame(_one_group(group, own_size, rng))
+        parts.append(part.assign(group=label, cluster=part["cluster"] + first))
         first = parts[-1]["cluster"].max() + 1
     is_clustered = schedule.cluster_size is not None or schedule.design_effect != 1
     columns = [

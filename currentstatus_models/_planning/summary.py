@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._catalytic.shapes import KINDS
 from .._display import content, prose
 from .._display.content import SummaryContent, Table
 from .._display.data_text import rates_in_words
@@ -83,6 +84,9 @@ class Proposal:
                 f"{prose.with_article(question.kind.replace('_', ' '))} of"
                 f" {question.value:g}"
             )
+        wanes = self.forecast.truth.wanes
+        if question.kind == "time" and wanes:
+            return f"the prevalence at {wording.when(question.value)}"
         if question.kind == "time":
             return f"the share with the event by {wording.when(question.value)}"
         if question.kind == "param":
@@ -93,6 +97,9 @@ class Proposal:
             )
         whom = "responders" if question.among == "responders" else "subjects"
         name = wording.name_and_unit[0] or "time"
+        if wanes:
+            among = " among responders" * (whom != "subjects")
+            return f"the {name} at {100 * question.value:.6g}% prevalence{among}"
         if question.value == 0.5:
             return f"the median {name} at the event" + " among responders" * (
                 whom != "subjects"
@@ -193,10 +200,18 @@ class Proposal:
                 )
             )
         if schedule.group_sd:
+            rate = "force of infection" if truth.method in KINDS else "hazard"
+            rate += " among responders" * bool(set(NAMES) & set(truth.params))
             sentences.append(
-                "Clusters differ in their log hazard with a standard deviation of"
+                f"Clusters differ in their log {rate} with a standard deviation of"
                 f" {schedule.group_sd:g}, which gives a design effect of"
                 f" {forecast.design_effect:.3g}."
+            )
+        elif schedule.icc:
+            sentences.append(
+                "The statuses of a cluster have, given the time, an intraclass"
+                f" correlation of {schedule.icc:g}, which gives a design effect of"
+                f" {schedule.design_effect:.3g}."
             )
         elif schedule.design_effect != 1:
             sentences.append(
@@ -321,7 +336,7 @@ class Proposal:
 
     def cautions(self) -> list[CurrentStatusWarning]:
         found = [] if self.size is None else self.forecast.cautions(self.size)
-        return found + self.forecast.planned.pilot_cautions()
+        return found + self.forecast.planned.cautions()
 
     def summary(self) -> SummaryContent:
         forecast, planned = self.forecast, self.forecast.planned
@@ -344,6 +359,7 @@ class Proposal:
             facts["Clusters"] = (
                 f"{schedule.cluster_size:,} subjects each"
                 + f", group_sd {schedule.group_sd:g}" * bool(schedule.group_sd)
+                + (f", icc {schedule.icc:g}" if schedule.icc else "")
             )
         if schedule.group_sd or schedule.design_effect != 1:
             facts["Design effect"] = f"{forecast.design_effect:.3g}"
