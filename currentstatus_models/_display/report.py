@@ -2,13 +2,16 @@
 
 import base64
 import platform
+import re
 from importlib import metadata
+from pathlib import Path
 
 import jinja2
 
 from .._tools.files import StrPath, write_atomically
 from .._tools.memo import Memo
 from .._version import __version__
+from ..exceptions import OptionError
 from . import fonts, prose
 from .citations import REFERENCES
 from .content import Picture, SummaryContent
@@ -18,6 +21,12 @@ from .sheets import Sheet
 _LIBRARIES = ("numpy", "scipy", "pandas", "patsy", "statsmodels", "matplotlib")
 # These facts are code, and belong with the call.
 _CODED_FACTS = ("Formula", "Offset")
+# Any other ending, as in "results.v2", promises no format.
+_OTHER_FORMATS = re.compile(
+    r"\.(pdf|e?ps|docx?|xlsx?|pptx?|od[tsp]|rtf|epub|tex|[rq]?md|rst|txt|[ct]sv|json|xml"
+    r"|ipynb|png|jpe?g|gif|tiff?|bmp|webp|svg|zip|gz|csfit)",
+    re.IGNORECASE,
+)
 
 
 def _in_words(text: str, summary: SummaryContent) -> str:
@@ -40,6 +49,12 @@ def _facts(summary: SummaryContent, time: str | None) -> dict[str, str]:
 
 
 def write_report(path: StrPath, report: Report, request: Request) -> None:
+    if _OTHER_FORMATS.fullmatch(suffix := Path(path).suffix):
+        raise OptionError(
+            f"A report is an HTML file, so its name cannot end in {suffix}. Write it to"
+            f" {Path(path).with_suffix('.html').name!r}. A browser can print that file"
+            " to PDF, and a word processor can open it."
+        )
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,

@@ -138,7 +138,8 @@ class Results(metaclass=ABCMeta):
         Parameters
         ----------
         path : str or path-like
-            The file to write. An existing one is replaced, unless it is read-only.
+            The file to write. An existing one is replaced, unless it is read-only. A
+            name that promises another format, such as "report.pdf", is refused.
         alpha : float, default 0.05
             One minus the confidence level.
         title : str, optional

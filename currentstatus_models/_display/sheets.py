@@ -1,35 +1,20 @@
 """The pictures of a report, as PNG files. Matplotlib's work is most of a report's."""
 
-import struct
+import io
 import warnings
-import zlib
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from . import canvas
 from .content import Picture
 
 # Ranges this near, as a share of their length, differ by less than their margins.
 _ALIKE = 0.04
-
-
-def png(pixels: Any) -> bytes:
-    """RGBA pixels without their opacity; thrice as fast as by `savefig`."""
-    height, width, _ = pixels.shape
-    # Each row is stored as its difference from the one above, which the 2 announces.
-    rows = np.full((height, 1 + 3 * width), 2, dtype=np.uint8)
-    for colour in range(3):
-        rows[:, 1 + colour :: 3] = pixels[:, :, colour]
-    rows[1:, 1:] -= rows[:-1, 1:]
-    header = b"IHDR" + struct.pack(">2I5B", width, height, 8, 2, 0, 0, 0)
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(part) - 4) + part + struct.pack(">I", zlib.crc32(part))
-        for part in (header, b"IDAT" + zlib.compress(rows.data, 2), b"IEND")
-    )
 
 
 def _marks(ax: Axes) -> list[Any]:
@@ -89,4 +74,10 @@ class Sheet:
                 self.frame: Any = self.canvas.copy_from_bbox(self.canvas.figure.bbox)
             for mark in sorted(marks, key=lambda mark: mark.zorder):
                 mark.draw(self.canvas.get_renderer())
-        return png(np.asarray(self.canvas.buffer_rgba()))
+        file, image = (
+            io.BytesIO(),
+            Image.fromarray(np.asarray(self.canvas.buffer_rgba())),
+        )
+        # The default compression takes longer than the drawing.
+        image.save(file, "PNG", compress_level=2)
+        return file.getvalue()

@@ -53,11 +53,14 @@ def _from_polars(values: Any) -> Any:
 
 
 def plain_column(values: pd.Series) -> pd.Series:
-    """The same column, with an Arrow dictionary as a categorical."""
-    if not hasattr(getattr(values.dtype, "pyarrow_dtype", None), "index_type"):
+    """The same column, with Arrow dictionaries and dates in pandas' own types."""
+    arrow_type = getattr(values.dtype, "pyarrow_dtype", None)
+    if arrow_type is None or not (
+        hasattr(arrow_type, "index_type") or values.dtype.kind in "mM"
+    ):
         return values
-    categorical = values.array.__arrow_array__().to_pandas().array
-    return pd.Series(categorical, index=values.index, name=values.name)
+    plain = values.array.__arrow_array__().to_pandas()
+    return plain.set_axis(values.index).rename(values.name)
 
 
 def as_series(values: Any, name: str) -> pd.Series:

@@ -4,10 +4,10 @@ import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from . import checks
 
@@ -48,6 +48,13 @@ def _can_redraw() -> bool:
         return False
 
 
+def _bar(**options: Any) -> Any:
+    """A tqdm bar without the monitoring thread that tqdm would start."""
+    from tqdm import tqdm
+
+    return type("Bar", (tqdm,), {"monitor_interval": 0})(**options)
+
+
 def _log(status: _Status) -> None:
     if sys.stderr is not None and not status.hidden:
         done = f"{status.done} of {status.total}" if status.total else "working"
@@ -65,12 +72,10 @@ def _draw(status: _Status, finished: threading.Event) -> None:
             break
     else:
         return
-    from tqdm import tqdm
-
-    with tqdm(desc=status.label, leave=False, bar_format="{desc}") as bar:
+    with _bar(desc=status.label, leave=False, bar_format="{desc}") as bar:
         while True:
             bar.total, bar.n = status.total, status.done
-            elapsed = tqdm.format_interval(time.monotonic() - start)
+            elapsed = bar.format_interval(time.monotonic() - start)
             meter = "{percentage:3.0f}%|{bar}|" if bar.total else "working"
             bar.bar_format = f"{status.label}: {meter} [{elapsed}]"
             if not status.hidden:
@@ -90,7 +95,9 @@ def watch(label: str, wanted: bool | None) -> Iterator[_Status]:
     # A thread, as most of the time can go into one call of NumPy.
     drawer = threading.Thread(target=_draw, args=(status, finished), daemon=True)
     if not status.hidden:
-        drawer.start()
+        # Python in a browser has no threads, and a server may have none to spare.
+        with suppress(RuntimeError):
+            drawer.start()
     token = _STATUS.set(status)
     try:
         yield status
@@ -111,10 +118,8 @@ def collect(
         if wanted and not _can_redraw():
             _log(status)
         elif wanted and not status.hidden:
-            from tqdm import tqdm
-
             status.hidden = True
-            items = tqdm(items, desc=label, total=total)
+            items = _bar(iterable=items, desc=label, total=total)
         collected = []
         try:
             for item in items:

@@ -2,11 +2,12 @@
 
 import io
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.image import imread
 
 from currentstatus_models._display.content import Labels, Picture
-from currentstatus_models._display.sheets import Sheet, png
+from currentstatus_models._display.sheets import Sheet
 
 
 def pixels(image):
@@ -22,9 +23,16 @@ def line(*heights):
     return Picture("Title", "Caption", draw, Labels())
 
 
-def test_a_png_holds_its_pixels():
-    given = np.random.default_rng(0).integers(256, size=(7, 5, 4), dtype=np.uint8)
-    np.testing.assert_array_equal(pixels(png(given)), given[:, :, :3])
+def test_a_transparent_style_keeps_its_opacity():
+    def draw(axes):
+        axes[0].axhspan(0, 1, color="blue", alpha=0.2)
+        return axes
+
+    picture = Picture("Title", "Caption", draw, Labels())
+    with mpl.rc_context({"figure.facecolor": "none", "axes.facecolor": "none"}):
+        image = pixels(Sheet(picture).draw(picture, set()))
+    assert image[0, 0, 3] == 0
+    assert image[len(image) // 2, image.shape[1] // 2].tolist() == [0, 0, 255, 51]
 
 
 def test_an_earlier_picture_leaves_no_trace():
