@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,20 +11,20 @@ import numpy as np
 import pandas as pd
 
 from .._formulas import Covariates
-from .._input.age_bands import are_bands, column_edges, text_edges
+from .._input.age_bands import Edges, are_bands, column_edges, text_edges
 from .._input.observations import Observations, distinct_rows, row_counts, survey_design
 from .._input.random_groups import RandomGroups
 from .._input.rows import Rows
-from .._input.years import query_years, to_years
+from .._input.years import query_years, read_years, to_years
 from .._likelihood.quadrature import Membership
 from .._sample.counts import RowCounts
 from .._sample.sample import Sample, sum_by, tabulate
 from .._sample.support import Support
 from .._sample.survey import SurveyDesign
+from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Integers
 from .._tools.frames import Selection, as_frame, column, is_frame
 from .._tools.numbers import factorize
-from ..exceptions import OptionError
 from .exposures import ExposureRows
 from .forces import Force
 
@@ -37,7 +38,8 @@ FEW_LIVED = 0.1
 class AgeBands:
     """New rows end their bands in this `column`, or an open one at `last`.
 
-    Bands in text keep the `edges` that their `labels` were read as, each a row.
+    Bands in text keep the `edges` that their `labels` were read as, each a row. A label
+    that has another meaning in some survey is listed again, with that survey's year.
     """
 
     widths: Floats
@@ -49,59 +51,71 @@ class AgeBands:
 
     @classmethod
     def of(
-        cls, first: pd.Series, last: pd.Series | None, end: float | None, edges: Floats
+        cls,
+        first: pd.Series,
+        last: pd.Series | None,
+        end: float | None,
+        edges: Edges,
+        years: pd.Series | None,
     ) -> AgeBands:
+        start, stop = edges.ages
         if last is not None:
-            return cls(
-                edges[1] - edges[0], str(last.name), end, [], np.empty((0, 2)), True
-            )
-        kept = ~first.astype(object).map(str).duplicated(
-            keep="last"
-        ).to_numpy() & ~np.isnan(edges[0])
-        labels = list(map(str, first[kept]))
-        return cls(
-            edges[1] - edges[0],
-            None,
-            end,
-            labels,
-            edges.T[kept],
-            text_edges(first[kept].iloc[:1], end)[1],
-        )
+            return cls(stop - start, str(last.name), end, [], np.empty((0, 2)), True)
+        table = pd.DataFrame(edges.ages.T, first.astype(object).map(str).to_numpy())
+        latest = table.dropna().groupby(level=0, sort=False).last()
+        differs = (table - latest.reindex(table.index)).any(axis=1).to_numpy()
+        if years is not None and differs.any():
+            dated = table.set_axis(_with_years(first, years))[differs]
+            latest = pd.concat([latest, dated[~dated.index.duplicated()]])
+        labels, known = list(latest.index), latest.to_numpy(copy=True)
+        return cls(stop - start, None, end, labels, known, edges.in_years)
 
-    def read(self, first: pd.Series, last: pd.Series | None = None) -> Floats | None:
-        """The edges of new rows."""
-        places = pd.Index(self.labels).get_indexer(first.astype(object).map(str))
+    def read(
+        self,
+        first: pd.Series,
+        last: pd.Series | None = None,
+        years: pd.Series | None = None,
+    ) -> Floats | None:
+        """The edges of new rows; None for plain ages."""
+        labels = pd.Index(self.labels)
+        places = labels.get_indexer(first.astype(object).map(str))
+        if years is not None:
+            dated = labels.get_indexer(_with_years(first, years))
+            places = np.where(dated >= 0, dated, places)
         if len(places) and places.min() >= 0 and first.dtype.kind == "O":
             return np.asarray(self.edges[places].T)
-        if (edges := band_edges(first, last, self.last)) is not None:
-            edges[:, places >= 0] = self.edges[places[places >= 0]].T
-        return edges
+        if are_bands(first):
+            surveys = survey_columns(years, [])
+            found = text_edges(
+                first, self.last, "age_max", surveys=surveys, known=labels
+            )
+        elif last is not None:
+            found = column_edges(first, last)
+        else:
+            return None
+        checks.warn(*found.cautions)
+        found.ages[:, places >= 0] = self.edges[places[places >= 0]].T
+        return found.ages
 
 
-def band_edges(
-    first: pd.Series,
-    last: pd.Series | None,
-    end: float | None,
-    years: pd.Series | None = None,
-) -> Floats | None:
-    """Where bands start and stop, as (2, rows); None for plain ages."""
-    if not are_bands(first):
-        return None if last is None else column_edges(first, last)
-    if last is not None:
-        raise OptionError(
-            f"{first.name!r} holds whole bands, so age_max can only be a number: the"
-            " last age of an open band."
-        )
-    # Each survey may have bands of its own.
-    surveys = np.zeros(len(first), dtype=int)
-    if years is not None and years.nunique() < 100:
-        surveys = factorize(years)[0]
-    edges = np.empty((2, len(first)))
-    for survey in np.unique(surveys):
-        edges[:, surveys == survey] = text_edges(
-            first[surveys == survey], end, "age_max"
-        )[0]
-    return edges
+def _known_years(years: pd.Series) -> Floats:
+    """With 0 where one is missing."""
+    return np.nan_to_num(read_years(years), posinf=0, neginf=0)
+
+
+def _with_years(bands: pd.Series, years: pd.Series) -> list[str]:
+    return list(map("{} in {:.0f}".format, bands, _known_years(years) // 1))
+
+
+def survey_columns(
+    years: pd.Series | None, labels: Sequence[pd.Series]
+) -> list[pd.Series]:
+    """The columns that may tell surveys apart, with the surest first."""
+    # A column that tells most rows apart would hide every overlap.
+    labels = [each for each in labels if 2 * len(factorize(each)[1]) <= len(each)]
+    if years is None or not len(years):
+        return labels
+    return [pd.Series(_surveys(_known_years(years))), *labels, years]
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +145,14 @@ class CatalyticData:
     @property
     def names(self) -> list[str]:
         return [] if self.covariates is None else self.covariates.names
+
+    @property
+    def age_name(self) -> str:
+        """For the index of a table: that of the column, also if it holds bands."""
+        term = self.observations.time_term.term
+        if term is not None and self.bands is not None and self.bands.labels:
+            return term.label
+        return self.observations.reading.time
 
     @property
     def _columns(self) -> Floats:
@@ -224,28 +246,29 @@ class CatalyticData:
             whole, times=times, events=self.events, trials=self.trials, support=support
         )
 
-    def _new_ages(self, exog: Any) -> tuple[Floats, Floats, pd.Index | None]:
+    def _new_ages(self, exog: Any, year: Any) -> tuple[Floats, Floats, pd.Index | None]:
         """With the widths of any bands."""
         data, bands = self.observations, self.bands
         if exog is None:
             return data.row_times, self.exposures.widths[self.rows.places], data.index
-        if bands is not None and is_frame(exog):
-            frame = as_frame(exog)
-            last = (
-                column(frame, bands.column) if bands.column in frame.columns else None
+        if bands is not None and (is_frame(exog) or np.ndim(exog) == 1):
+            frame = as_frame(exog) if is_frame(exog) else pd.DataFrame()
+            first = (
+                data.time_term.evaluate(frame) if is_frame(exog) else pd.Series(exog)
             )
-            if (edges := bands.read(data.time_term.evaluate(frame), last)) is not None:
-                return edges.mean(axis=0), edges[1] - edges[0], frame.index
-        elif (
-            bands is not None
-            and np.ndim(exog) == 1
-            and (edges := bands.read(pd.Series(exog))) is not None
-        ):
-            return (
-                edges.mean(axis=0),
-                edges[1] - edges[0],
-                exog.index if isinstance(exog, pd.Series) else None,
+            last, years = (
+                column(frame, name) if name in frame.columns else None
+                for name in (bands.column, self.year_name)
             )
+            if year is not None and np.ndim(year) == 0:
+                years = pd.Series(year, first.index, name="year")
+            if (edges := bands.read(first, last, years)) is not None:
+                labelled = is_frame(exog) or isinstance(exog, pd.Series)
+                return (
+                    edges.mean(axis=0),
+                    np.nan_to_num(edges[1] - edges[0]),
+                    first.index if labelled else None,
+                )
         ages, index = data.times_of(exog)
         return ages, np.zeros(ages.shape), index
 
@@ -253,7 +276,7 @@ class CatalyticData:
         self, exog: Any, year: Any
     ) -> tuple[Floats, Floats, Floats | None, pd.Index | None]:
         """The ages that numbers or a frame stand for, with widths, years and labels."""
-        ages, widths, index = self._new_ages(exog)
+        ages, widths, index = self._new_ages(exog, year)
         if isinstance(year, pd.Series) and index is not None:
             year = Selection.of(pd.DataFrame(index=index), None).align(year, "year")
         if year is not None:

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._input.age_bands import are_bands, text_edges
 from .._input.populations import read_population
 from .._input.random_groups import no_level
 from .._input.years import query_years
+from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.frames import as_frame, is_frame
 from ..exceptions import OptionError
 from .averaging import AveragingPopulation
-from .data import band_edges
 from .estimate import CatalyticEstimate
 from .exposures import ExposureRows
 
@@ -107,7 +108,7 @@ def force_times(
             else estimate.data.times(given, name).ravel()
         )
         estimate.warn_of_reach(at)
-        return at, estimate.data.reading.time
+        return at, rows.age_name
     at = (
         np.linspace(rows.lived(force)[0] - force.origin, rows.years.max(), 60)
         if given is None
@@ -135,7 +136,7 @@ def grid_inputs(
             )
         at, name = force_times(estimate, times, "times")
     else:
-        name = estimate.data.reading.time
+        name = rows.age_name
         at = (
             estimate.data.sample.grid(30)
             if times is None
@@ -172,7 +173,10 @@ def standard_population_inputs(
         last = (rows.bands and rows.bands.last) or float(
             np.ceil(rows.exposures.oldest.max())
         )
-        if (edges := band_edges(population.index.to_series(), None, last)) is not None:
+        if are_bands(labels := population.index.to_series()):
+            known = rows.bands.labels if rows.bands else ()
+            edges, _, cautions = text_edges(labels, last, "", known=known)
+            checks.warn(*cautions)
             population = population.set_axis(pd.Index(edges.mean(axis=0), name="age"))
             widths = dict(zip(population.index, edges[1] - edges[0], strict=True))
     ages, weights = read_population(

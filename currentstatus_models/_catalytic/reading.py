@@ -1,5 +1,6 @@
 """From a user's table to the rows of a catalytic model."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._formulas import Covariates, Formula, RightSide, TimeTerm, follows, has_intercept
+from .._input.age_bands import are_bands, column_edges, text_edges
 from .._input.collinearity import require_independent
 from .._input.observations import Observations, within_support
 from .._input.random_groups import RandomGroups
@@ -25,8 +27,10 @@ from ..exceptions import (
     OptionError,
     ReversedCodingWarning,
 )
-from .data import AgeBands, CatalyticData, band_edges, merge_rows
+from .data import AgeBands, CatalyticData, merge_rows, survey_columns
 
+# The name of a column of bands that also suits one age, as "age_group" does not.
+_AGE = re.compile(r"age([\W_]+(in[\W_]+)?(year|month|week|day)s?\W*)?", re.IGNORECASE)
 _LIFELONG = (
     "A covariate multiplies the force for a whole life, so it must hold for life."
 )
@@ -64,10 +68,13 @@ class Columns:
         more: Sequence[pd.Series] = (),
     ) -> tuple[Rows, AgeBands | None]:
         """The rows that have all these columns, and the `more`."""
-        middles, bands = self._banded(selection, ages)
-        required = [*more] if self.years is None else [*more, self.years]
-        required += [] if self.side is None else self.side.required()
+        labels = [*more] + ([] if self.side is None else self.side.required())
+        middles, bands, cautions = self._banded(selection, ages, labels)
+        required = labels if self.years is None else [*labels, self.years]
         rows = read_rows(selection, response, middles, options, required, formula)
+        if bands is not None and (bands.column or not _AGE.fullmatch(str(ages.name))):
+            rows = replace(rows, reading=replace(rows.reading, time="age"))
+        rows = replace(rows, cautions=(*rows.cautions, *cautions))
         return within_support(rows, options), bands
 
     def tabulated(
@@ -85,7 +92,7 @@ class Columns:
                 replace(self.side, time_name=age_name), rows, term, options.missing
             )
             self._require_lifelong(covariates, design, rows, bands)
-        groups, codes = RandomGroups.learn(
+        rows, groups, codes = RandomGroups.learn(
             self.side and self.side.groups, rows, options
         )
         data = Observations.build(rows, term, options)
@@ -107,8 +114,9 @@ class Columns:
         return replace(merged, observations=data)
 
     def _banded(
-        self, selection: Selection, ages: pd.Series
-    ) -> tuple[pd.Series, AgeBands | None]:
+        self, selection: Selection, ages: pd.Series, labels: list[pd.Series]
+    ) -> tuple[pd.Series, AgeBands | None, tuple[CurrentStatusWarning, ...]]:
+        """The middles of any bands. The `labels` may tell surveys apart."""
         last, end = None, None
         if (
             self.age_max is not None
@@ -118,17 +126,28 @@ class Columns:
             end = checks.finite_number("age_max", self.age_max) + 1
         elif self.age_max is not None:
             last = selection.argument(self.age_max, "age_max")
-        if (edges := band_edges(ages, last, end, self.years)) is None:
-            if end is not None:
+        if are_bands(ages):
+            if last is not None:
                 raise OptionError(
-                    "age_max is one number, which ends an open band such as '60+', but"
-                    f" {ages.name!r} holds no bands. Give a column with each row's last"
-                    " age."
+                    f"{ages.name!r} holds whole bands, so age_max can only be a number:"
+                    " the last age of an open band."
                 )
-            return ages, None
-        name = ages.name if last is None else "age"
-        bands = AgeBands.of(ages, last, end, edges)
-        return pd.Series(edges.mean(axis=0), ages.index, name=name), bands
+            surveys = survey_columns(self.years, labels)
+            edges = text_edges(
+                ages, end, "age_max", surveys=surveys, beside=selection.frame
+            )
+        elif last is not None:
+            edges = column_edges(ages, last)
+        elif end is None:
+            return ages, None, ()
+        else:
+            raise OptionError(
+                "age_max is one number, which ends an open band such as '60+', but"
+                f" {ages.name!r} holds no bands. Give a column with each row's last"
+                " age."
+            )
+        middles = pd.Series(edges.ages.mean(axis=0), ages.index, name=ages.name)
+        return middles, AgeBands.of(ages, last, end, edges, self.years), edges.cautions
 
     def _require_lifelong(
         self, covariates: Covariates, design: Floats, rows: Rows, bands: AgeBands | None

@@ -333,7 +333,7 @@ def force_facts(estimate: CatalyticEstimate) -> dict[str, str]:
     if force.origin:
         facts["Origin"] = f"exposure starts at age {force.origin:g}"
     if (groups := GroupForces.of(estimate)) is not None:
-        facts |= group_facts(groups)
+        facts |= group_facts(groups, estimate.rows.rows)
     return facts | asymptote_facts(estimate.fit.asymptotes)
 
 

@@ -138,15 +138,19 @@ class RegressionEstimate(Coefficients):
     def warn_of_reach(
         self, times: Floats, rows: pd.DataFrame | CovariateRows | None = None
     ) -> None:
-        """Say so if these times, or rows, lie beyond the data."""
+        """Say so if these times, or rows, lie beyond the data.
+
+        Times of shape (rows, any) belong to their own row, and others to every row.
+        """
         strata, values = None, {}
         if isinstance(rows, CovariateRows):
             strata, values = rows.strata, self._covariate_values(rows, None)
         elif rows is not None:
             subjects = self.along(rows, self.data.sample.times[-1:])
             values = self._covariate_values(subjects, rows)
-            asked = np.unique(subjects.strata)
-            strata, times = np.repeat(asked, len(times)), np.tile(times, len(asked))
+            asked = subjects.strata if times.ndim == 2 else np.unique(subjects.strata)
+            strata = np.repeat(asked, times.shape[-1])
+            times = np.broadcast_to(times, (len(asked), times.shape[-1])).ravel()
         checks.warn(*self.domain.cautions(times, strata, values))
 
     def warn_of_stretch(self, limits: Floats) -> None:

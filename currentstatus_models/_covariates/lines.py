@@ -44,8 +44,8 @@ def on_positive_times(
     usable, cautions = positive_times(
         problem.sample, distribution, problem.survey, problem.times, problem.asymptotes
     )
-    if cautions:
-        kept = problem.times > 0
+    kept = problem.times > 0
+    if not kept.all() and not (problem.asymptotes and problem.asymptotes.has_floor):
         problem = replace(
             problem, events=problem.events * kept, trials=problem.trials * kept
         )

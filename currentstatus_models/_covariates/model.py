@@ -273,10 +273,10 @@ class CurrentStatusRegression:
         rows, covariates, design = learn_covariates(
             right_side, rows, term, options.missing
         )
+        rows, groups, codes = RandomGroups.learn(right_side.groups, rows, options)
         data = Observations.build(rows, term, options)
-        groups = RandomGroups.learn(right_side.groups, rows, options)
         self._data = merge_rows(
-            data, rows, covariates, design, LINKS_OF_MODELS[model], *groups
+            data, rows, covariates, design, LINKS_OF_MODELS[model], groups, codes
         )
         taken = {"Intercept", "log_sigma"}.intersection(covariates.names)
         if model == "aft" and taken:

@@ -294,7 +294,7 @@ class CurrentStatusRegressionResults(GroupedResults):
             found = estimate.raw_quantiles(frame, levels, wanted.alpha)
         limits = found.swapaxes(0, 1).reshape(3, -1)
         limits[0, np.isinf(limits[0])] = np.nan
-        estimate.warn_of_reach(limits[0], frame)
+        estimate.warn_of_reach(limits[0].reshape(len(frame), len(levels)), frame)
         estimate.warn_of_stretch(limits)
         limits = wanted.opened(limits, estimate.earliest, np.inf)
         return of_level(

@@ -119,7 +119,7 @@ def _extra_facts(estimate: RegressionEstimate) -> dict[str, str]:
     if covariates.stratum is not None:
         facts["Baseline by"] = covariates.stratum_name
     if isinstance(estimate, MixedEstimate):
-        facts |= group_facts(estimate)
+        facts |= group_facts(estimate, estimate.regression.rows)
     return facts | asymptote_facts(estimate.fit.asymptotes)
 
 

@@ -14,6 +14,7 @@ from .._input.random_groups import RandomGroups
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.mixed_fit import MixedLikelihoodFit
 from .._likelihood.wald import Wald
+from .._sample.counts import RowCounts
 from .._sample.sample import sum_by
 from .._tools import checks
 from .._tools.aliases import Floats
@@ -82,9 +83,11 @@ def ranked(estimate: Grouped, alpha: float) -> pd.DataFrame:
     return table.iloc[np.lexsort(keys)[::-1]]
 
 
-def group_facts(estimate: Grouped) -> dict[str, str]:
-    likelihood = estimate.likelihood_fit.likelihood
-    sizes = sum_by(likelihood.members.codes, likelihood.trials)
+def group_facts(estimate: Grouped, rows: RowCounts) -> dict[str, str]:
+    # The likelihood's own counts can lack the controls.
+    sizes = sum_by(
+        estimate.likelihood_fit.likelihood.members.codes[rows.places], rows.trials
+    )
     ends = dict.fromkeys(f"{size:,.0f}" for size in (sizes.min(), sizes.max()))
     return {
         "Random effect": (

@@ -55,14 +55,24 @@ def positive_times(
     """Drop times at or before 0, where a law on positive times has F = 0.
 
     `rows` are the times of the rows that `survey` refers to, if not the sample's. Where
-    there is a floor they inform it, and so are no cause for a warning.
+    there is a floor they inform it, and so are no cause for a warning. Nor are controls
+    at 0 without events, which add nothing to the log-likelihood of a perfect test.
     """
     early = sample.times <= 0
     if not early.any():
         return sample, ()
-    if asymptotes is not None and asymptotes.has_floor and (~early).sum() > 1:
-        return sample.with_counts(sample.events, sample.trials * ~early), ()
     events = sample.events[early].sum()
+    are_clean_controls = events == 0 and sample.times[0] == 0
+    if (~early).sum() > 1 and (
+        (asymptotes is not None and asymptotes.has_floor)
+        or (are_clean_controls and sample.assay.most_false_positives == 0)
+    ):
+        return sample.with_counts(sample.events, sample.trials * ~early), ()
+    if are_clean_controls and (~early).sum() < 2:
+        raise EstimationError(
+            f"The {distribution} distribution needs at least two distinct times above"
+            " 0, as controls at 0 say nothing of its parameters. These data have one."
+        )
     impossible = (
         events > _IMPOSSIBLE_PROPORTION * sample.events.sum()
         and sample.assay.most_false_positives == 0
@@ -80,11 +90,13 @@ def positive_times(
             " the event, were examined at or before 0. Use 'spline', or measure time"
             f" from an earlier origin.{controls}"
         )
+    origin = " To keep them, measure time from an earlier origin." * (
+        not are_clean_controls
+    )
     caution = NonPositiveTimeWarning(
         f"The {distribution} distribution allows no event up to time 0, so the fit and"
         f" its log-likelihood left out the {checks.counted(subjects, 'subject')}"
-        f" examined by then ({events:,.0f} with the event). To keep them, measure time"
-        " from an earlier origin.",
+        f" examined by then ({events:,.0f} with the event).{origin}",
         controls.strip(),
     )
     return sample.with_counts(sample.events, sample.trials * ~early), (caution,)

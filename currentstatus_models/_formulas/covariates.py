@@ -14,7 +14,7 @@ import pandas as pd
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats
 from .._tools.frames import column, refuse
-from .._tools.labels import respell, spellings
+from .._tools.labels import find_label, respell, spellings
 from .._tools.numbers import factorize, is_duration, is_missing, to_time_values
 from ..exceptions import DataError
 from .dialect import Products
@@ -260,7 +260,12 @@ class Coding:
         spelling = spellings(levels)
         place = {respell(level, spelling): at for at, level in enumerate(levels)}
         codes, distinct = factorize(data.rename(code))
-        found = [place.get(respell(label, spelling), -1) for label in distinct]
+        found = [
+            place[label]
+            if label in place
+            else place.get(find_label(label, spelling), -1)
+            for label in distinct
+        ]
         places = np.append(found, -1).astype(int)[codes]
         refuse(
             data.rename(code),

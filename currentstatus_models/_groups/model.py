@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,8 @@ from .._input.rows import Rows, TableOptions, read_rows
 from .._tools import checks
 from .._tools.aliases import Rate, Seed
 from .._tools.frames import Selection
+from .._tools.labels import case_cautions
+from .._tools.numbers import factorize
 from .._tools.progress import watch
 from ..bases._base import Basis
 from ..exceptions import CurrentStatusWarning
@@ -178,8 +181,13 @@ def compare_groups(
 def _split(
     rows: Rows, columns: list[pd.Series], estimator: Estimator | None
 ) -> tuple[dict[Any, Rows], tuple[CurrentStatusWarning, ...]]:
-    grouped, left_out = with_curves(split(rows, columns))
+    # Doubts of the whole table are raised once, and not for each group.
+    doubts = [*rows.cautions]
+    for column in columns:
+        doubts += case_cautions(column.name, factorize(column.iloc[rows.positions])[1])
+    checks.warn(*doubts)
+    grouped, left_out = with_curves(split(replace(rows, cautions=()), columns))
     checks.warn(*left_out)
     apart = overlap_cautions(grouped, estimator)
     checks.warn(*apart)
-    return grouped, (*left_out, *apart)
+    return grouped, (*doubts, *left_out, *apart)

@@ -15,7 +15,7 @@ from .._inference.quantities import Quantity
 from .._numerics.curves import rising_above, rising_below
 from .._tools import checks
 from .._tools.aliases import Floats
-from .._tools.labels import respell, spellings
+from .._tools.labels import find_label, spellings
 from ..exceptions import CurrentStatusWarning, OptionError, OutsideSupportWarning
 from .estimate import ComparedGroups
 
@@ -150,7 +150,8 @@ def pairs(groups: ComparedGroups, reference: Any) -> list[tuple[Any, Any]]:
     if reference is None:
         return [(later, earlier) for earlier, later in combinations(labels, 2)]
     key = tuple(reference) if isinstance(reference, list) else reference
-    key = respell(key, spellings(labels))
+    if not np.ndim(key) and key not in labels:
+        key = find_label(key, spellings(labels))
     if (np.ndim(key) and not isinstance(key, tuple)) or key not in labels:
         raise OptionError(
             f"reference must be one of the groups {checks.listing(labels)}; got"

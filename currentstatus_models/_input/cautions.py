@@ -6,7 +6,7 @@ import numpy as np
 
 from .._sample.gaps import Gaps, rises
 from .._sample.sample import Sample
-from .._tools.aliases import Floats
+from .._tools.aliases import Booleans, Floats
 from ..exceptions import (
     CurrentStatusWarning,
     GapWarning,
@@ -30,12 +30,25 @@ def sample_cautions(
     sample: Sample, time: str, *, support_given: bool, effective: bool
 ) -> list[CurrentStatusWarning]:
     """The counts are `effective` ones under a survey design."""
-    outliers = [] if support_given else list(_outlying_times(sample, time))
+    is_series = _are_dilutions(sample.times, sample.times[:-1], sample.times[1:])
+    outliers = (
+        []
+        if support_given or is_series[sample.times[:-1] != 0].all()
+        else list(_outlying_times(sample, time))
+    )
     return [
         *_little_information(sample, effective),
         *_reversed_coding(sample, time),
         *(outliers or _gaps(sample, time)),
     ]
+
+
+def _are_dilutions(times: Floats, starts: Floats, ends: Floats) -> Booleans:
+    """Which stretches are a usual step among times such as 1, 2, 4 or 1, 10, 100."""
+    steps = np.diff(np.log(times[times > 0]))
+    if len(steps) < 2 or (usual := np.median(steps)) < np.log(1.4):
+        return np.zeros(len(starts), dtype=bool)
+    return np.asarray((starts > 0) & (ends <= starts * np.exp(1.5 * usual)))
 
 
 def _little_information(
@@ -186,7 +199,8 @@ def _gaps(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
         return
     whole = np.ptp(sample.assay.correct(sample.levels.proportions))
     steps = rises(sample, gaps.starts, gaps.ends)
-    for row in np.flatnonzero((gaps.openness == 1) & (steps > 0.1 * whole)):
+    designed = _are_dilutions(sample.classes.times, gaps.starts, gaps.ends)
+    for row in np.flatnonzero((gaps.openness == 1) & (steps > 0.1 * whole) & ~designed):
         yield GapWarning(
             f"Nobody was examined between {time} {gaps.starts[row]:g} and"
             f" {gaps.ends[row]:g}, and the share with the event is higher after that"

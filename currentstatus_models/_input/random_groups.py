@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._formulas import Covariates, RightSide, TimeTerm
 from .._sample.sample import sum_by
 from .._tools import checks
 from .._tools.aliases import Floats, Integers
+from .._tools.labels import case_cautions
 from ..exceptions import DataError, OptionError
 from .rows import Rows, TableOptions
 
@@ -28,15 +29,16 @@ class RandomGroups:
     @classmethod
     def learn(
         cls, side: RightSide | None, rows: Rows, options: TableOptions
-    ) -> tuple[RandomGroups, Integers] | tuple[None, None]:
-        """With the group of each row."""
+    ) -> tuple[Rows, RandomGroups, Integers] | tuple[Rows, None, None]:
+        """The rows with any doubts of their labels, the groups, and each row's own."""
         if side is None:
-            return None, None
+            return rows, None, None
         # A label that rises with the time, as a tank's may, does not move with it.
         _, factor, design = side.learn(rows.positions, None, TimeTerm(None), "raise")
         groups, codes = cls(factor), design[:, 0].astype(int)
         groups._require_usable(codes, rows, options)
-        return groups, codes
+        cautions = (*rows.cautions, *case_cautions(groups.name, groups.labels))
+        return replace(rows, cautions=cautions), groups, codes
 
     def _require_usable(
         self, codes: Integers, rows: Rows, options: TableOptions

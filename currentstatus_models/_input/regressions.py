@@ -8,6 +8,7 @@ import numpy as np
 from .._formulas import Covariates, Formula, RightSide, TimeTerm
 from .._tools.aliases import Floats
 from .._tools.frames import Selection, is_frame
+from .._tools.labels import case_cautions
 from ..exceptions import DataError, LittleInformationWarning
 from .layouts import columns_of, dimensions, read_columns, read_intervals, select
 from .rows import Rows, TableOptions, read_rows
@@ -88,8 +89,11 @@ def learn_covariates(
         rows.positions, rows.times, time, missing
     )
     rows = rows.without_missing(lacking) if lacking.any() else rows
-    cautions = (*rows.cautions, *_single_levels(covariates))
-    return replace(rows, cautions=cautions), covariates, design
+    cautions = [*rows.cautions, *_single_levels(covariates)]
+    for code, levels in covariates.coding.levels.items():
+        name = covariates.stratum_name if code == covariates.stratum else code
+        cautions += case_cautions(name, levels)
+    return replace(rows, cautions=tuple(cautions)), covariates, design
 
 
 def _single_levels(covariates: Covariates) -> list[LittleInformationWarning]:

@@ -18,7 +18,9 @@ from .._sample.counts import Dispersion, GivenCounts
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats, Integers, Rate
 from .._tools.frames import Selection, only_in_formulas, refuse
+from .._tools.labels import case_cautions
 from .._tools.numbers import (
+    factorize,
     is_duration,
     is_missing,
     query_times,
@@ -37,6 +39,7 @@ from .assays import read_assay
 from .design import read_design
 from .running_totals import running_totals
 from .status import WHOLE_COUNTS, counts_reversed, to_events, to_status
+from .total_rows import total_rows
 
 _TOTAL = re.compile(
     r"tot|test|trial|exam|inspect|sampl|size|denom|subjects|(^|[^a-z])(all|obs|nobs)($|[^a-z])|^(n|num|number|count|freq2)$"
@@ -227,18 +230,13 @@ def read_rows(
     empty = np.zeros(len(time), dtype=bool)
     for values in sizes.values():
         empty |= values == 0
-    lacking = _missing_rows(
-        [*response, time, *given.values(), *required], empty, options.missing
-    )
+    columns = [*response, time, *given.values(), *required]
+    lacking = _missing_rows(columns, empty, options.missing)
     positions = np.flatnonzero(~(empty | lacking))
     if not len(time) and selection.positions is not None:
         raise DataError("There are no rows to fit, as subset= selects none. Check it.")
     if not len(positions):
-        raise DataError(
-            f"There are no rows to fit: of {len(time):,} selected, {lacking.sum():,}"
-            f" have missing values and {empty.sum():,} have no subjects. Check the"
-            " columns, and any subset=."
-        )
+        raise _no_rows(columns, lacking, empty)
     if len(positions) < len(time):
         time = time.iloc[positions]
         response = [values.iloc[positions] for values in response]
@@ -249,6 +247,12 @@ def read_rows(
         response, sizes.get("trials"), options.event
     )
     times = to_times(time)
+    units = [
+        given[name].iloc[positions] for name in ("clusters", "strata") if name in given
+    ]
+    cautions += total_rows(time, events, trials, [*required, *units])
+    for values in units:
+        cautions += tuple(case_cautions(values.name, factorize(values)[1]))
     if "freq_weights" in sizes:
         if "trials" not in sizes:
             name = given["freq_weights"].name
@@ -378,6 +382,21 @@ def _missing_rows(columns: list[pd.Series], empty: Booleans, rule: str) -> Boole
             refuse(values, absent, "missing values", advice)
         lacking |= absent
     return lacking
+
+
+def _no_rows(columns: list[pd.Series], lacking: Booleans, empty: Booleans) -> DataError:
+    """The error names the columns that are wholly empty or, if none is, have gaps."""
+    gaps = {values.name: is_missing(values) for values in columns}
+    names = [name for name in gaps if gaps[name].any() and gaps[name].all()]
+    cause = f" There is no value at all in {checks.listing(names)}." * bool(names)
+    if not names and lacking.any():
+        names = [name for name in gaps if gaps[name].any()]
+        cause = f" Values are missing in {checks.listing(names)}."
+    return DataError(
+        f"There are no rows to fit: of {len(empty):,} selected, {lacking.sum():,} have"
+        f" missing values and {empty.sum():,} have no subjects.{cause} Check the"
+        " columns, and any subset=."
+    )
 
 
 def _response(

@@ -11,7 +11,7 @@ from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.frames import refuse
 from .._tools.labels import label_key
-from .._tools.numbers import factorize, to_counts, to_weights
+from .._tools.numbers import factorize, to_counts, to_numbers, to_weights
 from ..exceptions import DataError
 
 _VOCABULARIES: list[tuple[set[str | float], set[str | float]]] = [
@@ -35,6 +35,10 @@ _UNKNOWN = {
 }
 WHOLE_COUNTS = (
     "Counts must be whole numbers. For sampling weights, use survey_weights=."
+)
+_UNCORRECTED = (
+    "If they were corrected for events among controls, as by Abbott's formula, give the"
+    ' counts as observed, and fit a family with floor="estimate".'
 )
 
 
@@ -151,7 +155,7 @@ def _require_two_labels(
             values,
             rows(set(keys) - {0.0, 1.0}),
             "proportions",
-            "A proportion needs the number examined: pass trials=.",
+            f"A proportion needs the number examined: pass trials=. {_UNCORRECTED}",
         )
     sizes: dict[str | float, int] = {}
     for key, size in zip(keys, np.bincount(codes), strict=True):
@@ -189,6 +193,12 @@ def to_events(values: pd.Series, trials: Floats) -> Floats:
             f"With trials=, {values.name!r} must count events. For rows of identical"
             " subjects, use freq_weights=."
         )
+    refuse(
+        values,
+        to_numbers(values) < 0,
+        "negative values",
+        f"Counts and proportions must be 0 or more. {_UNCORRECTED}",
+    )
     given = to_weights(values)
     if given.max() <= 1 and np.any(given != np.rint(given)):
         events = np.rint(given * trials)
@@ -202,10 +212,12 @@ def to_events(values: pd.Series, trials: Floats) -> Floats:
             values,
             np.abs(given * trials - events) > allowed,
             "proportions that do not point to one whole number of events",
-            "Give the counts of events instead.",
+            f"Give the counts of events instead. {_UNCORRECTED}",
         )
         return events
-    events = to_counts(values, f"{WHOLE_COUNTS} Divide percentages by 100.")
+    events = to_counts(
+        values, f"{WHOLE_COUNTS} Divide percentages by 100. {_UNCORRECTED}"
+    )
     refuse(
         values,
         events > trials,

@@ -52,7 +52,7 @@ def _as_dates(values: pd.Series) -> pd.Series:
     return dates.iloc[codes]
 
 
-def _read(values: pd.Series) -> Floats:
+def read_years(values: pd.Series) -> Floats:
     """Years, with NaN for what is none."""
     dates = _as_dates(values)
     if dates.dtype.kind == "M":
@@ -69,7 +69,7 @@ def _is_calendar(years: Floats) -> Booleans:
 
 def to_years(values: pd.Series) -> Floats:
     """Numbers as they are, and dates as years with decimals."""
-    years = _read(values)
+    years = read_years(values)
     refuse(
         values,
         ~np.isfinite(years),
@@ -98,7 +98,7 @@ def to_years(values: pd.Series) -> Floats:
 
 def stray_years(values: pd.Series) -> tuple[OutlyingTimeWarning, ...]:
     """Doubt years that are a lifetime from the rest."""
-    years = _read(values)
+    years = read_years(values)
     years, rows = np.unique(years[np.isfinite(years)], return_counts=True)
     runs = np.cumsum(np.diff(years, prepend=years[:1]) > _LIFETIME)
     if not runs.any():

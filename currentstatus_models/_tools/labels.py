@@ -1,5 +1,7 @@
 """Labels, which are the same whatever their spaces and their Unicode form."""
 
+import numbers
+import re
 import unicodedata
 from collections.abc import Iterable
 from typing import Any
@@ -7,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..exceptions import AmbiguousColumnWarning
 from .aliases import Integers
 from .numbers import INVISIBLE, factorize
 
@@ -33,6 +36,46 @@ def respell(label: Any, known: dict[str, str]) -> Any:
     return known.get(label_key(label), label) if isinstance(label, str) else label
 
 
+def find_label(label: Any, known: dict[str, str]) -> Any:
+    """Like `respell`, and a whole number finds the one text that spells it, as "07"."""
+    if (
+        isinstance(label, numbers.Real)
+        and not isinstance(label, bool)
+        and label % 1 == 0
+    ):
+        digits = str(int(float(label)) if isinstance(label, float) else label)
+        if digits in known:
+            return known[digits]
+        padded = [
+            text
+            for key, text in known.items()
+            if key.isdecimal() and (key.lstrip("0") or "0") == digits
+        ]
+        return padded[0] if len(padded) == 1 else label
+    return respell(label, known)
+
+
+def case_cautions(name: Any, labels: Iterable[Any]) -> list[AmbiguousColumnWarning]:
+    """Doubt labels that differ only in case, other than genotypes such as "Aa"."""
+    alike: dict[str, dict[str, None]] = {}
+    for label in labels:
+        if isinstance(label, str):
+            alike.setdefault(label_key(label).casefold(), {})[label_key(label)] = None
+    doubts = [
+        " and ".join(map(repr, found))
+        for key, found in alike.items()
+        if len(found) > 1 and not re.fullmatch(r"(?:([a-z])\1)+", key)
+    ]
+    if not doubts:
+        return []
+    caution = AmbiguousColumnWarning(
+        f"{name!r} has labels that differ only in case, and they were kept apart:"
+        f" {'; '.join(doubts[:4])}{'; and more' * (len(doubts) > 4)}.",
+        "If they mean the same, spell them alike, as with .str.lower().",
+    )
+    return [caution]
+
+
 def _distinct(values: pd.Series) -> tuple[Any, list[Any]]:
     """Like `factorize`, with all the categories of a categorical, in their order."""
     if not isinstance(values.dtype, pd.CategoricalDtype):
@@ -44,10 +87,15 @@ def tidy_labels(values: pd.Series, known: dict[str, str] | None = None) -> pd.Se
     """Spell each label in one way, the `known` one if any; blank ones become NaN."""
     codes, distinct = _distinct(values)
     categorical = isinstance(values.dtype, pd.CategoricalDtype)
-    if categorical and not any(isinstance(label, str) for label in distinct):
+    if (
+        categorical
+        and not known
+        and not any(isinstance(label, str) for label in distinct)
+    ):
         return values
     spelling = spellings(distinct) | (known or {})
-    labels = pd.Series([respell(label, spelling) for label in distinct], dtype=object)
+    spell = find_label if known else respell
+    labels = pd.Series([spell(label, spelling) for label in distinct], dtype=object)
     labels = labels.mask(labels == "")
     if not categorical:
         tidy = np.append(labels.to_numpy(), np.nan)[codes]

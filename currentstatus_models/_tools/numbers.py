@@ -24,7 +24,8 @@ _GROUPED = re.compile(
 _DOT_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}([ T].*)?")
 _BAND = re.compile(
-    r".*\d\s*([-\u2013\u2014]|to)\s*\d.*|.*\d\s*\+.*|([<>\u2264\u2265]|under|over).*\d.*|[\[(].*,.*[\])]",
+    r".*\d\s*([-\u2013\u2014]|_(?!0+\b)|to|a|\u00e0|bis|\.\.)\s*\d.*|.*\d\s*\+.*"
+    r"|([<>\u2264\u2265]|under|over).*\d.*|[\[(].*,.*[\])]",
     re.IGNORECASE,
 )
 # A zero-width space and a byte order mark, which str.strip leaves.

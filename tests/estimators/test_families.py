@@ -79,6 +79,7 @@ def test_fits_in_threads_leave_the_warning_filters_alone(model):
 def test_subjects_left_out_are_counted_without_their_weights():
     data = datasets.load("weaning_survey")
     data.loc[:6, ["age", "breastfeeding"]] = 0, "yes"
+    data.loc[0, "age"] = -1
     model = CurrentStatusCDF.from_formula(
         "breastfeeding ~ age", data, event="no", survey_weights="weight"
     )

@@ -42,8 +42,8 @@ def test_events_among_controls_name_their_option(fit):
         fit(bioassay(4))
     with pytest.raises(EstimationError, match=r'floor="estimate".*specificity='):
         fit(bioassay(10))
-    with pytest.warns(NonPositiveTimeWarning, match="origin.$"):
-        fit(bioassay(0))
+    treated = {name: values[1:] for name, values in bioassay(0).items()}
+    assert fit(bioassay(0)).llf == pytest.approx(fit(treated).llf)
 
 
 def test_the_logarithm_of_the_controls_dose_names_it_too():
