@@ -179,7 +179,7 @@ def force_pilot(estimate: CatalyticEstimate) -> Truth:
             scales, weights = whom.scales(at, exposures, np.arange(len(ages)))
             theta = np.tile(at.force, (len(log_ratios), 1))
             scales = scales * np.exp(log_ratios)[..., None]
-            found = force.shares(theta, ages, exposures.years, scales) @ weights
+            found = force.proportions(theta, ages, exposures.years, scales) @ weights
             return np.asarray(at.ceiling[0] * found)
 
         return CurveTruth(

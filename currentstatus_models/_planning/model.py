@@ -46,7 +46,7 @@ _NOTHING = "", None
 
 
 def assume(
-    distribution: str,
+    law: str,
     *,
     rate: float | None = None,
     shape: float | None = None,
@@ -93,7 +93,7 @@ def assume(
         == "catalytic"
     ):
         return AssumedLaw(assumed_force(values))
-    return AssumedLaw(assumed_family(distribution, values))
+    return AssumedLaw(assumed_family(law, values))
 
 
 def _truth(truth: Any) -> Truth:
