@@ -17,7 +17,8 @@ from .._inference.draws import percentiles
 from .._inference.model_posterior import ParameterDraws, draw_parameters, over_spreads
 from .._inference.unconstrained import PosteriorModes
 from .._inference.workers import Resampling
-from .._likelihood.asymptotes import Asymptotes, asymptote_cautions, asymptote_test
+from .._likelihood.asymptotes import Asymptotes, FittedAsymptotes, asymptote_cautions
+from .._likelihood.estimands import Estimand
 from .._likelihood.fit import LikelihoodFit
 from .._likelihood.goodness import (
     POOR_FIT,
@@ -156,15 +157,14 @@ class CatalyticEstimate:
         rows = replace(self.rows, observations=replace(self.data, uncorrected=True))
         return type(self)(rows, self.fit, self.progress)
 
-    def asymptote_test(self, which: str) -> HypothesisTest:
-        starts = np.tile(self.theta, (3, 1))
-        # Without a ceiling, a lower force gives the same prevalence.
-        own = slice(len(self.force.names))
-        starts[:, own] = self.force.scaled(starts[:, own], np.array([0.6, 0.3, 0.1]))
-        test = partial(
-            asymptote_test, self.likelihood_fit, self.fit.asymptotes, which, starts
+    @cached_property
+    def asymptotes(self) -> FittedAsymptotes:
+        return FittedAsymptotes(
+            self.likelihood_fit, self.fit.asymptotes or Asymptotes()
         )
-        return self.memo.get(which, test)
+
+    def asymptote_test(self, which: str) -> HypothesisTest:
+        return self.asymptotes.test(which)
 
     def nesting_design(self) -> NestingDesign:
         raise not_nested("only one of them is a catalytic model")
@@ -399,7 +399,8 @@ class CatalyticEstimate:
         """As (3, count), allowing for any search for a date."""
         if (dates := self.fit.dates) is not None:
             alpha = dates.level(alpha, self._date_factor(alpha))
-        return self.likelihood_fit.limits(functions, count, alpha, ends)
+        estimand = Estimand(functions, count, ends, bounds=(ends[0], np.inf))
+        return self.likelihood_fit.profile(estimand, alpha)
 
     def _parameter_limits(self, alpha: float) -> Floats:
         bounds, ratios, count = self.bounds, self.ratio_places, len(self.names)

@@ -58,6 +58,10 @@ class Exposure(ProbabilityModel):
     def is_concave(self) -> bool:
         return self.force.is_concave
 
+    def flatter(self, theta: Floats) -> Floats:
+        own = np.tile(theta[: len(self.force.names)], (3, 1))
+        return self.force.scaled(own, np.array([0.6, 0.3, 0.1]))
+
     @cached_property
     def _nodes(self) -> Nodes:
         return self.exposures.nodes(self.force)

@@ -412,9 +412,8 @@ def mean_age(estimate: CatalyticEstimate, alpha: float) -> Floats | None:
 
     ends = 0, CEILING / 10 * estimate.bounds.units[len(force.names) - 1]
     with np.errstate(divide="ignore"):
-        limits = estimate.likelihood_fit.limits(
-            differenced(pace, estimate.bounds), 1, alpha, ends
-        )
+        functions = differenced(pace, estimate.bounds)
+        limits = estimate.profile_limits(functions, 1, alpha, ends)
         # A pace that only rounding keeps from 0 leaves the mean open.
         limits[1] *= limits[1] > 1e-6 * limits[0]
         return np.asarray(force.origin + 1 / limits[[0, 2, 1], 0])

@@ -23,7 +23,7 @@ from .._inference.model_replicates import ModelPlan, ModelReplicates
 from .._inference.quantities import Quantity
 from .._inference.workers import Resampling
 from .._input.observations import Observations
-from .._likelihood.asymptotes import AMONG, NAMES, Asymptotes, asymptote_test
+from .._likelihood.asymptotes import AMONG, NAMES, Asymptotes, FittedAsymptotes
 from .._likelihood.fit import LikelihoodFit
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.linked import LinkedModel
@@ -248,13 +248,12 @@ class BoundedEstimate(FamilyEstimate):
             self.likelihood_fit, monte_carlo=False
         )
 
+    @cached_property
+    def fitted_asymptotes(self) -> FittedAsymptotes:
+        return FittedAsymptotes(self.likelihood_fit, self.asymptotes)
+
     def asymptote_test(self, which: str) -> HypothesisTest:
-        flat = np.append(0 * self.line.theta, self.asymptotes.free)
-        starts = np.vstack([flat, self.likelihood_fit.points[1:]])
-        return self._memo.get(
-            which,
-            lambda: asymptote_test(self.likelihood_fit, self.asymptotes, which, starts),
-        )
+        return self.fitted_asymptotes.test(which)
 
     # Its parameters
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,8 @@ from .._likelihood.asymptotes import (
     AMONG,
     NAMES,
     Asymptotes,
+    FittedAsymptotes,
     asymptote_cautions,
-    asymptote_test,
 )
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.nesting import linked_nesting
@@ -91,14 +91,9 @@ class BoundedRegression(ParametricRegression):
         return other
 
     def asymptote_test(self, which: str) -> HypothesisTest:
-        flat = self.likelihood_fit.points[:1] * (
-            np.arange(len(self.likelihood_fit.theta)) >= self.profile.model.size
-        )
-        starts = np.vstack([flat, self.likelihood_fit.points[1:]])
-        test = partial(
-            asymptote_test, self.likelihood_fit, self.asymptotes, which, starts
-        )
-        return self.profile.memo.get(which, test)
+        return FittedAsymptotes(
+            self.likelihood_fit, self.asymptotes, self.profile.memo
+        ).test(which)
 
     def ratio_against(self, smaller: Any) -> HypothesisTest:
         nesting = linked_nesting(self.nesting_design(), smaller.nesting_design())

@@ -13,7 +13,7 @@ from .._likelihood.hypotheses import HypothesisTest
 from .._numerics.curves import rising_roots
 from .._numerics.links import LINKS
 from .._numerics.splines import Axis
-from .._tools.aliases import Floats
+from .._tools.aliases import Floats, Integers
 from ..exceptions import OptionError
 from .accelerated import LINKS_OF_FAMILIES, ON_TIME_ITSELF, accelerated_fit
 from .data import RegressionData
@@ -176,15 +176,14 @@ class ParametricRegression(RegressionEstimate):
         wanted = LINKS[self.link].predictor(np.tile(levels[rows], 2))
         sides, places = np.repeat([1, 0], len(rows)), np.arange(2 * len(rows))
 
-        def excess(positions: Floats) -> Floats:
-            at = both.at(self._axis.times(0.5 + positions))
-            return np.asarray(
-                self._profiled().predictor_limits(at, alpha)[sides, places] - wanted
-            )
+        def excess(positions: Floats, which: Integers) -> Floats:
+            at = both.take(which).at(self._axis.times(0.5 + positions))
+            found = self._profiled().predictor_limits(at, alpha)
+            return np.asarray(found[sides[which], places[: len(which)]] - wanted[which])
 
         if len(rows):
             reach = np.full(len(places), min(self._reach, 50))
-            roots = rising_roots(excess, -reach, reach)
+            roots = rising_roots(excess, -reach, reach, 1e-8)
             times = np.where(np.isinf(roots), roots, self._axis.times(0.5 + roots))
             found[1:, rows] = np.maximum(times, self.earliest).reshape(2, -1)
 

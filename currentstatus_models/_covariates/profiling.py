@@ -11,6 +11,7 @@ import numpy as np
 
 from .._input.observations import Observations
 from .._likelihood.asymptotes import bounded_maxima
+from .._likelihood.estimands import Estimand
 from .._likelihood.fit import STEADY_EVENTS, LikelihoodFit
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.linked import LinearModel, LinkedModel
@@ -300,10 +301,8 @@ class Profiling:
         far = _FAR * np.abs(matrix).max(axis=1)
         ends = np.minimum(centres, 0) - far, np.maximum(centres, 0) + far
         factors = np.array([self.choice_factor(row[None]) for row in matrix])
-        _, lower, upper = self.likelihood_fit.limits(
-            functions, count, alpha, ends, factors
-        )
-        limits = np.array([np.where(lower <= ends[0], -np.inf, lower), upper])
+        estimand = Estimand(functions, count, ends, is_tested=True)
+        limits = self.likelihood_fit.profile(estimand, alpha, factors=factors)[1:]
         if (costly := factors > _COSTLY).any():
             others = [rival.limits(matrix[costly], alpha).T for rival in self.rivals]
             limits[:, costly] = _within(limits[:, costly], others)
@@ -364,9 +363,8 @@ class Profiling:
                 np.maximum(centres, -offset) + _FAR / 2,
             )
             factors = self._choice_factors(part)
-            found = self.likelihood_fit.limits(
-                functions, len(centres), alpha, ends, factors
-            )
+            estimand = Estimand(functions, len(centres), ends, bounds=(ends[0], np.inf))
+            found = self.likelihood_fit.profile(estimand, alpha, factors=factors)
             found = np.minimum(found[1:] + offset, 300)
             if (costly := factors > 2 * _COSTLY).any():
                 others = [

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import numbers
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from .._numerics.links import LINKS
 from .._sample.assay import Assay
 from .._tools.aliases import Booleans, Floats
+from .._tools.memo import Memo
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
+from .estimands import Estimand
 from .fit import LikelihoodFit
 from .hypotheses import HypothesisTest
 from .linked import LinkedModel
@@ -18,6 +21,7 @@ from .log_likelihood import LogLikelihood
 from .maximum import maximise
 from .model import Parameters, Probabilities, ProbabilityModel, RowIndex, Terms
 from .nesting import ExtraParameter
+from .profile import linear
 from .ratio import ratio_test
 
 NAMES = ("floor", "ceiling")
@@ -145,6 +149,13 @@ class Bounded(ProbabilityModel):
 
     def levels(self, theta: Floats) -> Floats:
         return self.asymptotes.levels(theta[:, self.places])
+
+    @property
+    def has_asymptotes(self) -> bool:
+        return True
+
+    def flatter(self, theta: Floats) -> Floats:
+        return self.model.flatter(theta[: self.size])
 
     def held_at(self, theta: Floats) -> Bounded:
         fitted = self.asymptotes.at(theta[self.places])
@@ -279,28 +290,85 @@ def bounded_maxima(
     return np.vstack([top, theta[distinct]]), bool(gain < 1e-3)
 
 
-def asymptote_test(
-    likelihood_fit: LikelihoodFit,
-    asymptotes: Asymptotes | None,
-    which: str,
-    starts: Floats | None,
-) -> HypothesisTest:
-    """That the floor is 0, or the ceiling 1; `starts` are for the search under that."""
-    if asymptotes is None or which not in asymptotes.estimated:
-        raise no_estimate(which)
-    likelihood, value = likelihood_fit.likelihood, float(which == "ceiling")
-    null = f"the {which} is {value:g}"
-    started = getattr(likelihood.model, "started", None)
-    if (
-        which == "floor"
-        and started is not None
-        and not likelihood.assay.most_false_positives
-        and likelihood.events[~started].any()
-    ):
-        # One control with the event rules out a floor of 0.
-        return HypothesisTest(null, np.inf, 0.0, 1)
-    row = 1.0 * (np.array([likelihood.parameters.names]) == which)
-    return ratio_test(likelihood_fit, null, row, value, starts, monte_carlo=False)
+@dataclass(frozen=True, eq=False)
+class FittedAsymptotes:
+    """The floor and the ceiling of any fit, with their intervals and tests.
+
+    A curve that runs from 0 to 1 has them too, as known constants, so that no caller
+    needs to ask whether there are any.
+    """
+
+    fit: LikelihoodFit
+    asymptotes: Asymptotes
+    memo: Memo = field(default_factory=Memo)
+
+    @cached_property
+    def places(self) -> list[int]:
+        """Where the estimated ones stand among the likelihood's parameters."""
+        names = self.fit.likelihood.parameters.names
+        return [names.index(name) for name in self.asymptotes.estimated]
+
+    def levels(self, theta: Floats) -> Floats:
+        """The floor and the ceiling at each point, as (2, points)."""
+        return self.asymptotes.levels(theta[:, self.places])
+
+    def around(
+        self, theta: Floats, responders: Probabilities
+    ) -> tuple[Floats, Floats, Floats]:
+        """Everyone's F, 1 - F and gradient from the responders', one at each point."""
+        cdf, survival, gradient = responders
+        floor, ceiling = self.levels(theta)
+        gradient = (ceiling - floor)[:, None] * gradient
+        own = list(map(NAMES.index, self.asymptotes.estimated))
+        gradient[:, self.places] += np.column_stack([survival, cdf])[:, own]
+        return (
+            floor * survival + ceiling * cdf,
+            (1 - floor) * survival + (1 - ceiling) * cdf,
+            gradient,
+        )
+
+    def responders_predictor(self, theta: Floats, levels: Floats, link: str) -> Floats:
+        """The responders' predictor at which everyone's F is each point's level.
+
+        It is minus infinity for a level at or below the floor, and infinity for one at
+        or above the ceiling.
+        """
+        floor, ceiling = self.levels(theta)
+        own = (levels - floor) / np.maximum(ceiling - floor, 1e-300)
+        wanted = LINKS[link].predictor(np.clip(own, 1e-300, 1 - 1e-16))
+        return np.select([own <= 0, own >= 1], [-np.inf, np.inf], wanted)
+
+    def limits(self, alpha: float) -> Floats:
+        """The floor and the ceiling with their profile limits, as (2, 3)."""
+
+        def compute() -> Floats:
+            rows = np.eye(len(self.fit.theta))[self.places]
+            estimand = Estimand(linear(rows), len(rows), (0, 1), bounds=(0, 1))
+            return self.asymptotes.levels(self.fit.profile(estimand, alpha))
+
+        return self.memo.get("limits", compute, alpha).copy()
+
+    def test(self, which: str) -> HypothesisTest:
+        """The likelihood-ratio test that the floor is 0, or the ceiling 1."""
+        if which not in self.asymptotes.estimated:
+            raise no_estimate(which)
+        likelihood, value = self.fit.likelihood, float(which == "ceiling")
+        null = f"the {which} is {value:g}"
+        started = getattr(likelihood.model, "started", None)
+        if (
+            which == "floor"
+            and started is not None
+            and not likelihood.assay.most_false_positives
+            and likelihood.events[~started].any()
+        ):
+            # One control with the event rules out a floor of 0.
+            return HypothesisTest(null, np.inf, 0.0, 1)
+        row = 1.0 * (np.array([likelihood.parameters.names]) == which)
+        starts = self.fit.restricted_starts
+        return self.memo.get(
+            which,
+            lambda: ratio_test(self.fit, null, row, value, starts, monte_carlo=False),
+        )
 
 
 def no_estimate(which: str) -> OptionError:

@@ -10,11 +10,14 @@ import numpy as np
 from scipy.special import chdtri, fdtri
 
 from .._sample.counts import Dispersion
-from .._tools.aliases import Floats
+from .._tools.aliases import Booleans, Floats, Integers
+from .._tools.memo import Memo
 from .clusters import Leverages, working_covariance
 from .covariance import sandwich, scaled_inverse, unit_terms, whitened
+from .estimands import Estimand, finish
 from .hypotheses import satterthwaite_df
 from .log_likelihood import LogLikelihood
+from .maximum import maximise
 from .profile import Extremes, Functions, Searches, linear
 from .wald import Corrector, Wald
 
@@ -22,6 +25,18 @@ from .wald import Corrector, Wald
 STEADY_EVENTS = 30
 _BLIND_EVENTS = 3
 _RAISES = 12
+_FUNCTIONS_AT_ONCE = 128
+# A parameter whose standard error is this many of its units has run off to infinity.
+_UNIDENTIFIED = 2.0
+# One that lies within this many standard errors of a bound is weakly identified.
+_NEAR_BOUND = 4.0
+# With no more parameters than this, a weak one makes the limits of all worth a search.
+_FEW_PARAMETERS = 8
+# The fraction of the drop in log-likelihood at which starts leave room to move.
+_INNER_DROP = 0.4
+# With this sum of binomial variances for each parameter, the plain profile serves.
+_AMPLE_VARIANCE = 12.0
+_MOST_ALLOWANCE = 1.4
 
 
 class Inflation(NamedTuple):
@@ -57,6 +72,7 @@ class LikelihoodFit:
     uncorrected: bool = False
     # Whether standard errors take the expected information, as a GLM's do.
     expected: bool = False
+    memo: Memo = field(default_factory=Memo, init=False)
 
     @property
     def theta(self) -> Floats:
@@ -223,14 +239,17 @@ class LikelihoodFit:
         ends: tuple[Floats | float, Floats | float] = (-np.inf, np.inf),
         dimension: int = 1,
         factors: Floats | float = 1.0,
+        starts: Floats | None = None,
     ) -> Extremes:
         """The lower limits of so many functions, and then the upper ones.
 
         A search stops at the `ends`. The limits hold at once for all functions of that
         `dimension` of the parameters. `factors` multiply the functions' variances, and
-        may have a row for each side.
+        may have a row for each side. The searches may begin again from any of the fit's
+        `points` and of the further `starts`.
         """
         likelihood = self._searched
+        points = self.points if starts is None else np.vstack([self.points, starts])
         which = np.arange(count)
         gradient = functions(np.tile(self.theta, (count, 1)), which)[1]
         alone = [self._drop(row, self.theta, alpha, dimension) for row in gradient]
@@ -245,7 +264,7 @@ class LikelihoodFit:
             top - factors * drops,
             np.concatenate([np.broadcast_to(end, count) for end in ends]),
         )
-        found = searches.extremes(self.points)
+        found = searches.extremes(points)
         # Clusters that have no events show their design effect only at the limit.
         rows = np.flatnonzero(np.tile([self._is_blind(row) for row in gradient], 2))
         for _ in range(_RAISES if len(rows) else 0):
@@ -256,9 +275,7 @@ class LikelihoodFit:
             if np.all(1.02 * drops[rows] > again):
                 break
             drops[rows] = np.maximum(drops[rows], again)
-            found = replace(searches, levels=top - factors * drops).extremes(
-                self.points
-            )
+            found = replace(searches, levels=top - factors * drops).extremes(points)
         return found
 
     def _is_blind(self, gradient: Floats) -> bool:
@@ -266,26 +283,154 @@ class LikelihoodFit:
             return False
         return self.fewest_events(gradient[None], self.theta) < _BLIND_EVENTS
 
-    def limits(
+    @cached_property
+    def small_sample_factor(self) -> float:
+        """The factor on the profile's drop under a floor or a ceiling.
+
+        The chi-square distribution is too bold in a small assay. With e the sum of the
+        rows' binomial variances for each parameter, the factor is 1 + 2/e - 1/6, kept
+        between 1 and 1.4. This adjustment is the package's own; see "Asymptotes" in
+        docs/mathematics.md.
+        """
+        model = self.pooled.model
+        if not model.has_asymptotes:
+            return 1.0
+        positive, negative, _ = self.pooled.probabilities(self.theta)
+        each = self.pooled.trials @ (positive * negative) / len(model.parameters.names)
+        factor = 1 + 2 / max(float(each), 1e-9) - 2 / _AMPLE_VARIANCE
+        return float(np.clip(factor, 1, _MOST_ALLOWANCE))
+
+    @cached_property
+    def _weak_parameters(self) -> Booleans:
+        """Those along which a search that only follows gradients can be misled."""
+        bounds, errors = self.likelihood.parameters, np.sqrt(np.diagonal(self.inverse))
+        weak = errors > _UNIDENTIFIED * bounds.units
+        if not self.likelihood.is_concave:
+            room = np.minimum(self.theta - bounds.lower, bounds.upper - self.theta)
+            near = room < _NEAR_BOUND * errors
+            weak |= near & bounds.are_proportions
+            if len(weak) <= _FEW_PARAMETERS and not self.is_costly:
+                weak |= (weak | near).any() or self.likelihood.model.has_asymptotes
+        return np.asarray(weak & ~bounds.are_pinned)
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether each point takes an integral, so that few should be tried."""
+        return False
+
+    @cached_property
+    def restricted_starts(self) -> Floats:
+        """The maximum, some alternative starts, and curves flatter than the fit."""
+        own = self.likelihood.model.flatter(
+            self.theta[: len(self.likelihood.model.parameters.names)]
+        )
+        flatter = np.tile(self.theta, (len(own), 1))
+        flatter[:, : own.shape[1]] = own
+        return np.vstack([self.points[:: len(self.points) // 12 + 1], flatter])
+
+    @cached_property
+    def _restricted_fits(self) -> Floats:
+        """The maxima with each weakly identified proportion held at its nearer bound.
+
+        A curve with a ceiling of 1 can fit nearly as well as the estimate, though no
+        path of accepted curves leads there.
+        """
+        bounds, starts = self.likelihood.parameters, self.restricted_starts
+        found = [starts[:0]]
+        for place in np.flatnonzero(self._weak_parameters & bounds.are_proportions):
+            held, tried = np.arange(len(self.theta)) == place, starts.copy()
+            is_floor = bounds.names[place] == "floor"
+            tried[:, place] = (bounds.lower if is_floor else bounds.upper)[place]
+            found.append(maximise(self._searched, tried, 1e-4, 40, held).best().theta)
+        return np.vstack(found)
+
+    def _starts(self, alpha: float, dimension: int) -> Floats:
+        """The restricted fits, and the points at the limits of the weak parameters.
+
+        Those limits are found on the edge of the confidence region and well inside it.
+        """
+        bounds, places = (
+            self.likelihood.parameters,
+            np.flatnonzero(self._weak_parameters),
+        )
+        if not len(places):
+            return self._restricted_fits
+        places, factors = np.tile(places, 2), [_INNER_DROP, self.small_sample_factor]
+        reach = 6 * bounds.units + 30 * np.abs(self.theta)
+        ends = (
+            np.maximum(bounds.lower, self.theta - reach)[places],
+            np.minimum(bounds.upper, self.theta + reach)[places],
+        )
+        found = self.extremes(
+            linear(np.eye(len(self.theta))[places]),
+            len(places),
+            alpha,
+            ends,
+            dimension,
+            np.repeat(factors, len(places) // 2),
+            self._restricted_fits,
+        )
+        return np.vstack([self._restricted_fits, found.theta])
+
+    def profile(
         self,
-        functions: Functions,
-        count: int,
+        estimand: Estimand,
         alpha: float,
-        ends: tuple[Floats | float, Floats | float] = (-np.inf, np.inf),
+        *,
+        dimension: int = 1,
         factors: Floats | float = 1.0,
     ) -> Floats:
-        """Estimates and limits, as (3, count); infinite past the upper `ends`."""
-        values = functions(np.tile(self.theta, (count, 1)), np.arange(count))[0]
-        found = self.extremes(functions, count, alpha, ends, 1, factors)
-        lower, upper = np.split(found.values, 2)
-        upper = np.where(upper >= ends[1], np.inf, upper)
-        return np.array(
-            [values, np.clip(lower, ends[0], values), np.maximum(upper, values)]
+        """Estimates with their profile-likelihood limits, as (3, estimand.count).
+
+        A limit is the extreme of a function g over the parameters theta at which
+        2 (loglik(estimate) - loglik(theta)) is at most f q. Here q is the 1 - `alpha`
+        quantile of chi-square on `dimension` degrees of freedom, which makes the limits
+        simultaneous for all functions of that many parameters. The factor f is the
+        product of `factors`, of g's `inflation` and of any `small_sample_factor`.
+        """
+        count, key = estimand.count, (alpha, dimension)
+        if not count:
+            return np.empty((3, 0))
+        starts = self.memo.get(f"starts {key}", lambda: self._starts(*key))
+        factors = factors * np.where(estimand.is_tested, 1, self.small_sample_factor)
+        factors = np.broadcast_to(factors, (2, count))
+        ends = np.array([np.broadcast_to(end, count) for end in estimand.ends])
+        (values,) = estimand.at(self.points[:1])
+        limits, points = np.array([values, values]), []
+        searched = np.arange(count) if estimand.searched is None else estimand.searched
+        for part in np.array_split(searched, len(searched) // _FUNCTIONS_AT_ONCE + 1):
+            found = self.extremes(
+                _selected(estimand.functions, part),
+                len(part),
+                alpha,
+                (ends[0, part], ends[1, part]),
+                dimension,
+                factors[:, part],
+                starts,
+            )
+            limits[:, part] = found.values.reshape(2, -1)
+            points.append(found.theta)
+        if len(others := np.setdiff1d(np.arange(count), searched)):
+            read = np.vstack([estimand.at(point[None]) for point in np.vstack(points)])
+            limits[:, others] = read.min(axis=0)[others], read.max(axis=0)[others]
+        limits[0, limits[0] <= ends[0]], limits[1, limits[1] >= ends[1]] = (
+            -np.inf,
+            np.inf,
         )
+        return finish(estimand.inverse(np.vstack([values, limits])), estimand.bounds)
 
     def parameter_limits(self, alpha: float) -> Floats:
-        """As (2, parameters). A tenth of a rate's ceiling stands for infinity."""
+        """As (2, parameters). A tenth of the bound that stands for infinity is open."""
         bounds = self.likelihood.parameters
-        most = bounds.infinite_bounds / 10
-        identity = np.eye(len(most))
-        return self.limits(linear(identity), len(most), alpha, (bounds.lower, most))[1:]
+        rows, ends = (
+            np.eye(len(self.theta)),
+            (bounds.lower, bounds.infinite_bounds / 10),
+        )
+        estimand = Estimand(
+            linear(rows), len(rows), ends, bounds=(bounds.lower, np.inf)
+        )
+        return self.profile(estimand, alpha)[1:]
+
+
+def _selected(functions: Functions, numbers: Integers) -> Functions:
+    return lambda theta, which: functions(theta, numbers[which])

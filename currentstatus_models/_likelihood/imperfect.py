@@ -29,6 +29,13 @@ class FittedRates(ProbabilityModel):
         ones = np.ones(len(names))
         return self.model.parameters + Parameters(names, 0.01 * ones, 0 * ones, ones)
 
+    @property
+    def has_asymptotes(self) -> bool:
+        return self.model.has_asymptotes
+
+    def flatter(self, theta: Floats) -> Floats:
+        return self.model.flatter(theta[: len(self.model.parameters.names)])
+
     def extended(self, starts: Floats) -> Floats:
         """The model's own starts, with the rates added."""
         rates = self.assay.moments()[0].rates[self._counted]

@@ -33,6 +33,9 @@ class LinkedModel(ProbabilityModel):
     def predictor(self, theta: Floats, rows: RowIndex) -> tuple[Floats, Floats]:
         """Its values, and their gradient, which the points may share."""
 
+    def flatter(self, theta: Floats) -> Floats:
+        return np.outer([0.3, 0], theta)
+
     def probabilities(self, theta: Floats, rows: RowIndex) -> Probabilities:
         values, gradient = self.predictor(theta, rows)
         cdf, survival, density = LINKS[self.link].evaluate(values)

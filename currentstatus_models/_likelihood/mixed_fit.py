@@ -13,6 +13,7 @@ from .._sample.sample import sum_by
 from .._tools.aliases import Booleans, Floats, Integers
 from .cells import CellResiduals
 from .covariance import scaled_inverse
+from .estimands import Estimand
 from .few_groups import FewGroups
 from .fit import Inflation, LikelihoodFit
 from .hypotheses import HypothesisTest, critical_value
@@ -84,6 +85,10 @@ class MixedLikelihoodFit(LikelihoodFit):
     @property
     def variance(self) -> float:
         return float(self.likelihood.variance(self.theta))
+
+    @property
+    def is_costly(self) -> bool:
+        return True
 
     @cached_property
     def effects(self) -> GroupEffects:
@@ -161,7 +166,8 @@ class MixedLikelihoodFit(LikelihoodFit):
         gradient = functions(self.points[:1], np.zeros(1, dtype=int))[1]
         factors /= self.few_groups.bartlett(gradient)
         ends = 0.0, likelihood.placed((0.9 * WIDEST) ** 2)
-        found = self.limits(functions, 1, alpha, ends, factors)
+        estimand = Estimand(functions, 1, ends, bounds=(0, np.inf), is_tested=True)
+        found = self.profile(estimand, alpha, factors=factors)[:, 0]
         found[found < 1e-7] = 0
         return np.asarray(unit * np.sqrt(likelihood.variance(found)))
 

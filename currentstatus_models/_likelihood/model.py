@@ -44,6 +44,11 @@ class Parameters:
         """The upper bounds that only stand for infinity; infinite for the others."""
         return np.where(self.upper > 1000 * self.units, self.upper, np.inf)
 
+    @property
+    def are_proportions(self) -> Booleans:
+        """Those between true bounds within [0, 1], such as a ceiling."""
+        return (self.lower >= 0) & (self.upper <= 1) & np.isinf(self.infinite_bounds)
+
     @classmethod
     def pinned(cls, name: str) -> Parameters:
         """One that has no gradient, and so stays where each start puts it."""
@@ -149,6 +154,18 @@ class ProbabilityModel(ABC):
     def is_concave(self) -> bool:
         """Whether the log-likelihood is under a perfect test, and has one maximum."""
         return False
+
+    @property
+    def has_asymptotes(self) -> bool:
+        """Whether its curve starts above 0 or levels off below 1."""
+        return False
+
+    def flatter(self, theta: Floats) -> Floats:
+        """Values of the first parameters that give flatter curves than `theta` does.
+
+        They start a search under a restriction, such as a ceiling of 1.
+        """
+        return np.empty((0, 0))
 
     def penalty(self, theta: Floats) -> Terms | None:
         """What the model adds to the rows' log-likelihood."""

@@ -81,6 +81,8 @@ class Searches:
 
     def _pushed(self, theta: Floats, rows: Integers) -> tuple[Floats, Floats]:
         values, gradient = self.functions(theta, self.which[rows])
+        # Across the edge of its range, a function can have any difference quotient.
+        gradient = np.nan_to_num(np.clip(gradient, -1e60, 1e60))
         return self.signs[rows] * values, self.signs[rows, None] * gradient
 
     def _run(self, rows: Integers, starts: Floats) -> Extremes:

@@ -1,14 +1,16 @@
 """Fitted curves: small immutable callables, stored as coefficients."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import isotonic_regression
+from scipy.optimize.elementwise import find_root
 
 from .._sample.assay import Assay
 from .._sample.sample import Sample
-from .._tools.aliases import Floats, Function
+from .._tools.aliases import Floats, Function, Integers
 from .links import LINKS
 from .splines import SplineSpace
 from .tails import TAILS
@@ -265,26 +267,22 @@ def first_crossing(function: Function, times: Floats, levels: Floats) -> Floats:
     return crossing
 
 
-def rising_roots(function: Function, left: Floats, right: Floats) -> Floats:
-    """Where each of some rising functions passes 0; infinite if not between the ends.
+def rising_roots(
+    function: Callable[[Floats, Integers], Floats],
+    left: Floats,
+    right: Floats,
+    tolerance: float,
+) -> Floats:
+    """Where each of some rising functions passes 0, by Chandrupatla's method.
 
-    It is the Illinois method, for functions that are dear to evaluate.
+    `function` takes positions and the numbers of the functions to evaluate at them. A
+    root before `left` is minus infinity, and one after `right` is infinity.
     """
-    low, high = function(left), function(right)
-    beyond = np.select([low >= 0, high <= 0], [-np.inf, np.inf], 0)
-    low, high = np.where(beyond, -1, low), np.where(beyond, 1, high)
-    root, last = left, np.zeros(len(left))
-    for turn in range(60):
-        # Halving first, as the function may level off far from its root.
-        root = left + (right - left) * (0.5 if turn < 4 else low / (low - high))
-        value = function(root)
-        if np.all((np.abs(value) < 1e-7) | (right - left < 1e-8) | (beyond != 0)):
-            break
-        above, again = value > 0, np.sign(value) == last
-        low = np.where(
-            above, low / (1 + again * (turn >= 4)), np.minimum(value, -1e-300)
-        )
-        high = np.where(above, value, high / (1 + again * (turn >= 4)))
-        left, right = np.where(above, left, root), np.where(above, root, right)
-        last = np.sign(value)
-    return np.asarray(root + beyond)
+    numbers = np.arange(len(left))
+    tolerances = {"xatol": tolerance, "xrtol": 0, "fatol": 0}
+    found = find_root(function, (left, right), args=(numbers,), tolerances=tolerances)
+    low, high = found.f_bracket
+    roots = np.where(found.f_x == 0, found.x, np.maximum(*found.bracket))
+    return np.select(
+        [np.minimum(low, high) > 0, np.maximum(low, high) < 0], [-np.inf, np.inf], roots
+    )

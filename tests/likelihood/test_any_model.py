@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 from statsmodels.tools.numdiff import approx_hess
 
+from currentstatus_models._likelihood.estimands import Estimand
 from currentstatus_models._likelihood.fit import LikelihoodFit
 from currentstatus_models._likelihood.imperfect import FittedRates, best_jump
 from currentstatus_models._likelihood.log_likelihood import LogLikelihood
@@ -83,7 +84,7 @@ def test_limits_lie_where_the_profile_has_fallen(seed, ceiling, assay):
         return theta[:, 1] * -np.expm1(-3 * theta[:, 0])
 
     functions = differenced(at_three, likelihood_fit.likelihood.parameters)
-    for share in likelihood_fit.limits(functions, 1, 0.05)[1:, 0]:
+    for share in likelihood_fit.profile(Estimand(functions, 1), 0.05)[1:, 0]:
         found = best(
             lambda top, share=share: height(-np.log1p(-share / top) / 3, top),
             share + 1e-3,

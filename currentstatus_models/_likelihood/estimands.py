@@ -1,0 +1,185 @@
+"""What is estimated: functions of a model's parameters, with a scale and bounds.
+
+A method of interval takes any estimand, and `finish` is the last step of each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import expit
+
+from .._numerics.splines import Axis
+from .._tools.aliases import Booleans, Floats, Function, Integers
+from .model import Parameters
+from .profile import Functions, differenced
+
+Range: TypeAlias = tuple[Floats | float, Floats | float]
+# At each point, the value of the function with that number.
+PointValues: TypeAlias = Callable[[Floats, Integers], Floats]
+
+UNBOUNDED: Range = (-np.inf, np.inf)
+# A limit this far out on the scale of the logit or the log counts as open.
+_OPEN_LOG = 30.0
+# So does one that is this many scales from its estimate,
+_OPEN_DISTANCE = 1e4
+# and a quantile's that is this far beyond the examinations in log time.
+_OPEN_LOG_TIME = 14.0
+
+
+def finish(limits: Floats, bounds: Range = UNBOUNDED) -> Floats:
+    """Make limits hold their estimates and stay within the estimand's bounds.
+
+    Parameters
+    ----------
+    limits : ndarray of shape (3, ...)
+        The estimates, the lower limits and the upper limits. An estimate that does not
+        exist is NaN, and leaves its limits as they are.
+    bounds : pair
+        The least and the greatest value that the estimand can have.
+    """
+    estimate, lower, upper = limits
+    lower, upper = np.clip([lower, upper], *np.broadcast_arrays(*bounds))
+    known = ~np.isnan(estimate)
+    return np.array(
+        [
+            estimate,
+            np.where(known, np.fmin(lower, estimate), lower),
+            np.where(known, np.fmax(upper, estimate), upper),
+        ]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Estimand:
+    """Some functions of the parameters, on a scale that suits the search for limits.
+
+    Attributes
+    ----------
+    functions : callable
+        For points as (points, parameters) and the number of a function at each, the
+        values on the working scale and their gradients.
+    count : int
+        How many functions there are.
+    ends : pair
+        On the working scale, the values beyond which a limit counts as open.
+    inverse : callable
+        The increasing map from the working scale to the estimand's own.
+    bounds : pair
+        The range of the estimand on its own scale, whose ends stand for open limits.
+    is_tested : bool or ndarray of bool
+        Whether a likelihood-ratio test is reported beside the interval, as for a
+        covariate. No allowance is then made that the test does not make too.
+    searched : ndarray of int, optional
+        The functions whose limits are searched for, if not all. The others must lie
+        near them, as they are read at the points that those searches find.
+    """
+
+    functions: Functions
+    count: int
+    ends: Range = UNBOUNDED
+    inverse: Function = np.asarray
+    bounds: Range = UNBOUNDED
+    is_tested: Booleans | bool = False
+    searched: Integers | None = None
+
+    def at(self, points: Floats) -> Floats:
+        """All values on the working scale, as (points, count)."""
+        which = np.tile(np.arange(self.count), len(points))
+        values = self.functions(np.repeat(points, self.count, axis=0), which)[0]
+        return values.reshape(len(points), self.count)
+
+    @classmethod
+    def of_proportions(
+        cls,
+        probabilities: Callable[[Floats, Integers], tuple[Floats, Floats, Floats]],
+        count: int,
+        size: float,
+    ) -> Estimand:
+        """Proportions p, on the scale log((p + e) / (1 - p + e)).
+
+        `probabilities` gives p, 1 - p and the gradient of p. The term e is a hundredth
+        of one among `size` subjects, and keeps the way up from 0 finite.
+        """
+        least = 0.01 / size
+
+        def logits(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
+            positive, negative, gradient = probabilities(theta, which)
+            positive, negative = positive + least, negative + least
+            slope = 1 / positive + 1 / negative
+            return np.log(positive / negative), gradient * slope[:, None]
+
+        def inverse(values: Floats) -> Floats:
+            found = expit(values) * (1 + 2 * least) - least
+            return np.select([found < 1e-9 * least, found > 1 - 1e-15], [0, 1], found)
+
+        return cls(logits, count, (-_OPEN_LOG, _OPEN_LOG), inverse, (0, 1))
+
+    @classmethod
+    def of_unbounded(
+        cls,
+        values: PointValues,
+        estimates: Floats,
+        scale: Floats | float,
+        parameters: Parameters,
+        bounds: Range = UNBOUNDED,
+    ) -> Estimand:
+        """Quantities that may be infinite, such as means, on an arctangent scale.
+
+        A change of `scale` from their `estimates` should be one that matters.
+        """
+        centre = np.where(np.isfinite(estimates), estimates, 0)
+        scales, end = np.broadcast_to(scale, centre.shape), np.arctan(_OPEN_DISTANCE)
+
+        def angles(theta: Floats, which: Integers) -> Floats:
+            distances = values(theta, which) - centre[which]
+            return np.asarray(np.arctan(distances / scales[which]))
+
+        return cls(
+            differenced(angles, parameters),
+            len(centre),
+            (-end, end),
+            lambda found: centre + scales * _tangent(found, end),
+            bounds,
+        )
+
+    @classmethod
+    def of_quantiles(
+        cls,
+        distances: Callable[[Floats, Integers], tuple[Floats, Floats]],
+        count: int,
+        axis: Axis,
+        parameters: Parameters,
+    ) -> Estimand:
+        """The times at which linear predictors reach given values.
+
+        `distances` gives how far each predictor is below its value at the start of the
+        `axis`, which is infinite for a level beyond a floor or a ceiling, and how much
+        it rises along the axis. The working scale is the angle of the two about the
+        middle of the axis, which unlike the time stays finite for a flat line. A
+        quantile that is never reached is infinite.
+        """
+        on_logs = axis.origin is not None
+        end = np.arctan(
+            0.5 + _OPEN_LOG_TIME / axis.length if on_logs else _OPEN_DISTANCE
+        )
+
+        def angles(theta: Floats, which: Integers) -> Floats:
+            distance, rise = distances(theta, which)
+            return np.arctan2(distance - rise / 2, np.maximum(rise, 0))
+
+        def inverse(found: Floats) -> Floats:
+            positions = 0.5 + _tangent(found, end)
+            times = axis.times(np.clip(positions, -1e100, 1e100))
+            return np.where(np.isinf(positions), positions, times)
+
+        return cls(differenced(angles, parameters), count, (-end, end), inverse)
+
+
+def _tangent(angles: Floats, end: float) -> Floats:
+    """Infinite beyond the `end` on either side."""
+    inside = np.tan(np.clip(angles, -end, end))
+    return np.where(np.abs(angles) >= end, np.copysign(np.inf, angles), inside)
