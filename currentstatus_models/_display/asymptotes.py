@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._likelihood.asymptotes import NAMES, Asymptotes
+from .._likelihood.asymptotes import NAMES, Asymptotes, FittedAsymptotes
 from .._likelihood.hypotheses import HypothesisTest
 from .._sample.assay import Assay
 from .._tools.aliases import Floats
 from . import content
 from .content import Table
 from .prose import Style, Wording
-from .tables import limit_headers
+from .tables import disagreement_notes, limit_headers
 
 BELOW_FLOOR = "not reached, as below the floor"
 
@@ -105,3 +105,18 @@ def half_of_everyone(
         return wording.median(median, whom)
     side = "stays below" if median[0] > 0 else "starts above"
     return f"The curve {side} a half, so the median of {whom} is not reached."
+
+
+def asymptote_notes(fitted: FittedAsymptotes, alpha: float) -> list[str]:
+    """Why the test of an estimated floor or ceiling disagrees with its interval."""
+    names = fitted.asymptotes.estimated
+    rows = [NAMES.index(name) for name in names]
+    return disagreement_notes(
+        [f"the {name}" for name in names],
+        np.array([fitted.test(name).pvalue for name in names]),
+        fitted.limits(alpha)[rows, 1:].T,
+        np.array(rows, dtype=float),
+        alpha,
+        "The test is one-sided, as the value that it tests lies on a bound, while the"
+        " interval is two-sided, and is widened in a small sample.",
+    )

@@ -24,7 +24,7 @@ from . import content, prose
 from .content import Labels, Picture, Table
 from .prose import SHIFT, Style, Wording
 from .results import ModelResults
-from .tables import interval_frame, limit_headers
+from .tables import disagreement_notes, interval_frame, limit_headers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -304,4 +304,17 @@ def differences_sentence(
         f"{subject} runs from {style.number(proportions.min())} to"
         f" {style.number(proportions.max())} across {groups}, which differ by more than"
         f" chance ({prose.pvalue(test.pvalue)})."
+    )
+
+
+def heterogeneity_notes(estimate: Grouped, alpha: float) -> list[str]:
+    """Why the test of the groups' standard deviation disagrees with its interval."""
+    return disagreement_notes(
+        ["the groups' standard deviation"],
+        np.array([estimate.heterogeneity.pvalue]),
+        estimate.spread(alpha)[1:, None],
+        0.0,
+        alpha,
+        "The test is one-sided, as a standard deviation of 0 lies on a bound, while the"
+        " interval is two-sided, and is widened where the effects have heavy tails.",
     )

@@ -1,5 +1,6 @@
 """Tables that several summaries have."""
 
+from collections.abc import Sequence
 from itertools import compress
 from typing import Any
 
@@ -143,3 +144,23 @@ def goodness_fact(test: HypothesisTest) -> str:
     if np.isnan(test.pvalue):
         return "too few distinct times or subjects to test"
     return f"chi2 = {test.statistic:.1f} on {test.df:g} df, {prose.pvalue(test.pvalue)}"
+
+
+def disagreement_notes(
+    names: Sequence[str],
+    pvalues: Floats,
+    limits: Floats,
+    nulls: Floats | float,
+    alpha: float,
+    reason: str,
+) -> list[str]:
+    """A note, if a test rejects a value that its interval holds, or the reverse.
+
+    `limits` are (2, tests), and `nulls` are the values that are tested.
+    """
+    excluded = (limits[0] > nulls + 1e-6) | (limits[1] < nulls - 1e-6)
+    apart = (excluded != (pvalues < alpha)) & ~np.isnan(pvalues)
+    if not apart.any():
+        return []
+    whose = prose.listed(compress(names, apart))
+    return [f"The p-value and the interval of {whose} disagree. {reason}"]
