@@ -41,10 +41,10 @@ MODELS = ["_cdf", "_covariates", "_catalytic", "_comparisons", "_groups", "_plan
 MODULE_ORDER = [
     "estimate",
     "optimum",
-    "mixed",
     "family",
     "parametric",
     "bounded",
+    "fitting",
     "quantities",
     "posterior",
     "prediction_inputs",

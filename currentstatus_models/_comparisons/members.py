@@ -19,9 +19,8 @@ from .._cdf.estimate import Estimate
 from .._cdf.summary import (
     curve_account,
 )
-from .._covariates.bounded import fit_baseline
 from .._covariates.estimate import RegressionEstimate
-from .._covariates.mixed import MixedEstimate
+from .._covariates.fitting import fit_baseline
 from .._covariates.quantities import standardize
 from .._covariates.summary import given_covariates, regression_summary
 from .._display.accounts import Account
@@ -123,10 +122,10 @@ class RegressionMember(Member):
         self.rows = estimate.regression.rows
         self.given = given_covariates(estimate)
         self.method = f"{estimate.model}, {estimate.baseline}"
-        if isinstance(estimate, MixedEstimate):
-            self.method += f", (1 | {estimate.groups.name})"
+        if effect := estimate.random_effect:
+            self.method += f", (1 | {effect.groups.name})"
             self.rows = whole_groups(
-                self.rows, estimate.likelihood_fit.likelihood.members
+                self.rows, effect.likelihood_fit.likelihood.members
             )
         self.method += (
             estimate.fit.asymptotes.arguments if estimate.fit.asymptotes else ""

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._input.observations import Observations
-from .._likelihood.cells import CellResiduals, even_cells
+from .._likelihood.cells import CellResiduals, cell_residuals, even_cells
 from .._likelihood.goodness import (
     POOR_FIT,
     Points,
@@ -102,7 +102,9 @@ class Adequacy:
 
     @cached_property
     def over_time(self) -> HypothesisTest:
-        """By Pearson's test, which the covariates only make cautious."""
+        """By Pearson's test, which covariates make cautious but groups would not."""
+        if self.regression.groups is not None:
+            return self._cells.test("", 0)
         dimension = self.dimension / len(self.regression.problem.samples)
         data = self._data
         test = goodness_of_fit(data.effective, data.survey, self._mean_curve, dimension)
@@ -130,10 +132,7 @@ class Adequacy:
             even_cells(values, problem.trials, min(count, 8))
             for values in self._axes.values()
         ]
-        return self._residuals_in(cuts)
-
-    def _residuals_in(self, cuts: list[Integers]) -> CellResiduals:
-        return CellResiduals.of(self.profiling.likelihood_fit, cuts)
+        return cell_residuals(self.profiling.likelihood_fit, cuts)
 
     @property
     def test(self) -> HypothesisTest:
@@ -189,4 +188,8 @@ class Adequacy:
         return found + self._dispersed()
 
     def _dispersed(self) -> list[CurrentStatusWarning]:
-        return overdispersion(self.residuals, self._data.dispersion, self._data.survey)
+        found = overdispersion(self.residuals, self._data.dispersion, self._data.survey)
+        if self.regression.groups is None:
+            return found
+        advice = "Give each row a level of its own, and make these groups a covariate."
+        return [type(each)(each.cause, advice) for each in found]

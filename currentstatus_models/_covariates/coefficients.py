@@ -8,8 +8,10 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from .._likelihood.asymptotes import no_estimate
+from .._display.prose import SHIFT
+from .._likelihood.asymptotes import NAMES, Asymptotes, FittedAsymptotes, no_estimate
 from .._likelihood.fit import LikelihoodFit
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.nesting import (
@@ -29,13 +31,19 @@ from ..exceptions import (
     OptionError,
     SeparationWarning,
 )
-from .data import RegressionData
+from .accelerated import LINKS_OF_FAMILIES, ON_TIME_ITSELF
+from .data import MEASURES, RegressionData
+from .mixed import RandomEffect
 from .predictors import AcceleratedFit, LinearFit
 from .problem import UNDETERMINED, BaselineFit
 from .profiling import Profiling
 
 # In rows times squared coefficients, for refits that nobody asked for.
 _MOST_WORK = 5e6
+# With more rows, and asymptotes this many standard errors from their bounds, Wald's
+# limits serve for all but the asymptotes themselves.
+_FEW_ROWS = 3000
+_CLEAR = 4.0
 
 Same = TypeVar("Same", bound="Coefficients")
 
@@ -59,24 +67,71 @@ class Coefficients:
         self.progress = progress
         self.table = fit.table
         self.converged = fit.converged
-        self.link = regression.problem.likelihood.link
-        self.names = regression.problem.names
-        self.parameters: Floats = fit.chosen.slopes / regression.spread
-        # The many times of a plot would make the curves' profile limits slow.
-        self.by_profile, self.curves_by_profile = regression.problem.firth, False
+        self.link = (
+            LINKS_OF_FAMILIES[baseline]
+            if model == "aft"
+            else regression.problem.likelihood.link
+        )
+        self.profiling: Profiling | None = None
+        if isinstance(fit.chosen, LinearFit | AcceleratedFit):
+            self.profiling = Profiling(
+                regression.problem, fit, fit.chosen, self.link, self.data
+            )
+        # The components. A curve from 0 to 1 has known asymptotes.
+        self.asymptotes = fit.asymptotes or Asymptotes()
+        self.random_effect = None
+        if regression.groups is not None:
+            self.random_effect = RandomEffect(
+                regression.groups, regression, self._profiled(), self.measure
+            )
+        # Under a random effect, whose curves are read: "group", "typical" or
+        # "population".
+        self.level = None if self.random_effect is None else "population"
+        self.names = [*self._own_names(), *self.asymptotes.estimated]
+        matrix = self._parameter_map()
+        if fit.asymptotes is not None:
+            matrix = self._profiled().padded(matrix, self._profiled().size)
+        self._to_parameters: Floats = block_diag(
+            matrix, np.eye(len(self.asymptotes.estimated))
+        )
+        self.parameters: Floats = np.append(
+            self._own_parameters(), self.asymptotes.free
+        )
+        # Under Firth's penalty, the many times of a plot would make profile limits
+        # slow.
+        self.curves_by_profile = self._asymptotes_need_profile()
+        self.by_profile = regression.problem.firth or self.curves_by_profile
         self.wants_wald = False
         self._ratio_tests: dict[tuple[int, ...], HypothesisTest] = {}
 
+    @property
+    def measure(self) -> str:
+        """What a coefficient is the log of or, if it is a "shift", is itself."""
+        return SHIFT if self.baseline in ON_TIME_ITSELF else MEASURES[self.model]
+
+    def _own_names(self) -> list[str]:
+        return self.regression.problem.names
+
+    def _own_parameters(self) -> Floats:
+        return self.fit.chosen.slopes / self.regression.spread
+
+    def _asymptotes_need_profile(self) -> bool:
+        if not self.asymptotes.estimated or self.random_effect is not None:
+            return False
+        room = np.minimum(self.asymptotes.free, 1 - self.asymptotes.free)
+        variances = np.diagonal(self.likelihood_fit.covariance)[
+            self.fitted_asymptotes.places
+        ]
+        clear = (
+            np.all(room > _CLEAR * np.sqrt(variances)) and not self.undetermined().any()
+        )
+        return len(self.regression.problem.trials) <= _FEW_ROWS or not clear
+
     # The likelihood
 
-    @cached_property
-    def profiling(self) -> Profiling | None:
-        chosen = self.fit.chosen
-        if not isinstance(chosen, LinearFit | AcceleratedFit):
-            return None
-        return Profiling(
-            self.regression.problem, self.fit, chosen, self.link, self.data
-        )
+    @property
+    def fitted_asymptotes(self) -> FittedAsymptotes:
+        return self._profiled().asymptotes
 
     def _profiled(self) -> Profiling:
         if self.profiling is None:
@@ -112,7 +167,9 @@ class Coefficients:
         return type(self)(data, self.model, self.baseline, self.fit, self.progress)
 
     def asymptote_test(self, which: str) -> HypothesisTest:
-        raise no_estimate(which)
+        if which not in self.asymptotes.estimated:
+            raise no_estimate(which)
+        return self.fitted_asymptotes.test(which)
 
     def nesting_design(self) -> NestingDesign:
         if not self.fit.parametric:
@@ -128,10 +185,11 @@ class Coefficients:
         )
 
     def _extra_parameters(self) -> list[ExtraParameter]:
+        found = self.asymptotes.extra_parameters()
         return (
-            []
-            if self.fit.asymptotes is None
-            else self.fit.asymptotes.extra_parameters()
+            [*found, self.random_effect.extra_parameter()]
+            if self.random_effect
+            else found
         )
 
     def on_baseline(self, other: LinearFit) -> NestingDesign:
@@ -148,8 +206,10 @@ class Coefficients:
         """Two splines are compared on the one that the larger model chose."""
         profiling = self._profiled()
         if self.fit.parametric or not isinstance(smaller, Coefficients):
-            return linked_nesting(self.nesting_design(), smaller.nesting_design()).test(
-                self.likelihood_fit
+            nesting = linked_nesting(self.nesting_design(), smaller.nesting_design())
+            on_asymptotes = nesting.constraints[0][:, profiling.size :].any()
+            return nesting.test(
+                self.likelihood_fit, not (self.fit.asymptotes and on_asymptotes)
             )
         assert isinstance(profiling.chosen, LinearFit)
         smaller = smaller.on_baseline(profiling.chosen)
@@ -181,12 +241,17 @@ class Coefficients:
 
     @property
     def dimension(self) -> int:
-        return len(self.fit.chosen.slopes) + self.baseline_dimension
+        variances = self.random_effect is not None
+        return len(self.fit.chosen.slopes) + self.baseline_dimension + variances
 
     @property
     def baseline_dimension(self) -> int:
-        levels = self.fit.asymptotes
-        return self.fit.dimension + (len(levels.estimated) if levels else 0)
+        return self.fit.dimension + len(self.asymptotes.estimated)
+
+    @property
+    def own_count(self) -> int:
+        """How many parameters stand before any asymptotes."""
+        return len(self.names) - len(self.asymptotes.estimated)
 
     @property
     def slope_places(self) -> slice:
@@ -242,21 +307,26 @@ class Coefficients:
         return self.wald.test(null, matrix, values)
 
     def _profiled_parameters(self) -> Integers:
-        """Those whose limits and p-values come from the profile."""
-        places = np.arange(len(self.names))
+        """Those, the asymptotes aside, whose limits and tests are the profile's."""
+        places = np.arange(self.own_count)
         if self.by_profile or self.profiling is None:
             return places[: len(places) * self.by_profile]
         unidentified = np.zeros(len(places), dtype=bool)
         unidentified[self.slope_places] = self.undetermined()
-        return places[
-            unidentified | (unidentified.any() & (self.wald.errors > UNDETERMINED))
-        ]
+        vague = self.wald.errors[places] > UNDETERMINED
+        return np.asarray(places[unidentified | (unidentified.any() & vague)])
 
     def parameter_limits(self, alpha: float) -> Floats:
         limits, places = self.wald.limits(alpha), self._profiled_parameters()
         if len(places):
             limits[places] = self._profiled().limits(self._to_parameters[places], alpha)
             limits[places] += self._shifts[places, None]
+        if self.asymptotes.estimated and not self.wants_wald:
+            estimated = np.isin(NAMES, self.asymptotes.estimated)
+            limits[self.own_count :] = self.fitted_asymptotes.limits(alpha)[
+                estimated, 1:
+            ]
+        limits[self.own_count :] = np.clip(limits[self.own_count :], 0, 1)
         return limits
 
     def pvalues(self) -> Floats:
@@ -264,11 +334,17 @@ class Coefficients:
         slopes = np.arange(len(pvalues))[self.slope_places]
         for slope in np.flatnonzero(np.isin(slopes, self._profiled_parameters())):
             pvalues[slopes[slope]] = self.ratio_test(np.array([slope])).pvalue
+        tests = map(self.asymptote_test, self.asymptotes.estimated)
+        pvalues[self.own_count :] = [test.pvalue for test in tests]
         return pvalues
 
     def shown_pvalues(self) -> Floats:
         """The public attribute's, which are Wald's even for an infinite slope."""
-        return self.pvalues() if self.by_profile else self.wald.pvalues
+        return (
+            self.pvalues()
+            if self.by_profile or self.fit.asymptotes
+            else self.wald.pvalues
+        )
 
     def explained(self, test: HypothesisTest) -> HypothesisTest:
         """With a warning if the survey is too small for it."""
@@ -284,10 +360,6 @@ class Coefficients:
             )
         return test
 
-    @cached_property
-    def _to_parameters(self) -> Floats:
-        return self._parameter_map()
-
     def _parameter_map(self) -> Floats:
         """The map from the coefficients of the standardised covariates."""
         return np.diag(1 / self.regression.spread)
@@ -295,18 +367,30 @@ class Coefficients:
     @property
     def _shifts(self) -> Floats:
         """What is added after that map."""
-        return np.zeros(len(self.names))
+        return np.zeros(self.own_count)
 
     def _covariance(self) -> Floats:
         """Of those coefficients."""
         return self.fit.covariance
 
     @cached_property
-    def wald(self) -> Wald:
-        return self._wald()
+    def joint_covariance(self) -> Floats:
+        """Of the likelihood's parameters; expected, if the observed one has a gap."""
+        fit = self.likelihood_fit
+        observed = fit.wald.covariance / self.data.dispersion.factor
+        inside = fit.likelihood.parameters.inside(fit.theta)
+        if np.isnan(observed[np.ix_(inside, inside)]).any():
+            return fit.covariance
+        return np.asarray(np.nan_to_num(observed))
 
-    def _wald(self) -> Wald:
+    @cached_property
+    def wald(self) -> Wald:
         covariance, matrix = self._covariance().copy(), self._to_parameters
+        if self.fit.asymptotes is not None:
+            # The fit's own covariance takes the asymptotes as known.
+            profiling, count = self._profiled(), self._to_parameters.shape[1]
+            jacobian = profiling.jacobian(np.eye(count))
+            covariance = jacobian @ self.joint_covariance @ jacobian.T
         slopes = covariance[
             : len(self.regression.spread), : len(self.regression.spread)
         ]
@@ -319,6 +403,8 @@ class Coefficients:
             slopes += self.profiling.unidentified_covariance()
         slopes += np.diag(np.where(hidden(), self.fit.model_variances, 0))
         covariance = matrix @ covariance @ matrix.T
+        bound = self.own_count + np.flatnonzero(np.isin(self.asymptotes.free, (0, 1)))
+        covariance[bound] = covariance[:, bound] = np.nan
         plain = self.data.survey is None and self.fit.random_effect is None
         if self.profiling is None or plain or not len(matrix):
             factor = self.data.dispersion.factor
@@ -373,4 +459,4 @@ class Coefficients:
                     " maximum. Try fewer covariates or another baseline."
                 )
             )
-        return found
+        return found + (self.random_effect.cautions() if self.random_effect else [])

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import copy
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import compress
@@ -14,16 +15,18 @@ import pandas as pd
 from .._inference.bands import invert_limits, least_width
 from .._inference.domain import Domain
 from .._input.random_groups import no_level
-from .._likelihood.asymptotes import AMONG
+from .._likelihood.asymptotes import AMONG, asymptote_cautions
+from .._likelihood.estimands import finish, never_falling
 from .._likelihood.goodness import (
     Points,
 )
 from .._likelihood.hypotheses import HypothesisTest, critical_value
 from .._likelihood.residuals import Residuals
-from .._numerics.curves import first_crossing
+from .._numerics.curves import first_crossing, rising_roots
 from .._numerics.links import LINKS
+from .._sample.sample import sum_by
 from .._tools import checks
-from .._tools.aliases import Floats, Function
+from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import (
     CurrentStatusWarning,
     DataError,
@@ -33,22 +36,32 @@ from ..exceptions import (
 )
 from .checking import Adequacy
 from .coefficients import Coefficients, Same
-from .data import MEASURES
-from .limits import CandidateAverage, Limiter, Linearised, delta_method, gamma_limits
-from .predictors import CovariateRows, LinearFit, Predictor, SmoothPredictor
-from .problem import BaselineFit, Problem
-from .profiling import Outer, Profiling
+from .estimands import CurveEstimands, representatives
+from .levels import AtPoint, Levelled
+from .limits import (
+    CandidateAverage,
+    WaldCurves,
+    delta_method,
+    gamma_limits,
+    rising_limits,
+)
+from .mixed import normal_limits
+from .predictors import CovariateRows, LinearFit, SmoothPredictor
+from .problem import UNDETERMINED, BaselineFit, Problem
+from .profiling import Profiling
 from .proportionality import time_effects_test
 from .smooth import spline_baseline
 
 _VISIBLE_FALL = 0.005
+# The band is read at so many times, between which a quantile's limit is then sought.
+_BRACKETS = 7
 
 
 class RegressionEstimate(Coefficients):
     """Coefficients and predicted curves, over a flexible baseline."""
 
-    # Under a random effect, whose curves are read: "group", "typical" or "population".
-    level: str | None = None
+    # Whose curves are read, under a floor or a ceiling.
+    subpopulation = "all"
 
     def test_proportionality(self) -> HypothesisTest:
         null = f"the {'hazards' if self.model == 'ph' else 'odds'} are proportional"
@@ -67,7 +80,13 @@ class RegressionEstimate(Coefficients):
         return fit, fit.covariance
 
     def cautions(self) -> list[CurrentStatusWarning]:
-        return super().cautions() + self._falling_cautions
+        found = super().cautions() + self._falling_cautions
+        if self.fit.asymptotes is None:
+            return found
+        fitted = self.regression.problem.subjects
+        responders = self.among("responders").at_level(None, None).cdf(fitted)
+        trials, assay = self.likelihood_fit.likelihood.trials, self.data.sample.assay
+        return found + asymptote_cautions(self.asymptotes, responders, trials, assay)
 
     # The baseline
 
@@ -129,6 +148,8 @@ class RegressionEstimate(Coefficients):
 
     def plot_times(self) -> Floats:
         sample = self.data.sample
+        if self.curves_by_profile and self.fit.asymptotes is not None:
+            return sample.grid(30)
         breaks = self.fit.chosen.breaks()
         times = np.concatenate(
             [sample.grid(150), breaks, np.nextafter(breaks, -np.inf)]
@@ -202,10 +223,14 @@ class RegressionEstimate(Coefficients):
         self: Same, level: str | None, columns: Collection[Any] | None
     ) -> Same:
         """For rows with these `columns`, or for the fitted ones."""
-        no_level(level)
-        return self
+        if self.random_effect is None:
+            no_level(level)
+            return self
+        other = copy.copy(self)
+        other.level = self.random_effect.groups.level(level, columns)
+        return other
 
-    def among(self: Same, subpopulation: str) -> Same:
+    def among(self, subpopulation: str) -> RegressionEstimate:
         """Of everyone, or of the responders alone."""
         if (
             checks.choice("among", subpopulation, AMONG) != "all"
@@ -215,47 +240,104 @@ class RegressionEstimate(Coefficients):
                 "among='responders' needs a parametric baseline, with floor= or"
                 " ceiling=."
             )
-        return self
+        other = copy.copy(self)
+        other.subpopulation = subpopulation
+        return other
 
     @property
-    def measure(self) -> str:
-        """What a coefficient is the log of or, if it is a "shift", is itself."""
-        return MEASURES[self.model]
-
-    def _levelled(self, predictor: SmoothPredictor, theta: Floats) -> SmoothPredictor:
-        """With any floor and ceiling that this point of the likelihood has."""
-        return predictor
-
-    def _outer(self) -> Outer | None:
-        """From the typical group's predictor to the one read, for its profile."""
-        return None
+    def has_asymptotes(self) -> bool:
+        """Whether the curves that are read have a floor or a ceiling."""
+        return self.fit.asymptotes is not None and self.subpopulation == "all"
 
     @property
-    def predictor(self) -> Predictor:
-        """The link of the curves that are read."""
-        return self.fit.chosen
+    def wald_curves(self) -> WaldCurves:
+        """The curves that are read, for Wald's method."""
+        if self.random_effect is not None and self.level is not None:
+            return self.random_effect.curves(self.level, self.has_asymptotes)
+        if self.fit.asymptotes is None:
+            return WaldCurves(self.fit.chosen, self.fit.weights, self.fit.candidates)
+        # An asymptote on its bound has an error, though it has no standard one.
+        fit, profiling = self.likelihood_fit, self._profiled()
+        inside = fit.likelihood.parameters.inside(fit.theta).all()
+        covariance = self.joint_covariance if inside else fit.covariance
+        curve: SmoothPredictor = AtPoint(profiling, fit.theta, covariance)
+        if self.has_asymptotes:
+            curve = Levelled(curve, profiling, fit.theta)
+        return WaldCurves(curve, np.ones(1), [curve])
 
-    def moments(self, quantity: Linearised) -> tuple[Floats, Floats]:
-        """The mean and the standard error of anything that is read from them."""
-        return delta_method(self.fit, quantity)
+    def estimands(
+        self, subjects: CovariateRows, searched: Integers | None = None
+    ) -> CurveEstimands:
+        """The same for the profile likelihood."""
+        if self.level == "group" and self.curves_by_profile:
+            raise OptionError(
+                "A group's effect is no parameter of the likelihood, so its curve has"
+                " no profile limits. Leave method= out, or use level='typical' or"
+                " 'population'."
+            )
+        is_marginal = self.level == "population"
+        return CurveEstimands(
+            self._profiled(), subjects, is_marginal, self.has_asymptotes, searched
+        )
 
-    def interval(self, quantity: Linearised, limiter: Limiter, alpha: float) -> Floats:
-        """Its limits, as (2, values)."""
-        return np.asarray(limiter(*self.moments(quantity)))
+    def unidentified(self, subjects: CovariateRows) -> Booleans:
+        """Those whose predictor has run off, as that of a level with no events does."""
+        if self.profiling is None or not self.undetermined().any():
+            return np.zeros(len(subjects.times), dtype=bool)
+        drift = np.linalg.norm(self.profiling.drift(subjects), axis=1)
+        return np.asarray(
+            (drift > UNDETERMINED) & self.profiling.started(subjects.times)
+        )
+
+    def profiled_limits(
+        self,
+        subjects: CovariateRows,
+        alpha: float,
+        read: Callable[[CurveEstimands], Floats],
+    ) -> Floats:
+        """The limits that `read` gives, as (2, subjects), where Wald's method fails.
+
+        Those that run off together differ by what is determined, so that a few searches
+        serve for many. A group's own effect is held at each of its limits.
+        """
+        profiling = self._profiled()
+        drift = profiling.drift(subjects)
+        lengths = np.linalg.norm(drift, axis=1, keepdims=True)
+        kinds = (drift / np.maximum(lengths, UNDETERMINED)).round(1) + 0.0
+        kinds = np.column_stack([kinds, subjects.strata])
+        estimands = self.estimands(
+            subjects, representatives(kinds, profiling.chosen(subjects))
+        )
+        if self.random_effect is None or self.level != "group":
+            return read(estimands)
+        effects = self.random_effect.likelihood_fit.effects
+        reach = critical_value(alpha, None) * np.outer([-1, 1], effects.errors)
+        ends = (effects.modes + reach)[:, subjects.groups]
+        low, high = (read(replace(estimands, shifts=shifts)) for shifts in ends)
+        return np.array([np.minimum(low[0], high[0]), np.maximum(low[1], high[1])])
 
     def cdf(self, subjects: CovariateRows) -> Floats:
-        return self.probability(self.predictor(subjects), subjects.times)
+        return self.probability(self.wald_curves.predictor(subjects), subjects.times)
 
     def mean_linearised(
         self, fit: SmoothPredictor, subjects: CovariateRows, mass: Floats
     ) -> Floats:
         """The mean of F by `mass`, and then its derivatives."""
-        return np.asarray(np.vstack(self.linearised(fit, subjects)) @ mass)
+        terms = np.vstack(self.linearised(fit, subjects))
+        if self.level != "group" or not self.random_effect or subjects.groups is None:
+            return np.asarray(terms @ mass)
+        # The last derivative is in each row's own group's error.
+        count = len(self.random_effect.groups.labels)
+        return np.append(
+            terms[:-1] @ mass, sum_by(subjects.groups, terms[-1] * mass, count)
+        )
 
     @property
     def held(self) -> list[Any]:
         """The columns that a row's curve depends on."""
-        return self.regression.covariates.held
+        groups = self.regression.groups
+        columns = groups.columns if groups and self.level == "group" else []
+        return list(dict.fromkeys([*self.regression.covariates.held, *columns]))
 
     def linearised(
         self, fit: SmoothPredictor, subjects: CovariateRows
@@ -273,17 +355,46 @@ class RegressionEstimate(Coefficients):
             strata=subjects.strata,
         )
 
-    def _wald_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
+    def _baseline_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
+        """Wald's limits where only the baseline and the slopes are uncertain."""
         return self._mixture.limits(subjects, self.critical(alpha, subjects))
 
-    def _predictor_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
-        """As (2, profiles)."""
+    def _wald_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
+        curves = self.wald_curves
+        if self.random_effect is None and not self.asymptotes.estimated:
+            limits = self._baseline_limits(subjects, alpha)
+            if not isinstance(curves.predictor, Levelled):
+                return limits
+            started = self._profiled().started(subjects.times)
+            return curves.predictor.values(np.where(started, limits, -np.inf))
+
+        def limits_at(rows: CovariateRows) -> Floats:
+            limiter = normal_limits(self.critical(alpha, rows))
+            return curves.interval(
+                lambda fit: (fit(rows), fit.gradient(rows)), limiter, alpha
+            )
+
+        if self.regression.problem.moving:
+            return limits_at(subjects)
+        examined = self.domain.examined
+        grid = np.clip(self.data.sample.grid(15), examined.lower, examined.upper)
+        return rising_limits(limits_at, subjects, np.unique(grid))
+
+    def _predictor_limits(
+        self, subjects: CovariateRows, alpha: float, traced: bool
+    ) -> Floats:
+        """The limits of the link of F, as (2, subjects)."""
+        subjects = subjects.at(np.minimum(subjects.times, 1e300))
         if self.curves_by_profile:
-            return self._profiled().predictor_limits(subjects, alpha, self._outer())
+            searched = (
+                representatives(subjects.keys, subjects.times) if traced else None
+            )
+            return self.estimands(subjects, searched).band(alpha)
         limits = self._wald_limits(subjects, alpha)
-        if self.profiling and self.undetermined().any():
-            unidentified, found = self.profiling.unidentified_limits(subjects, alpha)
-            limits[:, unidentified] = found
+        if (unidentified := self.unidentified(subjects)).any():
+            limits[:, unidentified] = self.profiled_limits(
+                subjects.take(unidentified), alpha, lambda each: each.band(alpha)
+            )
         return limits
 
     @cached_property
@@ -308,15 +419,22 @@ class RegressionEstimate(Coefficients):
         contrasts = gradient if mass is None else (mass @ gradient)[None]
         return np.asarray(plain * leverages.widening(contrasts, alpha))
 
-    def band(self, subjects: CovariateRows, alpha: float) -> Floats:
-        """F and its limits at times within the domain, as (3, times)."""
+    def band(
+        self, subjects: CovariateRows, alpha: float, *, traced: bool = False
+    ) -> Floats:
+        """F and its limits at times within the domain, as (3, times).
+
+        Subjects that have `traced` a few curves at many times can share their searches.
+        """
         margin = least_width(self.data.sample, alpha)
         if self.curves_by_profile and self.fit.parametric:
             # A law's profile does speak about tails in which nobody was seen.
             margin = 0
         estimate = self.cdf(subjects)
         placed = self.placements(subjects, np.array([0, 1]))
-        limits = [self._predictor_limits(placement, alpha) for placement in placed]
+        limits = [
+            self._predictor_limits(placement, alpha, traced) for placement in placed
+        ]
         ends = limits[0][0], limits[-1][1]
         lower, upper = (self.probability(end, subjects.times) for end in ends)
         lower = np.minimum(lower, estimate * (1 - margin))
@@ -346,14 +464,17 @@ class RegressionEstimate(Coefficients):
 
     @cached_property
     def adequacy(self) -> Adequacy:
-        cdf = self.cdf(self.regression.problem.subjects)
-        profiling = self.profiling
+        problem, profiling = self.regression.problem, self.profiling
+        dimension: float = self.baseline_dimension
         if profiling is None:
             spline = self.fit.candidates[int(np.argmax(self.fit.weights))]
             assert isinstance(spline, LinearFit)
-            problem = self.regression.problem
             profiling = Profiling(problem, self.fit, spline, self.link, self.data, True)
-        return Adequacy(self.regression, cdf, self.baseline_dimension, profiling)
+        if self.random_effect is not None:
+            dimension += self.random_effect.likelihood_fit.group_dimension
+        # Residuals are about each group's own curve.
+        cdf = self.at_level(None, None).cdf(problem.subjects)
+        return Adequacy(self.regression, cdf, dimension, profiling)
 
     @property
     def residuals(self) -> Residuals | None:
@@ -372,7 +493,10 @@ class RegressionEstimate(Coefficients):
         """Each row at each time, row after row."""
         # Times outside the domain give NaN, so no term need be defined there.
         design = self.regression.covariates.along(frame, self.domain.nearest(times))
-        return self.regression.subjects(design, np.tile(times, len(frame)))
+        subjects = self.regression.subjects(design, np.tile(times, len(frame)))
+        if self.level != "group" or (groups := self.regression.groups) is None:
+            return subjects
+        return replace(subjects, groups=np.repeat(groups.codes(frame), len(times)))
 
     def curves(self, frame: pd.DataFrame, times: Floats) -> Floats:
         """F as (rows, times)."""
@@ -381,7 +505,12 @@ class RegressionEstimate(Coefficients):
     def bands(self, frame: pd.DataFrame, times: Floats, alpha: float) -> Floats:
         """F and its limits, as (rows, 3, times)."""
         limits = self.limits(self.along(frame, times), alpha)
-        return limits.reshape(3, len(frame), len(times)).swapaxes(0, 1)
+        limits = limits.reshape(3, len(frame), len(times)).swapaxes(0, 1)
+        if self.regression.problem.moving:
+            return limits
+        return never_falling(
+            limits, times, tighten=not (self.curves_by_profile and self.fit.parametric)
+        )
 
     def neighbours(self, times: Floats) -> tuple[Floats, Floats]:
         """Times just before and after, between which to take a slope."""
@@ -399,48 +528,108 @@ class RegressionEstimate(Coefficients):
         first, last = self.domain.ranges[stratum]
         return np.linspace(first, last, 100)
 
-    def _quantile_range(self, subjects: CovariateRows) -> Floats:
-        return np.asarray(self.domain.ranges[subjects.strata].T)
-
-    def _between(self, left: Floats, right: Floats) -> Floats:
-        return (left + right) / 2
-
-    def _bisected_quantiles(
-        self, frame: pd.DataFrame, levels: Floats, alpha: float
-    ) -> Floats:
-        """By halving, for all rows at once."""
-        subjects = self.along(frame, np.full(len(levels), self.data.sample.times[-1]))
-        first, last = self._quantile_range(subjects)
-        wanted = np.tile(levels, len(frame))
-
-        def crossing(function: Function, halvings: int) -> Floats:
-            left, right = first, last
-            for _ in range(halvings):
-                middle = self._between(left, right)
-                reached = function(middle) >= wanted * (1 - 1e-14)
-                left = np.where(reached, left, middle)
-                right = np.where(reached, middle, right)
-            right = np.where(function(last) < wanted * (1 - 1e-14), np.inf, right)
-            return np.where(function(first) > wanted * (1 + 1e-14), -np.inf, right)
-
-        estimate = crossing(lambda times: self.cdf(subjects.at(times)), 56)
-        end = crossing(lambda times: self.limits(subjects.at(times), alpha)[1], 30)
-        start = crossing(lambda times: self.limits(subjects.at(times), alpha)[2], 30)
-        found = np.array(
-            [
-                estimate,
-                np.fmin(np.minimum(start, last), np.maximum(estimate, first)),
-                np.maximum(end, first),
-            ]
+    def _search_scale(self, subjects: CovariateRows, positions: Floats) -> Floats:
+        """The times at `positions` from 0 to 1, over which each quantile is sought."""
+        first, last = self.domain.ranges[subjects.strata].T
+        return np.asarray(
+            np.where(positions < 1, first + positions * (last - first), last)
         )
-        return found.reshape(3, len(frame), len(levels)).swapaxes(0, 1)
+
+    def _point_quantiles(self, subjects: CovariateRows, levels: Floats) -> Floats:
+        """When each F first reaches its level; infinite beyond the search."""
+        predictor = self.wald_curves.predictor
+
+        def cdf(positions: Floats) -> Floats:
+            times = self._search_scale(subjects, positions)
+            return self.probability(predictor(subjects.at(times)), times)
+
+        # A level that equals a flat stretch, such as 3 events in 6, must count as
+        # reached.
+        reach, left, right = levels * (1 - 1e-14), 0 * levels, 0 * levels + 1
+        outside = [cdf(left) >= levels * (1 + 1e-14), cdf(right) < reach]
+        for _ in range(56):
+            middle = (left + right) / 2
+            left, right = np.where(
+                cdf(middle) >= reach, [left, middle], [middle, right]
+            )
+        return np.select(
+            outside, [-np.inf, np.inf], self._search_scale(subjects, right)
+        )
+
+    def _quantile_limits(
+        self, subjects: CovariateRows, levels: Floats, alpha: float
+    ) -> Floats:
+        """Quantiles of rising curves, and the times at which the band holds each level.
+
+        The lower limit is the last time at which the band lies below the level, and the
+        upper limit the first at which it lies above.
+        """
+        count, steps = len(levels), np.linspace(0, 1, _BRACKETS)
+
+        def band(rows: Integers, positions: Floats) -> Floats:
+            taken = subjects.take(rows)
+            at = taken.at(self._search_scale(taken, positions))
+            return np.asarray(self.band(at, alpha)[1:] - levels[rows] * (1 - 1e-14))
+
+        rows = np.arange(count)
+        lower, upper = band(np.repeat(rows, _BRACKETS), np.tile(steps, count)).reshape(
+            2, count, -1
+        )
+        # For each limit, the first of the steps that lies beyond it.
+        below = np.maximum.accumulate(upper[:, ::-1] < 0, axis=1).sum(axis=1)
+        beyond = np.append(
+            below, (np.maximum.accumulate(lower, axis=1) < 0).sum(axis=1)
+        )
+        limits = np.where(beyond == 0, -np.inf, np.inf)
+        if len(sought := np.flatnonzero((beyond > 0) & (beyond < _BRACKETS))):
+            rows, sides = sought % count, 1 - sought // count
+
+            def excess(positions: Floats, which: Integers) -> Floats:
+                return np.asarray(
+                    band(rows[which], positions)[sides[which], np.arange(len(which))]
+                )
+
+            ends = steps[beyond[sought] - 1], steps[beyond[sought]]
+            roots = rising_roots(
+                excess, *ends, 1e-5 if self.curves_by_profile else 1e-10
+            )
+            limits[sought] = self._search_scale(
+                subjects.take(rows), np.clip(roots, *ends)
+            )
+        found = np.vstack(
+            [self._point_quantiles(subjects, levels), *np.split(limits, 2)]
+        )
+        if not self.fit.parametric:
+            # A band wholly on one side puts the quantile beyond the examinations.
+            first, last = self.domain.ranges[subjects.strata].T
+            found[1:] = np.minimum(found[1], last), np.maximum(found[2], first)
+        return found
 
     def raw_quantiles(
         self, frame: pd.DataFrame, levels: Floats, alpha: float
     ) -> Floats:
         """Quantiles, infinite if not crossed, and limits, as (rows, 3, levels)."""
-        if not self.regression.covariates.moving:
-            return self._bisected_quantiles(frame, levels, alpha)
+        if self.regression.covariates.moving:
+            found = self._traced_quantiles(frame, levels, alpha)
+        else:
+            subjects = self.along(
+                frame, np.full(len(levels), self.data.sample.times[-1])
+            )
+            found = np.full((3, len(subjects.times)), np.nan)
+            if (known := ~np.isnan(subjects.times)).any():
+                wanted = np.tile(levels, len(frame))[known]
+                found[:, known] = self._quantile_limits(
+                    subjects.take(known), wanted, alpha
+                )
+            found = found.reshape(3, len(frame), len(levels))
+        reached = np.where(np.isfinite(found[0]), found[0], np.nan)
+        found[1:] = finish(np.array([reached, *found[1:]]), (self.earliest, np.inf))[1:]
+        return found.swapaxes(0, 1)
+
+    def _traced_quantiles(
+        self, frame: pd.DataFrame, levels: Floats, alpha: float
+    ) -> Floats:
+        """Of curves that can cross a level more than once, as (3, rows, levels)."""
 
         def side(row: pd.DataFrame, which: int, times: Floats) -> Floats:
             return np.asarray(np.nan_to_num(self.bands(row, times, alpha)[0, which]))
@@ -453,9 +642,11 @@ class RegressionEstimate(Coefficients):
             curve, lower, upper = (partial(side, row, which) for which in range(3))
             found[place, 0] = first_crossing(curve, grid, levels)
             found[place, 1:] = invert_limits(lower, upper, levels, grid)
-        return found
+        return found.swapaxes(0, 1)
 
     def typical_rows(self) -> pd.DataFrame:
+        if self.random_effect is not None and self.level == "group":
+            return self.random_effect.group_rows()
         return self.regression.typical_rows()
 
     def has_typical_curves(self) -> bool:
@@ -473,7 +664,7 @@ class RegressionEstimate(Coefficients):
             return []
         sample = self.data.sample
         times = np.unique(sample.times[sample.rank(np.linspace(0, 1, 41))])
-        curves = self.curves(frame, times)
+        curves = self.at_level(self.level and "typical", None).curves(frame, times)
         falls = np.nan_to_num(np.fmax.accumulate(curves, axis=1) - curves)
         if falls.max() < _VISIBLE_FALL:
             return []

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._likelihood.asymptotes import NAMES, Bounded
+from .._likelihood.asymptotes import NAMES
 from .._numerics.links import LINKS
 from .._numerics.marginal import AveragedLink, link_of
 from .._tools.aliases import Floats
@@ -82,15 +82,9 @@ class Levelled(SmoothPredictor):
     profiling: Profiling
     theta: Floats
 
-    @property
-    def _model(self) -> Bounded:
-        model = self.profiling.likelihood_fit.likelihood.model
-        assert isinstance(model, Bounded)
-        return model
-
     def values(self, predictor: Floats) -> Floats:
         cdf, survival, _ = LINKS[self.profiling.link].evaluate(predictor)
-        floor, ceiling = self._model.levels(self.theta[None])[:, 0]
+        floor, ceiling = self.profiling.asymptotes.levels(self.theta[None])[:, 0]
         positive = floor + (ceiling - floor) * cdf * (predictor > -np.inf)
         return link_of(
             self.profiling.link, positive, 1 - ceiling + (ceiling - floor) * survival
@@ -104,7 +98,7 @@ class Levelled(SmoothPredictor):
         return self.values(self._inner(subjects))
 
     def gradient(self, subjects: CovariateRows) -> Floats:
-        model = self._model
+        model = self.profiling.asymptotes
         inner = self._inner(subjects)
         evaluate = LINKS[self.profiling.link].evaluate
         cdf, survival, density = evaluate(inner)

@@ -10,10 +10,11 @@ import numpy as np
 from scipy.special import expit, gammaincinv, logit, ndtr
 
 from .._inference.grids import refined
+from .._input.observations import distinct_rows
 from .._numerics.splines import Axis
 from .._sample.sample import Sample
 from .._tools.aliases import Floats
-from .predictors import CovariateRows, LinearFit, SmoothPredictor
+from .predictors import CovariateRows, LinearFit, Predictor, SmoothPredictor
 from .problem import BaselineFit
 
 _GRID = 60
@@ -129,6 +130,51 @@ def mixture_moments(
 
 def delta_method(fit: BaselineFit, quantity: Linearised) -> tuple[Floats, Floats]:
     return mixture_moments(fit.weights, fit.candidates, quantity)
+
+
+@dataclass(frozen=True, eq=False)
+class WaldCurves:
+    """The fitted curves, and the normal approximation of whatever is read from them.
+
+    That is a mixture of the `candidates` with these `weights`, each by the delta
+    method.
+    """
+
+    predictor: Predictor
+    weights: Floats
+    candidates: Sequence[SmoothPredictor]
+
+    def moments(self, quantity: Linearised) -> tuple[Floats, Floats]:
+        """The mean and the standard error."""
+        return mixture_moments(self.weights, self.candidates, quantity)
+
+    def interval(self, quantity: Linearised, limiter: Limiter, alpha: float) -> Floats:
+        """The limits, as (2, values)."""
+        return np.asarray(limiter(*self.moments(quantity)))
+
+
+def rising_limits(
+    limits_at: Callable[[CovariateRows], Floats], subjects: CovariateRows, grid: Floats
+) -> Floats:
+    """Pointwise limits of rising curves, tightened by those on a `grid` of times.
+
+    F rises, so a lower limit also bounds it later, and an upper limit earlier.
+    """
+    limits = np.empty((2, len(subjects.times)))
+    for start in range(0, len(subjects.times), _CHUNK):
+        part = subjects.take(slice(start, start + _CHUNK))
+        rows = distinct_rows(part.keys)[1]
+        firsts, count = np.unique(rows, return_index=True)[1], len(rows)
+        both = part.take(np.append(np.arange(count), np.repeat(firsts, len(grid))))
+        found = limits_at(both.at(np.append(part.times, np.tile(grid, len(firsts)))))
+        lower, upper = found[:, count:].reshape(2, len(firsts), -1)[:, rows]
+        earlier = np.where(grid <= part.times[:, None], lower, -np.inf).max(axis=1)
+        later = np.where(grid >= part.times[:, None], upper, np.inf).min(axis=1)
+        limits[:, start : start + count] = (
+            np.fmax(found[0, :count], earlier),
+            np.fmin(found[1, :count], later),
+        )
+    return limits
 
 
 def _grid(fit: BaselineFit, stratum: int, sample: Sample) -> Floats:

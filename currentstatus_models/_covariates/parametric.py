@@ -6,29 +6,25 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from .._display.prose import SHIFT
+from .._likelihood.asymptotes import NAMES
+from .._likelihood.estimands import quantile_reach
 from .._likelihood.hypotheses import HypothesisTest
-from .._numerics.curves import rising_roots
 from .._numerics.links import LINKS
 from .._numerics.splines import Axis
-from .._tools.aliases import Floats, Integers
+from .._tools.aliases import Floats
 from ..exceptions import OptionError
-from .accelerated import LINKS_OF_FAMILIES, ON_TIME_ITSELF, accelerated_fit
+from .accelerated import ON_TIME_ITSELF, accelerated_fit
 from .data import RegressionData
 from .estimate import RegressionEstimate
 from .limits import LinearPredictors, log_limits
 from .lines import parametric_baseline
-from .mixed import MixedEstimate
 from .predictors import AcceleratedFit, CovariateRows, LinearFit
 from .problem import BaselineFit, Problem
 from .proportionality import time_effects_test
 from .smooth import spline_baseline
 from .step import step_baseline
 
-# A quantile's limit this far beyond the times, on the log scale, counts as open.
-_OPEN = 14.0
 BASELINES = {
     "spline": spline_baseline,
     "step": step_baseline,
@@ -103,6 +99,8 @@ class ParametricRegression(RegressionEstimate):
         return self._named(shape=shapes, scale=scales)
 
     def probability(self, predictor: Floats, times: Floats) -> Floats:
+        if self.has_asymptotes:
+            return super().probability(predictor, times)
         # A term in log time may be undefined at the start, where F is 0 anyway.
         with np.errstate(invalid="ignore"):
             probabilities = super().probability(predictor, times)
@@ -111,15 +109,11 @@ class ParametricRegression(RegressionEstimate):
     def _lines(self, subjects: CovariateRows) -> LinearPredictors:
         return LinearPredictors.of(self.fit.candidates[0], subjects, self._axis)
 
-    def _wald_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
+    def _baseline_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
         rising = not self.regression.problem.moving
         times = np.minimum(subjects.times, 1e300)
         critical = self.critical(alpha, subjects)
         return np.array(self._lines(subjects).limits(times, critical, rising=rising))
-
-    def _predictor_limits(self, subjects: CovariateRows, alpha: float) -> Floats:
-        finite = subjects.at(np.minimum(subjects.times, 1e300))
-        return super()._predictor_limits(finite, alpha)
 
     def neighbours(self, times: Floats) -> tuple[Floats, Floats]:
         if self._axis.origin is None:
@@ -139,111 +133,83 @@ class ParametricRegression(RegressionEstimate):
             return self._axis.times(np.linspace(-3, 4, 200))
         return np.geomspace(first / 100, last * 100, 200)
 
-    @property
-    def _reach(self) -> float:
-        """From the middle of the axis, in its lengths, to where a quantile is open."""
-        return 1e4 if self._axis.origin is None else 0.5 + _OPEN / self._axis.length
+    def _search_scale(self, subjects: CovariateRows, positions: Floats) -> Floats:
+        # Far times are spaced evenly in their logs, and near ones in themselves.
+        reach = np.arcsinh(quantile_reach(self._axis))
+        return self._axis.times(0.5 + np.sinh((2 * positions - 1) * reach))
 
-    def _quantile_range(self, subjects: CovariateRows) -> Floats:
-        ends = self._axis.times(0.5 + self._reach * np.array([[-1], [1]]))
-        return np.repeat(ends, len(subjects.times), axis=1)
-
-    def _between(self, left: Floats, right: Floats) -> Floats:
-        if self._axis.origin is not None:
-            return np.sqrt(left * right)
-        # Far times are halved in their logs, and near ones in themselves.
-        ends = np.arcsinh(self._axis(np.array([left, right])))
-        return self._axis.times(np.sinh(ends.mean(axis=0)))
-
-    def _searched_quantiles(
-        self, frame: pd.DataFrame, levels: Floats, alpha: float
+    def _quantile_limits(
+        self, subjects: CovariateRows, levels: Floats, alpha: float
     ) -> Floats:
-        found = RegressionEstimate.raw_quantiles(self, frame, levels, alpha)
-        found[:, 1] = np.maximum(found[:, 1], self.earliest)
-        return found
+        """By the profile of the quantile itself, or by Wald's method on the axis.
 
-    def _invert_profile(
-        self, found: Floats, subjects: CovariateRows, levels: Floats, alpha: float
-    ) -> None:
-        """Put the times at which the band holds each level for Wald's limits."""
-        unidentified = self._profiled().unidentified_limits(subjects, alpha)[0]
-        # Such a curve is 0 or 1 at all times, but for where the fit stopped.
-        found[0, unidentified] = np.where(
-            self.cdf(subjects)[unidentified] < 0.5, np.inf, -np.inf
-        )
-        rows = np.flatnonzero(self.curves_by_profile | unidentified)
-        both = subjects.take(np.tile(rows, 2))
-        wanted = LINKS[self.link].predictor(np.tile(levels[rows], 2))
-        sides, places = np.repeat([1, 0], len(rows)), np.arange(2 * len(rows))
-
-        def excess(positions: Floats, which: Integers) -> Floats:
-            at = both.take(which).at(self._axis.times(0.5 + positions))
-            found = self._profiled().predictor_limits(at, alpha)
-            return np.asarray(found[sides[which], places[: len(which)]] - wanted[which])
-
-        if len(rows):
-            reach = np.full(len(places), min(self._reach, 50))
-            roots = rising_roots(excess, -reach, reach, 1e-8)
-            times = np.where(np.isinf(roots), roots, self._axis.times(0.5 + roots))
-            found[1:, rows] = np.maximum(times, self.earliest).reshape(2, -1)
-
-    def raw_quantiles(
-        self, frame: pd.DataFrame, levels: Floats, alpha: float
-    ) -> Floats:
-        if self.regression.covariates.moving or self.level is not None:
-            return self._searched_quantiles(frame, levels, alpha)
-        subjects = self.along(frame, np.full(len(levels), self._axis.upper))
-        lines = self._lines(subjects)
-
-        def quantiles(wanted: Floats) -> Floats:
-            with np.errstate(divide="ignore"):
-                predictors = np.clip(LINKS[self.link].predictor(wanted), -1e3, 1e3)
-            return lines.quantiles(
-                np.tile(predictors, len(frame)), self.critical(alpha, subjects)
+        With asymptotes or a random effect, Wald's limits are where the band holds the
+        level.
+        """
+        unidentified = self.unidentified(subjects)
+        profiled = (unidentified | self.curves_by_profile) & (self.level != "group")
+        found, rest = np.empty((3, len(levels))), subjects.take(~profiled)
+        if profiled.any():
+            estimands = self.estimands(subjects.take(profiled))
+            found[:, profiled] = estimands.quantiles(
+                levels[profiled], self._axis, alpha
             )
-
-        found = quantiles(levels)
-        if self.curves_by_profile or self.undetermined().any():
-            self._invert_profile(found, subjects, np.tile(levels, len(frame)), alpha)
+        if (self.random_effect or self.fit.asymptotes) and not profiled.all():
+            found[:, ~profiled] = super()._quantile_limits(
+                rest, levels[~profiled], alpha
+            )
+        elif not profiled.all():
+            wanted = LINKS[self.link].predictor(levels[~profiled])
+            found[:, ~profiled] = self._lines(rest).quantiles(
+                wanted, self.critical(alpha, rest)
+            )
         assay = self.data.sample.assay
         if assay.uncertain:
             # Where the band, as `Assay.widened` makes it, reaches the levels.
             late, early = (
-                quantiles(assay.correct(case.positive(levels)))[0]
+                self._point_quantiles(subjects, assay.correct(case.positive(levels)))
                 for case in assay.worst_cases(alpha)
             )
             found[1:] = np.fmin(found[1], early), np.fmax(found[2], late)
-        return found.reshape(3, len(frame), len(levels)).swapaxes(0, 1)
+        # Such a curve is at an asymptote at all times, but for where the fit stopped.
+        responders = self._profiled().chosen(subjects.take(unidentified))
+        found[0, unidentified] = np.copysign(np.inf, -responders)
+        if self.has_asymptotes:
+            theta = np.tile(self.likelihood_fit.theta, (len(levels), 1))
+            wanted = self.fitted_asymptotes.responders_predictor(
+                theta, levels, self.link
+            )
+            found[0] = np.where(np.isinf(wanted), wanted, found[0])
+            for name, end in zip(NAMES, (-np.inf, np.inf), strict=True):
+                found[:, (wanted == end) & (name not in self.asymptotes.estimated)] = (
+                    end
+                )
+        return found
 
 
 class AcceleratedEstimate(ParametricRegression):
     """Its parameters are the intercept, the log time ratios and log sigma."""
 
-    def __init__(
-        self,
-        regression: RegressionData,
-        model: str,
-        baseline: str,
-        fit: BaselineFit,
-        progress: bool | None,
-    ) -> None:
-        super().__init__(regression, model, baseline, fit, progress)
-        assert isinstance(fit.chosen, AcceleratedFit)
-        self._accelerated = fit.chosen
-        self.link = LINKS_OF_FAMILIES[baseline]
-        self.names = parameter_names(regression, model, baseline != "exponential")
-        own = slice(len(self._accelerated.coefficients))
-        self.parameters = self._to_parameters[own, own] @ self._accelerated.coefficients
-        self.parameters += self._shifts[own]
+    @cached_property
+    def _accelerated(self) -> AcceleratedFit:
+        assert isinstance(self.fit.chosen, AcceleratedFit)
+        return self.fit.chosen
 
-    @property
-    def measure(self) -> str:
-        return SHIFT if self.baseline in ON_TIME_ITSELF else super().measure
+    def _own_names(self) -> list[str]:
+        return parameter_names(
+            self.regression, self.model, self.baseline != "exponential"
+        )
+
+    def _own_parameters(self) -> Floats:
+        return self._parameter_map() @ self._accelerated.coefficients + self._shifts
 
     @property
     def start(self) -> float:
         if (unit := self._accelerated.time_unit) is None:
             return 0.0
+        if self.has_asymptotes and self.asymptotes.has_floor:
+            # As for a family, those of the floor count as having the event at 0.
+            return min(0.0, self.data.sample.support.lower)
         # So far back, no fitted row has had the event.
         fit, problem = self._accelerated, self.regression.problem
         medians = unit * (
@@ -318,11 +284,3 @@ class AcceleratedEstimate(ParametricRegression):
         if len(distribution.log_scales):
             jacobian[:, -1] = -distribution.slopes
         return fit, jacobian @ distribution.covariance @ jacobian.T
-
-
-class MixedLawEstimate(MixedEstimate, ParametricRegression):
-    """A law within each group."""
-
-
-class MixedAcceleratedEstimate(MixedEstimate, AcceleratedEstimate):
-    """Each group's effect is on the scale of log time."""

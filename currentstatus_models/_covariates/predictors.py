@@ -35,6 +35,12 @@ class CovariateRows:
             None if self.groups is None else self.groups[rows],
         )
 
+    @property
+    def keys(self) -> Floats:
+        """A row for each subject, which is the same for those that share a curve."""
+        groups = [] if self.groups is None else [self.groups]
+        return np.column_stack([*self.covariates, self.offset, self.strata, *groups])
+
     def at(self, times: Floats | float) -> CovariateRows:
         """The same covariates at other times."""
         return replace(self, times=np.broadcast_to(times, self.times.shape))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
@@ -10,7 +9,7 @@ from operator import attrgetter
 import numpy as np
 
 from .._input.observations import Observations
-from .._likelihood.asymptotes import bounded_maxima
+from .._likelihood.asymptotes import Asymptotes, FittedAsymptotes, bounded_maxima
 from .._likelihood.estimands import Estimand
 from .._likelihood.fit import STEADY_EVENTS, LikelihoodFit
 from .._likelihood.hypotheses import HypothesisTest
@@ -23,21 +22,15 @@ from .._likelihood.random_effect import MixedLikelihood
 from .._likelihood.ratio import ratio_test
 from .._tools.aliases import Booleans, Floats, Integers
 from .accelerated import OwnScales, accelerated_model
-from .limits import delta_method
-from .predictors import AcceleratedFit, CovariateRows, LinearFit, SmoothPredictor, clock
+from .predictors import AcceleratedFit, CovariateRows, LinearFit, clock
 from .problem import UNDETERMINED, BaselineFit, Problem
 
 # A limit this far from the estimate, on the scale of the link, counts as open.
-_FAR = 60.0
-_ROWS_AT_ONCE = 64
+FAR = 60.0
 # A choice that multiplies a variance by more than this is checked against the rivals.
-_COSTLY = 1.5
+COSTLY_CHOICE = 1.5
 # With more rows, no other maximum comes near.
 _FEW_ROWS = 5000
-
-# From a predictor at each point to a new one, with its derivatives in the old one and
-# in the last parameters.
-Outer = Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,14 +140,14 @@ class Profiling:
             )
         return np.full(len(theta), 1.0 if self._sigmas is None else -1.0)
 
-    def _widened(self, matrix: Floats, size: int) -> Floats:
+    def padded(self, matrix: Floats, size: int) -> Floats:
         return np.pad(matrix, [(0, 0), (0, size - matrix.shape[1])])
 
     def _combinations(self, matrix: Floats) -> Functions:
         """Of the coefficients, of which `matrix` may leave out the last."""
         if self._sigmas not in (0, 1):
-            return linear(self._widened(matrix, len(self.theta)))
-        matrix = self._widened(matrix, self.size + len(self._levels))
+            return linear(self.padded(matrix, len(self.theta)))
+        matrix = self.padded(matrix, self.size + len(self._levels))
         return differenced(
             lambda theta, which: (self.coefficients(theta) * matrix[which]).sum(axis=1),
             self.likelihood_fit.likelihood.parameters,
@@ -215,6 +208,12 @@ class Profiling:
         )
 
     @cached_property
+    def asymptotes(self) -> FittedAsymptotes:
+        return FittedAsymptotes(
+            self.likelihood_fit, self.fit.asymptotes or Asymptotes()
+        )
+
+    @cached_property
     def rivals(self) -> list[Profiling]:
         """The splines that the data do not rule out.
 
@@ -249,7 +248,7 @@ class Profiling:
         firm, unidentified = self._on_slopes(matrix)
         if len(unidentified) or self.problem.survey is None or len(firm) < 2:
             return bool(len(unidentified))
-        wide = self._widened(firm, len(self.theta))
+        wide = self.padded(firm, len(self.theta))
         return self.likelihood_fit.fewest_events(wide, self.theta) < STEADY_EVENTS / 2
 
     def unidentified_covariance(self) -> Floats:
@@ -278,7 +277,7 @@ class Profiling:
     ) -> HypothesisTest:
         """That `matrix` times the standardised slopes is `values`."""
         factor = self.choice_factor(matrix)
-        wide = self._widened(matrix, len(self.theta))
+        wide = self.padded(matrix, len(self.theta))
         if self._sigmas == 1:
             wide[:, self.size - 1], values = values, 0.0
         elif self._sigmas == 0:
@@ -288,7 +287,7 @@ class Profiling:
         needless = self.problem.members and not self._on_slopes(matrix)[1].size
         starts = None if (self._sigmas or 0) > 1 or needless else flat
         found = ratio_test(self.likelihood_fit, null, wide, values, starts, factor)
-        if factor < _COSTLY or matrix.shape[1] > self._count:
+        if factor < COSTLY_CHOICE or matrix.shape[1] > self._count:
             return found
         by_pvalue = attrgetter("pvalue")
         others = (rival.test(null, matrix, values) for rival in self.rivals)
@@ -298,14 +297,14 @@ class Profiling:
         """Of combinations of the coefficients, as (combinations, 2)."""
         functions, count = self._combinations(matrix), len(matrix)
         centres = functions(np.tile(self.theta, (count, 1)), np.arange(count))[0]
-        far = _FAR * np.abs(matrix).max(axis=1)
+        far = FAR * np.abs(matrix).max(axis=1)
         ends = np.minimum(centres, 0) - far, np.maximum(centres, 0) + far
         factors = np.array([self.choice_factor(row[None]) for row in matrix])
         estimand = Estimand(functions, count, ends, is_tested=True)
         limits = self.likelihood_fit.profile(estimand, alpha, factors=factors)[1:]
-        if (costly := factors > _COSTLY).any():
+        if (costly := factors > COSTLY_CHOICE).any():
             others = [rival.limits(matrix[costly], alpha).T for rival in self.rivals]
-            limits[:, costly] = _within(limits[:, costly], others)
+            limits[:, costly] = within_hull(limits[:, costly], others)
         return limits.T
 
     def gradient(self, subjects: CovariateRows) -> Floats:
@@ -313,122 +312,35 @@ class Profiling:
         found = self.model(subjects).predictor(
             self.theta[None, : self.size], slice(None)
         )[1]
-        return self._widened(found.reshape(self.size, -1).T, len(self.theta))
+        return self.padded(found.reshape(self.size, -1).T, len(self.theta))
 
-    def _predictors(self, subjects: CovariateRows) -> tuple[Functions, Floats | float]:
-        """As functions of the parameters, and what is to be added to them."""
+    def predictors(self, subjects: CovariateRows) -> Functions:
+        """Each one's linear predictor, as a function of the parameters."""
         model = self.model(subjects)
-        if isinstance(model, LinearModel):
-            return linear(self._widened(model.design.T, len(self.theta))), model.offset
-        assert isinstance(model, OwnScales)
-        return differenced(model.paired, model.parameters), 0.0
+        if isinstance(model, OwnScales):
+            return differenced(model.paired, model.parameters)
+        design = self.gradient(subjects)
+        offset = model.predictor(0 * self.theta[None, : self.size], slice(None))[0][0]
 
-    def functions(
-        self, subjects: CovariateRows, outer: Outer | None = None
-    ) -> Functions:
-        """Each one's predictor, or an `outer` function of it."""
-        return _through(outer, *self._predictors(subjects))
+        def functions(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
+            return (theta * design[which]).sum(axis=1) + offset[which], design[which]
 
-    def _choice_factors(self, subjects: CovariateRows) -> Floats:
-        if self.fit.parametric or self.alone:
-            return np.ones(len(subjects.times))
-        chosen = self.chosen
+        return functions
 
-        def predictor(fit: SmoothPredictor) -> tuple[Floats, Floats]:
-            return fit(subjects), fit.gradient(subjects)
+    def drift(self, subjects: CovariateRows) -> Floats:
+        """How each predictor moves along the directions in which slopes run off.
 
-        mean, error = delta_method(self.fit, predictor)
-        values, gradient = predictor(chosen)
-        alone = np.maximum(chosen.variance(gradient), 1e-300)
-        # Where the chosen baseline has run off, the profile is all there is.
-        factors = np.maximum((error**2 + (mean - values) ** 2) / alone, 1)
-        return np.where(np.abs(values) > 10, 1, np.minimum(factors, 25))
-
-    def predictor_limits(
-        self, subjects: CovariateRows, alpha: float, outer: Outer | None = None
-    ) -> Floats:
-        """As (2, profiles), of the predictor or of an `outer` function of it."""
-        limits = np.empty((2, len(subjects.times)))
-        for start in range(0, limits.shape[1], _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            part = subjects.take(rows)
-            functions, offset = self._predictors(part)
-            centres = self.chosen(part) - offset
-            if outer is not None:
-                functions, offset = _through(outer, functions, offset), 0.0
-                points = np.tile(self.theta, (len(centres), 1))
-                centres = functions(points, np.arange(len(centres)))[0]
-            ends = (
-                np.minimum(centres, -offset) - _FAR / 2,
-                np.maximum(centres, -offset) + _FAR / 2,
-            )
-            factors = self._choice_factors(part)
-            estimand = Estimand(functions, len(centres), ends, bounds=(ends[0], np.inf))
-            found = self.likelihood_fit.profile(estimand, alpha, factors=factors)
-            found = np.minimum(found[1:] + offset, 300)
-            if (costly := factors > 2 * _COSTLY).any():
-                others = [
-                    rival.predictor_limits(part.take(costly), alpha, outer)
-                    for rival in self.rivals
-                ]
-                found[:, costly] = _within(found[:, costly], others)
-            limits[:, rows] = found
-        return limits
-
-    def unidentified_limits(
-        self, subjects: CovariateRows, alpha: float
-    ) -> tuple[Booleans, Floats]:
-        """The profiles whose chance has run off to 0 or 1, and their limits.
-
-        Those that run off together differ by what is determined, so that a few searches
-        serve for many.
+        It is (subjects, directions), in standard errors.
         """
         sizes, vectors = np.linalg.eigh(self.likelihood_fit.inverse)
         runs = sizes >= UNDETERMINED**2
         runs &= np.abs(vectors[: self._count]).max(axis=0, initial=0) > 1e-3
-        drift = self.gradient(subjects) @ (vectors[:, runs] * np.sqrt(sizes[runs]))
-        unidentified = (np.linalg.norm(drift, axis=1) > UNDETERMINED) & np.isfinite(
-            subjects.times
+        return np.asarray(
+            self.gradient(subjects) @ (vectors[:, runs] * np.sqrt(sizes[runs]))
         )
-        unidentified &= self.started(subjects.times)
-        subjects = subjects.take(unidentified)
-        values, limits = self.chosen(subjects), np.empty((2, int(unidentified.sum())))
-        kinds = drift[unidentified] / np.linalg.norm(
-            drift[unidentified], axis=1, keepdims=True
-        )
-        kinds = np.unique(kinds.round(1) + 0.0, axis=0, return_inverse=True)[1].ravel()
-        for kind in np.unique(kinds):
-            members = np.flatnonzero(kinds == kind)
-            members = members[np.argsort(values[members], kind="stable")]
-            picked = members[
-                np.unique(np.linspace(0, len(members) - 1, 24).astype(int))
-            ]
-            found = self.predictor_limits(subjects.take(picked), alpha)
-            limits[:, members] = [
-                values[members] + np.interp(values[members], values[picked], reach)
-                for reach in found - values[picked]
-            ]
-            limits[:, picked] = found
-        return unidentified, limits
 
 
-def _through(
-    outer: Outer | None, functions: Functions, offset: Floats | float
-) -> Functions:
-    def composed(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
-        values, gradient = functions(theta, which)
-        values = values + (offset[which] if isinstance(offset, np.ndarray) else offset)
-        if outer is None:
-            return values, gradient
-        values, slope, by_last = outer(values, theta)
-        gradient = slope[:, None] * gradient
-        gradient[:, -by_last.shape[1] :] += by_last
-        return values, gradient
-
-    return composed
-
-
-def _within(limits: Floats, others: list[Floats]) -> Floats:
+def within_hull(limits: Floats, others: list[Floats]) -> Floats:
     """No wider than the hull of the others; all are (2, quantities)."""
     lower, upper = np.swapaxes(others, 0, 1)
     return np.array(

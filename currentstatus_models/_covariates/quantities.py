@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._input.observations import distinct_rows
+from .._likelihood.estimands import finish
 from .._numerics.tails import TAILS
 from .._sample.sample import sum_by
 from .._tools import checks
@@ -23,6 +24,8 @@ CURVES = ("cdf", "sf", "pdf", "hazard")
 _BLOCK = 100_000
 _BAND_ROWS = 500
 _NOTHING = 1e-100
+# An upper Wald limit that is so many times the rate gives way to the profile.
+_VAGUE_RATE = 20.0
 # Placements of a baseline in a gap. A difference can be greatest between the ends.
 _ENDS = np.array([0.0, 1.0])
 _ACROSS = np.linspace(0, 1, 9)
@@ -65,12 +68,32 @@ def _rate_band(
         early, late = fit.gradient(before), fit.gradient(after)
         return values, by_level * (early + late) / 2 + by_slope * (late - early) / span
 
-    values = rate(estimate.predictor)[0]
+    values = rate(estimate.wald_curves.predictor)[0]
     asked = before.at(np.tile(times, len(frame)))
-    lower, upper = estimate.interval(
+    lower, upper = estimate.wald_curves.interval(
         linearised, partial(estimate.rate_limits, asked, alpha=alpha), alpha
     )
-    limits = np.array([values, np.minimum(lower, values), np.maximum(upper, values)])
+    failed = estimate.unidentified(asked)
+    if estimate.asymptotes.estimated:
+        # Near an asymptote, the rate's error can be many times the rate.
+        failed |= (
+            started
+            & (asked.times > estimate.earliest)
+            & ~(upper < _VAGUE_RATE * values)
+        )
+    if (failed := failed & np.isfinite(span)).any():
+        ends = before.take(failed), after.take(failed)
+        lower[failed], upper[failed] = estimate.profiled_limits(
+            asked.take(failed),
+            alpha,
+            lambda each: each.rate_limits(*ends, which, alpha),
+        )
+        # A hazard that has run off to infinity is only where the fit stopped.
+        values[
+            estimate.unidentified(asked) & np.isinf(upper) & (estimate.cdf(asked) > 0.5)
+        ] = np.nan
+    least = -np.inf if estimate.regression.covariates.moving else 0
+    limits = finish(np.array([values, lower, upper]), (least, np.inf))
     limits[:, ~estimate.domain.covers(asked.times, asked.strata)] = np.nan
     return limits.reshape(3, len(frame), len(times))
 
@@ -140,11 +163,11 @@ def _mean_survival(
             cdf, gradient = estimate.linearised(fit, placed)
             return averaged(1 - cdf), averaged(gradient)
 
-        mean, error = estimate.moments(linearised)
+        mean, error = estimate.wald_curves.moments(linearised)
         critical = estimate.critical(
             alpha, placed.take(slice(None, None, len(proportions)))
         )
-        ends = estimate.interval(
+        ends = estimate.wald_curves.interval(
             linearised,
             lambda proportion, error: proportion_limits(
                 proportion, proportion, error, critical
@@ -156,10 +179,12 @@ def _mean_survival(
         # A group's limits can be one-sided there too.
         unidentified = (mean > 0.5) | (estimate.level == "group")
         unidentified &= _at_an_end(estimate, mean, critical * error)
+        unidentified |= (
+            estimate.unidentified(subjects).reshape(len(area), -1).any(axis=1)
+        )
         if unidentified.any():
-            band = estimate.band(
-                subjects.take(np.repeat(unidentified, len(proportions))), alpha
-            )
+            traced = subjects.take(np.repeat(unidentified, len(proportions)))
+            band = estimate.band(traced, alpha, traced=True)
             limits[:, unidentified] = averaged(1 - band[[0, 2, 1]])
         return limits
 
@@ -219,7 +244,13 @@ def restricted_means(
     means = start + (end - start) * np.hstack(parts)
     at_start = np.nan_to_num(estimate.cdf(estimate.along(frame, np.array([start]))))
     hidden = start if start >= 0 else end - start
-    if np.any(at_start * hidden > (means[2] - means[1]) / 4):
+    if estimate.fit.parametric:
+        # On the whole line, events that all precede the examinations have no mean.
+        first = estimate.along(frame, sample.times[:1])
+        early = estimate.unidentified(first) & (estimate.cdf(first) > 0.5)
+        if start < min(0, sample.support.lower):
+            means[:2, early] = [[np.nan], [-np.inf]]
+    elif np.any(at_start * hidden > (means[2] - means[1]) / 4):
         checks.warn(
             LittleInformationWarning(
                 f"F is already {at_start.max():.2g} at {start:g}, where the support"
@@ -349,7 +380,7 @@ def standardize(
             combined = np.transpose(totals) @ combinations
             return combined[0], combined[1:]
 
-        mean, error = estimate.moments(linearised)
+        mean, error = estimate.wald_curves.moments(linearised)
         if sampled:
             rows = combinations.T @ values
             error = np.sqrt(

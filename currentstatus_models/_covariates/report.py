@@ -31,7 +31,6 @@ from .._display.tables import criterion_frame, describe_row
 from .._likelihood.goodness import POOR_FIT
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
-from .bounded import BoundedRegression
 from .estimate import RegressionEstimate
 from .finding import (
     covariate_sentences,
@@ -39,7 +38,7 @@ from .finding import (
     proportionality_pvalue,
     ratios_of,
 )
-from .mixed import MixedEstimate
+from .mixed import RandomEffect
 from .plots import plot_along, plot_curves
 from .summary import level_note, measure_of, ratio_meaning, regression_summary
 
@@ -68,7 +67,7 @@ def _prediction_parts(
     times = request.table_times(estimate.data, 3)
     bands = estimate.bands(frame, times, request.alpha)
     columns = {wording.median_header: median_column(medians)}
-    if isinstance(estimate, BoundedRegression):
+    if estimate.fit.asymptotes is not None:
         own = estimate.among("responders").raw_quantiles(
             frame, np.array([0.5]), request.alpha
         )
@@ -112,18 +111,20 @@ def _curve_sentences(
     frame = estimate.regression.typical_rows()
     group = describe_row(frame, 0, list(frame.columns))
     whom = f"those with {group}" if group else "the subjects"
-    if isinstance(estimate, MixedEstimate):
-        whom += f", averaged over {plural(estimate.groups.name)},"
+    if effect := estimate.random_effect:
+        whom += f", averaged over {plural(effect.groups.name)},"
     last = estimate.data.sample.times[-1:]
     proportion = estimate.bands(frame[:1], last, wording.alpha)[0, :, 0]
-    if isinstance(estimate, BoundedRegression):
+    if estimate.fit.asymptotes is not None:
         own = estimate.among("responders").raw_quantiles(
             frame[:1], np.array([0.5]), wording.alpha
         )
         whom = whom.replace("the subjects", "all subjects")
         return [
             half_of_everyone(median, wording, whom),
-            wording.median(own[0, :, 0], "the responders"),
+            wording.median(
+                own[0, :, 0], "the responders" + f" with {group}" * bool(group)
+            ),
         ]
     return [
         wording.median(median, whom),
@@ -131,7 +132,12 @@ def _curve_sentences(
     ]
 
 
-def _differences(estimate: MixedEstimate, request: Request, wording: Wording) -> str:
+def _differences(
+    estimate: RegressionEstimate,
+    effect: RandomEffect,
+    request: Request,
+    wording: Wording,
+) -> str:
     """At the tabulated time that is nearest the middle of the examinations."""
     groups, sample = estimate.at_level("group", None), estimate.data.sample
     times = request.table_times(estimate.data)
@@ -142,7 +148,7 @@ def _differences(estimate: MixedEstimate, request: Request, wording: Wording) ->
     names = [
         name
         for name in estimate.regression.covariates.held
-        if name not in estimate.groups.columns
+        if name not in effect.groups.columns
     ]
     for name in names:
         frame[name] = estimate.regression.typical(name, [0.5])[0]
@@ -151,7 +157,7 @@ def _differences(estimate: MixedEstimate, request: Request, wording: Wording) ->
     subject += f", predicted at {held}," * bool(held)
     proportions = groups.curves(frame, np.array([time]))
     return differences_sentence(
-        estimate, wording, subject, proportions[np.isfinite(proportions)]
+        effect, wording, subject, proportions[np.isfinite(proportions)]
     )
 
 
@@ -210,23 +216,21 @@ def regression_report(estimate: RegressionEstimate, request: Request) -> Report:
         ratios = ratios_of(tested, alpha)
         finding = covariate_sentences(estimate, ratios, wording, predicted)
         main = [*_ratio_parts(estimate, ratios, wording), *main]
-    if isinstance(estimate, BoundedRegression):
-        levels = estimate.profile.asymptote_limits(alpha)
+    if estimate.fit.asymptotes is not None:
+        levels = estimate.fitted_asymptotes.limits(alpha)
         finding += asymptote_sentences(estimate.asymptotes, levels, wording)
         notes.append(responders_note(estimate.asymptotes, data.sample.assay))
-    if isinstance(estimate, MixedEstimate):
-        main += group_parts(estimate, wording)
+    if effect := estimate.random_effect:
+        main += group_parts(effect, wording)
         if estimate.regression.problem.names and estimate.measure != SHIFT:
-            diluted = (
-                estimate.model != "aft" and estimate.likelihood_fit.variance > 0.01
-            )
+            diluted = estimate.model != "aft" and effect.likelihood_fit.variance > 0.01
             finding.append(
-                f"Ratios hold within a {estimate.groups.name}, or between two that are"
+                f"Ratios hold within a {effect.groups.name}, or between two that are"
                 " otherwise"
                 f" alike{'; for the whole population they are nearer 1' * diluted}."
             )
         if estimate.has_typical_curves():
-            finding.append(_differences(estimate, request, wording))
+            finding.append(_differences(estimate, effect, request, wording))
     cautions = _in_words(estimate, summary.cautions)
     constancy = proportionality_pvalue(estimate)
     measure = measure_of(estimate)

@@ -27,7 +27,6 @@ from .._tools.progress import watch
 from ..exceptions import OptionError
 from . import quantities
 from .estimate import RegressionEstimate
-from .mixed import MixedEstimate
 from .predictors import CovariateRows
 from .summary import regression_summary
 
@@ -599,7 +598,7 @@ class CurrentStatusRegressionResults(GroupedResults):
         return self._estimate.at_level(level, columns)
 
     def _grouped(self) -> Grouped | None:
-        return self._estimate if isinstance(self._estimate, MixedEstimate) else None
+        return self._estimate.random_effect
 
     def _rows(self, exog: Any) -> pd.DataFrame:
         """New rows, with a warning if the curve of one falls."""

@@ -8,6 +8,7 @@ import numpy as np
 from .._display import content, prose
 from .._display.asymptotes import (
     BELOW_FLOOR,
+    asymptote_notes,
     asymptotes_table,
     mended_by,
     responders_note,
@@ -26,6 +27,7 @@ from .._display.random_effects import (
     few_groups_notes,
     group_facts,
     group_sentences,
+    heterogeneity_notes,
     level_words,
     spread_table,
 )
@@ -44,9 +46,8 @@ from .._likelihood.asymptotes import asymptote_facts, asymptotes_in_words
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import ReversedCodingWarning
-from .bounded import BoundedRegression, mending_asymptotes
 from .estimate import RegressionEstimate
-from .mixed import MixedEstimate
+from .fitting import mending_asymptotes
 
 MODELS = {
     "ph": "proportional hazards",
@@ -86,9 +87,9 @@ def ratio_meaning(estimate: RegressionEstimate) -> str:
         )
     if estimate.fit.asymptotes is not None:
         text += " It is that among responders."
-    if isinstance(estimate, MixedEstimate) and estimate.measure != SHIFT:
+    if (effect := estimate.random_effect) and estimate.measure != SHIFT:
         text += (
-            f" Ratios hold within a {estimate.groups.name}, or between two with the"
+            f" Ratios hold within a {effect.groups.name}, or between two with the"
             " same effect."
         )
     if estimate.regression.covariates.moves.any():
@@ -102,8 +103,8 @@ def ratio_meaning(estimate: RegressionEstimate) -> str:
 def given_covariates(estimate: RegressionEstimate) -> str:
     """What qualifies the assumption that the times are independent."""
     given = ["the covariates"] * bool(estimate.regression.covariates.held)
-    if isinstance(estimate, MixedEstimate):
-        given.append(f"the {estimate.groups.name}")
+    if effect := estimate.random_effect:
+        given.append(f"the {effect.groups.name}")
     return f" given {' and '.join(given)}" * bool(given)
 
 
@@ -118,8 +119,8 @@ def _extra_facts(estimate: RegressionEstimate) -> dict[str, str]:
         facts["Offset"] = covariates.factors[covariates.offset].term.label
     if covariates.stratum is not None:
         facts["Baseline by"] = covariates.stratum_name
-    if isinstance(estimate, MixedEstimate):
-        facts |= group_facts(estimate, estimate.regression.rows)
+    if effect := estimate.random_effect:
+        facts |= group_facts(effect, estimate.regression.rows)
     return facts | asymptote_facts(estimate.fit.asymptotes)
 
 
@@ -149,8 +150,8 @@ def _fit_sentences(estimate: RegressionEstimate) -> str:
     if fit.asymptotes is not None:
         text += f", {asymptotes_in_words(fit.asymptotes)}"
     text += "."
-    if isinstance(estimate, MixedEstimate):
-        text += group_sentences(estimate)
+    if effect := estimate.random_effect:
+        text += group_sentences(effect)
     if "Offset" in extras:
         text += " The model had a known offset."
     if estimate.leaves_subjects_out:
@@ -187,7 +188,7 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
         f" Tests and {content.level(alpha)} confidence intervals for the coefficients"
         f" {how}."
     )
-    if isinstance(estimate, MixedEstimate):
+    if estimate.random_effect:
         text += (
             " For comparisons between groups they used the restricted estimate of the"
             " spread, with Satterthwaite's degrees of freedom or, for a likelihood"
@@ -260,16 +261,11 @@ def _coefficient_table(
         *limit_headers(alpha),
     ]
     rows = [list(row) for row in zip(*columns, strict=True)]
-    return Table("Coefficients", headers, rows[: _coefficient_count(estimate)])
+    return Table("Coefficients", headers, rows[: estimate.own_count])
 
 
-def _coefficient_count(estimate: RegressionEstimate) -> int:
-    """The asymptotes have a table of their own."""
-    return len(estimate.names) - estimate.baseline_dimension + estimate.fit.dimension
-
-
-def _bounded_tables(estimate: BoundedRegression, alpha: float) -> list[Table]:
-    limits = estimate.profile.asymptote_limits(alpha)
+def _bounded_tables(estimate: RegressionEstimate, alpha: float) -> list[Table]:
+    limits = estimate.fitted_asymptotes.limits(alpha)
     tables = asymptotes_table(
         estimate.asymptotes, limits, estimate.asymptote_test, alpha
     )
@@ -302,9 +298,9 @@ def _curves_table(estimate: RegressionEstimate, alpha: float, times: Floats) -> 
 
 def level_note(estimate: RegressionEstimate, pattern: str) -> str:
     """Whose curves they are, under a random effect."""
-    if not isinstance(estimate, MixedEstimate):
+    if (effect := estimate.random_effect) is None or estimate.level is None:
         return ""
-    return pattern.format(level_words(estimate.level, estimate.groups.name))
+    return pattern.format(level_words(estimate.level, effect.groups.name))
 
 
 def regression_summary(
@@ -317,7 +313,7 @@ def regression_summary(
     limits = estimate.parameter_limits(alpha)
     tables = (
         [_coefficient_table(estimate, limits, ratio, alpha)]
-        if _coefficient_count(estimate)
+        if estimate.own_count
         else []
     )
     terms = estimate.term_places()
@@ -325,17 +321,17 @@ def regression_summary(
     if disputed or len(terms) < len(estimate.regression.problem.names):
         title = "Tests of terms" + " (likelihood ratio)" * bool(estimate.profiling)
         tables.append(tests_table(title, "term", estimate.term_tests()))
-    if isinstance(estimate, MixedEstimate):
-        tables.append(spread_table(estimate, alpha))
-    if isinstance(estimate, BoundedRegression):
+    if effect := estimate.random_effect:
+        tables.append(spread_table(effect, alpha))
+    if estimate.fit.asymptotes is not None:
         tables += _bounded_tables(estimate, alpha)
     if times is not None:
         tables.append(_curves_table(estimate, alpha, data.grid(times)))
     baseline = fit.description
     for name, value in estimate.baseline_parameters().items():
         baseline += f", {name} {content.number(value)}"
-    if isinstance(estimate, MixedEstimate):
-        baseline += f", in the typical {estimate.groups.name}"
+    if effect := estimate.random_effect:
+        baseline += f", in the typical {effect.groups.name}"
     errors = f"from {fit.errors}"
     if _has_choice(estimate):
         tables.append(candidate_table(criterion_frame(estimate.table), 5))
@@ -366,8 +362,10 @@ def regression_summary(
         )
     if fit.asymptotes is not None:
         notes.append(responders_note(fit.asymptotes, data.sample.assay))
+        notes += asymptote_notes(estimate.fitted_asymptotes, alpha)
     notes += _monte_carlo_notes(estimate, limits, alpha)
-    if isinstance(estimate, MixedEstimate):
+    if effect := estimate.random_effect:
+        notes += heterogeneity_notes(effect, alpha)
         notes += few_groups_notes(estimate.wald, estimate.names)
     else:
         notes += few_clusters(data, estimate.wald, estimate.names)

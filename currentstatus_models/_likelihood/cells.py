@@ -7,10 +7,11 @@ from scipy import sparse
 
 from .._sample.sample import sum_by
 from .._tools.aliases import Floats, Integers
-from .covariance import cluster_scores
+from .covariance import cluster_scores, scaled_inverse
 from .fit import LikelihoodFit
 from .goodness import beyond_dispersion
 from .hypotheses import HypothesisTest, satterthwaite_df, scaled_pvalue
+from .mixed_fit import MixedLikelihoodFit
 
 # A direction of which the fit has taken up all but this share is not tested.
 _LEFT = 0.02
@@ -91,3 +92,32 @@ def even_cells(values: Floats, trials: Floats, count: int) -> Integers:
     middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
     cells = np.unique((middles * count).astype(int), return_inverse=True)[1]
     return np.asarray(cells[places])
+
+
+def _integrated_residuals(
+    fit: MixedLikelihoodFit, cuts: list[Integers]
+) -> CellResiduals:
+    """The scores for a shift of each cell, with the groups integrated out."""
+    blocks = [cut == np.arange(cut.max() + 1)[:, None] for cut in cuts]
+    cells, count = np.vstack(blocks), fit.likelihood.count
+    working = fit.likelihood.working(fit.theta, fit.effects.modes, cells)
+    information = working.marginal(fit.few_groups.restricted)
+    own, shared = information[count:, count:], information[count:, :count]
+    taken = shared @ scaled_inverse(information[:count, :count] + fit.few_groups.prior)
+    scores = np.concatenate([sum_by(cut, fit.effects.pulls) for cut in cuts])
+    scores -= taken @ fit.effects.scores[:, :-1].sum(axis=0)
+    # As for any model, a floor keeps one surprise from deciding the whole test.
+    spread = np.sqrt(np.maximum(np.diagonal(own), 0.5))
+    covariance = (own - taken @ shared.T) / np.outer(spread, spread)
+    covariance += np.diag(
+        (1 - np.diagonal(own) / spread**2) * (np.diagonal(own) > 0.01)
+    )
+    axes = np.repeat(np.arange(len(cuts)), list(map(len, blocks)))
+    return CellResiduals(fit, axes, scores / spread, covariance, None)
+
+
+def cell_residuals(fit: LikelihoodFit, cuts: list[Integers]) -> CellResiduals:
+    """`cuts` give the cell of each row, along each axis."""
+    if isinstance(fit, MixedLikelihoodFit):
+        return _integrated_residuals(fit, cuts)
+    return CellResiduals.of(fit, cuts)

@@ -20,6 +20,10 @@ from .profile import Functions, differenced
 Range: TypeAlias = tuple[Floats | float, Floats | float]
 # At each point, the value of the function with that number.
 PointValues: TypeAlias = Callable[[Floats, Integers], Floats]
+# Likewise a probability p, with 1 - p and the gradient of p.
+PointProbabilities: TypeAlias = Callable[
+    [Floats, Integers], tuple[Floats, Floats, Floats]
+]
 
 UNBOUNDED: Range = (-np.inf, np.inf)
 # A limit this far out on the scale of the logit or the log counts as open.
@@ -95,7 +99,7 @@ class Estimand:
     @classmethod
     def of_proportions(
         cls,
-        probabilities: Callable[[Floats, Integers], tuple[Floats, Floats, Floats]],
+        probabilities: PointProbabilities,
         count: int,
         size: float,
     ) -> Estimand:
@@ -162,10 +166,7 @@ class Estimand:
         middle of the axis, which unlike the time stays finite for a flat line. A
         quantile that is never reached is infinite.
         """
-        on_logs = axis.origin is not None
-        end = np.arctan(
-            0.5 + _OPEN_LOG_TIME / axis.length if on_logs else _OPEN_DISTANCE
-        )
+        end = np.arctan(quantile_reach(axis))
 
         def angles(theta: Floats, which: Integers) -> Floats:
             distance, rise = distances(theta, which)
@@ -179,7 +180,35 @@ class Estimand:
         return cls(differenced(angles, parameters), count, (-end, end), inverse)
 
 
+def quantile_reach(axis: Axis) -> float:
+    """From the middle of the axis, in its lengths, to where a quantile is open."""
+    return _OPEN_DISTANCE if axis.origin is None else 0.5 + _OPEN_LOG_TIME / axis.length
+
+
 def _tangent(angles: Floats, end: float) -> Floats:
     """Infinite beyond the `end` on either side."""
     inside = np.tan(np.clip(angles, -end, end))
     return np.where(np.abs(angles) >= end, np.copysign(np.inf, angles), inside)
+
+
+def never_falling(limits: Floats, times: Floats, *, tighten: bool) -> Floats:
+    """Make the limits of a curve that cannot fall rise with it.
+
+    Parameters
+    ----------
+    limits : ndarray of shape (..., 3, times)
+        The estimates and limits, which may be NaN.
+    times : ndarray
+        In any order.
+    tighten : bool
+        If true, a lower limit also bounds all later times, and an upper one all earlier
+        times. That suits Wald limits, which flare where the data end. Otherwise the
+        limits are widened, as a curve that the search for one profile limit found is
+        accepted at the other times too.
+    """
+    order = np.argsort(times, kind="stable")
+    found = limits[..., order]
+    forward, backward = (1, 2) if tighten else (2, 1)
+    found[..., forward, :] = np.fmax.accumulate(found[..., forward, :], axis=-1)
+    found[..., backward, ::-1] = np.fmin.accumulate(found[..., backward, ::-1], axis=-1)
+    return np.where(np.isnan(limits), np.nan, found[..., np.argsort(order)])

@@ -60,6 +60,10 @@ class LogLikelihood:
     def is_concave(self) -> bool:
         return self.model.is_concave and self.assay.perfect and not self.firth
 
+    def variance(self, theta: Floats) -> Floats:
+        """That of the random effect at each point; 0, as this likelihood has none."""
+        return np.zeros(theta.shape[:-1])
+
     def _rows(self, part: slice) -> RowIndex:
         return part if self.rows is None else self.rows[part]
 

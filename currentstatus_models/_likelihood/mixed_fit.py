@@ -9,9 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from .._sample.sample import sum_by
 from .._tools.aliases import Booleans, Floats, Integers
-from .cells import CellResiduals
 from .covariance import scaled_inverse
 from .estimands import Estimand
 from .few_groups import FewGroups
@@ -236,24 +234,3 @@ class MixedLikelihoodFit(LikelihoodFit):
                 )
             )
         return found
-
-    def cell_residuals(self, cuts: list[Integers]) -> CellResiduals:
-        """The scores for a shift of each cell, with the groups integrated out."""
-        blocks = [cut == np.arange(cut.max() + 1)[:, None] for cut in cuts]
-        cells, count = np.vstack(blocks), self.likelihood.count
-        working = self.likelihood.working(self.theta, self.effects.modes, cells)
-        information = working.marginal(self.few_groups.restricted)
-        own, shared = information[count:, count:], information[count:, :count]
-        taken = shared @ scaled_inverse(
-            information[:count, :count] + self.few_groups.prior
-        )
-        scores = np.concatenate([sum_by(cut, self.effects.pulls) for cut in cuts])
-        scores -= taken @ self.effects.scores[:, :-1].sum(axis=0)
-        # As for any model, a floor keeps one surprise from deciding the whole test.
-        spread = np.sqrt(np.maximum(np.diagonal(own), 0.5))
-        covariance = (own - taken @ shared.T) / np.outer(spread, spread)
-        covariance += np.diag(
-            (1 - np.diagonal(own) / spread**2) * (np.diagonal(own) > 0.01)
-        )
-        axes = np.repeat(np.arange(len(cuts)), list(map(len, blocks)))
-        return CellResiduals(self, axes, scores / spread, covariance, None)

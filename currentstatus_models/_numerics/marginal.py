@@ -29,15 +29,34 @@ def normal_nodes(spread: float) -> tuple[Floats, Floats]:
     return spread * points, softmax(-(points**2) / 2)
 
 
-def averaged_link(link: str, predictor: Floats, spread: float) -> tuple[Floats, Floats]:
-    """The predictor of the mean chance, and its slope in the typical one."""
-    shifts, weights = normal_nodes(spread)
+def averaged_link(
+    link: str, predictor: Floats, spread: Floats | float
+) -> tuple[Floats, Floats]:
+    """The predictor of the marginal probability, and its slope in the conditional one.
+
+    That probability is the mean of G(predictor + u), with G the inverse `link` and u
+    normal with a standard deviation of `spread`, which each predictor may have its own.
+    """
+    widest = max(float(np.max(spread)), 1e-300)
+    shifts, weights = normal_nodes(widest)
+    shifted = predictor[:, None] + np.multiply.outer(spread / widest, shifts)
     evaluate = LINKS[link].evaluate
-    cdf, survival, density = (
-        part @ weights for part in evaluate(predictor[:, None] + shifts)
-    )
+    cdf, survival, density = (part @ weights for part in evaluate(shifted))
     values = link_of(link, cdf, survival)
     return values, density / np.maximum(evaluate(values)[2], 1e-300)
+
+
+def conditional_predictor(link: str, marginal: Floats, spread: Floats) -> Floats:
+    """The inverse of `averaged_link`, by Newton's method; infinities stay."""
+    wanted = np.clip(marginal, -30, {"logit": 30, "probit": 7, "cloglog": 3}[link])
+    found = wanted
+    for _ in range(40):
+        values, slope = averaged_link(link, found, spread)
+        step = (wanted - values) / np.maximum(slope, 1e-3)
+        found = found + np.clip(step, -2 - spread, 2 + spread)
+        if np.abs(step).max() < 1e-11:
+            break
+    return np.where(np.isinf(marginal), marginal, found)
 
 
 @dataclass(frozen=True, eq=False)
