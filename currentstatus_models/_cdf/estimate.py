@@ -20,7 +20,7 @@ from .._inference.posterior import draw_posterior
 from .._inference.quantities import Quantity
 from .._inference.workers import Resampling
 from .._input.observations import Observations
-from .._likelihood.asymptotes import AMONG, no_estimate
+from .._likelihood.asymptotes import AMONG, FittedAsymptotes, no_estimate
 from .._likelihood.fit import LikelihoodFit
 from .._likelihood.goodness import (
     POOR_FIT,
@@ -116,6 +116,10 @@ class Estimate:
     ) -> Floats | None:
         """Shares that are read from the curve, with any profile limits."""
         return None
+
+    @property
+    def fitted_asymptotes(self) -> FittedAsymptotes:
+        raise self._no_likelihood()
 
     def asymptote_test(self, which: str) -> HypothesisTest:
         raise no_estimate(which)

@@ -17,9 +17,9 @@ from .._tools.aliases import Rate, Seed
 from .._tools.frames import Selection
 from .._tools.progress import setting, watch
 from ..bases import Basis
-from .bounded import make_estimate
 from .dispersion import with_dispersion
 from .estimate import Estimate
+from .family import make_estimate
 from .results import CurrentStatusCDFResults
 
 

@@ -20,7 +20,6 @@ from .._display.report_parts import (
 from .._display.tables import criterion_frame
 from .._likelihood.goodness import POOR_FIT
 from .._tools.aliases import Floats
-from .bounded import BoundedEstimate
 from .estimate import Estimate
 from .plots import Shading, plot_fit
 from .summary import QUARTILES, curve_summary
@@ -79,14 +78,14 @@ def _quartile_table(wording: Wording, quartiles: Floats, whose: str = "") -> Tab
 
 
 def _between_asymptotes(
-    estimate: BoundedEstimate, wording: Wording, quartiles: Floats
+    estimate: Estimate, wording: Wording, quartiles: Floats
 ) -> tuple[list[str], list[Table]]:
     """The finding, and the quartiles of everyone and of the responders."""
     own = estimate.among("responders").quantile_bands(QUARTILES, wording.alpha)
-    limits = estimate.profile.asymptote_limits(wording.alpha)
+    limits = estimate.fitted_asymptotes.limits(wording.alpha)
     finding = [
         half_of_everyone(quartiles[:, 1], wording),
-        *asymptote_sentences(estimate.asymptotes, limits, wording),
+        *asymptote_sentences(estimate.fitted_asymptotes.asymptotes, limits, wording),
     ]
     if tuple(limits[:, 0]) != (0, 1):
         finding.append(wording.median(own[:, 1], "the responders"))
@@ -128,7 +127,7 @@ def curve_report(estimate: Estimate, request: Request) -> Report:
         wording.proportion_by(last, estimate.limits(np.array([last]), alpha)[:, 0]),
     ]
     tables = [_quartile_table(wording, quartiles)]
-    if isinstance(estimate, BoundedEstimate):
+    if estimate.fit.asymptotes is not None:
         finding, tables = _between_asymptotes(estimate, wording, quartiles)
     finding += prose.caveat(
         summary.cautions, estimate.goodness_of_fit.pvalue < POOR_FIT

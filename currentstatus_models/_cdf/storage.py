@@ -37,8 +37,8 @@ from ..bases._legendre import InterpolatedCurve, PolynomialCurve
 from ..bases._trigonometric import TrigonometricCurve
 from ..bases._wavelet import WaveletCurve
 from . import validation
-from .bounded import make_estimate
 from .estimate import FROM_DRAWS, Estimate
+from .family import make_estimate
 
 
 def _pack(estimate: Estimate) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._display import content
 from .._display.accounts import Account
-from .._display.asymptotes import BELOW_FLOOR
+from .._display.asymptotes import BELOW_FLOOR, asymptote_notes
 from .._display.content import SummaryContent, Table
 from .._display.data_text import arguments, data_facts, data_sentences, sampled_units
 from .._display.tables import (
@@ -22,7 +22,6 @@ from .._display.tables import (
 )
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
-from .bounded import BoundedEstimate
 from .estimate import Estimate
 
 KIND_NAMES = {
@@ -62,7 +61,7 @@ def curve_summary(
         facts=facts,
         tables=_tables(estimate, alpha, at),
         cautions=[*estimate.cautions(), *_table_cautions(estimate, alpha, at)],
-        notes=_notes(estimate),
+        notes=_notes(estimate, alpha),
         opening=data_sentences(data),
         account=_account(estimate, alpha),
         citations=curve_citations(estimate),
@@ -96,8 +95,8 @@ def _tables(estimate: Estimate, alpha: float, at: Floats) -> list[Table]:
     tables = []
     if estimate.has_parameter_table:
         tables.append(_parameter_table(estimate, alpha))
-    if isinstance(estimate, BoundedEstimate) and estimate.asymptotes.estimated:
-        tests = map(estimate.asymptote_test, estimate.asymptotes.estimated)
+    if (asymptotes := estimate.fit.asymptotes) and asymptotes.estimated:
+        tests = map(estimate.asymptote_test, asymptotes.estimated)
         title = "Tests of the asymptotes (likelihood ratio)"
         tables.append(
             tests_table(title, "hypothesis", {test.null: test for test in tests})
@@ -107,7 +106,7 @@ def _tables(estimate: Estimate, alpha: float, at: Floats) -> list[Table]:
     tables.append(
         cdf_table("Distribution function", data.reading.time, at, band, alpha)
     )
-    if isinstance(estimate, BoundedEstimate):
+    if estimate.fit.asymptotes is not None:
         tables += [
             _quartile_table(estimate.among(subpopulation), alpha, f" of {words}")
             for subpopulation, words in SUBPOPULATIONS.items()
@@ -206,8 +205,10 @@ def interval_sentence(estimate: Estimate, alpha: float) -> str:
     )
 
 
-def _notes(estimate: Estimate) -> list[str]:
+def _notes(estimate: Estimate, alpha: float) -> list[str]:
     notes = [" ".join(note).strip() for note in estimate.assumptions()]
+    if estimate.fit.asymptotes is not None:
+        notes += asymptote_notes(estimate.fitted_asymptotes, alpha)
     if (departure := estimate.departure) is not None:
         time = content.time(departure.time, estimate.sample.support)
         notes.insert(

@@ -19,8 +19,8 @@ from .._cdf.estimate import Estimate
 from .._cdf.summary import (
     curve_account,
 )
+from .._covariates.baselines import fit_baseline
 from .._covariates.estimate import RegressionEstimate
-from .._covariates.fitting import fit_baseline
 from .._covariates.quantities import standardize
 from .._covariates.summary import given_covariates, regression_summary
 from .._display.accounts import Account

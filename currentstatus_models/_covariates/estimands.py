@@ -7,17 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._input.observations import distinct_rows
-from .._likelihood.estimands import Estimand, PointProbabilities
 from .._likelihood.fit import LikelihoodFit
-from .._likelihood.model import Probabilities
+from .._likelihood.linked_curves import LinkedCurves
 from .._likelihood.profile import Functions
-from .._numerics.links import LINKS
-from .._numerics.marginal import averaged_link, conditional_predictor, link_of
+from .._numerics.marginal import averaged_link, conditional_predictor
 from .._numerics.splines import Axis
-from .._tools.aliases import Floats, Integers
+from .._tools.aliases import Booleans, Floats, Integers
 from .limits import delta_method
 from .predictors import CovariateRows, SmoothPredictor
-from .profiling import COSTLY_CHOICE, FAR, Profiling, within_hull
+from .profiling import COSTLY_CHOICE, Profiling, within_hull
 
 # Of rows that lie near each other, the limits of so many are searched for.
 _SEARCHED = 24
@@ -90,27 +88,13 @@ class CurveEstimands:
 
         return functions
 
-    def _probabilities(self, subjects: CovariateRows) -> PointProbabilities:
-        """F, 1 - F and the gradient of F."""
-        predictors = self._predictors(subjects)
-        started = self.profiling.started(subjects.times)
+    @property
+    def _curves(self) -> LinkedCurves:
+        asymptotes = self.profiling.asymptotes if self.has_asymptotes else None
+        return LinkedCurves(self._fit, self.profiling.link, asymptotes)
 
-        def probabilities(
-            theta: Floats, which: Integers
-        ) -> tuple[Floats, Floats, Floats]:
-            values, gradient = predictors(theta, which)
-            cdf, survival, density = LINKS[self.profiling.link].evaluate(values)
-            on = started[which]
-            own = Probabilities(
-                cdf * on, np.where(on, survival, 1), (density * on)[:, None] * gradient
-            )
-            return (
-                self.profiling.asymptotes.around(theta, own)
-                if self.has_asymptotes
-                else own
-            )
-
-        return probabilities
+    def _read(self, subjects: CovariateRows) -> tuple[Functions, Booleans]:
+        return self._predictors(subjects), self.profiling.started(subjects.times)
 
     def _choice_factors(self) -> Floats:
         """By how much the choice of a spline multiplies each predictor's variance."""
@@ -129,20 +113,12 @@ class CurveEstimands:
         return np.where(np.abs(values) > 10, 1, np.minimum(factors, 25))
 
     def band(self, alpha: float) -> Floats:
-        """The limits of the link of F, as (2, subjects)."""
-        link, fit = self.profiling.link, self._fit
-        if self.has_asymptotes:
-            estimand = Estimand.of_proportions(
-                self._probabilities(self.subjects), self._count, fit.likelihood.size
-            )
-            limits = fit.profile(replace(estimand, searched=self.searched), alpha)[1:]
-            return link_of(link, limits, 1 - limits)
-        estimand = Estimand(self._predictors(self.subjects), self._count)
-        (centres,) = estimand.at(fit.points[:1])
-        ends = np.minimum(centres, 0) - FAR / 2, np.maximum(centres, 0) + FAR / 2
-        estimand = replace(estimand, ends=ends, searched=self.searched)
+        """The limits of F, as (2, subjects)."""
+        estimand = replace(
+            self._curves.cdf(*self._read(self.subjects)), searched=self.searched
+        )
         factors = self._choice_factors()
-        limits = np.clip(fit.profile(estimand, alpha, factors=factors)[1:], -300, 300)
+        limits = self._fit.profile(estimand, alpha, factors=factors)[1:]
         if (costly := factors > 2 * COSTLY_CHOICE).any():
             shifts = None if self.shifts is None else self.shifts[costly]
             part = replace(
@@ -158,61 +134,27 @@ class CurveEstimands:
     def rate_limits(
         self, before: CovariateRows, after: CovariateRows, which: str, alpha: float
     ) -> Floats:
-        """Of the "pdf" or the "hazard" between two close times, as (2, subjects).
-
-        They are searched for on the log scale, above a hundredth of a subject over the
-        range of the times.
-        """
-        early, late = self._probabilities(before), self._probabilities(after)
-        spans, length = (
-            after.times - before.times,
-            self.profiling.data.sample.support.length,
+        """Of the "pdf" or the "hazard" between two close times, as (2, subjects)."""
+        curves, length = self._curves, self.profiling.data.sample.support.length
+        early, late = (
+            curves.probabilities(*self._read(each)) for each in (before, after)
         )
-        least = 0.01 / (self._fit.likelihood.size * length)
-
-        def logs(theta: Floats, rows: Integers) -> tuple[Floats, Floats]:
-            (cdf, survival, pull), later = early(theta, rows), late(theta, rows)
-            rise = np.where(cdf < 0.5, later[0] - cdf, survival - later[1])
-            rate, gradient = (
-                np.maximum(rise, 0) / spans[rows],
-                (later[2] - pull) / spans[rows, None],
-            )
-            if which == "hazard":
-                left = np.maximum(survival, 1e-200)
-                gradient = (gradient + (rate / left)[:, None] * pull) / left[:, None]
-                # Where nobody is left, the hazard has passed every bound.
-                rate = np.where(survival > 1e-200, rate / left, 1e200)
-            return np.log(rate + least), gradient / (rate + least)[:, None]
-
-        estimand = Estimand(
-            logs,
-            self._count,
-            (np.log(least) + 1e-6, np.log(0.1 / spans)),
-            lambda values: np.exp(values) - least,
-            (0, np.inf),
-            searched=self.searched,
-        )
-        return self._fit.profile(estimand, alpha)[1:]
+        estimand = curves.rates(which, early, late, after.times - before.times, length)
+        return self._fit.profile(replace(estimand, searched=self.searched), alpha)[1:]
 
     def quantiles(self, levels: Floats, axis: Axis, alpha: float) -> Floats:
         """A parametric baseline's, one for each subject, as (3, subjects)."""
-        profiling, link = self.profiling, self.profiling.link
         first, last = (
-            profiling.predictors(self.subjects.at(end))
+            self.profiling.predictors(self.subjects.at(end))
             for end in (axis.lower, axis.upper)
         )
 
-        def distances(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
-            wanted = LINKS[link].predictor(levels[which])
-            if self.has_asymptotes:
-                wanted = profiling.asymptotes.responders_predictor(
-                    theta, levels[which], link
-                )
-            if self.is_marginal:
-                wanted = conditional_predictor(link, wanted, self._group_sd(theta))
-            start = first(theta, which)[0]
-            return wanted - start, last(theta, which)[0] - start
+        def conditional(theta: Floats, marginal: Floats) -> Floats:
+            return conditional_predictor(
+                self.profiling.link, marginal, self._group_sd(theta)
+            )
 
-        parameters = self._fit.likelihood.parameters
-        estimand = Estimand.of_quantiles(distances, self._count, axis, parameters)
+        estimand = self._curves.quantiles(
+            first, last, levels, axis, conditional if self.is_marginal else None
+        )
         return self._fit.profile(estimand, alpha)

@@ -380,17 +380,17 @@ class RegressionEstimate(Coefficients):
         grid = np.clip(self.data.sample.grid(15), examined.lower, examined.upper)
         return rising_limits(limits_at, subjects, np.unique(grid))
 
-    def _predictor_limits(
+    def _cdf_limits(
         self, subjects: CovariateRows, alpha: float, traced: bool
     ) -> Floats:
-        """The limits of the link of F, as (2, subjects)."""
+        """The limits of F, as (2, subjects)."""
         subjects = subjects.at(np.minimum(subjects.times, 1e300))
         if self.curves_by_profile:
             searched = (
                 representatives(subjects.keys, subjects.times) if traced else None
             )
             return self.estimands(subjects, searched).band(alpha)
-        limits = self._wald_limits(subjects, alpha)
+        limits = self.probability(self._wald_limits(subjects, alpha), subjects.times)
         if (unidentified := self.unidentified(subjects)).any():
             limits[:, unidentified] = self.profiled_limits(
                 subjects.take(unidentified), alpha, lambda each: each.band(alpha)
@@ -432,11 +432,8 @@ class RegressionEstimate(Coefficients):
             margin = 0
         estimate = self.cdf(subjects)
         placed = self.placements(subjects, np.array([0, 1]))
-        limits = [
-            self._predictor_limits(placement, alpha, traced) for placement in placed
-        ]
-        ends = limits[0][0], limits[-1][1]
-        lower, upper = (self.probability(end, subjects.times) for end in ends)
+        limits = [self._cdf_limits(placement, alpha, traced) for placement in placed]
+        lower, upper = limits[0][0], limits[-1][1]
         lower = np.minimum(lower, estimate * (1 - margin))
         upper = np.maximum(upper, estimate + (1 - estimate) * margin)
         return self.data.sample.assay.widened(np.array([estimate, lower, upper]), alpha)

@@ -30,9 +30,9 @@ from .._tools.frames import Selection
 from .._tools.progress import setting, watch
 from ..exceptions import DataError, OptionError
 from .accelerated import LINKS_OF_FAMILIES
+from .baselines import fit_baseline, make_estimate
 from .data import LINKS_OF_MODELS, RegressionData, merge_rows
 from .estimate import RegressionEstimate
-from .fitting import fit_baseline, make_estimate
 from .mixed import require_mixable
 from .parametric import BASELINES, parameter_names
 from .results import CurrentStatusRegressionResults

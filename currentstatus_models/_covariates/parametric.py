@@ -165,10 +165,9 @@ class ParametricRegression(RegressionEstimate):
             )
         assay = self.data.sample.assay
         if assay.uncertain:
-            # Where the band, as `Assay.widened` makes it, reaches the levels.
             late, early = (
-                self._point_quantiles(subjects, assay.correct(case.positive(levels)))
-                for case in assay.worst_cases(alpha)
+                self._point_quantiles(subjects, each)
+                for each in assay.worst_levels(levels, alpha)
             )
             found[1:] = np.fmin(found[1], early), np.fmax(found[2], late)
         # Such a curve is at an asymptote at all times, but for where the fit stopped.

@@ -20,7 +20,7 @@ from .._likelihood.mixed_fit import MixedLikelihoodFit
 from .._likelihood.profile import Functions, differenced, linear
 from .._likelihood.random_effect import MixedLikelihood
 from .._likelihood.ratio import ratio_test
-from .._tools.aliases import Booleans, Floats, Integers
+from .._tools.aliases import Booleans, Floats
 from .accelerated import OwnScales, accelerated_model
 from .predictors import AcceleratedFit, CovariateRows, LinearFit, clock
 from .problem import UNDETERMINED, BaselineFit, Problem
@@ -319,13 +319,8 @@ class Profiling:
         model = self.model(subjects)
         if isinstance(model, OwnScales):
             return differenced(model.paired, model.parameters)
-        design = self.gradient(subjects)
-        offset = model.predictor(0 * self.theta[None, : self.size], slice(None))[0][0]
-
-        def functions(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
-            return (theta * design[which]).sum(axis=1) + offset[which], design[which]
-
-        return functions
+        offsets = model.predictor(0 * self.theta[None, : self.size], slice(None))[0][0]
+        return linear(self.gradient(subjects), offsets)
 
     def drift(self, subjects: CovariateRows) -> Floats:
         """How each predictor moves along the directions in which slopes run off.

@@ -18,9 +18,9 @@ from .._storage.validation import Conditions
 from .._tools.files import StrPath
 from . import validation
 from .accelerated import LINKS_OF_FAMILIES
+from .baselines import make_estimate
 from .data import LINKS_OF_MODELS, RegressionData
 from .estimate import RegressionEstimate
-from .fitting import make_estimate
 from .parametric import BASELINES
 from .predictors import AcceleratedFit, LinearFit, SplineBaseline, StepBaseline, StepFit
 from .problem import BaselineFit, Problem

@@ -46,8 +46,8 @@ from .._likelihood.asymptotes import asymptote_facts, asymptotes_in_words
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import ReversedCodingWarning
+from .baselines import mending_asymptotes
 from .estimate import RegressionEstimate
-from .fitting import mending_asymptotes
 
 MODELS = {
     "ph": "proportional hazards",

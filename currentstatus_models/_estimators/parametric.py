@@ -346,17 +346,6 @@ class Parametric(Estimator):
             asymptotes=asymptotes,
         )
 
-    def parameter_limits(self, edge: LinkedSpline, steepness_bounded: bool) -> Floats:
-        """Each parameter's least and greatest value over rows of coefficients."""
-        rows = edge.coefficients.copy()
-        if not steepness_bounded:
-            rows[rows[:, 1] == rows[:, 1].max()] *= 1e200
-        values = [self._parameters(replace(edge, coefficients=row))[0] for row in rows]
-        limits = np.column_stack([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
-        limits[np.abs(limits) < 1e-190] = 0
-        limits[limits > 1e190] = np.inf
-        return limits
-
     def _start(self, sample: Sample) -> SplineModel:
         """A line through the mean; the exponential's slope in log time stays 1."""
         one_parameter = len(self.names) == 1

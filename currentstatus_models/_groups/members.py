@@ -11,9 +11,9 @@ from .._catalytic import posterior
 from .._catalytic.data import AgeBands
 from .._catalytic.exposures import ExposureRows
 from .._catalytic.fitting import checked_force
-from .._cdf.bounded import make_estimate
 from .._cdf.dispersion import scatter, with_dispersion
 from .._cdf.estimate import Estimate
+from .._cdf.family import make_estimate
 from .._estimators.base import Estimator
 from .._estimators.dispersion import smooth_dispersion
 from .._formulas import TimeTerm

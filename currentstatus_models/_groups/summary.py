@@ -14,7 +14,6 @@ from .._catalytic.summary import (
     survey_names,
     year_text,
 )
-from .._cdf.bounded import BoundedEstimate
 from .._cdf.estimate import CREDIBLE_NOTE, Estimate
 from .._cdf.quantities import HALF
 from .._cdf.summary import (
@@ -146,11 +145,10 @@ def responder_limits(groups: ComparedGroups, alpha: float) -> dict[str, Floats]:
     """Each group's estimated asymptotes and its responders' median, as (groups, 3)."""
     found: dict[str, list[Floats]] = {}
     for member in groups.members.values():
-        assert isinstance(member, BoundedEstimate)
         for name, limits in zip(
-            NAMES, member.profile.asymptote_limits(alpha), strict=True
+            NAMES, member.fitted_asymptotes.limits(alpha), strict=True
         ):
-            if name in member.asymptotes.estimated:
+            if name in member.fitted_asymptotes.asymptotes.estimated:
                 found.setdefault(name, []).append(limits)
         median = member.among("responders").quantile_bands(HALF, alpha)[:, 0]
         found.setdefault("median of responders", []).append(median)

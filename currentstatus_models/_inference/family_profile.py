@@ -1,147 +1,111 @@
-"""Profile-likelihood limits of a parametric law.
+"""Profile-likelihood limits of a parametric family, between any floor and ceiling."""
 
-The laws that a likelihood-ratio test accepts form a region of levels and slopes. The
-limits of F at many times trace its edge, and any other quantity is read from that.
-"""
+from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from .._estimators.bounded import BoundedCurve, BoundedPredictor
 from .._estimators.lines import LinearPredictor
+from .._likelihood.estimands import Estimand, finish, never_falling
 from .._likelihood.fit import LikelihoodFit
+from .._likelihood.linked_curves import LinkedCurves
 from .._likelihood.maximum import maximise
-from .._likelihood.profile import differenced, linear
-from .._numerics.curves import LinkedSpline
+from .._likelihood.profile import Functions, linear
 from .._numerics.links import LINKS
-from .._sample.counts import Dispersion
-from .._tools.aliases import Floats, Function, Integers
+from .._tools.aliases import Booleans, Floats, Function, Integers
 from .._tools.memo import Memo
 from .bands import Band, Uncertainty
+from .draws import OPEN, opened
 
-_DIRECTIONS = 192
+# Of more times than the first, so many are searched for, and the others are read from
+# the curves found. Beyond the second, limits are interpolated.
+_MOST_SEARCHED = 128
+_MOST_TIMES = 2000
 _CROSSINGS = 40
-# A likelihood that has not fallen this many standard errors out never will, as can
-# happen with an imperfect test.
-_REACH = 2.0**14
+_STEEPER = np.array([2, 4, 8, 16, 64, 2**16])
 
 
-@dataclass(frozen=True, eq=False)
-class Region:
-    """The laws on the edge of a confidence region, a row of coefficients each."""
-
-    edge: LinkedSpline
-    steepness_bounded: bool
-
-    def extremes(self, times: Floats, which: str = "cdf") -> tuple[Floats, Floats]:
-        """The least and greatest CDF, density or hazard at each time."""
-        function = self.edge if which == "cdf" else getattr(self.edge, which)
-        origin = self.edge.space.axis.origin
-        lower, upper = np.empty((2, len(times)))
-        if origin is not None and which != "cdf":
-            # A law on positive times has only a limit at 0.
-            times = np.where(times == 0, 1e-12 * self.edge.space.axis.lower, times)
-        for start in range(0, len(times), 2048):
-            part = slice(start, start + 2048)
-            values = function(np.clip(times[part], -1e100, 1e100))
-            lower[part], upper[part] = values.min(axis=0), values.max(axis=0)
-        if origin is not None and which == "cdf":
-            lower[times <= origin] = upper[times <= origin] = 0
-        return lower, upper
-
-    def quantile_extremes(self, levels: Floats) -> tuple[Floats, Floats]:
-        """The earliest and latest time of each quantile."""
-        axis = self.edge.space.axis
-        intercepts, slopes = self.edge.coefficients.T[:, :, None]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            positions = (LINKS[self.edge.link].predictor(levels) - intercepts) / slopes
-        earliest, latest = np.nanmin(positions, axis=0), np.nanmax(positions, axis=0)
-        before_all = -np.inf if axis.origin is None else axis.origin
-        return (
-            np.where(earliest == -np.inf, before_all, axis.times(earliest)),
-            np.where(latest == np.inf, np.inf, axis.times(latest)),
-        )
+def steeper_starts(line: LinearPredictor) -> Floats:
+    """Test errors give a steep curve a local maximum between any two times."""
+    theta = line.theta
+    if line.likelihood.is_concave or len(theta) == 1:
+        return np.empty((0, len(theta)))
+    positions = line.positions[:: len(line.positions) // _CROSSINGS + 1]
+    crossings = line.basis[1] @ [np.ones(len(positions)), positions]
+    slopes = theta[1] * _STEEPER[:, None]
+    starts = np.stack(np.broadcast_arrays(-slopes * crossings, slopes), axis=2)
+    held = np.array([False, True])
+    return maximise(line.pooled, starts.reshape(-1, 2), 1e-3, 20, held).theta
 
 
 @dataclass(frozen=True, eq=False)
 class FamilyProfile(Uncertainty):
-    """Profile-likelihood limits."""
+    """The limits of one family's `curves`, which its `model` gives at any times."""
 
-    line: LinearPredictor
-    dispersion: Dispersion
+    model: BoundedPredictor
+    curves: LinkedCurves
     memo: Memo = field(default_factory=Memo)
 
-    def _alternative_starts(self) -> Floats:
-        """Test errors give a steep line a local maximum between any two times."""
-        line, theta = self.line, self.line.theta
-        if line.likelihood.is_concave or len(theta) == 1:
-            return theta[None]
-        positions = line.positions[:: len(line.positions) // _CROSSINGS + 1]
-        crossings = line.basis[1] @ [np.ones(len(positions)), positions]
-        slopes = theta[1] * np.array([2, 4, 8, 16, 64, _REACH * 4])[:, None]
-        starts = np.stack(np.broadcast_arrays(-slopes * crossings, slopes), axis=2)
-        found = maximise(
-            line.pooled, starts.reshape(-1, 2), 1e-3, 20, np.array([False, True])
-        )
-        return np.vstack([theta, found.theta])
+    @property
+    def _fit(self) -> LikelihoodFit:
+        return self.curves.fit
 
-    def _edge(
-        self, alpha: float, simultaneous: bool
-    ) -> tuple[LikelihoodFit, Floats, bool]:
-        """The summit that knows the edge, its points, and if they bound the slope."""
-        line, count = self.line, len(self.line.theta)
-        likelihood_fit = LikelihoodFit(
-            line.likelihood, self._alternative_starts(), line.pooled, self.dispersion
-        )
-        # Directions that are evenly spread where the region is round.
-        angles = np.linspace(0, np.pi, _DIRECTIONS, endpoint=False)[
-            : _DIRECTIONS ** (count - 1)
-        ]
-        information = line.pooled.summed(line.theta[None]).information[0]
-        whitened = np.array([np.cos(angles), np.sin(angles)])[:count]
-        directions = (
-            np.linalg.cholesky(information + 1e-9 * np.eye(count)) @ whitened
-        ).T
-        errors = np.sqrt(np.diagonal(np.linalg.pinv(information)))
-        directions = np.vstack([directions, np.diag(1 / errors)])
-        centres = directions @ line.theta
-        ends = centres - _REACH, centres + _REACH
-        dimension = count if simultaneous else 1
-        found = likelihood_fit.extremes(
-            linear(directions), len(centres), alpha, ends, dimension
-        )
-        known = replace(
-            likelihood_fit, points=np.vstack([likelihood_fit.points, found.theta])
-        )
-        return known, found.theta, bool(found.values[-1] < ends[1][-1])
+    def curve(self, theta: Floats) -> BoundedCurve:
+        whom = "responders" if self.curves.asymptotes is None else "all"
+        return self.model.curve(theta).among(whom)
 
-    def region(
-        self, alpha: float, simultaneous: bool = False, predictors: Floats | None = None
-    ) -> Region:
-        """With the laws that reach each of the `predictors` soonest and latest."""
-        key = alpha, simultaneous
-        likelihood_fit, points, bounded = self.memo.get(
-            "edge", lambda: self._edge(*key), key
-        )
-        if predictors is not None and points.shape[1] == 2:
+    def _read(self, times: Floats) -> tuple[Functions, Booleans]:
+        """The predictor at each time, and whether the curve has started by then."""
+        line = self.model.line.model(self.model.positions(times))
+        extra = len(self.model.asymptotes.estimated)
+        design = np.pad(line.design.T, [(0, 0), (0, extra)])
+        return linear(design, line.offset), self.model.started(times)
 
-            def angle(theta: Floats, which: Integers) -> Floats:
-                # Unlike the time itself, this stays finite for a flat line.
-                return np.arctan2(predictors[which] - theta[:, 0], theta[:, 1])
-
-            functions = differenced(angle, likelihood_fit.likelihood.parameters)
-            found = likelihood_fit.extremes(
-                functions, len(predictors), alpha, (-np.pi / 2, np.pi / 2)
+    def _traced(
+        self,
+        times: Floats,
+        build: Callable[[Floats], Estimand],
+        alpha: float,
+        simultaneous: bool,
+    ) -> Floats:
+        """The estimand that `build` makes for distinct times, as (3, times)."""
+        times = np.clip(times, -1e100, 1e100)
+        grid = np.unique(times)
+        if len(grid) > _MOST_TIMES:
+            ranks = np.linspace(0, 1, _MOST_TIMES // 2)
+            grid = np.union1d(
+                np.quantile(grid, ranks), self.model.sample.grid(len(ranks) // 2)
             )
-            points = np.vstack([points, found.theta])
-        return Region(self.line.curve(points), bounded)
+        estimand = build(grid)
+        if len(grid) > _MOST_SEARCHED:
+            searched = np.linspace(0, len(grid) - 1, _MOST_SEARCHED // 2).astype(int)
+            estimand = replace(estimand, searched=searched)
+        dimension = len(self._fit.theta) if simultaneous else 1
+        found = np.minimum(
+            self._fit.profile(estimand, alpha, dimension=dimension), OPEN
+        )
+        return opened(np.array([np.interp(times, grid, row) for row in found]))
 
     def limits(self, alpha: float, simultaneous: bool) -> tuple[Function, Function]:
-        region = self.region(alpha, simultaneous)
-        return (
-            lambda times: region.extremes(times)[0],
-            lambda times: region.extremes(times)[1],
-        )
+        def band(times: Floats) -> Floats:
+            found = self._traced(
+                times,
+                lambda grid: self.curves.cdf(*self._read(grid)),
+                alpha,
+                simultaneous,
+            )
+            found = self.model.sample.assay.widened(found, alpha)
+            return never_falling(found, times, tighten=False)
+
+        def kept(times: Floats) -> Floats:
+            key = alpha, simultaneous, times.tobytes()
+            return self.memo.get("band", lambda: band(times), key)
+
+        return lambda times: kept(times)[1], lambda times: kept(times)[2]
 
     def rate_limits(
         self,
@@ -151,11 +115,79 @@ class FamilyProfile(Uncertainty):
         alpha: float,
         simultaneous: bool,
     ) -> tuple[Floats, Floats]:
-        lower, upper = self.region(alpha, simultaneous).extremes(times, which)
-        return np.fmin(lower, estimate), np.fmax(upper, estimate)
+        axis, length = self.model.axis, self.model.sample.support.length
+
+        def rates(grid: Floats) -> Estimand:
+            # A family on positive times has only a limit at 0.
+            grid = np.where(grid == axis.origin, 1e-12 * axis.lower, grid)
+            steps = (
+                1e-5 * np.abs(grid)
+                if axis.origin is not None
+                else 1e-6 * length + 1e-12 * np.abs(grid)
+            )
+            before, after = (
+                self.curves.probabilities(*self._read(grid + sign * steps))
+                for sign in (-1, 1)
+            )
+            return self.curves.rates(which, before, after, 2 * steps, length)
+
+        limits = self._traced(times, rates, alpha, simultaneous)[1:]
+        _, lower, upper = finish(np.array([estimate, *limits]))
+        return lower, upper
+
+    def of(
+        self, function: Callable[[BoundedCurve], Floats], scale: float, alpha: float
+    ) -> Floats:
+        """Quantities that may be infinite, with their limits, as (3, count).
+
+        `function` gives them as (curves, count). A change of `scale` would matter.
+        """
+        (estimates,) = function(self.curve(self._fit.points[:1]))
+
+        def values(theta: Floats, which: Integers) -> Floats:
+            return function(self.curve(theta))[np.arange(len(theta)), which]
+
+        parameters = self._fit.likelihood.parameters
+        estimand = Estimand.of_unbounded(values, estimates, scale, parameters)
+        return finish(np.array([estimates, *self._fit.profile(estimand, alpha)[1:]]))
+
+    def _quantiles(self, curves: LinkedCurves, levels: Floats, alpha: float) -> Floats:
+        axis = self.model.axis
+        first, last = (
+            self._read(0 * levels + end)[0] for end in (axis.lower, axis.upper)
+        )
+        return self._fit.profile(curves.quantiles(first, last, levels, axis), alpha)
 
     def quantile_limits(
         self, band: Band, levels: Floats, grid: Floats
     ) -> tuple[Floats, Floats]:
-        predictors = LINKS[self.line.distribution.curve.link].predictor(levels)
-        return self.region(band.alpha, False, predictors).quantile_extremes(levels)
+        limits = partial(self._quantiles, self.curves, levels, band.alpha)
+        _, lower, upper = self.memo.get(
+            "quantiles", limits, (band.alpha, levels.tobytes())
+        )
+        if (assay := self.model.sample.assay).uncertain:
+            fitted = self.curve(self._fit.theta)
+            late, early = map(fitted.quantiles, assay.worst_levels(levels, band.alpha))
+            lower, upper = np.fmin(lower, early), np.fmax(upper, late)
+        earliest = -np.inf if self.model.axis.origin is None else 0
+        return np.maximum(lower, earliest), np.maximum(upper, earliest)
+
+    def location_and_scale(self, alpha: float) -> Floats:
+        """Their limits on the scale of time or of its log, as (2, lower and upper)."""
+        axis, responders = self.model.axis, replace(self.curves, asymptotes=None)
+        # The location is the quantile at which the predictor is 0.
+        level = LINKS[self.curves.link].evaluate(np.zeros(1))[0]
+        locations = self._quantiles(responders, level, alpha)[1:, 0]
+        steep = min(self.curve(self._fit.theta).line.coefficients[1], 30.0)
+        rises = self.of(
+            lambda curve: curve.line.coefficients[:, 1:], steep / 10, alpha
+        )[1:, 0]
+        with np.errstate(divide="ignore"):
+            if axis.origin is not None:
+                locations = np.log(np.maximum(locations, 0))
+            return np.array(
+                [
+                    locations,
+                    axis.length / np.where(rises > 1e-9 * steep, rises, 0)[::-1],
+                ]
+            )

@@ -165,7 +165,7 @@ class MixedLikelihoodFit(LikelihoodFit):
         factors /= self.few_groups.bartlett(gradient)
         ends = 0.0, likelihood.placed((0.9 * WIDEST) ** 2)
         estimand = Estimand(functions, 1, ends, bounds=(0, np.inf), is_tested=True)
-        found = self.profile(estimand, alpha, factors=factors)[:, 0]
+        found = self.profile(estimand, alpha, factors=factors)
         found[found < 1e-7] = 0
         return np.asarray(unit * np.sqrt(likelihood.variance(found)))
 

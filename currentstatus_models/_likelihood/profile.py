@@ -45,9 +45,13 @@ def differenced(
     return functions
 
 
-def linear(matrix: Floats) -> Functions:
-    """A combination of the parameters for each row."""
-    return lambda theta, which: ((theta * matrix[which]).sum(axis=1), matrix[which])
+def linear(matrix: Floats, offsets: Floats | None = None) -> Functions:
+    """A combination of the parameters for each row, plus any of its `offsets`."""
+    added = np.zeros(len(matrix)) if offsets is None else offsets
+    return lambda theta, which: (
+        (theta * matrix[which]).sum(axis=1) + added[which],
+        matrix[which],
+    )
 
 
 class Extremes(NamedTuple):

@@ -61,6 +61,10 @@ class Assay:
         lowest = np.clip(lowest, 1 + _LEAST_YOUDEN - self.rates[::-1], self.rates)
         return Assay(self.sensitivity, lowest[1]), Assay(lowest[0], self.specificity)
 
+    def worst_levels(self, levels: Floats, alpha: float) -> list[Floats]:
+        """The values of F at which a `widened` band's two edges reach these levels."""
+        return [self.correct(case.positive(levels)) for case in self.worst_cases(alpha)]
+
     def widened(self, limits: Floats, alpha: float) -> Floats:
         """F and its limits, which reach what the same results mean in the worst cases.
 
