@@ -246,7 +246,4 @@ class ComparedGroups:
             }
             for member in self.members.values()
         ]
-        table = pd.DataFrame(rows, index=self.index(list(self.members)))
-        if self.wanes:
-            table.columns = table.columns.str.replace("median", "age_at_half")
-        return table
+        return pd.DataFrame(rows, index=self.index(list(self.members)))

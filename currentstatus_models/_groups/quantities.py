@@ -40,15 +40,23 @@ class Target:
     wanes: bool = False
 
     @property
-    def name(self) -> str:
-        mean = "mean time negative" if self.wanes else "mean"
-        name = ("F({:g})" if self.kind == "time" else mean + " up to {:g}").format(
+    def label(self) -> str:
+        """In the index of a frame, which is the same for every model."""
+        name = ("F({:g})" if self.kind == "time" else "mean up to {:g}").format(
             self.value
         )
-        if self.kind == "quantile" and self.wanes:
-            name = f"age at {100 * self.value:g}% prevalence"
-        elif self.kind == "quantile":
+        if self.kind == "quantile":
             name = "median" if self.value == 0.5 else f"{self.value:g} quantile"
+        return name + " of responders" * (self.among != "all")
+
+    @property
+    def name(self) -> str:
+        """In a sentence."""
+        if not self.wanes or self.kind == "time":
+            return self.label
+        name = f"mean time negative up to {self.value:g}"
+        if self.kind == "quantile":
+            name = f"age at {100 * self.value:g}% prevalence"
         return name + " of responders" * (self.among != "all")
 
     def exists(self, member: Estimate) -> bool:

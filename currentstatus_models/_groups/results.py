@@ -74,7 +74,8 @@ class GroupComparison(Comparison):
         ----------
         quantiles : array_like, optional
             Probabilities. If nothing is asked for, the table has the medians. Under
-            reversion they give the ages at these prevalences, and are named so.
+            reversion the rows so labelled hold the ages at these prevalences, which
+            are not quantiles of the age at infection.
         times : array_like, optional
             Where to give F.
         mean : float, optional
@@ -101,7 +102,7 @@ class GroupComparison(Comparison):
                 for target in asked
             ]
         labels = [label for label in groups.members for _ in asked]
-        names = [target.name for target in asked] * len(groups.members)
+        names = [target.label for target in asked] * len(groups.members)
         return interval_frame(np.transpose(rows), groups.index(labels, quantity=names))
 
     def contrast(
@@ -209,8 +210,8 @@ class GroupComparison(Comparison):
     def table(self) -> pd.DataFrame:
         """One row for each group: its counts, and its median with a 95% interval.
 
-        Under reversion there is no median, and ``age_at_half`` is the age at which the
-        prevalence is 50%.
+        Under reversion, ``median`` holds the age at which the prevalence is 50%. That
+        comes after the median age at infection.
         """
         return self._table()
 

@@ -140,17 +140,13 @@ def test_controls_do_not_link_groups_under_a_family():
 
 
 @quiet
-def test_a_waning_prevalence_has_no_median(tmp_path):
+def test_a_waning_prevalence_has_a_median_only_in_labels(tmp_path):
     groups = compared(reversion=0.02, reps=100)
     force = groups.results["open"].params["force"]
     age = -np.log(1 - 0.5 * (force + 0.02) / force) / (force + 0.02)
-    assert_allclose(groups.table.loc["open", "age_at_half"], age, rtol=1e-3)
+    assert_allclose(groups.table.loc["open", "median"], age, rtol=1e-3)
     table = groups.tabulate([0.25, 0.5], mean=5)
-    assert list(table.loc["open"].index) == [
-        "age at 25% prevalence",
-        "age at 50% prevalence",
-        "mean time negative up to 5",
-    ]
+    assert list(table.loc["open"].index) == ["0.25 quantile", "median", "mean up to 5"]
     for text in (str(groups.summary()), report_words(groups, tmp_path)):
         assert "age at 50% prevalence" in text and "median" not in text.lower()
-    assert "median" in compared(reversion=0, reps=100).table
+    assert groups.table.columns.equals(compared(reversion=0, reps=100).table.columns)
