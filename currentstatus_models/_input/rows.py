@@ -250,7 +250,8 @@ def read_rows(
     units = [
         given[name].iloc[positions] for name in ("clusters", "strata") if name in given
     ]
-    cautions += total_rows(time, events, trials, [*required, *units])
+    others = (each.iloc[positions] for _, each in selection.frame.items())
+    cautions += total_rows(time, events, trials, [*required, *units], others)
     for values in units:
         cautions += tuple(case_cautions(values.name, factorize(values)[1]))
     if "freq_weights" in sizes:

@@ -1,12 +1,13 @@
 """Rows of totals and subtotals, which count the subjects of other rows again."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from .._tools import checks
-from .._tools.aliases import Booleans, Floats
+from .._tools.aliases import Booleans, Floats, Integers
 from .._tools.numbers import factorize
 from ..exceptions import AmbiguousCountsWarning
 
@@ -14,23 +15,32 @@ from ..exceptions import AmbiguousCountsWarning
 _MOST_ROWS = 20_000
 # One smaller row equals the sum of the others by chance too often.
 _FEWEST_SUBJECTS = 30
+_TOTAL = re.compile(r"\W*((grand|sub)\W*)?total(s|e|es)?\W*", re.IGNORECASE)
 
 
 def total_rows(
-    time: pd.Series, events: Floats, trials: Floats, labels: Sequence[pd.Series]
+    time: pd.Series,
+    events: Floats,
+    trials: Floats,
+    labels: Sequence[pd.Series],
+    others: Iterable[pd.Series] = (),
 ) -> tuple[AmbiguousCountsWarning, ...]:
     """Doubt rows whose events and trials are both the sums of other rows'.
 
-    `labels` are columns that may mark the groups that have subtotals.
+    `labels` are columns that may mark the groups that have subtotals. The table's
+    `others` are no part of the model, but may have a level such as "Both sexes".
     """
     if len(trials) > _MOST_ROWS or trials.max() < 2 * trials.min():
         return ()
     counts = np.column_stack([events, trials])
-    found = _named(trials, labels)
+    texts = [each.astype(str) for each in (*labels, *others) if each.dtype.kind in "OU"]
+    # A row called "Total" may also count subjects that no other row has.
+    found = (trials == trials.max()) & (2 * trials >= trials.sum()) & (len(trials) > 3)
+    found &= any(_TOTAL.fullmatch(str(each.iloc[trials.argmax()])) for each in labels)
     for sums in (
         _after_runs(counts),
         _after_runs(counts[::-1])[::-1],
-        *_within_groups(counts, [time, *labels]),
+        *_within_groups(counts, [time, *labels], texts),
     ):
         # Where none or all have the event, the events add up whenever the trials do.
         telling = sums & (events > 0) & (events < trials)
@@ -41,10 +51,9 @@ def total_rows(
     if not found.any():
         return ()
     shown = checks.listing(time.index[found].tolist(), 6)
-    names = [each[found].iloc[0] for each in labels if each.dtype.kind in "OU"]
-    if names:
-        first = "the first " * bool(found.sum() > 1)
-        shown += f" ({first}labelled {checks.listing(names, 3)})"
+    marks = (set(each[found]) - set(each[~found]) for each in texts)
+    if names := sorted(set().union(*marks)):
+        shown += f" (labelled {checks.listing(names, 3)})"
     subject = (
         "Rows {} look like totals" if found.sum() > 1 else "Row {} looks like a total"
     )
@@ -54,15 +63,6 @@ def total_rows(
         "Drop rows of totals from the table, or leave them out with subset=.",
     )
     return (caution,)
-
-
-def _named(trials: Floats, labels: Sequence[pd.Series]) -> Booleans:
-    """A row called "Total", which may also count subjects that no other row has."""
-    for values in labels:
-        label = str(values.iloc[trials.argmax()]).casefold()
-        if "total" in label and 2 * trials.max() >= trials.sum() and len(trials) > 3:
-            return np.asarray(trials == trials.max())
-    return np.zeros(len(trials), dtype=bool)
 
 
 def _after_runs(counts: Floats) -> Booleans:
@@ -81,17 +81,29 @@ def _after_runs(counts: Floats) -> Booleans:
     return np.asarray(found & found[-1])
 
 
-def _within_groups(counts: Floats, columns: list[pd.Series]) -> Iterator[Booleans]:
-    """For each way to group the rows, those that sum their group, if most have one."""
-    codes = [factorize(values)[0] for values in columns[:8]]
-    ways = [[np.zeros(len(counts))], *([each] for each in codes)]
-    if len(codes) > 2:
-        ways += [codes[:place] + codes[place + 1 :] for place in range(len(codes))]
-    for keys in ways:
-        groups = np.unique(np.transpose(keys), axis=0, return_inverse=True)[1].ravel()
-        sums = np.transpose([np.bincount(groups, each) for each in counts.T])
-        several = np.bincount(groups) > 2
-        found = (2 * counts == sums[groups]).all(axis=1) & several[groups]
+def _within_groups(
+    counts: Floats, columns: list[pd.Series], texts: list[pd.Series]
+) -> Iterator[Booleans]:
+    """For each way to group the rows, the parts that sum their group, if most have one.
+
+    A part is a row, or all the rows that have one label at a time.
+    """
+    time, *labels = (factorize(values)[0] for values in columns[:8])
+    levels = [*labels, *(factorize(values)[0] for values in texts[:20])]
+    rows = np.arange(len(counts))
+    ways = [([key], rows) for key in (0 * rows, time, *labels)]
+    ways += [(labels, rows)] * (len(labels) > 1) + [([time], each) for each in levels]
+    for keys, part in ways:
+        (groups, sums), (parts, own) = _sums(counts, keys), _sums(counts, [*keys, part])
+        several = np.bincount(groups[np.unique(parts, return_index=True)[1]]) > 2
+        found = (2 * own == sums).all(axis=1) & several[groups]
+        matches = len(np.unique(groups[found]))
         # One match among several groups is no sign.
-        if found.sum() > 0.7 * several.sum() and (found.sum() > 1 or len(several) == 1):
+        if matches > 0.7 * several.sum() and (matches > 1 or len(several) == 1):
             yield found
+
+
+def _sums(counts: Floats, keys: list[Integers]) -> tuple[Integers, Floats]:
+    """Each row's group of equal `keys`, and that group's counts."""
+    table = pd.DataFrame(counts).groupby(keys)
+    return table.ngroup().to_numpy(), table.transform("sum").to_numpy()

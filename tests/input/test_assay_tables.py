@@ -99,6 +99,21 @@ def test_totals_that_only_their_labels_show():
         assert said(lambda table=table: regression(table), AmbiguousCountsWarning)
 
 
+@pytest.mark.parametrize("read", [curve, regression, catalytic, groups])
+def test_totals_over_one_factor_where_another_is_not_in_the_model(read):
+    both = TABLE.groupby("dose", as_index=False)[["n", "dead"]].sum()
+    site = pd.concat([TABLE, both.assign(agent="Both")])
+    table = pd.concat([site.assign(site=name) for name in "xy"], ignore_index=True)
+    (message,) = said(lambda: read(table), AmbiguousCountsWarning)
+    assert message.startswith("Rows 12, 13, 14, 15, 16, 17, ... (labelled 'Both')")
+
+
+def test_a_label_that_only_holds_the_word_total():
+    large = TABLE[:1].assign(agent="total knee replacement", n=2000)
+    table = pd.concat([TABLE, large], ignore_index=True)
+    assert not said(lambda: regression(table), AmbiguousCountsWarning)
+
+
 def test_ordinary_tables_have_no_totals():
     rng = np.random.default_rng(0)
     for _ in range(1000):
