@@ -24,6 +24,7 @@ from .assumed_models import (
     Truth,
     family_of,
 )
+from .schedule import is_youngest_first
 
 
 def assumed_family(distribution: str, given: dict[str, Any]) -> Truth:
@@ -60,8 +61,7 @@ def _order_of_bands(rates: Any, names: list[str]) -> Integers:
         return np.arange(len(names))
     if set(rates.index) == set(names):
         return np.asarray(rates.index.get_indexer(names))
-    # Text sorts "10-19" before "5-9".
-    if rates.index.inferred_type == "string" or not rates.index.is_monotonic_increasing:
+    if not is_youngest_first(rates.index):
         raise OptionError(
             f"force has the labels {checks.listing(rates.index.tolist(), 5)}, which are"
             f" not the bands {checks.listing(names, 5)}. Give the rates as a list, from"

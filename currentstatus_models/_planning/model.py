@@ -127,7 +127,8 @@ class StudyPlan:
     shares : array_like, Series or dict, optional
         The proportion of the subjects at each time, on any scale. The default is equal
         proportions. A dict or a Series is matched by its labels, which are the times or
-        the index of `times`. Plain row numbers keep their order.
+        the index of `times`. Other labels of a Series must rise with the times, as
+        row numbers or age bands do.
     sensitivity, specificity : float or pair, default 1.0
         As for `CurrentStatusCDF`. Validation counts set a limit that no size passes.
     design_effect : float, default 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from typing import Any
@@ -44,6 +45,14 @@ def time_array(name: str, given: Any) -> Floats:
     return values.astype(float)
 
 
+def is_youngest_first(labels: pd.Index) -> bool:
+    """Text goes by its first number, as it would sort "10-19" before "5-9"."""
+    if labels.inferred_type in ("string", "categorical"):
+        found = [re.search(r"-?\d+\.?\d*", str(label)) for label in labels]
+        labels = pd.Index([float(each[0]) if each else np.nan for each in found])
+    return bool(labels.is_monotonic_increasing)
+
+
 def _paired(given: Any, shares: Any) -> tuple[Floats, Floats]:
     """The times and their shares, matched by any labels that the shares have."""
     if isinstance(given, pd.Series) and given.name in ("count", "proportion"):
@@ -54,7 +63,7 @@ def _paired(given: Any, shares: Any) -> tuple[Floats, Floats]:
     times = time_array("times", given)
     if shares is None:
         return times, np.ones(len(times))
-    if isinstance(shares, Mapping):
+    if is_dict := isinstance(shares, Mapping):
         shares = pd.Series(list(shares.values()), list(shares))
     values = time_array("shares", shares)
     is_labelled = isinstance(shares, pd.Series)
@@ -65,6 +74,7 @@ def _paired(given: Any, shares: Any) -> tuple[Floats, Floats]:
         return times, values
     index, labels = shares.index, np.array(shares.index.tolist())
     is_numbered = isinstance(index, pd.RangeIndex) and index.start == 0
+    is_sorted = np.all(np.diff(times) >= 0)
     # Rounding lets 0.3 be the label of 0.1 + 0.2.
     if labels.dtype.kind in "iuf" and set(labels.round(12)) == set(times.round(12)):
         # Row numbers that happen to be the times, in another order, could mean either.
@@ -72,7 +82,7 @@ def _paired(given: Any, shares: Any) -> tuple[Floats, Floats]:
             return labels.astype(float), values
     elif index.is_unique and len(index) == len(rows) and set(index) == set(rows):
         return times, values[index.get_indexer(rows)]
-    elif is_numbered and index.step == 1:
+    elif is_youngest_first(index) and (is_numbered or (is_sorted and not is_dict)):
         return times, values
     raise OptionError(
         f"shares has the labels {checks.listing(index.tolist(), 5)}, which cannot be"

@@ -99,6 +99,7 @@ class Proposal:
         name = wording.name_and_unit[0] or "time"
         if wanes:
             among = " among responders" * (whom != "subjects")
+            name = "age" if name == "time" else name
             return f"the {name} at {100 * question.value:.6g}% prevalence{among}"
         if question.value == 0.5:
             return f"the median {name} at the event" + " among responders" * (

@@ -18,6 +18,7 @@ from currentstatus_models import (
 
 FORCE = assume("catalytic", force=0.03)
 AGES = [2, 7, 12]
+BANDS = ["0-4", "5-9", "10-14"]
 AIM = {"param": "force", "factor": 1.2}
 VILLAGES = datasets.load("village_survey")
 
@@ -63,7 +64,8 @@ def test_simulated_statuses_have_the_icc():
         ({"icc": 0.1, "cluster_size": 30, "group_sd": 0.5}, "it or group_sd"),
         ({"shares": {2: 1, 7: 3}}, "cannot be matched"),
         ({"shares": {"2": 1, "7": 3, "12": 6}}, "cannot be matched"),
-        ({"shares": pd.Series([1, 3, 6], [5, 10, 15])}, "cannot be matched"),
+        ({"shares": pd.Series([1, 6, 3], ["0-4", "10-14", "5-9"])}, "cannot be"),
+        ({"times": [7, 2, 12], "shares": pd.Series([1, 3, 6], BANDS)}, "cannot be"),
         ({"shares": pd.Series([3, 1, 6]).sort_values()}, "cannot be matched"),
         ({"shares": {1, 3, 6}}, "no order"),
         ({"times": set(AGES), "shares": [1, 3, 6]}, "no order"),
@@ -101,6 +103,9 @@ TABLE = pd.DataFrame({"age": [7, 12, 2], "n": [3, 6, 1]}, [11, 5, 8])
         (TABLE["age"], TABLE["n"]),
         (TABLE["age"], TABLE["n"].sort_values()),
         (AGES, pd.Series([1, 3, 6])),
+        (AGES, pd.Series([1, 3, 6], BANDS)),
+        (AGES, pd.Series([1, 3, 6], [0, 4, 5])),
+        (AGES, pd.cut(SUBJECTS, [-1, 4, 9, 14]).value_counts(sort=False)),
     ],
 )
 def test_shares_are_matched_by_their_labels(times, shares):
@@ -109,7 +114,8 @@ def test_shares_are_matched_by_their_labels(times, shares):
 
 def test_rates_are_matched_by_their_labels():
     rates = assume("catalytic", force=[0.1, 0.03], breaks=[8]).params
-    for given in (rates, rates[::-1], pd.Series([0.1, 0.03], [0, 8])):
+    ordered = [pd.Series([0.1, 0.03], each) for each in ([0, 8], ["<8", "8+"])]
+    for given in (rates, rates[::-1], *ordered):
         assert assume("catalytic", force=given, breaks=[8]).params.equals(rates)
     for labels in (["10+", "5-9"], [8, 0]):
         with pytest.raises(OptionError, match="youngest band"):
@@ -175,8 +181,8 @@ def test_a_pilot_without_a_formula_has_the_clusters_of_its_force(known):
 def test_a_waning_prevalence_has_no_median():
     plan = StudyPlan(assume("catalytic", force=0.07, reversion=0.034), range(1, 60))
     for asked, name in [
-        ({"quantile": 0.5}, "the time at 50% prevalence, assumed 13.06"),
-        ({"quantile": 0.25}, "the time at 25% prevalence"),
+        ({"quantile": 0.5}, "the age at 50% prevalence, assumed 13.06"),
+        ({"quantile": 0.25}, "the age at 25% prevalence"),
         ({"time": 10}, "the prevalence at time 10"),
     ]:
         text = " ".join(str(plan.summary(**asked)).split())
