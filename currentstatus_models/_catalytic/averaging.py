@@ -89,7 +89,8 @@ class AveragingPopulation:
             )
             logs = logs[..., None] + np.sqrt(at.variances)[:, None, None, None] * shifts
             weights = np.outer(weights, proportions / proportions.sum()).ravel()
-        return np.exp(np.clip(logs, -100, 100)).reshape(*logs.shape[:2], -1), weights
+        scales = np.exp(np.clip(logs, -100, 100))
+        return scales.reshape(*logs.shape[:2], len(weights)), weights
 
     def prevalence(
         self,

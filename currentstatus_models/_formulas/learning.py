@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._tools import checks
 from .._tools.aliases import Booleans, Integers
 from .._tools.frames import examples
 from ..exceptions import DataError
@@ -90,7 +91,8 @@ class Learner(ast.NodeTransformer):
 
     def _attempt(self, node: ast.AST) -> Any:
         try:
-            return self._run(node)
+            with checks.silence():
+                return self._run(node)
         except Exception:
             # The term may never run this part; if it does, it fails as a whole.
             return NotImplemented
@@ -214,7 +216,8 @@ def _repeats(compute: Compute, inputs: Inputs, values: Values, rows: Integers) -
         for name, column in inputs.items()
     }
     try:
-        return values.take(rows).agrees(compute(part))
+        with checks.silence():
+            return values.take(rows).agrees(compute(part))
     except DataError:
         return False
 

@@ -63,23 +63,7 @@ _FROM = re.compile(
 _LARGEST = 10**15
 _ABOVE = re.compile(rf"(?:>|over){_NUMBER}")
 # What tables write as the last age of a band that has no end.
-_END_CODES = (
-    99,
-    100,
-    105,
-    110,
-    115,
-    120,
-    125,
-    130,
-    150,
-    199,
-    200,
-    998,
-    999,
-    1000,
-    9999,
-)
+_END_CODES = {99, *range(100, 131, 5), 150, 199, 200, 888, *range(997, 1001), 9999}
 # A code above this age is not the age of any subject.
 _OLDEST = 100
 _MOST_SURVEYS = 500
@@ -167,21 +151,14 @@ def _from_zero(bands: list[_AgeBand], lowest: list[_AgeBand]) -> list[_AgeBand]:
     `lowest` has the first band of each such cut, which these bands may lack.
     """
     ends = {band.end % 1 for band in bands if math.isfinite(band.end)}
-    is_completed = (ends <= {0} or ends <= {0.5}) and any(
-        all(
-            band.right_closed and (band.is_from_minus_one or band.start >= first.end)
-            for band in bands
-        )
-        for first in lowest
-    )
-    if is_completed:
+    later = [band.start for band in bands if not band.is_from_minus_one]
+    if (
+        (ends <= {0} or ends <= {0.5})
+        and all(band.right_closed for band in bands)
+        and any(first.end <= min(later, default=math.inf) for first in lowest)
+    ):
         return [
-            _AgeBand(
-                band.label,
-                max(math.floor(band.start) + 1, 0),
-                float(np.floor(band.end)),
-                completed=True,
-            )
+            _AgeBand(band.label, max(band.start // 1 + 1, 0), np.floor(band.end), True)
             for band in bands
         ]
     return [
@@ -269,13 +246,14 @@ def _by_survey(
 
 def _ends_at_a_code(bands: list[_AgeBand]) -> bool:
     """Whether the oldest band is wide, is no equal step, and ends at a code."""
+    # The first of equal steps may be longer, as in "0-30", "31-60".
     *before, last = bands
     width = last.end - last.start
     return (
         last.end in _END_CODES
         and last.start <= _OLDEST
         and width > (20 if last.end <= _OLDEST else 10)
-        and {band.end - band.start for band in before} != {width}
+        and {band.end - band.start for band in before[1:] or before} != {width}
         and last.unit in ("", "years")
     )
 
@@ -347,7 +325,8 @@ def _doubtful_cut(
     example = sorted(cut, key=lambda band: band.end)[len(cut) // 2]
     start, stop = ages[:, np.argmax(labels.isin([example.label]))]
     was_shifted = bool(start > example.start and stop != example.end)
-    ends = [band.end for band in cut if band.end >= 4 and band.end not in _END_CODES]
+    edges = {edge for band in cut for edge in (band.start, band.end)} - _END_CODES
+    ends = [edge for edge in edges if edge >= 4]
     seem_whole = sum(end % 5 == 4 for end in ends) > len(ends) / 2
     for _, values in beside.select_dtypes("number").items():
         age = to_numbers(values)
@@ -549,7 +528,7 @@ def midpoints(bands: Any, last: float | None = None, *, upper: Any = None) -> An
     checks.warn(*cautions)
     wide = (stop - start > 10) & (stop >= 2 * start) & in_years
     if wide.any():
-        labels = given[wide].drop_duplicates()
+        labels = given[wide].map(str).drop_duplicates()
         if upper is not None:
             labels = [f"{start[row]:g}-{stop[row] - 1:g}" for row in labels.index]
         checks.warn(

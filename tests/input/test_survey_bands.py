@@ -11,6 +11,7 @@ from currentstatus_models import (
     CurrentStatusCDF,
     DataError,
     ExtrapolationWarning,
+    WideBandWarning,
     compare_groups,
     load,
     midpoints,
@@ -101,7 +102,7 @@ def test_whole_ages_in_the_table_show_completed_years():
         cut(rows.assign(age=rows["age"] // 1), 0)
 
 
-@pytest.mark.parametrize("code", [99, 120, 999])
+@pytest.mark.parametrize("code", [99, 120, 888, 999])
 def test_an_oldest_band_that_ends_at_a_code(code):
     text = ["0-9", "10-19", "20-39", "40-64", f"65-{code}"]
     intervals = pd.IntervalIndex.from_breaks([*OLD[:-1], code], closed="left")
@@ -129,7 +130,13 @@ def test_a_code_as_the_given_end():
 
 
 @pytest.mark.parametrize(
-    "bands", [["80-89", "90-99"], ["0-60", "60-120"], ["24-59 months", "60-120 months"]]
+    "bands",
+    [
+        ["0-30", "31-60", "61-90", "91-120"],
+        ["80-89", "90-99"],
+        ["0-60", "60-120"],
+        ["24-59 months", "60-120 months"],
+    ],
 )
 def test_real_ends_are_no_codes(bands):
     midpoints(bands)
@@ -213,3 +220,22 @@ def test_an_age_is_called_an_age(tmp_path):
     assert "at age " in page
     assert "band = " not in page
     assert fit.conf_band([5]).index.name == "band"
+
+
+def test_midpoints_in_a_formula_warn_once_and_only_of_the_whole_table():
+    table = survey(OLD, pd.cut(OLD[:-1], [-1, 9, 19, 39, 64, 120]))
+    with pytest.warns(WideBandWarning, match=r"'\(19, 39\]'") as caught:
+        fit = CurrentStatusCDF.from_formula(
+            "positive ~ midpoints(band, 80)", table, trials="n"
+        ).fit("exponential")
+    assert len(caught) == 1
+    assert fit.predict(table[-1:]).item() == fit.predict([72.5]).item()
+
+
+@pytest.mark.parametrize("covariates", [None, "x"])
+def test_no_rows_have_no_predictions(covariates):
+    table = survey(EDGES, ["0-1", "2-4", "5-9", "10-14", "15-19"], x=[0, 1, 0, 0, 1])
+    fit = model(table, covariates=covariates).fit()
+    assert fit.predict(table[:0]).empty and fit.predict([]).shape == (0,)
+    assert fit.get_prediction(table[:0]).summary_frame().shape == (0, 4)
+    assert fit.conf_band([]).shape == (0, 3)
