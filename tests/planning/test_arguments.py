@@ -224,3 +224,26 @@ def test_an_error_blames_no_argument_that_was_not_given(call, message):
     with pytest.raises(OptionError, match=message) as caught:
         call(StudyPlan(assume("exponential", rate=0.05), range(1, 21)))
     assert "quantile" not in str(caught.value)
+
+
+@quiet
+def test_the_size_suits_clusters_that_each_have_a_constant_force():
+    """The sandwich variance of the log force, where that is normal among clusters."""
+    ages = np.arange(1, 61)
+    effects, masses = np.polynomial.hermite_e.hermegauss(40)
+    masses /= masses.sum()
+    mean = waning(0.1, ages)
+    slope = (waning(0.1 * np.exp(1e-6), ages) - mean) / 1e-6
+    score = slope / (mean * (1 - mean))
+
+    def clusters(typical):
+        return waning(typical * np.exp(0.5 * effects[:, None]), ages)
+
+    own = clusters(brentq(lambda at: (masses @ clusters(at) - mean) @ score, 0.01, 1))
+    between = masses @ ((own - mean) @ score) ** 2
+    within = masses @ (own * (1 - own)) @ score**2 * len(ages) / 40
+    error = np.sqrt((between + within) / 1000) / (slope @ score)
+    truth = assume("catalytic", force=0.1, reversion=0.03)
+    plan = StudyPlan(truth, ages, cluster_size=40, group_sd=0.5, known="reversion")
+    factor = np.exp(1.962 * error)
+    assert 900 < plan.sample_size(param="force", factor=factor) < 1100
