@@ -7,6 +7,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -226,22 +227,21 @@ def _by_survey(
     """
     known = np.isin(codes, list(bands))
     parts = np.zeros(len(codes), dtype=int)
-    for column in [*surveys, None]:
+
+    def ordered() -> Iterator[tuple[Any, list[_AgeBand]]]:
         rows = [known & (parts == part) for part in np.unique(parts[known])]
         used = [frozenset(codes[part].tolist()) for part in rows]
-        # Too few bands do not show their rule, which a survey with more of them does.
-        fullest = [max(filter(own.issubset, used), key=len) for own in used]
-        try:
-            return [
-                (part, _in_order(_from_zero([bands[code] for code in own], lowest)))
-                for part, own in zip(rows, fullest, strict=True)
-            ]
-        except DataError:
-            if column is None:
-                raise
+        for part, own in zip(rows, used, strict=True):
+            # Too few bands do not show their rule, which a survey with more does.
+            fullest = max(filter(own.issubset, used), key=len)
+            yield part, _in_order(_from_zero([bands[code] for code in fullest], lowest))
+
+    for column in surveys:
+        with suppress(DataError):
+            return list(ordered())
         finer = pd.factorize(parts * (len(codes) + 1) + factorize(column)[0] + 1)[0]
         parts = finer if finer.max() < _MOST_SURVEYS else parts
-    raise AssertionError
+    return list(ordered())
 
 
 def _ends_at_a_code(bands: list[_AgeBand]) -> bool:
@@ -376,26 +376,22 @@ def text_edges(
     """
     given = bands.astype(object)
     codes, labels = factorize(given)
-    found = {
-        code: _read(label) for code, label in enumerate(labels) if str(label).strip()
-    }
-    if unreadable := [labels[code] for code, band in found.items() if band is None]:
+    read = {code: band for code, label in enumerate(labels) if (band := _read(label))}
+    unread = (label for code, label in enumerate(labels) if code not in read)
+    if unreadable := [label for label in unread if str(label).strip()]:
         raise DataError(
             f"These age bands cannot be read: {checks.listing(unreadable, 8)}. Write"
             " them as '5-9', '<1' or '60+'. A spreadsheet may have turned '5-9' into a"
             " date."
         )
-    read = {code: band for code, band in found.items() if band is not None}
     units = {band.unit or "years": band.label for band in read.values()}
     if len(units) > 1:
         raise DataError(
             f"The age bands {checks.listing(units.values())} are in different units."
             " Write all in one."
         )
-    others = map(_read, [*known, *getattr(bands.dtype, "categories", [])])
-    lowest = [
-        band for band in (*read.values(), *others) if band and band.is_from_minus_one
-    ]
+    others = map(_read, [*labels, *known, *getattr(bands.dtype, "categories", [])])
+    lowest = [band for band in others if band and band.is_from_minus_one]
     ages = np.full((2, len(codes)), np.nan)
     cautions: list[CurrentStatusWarning] = []
     for rows, ordered in _by_survey(read, codes, surveys, lowest):
@@ -445,11 +441,8 @@ def column_edges(first: pd.Series, last: pd.Series) -> Edges:
         for place, band in enumerate(bands)
         if _ends_at_a_code(bands[: place + 1]) and band.end + 1 not in pairs[:, 0]
     ][:3]
-    if (
-        len(pairs) > 1
-        and np.all(pairs[1:, 0] == pairs[:-1, 1])
-        and np.all(np.ptp(pairs, axis=1) > 0)
-    ):
+    lows, highs = pairs.T
+    if len(pairs) > 1 and np.all(lows[1:] == highs[:-1]) and np.all(lows < highs):
         cautions.append(
             AmbiguousColumnWarning(
                 "Each band starts at the age at which the one before ends."

@@ -66,7 +66,6 @@ class Group:
     def cluster_cdf(self, places: Integers, effects: Floats) -> Floats:
         """At these `places` among the times, for `effects` as (curves, places)."""
         truth, times = self.truth, self.schedule.times[places]
-        own = truth.scaled(
-            times, self._offsets[places] + effects, self.kind, self.shift
-        )
+        logs = self._offsets[places] + effects
+        own = truth.scaled(times, logs, self.kind, self.shift)
         return truth.of_everyone(truth.values[None], own)[0]

@@ -115,13 +115,10 @@ class Planned:
         return [first, Group(self.truth, self.schedule, question.kind, shift)]
 
     def cautions(self) -> list[CurrentStatusWarning]:
-        return self.schedule.cautions() + self._pilot_cautions()
-
-    def _pilot_cautions(self) -> list[CurrentStatusWarning]:
-        """What the pilot had to allow for, and the plan does not."""
+        """Of the schedule, and of what the pilot allowed for and the plan does not."""
         source, schedule = self.truth.source, self.schedule
         if source is None:
-            return []
+            return schedule.cautions()
         lacking = {}
         if not source.sample.assay.flawless and schedule.assay.flawless:
             lacking["an imperfect test"] = "sensitivity= and specificity="
@@ -132,7 +129,7 @@ class Planned:
             if (sd := self.truth.pilot_sd) is not None:
                 how = f"cluster_size= and group_sd=, which it estimated at {sd:.3g}"
                 lacking["a random effect"] = how
-        return [
+        return schedule.cautions() + [
             CurrentStatusWarning(
                 f"The pilot's fit allowed for {what}, but this plan does not.",
                 f"If the study will have the same, pass {how}.",
