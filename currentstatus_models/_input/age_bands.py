@@ -7,6 +7,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -63,23 +64,7 @@ _FROM = re.compile(
 _LARGEST = 10**15
 _ABOVE = re.compile(rf"(?:>|over){_NUMBER}")
 # What tables write as the last age of a band that has no end.
-_END_CODES = (
-    99,
-    100,
-    105,
-    110,
-    115,
-    120,
-    125,
-    130,
-    150,
-    199,
-    200,
-    998,
-    999,
-    1000,
-    9999,
-)
+_END_CODES = {99, *range(100, 131, 5), 150, 199, 200, 888, *range(997, 1001), 9999}
 # A code above this age is not the age of any subject.
 _OLDEST = 100
 _MOST_SURVEYS = 500
@@ -167,21 +152,14 @@ def _from_zero(bands: list[_AgeBand], lowest: list[_AgeBand]) -> list[_AgeBand]:
     `lowest` has the first band of each such cut, which these bands may lack.
     """
     ends = {band.end % 1 for band in bands if math.isfinite(band.end)}
-    is_completed = (ends <= {0} or ends <= {0.5}) and any(
-        all(
-            band.right_closed and (band.is_from_minus_one or band.start >= first.end)
-            for band in bands
-        )
-        for first in lowest
-    )
-    if is_completed:
+    later = [band.start for band in bands if not band.is_from_minus_one]
+    if (
+        (ends <= {0} or ends <= {0.5})
+        and all(band.right_closed for band in bands)
+        and any(first.end <= min(later, default=math.inf) for first in lowest)
+    ):
         return [
-            _AgeBand(
-                band.label,
-                max(math.floor(band.start) + 1, 0),
-                float(np.floor(band.end)),
-                completed=True,
-            )
+            _AgeBand(band.label, max(band.start // 1 + 1, 0), np.floor(band.end), True)
             for band in bands
         ]
     return [
@@ -249,33 +227,33 @@ def _by_survey(
     """
     known = np.isin(codes, list(bands))
     parts = np.zeros(len(codes), dtype=int)
-    for column in [*surveys, None]:
+
+    def ordered() -> Iterator[tuple[Any, list[_AgeBand]]]:
         rows = [known & (parts == part) for part in np.unique(parts[known])]
         used = [frozenset(codes[part].tolist()) for part in rows]
-        # Too few bands do not show their rule, which a survey with more of them does.
-        fullest = [max(filter(own.issubset, used), key=len) for own in used]
-        try:
-            return [
-                (part, _in_order(_from_zero([bands[code] for code in own], lowest)))
-                for part, own in zip(rows, fullest, strict=True)
-            ]
-        except DataError:
-            if column is None:
-                raise
+        for part, own in zip(rows, used, strict=True):
+            # Too few bands do not show their rule, which a survey with more does.
+            fullest = max(filter(own.issubset, used), key=len)
+            yield part, _in_order(_from_zero([bands[code] for code in fullest], lowest))
+
+    for column in surveys:
+        with suppress(DataError):
+            return list(ordered())
         finer = pd.factorize(parts * (len(codes) + 1) + factorize(column)[0] + 1)[0]
         parts = finer if finer.max() < _MOST_SURVEYS else parts
-    raise AssertionError
+    return list(ordered())
 
 
 def _ends_at_a_code(bands: list[_AgeBand]) -> bool:
     """Whether the oldest band is wide, is no equal step, and ends at a code."""
+    # The first of equal steps may be longer, as in "0-30", "31-60".
     *before, last = bands
     width = last.end - last.start
     return (
         last.end in _END_CODES
         and last.start <= _OLDEST
         and width > (20 if last.end <= _OLDEST else 10)
-        and {band.end - band.start for band in before} != {width}
+        and {band.end - band.start for band in before[1:] or before} != {width}
         and last.unit in ("", "years")
     )
 
@@ -347,7 +325,8 @@ def _doubtful_cut(
     example = sorted(cut, key=lambda band: band.end)[len(cut) // 2]
     start, stop = ages[:, np.argmax(labels.isin([example.label]))]
     was_shifted = bool(start > example.start and stop != example.end)
-    ends = [band.end for band in cut if band.end >= 4 and band.end not in _END_CODES]
+    edges = {edge for band in cut for edge in (band.start, band.end)} - _END_CODES
+    ends = [edge for edge in edges if edge >= 4]
     seem_whole = sum(end % 5 == 4 for end in ends) > len(ends) / 2
     for _, values in beside.select_dtypes("number").items():
         age = to_numbers(values)
@@ -397,26 +376,22 @@ def text_edges(
     """
     given = bands.astype(object)
     codes, labels = factorize(given)
-    found = {
-        code: _read(label) for code, label in enumerate(labels) if str(label).strip()
-    }
-    if unreadable := [labels[code] for code, band in found.items() if band is None]:
+    read = {code: band for code, label in enumerate(labels) if (band := _read(label))}
+    unread = (label for code, label in enumerate(labels) if code not in read)
+    if unreadable := [label for label in unread if str(label).strip()]:
         raise DataError(
             f"These age bands cannot be read: {checks.listing(unreadable, 8)}. Write"
             " them as '5-9', '<1' or '60+'. A spreadsheet may have turned '5-9' into a"
             " date."
         )
-    read = {code: band for code, band in found.items() if band is not None}
     units = {band.unit or "years": band.label for band in read.values()}
     if len(units) > 1:
         raise DataError(
             f"The age bands {checks.listing(units.values())} are in different units."
             " Write all in one."
         )
-    others = map(_read, [*known, *getattr(bands.dtype, "categories", [])])
-    lowest = [
-        band for band in (*read.values(), *others) if band and band.is_from_minus_one
-    ]
+    others = map(_read, [*labels, *known, *getattr(bands.dtype, "categories", [])])
+    lowest = [band for band in others if band and band.is_from_minus_one]
     ages = np.full((2, len(codes)), np.nan)
     cautions: list[CurrentStatusWarning] = []
     for rows, ordered in _by_survey(read, codes, surveys, lowest):
@@ -466,11 +441,8 @@ def column_edges(first: pd.Series, last: pd.Series) -> Edges:
         for place, band in enumerate(bands)
         if _ends_at_a_code(bands[: place + 1]) and band.end + 1 not in pairs[:, 0]
     ][:3]
-    if (
-        len(pairs) > 1
-        and np.all(pairs[1:, 0] == pairs[:-1, 1])
-        and np.all(np.ptp(pairs, axis=1) > 0)
-    ):
+    lows, highs = pairs.T
+    if len(pairs) > 1 and np.all(lows[1:] == highs[:-1]) and np.all(lows < highs):
         cautions.append(
             AmbiguousColumnWarning(
                 "Each band starts at the age at which the one before ends."
@@ -549,7 +521,7 @@ def midpoints(bands: Any, last: float | None = None, *, upper: Any = None) -> An
     checks.warn(*cautions)
     wide = (stop - start > 10) & (stop >= 2 * start) & in_years
     if wide.any():
-        labels = given[wide].drop_duplicates()
+        labels = given[wide].map(str).drop_duplicates()
         if upper is not None:
             labels = [f"{start[row]:g}-{stop[row] - 1:g}" for row in labels.index]
         checks.warn(
