@@ -153,7 +153,7 @@ class Estimand:
     @classmethod
     def of_quantiles(
         cls,
-        distances: Callable[[Floats, Integers], tuple[Floats, Floats]],
+        distances: Callable[[Floats, Integers], tuple[Floats, Floats, Floats]],
         count: int,
         axis: Axis,
         parameters: Parameters,
@@ -161,16 +161,17 @@ class Estimand:
         """The times at which linear predictors reach given values.
 
         `distances` gives how far each predictor is below its value at the start of the
-        `axis`, which is infinite for a level beyond a floor or a ceiling, and how much
-        it rises along the axis. The working scale is the angle of the two about the
-        middle of the axis, which unlike the time stays finite for a flat line. A
-        quantile that is never reached is infinite.
+        `axis`, and how much it rises along the axis. The working scale is the angle of
+        the two about the middle of the axis, which unlike the time stays finite for a
+        flat line. For a level beyond a floor or a ceiling, the distance and the
+        quantile are infinite. A third number, by how much the level lies beyond, is
+        added to the angle and leads the search towards curves that reach the level.
         """
         end = np.arctan(quantile_reach(axis))
 
         def angles(theta: Floats, which: Integers) -> Floats:
-            distance, rise = distances(theta, which)
-            return np.arctan2(distance - rise / 2, np.maximum(rise, 0))
+            distance, rise, beyond = distances(theta, which)
+            return np.arctan2(distance - rise / 2, np.maximum(rise, 0)) + beyond
 
         def inverse(found: Floats) -> Floats:
             positions = 0.5 + _tangent(found, end)

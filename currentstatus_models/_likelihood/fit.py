@@ -34,6 +34,11 @@ _NEAR_BOUND = 4.0
 _FEW_PARAMETERS = 8
 # The fraction of the drop in log-likelihood at which starts leave room to move.
 _INNER_DROP = 0.4
+# A point starts a branch of the search if it has used up less than this fraction of the
+# drop, and lies so many times further out than Wald's limits.
+_ROOM_TO_MOVE = 0.9
+_FAR_BRANCH = 1.5
+_BRANCHES = 3
 # With this sum of binomial variances for each parameter, the plain profile serves.
 _AMPLE_VARIANCE = 12.0
 _MOST_ALLOWANCE = 1.4
@@ -255,6 +260,7 @@ class LikelihoodFit:
         alone = [self._drop(row, self.theta, alpha, dimension) for row in gradient]
         top, both = likelihood.loglik(self.points[:1]), np.tile(which, 2)
         drops, factors = np.tile(alone, 2), np.broadcast_to(factors, (2, count)).ravel()
+        branches = self._branches(points, float(np.median(factors * drops)))
         searches = Searches(
             likelihood,
             likelihood.parameters,
@@ -264,7 +270,7 @@ class LikelihoodFit:
             top - factors * drops,
             np.concatenate([np.broadcast_to(end, count) for end in ends]),
         )
-        found = searches.extremes(points)
+        found = searches.extremes(points, branches)
         # Clusters that have no events show their design effect only at the limit.
         rows = np.flatnonzero(np.tile([self._is_blind(row) for row in gradient], 2))
         for _ in range(_RAISES if len(rows) else 0):
@@ -275,8 +281,35 @@ class LikelihoodFit:
             if np.all(1.02 * drops[rows] > again):
                 break
             drops[rows] = np.maximum(drops[rows], again)
-            found = replace(searches, levels=top - factors * drops).extremes(points)
+            found = replace(searches, levels=top - factors * drops).extremes(
+                points, branches
+            )
         return found
+
+    def _branches(self, points: Floats, drop: float) -> Floats:
+        """A few of the points that fit well but lie far outside Wald's ellipsoid.
+
+        Each lies in another direction, as a jump and a slow rise to a ceiling of 1 do.
+        """
+        if self.likelihood.is_concave or len(points) == 1:
+            return points[:0]
+        logliks = self._searched.loglik(points)
+        points = points[logliks > logliks[0] - _ROOM_TO_MOVE * drop]
+        errors = np.sqrt(np.diagonal(self.inverse))
+        # In standard errors, each cut off where it no longer matters how far it is.
+        reach = _FAR_BRANCH * np.sqrt(2 * drop)
+        moves = np.clip((points - self.theta) / errors, -2 * reach, 2 * reach)
+        chosen: list[int] = []
+        distances = np.abs(moves).max(axis=1)
+        while (
+            len(chosen) < (1 if self.is_costly else _BRANCHES)
+            and distances.max() > reach
+        ):
+            chosen.append(int(np.argmax(distances)))
+            distances = np.minimum(
+                distances, np.abs(moves - moves[chosen[-1]]).max(axis=1)
+            )
+        return points[chosen]
 
     def _is_blind(self, gradient: Floats) -> bool:
         if self.applied is None or not gradient.any():

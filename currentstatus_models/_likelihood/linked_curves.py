@@ -117,16 +117,18 @@ class LinkedCurves:
         gives, at each point, the predictor that has some marginal one.
         """
 
-        def distances(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
-            wanted = LINKS[self.link].predictor(levels[which])
+        def distances(theta: Floats, which: Integers) -> tuple[Floats, Floats, Floats]:
+            wanted, beyond = LINKS[self.link].predictor(levels[which]), 0.0 * which
             if self.asymptotes is not None:
+                floor, ceiling = self.asymptotes.levels(theta)
+                beyond = levels[which] - np.clip(levels[which], floor, ceiling)
                 wanted = self.asymptotes.responders_predictor(
                     theta, levels[which], self.link
                 )
             if conditional is not None:
                 wanted = conditional(theta, wanted)
             start = first(theta, which)[0]
-            return wanted - start, last(theta, which)[0] - start
+            return wanted - start, last(theta, which)[0] - start, beyond
 
         parameters = self.fit.likelihood.parameters
         return Estimand.of_quantiles(distances, len(levels), axis, parameters)

@@ -168,19 +168,30 @@ class Searches:
                 found.values[part], found.theta[part] = self._run(
                     rows[part], starts[part]
                 )
-        better = found.values > best.values[rows]
+        # Of several searches for one limit, the furthest counts.
+        better = np.flatnonzero(found.values > best.values[rows])
+        better = better[np.argsort(found.values[better], kind="stable")][::-1]
+        better = better[np.unique(rows[better], return_index=True)[1]]
         best.values[rows[better]] = found.values[better]
         best.theta[rows[better]] = found.theta[better]
         return found.theta[better]
 
-    def extremes(self, known: Floats) -> Extremes:
-        """Search from the first `known` point, then from any that promise more."""
+    def extremes(self, known: Floats, branches: Floats) -> Extremes:
+        """Search from the first `known` point and each of the `branches`.
+
+        Then search again from any known or newly found point that promises more.
+        """
         rows = np.arange(len(self.which))
         top = np.tile(known[0], (len(rows), 1))
         centres = self._pushed(top, rows)[0]
         best = Extremes(centres.copy(), top.copy())
-        known = np.vstack([known, self._improve(best, rows, top)])
-        drops = self.likelihood.loglik(known[:1]) - self.levels
+        starts = np.vstack([known[:1], branches])
+        logliks = self.likelihood.loglik(starts)
+        inside = logliks[:, None] > self.levels
+        inside[0] = True
+        places, owners = np.nonzero(inside)
+        known = np.vstack([known, self._improve(best, owners, starts[places])])
+        drops = logliks[0] - self.levels
         for _ in range(_RESTARTS):
             if not len(known):
                 break
@@ -191,13 +202,15 @@ class Searches:
                 slack.shape
             )
             if not self.likelihood.is_concave:
-                # A landmark may lead about as far as the top did, for its slack.
+                # Another start may lead about as far as the top did, for its slack.
                 reach += spans[:, None] * np.sqrt(
                     np.clip(slack / drops[:, None] - 1e-3, 0, 1)
                 )
             reach[slack < -_NEAR] = -np.inf
-            again = rows[reach.max(axis=1) > best.values + 1e-3 * spans]
-            known = self._improve(best, again, known[reach[again].argmax(axis=1)])
+            again = (reach.max(axis=1) > best.values + 1e-3 * spans) & (
+                best.values < self.signs * self.ends
+            )
+            known = self._improve(best, rows[again], known[reach[again].argmax(axis=1)])
         self._open(best)
         return Extremes(self.signs * best.values, best.theta)
 
