@@ -10,15 +10,17 @@ from .._input.observations import distinct_rows
 from .._likelihood.fit import LikelihoodFit
 from .._likelihood.linked_curves import LinkedCurves
 from .._likelihood.profile import Functions
-from .._numerics.marginal import averaged_link, conditional_predictor
+from .._numerics.marginal import averaged_link, conditional_predictor, link_of
 from .._numerics.splines import Axis
 from .._tools.aliases import Booleans, Floats, Integers
 from .limits import delta_method
 from .predictors import CovariateRows, SmoothPredictor
-from .profiling import COSTLY_CHOICE, Profiling, within_hull
+from .profiling import COSTLY_CHOICE, Profiling
 
 # Of rows that lie near each other, the limits of so many are searched for.
 _SEARCHED = 24
+# The stops of searches that go on for ever. Their opposites ask for no search at all.
+_OUTWARDS = np.array([[-np.inf], [np.inf]])
 
 
 def representatives(kinds: Floats, values: Floats) -> Integers:
@@ -93,9 +95,6 @@ class CurveEstimands:
         asymptotes = self.profiling.asymptotes if self.has_asymptotes else None
         return LinkedCurves(self._fit, self.profiling.link, asymptotes)
 
-    def _read(self, subjects: CovariateRows) -> tuple[Functions, Booleans]:
-        return self._predictors(subjects), self.profiling.started(subjects.times)
-
     def _choice_factors(self) -> Floats:
         """By how much the choice of a spline multiplies each predictor's variance."""
         profiling, subjects = self.profiling, self.subjects
@@ -112,34 +111,64 @@ class CurveEstimands:
         factors = np.maximum((error**2 + (mean - values) ** 2) / alone, 1)
         return np.where(np.abs(values) > 10, 1, np.minimum(factors, 25))
 
-    def band(self, alpha: float) -> Floats:
-        """The limits of F, as (2, subjects)."""
-        estimand = replace(
-            self._curves.cdf(*self._read(self.subjects)), searched=self.searched
-        )
+    def band(self, alpha: float, stops: Floats | None = None) -> Floats:
+        """The limits of F, as (2, subjects).
+
+        Without asymptotes, a search ends at its one of any `stops` on the scale of the
+        link, and its limit is then 0 or 1. The choice of a spline never makes limits
+        wider than the widest that any of its rivals gives.
+        """
+        link, started = self.profiling.link, self.profiling.started(self.subjects.times)
+        estimand = self._curves.cdf(self._predictors(self.subjects), started)
+        estimand = replace(estimand, searched=self.searched)
+        if stops is not None and not self.has_asymptotes:
+            lowest, highest = estimand.ends
+            estimand = replace(
+                estimand,
+                ends=(np.maximum(lowest, stops[0]), np.minimum(highest, stops[1])),
+            )
         factors = self._choice_factors()
         limits = self._fit.profile(estimand, alpha, factors=factors)[1:]
-        if (costly := factors > 2 * COSTLY_CHOICE).any():
-            shifts = None if self.shifts is None else self.shifts[costly]
-            part = replace(
-                self, subjects=self.subjects.take(costly), searched=None, shifts=shifts
+        costly = np.tile(factors > 2 * COSTLY_CHOICE, (2, 1))
+        if stops is not None:
+            costly &= stops != -_OUTWARDS
+        hull, ends = (
+            np.where(costly, [[1.0], [0.0]], limits),
+            link_of(link, limits, 1 - limits),
+        )
+        for rival in self.profiling.rivals:
+            # Only the limits that no rival has passed yet need another search.
+            short = np.array([hull[0] > limits[0], hull[1] < limits[1]])
+            if not short.any():
+                break
+            found = replace(self, profiling=rival, searched=None).band(
+                alpha, np.where(short, ends, -_OUTWARDS)
             )
-            others = [
-                replace(part, profiling=rival).band(alpha)
-                for rival in self.profiling.rivals
-            ]
-            limits[:, costly] = within_hull(limits[:, costly], others)
-        return np.asarray(limits)
+            hull = np.where(
+                short,
+                [np.minimum(hull[0], found[0]), np.maximum(hull[1], found[1])],
+                hull,
+            )
+        return np.array(
+            [np.maximum(limits[0], hull[0]), np.minimum(limits[1], hull[1])]
+        )
+
+    def sides(self, alpha: float, wanted: Booleans | bool) -> Floats:
+        """The `wanted` of those limits; the others are open."""
+        return self.band(alpha, np.where(wanted, _OUTWARDS, -_OUTWARDS))
 
     def rate_limits(
         self, before: CovariateRows, after: CovariateRows, which: str, alpha: float
     ) -> Floats:
         """Of the "pdf" or the "hazard" between two close times, as (2, subjects)."""
-        curves, length = self._curves, self.profiling.data.sample.support.length
-        early, late = (
-            curves.probabilities(*self._read(each)) for each in (before, after)
+        estimand = self._curves.rates(
+            which,
+            self._predictors(before),
+            self._predictors(after),
+            after.times - before.times,
+            self.profiling.started(after.times),
+            self.profiling.data.sample.support.length,
         )
-        estimand = curves.rates(which, early, late, after.times - before.times, length)
         return self._fit.profile(replace(estimand, searched=self.searched), alpha)[1:]
 
     def quantiles(self, levels: Floats, axis: Axis, alpha: float) -> Floats:

@@ -381,7 +381,11 @@ class RegressionEstimate(Coefficients):
         return rising_limits(limits_at, subjects, np.unique(grid))
 
     def _cdf_limits(
-        self, subjects: CovariateRows, alpha: float, traced: bool
+        self,
+        subjects: CovariateRows,
+        alpha: float,
+        traced: bool,
+        wanted: Booleans | bool,
     ) -> Floats:
         """The limits of F, as (2, subjects)."""
         subjects = subjects.at(np.minimum(subjects.times, 1e300))
@@ -389,7 +393,7 @@ class RegressionEstimate(Coefficients):
             searched = (
                 representatives(subjects.keys, subjects.times) if traced else None
             )
-            return self.estimands(subjects, searched).band(alpha)
+            return self.estimands(subjects, searched).sides(alpha, wanted)
         limits = self.probability(self._wald_limits(subjects, alpha), subjects.times)
         if (unidentified := self.unidentified(subjects)).any():
             limits[:, unidentified] = self.profiled_limits(
@@ -420,11 +424,17 @@ class RegressionEstimate(Coefficients):
         return np.asarray(plain * leverages.widening(contrasts, alpha))
 
     def band(
-        self, subjects: CovariateRows, alpha: float, *, traced: bool = False
+        self,
+        subjects: CovariateRows,
+        alpha: float,
+        *,
+        traced: bool = False,
+        wanted: Booleans | bool = True,
     ) -> Floats:
         """F and its limits at times within the domain, as (3, times).
 
         Subjects that have `traced` a few curves at many times can share their searches.
+        Limits that are not `wanted`, as (2, subjects), may be left open.
         """
         margin = least_width(self.data.sample, alpha)
         if self.curves_by_profile and self.fit.parametric:
@@ -432,7 +442,9 @@ class RegressionEstimate(Coefficients):
             margin = 0
         estimate = self.cdf(subjects)
         placed = self.placements(subjects, np.array([0, 1]))
-        limits = [self._cdf_limits(placement, alpha, traced) for placement in placed]
+        limits = [
+            self._cdf_limits(placement, alpha, traced, wanted) for placement in placed
+        ]
         lower, upper = limits[0][0], limits[-1][1]
         lower = np.minimum(lower, estimate * (1 - margin))
         upper = np.maximum(upper, estimate + (1 - estimate) * margin)
@@ -562,33 +574,38 @@ class RegressionEstimate(Coefficients):
         upper limit the first at which it lies above.
         """
         count, steps = len(levels), np.linspace(0, 1, _BRACKETS)
+        reach = levels * (1 - 1e-14)
 
-        def band(rows: Integers, positions: Floats) -> Floats:
+        def placed(rows: Integers, positions: Floats) -> CovariateRows:
             taken = subjects.take(rows)
-            at = taken.at(self._search_scale(taken, positions))
-            return np.asarray(self.band(at, alpha)[1:] - levels[rows] * (1 - 1e-14))
+            return taken.at(self._search_scale(taken, positions))
 
-        rows = np.arange(count)
-        lower, upper = band(np.repeat(rows, _BRACKETS), np.tile(steps, count)).reshape(
-            2, count, -1
+        def excess(rows: Integers, positions: Floats, sides: Integers) -> Floats:
+            """Of the lower limit, on side 0, or of the upper, over the level."""
+            wanted = np.array([sides == 0, sides == 1])
+            found = self.band(placed(rows, positions), alpha, wanted=wanted)
+            return np.asarray(np.choose(sides, found[1:]) - reach[rows])
+
+        # Only the limit on the level's side of the curve can pass the level.
+        grid = np.repeat(np.arange(count), _BRACKETS), np.tile(steps, count)
+        short = self.cdf(placed(*grid)) < reach[grid[0]]
+        apart = (excess(*grid, 1 * short) < 0) == short
+        below, above = (
+            each.reshape(count, -1) for each in (apart & short, apart & ~short)
         )
         # For each limit, the first of the steps that lies beyond it.
-        below = np.maximum.accumulate(upper[:, ::-1] < 0, axis=1).sum(axis=1)
         beyond = np.append(
-            below, (np.maximum.accumulate(lower, axis=1) < 0).sum(axis=1)
+            np.maximum.accumulate(below[:, ::-1], axis=1).sum(axis=1),
+            (~np.maximum.accumulate(above, axis=1)).sum(axis=1),
         )
         limits = np.where(beyond == 0, -np.inf, np.inf)
         if len(sought := np.flatnonzero((beyond > 0) & (beyond < _BRACKETS))):
             rows, sides = sought % count, 1 - sought // count
-
-            def excess(positions: Floats, which: Integers) -> Floats:
-                return np.asarray(
-                    band(rows[which], positions)[sides[which], np.arange(len(which))]
-                )
-
             ends = steps[beyond[sought] - 1], steps[beyond[sought]]
             roots = rising_roots(
-                excess, *ends, 1e-5 if self.curves_by_profile else 1e-10
+                lambda at, which: excess(rows[which], at, sides[which]),
+                *ends,
+                1e-5 if self.curves_by_profile else 1e-10,
             )
             limits[sought] = self._search_scale(
                 subjects.take(rows), np.clip(roots, *ends)

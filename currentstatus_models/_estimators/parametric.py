@@ -70,8 +70,9 @@ def positive_times(
         return sample.with_counts(sample.events, sample.trials * ~early), ()
     if are_clean_controls and (~early).sum() < 2:
         raise EstimationError(
-            f"The {distribution} distribution needs at least two distinct times above"
-            " 0, as controls at 0 say nothing of its parameters. These data have one."
+            f"The {distribution} distribution needs at least two distinct positive"
+            " times, as controls at 0 say nothing of its parameters. These data have"
+            " one."
         )
     impossible = (
         events > _IMPOSSIBLE_PROPORTION * sample.events.sum()

@@ -125,11 +125,10 @@ class FamilyProfile(Uncertainty):
                 if axis.origin is not None
                 else 1e-6 * length + 1e-12 * np.abs(grid)
             )
-            before, after = (
-                self.curves.probabilities(*self._read(grid + sign * steps))
-                for sign in (-1, 1)
+            (before, _), (after, started) = (
+                self._read(grid + sign * steps) for sign in (-1, 1)
             )
-            return self.curves.rates(which, before, after, 2 * steps, length)
+            return self.curves.rates(which, before, after, 2 * steps, started, length)
 
         limits = self._traced(times, rates, alpha, simultaneous)[1:]
         _, lower, upper = finish(np.array([estimate, *limits]))

@@ -26,9 +26,7 @@ PointProbabilities: TypeAlias = Callable[
 ]
 
 UNBOUNDED: Range = (-np.inf, np.inf)
-# A limit this far out on the scale of the logit or the log counts as open.
-_OPEN_LOG = 30.0
-# So does one that is this many scales from its estimate,
+# A limit counts as open if it is this many scales from its estimate,
 _OPEN_DISTANCE = 1e4
 # and a quantile's that is this far beyond the examinations in log time.
 _OPEN_LOG_TIME = 14.0
@@ -120,7 +118,8 @@ class Estimand:
             found = expit(values) * (1 + 2 * least) - least
             return np.select([found < 1e-9 * least, found > 1 - 1e-15], [0, 1], found)
 
-        return cls(logits, count, (-_OPEN_LOG, _OPEN_LOG), inverse, (0, 1))
+        end = np.log1p(1 / least) - 1e-9
+        return cls(logits, count, (-end, end), inverse, (0, 1))
 
     @classmethod
     def of_unbounded(

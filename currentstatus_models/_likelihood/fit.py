@@ -269,6 +269,7 @@ class LikelihoodFit:
             np.repeat([-1.0, 1.0], count),
             top - factors * drops,
             np.concatenate([np.broadcast_to(end, count) for end in ends]),
+            self.theta,
         )
         found = searches.extremes(points, branches)
         # Clusters that have no events show their design effect only at the limit.

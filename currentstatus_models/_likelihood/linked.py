@@ -67,8 +67,9 @@ class LinkedModel(ProbabilityModel):
     def shifted_terms(
         self, theta: Floats, rows: RowIndex, counts: tuple[Floats, Floats], assay: Assay
     ) -> ShiftedTerms:
-        values, gradient = self.predictor(theta[None], rows)
-        gradient = np.vstack([gradient.reshape(len(theta), -1), np.ones(values.shape)])
+        # Only a linear predictor takes a random effect, so the points share a gradient.
+        values, gradient = self.predictor(theta, rows)
+        gradient = np.vstack([gradient, np.ones(values.shape[1])])
         likelihood = Likelihood(self.link, assay)
 
         def terms(shifts: Floats, observed: bool) -> RowTerms:

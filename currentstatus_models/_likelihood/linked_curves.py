@@ -9,8 +9,9 @@ import numpy as np
 
 from .._numerics.links import LINKS
 from .._numerics.splines import Axis
+from .._numerics.tails import TAILS
 from .._tools.aliases import Booleans, Floats, Integers
-from .asymptotes import FittedAsymptotes
+from .asymptotes import Asymptotes, FittedAsymptotes
 from .estimands import Estimand, PointProbabilities
 from .fit import LikelihoodFit
 from .model import Probabilities
@@ -71,34 +72,59 @@ class LinkedCurves:
     def rates(
         self,
         which: str,
-        before: PointProbabilities,
-        after: PointProbabilities,
+        before: Functions,
+        after: Functions,
         spans: Floats,
+        started: Booleans,
         length: float,
     ) -> Estimand:
-        """The "pdf" or the "hazard", from the curve at times short `spans` apart.
+        """The "pdf" or the "hazard", from the predictors at times short `spans` apart.
 
-        The working scale is the log. Under asymptotes a hundredth of a subject over the
-        `length` of the support is added first, as a smaller rise is lost in rounding.
+        The responders' hazard is h(predictor) times the predictor's slope, where h is
+        the hazard of G. Everyone's density is that times ceiling - F. The working scale
+        is the log. Under asymptotes a hundredth of a subject over the `length` of the
+        support is added first, as the rate can then be 0.
         """
         least = 1e-100
         if self.asymptotes is not None:
             least = 0.01 / (self.fit.likelihood.size * length)
+        levels = self.asymptotes or FittedAsymptotes(self.fit, Asymptotes())
 
         def logs(theta: Floats, rows: Integers) -> tuple[Floats, Floats]:
-            early, late = before(theta, rows), after(theta, rows)
-            rise = np.where(early[0] < 0.5, late[0] - early[0], early[1] - late[1])
-            rate = np.maximum(rise, 0) / spans[rows]
-            gradient = (late[2] - early[2]) / spans[rows, None]
-            if which == "hazard":
-                left = np.maximum((early[1] + late[1]) / 2, 1e-200)
-                gradient += (rate / left)[:, None] * (early[2] + late[2]) / 2
-                gradient /= left[:, None]
-                # Where nobody is left, the hazard has passed every bound.
-                rate = np.where(left > 1e-80, rate / left, 1e200)
+            (early, by_early), (late, by_late) = before(theta, rows), after(theta, rows)
+            slope = np.maximum(late - early, 0) / spans[rows] * started[rows]
+            by_slope = (by_late - by_early) * (started[rows] / spans[rows])[:, None]
+            log_survival, own, bend = TAILS[self.link][1]((early + late) / 2)
+            pull = (by_early + by_late) / 2
+            rate, gradient = (
+                own * slope,
+                (bend * slope)[:, None] * pull + own[:, None] * by_slope,
+            )
+            if which == "pdf" or self.asymptotes is not None:
+                survival = np.exp(np.maximum(log_survival, -200))
+                inner = Probabilities(
+                    1 - survival, survival, (own * survival)[:, None] * pull
+                )
+                _, left, by_cdf = levels.around(theta, inner)
+                by_ceiling = levels.around(
+                    theta, Probabilities(0 * own + 1, 0 * own, 0 * pull)
+                )[2]
+                factor = np.diff(levels.levels(theta), axis=0)[0] * survival
+                by_factor = by_ceiling - by_cdf
+                if which == "hazard":
+                    left = np.maximum(left, 1e-100)
+                    factor = factor / left
+                    by_factor = (by_factor + factor[:, None] * by_cdf) / left[:, None]
+                gradient = factor[:, None] * gradient + rate[:, None] * by_factor
+                rate = np.maximum(factor * rate, 0)
             return np.log(rate + least), gradient / (rate + least)[:, None]
 
-        ends = np.log(least) + 1e-6, np.log(0.1 / spans)
+        (centres,) = Estimand(logs, len(spans)).at(self.fit.points[:1])
+        lowest = np.minimum(centres, -np.log(length)) - 2 * _OPEN_PREDICTOR
+        ends = (
+            np.maximum(lowest, np.log(least) + 1e-6),
+            np.maximum(centres, -np.log(length)) + _OPEN_PREDICTOR,
+        )
         return Estimand(
             logs, len(spans), ends, lambda each: np.exp(each) - least, (0, np.inf)
         )

@@ -116,8 +116,8 @@ class RowTerms(NamedTuple):
     gradient: Floats
 
 
-# From shifts as (nodes, rows), and whether weights are the observed ones, to terms with
-# a height for each row. The last row of their gradient is that in the shift.
+# From shifts as (nodes, points, rows), and whether weights are the observed ones, to
+# terms with a height for each row. The last row of their gradient is that in the shift.
 ShiftedTerms: TypeAlias = Callable[[Floats, bool], RowTerms]
 
 
@@ -199,13 +199,19 @@ class ProbabilityModel(ABC):
     def shifted_terms(
         self, theta: Floats, rows: RowIndex, counts: tuple[Floats, Floats], assay: Assay
     ) -> ShiftedTerms:
-        """At one point."""
+        """At some points, as a function of the shifts."""
 
         def terms(shifts: Floats, _: bool) -> RowTerms:
             points = np.tile(theta, (len(shifts), 1))
-            probabilities = self.shifted_probabilities(points, rows, shifts).recorded(
-                assay
+            found = self.shifted_probabilities(
+                points, rows, shifts.reshape(len(points), -1)
             )
-            return binomial_terms(probabilities, counts, 0.1 / max(counts[1].sum(), 1))
+            parts = (
+                each.reshape(*shifts.shape[:2], *each.shape[1:])
+                for each in found.recorded(assay)
+            )
+            return binomial_terms(
+                Probabilities(*parts), counts, 0.1 / max(counts[1].sum(), 1)
+            )
 
         return terms

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,10 @@ _TOLERANCE = 1e-6
 _NEAR = 1e-4
 _ITERATIONS = 150
 _RESTARTS = 4
+# A search ends if so many steps move its function by less than this fraction of its
+# distance from the estimate, as on the way to a curve that jumps.
+_IDLE_STEPS = 12
+_IDLE_MOVE = 1e-4
 _CHUNK = 256
 
 
@@ -65,14 +69,15 @@ def _multiplier(
     slack: Floats, rows: Integers, gain: Floats, variance: Floats
 ) -> Floats:
     """The multiple of the function that uses up the slack and the gain."""
-    return np.sqrt(2 * np.maximum(slack[rows] + gain, 0) / variance)
+    return np.sqrt(2 * np.maximum(slack[rows] + gain, 0) / np.maximum(variance, 1e-200))
 
 
 @dataclass(frozen=True, eq=False)
 class Searches:
-    """Each pushes the function `which` by its sign, down to its one of the `levels`.
+    """Maximise `signs[i] * g(theta)` subject to `loglik(theta) >= levels[i]`.
 
-    It stops at its one of the `ends`, beyond which the limit counts as open.
+    Here g is the one of the `functions` numbered `which[i]`, and `top` is the estimate.
+    A search stops at its one of the `ends`, beyond which the limit counts as open.
     """
 
     likelihood: LogLikelihood
@@ -82,6 +87,12 @@ class Searches:
     signs: Floats
     levels: Floats
     ends: Floats
+    top: Floats
+
+    @cached_property
+    def _centres(self) -> Floats:
+        rows = np.arange(len(self.which))
+        return self._pushed(np.tile(self.top, (len(rows), 1)), rows)[0]
 
     def _pushed(self, theta: Floats, rows: Integers) -> tuple[Floats, Floats]:
         values, gradient = self.functions(theta, self.which[rows])
@@ -98,6 +109,7 @@ class Searches:
         best = Extremes(values.copy(), theta.copy())
         damping, factors = np.full(len(rows), 1e-9), np.zeros(len(rows))
         active = np.flatnonzero(values < ends)
+        marks, idle = values.copy(), np.zeros(len(rows))
         for _ in range(_ITERATIONS):
             if not len(active):
                 break
@@ -157,6 +169,11 @@ class Searches:
             )
             best.values[active[record]] = (values[active] + rest)[record]
             best.theta[active[record]] = theta[active[record]]
+            moves = np.abs(values - marks) > _IDLE_MOVE * np.abs(
+                values - self._centres[rows]
+            )
+            marks, idle = np.where(moves, values, marks), np.where(moves, 0, idle + 1)
+            ended |= idle[active] > _IDLE_STEPS
             active = active[~ended & (best.values[active] < ends[active])]
         return best
 
@@ -177,15 +194,13 @@ class Searches:
         return found.theta[better]
 
     def extremes(self, known: Floats, branches: Floats) -> Extremes:
-        """Search from the first `known` point and each of the `branches`.
+        """Search from the estimate and from each of the `branches`.
 
-        Then search again from any known or newly found point that promises more.
+        Then search again from any `known` or newly found point that promises more.
         """
         rows = np.arange(len(self.which))
-        top = np.tile(known[0], (len(rows), 1))
-        centres = self._pushed(top, rows)[0]
-        best = Extremes(centres.copy(), top.copy())
-        starts = np.vstack([known[:1], branches])
+        centres, starts = self._centres, np.vstack([self.top, branches])
+        best = Extremes(centres.copy(), np.tile(self.top, (len(rows), 1)))
         logliks = self.likelihood.loglik(starts)
         inside = logliks[:, None] > self.levels
         inside[0] = True

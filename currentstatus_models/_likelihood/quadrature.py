@@ -64,23 +64,26 @@ class Membership:
 
 @cache
 def _nodes(count: int) -> tuple[Floats, Floats]:
-    """As columns, with the log weights that integrate a density over root 2 pi."""
+    """On the first of three axes, with log weights for a density over root 2 pi."""
     points, plain = np.polynomial.hermite_e.hermegauss(count)
     logs = np.log(plain / plain.sum()) + points**2 / 2
-    return points[:, None], logs[:, None]
+    return points[:, None, None], logs[:, None, None]
 
 
 def group_modes(
-    terms: ShiftedTerms, block: GroupBlock, variance: float
+    terms: ShiftedTerms, block: GroupBlock, variances: Floats
 ) -> tuple[Floats, Floats]:
-    """Of each group's posterior, and the curvature there."""
-    modes = np.zeros(len(block.groups))
+    """The mode of each group's effect and the curvature there, as (points, groups).
+
+    The `variances` of the effects are (points, 1).
+    """
+    modes = np.zeros((len(variances), len(block.groups)))
     below, above = modes - np.inf, modes + np.inf
     for _ in range(_MODE_STEPS):
-        _, score, weight, gradient = terms(modes[None, block.member], True)
+        _, score, weight, gradient = terms(modes[None, :, block.member], True)
         along = gradient[..., -1, :]
-        slope = block.totals(score * along)[0] - modes / variance
-        curvature = np.maximum(block.totals(weight * along**2)[0], 0) + 1 / variance
+        slope = block.totals(score * along)[0] - modes / variances
+        curvature = np.maximum(block.totals(weight * along**2)[0], 0) + 1 / variances
         step = slope / curvature
         going = step**2 * curvature > 1e-6
         if not going.any():
@@ -95,59 +98,63 @@ def group_modes(
 
 @dataclass(frozen=True, eq=False)
 class Quadrature:
-    """The `effects` at the nodes and their posterior `weights`, as (nodes, groups)."""
+    """Adaptive Gauss-Hermite quadrature of some groups, at several points at once.
+
+    A group's likelihood is the integral of L(u) phi(u / s) / s over its effect u, where
+    s^2 is one of the `variances`, as (points, 1). The nodes are centred on the mode of
+    the integrand and scaled by its curvature there. The `effects` at the nodes and
+    their posterior `weights` are (nodes, points, groups), and `loglik` is (points,).
+    """
 
     block: GroupBlock
-    variance: float
+    variances: Floats
     modes: Floats
     effects: Floats
     weights: Floats
     terms: RowTerms
-    loglik: float
+    loglik: Floats
 
     @classmethod
     def of(
-        cls, terms: ShiftedTerms, block: GroupBlock, variance: float, nodes: int
+        cls, terms: ShiftedTerms, block: GroupBlock, variances: Floats, nodes: int
     ) -> "Quadrature":
-        modes, curvature = group_modes(terms, block, variance)
+        modes, curvature = group_modes(terms, block, variances)
         points, logs = _nodes(nodes)
         effects = modes + points / np.sqrt(curvature)
-        found = terms(effects[:, block.member], True)
-        logs = logs + block.totals(found.loglik) - effects**2 / (2 * variance)
+        found = terms(effects[..., block.member], True)
+        logs = logs + block.totals(found.loglik) - effects**2 / (2 * variances)
         top = logs.max(axis=0)
         weights = np.exp(logs - top)
         whole = weights.sum(axis=0)
-        loglik = np.sum(top + np.log(whole / np.sqrt(variance * curvature)))
-        return cls(
-            block, variance, modes, effects, weights / whole, found, float(loglik)
-        )
+        loglik = np.sum(top + np.log(whole / np.sqrt(variances * curvature)), axis=1)
+        return cls(block, variances, modes, effects, weights / whole, found, loglik)
 
     def mean(self, values: Floats) -> Floats:
-        """In each group, of values as (..., nodes, groups)."""
-        return np.asarray((values * self.weights).sum(axis=-2))
+        """In each group, of values as (..., nodes, points, groups)."""
+        return np.asarray((values * self.weights).sum(axis=-3))
 
     def row_mean(self, values: Floats) -> Floats:
         """The same in each row."""
-        return np.asarray((values * self.weights[:, self.block.member]).sum(axis=0))
+        return np.asarray((values * self.weights[..., self.block.member]).sum(axis=0))
 
     @cached_property
     def information(self) -> Floats:
-        """Each group's, of its effect with each parameter and itself: (all, groups)."""
+        """Of each effect with each parameter and itself, as (all, points, groups)."""
         _, _, weight, gradient = self.terms
         products = weight * gradient[..., -1, :]
         if gradient.ndim == 2:
-            return self.block.totals(gradient * self.row_mean(products))
-        return self.mean(self.block.totals(products * gradient.swapaxes(0, 1)))
+            return self.block.totals(gradient[:, None] * self.row_mean(products))
+        return self.mean(self.block.totals(products * np.moveaxis(gradient, -2, 0)))
 
     @cached_property
     def drift(self) -> Floats:
         """About how each effect falls as each parameter rises."""
-        own = np.maximum(self.information[-1], 0) + 1 / self.variance
+        own = np.maximum(self.information[-1], 0) + 1 / self.variances
         return np.asarray(self.information[:-1] / own)
 
     @cached_property
     def scores(self) -> Floats:
-        """In the parameters and then the variance, as (all, nodes, groups).
+        """In the parameters and then the variance, as (all, nodes, points, groups).
 
         The nodes drift with the parameters. That changes no mean, but takes most of the
         variation out of the scores, which few nodes then integrate well.
@@ -156,27 +163,37 @@ class Quadrature:
         scores = np.array(
             [self.block.totals(self.terms.score * row) for row in gradient]
         )
-        scores[:-1] -= self.drift[:, None] * (scores[-1] - self.effects / self.variance)
-        scores[-1] = (self.effects**2 / self.variance - 1) / (2 * self.variance)
+        scores[:-1] -= self.drift[:, None] * (
+            scores[-1] - self.effects / self.variances
+        )
+        scores[-1] = (self.effects**2 / self.variances - 1) / (2 * self.variances)
         return scores
 
     def observed_information(self) -> Floats:
-        """By Louis's formula: the mean information less the variance of the score."""
+        """By Louis's formula: the mean information less the variance of the score.
+
+        It is (points, all, all), and needs a gradient that the nodes share.
+        """
         _, _, weight, gradient = self.terms
-        scores, drift, variance = self.scores, self.drift, self.variance
-        centred = scores - self.mean(scores)[:, None]
-        found = -gram(centred.reshape(len(scores), -1), self.weights.ravel())
-        crossed = drift @ self.information[:-1].T
-        found[:-1, :-1] += (
-            gram(gradient[:-1], self.row_mean(weight)) - crossed - crossed.T
+        variances, count = self.variances, len(self.variances)
+        centred = np.moveaxis(self.scores - self.mean(self.scores)[:, None], 2, 0)
+        found = -gram(
+            centred.reshape(count, len(self.scores), -1),
+            self.weights.swapaxes(0, 1).reshape(count, -1),
         )
-        found[:-1, :-1] += gram(drift, self.information[-1] + 1 / variance)
-        shared = drift @ self.mean(self.effects) / variance**2
-        found[-1, :-1] += shared
-        found[:-1, -1] += shared
-        found[-1, -1] += (
-            np.sum(self.mean(self.effects**2) / variance - 0.5) / variance**2
+        drift = self.drift.swapaxes(0, 1)
+        crossed = drift @ np.moveaxis(self.information[:-1], 0, -1)
+        found[:, :-1, :-1] += (
+            gram(gradient[:-1], self.row_mean(weight))
+            + gram(drift, self.information[-1] + 1 / variances)
+            - crossed
+            - crossed.swapaxes(1, 2)
         )
+        shared = (drift * self.mean(self.effects)[:, None]).sum(axis=2) / variances**2
+        found[:, -1, :-1] += shared
+        found[:, :-1, -1] += shared
+        own = (self.mean(self.effects**2) / variances - 0.5) / variances**2
+        found[:, -1, -1] += own.sum(axis=1)
         return found
 
 
@@ -191,7 +208,11 @@ def group_sides(
     """
 
     def at(effects: Floats) -> tuple[Floats, RowTerms]:
-        found = terms(effects[:, block.member], True)
+        both = terms(effects[:, None, block.member], True)
+        gradient = both.gradient if both.gradient.ndim == 2 else both.gradient[:, 0]
+        found = RowTerms(
+            both.loglik[:, 0], both.score[:, 0], both.weight[:, 0], gradient
+        )
         return block.totals(found.loglik) - effects**2 / (2 * variance), found
 
     def curvatures(found: RowTerms) -> Floats:

@@ -32,6 +32,8 @@ WIDEST = 20.0
 # The derivatives in the variance are taken at no less than this share of its unit.
 _LEAST = 1e-5
 _KEPT = 64
+# Points times nodes times rows that are handled at a time.
+_BATCH = 30_000
 NODES = (7, 11, 17, 25, 41, 71)
 # On so few rows, one and two more rungs of nodes cost little.
 _SMALL = np.array([20_000, 500])
@@ -62,9 +64,9 @@ class Working(NamedTuple):
     shared: Floats
     own: Floats
 
-    def marginal(self, variance: float) -> Floats:
+    def marginal(self, variance: Floats | float) -> Floats:
         """Of the parameters, once the groups have taken their part."""
-        taken = gram(self.shared.T, variance / (1 + variance * self.own))
+        taken = gram(self.shared.swapaxes(-1, -2), variance / (1 + variance * self.own))
         return np.asarray(self.within - taken)
 
 
@@ -149,77 +151,99 @@ class MixedLikelihood(LogLikelihood):
     def holding(self, variance: Floats | float) -> MixedLikelihood:
         return replace(self, held=float(variance))
 
-    def _lifted(self, theta: Floats) -> float:
-        return max(float(self.variance(theta)), _LEAST * self.unit)
+    def _lifted(self, theta: Floats) -> Floats:
+        """The variance at which derivatives are taken, as (points, 1)."""
+        return np.maximum(self.variance(theta), _LEAST * self.unit)[:, None]
 
     def _blocks(self, theta: Floats) -> Iterator[tuple[ShiftedTerms, GroupBlock]]:
         for block in self.members.blocks:
             counts = self.events[block.rows], self.trials[block.rows]
-            point = theta[: self.count]
+            point = theta[:, : self.count]
             yield self.model.shifted_terms(point, block.rows, counts, self.assay), block
 
     def _integrals(self, theta: Floats) -> Iterator[Quadrature]:
         # So near a variance of 0, each posterior is normal.
-        nodes = self.nodes if self.variance(theta) > 0 else 3
+        nodes = self.nodes if self.variance(theta).any() else 3
         for terms, block in self._blocks(theta):
             yield Quadrature.of(terms, block, self._lifted(theta), nodes)
+
+    def _working(
+        self, theta: Floats, modes: Floats, columns: Floats | None = None
+    ) -> Working:
+        """At several points, each with its groups' `modes`."""
+        size = self.count + (0 if columns is None else len(columns))
+        within = np.zeros((len(theta), size, size))
+        crossed = np.zeros((len(theta), self.members.count, size + 1))
+        for terms, block in self._blocks(theta):
+            found = terms(modes[None, :, block.groups[block.member]], False)
+            gradient = found.gradient.reshape(-1, self.count + 1, len(block.rows))
+            own, shift, weight = gradient[:, :-1], gradient[:, -1:], found.weight[0]
+            if columns is not None:
+                own = np.hstack([own, columns[:, block.rows] * shift])
+            within += gram(own, weight)
+            products = np.hstack([own, shift]) * (weight[:, None] * shift)
+            crossed[:, block.groups] = block.totals(products).swapaxes(1, 2)
+        return Working(within, crossed[..., :-1], crossed[..., -1])
 
     def working(
         self, theta: Floats, modes: Floats, columns: Floats | None = None
     ) -> Working:
-        """Any `columns` are further covariates, whose parameters come last."""
-        size = self.count + (0 if columns is None else len(columns))
-        within = np.zeros((size, size))
-        crossed = np.zeros((self.members.count, size + 1))
-        for terms, block in self._blocks(theta):
-            found = terms(modes[None, block.groups[block.member]], False)
-            gradient = found.gradient.reshape(self.count + 1, -1)
-            weight = found.weight[0]
-            if columns is not None:
-                added = columns[:, block.rows] * gradient[-1]
-                gradient = np.vstack([gradient[:-1], added, gradient[-1]])
-            within += gram(gradient[:-1], weight)
-            crossed[block.groups] = block.totals(gradient * (weight * gradient[-1])).T
-        return Working(within, crossed[:, :-1], crossed[:, -1])
+        """At one point. The parameters of any further `columns` come last."""
+        return Working(
+            *(part[0] for part in self._working(theta[None], modes[None], columns))
+        )
 
-    def _at(self, theta: Floats, observed: bool) -> tuple[float, Floats, Floats]:
+    def _at(self, theta: Floats, observed: bool) -> Terms:
         """The rows' terms, with the variance itself as the last parameter."""
-        variance, size = self._lifted(theta), self.count + 1
-        loglik, score, information = 0.0, np.zeros(size), np.zeros((size, size))
-        modes = np.zeros(self.members.count)
+        variances, size = self._lifted(theta), self.count + 1
+        loglik, score = np.zeros(len(theta)), np.zeros((len(theta), size))
+        information = np.zeros((len(theta), size, size))
+        modes = np.zeros((len(theta), self.members.count))
         for found in self._integrals(theta):
             loglik += found.loglik
-            score += found.mean(found.scores).sum(axis=1)
-            modes[found.block.groups] = found.modes
+            score += found.mean(found.scores).sum(axis=2).T
+            modes[:, found.block.groups] = found.modes
             if observed:
                 information += found.observed_information()
         if not observed:
-            working = self.working(theta, modes)
-            weights = working.own / (1 + variance * working.own)
-            information[:-1, :-1] = working.marginal(variance)
-            information[-1, -1] = weights @ weights / 2
-        lift = variance - float(self.variance(theta))
-        return loglik - lift * score[-1], score + lift * information[-1], information
+            working = self._working(theta, modes)
+            weights = working.own / (1 + variances * working.own)
+            information[:, :-1, :-1] = working.marginal(variances)
+            information[:, -1, -1] = (weights**2).sum(axis=1) / 2
+        lift = variances - self.variance(theta)[:, None]
+        return Terms(
+            loglik - lift[:, 0] * score[:, -1],
+            score + lift * information[:, -1],
+            information,
+        )
 
     @cached_property
-    def _latest(self) -> dict[tuple[bytes, bool], tuple[float, Floats, Floats]]:
+    def _latest(self) -> dict[tuple[bytes, bool], tuple[Floats, ...]]:
         return {}
 
-    def _kept(self, theta: Floats, observed: bool) -> tuple[float, Floats, Floats]:
+    def _kept(self, theta: Floats, observed: bool) -> Terms:
         """Every search starts at the maximum, and ends by looking again."""
-        latest, key = self._latest, (theta.tobytes(), observed)
-        latest[key] = latest.pop(key) if key in latest else self._at(theta, observed)
-        if len(latest) > _KEPT:
-            del latest[next(iter(latest))]
-        return latest[key]
+        latest, keys = self._latest, [(point.tobytes(), observed) for point in theta]
+        new = list(
+            {key: row for row, key in enumerate(keys) if key not in latest}.values()
+        )
+        size = max(_BATCH // (self.nodes * len(self.trials)), 1)
+        for rows in (new[start : start + size] for start in range(0, len(new), size)):
+            found = zip(*self._at(theta[rows], observed), strict=True)
+            latest.update(zip((keys[row] for row in rows), found, strict=True))
+        for key in keys:
+            latest[key] = latest.pop(key)
+        terms = Terms(*map(np.array, zip(*(latest[key] for key in keys), strict=True)))
+        for key in list(latest)[:-_KEPT]:
+            del latest[key]
+        return terms
 
     def loglik(self, theta: Floats) -> Floats:
         return self.summed(theta, observed=True).loglik
 
     def summed(self, theta: Floats, *, observed: bool = False) -> Terms:
         observed = observed and self.model.has_observed_weights
-        each = zip(*(self._kept(point, observed) for point in theta), strict=True)
-        loglik, score, information = map(np.array, each)
+        loglik, score, information = self._kept(theta, observed)
         slope = self.variance(theta) + self.unit
         score[:, -1] *= slope
         information[:, -1] *= slope[:, None]
@@ -240,28 +264,28 @@ class MixedLikelihood(LogLikelihood):
         parts = np.zeros((groups, self.count + 1))
         pulls = np.zeros(len(self.trials))
         # Undoes the lift of a variance of 0.
-        shrink = float(self.variance(theta)) / self._lifted(theta)
-        for found in self._integrals(theta):
+        shrink = float(self.variance(theta) / self._lifted(theta[None])[0, 0])
+        for found in self._integrals(theta[None]):
             at, (_, score, _, gradient) = found.block.groups, found.terms
-            modes[at], means[at] = found.modes, found.mean(found.effects)
+            (modes[at],), (means[at],) = found.modes, found.mean(found.effects)
             centred = found.effects - means[at]
-            errors[at] = np.sqrt(shrink * found.mean(centred**2))
-            jacobian[at] = (
-                shrink * (found.mean(found.scores[:-1] * centred) - found.drift).T
-            )
-            parts[at] = found.mean(found.scores).T
-            pulls[found.block.rows] = found.row_mean(score * gradient[..., -1, :])
+            errors[at] = np.sqrt(shrink * found.mean(centred**2)[0])
+            moves = found.mean(found.scores[:-1] * centred) - found.drift
+            jacobian[at] = shrink * moves[:, 0].T
+            parts[at] = found.mean(found.scores)[:, 0].T
+            (pulls[found.block.rows],) = found.row_mean(score * gradient[..., -1, :])
         return GroupEffects(
             shrink * modes, shrink * means, errors, jacobian, parts, pulls
         )
 
     def sides(self, theta: Floats, modes: Floats) -> tuple[Floats, Floats]:
         """The effects' errors and jacobians, for limits below and above their modes."""
-        errors = np.full((2, self.members.count), np.sqrt(self._lifted(theta)))
+        variance = float(self._lifted(theta[None])[0, 0])
+        errors = np.full((2, self.members.count), np.sqrt(variance))
         drifts = np.zeros((*errors.shape, self.count))
-        for terms, block in self._blocks(theta):
+        for terms, block in self._blocks(theta[None]):
             errors[:, block.groups], drifts[:, block.groups] = group_sides(
-                terms, block, self._lifted(theta), modes[block.groups]
+                terms, block, variance, modes[block.groups]
             )
         return errors, -drifts
 

@@ -199,7 +199,7 @@ def test_a_comparison_says_which_fit_was_corrected(order):
         name: build("y ~ x", weibull(), time="t", model="aft", sensitivity=rate).fit()
         for name, rate in [("corrected", 0.95), ("plain", 1)][::order]
     }
-    content = compare(fits)._content(0.05, None)
+    content = compare(fits)._summary(0.05, None)
     assert "Fit corrected: Estimates were corrected" in content.opening
     assert content.opening.count("We analysed") == 1
     assert "given the covariates" in content.opening

@@ -208,7 +208,7 @@ def test_a_real_gap_is_still_named():
 def test_controls_and_one_dose():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        with pytest.raises(EstimationError, match="two distinct times above 0"):
+        with pytest.raises(EstimationError, match="two distinct positive times"):
             curve(assay({"A": 2}, [0, 1])).fit("weibull")
 
 
