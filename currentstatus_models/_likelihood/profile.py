@@ -72,6 +72,26 @@ def _multiplier(
     return np.sqrt(2 * np.maximum(slack[rows] + gain, 0) / np.maximum(variance, 1e-200))
 
 
+def _missing_curvature(
+    known: Floats, extra: Floats, step: Floats, change: Floats
+) -> Floats:
+    """The `extra` curvature, with what a `step` showed the `known` one to lack.
+
+    Fisher's information leaves out the bend of the function and of the residuals, and
+    steps then overshoot from side to side. The symmetric rank-one update matches the
+    `change` in the gradient, and is made only where it adds curvature.
+    """
+    expected = ((known + extra) @ step[:, :, None])[:, :, 0]
+    rest = np.clip(change - expected, -1e100, 1e100)
+    along, usual = (rest * step).sum(axis=1), (expected * step).sum(axis=1)
+    lacks = (along > 0.2 * usual) & (usual > 1e-12) & (along < 100 * usual)
+    rest = rest * lacks[:, None]
+    return np.asarray(
+        extra
+        + rest[:, :, None] * rest[:, None] / np.where(lacks, along, 1)[:, None, None]
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Searches:
     """Maximise `signs[i] * g(theta)` subject to `loglik(theta) >= levels[i]`.
@@ -110,6 +130,7 @@ class Searches:
         damping, factors = np.full(len(rows), 1e-9), np.zeros(len(rows))
         active = np.flatnonzero(values < ends)
         marks, idle = values.copy(), np.zeros(len(rows))
+        extra = 0 * curvature
         for _ in range(_ITERATIONS):
             if not len(active):
                 break
@@ -129,7 +150,7 @@ class Searches:
                 bounds,
                 here,
                 slopes,
-                curvature[active],
+                curvature[active] + extra[active],
                 damping[active],
                 held,
                 partial(_multiplier, slack),
@@ -145,6 +166,14 @@ class Searches:
             rise = further[0] - values[active]
             better = found.loglik + factor * rise >= loglik[active] * (1 + 1e-13)
             better |= (rise > 0) & (found.loglik >= levels[active])
+            change = slopes[..., 0] - found.score
+            change += factor[:, None] * (slopes[..., 1] - further[1])
+            extra[active] = _missing_curvature(
+                found.information,
+                extra[active] / 2,
+                (trial - here) * better[:, None],
+                change,
+            )
             for kept, new in zip(
                 (theta, *terms, *pushed), (trial, *found, *further), strict=True
             ):
@@ -160,6 +189,12 @@ class Searches:
             )
             damping[active] = next_damping(damping[active], better & ~stuck)
             ended = (near & (gain < _TOLERANCE)) | (stuck & (damping[active] > 1e6))
+            moves = np.abs(values - marks) > _IDLE_MOVE * np.abs(
+                values - self._centres[rows]
+            )
+            marks, idle = np.where(moves, values, marks), np.where(moves, 0, idle + 1)
+            ended |= idle[active] > _IDLE_STEPS
+            near |= ended & (slack < 0) & (slack > -100 * _NEAR) & (factor > 0)
             # So near the level, the multiplier says what the rest of the way brings.
             rest = np.where(ended, slack, np.minimum(slack, 0)) / np.where(
                 near, factor, np.inf
@@ -169,11 +204,6 @@ class Searches:
             )
             best.values[active[record]] = (values[active] + rest)[record]
             best.theta[active[record]] = theta[active[record]]
-            moves = np.abs(values - marks) > _IDLE_MOVE * np.abs(
-                values - self._centres[rows]
-            )
-            marks, idle = np.where(moves, values, marks), np.where(moves, 0, idle + 1)
-            ended |= idle[active] > _IDLE_STEPS
             active = active[~ended & (best.values[active] < ends[active])]
         return best
 
@@ -205,6 +235,8 @@ class Searches:
         inside = logliks[:, None] > self.levels
         inside[0] = True
         places, owners = np.nonzero(inside)
+        # Only the given points can lie in other basins than those just searched.
+        given = slice(1, 0 if self.likelihood.is_concave else len(known))
         known = np.vstack([known, self._improve(best, owners, starts[places])])
         drops = logliks[0] - self.levels
         for _ in range(_RESTARTS):
@@ -216,11 +248,10 @@ class Searches:
             reach = self._pushed(points, np.repeat(rows, len(known)))[0].reshape(
                 slack.shape
             )
-            if not self.likelihood.is_concave:
-                # Another start may lead about as far as the top did, for its slack.
-                reach += spans[:, None] * np.sqrt(
-                    np.clip(slack / drops[:, None] - 1e-3, 0, 1)
-                )
+            # Such a start may lead about as far as the top did, for its slack.
+            room = np.clip(slack[:, given] / drops[:, None] - 1e-3, 0, 1)
+            reach[:, given] += spans[:, None] * np.sqrt(room)
+            given = slice(0)
             reach[slack < -_NEAR] = -np.inf
             again = (reach.max(axis=1) > best.values + 1e-3 * spans) & (
                 best.values < self.signs * self.ends
