@@ -80,6 +80,8 @@ class Estimand:
     searched : ndarray of int, optional
         The functions whose limits are searched for, if not all. The others must lie
         near them, as they are read at the points that those searches find.
+    starts : ndarray, optional
+        Further points from which the searches may begin again.
     """
 
     functions: Functions
@@ -89,6 +91,7 @@ class Estimand:
     bounds: Range = UNBOUNDED
     is_tested: Booleans | bool = False
     searched: Integers | None = None
+    starts: Floats | None = None
 
     def at(self, points: Floats) -> Floats:
         """All values on the working scale, as (points, count)."""

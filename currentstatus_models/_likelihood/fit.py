@@ -392,6 +392,8 @@ class LikelihoodFit:
         if not count:
             return np.empty((3, 0))
         starts = self.memo.get(f"starts {key}", lambda: self._starts(*key))
+        if estimand.starts is not None:
+            starts = np.vstack([starts, estimand.starts])
         factors = factors * np.where(estimand.is_tested, 1, self.small_sample_factor)
         factors = np.broadcast_to(factors, (2, count))
         ends = np.array([np.broadcast_to(end, count) for end in estimand.ends])
