@@ -183,7 +183,6 @@ class CurveEstimands:
                 self.profiling.link, marginal, self._group_sd(theta)
             )
 
-        estimand = self._curves.quantiles(
-            first, last, levels, axis, conditional if self.is_marginal else None
+        return self._curves.quantile_limits(
+            first, last, levels, axis, alpha, conditional if self.is_marginal else None
         )
-        return self._fit.profile(estimand, alpha)

@@ -439,7 +439,7 @@ class RegressionEstimate(Coefficients):
         margin = least_width(self.data.sample, alpha)
         if self.curves_by_profile and self.fit.parametric:
             # A law's profile does speak about tails in which nobody was seen.
-            margin = 0
+            margin *= 1e-4
         estimate = self.cdf(subjects)
         placed = self.placements(subjects, np.array([0, 1]))
         limits = [

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from .._likelihood.asymptotes import NAMES
-from .._likelihood.estimands import quantile_reach
 from .._likelihood.hypotheses import HypothesisTest
+from .._likelihood.linked_curves import quantile_reach
 from .._numerics.links import LINKS
 from .._numerics.splines import Axis
 from .._tools.aliases import Floats

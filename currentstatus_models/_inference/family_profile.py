@@ -155,7 +155,7 @@ class FamilyProfile(Uncertainty):
         first, last = (
             self._read(0 * levels + end)[0] for end in (axis.lower, axis.upper)
         )
-        return self._fit.profile(curves.quantiles(first, last, levels, axis), alpha)
+        return curves.quantile_limits(first, last, levels, axis, alpha)
 
     def quantile_limits(
         self, band: Band, levels: Floats, grid: Floats

@@ -12,7 +12,6 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import expit
 
-from .._numerics.splines import Axis
 from .._tools.aliases import Booleans, Floats, Function, Integers
 from .model import Parameters
 from .profile import Functions, differenced
@@ -26,10 +25,8 @@ PointProbabilities: TypeAlias = Callable[
 ]
 
 UNBOUNDED: Range = (-np.inf, np.inf)
-# A limit counts as open if it is this many scales from its estimate,
-_OPEN_DISTANCE = 1e4
-# and a quantile's that is this far beyond the examinations in log time.
-_OPEN_LOG_TIME = 14.0
+# A limit counts as open if it is this many scales from its estimate.
+OPEN_DISTANCE = 1e4
 
 
 def finish(limits: Floats, bounds: Range = UNBOUNDED) -> Floats:
@@ -78,6 +75,9 @@ class Estimand:
     searched : ndarray of int, optional
         The functions whose limits are searched for, if not all. The others must lie
         near them, as they are read at the points that those searches find.
+    directions : ndarray of shape (2, count, parameters), optional
+        For each lower and upper limit, the gradient whose design effect it allows for,
+        if not that of the function itself.
     starts : ndarray, optional
         Further points from which the searches may begin again.
     """
@@ -89,7 +89,23 @@ class Estimand:
     bounds: Range = UNBOUNDED
     is_tested: Booleans | bool = False
     searched: Integers | None = None
+    directions: Floats | None = None
     starts: Floats | None = None
+
+    @property
+    def each_end(self) -> Floats:
+        """The `ends` of every function, as (2, count)."""
+        return np.array([np.broadcast_to(end, self.count) for end in self.ends])
+
+    def take(self, numbers: Integers) -> Estimand:
+        """Some of the functions, for a search on the working scale."""
+        lowest, highest = self.each_end[:, numbers]
+        return Estimand(
+            lambda theta, which: self.functions(theta, numbers[which]),
+            len(numbers),
+            (lowest, highest),
+            directions=None if self.directions is None else self.directions[:, numbers],
+        )
 
     def at(self, points: Floats) -> Floats:
         """All values on the working scale, as (points, count)."""
@@ -138,7 +154,7 @@ class Estimand:
         A change of `scale` from their `estimates` should be one that matters.
         """
         centre = np.where(np.isfinite(estimates), estimates, 0)
-        scales, end = np.broadcast_to(scale, centre.shape), np.arctan(_OPEN_DISTANCE)
+        scales, end = np.broadcast_to(scale, centre.shape), np.arctan(OPEN_DISTANCE)
 
         def angles(theta: Floats, which: Integers) -> Floats:
             distances = values(theta, which) - centre[which]
@@ -148,47 +164,12 @@ class Estimand:
             differenced(angles, parameters),
             len(centre),
             (-end, end),
-            lambda found: centre + scales * _tangent(found, end),
+            lambda found: centre + scales * open_tangent(found, end),
             bounds,
         )
 
-    @classmethod
-    def of_quantiles(
-        cls,
-        distances: Callable[[Floats, Integers], tuple[Floats, Floats, Floats]],
-        count: int,
-        axis: Axis,
-        parameters: Parameters,
-    ) -> Estimand:
-        """The times at which linear predictors reach given values.
 
-        `distances` gives how far each predictor is below its value at the start of the
-        `axis`, and how much it rises along the axis. The working scale is the angle of
-        the two about the middle of the axis, which unlike the time stays finite for a
-        flat line. For a level beyond a floor or a ceiling, the distance and the
-        quantile are infinite. A third number, by how much the level lies beyond, is
-        added to the angle and leads the search towards curves that reach the level.
-        """
-        end = np.arctan(quantile_reach(axis))
-
-        def angles(theta: Floats, which: Integers) -> Floats:
-            distance, rise, beyond = distances(theta, which)
-            return np.arctan2(distance - rise / 2, np.maximum(rise, 0)) + beyond
-
-        def inverse(found: Floats) -> Floats:
-            positions = 0.5 + _tangent(found, end)
-            times = axis.times(np.clip(positions, -1e100, 1e100))
-            return np.where(np.isinf(positions), positions, times)
-
-        return cls(differenced(angles, parameters), count, (-end, end), inverse)
-
-
-def quantile_reach(axis: Axis) -> float:
-    """From the middle of the axis, in its lengths, to where a quantile is open."""
-    return _OPEN_DISTANCE if axis.origin is None else 0.5 + _OPEN_LOG_TIME / axis.length
-
-
-def _tangent(angles: Floats, end: float) -> Floats:
+def open_tangent(angles: Floats, end: float) -> Floats:
     """Infinite beyond the `end` on either side."""
     inside = np.tan(np.clip(angles, -end, end))
     return np.where(np.abs(angles) >= end, np.copysign(np.inf, angles), inside)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtri, fdtri
 
 from .._sample.counts import Dispersion
-from .._tools.aliases import Booleans, Floats, Integers
+from .._tools.aliases import Booleans, Floats
 from .._tools.memo import Memo
 from .clusters import Leverages, working_covariance
 from .covariance import sandwich, scaled_inverse, unit_terms, whitened
@@ -18,7 +18,7 @@ from .estimands import Estimand, finish
 from .hypotheses import satterthwaite_df
 from .log_likelihood import LogLikelihood
 from .maximum import maximise
-from .profile import Extremes, Functions, Searches, linear
+from .profile import Extremes, Searches, linear
 from .wald import Corrector, Wald
 
 # Where a contrast rests on fewer events than this, its empirical variance is unsteady.
@@ -200,6 +200,11 @@ class LikelihoodFit:
             return 1.0
         return float(np.trace(working_covariance(survey, *units)) / modelled)
 
+    @property
+    def has_design_effects(self) -> bool:
+        """Whether each estimand has a variance inflation of its own."""
+        return self.likelihood.survey is not None or self.likelihood.assay.uncertain
+
     def inflation(
         self, contrasts: Floats, null: Floats, *, for_limits: bool = False
     ) -> Inflation:
@@ -209,8 +214,7 @@ class LikelihoodFit:
         the `null` point.
         """
         likelihood, factor = self.likelihood, self.dispersion.factor
-        plain = likelihood.survey is None and not likelihood.assay.uncertain
-        if plain or not contrasts.any():
+        if not self.has_design_effects or not contrasts.any():
             return Inflation(factor, len(contrasts), self.df)
         white = whitened(contrasts, self.inverse)
         effects = white @ self.covariance @ white.T
@@ -236,55 +240,61 @@ class LikelihoodFit:
             return float(factor * chdtri(dimension, alpha) / 2)
         return float(factor * dimension * fdtri(dimension, df, 1 - alpha) / 2)
 
-    def extremes(
+    def _extremes(
         self,
-        functions: Functions,
-        count: int,
+        estimand: Estimand,
         alpha: float,
-        ends: tuple[Floats | float, Floats | float] = (-np.inf, np.inf),
-        dimension: int = 1,
-        factors: Floats | float = 1.0,
-        starts: Floats | None = None,
+        dimension: int,
+        factors: Floats,
+        starts: Floats,
     ) -> Extremes:
-        """The lower limits of so many functions, and then the upper ones.
+        """The lower limits and then the upper ones, on the estimand's working scale.
 
-        A search stops at the `ends`. The limits hold at once for all functions of that
-        `dimension` of the parameters. `factors` multiply the functions' variances, and
-        may have a row for each side. The searches may begin again from any of the fit's
+        `factors` are (2, count). The searches may begin again from any of the fit's
         `points` and of the further `starts`.
         """
-        likelihood = self._searched
-        points = self.points if starts is None else np.vstack([self.points, starts])
-        which = np.arange(count)
-        gradient = functions(np.tile(self.theta, (count, 1)), which)[1]
-        alone = [self._drop(row, self.theta, alpha, dimension) for row in gradient]
-        top, both = likelihood.loglik(self.points[:1]), np.tile(which, 2)
-        drops, factors = np.tile(alone, 2), np.broadcast_to(factors, (2, count)).ravel()
+        likelihood, count = self._searched, estimand.count
+        points, factors = np.vstack([self.points, starts]), factors.ravel()
+        if (directions := estimand.directions) is None:
+            directions = estimand.functions(
+                np.tile(self.theta, (count, 1)), np.arange(count)
+            )[1]
+        directions = directions.reshape(-1, len(self.theta))
+        drops = np.array(
+            [self._drop(row, self.theta, alpha, dimension) for row in directions]
+        )
+        drops, top = np.resize(drops, 2 * count), likelihood.loglik(self.points[:1])
         branches = self._branches(points, float(np.median(factors * drops)))
         searches = Searches(
             likelihood,
             likelihood.parameters,
-            functions,
-            both,
+            estimand.functions,
+            np.tile(np.arange(count), 2),
             np.repeat([-1.0, 1.0], count),
             top - factors * drops,
-            np.concatenate([np.broadcast_to(end, count) for end in ends]),
+            estimand.each_end.ravel(),
             self.theta,
         )
         found = searches.extremes(points, branches)
         # Clusters that have no events show their design effect only at the limit.
-        rows = np.flatnonzero(np.tile([self._is_blind(row) for row in gradient], 2))
+        rows = np.flatnonzero(
+            np.resize([self._is_blind(row) for row in directions], 2 * count)
+        )
         for _ in range(_RAISES if len(rows) else 0):
             again = [
-                self._drop(gradient[both[row]], found.theta[row], alpha, dimension)
+                self._drop(
+                    directions[row % len(directions)],
+                    found.theta[row],
+                    alpha,
+                    dimension,
+                )
                 for row in rows
             ]
             if np.all(1.02 * drops[rows] > again):
                 break
             drops[rows] = np.maximum(drops[rows], again)
-            found = replace(searches, levels=top - factors * drops).extremes(
-                points, branches
-            )
+            searches = replace(searches, levels=top - factors * drops)
+            found = searches.extremes(points, branches)
         return found
 
     def _branches(self, points: Floats, drop: float) -> Floats:
@@ -395,15 +405,9 @@ class LikelihoodFit:
             np.maximum(bounds.lower, self.theta - reach)[places],
             np.minimum(bounds.upper, self.theta + reach)[places],
         )
-        found = self.extremes(
-            linear(np.eye(len(self.theta))[places]),
-            len(places),
-            alpha,
-            ends,
-            dimension,
-            np.repeat(factors, len(places) // 2),
-            self._restricted_fits,
-        )
+        estimand = Estimand(linear(np.eye(len(self.theta))[places]), len(places), ends)
+        each = np.tile(np.repeat(factors, len(places) // 2), (2, 1))
+        found = self._extremes(estimand, alpha, dimension, each, self._restricted_fits)
         return np.vstack([self._restricted_fits, found.theta])
 
     def profile(
@@ -430,29 +434,21 @@ class LikelihoodFit:
             starts = np.vstack([starts, estimand.starts])
         factors = factors * np.where(estimand.is_tested, 1, self.small_sample_factor)
         factors = np.broadcast_to(factors, (2, count))
-        ends = np.array([np.broadcast_to(end, count) for end in estimand.ends])
         (values,) = estimand.at(self.points[:1])
         limits, points = np.array([values, values]), []
         searched = np.arange(count) if estimand.searched is None else estimand.searched
         for part in np.array_split(searched, len(searched) // _FUNCTIONS_AT_ONCE + 1):
-            found = self.extremes(
-                _selected(estimand.functions, part),
-                len(part),
-                alpha,
-                (ends[0, part], ends[1, part]),
-                dimension,
-                factors[:, part],
-                starts,
+            found = self._extremes(
+                estimand.take(part), alpha, dimension, factors[:, part], starts
             )
             limits[:, part] = found.values.reshape(2, -1)
             points.append(found.theta)
         if len(others := np.setdiff1d(np.arange(count), searched)):
             read = np.vstack([estimand.at(point[None]) for point in np.vstack(points)])
             limits[:, others] = read.min(axis=0)[others], read.max(axis=0)[others]
-        limits[0, limits[0] <= ends[0]], limits[1, limits[1] >= ends[1]] = (
-            -np.inf,
-            np.inf,
-        )
+        outwards = np.array([[-1], [1]])
+        is_open = outwards * limits >= outwards * estimand.each_end
+        limits = np.where(is_open, outwards * np.inf, limits)
         return finish(estimand.inverse(np.vstack([values, limits])), estimand.bounds)
 
     def parameter_limits(self, alpha: float) -> Floats:
@@ -466,7 +462,3 @@ class LikelihoodFit:
             linear(rows), len(rows), ends, bounds=(bounds.lower, np.inf)
         )
         return self.profile(estimand, alpha)[1:]
-
-
-def _selected(functions: Functions, numbers: Integers) -> Functions:
-    return lambda theta, which: functions(theta, numbers[which])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,13 +12,26 @@ from .._numerics.splines import Axis
 from .._numerics.tails import TAILS
 from .._tools.aliases import Booleans, Floats, Integers
 from .asymptotes import Asymptotes, FittedAsymptotes
-from .estimands import Estimand, PointProbabilities
+from .estimands import OPEN_DISTANCE, Estimand, PointProbabilities, open_tangent
 from .fit import LikelihoodFit
 from .model import Probabilities
-from .profile import Functions
+from .profile import Functions, differenced, linear
 
 # A limit this far beyond 0 and the estimate, on the scale of the link, counts as open.
 _OPEN_PREDICTOR = 30.0
+# So does a quantile's that is this far beyond the examinations in log time.
+_OPEN_LOG_TIME = 14.0
+# Stands for the predictor of a level that is never reached; a real one is below 700.
+_NEVER = 1000.0
+_DESIGN_ROUNDS = 3
+
+# At each point, the conditional predictor that has some marginal one.
+Conditional = Callable[[Floats, Floats], Floats]
+
+
+def quantile_reach(axis: Axis) -> float:
+    """From the middle of the axis, in its lengths, to where a quantile is open."""
+    return OPEN_DISTANCE if axis.origin is None else 0.5 + _OPEN_LOG_TIME / axis.length
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,32 +142,101 @@ class LinkedCurves:
             logs, len(spans), ends, lambda each: np.exp(each) - least, (0, np.inf)
         )
 
-    def quantiles(
+    def _quantile_angles(
+        self,
+        first: Functions,
+        last: Functions,
+        levels: Floats,
+        conditional: Conditional | None,
+    ) -> Functions:
+        """The angle of (predictor still to go, rise along the axis), at its middle.
+
+        Its tangent is the quantile's position, but it stays finite for a flat line. For
+        a level beyond a floor or a ceiling it is a right angle, plus by how much the
+        level lies beyond, which leads the search towards curves that reach the level.
+        """
+        asymptotes = self.asymptotes or FittedAsymptotes(self.fit, Asymptotes())
+        parameters = self.fit.likelihood.parameters
+
+        def wanted(theta: Floats, which: Integers) -> Floats:
+            found = asymptotes.responders_predictor(theta, levels[which], self.link)
+            found = found if conditional is None else conditional(theta, found)
+            beyond = levels[which] - np.clip(levels[which], *asymptotes.levels(theta))
+            return np.where(np.isinf(found), np.sign(found) * _NEVER + beyond, found)
+
+        targets = differenced(wanted, parameters)
+
+        def angles(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
+            (start, by_start), (end, by_end) = first(theta, which), last(theta, which)
+            target, by_target = targets(theta, which)
+            distance, rise = target - (start + end) / 2, np.maximum(end - start, 0)
+            by_distance, by_rise = (
+                by_target - (by_start + by_end) / 2,
+                by_end - by_start,
+            )
+            gradient = rise[:, None] * by_distance - distance[:, None] * by_rise
+            gradient /= np.maximum(distance**2 + rise**2, 1e-200)[:, None]
+            never = np.abs(target) >= _NEVER
+            beyond = target - np.sign(target) * (_NEVER - np.pi / 2)
+            return (
+                np.where(never, beyond, np.arctan2(distance, rise)),
+                np.where(never[:, None], by_target, gradient),
+            )
+
+        return angles
+
+    def quantile_limits(
         self,
         first: Functions,
         last: Functions,
         levels: Floats,
         axis: Axis,
-        conditional: Callable[[Floats, Floats], Floats] | None = None,
-    ) -> Estimand:
-        """When F reaches each level, for predictors that are linear on the `axis`.
+        alpha: float,
+        conditional: Conditional | None = None,
+    ) -> Floats:
+        """When F reaches each level, with profile limits, as (3, levels).
 
-        They run from `first` to `last` along it. Under a random effect, `conditional`
-        gives, at each point, the predictor that has some marginal one.
+        The predictors are linear on the `axis`, and run from `first` to `last` along
+        it. A quantile that is never reached is infinite. Under a random effect,
+        `conditional` gives the predictor that has some marginal one. Under a survey
+        design or validation counts, each limit takes the design effect of F at that
+        limit, so that it is where the band holds the level.
         """
+        count, end = len(levels), np.arctan(quantile_reach(axis))
+        angles = self._quantile_angles(first, last, levels, conditional)
+        estimand = Estimand(
+            angles, count, (-end, end), lambda each: 0.5 + open_tangent(each, end)
+        )
+        if self.fit.has_design_effects:
+            positions = self._under_design(estimand, first, last, alpha)
+        else:
+            positions = self.fit.profile(estimand, alpha)
+        times = axis.times(np.clip(positions, -1e100, 1e100))
+        return np.where(np.isinf(positions), positions, times)
 
-        def distances(theta: Floats, which: Integers) -> tuple[Floats, Floats, Floats]:
-            wanted, beyond = LINKS[self.link].predictor(levels[which]), 0.0 * which
-            if self.asymptotes is not None:
-                floor, ceiling = self.asymptotes.levels(theta)
-                beyond = levels[which] - np.clip(levels[which], floor, ceiling)
-                wanted = self.asymptotes.responders_predictor(
-                    theta, levels[which], self.link
-                )
-            if conditional is not None:
-                wanted = conditional(theta, wanted)
-            start = first(theta, which)[0]
-            return wanted - start, last(theta, which)[0] - start, beyond
-
-        parameters = self.fit.likelihood.parameters
-        return Estimand.of_quantiles(distances, len(levels), axis, parameters)
+    def _under_design(
+        self, estimand: Estimand, first: Functions, last: Functions, alpha: float
+    ) -> Floats:
+        """Quantiles' positions, each limit with the design effect of F at the last."""
+        count, outwards = estimand.count, np.array([[-1], [1]])
+        top = np.tile(self.fit.theta, (2 * count, 1))
+        which = np.tile(np.arange(count), 2)
+        (start, by_start), (stop, by_stop) = first(top, which), last(top, which)
+        found = np.tile(estimand.inverse(estimand.at(top[:1])), (3, 1))
+        excluded = np.full((2, count), np.inf)
+        for _ in range(_DESIGN_ROUNDS):
+            tried = np.where(np.isinf(found[1:]), found[1:] > 0, found[1:])
+            at = tried.ravel()
+            design = by_start + at[:, None] * (by_stop - by_start)
+            offsets = start + at * (stop - start) - design @ self.fit.theta
+            cdf = self.cdf(linear(design, offsets), np.ones(2 * count, dtype=bool))
+            gradient = cdf.functions(top, np.arange(2 * count))[1]
+            before, directions = found, gradient.reshape(2, count, -1)
+            found = self.fit.profile(replace(estimand, directions=directions), alpha)
+            # The band excludes the level at a position that its limit falls short of.
+            short = outwards * found[1:] < outwards * tried
+            excluded = np.where(short, np.minimum(excluded, outwards * tried), excluded)
+            if np.allclose(before, found, rtol=0, atol=2e-3):
+                break
+        found[1:] = outwards * np.minimum(outwards * found[1:], excluded)
+        return found

@@ -30,13 +30,17 @@ LAWS = [
 SIZES = [60, 200, 1000]
 
 
-def options(description, samples=None):
+def arguments(description, samples=None):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--write", action="store_true", help="update the docs")
     parser.add_argument("--samples", type=int, default=samples, help="for each cell")
     parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 for all")
     parser.add_argument("--dask", help="a Dask scheduler's address, or 'local'")
-    return parser.parse_args()
+    return parser
+
+
+def options(description, samples=None):
+    return arguments(description, samples).parse_args()
 
 
 def generator(*key):

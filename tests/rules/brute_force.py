@@ -30,7 +30,15 @@ RANGES = {
 
 def applies(fit):
     """To the models and features that are written out below."""
-    others = "random_effect firth survey validated strata offset age_bands".split()
+    others = [
+        "random_effect",
+        "firth",
+        "survey",
+        "validated",
+        "strata",
+        "offset",
+        "age_bands",
+    ]
     if fit.combination.has(*others) or not fit.is_parametric or not fit.has_profile:
         return False
     if fit.method == "outbreak":

@@ -53,7 +53,7 @@ class Fit:
     def call(self, name, function):
         """A stray warning of NumPy's is an error, as it is in the other tests."""
         if name not in self._answers:
-            start = time.perf_counter()
+            start = time.process_time()
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", package.CurrentStatusWarning)
                 warnings.simplefilter("error", RuntimeWarning)
@@ -63,7 +63,7 @@ class Fit:
                     self._answers[name] = Refused(str(error))
                     self.log.refusals.append((self, name, str(error)))
             self.warnings += [each.message for each in caught]
-            self.log.seconds.append((name, time.perf_counter() - start))
+            self.log.seconds.append((name, time.process_time() - start))
         if isinstance(self._answers[name], Refused):
             raise self._answers[name]
         return self._answers[name]

@@ -26,17 +26,34 @@ def _bounded(case):
 # Options that do not go together, whatever the table.
 BY_OPTIONS = [
     ("floor|ceiling", lambda case: _flexible(case) and _bounded(case)),
-    ("firth", lambda case: case.kind == CURVE and _flexible(case) and case.has("firth")),
+    (
+        "firth",
+        lambda case: case.kind == CURVE and _flexible(case) and case.has("firth"),
+    ),
     ("firth=True needs a curve", lambda case: case.has("firth") and _bounded(case)),
-    ("firth=True needs a base", lambda case: case.method == "step" and case.has("firth")),
-    ("own sigma", lambda case: _own_sigmas(case) and case.has("firth", "random_effect")),
+    (
+        "firth=True needs a base",
+        lambda case: case.method == "step" and case.has("firth"),
+    ),
+    (
+        "own sigma",
+        lambda case: _own_sigmas(case) and case.has("firth", "random_effect"),
+    ),
     ("own sigma", lambda case: _own_sigmas(case) and _bounded(case)),
     ("step baseline", lambda case: case.method == "step" and case.has("random_effect")),
-    ("baseline='step'", lambda case: case.method == "step" and case.has("survey", "imperfect", "validated")),
+    (
+        "baseline='step'",
+        lambda case: (
+            case.method == "step" and case.has("survey", "imperfect", "validated")
+        ),
+    ),
     ("firth=True", lambda case: case.has("random_effect") and case.has("firth")),
-    ("dispersion", lambda case: case.has("dispersion") and case.has("survey", "random_effect")),
+    (
+        "dispersion",
+        lambda case: case.has("dispersion") and case.has("survey", "random_effect"),
+    ),
     ("survey|clusters", lambda case: case.has("random_effect") and case.has("survey")),
-]  # fmt: skip
+]
 
 
 def is_refused(combination):
@@ -69,7 +86,7 @@ def _is_separated(fit):
 
 
 def _has_no_clear_rise(fit):
-    """In some level, the score test for a trend over the ranks of the ages is below 3."""
+    """In some level, the score for a trend over the ranks of the ages is below 3."""
     for events, trials in _cells(fit, _splits(fit)):
         ranks = np.arange(len(trials)) - np.average(range(len(trials)), weights=trials)
         mean = events.sum() / trials.sum()

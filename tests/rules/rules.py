@@ -54,7 +54,7 @@ def _require_held(limits, least, most, what):
 
 
 def _require_close(first, second, what, tolerance=0.01):
-    """To within a proportion of the interval's width, for limits as (..., 3, values)."""
+    """To a proportion of the interval's width, for limits as (..., 3, values)."""
     with np.errstate(invalid="ignore"):
         width = np.nan_to_num(first[..., 2:, :] - first[..., 1:2, :], posinf=0)
         slack = tolerance * np.maximum(width, np.abs(first) * (width == 0)) + 1e-6
@@ -101,7 +101,7 @@ def a_band_never_falls_and_has_width(fit):
 
 @rule
 def a_hazard_is_bounded_as_its_curve_is(fit):
-    """A curve that the data bound away from 1 has a moderate hazard, if it is smooth."""
+    """A gentle curve that the data bound away from 1 has a moderate hazard."""
     if fit.kind != REGRESSION or not fit.is_parametric:
         return
     rates, band = fit.rate_band(), fit.band()
@@ -109,10 +109,10 @@ def a_hazard_is_bounded_as_its_curve_is(fit):
         return
     bounded = band[:, 2] < 0.5
     assert np.all(rates[:, 2][bounded] < 1e3), f"a wild upper limit: {rates}"
-    room = (band[:, 2] - band[:, 0]) / fit.times
+    room = (band[:, 2, -1] - band[:, 0, -1]) / fit.times[-1]
     flat = np.ptp(band[:, 0], axis=1) < 1e-6
     flat &= not fit.combination.has("floor", "ceiling", "validated")
-    assert np.all((rates[:, 2] > 0.02 * room)[flat]), f"too low a limit: {rates}"
+    assert np.all((rates[:, 2, -1] > 0.02 * room)[flat]), f"too low a limit: {rates}"
 
 
 @rule
