@@ -98,7 +98,8 @@ class OwnScales(LinkedModel):
         location, log_scale = by_stratum[np.arange(len(rows)), :, subjects.strata].T
         centre = (theta[:, :count] * subjects.covariates.T).sum(axis=1) + location
         return np.asarray(
-            (clock(subjects, self.fit.time_unit) - centre) / np.exp(log_scale)
+            (clock(subjects, self.fit.time_unit) - centre)
+            * np.exp(-np.clip(log_scale, -200, 200))
         )
 
 
@@ -146,10 +147,17 @@ def _common_scale(
                 variances[:count] > UNDETERMINED**2
             ].tolist()
             partners = f", with {checks.listing(unidentified)}," * bool(unidentified)
+            reason = (
+                f"time{partners} separates the subjects with the event from the rest,"
+                " or is collinear with the offset"
+            )
+            if problem.asymptotes or not sample.assay.perfect:
+                reason = (
+                    "a curve that jumps between two times fits as well as any other"
+                )
             raise _no_fit(
                 distribution,
-                f"time{partners} separates the subjects with the event from the rest,"
-                " or is collinear with the offset",
+                reason,
                 "The data do not bound sigma. Use fewer covariates, fit('exponential')"
                 " or, without a floor or a ceiling, firth=True.",
             )

@@ -25,6 +25,9 @@ from .proportionality import time_effects_test
 from .smooth import spline_baseline
 from .step import step_baseline
 
+# On the scale of any link, a predictor beyond this is that of a certain status.
+_RUN_OFF = 2.5
+
 BASELINES = {
     "spline": spline_baseline,
     "step": step_baseline,
@@ -171,8 +174,10 @@ class ParametricRegression(RegressionEstimate):
             )
             found[1:] = np.fmin(found[1], early), np.fmax(found[2], late)
         # Such a curve is at an asymptote at all times, but for where the fit stopped.
-        responders = self._profiled().chosen(subjects.take(unidentified))
-        found[0, unidentified] = np.copysign(np.inf, -responders)
+        ends = (self._axis.lower, self._axis.upper)
+        first, last = (self._profiled().chosen(subjects.at(end)) for end in ends)
+        flat = unidentified & ((first > _RUN_OFF) | (last < -_RUN_OFF))
+        found[0, flat] = np.copysign(np.inf, -first[flat])
         if self.has_asymptotes:
             theta = np.tile(self.likelihood_fit.theta, (len(levels), 1))
             wanted = self.fitted_asymptotes.responders_predictor(

@@ -224,7 +224,7 @@ class AcceleratedFit(SmoothPredictor):
     def _steepness(self, subjects: CovariateRows) -> Floats | float:
         if not len(self.log_scales):
             return 1.0
-        return np.exp(-self.log_scales)[subjects.strata]
+        return np.exp(-np.clip(self.log_scales, -200, 200))[subjects.strata]
 
     def __call__(self, subjects: CovariateRows) -> Floats:
         centre = self.slopes @ subjects.covariates + self.locations[subjects.strata]

@@ -24,8 +24,10 @@ CURVES = ("cdf", "sf", "pdf", "hazard")
 _BLOCK = 100_000
 _BAND_ROWS = 500
 _NOTHING = 1e-100
-# An upper Wald limit that is so many times the rate gives way to the profile.
+# An upper Wald limit that is so many times the rate gives way to the profile, if there
+# are asymptotes or if it means so many events over the support.
 _VAGUE_RATE = 20.0
+_WILD_RATE = 1000.0
 # Placements of a baseline in a gap. A difference can be greatest between the ends.
 _ENDS = np.array([0.0, 1.0])
 _ACROSS = np.linspace(0, 1, 9)
@@ -74,13 +76,12 @@ def _rate_band(
         linearised, partial(estimate.rate_limits, asked, alpha=alpha), alpha
     )
     failed = estimate.unidentified(asked)
-    if estimate.asymptotes.estimated:
-        # Near an asymptote, the rate's error can be many times the rate.
-        failed |= (
-            started
-            & (asked.times > estimate.earliest)
-            & ~(upper < _VAGUE_RATE * values)
-        )
+    if estimate.fit.parametric:
+        # Near an asymptote or a jump, the rate's error can be many times the rate.
+        wild = upper * estimate.data.sample.support.length > _WILD_RATE
+        wild |= bool(estimate.asymptotes.estimated)
+        vague = ~(upper < _VAGUE_RATE * np.abs(values)) & wild
+        failed |= vague & started & (asked.times > estimate.earliest)
     if (failed := failed & np.isfinite(span)).any():
         ends = before.take(failed), after.take(failed)
         lower[failed], upper[failed] = estimate.profiled_limits(

@@ -306,7 +306,8 @@ class LikelihoodFit:
             return points[:0]
         logliks = self._searched.loglik(points)
         points = points[logliks > logliks[0] - _ROOM_TO_MOVE * drop]
-        errors = np.sqrt(np.diagonal(self.inverse))
+        units = self.likelihood.parameters.units
+        errors = np.minimum(np.sqrt(np.diagonal(self.inverse)), units / 3)
         # In standard errors, each cut off where it no longer matters how far it is.
         reach = _FAR_BRANCH * np.sqrt(2 * drop)
         moves = np.clip((points - self.theta) / errors, -2 * reach, 2 * reach)

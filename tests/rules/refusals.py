@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from scipy import special, stats
 
 from .fits import FAMILIES
 from .traits import CURVE, EVERY_MODEL, REGRESSION
@@ -85,6 +86,28 @@ def _is_separated(fit):
     )
 
 
+def _may_jump(fit):
+    """In each level, one proportion before some age and one after it fit well."""
+
+    def deviance(events, trials):
+        expected = trials * events.sum() / max(trials.sum(), 1)
+        both = (
+            np.append(events, trials - events),
+            np.append(expected, trials - expected),
+        )
+        return 2 * special.rel_entr(*both).sum()
+
+    return all(
+        min(
+            deviance(events[:at], trials[:at])
+            + deviance(events[at + 1 :], trials[at + 1 :])
+            for at in range(len(trials))
+        )
+        < stats.chi2.isf(1e-3, len(trials))
+        for events, trials in _cells(fit, _splits(fit))
+    )
+
+
 def _has_no_clear_rise(fit):
     """In some level, the score for a trend over the ranks of the ages is below 3."""
     for events, trials in _cells(fit, _splits(fit)):
@@ -116,6 +139,8 @@ def _has_no_formula(fit):
 
 BY_TABLE = [
     ("separate", _is_separated),
+    ("jumps between", lambda fit: fit.combination.table == "misfit" or _may_jump(fit)),
+    ("has no maximum", lambda fit: not fit.like(covariates=[]).results.converged),
     ("does not rise", _has_no_clear_rise),
     ("same status|have no events|all have the event", _has_one_status),
     ("truth must come from", lambda fit: fit.kind == REGRESSION),
