@@ -401,7 +401,11 @@ class FamilyEstimate(Estimate):
             return np.asarray((1 - curve.levels[0]) * family_means(curve.line))[:, None]
 
         (estimate,) = means(self.profile.curve(self.model.theta[None]))
-        if (kind := self.kind(method=method)) == "profile":
+        kind = self.kind(method=method)
+        if kind == "profile" and not self._is_on_positive_times:
+            # These families are symmetric, so that the mean is their location.
+            limits = np.append(estimate, self.profile.location(alpha))[:, None]
+        elif kind == "profile":
             limits = self.profile.of(means, 3 * self.sample.support.length, alpha)
         else:
             draws = self.spread(kind).draws

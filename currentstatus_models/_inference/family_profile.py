@@ -171,12 +171,15 @@ class FamilyProfile(Uncertainty):
         earliest = -np.inf if self.model.axis.origin is None else 0
         return np.maximum(lower, earliest), np.maximum(upper, earliest)
 
+    def location(self, alpha: float) -> Floats:
+        """The limits of the responders' time at which the predictor is 0."""
+        level = LINKS[self.curves.link].evaluate(np.zeros(1))[0]
+        responders = replace(self.curves, asymptotes=None)
+        return self._quantiles(responders, level, alpha)[1:, 0]
+
     def location_and_scale(self, alpha: float) -> Floats:
         """Their limits on the scale of time or of its log, as (2, lower and upper)."""
-        axis, responders = self.model.axis, replace(self.curves, asymptotes=None)
-        # The location is the quantile at which the predictor is 0.
-        level = LINKS[self.curves.link].evaluate(np.zeros(1))[0]
-        locations = self._quantiles(responders, level, alpha)[1:, 0]
+        axis, locations = self.model.axis, self.location(alpha)
         steep = min(self.curve(self._fit.theta).line.coefficients[1], 30.0)
         rises = self.of(
             lambda curve: curve.line.coefficients[:, 1:], steep / 10, alpha

@@ -204,8 +204,10 @@ class LinkedCurves:
         """
         count, end = len(levels), np.arctan(quantile_reach(axis))
         angles = self._quantile_angles(first, last, levels, conditional)
+        # An estimate stands even where a limit would count as open.
+        flat = np.arctan(OPEN_DISTANCE)
         estimand = Estimand(
-            angles, count, (-end, end), lambda each: 0.5 + open_tangent(each, end)
+            angles, count, (-end, end), lambda each: 0.5 + open_tangent(each, flat)
         )
         if self.fit.has_design_effects:
             positions = self._under_design(estimand, first, last, alpha)
