@@ -334,8 +334,8 @@ class LikelihoodFit:
 
         The chi-square distribution is too bold in a small assay. With e the sum of the
         rows' binomial variances for each parameter, the factor is 1 + 2/e - 1/6, kept
-        between 1 and 1.4. This adjustment is the package's own; see "Asymptotes" in
-        docs/mathematics.md.
+        between 1 and 1.4. This adjustment is the package's own; see "The likelihood"
+        in docs/mathematics.md.
         """
         model = self.pooled.model
         if not model.has_asymptotes:

@@ -37,7 +37,10 @@ LARGEST_MISS = {"size": 0.075, "miss": 0.08}
 
 @dataclass(frozen=True)
 class Design:
-    """Times run from 1 to 3. Whatever the sampling, F is Weibull in each group."""
+    """Times run from 1 to 3. Whatever the sampling, F is Weibull in each group.
+
+    `random_features.py` gives some designs a floor, a ceiling or a random effect.
+    """
 
     size: int
     prevalence: float
@@ -51,6 +54,9 @@ class Design:
     correlation: float
     test: str
     staggered: bool
+    floor: float = 0.0
+    ceiling: float = 1.0
+    group_sd: float = 0.0
 
     @classmethod
     def draw(cls, rng):
@@ -85,7 +91,8 @@ class Design:
         return np.exp(optimize.brentq(excess, -15, 5))
 
     def cdf(self, times, effect=0.0):
-        return -np.expm1(-self.rate * times**self.shape * np.exp(effect))
+        responders = -np.expm1(-self.rate * times**self.shape * np.exp(effect))
+        return self.floor + (self.ceiling - self.floor) * responders
 
     def _groups(self, rng, count, least):
         """With at least so many in each."""
@@ -114,8 +121,10 @@ class Design:
         # A Gaussian copula makes subjects alike, and leaves each one's chance as it is.
         shared = np.sqrt(self.correlation) * rng.normal(size=count)[unit]
         latent = shared + np.sqrt(1 - self.correlation) * rng.normal(size=size)
-        chance = self.cdf(time, effect * (group == len(self.shares) - 1))
-        status = special.ndtr(latent) < chance
+        effects = effect * (group == len(self.shares) - 1)
+        if self.group_sd:
+            effects = effects + rng.normal(0, self.group_sd, count)[unit]
+        status = special.ndtr(latent) < self.cdf(time, effects)
         arguments = {}
         if self.test != "perfect":
             status = rng.random(size) < np.where(status, RATES[0], 1 - RATES[1])
@@ -127,7 +136,7 @@ class Design:
         if self.weighted:
             data["weight"] = rng.lognormal(0, 0.5, size)
             arguments["survey_weights"] = "weight"
-        if self.sampling == "clusters":
+        if self.sampling == "clusters" and not self.group_sd:
             arguments["clusters"] = "unit"
         if self.sampling == "tanks":
             data = data.groupby(["unit", "time", "g"]).y.agg(y="sum", n="size")
@@ -204,10 +213,10 @@ class Record(dict):
         self._keep(f"miss {name}", missed, doubted)
 
 
-def regression(record, data, arguments, *call, **keywords):
+def regression(record, data, arguments, *call, formula="y ~ C(g)", **keywords):
     def fit():
         model = CurrentStatusRegression.from_formula(
-            "y ~ C(g)", data, time="time", **arguments
+            formula, data, time="time", **arguments
         )
         return model.fit(*call, progress=False, **keywords)
 
@@ -411,24 +420,22 @@ def described(rates, errors, calls):
     }
 
 
-def report(results, designs, settings):
-    results = results.reset_index(drop=True)
+def publish_errors(page, results, designs, settings):
+    """The worst cells, the count of cells, and the rate of every call."""
     cells = cells_of(results, designs)
     worst = cells.head(10).reset_index()
     table = pd.DataFrame(described(worst["mean"], worst["error"], worst["call"]))
     table.insert(1, "designs", worst["designs"])
     table["samples"] = worst["count"].astype(int)
     table["errors beyond the limit"] = worst["excess"].round(1)
-    publish("random_designs", "worst", table.set_index("call"), settings)
+    publish(page, "worst", table.set_index("call"), settings)
     beyond = int((cells["excess"] > 2).sum())
     counts = {
         "designs": len(designs),
         "cells": len(cells),
         "over 2 errors beyond": beyond,
     }
-    publish(
-        "random_designs", "cells", pd.DataFrame([counts]).set_index("designs"), settings
-    )
+    publish(page, "cells", pd.DataFrame([counts]).set_index("designs"), settings)
     errors = results.filter(regex="^(size|miss) ")
     ample = np.array([design.is_ample for design in designs])
     doubts = results[[f"doubt {call}" for call in errors]]
@@ -436,7 +443,12 @@ def report(results, designs, settings):
     table["distrusted"] = doubts.mean().round(3).to_numpy()
     table["on ample designs"] = doubts[ample].mean().round(3).to_numpy()
     table = table.sort_values(["measure", "call"], ascending=[False, True])
-    publish("random_designs", "calls", table.set_index("call"), settings)
+    publish(page, "calls", table.set_index("call"), settings)
+
+
+def report(results, designs, settings):
+    results = results.reset_index(drop=True)
+    publish_errors("random_designs", results, designs, settings)
     clustered = np.array([design.sampling == "clusters" for design in designs])
     parts = {
         "all": power_table(results),
