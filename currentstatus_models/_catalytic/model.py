@@ -84,7 +84,19 @@ class CatalyticModel:
         dispersion: float | str | None = None,
         progress: bool | None = None,
     ) -> None:
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            trials=trials,
+            event=event,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+            dispersion=dispersion,
+        )
         for name, given in {
             "year": year,
             "age_max": age_max,
@@ -151,7 +163,19 @@ class CatalyticModel:
         CatalyticModel
             The model, ready to `fit`.
         """
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            trials=trials,
+            event=event,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+            dispersion=dispersion,
+        )
         with watch("Reading", setting(progress)):
             selection = Selection.of(data, subset)
             namespace = caller_namespace(eval_env)
