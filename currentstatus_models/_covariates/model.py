@@ -108,7 +108,19 @@ class CurrentStatusRegression:
         dispersion: float | str | None = None,
         progress: bool | None = None,
     ) -> None:
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            trials=trials,
+            event=event,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+            dispersion=dispersion,
+        )
         with watch("Reading", setting(progress)):
             read = read_covariate_arrays(
                 endog, exog, time, options, Extras(offset, baseline_by)
@@ -167,7 +179,19 @@ class CurrentStatusRegression:
         CurrentStatusRegression
             The model, ready to `fit`.
         """
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            trials=trials,
+            event=event,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+            dispersion=dispersion,
+        )
         built = cls.__new__(cls)
         with watch("Reading", setting(progress)):
             selection = Selection.of(data, subset)
@@ -227,7 +251,16 @@ class CurrentStatusRegression:
         CurrentStatusRegression
             The model, ready to `fit`.
         """
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+        )
         built = cls.__new__(cls)
         with watch("Reading", setting(progress)):
             extras = Extras(offset, baseline_by)
