@@ -91,7 +91,19 @@ class CurrentStatusCDF:
         dispersion: float | str | None = None,
         progress: bool | None = None,
     ) -> None:
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            trials=trials,
+            event=event,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+            dispersion=dispersion,
+        )
         with watch("Reading", setting(progress)):
             self._data = _observe(*read_arrays(endog, exog, options), options)
 
@@ -141,7 +153,19 @@ class CurrentStatusCDF:
         CurrentStatusCDF
             The model, ready to `fit`.
         """
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            trials=trials,
+            event=event,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+            dispersion=dispersion,
+        )
         with watch("Reading", setting(progress)):
             selection = Selection.of(data, subset)
             namespace = caller_namespace(eval_env)
@@ -184,7 +208,16 @@ class CurrentStatusCDF:
         CurrentStatusCDF
             The model, ready to `fit`.
         """
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+        )
         with watch("Reading", setting(progress)):
             return cls._of(_observe(*read_intervals(left, right, options), options))
 

@@ -116,7 +116,19 @@ def compare_groups(
     GroupComparison
         With the fits, tests, tables and contrasts, a summary, a plot and a report.
     """
-    table = TableOptions.among(locals())
+    table = TableOptions(
+        missing=missing,
+        trials=trials,
+        event=event,
+        freq_weights=freq_weights,
+        support=support,
+        survey_weights=survey_weights,
+        clusters=clusters,
+        strata=strata,
+        sensitivity=sensitivity,
+        specificity=specificity,
+        dispersion=dispersion,
+    )
     resampling = Resampling.checked(reps, rng, n_jobs, progress)
     namespace = caller_namespace(eval_env, decorators=1)
     with watch("Fitting", resampling.progress):

@@ -66,12 +66,6 @@ class TableOptions:
     specificity: Rate = 1.0
     dispersion: Any = None
 
-    @classmethod
-    def among(cls, arguments: dict[str, Any]) -> TableOptions:
-        """From the arguments of a call, so that none is taken and then left out."""
-        names = arguments.keys() & cls.__dataclass_fields__
-        return cls(**{name: arguments[name] for name in names})
-
     def __post_init__(self) -> None:
         checks.choice("missing", self.missing, ("drop", "raise"))
         self.assay()

@@ -31,7 +31,7 @@ from .assumptions import assumed_family, assumed_force, curve_pilot, force_pilot
 from .estimate import Forecast
 from .optimum import best_schedule
 from .planned import Planned
-from .questions import Question
+from .questions import Aims, Effects, Question, Targets
 from .rehearsal import Rehearsal
 from .results import AssumedLaw, BestTimes, truth_of
 from .schedule import Schedule
@@ -84,14 +84,26 @@ def assume(
     AssumedLaw
         With its ``params`` and ``cdf``.
     """
-    values = given(**locals())
+    values = given(
+        rate=rate,
+        shape=shape,
+        scale=scale,
+        mu=mu,
+        sigma=sigma,
+        mean=mean,
+        sd=sd,
+        location=location,
+        floor=floor,
+        ceiling=ceiling,
+        force=force,
+        breaks=breaks,
+        reversion=reversion,
+        origin=origin,
+    )
     families = [
         name for name, kind in ESTIMATORS.items() if issubclass(kind, Parametric)
     ]
-    if (
-        checks.choice("law", values.pop("law", None), (*families, "catalytic"))
-        == "catalytic"
-    ):
+    if checks.choice("law", law, (*families, "catalytic")) == "catalytic":
         return AssumedLaw(assumed_force(values))
     return AssumedLaw(assumed_family(law, values))
 
@@ -177,14 +189,10 @@ class StudyPlan:
         self._planned = Planned.checked(_truth(truth), schedule, known)
         checks.warn(*self._planned.cautions())
 
-    def _forecast(self, arguments: dict[str, Any]) -> tuple[Forecast, int]:
-        """With the size that was given or is needed."""
-        forecast = Forecast(self._planned, Question.among_arguments(arguments))
-        size = (
-            self._planned.schedule.checked_size(arguments["n"], forecast.groups)
-            if "n" in arguments
-            else forecast.needed()
-        )
+    def _forecast(self, question: Question, n: int) -> tuple[Forecast, int]:
+        """With the size as it was checked."""
+        forecast = Forecast(self._planned, question)
+        size = self._planned.schedule.checked_size(n, forecast.groups)
         checks.warn(*forecast.cautions(size))
         return forecast, size
 
@@ -233,7 +241,17 @@ class StudyPlan:
         int
             The number of subjects or, with `cluster_size`, of clusters.
         """
-        return self._forecast(locals())[1]
+        question = Question.checked(
+            Targets(quantile, time, param),
+            Effects(hazard_ratio, odds_ratio, time_ratio, shift),
+            among=among,
+            alpha=alpha,
+            aims=Aims(half_width, factor, power),
+        )
+        forecast = Forecast(self._planned, question)
+        size = forecast.needed()
+        checks.warn(*forecast.cautions(size))
+        return size
 
     def precision(
         self,
@@ -260,7 +278,10 @@ class StudyPlan:
             The assumed value as ``estimate``, a typical ``lower`` and ``upper`` limit,
             the standard error ``se``, the ``half_width`` and any ``factor``.
         """
-        forecast, size = self._forecast(locals())
+        question = Question.checked(
+            Targets(quantile, time, param), among=among, alpha=alpha
+        )
+        forecast, size = self._forecast(question, n)
         limits = interval_series([forecast.value, *forecast.limits(size)], "precision")
         more = {
             "se": forecast.error(size),
@@ -293,7 +314,8 @@ class StudyPlan:
         float
             The power of a two-sided test.
         """
-        forecast, size = self._forecast(locals())
+        effects = Effects(hazard_ratio, odds_ratio, time_ratio, shift)
+        forecast, size = self._forecast(Question.checked(effects, alpha=alpha), n)
         return forecast.power(size)
 
     def best_times(
@@ -322,7 +344,9 @@ class StudyPlan:
             With the ``times`` and ``shares``, the ``efficiency`` of the plan's own, and
             how both fare if a guess is off. Print it.
         """
-        forecast = Forecast(self._planned, Question.among_arguments(locals(), _NOTHING))
+        targets = Targets(quantile, time, param)
+        question = Question.checked(targets, among=among, default=_NOTHING)
+        forecast = Forecast(self._planned, question)
         return BestTimes(
             forecast, best_schedule(forecast, allowed), is_free=allowed is None
         )
@@ -355,7 +379,8 @@ class StudyPlan:
             ``group`` (0 or 1) and ``cluster``. A design effect is made by runs of equal
             subjects, each within one cluster.
         """
-        question = Question.among_arguments(locals(), _NOTHING)
+        effects = Effects(hazard_ratio, odds_ratio, time_ratio, shift)
+        question = Question.checked(effects, default=_NOTHING)
         size = self._planned.schedule.checked_size(n, 1 + question.compares)
         return simulated(
             self._planned, size, question, np.random.default_rng(checks.seed_from(rng))
@@ -409,7 +434,10 @@ class StudyPlan:
             an interval, or of the ``power`` among all; and of the share that
             ``failed``.
         """
-        question = Question.among_arguments(locals())
+        effects = Effects(hazard_ratio, odds_ratio, time_ratio, shift)
+        question = Question.checked(
+            Targets(quantile, time, param), effects, among=among, alpha=alpha
+        )
         size = self._planned.schedule.checked_size(n, 1 + question.compares)
         samples = checks.whole_number("samples", samples, 2, 10**5)
         rehearsal = Rehearsal.checked(self._planned, question, size, method, options)
@@ -449,7 +477,16 @@ class StudyPlan:
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
         """
-        return as_summary(Proposal.of(self._planned, locals()).summary())
+        proposal = Proposal.of(
+            self._planned,
+            n,
+            Targets(quantile, time, param),
+            Effects(hazard_ratio, odds_ratio, time_ratio, shift),
+            among=among,
+            alpha=alpha,
+            aims=Aims(half_width, factor, power),
+        )
+        return as_summary(proposal.summary())
 
     def plot(
         self,
@@ -493,7 +530,15 @@ class StudyPlan:
         from .._display.canvas import present
         from .plots import plot_sizes
 
-        proposal = Proposal.of(self._planned, locals())
+        proposal = Proposal.of(
+            self._planned,
+            n,
+            Targets(quantile, time, param),
+            Effects(hazard_ratio, odds_ratio, time_ratio, shift),
+            among=among,
+            alpha=alpha,
+            aims=Aims(half_width, factor, power),
+        )
         return present(plot_sizes(proposal, ax), Labels(xlabel, ylabel, title))
 
     def report(
@@ -537,7 +582,15 @@ class StudyPlan:
         from .._display.report import write_report
         from .report import plan_report
 
-        proposal = Proposal.of(self._planned, locals())
+        proposal = Proposal.of(
+            self._planned,
+            n,
+            Targets(quantile, time, param),
+            Effects(hazard_ratio, odds_ratio, time_ratio, shift),
+            among=among,
+            alpha=alpha,
+            aims=Aims(half_width, factor, power),
+        )
         labels = Labels(xlabel, None, title)
         report = plan_report(replace(proposal, time=xlabel or "time"))
         write_report(

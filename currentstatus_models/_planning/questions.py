@@ -3,17 +3,43 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._estimators import given
 from .._likelihood.asymptotes import AMONG
 from .._tools import checks
 from ..exceptions import OptionError
 
-EFFECTS = ("hazard_ratio", "odds_ratio", "time_ratio", "shift")
-_TARGETS = ("quantile", "time", "param")
-_AIMS = ("half_width", "factor", "power")
+
+class Targets(NamedTuple):
+    """The arguments that name a quantity to estimate."""
+
+    quantile: float | None
+    time: float | None
+    param: str | None
+
+
+class Effects(NamedTuple):
+    """The arguments that say how a second group differs from the first."""
+
+    hazard_ratio: float | None
+    odds_ratio: float | None
+    time_ratio: float | None
+    shift: float | None
+
+
+class Aims(NamedTuple):
+    """The arguments that state the precision or the power to reach."""
+
+    half_width: float | None = None
+    factor: float | None = None
+    power: float | None = None
+
+
+EFFECTS = Effects._fields
+_NO_AIMS = Aims()
 
 
 @dataclass(frozen=True)
@@ -28,40 +54,45 @@ class Question:
     goal: float = np.nan
 
     @classmethod
-    def among_arguments(
-        cls, given: dict[str, Any], default: tuple[str, Any] | None = None
+    def checked(
+        cls,
+        *offered: Targets | Effects,
+        among: str = "all",
+        alpha: float = 0.05,
+        aims: Aims = _NO_AIMS,
+        default: tuple[str, Any] | None = None,
     ) -> Question:
-        """From the arguments of a public call, which may have only some of them."""
-        offered = [name for name in (*_TARGETS, *EFFECTS) if name in given]
-        kinds = [name for name in offered if given[name] is not None]
-        if not kinds and given.get("power") is not None:
+        """From the one argument that was given, among those that a call has `offered`.
+
+        If none was, `default` is the kind and the value to take.
+        """
+        arguments = {
+            name: value for each in offered for name, value in each._asdict().items()
+        }
+        asked = list(given(**arguments).items())
+        if not asked and aims.power is not None:
             raise OptionError(
                 "power= is the probability of detecting a difference between two"
                 f" groups. Give that difference, as one of {'=, '.join(EFFECTS)}=."
             )
-        if len(kinds) > 1 or not (kinds or default):
-            raise OptionError(f"Give exactly one of {'=, '.join(offered)}=.")
-        kind, value = (kinds[0], given[kinds[0]]) if kinds else default or ("", None)
-        among = checks.choice("among", given.get("among", "all"), AMONG)
-        if among != "all" and kind != "quantile":
+        if not asked and default:
+            asked = [default]
+        if len(asked) != 1:
+            raise OptionError(f"Give exactly one of {'=, '.join(arguments)}=.")
+        ((kind, value),) = asked
+        if checks.choice("among", among, AMONG) != "all" and kind != "quantile":
             raise OptionError("among='responders' is for quantile= alone.")
-        question = cls(
-            kind,
-            _checked(kind, value),
-            among,
-            checks.significance(given.get("alpha", 0.05)),
-        )
-        return question._aiming(given)
+        question = cls(kind, _checked(kind, value), among, checks.significance(alpha))
+        return question._aiming(given(**aims._asdict()))
 
-    def _aiming(self, given: dict[str, Any]) -> Question:
-        aims = [name for name in _AIMS if given.get(name) is not None]
-        if not aims:
+    def _aiming(self, goals: dict[str, Any]) -> Question:
+        if not (aims := list(goals)):
             return self
         if len(aims) > 1:
             raise OptionError(f"Give one aim only; got {'= and '.join(aims)}=.")
         if (aims == ["power"]) != self.compares:
             raise OptionError(f"{self.kind}= takes {self.wanted_aims}; got {aims[0]}.")
-        (aim,), goal = aims, checks.positive_number(aims[0], given[aims[0]])
+        (aim,), goal = aims, checks.positive_number(aims[0], goals[aims[0]])
         if aim == "factor" and goal <= 1:
             raise OptionError(
                 "factor must be above 1, as 1.25 for limits of the estimate over and"
@@ -89,11 +120,11 @@ class Question:
     @property
     def arguments(self) -> str:
         """As they were typed."""
-        given = {self.kind: self.value} | ({self.aim: self.goal} if self.aim else {})
-        given |= {"among": self.among} if self.among != "all" else {}
+        typed = {self.kind: self.value} | ({self.aim: self.goal} if self.aim else {})
+        typed |= {"among": self.among} if self.among != "all" else {}
         return ", ".join(
             f"{name}={value!r}"
-            for name, value in (given | {"alpha": self.alpha}).items()
+            for name, value in (typed | {"alpha": self.alpha}).items()
         )
 
 

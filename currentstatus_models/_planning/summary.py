@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from .._tools import checks
 from ..exceptions import CurrentStatusWarning, OptionError
 from .estimate import LEARNS_RATES, Forecast
 from .planned import Planned
-from .questions import Question
+from .questions import Aims, Effects, Question, Targets
 
 _MOST_TIMES = 12
 _UNCORRELATED = "Subjects of one cluster are taken to be no more alike than others."
@@ -38,18 +37,27 @@ class Proposal:
     time: str = "time"
 
     @classmethod
-    def of(cls, planned: Planned, given: dict[str, Any]) -> Proposal:
-        """From the arguments of a public call."""
-        forecast = Forecast(
-            planned, Question.among_arguments(given, planned.usual_target())
+    def of(
+        cls,
+        planned: Planned,
+        n: int | None,
+        *offered: Targets | Effects,
+        among: str,
+        alpha: float,
+        aims: Aims,
+    ) -> Proposal:
+        """From the arguments of a public call; without a target, for the usual one."""
+        question = Question.checked(
+            *offered,
+            among=among,
+            alpha=alpha,
+            aims=aims,
+            default=planned.usual_target(),
         )
-        size = None
-        if given["n"] is not None and forecast.question.aim:
-            raise OptionError(
-                f"Give either n, or the {forecast.question.aim} to find it from."
-            )
-        if given["n"] is not None:
-            size = planned.schedule.checked_size(given["n"], forecast.groups)
+        forecast = Forecast(planned, question)
+        if n is not None and question.aim:
+            raise OptionError(f"Give either n, or the {question.aim} to find it from.")
+        size = None if n is None else planned.schedule.checked_size(n, forecast.groups)
         return cls(forecast, forecast.needed() if forecast.question.aim else size)
 
     @property
