@@ -1,11 +1,10 @@
 """How much the rows of a table vary about a fitted curve."""
 
-from dataclasses import replace
-
 from .._estimators.base import Fit
 from .._estimators.dispersion import Scatter, smooth_dispersion
 from .._input.observations import Observations
 from .._likelihood.residuals import estimated_dispersion, overdispersion
+from .._sample.counts import Dispersion
 from ..exceptions import CurrentStatusWarning
 
 
@@ -13,20 +12,17 @@ def scatter(data: Observations) -> Scatter:
     return Scatter(data.sample, data.counts, data.row_times)
 
 
-def with_dispersion(fits: list[tuple[Observations, Fit]]) -> list[Observations]:
-    """The data of each, with one estimate of the dispersion if that was asked for.
+def own_dispersion(data: Observations, fit: Fit) -> Dispersion:
+    """The dispersion that was given, or else its estimate if that was asked for.
 
-    Only a single family has its own. A rough curve would add its misfit, and the tests
-    of groups must not depend on the method.
+    A family's is taken about its own fit. Any other is taken about a spline, as a rough
+    curve would add its misfit.
     """
-    observed, fit = [data for data, _ in fits], fits[0][1]
-    if observed[0].dispersion.df is None:
-        return observed
-    if len(fits) == 1 and fit.distribution is not None:
-        spread = estimated_dispersion(scatter(observed[0]).about(fit))
-    else:
-        spread = smooth_dispersion(*map(scatter, observed))
-    return [replace(data, dispersion=spread) for data in observed]
+    if data.dispersion.df is None:
+        return data.dispersion
+    if fit.distribution is None:
+        return smooth_dispersion(scatter(data))
+    return estimated_dispersion(scatter(data).about(fit))
 
 
 def dispersion_cautions(data: Observations, fit: Fit) -> list[CurrentStatusWarning]:

@@ -17,10 +17,10 @@ from .._inference.draws import Draws, PercentileIntervals
 from .._inference.exact import Exact
 from .._inference.likelihood_ratio import LikelihoodRatio
 from .._inference.posterior import draw_posterior
-from .._inference.quantities import Quantity
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._likelihood.asymptotes import AMONG, FittedAsymptotes, no_estimate
+from .._likelihood.estimands import finish
 from .._likelihood.fit import LikelihoodFit
 from .._likelihood.goodness import (
     POOR_FIT,
@@ -33,14 +33,14 @@ from .._likelihood.hypotheses import HypothesisTest, critical_value, two_sided
 from .._likelihood.nesting import NestingDesign, linked_nesting
 from .._likelihood.residuals import Residuals
 from .._likelihood.wald import Wald
-from .._numerics.curves import SmoothCurve, first_crossing, nodes
+from .._numerics.curves import SmoothCurve, nodes
 from .._sample.sample import Sample
 from .._tools import checks
-from .._tools.aliases import Booleans, Floats, Function
+from .._tools.aliases import Floats, Function
 from .._tools.checks import NotAvailableError
-from .._tools.memo import Memo
-from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
+from ..exceptions import CurrentStatusWarning, OptionError
 from .cautions import Note, impossible_times, misfit, stretched, unseen_start
+from .curve import FittedCurve
 from .departure import Departure, find_departure
 from .dispersion import dispersion_cautions, scatter
 
@@ -48,9 +48,8 @@ CURVES = ("cdf", "sf", "pdf", "hazard")
 RATES = ("pdf", "hazard")
 _KINDS = ("auto", "bootstrap", "likelihood_ratio", "exact", "profile", "posterior")
 FROM_DRAWS = ("bootstrap", "posterior")
-# As shares of an interval's width. Among several times, a rough curve mostly leaves its
-# band a little, and among more than a table's it always does.
-_ANY_STRETCH = 0.01
+# As a proportion of an interval's width. Among several times, a rough curve mostly
+# leaves its band a little, and among more than a table's it always does.
 _FAR_STRETCH = 0.25
 _TABULATED = 12
 CREDIBLE_NOTE = (
@@ -59,7 +58,7 @@ CREDIBLE_NOTE = (
 )
 
 
-class Estimate:
+class Estimate(FittedCurve):
     """A fitted curve with its uncertainty, where no family is assumed."""
 
     # What the bootstrap refits, for a methods paragraph.
@@ -81,17 +80,15 @@ class Estimate:
         draws: dict[str, Draws] | None = None,
     ) -> None:
         self.given = data
-        self.data = data.reaching_back_to(estimator.zero_until)
-        self.sample = self.data.effective
-        self.method = method
+        super().__init__(
+            data.reaching_back_to(estimator.zero_until), method, fit.curve, resampling
+        )
         self.estimator = estimator
         self.fit = fit
-        self.resampling = resampling
         self.progress = resampling.progress
         self.names = fit.names
         self.parameters = fit.parameters
         self.table = fit.table
-        self._memo = Memo()
         self._uncertainties: dict[str, Uncertainty] = {
             kind: self._spread_of(kind, stored)
             for kind, stored in (draws or {}).items()
@@ -101,14 +98,9 @@ class Estimate:
 
     def among(self, subpopulation: str) -> Estimate:
         """Of everyone, or of the responders alone."""
-        if (
-            checks.choice("among", subpopulation, AMONG) != "all"
-            and self.fit.covariance is None
-        ):
-            raise OptionError(
-                "among='responders' needs a parametric family, with floor= or ceiling=;"
-                f" this fit used method={self.method!r}."
-            )
+        if self.fit.covariance is None:
+            self._require_everyone(subpopulation)
+        checks.choice("among", subpopulation, AMONG)
         return self
 
     def profiled(
@@ -141,15 +133,6 @@ class Estimate:
             first = self.sample.support.lower
         return np.unique(np.clip(self.nodes, first, last))
 
-    def plot_times(self) -> Floats:
-        """Enough times to draw the curve, with upright steps where it jumps."""
-        if len(self.nodes) < 2000:
-            return self.nodes
-        rises = np.diff(self.fit.curve(self.nodes))
-        steepest = np.argsort(-np.abs(rises))[:200]
-        ends = self.nodes[np.append(steepest, steepest + 1)]
-        return np.union1d(self.sample.grid(400), ends)
-
     @property
     def is_smooth(self) -> bool:
         return isinstance(self.fit.curve, SmoothCurve)
@@ -157,10 +140,8 @@ class Estimate:
     def function(self, which: str) -> Function:
         """One of `CURVES`, or a part of the quotient."""
         curve = self.fit.curve
-        if which == "cdf":
-            return curve
-        if which == "sf":
-            return lambda times: 1 - curve(times)
+        if which in ("cdf", "sf"):
+            return super().function(which)
         if which in RATES:
             if not self.is_smooth:
                 raise OptionError(
@@ -175,59 +156,6 @@ class Estimate:
                 f" method={self.method!r}."
             )
         return lambda times: self.fit.parts[which](times) / self.sample.support.length
-
-    def covers(self, times: Floats) -> Booleans:
-        """Which of these times the curve speaks for."""
-        return self.domain.covers(times) & np.isfinite(times)
-
-    @property
-    def earliest(self) -> float:
-        """A time before which no event can happen."""
-        return self.domain.earliest
-
-    @property
-    def unseen_until(self) -> float:
-        """The first examination, if the curve before it only joins it to an origin."""
-        gaps = self.domain.gaps[0]
-        unseen = gaps.openness[0] == 1 and -np.inf < gaps.starts[0] < gaps.ends[0]
-        return (
-            float(gaps.ends[0]) if unseen and not self.domain.distribution else -np.inf
-        )
-
-    def values(self, which: str, times: Floats) -> Floats:
-        function = self.function(which)
-        return self.domain.evaluate(lambda inside, _: function(inside), times)
-
-    def _raw_quantiles(self, levels: Floats) -> Floats:
-        def compute() -> Floats:
-            raw_quantiles = first_crossing(self.fit.curve, self.trace, levels)
-            return np.where(raw_quantiles < self.unseen_until, -np.inf, raw_quantiles)
-
-        return self._memo.get("crossings", compute, levels.tobytes()).copy()
-
-    def raw_quantiles(self, levels: Floats) -> Floats:
-        """Quantiles; -inf before the first examination, and inf if not reached."""
-        raw_quantiles = self._raw_quantiles(levels)
-        checks.warn(*self.far_cautions(levels))
-        return raw_quantiles
-
-    def quantile_draws(self, level: float, kind: str) -> tuple[Floats, Floats]:
-        """Each draw's earliest and latest time of a quantile."""
-        return self.spread(kind).raw_quantiles(level)
-
-    def quantile_bands(self, levels: Floats, alpha: float) -> Floats:
-        """The `raw_quantiles` and their limits, as (3, levels)."""
-        return np.array(
-            [self.raw_quantiles(levels), *self.quantile_limits(levels, alpha)]
-        )
-
-    def quantiles(self, levels: Floats) -> Floats:
-        raw_quantiles = self.raw_quantiles(levels)
-        return np.where(np.isfinite(raw_quantiles), raw_quantiles, np.nan)
-
-    def far_cautions(self, levels: Floats) -> list[CurrentStatusWarning]:
-        """If these quantiles are extrapolated further than the data can bear."""
-        return []
 
     # How well it fits
 
@@ -438,8 +366,7 @@ class Estimate:
 
     def _band(self, uncertainty: Uncertainty, alpha: float, simultaneous: bool) -> Band:
         level, df = alpha, self.data.dispersion.df
-        if df is not None and not isinstance(uncertainty, PercentileIntervals):
-            # These know nothing of Student's law.
+        if df is not None and not uncertainty.allows_for_df:
             level = max(
                 float(two_sided(np.array(critical_value(alpha, df)), None)), 1e-12
             )
@@ -491,7 +418,7 @@ class Estimate:
         def limits(inside: Floats, _: Any) -> Floats:
             estimate = rate(inside)
             ends = uncertainty.rate_limits(inside, estimate, which, alpha, simultaneous)
-            return np.array([estimate, *ends])
+            return finish(np.array([estimate, *ends]), (0, np.inf))
 
         return self.domain.evaluate(limits, times, 3)
 
@@ -514,82 +441,7 @@ class Estimate:
         # The bootstrap has none, and is not to be run just to say so.
         return [] if kind == "bootstrap" else self.uncertainty(kind).cautions(times)
 
-    # Its mean
-
-    def _mean_nodes(self) -> Floats:
-        """Times that trace the curve, from where events are counted."""
-        return self.nodes
-
-    @property
-    def mean_start(self) -> float:
-        return float(self._mean_nodes()[0])
-
-    def has_mean_up_to(self, end: float) -> bool:
-        return end > self.mean_start and self.covers(np.array(end)).all().item()
-
-    def mean_up_to(self, end: float, kind: str) -> Quantity:
-        """The mean of min(event time, `end`)."""
-        start = self.mean_start
-        if not self.has_mean_up_to(end):
-            raise OptionError(
-                f"upper must lie in the support, above {start:g} and at most"
-                f" {self.sample.support.upper:g}; got {end:g}."
-            )
-        least, most = self.spread(kind).areas(start, end)
-        return Quantity(
-            estimate=np.clip([end - self._area(start, end)], start, end),
-            least=end - most[:, None],
-            most=end - least[:, None],
-            df=self.spread(kind).df,
-        )
-
-    def restricted_mean(
-        self, end: float, alpha: float, method: str = "auto"
-    ) -> tuple[float, float, float]:
-        """That mean, and its limits."""
-        kind = self.draws_kind(method)
-        quantity = self.mean_up_to(end, kind)
-        self.warn_of_stretch(quantity, alpha, "the mean")
-        estimate, lower, upper = quantity.limits(alpha)[:, 0]
-        start = self.mean_start
-        margin = least_width(self.sample, alpha)
-        floor = max(start, min(self.sample.support.lower, estimate))
-        lower = min(lower, estimate - margin * (estimate - floor))
-        upper = max(upper, estimate + margin * (end - estimate))
-        if (band := self.fallback(kind)) and band in (kind, self.kind()):
-            least, most = self.mean_from_band(end, alpha, band)[:, 0]
-            lower, upper = min(lower, least), max(upper, most)
-        self.warn_of_early_events(end, upper - lower)
-        self.warn_of_draws(kind)
-        return estimate, max(lower, start), min(upper, end)
-
-    def warn_of_stretch(self, quantity: Quantity, alpha: float, what: str) -> None:
-        # With a handful of events, the limits come from the band anyway.
-        if self.fallback("bootstrap") is None:
-            checks.warn(*self.stretch_cautions(quantity.stretch(alpha), what))
-
-    def fallback(self, kind: str) -> str | None:
-        """The band that bounds a quantity where too few statuses vary for its draws."""
-        rarer = self._rarer
-        return kind if rarer < 3 and (kind == "bootstrap" or rarer == 0) else None
-
-    @property
-    def _rarer(self) -> float:
-        """The count of the rarer status, over any dispersion."""
-        data = self.data
-        return min(data.nevents, data.nobs - data.nevents) / data.dispersion.factor
-
-    def mean_from_band(self, end: float, alpha: float, kind: str) -> Floats:
-        """The limits of the mean that a pointwise band implies, as (2, 1)."""
-        edges = np.unique(np.clip(np.append(self._mean_nodes(), end), None, end))
-        band = self.limits((edges[1:] + edges[:-1]) / 2, alpha, method=kind)
-        return np.asarray(end - band[[2, 1]] @ np.diff(edges)[:, None])
-
-    def warn_of_early_events(self, end: float, width: float) -> None:
-        checks.warn(*self._mean_cautions(self.mean_start, end, width))
-
-    def warn_of_draws(self, kind: str) -> None:
-        checks.warn(*self.spread(kind).draws.cautions())
+    # What only a family has
 
     def mean(self, alpha: float, method: str) -> Floats:
         raise OptionError(
@@ -605,31 +457,6 @@ class Estimate:
             f" fit('weibull'); this fit used method={self.method!r}."
         )
 
-    def _area(self, start: float, end: float) -> float:
-        """By two-point Gauss quadrature, which never evaluates the curve at a jump."""
-        edges = np.append(self._mean_nodes(), [start, end])
-        edges = np.unique(np.clip(edges, start, end))
-        middles = (edges[1:] + edges[:-1]) / 2
-        halves = np.diff(edges) / 2
-        before = self.fit.curve(middles - halves / np.sqrt(3))
-        after = self.fit.curve(middles + halves / np.sqrt(3))
-        return float(before @ halves + after @ halves)
-
-    def _mean_cautions(
-        self, start: float, end: float, width: float
-    ) -> list[CurrentStatusWarning]:
-        at_start = float(self.fit.curve(np.array([start]))[0])
-        hidden = start if start >= 0 else end - start
-        if at_start * hidden <= width / 4:
-            return []
-        caution = LittleInformationWarning(
-            f"F is already {at_start:.2g} at {start:g}, where the support starts. Those"
-            f" earlier events count as happening at {start:g}, so the mean is too"
-            " high.",
-            "Use a parametric family, or fit('bayes', origin=), to reach further back.",
-        )
-        return [caution]
-
     # What a reader must know
 
     def cautions(self) -> list[CurrentStatusWarning]:
@@ -643,18 +470,10 @@ class Estimate:
     def _misfit(self) -> CurrentStatusWarning:
         return misfit(self.data, self.method)
 
-    def stretch_cautions(
-        self, stretches: Floats, what: str, least: float = _ANY_STRETCH
-    ) -> list[CurrentStatusWarning]:
-        """For intervals that reached this share of their width for their estimates."""
-        # A stand-in for a family has its own warning, and so has a sample of no events.
-        if (
-            not self.converged
-            or self.sample.proportion in (0, 1)
-            or not np.any(stretches > least)
-        ):
-            return []
-        return [stretched(what, self.method, bool(self.domain.distribution))]
+    def _stretched(self, what: str) -> list[CurrentStatusWarning]:
+        # The fallback for a family without a maximum has its own warning.
+        is_family = bool(self.domain.distribution)
+        return [stretched(what, self.method, is_family)] * self.converged
 
     def _stretches(
         self, values: Floats, times: tuple[Floats, Floats], limits: tuple[Function, ...]

@@ -17,7 +17,7 @@ from .._tools.aliases import Rate, Seed
 from .._tools.frames import Selection
 from .._tools.progress import setting, watch
 from ..bases import Basis
-from .dispersion import with_dispersion
+from .dispersion import own_dispersion
 from .estimate import Estimate
 from .family import make_estimate
 from .results import CurrentStatusCDFResults
@@ -331,7 +331,7 @@ class CurrentStatusCDF:
         resampling = Resampling.checked(reps, rng, n_jobs, progress)
         with watch("Fitting", resampling.progress):
             fit = estimator.fit(self._data.sample, self._data.survey)
-            (data,) = with_dispersion([(self._data, fit)])
+            data = self._data.with_dispersion(own_dispersion(self._data, fit))
         checks.warn(*fit.warnings)
         estimate = make_estimate(data, method, estimator, fit, resampling)
         return CurrentStatusCDFResults(self, estimate)

@@ -1,5 +1,6 @@
 """Plots of one fitted curve."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from .._display.content import label_text
 from .._display.paper import finish_paper
 from .._tools import checks
 from .._tools.aliases import Floats
+from .curve import FittedCurve
 from .estimate import CURVES, RATES, Estimate
 from .summary import KIND_NAMES
 
@@ -31,7 +33,7 @@ class Shading:
 
 
 def draw_fit(
-    ax: Axes, estimate: Estimate, which: str, shading: Shading, **style: Any
+    ax: Axes, estimate: FittedCurve, which: str, shading: Shading, **style: Any
 ) -> tuple[Any, list[Floats]]:
     """Draw one fit; return its colour and the values that the axes should show."""
     times = estimate.plot_times()
@@ -135,15 +137,19 @@ def plot_fit(
 
 
 def plot_overlay(
-    members: dict[Any, Estimate],
+    members: Mapping[Any, FittedCurve],
     column: str | None,
     which: str,
     ax: Any,
     shading: Shading,
     *,
     points: bool = True,
+    axis: str | None = None,
 ) -> list[Axes]:
-    """Fits of the same data or, with their `column`, of one group each."""
+    """Fits of the same data or, with their `column`, of one group each.
+
+    The vertical axis is named for `which`, or for any `axis` that is given.
+    """
     checks.choice("which", which, CURVES)
     for member in members.values():
         # Refuse before a figure is opened.
@@ -164,6 +170,6 @@ def plot_overlay(
             drawn.append(heights)
     reading = member.data.reading
     canvas.finish(
-        ax, reading.time, which, drawn, event=reading.event, legend_title=column
+        ax, reading.time, axis or which, drawn, event=reading.event, legend_title=column
     )
     return [ax]

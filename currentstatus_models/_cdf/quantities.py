@@ -1,16 +1,17 @@
 """The numbers that are read from one fitted curve and its draws."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from .._inference.bands import least_width
 from .._inference.quantities import Quantity
+from .._likelihood.estimands import finish
 from .._numerics.curves import SmoothCurve
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, OptionError
+from .curve import FittedCurve
 from .estimate import CURVES, RATES, Estimate
 
 HALF = np.array([0.5])
@@ -112,12 +113,11 @@ def average_hazard(
     limits = quantity.limits(alpha)
     if (band := estimate.fallback(kind)) is not None:
         _, least, most = _log(estimate.limits(edges, alpha, method=band, which="sf"))
-        limits[1] = np.minimum(limits[1], np.maximum(rates(least, most, 0), 0))
+        limits[1] = np.minimum(limits[1], rates(least, most, 0))
         limits[2] = np.maximum(limits[2], rates(most, least, np.inf))
     if not estimate.has_parameter_table:
-        limits[1] = np.fmin(np.maximum(limits[1] - margin, 0), limits[0])
-        limits[2] = np.fmax(limits[2], limits[0] + margin)
-    return limits
+        limits[1:] = limits[1] - margin, np.fmax(limits[2], limits[0] + margin)
+    return finish(limits, quantity.possible)
 
 
 def standardize(
@@ -143,13 +143,11 @@ def standardize(
     if (band := estimate.fallback(kind)) is not None:
         _, lower, upper = estimate.limits(times, alpha, method=band) @ weights
         limits[1:] = min(limits[1], lower), max(limits[2], upper)
-    limits[2] = max(
-        limits[2], min(value[0] + 1e-4 * least_width(estimate.sample, alpha), 1)
-    )
-    return limits
+    limits[2] = max(limits[2], value[0] + 1e-4 * least_width(estimate.sample, alpha))
+    return finish(limits, quantity.possible)
 
 
-def cdf_at(estimate: Estimate, times: Floats, kind: str, alpha: float) -> Quantity:
+def cdf_at(estimate: FittedCurve, times: Floats, kind: str, alpha: float) -> Quantity:
     """F, with draws that spread at least as far as its published band."""
     band = estimate.fallback(kind) or kind
     values, lower, upper = estimate.limits(times, alpha, method=band)
@@ -158,7 +156,7 @@ def cdf_at(estimate: Estimate, times: Floats, kind: str, alpha: float) -> Quanti
     return quantity.reaching(lower, upper, alpha)
 
 
-def quantile(estimate: Estimate, level: float, kind: str, alpha: float) -> Quantity:
+def quantile(estimate: FittedCurve, level: float, kind: str, alpha: float) -> Quantity:
     levels = np.array([level])
     earliest, latest = estimate.quantile_draws(level, kind)
     quantity = Quantity(
@@ -172,7 +170,7 @@ def quantile(estimate: Estimate, level: float, kind: str, alpha: float) -> Quant
     return quantity.reaching(*estimate.quantile_limits(levels, alpha, band), alpha)
 
 
-def mean(estimate: Estimate, end: float, kind: str, alpha: float) -> Quantity:
+def mean(estimate: FittedCurve, end: float, kind: str, alpha: float) -> Quantity:
     quantity = estimate.mean_up_to(end, kind)
     if (band := estimate.fallback(kind)) is not None:
         lower, upper = estimate.mean_from_band(end, alpha, band)
@@ -187,14 +185,5 @@ def median_columns(limits: Floats) -> dict[str, float]:
     return {"median": median, "median_lower": lower, "median_upper": upper}
 
 
-def median_cautions(
-    members: dict[Any, Estimate], alpha: float
-) -> list[CurrentStatusWarning]:
-    return [
-        checks.prefixed(f"{name}: ", caution)
-        for name, member in members.items()
-        for caution in (
-            *member.far_cautions(HALF),
-            *member.quantile_cautions(HALF, alpha),
-        )
-    ]
+def median_cautions(estimate: Estimate, alpha: float) -> list[CurrentStatusWarning]:
+    return [*estimate.far_cautions(HALF), *estimate.quantile_cautions(HALF, alpha)]

@@ -22,6 +22,7 @@ from .._display.tables import (
 )
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
+from .curve import FittedCurve
 from .estimate import Estimate
 
 KIND_NAMES = {
@@ -144,7 +145,7 @@ def curve_citations(estimate: Estimate) -> list[str]:
     ]
 
 
-def interval_fact(estimate: Estimate, alpha: float) -> str:
+def interval_fact(estimate: FittedCurve, alpha: float) -> str:
     kind = estimate.kind()
     resampling = estimate.resampling
     text = f"{content.level(alpha)} pointwise, {KIND_NAMES[kind]}"

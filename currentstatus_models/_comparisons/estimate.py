@@ -168,7 +168,11 @@ class ComparedFits:
         return scores, np.sqrt(self.folds * factor) * differences.std(axis=1, ddof=1)
 
     def median_cautions(self, alpha: float) -> list[CurrentStatusWarning]:
-        return median_cautions(self.curves, alpha)
+        return [
+            checks.prefixed(f"{name}: ", caution)
+            for name, curve in self.curves.items()
+            for caution in median_cautions(curve, alpha)
+        ]
 
     @cached_property
     def held_groups(self) -> list[str]:

@@ -35,6 +35,7 @@ ESTIMATORS: dict[str, Any] = {
     "normal": Normal,
     "logistic": Logistic,
 }
+FAMILIES = tuple(name for name, kind in ESTIMATORS.items() if kind.is_family)
 
 
 def build_estimator(method: str, options: dict[str, Any]) -> Estimator:

@@ -48,6 +48,9 @@ class Estimator(ABC):
     """A map from a sample to a fit. Subclasses are dataclasses of their options."""
 
     title: ClassVar[str]
+    # Whether it is a parametric family, and whether that lies on positive times.
+    is_family: ClassVar[bool] = False
+    logarithmic: ClassVar[bool] = False
     citations: ClassVar[tuple[str, ...]] = ()
     # What method="auto" means for pointwise intervals and for simultaneous bands.
     default_bands: ClassVar[tuple[str, str]] = ("bootstrap", "bootstrap")

@@ -120,7 +120,8 @@ class Parametric(Estimator):
 
     distribution: ClassVar[str]
     link: ClassVar[str]
-    logarithmic: ClassVar[bool] = True
+    is_family = True
+    logarithmic = True
     names: ClassVar[tuple[str, ...]]
 
     firth: bool | None = None

@@ -9,22 +9,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._catalytic.estimate import CatalyticEstimate
-from .._cdf.estimate import Estimate
-from .._cdf.quantities import HALF, median_cautions, median_columns
+from .._cdf.curve import FittedCurve
+from .._cdf.dispersion import scatter
+from .._cdf.quantities import HALF, median_columns
 from .._display.content import label_text
-from .._inference.shared_clusters import draw_domains
+from .._estimators.dispersion import smooth_dispersion
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._input.rows import Reading
 from .._likelihood.hypotheses import HypothesisTest
+from .._sample.counts import Dispersion
+from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
+from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.progress import watch
-from ..exceptions import CurrentStatusWarning, LittleInformationWarning
-from .forces import ForceMember
+from ..exceptions import CurrentStatusWarning, EstimationError, LittleInformationWarning
 from .group_test import NULL, equal_distributions
-from .grouping import are_linked, has_controls
+from .grouping import are_linked
+from .members import Member, Words
 from .score_tests import GroupScores
 
 # With fewer in a group, the tests have little power.
@@ -46,8 +49,9 @@ def _score_tests(
         effects = scores.by_group(int(np.clip(pieces, 1, 3)))
         tests["any difference"] = scores.test(NULL, effects)[0]
     elif scores.turns is not None or scores.dispersion.is_used:
-        # One staircase could pass through all their shares, so the likelihood ratio of
-        # NPMLEs would miss a difference. Its redrawn law assumes binomial counts.
+        # One staircase could pass through all their proportions, so the likelihood
+        # ratio of NPMLEs would miss a difference. Its bootstrap assumes binomial
+        # counts.
         effects = scores.by_group(min(scores.turns or 3, 3))
         tests["any difference"] = scores.test(NULL, effects)[0]
     tests["shift"] = scores.test(NULL, scores.by_group())[0]
@@ -57,82 +61,89 @@ def _score_tests(
     return tests, direction
 
 
+def _pooled_dispersion(observed: list[Observations]) -> Dispersion | None:
+    """One for all groups that owes nothing to the method; None if there is none."""
+    if observed[0].dispersion.df is None:
+        return observed[0].dispersion
+    try:
+        return smooth_dispersion(*map(scatter, observed))
+    except EstimationError:
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """Each group's fit, with the data and any `survey` as the tests take them."""
+
+    members: dict[Any, Member]
+    tested: list[Observations]
+    survey: SurveyDesign | None
+    warnings: tuple[CurrentStatusWarning, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class ComparedGroups:
     """A fit for each label of some `columns`, and the tests that they share one F.
 
     `direction` is 1 if events come earlier at higher labels, and -1 if later.
-    `df`, `reading` and `warnings` concern the whole table.
+    `df`, `reading` and `warnings` concern the whole table. `samples` are for the
+    likelihood-ratio test, if that is not among the `known_tests`.
     """
 
-    members: dict[Any, Estimate]
+    members: dict[Any, Member]
     columns: list[str]
     known_tests: dict[str, HypothesisTest]
     direction: int
     df: int | None
     reading: Reading
     warnings: tuple[CurrentStatusWarning, ...]
+    samples: tuple[Sample, ...] = ()
 
     @classmethod
     def of(
         cls,
-        members: dict[Any, Estimate],
+        fitted: Fitted,
         resampling: Resampling,
         *,
-        survey: SurveyDesign | None,
         trend: Floats | None,
         columns: list[str],
         reading: Reading,
         warnings: tuple[CurrentStatusWarning, ...],
     ) -> ComparedGroups:
-        observed = [member.given for member in members.values()]
-        if survey is not None and not isinstance(
-            next(iter(members.values())), ForceMember
+        members, survey = fitted.members, fitted.survey
+        samples = tuple(data.sample for data in fitted.tested)
+        unknown = HypothesisTest(NULL, np.nan, np.nan, 0)
+        tests, direction = {"any difference": unknown, "shift": unknown}, 0
+        has_controls = next(iter(members.values())).has_controls
+        if are_linked([sample.times for sample in samples], has_controls) and (
+            pooled := _pooled_dispersion([member.given for member in members.values()])
         ):
-            samples = [data.sample for data in observed]
-            plans = [
-                member.plan(member.given.sample, resampling)
-                for member in members.values()
-            ]
-            drawn = draw_domains(samples, plans, survey, resampling)
-            for member, draws in zip(members.values(), drawn, strict=True):
-                member.adopt_replicates(draws)
-        first = next(iter(members.values()))
-        if are_linked(
-            [data.sample.times for data in observed], has_controls(first.estimator)
-        ):
-            tests, direction = _score_tests(observed, survey, trend, resampling)
-        else:
-            unknown = HypothesisTest(NULL, np.nan, np.nan, 0)
-            tests, direction = {"any difference": unknown, "shift": unknown}, 0
+            tested = [data.with_dispersion(pooled) for data in fitted.tested]
+            tests, direction = _score_tests(tested, survey, trend, resampling)
         df = None if survey is None else survey.degrees_of_freedom
-        return cls(members, columns, tests, direction, df, reading, warnings)
+        warnings += fitted.warnings
+        return cls(members, columns, tests, direction, df, reading, warnings, samples)
 
     @cached_property
     def tests(self) -> dict[str, HypothesisTest]:
         """The likelihood-ratio test is slow, so it waits until it is needed."""
         if "any difference" in self.known_tests:
             return self.known_tests
-        samples = [member.given.sample for member in self.members.values()]
         with watch("Group test", self.progress):
-            overall = equal_distributions(samples, self.first.resampling)
+            overall = equal_distributions(list(self.samples), self.resampling)
         return {"any difference": overall, **self.known_tests}
 
     @property
     def fewest_clusters(self) -> tuple[str, int] | None:
         """The name and the count of a group with too few clusters for the tests."""
-        counts = {
-            self.name(label): member.data.survey.cluster_count
-            for label, member in self.members.items()
-            if member.data.survey is not None
-            and member.data.survey.clusters is not None
-        }
-        name = min(counts, key=counts.__getitem__, default=None)
-        return (
-            None
-            if name is None or counts[name] >= _FEW_CLUSTERS
-            else (name, counts[name])
-        )
+        few = [
+            (name, survey.cluster_count)
+            for name, member in self.named.items()
+            if (survey := member.given.survey) is not None
+            and survey.clusters is not None
+            and survey.cluster_count < _FEW_CLUSTERS
+        ]
+        return min(few, key=lambda each: each[1], default=None)
 
     def test_cautions(self) -> list[CurrentStatusWarning]:
         """Where a survey's clusters leave the tests little power."""
@@ -146,7 +157,7 @@ class ComparedGroups:
                 " not read a large p-value as agreement."
             )
         if self.df < 6 * (len(self.members) - 1) and self.test.pvalue >= 0:
-            survey = self.first.data.survey
+            survey = self.data.survey
             clustered = survey is not None and survey.clusters is not None
             texts.append(
                 f"The {'clusters' if clustered else 'subjects'} are too few for so many"
@@ -161,10 +172,27 @@ class ComparedGroups:
 
     @property
     def are_linked(self) -> bool:
-        return are_linked(
-            [member.sample.times for member in self.members.values()],
-            has_controls(self.first.estimator),
+        times = [curve.sample.times for curve in self.curves.values()]
+        return are_linked(times, self.first.has_controls)
+
+    @cached_property
+    def pooled_dispersion(self) -> Dispersion | None:
+        """That of the tests."""
+        return _pooled_dispersion([member.given for member in self.members.values()])
+
+    def has_own_dispersion(self, label: Any) -> bool:
+        """Whether it was estimated from this group alone.
+
+        Otherwise it is given, or is the pooled one, as in all files of release 0.3.
+        """
+        own, pooled = self.members[label].given.dispersion, self.pooled_dispersion
+        return pooled is None or not (
+            own.df == pooled.df and np.isclose(own.factor, pooled.factor, rtol=1e-3)
         )
+
+    @property
+    def dispersions_differ(self) -> bool:
+        return any(map(self.has_own_dispersion, self.members))
 
     @property
     def is_monte_carlo(self) -> bool:
@@ -195,55 +223,71 @@ class ComparedGroups:
         return pd.MultiIndex.from_arrays(levels, names=[*self.columns, *more])
 
     @property
+    def shares_replicates(self) -> bool:
+        """Whether the groups were refitted to the same resampled clusters."""
+        return self.df is not None and self.first.has_replicates
+
+    @property
     def paired_kind(self) -> str:
-        """The draws that differences are read from; only replicates share clusters."""
-        shared = self.df is not None and not self.forces
-        return "bootstrap" if shared else self.first.draws_kind()
+        """The kind of draws that contrasts are read from."""
+        return "bootstrap" if self.shares_replicates else self.first.curve.draws_kind()
+
+    @cached_property
+    def paired(self) -> dict[Any, FittedCurve]:
+        """The curves that contrasts are read from."""
+        members = list(self.members.values())
+        return {label: each.paired(members) for label, each in self.members.items()}
 
     @property
-    def forces(self) -> dict[Any, CatalyticEstimate]:
-        """The catalytic fits, if that was the method."""
-        return {
-            label: member.catalytic
-            for label, member in self.members.items()
-            if isinstance(member, ForceMember)
-        }
+    def curves(self) -> dict[Any, FittedCurve]:
+        return {label: member.curve for label, member in self.members.items()}
 
     @property
-    def wanes(self) -> bool:
-        """Whether there is reversion, under which the prevalence has no quantiles."""
-        return any(fit.force.reversion for fit in self.forces.values())
+    def named(self) -> dict[str, Member]:
+        return {self.name(label): member for label, member in self.members.items()}
 
     @property
-    def first(self) -> Estimate:
+    def first(self) -> Member:
+        """It stands for all in what depends on the method alone."""
         return next(iter(self.members.values()))
 
     @property
+    def words(self) -> Words:
+        return self.first.words
+
+    @property
+    def resampling(self) -> Resampling:
+        return self.first.curve.resampling
+
+    @property
     def progress(self) -> bool | None:
-        return self.first.progress
+        return self.resampling.progress
 
     @property
     def data(self) -> Observations:
         """One group's data, with the reading and the counts of all."""
-        members = self.members.values()
+        each = [curve.data for curve in self.curves.values()]
         return replace(
-            self.first.data,
+            each[0],
             reading=self.reading,
-            nobs=sum(member.data.nobs for member in members),
-            nevents=sum(member.data.nevents for member in members),
+            nobs=sum(data.nobs for data in each),
+            nevents=sum(data.nevents for data in each),
         )
 
     def median_cautions(self, alpha: float) -> list[CurrentStatusWarning]:
-        named = {self.name(label): member for label, member in self.members.items()}
-        return median_cautions(named, alpha)
+        return [
+            checks.prefixed(f"{name}: ", caution)
+            for name, member in self.named.items()
+            for caution in member.median_cautions(alpha)
+        ]
 
     def table(self) -> pd.DataFrame:
         rows = [
             {
-                "nobs": member.data.nobs,
-                "nevents": member.data.nevents,
-                **median_columns(member.quantile_bands(HALF, 0.05)[:, 0]),
+                "nobs": curve.data.nobs,
+                "nevents": curve.data.nevents,
+                **median_columns(curve.quantile_bands(HALF, 0.05)[:, 0]),
             }
-            for member in self.members.values()
+            for curve in self.curves.values()
         ]
         return pd.DataFrame(rows, index=self.index(list(self.members)))

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._estimators.base import Estimator
-from .._estimators.parametric import Parametric
-from .._input.observations import survey_design
+from .._input.observations import Observations, survey_design
 from .._input.rows import Rows
-from .._sample.sample import Sample, tabulate
+from .._sample.sample import tabulate
 from .._sample.survey import SurveyDesign
 from .._tools import checks
 from .._tools.aliases import Floats
@@ -85,8 +84,14 @@ def trend_values(columns: list[pd.Series], labels: list[Any]) -> Floats | None:
     return None
 
 
-def whole_design(groups: list[Rows], samples: list[Sample]) -> SurveyDesign | None:
+def whole_design(
+    grouped: dict[Any, Rows], observed: dict[Any, Observations]
+) -> SurveyDesign | None:
     """The design of all groups, whose times are numbered one group after another."""
+    groups, samples = (
+        list(grouped.values()),
+        [data.sample for data in observed.values()],
+    )
     first = groups[0]
     if not first.design:
         return None
@@ -152,14 +157,14 @@ def are_linked(times: list[Floats], without_controls: bool = False) -> bool:
 
 
 def has_controls(estimator: Estimator | None) -> bool:
-    """Whether a time of 0 says nothing of the law, and so links no groups."""
-    return isinstance(estimator, Parametric) and estimator.logarithmic
+    """Whether a time of 0 says nothing of the family, and so links no groups."""
+    return estimator is not None and estimator.logarithmic
 
 
 def overlap_cautions(
     grouped: dict[Any, Rows], estimator: Estimator | None
 ) -> tuple[ExtrapolationWarning, ...]:
-    """Groups that share no times can be compared only under a law, or a force."""
+    """Groups that share no times can be compared only under a family, or a force."""
     if are_linked([rows.times for rows in grouped.values()], has_controls(estimator)):
         return ()
     shown = "; ".join(
@@ -168,7 +173,7 @@ def overlap_cautions(
     )
     but = " but for controls" * are_linked([rows.times for rows in grouped.values()])
     cause = f"The groups' examination times do not overlap{but} ({shown})"
-    if not isinstance(estimator, Parametric | None):
+    if estimator is not None and not estimator.is_family:
         raise DataError(
             f"{cause}, so a difference between groups cannot be told from a change with"
             " time. Compare them under a family, such as method='loglogistic', or fit"

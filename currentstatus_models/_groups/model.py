@@ -23,16 +23,15 @@ from .._tools.progress import watch
 from ..bases._base import Basis
 from ..exceptions import CurrentStatusWarning
 from .estimate import ComparedGroups
+from .fitting import GroupRows
 from .forces import FORCE_METHODS, GroupedForce
 from .grouping import (
     group_columns,
     overlap_cautions,
     split,
     trend_values,
-    whole_design,
     with_curves,
 )
-from .members import GroupRows
 from .results import GroupComparison, results_of
 
 
@@ -99,7 +98,8 @@ def compare_groups(
     sensitivity, specificity : float or pair, default 1.0
         As for `CurrentStatusCDF.from_formula`.
     dispersion : "estimate" or float, optional
-        As for `CurrentStatusCDF`. One factor is estimated from all the groups.
+        As for `CurrentStatusCDF`. Each group has its own estimate, for its intervals
+        and contrasts. The tests use one for all groups, about a smooth curve in each.
     reps, rng, n_jobs, progress
         As for `CurrentStatusCDF.fit`; they apply to the test and to the bands.
     survey_weights, clusters, strata : str or array_like
@@ -163,9 +163,9 @@ def compare_groups(
                 selection, statuses, times, table, response, columns
             )
             grouped, cautions = _split(rows, columns, None)
-            tables = GroupRows.of(rows, grouped, term, table)
-            grouped = tables.at_like_ages(rows, force, bands)
-            members = tables.forces(force, bands, grouped, resampling)
+            fitted = GroupRows.of(rows, grouped, term, table).forces(
+                rows, force, bands, resampling
+            )
         else:
             rows = within_support(
                 read_rows(selection, statuses, times, table, columns, response), table
@@ -173,15 +173,13 @@ def compare_groups(
             options |= given(origin=rows.reading.moment(origin, "origin"))
             estimator = build_estimator(method, options)
             grouped, cautions = _split(rows, columns, estimator)
-            members = GroupRows.of(rows, grouped, term, table).curves(
+            fitted = GroupRows.of(rows, grouped, term, table).curves(
                 method, estimator, resampling
             )
-        samples = [member.given.sample for member in members.values()]
         compared = ComparedGroups.of(
-            members,
+            fitted,
             resampling,
-            survey=whole_design(list(grouped.values()), samples),
-            trend=trend_values(columns, list(members)),
+            trend=trend_values(columns, list(grouped)),
             columns=[str(column.name) for column in columns],
             reading=rows.reading,
             warnings=cautions,

@@ -1,4 +1,4 @@
-"""The differences between the groups' curves."""
+"""The groups' curves, and the differences between them."""
 
 import textwrap
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._catalytic.plots import plot_force
+from .._cdf.plots import Shading, plot_overlay
 from .._display import canvas
 from .._display.content import label_text, level
 from .estimate import ComparedGroups
@@ -43,7 +43,7 @@ def plot_differences(
             panel.tick_params(labelleft=False)
         else:
             panel.set_ylabel(
-                f"Difference in probability\n({level(alpha)} pointwise band)"
+                f"Difference in {groups.words.height}\n({level(alpha)} pointwise band)"
             )
     canvas.share_ranges(axes)
     if drawn and not apart:
@@ -53,17 +53,27 @@ def plot_differences(
     return axes
 
 
-def plot_forces(
-    groups: ComparedGroups, ax: Any, band: bool, alpha: float
+def plot_groups(
+    groups: ComparedGroups,
+    which: str,
+    ax: Any,
+    band: bool,
+    alpha: float,
+    points: bool = True,
 ) -> list[Axes]:
-    (ax,) = canvas.axes(ax)
-    for label, estimate in groups.forces.items():
-        plot_force(
-            estimate,
-            ax,
-            band=band,
-            alpha=alpha,
-            label=canvas.literal(label_text(label)),
-        )
-    ax.legend(frameon=False, fontsize="small", title=canvas.literal(groups.column))
-    return [ax]
+    """The groups' curves or, for catalytic fits, their forces of infection."""
+    plots = {label: member.force_plot() for label, member in groups.members.items()}
+    forces = {label: plot for label, plot in plots.items() if plot}
+    if which == "force" and forces:
+        (ax,) = canvas.axes(ax)
+        for label, plot in forces.items():
+            plot(ax, band=band, alpha=alpha, label=canvas.literal(label_text(label)))
+        ax.legend(frameon=False, fontsize="small", title=canvas.literal(groups.column))
+        return [ax]
+    axis = None
+    if which in ("cdf", groups.words.axis):
+        which, axis = "cdf", groups.words.axis
+    shading = Shading(band, alpha)
+    return plot_overlay(
+        groups.curves, groups.column, which, ax, shading, points=points, axis=axis
+    )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._cdf import quantities as read
-from .._cdf.estimate import Estimate
+from .._cdf.curve import FittedCurve
 from .._inference.quantities import Quantity
 from .._numerics.curves import rising_above, rising_below
 from .._tools import checks
@@ -18,12 +18,13 @@ from .._tools.aliases import Floats
 from .._tools.labels import find_label, spellings
 from ..exceptions import CurrentStatusWarning, OptionError, OutsideSupportWarning
 from .estimate import ComparedGroups
+from .members import Member
 
 ADJUSTMENTS = ("holm", "bonferroni", "fdr_bh", "none")
 # The most values of draws that are held at a time.
 _BLOCK = 500_000
 _CELLS = 300
-# A share of a curve's whole rise, between one time and the next.
+# A proportion of a curve's whole rise, between one time and the next.
 _STEEP = 0.01
 
 
@@ -59,42 +60,43 @@ class Target:
             name = f"age at {100 * self.value:g}% prevalence"
         return name + " of responders" * (self.among != "all")
 
-    def exists(self, member: Estimate) -> bool:
+    def exists(self, curve: FittedCurve) -> bool:
         if self.kind == "mean":
-            return member.has_mean_up_to(self.value)
-        return self.kind == "quantile" or bool(member.covers(np.array(self.value)))
+            return curve.has_mean_up_to(self.value)
+        return self.kind == "quantile" or bool(curve.covers(np.array(self.value)))
 
-    def limits(self, member: Estimate, alpha: float) -> Floats:
+    def limits(self, member: Member, alpha: float) -> Floats:
         """As the group's own results give them."""
-        at, member = np.array([self.value]), member.among(self.among)
-        if not self.exists(member):
+        at, curve = np.array([self.value]), member.curve.among(self.among)
+        if not self.exists(curve):
             return np.full(3, np.nan)
         if self.kind == "mean":
-            return np.array(member.restricted_mean(self.value, alpha))
+            return np.array(curve.restricted_mean(self.value, alpha))
         if self.kind == "time":
-            cautions = member.band_cautions(at, alpha)
-            limits = member.limits(at, alpha)[:, 0]
+            cautions = member.band_cautions(at, alpha, self.among)
+            limits = curve.limits(at, alpha)[:, 0]
         else:
-            cautions = member.quantile_cautions(at, alpha)
-            limits = np.append(member.quantiles(at), member.quantile_limits(at, alpha))
+            cautions = member.quantile_cautions(at, alpha, self.among)
+            limits = np.append(curve.quantiles(at), curve.quantile_limits(at, alpha))
         checks.warn(*cautions)
         return limits
 
-    def drawn(self, groups: ComparedGroups, member: Estimate, alpha: float) -> Quantity:
-        kind, member = groups.paired_kind, member.among(self.among)
-        member.warn_of_draws(kind)
+    def drawn(self, groups: ComparedGroups, label: Any, alpha: float) -> Quantity:
+        """For a contrast with the other groups."""
+        kind, curve = groups.paired_kind, groups.paired[label].among(self.among)
+        curve.warn_of_draws(kind)
         if self.kind == "quantile":
-            return read.quantile(member, self.value, kind, alpha)
+            return read.quantile(curve, self.value, kind, alpha)
         if self.kind == "time":
-            return read.cdf_at(member, np.array([self.value]), kind, alpha)
+            return read.cdf_at(curve, np.array([self.value]), kind, alpha)
         # Events before a group's support count at its start, but may have happened as
         # early as another group's.
-        start = member.mean_start
+        start = curve.mean_start
         hidden = start - min(
-            other.among(self.among).mean_start for other in groups.members.values()
+            other.among(self.among).mean_start for other in groups.curves.values()
         )
-        early = member.spread(kind).bounds(np.array([start]))[1]
-        mean = read.mean(member, self.value, kind, alpha)
+        early = curve.spread(kind).bounds(np.array([start]))[1]
+        mean = read.mean(curve, self.value, kind, alpha)
         return replace(mean, least=mean.least - hidden * np.clip(early, 0, 1))
 
 
@@ -107,7 +109,7 @@ def targets(
     found = []
     if quantiles is not None:
         found += [
-            Target("quantile", float(p), among, groups.wanes)
+            Target("quantile", float(p), among, groups.words.wanes)
             for p in checks.probabilities(quantiles).ravel()
         ]
     for kind, given in [("time", times), ("mean", mean)]:
@@ -115,26 +117,22 @@ def targets(
             if isinstance(given, bool):
                 raise OptionError(f"{kind} must be a time, such as 24; got {given!r}.")
             found += [
-                Target(kind, float(at), among, groups.wanes)
-                for at in groups.first.data.times(given, kind).ravel()
+                Target(kind, float(at), among, groups.words.wanes)
+                for at in groups.data.times(given, kind).ravel()
             ]
     if not found:
         raise OptionError("No quantity was asked for; give quantiles, times or mean.")
     for target in found:
         lacking = [
-            label
-            for label, member in groups.members.items()
-            if not target.exists(member)
+            label for label, curve in groups.curves.items() if not target.exists(curve)
         ]
         if not lacking:
-            for label, member in groups.members.items():
+            for label, curve in groups.curves.items():
                 at = np.array([target.value] * (target.kind != "quantile"))
-                for caution in member.domain.cautions(
-                    at[member.domain.openness(at) > 0]
-                ):
+                for caution in curve.domain.cautions(at[curve.domain.openness(at) > 0]):
                     checks.warn(checks.prefixed(f"{groups.name(label)}: ", caution))
             continue
-        support = groups.members[lacking[0]].sample.support
+        support = groups.curves[lacking[0]].sample.support
         cause = (
             f"The time {target.value:g} lies outside the support of the"
             f" group{'s' * (len(lacking) > 1)} {checks.listing(lacking, 5)}. For"
@@ -142,7 +140,7 @@ def targets(
             f" {support.upper:g}"
         )
         advice = "Choose another time, or give all groups one range with support=."
-        if len(lacking) == len(groups.members):
+        if len(lacking) == len(groups.curves):
             raise OptionError(f"{cause}. {advice}")
         checks.warn(
             OutsideSupportWarning(
@@ -154,7 +152,7 @@ def targets(
 
 def pairs(groups: ComparedGroups, reference: Any) -> list[tuple[Any, Any]]:
     """Each group against the reference or, with none, against each earlier group."""
-    labels = list(groups.members)
+    labels = list(groups.curves)
     if reference is None:
         return [(later, earlier) for earlier, later in combinations(labels, 2)]
     key = tuple(reference) if isinstance(reference, list) else reference
@@ -182,6 +180,11 @@ def adjusted(pvalues: Floats, method: str) -> Floats:
     return np.minimum(found[method], 1)[np.argsort(order)]
 
 
+def _are_separate(groups: ComparedGroups, label: Any, other: Any) -> bool:
+    """Whether the two groups' variances rest on separate estimates of a dispersion."""
+    return groups.has_own_dispersion(label) and groups.has_own_dispersion(other)
+
+
 def contrasts(
     groups: ComparedGroups,
     target: Target,
@@ -192,27 +195,29 @@ def contrasts(
     alpha: float,
 ) -> tuple[Floats, list[CurrentStatusWarning]]:
     """For each pair, the estimate, its limits and its adjusted p-value; any doubts."""
-    members = groups.members
+    curves = groups.curves
     if (
         ratio
         and target.kind != "time"
-        and min(m.sample.support.lower for m in members.values()) < 0
+        and min(m.sample.support.lower for m in curves.values()) < 0
     ):
         raise OptionError(
             "A ratio of times needs times that are not negative. Use ratio=False, or"
             " measure time from an earlier origin."
         )
     drawn = {
-        label: target.drawn(groups, member, alpha)
-        for label, member in members.items()
-        if target.exists(member)
+        label: target.drawn(groups, label, alpha)
+        for label, curve in curves.items()
+        if target.exists(curve)
     }
+    if ratio:
+        drawn = {label: quantity.log() for label, quantity in drawn.items()}
     rows = np.full((len(compared), 4), np.nan)
     stretches = [0.0]
     for row, (label, other) in zip(rows, compared, strict=True):
         if label in drawn and other in drawn:
-            first, second = drawn[label], drawn[other]
-            contrast = first.log_ratio(second) if ratio else first.minus(second)
+            separate = _are_separate(groups, label, other)
+            contrast = drawn[label].minus(drawn[other], separate=separate)
             row[:] = *contrast.limits(alpha)[:, 0], contrast.pvalue()
             stretches.append(float(contrast.stretch(alpha)[0]))
     if ratio:
@@ -221,23 +226,22 @@ def contrasts(
     tested = ~np.isnan(rows[:, 3])
     rows[tested, 3] = adjusted(rows[tested, 3], adjust)
     what = f"a {'ratio' if ratio else 'difference'} in the {target.name}"
-    return rows, groups.first.stretch_cautions(np.array(stretches), what)
+    return rows, groups.first.curve.stretch_cautions(np.array(stretches), what)
 
 
-def _examined(member: Estimate, times: Floats) -> Floats:
-    return np.clip(times, *member.sample.times[[0, -1]])
+def _examined(curve: FittedCurve, times: Floats) -> Floats:
+    return np.clip(times, *curve.sample.times[[0, -1]])
 
 
-def _tracing_times(members: list[Estimate]) -> Floats:
+def _tracing_times(curves: list[FittedCurve]) -> Floats:
     """A few hundred of the groups' times, and all at which a curve is steep.
 
     A band costs a thousand draws at each, and no plot can show more.
     """
-    ends = np.ravel([member.sample.times[[0, -1]] for member in members])
-    times = np.concatenate([ends, *(member.plot_times() for member in members)])
+    ends = np.ravel([curve.sample.times[[0, -1]] for curve in curves])
+    times = np.concatenate([ends, *(curve.plot_times() for curve in curves)])
     times = np.unique(np.clip(times, ends.min(), ends.max()))
-    curves = [member.fit.curve(_examined(member, times)) for member in members]
-    rises = np.abs(np.diff(curves))
+    rises = np.abs(np.diff([each.curve(_examined(each, times)) for each in curves]))
     steep = (rises > _STEEP * rises.sum(axis=1, keepdims=True)).any(axis=0)
     # Cells are half by time and half by rank, so that they follow the examinations too.
     places = (times - times[0]) / (np.ptp(times) or 1) + np.linspace(0, 1, len(times))
@@ -249,18 +253,18 @@ def differences(
     groups: ComparedGroups, reference: Any, alpha: float
 ) -> Iterator[tuple[Any, Any, Floats, Floats]]:
     """For each group against the reference: their common times, and the band there."""
-    members = groups.members
-    compared = pairs(groups, next(iter(members)) if reference is None else reference)
-    other, base = compared[0][1], members[compared[0][1]]
-    times = _tracing_times(list(members.values()))
+    curves = groups.paired
+    compared = pairs(groups, next(iter(curves)) if reference is None else reference)
+    other, base = compared[0][1], curves[compared[0][1]]
+    times = _tracing_times(list(curves.values()))
     times = times[(times >= base.sample.times[0]) & (times <= base.sample.times[-1])]
 
-    def drawn(member: Estimate, part: Floats) -> Quantity:
-        return read.cdf_at(member, _examined(member, part), groups.paired_kind, alpha)
+    def drawn(curve: FittedCurve, part: Floats) -> Quantity:
+        return read.cdf_at(curve, _examined(curve, part), groups.paired_kind, alpha)
 
     common, bands = {}, {}
     for label, _ in compared:
-        start, end = members[label].sample.times[[0, -1]]
+        start, end = curves[label].sample.times[[0, -1]]
         common[label] = (times >= start) & (times <= end)
         if common[label].sum() > 1:
             bands[label] = np.empty((3, len(times)))
@@ -276,8 +280,8 @@ def differences(
         part = slice(first, first + size)
         subtracted = drawn(base, times[part])
         for label, band in bands.items():
-            band[:, part] = (
-                drawn(members[label], times[part]).minus(subtracted).limits(alpha)
-            )
+            separate = _are_separate(groups, label, other)
+            own = drawn(curves[label], times[part])
+            band[:, part] = own.minus(subtracted, separate=separate).limits(alpha)
     for label, band in bands.items():
         yield label, other, times[common[label]], band[:, common[label]]

@@ -5,36 +5,32 @@ from functools import partial
 
 import numpy as np
 
-from .._cdf.plots import Shading, plot_overlay
 from .._cdf.quantities import HALF
 from .._display import content, prose
-from .._display.asymptotes import responders_note
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import diagnostics_picture
-from .._display.prose import PROPORTION, Style, Wording
+from .._display.prose import Style, Wording
 from .._display.report_parts import (
     MOST_BANDS,
     Report,
     Request,
     median_column,
-    parameter_table,
     proportion_columns,
     side_by_side,
 )
-from .._likelihood.asymptotes import NAMES
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
 from .estimate import ComparedGroups
-from .plots import plot_differences, plot_forces
+from .plots import plot_differences, plot_groups
 from .quantities import Target, contrasts, differences, pairs
-from .summary import force_notes, force_rows, groups_summary, responder_limits
+from .summary import dispersion_tables, groups_summary, model_notes
 
 _MOST_DIFFERENCES = 9
 
 
 def _least_pvalue(groups: ComparedGroups) -> str:
     """The p-value for any difference, if its redraws can give none lower."""
-    floor = 1 / (groups.first.resampling.reps + 1)
+    floor = 1 / (groups.resampling.reps + 1)
     if groups.is_monte_carlo and groups.test.pvalue <= floor * (1 + 1e-9):
         return f"{max(np.ceil(1000 * floor), 1) / 1000:.3f}"
     return ""
@@ -42,7 +38,7 @@ def _least_pvalue(groups: ComparedGroups) -> str:
 
 def _overlap(groups: ComparedGroups) -> bool:
     """Whether a few groups share times with the first, so that differences exist."""
-    first, *others = groups.members.values()
+    first, *others = groups.curves.values()
     start, end = first.sample.times[[0, -1]]
     return len(others) <= _MOST_DIFFERENCES and all(
         member.sample.times[0] < end and member.sample.times[-1] > start
@@ -61,15 +57,14 @@ def _curves_cross(groups: ComparedGroups, alpha: float) -> bool:
 def _test_sentence(groups: ComparedGroups, alpha: float) -> str:
     overall, shift = (groups.tests[name].pvalue for name in ("any difference", "shift"))
     whom = f"the {len(groups.members)} groups by {prose.listed(groups.columns)}"
-    what = "prevalence" if groups.wanes else "time of the event"
+    what, shifted = groups.words.subject, groups.words.shift
     if not groups.are_linked:
         return (
             f"The {whom[4:]} share no range of times, and are compared under the model."
         )
     if np.isnan(overall) and shift < alpha:
         return (
-            f"The {what} differs between {whom} ({prose.pvalue(shift)} for"
-            " earlier or later events)."
+            f"The {what} differs between {whom} ({prose.pvalue(shift)} for {shifted})."
         )
     if np.isnan(overall) or (np.isnan(shift) and overall >= alpha):
         return f"These data do not allow a full test of whether {whom} differ."
@@ -87,15 +82,15 @@ def _test_sentence(groups: ComparedGroups, alpha: float) -> str:
         )
     if shift < alpha:
         return (
-            f"The evidence that {whom} differ is mixed: a test for earlier or later"
-            f" events finds a difference ({prose.pvalue(shift)}), but the test for any"
+            f"The evidence that {whom} differ is mixed: a test for {shifted}"
+            f" finds a difference ({prose.pvalue(shift)}), but the test for any"
             f" difference does not ({first})."
         )
     trend = groups.tests.get("trend")
     if trend is not None and trend.pvalue < alpha:
-        side = "earlier" if groups.direction > 0 else "later"
+        side = groups.words.trend(groups.direction, as_clause=True)
         return (
-            f"The evidence that {whom} differ is mixed: events come {side} as"
+            f"The evidence that {whom} differ is mixed: {side} as"
             f" {groups.column} rises ({prose.pvalue(trend.pvalue)}), but the test for"
             f" any difference finds none ({first})."
         )
@@ -113,8 +108,8 @@ def _test_sentence(groups: ComparedGroups, alpha: float) -> str:
 def _common_times(groups: ComparedGroups, request: Request) -> Floats:
     """Those asked for, or round ones at which all groups were examined."""
     if request.times is not None:
-        return request.table_times(groups.first.data)
-    samples = [member.sample for member in groups.members.values()]
+        return request.table_times(groups.data)
+    samples = [curve.sample for curve in groups.curves.values()]
     start = max(sample.times[0] for sample in samples)
     end = min(sample.times[-1] for sample in samples)
     if start >= end:
@@ -138,9 +133,10 @@ def _contrast_table(
         style = Style.of_ratios(found[:, :3].T)
     if target.kind == "time":
         style = replace(Style.of_proportions(found[:, :3].T), unit="")
-        what = f"the share by {wording.when(target.value)}, in percentage points,"
+        when = f"{groups.words.at_time} {wording.when(target.value)}"
+        what = f"the {when}, in percentage points,"
     # Below this, a p-value is extrapolated beyond the last draw.
-    least = np.ceil(2000 * len(compared) / groups.first.resampling.reps) / 1000
+    least = np.ceil(2000 * len(compared) / groups.resampling.reps) / 1000
     rows = [
         [
             groups.name(label),
@@ -167,8 +163,10 @@ def _contrasts(groups: ComparedGroups) -> str:
         "posterior": "the groups' posterior draws",
         "bootstrap": "the groups' bootstrap replicates",
     }[groups.paired_kind]
-    if groups.df is not None and not groups.forces:
+    if groups.shares_replicates:
         source = "bootstrap replicates of the whole design, which the groups shared"
+    if groups.paired != groups.curves:
+        source += ", adjusted by regression to common draws of the test's rates"
     adjusted = ", and the p-values were adjusted by Holm's method"
     return (
         f"Percentile intervals and p-values for differences came from {source}"
@@ -179,7 +177,7 @@ def _contrasts(groups: ComparedGroups) -> str:
 def _tests_table(groups: ComparedGroups) -> Table:
     questions = {
         "any difference": "Any difference between the curves",
-        "shift": "Earlier or later events on the whole",
+        "shift": f"{groups.words.shift.capitalize()} on the whole",
         "trend": f"A trend with {groups.column}",
     }
     rows = [
@@ -212,27 +210,28 @@ def _difference_pictures(
     return [picture]
 
 
-def _force_parts(groups: ComparedGroups, wording: Wording) -> list[Picture | Table]:
-    names, limits = force_rows(groups, wording.alpha)
-    limits[0, np.isinf(limits[1:]).any(axis=0)] = np.nan
-    table = parameter_table(
-        "Rates", [name[0].upper() + name[1:] for name in names], limits, wording
-    )
-    if groups.first.method == "constant":
+def _parameter_parts(groups: ComparedGroups, wording: Wording) -> list[Picture | Table]:
+    """Any table of the groups' parameters, and any forces that are not constant."""
+    first = groups.first
+    rows = {name: member.rows(wording.alpha) for name, member in groups.named.items()}
+    if not any(rows.values()):
+        return []
+    table = first.report_table(rows, wording)
+    if first.force_plot() is None or first.curve.method == "constant":
         return [table]
     banded = len(groups.members) <= MOST_BANDS
     caption = "In each group" + f", with its {wording.interval}" * banded + "."
-    draw = partial(plot_forces, groups, band=banded, alpha=wording.alpha)
+    draw = partial(plot_groups, groups, "force", band=banded, alpha=wording.alpha)
     return [table, Picture("Force of infection", caption, draw, Labels(), height=2.8)]
 
 
 def groups_report(groups: ComparedGroups, request: Request) -> Report:
-    alpha, members = request.alpha, groups.members
+    alpha, members, words = request.alpha, groups.curves, groups.words
     summary = groups_summary(groups, alpha)
     wording = request.wording(
-        groups.first.data,
-        proportion="Prevalence" if groups.forces else PROPORTION,
-        credible=groups.first.kind() == "posterior",
+        groups.data,
+        proportion=words.proportion,
+        credible=groups.first.curve.kind() == "posterior",
     )
     paired = replace(wording, credible=groups.paired_kind == "posterior")
     names = [groups.name(label) for label in members]
@@ -245,18 +244,18 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
         covered = member.covers(times)
         band[:, covered] = member.limits(times[covered], alpha)
     columns = {
-        "With the event": [
+        words.positives: [
             f"{member.data.nevents:,} of {member.data.nobs:,}"
             for member in members.values()
         ]
     }
-    half = Target("quantile", 0.5, wanes=groups.wanes)
+    half = Target("quantile", 0.5, wanes=words.wanes)
     if np.isfinite(medians[:, 0]).any():
         header = half.name.capitalize() if half.wanes else wording.median_header
         columns[header] = median_column(medians)
     columns |= proportion_columns(wording, times, bands)
-    shading = Shading(len(members) <= MOST_BANDS, alpha)
-    shaded = f", and shading their {wording.interval}s at each time" * shading.shown
+    banded = len(members) <= MOST_BANDS
+    shaded = f", and shading their {wording.interval}s at each time" * banded
     flat = " A flat line means that no clear rise with time was found in that group."
     flat *= any(
         np.ptp(member.values("cdf", member.sample.times)) < 1e-9
@@ -266,7 +265,7 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
         Picture(
             wording.proportion,
             f"Lines are the estimates{shaded}. Dots are the observed shares.{flat}",
-            lambda ax: plot_overlay(members, groups.column, "cdf", ax, shading),
+            lambda ax: plot_groups(groups, "cdf", ax, banded, alpha),
             request.axes,
         ),
         side_by_side(
@@ -283,7 +282,7 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
         name, unit = wording.name_and_unit
         subject = f"The median {name or 'time'} at the event"
         subject = f"The {half.name}" if half.wanes else subject
-        subject += " among everyone" * bool(groups.first.fit.asymptotes)
+        subject += " among everyone" * groups.first.has_responders
         subject += f", in {unit}," * bool(unit)
         sentence = wording.range_of(subject, names, medians, Style.of(medians.T))
         beyond = [
@@ -323,30 +322,14 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
         table, doubts = _contrast_table(groups, target, paired)
         main.append(table)
         summary = replace(summary, cautions=[*summary.cautions, *doubts])
-    bounded = groups.first.fit.asymptotes
-    if bounded is not None:
-        cells = {
-            name.capitalize(): list(
-                map(
-                    (Style.of_proportions if name in NAMES else Style.of)(each.T).cell,
-                    each,
-                )
-            )
-            for name, each in responder_limits(groups, alpha).items()
-        }
-        main.append(
-            side_by_side(f"Responders, with {wording.interval}s", "Group", names, cells)
-        )
-    if (
-        groups.first.domain.distribution
-        and groups.first.earliest == 0
-        and not groups.forces
-        and (bounded or wording.is_dose or not groups.are_linked)
+    main += _parameter_parts(groups, wording)
+    bounded = groups.first.has_responders
+    if groups.first.has_potency and (
+        bounded or wording.is_dose or not groups.are_linked
     ):
         potency = Target("quantile", 0.5, "responders" if bounded else "all")
         main.append(_contrast_table(groups, potency, paired, ratio=True)[0])
-    if groups.forces:
-        main += _force_parts(groups, wording)
+    main += dispersion_tables(groups)
     if groups.are_linked:
         main.append(_tests_table(groups))
     everyone = np.sort(
@@ -355,23 +338,18 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
     appendix: list[Picture | Table] = [*_difference_pictures(groups, request, paired)]
     appendix += [
         replace(
-            diagnostics_picture(member, request.axes),
+            diagnostics_picture(member.estimate, request.axes),
             title=f"Diagnostics for {name}",
         )
-        for name, member in list(zip(names, members.values(), strict=True))[
-            :_MOST_DIFFERENCES
-        ]
+        for name, member in list(groups.named.items())[:_MOST_DIFFERENCES]
     ]
+    topic = wording.topic if words.axis == "cdf" else wording.proportion
     return Report(
-        title=(
-            f"{wording.proportion if groups.forces else wording.topic} by"
-            f" {prose.listed(groups.columns)}"
-        ),
+        title=f"{topic} by {prose.listed(groups.columns)}",
         finding=[*finding, *prose.caveat(summary.cautions)],
         main=main,
         summary=replace(summary, account=f"{summary.account} {_contrasts(groups)}"),
-        notes=([responders_note(bounded, groups.data.sample.assay)] if bounded else [])
-        + force_notes(groups)
+        notes=model_notes(groups)
         + [f"No group reaches its {half.name} within the examinations."]
         * bool((medians[:, 0] == np.inf).all())
         + wording.beyond(np.append(medians[:, 0], times[shared]), *everyone[[0, -1]]),

@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._catalytic.model import results_of as force_results
-from .._cdf.model import results_of as curve_results
 from .._display.comparison import Comparison
 from .._display.content import Labels, SummaryContent
 from .._display.curves import curves_table
@@ -223,15 +221,10 @@ class GroupComparison(Comparison):
     def _draw(
         self, which: str, ax: Any, band: bool | None, points: bool, alpha: float
     ) -> list[Axes]:
-        from .._cdf.plots import Shading, plot_overlay
-        from .plots import plot_forces
+        from .plots import plot_groups
 
-        groups, shading = self._estimate, Shading(band is None or band, alpha)
-        if groups.forces and which == "force":
-            return plot_forces(groups, ax, shading.shown, alpha)
-        which = "cdf" if groups.forces and which == "prevalence" else which
-        return plot_overlay(
-            groups.members, groups.column, which, ax, shading, points=points
+        return plot_groups(
+            self._estimate, which, ax, band is None or band, alpha, points
         )
 
     def _summary(self, alpha: float, times: Any) -> SummaryContent:
@@ -239,10 +232,10 @@ class GroupComparison(Comparison):
         summary = groups_summary(groups, alpha)
         if times is None:
             return summary
-        at = groups.first.data.grid(times)
+        at = groups.data.grid(times)
         bands = {
             groups.name(label): each.limits(at, alpha)
-            for label, each in groups.members.items()
+            for label, each in groups.curves.items()
         }
         table = curves_table("group", groups.reading.time, at, bands, alpha)
         return replace(summary, tables=[*summary.tables, table])
@@ -254,10 +247,5 @@ class GroupComparison(Comparison):
 
 
 def results_of(groups: ComparedGroups) -> GroupComparison:
-    forces: dict[Any, Any] = {
-        label: force_results(fit) for label, fit in groups.forces.items()
-    }
-    members = groups.members.items()
-    return GroupComparison(
-        groups, forces or {label: curve_results(member) for label, member in members}
-    )
+    results = {label: member.results() for label, member in groups.members.items()}
+    return GroupComparison(groups, results)

@@ -76,6 +76,7 @@ class GroupScores:
         survey: SurveyDesign | None,
         resampling: Resampling,
     ) -> "GroupScores":
+        """The groups must have one dispersion."""
         samples = [data.effective for data in observed]
         sizes = [len(sample.times) for sample in samples]
         times = np.concatenate([sample.times for sample in samples])
@@ -143,17 +144,20 @@ class GroupScores:
         shapes = _knots(pooled, min(count, 3))
         return np.union1d(_knots(pooled, count), shapes)
 
+    @cached_property
+    def _expected(self) -> Floats:
+        """Each group's expected count of its rarer status."""
+        events = np.bincount(self.groups, self.trials * self.probability)
+        others = np.bincount(self.groups, self.trials * (1 - self.probability))
+        return np.asarray(np.minimum(events, others))
+
     def _pvalue(
         self, statistic: float, design: sparse.csr_array, directions: Floats
     ) -> float:
         """Groups that expect few of a status have skewed scores, and are redrawn."""
         df = directions.shape[1]
         plain = scaled_pvalue(statistic, df, self.dispersion.df)
-        expected = [
-            np.bincount(self.groups, self.trials * p)
-            for p in (self.probability, 1 - self.probability)
-        ]
-        rows = np.flatnonzero((np.min(expected, axis=0) < _FEW)[self.groups])
+        rows = np.flatnonzero((self._expected < _FEW)[self.groups])
         if not len(rows):
             return plain
         trials, probability = whole_trials(self.trials[rows]), self.probability[rows]
@@ -197,11 +201,7 @@ class GroupScores:
             covariance = survey.covariance((units[:-1] * within).T) + correction.extra
             df = correction.df
         factor = max(float(np.trace(covariance)) / count, 1.0)
-        expected = [
-            np.bincount(self.groups, self.trials * p)
-            for p in (self.probability, 1 - self.probability)
-        ]
-        few = np.min(expected) < STEADY_EVENTS * factor
+        few = self._expected.min() < STEADY_EVENTS * factor
         if not (few or correction):
             if np.linalg.eigvalsh(covariance)[0] < 1e-10:
                 return np.nan, np.nan

@@ -23,7 +23,7 @@ from .._storage.validation import Conditions, within
 from .._tools.files import StrPath
 from ..exceptions import CurrentStatusWarning
 from .estimate import ComparedGroups
-from .forces import ForceMember
+from .members import member_of
 
 
 def _pack_groups(compared: ComparedGroups) -> dict[str, Any]:
@@ -35,10 +35,11 @@ def _pack_groups(compared: ComparedGroups) -> dict[str, Any]:
         "reading": compared.reading,
         "warnings": compared.warnings,
     }
-    for estimate in compared.forces.values():
-        # Contrasts are read from these, so they are kept.
-        estimate.posterior.cautions()
-    return pack_members(compared.forces or compared.members) | comparison
+    for curve in compared.curves.values():
+        # Contrasts are read from these draws, so they are made now and kept.
+        curve.spread(compared.paired_kind).draws.cautions()
+    estimates = {label: each.estimate for label, each in compared.members.items()}
+    return pack_members(estimates) | comparison
 
 
 def _unpack_groups(
@@ -51,13 +52,7 @@ def _unpack_groups(
     reading: Reading,
     warnings: tuple[CurrentStatusWarning, ...],
 ) -> ComparedGroups:
-    members = unpack_members(
-        names,
-        [
-            ForceMember(fit) if isinstance(fit, CatalyticEstimate) else fit
-            for fit in fits
-        ],
-    )
+    members = unpack_members(names, [member_of(fit) for fit in fits])
     return ComparedGroups(members, columns, tests, direction, df, reading, warnings)
 
 
@@ -71,13 +66,11 @@ def _groups(compared: ComparedGroups) -> Conditions:
     yield compared.direction in (-1, 0, 1)
     yield compared.df is None or compared.df > 0
     # Differences pair the draws of the groups.
-    fits = {(member.method, member.resampling.reps) for member in members.values()}
-    yield len(fits) == 1 and len(compared.forces) in (0, len(members))
-    yield all(
-        not (fit.rows.names or fit.rows.groups) for fit in compared.forces.values()
-    )
+    curves = compared.curves.values()
+    yield len({(curve.method, curve.resampling.reps) for curve in curves}) == 1
     for member in members.values():
-        yield (member.data.survey is None) == (compared.df is None)
+        yield not member.has_covariates
+        yield (member.given.survey is None) == (compared.df is None)
 
 
 def _test(test: HypothesisTest) -> Conditions:

@@ -1,29 +1,10 @@
 """The summary of a comparison of groups."""
 
 import math
-import re
-from dataclasses import replace
+from collections.abc import Hashable
 
-import numpy as np
-
-from .._catalytic.summary import (
-    catalytic_call,
-    catalytic_summary,
-    force_facts,
-    limitations,
-    survey_names,
-    year_text,
-)
-from .._cdf.estimate import CREDIBLE_NOTE, Estimate
-from .._cdf.quantities import HALF
-from .._cdf.summary import (
-    curve_account,
-    interval_fact,
-    quantile_cells,
-)
 from .._display import content
-from .._display.accounts import SENTENCE_END, Account, named_cautions, shared_sentences
-from .._display.asymptotes import responders_note
+from .._display.accounts import SENTENCE_END, Account, attributed, named_cautions
 from .._display.content import SummaryContent, Table
 from .._display.data_text import (
     arguments,
@@ -33,23 +14,22 @@ from .._display.data_text import (
     sampled_units,
 )
 from .._display.tables import limit_headers, tests_table
-from .._likelihood.asymptotes import NAMES, asymptote_facts
-from .._tools.aliases import Floats
+from .._sample.counts import Dispersion
 from .estimate import ComparedGroups
-from .forces import ForceMember
+from .members import by_parameter
 from .quantities import Target
 
 
 def _tests_table(groups: ComparedGroups) -> Table:
     tests = dict(groups.tests)
     if groups.direction:
-        side = "earlier" if groups.direction > 0 else "later"
-        tests[f"trend (events {side} as {groups.column} rises)"] = tests.pop("trend")
+        trend = groups.words.trend(groups.direction)
+        tests[f"trend ({trend} as {groups.column} rises)"] = tests.pop("trend")
     return tests_table("Tests of equal distributions", "test", tests)
 
 
 def _tests_sentences(groups: ComparedGroups) -> list[str]:
-    if not groups.are_linked:
+    if not groups.are_linked or groups.pooled_dispersion is None:
         return []
     kinds = "A shift between the groups"
     if "trend" in groups.tests:
@@ -65,7 +45,7 @@ def _tests_sentences(groups: ComparedGroups) -> list[str]:
             "Equality of the distributions was tested by the likelihood ratio of"
             " separate against pooled nonparametric maximum likelihood estimates"
             " (Groeneboom and Wellner 1992), calibrated by"
-            f" {groups.first.resampling.reps:,} redraws of the statuses from a smooth"
+            f" {groups.resampling.reps:,} redraws of the statuses from a smooth"
             " pooled fit at the observed times.",
             scores,
         ]
@@ -86,6 +66,11 @@ def _variance_sentence(groups: ComparedGroups) -> str:
             " few events, they used one bias-reduced design effect for all groups, on"
             " its effective degrees of freedom."
         )
+    if groups.dispersions_differ:
+        return (
+            "All the statistics were divided by one dispersion for all groups, taken"
+            " about a smooth curve in each."
+        )
     if groups.data.dispersion.is_used:
         return "All the statistics were divided by the dispersion."
     return "The groups took turns at few times, so all tests assumed a smooth curve."
@@ -94,7 +79,7 @@ def _variance_sentence(groups: ComparedGroups) -> str:
 def _test_notes(groups: ComparedGroups) -> list[str]:
     if not groups.are_linked:
         return []
-    reps = groups.first.resampling.reps
+    reps = groups.resampling.reps
     notes = [
         "The tests allow the groups to be examined at different times, and do not"
         " depend on the method."
@@ -105,10 +90,12 @@ def _test_notes(groups: ComparedGroups) -> list[str]:
             f" at least {1 / (reps + 1):.3g}."
         )
     if any(math.isnan(test.pvalue) for test in groups.tests.values()):
-        survey = groups.first.data.survey
+        survey = groups.data.survey
         lack = "the times that the groups share are too few"
         if groups.data.nevents in (0, groups.data.nobs):
             lack = "all statuses agree"
+        elif groups.pooled_dispersion is None:
+            lack = "the rows are too few to estimate a dispersion without the model"
         elif survey is not None and survey.clusters is not None:
             lack = "the clusters, or the times that the groups share, are too few"
         notes.append(f"A test has no p-value, as {lack}.")
@@ -116,106 +103,80 @@ def _test_notes(groups: ComparedGroups) -> list[str]:
 
 
 def _group_sentences(groups: ComparedGroups, accounts: dict[str, Account]) -> list[str]:
-    """What all groups have in common; the choices for each would fill a page."""
+    """What groups have in common; the choices for each would fill a page.
+
+    Groups that had the same procedure share one text. Its first sentence, which names
+    the method, is that of the first of them.
+    """
+    alike: dict[Hashable, list[str]] = {}
+    for name, member in groups.named.items():
+        alike.setdefault(member.procedure, []).append(name)
     sentences = []
-    for place in range(2):
-        each = [SENTENCE_END.split(fit.sentences[place]) for fit in accounts.values()]
-        shared = [text for text in each[0] if all(text in texts for texts in each)]
-        if each[0][0] not in shared:
-            numbers = [re.sub(r"[\d,.]+", "", texts[0]) for texts in each]
-            lead = (
-                f"For {next(iter(accounts))}, as for the others up to their own"
-                " numbers: "
-            )
-            if len(set(numbers)) > 1:
-                single = {
-                    name: replace(account, sentences=[account.sentences[place]])
-                    for name, account in accounts.items()
-                }
-                sentences += shared_sentences(single, "Group")
-                continue
-            shared = [lead + each[0][0], *shared]
-        sentences += shared
-        if not place:
-            sentences.append("Each group was fitted on its own.")
+    for place in range(len(next(iter(accounts.values())).sentences)):
+        owners: dict[str, list[str]] = {}
+        for names in alike.values():
+            each = [SENTENCE_END.split(accounts[n].sentences[place]) for n in names]
+            shared = [text for text in each[0] if all(text in own for own in each)]
+            if each[0][0] not in shared:
+                lead = f"For {names[0]}, as for the others up to their own numbers:"
+                shared = [lead, each[0][0], *shared]
+            owners.setdefault(" ".join(shared), []).extend(names)
+        sentences += attributed(owners, len(accounts), "Group")
+        sentences += ["Each group was fitted on its own."] * (not place)
     return sentences
 
 
-def responder_limits(groups: ComparedGroups, alpha: float) -> dict[str, Floats]:
-    """Each group's estimated asymptotes and its responders' median, as (groups, 3)."""
-    found: dict[str, list[Floats]] = {}
-    for member in groups.members.values():
-        for name, limits in zip(
-            NAMES, member.fitted_asymptotes.limits(alpha), strict=True
-        ):
-            if name in member.fitted_asymptotes.asymptotes.estimated:
-                found.setdefault(name, []).append(limits)
-        median = member.among("responders").quantile_bands(HALF, alpha)[:, 0]
-        found.setdefault("median of responders", []).append(median)
-    return {name: np.array(rows) for name, rows in found.items()}
+def model_notes(groups: ComparedGroups) -> list[str]:
+    members = groups.members.values()
+    notes = list(dict.fromkeys(note for member in members for note in member.notes()))
+    if len({member.period for member in members}) > 1:
+        notes.append(
+            "The groups were surveyed in different years, so a difference may be a"
+            " change over time."
+        )
+    return notes
 
 
-def _responders_table(groups: ComparedGroups, alpha: float) -> Table:
+def _parameter_tables(groups: ComparedGroups, alpha: float) -> list[Table]:
+    each = {name: member.rows(alpha) for name, member in groups.named.items()}
+    rows = [[row.name, *map(row.text, row.limits)] for row in by_parameter(each)]
+    headers = ["", "estimate", *limit_headers(alpha)]
+    return [Table(groups.words.parameters, headers, rows)] if rows else []
+
+
+def dispersion_tables(groups: ComparedGroups) -> list[Table]:
+    """Each group's, and that of the tests, unless they are all one."""
+    if not groups.dispersions_differ:
+        return []
+    found = {name: member.given.dispersion for name, member in groups.named.items()}
+    if groups.are_linked and (pooled := groups.pooled_dispersion):
+        found["all groups, for the tests"] = pooled
     rows = [
-        [f"{name}, {groups.name(label)}", *map(content.number, limits)]
-        for name, each in responder_limits(groups, alpha).items()
-        for label, limits in zip(groups.members, each, strict=True)
+        [name, content.number(each.factor), f"{each.df:,}"]
+        for name, each in found.items()
     ]
-    return Table("Responders", ["", "estimate", *limit_headers(alpha)], rows)
+    return [Table("Dispersion", ["group", "factor", "degrees of freedom"], rows)]
 
 
-def _account(member: Estimate, alpha: float) -> Account:
-    if not isinstance(member, ForceMember):
-        return curve_account(member, alpha)
-    account = Account.of(catalytic_summary(member.catalytic, alpha))
-    return replace(
-        account,
-        sentences=[account.sentences[0], ""],
-        call=catalytic_call(member.catalytic),
-        candidates=[],
+def _described(groups: ComparedGroups) -> tuple[dict[str, str], str]:
+    """The facts of the data, and the opening of the methods."""
+    data = groups.data
+    if not groups.dispersions_differ:
+        return data_facts(data), data_sentences(data)
+    data = data.with_dispersion(Dispersion())
+    return data_facts(data) | {"Dispersion": "estimated in each group"}, (
+        f"{data_sentences(data)} Each group's variances were multiplied by its own"
+        " dispersion, which is Pearson's statistic over its degrees of freedom and at"
+        " least 1. Intervals allow for its error, and contrasts for that of both"
+        " groups."
     )
-
-
-def force_rows(groups: ComparedGroups, alpha: float) -> tuple[list[str], Floats]:
-    """Each parameter of the catalytic fits in each group, with limits as (3, rows)."""
-    limits = [
-        np.vstack([fit.parameters, fit.parameter_limits(alpha)])
-        for fit in groups.forces.values()
-    ]
-    names = [
-        f"{name}, {groups.name(label)}"
-        for name in groups.first.names
-        for label in groups.forces
-    ]
-    return names, np.stack(limits, axis=-1).reshape(3, -1)
-
-
-def force_notes(groups: ComparedGroups) -> list[str]:
-    notes = dict.fromkeys(
-        note for fit in groups.forces.values() for note in limitations(fit)
-    )
-    years = {survey_names(fit)[-1] for fit in groups.forces.values()}
-    apart = (
-        "The groups were surveyed in different years, so a difference may be a change"
-        " over time."
-    )
-    return [*notes, *[apart] * (len(years) > 1)]
-
-
-def _forces_table(groups: ComparedGroups, alpha: float) -> Table:
-    names, limits = force_rows(groups, alpha)
-    rows = [
-        [name, *map(year_text if name.startswith("date,") else content.number, ends)]
-        for name, ends in zip(names, limits.T, strict=True)
-    ]
-    return Table("Parameters", ["", "estimate", *limit_headers(alpha)], rows)
 
 
 def groups_summary(groups: ComparedGroups, alpha: float) -> SummaryContent:
     data = groups.data
     members = groups.members
     first = groups.first
-    known = data_facts(data)
+    known, opening = _described(groups)
     facts: dict[str, str] = {
         **{
             key: known[key]
@@ -232,12 +193,7 @@ def groups_summary(groups: ComparedGroups, alpha: float) -> SummaryContent:
             "weights, " * data.reading.weighted
             + f"{sampled_units(data.survey)}, {groups.df:,} degrees of freedom"
         )
-    facts |= {
-        "Method": first.estimator.title,
-        **asymptote_facts(first.fit.asymptotes),
-        **(force_facts(first.catalytic) if isinstance(first, ForceMember) else {}),
-        "Intervals": interval_fact(first, alpha),
-    }
+    facts |= first.facts(alpha)
     if groups.is_monte_carlo:
         facts["Equal distributions"] = (
             f"likelihood ratio = {groups.test.statistic:.2f},"
@@ -246,34 +202,30 @@ def groups_summary(groups: ComparedGroups, alpha: float) -> SummaryContent:
     rows = [
         [
             content.label_text(label),
-            f"{estimate.data.nobs:,}",
-            f"{estimate.data.nevents:,}",
+            f"{curve.data.nobs:,}",
+            f"{curve.data.nevents:,}",
             " to ".join(
-                content.time(end, estimate.sample.support)
-                for end in estimate.sample.times[[0, -1]]
+                content.time(end, curve.sample.support)
+                for end in curve.sample.times[[0, -1]]
             ),
-            *quantile_cells(estimate, [0.5], alpha)[0],
+            *members[label].median_cells(alpha),
         ]
-        for label, estimate in members.items()
+        for label, curve in groups.curves.items()
     ]
-    accounts = {
-        groups.name(label): _account(member, alpha) for label, member in members.items()
-    }
-    bounded = first.fit.asymptotes
-    median = Target("quantile", 0.5, wanes=groups.wanes).name
+    accounts = {name: member.account(alpha) for name, member in groups.named.items()}
+    median = Target("quantile", 0.5, wanes=groups.words.wanes).name
     headers = [groups.column, "subjects", "events", "examined", median]
     return SummaryContent(
         title="Comparison of groups with current status data",
         facts=facts,
         tables=[
             Table(
-                ("Prevalence by age" if groups.wanes else "Medians")
-                + " of everyone" * bool(bounded),
+                groups.words.medians + " of everyone" * first.has_responders,
                 [*headers, *limit_headers(alpha)],
                 rows,
             ),
-            *([_responders_table(groups, alpha)] if bounded else []),
-            *([_forces_table(groups, alpha)] if groups.forces else []),
+            *_parameter_tables(groups, alpha),
+            *dispersion_tables(groups),
             *[_tests_table(groups)] * groups.are_linked,
         ],
         cautions=[
@@ -282,17 +234,12 @@ def groups_summary(groups: ComparedGroups, alpha: float) -> SummaryContent:
             *named_cautions(accounts),
             *groups.median_cautions(alpha),
         ],
-        notes=[
-            *_test_notes(groups),
-            *([responders_note(bounded, data.sample.assay)] if bounded else []),
-            *force_notes(groups),
-            *[CREDIBLE_NOTE] * (first.kind() == "posterior" and not groups.forces),
-        ],
-        opening=data_sentences(data),
+        notes=[*_test_notes(groups), *model_notes(groups), *first.interval_notes()],
+        opening=opening,
         account=" ".join(
             [
                 *map(str, groups.warnings),
-                *filter(None, _group_sentences(groups, accounts)),
+                *_group_sentences(groups, accounts),
                 *_tests_sentences(groups),
             ]
         ),

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -47,6 +48,9 @@ def invert_limits(
 
 class Uncertainty(ABC):
     """One way to put limits on a curve."""
+
+    # Whether the limits use Student's distribution where a variance is estimated.
+    allows_for_df: ClassVar[bool] = False
 
     @property
     def may_overstate(self) -> bool:

@@ -185,6 +185,8 @@ class PercentileIntervals(Uncertainty):
     the grid beyond the support.
     """
 
+    allows_for_df = True
+
     draws: Draws
     domain: Domain
     df: float | None

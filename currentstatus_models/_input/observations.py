@@ -135,6 +135,11 @@ class Observations:
             )
         return ""
 
+    def with_dispersion(self, dispersion: Dispersion) -> Observations:
+        """The same data; if the dispersion is the same too, they keep their draws."""
+        same = dispersion == self.dispersion
+        return self if same else replace(self, dispersion=dispersion)
+
     def reaching_back_to(self, time: float | None) -> Observations:
         """The same data, on a support that starts no later than `time`."""
         support = self.sample.support

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -43,6 +43,10 @@ class Truth(ABC):
     `method` is the fit that matches it, and `source` any pilot study that it came from.
     `pilot_sd` is the standard deviation of that pilot's random effect, if it had one.
     """
+
+    is_family: ClassVar[bool] = False
+    # Whether its fit estimates the test's rates from the study too.
+    fits_rates: ClassVar[bool] = False
 
     method: str
     params: dict[str, float]
@@ -205,6 +209,8 @@ def family_of(name: str) -> type[Parametric]:
 
 
 class FamilyTruth(Truth):
+    is_family = True
+
     @property
     def family(self) -> type[Parametric]:
         return family_of(self.method)
@@ -290,6 +296,8 @@ class FamilyTruth(Truth):
 @dataclass(frozen=True, eq=False)
 class ForceTruth(Truth):
     """A `force` whose rates are the first parameters, as seen in some `year`."""
+
+    fits_rates = True
 
     force: Force
     year: float | None

@@ -11,7 +11,6 @@ from .._catalytic.exposures import ExposureRows
 from .._catalytic.shapes import Outbreak, SmoothForce, make_force
 from .._cdf.estimate import Estimate
 from .._estimators import given
-from .._estimators.parametric import Parametric
 from .._likelihood.asymptotes import NAMES, Asymptotes
 from .._tools import checks
 from .._tools.aliases import Floats, Integers
@@ -130,7 +129,7 @@ def curve_pilot(estimate: Estimate) -> Truth:
             "The pilot's fit has no parameters, as its likelihood has no maximum. Use"
             " assume()."
         )
-    if not isinstance(estimate.estimator, Parametric):
+    if not estimate.estimator.is_family:
         support = estimate.sample.support
         options = given(**vars(estimate.estimator))
         return CurveTruth(
@@ -144,7 +143,9 @@ def curve_pilot(estimate: Estimate) -> Truth:
         )
     levels, held = _pilot_levels(estimate.fit.asymptotes)
     params = dict(
-        zip(estimate.estimator.names, estimate.parameters.tolist(), strict=False)
+        zip(
+            family_of(estimate.method).names, estimate.parameters.tolist(), strict=False
+        )
     )
     return FamilyTruth(estimate.method, params | levels, held, estimate.data)
 

@@ -19,7 +19,7 @@ from .._numerics.marginal import normal_nodes
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, LittleInformationWarning, OptionError
-from .assumed_models import LOCATIONS, FamilyTruth, ForceTruth, Proportions
+from .assumed_models import LOCATIONS, Proportions
 from .planned import Planned
 from .questions import Question
 
@@ -298,7 +298,7 @@ class Forecast:
 
     @property
     def learns_rates(self) -> bool:
-        return isinstance(self.truth, ForceTruth) and self.variances[1] > 0
+        return self.truth.fits_rates and self.variances[1] > 0
 
     def needed(self) -> int:
         """The least size that meets the aim, with equal groups."""
@@ -367,7 +367,7 @@ class Forecast:
         question, truth = self.question, self.truth
         if (
             question.kind == "param"
-            or not isinstance(truth, FamilyTruth)
+            or not truth.is_family
             or set(NAMES) & set(truth.params)
         ):
             return False

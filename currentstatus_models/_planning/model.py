@@ -18,8 +18,7 @@ from .._display.content import Labels
 from .._display.report_parts import Request
 from .._display.results import as_summary
 from .._display.tables import interval_series
-from .._estimators import ESTIMATORS, given
-from .._estimators.parametric import Parametric
+from .._estimators import FAMILIES, given
 from .._inference.workers import Resampling
 from .._input.assays import read_assay
 from .._tools import checks
@@ -100,10 +99,7 @@ def assume(
         reversion=reversion,
         origin=origin,
     )
-    families = [
-        name for name, kind in ESTIMATORS.items() if issubclass(kind, Parametric)
-    ]
-    if checks.choice("law", law, (*families, "catalytic")) == "catalytic":
+    if checks.choice("law", law, (*FAMILIES, "catalytic")) == "catalytic":
         return AssumedLaw(assumed_force(values))
     return AssumedLaw(assumed_family(law, values))
 

@@ -15,10 +15,9 @@ from .._catalytic.results import estimate_of as force_estimate
 from .._catalytic.shapes import KINDS
 from .._cdf.model import CurrentStatusCDF
 from .._covariates.model import CurrentStatusRegression
-from .._estimators import ESTIMATORS
-from .._estimators.parametric import Parametric
-from .._groups.forces import ForceMember
+from .._estimators import ESTIMATORS, FAMILIES
 from .._groups.model import compare_groups
+from .._groups.prevalence import Prevalence
 from .._inference.draws import OPEN, opened
 from .._inference.workers import Resampling
 from .._tools import checks
@@ -28,7 +27,7 @@ from ..exceptions import (
     EstimationError,
     OptionError,
 )
-from .assumed_models import LOCATIONS, FamilyTruth, family_of
+from .assumed_models import LOCATIONS, family_of
 from .planned import Planned
 from .questions import Question
 from .simulation import simulated
@@ -64,8 +63,8 @@ class Rehearsal:
             own = _PROPORTIONAL.get(question.kind, ("", truth.method))[1]
             # No fit of the family itself has that effect.
             if (
-                isinstance(truth, FamilyTruth)
-                and truth.family.link != family_of(own).link
+                truth.is_family
+                and family_of(truth.method).link != family_of(own).link
                 and not truth.fit_options(())
             ):
                 method = "spline"
@@ -85,9 +84,7 @@ class Rehearsal:
         matching = truth.fit_options(planned.known)
         if method != truth.method:
             # Another family or force keeps what it can of the truth's structure.
-            is_family = method in ESTIMATORS and issubclass(
-                ESTIMATORS[method], Parametric
-            )
+            is_family = method in FAMILIES
             kept = _OF_FORCES if method in KINDS else ("floor", "ceiling") * is_family
             matching = {name: matching[name] for name in kept if name in matching}
         return cls(planned, question, size, method, matching | dict(options or {}))
@@ -125,7 +122,7 @@ class Rehearsal:
                 force_estimate(self._catalytic(table, reading)).ratio_pvalues()[0]
             )
         model = _PROPORTIONAL.get(self.question.kind, ("ph",))[0]
-        if method not in _BASELINES and not issubclass(ESTIMATORS[method], Parametric):
+        if method not in (*_BASELINES, *FAMILIES):
             groups = compare_groups(
                 _FORMULA, table, "group", method=method, **reading, **self.options
             )
@@ -170,18 +167,19 @@ class Rehearsal:
                 fit.conf_band([question.value], alpha=question.alpha).iloc[0]
             )
         if self.method in KINDS:
-            member = ForceMember(force_estimate(fit)).among(question.among)
-            return member.quantile_bands(np.array([question.value]), question.alpha)[
-                :, 0
-            ]
+            curve = Prevalence(force_estimate(fit)).among(question.among)
+            levels = np.array([question.value])
+            return curve.quantile_bands(levels, question.alpha)[:, 0]
         return np.asarray(
             fit.quantile_ci(question.value, question.alpha, among=question.among).iloc[
                 0
             ]
         )
 
-    def once(self, rng: np.random.Generator) -> Floats | CurrentStatusError:
-        """The p-value, or the estimate and its limits; or why the fit failed."""
+    def once(
+        self, rng: np.random.Generator
+    ) -> tuple[Floats, CurrentStatusError | None]:
+        """The p-value, or the estimate and its limits; or NaN, and why it failed."""
         table = simulated(self.planned, self.size, self.question, rng)
         reading = self._validated(rng) | {
             "clusters": "cluster" if "cluster" in table else None,
@@ -190,21 +188,20 @@ class Rehearsal:
         with checks.silence():
             try:
                 if self.question.compares:
-                    return np.array([self._pvalue(table, reading)])
-                return self._interval(table, reading)
+                    return np.array([self._pvalue(table, reading)]), None
+                return self._interval(table, reading), None
             except CurrentStatusError as error:
-                return error
+                return np.full(1 if self.question.compares else 3, np.nan), error
 
     def run(self, resampling: Resampling) -> pd.DataFrame:
         truth, count = self.planned.true_value(self.question), resampling.reps
         tasks = ((resampling.generator(sample),) for sample in range(count))
         outcomes = resampling.run(self.once, tasks, "Rehearsing", count)
-        done = [each for each in outcomes if not isinstance(each, CurrentStatusError)]
-        if not done:
-            first = outcomes[0]
-            assert isinstance(first, CurrentStatusError)
+        values, errors = zip(*outcomes, strict=True)
+        if all(errors):
+            first = errors[0]
             raise type(first)(f"All {count:,} fits failed, the first thus: {first}")
-        found = np.array(done)
+        found = np.array(values)
         found = found[~np.isnan(found[:, -2:]).any(axis=1)]
         if self.question.compares:
             rows = {

@@ -37,7 +37,7 @@ def test_a_difference_is_exact_at_its_times_and_misses_no_step(method):
     data = datasets.simulate("model3", 1500, rng=0).assign(group=np.arange(1500) % 3)
     groups = compare_groups("status ~ time", data, "group", method=method)._estimate
     for label, other, times, band in differences(groups, None, 0.05):
-        both = groups.members[label], groups.members[other]
+        both = groups.curves[label], groups.curves[other]
         every = np.concatenate([times, *(member.plot_times() for member in both)])
         every = np.unique(np.clip(every, times[0], times[-1]))
         first, second = (cdf_at(each, every, groups.paired_kind, 0.05) for each in both)

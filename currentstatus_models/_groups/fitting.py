@@ -1,0 +1,240 @@
+"""The fit of each group."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from .._catalytic import posterior
+from .._catalytic.data import AgeBands
+from .._catalytic.exposures import ExposureRows
+from .._catalytic.fitting import checked_force
+from .._cdf.dispersion import own_dispersion, scatter
+from .._cdf.estimate import Estimate
+from .._cdf.family import make_estimate
+from .._estimators.base import Estimator
+from .._estimators.dispersion import smooth_dispersion
+from .._formulas import TimeTerm
+from .._inference.shared_clusters import draw_domains
+from .._inference.workers import Resampling
+from .._input.observations import Observations, distinct_rows
+from .._input.rows import Rows, TableOptions
+from .._sample.counts import Dispersion
+from .._sample.survey import SurveyDesign
+from .._tools import checks
+from ..exceptions import (
+    CurrentStatusWarning,
+    DataError,
+    EstimationError,
+    LittleInformationWarning,
+    OptionError,
+)
+from .estimate import Fitted
+from .forces import GroupedForce, require_own_clusters
+from .grouping import whole_design
+from .members import Member, member_of
+
+
+@dataclass(frozen=True)
+class _Naming:
+    """Names the group in errors, and in the warnings that are put in its list."""
+
+    label: Any
+    cautions: list[CurrentStatusWarning] = field(default_factory=list)
+
+    def __enter__(self) -> list[CurrentStatusWarning]:
+        return self.cautions
+
+    def __exit__(
+        self, kind: object, error: BaseException | None, trace: object
+    ) -> None:
+        lead = f"Group {self.label!r}: "
+        if isinstance(error, DataError | EstimationError | OptionError):
+            raise type(error)(f"{lead}{error}") from error
+        checks.warn(*(checks.prefixed(lead, caution) for caution in self.cautions))
+
+
+def _shows_dispersion(data: Observations) -> bool:
+    """Rows of one subject each, or of one status, say nothing of it."""
+    is_grouped = data.counts is not None and data.counts.trials is not None
+    return is_grouped and 0 < data.nevents < data.nobs
+
+
+def _fit_each(
+    observed: dict[Any, Observations],
+    fit: Callable[[Any, Dispersion | None], Member],
+) -> tuple[dict[Any, Member], tuple[CurrentStatusWarning, ...]]:
+    """Fit each group as it would be alone.
+
+    `fit` takes a label and any dispersion to use in place of the group's own. One that
+    cannot estimate its own takes that of all groups together, with a warning.
+    """
+    pooled = cache(partial(smooth_dispersion, *map(scatter, observed.values())))
+    members, lacking = {}, []
+    for label, data in observed.items():
+        with _Naming(label) as cautions:
+            if data.dispersion.df is None:
+                members[label] = fit(label, None)
+            elif _shows_dispersion(data):
+                # An error that has another cause comes again below.
+                with suppress(EstimationError):
+                    members[label] = fit(label, None)
+            if label not in members:
+                members[label] = fit(label, pooled())
+                lacking.append(label)
+            cautions += [*data.cautions, *members[label].fit_cautions()]
+    if not lacking:
+        return members, ()
+    caution = LittleInformationWarning(
+        f"The group{'s' * (len(lacking) > 1)} {checks.listing(lacking, 5)} had too few"
+        " counts that can vary to estimate a dispersion, and took that of all groups"
+        f" together, {pooled().factor:.3g}. If the true one is higher, the intervals"
+        " are too narrow."
+    )
+    checks.warn(caution)
+    return members, (caution,)
+
+
+def _share_replicates(
+    estimates: list[Estimate], survey: SurveyDesign, resampling: Resampling
+) -> None:
+    """Refit all groups to the same resampled clusters."""
+    samples = [estimate.given.sample for estimate in estimates]
+    plans = [estimate.plan(estimate.given.sample, resampling) for estimate in estimates]
+    drawn = draw_domains(samples, plans, survey, resampling)
+    for estimate, draws in zip(estimates, drawn, strict=True):
+        estimate.adopt_replicates(draws)
+
+
+@dataclass(frozen=True, eq=False)
+class GroupRows:
+    """The rows of each label, and the `dispersion` that is asked for."""
+
+    grouped: dict[Any, Rows]
+    term: TimeTerm
+    table: TableOptions
+    dispersion: Dispersion
+
+    @classmethod
+    def of(
+        cls, rows: Rows, grouped: dict[Any, Rows], term: TimeTerm, table: TableOptions
+    ) -> GroupRows:
+        # A group may have only rows of one subject, where the table has others.
+        return cls(
+            grouped, term, replace(table, dispersion=None), table.spread(rows.counts)
+        )
+
+    def _observed(self, grouped: dict[Any, Rows]) -> dict[Any, Observations]:
+        found = {}
+        for label, rows in grouped.items():
+            with _Naming(label):
+                data = Observations.build(rows, self.term, self.table)
+            found[label] = data.with_dispersion(self.dispersion)
+        return found
+
+    def curves(
+        self, method: str, estimator: Estimator, resampling: Resampling
+    ) -> Fitted:
+        observed, estimates = self._observed(self.grouped), {}
+
+        def fit(label: Any, fallback: Dispersion | None) -> Member:
+            data = observed[label]
+            found = estimator.fit(data.sample, data.survey)
+            estimates[label] = make_estimate(
+                data.with_dispersion(fallback or own_dispersion(data, found)),
+                method,
+                estimator,
+                found,
+                replace(resampling, stream=list(observed).index(label)),
+            )
+            return member_of(estimates[label])
+
+        members, warnings = _fit_each(observed, fit)
+        survey = whole_design(self.grouped, observed)
+        if survey is not None:
+            _share_replicates(list(estimates.values()), survey, resampling)
+        return Fitted(members, list(observed.values()), survey, warnings)
+
+    def _at_like_ages(
+        self, rows: Rows, force: GroupedForce, bands: AgeBands | None
+    ) -> dict[Any, Rows]:
+        """For the tests: each band at the age that has its pooled mean prevalence.
+
+        Where prevalence bends, the middles of unlike bands would make equal groups
+        differ.
+        """
+        if bands is None:
+            return self.grouped
+        each = [
+            np.column_stack([own.times, bands.widths[own.positions]])
+            for own in self.grouped.values()
+        ]
+        distinct, places = distinct_rows(np.vstack(each))
+        if np.all(
+            np.diff(distinct[:, 0]) > (distinct[1:, 1] + distinct[:-1, 1]) / 2 - 1e-9
+        ):
+            return self.grouped
+        whole = force.columns.tabulated(rows, bands, self.term, self.table)
+        smooth = checked_force(
+            whole, "smooth_age", None, False, force.options.get("origin", 0)
+        )
+        pooled = posterior.fitted(whole, smooth, None, Resampling(200, 0))
+        grid = np.linspace(0, whole.exposures.oldest.max(), 300)
+        curve, means = (
+            pooled.prevalence(exposures, pooled.everyone)
+            for exposures in (
+                ExposureRows.at(grid),
+                replace(ExposureRows.at(distinct[:, 0]), widths=distinct[:, 1]),
+            )
+        )
+        ages = np.split(
+            np.interp(means, curve, grid)[places], np.cumsum(list(map(len, each)))
+        )
+        return {
+            label: replace(own, times=times)
+            for (label, own), times in zip(self.grouped.items(), ages, strict=False)
+        }
+
+    def forces(
+        self,
+        rows: Rows,
+        force: GroupedForce,
+        bands: AgeBands | None,
+        resampling: Resampling,
+    ) -> Fitted:
+        """`rows` are those of the whole table."""
+        like = self._at_like_ages(rows, force, bands)
+        require_own_clusters(list(self.grouped.values()))
+        tables = {}
+        for label, own in self.grouped.items():
+            with _Naming(label):
+                tables[label] = force.columns.tabulated(
+                    own, bands, self.term, self.table
+                )
+        observed = {
+            label: table.observations.with_dispersion(self.dispersion)
+            for label, table in tables.items()
+        }
+        # Contrasts need independent draws. Under an uncertain test the groups have one
+        # seed instead, and `AtCommonRates` pairs their draws.
+        step = not self.table.assay().uncertain
+
+        def fit(label: Any, fallback: Dispersion | None) -> Member:
+            seed = resampling.seed + step * list(tables).index(label)
+            table, seeded = tables[label], replace(resampling, seed=seed)
+            if fallback is None:
+                table = replace(table, observations=observed[label])
+                return member_of(force.fit(table, seeded))
+            return member_of(
+                posterior.with_dispersion(force.fit(table, seeded), fallback)
+            )
+
+        members, warnings = _fit_each(observed, fit)
+        tested = observed if like is self.grouped else self._observed(like)
+        survey = whole_design(like, tested)
+        return Fitted(members, list(tested.values()), survey, warnings)
