@@ -8,6 +8,7 @@ from ._catalytic.estimate import CatalyticEstimate
 from ._cdf.estimate import Estimate
 from ._comparisons import results as comparisons
 from ._comparisons.estimate import ComparedFits
+from ._comparisons.members import member_of
 from ._covariates.estimate import RegressionEstimate
 from ._groups import results as groups
 from ._groups.estimate import ComparedGroups
@@ -52,7 +53,5 @@ def load(path: StrPath, *, progress: bool | None = None) -> Any:
     if isinstance(estimate, ComparedGroups):
         return groups.results_of(estimate)
     if isinstance(estimate, ComparedFits):
-        members = estimate.members.items()
-        results = {name: comparisons.any_results(fit) for name, fit in members}
-        return comparisons.FitComparison(estimate, results)
-    return comparisons.any_results(estimate)
+        return comparisons.results_of(estimate)
+    return member_of(estimate).results()

@@ -14,7 +14,6 @@ from scipy.sparse.csgraph import connected_components
 from .._catalytic.estimate import CatalyticEstimate
 from .._cdf.estimate import Estimate
 from .._cdf.quantities import median_cautions, median_columns
-from .._covariates.estimate import RegressionEstimate
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._sample.counts import RowCounts
@@ -100,12 +99,10 @@ class ComparedFits:
         total = len(members) * folds
         if rows is None:
             dealt = Folds.deal(data.sample, data.survey, folds, resampling.generator(3))
-            curves = [
-                member for member in members.values() if isinstance(member, Estimate)
-            ]
             tasks = (
                 (curve.estimator, curve.data.sample, *fold)
-                for curve in curves
+                for member in viewed.values()
+                if (curve := member.single)
                 for fold in dealt
             )
             sums = resampling.run(held_out_error, tasks, "Cross-validation", total)
@@ -133,22 +130,13 @@ class ComparedFits:
     @property
     def curves(self) -> dict[Any, Estimate]:
         """The fits of a single distribution function."""
-        return {
-            name: member
-            for name, member in self.members.items()
-            if isinstance(member, Estimate)
-        }
+        each = self.viewed.items()
+        return {name: member.single for name, member in each if member.single}
 
     @property
     def surveyed(self) -> CatalyticEstimate | None:
         """A fit that knows the surveys apart, if there are several."""
-        for member in self.members.values():
-            if (
-                isinstance(member, CatalyticEstimate)
-                and len(member.rows.survey_years) > 1
-            ):
-                return member
-        return None
+        return next(filter(None, (m.surveyed for m in self.viewed.values())), None)
 
     @property
     def data(self) -> Observations:
@@ -177,12 +165,7 @@ class ComparedFits:
     @cached_property
     def held_groups(self) -> list[str]:
         """The names of the random effects whose groups are held out whole."""
-        tables = [
-            fit.regression if isinstance(fit, RegressionEstimate) else fit.rows
-            for fit in self.members.values()
-            if not isinstance(fit, Estimate)
-        ]
-        return list({table.groups.name: 0 for table in tables if table.groups})
+        return list({m.group: None for m in self.viewed.values() if m.group})
 
     def _unseen_levels(self) -> list[CurrentStatusWarning]:
         rows = _require_same_data(self.viewed) if self.held_groups else None
@@ -194,13 +177,8 @@ class ComparedFits:
                 " is held out with that group and predicted as the reference, so the"
                 " score says little of this fit. Compare it by its AIC."
             )
-            for name, fit in self.members.items()
-            if isinstance(fit, RegressionEstimate)
-            and (
-                terms := fit.regression.terms_within(
-                    fit.regression.rows.places, rows.clusters
-                )
-            )
+            for name, member in self.viewed.items()
+            if (terms := member.terms_within(rows.clusters))
         ]
 
     @property

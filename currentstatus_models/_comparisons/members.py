@@ -9,21 +9,23 @@ from typing import Any
 
 import numpy as np
 
+from .._catalytic import model as forces
 from .._catalytic.estimate import CatalyticEstimate
 from .._catalytic.exposures import ExposureRows
 from .._catalytic.fitting import refit
 from .._catalytic.probabilities import Surveys
 from .._catalytic.quantities import prevalence_limits
 from .._catalytic.summary import catalytic_summary
+from .._cdf import model as curves
 from .._cdf.estimate import Estimate
-from .._cdf.summary import (
-    curve_account,
-)
+from .._cdf.summary import curve_account
+from .._covariates import model as regressions
 from .._covariates.baselines import fit_baseline
 from .._covariates.estimate import RegressionEstimate
 from .._covariates.quantities import standardize
 from .._covariates.summary import given_covariates, regression_summary
 from .._display.accounts import Account
+from .._formulas import pack_covariates
 from .._input.observations import Observations
 from .._likelihood.quadrature import Membership
 from .._likelihood.random_effect import MixedLikelihood
@@ -40,9 +42,11 @@ AnyEstimate = Estimate | RegressionEstimate | CatalyticEstimate
 class Member(ABC):
     """`aic` is NaN where it cannot stand beside other fits'.
 
-    `given` qualifies the assumption that the times are independent.
+    `given` qualifies the assumption that the times are independent. `rows` are those of
+    a fit that looks at more than the time, and `group` names any random effect.
     """
 
+    estimate: AnyEstimate
     data: Observations
     method: str
     dimension: float
@@ -50,25 +54,42 @@ class Member(ABC):
     aic: float
     rows: RowCounts | None = None
     given = ""
+    group = ""
     by_calendar = False
+    notes: tuple[str, ...] = ()
+    # The fit itself if it is one distribution function, or has several surveys.
+    single: Estimate | None = None
+    surveyed: CatalyticEstimate | None = None
+
+    @abstractmethod
+    def results(self) -> Any:
+        """The public results."""
 
     @abstractmethod
     def probabilities(self, events: Floats, trials: Floats) -> Floats:
-        """Refit to these counts in the rows; give each row's chance of a positive."""
+        """Refit to these counts; give each row's probability of a positive result."""
 
     @abstractmethod
     def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
-        """The share of all subjects with the event, and limits, as (3, times)."""
+        """The proportion of all subjects with the event, and limits, as (3, times)."""
 
     @abstractmethod
     def account(self, alpha: float) -> Account:
         """Its part of the text."""
 
+    def terms_within(self, clusters: Integers) -> list[str]:
+        """The terms with a level that lies in a single one of these clusters."""
+        return []
+
+    def unsaved(self) -> list[str]:
+        """The terms of its covariates that a file cannot hold."""
+        return []
+
     def curve(self, times: Floats, year: float | None = None) -> Floats:
         return np.asarray(self.band(times, 0.05, year)[0])
 
     def median(self, alpha: float) -> Floats:
-        """The crossing and its limits; NaN for a model that has no one median."""
+        """The median and its limits; NaN for a model that has no one median."""
         return np.full(3, np.nan)
 
 
@@ -82,14 +103,19 @@ def whole_groups(rows: RowCounts, members: Membership) -> RowCounts:
 
 
 class CurveMember(Member):
+    estimate: Estimate
+
     def __init__(self, estimate: Estimate) -> None:
-        self.estimate = estimate
+        self.estimate = self.single = estimate
         self.data = estimate.data
         levels = estimate.fit.asymptotes
         self.method = estimate.method + (levels.arguments if levels else "")
         self.dimension = estimate.fit.dimension
         self.log_likelihood = estimate.whole_log_likelihood
         self.aic = estimate.comparable_aic
+
+    def results(self) -> Any:
+        return curves.results_of(self.estimate)
 
     def probabilities(self, events: Floats, trials: Floats) -> Floats:
         sample = self.data.sample
@@ -114,6 +140,8 @@ class CurveMember(Member):
 
 
 class RegressionMember(Member):
+    estimate: RegressionEstimate
+    notes = ("A regression's curve is its prediction averaged over all subjects.",)
     rows: RowCounts
 
     def __init__(self, estimate: RegressionEstimate) -> None:
@@ -123,7 +151,8 @@ class RegressionMember(Member):
         self.given = given_covariates(estimate)
         self.method = f"{estimate.model}, {estimate.baseline}"
         if effect := estimate.random_effect:
-            self.method += f", (1 | {effect.groups.name})"
+            self.group = effect.groups.name
+            self.method += f", (1 | {self.group})"
             self.rows = whole_groups(
                 self.rows, effect.likelihood_fit.likelihood.members
             )
@@ -141,6 +170,15 @@ class RegressionMember(Member):
             lost = early.log_likelihood(np.zeros(len(early.times)))
             self.log_likelihood += lost
             self.aic = np.nan if lost else self.aic
+
+    def results(self) -> Any:
+        return regressions.results_of(self.estimate)
+
+    def terms_within(self, clusters: Integers) -> list[str]:
+        return self.estimate.regression.terms_within(self.rows.places, clusters)
+
+    def unsaved(self) -> list[str]:
+        return pack_covariates(self.estimate.regression.covariates)[1]
 
     def probabilities(self, events: Floats, trials: Floats) -> Floats:
         whole = self.estimate
@@ -174,9 +212,11 @@ class RegressionMember(Member):
 
 
 class CatalyticMember(Member):
+    estimate: CatalyticEstimate
     rows: RowCounts
 
-    def __init__(self, estimate: CatalyticEstimate, peers: list[AnyEstimate]) -> None:
+    def __init__(self, estimate: CatalyticEstimate, alike: bool) -> None:
+        """It is `alike` if all the other fits have a likelihood of the same data."""
         self.estimate = estimate
         self.data = estimate.data
         self.rows = estimate.rows.rows
@@ -188,7 +228,8 @@ class CatalyticMember(Member):
         )
         self.method += levels.arguments if levels else ""
         if estimate.rows.groups and estimate.rows.members:
-            self.method += f", (1 | {estimate.rows.groups.name})"
+            self.group = estimate.rows.groups.name
+            self.method += f", (1 | {self.group})"
             self.rows = whole_groups(self.rows, estimate.rows.members)
         self.given = " given the covariates" * bool(
             estimate.rows.names or estimate.rows.groups
@@ -197,12 +238,7 @@ class CatalyticMember(Member):
         self.dimension = estimate.dimension
         self.log_likelihood = estimate.log_likelihood
         self.aic = estimate.aic
-        alike = all(
-            isinstance(peer, CatalyticEstimate)
-            and np.array_equal(peer.fit.used, estimate.fit.used)
-            and peer.data.sample.assay.counts == self.data.sample.assay.counts
-            for peer in peers
-        )
+        self.surveyed = estimate if len(estimate.rows.survey_years) > 1 else None
         if not alike and (
             self.data.sample.assay.uncertain or not estimate.fit.used.all()
         ):
@@ -213,6 +249,9 @@ class CatalyticMember(Member):
                 log_likelihood(table.events, table.trials, probability).sum()
             )
             self.aic = np.nan
+
+    def results(self) -> Any:
+        return forces.results_of(self.estimate)
 
     def _probabilities(self, maxima: Floats, surveys: Surveys) -> Floats:
         """Of a positive in each row; a group's is that of a new one."""
@@ -266,13 +305,23 @@ class CatalyticMember(Member):
         return Account.of(catalytic_summary(self.estimate, alpha))
 
 
+def member_of(estimate: AnyEstimate, *others: AnyEstimate) -> Member:
+    """The one place that asks what kind of fit it is, beside these `others`."""
+    if isinstance(estimate, Estimate):
+        return CurveMember(estimate)
+    if isinstance(estimate, RegressionEstimate):
+        return RegressionMember(estimate)
+    alike = all(
+        isinstance(other, CatalyticEstimate)
+        and np.array_equal(other.fit.used, estimate.fit.used)
+        and other.data.sample.assay.counts == estimate.data.sample.assay.counts
+        for other in others
+    )
+    return CatalyticMember(estimate, alike)
+
+
 def members_of(estimates: dict[Any, AnyEstimate]) -> dict[Any, Member]:
-    members: dict[Any, Member] = {}
-    for name, estimate in estimates.items():
-        if isinstance(estimate, Estimate):
-            members[name] = CurveMember(estimate)
-        elif isinstance(estimate, RegressionEstimate):
-            members[name] = RegressionMember(estimate)
-        else:
-            members[name] = CatalyticMember(estimate, list(estimates.values()))
-    return members
+    return {
+        name: member_of(estimate, *estimates.values())
+        for name, estimate in estimates.items()
+    }

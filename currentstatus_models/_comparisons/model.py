@@ -12,9 +12,7 @@ from .._display.results import ModelResults
 from .._inference.workers import Resampling
 from .._tools import checks
 from .._tools.aliases import Seed
-from ..exceptions import (
-    OptionError,
-)
+from ..exceptions import OptionError
 from .estimate import ComparedFits
 from .members import AnyEstimate
 from .results import FitComparison

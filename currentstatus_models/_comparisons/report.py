@@ -19,7 +19,6 @@ from .._display.report_parts import (
     side_by_side,
 )
 from .estimate import ComparedFits
-from .members import RegressionMember
 from .plots import plot_models
 from .summary import fits_summary, held_out_notes
 
@@ -116,11 +115,8 @@ def fits_report(fits: ComparedFits, request: Request) -> Report:
         "Prediction error is the Brier score on held-out subjects. Lower is better, as"
         " for AIC.",
         *held_out_notes(fits),
+        *dict.fromkeys(note for each in fits.viewed.values() for note in each.notes),
     ]
-    if any(isinstance(member, RegressionMember) for member in fits.viewed.values()):
-        notes.append(
-            "A regression's curve is its prediction averaged over all subjects."
-        )
     picture = Picture(
         wording.proportion,
         caption,

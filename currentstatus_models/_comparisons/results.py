@@ -6,30 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._catalytic import model as catalytic
-from .._catalytic.estimate import CatalyticEstimate
-from .._cdf.estimate import Estimate
 from .._cdf.model import results_of
-from .._covariates import model as regressions
 from .._display.comparison import Comparison
 from .._display.content import SummaryContent
 from .._display.report_parts import Report, Request
 from .._tools.files import StrPath
 from .estimate import ComparedFits
-from .members import AnyEstimate
 from .summary import fits_summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def any_results(estimate: AnyEstimate) -> Any:
-    """Public results of the estimate's own kind."""
-    if isinstance(estimate, Estimate):
-        return results_of(estimate)
-    if isinstance(estimate, CatalyticEstimate):
-        return catalytic.results_of(estimate)
-    return regressions.results_of(estimate)
 
 
 class FitComparison(Comparison):
@@ -69,3 +55,8 @@ class FitComparison(Comparison):
         from .report import fits_report
 
         return fits_report(self._estimate, request)
+
+
+def results_of(fits: ComparedFits) -> FitComparison:
+    results = {name: member.results() for name, member in fits.viewed.items()}
+    return FitComparison(fits, results)

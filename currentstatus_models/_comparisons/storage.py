@@ -7,8 +7,7 @@ import numpy as np
 from .._catalytic import storage as catalytic
 from .._cdf import storage as curves
 from .._covariates import storage as regressions
-from .._covariates.estimate import RegressionEstimate
-from .._formulas import pack_covariates, pack_time
+from .._formulas import pack_time
 from .._storage import archive
 from .._storage.bindings import (
     Binding,
@@ -53,8 +52,7 @@ BINDINGS = (
 
 def save(path: StrPath, compared: ComparedFits) -> None:
     unsaved = pack_time(compared.data.time_term)[1]
-    for member in compared.members.values():
-        if isinstance(member, RegressionEstimate):
-            unsaved += pack_covariates(member.regression.covariates)[1]
+    for member in compared.viewed.values():
+        unsaved += member.unsaved()
     warn_of_unsaved(list(dict.fromkeys(unsaved)))
     archive.write(path, compared, BINDINGS)

@@ -3,9 +3,7 @@
 import math
 from typing import Any
 
-from .._cdf.summary import (
-    quantile_cells,
-)
+from .._cdf.summary import quantile_cells
 from .._display import content, prose
 from .._display.accounts import (
     SENTENCE_END,
@@ -15,11 +13,7 @@ from .._display.accounts import (
 )
 from .._display.content import SummaryContent, Table
 from .._display.curves import curves_table
-from .._display.data_text import (
-    arguments,
-    data_facts,
-    data_sentences,
-)
+from .._display.data_text import arguments, data_facts, data_sentences
 from .._display.tables import limit_headers
 from .estimate import ComparedFits
 from .members import Member
