@@ -12,6 +12,11 @@ def scatter(data: Observations) -> Scatter:
     return Scatter(data.sample, data.counts, data.row_times)
 
 
+def spline_dispersion(data: Observations) -> Dispersion:
+    """About a spline. It takes several fits, and so is kept with the sample."""
+    return data.sample.memo.get("dispersion", lambda: smooth_dispersion(scatter(data)))
+
+
 def own_dispersion(data: Observations, fit: Fit) -> Dispersion:
     """The dispersion that was given, or else its estimate if that was asked for.
 
@@ -21,7 +26,7 @@ def own_dispersion(data: Observations, fit: Fit) -> Dispersion:
     if data.dispersion.df is None:
         return data.dispersion
     if fit.distribution is None:
-        return smooth_dispersion(scatter(data))
+        return spline_dispersion(data)
     return estimated_dispersion(scatter(data).about(fit))
 
 

@@ -134,8 +134,14 @@ class Estimate(FittedCurve):
         return np.unique(np.clip(self.nodes, first, last))
 
     @property
-    def is_smooth(self) -> bool:
-        return isinstance(self.fit.curve, SmoothCurve)
+    def smooth(self) -> SmoothCurve | None:
+        """The curve, if it has a density."""
+        return self.curve if isinstance(self.curve, SmoothCurve) else None
+
+    def log_survival(self, times: Floats) -> Floats:
+        if self.smooth is None:
+            return clipped_log(1 - self.curve(times))
+        return self.smooth.log_survival(times)
 
     def function(self, which: str) -> Function:
         """One of `CURVES`, or a part of the quotient."""
@@ -143,7 +149,7 @@ class Estimate(FittedCurve):
         if which in ("cdf", "sf"):
             return super().function(which)
         if which in RATES:
-            if not self.is_smooth:
+            if self.smooth is None:
                 raise OptionError(
                     f"A fit by method={self.method!r} can jump, so it has no {which}."
                     " Use fit('bayes') or fit('spline')."
@@ -537,6 +543,11 @@ class Estimate(FittedCurve):
         advice = "" if self.data.needs_draws else "conf_band(method='exact') does not."
         note = Note("The intervals assume that the true curve has no jumps.", advice)
         return [note] if self.kind() == "bootstrap" else [Note(CREDIBLE_NOTE), note]
+
+
+def clipped_log(survival: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(np.clip(survival, 0, 1))
 
 
 def _no_profile() -> OptionError:

@@ -12,7 +12,7 @@ from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, OptionError
 from .curve import FittedCurve
-from .estimate import CURVES, RATES, Estimate
+from .estimate import CURVES, RATES, Estimate, clipped_log
 
 HALF = np.array([0.5])
 
@@ -57,18 +57,6 @@ def draws_at(estimate: Estimate, times: Floats, which: str, method: str) -> Floa
     return estimate.domain.evaluate(values, times, spread.draws.count)
 
 
-def _log(survival: Floats) -> Floats:
-    with np.errstate(divide="ignore"):
-        return np.log(np.clip(survival, 0, 1))
-
-
-def _log_survival(estimate: Estimate, times: Floats) -> Floats:
-    curve = estimate.fit.curve
-    if isinstance(curve, SmoothCurve):
-        return curve.log_survival(times)
-    return _log(1 - curve(times))
-
-
 def average_hazard(
     estimate: Estimate, edges: Floats, alpha: float, method: str
 ) -> Floats:
@@ -96,7 +84,7 @@ def average_hazard(
             values = (start[..., :-1] - end[..., 1:]) / np.diff(edges)
         return np.where(np.isnan(values), unknown, values)
 
-    survival = _log_survival(estimate, edges)
+    survival = estimate.log_survival(edges)
     quantity = Quantity(
         estimate=rates(survival, survival, np.nan),
         least=rates(least, most, 0),
@@ -112,7 +100,9 @@ def average_hazard(
     estimate.warn_of_stretch(lenient, alpha, "an average hazard")
     limits = quantity.limits(alpha)
     if (band := estimate.fallback(kind)) is not None:
-        _, least, most = _log(estimate.limits(edges, alpha, method=band, which="sf"))
+        _, least, most = clipped_log(
+            estimate.limits(edges, alpha, method=band, which="sf")
+        )
         limits[1] = np.minimum(limits[1], rates(least, most, 0))
         limits[2] = np.maximum(limits[2], rates(most, least, np.inf))
     if not estimate.has_parameter_table:

@@ -50,7 +50,7 @@ def _main_picture(estimate: Estimate, request: Request, wording: Wording) -> Pic
 
 
 def _hazard_pictures(estimate: Estimate, request: Request) -> list[Picture]:
-    if not estimate.is_smooth:
+    if estimate.smooth is None:
         return []
     picture = Picture(
         "Hazard",

@@ -76,7 +76,7 @@ def _account(estimate: Estimate, alpha: float) -> str:
         estimate.fit.account,
         interval_sentence(estimate, alpha),
     ]
-    if estimate.is_smooth and estimate.kind(which="hazard") != estimate.kind():
+    if estimate.smooth and estimate.kind(which="hazard") != estimate.kind():
         sentences.append(_credible_sentence(estimate, alpha, " for the hazard"))
     return " ".join(sentences)
 

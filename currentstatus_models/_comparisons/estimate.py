@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -26,8 +26,8 @@ from ..exceptions import (
     LittleInformationWarning,
     OptionError,
 )
-from .cross_validation import Folds, held_out_error, held_out_rows_error, row_folds
-from .members import AnyEstimate, Member, members_of
+from .cross_validation import Folds, Refit, held_out_error
+from .members import AnyEstimate, Member, members_of, refit_curve
 
 
 def _same_counts(first: Sample, second: Sample) -> bool:
@@ -82,7 +82,7 @@ def _joined(clusters: list[Integers]) -> Integers:
 
 @dataclass(frozen=True, eq=False)
 class ComparedFits:
-    """Fits of the same data. `errors` has each one's share of the score by fold."""
+    """Fits of the same data. `errors` has each one's part of the score by fold."""
 
     members: dict[Any, AnyEstimate]
     seed: int
@@ -96,30 +96,23 @@ class ComparedFits:
         viewed = members_of(members)
         rows = _require_same_data(viewed)
         data = next(iter(viewed.values())).data
-        total = len(members) * folds
+        rng = resampling.generator(3)
+        refits: list[Refit]
         if rows is None:
-            dealt = Folds.deal(data.sample, data.survey, folds, resampling.generator(3))
-            tasks = (
-                (curve.estimator, curve.data.sample, *fold)
+            dealt = Folds.of_times(data, folds, rng)
+            refits = [
+                partial(refit_curve, curve.estimator, curve.data.sample)
                 for member in viewed.values()
                 if (curve := member.single)
-                for fold in dealt
-            )
-            sums = resampling.run(held_out_error, tasks, "Cross-validation", total)
+            ]
         else:
             if rows.clusters is not None and data.survey is None:
                 folds = min(folds, len(np.unique(rows.clusters)))
-                total = len(members) * folds
-            row_tasks = (
-                (member, *fold)
-                for member in viewed.values()
-                for fold in row_folds(
-                    rows, data.sample.size, folds, resampling.generator(3)
-                )
-            )
-            sums = resampling.run(
-                held_out_rows_error, row_tasks, "Cross-validation", total
-            )
+            dealt = Folds.of_rows(rows, data.sample.size, folds, rng)
+            refits = [member.probabilities for member in viewed.values()]
+        tasks = ((refit, *fold) for refit in refits for fold in dealt)
+        total = len(members) * folds
+        sums = resampling.run(held_out_error, tasks, "Cross-validation", total)
         errors = np.reshape(sums, (-1, folds)) / data.sample.size
         return cls(members, resampling.seed, errors, resampling.progress)
 

@@ -25,6 +25,7 @@ from .._covariates.estimate import RegressionEstimate
 from .._covariates.quantities import standardize
 from .._covariates.summary import given_covariates, regression_summary
 from .._display.accounts import Account
+from .._estimators.base import Estimator
 from .._formulas import pack_covariates
 from .._input.observations import Observations
 from .._likelihood.quadrature import Membership
@@ -32,7 +33,7 @@ from .._likelihood.random_effect import MixedLikelihood
 from .._numerics.marginal import AveragedLink
 from .._sample.assay import Assay
 from .._sample.counts import RowCounts
-from .._sample.sample import log_likelihood, sum_by
+from .._sample.sample import Sample, log_likelihood, sum_by
 from .._tools.aliases import Floats, Integers
 from ..exceptions import EstimationError
 
@@ -66,8 +67,8 @@ class Member(ABC):
         """The public results."""
 
     @abstractmethod
-    def probabilities(self, events: Floats, trials: Floats) -> Floats:
-        """Refit to these counts; give each row's probability of a positive result."""
+    def probabilities(self, events: Floats, trials: Floats, held: Integers) -> Floats:
+        """Refit to these counts; give the `held` rows' probabilities of a positive."""
 
     @abstractmethod
     def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
@@ -102,6 +103,17 @@ def whole_groups(rows: RowCounts, members: Membership) -> RowCounts:
     return replace(rows, clusters=members.codes[rows.places])
 
 
+def refit_curve(
+    estimator: Estimator, sample: Sample, events: Floats, trials: Floats, held: Integers
+) -> Floats:
+    """Like `Member.probabilities`, for counts at the sample's times."""
+    rest = sample.with_counts(events, trials)
+    if len(rest.times) < 2:
+        raise EstimationError("A single time is left.")
+    curve = estimator.fit_part(rest, sample).curve
+    return sample.assay.positive(curve(sample.times[held]))
+
+
 class CurveMember(Member):
     estimate: Estimate
 
@@ -117,14 +129,13 @@ class CurveMember(Member):
     def results(self) -> Any:
         return curves.results_of(self.estimate)
 
-    def probabilities(self, events: Floats, trials: Floats) -> Floats:
+    def probabilities(self, events: Floats, trials: Floats, held: Integers) -> Floats:
         sample = self.data.sample
         places = np.searchsorted(sample.times, self.data.row_times, side="right") - 1
-        rest = sample.with_counts(*_merged(places, events, trials))
-        if len(rest.times) < 2:
-            raise EstimationError("A single time is left.")
-        curve = self.estimate.estimator.fit_part(rest, sample).curve
-        return sample.assay.positive(curve(sample.times))[places]
+        events, trials = _merged(places, events, trials)
+        return refit_curve(
+            self.estimate.estimator, sample, events, trials, places[held]
+        )
 
     def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
         return self.estimate.limits(times, alpha)
@@ -180,7 +191,7 @@ class RegressionMember(Member):
     def unsaved(self) -> list[str]:
         return pack_covariates(self.estimate.regression.covariates)[1]
 
-    def probabilities(self, events: Floats, trials: Floats) -> Floats:
+    def probabilities(self, events: Floats, trials: Floats, held: Integers) -> Floats:
         whole = self.estimate
         problem = whole.regression.problem
         rest = problem.with_counts(*_merged(self.rows.places, events, trials))
@@ -202,7 +213,7 @@ class RegressionMember(Member):
         else:
             cdf = whole.among("responders").probability(predictor, subjects.times)
             cdf = levels.floor + (levels.ceiling - levels.floor) * cdf
-        return problem.likelihood.assay.positive(cdf)[self.rows.places]
+        return problem.likelihood.assay.positive(cdf)[self.rows.places[held]]
 
     def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
         return standardize(self.estimate, None, times, None, None, alpha, warns=False)
@@ -273,7 +284,7 @@ class CatalyticMember(Member):
         rates = surveys.tested.rates(maxima[:1, : len(estimate.bounds.names)])[:, 0]
         return np.minimum(Assay(*rates).positive(proportions), 1)
 
-    def probabilities(self, events: Floats, trials: Floats) -> Floats:
+    def probabilities(self, events: Floats, trials: Floats, held: Integers) -> Floats:
         estimate, exposures = self.estimate, self.estimate.rows.exposures
         events, trials = _merged(self.rows.places, events, trials)
         used = estimate.fit.used & (trials > 0)
@@ -285,7 +296,8 @@ class CatalyticMember(Member):
         surveys = surveys.of_exposures(
             exposures.take(used), surveys.events, surveys.trials
         )
-        return self._probabilities(refit(surveys).maxima, surveys)[self.rows.places]
+        found = self._probabilities(refit(surveys).maxima, surveys)
+        return found[self.rows.places[held]]
 
     def _exposures(self, times: Floats, year: float | None) -> ExposureRows:
         year = self.estimate.rows.survey_years[-1] if year is None else year

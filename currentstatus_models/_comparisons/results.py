@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._cdf.model import results_of
 from .._display.comparison import Comparison
 from .._display.content import SummaryContent
 from .._display.report_parts import Report, Request

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._cdf.curve import FittedCurve
-from .._cdf.dispersion import scatter
+from .._cdf.dispersion import scatter, spline_dispersion
 from .._cdf.quantities import HALF, median_columns
 from .._display.content import label_text
 from .._estimators.dispersion import smooth_dispersion
@@ -48,7 +51,7 @@ def _score_tests(
         pieces = survey.degrees_of_freedom // (3 * (len(observed) - 1))
         effects = scores.by_group(int(np.clip(pieces, 1, 3)))
         tests["any difference"] = scores.test(NULL, effects)[0]
-    elif scores.turns is not None or scores.dispersion.is_used:
+    elif scores.turns is not None or scores.is_dispersed:
         # One staircase could pass through all their proportions, so the likelihood
         # ratio of NPMLEs would miss a difference. Its bootstrap assumes binomial
         # counts.
@@ -61,14 +64,33 @@ def _score_tests(
     return tests, direction
 
 
-def _pooled_dispersion(observed: list[Observations]) -> Dispersion | None:
-    """One for all groups that owes nothing to the method; None if there is none."""
+def shows_dispersion(data: Observations) -> bool:
+    """Rows of one subject each, or of one status, say nothing of it."""
+    is_grouped = data.counts is not None and data.counts.trials is not None
+    return is_grouped and 0 < data.nevents < data.nobs
+
+
+def pooled_dispersion(observed: Iterable[Observations]) -> Dispersion:
+    """One for all groups, about a spline in each."""
+    return smooth_dispersion(*map(scatter, observed))
+
+
+def _test_dispersions(observed: list[Observations]) -> list[Dispersion]:
+    """Each group's about a spline, or else the pooled one; none if that fails too."""
     if observed[0].dispersion.df is None:
-        return observed[0].dispersion
+        return [data.dispersion for data in observed]
+    pooled = cache(partial(pooled_dispersion, observed))
+
+    def own(data: Observations) -> Dispersion:
+        if shows_dispersion(data):
+            with suppress(EstimationError):
+                return spline_dispersion(data)
+        return pooled()
+
     try:
-        return smooth_dispersion(*map(scatter, observed))
+        return [own(data) for data in observed]
     except EstimationError:
-        return None
+        return []
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,9 +138,14 @@ class ComparedGroups:
         tests, direction = {"any difference": unknown, "shift": unknown}, 0
         has_controls = next(iter(members.values())).has_controls
         if are_linked([sample.times for sample in samples], has_controls) and (
-            pooled := _pooled_dispersion([member.given for member in members.values()])
+            dispersions := _test_dispersions(
+                [member.given for member in members.values()]
+            )
         ):
-            tested = [data.with_dispersion(pooled) for data in fitted.tested]
+            tested = [
+                replace(data, dispersion=own)
+                for data, own in zip(fitted.tested, dispersions, strict=True)
+            ]
             tests, direction = _score_tests(tested, survey, trend, resampling)
         df = None if survey is None else survey.degrees_of_freedom
         warnings += fitted.warnings
@@ -176,23 +203,29 @@ class ComparedGroups:
         return are_linked(times, self.first.has_controls)
 
     @cached_property
-    def pooled_dispersion(self) -> Dispersion | None:
-        """That of the tests."""
-        return _pooled_dispersion([member.given for member in self.members.values()])
+    def test_dispersions(self) -> list[Dispersion]:
+        """Those that the tests use, if there are tests."""
+        observed = [member.given for member in self.members.values()]
+        return _test_dispersions(observed) if self.are_linked else []
 
-    def has_own_dispersion(self, label: Any) -> bool:
-        """Whether it was estimated from this group alone.
+    @cached_property
+    def with_own_dispersion(self) -> set[Any]:
+        """The groups whose dispersion is an estimate that no other group shares.
 
-        Otherwise it is given, or is the pooled one, as in all files of release 0.3.
+        Several share the pooled one as their fallback, and all do in the files of
+        release 0.3. Two estimates can also be equal by chance, if both are 1.
         """
-        own, pooled = self.members[label].given.dispersion, self.pooled_dispersion
-        return pooled is None or not (
-            own.df == pooled.df and np.isclose(own.factor, pooled.factor, rtol=1e-3)
-        )
-
-    @property
-    def dispersions_differ(self) -> bool:
-        return any(map(self.has_own_dispersion, self.members))
+        observed = {label: member.given for label, member in self.members.items()}
+        counts = Counter(data.dispersion for data in observed.values())
+        shared = {each for each in counts if counts[each] > 1 or each.df is None}
+        if ties := {each for each in shared if each.df and each.factor == 1}:
+            df = None
+            with suppress(EstimationError):
+                df = pooled_dispersion(observed.values()).df
+            shared -= {each for each in ties if each.df != df}
+        return {
+            label for label, data in observed.items() if data.dispersion not in shared
+        }
 
     @property
     def is_monte_carlo(self) -> bool:

@@ -14,11 +14,10 @@ from .._catalytic import posterior
 from .._catalytic.data import AgeBands
 from .._catalytic.exposures import ExposureRows
 from .._catalytic.fitting import checked_force
-from .._cdf.dispersion import own_dispersion, scatter
+from .._cdf.dispersion import own_dispersion
 from .._cdf.estimate import Estimate
 from .._cdf.family import make_estimate
 from .._estimators.base import Estimator
-from .._estimators.dispersion import smooth_dispersion
 from .._formulas import TimeTerm
 from .._inference.shared_clusters import draw_domains
 from .._inference.workers import Resampling
@@ -34,7 +33,7 @@ from ..exceptions import (
     LittleInformationWarning,
     OptionError,
 )
-from .estimate import Fitted
+from .estimate import Fitted, pooled_dispersion, shows_dispersion
 from .forces import GroupedForce, require_own_clusters
 from .grouping import whole_design
 from .members import Member, member_of
@@ -59,12 +58,6 @@ class _Naming:
         checks.warn(*(checks.prefixed(lead, caution) for caution in self.cautions))
 
 
-def _shows_dispersion(data: Observations) -> bool:
-    """Rows of one subject each, or of one status, say nothing of it."""
-    is_grouped = data.counts is not None and data.counts.trials is not None
-    return is_grouped and 0 < data.nevents < data.nobs
-
-
 def _fit_each(
     observed: dict[Any, Observations],
     fit: Callable[[Any, Dispersion | None], Member],
@@ -74,13 +67,13 @@ def _fit_each(
     `fit` takes a label and any dispersion to use in place of the group's own. One that
     cannot estimate its own takes that of all groups together, with a warning.
     """
-    pooled = cache(partial(smooth_dispersion, *map(scatter, observed.values())))
+    pooled = cache(partial(pooled_dispersion, observed.values()))
     members, lacking = {}, []
     for label, data in observed.items():
         with _Naming(label) as cautions:
             if data.dispersion.df is None:
                 members[label] = fit(label, None)
-            elif _shows_dispersion(data):
+            elif shows_dispersion(data):
                 # An error that has another cause comes again below.
                 with suppress(EstimationError):
                     members[label] = fit(label, None)

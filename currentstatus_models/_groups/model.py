@@ -98,8 +98,8 @@ def compare_groups(
     sensitivity, specificity : float or pair, default 1.0
         As for `CurrentStatusCDF.from_formula`.
     dispersion : "estimate" or float, optional
-        As for `CurrentStatusCDF`. Each group has its own estimate, for its intervals
-        and contrasts. The tests use one for all groups, about a smooth curve in each.
+        As for `CurrentStatusCDF`. Each group has its own estimate. For the tests it is
+        taken about a smooth curve, whatever the method.
     reps, rng, n_jobs, progress
         As for `CurrentStatusCDF.fit`; they apply to the test and to the bands.
     survey_weights, clusters, strata : str or array_like

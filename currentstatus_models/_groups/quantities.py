@@ -180,11 +180,6 @@ def adjusted(pvalues: Floats, method: str) -> Floats:
     return np.minimum(found[method], 1)[np.argsort(order)]
 
 
-def _are_separate(groups: ComparedGroups, label: Any, other: Any) -> bool:
-    """Whether the two groups' variances rest on separate estimates of a dispersion."""
-    return groups.has_own_dispersion(label) and groups.has_own_dispersion(other)
-
-
 def contrasts(
     groups: ComparedGroups,
     target: Target,
@@ -216,7 +211,7 @@ def contrasts(
     stretches = [0.0]
     for row, (label, other) in zip(rows, compared, strict=True):
         if label in drawn and other in drawn:
-            separate = _are_separate(groups, label, other)
+            separate = {label, other} <= groups.with_own_dispersion
             contrast = drawn[label].minus(drawn[other], separate=separate)
             row[:] = *contrast.limits(alpha)[:, 0], contrast.pvalue()
             stretches.append(float(contrast.stretch(alpha)[0]))
@@ -280,7 +275,7 @@ def differences(
         part = slice(first, first + size)
         subtracted = drawn(base, times[part])
         for label, band in bands.items():
-            separate = _are_separate(groups, label, other)
+            separate = {label, other} <= groups.with_own_dispersion
             own = drawn(curves[label], times[part])
             band[:, part] = own.minus(subtracted, separate=separate).limits(alpha)
     for label, band in bands.items():

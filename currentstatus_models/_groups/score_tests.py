@@ -67,7 +67,7 @@ class GroupScores:
     weights: Floats
     survey: SurveyDesign | None
     resampling: Resampling
-    dispersion: Dispersion
+    dispersions: list[Dispersion]
 
     @classmethod
     def of(
@@ -76,7 +76,6 @@ class GroupScores:
         survey: SurveyDesign | None,
         resampling: Resampling,
     ) -> "GroupScores":
-        """The groups must have one dispersion."""
         samples = [data.effective for data in observed]
         sizes = [len(sample.times) for sample in samples]
         times = np.concatenate([sample.times for sample in samples])
@@ -102,7 +101,7 @@ class GroupScores:
             weights,
             survey,
             resampling,
-            observed[0].dispersion,
+            [data.dispersion for data in observed],
         )
 
     def by_group(self, pieces: int = 1) -> sparse.csr_array:
@@ -151,12 +150,42 @@ class GroupScores:
         others = np.bincount(self.groups, self.trials * (1 - self.probability))
         return np.asarray(np.minimum(events, others))
 
+    @property
+    def is_dispersed(self) -> bool:
+        return self.dispersions[0].is_used
+
+    def _large_sample_pvalue(
+        self, statistic: float, design: sparse.csr_array, directions: Floats
+    ) -> float:
+        """By the chi-square distribution, or by an F where dispersions are estimated.
+
+        With an estimate for each group this is the Welch-James test (Johansen 1980).
+        For k scores, of whose unit covariance a group has the part M on f degrees of
+        freedom, let ``A = sum((tr(M^2) + tr(M)^2) / (2 f))``. The statistic over
+        ``k + 2 A - 6 A / (k + 2)`` is referred to ``F(k, k (k + 2) / (3 A))``.
+        """
+        count, first = directions.shape[1], self.dispersions[0]
+        if first.df is None or all(each is first for each in self.dispersions):
+            return scaled_pvalue(statistic, count, first.df)
+        variance = self.trials * self.probability * (1 - self.probability)
+        error = 0.0
+        for group, dispersion in enumerate(self.dispersions):
+            rows = np.flatnonzero(self.groups == group)
+            part = gram((design[rows] @ directions).T, variance[rows])
+            error += (np.sum(part**2) + np.trace(part) ** 2) / (
+                2 * (dispersion.df or 1)
+            )
+        scale = 1 + (2 - 6 / (count + 2)) * error / count
+        return scaled_pvalue(
+            statistic / scale, count, count * (count + 2) / (3 * error)
+        )
+
     def _pvalue(
         self, statistic: float, design: sparse.csr_array, directions: Floats
     ) -> float:
         """Groups that expect few of a status have skewed scores, and are redrawn."""
         df = directions.shape[1]
-        plain = scaled_pvalue(statistic, df, self.dispersion.df)
+        plain = self._large_sample_pvalue(statistic, design, directions)
         rows = np.flatnonzero((self._expected < _FEW)[self.groups])
         if not len(rows):
             return plain
@@ -175,7 +204,7 @@ class GroupScores:
             scores += rng.standard_normal((size, df)) @ of_others.T
             beyond += int(np.sum((scores**2).sum(axis=1) >= statistic))
         # The draws know nothing of the error in an estimated dispersion.
-        return max((1 + beyond) / (1 + reps), plain * self.dispersion.is_used)
+        return max((1 + beyond) / (1 + reps), plain * self.is_dispersed)
 
     def _under_design(self, loadings: Floats, scores: Floats) -> tuple[float, float]:
         """The statistic and p-value, for `loadings` as (scores, times)."""

@@ -29,7 +29,7 @@ def _tests_table(groups: ComparedGroups) -> Table:
 
 
 def _tests_sentences(groups: ComparedGroups) -> list[str]:
-    if not groups.are_linked or groups.pooled_dispersion is None:
+    if not groups.test_dispersions:
         return []
     kinds = "A shift between the groups"
     if "trend" in groups.tests:
@@ -66,10 +66,10 @@ def _variance_sentence(groups: ComparedGroups) -> str:
             " few events, they used one bias-reduced design effect for all groups, on"
             " its effective degrees of freedom."
         )
-    if groups.dispersions_differ:
+    if groups.with_own_dispersion:
         return (
-            "All the statistics were divided by one dispersion for all groups, taken"
-            " about a smooth curve in each."
+            "The tests took each group's dispersion about a smooth curve, and allowed"
+            " for its error as in the Welch-James test."
         )
     if groups.data.dispersion.is_used:
         return "All the statistics were divided by the dispersion."
@@ -94,7 +94,7 @@ def _test_notes(groups: ComparedGroups) -> list[str]:
         lack = "the times that the groups share are too few"
         if groups.data.nevents in (0, groups.data.nobs):
             lack = "all statuses agree"
-        elif groups.pooled_dispersion is None:
+        elif not groups.test_dispersions:
             lack = "the rows are too few to estimate a dispersion without the model"
         elif survey is not None and survey.clusters is not None:
             lack = "the clusters, or the times that the groups share, are too few"
@@ -145,23 +145,26 @@ def _parameter_tables(groups: ComparedGroups, alpha: float) -> list[Table]:
 
 
 def dispersion_tables(groups: ComparedGroups) -> list[Table]:
-    """Each group's, and that of the tests, unless they are all one."""
-    if not groups.dispersions_differ:
+    """Each group's, for its fit and for the tests, unless all have one."""
+    if not groups.with_own_dispersion:
         return []
-    found = {name: member.given.dispersion for name, member in groups.named.items()}
-    if groups.are_linked and (pooled := groups.pooled_dispersion):
-        found["all groups, for the tests"] = pooled
-    rows = [
-        [name, content.number(each.factor), f"{each.df:,}"]
-        for name, each in found.items()
+    headers = ["group", "in its intervals", "df"]
+    rows = [[member.given.dispersion] for member in groups.members.values()]
+    if groups.test_dispersions:
+        headers += ["in the tests", "df"]
+        for row, dispersion in zip(rows, groups.test_dispersions, strict=True):
+            row.append(dispersion)
+    cells = [
+        [name, *(text for d in row for text in (content.number(d.factor), f"{d.df:,}"))]
+        for name, row in zip(groups.named, rows, strict=True)
     ]
-    return [Table("Dispersion", ["group", "factor", "degrees of freedom"], rows)]
+    return [Table("Dispersion", headers, cells)]
 
 
 def _described(groups: ComparedGroups) -> tuple[dict[str, str], str]:
     """The facts of the data, and the opening of the methods."""
     data = groups.data
-    if not groups.dispersions_differ:
+    if not groups.with_own_dispersion:
         return data_facts(data), data_sentences(data)
     data = data.with_dispersion(Dispersion())
     return data_facts(data) | {"Dispersion": "estimated in each group"}, (

@@ -27,7 +27,7 @@ def test_the_score_refits_and_reselects_in_each_fold(model):
         {"adaptive": model.fit(kappa=1), "family": model.fit("weibull")}, folds=4, rng=3
     ).table
     sample = model._data.sample
-    folds = Folds.deal(sample, None, 4, Resampling(4, 3).generator(3))
+    folds = Folds.of_times(model._data, 4, Resampling(4, 3).generator(3))
     parts, errors = np.array([inside for _, inside in folds]), []
     assert_allclose(parts.sum(axis=0), [sample.events, sample.trials])
     for events, trials in parts:
@@ -63,7 +63,7 @@ def test_folds_keep_clusters_whole():
         "breastfeeding ~ age", data, event="no", clusters="village"
     )._data
     survey = observed.survey
-    folds = Folds.deal(observed.sample, survey, 10, np.random.default_rng(0))
+    folds = Folds.of_times(observed, 10, np.random.default_rng(0))
     for counts in folds.held.toarray():
         assert set(np.bincount(survey.clusters, counts)) == {0, 20}
 

@@ -155,7 +155,7 @@ def test_catalytic_models_and_groups_widen(tmp_path):
         compare_groups("k ~ t", tanks(), "g", trials="n", dispersion=given, reps=200)
         for given in (None, "estimate")
     )
-    (factor,) = {fit.dispersion for fit in wide.results.values()}
+    factor = np.mean([fit.dispersion for fit in wide.results.values()])
     assert wide.tests.statistic["shift"] == pytest.approx(
         plain.tests.statistic["shift"] / factor, rel=0.1
     )
@@ -252,7 +252,7 @@ def test_the_npmle_keeps_its_kind_of_band():
         assert np.all(width(second) > width(first))
 
 
-def test_groups_share_one_dispersion_whatever_the_method():
+def test_a_groups_dispersion_owes_nothing_to_a_rough_curve_or_to_other_groups():
     data = tanks()
     empty = pd.concat([data, data[:20].assign(g=3, k=0)])
     found = [
@@ -267,7 +267,7 @@ def test_groups_share_one_dispersion_whatever_the_method():
         )
         .results[0]
         .dispersion
-        for table, method in [(data, "npmle"), (data, "normal"), (empty, "npmle")]
+        for table, method in [(data, "npmle"), (data, "birge"), (empty, "npmle")]
     ]
     assert_allclose(found, found[0])
 
