@@ -213,6 +213,10 @@ class AtCommonRates(Prevalence):
         return _AtOtherRates(shuffled, drawn[self._place, order], common)
 
     def _band(self, times: Floats, alpha: float) -> Floats:
-        """That of these draws, as the fit's own holds the error of its own rates."""
-        ends = percentiles(self._intervals.draws.values(times), alpha, None)
-        return np.vstack([self.curve(times), np.clip(ends, 0, 1)])
+        """The fit's own, with each limit moved as far as that of the draws is."""
+        own, moved = (
+            np.array(percentiles(draws.values(times), alpha, None))
+            for draws in (super()._draws(), self._intervals.draws)
+        )
+        band = super()._band(times, alpha)
+        return np.vstack([band[0], np.clip(band[1:] + moved - own, 0, 1)])
