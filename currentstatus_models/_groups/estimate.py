@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._cdf.curve import FittedCurve
-from .._cdf.dispersion import scatter, spline_dispersion
 from .._cdf.quantities import HALF, median_columns
 from .._display.content import label_text
-from .._estimators.dispersion import smooth_dispersion
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._input.rows import Reading
@@ -28,9 +25,11 @@ from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.progress import watch
 from ..exceptions import CurrentStatusWarning, EstimationError, LittleInformationWarning
+from .dispersions import dispersions_for_tests, pooled_dispersion
+from .fitting import GroupFits
 from .group_test import NULL, equal_distributions
 from .grouping import are_linked
-from .members import Member, Words
+from .members import GroupMember, Words
 from .score_tests import GroupScores
 
 # With fewer in a group, the tests have little power.
@@ -64,45 +63,6 @@ def _score_tests(
     return tests, direction
 
 
-def shows_dispersion(data: Observations) -> bool:
-    """Rows of one subject each, or of one status, say nothing of it."""
-    is_grouped = data.counts is not None and data.counts.trials is not None
-    return is_grouped and 0 < data.nevents < data.nobs
-
-
-def pooled_dispersion(observed: Iterable[Observations]) -> Dispersion:
-    """One for all groups, about a spline in each."""
-    return smooth_dispersion(*map(scatter, observed))
-
-
-def _test_dispersions(observed: list[Observations]) -> list[Dispersion]:
-    """Each group's about a spline, or else the pooled one; none if that fails too."""
-    if observed[0].dispersion.df is None:
-        return [data.dispersion for data in observed]
-    pooled = cache(partial(pooled_dispersion, observed))
-
-    def own(data: Observations) -> Dispersion:
-        if shows_dispersion(data):
-            with suppress(EstimationError):
-                return spline_dispersion(data)
-        return pooled()
-
-    try:
-        return [own(data) for data in observed]
-    except EstimationError:
-        return []
-
-
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    """Each group's fit, with the data and any `survey` as the tests take them."""
-
-    members: dict[Any, Member]
-    tested: list[Observations]
-    survey: SurveyDesign | None
-    warnings: tuple[CurrentStatusWarning, ...]
-
-
 @dataclass(frozen=True, eq=False)
 class ComparedGroups:
     """A fit for each label of some `columns`, and the tests that they share one F.
@@ -112,7 +72,7 @@ class ComparedGroups:
     likelihood-ratio test, if that is not among the `known_tests`.
     """
 
-    members: dict[Any, Member]
+    members: dict[Any, GroupMember]
     columns: list[str]
     known_tests: dict[str, HypothesisTest]
     direction: int
@@ -124,7 +84,7 @@ class ComparedGroups:
     @classmethod
     def of(
         cls,
-        fitted: Fitted,
+        fitted: GroupFits,
         resampling: Resampling,
         *,
         trend: Floats | None,
@@ -138,7 +98,7 @@ class ComparedGroups:
         tests, direction = {"any difference": unknown, "shift": unknown}, 0
         has_controls = next(iter(members.values())).has_controls
         if are_linked([sample.times for sample in samples], has_controls) and (
-            dispersions := _test_dispersions(
+            dispersions := dispersions_for_tests(
                 [member.given for member in members.values()]
             )
         ):
@@ -206,7 +166,7 @@ class ComparedGroups:
     def test_dispersions(self) -> list[Dispersion]:
         """Those that the tests use, if there are tests."""
         observed = [member.given for member in self.members.values()]
-        return _test_dispersions(observed) if self.are_linked else []
+        return dispersions_for_tests(observed) if self.are_linked else []
 
     @cached_property
     def with_own_dispersion(self) -> set[Any]:
@@ -276,11 +236,11 @@ class ComparedGroups:
         return {label: member.curve for label, member in self.members.items()}
 
     @property
-    def named(self) -> dict[str, Member]:
+    def named(self) -> dict[str, GroupMember]:
         return {self.name(label): member for label, member in self.members.items()}
 
     @property
-    def first(self) -> Member:
+    def first(self) -> GroupMember:
         """It stands for all in what depends on the method alone."""
         return next(iter(self.members.values()))
 

@@ -33,10 +33,10 @@ from ..exceptions import (
     LittleInformationWarning,
     OptionError,
 )
-from .estimate import Fitted, pooled_dispersion, shows_dispersion
+from .dispersions import pooled_dispersion, shows_dispersion
 from .forces import GroupedForce, require_own_clusters
 from .grouping import whole_design
-from .members import Member, member_of
+from .members import GroupMember, member_of
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,20 @@ class _Naming:
         checks.warn(*(checks.prefixed(lead, caution) for caution in self.cautions))
 
 
+@dataclass(frozen=True, eq=False)
+class GroupFits:
+    """Each group's fit, with the data and any `survey` as the tests take them."""
+
+    members: dict[Any, GroupMember]
+    tested: list[Observations]
+    survey: SurveyDesign | None
+    warnings: tuple[CurrentStatusWarning, ...]
+
+
 def _fit_each(
     observed: dict[Any, Observations],
-    fit: Callable[[Any, Dispersion | None], Member],
-) -> tuple[dict[Any, Member], tuple[CurrentStatusWarning, ...]]:
+    fit: Callable[[Any, Dispersion | None], GroupMember],
+) -> tuple[dict[Any, GroupMember], tuple[CurrentStatusWarning, ...]]:
     """Fit each group as it would be alone.
 
     `fit` takes a label and any dispersion to use in place of the group's own. One that
@@ -132,10 +142,10 @@ class GroupRows:
 
     def curves(
         self, method: str, estimator: Estimator, resampling: Resampling
-    ) -> Fitted:
+    ) -> GroupFits:
         observed, estimates = self._observed(self.grouped), {}
 
-        def fit(label: Any, fallback: Dispersion | None) -> Member:
+        def fit(label: Any, fallback: Dispersion | None) -> GroupMember:
             data = observed[label]
             found = estimator.fit(data.sample, data.survey)
             estimates[label] = make_estimate(
@@ -151,7 +161,7 @@ class GroupRows:
         survey = whole_design(self.grouped, observed)
         if survey is not None:
             _share_replicates(list(estimates.values()), survey, resampling)
-        return Fitted(members, list(observed.values()), survey, warnings)
+        return GroupFits(members, list(observed.values()), survey, warnings)
 
     def _at_like_ages(
         self, rows: Rows, force: GroupedForce, bands: AgeBands | None
@@ -199,7 +209,7 @@ class GroupRows:
         force: GroupedForce,
         bands: AgeBands | None,
         resampling: Resampling,
-    ) -> Fitted:
+    ) -> GroupFits:
         """`rows` are those of the whole table."""
         like = self._at_like_ages(rows, force, bands)
         require_own_clusters(list(self.grouped.values()))
@@ -217,7 +227,7 @@ class GroupRows:
         # seed instead, and `AtCommonRates` pairs their draws.
         step = not self.table.assay().uncertain
 
-        def fit(label: Any, fallback: Dispersion | None) -> Member:
+        def fit(label: Any, fallback: Dispersion | None) -> GroupMember:
             seed = resampling.seed + step * list(tables).index(label)
             table, seeded = tables[label], replace(resampling, seed=seed)
             if fallback is None:
@@ -230,4 +240,4 @@ class GroupRows:
         members, warnings = _fit_each(observed, fit)
         tested = observed if like is self.grouped else self._observed(like)
         survey = whole_design(like, tested)
-        return Fitted(members, list(tested.values()), survey, warnings)
+        return GroupFits(members, list(tested.values()), survey, warnings)

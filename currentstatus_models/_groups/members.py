@@ -91,7 +91,7 @@ class Row(NamedTuple):
     style: Callable[[Floats], Style] = Style.of
 
 
-class Member(ABC):
+class GroupMember(ABC):
     """One group's fit. Its numbers are read from `curve`, and `estimate` is saved.
 
     The members of one comparison are all of one class, with the same options.
@@ -148,7 +148,7 @@ class Member(ABC):
         """Equal for groups whose methods differ in nothing but their own numbers."""
         return self.estimate.converged, self.curve.kind()
 
-    def paired(self, members: list[Member]) -> FittedCurve:
+    def paired(self, members: list[GroupMember]) -> FittedCurve:
         """The curve with draws that pair, one by one, with those of the others."""
         return self.curve
 
@@ -174,7 +174,7 @@ class Member(ABC):
         return None
 
 
-class CurveMember(Member):
+class CurveGroup(GroupMember):
     """A distribution function, by any of the estimators."""
 
     estimate: Estimate
@@ -246,7 +246,7 @@ class CurveMember(Member):
         return quantile_cells(self.estimate, [0.5], alpha)[0]
 
 
-class ForceMember(Member):
+class ForceGroup(GroupMember):
     """A catalytic model, whose curve is the prevalence by age."""
 
     estimate: CatalyticEstimate
@@ -264,7 +264,7 @@ class ForceMember(Member):
     def fit_cautions(self) -> Cautions:
         return [*self.estimate.fit.warnings, *self.estimate.flat_cautions]
 
-    def paired(self, members: list[Member]) -> FittedCurve:
+    def paired(self, members: list[GroupMember]) -> FittedCurve:
         """Groups under one seed share the rates of an uncertain test."""
         fits = cast(list[CatalyticEstimate], [member.estimate for member in members])
         if self.given.sample.assay.uncertain and len({e.fit.seed for e in fits}) == 1:
@@ -315,8 +315,8 @@ def by_parameter(rows: dict[str, list[Row]]) -> list[Row]:
     ]
 
 
-def member_of(estimate: Estimate | CatalyticEstimate) -> Member:
+def member_of(estimate: Estimate | CatalyticEstimate) -> GroupMember:
     """The one place that asks what kind of fit a group has."""
     if isinstance(estimate, Estimate):
-        return CurveMember(estimate)
-    return ForceMember(estimate)
+        return CurveGroup(estimate)
+    return ForceGroup(estimate)

@@ -18,7 +18,7 @@ from .._tools.aliases import Floats
 from .._tools.labels import find_label, spellings
 from ..exceptions import CurrentStatusWarning, OptionError, OutsideSupportWarning
 from .estimate import ComparedGroups
-from .members import Member
+from .members import GroupMember
 
 ADJUSTMENTS = ("holm", "bonferroni", "fdr_bh", "none")
 # The most values of draws that are held at a time.
@@ -65,7 +65,7 @@ class Target:
             return curve.has_mean_up_to(self.value)
         return self.kind == "quantile" or bool(curve.covers(np.array(self.value)))
 
-    def limits(self, member: Member, alpha: float) -> Floats:
+    def limits(self, member: GroupMember, alpha: float) -> Floats:
         """As the group's own results give them."""
         at, curve = np.array([self.value]), member.curve.among(self.among)
         if not self.exists(curve):

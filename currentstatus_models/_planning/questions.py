@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from .._tools import checks
 from ..exceptions import OptionError
 
 
-class Targets(NamedTuple):
+@dataclass(frozen=True)
+class Targets:
     """The arguments that name a quantity to estimate."""
 
     quantile: float | None
@@ -21,7 +22,8 @@ class Targets(NamedTuple):
     param: str | None
 
 
-class Effects(NamedTuple):
+@dataclass(frozen=True)
+class Effects:
     """The arguments that say how a second group differs from the first."""
 
     hazard_ratio: float | None
@@ -30,7 +32,8 @@ class Effects(NamedTuple):
     shift: float | None
 
 
-class Aims(NamedTuple):
+@dataclass(frozen=True)
+class Aims:
     """The arguments that state the precision or the power to reach."""
 
     half_width: float | None = None
@@ -38,7 +41,7 @@ class Aims(NamedTuple):
     power: float | None = None
 
 
-EFFECTS = Effects._fields
+EFFECTS = tuple(field.name for field in fields(Effects))
 _NO_AIMS = Aims()
 
 
@@ -67,7 +70,7 @@ class Question:
         If none was, `default` is the kind and the value to take.
         """
         arguments = {
-            name: value for each in offered for name, value in each._asdict().items()
+            name: value for each in offered for name, value in vars(each).items()
         }
         asked = list(given(**arguments).items())
         if not asked and aims.power is not None:
@@ -83,7 +86,7 @@ class Question:
         if checks.choice("among", among, AMONG) != "all" and kind != "quantile":
             raise OptionError("among='responders' is for quantile= alone.")
         question = cls(kind, _checked(kind, value), among, checks.significance(alpha))
-        return question._aiming(given(**aims._asdict()))
+        return question._aiming(given(**vars(aims)))
 
     def _aiming(self, goals: dict[str, Any]) -> Question:
         if not (aims := list(goals)):

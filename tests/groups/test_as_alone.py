@@ -18,7 +18,7 @@ from currentstatus_models import (
     load,
 )
 from currentstatus_models._catalytic.posterior import with_dispersion
-from currentstatus_models._groups.estimate import pooled_dispersion
+from currentstatus_models._groups.dispersions import pooled_dispersion
 from currentstatus_models._groups.members import member_of
 from currentstatus_models._groups.quantities import differences
 from currentstatus_models._groups.results import results_of
