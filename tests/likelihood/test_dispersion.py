@@ -155,11 +155,17 @@ def test_catalytic_models_and_groups_widen(tmp_path):
         compare_groups("k ~ t", tanks(), "g", trials="n", dispersion=given, reps=200)
         for given in (None, "estimate")
     )
-    (factor,) = {fit.dispersion for fit in wide.results.values()}
+    factor = np.mean([fit.dispersion for fit in wide.results.values()])
     assert wide.tests.statistic["shift"] == pytest.approx(
         plain.tests.statistic["shift"] / factor, rel=0.1
     )
-    assert np.all(width(wide.contrast(time=5)) > 1.4 * width(plain.contrast(time=5)))
+    ratios = width(wide.contrast(time=5)) / width(plain.contrast(time=5))
+    assert ratios.mean() > 1.4
+    for pair, ratio in zip(wide.contrast(time=5).index, ratios, strict=True):
+        # Each width has the Monte Carlo error of 200 replicates.
+        assert (
+            ratio > 0.9 * min(wide.results[label].dispersion for label in pair) ** 0.5
+        )
 
 
 def test_binomial_rows_draw_no_warning():
@@ -252,7 +258,7 @@ def test_the_npmle_keeps_its_kind_of_band():
         assert np.all(width(second) > width(first))
 
 
-def test_groups_share_one_dispersion_whatever_the_method():
+def test_a_groups_dispersion_owes_nothing_to_a_rough_curve_or_to_other_groups():
     data = tanks()
     empty = pd.concat([data, data[:20].assign(g=3, k=0)])
     found = [
@@ -267,7 +273,7 @@ def test_groups_share_one_dispersion_whatever_the_method():
         )
         .results[0]
         .dispersion
-        for table, method in [(data, "npmle"), (data, "normal"), (empty, "npmle")]
+        for table, method in [(data, "npmle"), (data, "birge"), (empty, "npmle")]
     ]
     assert_allclose(found, found[0])
 
