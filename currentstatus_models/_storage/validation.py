@@ -212,7 +212,7 @@ def axis(interval: Axis) -> Conditions:
 
 
 def spline_space(space: SplineSpace) -> Conditions:
-    yield space.degree == 2 or (space.degree == 1 and not len(space.knots))
+    yield space.degree in (1, 2)
     # Its design starts from a square matrix.
     spend(8 * space.dimension**2)
     yield rising(space.knots) and within(space.knots, 0, 1)

@@ -48,7 +48,7 @@ class Fit:
         self.kind, self.method = combination.kind, combination.method
         self.covariates = list(covariates) if self.kind != CURVE else []
         self._answers = {} if results is None else {"fit": results}
-        self.warnings = []
+        self.warnings, self.subset = [], None
 
     def call(self, name, function):
         """A stray warning of NumPy's is an error, as it is in the other tests."""
@@ -83,6 +83,7 @@ class Fit:
 
     def _fit(self):
         build, fit, terms = keywords(self.combination)
+        build["subset"] = self.subset
         right = " + ".join(self.covariates + terms)
         if self.kind == CURVE:
             model = package.CurrentStatusCDF.from_formula("y ~ age", self.rows, **build)

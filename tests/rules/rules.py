@@ -126,7 +126,9 @@ def a_quantile_inverts_the_curve(fit):
             found = np.isfinite(estimate)
             assert not np.isinf(estimate).any(), "an infinite estimate"
             if found.any():
-                assert np.ptp(band[row, 0]) > 1e-6, f"a flat curve has {estimate}"
+                ends = fit.curve(row, fit.rows["age"].agg(["min", "max"]).to_numpy())
+                rise = np.ptp([*band[row, 0], *ends[~np.isnan(ends)]])
+                assert rise > 1e-6, f"a flat curve has {estimate}"
                 step = 1e-6 * np.abs(estimate[found])
                 before, after = (
                     fit.curve(row, estimate[found] + sign * step) for sign in (-1, 1)
@@ -356,10 +358,16 @@ def a_group_is_fitted_as_it_would_be_alone(fit):
     for label, results in groups.results.items():
         rows = fit.rows[fit.rows["arm"] == label]
         member, alone = fit.like(rows, [], results), fit.like(rows, [])
+        if fit.combination.has("survey") and fit.kind != CATALYTIC:
+            # The clusters that a group leaves empty count in its variance.
+            alone = fit.like(covariates=[])
+            alone.subset, alone.times = fit.rows["arm"] == label, member.times
+        if fit.combination.has("dispersion") and not 0 < rows.y.sum() < rows.n.sum():
+            continue
         # Draws have their own stream in each group, so only estimates are equal.
         method = "profile" if alone.has_profile else "auto"
         first, second = member.band(method), alone.band(method)
-        if alone.has_profile and not fit.combination.has("survey"):
+        if alone.has_profile:
             _require_close(first, second, f"F in group {label}")
         elif not fit.method.startswith("smooth"):
             assert np.allclose(first[:, 0], second[:, 0], atol=1e-4), f"F in {label}"

@@ -18,6 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from currentstatus_models import (
     CurrentStatusCDF,
+    CurrentStatusRegression,
     DataError,
     FileFormatError,
     OptionError,
@@ -309,3 +310,20 @@ def test_a_basis_of_ones_own_is_refused_by_name(model, path):
     with pytest.raises(OptionError, match="Mine"):
         model.fit(basis=Mine(), reps=2).save(path)
     assert not path.exists()
+
+
+@pytest.mark.filterwarnings("ignore::currentstatus_models.CurrentStatusWarning")
+def test_a_baseline_with_corners_is_saved(tmp_path):
+    data = pd.DataFrame(
+        {"t": np.tile([1, 2, 3, 4, 5], 2), "z": np.repeat([0, 1], 5), "n": 400}
+    ).assign(y=[20, 20, 200, 200, 380, 25, 25, 220, 220, 385])
+    results = CurrentStatusRegression.from_formula(
+        "y ~ z", data, time="t", trials="n"
+    ).fit()
+    assert "degree=1, knots=3" in str(results.summary())
+    results.save(tmp_path / "fit.csfit")
+    loaded = load(tmp_path / "fit.csfit")
+    rows, times = pd.DataFrame({"z": [0, 1]}), [1.5, 2.5, 5]
+    pd.testing.assert_frame_equal(
+        loaded.conf_band(rows, times), results.conf_band(rows, times)
+    )
