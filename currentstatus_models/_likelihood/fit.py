@@ -306,18 +306,24 @@ class LikelihoodFit:
             return points[:0]
         logliks = self._searched.loglik(points)
         points = points[logliks > logliks[0] - _ROOM_TO_MOVE * drop]
-        units = self.likelihood.parameters.units
-        errors = np.minimum(np.sqrt(np.diagonal(self.inverse)), units / 3)
+        bounds = self.likelihood.parameters
+        errors = np.minimum(np.sqrt(np.diagonal(self.inverse)), bounds.units / 3)
         # In standard errors, each cut off where it no longer matters how far it is.
         reach = _FAR_BRANCH * np.sqrt(2 * drop)
         moves = np.clip((points - self.theta) / errors, -2 * reach, 2 * reach)
+        # A far point with a floor or a ceiling on its bound comes first.
+        on_bound = (points <= bounds.lower) | (points >= bounds.upper)
+        restricted = (on_bound & bounds.are_proportions & (np.abs(moves) > reach)).any(
+            1
+        )
         chosen: list[int] = []
         distances = np.abs(moves).max(axis=1)
         while (
             len(chosen) < (1 if self.is_costly else _BRANCHES)
             and distances.max() > reach
         ):
-            chosen.append(int(np.argmax(distances)))
+            first = restricted & (distances > reach)
+            chosen.append(int(np.argmax(distances * (1 + 2 * first))))
             distances = np.minimum(
                 distances, np.abs(moves - moves[chosen[-1]]).max(axis=1)
             )

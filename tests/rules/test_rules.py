@@ -7,7 +7,13 @@ import pytest
 from . import rules, traits
 from .refusals import is_refused
 
-COMBINATIONS = traits.covering_set(is_refused)
+# Random combinations that are hard in a way that no other is.
+HARD = [
+    "po_parametric-ceiling-alone-rare-1039",
+    "loglogistic-floor-alone-misfit-701",
+    "normal-ceiling+survey-pilot-plain-682",
+]
+COMBINATIONS = [*traits.covering_set(is_refused), *map(traits.Combination.named, HARD)]
 # A line for each rule that a combination is known to break. It fails once that is
 # mended.
 KNOWN = [
