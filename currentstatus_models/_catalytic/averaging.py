@@ -22,7 +22,8 @@ _REPRESENTATIVES = 24
 class Settings(NamedTuple):
     """At each of some points: the `force`, the log `ratios` and the `ceiling`.
 
-    A random effect has its `variances` and the groups' `effects` there.
+    A random effect has its `variances` and the groups' `effects` there. The force is
+    that of the covariates `base`.
     """
 
     force: Floats
@@ -30,6 +31,7 @@ class Settings(NamedTuple):
     ceiling: Floats
     variances: Floats | None
     effects: Floats | None
+    base: Floats | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,11 @@ class AveragingPopulation:
         means = [sum_by(cells, data.trials * column) / sizes for column in covariates.T]
         return cls(np.transpose(means), sizes / sizes.sum(), level)
 
+    @property
+    def size(self) -> int:
+        """About how many curves each mean is taken over."""
+        return len(self.weights) * (32 if self.level == "population" else 1)
+
     def scales(
         self, at: Settings, exposures: ExposureRows, which: Integers
     ) -> tuple[Floats, Floats]:
@@ -70,7 +77,9 @@ class AveragingPopulation:
 
         `which` lives are (lives,), or (points, 1) for one at each point.
         """
-        logs = (at.ratios @ self.covariates.T)[:, None] + np.zeros((which.shape[-1], 1))
+        logs = (at.ratios @ (self.covariates - at.base).T)[:, None] + np.zeros(
+            (which.shape[-1], 1)
+        )
         if exposures.covariates.size:
             logs = (
                 logs

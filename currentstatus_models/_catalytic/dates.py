@@ -52,6 +52,13 @@ class Dates:
             [starts[np.append(True, apart)], ends[np.append(apart, True)]]
         )
 
+    def likeliest(self, count: int) -> Floats:
+        """So many stretches in order of date, as (count, 2), cut not to overlap."""
+        inner = (self.ends[:-1] + self.starts[1:]) / 2
+        edges = np.concatenate([self.starts[:1], inner, self.ends[-1:]])
+        places = np.sort(np.argsort(-self.logliks, kind="stable")[:count])
+        return np.column_stack([edges[places], edges[places + 1]])
+
     def _by_chance(self, alpha: float) -> float:
         """The gain that the search passes so often by chance, by Rice's formula."""
 

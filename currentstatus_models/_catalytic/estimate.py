@@ -1,7 +1,8 @@
-"""The parameters of a fitted catalytic model, and how well it fits."""
+"""What every catalytic fit has: intervals, tests, and how well it fits."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import compress
@@ -10,15 +11,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._estimators.base import criterion_columns
 from .._estimators.dispersion import Scatter, lack_of_fit
 from .._inference.domain import Domain
-from .._inference.draws import percentiles
 from .._inference.model_posterior import ParameterDraws, draw_parameters, over_spreads
 from .._inference.unconstrained import PosteriorModes
 from .._inference.workers import Resampling
 from .._likelihood.asymptotes import Asymptotes, FittedAsymptotes, asymptote_cautions
-from .._likelihood.estimands import Estimand
+from .._likelihood.estimands import Estimand, finish
 from .._likelihood.fit import LikelihoodFit
 from .._likelihood.goodness import (
     POOR_FIT,
@@ -29,7 +28,7 @@ from .._likelihood.goodness import (
     points,
     poor_fit,
 )
-from .._likelihood.hypotheses import HypothesisTest, critical_value
+from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.mixed_fit import MixedLikelihoodFit
 from .._likelihood.nesting import (
     ExtraParameter,
@@ -38,16 +37,15 @@ from .._likelihood.nesting import (
     around,
     not_nested,
 )
-from .._likelihood.profile import Functions, differenced, linear
-from .._likelihood.random_effect import MixedLikelihood
+from .._likelihood.profile import linear
 from .._likelihood.ratio import ratio_test
-from .._likelihood.residuals import Residuals, overdispersion
+from .._likelihood.residuals import Residuals, estimated_dispersion, overdispersion
 from .._likelihood.wald import Wald
-from .._numerics.scoring import gram
+from .._sample.counts import Dispersion
 from .._sample.sample import Sample, sum_by
 from .._sample.support import Support
 from .._tools import checks
-from .._tools.aliases import Booleans, Floats
+from .._tools.aliases import Booleans, Floats, Function
 from .._tools.memo import Memo
 from ..exceptions import (
     CurrentStatusWarning,
@@ -55,21 +53,27 @@ from ..exceptions import (
     OptionError,
     ReversedCodingWarning,
 )
+from . import estimands
 from .averaging import AveragingPopulation, Settings
 from .data import CatalyticData
-from .dates import date_drop
+from .estimands import Quantity
 from .exposures import ExposureRows
 from .fitting import CatalyticFit
-from .priors import dispersed, modes_about
+from .priors import dispersed
 from .probabilities import Surveys
-from .shapes import Outbreak, SmoothForce
 
 # A log ratio this far from 0, over twice its covariate's spread, counts as open.
 OPEN_RATIO = 15.0
+# Draws times numbers times their cost that are held at a time.
+_BLOCK = 1_000_000
 
 
-class CatalyticEstimate:
-    """Its `parameters` hold where all covariates are 0; `theta` is the fit's own."""
+class CatalyticEstimate(ABC):
+    """The protocol of a fit, by maximum likelihood or by its posterior.
+
+    Its `parameters` hold where all covariates are 0; `theta` is the fit's own, at
+    their means. `interval` gives the limits of any `Quantity`.
+    """
 
     def __init__(
         self, table: CatalyticData, fit: CatalyticFit, progress: bool | None
@@ -81,6 +85,7 @@ class CatalyticEstimate:
         self.converged = fit.converged
         self.progress = progress
         self.surveys = fit.surveys(table)
+        self.usual_age = self.surveys.exposure.usual
         self.bounds = self.surveys.plain.parameters
         self.theta: Floats = fit.maxima[0]
         self.resampling = Resampling(fit.reps, fit.seed, 1, progress)
@@ -108,47 +113,101 @@ class CatalyticEstimate:
         ceiling = levels.levels(rest[:, : len(levels.estimated)])[1]
         return Settings(force, ratios, ceiling, variances, effects)
 
-    def public(self, theta: Floats) -> Floats:
-        """The parameters at each point."""
+    def public(self, theta: Floats, base: Floats | float = 0.0) -> Floats:
+        """The parameters at each point, whose force is that of the covariates `base`."""
         at, theta = self.settings(theta), theta[:, : len(self.bounds.names)]
-        if not self.rows.centre.any():
-            return theta
-        factor = np.exp(np.clip(-at.ratios @ self.rows.centre, -300, 300))
+        factor = np.exp(np.clip(-at.ratios @ (self.rows.centre + base), -300, 300))
         return np.hstack(
             [self.force.scaled(at.force, factor), theta[:, at.force.shape[1] :]]
         )
 
-    @property
-    def parameters(self) -> Floats:
-        return np.asarray(self.public(self.fit.maxima[:1])[0])
+    # What each kind of fit gives
 
     @property
+    @abstractmethod
+    def parameters(self) -> Floats: ...
+
+    @property
+    @abstractmethod
     def fitted(self) -> Settings:
         """At the estimate."""
-        likelihood_fit = self.likelihood_fit
-        if not isinstance(likelihood_fit, MixedLikelihoodFit):
-            return self.settings(self.fit.maxima[:1])
-        return self.settings(
-            likelihood_fit.points[:1],
-            np.array([likelihood_fit.variance]),
-            likelihood_fit.effects.modes[None],
-        )
 
-    # The likelihood
+    @property
+    @abstractmethod
+    def _test_rates(self) -> Floats:
+        """The sensitivity and the specificity, as they were estimated."""
 
-    @cached_property
+    @property
+    @abstractmethod
     def likelihood_fit(self) -> LikelihoodFit:
-        likelihood, data = self.surveys.likelihood, self.data
-        if isinstance(likelihood, MixedLikelihood):
-            return MixedLikelihoodFit(likelihood, self.fit.maxima, likelihood)
-        return LikelihoodFit(
-            likelihood,
-            self.fit.maxima,
-            self.surveys.pooled,
-            data.dispersion,
-            data.uncorrected,
-            expected=bool(self.rows.names),
-        )
+        """What likelihood-ratio tests are made on."""
+
+    @property
+    @abstractmethod
+    def wald(self) -> Wald: ...
+
+    @property
+    @abstractmethod
+    def log_likelihood(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def dimension(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def table(self) -> dict[str, list[Any]]:
+        """The candidates that were weighed, and their criteria."""
+
+    @property
+    @abstractmethod
+    def reads_draws(self) -> bool:
+        """Whether the curves' limits come from draws, and not from the profile."""
+
+    @abstractmethod
+    def values(self, quantity: Quantity) -> Floats:
+        """Its estimates, on the working scale."""
+
+    @abstractmethod
+    def _limits(self, quantity: Quantity, alpha: float) -> Floats:
+        """Its estimates and limits on the working scale, as (3, count)."""
+
+    @abstractmethod
+    def _parameter_limits(self, alpha: float) -> Floats: ...
+
+    @abstractmethod
+    def _modes(self, surveys: Surveys) -> PosteriorModes:
+        """Those that the draws start from."""
+
+    # Intervals
+
+    def interval(self, quantity: Quantity, alpha: float) -> Floats:
+        """The estimates of any quantity with their limits, as (3, count)."""
+        limits = quantity.inverse(self._limits(quantity, alpha))
+        return finish(limits, (0, 1 if quantity.is_proportion else np.inf))
+
+    def parameter_limits(self, alpha: float) -> Floats:
+        """As (2, parameters)."""
+        return self.memo.get(
+            f"parameters {alpha}", partial(self._parameter_limits, alpha)
+        ).copy()
+
+    def parameter_intervals(self, alpha: float) -> Floats:
+        """The estimates with those limits, as (3, parameters)."""
+        return np.vstack([self.parameters, self.parameter_limits(alpha)])
+
+    def _ratio_limits(self, fit: LikelihoodFit, alpha: float) -> Floats:
+        """The covariates' profile limits, as (2, covariates)."""
+        first = len(self.force.names)
+        rows = np.eye(len(fit.theta))[first : first + len(self.rows.names)]
+        most = OPEN_RATIO / self.rows.spreads
+        estimand = Estimand(linear(rows), len(rows), (-most, most), is_tested=True)
+        return fit.profile(estimand, alpha)[1:]
+
+    @property
+    @abstractmethod
+    def _open_ratios(self) -> Booleans:
+        """Whether the data leave each log ratio open below and above, as (2, all)."""
 
     def uncorrected(self) -> CatalyticEstimate:
         """The same, with limits that ignore how few clusters carry them."""
@@ -156,6 +215,43 @@ class CatalyticEstimate:
             return self
         rows = replace(self.rows, observations=replace(self.data, uncorrected=True))
         return type(self)(rows, self.fit, self.progress)
+
+    # Draws
+
+    def _new_draws(self) -> ParameterDraws:
+        surveys = dispersed(self.surveys, self.data.dispersion.factor)
+        modes = self._modes(surveys.leaving_open(np.logical_or(*self._open_ratios)))
+        if self.rows.groups is not None:
+            modes = over_spreads(modes)
+        return draw_parameters(
+            modes, self.surveys.likelihood, self.resampling, self.data.draws_df
+        )
+
+    @property
+    def posterior(self) -> ParameterDraws:
+        """They are made when first needed, and then kept with the fit."""
+        if (drawn := self.fit.posterior) is None:
+            drawn = self._new_draws()
+            self.fit = replace(self.fit, posterior=drawn)
+        return drawn
+
+    def draws(self, quantity: Quantity, reduce: Function = np.asarray) -> Floats:
+        """On the working scale as (draws, count), or what `reduce` makes of them."""
+        drawn = self.posterior
+        at = self.settings(drawn.theta, drawn.variances, drawn.effects)
+        if not quantity.count:
+            return reduce(np.empty((len(drawn.theta), 0)))
+        size = max(_BLOCK // (len(drawn.theta) * quantity.cost), 1)
+        blocks = np.array_split(np.arange(quantity.count), -(-quantity.count // size))
+        return np.hstack([reduce(quantity.values(at, which)) for which in blocks])
+
+    # Tests
+
+    @cached_property
+    def mixed(self) -> MixedLikelihoodFit | None:
+        """The likelihood fit, if it has a random effect."""
+        fit = self.rows.groups and self.likelihood_fit
+        return fit if isinstance(fit, MixedLikelihoodFit) else None
 
     @cached_property
     def asymptotes(self) -> FittedAsymptotes:
@@ -168,6 +264,30 @@ class CatalyticEstimate:
 
     def nesting_design(self) -> NestingDesign:
         raise not_nested("only one of them is a catalytic model")
+
+    def ratio_against(self, smaller: Any) -> HypothesisTest:
+        if not isinstance(smaller, CatalyticEstimate):
+            raise not_nested("only one of them is a catalytic model")
+        if not (self.force.is_regular and smaller.force.is_regular):
+            raise OptionError(
+                "The likelihood ratio has no chi-square distribution for a smooth force"
+                " or an outbreak. Use compare(); the summary has the tests of"
+                " covariates."
+            )
+        years = [each.rows.years[each.rows.rows.places] for each in (self, smaller)]
+        if smaller.force.by_calendar and not np.allclose(years[0], years[1]):
+            raise not_nested("their years differ")
+        directions = block_diag(
+            smaller.force.within(self.force), smaller._ratios_within(self)
+        )
+        point = smaller.theta[: len(directions)] @ directions
+        if self.force.fits_reversion and smaller.force.known:
+            point[len(self.force.names) - 1] = smaller.force.known
+        return around(
+            Nesting(point, directions),
+            self._extra_parameters(),
+            smaller._extra_parameters(),
+        ).test(self.likelihood_fit)
 
     def _extra_parameters(self) -> list[ExtraParameter]:
         found = (
@@ -198,51 +318,42 @@ class CatalyticEstimate:
             raise not_nested("it has a covariate that this one lacks")
         return np.asarray(found.T)
 
-    def ratio_against(self, smaller: Any) -> HypothesisTest:
-        if not isinstance(smaller, CatalyticEstimate):
-            raise not_nested("only one of them is a catalytic model")
-        if any(
-            isinstance(each.force, SmoothForce | Outbreak) for each in (self, smaller)
-        ):
-            raise OptionError(
-                "The likelihood ratio has no chi-square law for a smooth force or an"
-                " outbreak. Use compare(); the summary has the tests of covariates."
-            )
-        years = [each.rows.years[each.rows.rows.places] for each in (self, smaller)]
-        if smaller.force.by_calendar and not np.allclose(years[0], years[1]):
-            raise not_nested("their years differ")
-        directions = block_diag(
-            smaller.force.within(self.force), smaller._ratios_within(self)
+    @property
+    def _null_starts(self) -> Floats:
+        """Further points from which to maximise under a hypothesis."""
+        points = self.likelihood_fit.points
+        return points[1:][:: len(points) // 8 + 1]
+
+    def ratio_test(self, chosen: Booleans) -> HypothesisTest:
+        """That these of the covariates' coefficients are all 0."""
+        rows = np.eye(len(self.theta))[len(self.force.names) + np.flatnonzero(chosen)]
+        test = partial(
+            ratio_test,
+            self.likelihood_fit,
+            "the force does not depend on it",
+            rows,
+            0.0,
+            self._null_starts,
         )
-        point = smaller.theta[: len(directions)] @ directions
-        if self.force.fits_reversion and smaller.force.known:
-            point[len(self.force.names) - 1] = smaller.force.known
-        return around(
-            Nesting(point, directions),
-            self._extra_parameters(),
-            smaller._extra_parameters(),
-        ).test(self.likelihood_fit)
+        return self.memo.get(f"test of {np.flatnonzero(chosen).tolist()}", test)
 
-    @property
-    def log_likelihood(self) -> float:
-        return self.likelihood_fit.log_likelihood
-
-    @property
-    def dimension(self) -> float:
-        return len(self.theta)
-
-    @property
-    def aic(self) -> float:
-        return 2 * (self.dimension - self.log_likelihood)
-
-    @property
-    def table(self) -> dict[str, list[Any]]:
-        count, deviance = self.dimension, -2 * self.log_likelihood
-        return criterion_columns(
-            [{"force": self.force.kind}], [count], [deviance], [2 * count]
+    def ratio_pvalues(self) -> Floats:
+        return np.array(
+            [
+                self.ratio_test(row).pvalue
+                for row in np.eye(len(self.rows.names), dtype=bool)
+            ]
         )
 
-    # Where it can speak
+    def term_tests(self) -> dict[str, HypothesisTest]:
+        assert self.rows.covariates is not None
+        terms = self.rows.covariates.coding.terms()[: len(self.rows.names)]
+        return {
+            term: self.ratio_test(np.array(terms) == term)
+            for term in dict.fromkeys(terms)
+        }
+
+    # Its valid range
 
     @cached_property
     def domain(self) -> Domain:
@@ -303,191 +414,24 @@ class CatalyticEstimate:
             )
         return np.resize(years, ages.shape)
 
-    # Uncertainty
-
-    @property
-    def reads_draws(self) -> bool:
-        """Whether the curves' limits come from draws, and not from the profile."""
-        return self.rows.groups is not None
-
-    def _modes(self, surveys: Surveys) -> PosteriorModes:
-        points, weights = self.fit.maxima[:1], np.ones(1)
-        if (dates := self.fit.dates) is not None:
-            lengths = np.diff(
-                np.concatenate(
-                    [
-                        dates.starts[:1],
-                        (dates.ends[:-1] + dates.starts[1:]) / 2,
-                        dates.ends[-1:],
-                    ]
-                )
-            )
-            points = self.fit.maxima[1:]
-            weights = lengths[
-                np.sort(np.argsort(-dates.logliks, kind="stable")[: len(points)])
-            ]
-        return modes_about(surveys, points, weights)
-
-    @property
-    def has_posterior(self) -> bool:
-        return self.fit.posterior is not None
-
-    @property
-    def posterior(self) -> ParameterDraws:
-        """They are made when first needed, and then kept with the fit."""
-        if self.fit.posterior is None:
-            modes = self._modes(dispersed(self.surveys, self.data.dispersion.factor))
-            if self.rows.groups is not None:
-                modes = over_spreads(modes)
-            drawn = draw_parameters(
-                modes, self.surveys.likelihood, self.resampling, self.data.draws_df
-            )
-            self.fit = replace(self.fit, posterior=drawn)
-        assert self.fit.posterior is not None
-        return self.fit.posterior
-
-    @property
-    def posterior_settings(self) -> Settings:
-        drawn = self.posterior
-        return self.settings(drawn.theta, drawn.variances, drawn.effects)
-
-    def percentiles(self, values: Floats, alpha: float) -> Floats:
-        """Of each column of draws, as (2, columns)."""
-        # Few draws are stretched to the level, which must not take them out of range.
-        ends = np.where(values.min(axis=0) < 0, -np.inf, 0)
-        return np.maximum(percentiles(values, alpha, None), ends)
-
-    @property
-    def _as_functions(self) -> Functions:
-        if not self.rows.centre.any():
-            return linear(np.eye(len(self.theta)))
-        return differenced(
-            lambda theta, which: self.public(theta)[np.arange(len(theta)), which],
-            self.likelihood_fit.likelihood.parameters,
-        )
-
-    @cached_property
-    def wald(self) -> Wald:
-        count = len(self.names)
-        own = self.likelihood_fit.wald.covariance / self.data.dispersion.factor
-        jacobian = self._as_functions(
-            np.tile(self.theta, (count, 1)), np.arange(count)
-        )[1]
-        covariance = jacobian @ np.nan_to_num(own) @ jacobian.T
-        unidentified = np.isnan(np.diagonal(own))[:count]
-        covariance[unidentified] = covariance[:, unidentified] = np.nan
-        return self.likelihood_fit.wald_of(self.parameters, covariance, jacobian)
-
-    def _date_factor(self, alpha: float) -> float:
-        """What a survey or a dispersion does to the attack rate's variance."""
-        attack = np.eye(len(self.theta))[1:2]
-        found = self.likelihood_fit.inflation(attack, self.theta, for_limits=True)
-        stretch = critical_value(alpha, found.df) / critical_value(alpha, None)
-        return max(found.factor * found.bartlett, 1) * stretch**2
-
-    def allowed_dates(self, alpha: float) -> Floats | None:
-        """The stretches in which an outbreak may lie; None if the data show none."""
-        if (dates := self.fit.dates) is None or not dates.is_shown(
-            alpha, factor := self._date_factor(alpha)
-        ):
-            return None
-        return dates.allowed(date_drop(alpha) * factor)
-
-    def profile_limits(
-        self, functions: Functions, count: int, alpha: float, ends: tuple[Any, Any]
-    ) -> Floats:
-        """As (3, count), allowing for any search for a date."""
-        if (dates := self.fit.dates) is not None:
-            alpha = dates.level(alpha, self._date_factor(alpha))
-        estimand = Estimand(functions, count, ends, bounds=(ends[0], np.inf))
-        return self.likelihood_fit.profile(estimand, alpha)
-
-    def _parameter_limits(self, alpha: float) -> Floats:
-        bounds, ratios, count = self.bounds, self.ratio_places, len(self.names)
-        own = slice(len(self.force.names))
-        least, most = bounds.lower.copy(), bounds.infinite_bounds / 10
-        # A rate at covariates of 0 may be far from that at their means.
-        shift = np.abs(
-            self.parameters
-            / np.where(self.theta[:count] != 0, self.theta[:count], np.inf)
-        )
-        most[own] *= np.maximum(shift[own], 1) ** 2
-        most[ratios] = OPEN_RATIO * bounds.units[ratios]
-        least[ratios] = -most[ratios]
-        limits, free = np.zeros((2, count)), np.flatnonzero(~bounds.are_pinned)
-        functions = self._as_functions
-        limits[:, free] = self.profile_limits(
-            lambda theta, which: functions(theta, free[which]),
-            len(free),
-            alpha,
-            (least[free], most[free]),
-        )[1:]
-        limits[0, ratios] = np.where(limits[0] <= least, -np.inf, limits[0])[ratios]
-        if (allowed := self.allowed_dates(alpha)) is not None:
-            limits[:, 2] = allowed.ravel()[[0, -1]]
-        elif self.fit.dates is not None:
-            limits[0, 1:3], limits[1, 2] = (0, -np.inf), self.fit.dates.ends[-1]
-        return limits
-
-    def parameter_limits(self, alpha: float) -> Floats:
-        """As (2, parameters)."""
-        return self.memo.get(
-            "parameters", partial(self._parameter_limits, alpha), alpha
-        ).copy()
-
-    def ratio_test(self, chosen: Booleans) -> HypothesisTest:
-        """That these of the covariates' coefficients are all 0."""
-        rows = np.eye(len(self.theta))[len(self.force.names) + np.flatnonzero(chosen)]
-        others = self.fit.maxima[1:][:: len(self.fit.maxima) // 8 + 1]
-        test = partial(
-            ratio_test,
-            self.likelihood_fit,
-            "the force does not depend on it",
-            rows,
-            0.0,
-            others,
-        )
-        return self.memo.get(f"test of {np.flatnonzero(chosen).tolist()}", test)
-
-    def ratio_pvalues(self) -> Floats:
-        return np.array(
-            [
-                self.ratio_test(row).pvalue
-                for row in np.eye(len(self.rows.names), dtype=bool)
-            ]
-        )
-
-    def term_tests(self) -> dict[str, HypothesisTest]:
-        assert self.rows.covariates is not None
-        terms = self.rows.covariates.coding.terms()[: len(self.rows.names)]
-        return {
-            term: self.ratio_test(np.array(terms) == term)
-            for term in dict.fromkeys(terms)
-        }
-
     # How well it fits
+
+    @property
+    def aic(self) -> float:
+        return 2 * (self.dimension - self.log_likelihood)
 
     def _as_fitted(self, sample: Sample) -> Sample:
         """With the test's rates as they were estimated."""
-        rates = self.surveys.tested.rates(self._central[:, : len(self.bounds.names)])[
-            :, 0
-        ]
+        rates = self._test_rates
         return replace(
             sample,
             assay=replace(sample.assay, sensitivity=rates[0], specificity=rates[1]),
         )
 
-    @property
-    def _central(self) -> Floats:
-        return self.fit.maxima[:1]
-
     def prevalence(
         self, exposures: ExposureRows, averaging: AveragingPopulation
     ) -> Floats:
-        nodes, everyone = exposures.nodes(self.force), np.arange(len(exposures.ages))
-        return np.asarray(
-            averaging.prevalence(self.force, self.fitted, exposures, nodes, everyone)[0]
-        )
+        return self.values(estimands.prevalence(self.force, exposures, averaging))
 
     @property
     def own_rows(self) -> AveragingPopulation:
@@ -508,10 +452,16 @@ class CatalyticEstimate:
         return self.prevalence(self.rows.exposures, self.own_rows)
 
     @property
-    def _curve_dimension(self) -> float:
+    def curve_dimension(self) -> float:
         """The parameters that shape prevalence over age."""
         levels = self.fit.asymptotes
         return len(self.force.names) + (len(levels.estimated) if levels else 0)
+
+    @property
+    def _curve_directions(self) -> Floats:
+        """The ways in which the force moves each row's probability, as (all, rows)."""
+        gradient = self.surveys.likelihood.probabilities(self.theta).gradient
+        return gradient[: len(self.force.names)]
 
     @cached_property
     def goodness_of_fit(self) -> HypothesisTest:
@@ -520,13 +470,11 @@ class CatalyticEstimate:
             rows.events, rows.trials * used
         )
         sample = sample.dispersed(self.data.dispersion.factor)
-        design, gradient = self.surveys.design, None
-        if design is not None:
-            gradient = self.surveys.likelihood.probabilities(self.theta).gradient
-            gradient = gradient[: len(self.force.names)]
+        design = self.surveys.design
+        gradient = None if design is None else self._curve_directions
         cuts = np.flatnonzero(np.diff(rows.surveys[used])) + 1
         test = goodness_of_fit(
-            sample, design, self._fitted[used], self._curve_dimension, gradient, cuts
+            sample, design, self._fitted[used], self.curve_dimension, gradient, cuts
         )
         data = self.data
         test = lack_of_fit(
@@ -537,12 +485,24 @@ class CatalyticEstimate:
     @property
     def residuals(self) -> Residuals | None:
         probability = self._as_fitted(self.data.sample).assay.positive(self._fitted)
-        dimension = self._curve_dimension + len(self.rows.names)
-        if isinstance(self.likelihood_fit, MixedLikelihoodFit):
-            dimension += self.likelihood_fit.group_dimension
+        dimension = self.curve_dimension + len(self.rows.names)
+        dimension += self.mixed.group_dimension if self.mixed else 0
         return Residuals.of(
             self.data.counts, probability[self.rows.rows.places], dimension
         )
+
+    def estimated_dispersion(self) -> Dispersion:
+        """Pearson's statistic about this fit, over its degrees of freedom."""
+        return estimated_dispersion(self.residuals)
+
+    def with_dispersion(self, dispersion: Dispersion) -> CatalyticEstimate:
+        rows = replace(
+            self.rows, observations=replace(self.data, dispersion=dispersion)
+        )
+        return type(self)(rows, self._fit_under(dispersion.factor), self.progress)
+
+    def _fit_under(self, dispersion: float) -> CatalyticFit:
+        return replace(self.fit, posterior=None)
 
     def points(self) -> Points:
         sample = self._as_fitted(self.data.effective)
@@ -564,25 +524,9 @@ class CatalyticEstimate:
 
     # What a reader must know
 
-    def _tangled(self) -> list[str]:
-        """The parameters of which only some combination changes the prevalence."""
-        pooled, bounds = self.surveys.few.plain, self.bounds
-        theta = self.theta[: len(self.names)]
-        inner = np.minimum(theta + 1e-3 * bounds.units, bounds.upper)
-        information = gram(pooled.probabilities(inner).gradient, pooled.trials)
-        information += self.surveys.tested.penalty(theta[None]).information[0]
-        information += np.diag(1.0 * bounds.are_pinned)
-        scale = np.sqrt(np.maximum(np.diagonal(information), 1e-300))
-        values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
-        loadings = np.abs(vectors[:, values < 1e-11]).max(axis=1, initial=0)
-        return list(compress(self.names, loadings > 0.01))
-
     def _unidentified(self) -> set[str]:
-        unbounded = np.isinf(self.parameter_limits(0.05)).any(axis=0)
-        return {
-            *compress(self.names, unbounded & ~self.bounds.are_pinned),
-            *self._tangled(),
-        }
+        unbounded = np.isinf(self.parameter_limits(0.05)).sum(axis=0)
+        return set(compress(self.names, unbounded))
 
     @cached_property
     def flat_cautions(self) -> list[CurrentStatusWarning]:

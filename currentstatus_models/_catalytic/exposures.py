@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ _CELL = 5.0
 _MOST_CELLS = 8
 # Under an outbreak, by one node in each of so many cells.
 _BLURRED_CELLS = 24
+# Beyond this many ages of one curve, its limits are interpolated.
+MOST_AGES = 150
 
 
 class Nodes(NamedTuple):
@@ -70,6 +73,42 @@ class ExposureRows:
         return distinct_rows(np.column_stack([self.widths, self.covariates, *groups]))[
             1
         ]
+
+    @property
+    def curves(self) -> Integers:
+        """A number for each combination of all but the age."""
+        return distinct_rows(np.column_stack([self.kinds, self.years]))[1]
+
+    def traced(
+        self,
+        compute: Callable[[ExposureRows], Floats],
+        count: int,
+        most: int | None = None,
+    ) -> Floats:
+        """The `count` values that `compute` gives for each row, as (count, rows).
+
+        It is given only the distinct rows that have an age, sorted by curve and age;
+        the others get NaN. Beyond the `most` ages of one curve, the values must be
+        proportions p, and -log(1 - p) is interpolated, as it is nearly linear.
+        """
+        known = np.isfinite(self.ages)
+        values, rows = np.full((count, len(known)), np.nan), self.take(known)
+        if not known.any():
+            return values
+        table, places = distinct_rows(np.column_stack([rows.curves, rows.ages]))
+        sizes, kept = np.bincount(table[:, 0].astype(int)), np.ones(len(table), bool)
+        most = most or len(table)
+        for size, end in np.column_stack([sizes, sizes.cumsum()])[sizes > most]:
+            kept[end - size : end] = False
+            kept[np.linspace(end - size, end - 1, most).round().astype(int)] = True
+        found = compute(rows.take(np.unique(places, return_index=True)[1][kept]))
+        if not kept.all():
+            # Each curve's ages follow the last one's, and its two ends are kept.
+            line = table[:, 1] + (np.ptp(table[:, 1]) + 1) * table[:, 0]
+            logs = np.log(np.maximum(1 - found, 1e-20))
+            found = 1 - np.exp([np.interp(line, line[kept], row) for row in logs])
+        values[:, known] = found[:, places]
+        return values
 
     def nodes(self, force: Force) -> Nodes:
         """Each as (rows, nodes)."""

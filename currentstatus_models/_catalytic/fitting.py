@@ -13,6 +13,7 @@ from .._inference.model_posterior import ParameterDraws
 from .._inference.workers import Resampling
 from .._input.years import query_years
 from .._likelihood.asymptotes import Asymptotes
+from .._likelihood.maximum import maximise
 from .._likelihood.random_effect import MixedLikelihood, mixed_maximum
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats
@@ -28,7 +29,7 @@ from .dates import Dates, search_dates
 from .forces import Force, PiecewiseForce
 from .priors import roughness_table, smooth_modes
 from .probabilities import Surveys
-from .shapes import KINDS, Outbreak, SmoothForce, make_force
+from .shapes import KINDS, make_force
 
 _MOST_PIECES = 100
 
@@ -131,7 +132,7 @@ def checked_force(
         )
     wanes, known = _checked_reversion(reversion)
     force = make_force(kind, cuts, wanes, origin, known)
-    if isinstance(force, SmoothForce):
+    if force.is_smooth:
         force = make_force(kind, np.array(data.lived(force)), wanes, origin, known)
     if taken := set(data.names) & {
         *force.names,
@@ -190,11 +191,32 @@ def refit(surveys: Surveys) -> CatalyticFit:
     """The maximum or the likeliest mode, without any draws."""
     force, used = surveys.exposure.force, np.ones(len(surveys.trials), dtype=bool)
     fit = CatalyticFit(force, used, np.empty((0, 0)), True, (), surveys.asymptotes)
-    if isinstance(force, SmoothForce):
+    if force.is_smooth:
         modes, nodes = smooth_modes(surveys)
         best = modes.theta[[int(np.argmax(modes.evidence))]]
         return replace(fit, maxima=best, nodes=nodes, table=roughness_table(modes))
-    if isinstance(force, Outbreak):
+    found = _maximum(surveys.rebased, fit)
+    if surveys.rebased is surveys:
+        return found
+    maxima = surveys.moved(found.maxima, -surveys.base)
+    if not np.allclose(surveys.moved(maxima[:1], surveys.base), found.maxima[:1], 1e-7):
+        # The reference level's force was cut at the bound that stands for infinity.
+        maxima[:1] = _within_bounds(surveys, found)
+    return replace(found, maxima=maxima)
+
+
+def _within_bounds(surveys: Surveys, fit: CatalyticFit) -> Floats:
+    """The maximum, from ratios shrunk until the reference has a force in bounds."""
+    points, first = np.repeat(fit.maxima[:1], 50, axis=0), len(fit.force.names)
+    points[:, first : first + len(surveys.base)] *= np.linspace(1, 0, 50)[:, None]
+    moved = surveys.moved(points, -surveys.base)
+    kept = np.isclose(surveys.moved(moved, surveys.base), points, 1e-7).all(axis=1)
+    likelihood = replace(surveys, nodes=fit.nodes or surveys.nodes).likelihood
+    return maximise(likelihood, moved[[np.argmax(kept)]], 1e-9).theta
+
+
+def _maximum(surveys: Surveys, fit: CatalyticFit) -> CatalyticFit:
+    if fit.force.kind == "outbreak":
         maxima, dates, nodes = search_dates(surveys)
         return replace(fit, maxima=maxima, dates=dates, nodes=nodes)
     maxima, converged = surveys.maxima()

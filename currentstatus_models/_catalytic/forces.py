@@ -77,6 +77,33 @@ class Force(ABC):
     def by_calendar(self) -> bool:
         return self.kind in ("period", "smooth_period", "outbreak")
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it has a prior, and is fitted by its posterior."""
+        return self.kind in ("smooth_age", "smooth_period")
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether a likelihood ratio against it has a chi-square distribution."""
+        return self.kind in ("constant", "age", "period", "farrington")
+
+    @property
+    def can_fall(self) -> bool:
+        """Whether prevalence can fall with age in one survey.
+
+        Under a force by period it cannot, as the old lived through all that the young
+        did.
+        """
+        return self.reversion and not self.by_calendar and self.kind != "constant"
+
+    def representatives(self, times: Floats) -> Floats:
+        """As few distinct ages or years as can be, which have the force of these."""
+        return times
+
+    def landmarks(self, theta: Floats, year: float) -> Floats:
+        """The ages that a plot of the prevalence must pass through."""
+        return np.asarray(self.corners(np.array([year]))[0])
+
     def bounds(self, age: float) -> Parameters:
         units = self.units(age)
         return Parameters(self.names, units, 0 * units, CEILING * units)
@@ -142,7 +169,7 @@ class Force(ABC):
 
     def scaled(self, theta: Floats, factor: Floats) -> Floats:
         """The parameters of a force that is so many times as high, for each model."""
-        return theta + (factor[:, None] - 1) * self.stretch(theta)
+        return np.where(self.stretch(theta) != 0, factor[:, None] * theta, theta)
 
     def stretch(self, theta: Floats) -> Floats:
         """Their derivatives in the log of that factor."""
@@ -211,6 +238,13 @@ class PiecewiseForce(Force):
             else:
                 names.append(f"force {start:g} to {end:g}")
         return names
+
+    def representatives(self, times: Floats) -> Floats:
+        first = self.breaks[:1] - 1e-9 if len(self.breaks) else self.origin
+        inside = np.append(first, self.breaks)[
+            np.searchsorted(self.breaks, times, "right")
+        ]
+        return np.where(times < self.edges[0], self.origin - 1, inside)
 
     def exposures(self, ages: Floats, years: Floats) -> Floats:
         """The time lived in each piece, in the order of living, before the points."""

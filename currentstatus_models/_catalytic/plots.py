@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from .._display import canvas, content
 from .._likelihood.goodness import Points
 from .._tools.aliases import Floats
-from .data import FEW_LIVED
+from . import estimands
 from .estimate import CatalyticEstimate
 from .exposures import ExposureRows
-from .quantities import force_limits, forces, plot_ages, prevalence_limits
-from .shapes import Outbreak, SmoothForce
-from .summary import force_ratios_of, survey_names
+from .force_words import force_words
+from .quantities import force_limits, plot_ages, prevalence_limits
+from .words import force_ratios_of, survey_names
 
 
 def _draw_observed(ax: Axes, points: Points, survival: bool) -> Floats:
@@ -78,61 +78,6 @@ def plot_prevalence(
     return axes
 
 
-def _force_times(estimate: CatalyticEstimate) -> Floats:
-    """Ages, or the years that anyone lived through, with both sides of each break."""
-    force = estimate.force
-    if force.kind == "farrington":
-        return plot_ages(estimate)
-    ends, breaks = estimate.rows.lived(force), force.breaks
-    if isinstance(force, SmoothForce):
-        return np.linspace(*ends, 121)
-    if not force.by_calendar:
-        ends = (0, ends[1])
-        breaks = np.append(breaks, [force.origin] * bool(force.origin))
-    return np.unique(np.concatenate([ends, breaks, np.nextafter(breaks, -np.inf)]))
-
-
-def _mark_outbreak(
-    estimate: CatalyticEstimate, ax: Axes, alpha: float, color: Any, label: str
-) -> None:
-    for place, (start, end) in enumerate(
-        [] if (spans := estimate.allowed_dates(alpha)) is None else spans
-    ):
-        text = f"{label}: dates of an outbreak of {estimate.parameters[1]:.0%}"
-        ax.axvspan(
-            start,
-            end,
-            facecolor="none",
-            edgecolor=color,
-            hatch="//",
-            zorder=0.5,
-            label=None if place else text,
-        )
-
-
-def _mark(estimate: CatalyticEstimate, ax: Axes, alpha: float) -> None:
-    """The dates of an outbreak, or where a smooth force rests on few subjects."""
-    spans, color = estimate.allowed_dates(alpha), "C3"
-    label = f"Outbreak: dates that the data allow ({content.level(alpha)})"
-    if isinstance(estimate.force, SmoothForce):
-        first, last = estimate.rows.lived(estimate.force)
-        spans = np.insert(
-            np.array([first, last]), 1, estimate.rows.well_lived(estimate.force)
-        ).reshape(2, 2)
-        spans, color = spans[np.diff(spans)[:, 0] > 0.02 * (last - first)], "0.7"
-        label = f"Lived by under {FEW_LIVED:.0%} of the subjects"
-    for place, (start, end) in enumerate([] if spans is None else spans):
-        ax.axvspan(
-            start,
-            end,
-            linewidth=0.5,
-            zorder=0.5,
-            label=None if place else label,
-            color=color,
-            alpha=0.25,
-        )
-
-
 def plot_force(
     estimate: CatalyticEstimate,
     ax: Any,
@@ -142,35 +87,33 @@ def plot_force(
     label: str | None = None,
 ) -> list[Axes]:
     """With a `label`, it is one curve among others."""
-    force, times = estimate.force, _force_times(estimate)
-    exposures = ExposureRows.at(times)
-    if band or estimate.reads_draws:
-        values = force_limits(estimate, exposures, estimate.everyone, alpha)[
-            : 3 if band else 1
-        ]
+    force, words = estimate.force, force_words(estimate, alpha)
+    times = words.plot_times()
+    rows, everyone = ExposureRows.at(times), estimate.everyone
+    if band:
+        values = force_limits(estimate, rows, everyone, alpha)
     else:
-        values = forces(estimate, exposures, estimate.everyone)(
-            estimate.fitted, np.arange(len(times))
-        )
+        rates = estimands.rates(force, rows, everyone, estimate.usual_age)
+        values = estimate.values(rates)[None]
     (ax,) = canvas.axes(ax)
     color = canvas.draw_curve(
         ax,
         times,
         values,
-        label=label or ("Background" if isinstance(force, Outbreak) else "Model"),
+        label=label or words.curve_label,
         band_label=None if label else f"{content.level(alpha)} pointwise band",
     )
-    if label is None:
-        _mark(estimate, ax, alpha)
-    else:
-        _mark_outbreak(estimate, ax, alpha, color, label)
+    spans, text, fill = words.shading(label)
+    style: dict[str, Any] = {"linewidth": 0.5, "color": fill, "alpha": 0.25}
+    if label is not None:
+        style = {"facecolor": "none", "edgecolor": color, "hatch": "//"}
+    for place, (start, end) in enumerate(spans):
+        ax.axvspan(start, end, zorder=0.5, label=None if place else text, **style)
     reading = estimate.data.reading
     time = "Calendar year" if force.by_calendar else reading.time
     # A rate that the data leave open must not flatten the others.
     known = values[0][np.isfinite(values[-1])]
-    highest = 2.5 * (known.max() if len(known) else values[0].max()) or np.inf
-    if isinstance(force, Outbreak):
-        highest = np.inf
+    highest = words.headroom * (float(max(known, default=values[0].max())) or np.inf)
     canvas.finish(ax, time, "force", [np.minimum(values, highest)], event=reading.event)
     return [ax]
 

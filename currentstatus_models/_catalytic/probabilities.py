@@ -7,11 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._input.observations import distinct_rows
+from .._input.observations import Observations, distinct_rows
 from .._likelihood.asymptotes import Asymptotes, Bounded
+from .._likelihood.fit import LikelihoodFit
 from .._likelihood.imperfect import FittedRates
 from .._likelihood.log_likelihood import LogLikelihood, pooled_rows
 from .._likelihood.maximum import explore
+from .._likelihood.mixed_fit import MixedLikelihoodFit
 from .._likelihood.model import (
     Parameters,
     Probabilities,
@@ -22,12 +24,12 @@ from .._likelihood.model import (
 from .._likelihood.quadrature import Membership
 from .._likelihood.random_effect import NODES, MixedLikelihood
 from .._sample.assay import Assay
+from .._sample.sample import sum_by
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Booleans, Floats, Integers
 from .data import CatalyticData
 from .exposures import ExposureRows, Nodes
 from .forces import Force
-from .shapes import Outbreak, SmoothForce
 
 # With more rows than the first, searches pool them in so many bins of age.
 _POOLING = (500, 150)
@@ -148,7 +150,8 @@ class Exposure(ProbabilityModel):
 class Surveys:
     """The counts that a force is fitted to, under any ceiling among the `asymptotes`.
 
-    A test's validated rates are fitted too. Lives that have groups are among so many.
+    A test's validated rates are fitted too. Rows that have groups are among so many.
+    The log ratios that are `open` get a prior of their own in any draws.
     """
 
     exposure: Exposure
@@ -159,6 +162,7 @@ class Surveys:
     asymptotes: Asymptotes | None = None
     group_count: int = 0
     nodes: int = NODES[0]
+    open: Booleans | bool = False
 
     @classmethod
     def of(
@@ -190,6 +194,44 @@ class Surveys:
         return replace(
             self, exposure=exposure, events=events, trials=trials, design=None
         )
+
+    @cached_property
+    def base(self) -> Floats:
+        """The covariates of the level whose force the data determine best.
+
+        Searches measure the ratios from there, so that they take the same path whatever
+        the reference level, which may have no events or only events.
+        """
+        covariates = self.exposure.exposures.covariates
+        levels = covariates * np.isin(covariates, (0, 1)).all(axis=0)
+        if not levels.any():
+            return np.zeros(levels.shape[1])
+        table, places = distinct_rows(levels)
+        events, trials = sum_by(places, self.events), sum_by(places, self.trials)
+        variances = events * (trials - events) / np.maximum(trials, 1e-300)
+        return np.asarray(table[np.lexsort((events, variances.round(9)))[-1]])
+
+    @cached_property
+    def rebased(self) -> Surveys:
+        """With the covariates measured from the `base`."""
+        if not self.base.any():
+            return self
+        rows = self.exposure.exposures
+        rows = replace(rows, covariates=rows.covariates - self.base)
+        return replace(self, exposure=replace(self.exposure, exposures=rows))
+
+    def moved(self, points: Floats, covariates: Floats) -> Floats:
+        """The same fits, with the force as it is for these `covariates`."""
+        if not covariates.any():
+            return points
+        force, count = self.exposure.force, len(self.exposure.force.names)
+        logs = points[:, count : count + len(covariates)] @ covariates
+        own = force.scaled(points[:, :count], np.exp(np.clip(logs, -300, 300)))
+        most = self.exposure.parameters.upper[:count]
+        return np.hstack([np.minimum(own, most), points[:, count:]])
+
+    def leaving_open(self, ratios: Booleans) -> Surveys:
+        return replace(self, open=ratios) if ratios.any() else self
 
     @cached_property
     def true(self) -> ProbabilityModel:
@@ -232,8 +274,8 @@ class Surveys:
         """On few rows: each status at its mean age and year, in narrow bins of both."""
         force, exposures = self.exposure.force, self.exposure.exposures
         ages, years = exposures.ages, exposures.years
-        most, count = _SMOOTH_POOLING if isinstance(force, SmoothForce) else _POOLING
-        if len(ages) <= most or isinstance(force, Outbreak):
+        most, count = _SMOOTH_POOLING if force.is_smooth else _POOLING
+        if len(ages) <= most or force.kind == "outbreak":
             return self
 
         def bins(values: Floats, count: int) -> Integers:
@@ -266,6 +308,23 @@ class Surveys:
     @property
     def pooled(self) -> LogLikelihood:
         return self.few.likelihood
+
+    def fit_at(self, points: Floats, data: Observations) -> LikelihoodFit:
+        """With the maximum and any alternative starts at these `points`."""
+        if isinstance(likelihood := self.likelihood, MixedLikelihood):
+            return MixedLikelihoodFit(likelihood, points, likelihood)
+        return LikelihoodFit(
+            likelihood,
+            points,
+            self.pooled,
+            data.dispersion,
+            data.uncorrected,
+            expected=bool(self.exposure.names),
+        )
+
+    def test_rates(self, theta: Floats) -> Floats:
+        """The sensitivity and the specificity at one point."""
+        return self.tested.rates(theta[None, : len(self.plain.parameters.names)])[:, 0]
 
     @property
     def proportion(self) -> float:

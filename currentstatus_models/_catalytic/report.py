@@ -1,7 +1,6 @@
 """The report of a catalytic model."""
 
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -9,30 +8,18 @@ from .._display import prose
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import model_pictures
 from .._display.prose import Style, Wording
-from .._display.random_effects import group_parts
-from .._display.ratios import terms_table
-from .._display.report_parts import Report, Request, candidates_table, parameter_table
+from .._display.report_parts import Report, Request, candidates_table
 from .._display.tables import criterion_frame
 from .._likelihood.goodness import POOR_FIT
 from .._tools.aliases import Floats
 from .estimate import CatalyticEstimate
 from .exposures import ExposureRows
-from .finding import catalytic_finding
+from .feature_words import feature_words
+from .force_words import force_words
 from .plots import plot_force, plot_prevalence
-from .quantities import GroupForces, prevalence_limits
-from .shapes import SmoothForce
-from .summary import (
-    baseline_note,
-    catalytic_summary,
-    force_ratios_of,
-    limitations,
-    mean_forces,
-    outbreak_notes,
-    round_edges,
-    span_names,
-    survey_names,
-    whose,
-)
+from .quantities import prevalence_limits
+from .summary import catalytic_notes, catalytic_summary
+from .words import survey_names, whose
 
 
 def _table_ages(estimate: CatalyticEstimate, request: Request) -> Floats:
@@ -79,93 +66,43 @@ def _prevalence_table(
     )
 
 
-def _rates_table(estimate: CatalyticEstimate, wording: Wording) -> Table:
-    limits = np.vstack([estimate.parameters, estimate.parameter_limits(wording.alpha)])
-    # Where the likelihood is flat, the maximum is only where the search stopped.
-    limits[0, np.isinf(limits[1:]).any(axis=0)] = np.nan
-    kept = np.array(estimate.names) != "date"
-    kept[estimate.ratio_places] = False
-    names = [name.capitalize() for name in compress(estimate.names, kept)]
-    limits = limits[:, kept]
-    if isinstance(estimate.force, SmoothForce):
-        edges = round_edges(estimate)
-        where = "" if estimate.force.by_calendar else "at ages "
-        names[:1] = [f"Mean force {where}{name}" for name in span_names(edges)]
-        limits = np.hstack([mean_forces(estimate, edges, wording.alpha), limits[:, 1:]])
-        return parameter_table(f"Rates{whose(estimate)}", names, limits, wording)
-    return parameter_table("Rates", names, limits, wording)
-
-
-def _force_picture(
-    estimate: CatalyticEstimate, request: Request, wording: Wording
-) -> Picture:
-    caption = f"With its {wording.interval}{whose(estimate)}."
-    if estimate.fit.dates is not None:
-        caption = (
-            "The force apart from any outbreak, with its"
-            f" {wording.interval}{whose(estimate)}."
-        )
-    return Picture(
-        "Force of infection",
-        caption,
-        lambda ax: plot_force(estimate, ax, band=True, alpha=request.alpha),
-        Labels() if estimate.force.by_calendar else request.time_axis,
-        height=2.8,
-    )
-
-
 def catalytic_report(estimate: CatalyticEstimate, request: Request) -> Report:
-    alpha, force, rows = request.alpha, estimate.force, estimate.rows
-    summary = catalytic_summary(estimate, alpha)
-    is_smooth = isinstance(force, SmoothForce)
+    alpha = request.alpha
+    summary, words = catalytic_summary(estimate, alpha), force_words(estimate, alpha)
     wording = request.wording(
-        estimate.data, proportion="Prevalence", credible=is_smooth
-    )
-    notes = [
-        "At age a, the force is (alpha a \u2212 gamma) exp(\u2212beta a) + gamma."
-    ] * (force.kind == "farrington")
-    notes += (
-        ([] if is_smooth else baseline_note(estimate))
-        + limitations(estimate)
-        + outbreak_notes(estimate, alpha)[1:]
+        estimate.data, proportion="Prevalence", credible=words.is_credible
     )
     prevalence = Picture(
         wording.proportion,
         f"The line is the model{whose(estimate)}, and the shading its"
-        f" {wording.interval} at each age. Dots are the observed shares.",
+        f" {wording.interval} at each age. Dots are the observed proportions.",
         lambda ax: plot_prevalence(estimate, ax, band=True, points=True, alpha=alpha),
         request.axes,
-        len(rows.survey_years),
+        len(estimate.rows.survey_years),
     )
-    main: list[Picture | Table] = [prevalence, _rates_table(estimate, wording)]
-    if force.kind != "constant":
-        main.insert(1 if is_smooth else 2, _force_picture(estimate, request, wording))
-    if rows.covariates is not None:
-        meaning = (
-            "A ratio above 1 means a higher force, at every age and in every year."
-        )
-        main += force_ratios_of(estimate, alpha).parts("Force ratio", meaning, wording)
-        if len(tests := estimate.term_tests()) < len(rows.names):
-            main.append(terms_table(rows.covariates, tests))
-    if (groups := GroupForces.of(estimate)) is not None:
-        main += group_parts(groups, wording)
-    main.append(_prevalence_table(estimate, request, wording))
+    force = Picture(
+        "Force of infection",
+        f"{words.caption} {wording.interval}{whose(estimate)}.",
+        lambda ax: plot_force(estimate, ax, band=True, alpha=alpha),
+        Labels() if estimate.force.by_calendar else request.time_axis,
+        height=2.8,
+    )
+    finding, main = (
+        words.finding(wording),
+        [prevalence, *words.arranged(force, wording)],
+    )
+    for part in feature_words(estimate, alpha):
+        finding += part.finding(wording)
+        main += part.exhibits(wording)
+    is_poor = estimate.goodness_of_fit.pvalue < POOR_FIT
+    notes = [each.text for each in catalytic_notes(estimate, alpha) if each.in_report]
     examined = estimate.domain.sample.times[[0, -1]]
     return Report(
         title=f"The force of infection in {estimate.data.nobs:,} subjects",
-        finding=[
-            *catalytic_finding(estimate, wording),
-            *prose.caveat(summary.cautions, estimate.goodness_of_fit.pvalue < POOR_FIT),
-        ],
-        main=main,
+        finding=finding + prose.caveat(summary.cautions, is_poor),
+        main=[*main, _prevalence_table(estimate, request, wording)],
         summary=summary,
-        notes=notes
-        + wording.beyond(_table_ages(estimate, request), *examined)
-        + [
-            note
-            for note in summary.notes
-            if "mean age" in note or "few subjects lived" in note
-        ],
+        notes=notes + wording.beyond(_table_ages(estimate, request), *examined),
         appendix=[
             *model_pictures(estimate, request.axes),
             *candidates_table(criterion_frame(estimate.table)),

@@ -20,6 +20,7 @@ from .._tools import checks
 from .._tools.files import StrPath
 from .._tools.progress import watch
 from ..exceptions import OptionError
+from . import estimands
 from .estimate import CatalyticEstimate
 from .prediction_inputs import (
     force_times,
@@ -28,16 +29,7 @@ from .prediction_inputs import (
     row_inputs,
     standard_population_inputs,
 )
-from .quantities import (
-    GroupForces,
-    average_forces,
-    force_draws,
-    force_limits,
-    force_ratios,
-    prevalence_draws,
-    prevalence_limits,
-    standardized,
-)
+from .quantities import GroupForces, force_limits, prevalence_limits
 from .summary import catalytic_summary
 
 if TYPE_CHECKING:
@@ -254,9 +246,12 @@ class CatalyticResults(GroupedResults):
             exposures, averaging, index = grid_inputs(
                 estimate, times, which, year, exog, level
             )
-            values = (force_draws if which == "force" else prevalence_draws)(
-                estimate, exposures, averaging
-            )
+            quantity = estimands.prevalence(estimate.force, exposures, averaging)
+            if which == "force":
+                quantity = estimands.rates(
+                    estimate.force, exposures, averaging, estimate.usual_age
+                )
+            values = estimate.draws(quantity)
         checks.warn(*estimate.posterior.cautions())
         name = "draw" if averaging.level is None else f"draw, {averaging.level}"
         return pd.DataFrame(
@@ -308,8 +303,12 @@ class CatalyticResults(GroupedResults):
         index = pd.IntervalIndex.from_breaks(at, name=name)
         with watch("Intervals", self._progress):
             if ratio:
-                return interval_frame(force_ratios(estimate, at, alpha), index[1:])
-            limits = average_forces(estimate, at, row, averaging, alpha)
+                ratios = estimands.rate_ratios(estimate.force, at)
+                return interval_frame(estimate.interval(ratios, alpha), index[1:])
+            means = estimands.mean_rates(
+                estimate.force, at, row, averaging, estimate.usual_age
+            )
+            limits = estimate.interval(means, alpha)
         return of_level(interval_frame(limits, index), averaging.level)
 
     def standardize(
@@ -348,7 +347,10 @@ class CatalyticResults(GroupedResults):
             exposures, weights, averaging = standard_population_inputs(
                 estimate, population, year, exog, level
             )
-            limits = standardized(estimate, exposures, weights, averaging, alpha)
+            each = estimands.prevalence(estimate.force, exposures, averaging)
+            limits = estimate.interval(estimands.standardized(each, weights), alpha)[
+                :, 0
+            ]
         return interval_series(
             limits,
             "standardised prevalence" + f", {averaging.level}" * bool(averaging.level),

@@ -24,7 +24,8 @@ KINDS = (
 ROUGHNESSES = np.array([0.15, 0.4, 1.0, 2.0])
 _WAVES = 20
 _PIECES = 48
-_LEVEL_SPREAD = 1.5
+# For each roughness, the prior standard deviations of the level and of each wave.
+PRIOR_SPREADS = np.column_stack([0 * ROUGHNESSES + 1.5, *[ROUGHNESSES] * _WAVES])
 _CERTAIN_ATTACK = 1 - 1e-9
 
 
@@ -63,12 +64,6 @@ class SmoothForce(Force):
     def bounds(self, age: float) -> Parameters:
         last = np.arange(len(self.names)) > _WAVES
         return Parameters.free(self.rate_names, 1.0) + super().bounds(age).take(last)
-
-    def spreads(self) -> Floats:
-        """Of the prior on its own parameters, for each roughness: a random walk."""
-        return np.column_stack(
-            [0 * ROUGHNESSES + _LEVEL_SPREAD, *[ROUGHNESSES] * _WAVES]
-        )
 
     def corners(self, years: Floats) -> Floats:
         return self.origin + 0 * years[:, None]
@@ -207,6 +202,12 @@ class Outbreak(Force):
         self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
     ) -> Probabilities:
         return self.prevalence(theta, ages, years, scale)
+
+    def representatives(self, times: Floats) -> Floats:
+        return np.zeros(times.shape)
+
+    def landmarks(self, theta: Floats, year: float) -> Floats:
+        return np.asarray(year - theta[2] + self.origin + np.array([-0.002, 0.002]))
 
     def _hazard_of(self, theta: Floats) -> Floats:
         return -np.log1p(-np.minimum(theta[:, 1], _CERTAIN_ATTACK))

@@ -36,14 +36,12 @@ from .estimate import CatalyticEstimate
 from .fitting import CatalyticFit
 from .forces import Force
 from .posterior import make_estimate
-from .shapes import ROUGHNESSES, Outbreak, SmoothForce, make_force
+from .shapes import ROUGHNESSES, make_force
 
 
 def _pack(estimate: CatalyticEstimate) -> dict[str, Any]:
     # Stored, not redrawn: random streams change between releases of NumPy.
-    drawn = (
-        estimate.posterior if estimate.reads_draws or estimate.has_posterior else None
-    )
+    drawn = estimate.posterior if estimate.reads_draws else estimate.fit.posterior
     return {"data": estimate.rows, "fit": replace(estimate.fit, posterior=drawn)}
 
 
@@ -54,7 +52,7 @@ def _unpack(data: CatalyticData, fit: CatalyticFit) -> CatalyticEstimate:
 
 
 def _force(force: Force) -> Conditions:
-    if isinstance(force, SmoothForce):
+    if force.is_smooth:
         yield len(force.breaks) == 2
     else:
         yield (force.kind in ("age", "period")) == (len(force.breaks) > 0)
@@ -93,8 +91,8 @@ def _results(estimate: CatalyticEstimate) -> Conditions:
     data, fit = estimate.rows, estimate.fit
     yield not fit.force.by_calendar or data.year_name is not None
     yield (fit.nodes in NODES) if data.groups else fit.nodes is None
-    yield isinstance(fit.force, SmoothForce) == (fit.table is not None)
-    yield isinstance(fit.force, Outbreak) == (fit.dates is not None)
+    yield fit.force.is_smooth == (fit.table is not None)
+    yield (fit.force.kind == "outbreak") == (fit.dates is not None)
     yield not (fit.asymptotes and fit.asymptotes.has_floor)
     yield Resampling.checked(fit.reps, fit.seed, 1, None)
     # Each landmark starts a search.

@@ -24,6 +24,9 @@ class Unconstrained:
 
     A flat prior there is Jeffreys'. Each point has its own row of `centres` and
     `spreads` for the prior, and keeps the `values` of the parameters that are `pinned`.
+
+    A coordinate x with a `steepness` s above 0 also has the log-F(1, 1) prior
+    1 / cosh(s x / 2), whose tails are those of Jeffreys' prior for a log rate.
     """
 
     likelihood: LogLikelihood
@@ -31,6 +34,7 @@ class Unconstrained:
     values: Floats
     centres: Floats
     spreads: Floats
+    steepness: Floats | float = 0.0
 
     @classmethod
     def vague(cls, likelihood: LogLikelihood, values: Floats) -> Unconstrained:
@@ -96,14 +100,17 @@ class Unconstrained:
     def prior(self, places: Floats) -> tuple[Floats, Floats]:
         """Its log density, up to a constant, and that one's gradient."""
         standard = (places - self.centres) / self.spreads
-        loglik = -(standard**2 / 2 + np.log(self.spreads)).sum(axis=-1)
-        return loglik, -standard / self.spreads
+        half = self.steepness * places / 2
+        log_cosh = np.logaddexp(half, -half) - np.log(2)
+        loglik = -(standard**2 / 2 + np.log(self.spreads) + log_cosh).sum(axis=-1)
+        return loglik, -standard / self.spreads - self.steepness / 2 * np.tanh(half)
 
     def terms(self, theta: Floats) -> Terms:
         values, slope, bend = self.constrained(theta)
         loglik, score, information = self.likelihood.summed(values)
         information = information * slope[:, :, None] * slope[:, None]
         own = np.maximum(-score * bend, 0) + self.spreads**-2.0
+        own += self.steepness**2 / 4 * (1 - np.tanh(self.steepness * theta / 2) ** 2)
         information += own[:, :, None] * np.eye(theta.shape[1])
         added, pull = self.prior(theta)
         return Terms(loglik + added, score * slope + pull, information)

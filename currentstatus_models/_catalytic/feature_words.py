@@ -1,0 +1,218 @@
+"""What each feature of a catalytic fit adds to its summary and its report."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._display import content, prose
+from .._display.content import Picture, Table
+from .._display.prose import Style, Wording
+from .._display.random_effects import (
+    differences_sentence,
+    few_groups_notes,
+    group_facts,
+    group_parts,
+    group_sentences,
+    heterogeneity_notes,
+    spread_table,
+)
+from .._display.ratios import term_in_words, terms_table
+from .._display.tables import (
+    disagreement_notes,
+    limit_headers,
+    tests_table,
+)
+from .estimate import CatalyticEstimate
+from .exposures import ExposureRows
+from .quantities import (
+    GroupForces,
+)
+from .words import Note, Part, force_ratios_of
+
+
+class CovariateWords(Part):
+    def account(self) -> str:
+        return " The covariates multiplied the force for life."
+
+    def tables(self) -> list[Table]:
+        estimate, places = self.estimate, self.estimate.ratio_places
+        logs = estimate.parameter_intervals(self.alpha)[:, places]
+        with np.errstate(over="ignore"):
+            ratios = np.exp(logs)
+        # Where the likelihood only levels off, the fit stopped at an arbitrary point.
+        one_sided = np.isinf(ratios[2]) != (ratios[1] == 0)
+        ratios[0, one_sided] = np.where(ratios[1] == 0, 0, np.inf)[one_sided]
+        columns = np.vstack([logs[0], estimate.wald.errors[places], ratios])
+        cells = [[*map(content.number, row)] for row in columns.T]
+        rows = [
+            [name, *row[:2], content.pvalue(pvalue), *row[2:]]
+            for name, row, pvalue in zip(
+                estimate.rows.names, cells, estimate.ratio_pvalues(), strict=True
+            )
+        ]
+        headers = ["covariate", "coef", "std err", "p", "force ratio"]
+        tables = [Table("Covariates", headers + limit_headers(self.alpha), rows)]
+        if len(tests := estimate.term_tests()) < len(rows):
+            tables.append(tests_table("Tests of terms", "term", tests))
+        return tables
+
+    def notes(self) -> list[Note]:
+        estimate = self.estimate
+        limits = estimate.parameter_limits(self.alpha)[:, estimate.ratio_places]
+        reason = (
+            "With few events, a p-value comes from a Monte Carlo test, or allows for"
+            " the design under its hypothesis."
+            if estimate.fit.table is None
+            else "The p-value is that of a likelihood ratio under the likeliest"
+            " roughness, while the interval is a credible one."
+        )
+        names, pvalues = estimate.rows.names, estimate.ratio_pvalues()
+        found = disagreement_notes(names, pvalues, limits, 0.0, self.alpha, reason)
+        return [Note(text, in_report=True) for text in found]
+
+    def finding(self, wording: Wording) -> list[str]:
+        return [self._sentence(wording)]
+
+    def _sentence(self, wording: Wording) -> str:
+        estimate = self.estimate
+        ratios, tests = force_ratios_of(estimate, self.alpha), estimate.term_tests()
+        assert estimate.rows.covariates is not None
+        if np.isnan(ratios.pvalues).all():
+            return "The data do not determine how the covariates change the force."
+        names = {term: term_in_words(estimate.rows.covariates, term) for term in tests}
+        clear = [
+            names[term] for term, test in tests.items() if test.pvalue < wording.alpha
+        ]
+        first = (
+            f"The force differs with {prose.listed(clear)}"
+            if clear
+            else (
+                "The data show no clear change of the force with"
+                f" {prose.listed(names.values())}"
+            )
+        )
+        place = int(np.nanargmin(ratios.pvalues))
+        if any(":" in term for term in tests) or not ratios.comparisons[place]:
+            return f"{first}; its ratios must be read together."
+        return (
+            f"{first}: its ratio for {ratios.comparisons[place]} is"
+            f" {ratios.phrase(place, wording)}."
+        )
+
+    def exhibits(self, wording: Wording) -> list[Picture | Table]:
+        estimate, rows = self.estimate, self.estimate.rows
+        meaning = (
+            "A ratio above 1 means a higher force, at every age and in every year."
+        )
+        parts = force_ratios_of(estimate, self.alpha).parts(
+            "Force ratio", meaning, wording
+        )
+        if rows.covariates and len(tests := estimate.term_tests()) < len(rows.names):
+            parts.append(terms_table(rows.covariates, tests))
+        return parts
+
+
+@dataclass(frozen=True, eq=False)
+class GroupWords(Part):
+    groups: GroupForces
+
+    def facts(self) -> dict[str, str]:
+        return group_facts(self.groups, self.estimate.rows.rows)
+
+    def account(self) -> str:
+        return group_sentences(self.groups)
+
+    def tables(self) -> list[Table]:
+        return [spread_table(self.groups, self.alpha)]
+
+    def notes(self) -> list[Note]:
+        few = few_groups_notes(self.estimate.wald, self.estimate.names)
+        return list(map(Note, few + heterogeneity_notes(self.groups, self.alpha)))
+
+    def finding(self, wording: Wording) -> list[str]:
+        estimate, count = self.estimate, len(self.groups.groups.labels)
+        ages, year = np.full(count, self.usual_age), estimate.rows.survey_years[-1]
+        each = replace(ExposureRows.at(ages, year), groups=np.arange(count))
+        values = estimate.prevalence(each, replace(estimate.everyone, level="group"))
+        subject = f"Prevalence at {wording.when(self.usual_age)}"
+        subject += ", with the covariates held alike," * bool(estimate.rows.names)
+        return [differences_sentence(self.groups, wording, subject, values)]
+
+    def exhibits(self, wording: Wording) -> list[Picture | Table]:
+        return group_parts(self.groups, wording)
+
+
+class ReversionWords(Part):
+    """For a rate that is fitted."""
+
+    def finding(self, wording: Wording) -> list[str]:
+        limits = self.interval_of("reversion")
+        if np.isinf(limits[2]):
+            return ["The data do not determine the rate at which antibodies are lost."]
+        opening = "Antibodies are lost at an estimated rate of"
+        if not limits[1] > 0:
+            opening = (
+                "The data do not show that antibodies are lost; the rate is put at"
+            )
+        return [f"{opening} {self.rate(Style.of(limits), limits, wording)}."]
+
+
+@dataclass(frozen=True, eq=False)
+class KnownCeilingWords(Part):
+    ceiling: float
+
+    def account(self) -> str:
+        never = f"{1 - self.ceiling:.4g}"
+        return f" A known proportion, {never}, of the subjects was never exposed."
+
+    def finding(self, wording: Wording) -> list[str]:
+        return [
+            "The proportion who are exposed at all was taken as"
+            f" {100 * self.ceiling:.4g}%."
+        ]
+
+
+class CeilingWords(Part):
+    def account(self) -> str:
+        return " An estimated proportion of the subjects was never exposed."
+
+    def notes(self) -> list[Note]:
+        pvalue = self.estimate.asymptote_test("ceiling").pvalue
+        test = (
+            "The ceiling is the proportion who are exposed at all. A test that it is 1"
+            f" gives {prose.pvalue(pvalue)}."
+        )
+        limits = self.interval_of("ceiling")[1:, None]
+        apart = disagreement_notes(
+            ["the ceiling"],
+            np.array([pvalue]),
+            limits,
+            1.0,
+            self.alpha,
+            "The test is one-sided, as a ceiling of 1 lies on a bound, while the"
+            " interval is two-sided, and is widened in a small sample.",
+        )
+        return list(map(Note, [test, *apart]))
+
+    def finding(self, wording: Wording) -> list[str]:
+        limits = self.interval_of("ceiling")
+        style = Style.of_proportions(limits)
+        doubt = "; the data allow that everyone is" * bool(limits[2] >= 1)
+        return [
+            f"An estimated {style.number(limits[0])} are exposed at all"
+            f" {wording.bracket(style, limits)}{doubt}."
+        ]
+
+
+def feature_words(estimate: CatalyticEstimate, alpha: float) -> list[Part]:
+    """One for each feature that the fit has."""
+    parts: list[Part] = [CovariateWords(estimate, alpha)] * bool(estimate.rows.names)
+    if (groups := GroupForces.of(estimate)) is not None:
+        parts.append(GroupWords(estimate, alpha, groups))
+    if estimate.force.fits_reversion:
+        parts.append(ReversionWords(estimate, alpha))
+    if "ceiling" in estimate.names:
+        parts.append(CeilingWords(estimate, alpha))
+    elif (levels := estimate.fit.asymptotes) is not None:
+        parts.append(KnownCeilingWords(estimate, alpha, levels.ceiling))
+    return parts
