@@ -30,6 +30,16 @@ class GroupBlock(NamedTuple):
     def totals(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts, axis=-1)
 
+    def repeated(self, count: int) -> "GroupBlock":
+        """So many copies end to end, each with groups of its own."""
+        copies, size = np.arange(count)[:, None], len(self.groups)
+        return GroupBlock(
+            np.arange(count * size),
+            np.tile(self.rows, count),
+            (self.starts + copies * len(self.rows)).ravel(),
+            (self.member + copies * size).ravel(),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Membership:
@@ -71,7 +81,7 @@ def _nodes(count: int) -> tuple[Floats, Floats]:
 
 
 def group_modes(
-    terms: ShiftedTerms, block: GroupBlock, variance: float
+    terms: ShiftedTerms, block: GroupBlock, variance: Floats | float
 ) -> tuple[Floats, Floats]:
     """Of each group's posterior, and the curvature there."""
     modes = np.zeros(len(block.groups))
@@ -98,16 +108,20 @@ class Quadrature:
     """The `effects` at the nodes and their posterior `weights`, as (nodes, groups)."""
 
     block: GroupBlock
-    variance: float
+    variance: Floats | float
     modes: Floats
     effects: Floats
     weights: Floats
     terms: RowTerms
-    loglik: float
+    logliks: Floats
 
     @classmethod
     def of(
-        cls, terms: ShiftedTerms, block: GroupBlock, variance: float, nodes: int
+        cls,
+        terms: ShiftedTerms,
+        block: GroupBlock,
+        variance: Floats | float,
+        nodes: int,
     ) -> "Quadrature":
         modes, curvature = group_modes(terms, block, variance)
         points, logs = _nodes(nodes)
@@ -117,10 +131,8 @@ class Quadrature:
         top = logs.max(axis=0)
         weights = np.exp(logs - top)
         whole = weights.sum(axis=0)
-        loglik = np.sum(top + np.log(whole / np.sqrt(variance * curvature)))
-        return cls(
-            block, variance, modes, effects, weights / whole, found, float(loglik)
-        )
+        logliks = top + np.log(whole / np.sqrt(variance * curvature))
+        return cls(block, variance, modes, effects, weights / whole, found, logliks)
 
     def mean(self, values: Floats) -> Floats:
         """In each group, of values as (..., nodes, groups)."""

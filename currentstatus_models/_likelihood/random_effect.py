@@ -21,8 +21,10 @@ from .model import (
     Probabilities,
     ProbabilityModel,
     RowIndex,
+    RowTerms,
     ShiftedTerms,
     Terms,
+    binomial_terms,
 )
 from .quadrature import GroupBlock, Membership, Quadrature, group_sides
 
@@ -31,7 +33,9 @@ from .quadrature import GroupBlock, Membership, Quadrature, group_sides
 WIDEST = 20.0
 # The derivatives in the variance are taken at no less than this share of its unit.
 _LEAST = 1e-5
-_KEPT = 64
+_KEPT = 256
+# Points times nodes times rows that are handled at a time.
+_BATCH = 40_000
 NODES = (7, 11, 17, 25, 41, 71)
 # On so few rows, one and two more rungs of nodes cost little.
 _SMALL = np.array([20_000, 500])
@@ -188,7 +192,7 @@ class MixedLikelihood(LogLikelihood):
         loglik, score, information = 0.0, np.zeros(size), np.zeros((size, size))
         modes = np.zeros(self.members.count)
         for found in self._integrals(theta):
-            loglik += found.loglik
+            loglik += float(found.logliks.sum())
             score += found.mean(found.scores).sum(axis=1)
             modes[found.block.groups] = found.modes
             if observed:
@@ -201,6 +205,66 @@ class MixedLikelihood(LogLikelihood):
         lift = variance - float(self.variance(theta))
         return loglik - lift * score[-1], score + lift * information[-1], information
 
+    def _joint_terms(self, theta: Floats, block: GroupBlock) -> ShiftedTerms:
+        """On a copy of the block's rows for each point."""
+        counts = self.events[block.rows], self.trials[block.rows]
+
+        def terms(shifts: Floats, _: bool) -> RowTerms:
+            nodes, points = (
+                len(shifts),
+                np.tile(theta[:, : self.count], (len(shifts), 1)),
+            )
+            probabilities = self.model.shifted_probabilities(
+                points, block.rows, shifts.reshape(len(points), -1)
+            )
+            *rows, gradient = binomial_terms(
+                probabilities.recorded(self.assay),
+                counts,
+                0.1 / max(counts[1].sum(), 1),
+            )
+            loglik, score, weight = (each.reshape(shifts.shape) for each in rows)
+            gradient = gradient.reshape(nodes, len(theta), self.count + 1, -1).swapaxes(
+                1, 2
+            )
+            return RowTerms(
+                loglik, score, weight, gradient.reshape(nodes, self.count + 1, -1)
+            )
+
+        return terms
+
+    def _at_once(self, theta: Floats) -> Terms:
+        """As `_at` with the expected information, at several points in one pass."""
+        count, size = len(theta), self.count + 1
+        variance = np.maximum(self.variance(theta), _LEAST * self.unit)
+        loglik, score = np.zeros(count), np.zeros((count, size))
+        information = np.zeros((count, size, size))
+        for block in self.members.blocks:
+            terms, copies = self._joint_terms(theta, block), block.repeated(count)
+            each = np.repeat(variance, len(block.groups))
+            found = Quadrature.of(terms, copies, each, self.nodes)
+            loglik += found.logliks.reshape(count, -1).sum(axis=1)
+            score += found.mean(found.scores).reshape(size, count, -1).sum(axis=2).T
+            _, _, weight, gradient = terms(found.modes[None, copies.member], False)
+            weight = weight.reshape(count, -1)
+            gradient = gradient.reshape(size, count, -1).swapaxes(0, 1)
+            crossed = block.totals(gradient * (weight * gradient[:, -1])[:, None])
+            shrink = 1 / (1 + variance[:, None] * crossed[:, -1])
+            taken = gram(crossed[:, :-1], variance[:, None] * shrink)
+            information[:, :-1, :-1] += gram(gradient[:, :-1], weight) - taken
+            information[:, -1, -1] += ((crossed[:, -1] * shrink) ** 2).sum(axis=1) / 2
+        lift = variance - self.variance(theta)
+        moved = score + lift[:, None] * information[:, -1]
+        return Terms(loglik - lift * score[:, -1], moved, information)
+
+    def _prepare(self, theta: Floats) -> None:
+        """Keep the terms at many points, where a pass costs more than its few rows."""
+        new = theta[[(point.tobytes(), False) not in self._latest for point in theta]]
+        size = _BATCH // (self.nodes * len(self.trials))
+        if min(size, len(new)) > 1:
+            for part in np.array_split(new, -(-len(new) // size)):
+                for point, *terms in zip(part, *self._at_once(part), strict=True):
+                    self._latest[point.tobytes(), False] = tuple(terms)
+
     @cached_property
     def _latest(self) -> dict[tuple[bytes, bool], tuple[float, Floats, Floats]]:
         return {}
@@ -209,8 +273,6 @@ class MixedLikelihood(LogLikelihood):
         """Every search starts at the maximum, and ends by looking again."""
         latest, key = self._latest, (theta.tobytes(), observed)
         latest[key] = latest.pop(key) if key in latest else self._at(theta, observed)
-        if len(latest) > _KEPT:
-            del latest[next(iter(latest))]
         return latest[key]
 
     def loglik(self, theta: Floats) -> Floats:
@@ -218,8 +280,12 @@ class MixedLikelihood(LogLikelihood):
 
     def summed(self, theta: Floats, *, observed: bool = False) -> Terms:
         observed = observed and self.model.has_observed_weights
+        if not self.model.has_observed_weights:
+            self._prepare(theta)
         each = zip(*(self._kept(point, observed) for point in theta), strict=True)
         loglik, score, information = map(np.array, each)
+        for key in list(self._latest)[:-_KEPT]:
+            del self._latest[key]
         slope = self.variance(theta) + self.unit
         score[:, -1] *= slope
         information[:, -1] *= slope[:, None]
