@@ -114,7 +114,7 @@ class CatalyticEstimate(ABC):
         return Settings(force, ratios, ceiling, variances, effects)
 
     def public(self, theta: Floats, base: Floats | float = 0.0) -> Floats:
-        """The parameters at each point, whose force is that of the covariates `base`."""
+        """The parameters at points whose force is that of the covariates `base`."""
         at, theta = self.settings(theta), theta[:, : len(self.bounds.names)]
         factor = np.exp(np.clip(-at.ratios @ (self.rows.centre + base), -300, 300))
         return np.hstack(

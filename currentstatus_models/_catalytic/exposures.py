@@ -16,8 +16,6 @@ from .forces import Force, legendre_nodes
 # A band is averaged by three nodes in each cell, which is at most this many years wide.
 _CELL = 5.0
 _MOST_CELLS = 8
-# Under an outbreak, by one node in each of so many cells.
-_BLURRED_CELLS = 24
 # Beyond this many ages of one curve, its limits are interpolated.
 MOST_AGES = 150
 
@@ -113,20 +111,17 @@ class ExposureRows:
     def nodes(self, force: Force) -> Nodes:
         """Each as (rows, nodes)."""
         ages, widths = self.ages[:, None], self.widths[:, None]
-        if not widths.any():
+        # An outbreak averages over a band by itself.
+        if not widths.any() or force.kind == "outbreak":
             return Nodes(ages, np.ones(ages.shape), widths)
-        blurred = force.kind == "outbreak"
         cells = int(min(np.ceil(widths.max() / _CELL), _MOST_CELLS))
-        cells = (
-            int(min(np.ceil(2 * widths.max()), _BLURRED_CELLS)) if blurred else cells
-        )
         corners = (force.corners(self.years) - ages) / np.maximum(widths, 1e-300) + 0.5
         corners = np.sort(np.where((corners > 0) & (corners < 1), corners, 1), axis=1)
         even = np.linspace(0, 1, cells + 1) + 0 * np.nan_to_num(ages)
         edges = np.sort(
             np.hstack([even, corners[:, (corners < 1).any(axis=0)]]), axis=1
         )
-        points, weights = legendre_nodes(1 if blurred else 3)
+        points, weights = legendre_nodes(3)
         lengths = np.diff(edges)[:, :, None]
         places = (edges[:, :-1, None] + lengths * points).reshape(len(ages), -1)
         proportions = (lengths * weights).reshape(places.shape)

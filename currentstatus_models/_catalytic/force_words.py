@@ -371,7 +371,8 @@ class SmoothWords(ForceWords):
                 f" {Style(int(ratio[1] < 0.01), 100, '%').cell(1 - ratio[[0, 2, 1]])}"
             )
         elif is_clear:
-            change = f"{ratios.number(ratio[0])} times as high ({ratios.interval(*ratio[1:])})"
+            limits = ratios.interval(*ratio[1:])
+            change = f"{ratios.number(ratio[0])} times as high ({limits})"
         return [
             first,
             f"Its mean{self._whose} is estimated at"

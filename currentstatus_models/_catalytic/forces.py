@@ -22,7 +22,7 @@ from .._tools.aliases import Floats
 CEILING = 1e4
 
 
-def _decayed(rate: Floats, length: Floats, powers: int) -> list[Floats]:
+def decayed(rate: Floats, length: Floats, powers: int) -> list[Floats]:
     """The integrals of s^k exp(-rate s) from 0 to `length`, for k below `powers`."""
     product = rate * length
     small = product < 1e-2
@@ -131,8 +131,8 @@ class Force(ABC):
     ) -> Probabilities:
         """At these ages, in surveys of these years.
 
-        Each age stands for a cell of the width `blur`, which matters only across a
-        jump.
+        Each age stands for a cell of the width `blur`, which only an outbreak averages
+        over.
         """
         if self.known is None:
             return self._prevalence(theta, ages, years, scale)
@@ -281,6 +281,8 @@ class PiecewiseForce(Force):
         for rate, lived in zip(
             theta.T, np.moveaxis(self.exposures(ages, years), -2, 0), strict=False
         ):
+            if found.ndim and not lived.any():
+                continue
             force = rate[:, None, None] * scales
             total = np.maximum(force + reversion, 1e-100)
             found = found + (found - force / total) * np.expm1(
@@ -302,28 +304,7 @@ class PiecewiseForce(Force):
             return Probabilities(
                 -np.expm1(-hazard), negative, (scale * negative)[:, None] * lived
             )
-        force, reversion = theta[:, :-1, None] * scale[:, None], theta[:, -1:, None]
-        total = np.maximum(force + reversion, 1e-100)
-        decay = total * lived
-        lost = -np.expm1(-decay)
-        # The time in each piece, less what is lost in it, and what later ones keep.
-        spans = lost / total
-        whole = decay.sum(axis=1, keepdims=True)
-        kept = np.exp(np.minimum(np.cumsum(decay, axis=1) - whole, 0))
-        parts = spans * kept
-        gains = force * parts
-        earlier = np.cumsum(gains, axis=1) - gains
-        by_total = force / total * (lived * (1 - lost) - spans) * kept - lived * earlier
-        return Probabilities(
-            gains.sum(axis=1),
-            (np.exp(-whole) + reversion * parts.sum(axis=1, keepdims=True))[:, 0],
-            np.hstack(
-                [
-                    (by_total + parts) * scale[:, None],
-                    by_total.sum(axis=1, keepdims=True),
-                ]
-            ),
-        )
+        return _reverting(theta, np.moveaxis(lived, -2, 0), scale)
 
     def rate(self, theta: Floats, times: Floats) -> Floats:
         piece = np.searchsorted(self.breaks, times, side="right")
@@ -338,11 +319,42 @@ class PiecewiseForce(Force):
         )
         with np.errstate(divide="ignore"):
             stays = np.column_stack(
-                [_decayed(rates, lengths, 1)[0], 1 / theta[:, len(lengths)]]
+                [decayed(rates, lengths, 1)[0], 1 / theta[:, len(lengths)]]
             )
         return np.asarray(
             self.origin + (np.exp(-np.minimum(hazards, 600)) * stays).sum(axis=1)
         )
+
+
+def _reverting(theta: Floats, lived: Floats, scale: Floats) -> Probabilities:
+    """The prevalence under reversion, after the times `lived` in each piece.
+
+    A piece of length L with force f and reversion r takes the prevalence p to
+    p e + f (1 - e) / (f + r), where e = exp(-(f + r) L). It is quickest if the rows
+    that lived through a piece stand together.
+    """
+    shape = np.broadcast_shapes((len(theta), 1), lived.shape[1:], scale.shape)
+    scale, reversion = np.broadcast_to(scale, shape), theta[:, -1:]
+    positive, negative, later = np.zeros(shape), np.ones(shape), scale.copy()
+    gradient, steps = np.zeros((len(lived) + 1, *shape)), []
+    seen = (lived != 0).reshape(len(lived), -1, lived.shape[-1]).any(axis=1)
+    firsts, lasts = seen.argmax(axis=1), shape[1] - seen[:, ::-1].argmax(axis=1)
+    for piece in np.flatnonzero(seen.any(axis=1)):
+        rows = ..., slice(firsts[piece], lasts[piece])
+        length, force = lived[piece][rows], theta[:, piece, None] * scale[rows]
+        total = np.maximum(force + reversion, 1e-100)
+        decay = total * -length
+        kept, span = np.exp(decay), np.expm1(decay) / -total
+        balance = force / total
+        by_total = (balance - positive[rows]) * kept * length - balance * span
+        positive[rows] = positive[rows] * kept + force * span
+        negative[rows] = negative[rows] * kept + reversion * span
+        gradient[-1][rows] = gradient[-1][rows] * kept + by_total
+        steps.append((piece, rows, kept, by_total + span))
+    for piece, rows, kept, by_force in reversed(steps):
+        gradient[piece][rows] = by_force * later[rows]
+        later[rows] *= kept
+    return Probabilities(positive, negative, gradient.swapaxes(0, 1))
 
 
 @cache
@@ -367,7 +379,7 @@ class FarringtonForce(Force):
     def _from_birth(self, theta: Floats, ages: Floats) -> Floats:
         """The cumulative force and its derivatives, as (4, models, points)."""
         alpha, beta, gamma = theta.T[:3, :, None]
-        plain, first, second = _decayed(beta, ages, 3)
+        plain, first, second = decayed(beta, ages, 3)
         by_gamma = np.maximum(ages - plain, 0)
         hazard = alpha * first + gamma * by_gamma
         return np.stack([hazard, first, gamma * first - alpha * second, by_gamma])

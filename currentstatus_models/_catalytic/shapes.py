@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._likelihood.model import Parameters, Probabilities
 from .._tools.aliases import Floats
-from .forces import FarringtonForce, Force, PiecewiseForce
+from .forces import FarringtonForce, Force, PiecewiseForce, decayed
 
 KINDS = (
     "constant",
@@ -87,11 +88,18 @@ class SmoothForce(Force):
             negative = np.exp(-hazard)
             gradient *= (scale * negative)[:, None]
             return Probabilities(-np.expm1(-hazard), negative, gradient)
-        found = self.pieces.prevalence(
-            np.hstack([rates, theta[:, -1:]]), ages, years, scale
+        order = np.argsort(ages - years * self.by_calendar, axis=-1, kind="stable")
+        order = order if order.ndim == 1 else np.zeros(1, dtype=int)
+        scale = scale[..., order] if isinstance(scale, np.ndarray) else scale
+        positive, negative, gradient = self.pieces.prevalence(
+            np.hstack([rates, theta[:, -1:]]),
+            ages[..., order],
+            years[..., order],
+            scale,
         )
-        gradient = np.hstack([chain @ found.gradient[:, :-1], found.gradient[:, -1:]])
-        return found._replace(gradient=gradient)
+        gradient = np.hstack([chain @ gradient[:, :-1], gradient[:, -1:]])
+        back = np.argsort(order)
+        return Probabilities(positive[:, back], negative[:, back], gradient[..., back])
 
     def proportions(
         self,
@@ -129,6 +137,43 @@ class SmoothForce(Force):
         return False
 
 
+class _Steady(NamedTuple):
+    """Under a constant force f and reversion r, averaged exactly over a band of ages.
+
+    After a time x of exposure the prevalence is f s, with s = (1 - exp(-T x)) / T and
+    T = f + r. `span` is the mean of s, and `by_total` the prevalence's derivative in T.
+    The proportion `exposed` have x above 0, and `susceptible` are also negative.
+    """
+
+    exposed: Floats
+    susceptible: Floats
+    span: Floats
+    by_total: Floats
+
+    @classmethod
+    def of(
+        cls,
+        force: Floats,
+        reversion: Floats | float,
+        times: Floats,
+        widths: Floats | float,
+    ) -> _Steady:
+        total = np.maximum(force + reversion, 1e-100)
+        exposed = np.clip(times / np.maximum(widths, 1e-9) + 0.5, 0, 1)
+        least = np.maximum(times - widths / 2, 0)
+        kept, span = np.exp(-total * least), -np.expm1(-total * least) / total
+        slope = least * kept
+        if np.any(widths):
+            width = widths * exposed
+            mean, moment = decayed(total * width, np.ones(1), 2)
+            span = span + kept * width * (mean - moment)
+            kept, slope = kept * mean, slope * mean + kept * width * moment
+        by_total = exposed * force / total * (slope - span)
+        return cls(
+            exposed, exposed * (kept + reversion * span), exposed * span, by_total
+        )
+
+
 class Outbreak(Force):
     """A share of all who are exposed at one date, over a constant force.
 
@@ -161,40 +206,26 @@ class Outbreak(Force):
     ) -> Probabilities:
         # Rounding keeps a numerical derivative in the date at 0.
         since = years - theta[:, 2:3].round(3)
-        before = ages - self.origin - since
-        hit = np.clip(before / np.maximum(blur, 1e-9) + 0.5, 0, 1) * (since >= 0)
-        steady = PiecewiseForce(
-            "constant", self.breaks, self.reversion, self.origin, self.known
-        )
-        own = np.delete(theta, [1, 2], axis=1)
-        now = steady.prevalence(own, ages, years, scale)
-        # Those of the cell who were alive then, at their mean age.
-        before = np.maximum(before + blur * (1 - hit) / 2, 0)
-        reversion = own[:, 1:] if self.fits_reversion else self.known or 0.0
-        total = np.maximum(own[:, :1] * scale + reversion, 1e-100)
-        since = np.maximum(since, 0)
-        lost, kept = -np.expm1(-total * before), hit * np.exp(-total * since)
-        infected = own[:, :1] * scale / total
-        spared = (1 - np.minimum(theta[:, 1:2], _CERTAIN_ATTACK)) ** scale
-        open_then = 1 - infected * lost
-        extra = open_then * (1 - spared) * kept
-        by_total = (
-            infected * (lost / total - before * (1 - lost)) * (1 - spared) * kept
-            - since * extra
-        )
-        by_force = scale * (by_total - lost / total * (1 - spared) * kept)
-        by_attack = (
-            open_then
-            * kept
-            * scale
-            * spared
-            / (1 - np.minimum(theta[:, 1:2], _CERTAIN_ATTACK))
-        )
-        gradient = [now.gradient[:, 0] + by_force, by_attack, 0 * extra]
-        gradient += [now.gradient[:, -1] + by_total] * self.fits_reversion
+        force = theta[:, :1] * scale
+        reversion = theta[:, 3:] if self.fits_reversion else self.known or 0.0
+        now = _Steady.of(force, reversion, ages - self.origin, blur)
+        then = _Steady.of(force, reversion, ages - self.origin - since, blur)
+        kept = (since >= 0) * np.exp(-(force + reversion) * np.maximum(since, 0))
+        escaped = 1 - np.minimum(theta[:, 1:2], _CERTAIN_ATTACK)
+        spared = escaped**scale
+        infected = (1 - spared) * kept
+        extra = then.susceptible * infected
+        by_total = now.by_total - then.by_total * infected - since * extra
+        gradient = [
+            scale * (by_total + now.span - then.span * infected),
+            then.susceptible * kept * scale * spared / escaped,
+            0 * extra,
+            *[by_total] * self.fits_reversion,
+        ]
+        negative = now.susceptible + (1 - now.exposed)
         return Probabilities(
-            now.positive + extra,
-            np.maximum(now.negative - extra, now.negative * spared),
+            force * now.span + extra,
+            np.maximum(negative - extra, negative * spared),
             np.stack(gradient, axis=1),
         )
 
