@@ -15,6 +15,7 @@ from .._tools.aliases import Floats, Function, Integers
 from .averaging import AveragingPopulation, Settings
 from .exposures import ExposureRows
 from .forces import CEILING, Force
+from .shapes import Outbreak
 
 _FIRST = np.zeros(1, dtype=int)
 _OPEN_ANGLE = np.pi / 2 - 1e-6
@@ -137,8 +138,8 @@ def attack_rate(averaging: AveragingPopulation) -> Quantity:
 
     def values(at: Settings, _: Integers) -> Floats:
         ratios, weights = averaging.scales(at, one, _FIRST)
-        spared = np.clip(1 - at.force[:, 1, None, None], 0, 1) ** ratios
-        return np.asarray((1 - spared) @ weights)
+        hazards = Outbreak.attack_hazard(at.force)[:, None, None] * ratios
+        return np.asarray(-np.expm1(-hazards) @ weights)
 
     return Quantity(values, 1)
 

@@ -117,9 +117,9 @@ class CatalyticEstimate(ABC):
         """The parameters at points whose force is that of the covariates `base`."""
         at, theta = self.settings(theta), theta[:, : len(self.bounds.names)]
         factor = np.exp(np.clip(-at.ratios @ (self.rows.centre + base), -300, 300))
-        return np.hstack(
-            [self.force.scaled(at.force, factor), theta[:, at.force.shape[1] :]]
-        )
+        own = self.force.scaled(at.force, factor)
+        found = np.hstack([own, theta[:, own.shape[1] :]])
+        return np.minimum(found, np.where(self.bounds.are_proportions, 1, np.inf))
 
     # What each kind of fit gives
 
@@ -176,8 +176,8 @@ class CatalyticEstimate(ABC):
     def _parameter_limits(self, alpha: float) -> Floats: ...
 
     @abstractmethod
-    def _modes(self, surveys: Surveys) -> PosteriorModes:
-        """Those that the draws start from."""
+    def _modes(self, surveys: Surveys, points: Floats) -> PosteriorModes:
+        """Those that the draws start from, near the `points` of the fit."""
 
     # Intervals
 
@@ -218,20 +218,22 @@ class CatalyticEstimate(ABC):
 
     # Draws
 
-    def _new_draws(self) -> ParameterDraws:
-        surveys = dispersed(self.surveys, self.data.dispersion.factor)
-        modes = self._modes(surveys.leaving_open(np.logical_or(*self._open_ratios)))
+    def _new_draws(self, surveys: Surveys, points: Floats) -> ParameterDraws:
+        scaled = dispersed(surveys, self.data.dispersion.factor)
+        modes = self._modes(
+            scaled.leaving_open(np.logical_or(*self._open_ratios)), points
+        )
         if self.rows.groups is not None:
             modes = over_spreads(modes)
         return draw_parameters(
-            modes, self.surveys.likelihood, self.resampling, self.data.draws_df
+            modes, surveys.likelihood, self.resampling, self.data.draws_df
         )
 
     @property
     def posterior(self) -> ParameterDraws:
         """They are made when first needed, and then kept with the fit."""
         if (drawn := self.fit.posterior) is None:
-            drawn = self._new_draws()
+            drawn = self._new_draws(self.surveys, self.fit.maxima)
             self.fit = replace(self.fit, posterior=drawn)
         return drawn
 

@@ -13,7 +13,6 @@ from .._inference.model_posterior import ParameterDraws
 from .._inference.workers import Resampling
 from .._input.years import query_years
 from .._likelihood.asymptotes import Asymptotes
-from .._likelihood.maximum import maximise
 from .._likelihood.random_effect import MixedLikelihood, mixed_maximum
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats
@@ -196,23 +195,7 @@ def refit(surveys: Surveys) -> CatalyticFit:
         best = modes.theta[[int(np.argmax(modes.evidence))]]
         return replace(fit, maxima=best, nodes=nodes, table=roughness_table(modes))
     found = _maximum(surveys.rebased, fit)
-    if surveys.rebased is surveys:
-        return found
-    maxima = surveys.moved(found.maxima, -surveys.base)
-    if not np.allclose(surveys.moved(maxima[:1], surveys.base), found.maxima[:1], 1e-7):
-        # The reference level's force was cut at the bound that stands for infinity.
-        maxima[:1] = _within_bounds(surveys, found)
-    return replace(found, maxima=maxima)
-
-
-def _within_bounds(surveys: Surveys, fit: CatalyticFit) -> Floats:
-    """The maximum, from ratios shrunk until the reference has a force in bounds."""
-    points, first = np.repeat(fit.maxima[:1], 50, axis=0), len(fit.force.names)
-    points[:, first : first + len(surveys.base)] *= np.linspace(1, 0, 50)[:, None]
-    moved = surveys.moved(points, -surveys.base)
-    kept = np.isclose(surveys.moved(moved, surveys.base), points, 1e-7).all(axis=1)
-    likelihood = replace(surveys, nodes=fit.nodes or surveys.nodes).likelihood
-    return maximise(likelihood, moved[[np.argmax(kept)]], 1e-9).theta
+    return replace(found, maxima=surveys.moved(found.maxima, -surveys.base))
 
 
 def _maximum(surveys: Surveys, fit: CatalyticFit) -> CatalyticFit:

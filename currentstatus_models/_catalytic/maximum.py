@@ -49,7 +49,7 @@ class MaximumEstimate(CatalyticEstimate):
     @cached_property
     def likelihood_fit(self) -> LikelihoodFit:
         """Its force is that of the best determined level of the covariates."""
-        points = self.surveys.moved(self.fit.maxima, self.surveys.base)
+        points = self.surveys.to_base(self.fit.maxima)
         return self.surveys.rebased.fit_at(points, self.data)
 
     @property
@@ -71,8 +71,15 @@ class MaximumEstimate(CatalyticEstimate):
     def reads_draws(self) -> bool:
         return self.rows.groups is not None
 
-    def _modes(self, surveys: Surveys) -> PosteriorModes:
-        return modes_about(surveys, self.fit.maxima[:1], np.ones(1))
+    def _modes(self, surveys: Surveys, points: Floats) -> PosteriorModes:
+        return modes_about(surveys, points[:1], np.ones(1))
+
+    def _new_draws(self, surveys: Surveys, points: Floats) -> ParameterDraws:
+        """The sampler cannot follow a reference level whose force is 0 or infinite."""
+        if not self._open_ratios.any():
+            return super()._new_draws(surveys, points)
+        drawn = super()._new_draws(surveys.rebased, surveys.to_base(points))
+        return replace(drawn, theta=surveys.moved(drawn.theta, -surveys.base))
 
     def values(self, quantity: Quantity) -> Floats:
         return np.asarray(quantity.values(self.fitted, np.arange(quantity.count))[0])
@@ -234,13 +241,13 @@ class OutbreakEstimate(MaximumEstimate):
     def _null_starts(self) -> Floats:
         return self.likelihood_fit.points[1:]
 
-    def _modes(self, surveys: Surveys) -> PosteriorModes:
+    def _modes(self, surveys: Surveys, points: Floats) -> PosteriorModes:
         lengths = np.diff(self._stretches)[:, 0]
-        return modes_about(surveys, self.fit.maxima[1:], lengths)
+        return modes_about(surveys, points[1:], lengths)
 
-    def _new_draws(self) -> ParameterDraws:
+    def _new_draws(self, surveys: Surveys, points: Floats) -> ParameterDraws:
         """Under a flat prior, the date is uniform within its stretch."""
-        drawn = super()._new_draws()
+        drawn = super()._new_draws(surveys, points)
         theta, rng = (
             drawn.theta.copy(),
             self.resampling.generator(12, self.resampling.stream),

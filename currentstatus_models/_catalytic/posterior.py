@@ -52,7 +52,7 @@ class PosteriorEstimate(CatalyticEstimate):
     def reads_draws(self) -> bool:
         return True
 
-    def _modes(self, surveys: Surveys) -> PosteriorModes:
+    def _modes(self, surveys: Surveys, points: Floats) -> PosteriorModes:
         return smooth_modes(surveys)[0]
 
     def public(self, theta: Floats, base: Floats | float = 0.0) -> Floats:

@@ -79,7 +79,12 @@ def smooth_modes(surveys: Surveys) -> tuple[PosteriorModes, int | None]:
     )
     # A rate of reversion is taken to be of the order of one over the usual age.
     unconstrained.spreads[:, waves : len(force.names)] = 1
-    return unconstrained.modes(starts), nodes
+    modes = unconstrained.modes(starts)
+    if surveys.binned.any():
+        top = modes.theta[np.argmax(modes.evidence)]
+        tilted = surveys.likelihood.standing_in(likelihood, top)
+        modes = replace(unconstrained, likelihood=tilted).modes(modes.theta)
+    return modes, nodes
 
 
 def roughness_table(modes: PosteriorModes) -> dict[str, list[Any]]:

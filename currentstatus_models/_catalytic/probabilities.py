@@ -34,6 +34,9 @@ from .forces import Force
 # With more rows than the first, searches pool them in so many bins of age.
 _POOLING = (500, 150)
 _SMOOTH_POOLING = (90, 36)
+# Under a smooth force, with more rows than the first, a covariate that has more values
+# than the second is pooled in so many bins too.
+_COVARIATE_POOLING = (2000, 24)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +149,14 @@ class Exposure(ProbabilityModel):
         )
 
 
+def _bins(values: Floats, count: int) -> Integers:
+    """About so many, of which none is wide and none holds many of the values."""
+    proportions = np.linspace(0, 1, count // 2)
+    even = np.ptp(values) * proportions + values.min()
+    edges = np.union1d(np.quantile(values, proportions), even)
+    return np.searchsorted(edges, values, side="right")
+
+
 @dataclass(frozen=True, eq=False)
 class Surveys:
     """The counts that a force is fitted to, under any ceiling among the `asymptotes`.
@@ -221,14 +232,22 @@ class Surveys:
         return replace(self, exposure=replace(self.exposure, exposures=rows))
 
     def moved(self, points: Floats, covariates: Floats) -> Floats:
-        """The same fits, with the force as it is for these `covariates`."""
+        """The same fits, with the force as it is for these `covariates`.
+
+        That of a level with only events may pass the bounds of the search.
+        """
         if not covariates.any():
             return points
         force, count = self.exposure.force, len(self.exposure.force.names)
         logs = points[:, count : count + len(covariates)] @ covariates
         own = force.scaled(points[:, :count], np.exp(np.clip(logs, -300, 300)))
-        most = self.exposure.parameters.upper[:count]
-        return np.hstack([np.minimum(own, most), points[:, count:]])
+        return np.hstack([own, points[:, count:]])
+
+    def to_base(self, points: Floats) -> Floats:
+        """As the `rebased` likelihood has them."""
+        return np.minimum(
+            self.moved(points, self.base), self.likelihood.parameters.upper
+        )
 
     def leaving_open(self, ratios: Booleans) -> Surveys:
         return replace(self, open=ratios) if ratios.any() else self
@@ -270,26 +289,35 @@ class Surveys:
         )
 
     @cached_property
+    def binned(self) -> Booleans:
+        """The covariates that `few` pools, which make it a rougher likeness."""
+        force, rows = self.exposure.force, self.exposure.exposures
+        most, count = _COVARIATE_POOLING
+        pools = force.is_smooth and rows.groups is None and len(rows.ages) > most
+        return np.array(
+            [pools and len(np.unique(each)) > count for each in rows.covariates.T], bool
+        )
+
+    @cached_property
     def few(self) -> Surveys:
         """On few rows: each status at its mean age and year, in narrow bins of both."""
         force, exposures = self.exposure.force, self.exposure.exposures
-        ages, years = exposures.ages, exposures.years
+        ages, years, binned = exposures.ages, exposures.years, self.binned
         most, count = _SMOOTH_POOLING if force.is_smooth else _POOLING
         if len(ages) <= most or force.kind == "outbreak":
             return self
-
-        def bins(values: Floats, count: int) -> Integers:
-            proportions = np.linspace(0, 1, count // 2)
-            even = np.ptp(values) * proportions + values.min()
-            edges = np.union1d(np.quantile(values, proportions), even)
-            return np.searchsorted(edges, values, side="right")
-
+        coarse = exposures.covariates.copy()
+        for place in np.flatnonzero(binned):
+            coarse[:, place] = _bins(
+                coarse[:, place], max(_COVARIATE_POOLING[1] // binned.sum(), 10)
+            )
         # Within a cell, the time lived in each piece must be linear in age and year.
-        kinds = exposures.kinds
-        keys = [bins(ages, count if kinds.max() < 10 else 16), ages > force.origin]
+        kinds = replace(exposures, covariates=coarse).kinds
+        count = count if kinds.max() < 10 or binned.sum() == 1 else 16
+        keys = [_bins(ages, count), ages > force.origin]
         if force.by_calendar:
             start = years - ages + force.origin
-            keys += [bins(years, 24), np.searchsorted(force.breaks, start)]
+            keys += [_bins(years, 24), np.searchsorted(force.breaks, start)]
         keys += [
             np.searchsorted(force.breaks, years if force.by_calendar else ages),
             kinds,
@@ -297,12 +325,18 @@ class Surveys:
         cells = distinct_rows(np.column_stack(keys).astype(float))[1]
         if 2 * cells.max() > len(ages):
             return self
-        events, trials, ages, years, kind = pooled_rows(
-            cells, self.events, self.trials, ages, years, 1.0 * kinds
+        whole = exposures.covariates.T[binned]
+        events, trials, ages, years, kind, *means = pooled_rows(
+            cells, self.events, self.trials, ages, years, 1.0 * kinds, *whole
         )
         alike = exposures.take(
             np.unique(kinds, return_index=True)[1][np.rint(kind).astype(int)]
         )
+        for place, each, mean in zip(np.flatnonzero(binned), whole, means, strict=True):
+            # With its variance kept, so is the information on its ratio.
+            alike.covariates[:, place] = mean * np.sqrt(
+                each**2 @ self.trials / (mean**2 @ trials)
+            )
         return self.of_exposures(replace(alike, ages=ages, years=years), events, trials)
 
     @property

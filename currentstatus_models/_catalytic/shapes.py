@@ -28,6 +28,7 @@ _PIECES = 48
 # For each roughness, the prior standard deviations of the level and of each wave.
 PRIOR_SPREADS = np.column_stack([0 * ROUGHNESSES + 1.5, *[ROUGHNESSES] * _WAVES])
 _CERTAIN_ATTACK = 1 - 1e-9
+_CERTAIN_HAZARD = float(-np.log1p(-_CERTAIN_ATTACK))
 
 
 class SmoothForce(Force):
@@ -212,7 +213,7 @@ class Outbreak(Force):
         then = _Steady.of(force, reversion, ages - self.origin - since, blur)
         kept = (since >= 0) * np.exp(-(force + reversion) * np.maximum(since, 0))
         escaped = 1 - np.minimum(theta[:, 1:2], _CERTAIN_ATTACK)
-        spared = escaped**scale
+        spared = np.exp(-self.attack_hazard(theta)[:, None] * scale)
         infected = (1 - spared) * kept
         extra = then.susceptible * infected
         by_total = now.by_total - then.by_total * infected - since * extra
@@ -240,19 +241,30 @@ class Outbreak(Force):
     def landmarks(self, theta: Floats, year: float) -> Floats:
         return np.asarray(year - theta[2] + self.origin + np.array([-0.002, 0.002]))
 
-    def _hazard_of(self, theta: Floats) -> Floats:
-        return -np.log1p(-np.minimum(theta[:, 1], _CERTAIN_ATTACK))
+    @staticmethod
+    def attack_hazard(theta: Floats) -> Floats:
+        """-log(1 - attack rate), which covariates multiply.
+
+        A float cannot show a far greater one as a proportion. So a reference level with
+        only events holds the rest of its hazard as an excess over the bound.
+        """
+        attack = np.minimum(theta[:, 1], _CERTAIN_ATTACK)
+        return np.asarray(theta[:, 1] - attack - np.log1p(-attack))
 
     def stretch(self, theta: Floats) -> Floats:
         found = 0 * theta
         found[:, 0] = theta[:, 0]
-        found[:, 1] = (1 - theta[:, 1]) * self._hazard_of(theta)
+        found[:, 1] = (
+            1 - np.minimum(theta[:, 1], _CERTAIN_ATTACK)
+        ) * self.attack_hazard(theta)
         return found
 
     def scaled(self, theta: Floats, factor: Floats) -> Floats:
         found = theta.copy()
         found[:, 0] = theta[:, 0] * factor
-        found[:, 1] = -np.expm1(-self._hazard_of(theta) * factor)
+        hazard = self.attack_hazard(theta) * factor
+        within = np.minimum(hazard, _CERTAIN_HAZARD)
+        found[:, 1] = hazard - within - np.expm1(-within)
         return found
 
     def rate(self, theta: Floats, times: Floats) -> Floats:
@@ -260,7 +272,9 @@ class Outbreak(Force):
 
     def cumulative(self, theta: Floats, edges: Floats) -> Floats:
         during = np.diff(1.0 * (theta[:, 2:3].round(3) <= edges))
-        return theta[:, :1] * np.diff(edges) + self._hazard_of(theta)[:, None] * during
+        return (
+            theta[:, :1] * np.diff(edges) + self.attack_hazard(theta)[:, None] * during
+        )
 
 
 def make_force(

@@ -101,7 +101,9 @@ def _results(estimate: CatalyticEstimate) -> Conditions:
     yield fit.maxima.shape[1] == len(bounds.names) and np.all(
         fit.maxima >= bounds.lower
     )
-    yield fit.maxima <= bounds.upper * (1 + 1e-9)
+    # The force is searched for at the best determined level of the covariates.
+    at_base = estimate.surveys.moved(fit.maxima, estimate.surveys.base)
+    yield np.minimum(fit.maxima, at_base) <= bounds.upper * (1 + 1e-6)
     if fit.table is not None:
         yield from table(fit.table)
         yield len(fit.table.get("weight", ())) == len(ROUGHNESSES) and are_weights(

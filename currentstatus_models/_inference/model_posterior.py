@@ -10,7 +10,6 @@ from scipy.special import chdtri, log_softmax
 from .._likelihood.covariance import cluster_scores
 from .._likelihood.log_likelihood import LogLikelihood
 from .._likelihood.model import binomial_terms
-from .._likelihood.random_effect import MixedLikelihood
 from .._numerics.scoring import gram
 from .._tools.aliases import Floats, Integers
 from ..exceptions import ConvergenceWarning, CurrentStatusWarning
@@ -34,7 +33,7 @@ _MOST_SLOW = 0.2
 class ParameterDraws:
     """A row for each draw. A random effect has its `variances` and `effects`.
 
-    `slow` is the share of chains that hardly moved.
+    `slow` is the proportion of chains that hardly moved.
     """
 
     theta: Floats
@@ -89,29 +88,25 @@ class _LogDensity:
 
     @classmethod
     def of(cls, modes: PosteriorModes, owners: Integers) -> _LogDensity:
-        likelihood, size = modes.unconstrained.likelihood, modes.places.shape[1]
+        mixed, size = modes.unconstrained.mixed, modes.places.shape[1]
         roots = np.linalg.cholesky(np.linalg.inv(modes.information))
-        groups = (
-            likelihood.members.count if isinstance(likelihood, MixedLikelihood) else 0
-        )
+        groups = mixed.members.count if mixed else 0
         effects, errors = np.zeros((2, len(roots), groups))
         drifts = np.zeros((len(roots), groups, size))
         theta, slopes, _ = modes.unconstrained.constrained(modes.places)
-        for place in (
-            np.unique(owners) if isinstance(likelihood, MixedLikelihood) else []
-        ):
-            assert isinstance(likelihood, MixedLikelihood)
-            _, effects[place], errors[place], jacobian, *_ = likelihood.effects(
-                theta[place]
-            )
-            drifts[place] = jacobian * slopes[place, :-1] @ roots[place, :-1]
+        if mixed:
+            for place in np.unique(owners):
+                _, effects[place], errors[place], jacobian, *_ = mixed.effects(
+                    theta[place]
+                )
+                drifts[place] = jacobian * slopes[place, :-1] @ roots[place, :-1]
         return cls(
             modes.take(owners),
             *(each[owners] for each in (roots, effects, errors, drifts)),
         )
 
     def located(self, position: Floats) -> tuple[Floats, Floats]:
-        """The unfolded parameters, and the effects."""
+        """The unconstrained parameters, and the effects."""
         own, rest = np.split(position, [self.roots.shape[1]], axis=-1)
         places = self.modes.places + (self.roots @ own[..., None])[..., 0]
         return places, self.effects + (self.drifts @ own[..., None])[
@@ -121,15 +116,17 @@ class _LogDensity:
     def _rows(self, theta: Floats, effects: Floats) -> tuple[Floats, Floats, Floats]:
         """The log-likelihood, with its gradient in the parameters and the effects."""
         likelihood = self.modes.unconstrained.likelihood
+        mixed = self.modes.unconstrained.mixed
         model, count = likelihood.model, len(likelihood.trials)
         theta = theta[:, : len(model.parameters.names)]
-        loglik, score, pull = 0 * theta[:, 0], 0 * theta, 0 * effects
+        score, pull = likelihood.tilt + 0 * theta, 0 * effects
+        loglik = (score * theta).sum(axis=1)
         if (penalty := model.penalty(theta)) is not None:
-            loglik, score = penalty.loglik, penalty.score
+            loglik, score = loglik + penalty.loglik, score + penalty.score
         size = max(_BLOCK // theta.size, 16)
         for rows in (slice(start, start + size) for start in range(0, count, size)):
-            if isinstance(likelihood, MixedLikelihood):
-                codes = likelihood.members.codes[rows]
+            if mixed:
+                codes = mixed.members.codes[rows]
                 probabilities = model.shifted_probabilities(
                     theta, rows, effects[:, codes]
                 )
@@ -140,13 +137,9 @@ class _LogDensity:
                 probabilities.recorded(likelihood.assay), counts, 1.0
             )
             loglik = loglik + found.loglik.sum(axis=1)
-            score = (
-                score
-                + (found.gradient[:, : theta.shape[1]] @ found.score[:, :, None])[
-                    :, :, 0
-                ]
-            )
-            if isinstance(likelihood, MixedLikelihood):
+            own = found.gradient[:, : theta.shape[1]]
+            score = score + (own @ found.score[:, :, None])[:, :, 0]
+            if mixed:
                 np.add.at(pull.T, codes, (found.gradient[:, -1] * found.score).T)
         return loglik, score, pull
 
@@ -161,7 +154,7 @@ class _LogDensity:
             loglik, score, pull = self._rows(theta, effects)
         added, gradient = unconstrained.prior(places)
         gradient[:, : score.shape[1]] += score * slope[:, : score.shape[1]]
-        if isinstance(unconstrained.likelihood, MixedLikelihood):
+        if unconstrained.mixed:
             variance = unconstrained.likelihood.variance(theta)[:, None]
             added = added - (effects**2 / variance).sum(axis=1) / 2
             pull = pull - effects / variance
@@ -191,8 +184,7 @@ def draw_parameters(
 ) -> ParameterDraws:
     """From the mixture of the modes' posteriors; `whole` has any survey design.
 
-    With the degrees of `df` of a design or a dispersion, they have Student's
-    tails.
+    With the `df` of a design or a dispersion, they have Student's tails.
     """
     rng = resampling.generator(11, resampling.stream)
     chains = min(_CHAINS, resampling.reps)
@@ -221,9 +213,7 @@ def draw_parameters(
     )
     kept = rng.permutation(len(theta))[: resampling.reps]
     theta, slow = theta[kept], float(np.mean(moved < _SLOW))
-    if not isinstance(whole, MixedLikelihood):
+    if (mixed := modes.unconstrained.mixed) is None:
         return ParameterDraws(theta, None, None, slow)
-    likelihood = modes.unconstrained.likelihood
-    assert isinstance(likelihood, MixedLikelihood)
     effects = effects.reshape(length * chains, -1)[kept]
-    return ParameterDraws(theta[:, :-1], likelihood.variance(theta), effects, slow)
+    return ParameterDraws(theta[:, :-1], mixed.variance(theta), effects, slow)

@@ -20,7 +20,7 @@ _VAGUE = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Unconstrained:
-    """A rate is the square of its coordinate, and a share the squared sine.
+    """A rate is the square of its coordinate, and a proportion the squared sine.
 
     A flat prior there is Jeffreys'. Each point has its own row of `centres` and
     `spreads` for the prior, and keeps the `values` of the parameters that are `pinned`.
@@ -44,13 +44,18 @@ class Unconstrained:
         spreads = np.where(pinned, 1, _VAGUE) + 0 * values
         return cls(likelihood, pinned, values, 0 * values, spreads)
 
+    @property
+    def mixed(self) -> MixedLikelihood | None:
+        """The likelihood, if it has a random effect."""
+        return self.likelihood if isinstance(self.likelihood, MixedLikelihood) else None
+
     @cached_property
     def parameters(self) -> Parameters:
         return Parameters.free(self.likelihood.parameters.names, 1.0)
 
     @cached_property
     def _kinds(self) -> tuple[Booleans, Booleans, Floats, Floats]:
-        """Which are rates and which shares, their least values, and their sizes."""
+        """Which are rates and which proportions, their least values and sizes."""
         bounds = self.likelihood.parameters
         bounded = np.isfinite(bounds.lower) & ~self.pinned
         proportions = (

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from currentstatus_models import CatalyticModel
+from currentstatus_models._catalytic import probabilities
+from currentstatus_models._catalytic.shapes import make_force
 
 pytestmark = quiet
 PLACES = pd.DataFrame({"place": ["a", "b"]})
@@ -159,3 +161,31 @@ def test_an_outbreaks_ratio_has_the_interval_of_its_test():
     fit = model(table, year=2020, covariates="x").fit("outbreak")
     (pvalue,) = fit._estimate.ratio_pvalues()
     assert fit.conf_int(pvalue).loc["x", 0] == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("reversion", [False, True])
+@pytest.mark.parametrize("first", [0.0, 5.0, 20.0])
+def test_an_outbreak_in_a_band_is_the_mean_of_its_ages(reversion, first):
+    force = make_force("outbreak", np.empty(0), reversion, 0.5)
+    theta = np.array([[0.05, 0.4, 2008.0, 0.03][: 3 + reversion]])
+    ages = first + np.arange(0.005, 15, 0.01)
+    each = force.prevalence(theta, ages, 2020 + 0 * ages, 1.3)
+    band = force.prevalence(
+        theta, np.array([first + 7.5]), np.array([2020.0]), 1.3, 15.0
+    )
+    for exact, parts in zip(band, each, strict=True):
+        assert_allclose(exact[..., 0], parts.mean(axis=-1), rtol=1e-5)
+
+
+def test_pooling_a_continuous_covariate_keeps_the_posterior(monkeypatch):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"age": rng.uniform(1, 50, 3000), "x": rng.normal(size=3000)})
+    hazard = 0.5 * np.log1p(table.age / 5) * np.exp(0.7 * table.x)
+    source = model(
+        table.assign(y=rng.random(3000) < -np.expm1(-hazard)), covariates="x"
+    )
+    pooled = source.fit("smooth_age")
+    monkeypatch.setattr(probabilities, "_COVARIATE_POOLING", (10**6, 24))
+    whole = source.fit("smooth_age")
+    assert np.all(np.abs(pooled.params - whole.params) < 0.2 * whole.bse)
+    assert_allclose(pooled.bse, whole.bse, rtol=0.12)
