@@ -127,8 +127,10 @@ class LikelihoodFit:
         )
 
     def _vague(self, theta: Floats) -> Floats:
-        """A prior for any flat direction."""
-        return np.diag(1e-6 / (np.abs(theta) + self.likelihood.parameters.units) ** 2)
+        """A prior for any flat direction; a pinned parameter's must not swamp all."""
+        bounds = self.likelihood.parameters
+        vague = 1e-6 / (np.abs(theta) + bounds.units) ** 2
+        return np.diag(np.where(bounds.are_pinned, 1, vague))
 
     def _inverse_at(self, theta: Floats) -> Floats:
         """Of the expected information."""
@@ -163,8 +165,14 @@ class LikelihoodFit:
 
     @cached_property
     def covariance(self) -> Floats:
-        """From the expected information, without any dispersion."""
-        return sandwich(self.likelihood, self.theta, self.inverse)
+        """From the expected information, without any dispersion.
+
+        No cluster has a score along a flat direction, whose design effect is then 1.
+        """
+        found = sandwich(self.likelihood, self.theta, self.inverse)
+        if self.likelihood.survey is None:
+            return found
+        return np.asarray(found + self.inverse @ self._vague(self.theta) @ self.inverse)
 
     def given_groups(self, theta: Floats) -> LikelihoodFit:
         """Without a random effect, but with the groups' effects at this point."""
