@@ -31,6 +31,8 @@ from .probabilities import Surveys
 from .shapes import KINDS, make_force
 
 _MOST_PIECES = 100
+# Beyond this log ratio a level's results are certain, and a search only drifts.
+_FLAT_RATIO = 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +197,8 @@ def refit(surveys: Surveys) -> CatalyticFit:
         best = modes.theta[[int(np.argmax(modes.evidence))]]
         return replace(fit, maxima=best, nodes=nodes, table=roughness_table(modes))
     found = _maximum(surveys.rebased, fit)
-    return replace(found, maxima=surveys.moved(found.maxima, -surveys.base))
+    maxima = np.array([surveys.capped(point, _FLAT_RATIO) for point in found.maxima])
+    return replace(found, maxima=surveys.moved(maxima, -surveys.base))
 
 
 def _maximum(surveys: Surveys, fit: CatalyticFit) -> CatalyticFit:

@@ -27,6 +27,9 @@ from .estimate import CatalyticEstimate
 from .priors import modes_about
 from .probabilities import Surveys
 
+# Log ratios at which a search may start.
+_WAY_BACK = np.arange(0.5, 12, 0.5)
+
 
 class MaximumEstimate(CatalyticEstimate):
     """Under a random effect, the curves' limits come from posterior draws."""
@@ -114,7 +117,17 @@ class MaximumEstimate(CatalyticEstimate):
         return Estimand.of_proportions(probabilities, quantity.count, size)
 
     def _profile(self, estimand: Estimand, alpha: float) -> Floats:
-        return self.likelihood_fit.profile(estimand, alpha)
+        """With starts on the way back from any level whose results are certain.
+
+        At the estimate, such a level's prevalence has no gradient to follow.
+        """
+        fit, starts = self.likelihood_fit, estimand.starts
+        if not fit.is_costly and np.any(fit.theta != self.surveys.capped(fit.theta, 3)):
+            back = np.array(
+                [self.surveys.capped(fit.theta, each) for each in _WAY_BACK]
+            )
+            starts = back if starts is None else np.vstack([starts, back])
+        return fit.profile(replace(estimand, starts=starts), alpha)
 
     def _public(self, places: Integers) -> Functions:
         """These of the public parameters, as functions of the likelihood's."""

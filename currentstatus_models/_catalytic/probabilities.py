@@ -207,20 +207,40 @@ class Surveys:
         )
 
     @cached_property
+    def _levels(self) -> tuple[Floats, Integers]:
+        """The distinct rows of the indicators alone, and which each row has."""
+        covariates = self.exposure.exposures.covariates
+        levels = covariates * np.isin(covariates, (0, 1)).all(axis=0)
+        if not levels.any():
+            return levels[:1], np.zeros(len(levels), dtype=int)
+        return distinct_rows(levels)
+
+    @cached_property
     def base(self) -> Floats:
         """The covariates of the level whose force the data determine best.
 
         Searches measure the ratios from there, so that they take the same path whatever
         the reference level, which may have no events or only events.
         """
-        covariates = self.exposure.exposures.covariates
-        levels = covariates * np.isin(covariates, (0, 1)).all(axis=0)
-        if not levels.any():
-            return np.zeros(levels.shape[1])
-        table, places = distinct_rows(levels)
+        table, places = self._levels
         events, trials = sum_by(places, self.events), sum_by(places, self.trials)
         variances = events * (trials - events) / np.maximum(trials, 1e-300)
         return np.asarray(table[np.lexsort((events, variances.round(9)))[-1]])
+
+    def capped(self, point: Floats, most: float) -> Floats:
+        """The `rebased` point, with no level's log ratio to the base beyond `most`.
+
+        The other levels keep theirs.
+        """
+        levels, first = self._levels[0] - self.base, len(self.exposure.force.names)
+        ratios, point = slice(first, first + len(self.base)), point.copy()
+        logs = levels @ point[ratios]
+        if (excess := logs - np.clip(logs, -most, most)).any():
+            weights = np.where(excess, 1e-6, 1)
+            point[ratios] -= np.linalg.lstsq(
+                levels * weights[:, None], excess * weights, rcond=None
+            )[0]
+        return point
 
     @cached_property
     def rebased(self) -> Surveys:

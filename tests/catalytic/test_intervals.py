@@ -7,7 +7,7 @@ from helpers import quiet, report_words
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from currentstatus_models import CatalyticModel
+from currentstatus_models import CatalyticModel, load
 from currentstatus_models._catalytic import probabilities
 from currentstatus_models._catalytic.shapes import make_force
 
@@ -189,3 +189,22 @@ def test_pooling_a_continuous_covariate_keeps_the_posterior(monkeypatch):
     whole = source.fit("smooth_age")
     assert np.all(np.abs(pooled.params - whole.params) < 0.2 * whole.bse)
     assert_allclose(pooled.bse, whole.bse, rtol=0.12)
+
+
+@pytest.mark.parametrize(
+    ("force", "options"),
+    [
+        ("outbreak", {"year": 2020}),
+        ("constant", {"clusters": "village", "sensitivity": (92, 100)}),
+    ],
+)
+def test_a_reference_level_with_only_events_changes_nothing(force, options, tmp_path):
+    table = pd.concat([steady(0.08, 10, 12), steady(9, 10, 12)], ignore_index=True)
+    table["village"], bands = np.arange(24) % 6, []
+    for order in ("ab", "ba"):
+        table["place"] = pd.Categorical(np.repeat(["a", "b"], 12), list(order))
+        fit = model(table, trials="n", covariates="place", **options).fit(force)
+        fit.save(tmp_path / "fit")
+        bands.append(load(tmp_path / "fit").conf_band([1, 6], exog=PLACES))
+    assert_allclose(*bands, atol=2e-3)
+    assert 0.5 < bands[0]["lower"].iloc[2] < 0.95
