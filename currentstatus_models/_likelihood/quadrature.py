@@ -14,6 +14,7 @@ from .nesting import ExtraParameter
 # Rows handled at a time, to stay in the processor's cache.
 _BLOCK = 4096
 _MODE_STEPS = 60
+_PLAIN_STEPS = 2
 _REACH = 1.96
 # On the scale of a link or of a log rate, a quadratic holds no further.
 _LONGEST_STEP = 2.0
@@ -79,7 +80,8 @@ def group_modes(
     """
     modes = np.zeros((len(variances), len(block.groups)))
     below, above = modes - np.inf, modes + np.inf
-    for _ in range(_MODE_STEPS):
+    before = modes, modes
+    for turn in range(_MODE_STEPS):
         _, score, weight, gradient = terms(modes[None, :, block.member], True)
         along = gradient[..., -1, :]
         slope = block.totals(score * along)[0] - modes / variances
@@ -88,6 +90,12 @@ def group_modes(
         going = step**2 * curvature > 1e-6
         if not going.any():
             return modes + step, curvature
+        if turn >= _PLAIN_STEPS:
+            # Fisher's weights converge only linearly, where the secant does better.
+            with np.errstate(all="ignore"):
+                secant = slope * (modes - before[0]) / (before[1] - slope)
+                step = np.where(going & (secant * slope > 0), secant, step)
+        before = modes, slope
         below, above = np.where(slope > 0, [modes, above], [below, modes])
         modes = modes + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
         # Newton's steps can cycle, where halving the bracket cannot.
