@@ -401,6 +401,47 @@ class FarringtonForce(Force):
             None if self.reversion else np.maximum(self._cumulative(theta, ages)[0], 0)
         )
 
+    def _last_reversions(
+        self, theta: Floats, ages: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Nodes for the time u since one last reverted, of density r exp(-r u).
+
+        They come as (models, nodes, points), with their weights over r and with the
+        cumulative force since, as `_from_birth` gives it.
+        """
+        ages = np.maximum(ages, self.origin)
+        length = (ages - self.origin)[..., None, :]
+        # Crowded towards the examination, where a fast reversion matters.
+        nodes, weights = (part[:, None] for part in legendre_nodes(20))
+        ago = length * nodes**2
+        then = ages[..., None, :] - ago
+        before = self._from_birth(theta, then.reshape(*then.shape[:-2], -1))
+        since = self._from_birth(theta, ages)[:, :, None] - before.reshape(
+            4, len(theta), len(nodes), -1
+        )
+        mass = 2 * nodes * weights * length * np.exp(-theta[:, -1:, None] * ago)
+        return ago, mass, since
+
+    def proportions(
+        self,
+        theta: Floats,
+        ages: Floats,
+        years: Floats,
+        scales: Floats,
+        blur: Floats | float = 0.0,
+    ) -> Floats:
+        if not self.reversion:
+            return super().proportions(theta, ages, years, scales)
+        if self.known is not None:
+            theta = np.column_stack([theta, np.full(len(theta), self.known)])
+        _, mass, (since, *_) = self._last_reversions(theta, ages)
+        never = np.exp(-theta[:, -1:] * np.maximum(ages - self.origin, 0))
+        mass = np.hstack([theta[:, -1:, None] * mass, never[:, None]])
+        hazards = np.hstack([since, self._cumulative(theta, ages)[0][:, None]])
+        infected = -np.expm1(-np.maximum(hazards, 0)[..., None] * scales[:, None])
+        mass /= mass.sum(axis=1, keepdims=True)
+        return np.asarray(np.einsum("mnp,mnps->mps", mass, infected))
+
     def _prevalence(
         self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
     ) -> Probabilities:
@@ -412,7 +453,6 @@ class FarringtonForce(Force):
             return Probabilities(
                 -np.expm1(-hazard), negative, (negative * total[1:]).swapaxes(0, 1)
             )
-        # One reverted last after a time u with density r exp(-r u), or never did.
         reversion = theta[:, -1:]
         length = np.maximum(ages - self.origin, 0)
         never = np.exp(-reversion * length)
@@ -421,17 +461,8 @@ class FarringtonForce(Force):
         negative = never * stays
         by_force = never * stays * total[1:]
         by_reversion = -length * positive
-        # Crowded towards the examination, where a fast reversion matters.
-        nodes, weights = (part[:, None] for part in legendre_nodes(20))
-        ago = length[..., None, :] * nodes**2
-        then = np.maximum(ages, self.origin)[..., None, :] - ago
-        since = self._from_birth(theta, np.maximum(ages, self.origin))[:, :, None]
-        flat = then.reshape(*then.shape[:-2], -1)
-        since = since - self._from_birth(theta, flat).reshape(
-            4, len(theta), len(nodes), -1
-        )
+        ago, mass, since = self._last_reversions(theta, ages)
         since, rate = since * scale[:, None], reversion[:, None]
-        mass = 2 * nodes * weights * length[..., None, :] * np.exp(-rate * ago)
         stays = mass * np.exp(-np.maximum(since[0], 0))
         positive += reversion * (mass - stays).sum(axis=1)
         negative += reversion * stays.sum(axis=1)

@@ -114,7 +114,8 @@ def catalytic_call(estimate: CatalyticEstimate) -> str:
 def catalytic_notes(estimate: CatalyticEstimate, alpha: float) -> list[Note]:
     """Those of the summary and of the report."""
     rows, notes = estimate.rows, force_words(estimate, alpha).notes()
-    notes += map(Note, few_clusters(estimate.data, estimate.wald, estimate.names))
+    if rows.groups is None:
+        notes += map(Note, few_clusters(estimate.data, estimate.wald, estimate.names))
     for part in feature_words(estimate, alpha):
         notes += part.notes()
     if estimate.force.has_mean_age and not (rows.names or rows.groups):
