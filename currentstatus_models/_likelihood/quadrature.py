@@ -93,8 +93,8 @@ def group_modes(
         if turn >= _PLAIN_STEPS:
             # Fisher's weights converge only linearly, where the secant does better.
             with np.errstate(all="ignore"):
-                secant = slope * (modes - before[0]) / (before[1] - slope)
-                step = np.where(going & (secant * slope > 0), secant, step)
+                ratio = curvature * (modes - before[0]) / (before[1] - slope)
+                step *= np.where(going & (ratio > 0), np.clip(ratio, 0.1, 10), 1)
         before = modes, slope
         below, above = np.where(slope > 0, [modes, above], [below, modes])
         modes = modes + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
