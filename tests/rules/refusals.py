@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from scipy import special, stats
 
 from .fits import FAMILIES
 from .traits import CURVE, EVERY_MODEL, REGRESSION
@@ -26,17 +27,34 @@ def _bounded(case):
 # Options that do not go together, whatever the table.
 BY_OPTIONS = [
     ("floor|ceiling", lambda case: _flexible(case) and _bounded(case)),
-    ("firth", lambda case: case.kind == CURVE and _flexible(case) and case.has("firth")),
+    (
+        "firth",
+        lambda case: case.kind == CURVE and _flexible(case) and case.has("firth"),
+    ),
     ("firth=True needs a curve", lambda case: case.has("firth") and _bounded(case)),
-    ("firth=True needs a base", lambda case: case.method == "step" and case.has("firth")),
-    ("own sigma", lambda case: _own_sigmas(case) and case.has("firth", "random_effect")),
+    (
+        "firth=True needs a base",
+        lambda case: case.method == "step" and case.has("firth"),
+    ),
+    (
+        "own sigma",
+        lambda case: _own_sigmas(case) and case.has("firth", "random_effect"),
+    ),
     ("own sigma", lambda case: _own_sigmas(case) and _bounded(case)),
     ("step baseline", lambda case: case.method == "step" and case.has("random_effect")),
-    ("baseline='step'", lambda case: case.method == "step" and case.has("survey", "imperfect", "validated")),
+    (
+        "baseline='step'",
+        lambda case: (
+            case.method == "step" and case.has("survey", "imperfect", "validated")
+        ),
+    ),
     ("firth=True", lambda case: case.has("random_effect") and case.has("firth")),
-    ("dispersion", lambda case: case.has("dispersion") and case.has("survey", "random_effect")),
+    (
+        "dispersion",
+        lambda case: case.has("dispersion") and case.has("survey", "random_effect"),
+    ),
     ("survey|clusters", lambda case: case.has("random_effect") and case.has("survey")),
-]  # fmt: skip
+]
 
 
 def is_refused(combination):
@@ -68,8 +86,30 @@ def _is_separated(fit):
     )
 
 
+def _may_jump(fit):
+    """In each level, one proportion before some age and one after it fit well."""
+
+    def deviance(events, trials):
+        expected = trials * events.sum() / max(trials.sum(), 1)
+        both = (
+            np.append(events, trials - events),
+            np.append(expected, trials - expected),
+        )
+        return 2 * special.rel_entr(*both).sum()
+
+    return all(
+        min(
+            deviance(events[:at], trials[:at])
+            + deviance(events[at + 1 :], trials[at + 1 :])
+            for at in range(len(trials))
+        )
+        < stats.chi2.isf(1e-3, len(trials))
+        for events, trials in _cells(fit, _splits(fit))
+    )
+
+
 def _has_no_clear_rise(fit):
-    """In some level, the score test for a trend over the ranks of the ages is below 3."""
+    """In some level, the score for a trend over the ranks of the ages is below 3."""
     for events, trials in _cells(fit, _splits(fit)):
         ranks = np.arange(len(trials)) - np.average(range(len(trials)), weights=trials)
         mean = events.sum() / trials.sum()
@@ -99,6 +139,8 @@ def _has_no_formula(fit):
 
 BY_TABLE = [
     ("separate", _is_separated),
+    ("jumps between", lambda fit: fit.combination.table == "misfit" or _may_jump(fit)),
+    ("has no maximum", lambda fit: not fit.like(covariates=[]).results.converged),
     ("does not rise", _has_no_clear_rise),
     ("same status|have no events|all have the event", _has_one_status),
     ("truth must come from", lambda fit: fit.kind == REGRESSION),
