@@ -394,6 +394,8 @@ class LikelihoodFit:
             held, tried = np.arange(len(self.theta)) == place, starts.copy()
             is_floor = bounds.names[place] == "floor"
             tried[:, place] = (bounds.lower if is_floor else bounds.upper)[place]
+            if self.is_costly:
+                tried = tried[np.argsort(-self._searched.loglik(tried))[:_BRANCHES]]
             found.append(maximise(self._searched, tried, 1e-4, 40, held).best().theta)
         return np.vstack(found)
 
