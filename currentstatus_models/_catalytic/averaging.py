@@ -38,7 +38,7 @@ class Settings(NamedTuple):
 class AveragingPopulation:
     """Curves are averaged by `weights` over some rows of `covariates`.
 
-    Those are (rows, columns), and are added to each life's own. Under a random effect
+    Those are (rows, columns), and are added to each row's own. Under a random effect
     the curves are of one `level`.
     """
 
@@ -73,9 +73,9 @@ class AveragingPopulation:
     def scales(
         self, at: Settings, exposures: ExposureRows, which: Integers
     ) -> tuple[Floats, Floats]:
-        """The factors on the force, as (points, lives, parts), and the parts' weights.
+        """The factors on the force, as (points, rows, parts), and the parts' weights.
 
-        `which` lives are (lives,), or (points, 1) for one at each point.
+        `which` rows are (rows,), or (points, 1) for one at each point.
         """
         logs = (at.ratios @ (self.covariates - at.base).T)[:, None] + np.zeros(
             (which.shape[-1], 1)
@@ -123,6 +123,6 @@ class AveragingPopulation:
         return np.asarray(at.ceiling[:, None] * total)
 
     def factor(self, at: Settings, exposures: ExposureRows, which: Integers) -> Floats:
-        """The mean factor on the force, as (points, lives)."""
+        """The mean factor on the force, as (points, rows)."""
         scales, weights = self.scales(at, exposures, which)
         return scales @ weights

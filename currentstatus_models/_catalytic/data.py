@@ -30,7 +30,8 @@ from .forces import Force
 
 # In years.
 _PAUSE = 0.5
-# The data speak for the ages or years that this share of the subjects lived through.
+# The data speak for the ages or years that this proportion of the subjects lived
+# through.
 FEW_LIVED = 0.1
 
 
@@ -199,7 +200,7 @@ class CatalyticData:
         )
 
     def _alive(self, force: Force, times: Floats) -> Floats:
-        """The share of the subjects who lived through each of these ages or years."""
+        """The proportion of the subjects who lived through each age or year."""
         exposures, times = self.exposures, times[:, None]
         if len(exposures.ages) > 2000:
             exposures, weights = (

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from .._likelihood.hypotheses import critical_value
 from .._likelihood.maximum import Maxima, maximise
-from .._likelihood.random_effect import MixedLikelihood, mixed_maximum
+from .._likelihood.random_effect import mixed_maximum
 from .._tools.aliases import Floats, Integers
 from .probabilities import Surveys
 
@@ -129,8 +129,8 @@ def search_dates(surveys: Surveys) -> tuple[Floats, Dates, int | None]:
     if exposure.force.fits_reversion:
         start[0, 3] /= 10
     start, likelihood, nodes = surveys.extended(start), surveys.likelihood, None
-    if isinstance(likelihood, MixedLikelihood):
-        likelihood, found = mixed_maximum(likelihood, start[0])
+    if surveys.mixed:
+        likelihood, found = mixed_maximum(surveys.mixed, start[0])
         start, nodes = np.column_stack([start, found.theta[:, -1]]), likelihood.nodes
     most = _TRIED if nodes is None else _TRIED // 4
 

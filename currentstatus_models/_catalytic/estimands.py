@@ -22,7 +22,7 @@ _OPEN_ANGLE = np.pi / 2 - 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Quantity:
+class ForceEstimand:
     """Some numbers, none below 0, that the parameters determine.
 
     Attributes
@@ -66,10 +66,10 @@ def _rate_ends(usual_age: float) -> Range:
 
 def prevalence(
     force: Force, exposures: ExposureRows, averaging: AveragingPopulation
-) -> Quantity:
+) -> ForceEstimand:
     """The proportion who are positive in each row."""
     nodes = exposures.nodes(force)
-    return Quantity(
+    return ForceEstimand(
         lambda at, which: averaging.prevalence(force, at, exposures, nodes, which),
         len(exposures.ages),
         years=exposures.years,
@@ -77,7 +77,7 @@ def prevalence(
     )
 
 
-def standardized(each: Quantity, weights: Floats) -> Quantity:
+def standardized(each: ForceEstimand, weights: Floats) -> ForceEstimand:
     """The weighted sum of some proportions."""
     every = np.arange(each.count)
     return replace(
@@ -87,14 +87,16 @@ def standardized(each: Quantity, weights: Floats) -> Quantity:
 
 def rates(
     force: Force, times: ExposureRows, averaging: AveragingPopulation, usual_age: float
-) -> Quantity:
+) -> ForceEstimand:
     """The force in each row, whose age stands for an age or a calendar year."""
 
     def values(at: Settings, which: Integers) -> Floats:
         rate = force.rate(at.force, times.ages[which])
         return rate * averaging.factor(at, times, which)
 
-    return Quantity(values, len(times.ages), _rate_ends(usual_age), cost=averaging.size)
+    return ForceEstimand(
+        values, len(times.ages), _rate_ends(usual_age), cost=averaging.size
+    )
 
 
 def mean_rates(
@@ -103,7 +105,7 @@ def mean_rates(
     rows: ExposureRows,
     averaging: AveragingPopulation,
     usual_age: float,
-) -> Quantity:
+) -> ForceEstimand:
     """The mean force between each two edges, for one row after another."""
     spans = len(edges) - 1
 
@@ -113,10 +115,10 @@ def mean_rates(
         return _picked(means, which % spans) * factors
 
     count, ends = spans * len(rows.ages), _rate_ends(usual_age)
-    return Quantity(values, count, ends, years=edges, cost=averaging.size)
+    return ForceEstimand(values, count, ends, years=edges, cost=averaging.size)
 
 
-def rate_ratios(force: Force, edges: Floats) -> Quantity:
+def rate_ratios(force: Force, edges: Floats) -> ForceEstimand:
     """The mean force in each later span over that in the first.
 
     The working scale is the angle of the two, which stays finite where one is 0.
@@ -129,10 +131,10 @@ def rate_ratios(force: Force, edges: Floats) -> Quantity:
     def ratios(found: Floats) -> Floats:
         return np.where(found > _OPEN_ANGLE, np.inf, np.tan(np.clip(found, 0, 2)))
 
-    return Quantity(angles, len(edges) - 2, (0, _OPEN_ANGLE), ratios, edges)
+    return ForceEstimand(angles, len(edges) - 2, (0, _OPEN_ANGLE), ratios, edges)
 
 
-def attack_rate(averaging: AveragingPopulation) -> Quantity:
+def attack_rate(averaging: AveragingPopulation) -> ForceEstimand:
     """The proportion of the susceptible whom an outbreak infects: 1 - (1 - A)^ratio."""
     one = ExposureRows.at(np.zeros(1))
 
@@ -141,10 +143,10 @@ def attack_rate(averaging: AveragingPopulation) -> Quantity:
         hazards = Outbreak.attack_hazard(at.force)[:, None, None] * ratios
         return np.asarray(-np.expm1(-hazards) @ weights)
 
-    return Quantity(values, 1)
+    return ForceEstimand(values, 1)
 
 
-def mean_age(force: Force, estimate: float, usual_age: float) -> Quantity:
+def mean_age(force: Force, estimate: float, usual_age: float) -> ForceEstimand:
     """The mean age at infection, on the scale -1 / (mean - origin).
 
     An upper limit of a million times the `estimate` counts as open.
@@ -158,4 +160,4 @@ def mean_age(force: Force, estimate: float, usual_age: float) -> Quantity:
         return np.where(found > 0, np.inf, force.origin - 1 / found)
 
     ends = -_rate_ends(usual_age)[1], -1e-6 / (estimate - force.origin)
-    return Quantity(values, 1, ends, ages)
+    return ForceEstimand(values, 1, ends, ages)

@@ -56,7 +56,7 @@ from ..exceptions import (
 from . import estimands
 from .averaging import AveragingPopulation, Settings
 from .data import CatalyticData
-from .estimands import Quantity
+from .estimands import ForceEstimand
 from .exposures import ExposureRows
 from .fitting import CatalyticFit
 from .priors import dispersed
@@ -72,7 +72,7 @@ class CatalyticEstimate(ABC):
     """The protocol of a fit, by maximum likelihood or by its posterior.
 
     Its `parameters` hold where all covariates are 0; `theta` is the fit's own, at
-    their means. `interval` gives the limits of any `Quantity`.
+    their means. `interval` gives the limits of any `ForceEstimand`.
     """
 
     def __init__(
@@ -119,7 +119,7 @@ class CatalyticEstimate(ABC):
         factor = np.exp(np.clip(-at.ratios @ (self.rows.centre + base), -300, 300))
         own = self.force.scaled(at.force, factor)
         found = np.hstack([own, theta[:, own.shape[1] :]])
-        return np.minimum(found, np.where(self.bounds.are_proportions, 1, np.inf))
+        return np.where(self.bounds.are_proportions & (found > 1), 1, found)
 
     # What each kind of fit gives
 
@@ -165,11 +165,11 @@ class CatalyticEstimate(ABC):
         """Whether the curves' limits come from draws, and not from the profile."""
 
     @abstractmethod
-    def values(self, quantity: Quantity) -> Floats:
+    def values(self, quantity: ForceEstimand) -> Floats:
         """Its estimates, on the working scale."""
 
     @abstractmethod
-    def _limits(self, quantity: Quantity, alpha: float) -> Floats:
+    def _limits(self, quantity: ForceEstimand, alpha: float) -> Floats:
         """Its estimates and limits on the working scale, as (3, count)."""
 
     @abstractmethod
@@ -181,7 +181,7 @@ class CatalyticEstimate(ABC):
 
     # Intervals
 
-    def interval(self, quantity: Quantity, alpha: float) -> Floats:
+    def interval(self, quantity: ForceEstimand, alpha: float) -> Floats:
         """The estimates of any quantity with their limits, as (3, count)."""
         limits = quantity.inverse(self._limits(quantity, alpha))
         return finish(limits, (0, 1 if quantity.is_proportion else np.inf))
@@ -237,7 +237,7 @@ class CatalyticEstimate(ABC):
             self.fit = replace(self.fit, posterior=drawn)
         return drawn
 
-    def draws(self, quantity: Quantity, reduce: Function = np.asarray) -> Floats:
+    def draws(self, quantity: ForceEstimand, reduce: Function = np.asarray) -> Floats:
         """On the working scale as (draws, count), or what `reduce` makes of them."""
         drawn = self.posterior
         at = self.settings(drawn.theta, drawn.variances, drawn.effects)

@@ -27,7 +27,7 @@ from .exposures import ExposureRows
 from .quantities import (
     GroupForces,
 )
-from .words import Note, Part, force_ratios_of
+from .words import Part, Remark, force_ratios_of
 
 
 class CovariateWords(Part):
@@ -56,7 +56,7 @@ class CovariateWords(Part):
             tables.append(tests_table("Tests of terms", "term", tests))
         return tables
 
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Remark]:
         estimate = self.estimate
         limits = estimate.parameter_limits(self.alpha)[:, estimate.ratio_places]
         reason = (
@@ -68,7 +68,7 @@ class CovariateWords(Part):
         )
         names, pvalues = estimate.rows.names, estimate.ratio_pvalues()
         found = disagreement_notes(names, pvalues, limits, 0.0, self.alpha, reason)
-        return [Note(text, in_report=True) for text in found]
+        return [Remark(text, in_report=True) for text in found]
 
     def finding(self, wording: Wording) -> list[str]:
         return [self._sentence(wording)]
@@ -125,9 +125,9 @@ class GroupWords(Part):
     def tables(self) -> list[Table]:
         return [spread_table(self.groups, self.alpha)]
 
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Remark]:
         few = few_groups_notes(self.estimate.wald, self.estimate.names)
-        return list(map(Note, few + heterogeneity_notes(self.groups, self.alpha)))
+        return list(map(Remark, few + heterogeneity_notes(self.groups, self.alpha)))
 
     def finding(self, wording: Wording) -> list[str]:
         estimate, count = self.estimate, len(self.groups.groups.labels)
@@ -176,7 +176,7 @@ class CeilingWords(Part):
     def account(self) -> str:
         return " An estimated proportion of the subjects was never exposed."
 
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Remark]:
         pvalue = self.estimate.asymptote_test("ceiling").pvalue
         test = (
             "The ceiling is the proportion who are exposed at all. A test that it is 1"
@@ -192,7 +192,7 @@ class CeilingWords(Part):
             "The test is one-sided, as a ceiling of 1 lies on a bound, while the"
             " interval is two-sided, and is widened in a small sample.",
         )
-        return list(map(Note, [test, *apart]))
+        return list(map(Remark, [test, *apart]))
 
     def finding(self, wording: Wording) -> list[str]:
         limits = self.interval_of("ceiling")

@@ -13,7 +13,7 @@ from .._inference.model_posterior import ParameterDraws
 from .._inference.workers import Resampling
 from .._input.years import query_years
 from .._likelihood.asymptotes import Asymptotes
-from .._likelihood.random_effect import MixedLikelihood, mixed_maximum
+from .._likelihood.random_effect import mixed_maximum
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats
 from ..exceptions import (
@@ -37,7 +37,7 @@ _FLAT_RATIO = 60.0
 
 @dataclass(frozen=True, eq=False)
 class CatalyticFit:
-    """The maximum and then any landmarks, as `maxima`, for the rows `used`.
+    """The maximum and then any alternative starts, as `maxima`, for the rows `used`.
 
     A smooth force has its likeliest mode there, a `table` of its roughnesses, and the
     draws that it is read from. An outbreak has the `dates` that were tried.
@@ -206,7 +206,7 @@ def _maximum(surveys: Surveys, fit: CatalyticFit) -> CatalyticFit:
         maxima, dates, nodes = search_dates(surveys)
         return replace(fit, maxima=maxima, dates=dates, nodes=nodes)
     maxima, converged = surveys.maxima()
-    if not isinstance(mixed := surveys.likelihood, MixedLikelihood):
+    if (mixed := surveys.mixed) is None:
         return replace(fit, maxima=maxima, converged=converged)
     # Differences between groups mimic a ceiling or a reversion, so both are tried.
     starts = [maxima[0]]

@@ -31,8 +31,8 @@ from .quantities import (
     prevalence_limits,
 )
 from .words import (
-    Note,
     Part,
+    Remark,
     limitations,
     span_names,
     survey_names,
@@ -45,7 +45,7 @@ _FORCE = "The force of infection, the rate at which susceptible people are infec
 _CUTS = (0.1, 0.25, 0.5)
 
 
-class Shading(NamedTuple):
+class MarkedSpans(NamedTuple):
     """Spans of time to mark in a plot of the force, as (spans, 2)."""
 
     spans: Floats
@@ -119,7 +119,7 @@ class ForceWords(Part):
         )
         return self._profile_sentences() + drawn * self.estimate.reads_draws
 
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Remark]:
         rows = self.estimate.rows
         where = ["where all covariates are 0 or at their reference levels"] * bool(
             rows.names
@@ -127,9 +127,9 @@ class ForceWords(Part):
         where += [f"in the typical {rows.groups.name}"] if rows.groups else []
         baseline = f"The force among the parameters is that {', '.join(where)}."
         # The report of a smooth force has no table of parameters.
-        notes = [Note(baseline, in_report=not self.is_credible)] * bool(where)
+        notes = [Remark(baseline, in_report=not self.is_credible)] * bool(where)
         return notes + [
-            Note(each, in_report=True) for each in limitations(self.estimate)
+            Remark(each, in_report=True) for each in limitations(self.estimate)
         ]
 
     # The report
@@ -143,7 +143,7 @@ class ForceWords(Part):
 
     def _force_sentence(self, wording: Wording) -> str:
         force, opening = self.estimate.force, self._opening
-        first = force.breaks[:1] - 1e-9 if len(force.breaks) else force.origin
+        first = force.breaks[:1] - 1 if force.by_calendar else force.origin
         rates = self._forces_at(np.append(first, force.breaks))
         bounded = np.flatnonzero(np.isfinite(rates[2]))
         if not len(bounded):
@@ -230,17 +230,17 @@ class ForceWords(Part):
             breaks = np.append(breaks, [force.origin] * bool(force.origin))
         return np.unique(np.concatenate([ends, breaks, np.nextafter(breaks, -np.inf)]))
 
-    def shading(self, group: str | None) -> Shading:
+    def shading(self, group: str | None) -> MarkedSpans:
         """For the plot of one fit, or of the `group` with that label among others."""
-        return Shading(np.empty((0, 2)))
+        return MarkedSpans(np.empty((0, 2)))
 
 
 class FarringtonWords(ForceWords):
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Remark]:
         form = (
             "At age a, the force is (alpha a \u2212 gamma) exp(\u2212beta a) + gamma."
         )
-        return [Note(form, in_report=True, in_summary=False), *super().notes()]
+        return [Remark(form, in_report=True, in_summary=False), *super().notes()]
 
     def _force_sentence(self, wording: Wording) -> str:
         estimate, force = self.estimate, self.estimate.force
@@ -311,7 +311,7 @@ class SmoothWords(ForceWords):
             candidate_table(criterion_frame(estimate.table), None),
         ]
 
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Remark]:
         (span,) = span_names(self.estimate.rows.well_lived(self.estimate.force))
         mean = (
             f"The mean force is that from {span}, which {FEW_LIVED:.0%} of the subjects"
@@ -321,7 +321,7 @@ class SmoothWords(ForceWords):
             "These are credible intervals. Where few subjects lived, they come mostly"
             " from the prior, and a brief change is smoothed over its neighbours."
         )
-        return [*super().notes(), Note(mean), Note(prior, in_report=True)]
+        return [*super().notes(), Remark(mean), Remark(prior, in_report=True)]
 
     def _ratio(self, edges: Floats, alpha: float) -> Floats:
         ratio = estimands.rate_ratios(self.estimate.force, edges)
@@ -393,12 +393,14 @@ class SmoothWords(ForceWords):
     def plot_times(self) -> Floats:
         return np.linspace(*self.estimate.rows.lived(self.estimate.force), 121)
 
-    def shading(self, group: str | None) -> Shading:
+    def shading(self, group: str | None) -> MarkedSpans:
         rows, force = self.estimate.rows, self.estimate.force
         first, last = rows.lived(force)
         spans = np.array([first, *rows.well_lived(force), last]).reshape(2, 2)
         shown = (np.diff(spans)[:, 0] > 0.02 * (last - first)) & (group is None)
-        return Shading(spans[shown], f"Lived by under {FEW_LIVED:.0%} of the subjects")
+        return MarkedSpans(
+            spans[shown], f"Lived by under {FEW_LIVED:.0%} of the subjects"
+        )
 
 
 class OutbreakWords(ForceWords):
@@ -418,20 +420,20 @@ class OutbreakWords(ForceWords):
             " the distribution for a change point (Hansen 2000)."
         )
 
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Remark]:
         if (dates := self._dates) is None:
             none = (
                 "A constant force fits about as well, so the data show no outbreak, and"
                 " give it no date."
             )
-            return [*super().notes(), Note(none)]
+            return [*super().notes(), Remark(none)]
         vague = (
             "The date is known only as far as the years of birth tell it apart, and is"
             " one of several that fit equally well. Report its limits."
         )
         stretches = prose.listed(" to ".join(map(year_text, ends)) for ends in dates)
-        only = Note(f"Within them the data allow only {stretches}.", in_report=True)
-        return [*super().notes(), Note(vague), *[only] * (1 < len(dates) < 5)]
+        only = Remark(f"Within them the data allow only {stretches}.", in_report=True)
+        return [*super().notes(), Remark(vague), *[only] * (1 < len(dates) < 5)]
 
     def finding(self, wording: Wording) -> list[str]:
         estimate, background = self.estimate, self._forces_at(np.zeros(1))[:, 0]
@@ -454,14 +456,14 @@ class OutbreakWords(ForceWords):
             f" {rate}.",
         ]
 
-    def shading(self, group: str | None) -> Shading:
+    def shading(self, group: str | None) -> MarkedSpans:
         label = f"Outbreak: dates that the data allow ({content.level(self.alpha)})"
         if group is not None:
             label = (
                 f"{group}: dates of an outbreak of {self.estimate.parameters[1]:.0%}"
             )
         spans = np.empty((0, 2)) if self._dates is None else self._dates
-        return Shading(spans, label, "C3")
+        return MarkedSpans(spans, label, "C3")
 
 
 _WORDS: dict[str, type[ForceWords]] = {

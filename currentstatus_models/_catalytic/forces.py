@@ -100,7 +100,7 @@ class Force(ABC):
         """As few distinct ages or years as can be, which have the force of these."""
         return times
 
-    def landmarks(self, theta: Floats, year: float) -> Floats:
+    def plot_corners(self, theta: Floats, year: float) -> Floats:
         """The ages that a plot of the prevalence must pass through."""
         return np.asarray(self.corners(np.array([year]))[0])
 

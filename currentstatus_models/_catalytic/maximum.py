@@ -22,7 +22,7 @@ from .._numerics.scoring import gram
 from .._tools.aliases import Booleans, Floats, Integers
 from .averaging import Settings
 from .dates import Dates, date_drop
-from .estimands import Quantity
+from .estimands import ForceEstimand
 from .estimate import CatalyticEstimate
 from .priors import modes_about
 from .probabilities import Surveys
@@ -81,13 +81,14 @@ class MaximumEstimate(CatalyticEstimate):
         """The sampler cannot follow a reference level whose force is 0 or infinite."""
         if not self._open_ratios.any():
             return super()._new_draws(surveys, points)
-        drawn = super()._new_draws(surveys.rebased, surveys.to_base(points))
+        starts = [surveys.capped(point, 4) for point in surveys.to_base(points)]
+        drawn = super()._new_draws(surveys.rebased, np.array(starts))
         return replace(drawn, theta=surveys.moved(drawn.theta, -surveys.base))
 
-    def values(self, quantity: Quantity) -> Floats:
+    def values(self, quantity: ForceEstimand) -> Floats:
         return np.asarray(quantity.values(self.fitted, np.arange(quantity.count))[0])
 
-    def _limits(self, quantity: Quantity, alpha: float) -> Floats:
+    def _limits(self, quantity: ForceEstimand, alpha: float) -> Floats:
         if self.reads_draws:
             limits = self.draws(
                 quantity, lambda drawn: np.array(percentiles(drawn, alpha, None))
@@ -96,7 +97,7 @@ class MaximumEstimate(CatalyticEstimate):
             limits = self._profile(self._estimand(quantity), alpha)[1:]
         return np.vstack([self.values(quantity), limits])
 
-    def _estimand(self, quantity: Quantity) -> Estimand:
+    def _estimand(self, quantity: ForceEstimand) -> Estimand:
         """The quantity as a function of the likelihood's parameters."""
 
         def values(theta: Floats, which: Integers) -> Floats:
@@ -222,7 +223,7 @@ class OutbreakEstimate(MaximumEstimate):
             return None
         return self.dates.allowed(date_drop(alpha) * factor)
 
-    def _estimand(self, quantity: Quantity) -> Estimand:
+    def _estimand(self, quantity: ForceEstimand) -> Estimand:
         """With starts at both ends of each stretch, and just before each of its years.
 
         The likelihood is flat along a stretch, but the quantity need not be.

@@ -189,8 +189,8 @@ class CatalyticModel:
             "constant" is one rate, "age" one for each band of age, and "period" one for
             each calendar period. "farrington" is (alpha a - gamma) exp(-beta a) + gamma
             at age a. "smooth_period" and "smooth_age" change smoothly, and need no
-            breaks. "outbreak" infects a share of everyone at one date, over a constant
-            force.
+            breaks. "outbreak" infects a proportion of everyone at one date, over a
+            constant force.
         breaks : array_like, optional
             For "age" and "period": the inner cut points, in age or in calendar years.
         reversion : bool or float, default False
@@ -199,7 +199,7 @@ class CatalyticModel:
         origin : float, default 0
             The age at which exposure starts, as maternal antibodies fade.
         ceiling : float or "estimate", optional
-            The share of people who are exposed at all.
+            The proportion of people who are exposed at all.
         reps, rng
             The number of posterior draws, and their seed. They serve a smooth force,
             the curves under a random effect, and `CatalyticResults.draws`.

@@ -21,7 +21,7 @@ from .._sample.sample import log_likelihood
 from .._tools.aliases import Booleans, Floats
 from .averaging import AveragingPopulation, Settings
 from .data import CatalyticData
-from .estimands import Quantity
+from .estimands import ForceEstimand
 from .estimate import CatalyticEstimate
 from .exposures import MOST_AGES, ExposureRows
 from .fitting import CatalyticFit, fit_force, refit
@@ -88,12 +88,12 @@ class PosteriorEstimate(CatalyticEstimate):
         return Wald(self.parameters, covariance, None)
 
     @staticmethod
-    def _centres(quantity: Quantity, drawn: Floats) -> Floats:
+    def _centres(quantity: ForceEstimand, drawn: Floats) -> Floats:
         if quantity.is_proportion:
             return np.asarray(drawn.mean(axis=0, keepdims=True))
         return np.asarray(np.median(drawn, axis=0, keepdims=True))
 
-    def values(self, quantity: Quantity) -> Floats:
+    def values(self, quantity: ForceEstimand) -> Floats:
         return np.asarray(self.draws(quantity, partial(self._centres, quantity))[0])
 
     def prevalence(
@@ -103,7 +103,7 @@ class PosteriorEstimate(CatalyticEstimate):
         found = exposures.traced(lambda few: means(few)[None], 1, 2 * MOST_AGES)
         return np.asarray(found[0])
 
-    def _limits(self, quantity: Quantity, alpha: float) -> Floats:
+    def _limits(self, quantity: ForceEstimand, alpha: float) -> Floats:
         def reduce(drawn: Floats) -> Floats:
             ends = percentiles(drawn, alpha, None)
             return np.vstack([self._centres(quantity, drawn), *ends])

@@ -8,7 +8,7 @@ import numpy as np
 from .._estimators.base import criterion_columns
 from .._inference.unconstrained import PosteriorModes, Unconstrained
 from .._likelihood.log_likelihood import LogLikelihood
-from .._likelihood.random_effect import MixedLikelihood, mixed_maximum
+from .._likelihood.random_effect import mixed_maximum
 from .._tools.aliases import Floats
 from .probabilities import Surveys
 from .shapes import PRIOR_SPREADS, ROUGHNESSES
@@ -65,9 +65,7 @@ def smooth_modes(surveys: Surveys) -> tuple[PosteriorModes, int | None]:
     start = np.zeros(len(few.exposure.parameters.names))
     start[0], start[waves : len(force.names)] = level, 0.1 / few.exposure.usual
     start, likelihood = few.extended(start[None])[0], few.likelihood
-    if isinstance(
-        mixed := under_prior(few, PRIOR_SPREADS[1]).likelihood, MixedLikelihood
-    ):
+    if mixed := under_prior(few, PRIOR_SPREADS[1]).mixed:
         mixed, found = mixed_maximum(mixed, start)
         start, nodes = found.theta[0], mixed.nodes
         likelihood = replace(few, nodes=nodes).likelihood

@@ -294,19 +294,18 @@ class Surveys:
         return LogLikelihood(self.true, *counts, self.assay, self.design)
 
     @cached_property
-    def likelihood(self) -> LogLikelihood:
+    def mixed(self) -> MixedLikelihood | None:
+        """With any random effect integrated out."""
         plain, groups = self.plain, self.exposure.exposures.groups
         if groups is None:
-            return plain
+            return None
+        rows = plain.model, plain.events, plain.trials, plain.assay
         members = Membership(groups, self.group_count)
-        return MixedLikelihood(
-            plain.model,
-            plain.events,
-            plain.trials,
-            plain.assay,
-            members=members,
-            nodes=self.nodes,
-        )
+        return MixedLikelihood(*rows, members=members, nodes=self.nodes)
+
+    @property
+    def likelihood(self) -> LogLikelihood:
+        return self.mixed or self.plain
 
     @cached_property
     def binned(self) -> Booleans:
@@ -365,10 +364,10 @@ class Surveys:
 
     def fit_at(self, points: Floats, data: Observations) -> LikelihoodFit:
         """With the maximum and any alternative starts at these `points`."""
-        if isinstance(likelihood := self.likelihood, MixedLikelihood):
-            return MixedLikelihoodFit(likelihood, points, likelihood)
+        if self.mixed:
+            return MixedLikelihoodFit(self.mixed, points, self.mixed)
         return LikelihoodFit(
-            likelihood,
+            self.plain,
             points,
             self.pooled,
             data.dispersion,
@@ -394,7 +393,7 @@ class Surveys:
         return self.tested.extended(starts)
 
     def maxima(self) -> tuple[Floats, bool]:
-        """The highest maximum and then landmarks, and whether it was reached.
+        """The highest maximum and alternative starts, and whether it was reached.
 
         They are those without any random effect.
         """

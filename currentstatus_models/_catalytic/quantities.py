@@ -131,5 +131,7 @@ def plot_ages(estimate: CatalyticEstimate, survey: int | None = None) -> Floats:
     surveyed = slice(None) if survey is None else rows.surveys == survey
     oldest, year = rows.exposures.oldest[surveyed].max(), rows.survey_years[survey or 0]
     even = oldest * np.linspace(0, 1, _POINTS * (1 + estimate.reads_draws)) ** 1.6
-    ages = np.concatenate([even, force.landmarks(estimate.theta, year), [force.origin]])
+    ages = np.concatenate(
+        [even, force.plot_corners(estimate.theta, year), [force.origin]]
+    )
     return np.unique(np.clip(ages, 0, oldest))

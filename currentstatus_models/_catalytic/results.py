@@ -177,8 +177,8 @@ class CatalyticResults(GroupedResults):
         times : array_like, optional
             Ages or, for a force by period, calendar years. The default is a grid.
         which : {"prevalence", "force", "cdf", "sf"}
-            The curve. "cdf" is the prevalence, and "sf" the share who are negative.
-            The force of an outbreak is its background.
+            The curve. "cdf" is the prevalence, and "sf" the proportion who are
+            negative. The force of an outbreak is its background.
         year : float or array_like, optional
             For the prevalence under a force that changes with it, the year of the
             survey. The default is that of each survey.
@@ -375,8 +375,8 @@ class CatalyticResults(GroupedResults):
         Parameters
         ----------
         which : {"prevalence", "force", "cdf", "sf", "ratios"}
-            The curve. "cdf" is the prevalence, and "sf" the share who are negative.
-            "ratios" is a forest plot of the covariates.
+            The curve. "cdf" is the prevalence, and "sf" the proportion who are
+            negative. "ratios" is a forest plot of the covariates.
         ax : Axes or list of Axes, optional
             Where to draw: one for each survey, or one for all.
         band : bool, default True

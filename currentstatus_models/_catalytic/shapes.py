@@ -92,13 +92,13 @@ class SmoothForce(Force):
         order = np.argsort(ages - years * self.by_calendar, axis=-1, kind="stable")
         order = order if order.ndim == 1 else np.zeros(1, dtype=int)
         scale = scale[..., order] if isinstance(scale, np.ndarray) else scale
-        positive, negative, gradient = self.pieces.prevalence(
+        positive, negative, by_rates = self.pieces.prevalence(
             np.hstack([rates, theta[:, -1:]]),
             ages[..., order],
             years[..., order],
             scale,
         )
-        gradient = np.hstack([chain @ gradient[:, :-1], gradient[:, -1:]])
+        gradient = np.hstack([chain @ by_rates[:, :-1], by_rates[:, -1:]])
         back = np.argsort(order)
         return Probabilities(positive[:, back], negative[:, back], gradient[..., back])
 
@@ -176,7 +176,7 @@ class _Steady(NamedTuple):
 
 
 class Outbreak(Force):
-    """A share of all who are exposed at one date, over a constant force.
+    """A proportion of all who are exposed at one date, over a constant force.
 
     The likelihood is flat in the date between two births, so that is searched for on a
     grid, and has no gradient.
@@ -238,7 +238,7 @@ class Outbreak(Force):
     def representatives(self, times: Floats) -> Floats:
         return np.zeros(times.shape)
 
-    def landmarks(self, theta: Floats, year: float) -> Floats:
+    def plot_corners(self, theta: Floats, year: float) -> Floats:
         return np.asarray(year - theta[2] + self.origin + np.array([-0.002, 0.002]))
 
     @staticmethod

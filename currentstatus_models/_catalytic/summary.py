@@ -19,7 +19,7 @@ from .exposures import ExposureRows
 from .feature_words import feature_words
 from .force_words import ForceWords, force_words
 from .quantities import mean_age, prevalence_limits
-from .words import FORCES, Note, Part, limitations, survey_names, whose, year_text
+from .words import FORCES, Part, Remark, limitations, survey_names, whose, year_text
 
 __all__ = [
     "FORCES",
@@ -111,11 +111,11 @@ def catalytic_call(estimate: CatalyticEstimate) -> str:
     )
 
 
-def catalytic_notes(estimate: CatalyticEstimate, alpha: float) -> list[Note]:
+def catalytic_notes(estimate: CatalyticEstimate, alpha: float) -> list[Remark]:
     """Those of the summary and of the report."""
     rows, notes = estimate.rows, force_words(estimate, alpha).notes()
     if rows.groups is None:
-        notes += map(Note, few_clusters(estimate.data, estimate.wald, estimate.names))
+        notes += map(Remark, few_clusters(estimate.data, estimate.wald, estimate.names))
     for part in feature_words(estimate, alpha):
         notes += part.notes()
     if estimate.force.has_mean_age and not (rows.names or rows.groups):
@@ -126,13 +126,13 @@ def catalytic_notes(estimate: CatalyticEstimate, alpha: float) -> list[Note]:
             else "The mean age carries the force on beyond the oldest subject, and"
             " ignores deaths."
         )
-        notes.append(Note(text, in_report=True))
+        notes.append(Remark(text, in_report=True))
     if np.isnan(estimate.wald.errors[np.array(estimate.names) != "date"]).any():
         text = (
             "A rate on its bound, or one that the data do not determine, has no"
             " standard error."
         )
-        notes.append(Note(text))
+        notes.append(Remark(text))
     return notes
 
 

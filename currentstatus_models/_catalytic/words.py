@@ -29,7 +29,7 @@ FORCES = {
 }
 
 
-class Note(NamedTuple):
+class Remark(NamedTuple):
     """A sentence under the tables, and where it is shown."""
 
     text: str
@@ -55,7 +55,7 @@ class Part:
         """For the summary, after that of the parameters."""
         return []
 
-    def notes(self) -> list[Note]:
+    def notes(self) -> list[Remark]:
         return []
 
     def finding(self, wording: Wording) -> list[str]:
@@ -162,7 +162,8 @@ def limitations(estimate: CatalyticEstimate) -> list[str]:
     levelled = force.fits_reversion or "ceiling" in estimate.names
     if levelled and not estimate.falls and len(estimate.rows.survey_years) == 1:
         notes.append(
-            "One survey hardly tells reversion from a share of people who are never"
-            " exposed, or from a low sensitivity, as each makes prevalence level off."
+            "One survey hardly tells reversion from a proportion of people who are"
+            " never exposed, or from a low sensitivity, as each makes prevalence level"
+            " off."
         )
     return notes
