@@ -225,7 +225,8 @@ class Surveys:
         table, places = self._levels
         events, trials = sum_by(places, self.events), sum_by(places, self.trials)
         variances = events * (trials - events) / np.maximum(trials, 1e-300)
-        return np.asarray(table[np.lexsort((events, variances.round(9)))[-1]])
+        ages = sum_by(places, self.events * self.exposure.exposures.ages)
+        return np.asarray(table[np.lexsort((ages, events, variances.round(9)))[-1]])
 
     def capped(self, point: Floats, most: float) -> Floats:
         """The `rebased` point, with no level's log ratio to the base beyond `most`.
