@@ -86,9 +86,9 @@ class LogLikelihood:
 
     def probabilities(self, theta: Floats) -> Probabilities:
         """Of each row's two results at one point, without that axis."""
-        found = self.model.probabilities(theta[None], self._rows(slice(None))).recorded(
-            self.assay
-        )
+        own = theta[None, : len(self.model.parameters.names)]
+        found = self.model.probabilities(own, self._rows(slice(None)))
+        found = found.recorded(self.assay)
         return Probabilities(*(part[0] for part in found))
 
     def _apart_from_rows(self, theta: Floats) -> Terms:
