@@ -208,3 +208,12 @@ def test_a_reference_level_with_only_events_changes_nothing(force, options, tmp_
         bands.append(load(tmp_path / "fit").conf_band([1, 6], exog=PLACES))
     assert_allclose(*bands, atol=2e-3)
     assert 0.5 < bands[0]["lower"].iloc[2] < 0.95
+
+
+def test_a_ceiling_a_random_effect_and_validation_counts_go_together():
+    table = pd.concat(
+        [steady(0.1, 6, 10, seed).assign(village=seed) for seed in range(5)]
+    )
+    source = model(table, trials="n", covariates="(1 | village)", sensitivity=(92, 100))
+    fit = source.fit(ceiling="estimate", reps=100)
+    assert fit.conf_int().loc["ceiling", 1] == 1
