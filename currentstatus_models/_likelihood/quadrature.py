@@ -14,7 +14,7 @@ from .nesting import ExtraParameter
 # Rows handled at a time, to stay in the processor's cache.
 _BLOCK = 4096
 _MODE_STEPS = 60
-_PLAIN_STEPS = 2
+_PLAIN_STEPS = 6
 _REACH = 1.96
 # On the scale of a link or of a log rate, a quadratic holds no further.
 _LONGEST_STEP = 2.0
