@@ -17,7 +17,7 @@ from .._tools.aliases import Rate, Seed
 from .._tools.frames import Selection
 from .._tools.progress import setting, watch
 from ..bases import Basis
-from .dispersion import with_dispersion
+from .dispersion import own_dispersion
 from .estimate import Estimate
 from .family import make_estimate
 from .results import CurrentStatusCDFResults
@@ -91,7 +91,19 @@ class CurrentStatusCDF:
         dispersion: float | str | None = None,
         progress: bool | None = None,
     ) -> None:
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            trials=trials,
+            event=event,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+            dispersion=dispersion,
+        )
         with watch("Reading", setting(progress)):
             self._data = _observe(*read_arrays(endog, exog, options), options)
 
@@ -141,7 +153,19 @@ class CurrentStatusCDF:
         CurrentStatusCDF
             The model, ready to `fit`.
         """
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            trials=trials,
+            event=event,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+            dispersion=dispersion,
+        )
         with watch("Reading", setting(progress)):
             selection = Selection.of(data, subset)
             namespace = caller_namespace(eval_env)
@@ -184,7 +208,16 @@ class CurrentStatusCDF:
         CurrentStatusCDF
             The model, ready to `fit`.
         """
-        options = TableOptions.among(locals())
+        options = TableOptions(
+            missing=missing,
+            freq_weights=freq_weights,
+            support=support,
+            survey_weights=survey_weights,
+            clusters=clusters,
+            strata=strata,
+            sensitivity=sensitivity,
+            specificity=specificity,
+        )
         with watch("Reading", setting(progress)):
             return cls._of(_observe(*read_intervals(left, right, options), options))
 
@@ -298,7 +331,7 @@ class CurrentStatusCDF:
         resampling = Resampling.checked(reps, rng, n_jobs, progress)
         with watch("Fitting", resampling.progress):
             fit = estimator.fit(self._data.sample, self._data.survey)
-            (data,) = with_dispersion([(self._data, fit)])
+            data = self._data.with_dispersion(own_dispersion(self._data, fit))
         checks.warn(*fit.warnings)
         estimate = make_estimate(data, method, estimator, fit, resampling)
         return CurrentStatusCDFResults(self, estimate)

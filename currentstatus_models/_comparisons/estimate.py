@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from scipy.sparse.csgraph import connected_components
 from .._catalytic.estimate import CatalyticEstimate
 from .._cdf.estimate import Estimate
 from .._cdf.quantities import median_cautions, median_columns
-from .._covariates.estimate import RegressionEstimate
 from .._inference.workers import Resampling
 from .._input.observations import Observations
 from .._sample.counts import RowCounts
@@ -27,8 +26,8 @@ from ..exceptions import (
     LittleInformationWarning,
     OptionError,
 )
-from .cross_validation import Folds, held_out_error, held_out_rows_error, row_folds
-from .members import AnyEstimate, Member, members_of
+from .cross_validation import Folds, Refit, held_out_error
+from .members import AnyEstimate, Member, members_of, refit_curve
 
 
 def _same_counts(first: Sample, second: Sample) -> bool:
@@ -83,7 +82,7 @@ def _joined(clusters: list[Integers]) -> Integers:
 
 @dataclass(frozen=True, eq=False)
 class ComparedFits:
-    """Fits of the same data. `errors` has each one's share of the score by fold."""
+    """Fits of the same data. `errors` has each one's part of the score by fold."""
 
     members: dict[Any, AnyEstimate]
     seed: int
@@ -97,32 +96,23 @@ class ComparedFits:
         viewed = members_of(members)
         rows = _require_same_data(viewed)
         data = next(iter(viewed.values())).data
-        total = len(members) * folds
+        rng = resampling.generator(3)
+        refits: list[Refit]
         if rows is None:
-            dealt = Folds.deal(data.sample, data.survey, folds, resampling.generator(3))
-            curves = [
-                member for member in members.values() if isinstance(member, Estimate)
+            dealt = Folds.of_times(data, folds, rng)
+            refits = [
+                partial(refit_curve, curve.estimator, curve.data.sample)
+                for member in viewed.values()
+                if (curve := member.single)
             ]
-            tasks = (
-                (curve.estimator, curve.data.sample, *fold)
-                for curve in curves
-                for fold in dealt
-            )
-            sums = resampling.run(held_out_error, tasks, "Cross-validation", total)
         else:
             if rows.clusters is not None and data.survey is None:
                 folds = min(folds, len(np.unique(rows.clusters)))
-                total = len(members) * folds
-            row_tasks = (
-                (member, *fold)
-                for member in viewed.values()
-                for fold in row_folds(
-                    rows, data.sample.size, folds, resampling.generator(3)
-                )
-            )
-            sums = resampling.run(
-                held_out_rows_error, row_tasks, "Cross-validation", total
-            )
+            dealt = Folds.of_rows(rows, data.sample.size, folds, rng)
+            refits = [member.probabilities for member in viewed.values()]
+        tasks = ((refit, *fold) for refit in refits for fold in dealt)
+        total = len(members) * folds
+        sums = resampling.run(held_out_error, tasks, "Cross-validation", total)
         errors = np.reshape(sums, (-1, folds)) / data.sample.size
         return cls(members, resampling.seed, errors, resampling.progress)
 
@@ -133,22 +123,13 @@ class ComparedFits:
     @property
     def curves(self) -> dict[Any, Estimate]:
         """The fits of a single distribution function."""
-        return {
-            name: member
-            for name, member in self.members.items()
-            if isinstance(member, Estimate)
-        }
+        each = self.viewed.items()
+        return {name: member.single for name, member in each if member.single}
 
     @property
     def surveyed(self) -> CatalyticEstimate | None:
         """A fit that knows the surveys apart, if there are several."""
-        for member in self.members.values():
-            if (
-                isinstance(member, CatalyticEstimate)
-                and len(member.rows.survey_years) > 1
-            ):
-                return member
-        return None
+        return next(filter(None, (m.surveyed for m in self.viewed.values())), None)
 
     @property
     def data(self) -> Observations:
@@ -168,17 +149,16 @@ class ComparedFits:
         return scores, np.sqrt(self.folds * factor) * differences.std(axis=1, ddof=1)
 
     def median_cautions(self, alpha: float) -> list[CurrentStatusWarning]:
-        return median_cautions(self.curves, alpha)
+        return [
+            checks.prefixed(f"{name}: ", caution)
+            for name, curve in self.curves.items()
+            for caution in median_cautions(curve, alpha)
+        ]
 
     @cached_property
     def held_groups(self) -> list[str]:
         """The names of the random effects whose groups are held out whole."""
-        tables = [
-            fit.regression if isinstance(fit, RegressionEstimate) else fit.rows
-            for fit in self.members.values()
-            if not isinstance(fit, Estimate)
-        ]
-        return list({table.groups.name: 0 for table in tables if table.groups})
+        return list({m.group: None for m in self.viewed.values() if m.group})
 
     def _unseen_levels(self) -> list[CurrentStatusWarning]:
         rows = _require_same_data(self.viewed) if self.held_groups else None
@@ -190,13 +170,8 @@ class ComparedFits:
                 " is held out with that group and predicted as the reference, so the"
                 " score says little of this fit. Compare it by its AIC."
             )
-            for name, fit in self.members.items()
-            if isinstance(fit, RegressionEstimate)
-            and (
-                terms := fit.regression.terms_within(
-                    fit.regression.rows.places, rows.clusters
-                )
-            )
+            for name, member in self.viewed.items()
+            if (terms := member.terms_within(rows.clusters))
         ]
 
     @property

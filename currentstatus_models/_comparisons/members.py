@@ -9,28 +9,31 @@ from typing import Any
 
 import numpy as np
 
+from .._catalytic import model as forces
 from .._catalytic.estimate import CatalyticEstimate
 from .._catalytic.exposures import ExposureRows
 from .._catalytic.fitting import refit
 from .._catalytic.probabilities import Surveys
 from .._catalytic.quantities import prevalence_limits
 from .._catalytic.summary import catalytic_summary
+from .._cdf import model as curves
 from .._cdf.estimate import Estimate
-from .._cdf.summary import (
-    curve_account,
-)
+from .._cdf.summary import curve_account
+from .._covariates import model as regressions
 from .._covariates.baselines import fit_baseline
 from .._covariates.estimate import RegressionEstimate
 from .._covariates.quantities import standardize
 from .._covariates.summary import given_covariates, regression_summary
 from .._display.accounts import Account
+from .._estimators.base import Estimator
+from .._formulas import pack_covariates
 from .._input.observations import Observations
 from .._likelihood.quadrature import Membership
 from .._likelihood.random_effect import MixedLikelihood
 from .._numerics.marginal import AveragedLink
 from .._sample.assay import Assay
 from .._sample.counts import RowCounts
-from .._sample.sample import log_likelihood, sum_by
+from .._sample.sample import Sample, log_likelihood, sum_by
 from .._tools.aliases import Floats, Integers
 from ..exceptions import EstimationError
 
@@ -40,9 +43,11 @@ AnyEstimate = Estimate | RegressionEstimate | CatalyticEstimate
 class Member(ABC):
     """`aic` is NaN where it cannot stand beside other fits'.
 
-    `given` qualifies the assumption that the times are independent.
+    `given` qualifies the assumption that the times are independent. `rows` are those of
+    a fit that looks at more than the time, and `group` names any random effect.
     """
 
+    estimate: AnyEstimate
     data: Observations
     method: str
     dimension: float
@@ -50,25 +55,42 @@ class Member(ABC):
     aic: float
     rows: RowCounts | None = None
     given = ""
+    group = ""
     by_calendar = False
+    notes: tuple[str, ...] = ()
+    # The fit itself if it is one distribution function, or has several surveys.
+    single: Estimate | None = None
+    surveyed: CatalyticEstimate | None = None
 
     @abstractmethod
-    def probabilities(self, events: Floats, trials: Floats) -> Floats:
-        """Refit to these counts in the rows; give each row's chance of a positive."""
+    def results(self) -> Any:
+        """The public results."""
+
+    @abstractmethod
+    def probabilities(self, events: Floats, trials: Floats, held: Integers) -> Floats:
+        """Refit to these counts; give the `held` rows' probabilities of a positive."""
 
     @abstractmethod
     def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
-        """The share of all subjects with the event, and limits, as (3, times)."""
+        """The proportion of all subjects with the event, and limits, as (3, times)."""
 
     @abstractmethod
     def account(self, alpha: float) -> Account:
         """Its part of the text."""
 
+    def terms_within(self, clusters: Integers) -> list[str]:
+        """The terms with a level that lies in a single one of these clusters."""
+        return []
+
+    def unsaved(self) -> list[str]:
+        """The terms of its covariates that a file cannot hold."""
+        return []
+
     def curve(self, times: Floats, year: float | None = None) -> Floats:
         return np.asarray(self.band(times, 0.05, year)[0])
 
     def median(self, alpha: float) -> Floats:
-        """The crossing and its limits; NaN for a model that has no one median."""
+        """The median and its limits; NaN for a model that has no one median."""
         return np.full(3, np.nan)
 
 
@@ -81,9 +103,22 @@ def whole_groups(rows: RowCounts, members: Membership) -> RowCounts:
     return replace(rows, clusters=members.codes[rows.places])
 
 
+def refit_curve(
+    estimator: Estimator, sample: Sample, events: Floats, trials: Floats, held: Integers
+) -> Floats:
+    """Like `Member.probabilities`, for counts at the sample's times."""
+    rest = sample.with_counts(events, trials)
+    if len(rest.times) < 2:
+        raise EstimationError("A single time is left.")
+    curve = estimator.fit_part(rest, sample).curve
+    return sample.assay.positive(curve(sample.times[held]))
+
+
 class CurveMember(Member):
+    estimate: Estimate
+
     def __init__(self, estimate: Estimate) -> None:
-        self.estimate = estimate
+        self.estimate = self.single = estimate
         self.data = estimate.data
         levels = estimate.fit.asymptotes
         self.method = estimate.method + (levels.arguments if levels else "")
@@ -91,14 +126,16 @@ class CurveMember(Member):
         self.log_likelihood = estimate.whole_log_likelihood
         self.aic = estimate.comparable_aic
 
-    def probabilities(self, events: Floats, trials: Floats) -> Floats:
+    def results(self) -> Any:
+        return curves.results_of(self.estimate)
+
+    def probabilities(self, events: Floats, trials: Floats, held: Integers) -> Floats:
         sample = self.data.sample
         places = np.searchsorted(sample.times, self.data.row_times, side="right") - 1
-        rest = sample.with_counts(*_merged(places, events, trials))
-        if len(rest.times) < 2:
-            raise EstimationError("A single time is left.")
-        curve = self.estimate.estimator.fit_part(rest, sample).curve
-        return sample.assay.positive(curve(sample.times))[places]
+        events, trials = _merged(places, events, trials)
+        return refit_curve(
+            self.estimate.estimator, sample, events, trials, places[held]
+        )
 
     def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
         return self.estimate.limits(times, alpha)
@@ -114,6 +151,8 @@ class CurveMember(Member):
 
 
 class RegressionMember(Member):
+    estimate: RegressionEstimate
+    notes = ("A regression's curve is its prediction averaged over all subjects.",)
     rows: RowCounts
 
     def __init__(self, estimate: RegressionEstimate) -> None:
@@ -123,7 +162,8 @@ class RegressionMember(Member):
         self.given = given_covariates(estimate)
         self.method = f"{estimate.model}, {estimate.baseline}"
         if effect := estimate.random_effect:
-            self.method += f", (1 | {effect.groups.name})"
+            self.group = effect.groups.name
+            self.method += f", (1 | {self.group})"
             self.rows = whole_groups(
                 self.rows, effect.likelihood_fit.likelihood.members
             )
@@ -142,7 +182,16 @@ class RegressionMember(Member):
             self.log_likelihood += lost
             self.aic = np.nan if lost else self.aic
 
-    def probabilities(self, events: Floats, trials: Floats) -> Floats:
+    def results(self) -> Any:
+        return regressions.results_of(self.estimate)
+
+    def terms_within(self, clusters: Integers) -> list[str]:
+        return self.estimate.regression.terms_within(self.rows.places, clusters)
+
+    def unsaved(self) -> list[str]:
+        return pack_covariates(self.estimate.regression.covariates)[1]
+
+    def probabilities(self, events: Floats, trials: Floats, held: Integers) -> Floats:
         whole = self.estimate
         problem = whole.regression.problem
         rest = problem.with_counts(*_merged(self.rows.places, events, trials))
@@ -164,7 +213,7 @@ class RegressionMember(Member):
         else:
             cdf = whole.among("responders").probability(predictor, subjects.times)
             cdf = levels.floor + (levels.ceiling - levels.floor) * cdf
-        return problem.likelihood.assay.positive(cdf)[self.rows.places]
+        return problem.likelihood.assay.positive(cdf)[self.rows.places[held]]
 
     def band(self, times: Floats, alpha: float, year: float | None = None) -> Floats:
         return standardize(self.estimate, None, times, None, None, alpha, warns=False)
@@ -174,9 +223,11 @@ class RegressionMember(Member):
 
 
 class CatalyticMember(Member):
+    estimate: CatalyticEstimate
     rows: RowCounts
 
-    def __init__(self, estimate: CatalyticEstimate, peers: list[AnyEstimate]) -> None:
+    def __init__(self, estimate: CatalyticEstimate, alike: bool) -> None:
+        """It is `alike` if all the other fits have a likelihood of the same data."""
         self.estimate = estimate
         self.data = estimate.data
         self.rows = estimate.rows.rows
@@ -188,7 +239,8 @@ class CatalyticMember(Member):
         )
         self.method += levels.arguments if levels else ""
         if estimate.rows.groups and estimate.rows.members:
-            self.method += f", (1 | {estimate.rows.groups.name})"
+            self.group = estimate.rows.groups.name
+            self.method += f", (1 | {self.group})"
             self.rows = whole_groups(self.rows, estimate.rows.members)
         self.given = " given the covariates" * bool(
             estimate.rows.names or estimate.rows.groups
@@ -197,12 +249,7 @@ class CatalyticMember(Member):
         self.dimension = estimate.dimension
         self.log_likelihood = estimate.log_likelihood
         self.aic = estimate.aic
-        alike = all(
-            isinstance(peer, CatalyticEstimate)
-            and np.array_equal(peer.fit.used, estimate.fit.used)
-            and peer.data.sample.assay.counts == self.data.sample.assay.counts
-            for peer in peers
-        )
+        self.surveyed = estimate if len(estimate.rows.survey_years) > 1 else None
         if not alike and (
             self.data.sample.assay.uncertain or not estimate.fit.used.all()
         ):
@@ -213,6 +260,9 @@ class CatalyticMember(Member):
                 log_likelihood(table.events, table.trials, probability).sum()
             )
             self.aic = np.nan
+
+    def results(self) -> Any:
+        return forces.results_of(self.estimate)
 
     def _probabilities(self, maxima: Floats, surveys: Surveys) -> Floats:
         """Of a positive in each row; a group's is that of a new one."""
@@ -234,7 +284,7 @@ class CatalyticMember(Member):
         rates = surveys.tested.rates(maxima[:1, : len(estimate.bounds.names)])[:, 0]
         return np.minimum(Assay(*rates).positive(proportions), 1)
 
-    def probabilities(self, events: Floats, trials: Floats) -> Floats:
+    def probabilities(self, events: Floats, trials: Floats, held: Integers) -> Floats:
         estimate, exposures = self.estimate, self.estimate.rows.exposures
         events, trials = _merged(self.rows.places, events, trials)
         used = estimate.fit.used & (trials > 0)
@@ -246,7 +296,8 @@ class CatalyticMember(Member):
         surveys = surveys.of_exposures(
             exposures.take(used), surveys.events, surveys.trials
         )
-        return self._probabilities(refit(surveys).maxima, surveys)[self.rows.places]
+        found = self._probabilities(refit(surveys).maxima, surveys)
+        return found[self.rows.places[held]]
 
     def _exposures(self, times: Floats, year: float | None) -> ExposureRows:
         year = self.estimate.rows.survey_years[-1] if year is None else year
@@ -266,13 +317,23 @@ class CatalyticMember(Member):
         return Account.of(catalytic_summary(self.estimate, alpha))
 
 
+def member_of(estimate: AnyEstimate, *others: AnyEstimate) -> Member:
+    """The one place that asks what kind of fit it is, beside these `others`."""
+    if isinstance(estimate, Estimate):
+        return CurveMember(estimate)
+    if isinstance(estimate, RegressionEstimate):
+        return RegressionMember(estimate)
+    alike = all(
+        isinstance(other, CatalyticEstimate)
+        and np.array_equal(other.fit.used, estimate.fit.used)
+        and other.data.sample.assay.counts == estimate.data.sample.assay.counts
+        for other in others
+    )
+    return CatalyticMember(estimate, alike)
+
+
 def members_of(estimates: dict[Any, AnyEstimate]) -> dict[Any, Member]:
-    members: dict[Any, Member] = {}
-    for name, estimate in estimates.items():
-        if isinstance(estimate, Estimate):
-            members[name] = CurveMember(estimate)
-        elif isinstance(estimate, RegressionEstimate):
-            members[name] = RegressionMember(estimate)
-        else:
-            members[name] = CatalyticMember(estimate, list(estimates.values()))
-    return members
+    return {
+        name: member_of(estimate, *estimates.values())
+        for name, estimate in estimates.items()
+    }
