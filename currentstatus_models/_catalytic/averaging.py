@@ -22,7 +22,8 @@ _REPRESENTATIVES = 24
 class Settings(NamedTuple):
     """At each of some points: the `force`, the log `ratios` and the `ceiling`.
 
-    A random effect has its `variances` and the groups' `effects` there.
+    A random effect has its `variances` and the groups' `effects` there. The force is
+    that of the covariates `base`.
     """
 
     force: Floats
@@ -30,13 +31,14 @@ class Settings(NamedTuple):
     ceiling: Floats
     variances: Floats | None
     effects: Floats | None
+    base: Floats | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class AveragingPopulation:
     """Curves are averaged by `weights` over some rows of `covariates`.
 
-    Those are (rows, columns), and are added to each life's own. Under a random effect
+    Those are (rows, columns), and are added to each row's own. Under a random effect
     the curves are of one `level`.
     """
 
@@ -63,14 +65,21 @@ class AveragingPopulation:
         means = [sum_by(cells, data.trials * column) / sizes for column in covariates.T]
         return cls(np.transpose(means), sizes / sizes.sum(), level)
 
+    @property
+    def size(self) -> int:
+        """About how many curves each mean is taken over."""
+        return len(self.weights) * (32 if self.level == "population" else 1)
+
     def scales(
         self, at: Settings, exposures: ExposureRows, which: Integers
     ) -> tuple[Floats, Floats]:
-        """The factors on the force, as (points, lives, parts), and the parts' weights.
+        """The factors on the force, as (points, rows, parts), and the parts' weights.
 
-        `which` lives are (lives,), or (points, 1) for one at each point.
+        `which` rows are (rows,), or (points, 1) for one at each point.
         """
-        logs = (at.ratios @ self.covariates.T)[:, None] + np.zeros((which.shape[-1], 1))
+        logs = (at.ratios @ (self.covariates - at.base).T)[:, None] + np.zeros(
+            (which.shape[-1], 1)
+        )
         if exposures.covariates.size:
             logs = (
                 logs
@@ -114,6 +123,6 @@ class AveragingPopulation:
         return np.asarray(at.ceiling[:, None] * total)
 
     def factor(self, at: Settings, exposures: ExposureRows, which: Integers) -> Floats:
-        """The mean factor on the force, as (points, lives)."""
+        """The mean factor on the force, as (points, rows)."""
         scales, weights = self.scales(at, exposures, which)
         return scales @ weights

@@ -13,7 +13,7 @@ from .._inference.model_posterior import ParameterDraws
 from .._inference.workers import Resampling
 from .._input.years import query_years
 from .._likelihood.asymptotes import Asymptotes
-from .._likelihood.random_effect import MixedLikelihood, mixed_maximum
+from .._likelihood.random_effect import mixed_maximum
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats
 from ..exceptions import (
@@ -28,14 +28,16 @@ from .dates import Dates, search_dates
 from .forces import Force, PiecewiseForce
 from .priors import roughness_table, smooth_modes
 from .probabilities import Surveys
-from .shapes import KINDS, Outbreak, SmoothForce, make_force
+from .shapes import KINDS, make_force
 
 _MOST_PIECES = 100
+# Beyond this log ratio a level's results are certain, and a search only drifts.
+_FLAT_RATIO = 60.0
 
 
 @dataclass(frozen=True, eq=False)
 class CatalyticFit:
-    """The maximum and then any landmarks, as `maxima`, for the rows `used`.
+    """The maximum and then any alternative starts, as `maxima`, for the rows `used`.
 
     A smooth force has its likeliest mode there, a `table` of its roughnesses, and the
     draws that it is read from. An outbreak has the `dates` that were tried.
@@ -131,7 +133,7 @@ def checked_force(
         )
     wanes, known = _checked_reversion(reversion)
     force = make_force(kind, cuts, wanes, origin, known)
-    if isinstance(force, SmoothForce):
+    if force.is_smooth:
         force = make_force(kind, np.array(data.lived(force)), wanes, origin, known)
     if taken := set(data.names) & {
         *force.names,
@@ -190,15 +192,21 @@ def refit(surveys: Surveys) -> CatalyticFit:
     """The maximum or the likeliest mode, without any draws."""
     force, used = surveys.exposure.force, np.ones(len(surveys.trials), dtype=bool)
     fit = CatalyticFit(force, used, np.empty((0, 0)), True, (), surveys.asymptotes)
-    if isinstance(force, SmoothForce):
+    if force.is_smooth:
         modes, nodes = smooth_modes(surveys)
         best = modes.theta[[int(np.argmax(modes.evidence))]]
         return replace(fit, maxima=best, nodes=nodes, table=roughness_table(modes))
-    if isinstance(force, Outbreak):
+    found = _maximum(surveys.rebased, fit)
+    maxima = np.array([surveys.capped(point, _FLAT_RATIO) for point in found.maxima])
+    return replace(found, maxima=surveys.moved(maxima, -surveys.base))
+
+
+def _maximum(surveys: Surveys, fit: CatalyticFit) -> CatalyticFit:
+    if fit.force.kind == "outbreak":
         maxima, dates, nodes = search_dates(surveys)
         return replace(fit, maxima=maxima, dates=dates, nodes=nodes)
     maxima, converged = surveys.maxima()
-    if not isinstance(mixed := surveys.likelihood, MixedLikelihood):
+    if (mixed := surveys.mixed) is None:
         return replace(fit, maxima=maxima, converged=converged)
     # Differences between groups mimic a ceiling or a reversion, so both are tried.
     starts = [maxima[0]]

@@ -22,7 +22,7 @@ from .._tools.aliases import Floats
 CEILING = 1e4
 
 
-def _decayed(rate: Floats, length: Floats, powers: int) -> list[Floats]:
+def decayed(rate: Floats, length: Floats, powers: int) -> list[Floats]:
     """The integrals of s^k exp(-rate s) from 0 to `length`, for k below `powers`."""
     product = rate * length
     small = product < 1e-2
@@ -77,6 +77,33 @@ class Force(ABC):
     def by_calendar(self) -> bool:
         return self.kind in ("period", "smooth_period", "outbreak")
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it has a prior, and is fitted by its posterior."""
+        return self.kind in ("smooth_age", "smooth_period")
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether a likelihood ratio against it has a chi-square distribution."""
+        return self.kind in ("constant", "age", "period", "farrington")
+
+    @property
+    def can_fall(self) -> bool:
+        """Whether prevalence can fall with age in one survey.
+
+        Under a force by period it cannot, as the old lived through all that the young
+        did.
+        """
+        return self.reversion and not self.by_calendar and self.kind != "constant"
+
+    def representatives(self, times: Floats) -> Floats:
+        """As few distinct ages or years as can be, which have the force of these."""
+        return times
+
+    def plot_corners(self, theta: Floats, year: float) -> Floats:
+        """The ages that a plot of the prevalence must pass through."""
+        return np.asarray(self.corners(np.array([year]))[0])
+
     def bounds(self, age: float) -> Parameters:
         units = self.units(age)
         return Parameters(self.names, units, 0 * units, CEILING * units)
@@ -104,8 +131,8 @@ class Force(ABC):
     ) -> Probabilities:
         """At these ages, in surveys of these years.
 
-        Each age stands for a cell of the width `blur`, which matters only across a
-        jump.
+        Each age stands for a cell of the width `blur`, which only an outbreak averages
+        over.
         """
         if self.known is None:
             return self._prevalence(theta, ages, years, scale)
@@ -142,7 +169,7 @@ class Force(ABC):
 
     def scaled(self, theta: Floats, factor: Floats) -> Floats:
         """The parameters of a force that is so many times as high, for each model."""
-        return theta + (factor[:, None] - 1) * self.stretch(theta)
+        return np.where(self.stretch(theta) != 0, factor[:, None] * theta, theta)
 
     def stretch(self, theta: Floats) -> Floats:
         """Their derivatives in the log of that factor."""
@@ -212,6 +239,13 @@ class PiecewiseForce(Force):
                 names.append(f"force {start:g} to {end:g}")
         return names
 
+    def representatives(self, times: Floats) -> Floats:
+        first = self.breaks[:1] - 1e-9 if len(self.breaks) else self.origin
+        inside = np.append(first, self.breaks)[
+            np.searchsorted(self.breaks, times, "right")
+        ]
+        return np.where(times < self.edges[0], self.origin - 1, inside)
+
     def exposures(self, ages: Floats, years: Floats) -> Floats:
         """The time lived in each piece, in the order of living, before the points."""
         birth = (years - ages) * (self.kind == "period")
@@ -247,6 +281,8 @@ class PiecewiseForce(Force):
         for rate, lived in zip(
             theta.T, np.moveaxis(self.exposures(ages, years), -2, 0), strict=False
         ):
+            if found.ndim and not lived.any():
+                continue
             force = rate[:, None, None] * scales
             total = np.maximum(force + reversion, 1e-100)
             found = found + (found - force / total) * np.expm1(
@@ -268,28 +304,7 @@ class PiecewiseForce(Force):
             return Probabilities(
                 -np.expm1(-hazard), negative, (scale * negative)[:, None] * lived
             )
-        force, reversion = theta[:, :-1, None] * scale[:, None], theta[:, -1:, None]
-        total = np.maximum(force + reversion, 1e-100)
-        decay = total * lived
-        lost = -np.expm1(-decay)
-        # The time in each piece, less what is lost in it, and what later ones keep.
-        spans = lost / total
-        whole = decay.sum(axis=1, keepdims=True)
-        kept = np.exp(np.minimum(np.cumsum(decay, axis=1) - whole, 0))
-        parts = spans * kept
-        gains = force * parts
-        earlier = np.cumsum(gains, axis=1) - gains
-        by_total = force / total * (lived * (1 - lost) - spans) * kept - lived * earlier
-        return Probabilities(
-            gains.sum(axis=1),
-            (np.exp(-whole) + reversion * parts.sum(axis=1, keepdims=True))[:, 0],
-            np.hstack(
-                [
-                    (by_total + parts) * scale[:, None],
-                    by_total.sum(axis=1, keepdims=True),
-                ]
-            ),
-        )
+        return _reverting(theta, np.moveaxis(lived, -2, 0), scale)
 
     def rate(self, theta: Floats, times: Floats) -> Floats:
         piece = np.searchsorted(self.breaks, times, side="right")
@@ -304,11 +319,42 @@ class PiecewiseForce(Force):
         )
         with np.errstate(divide="ignore"):
             stays = np.column_stack(
-                [_decayed(rates, lengths, 1)[0], 1 / theta[:, len(lengths)]]
+                [decayed(rates, lengths, 1)[0], 1 / theta[:, len(lengths)]]
             )
         return np.asarray(
             self.origin + (np.exp(-np.minimum(hazards, 600)) * stays).sum(axis=1)
         )
+
+
+def _reverting(theta: Floats, lived: Floats, scale: Floats) -> Probabilities:
+    """The prevalence under reversion, after the times `lived` in each piece.
+
+    A piece of length L with force f and reversion r takes the prevalence p to
+    p e + f (1 - e) / (f + r), where e = exp(-(f + r) L). It is quickest if the rows
+    that lived through a piece stand together.
+    """
+    shape = np.broadcast_shapes((len(theta), 1), lived.shape[1:], scale.shape)
+    scale, reversion = np.broadcast_to(scale, shape), theta[:, -1:]
+    positive, negative, later = np.zeros(shape), np.ones(shape), scale.copy()
+    gradient, steps = np.zeros((len(lived) + 1, *shape)), []
+    seen = (lived != 0).reshape(len(lived), -1, lived.shape[-1]).any(axis=1)
+    firsts, lasts = seen.argmax(axis=1), shape[1] - seen[:, ::-1].argmax(axis=1)
+    for piece in np.flatnonzero(seen.any(axis=1)):
+        rows = ..., slice(firsts[piece], lasts[piece])
+        length, force = lived[piece][rows], theta[:, piece, None] * scale[rows]
+        total = np.maximum(force + reversion, 1e-100)
+        decay = total * -length
+        kept, span = np.exp(decay), np.expm1(decay) / -total
+        balance = force / total
+        by_total = (balance - positive[rows]) * kept * length - balance * span
+        positive[rows] = positive[rows] * kept + force * span
+        negative[rows] = negative[rows] * kept + reversion * span
+        gradient[-1][rows] = gradient[-1][rows] * kept + by_total
+        steps.append((piece, rows, kept, by_total + span))
+    for piece, rows, kept, by_force in reversed(steps):
+        gradient[piece][rows] = by_force * later[rows]
+        later[rows] *= kept
+    return Probabilities(positive, negative, gradient.swapaxes(0, 1))
 
 
 @cache
@@ -333,7 +379,7 @@ class FarringtonForce(Force):
     def _from_birth(self, theta: Floats, ages: Floats) -> Floats:
         """The cumulative force and its derivatives, as (4, models, points)."""
         alpha, beta, gamma = theta.T[:3, :, None]
-        plain, first, second = _decayed(beta, ages, 3)
+        plain, first, second = decayed(beta, ages, 3)
         by_gamma = np.maximum(ages - plain, 0)
         hazard = alpha * first + gamma * by_gamma
         return np.stack([hazard, first, gamma * first - alpha * second, by_gamma])
@@ -355,6 +401,47 @@ class FarringtonForce(Force):
             None if self.reversion else np.maximum(self._cumulative(theta, ages)[0], 0)
         )
 
+    def _last_reversions(
+        self, theta: Floats, ages: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Nodes for the time u since one last reverted, of density r exp(-r u).
+
+        They come as (models, nodes, points), with their weights over r and with the
+        cumulative force since, as `_from_birth` gives it.
+        """
+        ages = np.maximum(ages, self.origin)
+        length = (ages - self.origin)[..., None, :]
+        # Crowded towards the examination, where a fast reversion matters.
+        nodes, weights = (part[:, None] for part in legendre_nodes(20))
+        ago = length * nodes**2
+        then = ages[..., None, :] - ago
+        before = self._from_birth(theta, then.reshape(*then.shape[:-2], -1))
+        since = self._from_birth(theta, ages)[:, :, None] - before.reshape(
+            4, len(theta), len(nodes), -1
+        )
+        mass = 2 * nodes * weights * length * np.exp(-theta[:, -1:, None] * ago)
+        return ago, mass, since
+
+    def proportions(
+        self,
+        theta: Floats,
+        ages: Floats,
+        years: Floats,
+        scales: Floats,
+        blur: Floats | float = 0.0,
+    ) -> Floats:
+        if not self.reversion:
+            return super().proportions(theta, ages, years, scales)
+        if self.known is not None:
+            theta = np.column_stack([theta, np.full(len(theta), self.known)])
+        _, mass, (since, *_) = self._last_reversions(theta, ages)
+        never = np.exp(-theta[:, -1:] * np.maximum(ages - self.origin, 0))
+        mass = np.hstack([theta[:, -1:, None] * mass, never[:, None]])
+        hazards = np.hstack([since, self._cumulative(theta, ages)[0][:, None]])
+        infected = -np.expm1(-np.maximum(hazards, 0)[..., None] * scales[:, None])
+        mass /= mass.sum(axis=1, keepdims=True)
+        return np.asarray(np.einsum("mnp,mnps->mps", mass, infected))
+
     def _prevalence(
         self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
     ) -> Probabilities:
@@ -366,7 +453,6 @@ class FarringtonForce(Force):
             return Probabilities(
                 -np.expm1(-hazard), negative, (negative * total[1:]).swapaxes(0, 1)
             )
-        # One reverted last after a time u with density r exp(-r u), or never did.
         reversion = theta[:, -1:]
         length = np.maximum(ages - self.origin, 0)
         never = np.exp(-reversion * length)
@@ -375,17 +461,8 @@ class FarringtonForce(Force):
         negative = never * stays
         by_force = never * stays * total[1:]
         by_reversion = -length * positive
-        # Crowded towards the examination, where a fast reversion matters.
-        nodes, weights = (part[:, None] for part in legendre_nodes(20))
-        ago = length[..., None, :] * nodes**2
-        then = np.maximum(ages, self.origin)[..., None, :] - ago
-        since = self._from_birth(theta, np.maximum(ages, self.origin))[:, :, None]
-        flat = then.reshape(*then.shape[:-2], -1)
-        since = since - self._from_birth(theta, flat).reshape(
-            4, len(theta), len(nodes), -1
-        )
+        ago, mass, since = self._last_reversions(theta, ages)
         since, rate = since * scale[:, None], reversion[:, None]
-        mass = 2 * nodes * weights * length[..., None, :] * np.exp(-rate * ago)
         stays = mass * np.exp(-np.maximum(since[0], 0))
         positive += reversion * (mass - stays).sum(axis=1)
         negative += reversion * stays.sum(axis=1)

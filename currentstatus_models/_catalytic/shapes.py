@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._likelihood.model import Parameters, Probabilities
 from .._tools.aliases import Floats
-from .forces import FarringtonForce, Force, PiecewiseForce
+from .forces import FarringtonForce, Force, PiecewiseForce, decayed
 
 KINDS = (
     "constant",
@@ -24,8 +25,10 @@ KINDS = (
 ROUGHNESSES = np.array([0.15, 0.4, 1.0, 2.0])
 _WAVES = 20
 _PIECES = 48
-_LEVEL_SPREAD = 1.5
+# For each roughness, the prior standard deviations of the level and of each wave.
+PRIOR_SPREADS = np.column_stack([0 * ROUGHNESSES + 1.5, *[ROUGHNESSES] * _WAVES])
 _CERTAIN_ATTACK = 1 - 1e-9
+_CERTAIN_HAZARD = float(-np.log1p(-_CERTAIN_ATTACK))
 
 
 class SmoothForce(Force):
@@ -64,12 +67,6 @@ class SmoothForce(Force):
         last = np.arange(len(self.names)) > _WAVES
         return Parameters.free(self.rate_names, 1.0) + super().bounds(age).take(last)
 
-    def spreads(self) -> Floats:
-        """Of the prior on its own parameters, for each roughness: a random walk."""
-        return np.column_stack(
-            [0 * ROUGHNESSES + _LEVEL_SPREAD, *[ROUGHNESSES] * _WAVES]
-        )
-
     def corners(self, years: Floats) -> Floats:
         return self.origin + 0 * years[:, None]
 
@@ -92,11 +89,18 @@ class SmoothForce(Force):
             negative = np.exp(-hazard)
             gradient *= (scale * negative)[:, None]
             return Probabilities(-np.expm1(-hazard), negative, gradient)
-        found = self.pieces.prevalence(
-            np.hstack([rates, theta[:, -1:]]), ages, years, scale
+        order = np.argsort(ages - years * self.by_calendar, axis=-1, kind="stable")
+        order = order if order.ndim == 1 else np.zeros(1, dtype=int)
+        scale = scale[..., order] if isinstance(scale, np.ndarray) else scale
+        positive, negative, by_rates = self.pieces.prevalence(
+            np.hstack([rates, theta[:, -1:]]),
+            ages[..., order],
+            years[..., order],
+            scale,
         )
-        gradient = np.hstack([chain @ found.gradient[:, :-1], found.gradient[:, -1:]])
-        return found._replace(gradient=gradient)
+        gradient = np.hstack([chain @ by_rates[:, :-1], by_rates[:, -1:]])
+        back = np.argsort(order)
+        return Probabilities(positive[:, back], negative[:, back], gradient[..., back])
 
     def proportions(
         self,
@@ -134,8 +138,45 @@ class SmoothForce(Force):
         return False
 
 
+class _Steady(NamedTuple):
+    """Under a constant force f and reversion r, averaged exactly over a band of ages.
+
+    After a time x of exposure the prevalence is f s, with s = (1 - exp(-T x)) / T and
+    T = f + r. `span` is the mean of s, and `by_total` the prevalence's derivative in T.
+    The proportion `exposed` have x above 0, and `susceptible` are also negative.
+    """
+
+    exposed: Floats
+    susceptible: Floats
+    span: Floats
+    by_total: Floats
+
+    @classmethod
+    def of(
+        cls,
+        force: Floats,
+        reversion: Floats | float,
+        times: Floats,
+        widths: Floats | float,
+    ) -> _Steady:
+        total = np.maximum(force + reversion, 1e-100)
+        exposed = np.clip(times / np.maximum(widths, 1e-9) + 0.5, 0, 1)
+        least = np.maximum(times - widths / 2, 0)
+        kept, span = np.exp(-total * least), -np.expm1(-total * least) / total
+        slope = least * kept
+        if np.any(widths):
+            width = widths * exposed
+            mean, moment = decayed(total * width, np.ones(1), 2)
+            span = span + kept * width * (mean - moment)
+            kept, slope = kept * mean, slope * mean + kept * width * moment
+        by_total = exposed * force / total * (slope - span)
+        return cls(
+            exposed, exposed * (kept + reversion * span), exposed * span, by_total
+        )
+
+
 class Outbreak(Force):
-    """A share of all who are exposed at one date, over a constant force.
+    """A proportion of all who are exposed at one date, over a constant force.
 
     The likelihood is flat in the date between two births, so that is searched for on a
     grid, and has no gradient.
@@ -166,40 +207,26 @@ class Outbreak(Force):
     ) -> Probabilities:
         # Rounding keeps a numerical derivative in the date at 0.
         since = years - theta[:, 2:3].round(3)
-        before = ages - self.origin - since
-        hit = np.clip(before / np.maximum(blur, 1e-9) + 0.5, 0, 1) * (since >= 0)
-        steady = PiecewiseForce(
-            "constant", self.breaks, self.reversion, self.origin, self.known
-        )
-        own = np.delete(theta, [1, 2], axis=1)
-        now = steady.prevalence(own, ages, years, scale)
-        # Those of the cell who were alive then, at their mean age.
-        before = np.maximum(before + blur * (1 - hit) / 2, 0)
-        reversion = own[:, 1:] if self.fits_reversion else self.known or 0.0
-        total = np.maximum(own[:, :1] * scale + reversion, 1e-100)
-        since = np.maximum(since, 0)
-        lost, kept = -np.expm1(-total * before), hit * np.exp(-total * since)
-        infected = own[:, :1] * scale / total
-        spared = (1 - np.minimum(theta[:, 1:2], _CERTAIN_ATTACK)) ** scale
-        open_then = 1 - infected * lost
-        extra = open_then * (1 - spared) * kept
-        by_total = (
-            infected * (lost / total - before * (1 - lost)) * (1 - spared) * kept
-            - since * extra
-        )
-        by_force = scale * (by_total - lost / total * (1 - spared) * kept)
-        by_attack = (
-            open_then
-            * kept
-            * scale
-            * spared
-            / (1 - np.minimum(theta[:, 1:2], _CERTAIN_ATTACK))
-        )
-        gradient = [now.gradient[:, 0] + by_force, by_attack, 0 * extra]
-        gradient += [now.gradient[:, -1] + by_total] * self.fits_reversion
+        force = theta[:, :1] * scale
+        reversion = theta[:, 3:] if self.fits_reversion else self.known or 0.0
+        now = _Steady.of(force, reversion, ages - self.origin, blur)
+        then = _Steady.of(force, reversion, ages - self.origin - since, blur)
+        kept = (since >= 0) * np.exp(-(force + reversion) * np.maximum(since, 0))
+        escaped = 1 - np.minimum(theta[:, 1:2], _CERTAIN_ATTACK)
+        spared = np.exp(-self.attack_hazard(theta)[:, None] * scale)
+        infected = (1 - spared) * kept
+        extra = then.susceptible * infected
+        by_total = now.by_total - then.by_total * infected - since * extra
+        gradient = [
+            scale * (by_total + now.span - then.span * infected),
+            then.susceptible * kept * scale * spared / escaped,
+            0 * extra,
+            *[by_total] * self.fits_reversion,
+        ]
+        negative = now.susceptible + (1 - now.exposed)
         return Probabilities(
-            now.positive + extra,
-            np.maximum(now.negative - extra, now.negative * spared),
+            force * now.span + extra,
+            np.maximum(negative - extra, negative * spared),
             np.stack(gradient, axis=1),
         )
 
@@ -208,19 +235,36 @@ class Outbreak(Force):
     ) -> Probabilities:
         return self.prevalence(theta, ages, years, scale)
 
-    def _hazard_of(self, theta: Floats) -> Floats:
-        return -np.log1p(-np.minimum(theta[:, 1], _CERTAIN_ATTACK))
+    def representatives(self, times: Floats) -> Floats:
+        return np.zeros(times.shape)
+
+    def plot_corners(self, theta: Floats, year: float) -> Floats:
+        return np.asarray(year - theta[2] + self.origin + np.array([-0.002, 0.002]))
+
+    @staticmethod
+    def attack_hazard(theta: Floats) -> Floats:
+        """-log(1 - attack rate), which covariates multiply.
+
+        A float cannot show a far greater one as a proportion. So a reference level with
+        only events holds the rest of its hazard as an excess over the bound.
+        """
+        attack = np.minimum(theta[:, 1], _CERTAIN_ATTACK)
+        return np.asarray(theta[:, 1] - attack - np.log1p(-attack))
 
     def stretch(self, theta: Floats) -> Floats:
         found = 0 * theta
         found[:, 0] = theta[:, 0]
-        found[:, 1] = (1 - theta[:, 1]) * self._hazard_of(theta)
+        found[:, 1] = (
+            1 - np.minimum(theta[:, 1], _CERTAIN_ATTACK)
+        ) * self.attack_hazard(theta)
         return found
 
     def scaled(self, theta: Floats, factor: Floats) -> Floats:
         found = theta.copy()
         found[:, 0] = theta[:, 0] * factor
-        found[:, 1] = -np.expm1(-self._hazard_of(theta) * factor)
+        hazard = self.attack_hazard(theta) * factor
+        within = np.minimum(hazard, _CERTAIN_HAZARD)
+        found[:, 1] = hazard - within - np.expm1(-within)
         return found
 
     def rate(self, theta: Floats, times: Floats) -> Floats:
@@ -228,7 +272,9 @@ class Outbreak(Force):
 
     def cumulative(self, theta: Floats, edges: Floats) -> Floats:
         during = np.diff(1.0 * (theta[:, 2:3].round(3) <= edges))
-        return theta[:, :1] * np.diff(edges) + self._hazard_of(theta)[:, None] * during
+        return (
+            theta[:, :1] * np.diff(edges) + self.attack_hazard(theta)[:, None] * during
+        )
 
 
 def make_force(

@@ -36,14 +36,12 @@ from .estimate import CatalyticEstimate
 from .fitting import CatalyticFit
 from .forces import Force
 from .posterior import make_estimate
-from .shapes import ROUGHNESSES, Outbreak, SmoothForce, make_force
+from .shapes import ROUGHNESSES, make_force
 
 
 def _pack(estimate: CatalyticEstimate) -> dict[str, Any]:
     # Stored, not redrawn: random streams change between releases of NumPy.
-    drawn = (
-        estimate.posterior if estimate.reads_draws or estimate.has_posterior else None
-    )
+    drawn = estimate.posterior if estimate.reads_draws else estimate.fit.posterior
     return {"data": estimate.rows, "fit": replace(estimate.fit, posterior=drawn)}
 
 
@@ -54,7 +52,7 @@ def _unpack(data: CatalyticData, fit: CatalyticFit) -> CatalyticEstimate:
 
 
 def _force(force: Force) -> Conditions:
-    if isinstance(force, SmoothForce):
+    if force.is_smooth:
         yield len(force.breaks) == 2
     else:
         yield (force.kind in ("age", "period")) == (len(force.breaks) > 0)
@@ -93,8 +91,8 @@ def _results(estimate: CatalyticEstimate) -> Conditions:
     data, fit = estimate.rows, estimate.fit
     yield not fit.force.by_calendar or data.year_name is not None
     yield (fit.nodes in NODES) if data.groups else fit.nodes is None
-    yield isinstance(fit.force, SmoothForce) == (fit.table is not None)
-    yield isinstance(fit.force, Outbreak) == (fit.dates is not None)
+    yield fit.force.is_smooth == (fit.table is not None)
+    yield (fit.force.kind == "outbreak") == (fit.dates is not None)
     yield not (fit.asymptotes and fit.asymptotes.has_floor)
     yield Resampling.checked(fit.reps, fit.seed, 1, None)
     # Each landmark starts a search.
@@ -103,7 +101,9 @@ def _results(estimate: CatalyticEstimate) -> Conditions:
     yield fit.maxima.shape[1] == len(bounds.names) and np.all(
         fit.maxima >= bounds.lower
     )
-    yield fit.maxima <= bounds.upper * (1 + 1e-9)
+    # The force is searched for at the best determined level of the covariates.
+    at_base = estimate.surveys.moved(fit.maxima, estimate.surveys.base)
+    yield np.minimum(fit.maxima, at_base) <= bounds.upper * (1 + 1e-6)
     if fit.table is not None:
         yield from table(fit.table)
         yield len(fit.table.get("weight", ())) == len(ROUGHNESSES) and are_weights(
