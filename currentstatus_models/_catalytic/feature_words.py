@@ -6,15 +6,10 @@ import numpy as np
 
 from .._display import content, prose
 from .._display.content import Picture, Table
+from .._display.features import FeatureWords, RandomEffectWords, Remark
 from .._display.prose import Style, Wording
 from .._display.random_effects import (
     differences_sentence,
-    few_groups_notes,
-    group_facts,
-    group_parts,
-    group_sentences,
-    heterogeneity_notes,
-    spread_table,
 )
 from .._display.ratios import term_in_words, terms_table
 from .._display.tables import (
@@ -27,7 +22,7 @@ from .exposures import ExposureRows
 from .quantities import (
     GroupForces,
 )
-from .words import Part, Remark, force_ratios_of
+from .words import Part, force_ratios_of, round_age
 
 
 class CovariateWords(Part):
@@ -113,33 +108,19 @@ class CovariateWords(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class GroupWords(Part):
-    groups: GroupForces
-
-    def facts(self) -> dict[str, str]:
-        return group_facts(self.groups, self.estimate.rows.rows)
-
-    def account(self) -> str:
-        return group_sentences(self.groups)
-
-    def tables(self) -> list[Table]:
-        return [spread_table(self.groups, self.alpha)]
-
-    def notes(self) -> list[Remark]:
-        few = few_groups_notes(self.estimate.wald, self.estimate.names)
-        return list(map(Remark, few + heterogeneity_notes(self.groups, self.alpha)))
+class GroupWords(RandomEffectWords):
+    estimate: CatalyticEstimate
 
     def finding(self, wording: Wording) -> list[str]:
-        estimate, count = self.estimate, len(self.groups.groups.labels)
-        ages, year = np.full(count, self.usual_age), estimate.rows.survey_years[-1]
-        each = replace(ExposureRows.at(ages, year), groups=np.arange(count))
+        estimate, count = self.estimate, len(self.effect.groups.labels)
+        age, year = round_age(estimate), estimate.rows.survey_years[-1]
+        each = replace(
+            ExposureRows.at(np.full(count, age), year), groups=np.arange(count)
+        )
         values = estimate.prevalence(each, replace(estimate.everyone, level="group"))
-        subject = f"Prevalence at {wording.when(self.usual_age)}"
+        subject = f"Prevalence at {wording.when(age)}"
         subject += ", with the covariates held alike," * bool(estimate.rows.names)
-        return [differences_sentence(self.groups, wording, subject, values)]
-
-    def exhibits(self, wording: Wording) -> list[Picture | Table]:
-        return group_parts(self.groups, wording)
+        return [differences_sentence(self.effect, wording, subject, values)]
 
 
 class ReversionWords(Part):
@@ -204,11 +185,22 @@ class CeilingWords(Part):
         ]
 
 
-def feature_words(estimate: CatalyticEstimate, alpha: float) -> list[Part]:
+def feature_words(estimate: CatalyticEstimate, alpha: float) -> list[FeatureWords]:
     """One for each feature that the fit has."""
-    parts: list[Part] = [CovariateWords(estimate, alpha)] * bool(estimate.rows.names)
+    parts: list[FeatureWords] = [CovariateWords(estimate, alpha)] * bool(
+        estimate.rows.names
+    )
     if (groups := GroupForces.of(estimate)) is not None:
-        parts.append(GroupWords(estimate, alpha, groups))
+        parts.append(
+            GroupWords(
+                groups,
+                estimate.rows.rows,
+                estimate.wald,
+                estimate.names,
+                alpha,
+                estimate,
+            )
+        )
     if estimate.force.fits_reversion:
         parts.append(ReversionWords(estimate, alpha))
     if "ceiling" in estimate.names:

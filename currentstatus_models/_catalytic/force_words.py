@@ -9,6 +9,7 @@ import numpy as np
 
 from .._display import content, prose
 from .._display.content import Picture, Table
+from .._display.features import Remark
 from .._display.prose import Style, Wording
 from .._display.report_parts import parameter_table
 from .._display.tables import (
@@ -32,8 +33,8 @@ from .quantities import (
 )
 from .words import (
     Part,
-    Remark,
     limitations,
+    round_age,
     span_names,
     survey_names,
     whose,
@@ -186,7 +187,7 @@ class ForceWords(Part):
                 f"The mean age at infection{whom} is {years}"
                 f" {wording.bracket(style, mean)}{wording.extrapolated(mean[0])}."
             )
-        age = self.usual_age
+        age = round_age(self.estimate)
         row = ExposureRows.at(np.array([age]), estimate.rows.survey_years[-1])
         limits = prevalence_limits(estimate, row, estimate.everyone, self.alpha)[:, 0]
         style = Style.of_proportions(limits)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._inference.bands import least_width
 from .._inference.draws import percentiles
 from .._input.random_groups import RandomGroups
 from .._likelihood.estimands import finish, never_falling
@@ -52,6 +53,10 @@ def prevalence_limits(
     if len(exposures.ages) > MOST_AGES:
         # Some were interpolated.
         limits[0] = estimate.prevalence(exposures, averaging)
+    # As for a family, a saturated curve keeps a width that a float can show.
+    limits[1] = np.minimum(
+        limits[1], 1 - 1e-4 * least_width(estimate.data.sample, alpha)
+    )
     return finish(limits, (0, 1))
 
 

@@ -9,6 +9,7 @@ from .._display import content
 from .._display.content import SummaryContent, Table
 from .._display.curves import curves_table
 from .._display.data_text import arguments, data_facts, data_sentences, few_clusters
+from .._display.features import FeatureWords, Remark
 from .._display.tables import (
     limit_headers,
 )
@@ -19,7 +20,7 @@ from .exposures import ExposureRows
 from .feature_words import feature_words
 from .force_words import ForceWords, force_words
 from .quantities import mean_age, prevalence_limits
-from .words import FORCES, Part, Remark, limitations, survey_names, whose, year_text
+from .words import FORCES, limitations, survey_names, whose, year_text
 
 __all__ = [
     "FORCES",
@@ -33,7 +34,7 @@ __all__ = [
 ]
 
 
-def _account(words: ForceWords, features: list[Part]) -> str:
+def _account(words: ForceWords, features: list[FeatureWords]) -> str:
     estimate, force = words.estimate, words.estimate.force
     waning = "were lost at a constant rate" if force.reversion else "lasted for life"
     text = (

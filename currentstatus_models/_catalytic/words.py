@@ -3,12 +3,11 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from .._display import content
-from .._display.content import Picture, Table
+from .._display.features import FeatureWords
 from .._display.prose import Style, Wording
 from .._display.random_effects import (
     plural,
@@ -29,42 +28,12 @@ FORCES = {
 }
 
 
-class Remark(NamedTuple):
-    """A sentence under the tables, and where it is shown."""
-
-    text: str
-    in_report: bool = False
-    in_summary: bool = True
-
-
 @dataclass(frozen=True, eq=False)
-class Part:
-    """What a force or a feature adds to a summary and a report; by default, nothing."""
+class Part(FeatureWords):
+    """What a force or a feature of a catalytic fit adds to a summary and a report."""
 
     estimate: CatalyticEstimate
     alpha: float
-
-    def facts(self) -> dict[str, str]:
-        return {}
-
-    def account(self) -> str:
-        """Its sentences in the methods paragraph, each after a space."""
-        return ""
-
-    def tables(self) -> list[Table]:
-        """For the summary, after that of the parameters."""
-        return []
-
-    def notes(self) -> list[Remark]:
-        return []
-
-    def finding(self, wording: Wording) -> list[str]:
-        """Its sentences in the opening of a report."""
-        return []
-
-    def exhibits(self, wording: Wording) -> list[Picture | Table]:
-        """For the body of a report."""
-        return []
 
     def interval_of(self, name: str) -> Floats:
         """The estimate and the limits of one parameter."""
@@ -82,11 +51,11 @@ class Part:
         unit = self.per_unit(wording)
         return f"{style.number(limits[0])} {unit} {wording.bracket(style, limits)}"
 
-    @property
-    def usual_age(self) -> float:
-        """The subjects' mean age, as a round number."""
-        rows = self.estimate.rows
-        return float(f"{np.average(rows.ages, weights=rows.trials):.1g}")
+
+def round_age(estimate: CatalyticEstimate) -> float:
+    """The subjects' mean age, as a round number."""
+    rows = estimate.rows
+    return float(f"{np.average(rows.ages, weights=rows.trials):.1g}")
 
 
 def survey_names(estimate: CatalyticEstimate) -> list[str]:

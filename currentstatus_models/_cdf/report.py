@@ -85,7 +85,7 @@ def _between_asymptotes(
     limits = estimate.fitted_asymptotes.limits(wording.alpha)
     finding = [
         half_of_everyone(quartiles[:, 1], wording),
-        *asymptote_sentences(estimate.fitted_asymptotes.asymptotes, limits, wording),
+        *asymptote_sentences(estimate.fitted_asymptotes, wording),
     ]
     if tuple(limits[:, 0]) != (0, 1):
         finding.append(wording.median(own[:, 1], "the responders"))

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from .._catalytic.summary import survey_names
+from .._catalytic.words import survey_names
 from .._cdf.plots import Shading, plot_overlay
 from .._display import canvas
 from .._display.content import label_text

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._catalytic.summary import survey_names
+from .._catalytic.words import survey_names
 from .._cdf.plots import Shading
 from .._display import content, prose
 from .._display.content import Picture, Table

@@ -11,8 +11,8 @@ from .._display.tables import describe_row
 from .._tools import checks
 from ..exceptions import OptionError
 from .estimate import RegressionEstimate
+from .feature_words import level_note
 from .quantities import bands
-from .summary import level_note
 
 _MOST_BANDS = 6
 

@@ -9,14 +9,12 @@ import numpy as np
 from .._display import prose
 from .._display.asymptotes import (
     BELOW_FLOOR,
-    asymptote_sentences,
     half_of_everyone,
-    responders_note,
 )
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import model_pictures
-from .._display.prose import SHIFT, Style, Wording
-from .._display.random_effects import differences_sentence, group_parts, plural
+from .._display.prose import Style, Wording
+from .._display.random_effects import plural
 from .._display.ratios import Ratios, coefficients_in_words, terms_table
 from .._display.report_parts import (
     MOST_BANDS,
@@ -32,15 +30,15 @@ from .._likelihood.goodness import POOR_FIT
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
 from .estimate import RegressionEstimate
+from .feature_words import feature_words, level_note
 from .finding import (
     covariate_sentences,
     for_findings,
     proportionality_pvalue,
     ratios_of,
 )
-from .mixed import RandomEffect
 from .plots import plot_along, plot_curves
-from .summary import level_note, measure_of, ratio_meaning, regression_summary
+from .summary import measure_of, ratio_meaning, regression_summary
 
 
 def _ratio_parts(
@@ -132,35 +130,6 @@ def _curve_sentences(
     ]
 
 
-def _differences(
-    estimate: RegressionEstimate,
-    effect: RandomEffect,
-    request: Request,
-    wording: Wording,
-) -> str:
-    """At the tabulated time that is nearest the middle of the examinations."""
-    groups, sample = estimate.at_level("group", None), estimate.data.sample
-    times = request.table_times(estimate.data)
-    times = np.append(times[estimate.domain.covers(times)], sample.times[-1])
-    time = times[np.argmin(np.abs(times - sample.times[sample.rank(np.array(0.5))]))]
-    frame = groups.typical_rows()
-    # With the groups' own covariates, the range would be partly theirs.
-    names = [
-        name
-        for name in estimate.regression.covariates.held
-        if name not in effect.groups.columns
-    ]
-    for name in names:
-        frame[name] = estimate.regression.typical(name, [0.5])[0]
-    held = describe_row(frame, 0, names)
-    subject = f"The {wording.proportion_noun} at {wording.when(time)}"
-    subject += f", predicted at {held}," * bool(held)
-    proportions = groups.curves(frame, np.array([time]))
-    return differences_sentence(
-        effect, wording, subject, proportions[np.isfinite(proportions)]
-    )
-
-
 def _in_words(
     estimate: RegressionEstimate, cautions: list[CurrentStatusWarning]
 ) -> list[CurrentStatusWarning]:
@@ -216,21 +185,10 @@ def regression_report(estimate: RegressionEstimate, request: Request) -> Report:
         ratios = ratios_of(tested, alpha)
         finding = covariate_sentences(estimate, ratios, wording, predicted)
         main = [*_ratio_parts(estimate, ratios, wording), *main]
-    if estimate.fit.asymptotes is not None:
-        levels = estimate.fitted_asymptotes.limits(alpha)
-        finding += asymptote_sentences(estimate.asymptotes, levels, wording)
-        notes.append(responders_note(estimate.asymptotes, data.sample.assay))
-    if effect := estimate.random_effect:
-        main += group_parts(effect, wording)
-        if estimate.regression.problem.names and estimate.measure != SHIFT:
-            diluted = estimate.model != "aft" and effect.likelihood_fit.variance > 0.01
-            finding.append(
-                f"Ratios hold within a {effect.groups.name}, or between two that are"
-                " otherwise"
-                f" alike{'; for the whole population they are nearer 1' * diluted}."
-            )
-        if estimate.has_typical_curves():
-            finding.append(_differences(estimate, effect, request, wording))
+    for part in feature_words(estimate, alpha, request.table_times(data)):
+        finding += part.finding(wording)
+        main += part.exhibits(wording)
+        notes += [note.text for note in part.notes() if note.in_report]
     cautions = _in_words(estimate, summary.cautions)
     constancy = proportionality_pvalue(estimate)
     measure = measure_of(estimate)

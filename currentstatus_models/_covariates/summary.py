@@ -7,11 +7,7 @@ import numpy as np
 
 from .._display import content, prose
 from .._display.asymptotes import (
-    BELOW_FLOOR,
-    asymptote_notes,
-    asymptotes_table,
     mended_by,
-    responders_note,
 )
 from .._display.content import SummaryContent, Table
 from .._display.curves import curves_table
@@ -22,32 +18,25 @@ from .._display.data_text import (
     few_clusters,
     sampled_units,
 )
+from .._display.features import FeatureWords
 from .._display.prose import SHIFT
-from .._display.random_effects import (
-    few_groups_notes,
-    group_facts,
-    group_sentences,
-    heterogeneity_notes,
-    level_words,
-    spread_table,
-)
 from .._display.tables import (
     candidate_table,
     criterion_frame,
     describe_row,
     goodness_fact,
     limit_headers,
-    quantile_rows,
     quoted_candidates,
     tests_table,
 )
 from .._estimators.parametric import FIRTH
-from .._likelihood.asymptotes import asymptote_facts, asymptotes_in_words
+from .._likelihood.asymptotes import asymptotes_in_words
 from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import ReversedCodingWarning
 from .baselines import mending_asymptotes
 from .estimate import RegressionEstimate
+from .feature_words import feature_words, level_note
 
 MODELS = {
     "ph": "proportional hazards",
@@ -112,20 +101,18 @@ def _has_choice(estimate: RegressionEstimate) -> bool:
     return len(estimate.fit.table["label"]) > 1
 
 
-def _extra_facts(estimate: RegressionEstimate) -> dict[str, str]:
+def _design_facts(estimate: RegressionEstimate) -> dict[str, str]:
     covariates = estimate.regression.covariates
     facts = {}
     if covariates.offset is not None:
         facts["Offset"] = covariates.factors[covariates.offset].term.label
     if covariates.stratum is not None:
         facts["Baseline by"] = covariates.stratum_name
-    if effect := estimate.random_effect:
-        facts |= group_facts(effect, estimate.regression.rows)
-    return facts | asymptote_facts(estimate.fit.asymptotes)
+    return facts
 
 
-def _fit_sentences(estimate: RegressionEstimate) -> str:
-    fit = estimate.fit
+def _fit_sentences(estimate: RegressionEstimate, features: list[FeatureWords]) -> str:
+    fit, covariates = estimate.fit, estimate.regression.covariates
     link = estimate.link
     survey = estimate.data.survey
     if estimate.baseline == "step":
@@ -144,15 +131,12 @@ def _fit_sentences(estimate: RegressionEstimate) -> str:
     model = MODELS[estimate.model]
     text = f"We fitted {prose.with_article(model)} model by {how}."
     text += f" The baseline was {prose.with_article(baseline)}"
-    extras = _extra_facts(estimate)
-    if "Baseline by" in extras:
-        text += f", with one for each level of {extras['Baseline by']}"
+    if covariates.stratum is not None:
+        text += f", with one for each level of {covariates.stratum_name}"
     if fit.asymptotes is not None:
         text += f", {asymptotes_in_words(fit.asymptotes)}"
-    text += "."
-    if effect := estimate.random_effect:
-        text += group_sentences(effect)
-    if "Offset" in extras:
+    text += "." + "".join(part.account() for part in features)
+    if covariates.offset is not None:
         text += " The model had a known offset."
     if estimate.leaves_subjects_out:
         text += " Subjects examined at or before time 0 were left out of the fit."
@@ -264,27 +248,6 @@ def _coefficient_table(
     return Table("Coefficients", headers, rows[: estimate.own_count])
 
 
-def _bounded_tables(estimate: RegressionEstimate, alpha: float) -> list[Table]:
-    limits = estimate.fitted_asymptotes.limits(alpha)
-    tables = asymptotes_table(
-        estimate.asymptotes, limits, estimate.asymptote_test, alpha
-    )
-    if not estimate.has_typical_curves():
-        return tables
-    frame, rows = estimate.regression.typical_rows(), []
-    for subpopulation, words in [("all", "everyone"), ("responders", "responders")]:
-        medians = estimate.among(subpopulation).raw_quantiles(
-            frame, np.array([0.5]), alpha
-        )[:, :, 0]
-        for row, cells in enumerate(
-            quantile_rows(medians, estimate.data.sample.support)
-        ):
-            cells[0] = BELOW_FLOOR if medians[row, 0] == -np.inf else cells[0]
-            rows.append([describe_row(frame, row, list(frame)) or "all", words, *cells])
-    headers = ["covariates", "among", estimate.data.reading.time, *limit_headers(alpha)]
-    return [*tables, Table(f"Medians{level_note(estimate, ' ({})')}", headers, rows)]
-
-
 def _curves_table(estimate: RegressionEstimate, alpha: float, times: Floats) -> Table:
     frame = estimate.regression.typical_rows()
     names = [
@@ -294,13 +257,6 @@ def _curves_table(estimate: RegressionEstimate, alpha: float, times: Floats) -> 
     estimate.warn_of_reach(times)
     table = curves_table("covariates", estimate.data.reading.time, times, bands, alpha)
     return replace(table, title=f"{table.title}{level_note(estimate, ' ({})')}")
-
-
-def level_note(estimate: RegressionEstimate, pattern: str) -> str:
-    """Whose curves they are, under a random effect."""
-    if (effect := estimate.random_effect) is None or estimate.level is None:
-        return ""
-    return pattern.format(level_words(estimate.level, effect.groups.name))
 
 
 def regression_summary(
@@ -321,10 +277,10 @@ def regression_summary(
     if disputed or len(terms) < len(estimate.regression.problem.names):
         title = "Tests of terms" + " (likelihood ratio)" * bool(estimate.profiling)
         tables.append(tests_table(title, "term", estimate.term_tests()))
-    if effect := estimate.random_effect:
-        tables.append(spread_table(effect, alpha))
-    if estimate.fit.asymptotes is not None:
-        tables += _bounded_tables(estimate, alpha)
+    features, facts = feature_words(estimate, alpha), _design_facts(estimate)
+    for part in features:
+        tables += part.tables()
+        facts |= part.facts()
     if times is not None:
         tables.append(_curves_table(estimate, alpha, data.grid(times)))
     baseline = fit.description
@@ -360,14 +316,9 @@ def regression_summary(
             " ratio, which is the more reliable. Prefer conf_int(method='profile'), as"
             " the report does."
         )
-    if fit.asymptotes is not None:
-        notes.append(responders_note(fit.asymptotes, data.sample.assay))
-        notes += asymptote_notes(estimate.fitted_asymptotes, alpha)
     notes += _monte_carlo_notes(estimate, limits, alpha)
-    if effect := estimate.random_effect:
-        notes += heterogeneity_notes(effect, alpha)
-        notes += few_groups_notes(estimate.wald, estimate.names)
-    else:
+    notes += [note.text for part in features for note in part.notes()]
+    if estimate.random_effect is None:
         notes += few_clusters(data, estimate.wald, estimate.names)
     levels = fit.asymptotes.arguments if fit.asymptotes else ""
     firth = ", firth=True" * estimate.regression.problem.firth
@@ -376,7 +327,7 @@ def regression_summary(
         facts={
             **data_facts(data),
             "Baseline": baseline,
-            **_extra_facts(estimate),
+            **facts,
             **({"Penalty": "Firth's"} if firth else {}),
             "Log-likelihood": content.fixed(fit.log_likelihood, 3),
             "AIC": content.fixed(estimate.aic, 3),
@@ -387,7 +338,8 @@ def regression_summary(
         cautions=cautions,
         notes=notes,
         opening=opening,
-        account=f"{_fit_sentences(estimate)} {_error_sentences(estimate, alpha)}",
+        account=f"{_fit_sentences(estimate, features)}"
+        f" {_error_sentences(estimate, alpha)}",
         citations=citations,
         candidates=quoted_candidates(fit.table, fit.description),
         settings={
@@ -395,7 +347,7 @@ def regression_summary(
                 data,
                 time=data.reading.time,
                 model=estimate.model,
-                baseline_by=_extra_facts(estimate).get("Baseline by"),
+                baseline_by=facts.get("Baseline by"),
             ),
             "Call": (f"fit(baseline={estimate.baseline!r}{firth}{levels})"),
             "Seed": (

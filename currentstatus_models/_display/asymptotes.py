@@ -1,11 +1,8 @@
 """What is said of a floor and a ceiling."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._likelihood.asymptotes import NAMES, Asymptotes, FittedAsymptotes
-from .._likelihood.hypotheses import HypothesisTest
 from .._sample.assay import Assay
 from .._tools.aliases import Floats
 from . import content
@@ -45,28 +42,20 @@ def responders_note(asymptotes: Asymptotes, assay: Assay) -> str:
     return text
 
 
-def asymptotes_table(
-    asymptotes: Asymptotes,
-    limits: Floats,
-    test: Callable[[str], HypothesisTest],
-    alpha: float,
-) -> list[Table]:
-    """`limits` are the floor's and the ceiling's, as (2, 3)."""
+def asymptotes_table(fitted: FittedAsymptotes, alpha: float) -> list[Table]:
     rows = [
-        [name, *map(content.number, ends), content.pvalue(test(name).pvalue)]
-        for name, ends in zip(NAMES, limits, strict=True)
-        if name in asymptotes.estimated
+        [name, *map(content.number, ends), content.pvalue(fitted.test(name).pvalue)]
+        for name, ends in zip(NAMES, fitted.limits(alpha), strict=True)
+        if name in fitted.asymptotes.estimated
     ]
     headers = ["asymptote", "estimate", *limit_headers(alpha), "p, if there is none"]
     return [Table("Asymptotes", headers, rows)] if rows else []
 
 
-def asymptote_sentences(
-    asymptotes: Asymptotes, limits: Floats, wording: Wording
-) -> list[str]:
+def asymptote_sentences(fitted: FittedAsymptotes, wording: Wording) -> list[str]:
     """For the finding of a report."""
-    sentences = []
-    for each in asymptotes.extra_parameters():
+    sentences, limits = [], fitted.limits(wording.alpha)
+    for each in fitted.asymptotes.extra_parameters():
         ends = limits[NAMES.index(each.words)]
         style, is_floor = Style.of_proportions(ends), each.words == "floor"
         proportion = style.number(ends[0])

@@ -13,23 +13,18 @@ import pandas as pd
 from .._input.random_groups import RandomGroups
 from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.mixed_fit import MixedLikelihoodFit
-from .._likelihood.wald import Wald
-from .._sample.counts import RowCounts
-from .._sample.sample import sum_by
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.progress import watch
 from ..exceptions import OptionError
 from . import content, prose
-from .content import Labels, Picture, Table
+from .content import Labels
 from .prose import SHIFT, Style, Wording
 from .results import ModelResults
-from .tables import disagreement_notes, interval_frame, limit_headers
+from .tables import interval_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_NAMED = 8
 
 
 class Grouped(Protocol):
@@ -81,56 +76,6 @@ def ranked(estimate: Grouped, alpha: float) -> pd.DataFrame:
     # Under a spread of 0 all are 0, and their limits still tell them apart.
     keys = table["lower"] + table["upper"], table["estimate"]
     return table.iloc[np.lexsort(keys)[::-1]]
-
-
-def group_facts(estimate: Grouped, rows: RowCounts) -> dict[str, str]:
-    # The likelihood's own counts can lack the controls.
-    sizes = sum_by(
-        estimate.likelihood_fit.likelihood.members.codes[rows.places], rows.trials
-    )
-    ends = dict.fromkeys(f"{size:,.0f}" for size in (sizes.min(), sizes.max()))
-    return {
-        "Random effect": (
-            f"{estimate.groups.name}, {len(sizes):,} groups of {' to '.join(ends)}"
-            " subjects"
-        )
-    }
-
-
-def spread_table(estimate: Grouped, alpha: float) -> Table:
-    cells = map(content.number, estimate.spread(alpha))
-    return Table(
-        f"Spread of the groups ({estimate.effect_name})",
-        ["groups", "std dev", *limit_headers(alpha), "p, all alike"],
-        [[estimate.groups.name, *cells, content.pvalue(estimate.heterogeneity.pvalue)]],
-    )
-
-
-def group_sentences(estimate: Grouped) -> str:
-    """For a methods paragraph."""
-    return (
-        f" Each {estimate.groups.name} had a normal random effect on the scale of the"
-        f" {estimate.effect_name}, which was integrated out by adaptive Gauss-Hermite"
-        f" quadrature with {estimate.likelihood_fit.likelihood.nodes} nodes. The limits"
-        " of its standard deviation came from the profile likelihood, widened where"
-        " groups were few or their effects had heavy tails, and its test allowed for"
-        " the bound at 0."
-    )
-
-
-def few_groups_notes(wald: Wald, names: list[str]) -> list[str]:
-    """A sentence, if the intervals of some parameters rest on few groups."""
-    dfs = {names[place]: df for place, (_, df) in wald.corrected.items() if df < 100}
-    if not dfs:
-        return []
-    shown = "; ".join(f"{name}, {df:.1f}" for name, df in dfs.items())
-    if len(dfs) > _NAMED:
-        shown = f"from {min(dfs.values()):.1f}"
-    return [
-        "Intervals and p-values allow for the error of the groups' spread, while the"
-        " standard errors shown do not. Comparisons between groups have these degrees"
-        f" of freedom: {shown}."
-    ]
 
 
 class GroupedResults(ModelResults):
@@ -247,33 +192,6 @@ def draw_groups(estimate: Grouped, alpha: float, ax: Any) -> list[Any]:
     )
 
 
-def group_parts(estimate: Grouped, wording: Wording) -> list[Picture | Table]:
-    """For a report: the ranked groups, and their spread."""
-    name, alpha = estimate.groups.name, wording.alpha
-    spread = estimate.spread(alpha)
-    row = [
-        name,
-        *Style.of(spread).cells(spread),
-        content.pvalue(estimate.heterogeneity.pvalue),
-    ]
-    return [
-        Picture(
-            f"Each {name}, ranked",
-            f"Each with its {wording.interval}. A {name} with few subjects is drawn"
-            " towards the typical one. Where intervals overlap, the order is"
-            " uncertain.",
-            partial(draw_groups, estimate, alpha),
-            Labels(),
-            height=1.2 + 0.17 * min(len(estimate.groups.labels), 32),
-        ),
-        Table(
-            f"Standard deviation of the groups' {estimate.effect_name}s",
-            ["Groups", "Estimate", wording.interval, "p, if all are alike"],
-            [row],
-        ),
-    ]
-
-
 def differences_sentence(
     estimate: Grouped, wording: Wording, subject: str, proportions: Floats
 ) -> str:
@@ -304,17 +222,4 @@ def differences_sentence(
         f"{subject} runs from {style.number(proportions.min())} to"
         f" {style.number(proportions.max())} across {groups}, which differ by more than"
         f" chance ({prose.pvalue(test.pvalue)})."
-    )
-
-
-def heterogeneity_notes(estimate: Grouped, alpha: float) -> list[str]:
-    """Why the test of the groups' standard deviation disagrees with its interval."""
-    return disagreement_notes(
-        ["the groups' standard deviation"],
-        np.array([estimate.heterogeneity.pvalue]),
-        estimate.spread(alpha)[1:, None],
-        0.0,
-        alpha,
-        "The test is one-sided, as a standard deviation of 0 lies on a bound, while the"
-        " interval is two-sided, and is widened where the effects have heavy tails.",
     )

@@ -12,14 +12,8 @@ import numpy as np
 
 from .._catalytic import model as forces
 from .._catalytic.estimate import CatalyticEstimate
-from .._catalytic.summary import (
-    catalytic_call,
-    catalytic_summary,
-    force_facts,
-    limitations,
-    survey_names,
-    year_text,
-)
+from .._catalytic.summary import catalytic_call, catalytic_summary, force_facts
+from .._catalytic.words import limitations, survey_names, year_text
 from .._cdf import model as curves
 from .._cdf.curve import FittedCurve
 from .._cdf.estimate import CREDIBLE_NOTE, Estimate

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._catalytic.forces import Force
-from .._catalytic.summary import FORCES
+from .._catalytic.words import FORCES
 from .._display import prose
 from .._estimators import ESTIMATORS
 from .._estimators.base import Estimator

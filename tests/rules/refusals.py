@@ -137,6 +137,12 @@ def _has_no_formula(fit):
     return not (plain and fit.results.converged)
 
 
+def _is_unidentified(fit):
+    """A pilot with an open interval, or with one that ends on a bound."""
+    limits = fit.like(covariates=[]).parameters()[["lower", "upper"]]
+    return limits.isin([-np.inf, 0, 1, np.inf]).any(axis=None)
+
+
 BY_TABLE = [
     ("separate", _is_separated),
     ("jumps between", lambda fit: fit.combination.table == "misfit" or _may_jump(fit)),
@@ -144,7 +150,8 @@ BY_TABLE = [
     ("does not rise", _has_no_clear_rise),
     ("same status|have no events|all have the event", _has_one_status),
     ("truth must come from", lambda fit: fit.kind == REGRESSION),
-    ("no formula for the curve", _has_no_formula),
+    ("no formula for the curve|There is no formula", _has_no_formula),
+    ("These times cannot determine", _is_unidentified),
     ("distinct times cannot determine", _has_few_times),
 ]
 

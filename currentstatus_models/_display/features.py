@@ -1,0 +1,151 @@
+"""What a feature of a fit adds to its summary and its report."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._likelihood.wald import Wald
+from .._sample.counts import RowCounts
+from .._sample.sample import sum_by
+from . import content
+from .content import Labels, Picture, Table
+from .prose import Style, Wording
+from .random_effects import Grouped, draw_groups
+from .tables import disagreement_notes, limit_headers
+
+_NAMED = 8
+
+
+class Remark(NamedTuple):
+    """A sentence under the tables, and where it is shown."""
+
+    text: str
+    in_report: bool = False
+    in_summary: bool = True
+
+
+class FeatureWords:
+    """The rows, tables and sentences of one feature; by default, none."""
+
+    def facts(self) -> dict[str, str]:
+        return {}
+
+    def account(self) -> str:
+        """Its sentences in the methods paragraph, each after a space."""
+        return ""
+
+    def tables(self) -> list[Table]:
+        """For the summary, after that of the parameters."""
+        return []
+
+    def notes(self) -> list[Remark]:
+        return []
+
+    def finding(self, wording: Wording) -> list[str]:
+        """Its sentences in the opening of a report."""
+        return []
+
+    def exhibits(self, wording: Wording) -> list[Picture | Table]:
+        """For the body of a report."""
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class RandomEffectWords(FeatureWords):
+    """A model adds its own finding. `wald` and `names` are its parameters'."""
+
+    effect: Grouped
+    rows: RowCounts
+    wald: Wald
+    names: list[str]
+    alpha: float
+
+    def facts(self) -> dict[str, str]:
+        # The likelihood's own counts can lack the controls.
+        sizes = sum_by(
+            self.effect.likelihood_fit.likelihood.members.codes[self.rows.places],
+            self.rows.trials,
+        )
+        ends = dict.fromkeys(f"{size:,.0f}" for size in (sizes.min(), sizes.max()))
+        return {
+            "Random effect": (
+                f"{self.effect.groups.name}, {len(sizes):,} groups of"
+                f" {' to '.join(ends)} subjects"
+            )
+        }
+
+    def account(self) -> str:
+        return (
+            f" Each {self.effect.groups.name} had a normal random effect on the scale"
+            f" of the {self.effect.effect_name}, which was integrated out by adaptive"
+            " Gauss-Hermite quadrature with"
+            f" {self.effect.likelihood_fit.likelihood.nodes} nodes. The limits of its"
+            " standard deviation came from the profile likelihood, widened where groups"
+            " were few or their effects had heavy tails, and its test allowed for the"
+            " bound at 0."
+        )
+
+    def tables(self) -> list[Table]:
+        cells = map(content.number, self.effect.spread(self.alpha))
+        pvalue = content.pvalue(self.effect.heterogeneity.pvalue)
+        title = f"Spread of the groups ({self.effect.effect_name})"
+        headers = ["groups", "std dev", *limit_headers(self.alpha), "p, all alike"]
+        return [Table(title, headers, [[self.effect.groups.name, *cells, pvalue]])]
+
+    def _few_groups(self) -> list[str]:
+        """A sentence, if the intervals of some parameters rest on few groups."""
+        dfs = {
+            self.names[place]: df
+            for place, (_, df) in self.wald.corrected.items()
+            if df < 100
+        }
+        if not dfs:
+            return []
+        shown = "; ".join(f"{name}, {df:.1f}" for name, df in dfs.items())
+        if len(dfs) > _NAMED:
+            shown = f"from {min(dfs.values()):.1f}"
+        return [
+            "Intervals and p-values allow for the error of the groups' spread, while"
+            " the standard errors shown do not. Comparisons between groups have these"
+            f" degrees of freedom: {shown}."
+        ]
+
+    def notes(self) -> list[Remark]:
+        apart = disagreement_notes(
+            ["the groups' standard deviation"],
+            np.array([self.effect.heterogeneity.pvalue]),
+            self.effect.spread(self.alpha)[1:, None],
+            0.0,
+            self.alpha,
+            "The test is one-sided, as a standard deviation of 0 lies on a bound,"
+            " while the interval is two-sided, and is widened where the effects have"
+            " heavy tails.",
+        )
+        return list(map(Remark, apart + self._few_groups()))
+
+    def exhibits(self, wording: Wording) -> list[Picture | Table]:
+        name = self.effect.groups.name
+        spread = self.effect.spread(self.alpha)
+        row = [
+            name,
+            *Style.of(spread).cells(spread),
+            content.pvalue(self.effect.heterogeneity.pvalue),
+        ]
+        return [
+            Picture(
+                f"Each {name}, ranked",
+                f"Each with its {wording.interval}. A {name} with few subjects is drawn"
+                " towards the typical one. Where intervals overlap, the order is"
+                " uncertain.",
+                partial(draw_groups, self.effect, self.alpha),
+                Labels(),
+                height=1.2 + 0.17 * min(len(self.effect.groups.labels), 32),
+            ),
+            Table(
+                f"Standard deviation of the groups' {self.effect.effect_name}s",
+                ["Groups", "Estimate", wording.interval, "p, if all are alike"],
+                [row],
+            ),
+        ]
