@@ -13,7 +13,7 @@ HARD = [
     "loglogistic-floor-alone-misfit-701",
     "normal-ceiling+survey-pilot-plain-682",
 ]
-COMBINATIONS = [*traits.covering_set(is_refused), *map(traits.Combination.named, HARD)]
+COMBINATIONS = traits.covering_set(is_refused)
 # A line for each rule that a combination is known to break. It fails once that is
 # mended.
 KNOWN = [
@@ -22,7 +22,9 @@ KNOWN = [
 ]
 
 
-@pytest.mark.parametrize("combination", COMBINATIONS, ids=str)
+@pytest.mark.parametrize(
+    "combination", [*COMBINATIONS, *map(traits.Combination.named, HARD)], ids=str
+)
 def test_a_combination_keeps_the_rules(combination):
     broken = rules.check(combination).broken
     expected = {rule for name, rule in KNOWN if name == str(combination)}

@@ -296,6 +296,7 @@ def test_a_fit_shares_no_index_with_its_user(serosurvey):
 
 @pytest.mark.parametrize("call", ["save", "report"])
 def test_a_read_only_file_is_not_replaced(model, path, call):
+    path = path.with_suffix(".html") if call == "report" else path
     path.write_text("old")
     path.chmod(0o444)
     with pytest.raises(PermissionError, match="read-only"):
