@@ -61,7 +61,7 @@ def _picked(values: Floats, which: Integers) -> Floats:
 
 
 def _rate_ends(usual_age: float) -> Range:
-    return 0, CEILING / 10 / usual_age
+    return 1e-20 / usual_age, CEILING / 10 / usual_age
 
 
 def prevalence(

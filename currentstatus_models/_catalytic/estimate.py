@@ -64,6 +64,8 @@ from .probabilities import Surveys
 
 # A log ratio this far from 0, over twice its covariate's spread, counts as open.
 OPEN_RATIO = 15.0
+# In the same units, an estimate that is only where the fit stopped.
+_RUN_OFF = 4.0
 # Draws times numbers times their cost that are held at a time.
 _BLOCK = 1_000_000
 
@@ -208,6 +210,13 @@ class CatalyticEstimate(ABC):
     @abstractmethod
     def _open_ratios(self) -> Booleans:
         """Whether the data leave each log ratio open below and above, as (2, all)."""
+
+    @property
+    def infinite_ratios(self) -> Booleans:
+        """The log ratios whose estimates have run off towards an open limit."""
+        logs = self.parameters[self.ratio_places]
+        is_open = np.where(logs < 0, *self._open_ratios)
+        return np.asarray(is_open & (np.abs(logs) * self.rows.spreads > _RUN_OFF))
 
     def uncorrected(self) -> CatalyticEstimate:
         """The same, with limits that ignore how few clusters carry them."""

@@ -36,6 +36,7 @@ class CovariateWords(Part):
             ratios = np.exp(logs)
         # Where the likelihood only levels off, the fit stopped at an arbitrary point.
         one_sided = np.isinf(ratios[2]) != (ratios[1] == 0)
+        one_sided &= estimate.infinite_ratios
         ratios[0, one_sided] = np.where(ratios[1] == 0, 0, np.inf)[one_sided]
         columns = np.vstack([logs[0], estimate.wald.errors[places], ratios])
         cells = [[*map(content.number, row)] for row in columns.T]

@@ -93,9 +93,20 @@ class MaximumEstimate(CatalyticEstimate):
             limits = self.draws(
                 quantity, lambda drawn: np.array(percentiles(drawn, alpha, None))
             )
+            if self.infinite_ratios.any():
+                # The draws stop short of a level whose force has run off.
+                values, open_ends = self.values(quantity), [[-np.inf], [np.inf]]
+                passed = np.array([values < limits[0], values > limits[1]])
+                limits = np.where(passed, open_ends, limits)
         else:
             limits = self._profile(self._estimand(quantity), alpha)[1:]
         return np.vstack([self.values(quantity), limits])
+
+    @cached_property
+    def _has_run_off(self) -> bool:
+        """Whether some level's results are nearly certain."""
+        theta = self.likelihood_fit.theta
+        return bool(np.any(theta != self.surveys.capped(theta, 3)))
 
     def _estimand(self, quantity: ForceEstimand) -> Estimand:
         """The quantity as a function of the likelihood's parameters."""
@@ -104,7 +115,7 @@ class MaximumEstimate(CatalyticEstimate):
             at = self.settings(theta)._replace(base=self.surveys.base)
             return quantity.values(at, which[:, None])[:, 0]
 
-        functions = differenced(values, self.bounds)
+        functions = differenced(values, self.bounds, 1 + self._has_run_off)
         if quantity.ends is not None:
             return Estimand(functions, quantity.count, quantity.ends)
 
@@ -123,7 +134,7 @@ class MaximumEstimate(CatalyticEstimate):
         At the estimate, such a level's prevalence has no gradient to follow.
         """
         fit, starts = self.likelihood_fit, estimand.starts
-        if not fit.is_costly and np.any(fit.theta != self.surveys.capped(fit.theta, 3)):
+        if not fit.is_costly and self._has_run_off:
             back = np.array(
                 [self.surveys.capped(fit.theta, each) for each in _WAY_BACK]
             )
@@ -140,6 +151,7 @@ class MaximumEstimate(CatalyticEstimate):
                 np.arange(len(theta)), places[which]
             ],
             self.likelihood_fit.likelihood.parameters,
+            1 + self._has_run_off,
         )
 
     @cached_property
@@ -149,6 +161,12 @@ class MaximumEstimate(CatalyticEstimate):
         jacobian = self._public(every)(self.likelihood_fit.points[0 * every], every)[1]
         covariance = jacobian @ np.nan_to_num(own) @ jacobian.T
         unidentified = np.isnan(np.diagonal(own))[every]
+        # A rate of a reference level whose ratios have run off has run off with them.
+        lost = np.zeros(len(every), dtype=bool)
+        lost[self.ratio_places] = self.infinite_ratios
+        unidentified |= (jacobian[:, every] * lost).any(
+            axis=1
+        ) & self.surveys.base.any()
         covariance[unidentified] = covariance[:, unidentified] = np.nan
         return self.likelihood_fit.wald_of(self.parameters, covariance, jacobian)
 
@@ -162,7 +180,10 @@ class MaximumEstimate(CatalyticEstimate):
             limits[:, place], rest[place] = self.asymptotes.limits(alpha)[1, 1:], False
         # A rate at covariates of 0 may be far from that at their means.
         shift = np.abs(self.parameters / np.where(theta != 0, theta, np.inf))
-        ends = 0, (bounds.infinite_bounds / 10 * np.maximum(shift, 1) ** 2)[rest]
+        ends = (
+            1e-20 * bounds.units[rest],
+            (bounds.infinite_bounds / 10 * np.maximum(shift, 1) ** 2)[rest],
+        )
         functions = self._public(np.flatnonzero(rest))
         estimand = Estimand(functions, int(rest.sum()), ends, bounds=(0, np.inf))
         limits[:, rest] = self._profile(estimand, alpha)[1:]

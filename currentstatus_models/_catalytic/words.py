@@ -80,7 +80,7 @@ def force_ratios_of(estimate: CatalyticEstimate, alpha: float) -> Ratios:
     return Ratios.of(
         rows.covariates,
         logs,
-        np.isinf(logs).sum(axis=0) > 0,
+        estimate.infinite_ratios | np.isinf(logs[1:]).all(axis=0),
         rows.spreads / 2,
         estimate.ratio_pvalues(),
     )

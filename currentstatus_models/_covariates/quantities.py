@@ -89,10 +89,16 @@ def _rate_band(
             alpha,
             lambda each: each.rate_limits(*ends, which, alpha),
         )
-        # A hazard that has run off to infinity is only where the fit stopped.
-        values[
-            estimate.unidentified(asked) & np.isinf(upper) & (estimate.cdf(asked) > 0.5)
-        ] = np.nan
+        # A hazard that has run off to infinity is only where the fit stopped. Some grow
+        # too slowly with the predictor for a search to reach an open limit.
+        unidentified, cdf = estimate.unidentified(asked), estimate.cdf(asked)
+        upper[
+            unidentified
+            & (cdf > 1 - 1e-6)
+            & (which == "hazard")
+            & (estimate.link != "logit")
+        ] = np.inf
+        values[unidentified & np.isinf(upper) & (cdf > 0.5)] = np.nan
     least = -np.inf if estimate.regression.covariates.moving else 0
     limits = finish(np.array([values, lower, upper]), (least, np.inf))
     limits[:, ~estimate.domain.covers(asked.times, asked.strata)] = np.nan

@@ -140,10 +140,9 @@ def _central(
     tail = max(float(ndtr(wanted)), 1 / (len(ordered) + 1))
     lower = _quantile(ordered, tail)
     upper = _quantile(ordered, 1 - tail)
-    factor = wanted / ndtri(tail)
-    if factor <= 1 + 1e-9:
+    if tail <= ndtr(wanted) * (1 + 1e-9):
         return lower, upper
-    forward, back = scale
+    factor, (forward, back) = wanted / ndtri(tail), scale
     centre = forward(_quantile(ordered, 0.5))
     lower = back(centre + factor * (forward(lower) - centre))
     upper = back(centre + factor * (forward(upper) - centre))

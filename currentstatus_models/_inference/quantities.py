@@ -108,8 +108,9 @@ class Quantity:
 
         def clearance(log_alpha: float) -> float:
             _, lower, upper = self.limits(np.exp(log_alpha))[:, 0]
-            # Strictly below 0 where a limit is 0 itself.
-            return float(np.arctan(max(lower, -upper)) or -1e-300)
+            gap = np.nan_to_num(np.arctan(np.fmax(lower, -upper)))
+            # Strictly below 0 where a limit is 0 itself, or is not known.
+            return float(gap or -1e-300)
 
         start, end = np.log(_SMALLEST_PVALUE), -1e-9
         if clearance(end) < 0:

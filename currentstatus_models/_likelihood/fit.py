@@ -161,7 +161,8 @@ class LikelihoodFit:
 
     @cached_property
     def _searched(self) -> LogLikelihood:
-        return self.likelihood.standing_in(self.pooled, self.theta)
+        found = self.likelihood.standing_in(self.pooled, self.theta)
+        return found if found is self.likelihood else replace(found, pivot=self.theta)
 
     @cached_property
     def covariance(self) -> Floats:
@@ -281,6 +282,7 @@ class LikelihoodFit:
             np.repeat([-1.0, 1.0], count),
             top - factors * drops,
             estimand.each_end.ravel(),
+            estimand.each_end[::-1].ravel(),
             self.theta,
         )
         found = searches.extremes(points, branches)
@@ -405,15 +407,14 @@ class LikelihoodFit:
             found.append(maximise(self._searched, tried, 1e-4, 40, held).best().theta)
         return np.vstack(found)
 
-    def _starts(self, alpha: float, dimension: int) -> Floats:
+    def _starts(self, alpha: float, dimension: int, every: bool) -> Floats:
         """The restricted fits, and the points at the limits of the weak parameters.
 
         Those limits are found on the edge of the confidence region and well inside it.
+        An estimand that has no gradient at the estimate needs those of `every` one.
         """
-        bounds, places = (
-            self.likelihood.parameters,
-            np.flatnonzero(self._weak_parameters),
-        )
+        bounds = self.likelihood.parameters
+        places = np.flatnonzero(self._weak_parameters | (every & ~bounds.are_pinned))
         if not len(places):
             return self._restricted_fits
         places, factors = np.tile(places, 2), [_INNER_DROP, self.small_sample_factor]
@@ -443,15 +444,20 @@ class LikelihoodFit:
         simultaneous for all functions of that many parameters. The factor f is the
         product of `factors`, of g's `inflation` and of any `small_sample_factor`.
         """
-        count, key = estimand.count, (alpha, dimension)
-        if not count:
+        if not (count := estimand.count):
             return np.empty((3, 0))
+        (values,), (lowest, highest) = estimand.at(self.points[:1]), estimand.each_end
+        few = len(self.theta) <= _FEW_PARAMETERS and not self.is_costly
+        key = (
+            alpha,
+            dimension,
+            few and bool(np.any((values < lowest) | (values > highest))),
+        )
         starts = self.memo.get(f"starts {key}", lambda: self._starts(*key))
         if estimand.starts is not None:
             starts = np.vstack([starts, estimand.starts])
         factors = factors * np.where(estimand.is_tested, 1, self.small_sample_factor)
         factors = np.broadcast_to(factors, (2, count))
-        (values,) = estimand.at(self.points[:1])
         limits, points = np.array([values, values]), []
         searched = np.arange(count) if estimand.searched is None else estimand.searched
         for part in np.array_split(searched, len(searched) // _FUNCTIONS_AT_ONCE + 1):

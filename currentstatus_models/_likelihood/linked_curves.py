@@ -12,7 +12,7 @@ from .._numerics.splines import Axis
 from .._numerics.tails import TAILS
 from .._tools.aliases import Booleans, Floats, Integers
 from .asymptotes import Asymptotes, FittedAsymptotes
-from .estimands import OPEN_DISTANCE, Estimand, PointProbabilities, open_tangent
+from .estimands import OPEN_DISTANCE, Estimand, PointProbabilities, finish, open_tangent
 from .fit import LikelihoodFit
 from .model import Probabilities
 from .profile import Functions, differenced, linear
@@ -23,7 +23,11 @@ _OPEN_PREDICTOR = 30.0
 _OPEN_LOG_TIME = 14.0
 # Stands for the predictor of a level that is never reached; a real one is below 700.
 _NEVER = 1000.0
-_DESIGN_ROUNDS = 3
+_DESIGN_ROUNDS = 16
+# As an angle, which is about the fraction of the time axis.
+_DESIGN_TOLERANCE = 1e-3
+# A limit that is open with the design effect at this angle is open.
+_FAR_ANGLE = 1.2
 
 # At each point, the conditional predictor that has some marginal one.
 Conditional = Callable[[Floats, Floats], Floats]
@@ -219,26 +223,56 @@ class LinkedCurves:
     def _under_design(
         self, estimand: Estimand, first: Functions, last: Functions, alpha: float
     ) -> Floats:
-        """Quantiles' positions, each limit with the design effect of F at the last."""
+        """Quantiles' positions, with limits at which the band holds the level.
+
+        The band holds it at a position if the limit that takes the design effect of F
+        there lies further out. That limit is tried next, within a bracket of the root.
+        """
         count, outwards = estimand.count, np.array([[-1], [1]])
         top = np.tile(self.fit.theta, (2 * count, 1))
         which = np.tile(np.arange(count), 2)
         (start, by_start), (stop, by_stop) = first(top, which), last(top, which)
-        found = np.tile(estimand.inverse(estimand.at(top[:1])), (3, 1))
-        excluded = np.full((2, count), np.inf)
-        for _ in range(_DESIGN_ROUNDS):
-            tried = np.where(np.isinf(found[1:]), found[1:] > 0, found[1:])
-            at = tried.ravel()
+
+        def limits(positions: Floats) -> Floats:
+            at = positions.ravel()
             design = by_start + at[:, None] * (by_stop - by_start)
             offsets = start + at * (stop - start) - design @ self.fit.theta
             cdf = self.cdf(linear(design, offsets), np.ones(2 * count, dtype=bool))
-            gradient = cdf.functions(top, np.arange(2 * count))[1]
-            before, directions = found, gradient.reshape(2, count, -1)
-            found = self.fit.profile(replace(estimand, directions=directions), alpha)
-            # The band excludes the level at a position that its limit falls short of.
-            short = outwards * found[1:] < outwards * tried
-            excluded = np.where(short, np.minimum(excluded, outwards * tried), excluded)
-            if np.allclose(before, found, rtol=0, atol=2e-3):
+            directions = cdf.functions(top, np.arange(2 * count))[1].reshape(
+                2, count, -1
+            )
+            return self.fit.profile(replace(estimand, directions=directions), alpha)[1:]
+
+        # All are angles that grow away from the estimate; the axis ends at the edge.
+        estimates = estimand.inverse(estimand.at(top[:1]))
+        inner, edge = outwards * np.arctan(estimates - 0.5), np.arctan(0.5)
+        outer, tried = np.full((2, count), np.inf), np.clip(inner, -edge, edge)
+        tried = np.where(np.isinf(estimates), tried, inner)
+        answers, sought = np.zeros((2, count)), np.ones((2, count), dtype=bool)
+        for turn in range(_DESIGN_ROUNDS):
+            found = limits(0.5 + outwards * np.tan(tried))
+            reached = outwards * np.arctan(found - 0.5)
+            holds = reached >= tried
+            inner = np.where(holds, np.maximum(inner, tried), inner)
+            outer = np.where(holds, outer, np.minimum(outer, tried))
+            settled = np.abs(reached - tried) < _DESIGN_TOLERANCE
+            settled |= np.isinf(found) & (
+                ~holds | ((tried >= _FAR_ANGLE) & np.isinf(outer))
+            )
+            bracketed = 0.5 + outwards * np.tan(np.minimum(outer, np.pi / 2))
+            answers[sought] = np.where(settled | np.isinf(outer), found, bracketed)[
+                sought
+            ]
+            sought &= ~settled & (outer - inner > _DESIGN_TOLERANCE)
+            if not sought.any():
                 break
-        found[1:] = outwards * np.minimum(outwards * found[1:], excluded)
-        return found
+            follows = (
+                (reached > inner) & (reached < outer) & (turn < 3 or turn % 2 == 0)
+            )
+            proposed = np.where(
+                np.isinf(outer),
+                np.where(np.isinf(found), np.maximum(edge, tried + 0.3), reached),
+                np.where(follows & np.isfinite(found), reached, (inner + outer) / 2),
+            )
+            tried = np.where(sought, proposed, tried)
+        return finish(np.vstack([estimates, answers]))

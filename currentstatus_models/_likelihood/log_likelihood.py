@@ -33,7 +33,8 @@ class LogLikelihood:
     """The `assay` is taken at its stated rates, and the `survey` refers to the rows.
 
     A slight `ridge` keeps parameters finite where the likelihood only levels off, and a
-    `tilt` adds its product with them. The counts may be those of some `rows` of the
+    `tilt` adds its product with them, which levels off far from any `pivot`.
+    The counts may be those of some `rows` of the
     model only, and redrawn counts have a row for each point. `firth` adds that
     penalty to what is maximised, but not to the information.
     """
@@ -47,6 +48,7 @@ class LogLikelihood:
     tilt: Floats | float = 0.0
     rows: Integers | None = None
     firth: bool = False
+    pivot: Floats | None = None
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -92,8 +94,14 @@ class LogLikelihood:
         return Probabilities(*(part[0] for part in found))
 
     def _apart_from_rows(self, theta: Floats) -> Terms:
-        loglik = (theta * (self.tilt - self.ridge * theta / 2)).sum(axis=1)
-        score = self.tilt - self.ridge * theta
+        moves, tilt = theta, self.tilt
+        if self.pivot is not None:
+            # A linear term would outweigh any likelihood, far enough along a ridge.
+            reach = np.abs(self.pivot) + self.parameters.units
+            moves = reach * np.tanh((theta - self.pivot) / reach)
+            tilt = tilt * (1 - (moves / reach) ** 2)
+        loglik = (moves * self.tilt - self.ridge * theta**2 / 2).sum(axis=1)
+        score = tilt - self.ridge * theta
         information = np.tile(self.ridge * np.eye(theta.shape[1]), (len(theta), 1, 1))
         if (penalty := self.model.penalty(theta)) is not None:
             loglik, score = loglik + penalty.loglik, score + penalty.score

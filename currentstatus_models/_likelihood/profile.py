@@ -34,17 +34,25 @@ _CHUNK = 256
 
 
 def differenced(
-    function: Callable[[Floats, Integers], Floats], bounds: Parameters
+    function: Callable[[Floats, Integers], Floats], bounds: Parameters, order: int = 1
 ) -> Functions:
-    """With gradients by forward differences."""
+    """With gradients by forward differences of this `order`, 1 or 2.
+
+    The first leaves an error that a search follows where the likelihood is flat along
+    a combination of parameters.
+    """
 
     def functions(theta: Floats, which: Integers) -> tuple[Floats, Floats]:
         count = theta.shape[1]
         steps = 1e-7 * (np.abs(theta) + 1e-3 * bounds.units)
-        points = theta[:, None] + np.eye(count + 1, count, -1) * steps[:, None]
-        values = function(points.reshape(-1, count), np.repeat(which, count + 1))
-        values = values.reshape(len(theta), count + 1)
-        return values[:, 0], (values[:, 1:] - values[:, :1]) / steps
+        moves = np.vstack([np.zeros(count), np.eye(count), 2 * np.eye(count)])
+        points = theta[:, None] + moves[: order * count + 1] * steps[:, None]
+        values = function(points.reshape(-1, count), np.repeat(which, points.shape[1]))
+        values = values.reshape(len(theta), -1)
+        rises = values[:, 1:] - values[:, :1]
+        if order == 2:
+            rises = 2 * rises[:, :count] - rises[:, count:] / 2
+        return values[:, 0], rises / steps
 
     return functions
 
@@ -107,12 +115,19 @@ class Searches:
     signs: Floats
     levels: Floats
     ends: Floats
+    opposite_ends: Floats
     top: Floats
 
     @cached_property
     def _centres(self) -> Floats:
         rows = np.arange(len(self.which))
         return self._pushed(np.tile(self.top, (len(rows), 1)), rows)[0]
+
+    def _distances(self, values: Floats, rows: Integers) -> Floats:
+        """From the estimates or, if those have run off, from the ends they passed."""
+        ends, centres = (self.signs * self.opposite_ends)[rows], self._centres[rows]
+        passed = np.isfinite(ends) & (centres < ends)
+        return np.abs(values - np.where(passed, ends, centres))
 
     def _pushed(self, theta: Floats, rows: Integers) -> tuple[Floats, Floats]:
         values, gradient = self.functions(theta, self.which[rows])
@@ -189,9 +204,7 @@ class Searches:
             )
             damping[active] = next_damping(damping[active], better & ~stuck)
             ended = (near & (gain < _TOLERANCE)) | (stuck & (damping[active] > 1e6))
-            moves = np.abs(values - marks) > _IDLE_MOVE * np.abs(
-                values - self._centres[rows]
-            )
+            moves = np.abs(values - marks) > _IDLE_MOVE * self._distances(values, rows)
             marks, idle = np.where(moves, values, marks), np.where(moves, 0, idle + 1)
             ended |= idle[active] > _IDLE_STEPS
             near |= ended & (slack < 0) & (slack > -100 * _NEAR) & (factor > 0)
@@ -242,7 +255,7 @@ class Searches:
         for _ in range(_RESTARTS):
             if not len(known):
                 break
-            spans = best.values - centres
+            spans = self._distances(best.values, rows)
             slack = self.likelihood.loglik(known) - self.levels[:, None]
             points = np.tile(known, (len(rows), 1))
             reach = self._pushed(points, np.repeat(rows, len(known)))[0].reshape(
@@ -270,5 +283,7 @@ class Searches:
                 np.isfinite(infinite_bounds), 100 * infinite_bounds, self.bounds.upper
             )
             higher = replace(self, bounds=replace(self.bounds, upper=upper))
-            grows = higher._run(rows, best.theta[rows]).values > 3 * best.values[rows]
-            best.values[rows[grows]] = np.inf
+            further = self._pushed(higher._run(rows, best.theta[rows]).theta, rows)[0]
+            # On a scale such as the logit, a value near 0 is not a small one.
+            sizes = np.maximum(best.values[rows], (best.values - self._centres)[rows])
+            best.values[rows[further - best.values[rows] > 2 * sizes]] = np.inf

@@ -144,3 +144,35 @@ def test_the_mean_of_a_level_with_only_events_is_not_where_the_search_stopped():
     fit = build("y ~ arm", table, time="t", trials="n", model="aft").fit("logistic")
     estimate, lower, upper = fit.restricted_mean(SECOND, 16).iloc[0]
     assert np.isnan(estimate) and lower == -np.inf and upper < 1
+
+
+def test_an_infinite_mean_has_a_finite_lower_limit():
+    doses, dead = 2.0 ** np.arange(6), np.array([9, 11, 10, 14, 18, 20])
+    found = assay(doses, dead, 20).fit("loglogistic").mean(method="profile")
+    shape, scale = np.meshgrid(np.linspace(0.2, 2, 700), np.geomspace(0.3, 6, 700))
+    logits = shape[..., None] * np.log(doses / scale[..., None])
+    logliks = (dead * logits - 20 * np.logaddexp(0, logits)).sum(axis=2)
+    accepted = (logliks > logliks.max() - stats.chi2.ppf(0.95, 1) / 2) & (shape > 1)
+    least = (scale / np.sinc(1 / shape))[accepted].min()
+    assert_allclose(found, [np.inf, least, np.inf], rtol=3e-3)
+
+
+@pytest.mark.parametrize("year", [2012, 2013])
+def test_a_quantile_under_few_clusters_inverts_the_band(real, year):
+    rows = real("mbita_schisto").query(f"year == {year}")
+    fit = build("positive ~ arm", rows, time="age", clusters="village").fit("weibull")
+    row = pd.DataFrame({"arm": ["SBT"]})
+    _, lower, upper = fit.quantile_ci(row, 0.5, method="profile").iloc[0]
+    early, late = (
+        fit.conf_band(row, [time], method="profile").iloc[0] for time in (lower, upper)
+    )
+    assert_allclose([early["upper"], late["lower"]], 0.5, atol=3e-3)
+
+
+def test_a_level_with_only_events_has_an_open_hazard_under_a_random_effect():
+    table = two_arms(AGES, [1, 2, 3, 4, 5], [6] * 5, 6)
+    table = pd.concat([table.assign(net=net) for net in range(5)])
+    fit = build("y ~ arm + (1 | net)", table, time="t", trials="n").fit("weibull")
+    for level in ("population", "typical"):
+        found = fit.conf_band(SECOND, [5], which="hazard", level=level).iloc[0]
+        assert np.isnan(found["estimate"]) and found["upper"] == np.inf

@@ -245,3 +245,14 @@ def test_under_reversion_nothing_is_said_of_events(tmp_path):
         assert words not in text
     assert "prevalence higher as place rises" in text
     assert groups.plot().axes[0].get_ylabel() == "Prevalence"
+
+
+@pytest.mark.filterwarnings("ignore::currentstatus_models.CurrentStatusWarning")
+def test_a_contrast_with_an_inert_compound_has_a_pvalue():
+    table = pd.DataFrame({"dose": np.tile(2.0 ** np.arange(6), 2), "n": 20})
+    table["compound"] = np.repeat(["active", "inert"], 6)
+    table["y"] = [1, 3, 8, 11, 12, 11, 2, 1, 3, 2, 1, 2]
+    options = {"method": "loglogistic", "dispersion": "estimate", "reps": 300}
+    groups = compare_groups("y ~ dose", table, "compound", trials="n", **options)
+    _, lower, upper, pvalue = groups.contrast(0.5).iloc[0]
+    assert (lower > 0 or upper < 0) == (pvalue < 0.05)

@@ -209,13 +209,14 @@ class Fit:
         )
         return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
 
+    @property
+    def grouped_rows(self):
+        """Under a force, groups must not share clusters."""
+        own = self.rows["arm"] + self.rows["village"].map(str)
+        return self.rows.assign(village=own) if self.kind == CATALYTIC else self.rows
+
     def groups(self):
-        build, fit, _ = keywords(self.combination)
-        # Under a force, groups must not share clusters.
-        rows = self.rows.assign(
-            village=self.rows["arm"] + self.rows["village"].map(str)
-        )
-        rows = rows if self.kind == CATALYTIC else self.rows
+        (build, fit, _), rows = keywords(self.combination), self.grouped_rows
         return self.call(
             "groups",
             lambda: package.compare_groups(

@@ -358,9 +358,9 @@ def a_group_is_fitted_as_it_would_be_alone(fit):
     for label, results in groups.results.items():
         rows = fit.rows[fit.rows["arm"] == label]
         member, alone = fit.like(rows, [], results), fit.like(rows, [])
-        if fit.combination.has("survey") and fit.kind != CATALYTIC:
+        if fit.combination.has("survey"):
             # The clusters that a group leaves empty count in its variance.
-            alone = fit.like(covariates=[])
+            alone = fit.like(fit.grouped_rows, [])
             alone.subset, alone.times = fit.rows["arm"] == label, member.times
         if fit.combination.has("dispersion") and not 0 < rows.y.sum() < rows.n.sum():
             continue
