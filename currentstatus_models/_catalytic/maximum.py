@@ -139,6 +139,8 @@ class MaximumEstimate(CatalyticEstimate):
                 [self.surveys.capped(fit.theta, each) for each in _WAY_BACK]
             )
             starts = back if starts is None else np.vstack([starts, back])
+            near = fit.pooled.loglik(back) > fit.pooled.loglik(fit.points[:1]) - 0.5
+            estimand = replace(estimand, branches=back[near][:1])
         return fit.profile(replace(estimand, starts=starts), alpha)
 
     def _public(self, places: Integers) -> Functions:

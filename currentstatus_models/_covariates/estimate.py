@@ -442,8 +442,11 @@ class RegressionEstimate(Coefficients):
             margin *= 1e-4
         estimate = self.cdf(subjects)
         placed = self.placements(subjects, np.array([0, 1]))
+        # The first placement gives the lower limits, and the last the upper ones.
+        sides = np.eye(2, dtype=bool)[:, :, None] | (len(placed) == 1)
         limits = [
-            self._cdf_limits(placement, alpha, traced, wanted) for placement in placed
+            self._cdf_limits(placement, alpha, traced, wanted & side)
+            for placement, side in zip(placed, sides, strict=False)
         ]
         lower, upper = limits[0][0], limits[-1][1]
         lower = np.minimum(lower, estimate * (1 - margin))
@@ -605,7 +608,7 @@ class RegressionEstimate(Coefficients):
             roots = rising_roots(
                 lambda at, which: excess(rows[which], at, sides[which]),
                 *ends,
-                1e-5 if self.curves_by_profile else 1e-10,
+                1e-4 if self.curves_by_profile else 1e-10,
             )
             limits[sought] = self._search_scale(
                 subjects.take(rows), np.clip(roots, *ends)

@@ -80,6 +80,8 @@ class Estimand:
         if not that of the function itself.
     starts : ndarray, optional
         Further points from which the searches may begin again.
+    branches : ndarray, optional
+        Further points from which they all begin, as they do from the estimate.
     """
 
     functions: Functions
@@ -91,6 +93,7 @@ class Estimand:
     searched: Integers | None = None
     directions: Floats | None = None
     starts: Floats | None = None
+    branches: Floats | None = None
 
     @property
     def each_end(self) -> Floats:
@@ -105,6 +108,7 @@ class Estimand:
             len(numbers),
             (lowest, highest),
             directions=None if self.directions is None else self.directions[:, numbers],
+            branches=self.branches,
         )
 
     def at(self, points: Floats) -> Floats:

@@ -274,6 +274,8 @@ class LikelihoodFit:
         )
         drops, top = np.resize(drops, 2 * count), likelihood.loglik(self.points[:1])
         branches = self._branches(points, float(np.median(factors * drops)))
+        if estimand.branches is not None:
+            branches = np.vstack([branches, estimand.branches])
         searches = Searches(
             likelihood,
             likelihood.parameters,
