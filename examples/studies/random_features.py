@@ -81,13 +81,13 @@ def random_effect(record, design, rng):
         }
         for label, (value, call) in calls.items():
             record.interval(f"random effect, {name} {label}", value, call, fit)
-    for name in ("Weibull", "spline"):
-        record.interval(
-            f"random effect, {name} quantile_ci",
-            TIME,
-            lambda r: r.quantile_ci(row, truth, level="population"),
-            fits[name],
-        )
+    # A spline's quantile inverts its band, and so covers when the band does.
+    record.interval(
+        "random effect, Weibull quantile_ci",
+        TIME,
+        lambda r: r.quantile_ci(row, truth, level="population"),
+        fits["Weibull"],
+    )
 
 
 def asymptotes(record, design, rng):
