@@ -113,7 +113,7 @@ def _no_fit(distribution: str, reason: str, advice: str) -> EstimationError:
 def _common_scale(
     problem: Problem, distribution: str
 ) -> tuple[AcceleratedFit, LogLikelihood, Maxima, Floats]:
-    """The fit with one sigma, its GLM and the climb, and the slopes' variances."""
+    """The fit with one sigma, its GLM and its maximum, and the slopes' variances."""
     count = len(problem.names)
     strata = problem.stratum_count
     fixed = distribution == "exponential"

@@ -109,7 +109,7 @@ def fit_splines(
 ) -> LinearFit:
     """One of many candidates, by the scoring that replicates use.
 
-    It finds which rises are 0 in one pass, where a general climb would take several.
+    It finds which rises are 0 in one pass, where a general search would take several.
     """
     likelihood = spline_likelihood(problem, spaces)
     assert isinstance(likelihood.model, LinearModel)

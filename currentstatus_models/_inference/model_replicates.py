@@ -56,7 +56,7 @@ class ModelReplicates(Draws):
 
 @dataclass(frozen=True, eq=False)
 class ModelPlan(Plan):
-    """Each replicate climbs from the estimate of the `model`."""
+    """Each replicate is fitted from the estimate of the `model`."""
 
     model: CurveModel
 

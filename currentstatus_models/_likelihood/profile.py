@@ -77,7 +77,8 @@ def _multiplier(
     slack: Floats, rows: Integers, gain: Floats, variance: Floats
 ) -> Floats:
     """The multiple of the function that uses up the slack and the gain."""
-    return np.sqrt(2 * np.maximum(slack[rows] + gain, 0) / np.maximum(variance, 1e-200))
+    room = np.clip(slack[rows] + gain, 0, 1e12)
+    return np.sqrt(2 * room / np.maximum(variance, 1e-200))
 
 
 def _missing_curvature(

@@ -108,7 +108,7 @@ def _monte_carlo_pvalue(
         again = replace(few, events=draw_events(rng, few.trials, probability, size))
         low = maximise(replace(null, whole=again), np.tile(point, (size, 1)), 1e-2, 25)
         high = maximise(again, null.theta(low.theta), 1e-2, 25)
-        # The climbs stop short of an infinite maximum, by about their tolerance.
+        # The searches stop short of an infinite maximum, by about their tolerance.
         gains = high.terms.loglik - low.terms.loglik
         beyond += int(np.sum(2 * gains > statistic - 0.03))
         drawn += size

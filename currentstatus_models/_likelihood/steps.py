@@ -1,4 +1,4 @@
-"""Damped Newton steps within bounds, which the climb and the profile both take."""
+"""Damped Newton steps within bounds, for a maximum and for a profile alike."""
 
 from collections.abc import Callable
 
