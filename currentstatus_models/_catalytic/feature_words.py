@@ -109,7 +109,7 @@ class CovariateWords(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class GroupWords(RandomEffectWords):
+class GroupForceWords(RandomEffectWords):
     estimate: CatalyticEstimate
 
     def finding(self, wording: Wording) -> list[str]:
@@ -193,7 +193,7 @@ def feature_words(estimate: CatalyticEstimate, alpha: float) -> list[FeatureWord
     )
     if (groups := GroupForces.of(estimate)) is not None:
         parts.append(
-            GroupWords(
+            GroupForceWords(
                 groups,
                 estimate.rows.rows,
                 estimate.wald,

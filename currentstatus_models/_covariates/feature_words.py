@@ -29,7 +29,7 @@ def level_note(estimate: RegressionEstimate, pattern: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class GroupWords(RandomEffectWords):
+class GroupCurveWords(RandomEffectWords):
     """A report compares the groups at one of its tabulated `times`."""
 
     estimate: RegressionEstimate
@@ -119,7 +119,7 @@ def feature_words(
     if effect := estimate.random_effect:
         rows, times = estimate.regression.rows, np.empty(0) if times is None else times
         parts.append(
-            GroupWords(
+            GroupCurveWords(
                 effect, rows, estimate.wald, estimate.names, alpha, estimate, times
             )
         )
