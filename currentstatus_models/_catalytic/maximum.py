@@ -29,6 +29,8 @@ from .probabilities import Surveys
 
 # Log ratios at which a search may start.
 _WAY_BACK = np.arange(0.5, 12, 0.5)
+# From so many of the best maxima.
+_WAYS_BACK = 6
 
 
 class MaximumEstimate(CatalyticEstimate):
@@ -128,6 +130,25 @@ class MaximumEstimate(CatalyticEstimate):
         size = self.surveys.plain.size
         return Estimand.of_proportions(probabilities, quantity.count, size)
 
+    @cached_property
+    def _ways_back(self) -> tuple[Floats, Floats]:
+        """Points that lead back from the estimate, and one for each of the best maxima.
+
+        That one is the furthest back that fits nearly as well as its maximum.
+        """
+        fit = self.likelihood_fit
+        logliks = fit.pooled.loglik(fit.points)
+        # Of an outbreak's many dates, one stands for those that fit equally well.
+        keys = -logliks.round(3) if len(logliks) > _WAYS_BACK else range(len(logliks))
+        best = np.unique(keys, return_index=True)[1][:_WAYS_BACK]
+        ways, branches = [], []
+        for place in best[logliks[best] > logliks.max() - 3]:
+            point = fit.points[place]
+            way = np.array([self.surveys.capped(point, each) for each in _WAY_BACK])
+            ways.append(way)
+            branches.append(way[fit.pooled.loglik(way) > logliks[place] - 0.5][:1])
+        return ways[0], np.vstack(branches)
+
     def _profile(self, estimand: Estimand, alpha: float) -> Floats:
         """With starts on the way back from any level whose results are certain.
 
@@ -135,12 +156,18 @@ class MaximumEstimate(CatalyticEstimate):
         """
         fit, starts = self.likelihood_fit, estimand.starts
         if not fit.is_costly and self._has_run_off:
-            back = np.array(
-                [self.surveys.capped(fit.theta, each) for each in _WAY_BACK]
-            )
+            back, branches = self._ways_back
             starts = back if starts is None else np.vstack([starts, back])
-            near = fit.pooled.loglik(back) > fit.pooled.loglik(fit.points[:1]) - 0.5
-            estimand = replace(estimand, branches=back[near][:1])
+            # Nor has it a direction there whose design effect could be taken.
+            which, near = np.arange(estimand.count), np.vstack([branches, back])[0]
+            own, other = (
+                estimand.functions(np.tile(point, (len(which), 1)), which)[1]
+                for point in (fit.theta, near)
+            )
+            directions = np.where(own.any(axis=1, keepdims=True), own, other)
+            estimand = replace(
+                estimand, branches=branches, directions=np.array([directions] * 2)
+            )
         return fit.profile(replace(estimand, starts=starts), alpha)
 
     def _public(self, places: Integers) -> Functions:

@@ -66,3 +66,22 @@ def test_a_ridge_under_clusters_bounds_the_prevalence(real):
     model = CatalyticModel.from_formula("positive ~ age", rows, clusters="village")
     upper = model.fit(reversion=True).conf_band([1, 3, 5])["upper"]
     assert upper.iloc[0] < 0.4 and upper.iloc[-1] < 0.8
+
+
+def test_clusters_widen_the_limit_of_a_level_with_only_events():
+    rng = np.random.default_rng(2)
+    table = pd.DataFrame({"age": np.tile(AGES, 16), "village": np.repeat(range(16), 5)})
+    table["g"] = np.where(table["village"] < 12, "a", "x")
+    forces = 0.08 * rng.lognormal(0, 0.8, 16)[table["village"]]
+    events = rng.binomial(10, -np.expm1(-forces * table["age"]))
+    table = table.assign(n=10, y=np.where(table["g"] == "a", events, 10))
+    alone, clustered = (
+        CatalyticModel.from_formula(
+            "y ~ age", table, trials="n", covariates="g", **more
+        )
+        .fit()
+        .conf_band([2], exog=pd.DataFrame({"g": ["x"]}))["lower"]
+        .iloc[0]
+        for more in ({}, {"clusters": "village"})
+    )
+    assert clustered < alone - 0.05

@@ -11,6 +11,7 @@ from .refusals import is_refused
 HARD = [
     "po_parametric-ceiling-alone-rare-1039",
     "loglogistic-floor-alone-misfit-701",
+    "outbreak--alone-rare-100117",
     "normal-ceiling+survey-pilot-plain-682",
 ]
 COMBINATIONS = traits.covering_set(is_refused)
