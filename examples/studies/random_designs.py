@@ -25,8 +25,11 @@ DISTRUST = (
     exceptions.ConvergenceWarning,
     exceptions.StretchedIntervalWarning,
 )
-# These speak of power, or of the curve between the times, and so excuse nothing.
-HARMLESS = re.compile("distinct times|looks only for a shift|lies in only")
+# These speak of power, of the curve between the times, or of assumptions that hold
+# here, and so excuse nothing.
+HARMLESS = re.compile(
+    "distinct times|looks only for a shift|lies in only|cannot tell the|rests on the"
+)
 SAMPLINGS = ["independent", "weights", "clusters", "tanks"]
 TESTS = ["perfect", "known", "validated"]
 RATES = (0.9, 0.98)

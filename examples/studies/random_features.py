@@ -184,7 +184,7 @@ def one_design(series, index):
 
 
 if __name__ == "__main__":
-    settings = options(__doc__, samples=300)
+    settings = options(__doc__, samples=200)
     results = run(one_design, [{"series": "published"}], settings)
     designs = [design_of("published", index) for index in range(settings.samples)]
     publish_errors("random_features", results.reset_index(drop=True), designs, settings)
