@@ -134,6 +134,7 @@ def _has_few_times(fit):
 def _has_no_formula(fit):
     """A plan needs a few parameters that describe one curve."""
     plain = fit.kind != REGRESSION and fit.is_parametric and fit.method != "outbreak"
+    plain &= not fit.combination.has("random_effect")
     return not (plain and fit.results.converged)
 
 
