@@ -31,6 +31,8 @@ from .probabilities import Surveys
 _WAY_BACK = np.arange(0.5, 12, 0.5)
 # From so many of the best maxima.
 _WAYS_BACK = 6
+# A date whose log-likelihood is lower by more than this leaves a search little room.
+_LIKELY_DROP = 1.5
 
 
 class MaximumEstimate(CatalyticEstimate):
@@ -165,6 +167,8 @@ class MaximumEstimate(CatalyticEstimate):
                 for point in (fit.theta, near)
             )
             directions = np.where(own.any(axis=1, keepdims=True), own, other)
+            if estimand.branches is not None:
+                branches = np.vstack([branches, estimand.branches])
             estimand = replace(
                 estimand, branches=branches, directions=np.array([directions] * 2)
             )
@@ -276,9 +280,14 @@ class OutbreakEstimate(MaximumEstimate):
     def _estimand(self, quantity: ForceEstimand) -> Estimand:
         """With starts at both ends of each stretch, and just before each of its years.
 
-        The likelihood is flat along a stretch, but the quantity need not be.
+        The likelihood is flat along a stretch, but the quantity need not be. The first
+        and the last likely date are always searched from, as the young and the old
+        tell most about them.
         """
-        estimand = super()._estimand(quantity)
+        fit = self.likelihood_fit
+        logliks = fit.pooled.loglik(fit.points)
+        likely = fit.points[1:][logliks[1:] > logliks[0] - _LIKELY_DROP]
+        estimand = replace(super()._estimand(quantity), branches=likely[[0, -1]])
         if quantity.years is None:
             return estimand
         first, last = self._stretches.T[:, :, None]

@@ -141,9 +141,9 @@ class CurveEstimands:
             short = np.array([hull[0] > limits[0], hull[1] < limits[1]])
             if not short.any():
                 break
-            found = replace(self, profiling=rival, searched=None).band(
-                alpha, np.where(short, ends, -_OUTWARDS)
-            )
+            # Searches that others are read from must all go the whole way.
+            stops = np.where(short, ends, -_OUTWARDS) if self.searched is None else None
+            found = replace(self, profiling=rival).band(alpha, stops)
             hull = np.where(
                 short,
                 [np.minimum(hull[0], found[0]), np.maximum(hull[1], found[1])],

@@ -396,8 +396,11 @@ class RegressionEstimate(Coefficients):
             return self.estimands(subjects, searched).sides(alpha, wanted)
         limits = self.probability(self._wald_limits(subjects, alpha), subjects.times)
         if (unidentified := self.unidentified(subjects)).any():
+            sides = np.broadcast_to(wanted, limits.shape)[:, unidentified]
             limits[:, unidentified] = self.profiled_limits(
-                subjects.take(unidentified), alpha, lambda each: each.band(alpha)
+                subjects.take(unidentified),
+                alpha,
+                lambda each: each.sides(alpha, sides),
             )
         return limits
 
@@ -608,7 +611,7 @@ class RegressionEstimate(Coefficients):
             roots = rising_roots(
                 lambda at, which: excess(rows[which], at, sides[which]),
                 *ends,
-                1e-4 if self.curves_by_profile else 1e-10,
+                1e-4 if self.curves_by_profile or self.undetermined().any() else 1e-10,
             )
             limits[sought] = self._search_scale(
                 subjects.take(rows), np.clip(roots, *ends)

@@ -18,6 +18,7 @@ from .estimands import Estimand, finish
 from .hypotheses import satterthwaite_df
 from .log_likelihood import LogLikelihood
 from .maximum import maximise
+from .model import Probabilities
 from .profile import Extremes, Searches, linear
 from .wald import Corrector, Wald
 
@@ -60,6 +61,20 @@ class Inflation(NamedTuple):
     def reach(self) -> float:
         """The ratio for each contrast that it takes to reject at 0.05."""
         return float(self.factor * fdtri(self.satterthwaite_df, self.df or 1e9, 0.95))
+
+
+class _RowsAt(NamedTuple):
+    """The `inverse` information at a point, and what the pooled rows add to it.
+
+    `influence` is that inverse times each row's gradient. The `probabilities` are those
+    of the rows before pooling.
+    """
+
+    inverse: Floats
+    influence: Floats
+    weights: Floats
+    variances: Floats
+    probabilities: Probabilities
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,29 +194,40 @@ class LikelihoodFit:
         """Without a random effect, but with the groups' effects at this point."""
         return self
 
+    def _rows_at(self, theta: Floats) -> _RowsAt:
+        """Kept for the latest point, as each of many contrasts asks for the same."""
+
+        def compute() -> _RowsAt:
+            _, _, weight, gradient = self.pooled.row_terms(theta[None])
+            inverse, rows = self._inverse_at(theta), self.pooled.probabilities(theta)
+            influence = inverse @ gradient.reshape(len(theta), -1)
+            whole = rows
+            if self.pooled is not self.likelihood:
+                whole = self.likelihood.probabilities(theta)
+            variances = rows.positive * rows.negative
+            return _RowsAt(inverse, influence, weight[0], variances, whole)
+
+        name = "rows" if np.array_equal(theta, self.theta) else "rows elsewhere"
+        return self.memo.get(name, compute, theta.tobytes())
+
     def fewest_events(self, contrasts: Floats, theta: Floats) -> float:
         """About how many of the rarer status the contrasts would rest on at `theta`."""
-        likelihood = self.pooled
-        _, _, weight, gradient = likelihood.row_terms(theta[None])
-        inverse = self._inverse_at(theta)
-        white = whitened(contrasts, inverse)
-        scores = white @ inverse @ gradient.reshape(len(theta), -1)
-        leverage = weight[0] * (scores**2).sum(axis=0)
-        positive, negative, _ = likelihood.probabilities(theta)
-        kurtosis = leverage**2 * (1 / (positive * negative) - 2)
-        total = np.sum(kurtosis / np.maximum(likelihood.trials, 1e-300))
+        at = self._rows_at(theta)
+        white = whitened(contrasts, at.inverse)
+        leverage = at.weights * ((white @ at.influence) ** 2).sum(axis=0)
+        kurtosis = leverage**2 * (1 / at.variances - 2)
+        total = np.sum(kurtosis / np.maximum(self.pooled.trials, 1e-300))
         return float(leverage.sum() ** 2 / len(white) / max(total, 1e-300))
 
     def _working_factor(self, contrasts: Floats, theta: Floats) -> float:
         """The design effect at `theta`, with the clustering that all clusters show."""
         likelihood, survey = self.likelihood, self.likelihood.survey
         assert survey is not None
-        inverse = self._inverse_at(theta)
-        positive, negative, gradient = likelihood.probabilities(theta)
+        inverse, *_, (positive, negative, gradient) = self._rows_at(theta)
         variance = positive * negative
         scores = whitened(contrasts, inverse) @ inverse @ (gradient / variance)
         scores *= likelihood.trials > 0
-        fitted = likelihood.probabilities(self.theta).positive
+        fitted = self._rows_at(self.theta).probabilities.positive
         units = (each[..., survey.position] for each in (scores, fitted, positive))
         modelled = (scores**2).sum(axis=0) @ (likelihood.trials * positive * negative)
         # A rate of 0 leaves nothing to scale.
@@ -287,7 +313,8 @@ class LikelihoodFit:
             estimand.each_end[::-1].ravel(),
             self.theta,
         )
-        found = searches.extremes(points, branches)
+        tries = 1 if self.is_costly or likelihood.is_concave else _BRANCHES
+        found = searches.extremes(points, branches, tries)
         # Clusters that have no events show their design effect only at the limit.
         rows = np.flatnonzero(
             np.resize([self._is_blind(row) for row in directions], 2 * count)
@@ -306,7 +333,7 @@ class LikelihoodFit:
                 break
             drops[rows] = np.maximum(drops[rows], again)
             searches = replace(searches, levels=top - factors * drops)
-            found = searches.extremes(points, branches)
+            found = searches.extremes(points, branches, tries)
         return found
 
     def _branches(self, points: Floats, drop: float) -> Floats:

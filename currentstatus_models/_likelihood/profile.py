@@ -237,10 +237,11 @@ class Searches:
         best.theta[rows[better]] = found.theta[better]
         return found.theta[better]
 
-    def extremes(self, known: Floats, branches: Floats) -> Extremes:
+    def extremes(self, known: Floats, branches: Floats, tries: int) -> Extremes:
         """Search from the estimate and from each of the `branches`.
 
-        Then search again from any `known` or newly found point that promises more.
+        Then search again from any `known` or newly found point that promises more:
+        first from the best `tries` of them for each limit, and later from the best one.
         """
         rows = np.arange(len(self.which))
         centres, starts = self._centres, np.vstack([self.top, branches])
@@ -267,10 +268,11 @@ class Searches:
             reach[:, given] += spans[:, None] * np.sqrt(room)
             given = slice(0)
             reach[slack < -_NEAR] = -np.inf
-            again = (reach.max(axis=1) > best.values + 1e-3 * spans) & (
-                best.values < self.signs * self.ends
-            )
-            known = self._improve(best, rows[again], known[reach[again].argmax(axis=1)])
+            ranked = np.argsort(-reach, axis=1, kind="stable")[:, :tries]
+            again = np.take_along_axis(reach, ranked, 1).T > best.values + 1e-3 * spans
+            ranks, owners = np.nonzero(again & (best.values < self.signs * self.ends))
+            known = self._improve(best, owners, known[ranked[owners, ranks]])
+            tries = 1
         self._open(best)
         return Extremes(self.signs * best.values, best.theta)
 

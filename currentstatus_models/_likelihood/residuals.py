@@ -106,8 +106,8 @@ def estimated_dispersion(*parts: Residuals | None) -> Dispersion:
     if round(df) < 1:
         raise EstimationError(
             "The dispersion cannot be estimated, as the fit has a parameter for each"
-            " row whose count could vary. Use a simpler model, or give dispersion= a"
-            " number."
+            " row whose count could vary; rows of a level whose subjects all have the"
+            " same status cannot. Use a simpler model, or give dispersion= a number."
         )
     return Dispersion(max(float(statistic / df), 1.0), round(df))
 

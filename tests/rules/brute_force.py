@@ -132,4 +132,8 @@ def accepted(fit, alpha=0.05):
         seen.append(np.column_stack([values, points]))
     seen = np.vstack(seen)
     top = max(top, seen[:, 0].max())
-    return top, named(seen[seen[:, 0] > top - drop, 1:])
+    found = named(seen[seen[:, 0] > top - drop, 1:])
+    if "ceiling" in found:
+        # As `cdf` reads it.
+        found["ceiling"] = np.maximum(found["ceiling"], found.get("floor", 0))
+    return top, found

@@ -105,7 +105,8 @@ def a_hazard_is_bounded_as_its_curve_is(fit):
     if fit.kind != REGRESSION or not fit.is_parametric:
         return
     rates, band = fit.rate_band(), fit.band()
-    if np.ptp(band[:, 0], axis=1).max() < 0.1 or np.diff(band[:, 0]).max() > 0.7:
+    jumps = np.diff(band[:, 0]).max() > 0.7 * fit.results.params.get("ceiling", 1)
+    if np.ptp(band[:, 0], axis=1).max() < 0.1 or jumps:
         return
     bounded = band[:, 2] < 0.5
     assert np.all(rates[:, 2][bounded] < 1e3), f"a wild upper limit: {rates}"
@@ -253,9 +254,11 @@ def the_reference_level_changes_nothing(fit):
 
 @rule
 def a_gross_misfit_is_rejected(fit):
-    """Four clusters, or a dispersion from the same few rows, leave too little power."""
+    """Four clusters leave too little power, and a smooth force with reversion can
+    follow a zigzag."""
     weak = fit.combination.has("survey") and fit.rows["village"].nunique() < 6
-    if fit.combination.table == "misfit" and not weak:
+    follows = fit.method == "smooth_age" and fit.can_fall
+    if fit.combination.table == "misfit" and not weak and not follows:
         test = fit.call("goodness", lambda: fit.results.goodness_of_fit)
         assert test.pvalue < 0.01 or not test.df, test
 
