@@ -31,6 +31,8 @@ _RESTARTS = 4
 _IDLE_STEPS = 12
 _IDLE_MOVE = 1e-4
 _CHUNK = 256
+# Of twice so many searches or more, only about so many try every start.
+_SCOUTS = 16
 
 
 def differenced(
@@ -135,6 +137,13 @@ class Searches:
         # Across the edge of its range, a function can have any difference quotient.
         gradient = np.nan_to_num(np.clip(gradient, -1e60, 1e60))
         return self.signs[rows] * values, self.signs[rows, None] * gradient
+
+    def _at_all(self, points: Floats) -> Floats:
+        """Each search's function times its sign, as (searches, points)."""
+        which, places = np.unique(self.which, return_inverse=True)
+        tiled = np.tile(points, (len(which), 1)), np.repeat(which, len(points))
+        values = self.functions(*tiled)[0] if len(points) else np.empty(0)
+        return self.signs[:, None] * values.reshape(len(which), len(points))[places]
 
     def _run(self, rows: Integers, starts: Floats) -> Extremes:
         """From starts above their levels; values are multiplied by their signs."""
@@ -247,32 +256,33 @@ class Searches:
         centres, starts = self._centres, np.vstack([self.top, branches])
         best = Extremes(centres.copy(), np.tile(self.top, (len(rows), 1)))
         logliks = self.likelihood.loglik(starts)
-        inside = logliks[:, None] > self.levels
+        # Many functions trace a curve, so what a few of them find serves the others.
+        scouts = rows % (len(rows) // _SCOUTS or 1) == 0
+        inside = (logliks[:, None] > self.levels) & scouts
         inside[0] = True
         places, owners = np.nonzero(inside)
         # Only the given points can lie in other basins than those just searched.
-        given = slice(1, 0 if self.likelihood.is_concave else len(known))
+        given = np.arange(len(known)) > (np.inf if self.likelihood.is_concave else 0)
         known = np.vstack([known, self._improve(best, owners, starts[places])])
+        given = np.pad(given, (0, len(known) - len(given)))
         drops = logliks[0] - self.levels
         for _ in range(_RESTARTS):
             if not len(known):
                 break
-            spans = self._distances(best.values, rows)
             slack = self.likelihood.loglik(known) - self.levels[:, None]
-            points = np.tile(known, (len(rows), 1))
-            reach = self._pushed(points, np.repeat(rows, len(known)))[0].reshape(
-                slack.shape
-            )
+            kept = (slack >= -_NEAR).any(axis=0)
+            known, slack, given = known[kept], slack[:, kept], given[kept]
+            spans, reach = self._distances(best.values, rows), self._at_all(known)
             # Such a start may lead about as far as the top did, for its slack.
             room = np.clip(slack[:, given] / drops[:, None] - 1e-3, 0, 1)
             reach[:, given] += spans[:, None] * np.sqrt(room)
-            given = slice(0)
             reach[slack < -_NEAR] = -np.inf
             ranked = np.argsort(-reach, axis=1, kind="stable")[:, :tries]
-            again = np.take_along_axis(reach, ranked, 1).T > best.values + 1e-3 * spans
+            again = best.values + 1e-3 * spans < np.take_along_axis(reach, ranked, 1).T
+            again[1:] &= scouts
             ranks, owners = np.nonzero(again & (best.values < self.signs * self.ends))
             known = self._improve(best, owners, known[ranked[owners, ranks]])
-            tries = 1
+            tries, given = 1, np.zeros(len(known), dtype=bool)
         self._open(best)
         return Extremes(self.signs * best.values, best.theta)
 
