@@ -41,6 +41,9 @@ MODELS = ["_cdf", "_covariates", "_catalytic", "_comparisons", "_groups", "_plan
 MODULE_ORDER = [
     "estimate",
     "optimum",
+    "detectable",
+    "own_model",
+    "rehearsal",
     "family",
     "parametric",
     "baselines",

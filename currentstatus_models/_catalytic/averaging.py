@@ -22,8 +22,9 @@ _REPRESENTATIVES = 24
 class Settings(NamedTuple):
     """At each of some points: the `force`, the log `ratios` and the `ceiling`.
 
-    A random effect has its `variances` and the groups' `effects` there. The force is
-    that of the covariates `base`.
+    A random effect has its `variances` and the groups' `effects` there. A new
+    group's effect is `new_scores` standard deviations. The force is that of the
+    covariates `base`.
     """
 
     force: Floats
@@ -32,6 +33,7 @@ class Settings(NamedTuple):
     variances: Floats | None
     effects: Floats | None
     base: Floats | float = 0.0
+    new_scores: Floats | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +41,13 @@ class AveragingPopulation:
     """Curves are averaged by `weights` over some rows of `covariates`.
 
     Those are (rows, columns), and are added to each row's own. Under a random effect
-    the curves are of one `level`.
+    the curves are of one `level`. Those of the `responders` have no ceiling.
     """
 
     covariates: Floats
     weights: Floats
     level: str | None
+    responders: bool = False
 
     @classmethod
     def given(cls, count: int, level: str | None) -> AveragingPopulation:
@@ -91,6 +94,9 @@ class AveragingPopulation:
         if self.level == "group":
             assert at.effects is not None and exposures.groups is not None
             logs = logs + at.effects[:, exposures.groups[which], None]
+        elif self.level == "new":
+            assert at.variances is not None
+            logs = logs + (np.sqrt(at.variances) * at.new_scores)[:, None, None]
         elif self.level == "population":
             assert at.variances is not None
             shifts, proportions = np.polynomial.hermite_e.hermegauss(
@@ -120,7 +126,7 @@ class AveragingPopulation:
                 *(part.T for part in nodes), strict=True
             )
         )
-        return np.asarray(at.ceiling[:, None] * total)
+        return np.asarray(total if self.responders else at.ceiling[:, None] * total)
 
     def factor(self, at: Settings, exposures: ExposureRows, which: Integers) -> Floats:
         """The mean factor on the force, as (points, rows)."""

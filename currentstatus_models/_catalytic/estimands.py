@@ -41,6 +41,8 @@ class ForceEstimand:
         The quantity jumps as the date of an outbreak passes one of these.
     cost : int
         About how many floats one number takes at one point.
+    level : str, optional
+        Whose numbers they are, under a random effect.
     """
 
     values: Callable[[Settings, Integers], Floats]
@@ -49,6 +51,7 @@ class ForceEstimand:
     inverse: Function = np.asarray
     years: Floats | None = None
     cost: int = 1
+    level: str | None = None
 
     @property
     def is_proportion(self) -> bool:
@@ -74,6 +77,7 @@ def prevalence(
         len(exposures.ages),
         years=exposures.years,
         cost=averaging.size + 50 * force.reversion,
+        level=averaging.level,
     )
 
 
@@ -95,7 +99,11 @@ def rates(
         return rate * averaging.factor(at, times, which)
 
     return ForceEstimand(
-        values, len(times.ages), _rate_ends(usual_age), cost=averaging.size
+        values,
+        len(times.ages),
+        _rate_ends(usual_age),
+        cost=averaging.size,
+        level=averaging.level,
     )
 
 
@@ -115,7 +123,9 @@ def mean_rates(
         return _picked(means, which % spans) * factors
 
     count, ends = spans * len(rows.ages), _rate_ends(usual_age)
-    return ForceEstimand(values, count, ends, years=edges, cost=averaging.size)
+    return ForceEstimand(
+        values, count, ends, years=edges, cost=averaging.size, level=averaging.level
+    )
 
 
 def rate_ratios(force: Force, edges: Floats) -> ForceEstimand:

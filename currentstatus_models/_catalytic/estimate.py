@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.special import ndtri
 
 from .._estimators.dispersion import Scatter, lack_of_fit
 from .._inference.domain import Domain
@@ -250,6 +251,10 @@ class CatalyticEstimate(ABC):
         """On the working scale as (draws, count), or what `reduce` makes of them."""
         drawn = self.posterior
         at = self.settings(drawn.theta, drawn.variances, drawn.effects)
+        if quantity.level == "new":
+            # One in each of equally likely strata, which steadies the percentiles.
+            ranks = self.resampling.generator(13).permutation(len(drawn.theta))
+            at = at._replace(new_scores=ndtri((ranks + 0.5) / len(ranks)))
         if not quantity.count:
             return reduce(np.empty((len(drawn.theta), 0)))
         size = max(_BLOCK // (len(drawn.theta) * quantity.cost), 1)
@@ -356,8 +361,32 @@ class CatalyticEstimate(ABC):
             ]
         )
 
+    def test_of_absence(self, name: str) -> HypothesisTest:
+        """That there is no "reversion", or no "ceiling"."""
+        if name == "ceiling":
+            return self.asymptote_test(name)
+        fit = self.likelihood_fit
+        row = 1.0 * (np.array([fit.likelihood.parameters.names]) == name)
+        test = partial(ratio_test, fit, "there is none", row, monte_carlo=False)
+        return self.memo.get(name, test)
+
+    @property
+    def tested(self) -> Booleans:
+        """The parameters for which 0 is a hypothesis inside their range."""
+        return np.isin(self.names, self.rows.names)
+
+    def pvalues(self) -> Floats:
+        found = np.full(len(self.names), np.nan)
+        found[self.ratio_places] = self.ratio_pvalues()
+        for name in {"reversion", "ceiling"}.intersection(self.names) - {
+            *self.rows.names
+        }:
+            found[self.names.index(name)] = self.test_of_absence(name).pvalue
+        return found
+
     def term_tests(self) -> dict[str, HypothesisTest]:
-        assert self.rows.covariates is not None
+        if self.rows.covariates is None:
+            return {}
         terms = self.rows.covariates.coding.terms()[: len(self.rows.names)]
         return {
             term: self.ratio_test(np.array(terms) == term)

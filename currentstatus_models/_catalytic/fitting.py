@@ -233,6 +233,8 @@ def fit_force(
             f" as {(data.ages - data.exposures.widths / 2).min():g}. Correct them, or"
             " leave them out with support=(0, None)."
         )
+    count = len(force.names) + len((asymptotes or Asymptotes()).estimated)
+    data.observations.require_times(count, "a constant force, with no rate but its own")
     used, cautions = _used_rows(data, force.origin)
     fit = refit(Surveys.of(data, force, used, asymptotes))
     if not fit.converged:

@@ -11,9 +11,7 @@ from .._inference.unconstrained import PosteriorModes
 from .._inference.workers import Resampling
 from .._likelihood.asymptotes import Asymptotes
 from .._likelihood.fit import LikelihoodFit
-from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.maximum import maximise
-from .._likelihood.ratio import ratio_test
 from .._likelihood.residuals import Residuals, estimated_dispersion
 from .._likelihood.wald import Wald
 from .._sample.counts import Dispersion
@@ -94,7 +92,9 @@ class PosteriorEstimate(CatalyticEstimate):
         return np.asarray(np.median(drawn, axis=0, keepdims=True))
 
     def values(self, quantity: ForceEstimand) -> Floats:
-        return np.asarray(self.draws(quantity, partial(self._centres, quantity))[0])
+        """A new group's are those of the typical one."""
+        centres = partial(self._centres, quantity)
+        return np.asarray(self.draws(replace(quantity, level=None), centres)[0])
 
     def prevalence(
         self, exposures: ExposureRows, averaging: AveragingPopulation
@@ -108,7 +108,10 @@ class PosteriorEstimate(CatalyticEstimate):
             ends = percentiles(drawn, alpha, None)
             return np.vstack([self._centres(quantity, drawn), *ends])
 
-        return self.draws(quantity, reduce)
+        limits = self.draws(quantity, reduce)
+        if quantity.level == "new":
+            limits[0] = self.values(quantity)
+        return limits
 
     def _parameter_limits(self, alpha: float) -> Floats:
         """Percentiles, which reach a bound or infinity where the likelihood does.
@@ -125,17 +128,9 @@ class PosteriorEstimate(CatalyticEstimate):
         ratios[:] = np.where(self._open_ratios, [[-np.inf], [np.inf]], ratios)
         for name, (side, value) in _ABSENT.items():
             # The p-value is halved at the bound.
-            if name in self.names and self._test_of_absence(name).pvalue > alpha / 2:
+            if name in self.names and self.test_of_absence(name).pvalue > alpha / 2:
                 limits[side, self.names.index(name)] = value
         return limits
-
-    def _test_of_absence(self, name: str) -> HypothesisTest:
-        if name == "ceiling":
-            return self.asymptote_test(name)
-        fit = self.likelihood_fit
-        row = 1.0 * (np.array([fit.likelihood.parameters.names]) == name)
-        test = partial(ratio_test, fit, "there is none", row, monte_carlo=False)
-        return self.memo.get(name, test)
 
     def _penalised(self, surveys: Surveys, spreads: Floats) -> LikelihoodFit:
         """A dispersion divides the whole ratio, so it must not weaken the prior."""

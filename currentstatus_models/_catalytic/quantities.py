@@ -106,6 +106,7 @@ class GroupForces:
     likelihood_fit: MixedLikelihoodFit
 
     effect_name = "log force ratio"
+    link = "cloglog"
 
     @classmethod
     def of(cls, estimate: CatalyticEstimate) -> "GroupForces | None":
@@ -119,9 +120,7 @@ class GroupForces:
         return self.likelihood_fit.test_heterogeneity()
 
     def spread(self, alpha: float) -> Floats:
-        return self.estimate.memo.get(
-            "spread", lambda: self.likelihood_fit.spread_limits(alpha), alpha
-        ).copy()
+        return self.likelihood_fit.spread_limits(alpha)
 
     def effect_limits(self, alpha: float) -> Floats:
         effects = self.estimate.posterior.effects

@@ -93,7 +93,7 @@ class Columns:
             )
             self._require_lifelong(covariates, design, rows, bands)
         rows, groups, codes = RandomGroups.learn(
-            self.side and self.side.groups, rows, options
+            self.side.groups if self.side else (), rows, options
         )
         data = Observations.build(rows, term, options)
         widths = 0 * rows.times if bands is None else bands.widths[rows.positions]

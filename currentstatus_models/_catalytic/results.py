@@ -16,8 +16,10 @@ from .._display.report_parts import Report, Request
 from .._display.tables import interval_frame, interval_series
 from .._inference.prediction import Prediction
 from .._inference.sides import Side
+from .._likelihood.hypotheses import HypothesisTest
 from .._tools import checks
 from .._tools.files import StrPath
+from .._tools.frames import as_frame
 from .._tools.progress import watch
 from ..exceptions import OptionError
 from . import estimands
@@ -116,7 +118,7 @@ class CatalyticResults(GroupedResults):
         year : float or array_like, optional
             The year of the survey, which matters only if the force changes with it. The
             default is the frame's, or that of a single survey.
-        level : {"group", "typical", "population"}, optional
+        level : {"group", "typical", "population", "new"}, optional
             Under a random effect, as for `CurrentStatusRegressionResults.predict`.
 
         Returns
@@ -192,7 +194,7 @@ class CatalyticResults(GroupedResults):
         exog : DataFrame, optional
             Rows of covariates, with any group. The default is the mean over the
             subjects fitted.
-        level : {"group", "typical", "population"}, optional
+        level : {"group", "typical", "population", "new"}, optional
             Under a random effect, as for `CurrentStatusRegressionResults.predict`.
 
         Returns
@@ -281,15 +283,16 @@ class CatalyticResults(GroupedResults):
             Whether to give each later interval's force over that of the first. A ratio
             of 0.2 is a fall by 80%, and is the same for all covariates and groups.
         exog : DataFrame, optional
-            One row of covariates, with any group. The default is the mean over the
+            Rows of covariates, with any group. The default is the mean over the
             subjects fitted.
-        level : {"group", "typical", "population"}, optional
+        level : {"group", "typical", "population", "new"}, optional
             Under a random effect, as for `CurrentStatusRegressionResults.predict`.
 
         Returns
         -------
         DataFrame
             Indexed by interval, with columns ``estimate``, ``lower`` and ``upper``.
+            With several rows of `exog`, a first level has those.
         """
         estimate, alpha = self._estimate, checks.significance(alpha)
         at, name = force_times(estimate, edges, "edges")
@@ -299,16 +302,19 @@ class CatalyticResults(GroupedResults):
                 f"edges must be {least} or more finite times in increasing order; got"
                 f" {at.tolist()}."
             )
-        row, averaging = population_inputs(estimate, exog, level, single=True)
+        rows, averaging = population_inputs(estimate, exog, level)
         index = pd.IntervalIndex.from_breaks(at, name=name)
         with watch("Intervals", self._progress):
             if ratio:
                 ratios = estimands.rate_ratios(estimate.force, at)
                 return interval_frame(estimate.interval(ratios, alpha), index[1:])
             means = estimands.mean_rates(
-                estimate.force, at, row, averaging, estimate.usual_age
+                estimate.force, at, rows, averaging, estimate.usual_age
             )
             limits = estimate.interval(means, alpha)
+        if len(rows.ages) != 1:
+            labels = as_frame(exog).index.to_flat_index()
+            index = pd.MultiIndex.from_product([labels, index], names=["row", name])
         return of_level(interval_frame(limits, index), averaging.level)
 
     def standardize(
@@ -334,7 +340,7 @@ class CatalyticResults(GroupedResults):
         exog : DataFrame, optional
             One row of covariates, with any group. The default is the mean over the
             subjects fitted.
-        level : {"group", "typical", "population"}, optional
+        level : {"group", "typical", "population", "new"}, optional
             Under a random effect, as for `CurrentStatusRegressionResults.predict`.
 
         Returns
@@ -423,6 +429,9 @@ class CatalyticResults(GroupedResults):
             The file to write. An existing one is replaced, unless it is read-only.
         """
         self._save(path)
+
+    def _term_tests(self) -> dict[str, HypothesisTest]:
+        return self._estimate.term_tests()
 
     def _grouped(self) -> Grouped | None:
         return GroupForces.of(self._estimate)

@@ -154,7 +154,7 @@ BINDINGS = (
 
 def save(path: StrPath, estimate: CatalyticEstimate) -> None:
     rows, unsaved = estimate.rows, pack_time(estimate.data.time_term)[1]
-    for covariates in (rows.covariates, rows.groups and rows.groups.factor):
+    for covariates in (rows.covariates, *(rows.groups.factors if rows.groups else ())):
         unsaved += pack_covariates(covariates)[1] if covariates else []
     warn_of_unsaved(unsaved)
     archive.write(path, estimate, BINDINGS)

@@ -19,7 +19,7 @@ from .._inference.likelihood_ratio import LikelihoodRatio
 from .._inference.posterior import draw_posterior
 from .._inference.workers import Resampling
 from .._input.observations import Observations
-from .._likelihood.asymptotes import AMONG, FittedAsymptotes, no_estimate
+from .._likelihood.asymptotes import AMONG, NAMES, FittedAsymptotes, no_estimate
 from .._likelihood.estimands import finish
 from .._likelihood.fit import LikelihoodFit
 from .._likelihood.goodness import (
@@ -36,7 +36,7 @@ from .._likelihood.wald import Wald
 from .._numerics.curves import SmoothCurve, nodes
 from .._sample.sample import Sample
 from .._tools import checks
-from .._tools.aliases import Floats, Function
+from .._tools.aliases import Booleans, Floats, Function
 from .._tools.checks import NotAvailableError
 from ..exceptions import CurrentStatusWarning, OptionError
 from .cautions import Note, impossible_times, misfit, stretched, unseen_start
@@ -260,8 +260,18 @@ class Estimate(FittedCurve):
     @property
     def wald(self) -> Wald:
         covariance = self._require_covariance()
-        positive = ~np.isin(self.names, ("mu", "mean", "location"))
-        return Wald(self.parameters, covariance, self.data.df, positive)
+        return Wald(self.parameters, covariance, self.data.df, ~self.tested)
+
+    @property
+    def tested(self) -> Booleans:
+        """The parameters for which 0 is a hypothesis inside their range."""
+        return np.isin(self.names, ("mu", "mean", "location"))
+
+    def pvalues(self) -> Floats:
+        found = np.where(self.tested, self.wald.pvalues, np.nan)
+        for place in np.flatnonzero(np.isin(self.names, NAMES)):
+            found[place] = self.asymptote_test(self.names[place]).pvalue
+        return found
 
     @property
     def prefers_profile(self) -> bool:

@@ -328,6 +328,7 @@ class CurrentStatusCDF:
             firth=checks.flag("firth", firth) or None,
         )
         estimator = build_estimator(method, options)
+        self._data.require_times(estimator.parameter_count, "fit('exponential')")
         resampling = Resampling.checked(reps, rng, n_jobs, progress)
         with watch("Fitting", resampling.progress):
             fit = estimator.fit(self._data.sample, self._data.survey)
@@ -354,3 +355,8 @@ def results_of(estimate: Estimate) -> CurrentStatusCDFResults:
     return CurrentStatusCDFResults(
         CurrentStatusCDF._of(estimate.given.afresh()), estimate
     )
+
+
+def observations_of(model: CurrentStatusCDF) -> Observations:
+    """The table as it was read, for the rehearsal of a plan."""
+    return model._data

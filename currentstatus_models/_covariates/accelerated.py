@@ -16,11 +16,10 @@ from .._likelihood.maximum import Maxima, maximise
 from .._likelihood.model import Parameters, RowIndex
 from .._likelihood.random_effect import RandomEffectVariance
 from .._numerics.links import LINKS
-from .._tools import checks
 from .._tools.aliases import Floats, Integers
 from ..exceptions import CurrentStatusWarning, EstimationError, OptionError
 from .confounding import line_cautions
-from .imperfect import jump_cautions
+from .imperfect import STEEP, jump_cautions, jump_warning
 from .lines import FAMILY_NAMES, maximum_from, on_positive_times
 from .predictors import AcceleratedFit, CovariateRows, clock
 from .problem import RIDGE, UNDETERMINED, BaselineFit, Problem
@@ -110,10 +109,26 @@ def _no_fit(distribution: str, reason: str, advice: str) -> EstimationError:
     )
 
 
+def _require_bounded_jump(problem: Problem, distribution: str, slope: float) -> None:
+    """Where the data do not bound sigma, only a plain jump still has intervals."""
+    reason = "the times are collinear with the offset or the covariates"
+    if slope > STEEP:
+        has_sigmas = problem.stratum_count > 1
+        if problem.members is None and not has_sigmas:
+            return
+        within = "stratum" if has_sigmas else "group"
+        reason = f"a curve that jumps within each {within} fits as well as any other"
+    raise _no_fit(
+        distribution,
+        reason,
+        "The data do not bound sigma. Use fewer terms, or fit('exponential').",
+    )
+
+
 def _common_scale(
     problem: Problem, distribution: str
 ) -> tuple[AcceleratedFit, LogLikelihood, Maxima, Floats]:
-    """The fit with one sigma, its GLM and its maximum, and the slopes' variances."""
+    """The fit with one sigma, its GLM and its maximum, and the GLM's variances."""
     count = len(problem.names)
     strata = problem.stratum_count
     fixed = distribution == "exponential"
@@ -143,24 +158,7 @@ def _common_scale(
     jacobian = -np.eye(len(start))
     if not fixed:
         if variances[-1] > UNDETERMINED**2:
-            unidentified = np.array(problem.names)[
-                variances[:count] > UNDETERMINED**2
-            ].tolist()
-            partners = f", with {checks.listing(unidentified)}," * bool(unidentified)
-            reason = (
-                f"time{partners} separates the subjects with the event from the rest,"
-                " or is collinear with the offset"
-            )
-            if problem.asymptotes or not sample.assay.perfect:
-                reason = (
-                    "a curve that jumps between two times fits as well as any other"
-                )
-            raise _no_fit(
-                distribution,
-                reason,
-                "The data do not bound sigma. Use fewer covariates, fit('exponential')"
-                " or, without a floor or a ceiling, firth=True.",
-            )
+            _require_bounded_jump(problem, distribution, coefficients[-1])
         if coefficients[-1] <= 1e-9 and problem.moving:
             raise _no_fit(
                 distribution,
@@ -188,7 +186,7 @@ def _common_scale(
         @ jacobian.T,
         time_unit=time_unit,
     )
-    return fit, likelihood, found, variances[:count]
+    return fit, likelihood, found, variances
 
 
 def _own_scales(
@@ -234,7 +232,8 @@ def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
             " where each stratum has its own sigma. Use model='ph' or 'po', or"
             " compare_groups."
         )
-    fit, glm, found, model_variances = _common_scale(problem, distribution)
+    fit, glm, found, variances = _common_scale(problem, distribution)
+    jumps = family != "exponential" and bool(variances[-1] > UNDETERMINED**2)
     given = problem.at_modes(
         glm, found.theta[0], -np.exp(fit.log_scales.sum()) * (fit.time_unit or 1)
     )
@@ -251,10 +250,10 @@ def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
     return BaselineFit(
         chosen=fit,
         covariance=fit.covariance[:count, :count],
-        model_variances=model_variances,
+        model_variances=variances[:count],
         log_likelihood=loglik,
         dimension=dimension,
-        converged=bool(found.gain[0] < 1e-6),
+        converged=bool(found.gain[0] < 1e-6) and not jumps,
         table=criterion_columns(
             [{"family": distribution}], [dimension], [-2 * loglik], [0]
         ),
@@ -265,9 +264,10 @@ def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
         parametric=True,
         warnings=[
             *cautions,
-            *jump_cautions(given, fit),
+            *([jump_warning(problem)] if jumps else jump_cautions(given, fit)),
             *line_cautions(given, fit, distribution),
         ],
         random_effect=RandomEffectVariance.of(glm),
         asymptotes=problem.fitted_asymptotes(glm),
+        jumps=jumps,
     )

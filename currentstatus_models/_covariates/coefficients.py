@@ -84,8 +84,7 @@ class Coefficients:
             self.random_effect = RandomEffect(
                 regression.groups, regression, self._profiled(), self.measure
             )
-        # Under a random effect, whose curves are read: "group", "typical" or
-        # "population".
+        # Under a random effect, whose curves are read: one of `LEVELS`.
         self.level = None if self.random_effect is None else "population"
         self.names = [*self._own_names(), *self.asymptotes.estimated]
         matrix = self._parameter_map()
@@ -99,7 +98,7 @@ class Coefficients:
         )
         # Under Firth's penalty, the many times of a plot would make profile limits
         # slow.
-        self.curves_by_profile = self._asymptotes_need_profile()
+        self.curves_by_profile = fit.jumps or self._asymptotes_need_profile()
         self.by_profile = regression.problem.firth or self.curves_by_profile
         self.wants_wald = False
         self._ratio_tests: dict[tuple[int, ...], HypothesisTest] = {}
@@ -152,6 +151,11 @@ class Coefficients:
                 return self
         elif method == "profile":
             self._profiled()
+        elif self.fit.jumps:
+            raise OptionError(
+                "This curve jumps, so it has no standard errors and no Wald intervals."
+                " Leave method= out."
+            )
         other = copy.copy(self)
         other.by_profile = other.curves_by_profile = method != "wald"
         other.wants_wald = method == "wald"
@@ -329,6 +333,11 @@ class Coefficients:
         limits[self.own_count :] = np.clip(limits[self.own_count :], 0, 1)
         return limits
 
+    @property
+    def tested(self) -> Booleans:
+        """All have a statistic, as in statsmodels."""
+        return np.ones(len(self.names), dtype=bool)
+
     def pvalues(self) -> Floats:
         pvalues = self.wald.pvalues
         slopes = np.arange(len(pvalues))[self.slope_places]
@@ -404,6 +413,7 @@ class Coefficients:
         slopes += np.diag(np.where(hidden(), self.fit.model_variances, 0))
         covariance = matrix @ covariance @ matrix.T
         bound = self.own_count + np.flatnonzero(np.isin(self.asymptotes.free, (0, 1)))
+        bound = np.append(bound, np.arange(self.own_count * self.fit.jumps))
         covariance[bound] = covariance[:, bound] = np.nan
         plain = self.data.survey is None and self.fit.random_effect is None
         if self.profiling is None or plain or not len(matrix):
@@ -442,7 +452,7 @@ class Coefficients:
         found = list(self.fit.warnings)
         names = self.regression.problem.names
         unidentified = [names[row] for row in np.flatnonzero(self.undetermined())]
-        if unidentified:
+        if unidentified and not self.fit.jumps:
             found.append(self._separation(unidentified))
         if lonely := self.regression.lonely_terms():
             found.append(
@@ -452,7 +462,7 @@ class Coefficients:
                     " guess. Merge that level with another."
                 )
             )
-        if not self.fit.converged:
+        if not (self.fit.converged or self.fit.jumps):
             found.append(
                 ConvergenceWarning(
                     "The fit did not converge, so the estimates may be far from the"

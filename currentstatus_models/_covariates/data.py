@@ -19,7 +19,7 @@ from .._numerics.scoring import Likelihood
 from .._sample.counts import RowCounts
 from .._sample.sample import sum_by
 from .._tools import checks
-from .._tools.aliases import Floats, Integers
+from .._tools.aliases import Booleans, Floats, Integers
 from .._tools.frames import as_frame, is_frame
 from ..exceptions import DataError, OptionError
 from .predictors import CovariateRows
@@ -32,7 +32,10 @@ _MOST_LEVELS = 6
 
 @dataclass(frozen=True, eq=False)
 class RegressionData:
-    """The data, with the means and spreads that standardise the covariates."""
+    """The data, with the means and spreads that standardise the covariates.
+
+    If it `shares_controls`, their levels have no coefficients, and so no curves.
+    """
 
     observations: Observations
     covariates: Covariates
@@ -41,6 +44,33 @@ class RegressionData:
     spread: Floats
     rows: RowCounts
     groups: RandomGroups | None = None
+    shares_controls: bool = False
+
+    @cached_property
+    def control_levels(self) -> dict[str, list[Any]]:
+        """For each factor, the levels that were examined only up to time 0."""
+        early = self.observations.row_times <= 0
+        return self.covariates.levels_only_in(early) if 0 < early.mean() < 1 else {}
+
+    @property
+    def uncoded_levels(self) -> dict[str, list[Any]]:
+        return self.control_levels if self.shares_controls else {}
+
+    def are_controls(self, frame: pd.DataFrame) -> Booleans:
+        """The rows that have a level with no coefficient."""
+        found = np.zeros(len(frame), dtype=bool)
+        for code, labels in self.uncoded_levels.items():
+            places = list(map(self.covariates.coding.levels[code].index, labels))
+            found |= np.isin(self.covariates.level_places(code, frame), places)
+        return found
+
+    def require_curves(self, frame: pd.DataFrame, later: Booleans | bool) -> None:
+        """For those of the rows that are read at a time `later` than 0."""
+        if np.any(self.are_controls(frame) & later):
+            raise DataError(
+                f"{controls_in_words(self.control_levels)} holds only controls at time"
+                " 0, so it has no curve at any later time. Leave those rows out."
+            )
 
     @cached_property
     def ties(self) -> list[Tie]:
@@ -88,6 +118,7 @@ class RegressionData:
         frame = self.frame(exog)
         design = self.covariates.matrix(frame)
         subjects = self.subjects(design, data.times_of(frame)[0])
+        self.require_curves(frame, subjects.times > 0)
         if by_group and self.groups is not None:
             subjects = replace(subjects, groups=self.groups.codes(frame))
         return subjects, frame.index
@@ -156,7 +187,8 @@ class RegressionData:
     def typical(self, name: Any, proportions: list[float]) -> list[Any]:
         """A column's quantiles at these shares, or its commonest labels."""
         values = self.covariates.training[name].reset_index(drop=True)
-        mass = pd.Series(self.rows.mass).groupby(values, observed=True).sum()
+        treated = ~self.are_controls(self.covariates.training)
+        mass = pd.Series(self.rows.mass)[treated].groupby(values, observed=True).sum()
         several = len(proportions) > 1
         if mass.empty:
             return [np.nan]
@@ -166,6 +198,11 @@ class RegressionData:
             return list(mass.nlargest(_MOST_LEVELS if several else 1).index)
         places = np.searchsorted(mass.cumsum() / mass.sum(), proportions)
         return list(mass.index[np.unique(places)])
+
+
+def controls_in_words(levels: dict[str, list[Any]]) -> str:
+    code, labels = next(iter(levels.items()))
+    return f"The level {checks.listing(labels)} of {bare(code)}"
 
 
 def _parts(covariates: Covariates, design: Floats) -> tuple[Floats, Floats, Integers]:

@@ -250,6 +250,11 @@ class RegressionEstimate(Coefficients):
         return self.fit.asymptotes is not None and self.subpopulation == "all"
 
     @property
+    def is_of_one_group(self) -> bool:
+        """Whether the curves hold an effect that is no parameter of the likelihood."""
+        return self.level in ("group", "new")
+
+    @property
     def wald_curves(self) -> WaldCurves:
         """The curves that are read, for Wald's method."""
         if self.random_effect is not None and self.level is not None:
@@ -269,7 +274,7 @@ class RegressionEstimate(Coefficients):
         self, subjects: CovariateRows, searched: Integers | None = None
     ) -> CurveEstimands:
         """The same for the profile likelihood."""
-        if self.level == "group" and self.curves_by_profile:
+        if self.is_of_one_group and self.curves_by_profile:
             raise OptionError(
                 "A group's effect is no parameter of the likelihood, so its curve has"
                 " no profile limits. Leave method= out, or use level='typical' or"
@@ -308,11 +313,10 @@ class RegressionEstimate(Coefficients):
         estimands = self.estimands(
             subjects, representatives(kinds, profiling.chosen(subjects))
         )
-        if self.random_effect is None or self.level != "group":
+        if self.random_effect is None or not self.is_of_one_group:
             return read(estimands)
-        effects = self.random_effect.likelihood_fit.effects
-        reach = critical_value(alpha, None) * np.outer([-1, 1], effects.errors)
-        ends = (effects.modes + reach)[:, subjects.groups]
+        groups = subjects.groups if self.level == "group" else None
+        ends = self.random_effect.effect_ends(groups, alpha) + 0 * subjects.offset
         low, high = (read(replace(estimands, shifts=shifts)) for shifts in ends)
         return np.array([np.minimum(low[0], high[0]), np.maximum(low[1], high[1])])
 
@@ -509,6 +513,7 @@ class RegressionEstimate(Coefficients):
         # Times outside the domain give NaN, so no term need be defined there.
         design = self.regression.covariates.along(frame, self.domain.nearest(times))
         subjects = self.regression.subjects(design, np.tile(times, len(frame)))
+        self.regression.require_curves(frame, bool(np.any(times > 0)))
         if self.level != "group" or (groups := self.regression.groups) is None:
             return subjects
         return replace(subjects, groups=np.repeat(groups.codes(frame), len(times)))

@@ -26,6 +26,7 @@ def ratios_of(estimate: RegressionEstimate, alpha: float) -> Ratios:
         regression.spread,
         estimate.pvalues()[slopes],
         shifts=estimate.measure == SHIFT,
+        controls=regression.uncoded_levels,
     )
 
 

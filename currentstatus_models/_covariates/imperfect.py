@@ -1,4 +1,4 @@
-"""Local maxima under an imperfect test, whose likelihood is bounded below."""
+"""Curves that jump, and the local maxima beside them under an imperfect test."""
 
 import numpy as np
 
@@ -10,6 +10,33 @@ from .problem import Problem
 _ANGLES = np.linspace(0, np.pi, 49)
 # Where a jump along the fit falls this far short, no other direction makes that up.
 _HOPELESS = 25.0
+
+# On the scale of the link, a rise by this much within one standard deviation of the
+# times is that of a jump, if its size is not determined either.
+STEEP = 3.0
+
+
+def jump_warning(problem: Problem) -> NoMaximumWarning:
+    """For a fit that is only a point on the way to a curve that jumps."""
+    cause = "Time separates the subjects with the event from the rest"
+    cause += ", given the covariates" * bool(problem.names)
+    advice = "For finite estimates, use firth=True."
+    if problem.asymptotes is not None:
+        cause = (
+            "The curve rises from its floor to its ceiling between neighbouring times"
+        )
+        advice = ""
+    elif not problem.likelihood.assay.perfect:
+        cause = (
+            "A curve that jumps from 0 to 1, with all other results test errors,"
+            " fits best"
+        )
+    return NoMaximumWarning(
+        f"{cause}, so the data do not bound how steep it is. The estimates are only"
+        " where the search stopped, and have no standard errors. Report their"
+        " intervals, which come from the profile likelihood and hold.",
+        advice,
+    )
 
 
 def jump_cautions(problem: Problem, fit: Predictor) -> list[CurrentStatusWarning]:

@@ -75,6 +75,28 @@ class InGroup(SmoothPredictor):
 
 
 @dataclass(frozen=True, eq=False)
+class InNewGroup(SmoothPredictor):
+    """That of a group whose effect is normal, with this `mean` and `deviation`.
+
+    A gradient ends with the derivative in that effect, in its standard deviations.
+    """
+
+    typical: SmoothPredictor
+    mean: float
+    deviation: float
+
+    def __call__(self, subjects: CovariateRows) -> Floats:
+        return self.typical(subjects) + self.mean
+
+    def gradient(self, subjects: CovariateRows) -> Floats:
+        own = np.full(len(subjects.times), self.deviation)
+        return np.vstack([self.typical.gradient(subjects), own])
+
+    def variance(self, gradient: Floats) -> Floats:
+        return np.asarray(self.typical.variance(gradient[:-1]) + gradient[-1] ** 2)
+
+
+@dataclass(frozen=True, eq=False)
 class Levelled(SmoothPredictor):
     """Everyone's, from the responders', at a point `theta` of the likelihood."""
 

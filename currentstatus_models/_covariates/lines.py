@@ -51,7 +51,7 @@ def on_positive_times(
         )
         if problem.stratum_names:
             problem.require_informative_strata()
-    space = SplineSpace(Axis(float(usable.times[0]), float(usable.times[-1]), 0.0))
+    space = SplineSpace(Axis.of_log_time(usable.times))
     spaces = [space] * problem.stratum_count
     late = problem.take(problem.times > 0) if problem.asymptotes else problem
     require_apart(late, spaces, "the baseline, a line in log time")

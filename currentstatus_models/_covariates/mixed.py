@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from .._display.prose import SHIFT
 from .._input.random_groups import RandomGroups
@@ -21,7 +22,7 @@ from .._tools.aliases import Floats, Integers
 from .._tools.memo import Memo
 from ..exceptions import CurrentStatusWarning, OptionError, SeparationWarning
 from .data import RegressionData
-from .levels import AtPoint, Averaged, InGroup, Levelled
+from .levels import AtPoint, Averaged, InGroup, InNewGroup, Levelled
 from .limits import Limiter, Linearised, WaldCurves, mixture_moments
 from .predictors import SmoothPredictor
 from .problem import RIDGE
@@ -30,6 +31,11 @@ from .smooth import curve_prior
 
 # With a spread above this, most groups are all positive or all negative.
 _SEPARATING = 6.0
+# A new group's standard normal effect is a mixture of normal ones with these means,
+# each so narrow that the delta method holds within it.
+_NEW_DEVIATION = 0.3
+_NEW_MEANS = np.linspace(-3.25, 3.25, 14)
+_NEW_WEIGHTS = softmax(-(_NEW_MEANS**2) / (2 - 2 * _NEW_DEVIATION**2))
 
 
 def require_mixable(data: RegressionData, model: str, baseline: str) -> None:
@@ -77,6 +83,19 @@ class RandomEffect:
         return fit
 
     @property
+    def link(self) -> str:
+        return self.profiling.link
+
+    def effect_ends(self, groups: Integers | None, alpha: float) -> Floats:
+        """The limits of these groups' effects, or a new one's, on the link's scale."""
+        reach = critical_value(alpha, None) * np.array([[-1], [1]])
+        if groups is None:
+            weights, fits, _ = self.conditional_fits
+            return np.asarray(reach * np.sqrt(weights @ [fit.variance for fit in fits]))
+        effects = self.likelihood_fit.effects
+        return np.asarray((effects.modes + reach * effects.errors)[:, groups])
+
+    @property
     def effect_name(self) -> str:
         return self.measure if self.measure == SHIFT else f"log {self.measure}"
 
@@ -109,8 +128,10 @@ class RandomEffect:
 
     def spread(self, alpha: float) -> Floats:
         """The standard deviation on the scale of the coefficients, with its limits."""
-        limits = partial(self.likelihood_fit.spread_limits, alpha, self._scale)
-        return self.memo.get("spread", limits, alpha).copy()
+        is_scaled = self._scale(self.likelihood_fit.points[:1])[0] != 1
+        return self.likelihood_fit.spread_limits(
+            alpha, self._scale if is_scaled else None
+        )
 
     def _scale(self, theta: Floats) -> Floats:
         return np.abs(self.profiling.scale(theta))
@@ -173,7 +194,7 @@ class RandomEffect:
         if level == "population":
             link = partial(AveragedLink, self.profiling.link, variance**0.5)
             return Averaged(typical, self.memo.get(f"link {variance!r}", link))
-        if level == "typical":
+        if level in ("typical", "new"):
             return typical
         modes = self.likelihood_fit.effects.modes
         return group or InGroup(typical, modes, 0 * modes)
@@ -196,7 +217,8 @@ class MixedCurves(WaldCurves):
     """The curves of one `level`, between any asymptotes.
 
     Their limits average over the variances that the data allow, as a variance that is
-    fitted at 0 would make all groups exactly alike.
+    fitted at 0 would make all groups exactly alike. Those of a "new" group average over
+    its effect too, and so are prediction limits.
     """
 
     effect: RandomEffect
@@ -204,9 +226,12 @@ class MixedCurves(WaldCurves):
     has_asymptotes: bool
 
     def _given_variance(
-        self, fit: FixedVarianceFit, side: int | None = None
+        self, fit: FixedVarianceFit, side: int | None = None, new: float | None = None
     ) -> SmoothPredictor:
-        """For its moments, or for the limit on one `side`."""
+        """For its moments, or for the limit on one `side`.
+
+        A `new` group's effect is about so many standard deviations.
+        """
         profiling = self.effect.profiling
         typical = AtPoint(profiling, fit.theta, fit.covariance)
         modes, means, errors, jacobian, *_ = fit.effects
@@ -214,7 +239,21 @@ class MixedCurves(WaldCurves):
         if side is not None and self.level == "group":
             group = InGroup(typical, modes, *(each[side] for each in fit.sides))
         inner = self.effect.at_level(self.level, typical, fit.variance, group)
+        if new is not None:
+            inner = InNewGroup(
+                inner, *fit.variance**0.5 * np.array([new, _NEW_DEVIATION])
+            )
         return Levelled(inner, profiling, fit.theta) if self.has_asymptotes else inner
+
+    def _parts(self, side: int | None = None) -> tuple[Floats, list[SmoothPredictor]]:
+        """The weights and the members of the mixture."""
+        weights, fits, _ = self.effect.conditional_fits
+        if self.level != "new":
+            return weights, [self._given_variance(fit, side) for fit in fits]
+        parts = [
+            self._given_variance(fit, new=mean) for fit in fits for mean in _NEW_MEANS
+        ]
+        return np.outer(weights, _NEW_WEIGHTS).ravel(), parts
 
     def _added(self, quantity: Linearised, choice: bool = True) -> tuple[Any, Any]:
         """The shift and the variance from the test's rates and the choice of spline."""
@@ -231,24 +270,20 @@ class MixedCurves(WaldCurves):
         return among - centre, variance + np.maximum(spread**2 - alone**2, 0)
 
     def moments(self, quantity: Linearised) -> tuple[Floats, Floats]:
-        weights, fits, _ = self.effect.conditional_fits
-        mean, error = mixture_moments(
-            weights, list(map(self._given_variance, fits)), quantity
-        )
+        mean, error = mixture_moments(*self._parts(), quantity)
         shift, variance = self._added(quantity)
         return mean + shift, np.sqrt(error**2 + variance)
 
     def interval(
         self, quantity: Linearised, limiter: Limiter, alpha: float, choice: bool = True
     ) -> Floats:
-        weights, fits, _ = self.effect.conditional_fits
         shift, added = self._added(quantity, choice)
         found = []
         parts: list[list[Floats]] = []
         for side, sign in enumerate((-1, 1)):
             if not side or self.level == "group":
-                parts = []
-                for fit in (self._given_variance(each, side) for each in fits):
+                parts, (weights, fits) = [], self._parts(side)
+                for fit in fits:
                     values, gradient = quantity(fit)
                     error = np.sqrt(fit.variance(gradient) + added)
                     parts.append([values + shift, *limiter(values + shift, error)])

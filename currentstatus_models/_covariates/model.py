@@ -29,9 +29,9 @@ from .._tools.aliases import Rate
 from .._tools.frames import Selection
 from .._tools.progress import setting, watch
 from ..exceptions import DataError, OptionError
-from .accelerated import LINKS_OF_FAMILIES
+from .accelerated import LINKS_OF_FAMILIES, ON_TIME_ITSELF
 from .baselines import fit_baseline, make_estimate
-from .data import LINKS_OF_MODELS, RegressionData, merge_rows
+from .data import LINKS_OF_MODELS, RegressionData, controls_in_words, merge_rows
 from .estimate import RegressionEstimate
 from .mixed import require_mixable
 from .parametric import BASELINES, parameter_names
@@ -85,6 +85,9 @@ class CurrentStatusRegression:
     """
 
     _names: list[str] | None = None
+    # For baselines in log time, if controls have a level of their own: the data that
+    # give it no coefficient, or the reason why there are none.
+    _controlled: RegressionData | DataError | None = None
 
     def __init__(
         self,
@@ -303,21 +306,34 @@ class CurrentStatusRegression:
     ) -> None:
         self.model = checks.choice("model", model, LINKS_OF_MODELS)
         rows = within_support(rows, options)
-        rows, covariates, design = learn_covariates(
-            right_side, rows, term, options.missing
-        )
-        rows, groups, codes = RandomGroups.learn(right_side.groups, rows, options)
-        data = Observations.build(rows, term, options)
-        self._data = merge_rows(
-            data, rows, covariates, design, LINKS_OF_MODELS[model], groups, codes
-        )
-        taken = {"Intercept", "log_sigma"}.intersection(covariates.names)
+
+        def read(side: RightSide) -> RegressionData:
+            kept, covariates, design = learn_covariates(
+                side, rows, term, options.missing
+            )
+            kept, groups, codes = RandomGroups.learn(side.groups, kept, options)
+            data = Observations.build(kept, term, options)
+            merged = merge_rows(
+                data, kept, covariates, design, LINKS_OF_MODELS[model], groups, codes
+            )
+            return replace(merged, shares_controls=side.shares_controls)
+
+        self._data = read(right_side)
+        if controls := self._data.control_levels:
+            try:
+                self._controlled = read(replace(right_side, shares_controls=True))
+            except DataError as error:
+                self._controlled = DataError(
+                    f"{controls_in_words(controls)} holds only controls at time 0, and"
+                    f" so has no coefficient. Without it: {error}"
+                )
+        taken = {"Intercept", "log_sigma"}.intersection(self._data.covariates.names)
         if model == "aft" and taken:
             raise DataError(
                 f"model='aft' has a parameter {min(taken)!r} of its own. Rename the"
                 " covariate."
             )
-        data.warn()
+        self._data.observations.warn()
 
     def fit(
         self,
@@ -357,9 +373,19 @@ class CurrentStatusRegression:
         if baseline in ("spline", "step"):
             self._data.require_offset_apart()
         data = self._data
+        if baseline not in ("spline", "step", *ON_TIME_ITSELF) and self._controlled:
+            if isinstance(self._controlled, DataError):
+                raise self._controlled
+            data = self._controlled
         options = (
             checks.flag("firth", firth),
             _asymptotes(data, baseline, firth, floor, ceiling),
+        )
+        is_plain = baseline == "exponential" and not (
+            options[1] and options[1].estimated
+        )
+        data.observations.require_times(
+            1 if is_plain else None, "model='aft' with fit('exponential')"
         )
         if options != (data.problem.firth, data.problem.asymptotes):
             problem = replace(data.problem, firth=options[0], asymptotes=options[1])

@@ -13,7 +13,7 @@ from .._likelihood.linked_curves import quantile_reach
 from .._numerics.links import LINKS
 from .._numerics.splines import Axis
 from .._tools.aliases import Floats
-from ..exceptions import OptionError
+from ..exceptions import EstimationError, OptionError
 from .accelerated import ON_TIME_ITSELF, accelerated_fit
 from .data import RegressionData
 from .estimate import RegressionEstimate
@@ -56,7 +56,7 @@ class ParametricRegression(RegressionEstimate):
         times = self.data.sample.times
         if self.baseline in ON_TIME_ITSELF:
             return Axis(float(times[0]), float(times[-1]))
-        return Axis(float(times[np.argmax(times > 0)]), float(times[-1]), 0.0)
+        return Axis.of_log_time(times)
 
     def _distribution(self) -> tuple[str | None, float | None]:
         return f"the {self.fit.description} law", self._axis.origin
@@ -150,7 +150,7 @@ class ParametricRegression(RegressionEstimate):
         level.
         """
         unidentified = self.unidentified(subjects)
-        profiled = (unidentified | self.curves_by_profile) & (self.level != "group")
+        profiled = (unidentified | self.curves_by_profile) & (not self.is_of_one_group)
         found, rest = np.empty((3, len(levels))), subjects.take(~profiled)
         if profiled.any():
             estimands = self.estimands(subjects.take(profiled))
@@ -281,6 +281,11 @@ class AcceleratedEstimate(ParametricRegression):
     def _refit(self, problem: Problem) -> tuple[BaselineFit, Floats]:
         # On the scale of the link, the products do not share the error of sigma.
         fit = accelerated_fit(replace(problem, jackknife=True), self.baseline)
+        if fit.jumps or self.fit.jumps:
+            raise EstimationError(
+                "There is no such test, as a curve that jumps fits as well as any"
+                " other."
+            )
         distribution = fit.chosen
         assert isinstance(distribution, AcceleratedFit)
         count = len(distribution.slopes)

@@ -240,7 +240,8 @@ class BaselineFit:
     `model_variances` ignore any survey design, whose sandwich would hide separation.
     Intervals for predicted curves come from the `candidates`, with their `weights`.
     The variance of a `random_effect` is on the scale of the link. The covariances take
-    any `asymptotes` as known.
+    any `asymptotes` as known. If the curve `jumps`, there is no maximum and no use for
+    them.
     """
 
     chosen: Predictor
@@ -258,3 +259,4 @@ class BaselineFit:
     warnings: list[CurrentStatusWarning] = field(default_factory=list)
     random_effect: RandomEffectVariance | None = None
     asymptotes: Asymptotes | None = None
+    jumps: bool = False

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._input.observations import distinct_rows
 from .._likelihood.estimands import finish
+from .._likelihood.hypotheses import critical_value
 from .._numerics.tails import TAILS
 from .._sample.sample import sum_by
 from .._tools import checks
@@ -17,6 +18,7 @@ from .._tools.aliases import Booleans, Floats, Integers
 from ..exceptions import LittleInformationWarning, OptionError
 from .estimate import RegressionEstimate
 from .limits import difference_limits, proportion_limits
+from .mixed import normal_limits
 from .predictors import CovariateRows, Predictor, SmoothPredictor
 
 CURVES = ("cdf", "sf", "pdf", "hazard")
@@ -184,7 +186,7 @@ def _mean_survival(
         limits = np.array([area, np.minimum(ends[0], area), np.maximum(ends[1], area)])
         # Near 0, as under a far horizon, the logit is a log scale, which serves.
         # A group's limits can be one-sided there too.
-        unidentified = (mean > 0.5) | (estimate.level == "group")
+        unidentified = (mean > 0.5) | estimate.is_of_one_group
         unidentified &= _at_an_end(estimate, mean, critical * error)
         unidentified |= (
             estimate.unidentified(subjects).reshape(len(area), -1).any(axis=1)
@@ -333,6 +335,33 @@ def _sampling_variance(
     )
 
 
+def _in_new_group(
+    estimate: RegressionEstimate,
+    scenarios: list[CovariateRows],
+    masses: list[Floats],
+    alpha: float,
+    ratio: bool,
+) -> Floats:
+    """Prediction limits for a mean of F, or a contrast of two, within one new group."""
+    if len(scenarios) == 1:
+        return _mean_band(estimate, scenarios[0], masses[0], alpha)
+
+    def contrast(fit: SmoothPredictor) -> tuple[Floats, Floats]:
+        both = np.array(
+            list(map(partial(estimate.mean_linearised, fit), scenarios, masses))
+        )
+        if ratio:
+            means = np.maximum(both[:, :1], _NOTHING)
+            both = np.hstack([np.log(means), both[:, 1:] / means])
+        found = (both[0] - both[1])[:, None]
+        return found[0], found[1:]
+
+    limiter = normal_limits(critical_value(alpha, None))
+    ends = np.append(np.nan, estimate.wald_curves.interval(contrast, limiter, alpha))
+    with np.errstate(over="ignore"):
+        return np.asarray(np.exp(ends) if ratio else np.clip(ends, -1, 1))
+
+
 def standardize(
     estimate: RegressionEstimate,
     frame: pd.DataFrame | None,
@@ -376,6 +405,8 @@ def standardize(
         values = by_row(placed)
         # On the log scale, a ratio is a difference.
         scales = 1 / np.maximum(values @ weights, _NOTHING) if ratio else np.ones(count)
+        if estimate.level == "new":
+            return _in_new_group(estimate, placed, masses, alpha, ratio)
         # Each scenario, and then any difference.
         combinations = np.column_stack([np.eye(count), scales * [1, -1][:count]])
 

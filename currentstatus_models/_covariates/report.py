@@ -134,7 +134,9 @@ def _in_words(
     estimate: RegressionEstimate, cautions: list[CurrentStatusWarning]
 ) -> list[CurrentStatusWarning]:
     """With the reader's names for the coefficients."""
-    described = coefficients_in_words(estimate.regression.covariates)
+    described = coefficients_in_words(
+        estimate.regression.covariates, estimate.regression.uncoded_levels
+    )
     pairs = zip(estimate.regression.problem.names, described, strict=True)
     for code, (name, _) in pairs:
         cautions = [

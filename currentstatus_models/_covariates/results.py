@@ -75,11 +75,6 @@ class CurrentStatusRegressionResults(GroupedResults):
         return self._estimate.aic
 
     @property
-    def tvalues(self) -> pd.Series:
-        """The coefficients over their standard errors."""
-        return self._by_parameter(self._estimate.wald.statistics)
-
-    @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values: Wald's, or with Firth's penalty the likelihood ratio's.
 
@@ -138,11 +133,13 @@ class CurrentStatusRegressionResults(GroupedResults):
             Times at which to give each row's curve. Without them, each row is
             evaluated at the time in its own time column. A covariate that is computed
             from the time is computed again at each of them.
-        level : {"group", "typical", "population"}, optional
+        level : {"group", "typical", "population", "new"}, optional
             Under a random effect, the curve of each row's own group, that of a group
             whose effect is 0, or the mean curve over all groups. The default is "group"
             if the rows have the group's column, and otherwise "population". The
-            result's name, or that of its columns, says which.
+            result's name, or that of its columns, says which. "new" is a group not yet
+            seen: its estimate is the typical group's, and its intervals are prediction
+            intervals.
 
         Returns
         -------
@@ -174,7 +171,7 @@ class CurrentStatusRegressionResults(GroupedResults):
         ----------
         exog : DataFrame, optional
             New rows, with the covariates and the time. The default is the rows used.
-        level : {"group", "typical", "population"}, optional
+        level : {"group", "typical", "population", "new"}, optional
             As for `predict`.
 
         Returns
@@ -222,7 +219,7 @@ class CurrentStatusRegressionResults(GroupedResults):
             "lower" gives a lower bound at the full level.
         method : {"auto", "wald", "profile"}
             As for `conf_int`. The density and the hazard have Wald limits only.
-        level : {"group", "typical", "population"}, optional
+        level : {"group", "typical", "population", "new"}, optional
             As for `predict`.
 
         Returns
@@ -273,7 +270,7 @@ class CurrentStatusRegressionResults(GroupedResults):
             "lower" gives a lower bound at the full level, as for a B10 life.
         method : {"auto", "wald", "profile"}
             As for `conf_int`.
-        level : {"group", "typical", "population"}, optional
+        level : {"group", "typical", "population", "new"}, optional
             As for `predict`.
         among : {"all", "responders"}
             With a floor or a ceiling: whether it is that of everyone, or of those whose
@@ -322,7 +319,7 @@ class CurrentStatusRegressionResults(GroupedResults):
             The horizon. The default is the end of the support.
         alpha : float, default 0.05
             One minus the confidence level.
-        level : {"group", "typical", "population"}, optional
+        level : {"group", "typical", "population", "new"}, optional
             As for `predict`.
         among : {"all", "responders"}
             With a floor or a ceiling: whether it is that of everyone, or of those whose
@@ -377,7 +374,7 @@ class CurrentStatusRegressionResults(GroupedResults):
             They are taken as known, as those of a standard population are.
         ratio : bool, default False
             Whether to divide by the average under `reference`, for a risk ratio.
-        level : {"group", "typical", "population"}, optional
+        level : {"group", "typical", "population", "new"}, optional
             As for `predict`. Without `data` the default is "population", unless `at`
             names a group.
 
@@ -450,19 +447,6 @@ class CurrentStatusRegressionResults(GroupedResults):
         }
         return tests_frame(tests, "term")
 
-    def lr_test_terms(self) -> pd.DataFrame:
-        """Test each term by the likelihood ratio, which holds up where events are few.
-
-        Each is left out in turn, as in `compare_lr_test`, with all other terms kept.
-
-        Returns
-        -------
-        DataFrame
-            A row for each term, with columns ``statistic``, ``df`` and ``pvalue``.
-        """
-        with watch("Testing", self._progress):
-            return tests_frame(self._estimate.using("profile").term_tests(), "term")
-
     def test_proportionality(self) -> HypothesisTest:
         """Test that no covariate's effect changes with time.
 
@@ -509,7 +493,7 @@ class CurrentStatusRegressionResults(GroupedResults):
             Whether to shade pointwise intervals.
         alpha : float, default 0.05
             One minus their confidence level.
-        level : {"group", "typical", "population"}, optional
+        level : {"group", "typical", "population", "new"}, optional
             As for `predict`. Without rows the default is "population".
         xlabel, ylabel, title : str, optional
             Your own words for the axes and the plot.
@@ -596,6 +580,9 @@ class CurrentStatusRegressionResults(GroupedResults):
     def _for_rows(self, exog: Any, level: str | None) -> RegressionEstimate:
         columns = as_frame(exog).columns if is_frame(exog) else None
         return self._estimate.at_level(level, columns)
+
+    def _term_tests(self) -> dict[str, HypothesisTest]:
+        return self._estimate.using("profile").term_tests()
 
     def _grouped(self) -> Grouped | None:
         return self._estimate.random_effect

@@ -76,7 +76,8 @@ BINDINGS = (
 def save(path: StrPath, estimate: RegressionEstimate) -> None:
     unsaved = pack_time(estimate.data.time_term)[1]
     unsaved += pack_covariates(estimate.regression.covariates)[1]
-    if (groups := estimate.regression.groups) is not None:
-        unsaved += pack_covariates(groups.factor)[1]
+    groups = estimate.regression.groups
+    for factor in groups.factors if groups else ():
+        unsaved += pack_covariates(factor)[1]
     warn_of_unsaved(list(dict.fromkeys(unsaved)))
     archive.write(path, estimate, BINDINGS)

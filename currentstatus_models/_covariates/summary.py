@@ -106,6 +106,11 @@ def _design_facts(estimate: RegressionEstimate) -> dict[str, str]:
     facts = {}
     if covariates.offset is not None:
         facts["Offset"] = covariates.factors[covariates.offset].term.label
+    if levels := estimate.regression.uncoded_levels.items():
+        shown = "; ".join(
+            f"{code} = {', '.join(map(str, labels))}" for code, labels in levels
+        )
+        facts["Controls"] = f"{shown}; shared by the other levels, with no coefficient"
     if covariates.stratum is not None:
         facts["Baseline by"] = covariates.stratum_name
     return facts

@@ -44,7 +44,7 @@ def regression_data(data: RegressionData) -> Conditions:
 def problem(rows: Problem) -> Conditions:
     yield sorted_up(rows.position) and are_places(rows.position, len(rows.sample.times))
     yield are_places(rows.strata, rows.stratum_count)
-    yield np.bincount(rows.strata, minlength=rows.stratum_count) > 1
+    yield np.bincount(rows.strata, minlength=rows.stratum_count) > 0
 
 
 def baseline_fit(fit: BaselineFit) -> Conditions:

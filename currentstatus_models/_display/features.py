@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._likelihood.wald import Wald
+from .._numerics.links import LATENT_VARIANCES
 from .._sample.counts import RowCounts
 from .._sample.sample import sum_by
+from .._tools.aliases import Floats
 from . import content
 from .content import Labels, Picture, Table
 from .prose import Style, Wording
@@ -90,9 +92,29 @@ class RandomEffectWords(FeatureWords):
     def tables(self) -> list[Table]:
         cells = map(content.number, self.effect.spread(self.alpha))
         pvalue = content.pvalue(self.effect.heterogeneity.pvalue)
-        title = f"Spread of the groups ({self.effect.effect_name})"
-        headers = ["groups", "std dev", *limit_headers(self.alpha), "p, all alike"]
-        return [Table(title, headers, [[self.effect.groups.name, *cells, pvalue]])]
+        name, limits = self.effect.groups.name, limit_headers(self.alpha)
+        correlation = [name, *(content.number(each, 3) for each in self._correlation())]
+        return [
+            Table(
+                f"Standard deviation of the random effect ({self.effect.effect_name})",
+                ["groups", "std dev", *limits, "p, all alike"],
+                [[name, *cells, pvalue]],
+            ),
+            Table(
+                "Intraclass correlation on the latent scale",
+                ["groups", "ICC", *limits],
+                [correlation],
+            ),
+        ]
+
+    def _correlation(self) -> Floats:
+        """v / (v + the variance of the link's distribution), with its limits.
+
+        The effects' variance v is on the scale of the link.
+        """
+        variances = self.effect.likelihood_fit.spread_limits(self.alpha) ** 2
+        residual = LATENT_VARIANCES[self.effect.link]
+        return np.asarray(1 - residual / (variances + residual))
 
     def _few_groups(self) -> list[str]:
         """A sentence, if the intervals of some parameters rest on few groups."""
@@ -123,7 +145,12 @@ class RandomEffectWords(FeatureWords):
             " while the interval is two-sided, and is widened where the effects have"
             " heavy tails.",
         )
-        return list(map(Remark, apart + self._few_groups()))
+        latent = (
+            "The intraclass correlation is that of the subjects' unseen event times, on"
+            " the scale of the link. That of their statuses, which StudyPlan takes as"
+            " icc=, is lower."
+        )
+        return list(map(Remark, [*apart, *self._few_groups(), latent]))
 
     def exhibits(self, wording: Wording) -> list[Picture | Table]:
         name = self.effect.groups.name

@@ -21,7 +21,7 @@ from . import content, prose
 from .content import Labels
 from .prose import SHIFT, Style, Wording
 from .results import ModelResults
-from .tables import interval_frame
+from .tables import interval_frame, tests_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,6 +42,9 @@ class Grouped(Protocol):
     @property
     def effect_name(self) -> str: ...
 
+    @property
+    def link(self) -> str: ...
+
     def spread(self, alpha: float) -> Floats: ...
 
     def effect_limits(self, alpha: float) -> Floats: ...
@@ -58,6 +61,7 @@ def level_words(level: str, name: str) -> str:
     return {
         "group": f"each {name}'s own curve",
         "typical": f"typical {name}",
+        "new": f"a new {name}",
         "population": f"population, averaged over {plural(name)}",
     }[level]
 
@@ -79,7 +83,24 @@ def ranked(estimate: Grouped, alpha: float) -> pd.DataFrame:
 
 
 class GroupedResults(ModelResults):
-    """The results of a model that may have a random effect."""
+    """The results of a model that may have covariates and a random effect."""
+
+    @abstractmethod
+    def _term_tests(self) -> dict[str, HypothesisTest]:
+        """By the likelihood ratio."""
+
+    def lr_test_terms(self) -> pd.DataFrame:
+        """Test each term by the likelihood ratio, which holds up where events are few.
+
+        Each is left out in turn, as in `compare_lr_test`, with all other terms kept.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, with columns ``statistic``, ``df`` and ``pvalue``.
+        """
+        with watch("Testing", self._progress):
+            return tests_frame(self._term_tests(), "term")
 
     @abstractmethod
     def _grouped(self) -> Grouped | None:

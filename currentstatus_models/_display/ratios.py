@@ -1,8 +1,10 @@
 """The ratios of covariates, in a reader's words."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -36,8 +38,13 @@ def _is_indicator(covariates: Covariates, code: str) -> bool:
     )
 
 
-def coefficients_in_words(covariates: Covariates) -> list[tuple[str, str]]:
-    """Each coefficient's name, and what its ratio compares; empty if nothing simple."""
+def coefficients_in_words(
+    covariates: Covariates, controls: Mapping[str, list[Any]]
+) -> list[tuple[str, str]]:
+    """Each coefficient's name, and what its ratio compares; empty if nothing simple.
+
+    `controls` are the levels of any factors that have no coefficient.
+    """
     coding = covariates.coding
     described = []
     for block in coding.blocks:
@@ -51,7 +58,11 @@ def coefficients_in_words(covariates: Covariates) -> list[tuple[str, str]]:
                 if _is_indicator(covariates, code) and len(block) == 1:
                     parts = _levels_in_words(name, (0, 1), [[0, 1]])
             else:
-                parts = _levels_in_words(name, coding.levels[code], contrast.T.tolist())
+                coded = [
+                    each not in controls.get(code, []) for each in coding.levels[code]
+                ]
+                levels = tuple(compress(coding.levels[code], coded))
+                parts = _levels_in_words(name, levels, contrast[coded].T.tolist())
             # As in the design, the first term of a product changes fastest.
             columns = [
                 (f"{first} \u00d7 {second}", "") if first else (second, comparison)
@@ -103,13 +114,14 @@ class Ratios:
         pvalues: Floats,
         *,
         shifts: bool = False,
+        controls: Mapping[str, list[Any]] | None = None,
     ) -> "Ratios":
         """Those of a number in awkward units are given for a round step."""
         one_sided = unidentified & (np.isinf(logs[1]) != np.isinf(logs[2]))
         logs[0, unidentified] = np.nan
         logs[:, unidentified & ~one_sided] = np.nan
         names, comparisons = map(
-            list, zip(*coefficients_in_words(covariates), strict=True)
+            list, zip(*coefficients_in_words(covariates, controls or {}), strict=True)
         )
         for place, spread in enumerate(spreads):
             sizes = np.abs(logs[:, place])

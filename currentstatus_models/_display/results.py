@@ -22,7 +22,7 @@ from .._likelihood.nesting import NestingDesign
 from .._likelihood.residuals import Residuals
 from .._likelihood.wald import Wald
 from .._tools import checks
-from .._tools.aliases import Floats
+from .._tools.aliases import Booleans, Floats
 from .._tools.files import StrPath
 from .._tools.progress import watch
 from ..exceptions import OptionError
@@ -60,6 +60,10 @@ class Fitted(Protocol):
     @property
     def likelihood_fit(self) -> LikelihoodFit: ...
 
+    @property
+    def tested(self) -> Booleans: ...
+
+    def pvalues(self) -> Floats: ...
     def points(self) -> Points: ...
     def nesting_design(self) -> NestingDesign: ...
 
@@ -293,6 +297,24 @@ class ModelResults(Results):
     def bse(self) -> pd.Series:
         """The standard errors of `params`, for parametric fits and regressions."""
         return self._by_parameter(self._estimate.wald.errors)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params` over `bse`; NaN where 0 is no hypothesis, as for a scale."""
+        estimate = self._estimate
+        return self._by_parameter(
+            np.where(estimate.tested, estimate.wald.statistics, np.nan)
+        )
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The p-values of `params`; NaN where 0 is no hypothesis, as for a scale.
+
+        Those of a force's covariates come from the likelihood ratio. So do those of a
+        floor, a ceiling and a reversion, whose hypothesis is that there is none.
+        """
+        with watch("Testing", self._progress):
+            return self._by_parameter(self._estimate.pvalues())
 
     def cov_params(self) -> pd.DataFrame:
         """Give the covariance of `params`, for parametric fits and regressions.

@@ -64,6 +64,11 @@ class Estimator(ABC):
         """The time up to which the options state that F is 0."""
         return None
 
+    @property
+    def parameter_count(self) -> int | None:
+        """How many it fits, where a family fixes that."""
+        return None
+
     @abstractmethod
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
         """Estimate F. The sample is already weighted; `survey` is for variances."""

@@ -12,6 +12,7 @@ from .._sample.sample import Sample
 from .._tools.aliases import Floats
 from ..exceptions import EstimationError
 from .base import Fit
+from .parametric import flexible_fit
 from .spline import Spline
 
 
@@ -29,7 +30,7 @@ class Scatter:
 
     def about_spline(self, factor: float) -> Residuals | None:
         """One that took the counts as binomial would follow their noise."""
-        return self.about(Spline().fit(self.sample.dispersed(factor)))
+        return self.about(flexible_fit(Spline(), self.sample.dispersed(factor)))
 
 
 def smooth_dispersion(*parts: Scatter) -> Dispersion:

@@ -62,13 +62,14 @@ def positive_times(
     if not early.any():
         return sample, ()
     events = sample.events[early].sum()
+    suffice = (~early).sum() >= (1 if distribution == "exponential" else 2)
     are_clean_controls = events == 0 and sample.times[0] == 0
-    if (~early).sum() > 1 and (
+    if suffice and (
         (asymptotes is not None and asymptotes.has_floor)
         or (are_clean_controls and sample.assay.most_false_positives == 0)
     ):
         return sample.with_counts(sample.events, sample.trials * ~early), ()
-    if are_clean_controls and (~early).sum() < 2:
+    if are_clean_controls and not suffice:
         raise EstimationError(
             f"The {distribution} distribution needs at least two distinct positive"
             " times, as controls at 0 say nothing of its parameters. These data have"
@@ -84,7 +85,7 @@ def positive_times(
         counts = survey.counts * (times <= 0)
         subjects, events = counts.sum(), counts @ survey.status
     controls = _advice_on_controls(sample)
-    if impossible or (~early).sum() < 2:
+    if impossible or not suffice:
         raise EstimationError(
             f"The {distribution} distribution lives on positive times, but"
             f" {subjects:,.0f} subjects, {events:,.0f} of them with"
@@ -138,6 +139,10 @@ class Parametric(Estimator):
     @property
     def asymptotes(self) -> Asymptotes | None:
         return Asymptotes.checked(self.floor, self.ceiling)
+
+    @property
+    def parameter_count(self) -> int:
+        return len(self.names) + len((self.asymptotes or Asymptotes()).estimated)
 
     def bounded(
         self,
@@ -351,11 +356,9 @@ class Parametric(Estimator):
     def _start(self, sample: Sample) -> SplineModel:
         """A line through the mean; the exponential's slope in log time stays 1."""
         one_parameter = len(self.names) == 1
-        axis = Axis(
-            float(sample.times[0]),
-            float(sample.times[-1]),
-            0.0 if self.logarithmic else None,
-        )
+        axis = Axis(float(sample.times[0]), float(sample.times[-1]))
+        if self.logarithmic:
+            axis = Axis.of_log_time(sample.times)
         slope = axis.length if one_parameter else 0.0
         centre = axis(np.array(np.average(sample.times, weights=sample.trials)))
         start = np.array(
@@ -419,6 +422,11 @@ class Exponential(Parametric):
         self, location: float, scale: float
     ) -> tuple[list[float], list[list[float]]]:
         return [np.exp(-location)], [[-np.exp(-location), 0]]
+
+
+def flexible_fit(estimator: Estimator, sample: Sample) -> Fit:
+    """By the `estimator`; at a single time, any curve through its proportion serves."""
+    return (estimator if len(sample.times) > 1 else Exponential()).fit(sample)
 
 
 @dataclass(frozen=True)

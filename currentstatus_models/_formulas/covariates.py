@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._tools import checks
-from .._tools.aliases import Booleans, Floats
+from .._tools.aliases import Booleans, Floats, Integers
 from .._tools.frames import column, refuse
 from .._tools.labels import find_label, respell, spellings
 from .._tools.numbers import factorize, is_duration, is_missing, to_time_values
@@ -125,6 +125,20 @@ class Covariates:
                 encoded[code] = self.coding.encode(code, values, frame.index)[rows]
         return self.coding.matrix(encoded, len(rows))
 
+    def levels_only_in(self, rows: Booleans) -> dict[str, list[Any]]:
+        """For each factor but the stratum, any levels that no other fitted row has."""
+        found = {}
+        for code in self.coding.levels.keys() - {self.stratum}:
+            places = self.level_places(code, self.training)
+            if len(only := np.setdiff1d(places[rows], places[~rows])):
+                found[code] = [self.coding.levels[code][place] for place in only]
+        return dict(sorted(found.items()))
+
+    def level_places(self, code: str, frame: pd.DataFrame) -> Integers:
+        return np.asarray(
+            self.coding.encode(code, self._evaluate(code, frame), frame.index)
+        )
+
     def refuse_full_bases(self) -> None:
         """Name the cause of a collinearity, if it is a term that adds up to 1."""
         coding = self.coding
@@ -192,17 +206,32 @@ class Coding:
 
     @classmethod
     def learn(
-        cls, terms: Products, values: dict[str, Values], clocks: Collection[str]
+        cls,
+        terms: Products,
+        values: dict[str, Values],
+        clocks: Collection[str],
+        exposed: Integers | None = None,
     ) -> Coding:
-        """`clocks` are functions of time alone, whose own effect a baseline holds."""
+        """`clocks` are functions of time alone, whose own effect a baseline holds.
+
+        Levels that none of any `exposed` rows has are coded as the first one that some
+        have, so they add no column.
+        """
         import patsy
 
-        levels, widths, factors = {}, {}, {}
+        levels, widths, factors, places = {}, {}, {}, {}
         for code, given in values.items():
             if _is_factor(given):
-                levels[code] = _levels(given)
+                coded = levels[code] = _levels(given)
+                if exposed is not None:
+                    seen = set(factorize(given.data.iloc[exposed])[1])
+                    coded = tuple(level for level in coded if level in seen)
+                    places[code] = [
+                        coded.index(each) if each in seen else 0
+                        for each in levels[code]
+                    ]
                 contrast = (given.declared or (None,))[0]
-                row = patsy.builtins.C(levels[code][:1], contrast, levels[code])
+                row = patsy.builtins.C(coded[:1], contrast, coded)
             else:
                 widths[code] = given.width
                 row = np.zeros((1, given.width))
@@ -229,7 +258,7 @@ class Coding:
         for term, parts in design.term_codings.items():
             if term not in absorbed:
                 names += design.column_names[design.term_slices[term]]
-                blocks += map(_block, parts)
+                blocks += (_block(part, places) for part in parts)
         return cls(names, levels, widths, blocks)
 
     def with_column(self, code: str, values: Values) -> Coding:
@@ -328,9 +357,12 @@ class _PatsyFactor:
         return self.row
 
 
-def _block(part: Any) -> Block:
-    """From one of patsy's subterms."""
-    contrasts = {key: value.matrix for key, value in part.contrast_matrices.items()}
+def _block(part: Any, places: dict[str, list[int]]) -> Block:
+    """From one of patsy's subterms; a factor's levels may take its rows by `places`."""
+    contrasts = {
+        key: value.matrix[places.get(key.label, slice(None))]
+        for key, value in part.contrast_matrices.items()
+    }
     return {factor.label: contrasts.get(factor) for factor in part.factors}
 
 

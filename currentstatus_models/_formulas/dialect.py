@@ -90,10 +90,10 @@ def read_products(formula: str, frame: pd.DataFrame, namespace: Namespace) -> Pr
     return split_formula(formula)[1]
 
 
-def split_random(formula: str) -> tuple[str, str | None]:
-    """The formula without its term (1 | group), and the code of that group."""
+def split_random(formula: str) -> tuple[str, list[str]]:
+    """The formula without its term (1 | a:b), and the codes that its groups cross."""
     if not isinstance(formula, str) or "|" not in formula:
-        return formula, None
+        return formula, []
     # Texts and what is within two brackets are blanked, so that places stay the same.
     blanked = _TEXT.sub(lambda match: "_" * len(match[0]), formula)
     depths = np.cumsum([(sign in "([{") - (sign in ")]}") for sign in blanked])
@@ -103,7 +103,7 @@ def split_random(formula: str) -> tuple[str, str | None]:
     )
     found = list(_RANDOM.finditer(outer))
     if not found:
-        return formula, None
+        return formula, []
     start, end = found[0].span("group")
     if len(found) > 1 or "/" in found[0]["group"]:
         raise DataError(
@@ -111,16 +111,23 @@ def split_random(formula: str) -> tuple[str, str | None]:
             " that the question is about, and make any with few levels a covariate, as"
             " in C(year). For nested groups, the coarsest as clusters= allows for all."
         )
-    if set(found[0]["group"]) & set(":+*"):
+    if set(found[0]["group"]) & set("+*"):
         raise DataError(
             f"The groups of a random effect are one column; got {formula[start:end]!r}."
-            " To cross several, join them into a new column first."
+            " For one effect for each combination of several, write (1 | site:plot)."
         )
+    cuts = [place for place in range(start, end) if outer[place] == ":"]
+    spans = zip([start - 1, *cuts], [*cuts, end], strict=True)
+    codes = list(
+        dict.fromkeys(formula[left + 1 : right].strip() for left, right in spans)
+    )
+    if not all(codes):
+        raise DataError(f"A column is missing beside ':' in {formula[start:end]!r}.")
     before, after = formula[: found[0].start("term")], formula[found[0].end("term") :]
     # Repeating the intercept changes nothing, unless it was removed before.
     if before.rstrip().endswith("+"):
-        return before.rstrip()[:-1] + after, formula[start:end].strip()
-    return f"{before}1{after}", formula[start:end].strip()
+        return before.rstrip()[:-1] + after, codes
+    return f"{before}1{after}", codes
 
 
 def read_term(code: str, frame: pd.DataFrame, namespace: Namespace) -> Term:

@@ -77,16 +77,16 @@ class Formula:
 
     def covariates(self, selection: Selection) -> RightSide:
         """All that is on the right, with any random effect."""
-        fixed, code = split_random(self.text)
+        fixed, codes = split_random(self.text)
         terms = read_products(fixed, selection.frame, self.namespace)
         factors = {code: self._term(code, selection) for term in terms for code in term}
         side = RightSide(terms, factors, selection.frame, None)
-        if code is None:
-            return side
-        term = self._term(code, selection)
-        term = replace(term, code=f"C({term.code})")
-        groups = RightSide((), {term.code: term}, side.frame, None, stratum=term.code)
-        return replace(side, groups=groups)
+        groups = []
+        for term in (self._term(code, selection) for code in codes):
+            key = f"C({term.code})"
+            factor = {key: replace(term, code=key)}
+            groups.append(RightSide((), factor, side.frame, None, stratum=key))
+        return replace(side, groups=tuple(groups))
 
     def _term(self, code: str, selection: Selection) -> Term:
         return read_term(code, selection.frame, self.namespace)
@@ -99,7 +99,9 @@ class RightSide:
     `terms` are products of the keys of `factors`. Columns that came as arrays have
     `bare_names`, without the Q(), and a `provenance` if they came as a Series. The
     `offset` and the `stratum` are factors too, and give the last columns of the design.
-    The `groups` of a random effect are a side of their own, as new rows may lack them.
+    The `groups` of a random effect have a side for each of their columns, as new rows
+    may lack them. If it `shares_controls`, a level that occurs only up to time 0 gets
+    no coefficient.
     """
 
     terms: Products
@@ -110,7 +112,8 @@ class RightSide:
     provenance: dict[Any, str] = field(default_factory=dict)
     offset: str | None = None
     stratum: str | None = None
-    groups: RightSide | None = None
+    groups: tuple[RightSide, ...] = ()
+    shares_controls: bool = False
 
     def __post_init__(self) -> None:
         for factor in self.factors.values():
@@ -162,10 +165,8 @@ class RightSide:
         codes = [code for term in self.terms for code in term] + [self.stratum]
         names = [name for code in codes if code for name in self.factors[code].required]
         columns = [column(self.frame, name) for name in dict.fromkeys(names)]
-        if self.groups is not None:
-            columns += [
-                each for each in self.groups.required() if each.name not in names
-            ]
+        for side in self.groups:
+            columns += [each for each in side.required() if each.name not in names]
         return columns
 
     def learn(
@@ -205,7 +206,8 @@ class RightSide:
             if row_times is not None
             and (found := find_moving(term, time, frame, times)) is not None
         }
-        coding = self._coding(values, moving)
+        exposed = np.flatnonzero(times > 0) if self.shares_controls else None
+        coding = self._coding(values, moving, exposed)
         used = dict.fromkeys(name for term in learnt.values() for name in term.types)
         tidy = {name: _tidy(frame[name]).array for name in used}
         training = pd.DataFrame(tidy, index=frame.index, copy=True)
@@ -226,7 +228,10 @@ class RightSide:
         return pd.DataFrame(arrays, index=self.frame.index, copy=False)
 
     def _coding(
-        self, values: dict[str, Values], moving: dict[str, MovingTerm]
+        self,
+        values: dict[str, Values],
+        moving: dict[str, MovingTerm],
+        exposed: Integers | None,
     ) -> Coding:
         clocks = [
             code
@@ -234,7 +239,7 @@ class RightSide:
             if term.column is not None and not term.held
         ]
         used = {code: values[code] for term in self.terms for code in term}
-        coding = Coding.learn(self.terms, used, clocks)
+        coding = Coding.learn(self.terms, used, clocks, exposed)
         if self.terms and not coding.names:
             raise DataError(
                 f"The covariate {self.terms[0][0]!r} is constant in the rows used, so"

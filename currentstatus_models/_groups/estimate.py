@@ -28,7 +28,7 @@ from ..exceptions import CurrentStatusWarning, EstimationError, LittleInformatio
 from .dispersions import dispersions_for_tests, pooled_dispersion
 from .fitting import GroupFits
 from .group_test import NULL, equal_distributions
-from .grouping import are_linked
+from .grouping import SharedControls, are_linked
 from .members import GroupMember, Words
 from .score_tests import GroupScores
 
@@ -79,6 +79,7 @@ class ComparedGroups:
     df: int | None
     reading: Reading
     warnings: tuple[CurrentStatusWarning, ...]
+    controls: SharedControls | None
     samples: tuple[Sample, ...] = ()
 
     @classmethod
@@ -109,7 +110,17 @@ class ComparedGroups:
             tests, direction = _score_tests(tested, survey, trend, resampling)
         df = None if survey is None else survey.degrees_of_freedom
         warnings += fitted.warnings
-        return cls(members, columns, tests, direction, df, reading, warnings, samples)
+        return cls(
+            members,
+            columns,
+            tests,
+            direction,
+            df,
+            reading,
+            warnings,
+            fitted.controls,
+            samples,
+        )
 
     @cached_property
     def tests(self) -> dict[str, HypothesisTest]:
@@ -260,11 +271,12 @@ class ComparedGroups:
     def data(self) -> Observations:
         """One group's data, with the reading and the counts of all."""
         each = [curve.data for curve in self.curves.values()]
+        shared, repeats = self.controls or SharedControls("", 0, 0), len(each) - 1
         return replace(
             each[0],
             reading=self.reading,
-            nobs=sum(data.nobs for data in each),
-            nevents=sum(data.nevents for data in each),
+            nobs=sum(data.nobs for data in each) - repeats * shared.nobs,
+            nevents=sum(data.nevents for data in each) - repeats * shared.nevents,
         )
 
     def median_cautions(self, alpha: float) -> list[CurrentStatusWarning]:

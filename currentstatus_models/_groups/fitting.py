@@ -35,7 +35,7 @@ from ..exceptions import (
 )
 from .dispersions import pooled_dispersion, shows_dispersion
 from .forces import GroupedForce, require_own_clusters
-from .grouping import whole_design
+from .grouping import Parts, SharedControls, whole_design
 from .members import GroupMember, member_of
 
 
@@ -66,6 +66,7 @@ class GroupFits:
     tested: list[Observations]
     survey: SurveyDesign | None
     warnings: tuple[CurrentStatusWarning, ...]
+    controls: SharedControls | None = None
 
 
 def _fit_each(
@@ -118,19 +119,23 @@ def _share_replicates(
 class GroupRows:
     """The rows of each label, and the `dispersion` that is asked for."""
 
-    grouped: dict[Any, Rows]
+    parts: Parts
     term: TimeTerm
     table: TableOptions
     dispersion: Dispersion
 
     @classmethod
     def of(
-        cls, rows: Rows, grouped: dict[Any, Rows], term: TimeTerm, table: TableOptions
+        cls, rows: Rows, parts: Parts, term: TimeTerm, table: TableOptions
     ) -> GroupRows:
         # A group may have only rows of one subject, where the table has others.
         return cls(
-            grouped, term, replace(table, dispersion=None), table.spread(rows.counts)
+            parts, term, replace(table, dispersion=None), table.spread(rows.counts)
         )
+
+    @property
+    def grouped(self) -> dict[Any, Rows]:
+        return self.parts.grouped
 
     def _observed(self, grouped: dict[Any, Rows]) -> dict[Any, Observations]:
         found = {}
@@ -143,7 +148,7 @@ class GroupRows:
     def curves(
         self, method: str, estimator: Estimator, resampling: Resampling
     ) -> GroupFits:
-        observed, estimates = self._observed(self.grouped), {}
+        observed, estimates = self._observed(self.parts.fitted), {}
 
         def fit(label: Any, fallback: Dispersion | None) -> GroupMember:
             data = observed[label]
@@ -161,7 +166,9 @@ class GroupRows:
         survey = whole_design(self.grouped, observed)
         if survey is not None:
             _share_replicates(list(estimates.values()), survey, resampling)
-        return GroupFits(members, list(observed.values()), survey, warnings)
+        controls = self.parts.controls
+        tested = self._observed(self.grouped) if controls else observed
+        return GroupFits(members, list(tested.values()), survey, warnings, controls)
 
     def _at_like_ages(
         self, rows: Rows, force: GroupedForce, bands: AgeBands | None

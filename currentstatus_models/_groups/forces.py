@@ -50,6 +50,13 @@ class GroupedForce:
         )
         return cls("constant" if method == "catalytic" else method, options, columns)
 
+    @property
+    def parameter_count(self) -> int | None:
+        """1 for a constant force with no other rate or ceiling to fit, or else None."""
+        waning, ceiling = (self.options.get(name) for name in ("reversion", "ceiling"))
+        is_plain = waning is not True and ceiling != "estimate"
+        return 1 if self.kind == "constant" and is_plain else None
+
     def fit(self, data: CatalyticData, resampling: Resampling) -> CatalyticEstimate:
         option = self.options.get
         force = checked_force(

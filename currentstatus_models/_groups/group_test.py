@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from .._estimators.parametric import flexible_fit
 from .._estimators.spline import Spline
 from .._inference.workers import Resampling, chunk_sizes
 from .._likelihood.hypotheses import HypothesisTest
@@ -28,7 +29,7 @@ def pooled_sample(
     estimated are left out of the tests.
     """
     times, events, trials = tabulate(times, events, trials)
-    support = Support(times[0], times[-1])
+    support = Support(times[0] if len(times) > 1 else 0, times[-1])
     assay = Assay() if assay.uncertain else assay
     return Sample(times, events, trials, support, assay).of_groups
 
@@ -59,7 +60,7 @@ def equal_distributions(
     observed = float(
         _statistics([group.events[None] for group in groups], groups, places)[0]
     )
-    smooth = Spline().fit(pooled).curve
+    smooth = flexible_fit(Spline(), pooled).curve
     probabilities = [pooled.assay.positive(smooth(group.times)) for group in groups]
     tasks = [
         (groups, places, probabilities, size, resampling.generator(2, chunk))

@@ -1,6 +1,6 @@
 """The rows of a table, split into groups."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._tools.aliases import Floats
 from .._tools.frames import Selection
 from .._tools.labels import label_codes
 from ..exceptions import (
+    CurrentStatusWarning,
     DataError,
     ExtrapolationWarning,
     LittleInformationWarning,
@@ -23,6 +24,19 @@ from ..exceptions import (
 )
 
 _GROUP_LIMIT = 100
+_USE_CONTROLS = (
+    'If these are controls, a family with floor="estimate" uses them for the floor of'
+    " every group; under a survey design, CurrentStatusRegression does."
+)
+
+
+@dataclass(frozen=True)
+class SharedControls:
+    """The subjects at time 0 that have these `labels`, and join every group's fit."""
+
+    labels: str
+    nobs: int
+    nevents: int
 
 
 def group_columns(selection: Selection, groups: Any) -> list[pd.Series]:
@@ -120,30 +134,75 @@ def _lies_in_one_cluster(rows: Rows) -> bool:
     return "clusters" in rows.design and not any(np.ptp(codes) for codes in labels)
 
 
-def with_curves(
-    members: dict[Any, Rows],
-) -> tuple[dict[Any, Rows], tuple[LittleInformationWarning, ...]]:
-    """The groups with at least two times, and a warning for each of the others."""
-    kept = {}
-    reasons = []
-    for label, group in members.items():
-        if _lies_in_one_cluster(group):
-            reasons.append(
-                f"Group {label!r} lies in a single cluster, which gives no variance."
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The `grouped` rows of each label that has a curve.
+
+    Controls under a label of their own are in no group, but in the rows that each group
+    is `fitted` to.
+    """
+
+    grouped: dict[Any, Rows]
+    fitted: dict[Any, Rows]
+    controls: SharedControls | None
+    cautions: tuple[CurrentStatusWarning, ...]
+
+    @classmethod
+    def of(
+        cls,
+        rows: Rows,
+        members: dict[Any, Rows],
+        estimator: Estimator | None,
+        parameters: int | None,
+    ) -> "Parts":
+        kept, reasons, controls = {}, [], {}
+        # Under a survey, no group's design could hold them without the others'.
+        shares = getattr(estimator, "floor", None) == "estimate" and not rows.design
+        for label, group in members.items():
+            times = tabulate(group.times, group.events, group.trials)[0]
+            if shares and not times.any():
+                controls[label] = group
+            elif _lies_in_one_cluster(group):
+                cause = (
+                    f"Group {label!r} lies in a single cluster, which gives no"
+                    " variance."
+                )
+                reasons.append((cause, ""))
+            elif len(times) > 1 or (parameters == 1 and times[0] > 0):
+                kept[label] = group
+            else:
+                cause = (
+                    f"Group {label!r} has"
+                    f" {checks.counted(group.trials.sum(), 'subject')} at a single"
+                    f" distinct time, {times[0]:g}, which gives no curve."
+                )
+                reasons.append(
+                    (cause, _USE_CONTROLS * bool(times[0] == 0 and group.events.any()))
+                )
+        if len(kept) < 2:
+            causes = [cause for cause, _ in reasons[:3]]
+            raise DataError(" ".join([*causes, "Fewer than two groups are left."]))
+        cautions = tuple(
+            LittleInformationWarning(
+                f"{cause} It is left out of the fits and the test.", advice
             )
-        elif len(tabulate(group.times, group.events, group.trials)[0]) > 1:
-            kept[label] = group
-        else:
-            reasons.append(
-                f"Group {label!r} has {checks.counted(group.trials.sum(), 'subject')}"
-                f" at a single distinct time, {group.times[0]:g}, which gives no curve."
+            for cause, advice in reasons
+        )
+        if not controls:
+            return cls(kept, kept, None, cautions)
+        places = np.concatenate([group.positions for group in controls.values()])
+        shared = np.isin(rows.positions, places)
+        fitted = {
+            label: replace(
+                rows.take(shared | np.isin(rows.positions, own.positions)),
+                reading=own.reading,
             )
-    if len(kept) < 2:
-        raise DataError(f"{' '.join(reasons[:3])} Fewer than two groups are left.")
-    return kept, tuple(
-        LittleInformationWarning(f"{reason} It is left out of the fits and the test.")
-        for reason in reasons
-    )
+            for label, own in kept.items()
+        }
+        counts = (int(each[shared].sum()) for each in (rows.trials, rows.events))
+        return cls(
+            kept, fitted, SharedControls(checks.listing(controls), *counts), cautions
+        )
 
 
 def are_linked(times: list[Floats], without_controls: bool = False) -> bool:

@@ -21,16 +21,15 @@ from .._tools.labels import case_cautions
 from .._tools.numbers import factorize
 from .._tools.progress import watch
 from ..bases._base import Basis
-from ..exceptions import CurrentStatusWarning
 from .estimate import ComparedGroups
 from .fitting import GroupRows
 from .forces import FORCE_METHODS, GroupedForce
 from .grouping import (
+    Parts,
     group_columns,
     overlap_cautions,
     split,
     trend_values,
-    with_curves,
 )
 from .results import GroupComparison, results_of
 
@@ -75,6 +74,7 @@ def compare_groups(
     reversion: bool | float | None = None,
     year: str | ArrayLike | None = None,
     age_max: str | ArrayLike | None = None,
+    firth: bool = False,
 ) -> GroupComparison:
     """Fit each group, and test whether all have the same distribution.
 
@@ -89,7 +89,9 @@ def compare_groups(
         The label of each row's group, or the name of that column; 2 to 100 groups.
         With the names of several columns, each combination is a group, labelled by a
         tuple.
-        A group examined at a single time has no curve, and is left out with a warning.
+        A group examined at a single time is left out with a warning, unless its curve
+        has one parameter. If that time is 0 and the floor is estimated, it holds the
+        controls, which every other group's fit then uses.
     method : str, default "regression"
         The estimator of each group's curve. The tests do not depend on it. Any force of
         `CatalyticModel.fit` serves too, and "catalytic" is the constant one.
@@ -110,6 +112,8 @@ def compare_groups(
         For a family, as for `CurrentStatusCDF.fit`. Each group has its own estimates.
     breaks, reversion, year, age_max
         For a force, as for `CatalyticModel`, which also takes `origin` and `ceiling`.
+    firth : bool, default False
+        For a family, as for `CurrentStatusCDF.fit`.
 
     Returns
     -------
@@ -153,6 +157,7 @@ def compare_groups(
             reversion=reversion,
             year=year,
             age_max=age_max,
+            firth=checks.flag("firth", firth) or None,
         )
         if (
             checks.choice("method", method, (*ESTIMATORS, *FORCE_METHODS))
@@ -162,8 +167,8 @@ def compare_groups(
             rows, bands = force.columns.read(
                 selection, statuses, times, table, response, columns
             )
-            grouped, cautions = _split(rows, columns, None)
-            fitted = GroupRows.of(rows, grouped, term, table).forces(
+            parts = _split(rows, columns, None, force.parameter_count)
+            fitted = GroupRows.of(rows, parts, term, table).forces(
                 rows, force, bands, resampling
             )
         else:
@@ -172,32 +177,37 @@ def compare_groups(
             )
             options |= given(origin=rows.reading.moment(origin, "origin"))
             estimator = build_estimator(method, options)
-            grouped, cautions = _split(rows, columns, estimator)
-            fitted = GroupRows.of(rows, grouped, term, table).curves(
+            parts = _split(rows, columns, estimator, estimator.parameter_count)
+            fitted = GroupRows.of(rows, parts, term, table).curves(
                 method, estimator, resampling
             )
         compared = ComparedGroups.of(
             fitted,
             resampling,
-            trend=trend_values(columns, list(grouped)),
+            trend=trend_values(columns, list(parts.grouped)),
             columns=[str(column.name) for column in columns],
             reading=rows.reading,
-            warnings=cautions,
+            warnings=parts.cautions,
         )
     checks.warn(*compared.test_cautions())
     return results_of(compared)
 
 
 def _split(
-    rows: Rows, columns: list[pd.Series], estimator: Estimator | None
-) -> tuple[dict[Any, Rows], tuple[CurrentStatusWarning, ...]]:
+    rows: Rows,
+    columns: list[pd.Series],
+    estimator: Estimator | None,
+    parameters: int | None,
+) -> Parts:
+    """For curves with so many `parameters` each."""
     # Doubts of the whole table are raised once, and not for each group.
     doubts = [*rows.cautions]
     for column in columns:
         doubts += case_cautions(column.name, factorize(column.iloc[rows.positions])[1])
     checks.warn(*doubts)
-    grouped, left_out = with_curves(split(replace(rows, cautions=()), columns))
-    checks.warn(*left_out)
-    apart = overlap_cautions(grouped, estimator)
+    rows = replace(rows, cautions=())
+    parts = Parts.of(rows, split(rows, columns), estimator, parameters)
+    checks.warn(*parts.cautions)
+    apart = overlap_cautions(parts.grouped, estimator)
     checks.warn(*apart)
-    return grouped, (*doubts, *left_out, *apart)
+    return replace(parts, cautions=(*doubts, *parts.cautions, *apart))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from .._catalytic.averaging import AveragingPopulation
 from .._catalytic.estimate import CatalyticEstimate
 from .._catalytic.exposures import ExposureRows
 from .._catalytic.quantities import plot_ages, prevalence_draws, prevalence_limits
@@ -20,6 +21,7 @@ from .._inference.draws import (
     Reordered,
     percentiles,
 )
+from .._likelihood.asymptotes import AMONG
 from .._likelihood.estimands import finish
 from .._likelihood.goodness import Points
 from .._numerics.curves import Curve, first_crossing
@@ -33,12 +35,13 @@ class _ByAge(Curve):
     """In the year of the last survey."""
 
     estimate: CatalyticEstimate
+    averaging: AveragingPopulation
 
     def exposures(self, ages: Floats) -> ExposureRows:
         return ExposureRows.at(ages, self.estimate.rows.survey_years[-1])
 
     def __call__(self, times: Floats) -> Floats:
-        return self.estimate.prevalence(self.exposures(times), self.estimate.everyone)
+        return self.estimate.prevalence(self.exposures(times), self.averaging)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +58,8 @@ class _PosteriorDraws(Draws):
 
     def values(self, times: Floats, which: str = "cdf") -> Floats:
         assert which == "cdf"
-        estimate = self.curve.estimate
-        return prevalence_draws(
-            estimate, self.curve.exposures(times), estimate.everyone
-        )
+        curve = self.curve
+        return prevalence_draws(curve.estimate, curve.exposures(times), curve.averaging)
 
     def cautions(self) -> list[CurrentStatusWarning]:
         return self.curve.estimate.posterior.cautions()
@@ -93,8 +94,9 @@ def _joined(times: Floats, values: Floats) -> Function:
 class Prevalence(FittedCurve):
     """Its band is the catalytic fit's own, and its draws are the posterior's."""
 
-    def __init__(self, estimate: CatalyticEstimate) -> None:
-        self.estimate, self._by_age = estimate, _ByAge(estimate)
+    def __init__(self, estimate: CatalyticEstimate, responders: bool = False) -> None:
+        averaging = replace(estimate.everyone, responders=responders)
+        self.estimate, self._by_age = estimate, _ByAge(estimate, averaging)
         super().__init__(
             estimate.data, estimate.force.kind, self._by_age, estimate.resampling
         )
@@ -102,6 +104,16 @@ class Prevalence(FittedCurve):
     @cached_property
     def domain(self) -> Domain:
         return self.estimate.domain
+
+    def among(self, subpopulation: str) -> Prevalence:
+        """The responders are those who are exposed at all."""
+        is_everyone = checks.choice("among", subpopulation, AMONG) == "all"
+        if is_everyone or self.estimate.fit.asymptotes is None:
+            return self
+        return self._memo.get("responders", self._responders)
+
+    def _responders(self) -> Prevalence:
+        return Prevalence(self.estimate, responders=True)
 
     @cached_property
     def nodes(self) -> Floats:
@@ -148,7 +160,7 @@ class Prevalence(FittedCurve):
 
     def _band(self, times: Floats, alpha: float) -> Floats:
         exposures, estimate = self._by_age.exposures(times), self.estimate
-        return prevalence_limits(estimate, exposures, estimate.everyone, alpha)
+        return prevalence_limits(estimate, exposures, self._by_age.averaging, alpha)
 
     def limits(
         self,
@@ -199,9 +211,14 @@ class AtCommonRates(Prevalence):
     the validation counts; the narrowest is taken, which counts them once.
     """
 
-    def __init__(self, groups: list[CatalyticEstimate], place: int) -> None:
-        super().__init__(groups[place])
+    def __init__(
+        self, groups: list[CatalyticEstimate], place: int, responders: bool = False
+    ) -> None:
+        super().__init__(groups[place], responders)
         self._groups, self._place = groups, place
+
+    def _responders(self) -> Prevalence:
+        return AtCommonRates(self._groups, self._place, responders=True)
 
     def _draws(self) -> Draws:
         drawn = np.array([_drawn_rates(estimate) for estimate in self._groups])

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._estimators.bayes import Bayes
+from .._estimators.parametric import flexible_fit
 from .._inference.workers import Resampling, chunk_sizes
 from .._input.observations import Observations
 from .._likelihood.clusters import Leverages, working_covariance
@@ -31,10 +32,14 @@ from .._tools.aliases import Floats, Integers
 from .group_test import pooled_sample
 
 _FEW = 5
+# A knot at every time must leave a shift this part of the information that fewer do.
+_LEAST_INFORMATION = 0.3
 
 
 def _hats(times: Floats, knots: Floats) -> sparse.csr_array:
     """Functions that are 1 at one knot and fall to 0 at the next, as (times, knots)."""
+    if len(knots) == 1:
+        return sparse.csr_array(np.ones((len(times), 1)))
     place = np.interp(times, knots, np.arange(len(knots)))
     left = np.minimum(place.astype(int), len(knots) - 2)
     proportion = place - left
@@ -84,7 +89,7 @@ class GroupScores:
         if survey is not None:
             events, trials = survey.totals(len(times))
         pooled = pooled_sample(times, events, trials, samples[0].assay)
-        cdf = Bayes().fit(pooled).curve(times)
+        cdf = flexible_fit(Bayes(), pooled).curve(times)
         probability = pooled.assay.positive(cdf)
         # Unbounded weights would let a few late subjects decide the test.
         held = np.clip(cdf, 1e-6, 0.95)
@@ -120,28 +125,70 @@ class GroupScores:
         return sparse.csr_array(standard[self.groups, None])
 
     @cached_property
-    def turns(self) -> int | None:
-        """The rounds of examinations, if the groups take turns at a few times."""
+    def _rounds(self) -> int | None:
+        """The rounds in which no group is examined twice, if the times are few."""
         pooled = self.pooled
         times = len(pooled.classes.times)
         if times > 4 * self._most_knots or pooled.size < 5 * times:
             return None
         starts = pooled.times[pooled.class_starts]
         places = np.searchsorted(starts, self.times, side="right")
-        count = len(round_starts(places, self.groups))
-        return count if count <= min(0.6 * times, self._most_knots) else None
+        return len(round_starts(places, self.groups))
+
+    @property
+    def turns(self) -> int | None:
+        """Those rounds, if the groups take turns throughout."""
+        most = min(0.6 * len(self.pooled.classes.times), self._most_knots)
+        return self._rounds if self._rounds and self._rounds <= most else None
 
     @property
     def _most_knots(self) -> int:
         return int(np.clip(2 * self.pooled.size ** (1 / 3), 6, 60))
 
-    def _baseline_knots(self) -> Floats:
-        pooled = self.pooled
+    @cached_property
+    def _baseline(self) -> sparse.csr_array:
+        """The functions of time that the scores are adjusted for.
+
+        Dose series can overlap without sharing doses. A knot at every dose would then
+        take up the difference between them, so there is only one for each round.
+        """
+
+        def hats(count: int) -> sparse.csr_array:
+            # Without the effects' own functions of time, they would test its misfit.
+            shapes = _knots(self.pooled, min(count, 3))
+            return _hats(self.times, np.union1d(_knots(self.pooled, count), shapes))
+
+        fine = hats(self._most_knots)
+        if self._rounds is None or self._rounds > self._most_knots:
+            return fine
         # One less, as the middle of the effects' functions is a knot too.
-        count = self._most_knots if self.turns is None else max(self.turns - 1, 2)
-        # Without the effects' own functions of time, they would test its misfit.
-        shapes = _knots(pooled, min(count, 3))
-        return np.union1d(_knots(pooled, count), shapes)
+        coarse = hats(max(self._rounds - 1, 2))
+        weakest = [
+            np.linalg.eigvalsh(self._adjusted(self.by_group(), each)[2])[1]
+            for each in (fine, coarse)
+        ]
+        is_lost = weakest[0] < _LEAST_INFORMATION * weakest[1]
+        return coarse if self.turns or is_lost else fine
+
+    def _adjusted(
+        self, effects: sparse.csr_array, baseline: sparse.csr_array
+    ) -> tuple[sparse.csr_array, Floats, Floats, float]:
+        """The weighted design, and the map from the effects to their adjusted columns.
+
+        Then come the information that is left of them, and the most that one had
+        before.
+        """
+        count = effects.shape[1]
+        design = sparse.hstack([effects, baseline], format="csr")
+        design = sparse.diags_array(self.weights) @ design
+        variance = self.trials * self.probability * (1 - self.probability)
+        information = (design.T @ sparse.diags_array(variance) @ design).toarray()
+        overlap = np.linalg.lstsq(
+            information[count:, count:], information[count:, :count], rcond=1e-12
+        )[0]
+        adjusting = np.vstack([np.eye(count), -overlap])
+        most = float(np.diagonal(information)[:count].max())
+        return design, adjusting, adjusting.T @ information @ adjusting, most
 
     @cached_property
     def _expected(self) -> Floats:
@@ -254,18 +301,9 @@ class GroupScores:
 
     def test(self, null: str, effects: sparse.csr_array) -> tuple[HypothesisTest, int]:
         """The test that the `effects` are 0, and the sign of the first one's score."""
-        count = effects.shape[1]
-        baseline = _hats(self.times, self._baseline_knots())
-        design = sparse.hstack([effects, baseline], format="csr")
-        design = sparse.diags_array(self.weights) @ design
-        variance = self.trials * self.probability * (1 - self.probability)
-        information = (design.T @ sparse.diags_array(variance) @ design).toarray()
-        overlap = np.linalg.lstsq(
-            information[count:, count:], information[count:, :count], rcond=1e-12
-        )[0]
-        adjusting = np.vstack([np.eye(count), -overlap])
-        values, vectors = np.linalg.eigh(adjusting.T @ information @ adjusting)
-        kept = values > 1e-9 * np.diagonal(information)[:count].max()
+        design, adjusting, information, most = self._adjusted(effects, self._baseline)
+        values, vectors = np.linalg.eigh(information)
+        kept = values > 1e-9 * most
         total = (self.events - self.trials * self.probability) @ design
         sign = int(np.sign(total @ adjusting[:, 0]))
         if not kept.any() or self.pooled.proportion in (0, 1):

@@ -23,6 +23,7 @@ from .._storage.validation import Conditions, within
 from .._tools.files import StrPath
 from ..exceptions import CurrentStatusWarning
 from .estimate import ComparedGroups
+from .grouping import SharedControls
 from .members import member_of
 
 
@@ -34,6 +35,7 @@ def _pack_groups(compared: ComparedGroups) -> dict[str, Any]:
         "freedom": compared.df,
         "reading": compared.reading,
         "warnings": compared.warnings,
+        "controls": compared.controls,
     }
     for curve in compared.curves.values():
         # Contrasts are read from these draws, so they are made now and kept.
@@ -51,9 +53,12 @@ def _unpack_groups(
     df: int | None,
     reading: Reading,
     warnings: tuple[CurrentStatusWarning, ...],
+    controls: SharedControls | None,
 ) -> ComparedGroups:
     members = unpack_members(names, [member_of(fit) for fit in fits])
-    return ComparedGroups(members, columns, tests, direction, df, reading, warnings)
+    return ComparedGroups(
+        members, columns, tests, direction, df, reading, warnings, controls
+    )
 
 
 def _groups(compared: ComparedGroups) -> Conditions:
@@ -70,6 +75,9 @@ def _groups(compared: ComparedGroups) -> Conditions:
     yield len({(curve.method, curve.resampling.reps) for curve in curves}) == 1
     for member in members.values():
         yield not member.has_covariates
+        if shared := compared.controls:
+            yield 0 <= shared.nevents <= min(shared.nobs, member.given.nevents)
+            yield shared.nobs < member.given.nobs
         yield (member.given.survey is None) == (compared.df is None)
 
 
@@ -84,6 +92,7 @@ BINDINGS = (
     Binding(
         "group_comparison", ComparedGroups, _pack_groups, _unpack_groups, rule=_groups
     ),
+    bind("shared_controls", SharedControls),
     bind("test", HypothesisTest, _test),
 )
 

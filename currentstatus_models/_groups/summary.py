@@ -129,6 +129,12 @@ def _group_sentences(groups: ComparedGroups, accounts: dict[str, Account]) -> li
 def model_notes(groups: ComparedGroups) -> list[str]:
     members = groups.members.values()
     notes = list(dict.fromkeys(note for member in members for note in member.notes()))
+    if shared := groups.controls:
+        notes.append(
+            f"The {shared.nobs:,} controls ({shared.labels}) inform the floor of every"
+            " group, and count among the subjects of each. Contrasts take the groups as"
+            " independent, which makes their intervals a little too wide."
+        )
     if len({member.period for member in members}) > 1:
         notes.append(
             "The groups were surveyed in different years, so a difference may be a"

@@ -30,6 +30,14 @@ def sample_cautions(
     sample: Sample, time: str, *, support_given: bool, effective: bool
 ) -> list[CurrentStatusWarning]:
     """The counts are `effective` ones under a survey design."""
+    if len(sample.times) == 1:
+        return [
+            LittleInformationWarning(
+                f"All subjects were examined at the same {time}, or in one band, so the"
+                " model cannot be checked: it fits whatever the true curve is."
+                " Estimates for any other time rest wholly on the model."
+            )
+        ]
     is_series = _are_dilutions(sample.times, sample.times[:-1], sample.times[1:])
     outliers = (
         []
@@ -168,6 +176,9 @@ def far_quantiles(
         beyond = np.maximum(times[0] - values, values - times[-1])
         return np.asarray(beyond / (times[-1] - times[0]))
 
+    if np.count_nonzero(sample.times > 0) < 2 and logarithmic:
+        # There is no range to measure by, and any other time is an extrapolation.
+        return
     with np.errstate(all="ignore"):
         plain = distance(sample.times, quantiles)
         on_axis = plain

@@ -58,12 +58,12 @@ class Observations:
     ) -> Observations:
         """Aggregate rows that lie within the support."""
         times, events, trials = tabulate(rows.times, rows.events, rows.trials)
-        if len(times) < 2:
-            raise DataError(
-                f"{rows.reading.time!r} has a single distinct time, {times[0]:g}. That"
-                " gives one proportion, not a curve; at least two times are needed."
-            )
         lower, upper = options.bounds(rows.reading.in_days)
+        if len(times) < 2 and times[0] <= 0:
+            raise _single_time(rows.reading.time, times[0], "")
+        if len(times) < 2 and not (lower < times[0] or upper > times[0]):
+            # The only models that one time determines start at 0.
+            lower = 0.0
         support = Support(
             float(np.fmin(lower, times[0])), float(np.fmax(upper, times[-1]))
         )
@@ -148,6 +148,15 @@ class Observations:
         sample = replace(self.sample, support=replace(support, lower=time))
         return replace(self, sample=sample)
 
+    def require_times(self, parameters: int | None, simplest: str) -> None:
+        """A single time determines a curve with one parameter, such as the `simplest`.
+
+        A curve that assumes no family has None.
+        """
+        if len(self.sample.times) < 2 and parameters != 1:
+            advice = f" Only a curve with one parameter can be fitted: {simplest}."
+            raise _single_time(self.reading.time, self.sample.times[0], advice)
+
     def require_same_rows(self, other: Observations) -> None:
         """And the same design, test and dispersion."""
         arrays = [
@@ -213,6 +222,13 @@ class Observations:
         return self.times(exog, "exog"), (
             exog.index if isinstance(exog, pd.Series) else None
         )
+
+
+def _single_time(name: str, time: float, advice: str) -> DataError:
+    return DataError(
+        f"{name!r} has a single distinct time, {time:g}. That gives one proportion, not"
+        f" a curve; at least two times are needed.{advice}"
+    )
 
 
 def within_support(rows: Rows, options: TableOptions) -> Rows:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,27 +18,37 @@ from .._tools.labels import case_cautions
 from ..exceptions import DataError, OptionError
 from .rows import Rows, TableOptions
 
-LEVELS = ("group", "typical", "population")
+LEVELS = ("group", "typical", "population", "new")
 
 
 @dataclass(frozen=True, eq=False)
 class RandomGroups:
-    """A `factor` whose one column holds the place of each row's label."""
+    """A `factor` whose one column holds the place of each row's label.
+
+    Where it is `crossed` with others, each combination that was seen is a group, and
+    its label is a tuple.
+    """
 
     factor: Covariates
+    crossed: Sequence[Covariates] = ()
 
     @classmethod
     def learn(
-        cls, side: RightSide | None, rows: Rows, options: TableOptions
+        cls, sides: Sequence[RightSide], rows: Rows, options: TableOptions
     ) -> tuple[Rows, RandomGroups, Integers] | tuple[Rows, None, None]:
         """The rows with any doubts of their labels, the groups, and each row's own."""
-        if side is None:
+        if not sides:
             return rows, None, None
         # A label that rises with the time, as a tank's may, does not move with it.
-        _, factor, design = side.learn(rows.positions, None, TimeTerm(None), "raise")
-        groups, codes = cls(factor), design[:, 0].astype(int)
+        learnt = [
+            side.learn(rows.positions, None, TimeTerm(None), "raise") for side in sides
+        ]
+        groups = cls(learnt[0][1], tuple(each[1] for each in learnt[1:]))
+        codes = groups._numbered(np.hstack([each[2] for each in learnt]))
         groups._require_usable(codes, rows, options)
-        cautions = (*rows.cautions, *case_cautions(groups.name, groups.labels))
+        cautions = rows.cautions
+        for factor in groups.factors:
+            cautions += (*case_cautions(factor.stratum_name, factor.stratum_labels),)
         return replace(rows, cautions=cautions), groups, codes
 
     def _require_usable(
@@ -70,19 +81,56 @@ class RandomGroups:
             )
 
     @property
-    def name(self) -> str:
-        return self.factor.stratum_name
+    def factors(self) -> list[Covariates]:
+        return [self.factor, *self.crossed]
 
     @property
+    def name(self) -> str:
+        return ":".join(factor.stratum_name for factor in self.factors)
+
+    @cached_property
+    def _combinations(self) -> pd.MultiIndex:
+        """Each group's place among the labels of each factor."""
+        places = np.arange(len(self.factor.stratum_labels))[:, None]
+        if self.crossed:
+            seen = [factor.matrix(factor.training) for factor in self.factors]
+            places = np.unique(np.hstack(seen).astype(int), axis=0)
+        return pd.MultiIndex.from_arrays(list(places.T))
+
+    def _numbered(self, places: Floats) -> Integers:
+        """The group of each row of such places; -1 for one that was not seen."""
+        if not self.crossed:
+            return places[:, 0].astype(int)
+        return np.asarray(
+            self._combinations.get_indexer(
+                pd.MultiIndex.from_arrays(list(places.astype(int).T))
+            )
+        )
+
+    @cached_property
     def labels(self) -> tuple[Any, ...]:
-        return self.factor.stratum_labels
+        if not self.crossed:
+            return self.factor.stratum_labels
+        return tuple(
+            tuple(
+                factor.stratum_labels[place]
+                for factor, place in zip(self.factors, places, strict=True)
+            )
+            for places in self._combinations
+        )
 
     @property
     def columns(self) -> list[Any]:
-        return list(self.factor.training.columns)
+        return list(
+            dict.fromkeys(name for each in self.factors for name in each.training)
+        )
 
     @property
     def index(self) -> pd.Index:
+        if self.crossed:
+            return pd.MultiIndex.from_tuples(
+                self.labels, names=[each.stratum_name for each in self.factors]
+            )
         return pd.Index(list(self.labels), name=self.name, tupleize_cols=False)
 
     def level(self, given: str | None, columns: Collection[Any] | None) -> str:
@@ -98,29 +146,36 @@ class RandomGroups:
             )
         return given
 
-    def codes(self, frame: pd.DataFrame) -> Integers:
+    def _known_codes(self, frame: pd.DataFrame) -> Integers | None:
         try:
-            return self.factor.matrix(frame)[:, 0].astype(int)
+            codes = self._numbered(
+                np.hstack([each.matrix(frame) for each in self.factors])
+            )
         except DataError:
-            rows = frame.loc[:, frame.columns.isin(self.columns)].drop_duplicates()
-        for place in range(len(rows)):
-            try:
-                self.factor.matrix(rows.iloc[[place]])
-            except DataError:
-                rows = rows.iloc[[place]]
-                break
+            return None
+        return None if np.any(codes < 0) else codes
+
+    def codes(self, frame: pd.DataFrame) -> Integers:
+        if (codes := self._known_codes(frame)) is not None:
+            return codes
+        rows = frame.loc[:, frame.columns.isin(self.columns)].drop_duplicates()
+        each = (rows.iloc[[place]] for place in range(len(rows)))
+        unknown = next(
+            (row for row in each if self._known_codes(row) is None), rows[:1]
+        )
         raise DataError(
             f"The fit has no {self.name}"
-            f" {checks.listing(rows.iloc[:1].to_numpy(object).ravel())}; its groups are"
+            f" {checks.listing(unknown.to_numpy(object).ravel())}; its groups are"
             f" {checks.listing(self.labels, 6)}. For a group that it has not seen, use"
-            ' level="population".'
+            ' level="new", or level="population" for the mean over all groups.'
         )
 
     def beside(self, training: pd.DataFrame) -> pd.DataFrame:
         """The fitted rows' covariates, with their groups."""
         frame = training.copy(deep=False)
-        for name in self.columns:
-            frame[name] = self.factor.training[name].array
+        for factor in self.factors:
+            for name, values in factor.training.items():
+                frame[name] = values.array
         return frame
 
     def require_free(self, codes: Integers, columns: Floats) -> None:

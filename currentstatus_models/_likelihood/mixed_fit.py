@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr, softmax
@@ -149,6 +149,12 @@ class MixedLikelihoodFit(LikelihoodFit):
 
         With few groups it is biased down, and the upper limit allows for that.
         """
+        compute = partial(self._spread_limits, alpha, scale)
+        return self.memo.get(f"spread {scale is None}", compute, alpha).copy()
+
+    def _spread_limits(
+        self, alpha: float, scale: Callable[[Floats], Floats] | None
+    ) -> Floats:
         likelihood, bounds = self.likelihood, self.likelihood.parameters
         unit = 1.0 if scale is None else float(scale(self.points[:1])[0])
 

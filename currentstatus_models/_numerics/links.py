@@ -121,3 +121,7 @@ LINKS = {
     ),
     "hazard": _link(_rounded_exponential, _rounded_exponential_quantile),
 }
+
+
+# Of the distribution whose distribution function is each link's inverse.
+LATENT_VARIANCES = {"logit": np.pi**2 / 3, "probit": 1.0, "cloglog": np.pi**2 / 6}

@@ -30,6 +30,12 @@ class Axis:
         return cls(sample.support.lower, sample.support.upper)
 
     @classmethod
+    def of_log_time(cls, times: Floats) -> Axis:
+        """Over those of these sorted times that are above 0, or up to the only one."""
+        first, last = float(times[np.argmax(times > 0)]), float(times[-1])
+        return cls(first if first < last else last / 2, last, 0.0)
+
+    @classmethod
     def logarithmic(cls, sample: Sample) -> Axis:
         """A log axis whose origin lies a little before the support.
 

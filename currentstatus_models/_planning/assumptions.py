@@ -8,10 +8,17 @@ import pandas as pd
 
 from .._catalytic.estimate import CatalyticEstimate
 from .._catalytic.exposures import ExposureRows
+from .._catalytic.fitting import refit
+from .._catalytic.probabilities import Surveys
 from .._catalytic.shapes import Outbreak, SmoothForce, make_force
 from .._cdf.estimate import Estimate
+from .._covariates.estimate import RegressionEstimate
+from .._covariates.quantities import standardize
 from .._estimators import given
 from .._likelihood.asymptotes import NAMES, Asymptotes
+from .._numerics.curves import LinearCurve
+from .._numerics.links import LATENT_VARIANCES
+from .._sample.assay import Assay
 from .._tools import checks
 from .._tools.aliases import Floats, Integers
 from ..exceptions import OptionError
@@ -156,7 +163,8 @@ def force_pilot(estimate: CatalyticEstimate) -> Truth:
     year = float(rows.survey_years[-1]) if force.by_calendar else None
     levels, held = _pilot_levels(estimate.fit.asymptotes)
     levels = dict.fromkeys(levels, float(at.ceiling[0]))
-    if isinstance(force, SmoothForce | Outbreak) or rows.names or rows.groups:
+    pilot_sd = None if at.variances is None else float(at.variances[0]) ** 0.5
+    if isinstance(force, SmoothForce | Outbreak) or (rows.names and not rows.groups):
         options: dict[str, Any] = {
             "reversion": force.known or force.reversion,
             "origin": force.origin,
@@ -192,10 +200,11 @@ def force_pilot(estimate: CatalyticEstimate) -> Truth:
             (0, float(rows.exposures.oldest.max())),
             options,
             at_force if force.reversion or levels else None,
-            pilot_sd=None if at.variances is None else float(at.variances[0]) ** 0.5,
+            pilot_sd=pilot_sd,
         )
     free = replace(force, known=None)
-    params = dict(zip(free.names, [*at.force[0].tolist(), force.known], strict=False))
+    rates = _mean_force(estimate) if rows.groups else at.force[0]
+    params = dict(zip(free.names, [*rates.tolist(), force.known], strict=False))
     return ForceTruth(
         force.kind,
         params | levels,
@@ -203,4 +212,57 @@ def force_pilot(estimate: CatalyticEstimate) -> Truth:
         estimate.data,
         free,
         year,
+        pilot_sd=pilot_sd,
     )
+
+
+def _mean_force(estimate: CatalyticEstimate) -> Floats:
+    """The rates of that force which best fit the mean prevalence of all groups.
+
+    Any ceiling stays as it was fitted.
+    """
+    surveys = estimate.surveys.few
+    rows = surveys.exposure.exposures
+    rows = replace(rows, covariates=rows.covariates[:, :0], groups=None)
+    exposure = replace(surveys.exposure, exposures=rows, names=[], spreads=np.empty(0))
+    events = surveys.trials * estimate.prevalence(rows, estimate.everyone)
+    ceiling = Asymptotes.checked(None, float(estimate.fitted.ceiling[0]))
+    return np.asarray(
+        refit(Surveys(exposure, events, surveys.trials, Assay(), None, ceiling)).maxima[
+            0
+        ]
+    )
+
+
+def regression_pilot(estimate: RegressionEstimate) -> Truth:
+    """Its mean curve over all groups and subjects, as a member of any family it has.
+
+    The groups' standard deviation is taken to the scale of the log hazard, with the
+    same intraclass correlation on the latent scale.
+    """
+    assert estimate.random_effect is not None
+    scale = LATENT_VARIANCES["cloglog"] / LATENT_VARIANCES[estimate.link]
+    pilot_sd = (scale * estimate.random_effect.likelihood_fit.variance) ** 0.5
+    data, levels = estimate.data, estimate.asymptotes
+    sample = replace(data.sample.binned(30), assay=Assay())
+    times = sample.times if estimate.fit.parametric else sample.grid(30)
+    cdf = standardize(estimate, None, times, None, None, 0.05, warns=False)[0]
+    if not estimate.fit.parametric:
+        known = ~np.isnan(cdf)
+        curve = LinearCurve(times[known], cdf[known])
+        first, last = times[known][[0, -1]]
+        return CurveTruth(
+            "spline", {}, (), data, curve, (first, last), {}, pilot_sd=pilot_sd
+        )
+    method = estimate.baseline
+    if method == "parametric":
+        method = "weibull" if estimate.model == "ph" else "loglogistic"
+    family = family_of(method)(None, levels.floor, levels.ceiling)
+    fit = family.fit(sample.with_counts(sample.trials * cdf, sample.trials))
+    if fit.distribution is None:
+        raise OptionError(
+            "The pilot's mean curve does not rise with time. Use assume()."
+        )
+    params = dict(zip(family.names, fit.parameters.tolist(), strict=True))
+    present, held = _pilot_levels(estimate.fit.asymptotes)
+    return FamilyTruth(method, params | present, held, data, pilot_sd=pilot_sd)

@@ -10,7 +10,8 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit, nctdtr, ndtr
+from scipy.optimize import least_squares
+from scipy.special import expit, kl_div, logit, nctdtr, ndtr
 
 from .._likelihood.asymptotes import NAMES
 from .._likelihood.covariance import scaled_inverse
@@ -30,7 +31,7 @@ _FEW_EVENTS = 6
 _FEW_DOUBTFUL_EVENTS = 30
 _FEW_CLUSTERS = 25
 _WOBBLE = 0.2
-_POWER_GAP = 0.02
+_POWER_GAP = 0.025
 _LOPSIDED = 1.5
 _LEARNT = 0.15
 # The checks of the formulas use at most about so many of the times.
@@ -84,7 +85,7 @@ class Forecast:
         )
         self.units = np.append(truth.units(schedule.times), [1] * more)
         self.bounds = np.hstack([truth.bounds(), np.tile([[-np.inf], [np.inf]], more)])
-        self.weights = np.tile(schedule.shares, self.groups) / self.groups
+        self.weights = np.outer(question.allocation, schedule.shares).ravel()
         if question.aim == "factor" and not self.has_factor:
             raise OptionError(
                 "factor= needs a quantity that is above 0 by its nature. Use"
@@ -118,16 +119,19 @@ class Forecast:
         )
         return cdf[:, 0], survival[:, 0], (up - down) / lengths
 
-    def rows(self, points: Floats, times: Floats) -> PlannedRows:
-        def shares(at: Floats) -> Proportions:
-            if self.groups == 1:
-                return self.truth.shares(at, times)
-            own = at[:, :-1]
-            first = self.truth.shares(own, times)
-            second = self.truth.shares(own, times, self.question.kind, at[:, -1:])
-            return np.hstack([first[0], second[0]]), np.hstack([first[1], second[1]])
+    def shares(self, points: Floats, times: Floats) -> Proportions:
+        """At these times, in one group after the other."""
+        if self.groups == 1:
+            return self.truth.shares(points, times)
+        own = points[:, :-1]
+        first = self.truth.shares(own, times)
+        second = self.truth.shares(own, times, self.question.kind, points[:, -1:])
+        return np.hstack([first[0], second[0]]), np.hstack([first[1], second[1]])
 
-        (cdf, survival, gradient) = self._differenced(points, shares)
+    def rows(self, points: Floats, times: Floats) -> PlannedRows:
+        cdf, survival, gradient = self._differenced(
+            points, lambda at: self.shares(at, times)
+        )
         assay = self.schedule.assay
         variance = np.maximum(assay.positive(cdf) * assay.negative(survival), 1e-100)
         return PlannedRows(cdf, survival, variance, assay.youden * gradient)
@@ -197,11 +201,12 @@ class Forecast:
             * (group.cluster_cdf(places, effects[:, None]) - group.cdf).T
             for group in self.planned.groups(self.question)
         ]
-        pulls = np.split(
-            self._influence * self.weights * self.groups, self.groups, axis=1
-        )
+        shares = np.tile(self.schedule.shares, self.groups)
+        pulls = np.split(self._influence * shares, self.groups, axis=1)
         shared = map(np.matmul, pulls, apart)
-        return np.hstack(list(shared)), np.tile(masses, self.groups) / self.groups
+        return np.hstack(list(shared)), np.outer(
+            self.question.allocation, masses
+        ).ravel()
 
     @cached_property
     def sampling(self) -> Floats:
@@ -210,8 +215,7 @@ class Forecast:
             return self.schedule.design_effect * self.independent
         pulls, masses = self._cluster_pulls
         return np.asarray(
-            self.independent
-            + (self.schedule.subjects(1) - 1) * (pulls * masses @ pulls.T)
+            self.independent + self.schedule.companions * (pulls * masses @ pulls.T)
         )
 
     @cached_property
@@ -266,7 +270,9 @@ class Forecast:
         )
 
     def _critical(self, size: int) -> float:
-        return critical_value(self.question.alpha, self.schedule.df(size, self.groups))
+        return critical_value(
+            self.question.alpha, self.schedule.df(size, self.question.allocation)
+        )
 
     def half_width(self, size: int) -> float:
         return self._critical(size) * self.error(size)
@@ -278,12 +284,47 @@ class Forecast:
             else np.nan
         )
 
-    def power(self, size: int, stretch: float = 1.0) -> float:
-        """`stretch` is the standard error under no difference, over the real one."""
-        distance = abs(self.value) / self.error(size)
-        critical = stretch * self._critical(size)
+    @cached_property
+    def _ratio_gain(self) -> float:
+        """The noncentrality of the likelihood ratio's root, over that of Wald's test.
+
+        The square of the first is the least deviance that a model with no difference
+        has on the expected counts (Self, Mauritsen and Ohara 1992).
+        """
+        assay, free, times = self.schedule.assay, self.free[:-1], self.schedule.times
+        true = assay.positive(self.at_guess.cdf), assay.negative(self.at_guess.survival)
+
+        def residuals(steps: Floats) -> Floats:
+            point = np.append(self.truth.values, 0)
+            point[free] += steps * self.units[free]
+            cdf, survival = self.shares(point[None], times)
+            fitted = assay.positive(cdf) + 1e-300, assay.negative(survival) + 1e-300
+            halves = np.maximum(kl_div(true, fitted).sum(axis=0), 0)
+            signed = np.sign(true[0] - fitted[0]) * np.sqrt(2 * self.weights * halves)
+            return np.asarray(signed[0] * self.independent[-1, -1] ** 0.5 / self.value)
+
+        room = 0.999 * ((self.bounds - self.point) / self.units)[:, free]
+        found = least_squares(residuals, np.zeros(len(free)), bounds=room, ftol=1e-6)
+        return float(np.sqrt(2 * found.cost))
+
+    @cached_property
+    def _allocation_gain(self) -> float:
+        """Wald's noncentrality is about the likelihood ratio's only for equal groups.
+
+        This factor carries what it misses with others.
+        """
+        if self.question.ratio == 1:
+            return 1.0
+        equal = Forecast(self.planned, replace(self.question, ratio=1.0))
+        return self._ratio_gain / equal._ratio_gain
+
+    def power(self, size: int, gain: float | None = None) -> float:
+        """With Wald's noncentrality times the `gain`."""
+        gain = self._allocation_gain if gain is None else gain
+        distance = gain * abs(self.value) / self.error(size)
+        critical = self._critical(size)
         if (
-            (df := self.schedule.df(size, self.groups)) is None
+            (df := self.schedule.df(size, self.question.allocation)) is None
             or df > 1e5
             or distance > 30
         ):
@@ -301,13 +342,16 @@ class Forecast:
         return self.truth.fits_rates and self.variances[1] > 0
 
     def needed(self) -> int:
-        """The least size that meets the aim, with equal groups."""
+        """The least size that meets the aim, with a whole number in each group."""
         question, groups = self.question, self.groups
         if question.aim is None:
             raise OptionError(f"Say what to aim for, with {question.wanted_aims}.")
 
-        def suffices(each: int) -> bool:
-            found = self.reached(each * groups)
+        def total(smallest: int) -> int:
+            return int(np.ceil(smallest / question.allocation.min() - 1e-9))
+
+        def suffices(smallest: int) -> bool:
+            found = self.reached(total(smallest))
             return found >= question.goal if groups > 1 else found <= question.goal
 
         if not suffices(_LARGEST):
@@ -321,13 +365,11 @@ class Forecast:
                 )
             raise OptionError(
                 f"No size reaches a {question.aim} of {question.goal:g}: {cause}"
-                f" {self.reached(_LARGEST * groups):.3g}. Aim lower, or"
+                f" {self.reached(total(_LARGEST)):.3g}. Aim lower, or"
                 f" {remedy}."
             )
-        least = self.schedule.least(1)
-        return groups * (
-            least + bisect_left(range(least, _LARGEST), True, key=suffices)
-        )
+        least = self.schedule.least(np.ones(1))
+        return total(least + bisect_left(range(least, _LARGEST), True, key=suffices))
 
     def limits(self, size: int) -> Floats:
         """A typical interval, on the scale that keeps it possible."""
@@ -381,7 +423,9 @@ class Forecast:
             return 1.0
         pulls, masses = self._cluster_pulls
         squares = (
-            (self.contrast @ pulls) ** 2 * self.schedule.subjects(1) / self.variances[0]
+            (self.contrast @ pulls) ** 2
+            * (self.schedule.companions + 1)
+            / self.variances[0]
         )
         return max(
             1 + float(masses @ squares**2 - 3 * (masses @ squares) ** 2) / 2, 1.0
@@ -397,7 +441,7 @@ class Forecast:
         times = np.add.reduceat(schedule.shares * schedule.times, starts) / shares
         with np.errstate(all="ignore"):
             information = self.rows(points, times).information(
-                np.tile(shares, self.groups)
+                np.outer(self.question.allocation, shares).ravel()
             )
             contrasts = self.contrasts(points)
             variances = [
@@ -434,14 +478,8 @@ class Forecast:
         return float(np.sqrt(np.nan_to_num(logs**2, nan=np.inf).sum() / 2))
 
     def power_gap(self, size: int) -> float:
-        """Between Wald's test, and one that takes its variance from no difference."""
-        none = self.point.copy()
-        none[self.free] -= self.independent[-1] / self.independent[-1, -1] * self.value
-        (stretch,) = self._errors_at(np.clip(none, *self.bounds)[None])
-        return abs(
-            self.power(size, float(np.nan_to_num(stretch, posinf=1e3)))
-            - self.power(size)
-        )
+        """Between the formula and the power of the likelihood-ratio test."""
+        return abs(self.power(size, self._ratio_gain) - self.power(size))
 
     def _doubt(self, size: int) -> str:
         schedule = self.schedule
@@ -456,8 +494,9 @@ class Forecast:
                 "it rests on few events, or few subjects without one: about"
                 f" {events:.2g}"
             )
-        if self.schedule.cluster_size and size < _FEW_CLUSTERS * self._cluster_tails():
-            return "the clusters are few" + ", and some will weigh heavily" * (
+        df = schedule.df(size, self.question.allocation)
+        if df is not None and df + self.groups < _FEW_CLUSTERS * self._cluster_tails():
+            return "the clusters are few" + ", or some will weigh heavily" * (
                 size >= _FEW_CLUSTERS
             )
         if self.learns_rates and self.variances[1] > _LEARNT * self.error(size) ** 2:
@@ -465,7 +504,7 @@ class Forecast:
         if unidentified := self.near_bounds(size):
             return f"the study will hardly determine {checks.listing(unidentified)}"
         if self.groups > 1:
-            return "the difference is large for so few subjects" * (
+            return "the difference is so large that its test is not about normal" * (
                 self.power_gap(size) > _POWER_GAP
             )
         if self._passes_binomial():

@@ -14,6 +14,8 @@ from .._catalytic.results import CatalyticResults
 from .._catalytic.results import estimate_of as force_estimate
 from .._cdf.results import CurrentStatusCDFResults
 from .._cdf.results import estimate_of as curve_estimate
+from .._covariates.results import CurrentStatusRegressionResults
+from .._covariates.results import estimate_of as regression_estimate
 from .._display.content import Labels
 from .._display.report_parts import Request
 from .._display.results import as_summary
@@ -26,11 +28,18 @@ from .._tools.aliases import Rate, Seed
 from .._tools.files import StrPath
 from ..exceptions import OptionError
 from .assumed_models import Truth
-from .assumptions import assumed_family, assumed_force, curve_pilot, force_pilot
+from .assumptions import (
+    assumed_family,
+    assumed_force,
+    curve_pilot,
+    force_pilot,
+    regression_pilot,
+)
+from .detectable import detectable_effects
 from .estimate import Forecast
 from .optimum import best_schedule
 from .planned import Planned
-from .questions import Aims, Effects, Question, Targets
+from .questions import EFFECTS, Aims, Effects, Question, Targets
 from .rehearsal import Rehearsal
 from .results import AssumedLaw, BestTimes, truth_of
 from .schedule import Schedule
@@ -111,11 +120,14 @@ def _truth(truth: Any) -> Truth:
         return curve_pilot(curve_estimate(truth))
     if isinstance(truth, CatalyticResults):
         return force_pilot(force_estimate(truth))
+    if isinstance(truth, CurrentStatusRegressionResults):
+        estimate = regression_estimate(truth)
+        if estimate.random_effect is not None:
+            return regression_pilot(estimate)
     raise OptionError(
-        "truth must come from assume(), or be the fit of a CurrentStatusCDF or a"
-        f" CatalyticModel; got a {type(truth).__name__}. For a pilot with groups, fit"
-        " the first group alone. For one with a random effect, fit it with clusters=,"
-        " and pass cluster_size= and the group_sd= of its proportional hazards fit."
+        "truth must come from assume(), or be the fit of a CurrentStatusCDF, a"
+        " CatalyticModel, or a regression with a random effect; got a"
+        f" {type(truth).__name__}. For a pilot with groups, fit the first group alone."
     )
 
 
@@ -127,9 +139,10 @@ class StudyPlan:
 
     Parameters
     ----------
-    truth : AssumedLaw, CurrentStatusCDFResults or CatalyticResults
-        A guess from `assume`, or the fit to a pilot study. One that has no plain
-        parameters serves only `simulate` and `rehearse`.
+    truth : AssumedLaw or results
+        A guess from `assume`, or the fit to a pilot study: a curve, a catalytic model,
+        or a regression with a random effect. One that has no plain parameters serves
+        only `simulate` and `rehearse`.
     times : array_like
         The ages, times or doses at which subjects will be examined.
     shares : array_like, Series or dict, optional
@@ -143,18 +156,21 @@ class StudyPlan:
         The factor on the sampling variance. It warns below 0.75, and is refused below
         0.25, as such a value is most likely an `icc`.
     cluster_size : int, optional
-        The subjects in each cluster.
-    group_sd : float, default 0
+        The subjects in each cluster, or their mean number.
+    group_sd : float, optional
         The standard deviation of the clusters' log hazards or log forces of infection,
         as a fit with ``(1 | cluster)`` has it, in place of a design effect. All
         clusters have the same floor, ceiling and reversion. The truth is their mean
-        curve, as a fit with ``clusters=`` estimates it.
+        curve, as a fit with ``clusters=`` estimates it. The default is that of a
+        pilot with a random effect, unless `design_effect` or `icc` is given.
     known : str or list of str, optional
         The parameters that the analysis will not have to estimate.
     icc : float, optional
         The intraclass correlation of the statuses, given the time, in place of
         `design_effect` or `group_sd`. It is at least 0 and below 1, and gives the
-        design effect ``1 + (cluster_size - 1) * icc``.
+        design effect ``1 + ((1 + cluster_cv**2) * cluster_size - 1) * icc``.
+    cluster_cv : float, default 0
+        The standard deviation of the clusters' sizes over their mean, from 0 to 2.
 
     Examples
     --------
@@ -173,22 +189,26 @@ class StudyPlan:
         specificity: Rate = 1.0,
         design_effect: float = 1,
         cluster_size: int | None = None,
-        group_sd: float = 0,
+        group_sd: float | None = None,
         known: str | Sequence[str] = (),
         *,
         icc: float | None = None,
+        cluster_cv: float = 0,
     ) -> None:
-        assay = read_assay(sensitivity, specificity)
+        assay, truth = read_assay(sensitivity, specificity), _truth(truth)
+        if group_sd is None:
+            is_open = cluster_size is not None and icc is None and design_effect == 1
+            group_sd = (truth.pilot_sd or 0) if is_open else 0
         schedule = Schedule.checked(
-            times, shares, assay, design_effect, cluster_size, group_sd, icc
+            times, shares, assay, design_effect, cluster_size, group_sd, icc, cluster_cv
         )
-        self._planned = Planned.checked(_truth(truth), schedule, known)
+        self._planned = Planned.checked(truth, schedule, known)
         checks.warn(*self._planned.cautions())
 
     def _forecast(self, question: Question, n: int) -> tuple[Forecast, int]:
         """With the size as it was checked."""
         forecast = Forecast(self._planned, question)
-        size = self._planned.schedule.checked_size(n, forecast.groups)
+        size = self._planned.schedule.checked_size(n, question.allocation)
         checks.warn(*forecast.cautions(size))
         return forecast, size
 
@@ -203,6 +223,7 @@ class StudyPlan:
         odds_ratio: float | None = None,
         time_ratio: float | None = None,
         shift: float | None = None,
+        ratio: float = 1,
         half_width: float | None = None,
         factor: float | None = None,
         power: float | None = None,
@@ -221,9 +242,10 @@ class StudyPlan:
         among : {"all", "responders"}
             Whose quantile it is, under a floor or a ceiling.
         hazard_ratio, odds_ratio, time_ratio, shift : float, optional
-            In place of a target: how a second group of the same size differs from the
-            truth. A time ratio is for a family on positive times, and a shift for the
-            others.
+            In place of a target: how a second group differs from the truth. A time
+            ratio is for a family on positive times, and a shift for the others.
+        ratio : float, default 1
+            The size of that second group over the size of the first.
         half_width, factor : float, optional
             The aim for a target: limits of the estimate plus and minus the first, or
             times and over the second.
@@ -239,7 +261,7 @@ class StudyPlan:
         """
         question = Question.checked(
             Targets(quantile, time, param),
-            Effects(hazard_ratio, odds_ratio, time_ratio, shift),
+            Effects(hazard_ratio, odds_ratio, time_ratio, shift, ratio),
             among=among,
             alpha=alpha,
             aims=Aims(half_width, factor, power),
@@ -294,15 +316,16 @@ class StudyPlan:
         odds_ratio: float | None = None,
         time_ratio: float | None = None,
         shift: float | None = None,
+        ratio: float = 1,
         alpha: float = 0.05,
     ) -> float:
-        """Give the chance of detecting a difference between two equal groups.
+        """Give the probability of detecting a difference between two groups.
 
         Parameters
         ----------
         n : int
             The number of subjects, or of clusters, in both groups together.
-        hazard_ratio, odds_ratio, time_ratio, shift, alpha
+        hazard_ratio, odds_ratio, time_ratio, shift, ratio, alpha
             As for `sample_size`.
 
         Returns
@@ -310,9 +333,49 @@ class StudyPlan:
         float
             The power of a two-sided test.
         """
-        effects = Effects(hazard_ratio, odds_ratio, time_ratio, shift)
+        effects = Effects(hazard_ratio, odds_ratio, time_ratio, shift, ratio)
         forecast, size = self._forecast(Question.checked(effects, alpha=alpha), n)
         return forecast.power(size)
+
+    def detectable(
+        self,
+        n: int,
+        effect: str = "hazard_ratio",
+        *,
+        power: float = 0.8,
+        ratio: float = 1,
+        alpha: float = 0.05,
+    ) -> pd.Series:
+        """Find the smallest difference between two groups that a size can detect.
+
+        Parameters
+        ----------
+        n : int
+            The number of subjects, or of clusters, in both groups together.
+        effect : {"hazard_ratio", "odds_ratio", "time_ratio", "shift"}
+            How the second group differs from the truth.
+        power : float, default 0.8
+            The probability of detecting it, by a two-sided test.
+        ratio, alpha
+            As for `sample_size`.
+
+        Returns
+        -------
+        Series
+            The ``lower`` effect, which is below 1 or a negative shift, and the
+            ``higher`` one. Either is NaN, with a warning, if no effect on its side has
+            that power.
+        """
+        checks.choice("effect", effect, EFFECTS)
+        effects: dict[str, Any] = dict.fromkeys(EFFECTS) | {effect: 2.0}
+        question = Question.checked(
+            Effects(**effects, ratio=ratio),
+            alpha=alpha,
+            aims=Aims(power=checks.positive_number("power", power)),
+        )
+        size = self._planned.schedule.checked_size(n, question.allocation)
+        found = detectable_effects(self._planned, question, size)
+        return pd.Series(found, ["lower", "higher"], name=effect)
 
     def best_times(
         self,
@@ -356,6 +419,7 @@ class StudyPlan:
         odds_ratio: float | None = None,
         time_ratio: float | None = None,
         shift: float | None = None,
+        ratio: float = 1,
     ) -> pd.DataFrame:
         """Draw a table as the study would give it.
 
@@ -365,7 +429,7 @@ class StudyPlan:
             The number of subjects, or of clusters.
         rng : int, Generator or None, default 0
             The seed.
-        hazard_ratio, odds_ratio, time_ratio, shift : float, optional
+        hazard_ratio, odds_ratio, time_ratio, shift, ratio : float, optional
             For two groups, as for `sample_size`.
 
         Returns
@@ -375,9 +439,9 @@ class StudyPlan:
             ``group`` (0 or 1) and ``cluster``. A design effect is made by runs of equal
             subjects, each within one cluster.
         """
-        effects = Effects(hazard_ratio, odds_ratio, time_ratio, shift)
+        effects = Effects(hazard_ratio, odds_ratio, time_ratio, shift, ratio)
         question = Question.checked(effects, default=_NOTHING)
-        size = self._planned.schedule.checked_size(n, 1 + question.compares)
+        size = self._planned.schedule.checked_size(n, question.allocation)
         return simulated(
             self._planned, size, question, np.random.default_rng(checks.seed_from(rng))
         )
@@ -395,6 +459,7 @@ class StudyPlan:
         odds_ratio: float | None = None,
         time_ratio: float | None = None,
         shift: float | None = None,
+        ratio: float = 1,
         alpha: float = 0.05,
         samples: int = 200,
         options: Mapping[str, Any] | None = None,
@@ -412,8 +477,11 @@ class StudyPlan:
             Any method of `CurrentStatusCDF.fit`, or force of `CatalyticModel.fit`. The
             default is the truth's own. Two groups get the likelihood-ratio test of that
             model's regression, also for "spline"; Wald's for "step"; and under other
-            methods the test for a shift of `compare_groups`.
-        quantile, time, param, among, hazard_ratio, odds_ratio, time_ratio, shift, alpha
+            methods the test for a shift of `compare_groups`. Parameters that are
+            `known` are held at their values, with profile-likelihood limits.
+        quantile, time, param, among, hazard_ratio, odds_ratio, time_ratio, shift, ratio
+            As for `sample_size`.
+        alpha : float, default 0.05
             As for `sample_size`.
         samples : int, default 200
             How many tables to draw. Any validation counts are drawn anew for each.
@@ -430,11 +498,11 @@ class StudyPlan:
             an interval, or of the ``power`` among all; and of the share that
             ``failed``.
         """
-        effects = Effects(hazard_ratio, odds_ratio, time_ratio, shift)
+        effects = Effects(hazard_ratio, odds_ratio, time_ratio, shift, ratio)
         question = Question.checked(
             Targets(quantile, time, param), effects, among=among, alpha=alpha
         )
-        size = self._planned.schedule.checked_size(n, 1 + question.compares)
+        size = self._planned.schedule.checked_size(n, question.allocation)
         samples = checks.whole_number("samples", samples, 2, 10**5)
         rehearsal = Rehearsal.checked(self._planned, question, size, method, options)
         return rehearsal.run(Resampling.checked(samples, rng, n_jobs, progress))
@@ -451,6 +519,7 @@ class StudyPlan:
         odds_ratio: float | None = None,
         time_ratio: float | None = None,
         shift: float | None = None,
+        ratio: float = 1,
         half_width: float | None = None,
         factor: float | None = None,
         power: float | None = None,
@@ -465,7 +534,7 @@ class StudyPlan:
         quantile, time, param, among, hazard_ratio, odds_ratio, time_ratio, shift
             As for `sample_size`. The default is a constant force, or else the median,
             or else the share with the event at a middle time.
-        half_width, factor, power, alpha
+        ratio, half_width, factor, power, alpha
             As for `sample_size`.
 
         Returns
@@ -477,7 +546,7 @@ class StudyPlan:
             self._planned,
             n,
             Targets(quantile, time, param),
-            Effects(hazard_ratio, odds_ratio, time_ratio, shift),
+            Effects(hazard_ratio, odds_ratio, time_ratio, shift, ratio),
             among=among,
             alpha=alpha,
             aims=Aims(half_width, factor, power),
@@ -496,6 +565,7 @@ class StudyPlan:
         odds_ratio: float | None = None,
         time_ratio: float | None = None,
         shift: float | None = None,
+        ratio: float = 1,
         half_width: float | None = None,
         factor: float | None = None,
         power: float | None = None,
@@ -511,7 +581,7 @@ class StudyPlan:
         ----------
         n, quantile, time, param, among, hazard_ratio, odds_ratio, time_ratio, shift
             As for `summary`.
-        half_width, factor, power, alpha
+        ratio, half_width, factor, power, alpha
             As for `sample_size`.
         ax : Axes, optional
             Where to draw.
@@ -530,7 +600,7 @@ class StudyPlan:
             self._planned,
             n,
             Targets(quantile, time, param),
-            Effects(hazard_ratio, odds_ratio, time_ratio, shift),
+            Effects(hazard_ratio, odds_ratio, time_ratio, shift, ratio),
             among=among,
             alpha=alpha,
             aims=Aims(half_width, factor, power),
@@ -550,6 +620,7 @@ class StudyPlan:
         odds_ratio: float | None = None,
         time_ratio: float | None = None,
         shift: float | None = None,
+        ratio: float = 1,
         half_width: float | None = None,
         factor: float | None = None,
         power: float | None = None,
@@ -566,7 +637,7 @@ class StudyPlan:
             The file to write. An existing one is replaced, unless it is read-only.
         n, quantile, time, param, among, hazard_ratio, odds_ratio, time_ratio, shift
             As for `summary`.
-        half_width, factor, power, alpha
+        ratio, half_width, factor, power, alpha
             As for `sample_size`.
         title : str, optional
             The heading.
@@ -582,7 +653,7 @@ class StudyPlan:
             self._planned,
             n,
             Targets(quantile, time, param),
-            Effects(hazard_ratio, odds_ratio, time_ratio, shift),
+            Effects(hazard_ratio, odds_ratio, time_ratio, shift, ratio),
             among=among,
             alpha=alpha,
             aims=Aims(half_width, factor, power),

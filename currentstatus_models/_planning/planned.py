@@ -126,8 +126,10 @@ class Planned:
             if source.survey is not None or source.dispersion.factor > 1:
                 how = "design_effect=, icc= or group_sd="
                 lacking["a survey design or a dispersion"] = how
-            if (sd := self.truth.pilot_sd) is not None:
-                how = f"cluster_size= and group_sd=, which it estimated at {sd:.3g}"
+            if (sd := self.truth.pilot_sd) and schedule.cluster_size is None:
+                how = (
+                    f"cluster_size=, which then takes the pilot's group_sd of {sd:.3g}"
+                )
                 lacking["a random effect"] = how
         return schedule.cautions() + [
             CurrentStatusWarning(

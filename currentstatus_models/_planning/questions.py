@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from .._estimators import given
 from .._likelihood.asymptotes import AMONG
 from .._tools import checks
+from .._tools.aliases import Floats
 from ..exceptions import OptionError
 
 
@@ -30,6 +31,8 @@ class Effects:
     odds_ratio: float | None
     time_ratio: float | None
     shift: float | None
+    # The size of the second group over that of the first.
+    ratio: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -41,13 +44,17 @@ class Aims:
     power: float | None = None
 
 
-EFFECTS = tuple(field.name for field in fields(Effects))
+EFFECTS = ("hazard_ratio", "odds_ratio", "time_ratio", "shift")
+_LARGEST_RATIO = 100
 _NO_AIMS = Aims()
 
 
 @dataclass(frozen=True)
 class Question:
-    """A target or an effect of some `kind`, and any `aim` with its `goal`."""
+    """A target or an effect of some `kind`, and any `aim` with its `goal`.
+
+    A second group is `ratio` times as large as the first.
+    """
 
     kind: str
     value: Any
@@ -55,6 +62,7 @@ class Question:
     alpha: float = 0.05
     aim: str | None = None
     goal: float = np.nan
+    ratio: float = 1.0
 
     @classmethod
     def checked(
@@ -72,6 +80,7 @@ class Question:
         arguments = {
             name: value for each in offered for name, value in vars(each).items()
         }
+        ratio = checks.positive_number("ratio", arguments.pop("ratio", 1.0))
         asked = list(given(**arguments).items())
         if not asked and aims.power is not None:
             raise OptionError(
@@ -86,7 +95,15 @@ class Question:
         if checks.choice("among", among, AMONG) != "all" and kind != "quantile":
             raise OptionError("among='responders' is for quantile= alone.")
         question = cls(kind, _checked(kind, value), among, checks.significance(alpha))
-        return question._aiming(given(**vars(aims)))
+        if not 1 / _LARGEST_RATIO <= ratio <= _LARGEST_RATIO or (
+            ratio != 1 and not question.compares
+        ):
+            raise OptionError(
+                "ratio is the size of a second group over that of the first. It must"
+                f" lie from {1 / _LARGEST_RATIO:g} to {_LARGEST_RATIO}, and needs one"
+                f" of {'=, '.join(EFFECTS)}=; got {ratio:g}."
+            )
+        return replace(question, ratio=ratio)._aiming(given(**vars(aims)))
 
     def _aiming(self, goals: dict[str, Any]) -> Question:
         if not (aims := list(goals)):
@@ -117,6 +134,17 @@ class Question:
         return self.kind in EFFECTS
 
     @property
+    def allocation(self) -> Floats:
+        """The proportion of the study in each group."""
+        parts = np.array([1, self.ratio][: 1 + self.compares])
+        return np.asarray(parts / parts.sum())
+
+    def split(self, size: int) -> list[int]:
+        """The size of each group."""
+        first = int(size * self.allocation[0] + 0.5)
+        return [first, size - first][: 1 + self.compares]
+
+    @property
     def wanted_aims(self) -> str:
         return "power=" if self.compares else "either half_width= or factor="
 
@@ -124,6 +152,7 @@ class Question:
     def arguments(self) -> str:
         """As they were typed."""
         typed = {self.kind: self.value} | ({self.aim: self.goal} if self.aim else {})
+        typed |= {"ratio": self.ratio} if self.ratio != 1 else {}
         typed |= {"among": self.among} if self.among != "all" else {}
         return ", ".join(
             f"{name}={value!r}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ from ..exceptions import (
     OptionError,
 )
 from .assumed_models import LOCATIONS, family_of
+from .estimate import Forecast
+from .own_model import own_analysis
 from .planned import Planned
 from .questions import Question
 from .simulation import simulated
@@ -66,16 +68,13 @@ class Rehearsal:
                 truth.is_family
                 and family_of(truth.method).link != family_of(own).link
                 and not truth.fit_options(())
+                and not planned.known
+                and len(planned.schedule.times) > 1
             ):
                 method = "spline"
         allowed = (*ESTIMATORS, "catalytic", *KINDS, *["step"] * question.compares)
         if checks.choice("method", method, allowed) == "catalytic":
             method = truth.method if truth.method in KINDS else "constant"
-        if method == truth.method and (fixed := set(planned.known) - set(_FIXABLE)):
-            raise OptionError(
-                f"No fit holds {min(fixed)!r} at a known value, so that analysis cannot"
-                " be rehearsed. Take it out of known=."
-            )
         if question.kind == "param" and method != truth.method:
             raise OptionError(
                 f"Only method={truth.method!r} estimates {question.value!r}. Use"
@@ -87,7 +86,32 @@ class Rehearsal:
             is_family = method in FAMILIES
             kept = _OF_FORCES if method in KINDS else ("floor", "ceiling") * is_family
             matching = {name: matching[name] for name in kept if name in matching}
-        return cls(planned, question, size, method, matching | dict(options or {}))
+        if (effect := planned.schedule.design_effect) < 1:
+            # No table of independent clusters has it, but more subjects are as precise.
+            schedule = replace(planned.schedule, design_effect=1.0)
+            planned, size = replace(planned, schedule=schedule), round(size / effect)
+        found = cls(planned, question, size, method, matching | dict(options or {}))
+        if options and found._needs_own_model:
+            raise OptionError(
+                "No public fit matches this plan, so the rehearsal fits the plan's own"
+                " model, which takes no options. Leave them out, or give another"
+                " method."
+            )
+        return found
+
+    @property
+    def _needs_own_model(self) -> bool:
+        """Whether no public fit has the known parameters, or the effect at one time."""
+        planned, truth = self.planned, self.planned.truth
+        lacks_effect = (
+            len(planned.schedule.times) < 2 and self.question.kind == "odds_ratio"
+        )
+        fixed = set(planned.known) - set(_FIXABLE)
+        return (
+            self.method == truth.method
+            and bool(truth.params)
+            and bool(fixed or lacks_effect)
+        )
 
     def _validated(self, rng: np.random.Generator) -> dict[str, Any]:
         """The validation study is drawn anew, as its error is part of the plan's."""
@@ -187,6 +211,9 @@ class Rehearsal:
         }
         with checks.silence():
             try:
+                if self._needs_own_model:
+                    forecast = Forecast(self.planned, self.question)
+                    return own_analysis(forecast, table, reading), None
                 if self.question.compares:
                     return np.array([self._pvalue(table, reading)]), None
                 return self._interval(table, reading), None

@@ -17,6 +17,7 @@ from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning, OptionError
 
 _LARGEST_SPREAD = 4.0
+_LARGEST_CV = 2.0
 # Strata can bring a design effect a little under 1. Far under, it is a correlation.
 _LEAST_EFFECT, _DOUBTFUL_EFFECT = 0.25, 0.75
 _USE_ICC = "If it is an intraclass correlation, pass it as icc=, with cluster_size=."
@@ -91,8 +92,8 @@ def _paired(given: Any, shares: Any) -> tuple[Floats, Floats]:
     )
 
 
-def _design_effect(effect: Any, icc: Any, size: int | None, group_sd: float) -> float:
-    """As it was given, or 1 + (m - 1) icc for clusters of m subjects."""
+def _design_effect(effect: Any, icc: Any, size: float | None, group_sd: float) -> float:
+    """As given, or 1 + (m - 1) icc, where a subject's cluster has m on average."""
     if checks.finite_number("design_effect", effect) < _LEAST_EFFECT:
         raise OptionError(
             "design_effect multiplies the variance, so it is about 1 or more; got"
@@ -109,7 +110,7 @@ def _design_effect(effect: Any, icc: Any, size: int | None, group_sd: float) -> 
         )
     if effect > (size or np.inf):
         raise OptionError(
-            f"Clusters of {size:,} cannot give a design_effect of {effect:g}. If"
+            f"Clusters of {size:,.4g} cannot give a design_effect of {effect:g}. If"
             " weights add to it, leave cluster_size out."
         )
     if icc is not None and not 0 <= checks.finite_number("icc", icc) < 1:
@@ -124,7 +125,9 @@ def _design_effect(effect: Any, icc: Any, size: int | None, group_sd: float) -> 
 class Schedule:
     """Distinct `times` with `shares` that add up to 1, and any clusters.
 
-    Any intraclass correlation `icc` is already part of the `design_effect`.
+    Any intraclass correlation `icc` is already part of the `design_effect`. The sizes
+    of the clusters have the mean `cluster_size` and the coefficient of variation
+    `cluster_cv`.
     """
 
     times: Floats
@@ -134,6 +137,7 @@ class Schedule:
     cluster_size: int | None
     group_sd: float
     icc: float | None
+    cluster_cv: float
 
     @classmethod
     def checked(
@@ -145,6 +149,7 @@ class Schedule:
         cluster_size: Any,
         group_sd: Any,
         icc: Any,
+        cluster_cv: Any,
     ) -> Schedule:
         times, shares = _paired(times, shares)
         if len(shares) != len(times):
@@ -166,14 +171,26 @@ class Schedule:
                 "group_sd is on the scale of the log hazard, and must lie from 0 to"
                 f" {_LARGEST_SPREAD:g}; got {group_sd!r}."
             )
+        if not 0 <= checks.finite_number("cluster_cv", cluster_cv) <= _LARGEST_CV:
+            raise OptionError(
+                "cluster_cv is the standard deviation of the clusters' sizes over their"
+                f" mean, and must lie from 0 to {_LARGEST_CV:g}; got {cluster_cv!r}."
+            )
+        if cluster_cv and cluster_size is None:
+            raise OptionError(
+                "cluster_cv says how the clusters' sizes vary, so it needs their mean"
+                " as cluster_size."
+            )
+        weighted = cluster_size and cluster_size * (1 + cluster_cv**2)
         return cls(
             times,
             shares / shares.sum(),
             assay,
-            _design_effect(design_effect, icc, cluster_size, group_sd),
+            _design_effect(design_effect, icc, weighted, group_sd),
             cluster_size,
             float(group_sd),
             None if icc is None else float(icc),
+            float(cluster_cv),
         )
 
     def cautions(self) -> list[CurrentStatusWarning]:
@@ -192,15 +209,31 @@ class Schedule:
     def subjects(self, size: int) -> int:
         return size * (self.cluster_size or 1)
 
-    def least(self, groups: int) -> int:
-        return groups * (2 if self.cluster_size is None else 3)
+    @property
+    def companions(self) -> float:
+        """How many others a subject's cluster has on average: m (1 + cv^2) - 1."""
+        return (self.cluster_size or 1) * (1 + self.cluster_cv**2) - 1
 
-    def checked_size(self, size: Any, groups: int) -> int:
+    def least(self, allocation: Floats) -> int:
+        """The size that leaves each group enough, given their proportions."""
+        each = 2 if self.cluster_size is None else 3
+        return int(np.ceil(each / allocation.min() - 1e-9))
+
+    def checked_size(self, size: Any, allocation: Floats) -> int:
         if isinstance(size, float | np.floating) and float(size).is_integer():
             size = int(size)
         return checks.whole_number(
-            f"n, the number of {self.unit}s,", size, self.least(groups), 10**12
+            f"n, the number of {self.unit}s,", size, self.least(allocation), 10**12
         )
 
-    def df(self, size: int, groups: int) -> int | None:
-        return None if self.cluster_size is None else size - groups
+    def df(self, size: int, allocation: Floats) -> float | None:
+        """Satterthwaite's degrees of freedom, for groups with this `allocation`.
+
+        That is `size` less the number of groups if all are equal. Unequal clusters are
+        worth 1 / (1 + cv^2) as many.
+        """
+        if self.cluster_size is None:
+            return None
+        counts = size * allocation
+        df = np.sum(1 / counts) ** 2 / np.sum(1 / (counts**2 * (counts - 1)))
+        return max(round(float(df) / (1 + self.cluster_cv**2), 9), 1.0)

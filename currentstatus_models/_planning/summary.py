@@ -57,7 +57,9 @@ class Proposal:
         forecast = Forecast(planned, question)
         if n is not None and question.aim:
             raise OptionError(f"Give either n, or the {question.aim} to find it from.")
-        size = None if n is None else planned.schedule.checked_size(n, forecast.groups)
+        size = (
+            None if n is None else planned.schedule.checked_size(n, question.allocation)
+        )
         return cls(forecast, forecast.needed() if forecast.question.aim else size)
 
     @property
@@ -74,15 +76,15 @@ class Proposal:
     def sizes(self) -> list[int]:
         """To tabulate."""
         schedule, groups = self.forecast.schedule, self.forecast.groups
+        least = schedule.least(self.forecast.question.allocation)
         if self.size is None:
-            return _SIZES[schedule.unit]
+            usual = _SIZES[schedule.unit]
+            return [size * -(-least // usual[0]) for size in usual]
         others = {
             groups * round(self.size * factor / groups)
             for factor in (0.25, 0.5, 0.75, 1.5, 2, 4)
         }
-        return sorted(
-            size for size in others | {self.size} if size >= schedule.least(groups)
-        )
+        return sorted(size for size in others | {self.size} if size >= least)
 
     @property
     def target(self) -> str:
@@ -131,6 +133,7 @@ class Proposal:
             return f"{size:,} subjects"
         return (
             f"{size:,} clusters of {schedule.cluster_size:,} subjects"
+            f"{' on average' * bool(schedule.cluster_cv)}"
             f" ({schedule.subjects(size):,} in all)"
         )
 
@@ -139,8 +142,13 @@ class Proposal:
         at = size or self.sizes[3]
         opening = f"A study of {self.count(at)}"
         if question.compares:
+            groups = "two equal groups"
+            if question.ratio != 1:
+                groups = "a first group of {:,} and a second of {:,}".format(
+                    *question.split(at)
+                )
             return (
-                f"{opening}, in two equal groups, has a power of"
+                f"{opening}, in {groups}, has a power of"
                 f" {100 * min(forecast.power(at), 0.999):.3g}% to detect {self.target},"
                 f" by a two-sided test at the {100 * question.alpha:.6g}% level."
             )
@@ -213,7 +221,7 @@ class Proposal:
             rate += " among responders" * bool(set(NAMES) & set(truth.params))
             sentences.append(
                 f"Clusters differ in their log {rate} with a standard deviation of"
-                f" {schedule.group_sd:g}, which gives a design effect of"
+                f" {schedule.group_sd:.4g}, which gives a design effect of"
                 f" {forecast.design_effect:.3g}."
             )
         elif schedule.icc:
@@ -228,6 +236,11 @@ class Proposal:
             )
         elif schedule.cluster_size:
             sentences.append(_UNCORRELATED)
+        if schedule.cluster_cv:
+            sentences.append(
+                "The sizes of the clusters have a coefficient of variation of"
+                f" {schedule.cluster_cv:g}, which is allowed for."
+            )
         if schedule.cluster_size and forecast.groups > 1:
             sentences.append("Each cluster lies wholly in one group.")
         return sentences
@@ -337,6 +350,11 @@ class Proposal:
             and schedule.design_effect == 1
         ):
             notes.append(f"{_UNCORRELATED} That is rarely so.")
+        if forecast.truth.pilot_sd is not None:
+            notes.append(
+                "The truth is fitted to the pilot's mean curve over all its groups and"
+                " subjects, which is not the curve of its typical group."
+            )
         if source is not None:
             notes.append(
                 "The pilot's estimates are taken as true, without their errors."
@@ -366,8 +384,13 @@ class Proposal:
             )
         if schedule.cluster_size:
             facts["Clusters"] = (
-                f"{schedule.cluster_size:,} subjects each"
-                + f", group_sd {schedule.group_sd:g}" * bool(schedule.group_sd)
+                f"{schedule.cluster_size:,} subjects"
+                + (
+                    f" on average, cluster_cv {schedule.cluster_cv:g}"
+                    if schedule.cluster_cv
+                    else " each"
+                )
+                + f", group_sd {schedule.group_sd:.4g}" * bool(schedule.group_sd)
                 + (f", icc {schedule.icc:g}" if schedule.icc else "")
             )
         if schedule.group_sd or schedule.design_effect != 1:
@@ -379,6 +402,10 @@ class Proposal:
         facts["Level"] = content.level(forecast.question.alpha) + ", two-sided"
         if self.size is not None:
             facts["Size"] = self.count(self.size)
+        if forecast.question.ratio != 1:
+            facts["Groups"] = (
+                f"the second is {forecast.question.ratio:.4g} times the first"
+            )
         account = (
             "Variances came from the expected information of the planned examinations,"
             " by the delta method"

@@ -35,7 +35,7 @@ class Support:
         return (times - self.lower) / self.length
 
     def contains(self, times: Floats) -> Booleans:
-        margin = self.slack * self.length
+        margin = 1e-12 * self.length + ROUNDING * max(abs(self.lower), abs(self.upper))
         return (times >= self.lower - margin) & (times <= self.upper + margin)
 
     def grid(self, size: int) -> Floats:

@@ -11,6 +11,7 @@ _ROWS = "observations.row_times rows.events"
 _TRAINING = "covariates.packed.index.levels.* covariates.packed.training.*.values"
 
 _GROUPS = _TRAINING.replace("covariates.", "groups.factor.")
+_GROUPS += " " + _TRAINING.replace("covariates.", "groups.crossed.*.")
 # Each text lists paths of one length. "*" is every item, and "T" an array's transpose.
 _EQUAL: dict[str, list[str]] = {
     "fit_comparison": ["names fits errors"],

@@ -22,7 +22,7 @@ from .kinds import (
 )
 
 FORMAT = "currentstatus_models.fit"
-VERSION = 3
+VERSION = 4
 
 _VECTOR = array("if", 1)
 _MATRIX = array("f", 2)
@@ -103,7 +103,9 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "freedom": optional(whole),
         "reading": record("reading"),
         "warnings": _WARNINGS,
+        "controls": optional(record("shared_controls")),
     },
+    "shared_controls": {"labels": text, "nobs": whole, "nevents": whole},
     # The data.
     "observations": {
         "sample": record("sample"),
@@ -271,9 +273,13 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "spread": _VECTOR,
         "rows": record("row_counts"),
         "groups": optional(record("random_groups")),
+        "shares_controls": flag,
     },
     "covariates": {"packed": plain},
-    "random_groups": {"factor": record("covariates")},
+    "random_groups": {
+        "factor": record("covariates"),
+        "crossed": sequence(record("covariates")),
+    },
     "membership": {"codes": _PLACES, "count": whole},
     "mixing": {"variance": number, "nodes": whole},
     "problem": {
@@ -309,6 +315,7 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "parametric": flag,
         "warnings": _WARNINGS,
         "mixing": optional(record("mixing")),
+        "jumps": flag,
         "asymptotes": _ASYMPTOTES,
     },
     "linear_fit": {

@@ -68,5 +68,18 @@ def from_version_2(old: Record) -> Record:
     return Record("warning", {"category": fields["category"], **parts})
 
 
+_ADDED_IN_4: dict[str, dict[str, Any]] = {
+    "group_comparison": {"controls": None},
+    "regression_data": {"shares_controls": False},
+    "random_groups": {"crossed": ()},
+    "baseline_fit": {"jumps": False},
+}
+
+
+def from_version_3(old: Record) -> Record:
+    """Version 3 knew no shared controls, crossed groups or regressions that jump."""
+    return Record(old.name, old.fields | _ADDED_IN_4.get(old.name, {}))
+
+
 # From each version to the next.
-UPGRADES = {1: from_version_1, 2: from_version_2}
+UPGRADES = {1: from_version_1, 2: from_version_2, 3: from_version_3}

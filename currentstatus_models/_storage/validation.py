@@ -164,7 +164,7 @@ def dispersion(spread: Dispersion) -> Conditions:
 
 
 def sample(pooled: Sample) -> Conditions:
-    yield len(pooled.times) > 1 and rising(pooled.times)
+    yield len(pooled.times) > 0 and rising(pooled.times)
     yield are_counts(pooled.events, pooled.trials)
     yield pooled.support.contains(pooled.times[[0, -1]])
 
@@ -220,9 +220,11 @@ def spline_space(space: SplineSpace) -> Conditions:
 
 
 def random_groups(groups: RandomGroups) -> Conditions:
-    factor = groups.factor
-    yield list(factor.factors) == factor.names == [factor.stratum] and not factor.moving
-    yield factor.stratum in factor.coding.levels and len(groups.labels) >= 3
+    for factor in groups.factors:
+        yield list(factor.factors) == factor.names == [factor.stratum]
+        yield factor.stratum in factor.coding.levels and not factor.moving
+        yield len(factor.training) == len(groups.factor.training)
+    yield len(groups.labels) >= 3
 
 
 def membership(members: Membership) -> Conditions:
