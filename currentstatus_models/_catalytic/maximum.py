@@ -166,7 +166,8 @@ class MaximumEstimate(CatalyticEstimate):
                 estimand.functions(np.tile(point, (len(which), 1)), which)[1]
                 for point in (fit.theta, near)
             )
-            directions = np.where(own.any(axis=1, keepdims=True), own, other)
+            sizes = np.abs([own, other]).max(axis=2, keepdims=True)
+            directions = np.where(sizes[0] > 1e-2 * sizes[1], own, other)
             if estimand.branches is not None:
                 branches = np.vstack([branches, estimand.branches])
             estimand = replace(

@@ -20,6 +20,7 @@ from .._display.tables import (
     table_times,
     tests_table,
 )
+from .._tools import checks
 from .._tools.aliases import Floats
 from ..exceptions import CurrentStatusWarning
 from .curve import FittedCurve
@@ -223,9 +224,9 @@ def _notes(estimate: Estimate, alpha: float) -> list[str]:
         estimate.domain.distribution
         and estimate.domain.beyond(estimate.quantiles(QUARTILES)).any()
     ):
-        first, last = estimate.sample.times[[0, -1]]
+        span = checks.span(*estimate.sample.times[[0, -1]])
         notes.append(
-            f"A quartile outside the examination times, {first:g} to {last:g}, is"
+            f"A quartile outside the examination times, {span}, is"
             " extrapolated from the family."
         )
     if estimate.log_likelihood == -np.inf:

@@ -126,7 +126,10 @@ class Adequacy:
     @cached_property
     def _cells(self) -> CellResiduals:
         problem = self.regression.problem
-        count = int(np.clip(self._data.effective.size // 15, 3, 12))
+        # An estimated dispersion holds any misfit, which fewer cells would then hide.
+        data = self._data
+        sample = data.effective if data.dispersion.df is None else data.sample
+        count = int(np.clip(sample.size // 15, 3, 12))
         cuts = [even_cells(1.0 * problem.position, problem.trials, count)]
         cuts += [
             even_cells(values, problem.trials, min(count, 8))

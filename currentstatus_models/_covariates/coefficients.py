@@ -325,6 +325,9 @@ class Coefficients:
         if len(places):
             limits[places] = self._profiled().limits(self._to_parameters[places], alpha)
             limits[places] += self._shifts[places, None]
+        if self.fit.jumps:
+            # Only the ridge keeps log sigma finite.
+            limits[self.own_count - 1, 0] = -np.inf
         if self.asymptotes.estimated and not self.wants_wald:
             estimated = np.isin(NAMES, self.asymptotes.estimated)
             limits[self.own_count :] = self.fitted_asymptotes.limits(alpha)[

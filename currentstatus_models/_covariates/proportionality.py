@@ -31,6 +31,8 @@ def time_effects_test(
     problem = regression.problem
     times = problem.times
     clock = times if linear else np.log(np.maximum(times, times[times > 0][0]))
+    if not np.ptp(clock):
+        raise DataError("No effect can be seen to change with time at a single time.")
     clock = (clock - clock.mean()) / clock.std()
     covariates = problem.covariates
     names = list(problem.names)

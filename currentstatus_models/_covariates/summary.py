@@ -145,7 +145,9 @@ def _fit_sentences(estimate: RegressionEstimate, features: list[FeatureWords]) -
         text += " The model had a known offset."
     if estimate.leaves_subjects_out:
         text += " Subjects examined at or before time 0 were left out of the fit."
-    if not fit.converged:
+    if fit.jumps:
+        text += " The likelihood had no maximum, as a curve that jumps fitted best."
+    elif not fit.converged:
         text += " The iterations did not converge."
     return text
 
@@ -155,7 +157,7 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
     source = estimate.fit.errors
     if survey is not None:
         source += f", taking {sampled_units(survey)} as the sampling units"
-    text = f"Standard errors came from {source}."
+    text = f"Standard errors came from {source}." * (not estimate.fit.jumps)
     if _has_choice(estimate):
         text += (
             " To allow for the choice of baseline, each candidate's variance was added"
@@ -200,7 +202,7 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
         text += (
             "; where few events were expected, their law came from redrawn statuses."
         )
-    return text
+    return text.strip()
 
 
 def _monte_carlo_notes(
@@ -293,7 +295,7 @@ def regression_summary(
         baseline += f", {name} {content.number(value)}"
     if effect := estimate.random_effect:
         baseline += f", in the typical {effect.groups.name}"
-    errors = f"from {fit.errors}"
+    errors = "none, as the curve jumps" if fit.jumps else f"from {fit.errors}"
     if _has_choice(estimate):
         tables.append(candidate_table(criterion_frame(estimate.table), 5))
         errors += ", allowing for the choice of baseline"

@@ -42,6 +42,8 @@ def data_facts(data: Observations) -> dict[str, str]:
         "Time": (
             f"{reading.time}, {len(sample.times):,} distinct values from {first} to"
             f" {last}"
+            if len(sample.times) > 1
+            else f"{reading.time}, all at {first}"
         ),
     }
     support = sample.support

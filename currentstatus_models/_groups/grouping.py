@@ -227,7 +227,8 @@ def overlap_cautions(
     if are_linked([rows.times for rows in grouped.values()], has_controls(estimator)):
         return ()
     shown = "; ".join(
-        f"{label!r} from {rows.times.min():g} to {rows.times.max():g}"
+        f"{label!r} {'from' if np.ptp(rows.times) else 'at'}"
+        f" {checks.span(rows.times.min(), rows.times.max())}"
         for label, rows in grouped.items()
     )
     but = " but for controls" * are_linked([rows.times for rows in grouped.values()])

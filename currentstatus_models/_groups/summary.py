@@ -215,7 +215,7 @@ def groups_summary(groups: ComparedGroups, alpha: float) -> SummaryContent:
             f"{curve.data.nevents:,}",
             " to ".join(
                 content.time(end, curve.sample.support)
-                for end in curve.sample.times[[0, -1]]
+                for end in dict.fromkeys(curve.domain.sample.times[[0, -1]])
             ),
             *members[label].median_cells(alpha),
         ]

@@ -212,7 +212,7 @@ class Domain:
         if self.distribution and len(far):
             causes.append(
                 f"{subject} {far[0]:.4g}, outside the examination times"
-                f" ({self.examined.lower:g} to {self.examined.upper:g})."
+                f" ({checks.span(self.examined.lower, self.examined.upper)})."
             )
         elif self.distribution and stratum:
             causes.append(stratum)

@@ -60,6 +60,10 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'s' * bool(count != 1)}"
 
 
+def span(first: float, last: float) -> str:
+    return f"{first:g}" if first == last else f"{first:g} to {last:g}"
+
+
 def suggestion(name: Any, known: Iterable[Any]) -> str:
     """A sentence with the near matches of a misspelt name, if there are any."""
     by_key = {str(item).strip().casefold(): item for item in known}

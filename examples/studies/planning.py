@@ -30,6 +30,14 @@ KINDS = [
     "design effect",
     "floor or ceiling",
 ]
+# The size of the second group over that of the first, where they are compared.
+UNEQUAL = {
+    "groups of 1 to 3": 3,
+    "groups of 3 to 1": 1 / 3,
+    "unequal clusters, icc": 1,
+    "unequal clusters, group_sd": 1,
+    "unequal clusters, 1 to 3": 3,
+}
 
 
 def log_uniform(rng, low, high):
@@ -90,12 +98,23 @@ def draw_plan(rng, kind):
         },
         "design effect": {"design_effect": rng.uniform(1.2, 3)},
     }.get(kind, {})
+    if kind.startswith("unequal"):
+        design = {
+            "cluster_size": int(log_uniform(rng, 5, 40)),
+            "cluster_cv": rng.uniform(0.3, 0.9),
+        }
+        if kind.endswith("group_sd"):
+            design["group_sd"] = rng.uniform(0.1, 1)
+        else:
+            design["icc"] = log_uniform(rng, 0.01, 0.2)
     plan = StudyPlan(
         truth, times, rng.dirichlet(np.full(len(times), 5)), known=known, **design
     )
     size = int(
         log_uniform(rng, 12, 150) if kind == "clusters" else log_uniform(rng, 60, 5000)
     )
+    if kind in UNEQUAL:
+        size = int(log_uniform(rng, 30, 200) if design else log_uniform(rng, 200, 5000))
     return (
         plan,
         truth,
@@ -117,6 +136,7 @@ def draw_question(rng, aim, kind):
                 if effect == "shift"
                 else np.exp(sign * step)
             }
+            target |= {"ratio": UNEQUAL[kind]} if kind in UNEQUAL else {}
             if plan.power(size, **target) > power:
                 break
         return plan, target, {"power": power}
@@ -168,6 +188,12 @@ def one(aim, kind, index):
     }
 
 
+def kinds_for(aim):
+    return KINDS + [
+        kind for kind, ratio in UNEQUAL.items() if ratio == 1 or aim == "power"
+    ]
+
+
 def verdict(results, aim):
     def row(plans):
         silent, tolerance = plans[plans["warned"] == 0], TOLERANCES[aim]
@@ -187,7 +213,7 @@ def verdict(results, aim):
             "better": int((harm < -tolerance).sum()),
         }
 
-    rows = {kind: row(results.loc[[(aim, kind)]]) for kind in KINDS} | {
+    rows = {kind: row(results.loc[[(aim, kind)]]) for kind in kinds_for(aim)} | {
         "all": row(results)
     }
     return pd.DataFrame(rows).T.rename_axis("design")
@@ -196,6 +222,6 @@ def verdict(results, aim):
 if __name__ == "__main__":
     settings = options(__doc__, 24)
     for aim, count in [("width", settings.samples), ("power", settings.samples // 2)]:
-        cells = [{"aim": aim, "kind": kind} for kind in KINDS]
+        cells = [{"aim": aim, "kind": kind} for kind in kinds_for(aim)]
         results = run(one, cells, settings, lambda _, count=count: count).sort_index()
         publish("planning", aim, verdict(results, aim), settings)

@@ -33,7 +33,7 @@ def keywords(combination):
         fit |= feature.fit
     if model.kind != REGRESSION:
         fit["reps"] = REPS
-    return build, fit, [feature.term for feature in features if feature.term]
+    return build, fit, combination.terms
 
 
 class Fit:
@@ -127,7 +127,13 @@ class Fit:
     def times(self):
         """The first and last examination, one between them, and one between two."""
         seen = np.unique(self.rows.loc[self.rows["age"] > 0, "age"])
-        return np.unique([seen[0], seen[1:3].mean(), seen[len(seen) // 2], seen[-1]])
+        between = seen[1:3].mean() if len(seen) > 1 else seen[0] / 2
+        return np.unique([seen[0], between, self.middle, seen[-1]])
+
+    @property
+    def middle(self):
+        seen = np.unique(self.rows.loc[self.rows["age"] > 0, "age"])
+        return seen[len(seen) // 2]
 
     @cached_property
     def exog(self):
@@ -139,9 +145,9 @@ class Fit:
         values = frame[["estimate", "lower", "upper"]].to_numpy()
         return values.reshape(len(self.exog), -1, 3).swapaxes(1, 2)
 
-    def band(self, method="auto", which="cdf"):
+    def band(self, method="auto", which="cdf", **level):
         results, times = self.results, self.times
-        options = {"method": method, "which": which}
+        options = {"method": method, "which": which, **level}
 
         def band():
             if self.kind == REGRESSION:
@@ -150,7 +156,9 @@ class Fit:
                 return results.conf_band(times, exog=self.exog, **options)
             return results.conf_band(times, **options)
 
-        return self._by_row(self.call(f"band {which} {method}", band))
+        return self._by_row(
+            self.call(f"band {which} {' '.join([*level.values(), method])}", band)
+        )
 
     def rate_band(self):
         """Of the hazard or the force; None for a curve that jumps."""

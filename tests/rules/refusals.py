@@ -133,8 +133,7 @@ def _has_few_times(fit):
 
 def _has_no_formula(fit):
     """A plan needs a few parameters that describe one curve."""
-    plain = fit.kind != REGRESSION and fit.is_parametric and fit.method != "outbreak"
-    plain &= not fit.combination.has("random_effect")
+    plain = fit.is_parametric and fit.method != "outbreak"
     return not (plain and fit.results.converged)
 
 
@@ -146,11 +145,14 @@ def _is_unidentified(fit):
 
 BY_TABLE = [
     ("separate", _is_separated),
-    ("jumps between", lambda fit: fit.combination.table == "misfit" or _may_jump(fit)),
+    (
+        "jumps within each",
+        lambda fit: fit.combination.table == "misfit" or _may_jump(fit),
+    ),
     ("has no maximum", lambda fit: not fit.like(covariates=[]).results.converged),
     ("does not rise", _has_no_clear_rise),
     ("same status|have no events|all have the event", _has_one_status),
-    ("truth must come from", lambda fit: fit.kind == REGRESSION),
+    ("truth must come from", lambda fit: not fit.combination.has("random_effect")),
     ("no formula for the curve|There is no formula", _has_no_formula),
     ("These times cannot determine", _is_unidentified),
     ("distinct times cannot determine", _has_few_times),

@@ -100,6 +100,19 @@ def a_band_never_falls_and_has_width(fit):
 
 
 @rule
+def a_new_group_is_less_certain_than_the_typical_one(fit):
+    if not fit.combination.has("random_effect"):
+        return
+    new, typical = (fit.band(level=level) for level in ("new", "typical"))
+    _require_held(new, 0, 1, "F in a new group")
+    assert np.allclose(new[:, 0], typical[:, 0]), f"{new} against {typical}"
+    # Draws differ by their noise.
+    slack = 0.15 * (typical[:, 2:] - typical[:, 1:2]) + 1e-6
+    outwards = (new - typical)[:, 1:] * [[-1], [1]]
+    assert np.all(outwards > -slack), f"{new} is within {typical}"
+
+
+@rule
 def a_hazard_is_bounded_as_its_curve_is(fit):
     """A gentle curve that the data bound away from 1 has a moderate hazard."""
     if fit.kind != REGRESSION or not fit.is_parametric:
@@ -169,6 +182,11 @@ def a_pvalue_agrees_with_its_interval(fit):
         if row.get("covariate", "").startswith("arm") and row["p"] != "-"
     }
     assert len(tested) == len(fit.covariates), "the summary has no p-value for arm"
+    if fit.kind == CATALYTIC and fit.covariates:
+        terms = fit.call("terms", fit.results.lr_test_terms)
+        pvalue = fit.call("pvalues", lambda: fit.results.pvalues)["arm[T.b]"]
+        assert pvalue == terms.loc["arm", "pvalue"], f"{pvalue} against {terms}"
+        assert abs(pvalue - tested["arm[T.b]"][0]) < 0.0011, f"{pvalue} is not printed"
     for name, null in [("floor", 0.0), ("ceiling", 1.0)]:
         if name in parameters.index:
             test = fit.call(name, lambda name=name: fit.results.test_asymptote(name))
@@ -246,7 +264,9 @@ def the_reference_level_changes_nothing(fit):
     # Draws differ by their noise, and the prior of a smooth force is on the reference.
     if not fit.covariates or (fit.kind == CATALYTIC and not fit.has_profile):
         return
-    other = fit.like(fit.rows.assign(arm=pd.Categorical(fit.rows["arm"], ["b", "a"])))
+    other = fit.like(
+        fit.rows.assign(arm=pd.Categorical(fit.rows["arm"], ["b", "a", "Control"]))
+    )
     _require_close(fit.band(), other.band(), "F", 0.02)
     if fit.kind == REGRESSION:
         _require_close(fit.quantiles(), other.quantiles(), "quantiles", 0.02)
@@ -348,9 +368,12 @@ def a_group_is_fitted_as_it_would_be_alone(fit):
         return
     groups = fit.groups()
     fit.call("summary of groups", groups.summary)
-    table = fit.call("tabulate", lambda: groups.tabulate(0.5, fit.times[1:3]))
+    table = fit.call("tabulate", lambda: groups.tabulate(0.5, fit.times[:3]))
     _require_held(table.T, -np.inf, np.inf, "a group's quantity")
-    for asked in ({"quantile": 0.5}, {"time": fit.times[2]}):
+    questions = [{"quantile": 0.5}, {"time": fit.middle}]
+    if fit.combination.has("ceiling"):
+        questions.append({"quantile": 0.5, "among": "responders"})
+    for asked in questions:
         found = fit.call(
             f"contrast {asked}", lambda asked=asked: groups.contrast(**asked)
         )
@@ -359,7 +382,8 @@ def a_group_is_fitted_as_it_would_be_alone(fit):
         agrees = (lower > 0 or upper < 0) == (pvalue < 0.05)
         assert agrees or abs(pvalue - 0.05) < 0.002, f"a contrast: {found}"
     for label, results in groups.results.items():
-        rows = fit.rows[fit.rows["arm"] == label]
+        shared = ["Control"] * (not fit.combination.has("survey"))
+        rows = fit.rows[fit.rows["arm"].isin([label, *shared])]
         member, alone = fit.like(rows, [], results), fit.like(rows, [])
         if fit.combination.has("survey"):
             # The clusters that a group leaves empty count in its variance.
@@ -388,8 +412,13 @@ def a_comparison_keeps_each_fit(fit):
             if name in ("dispersion", "survey", "imperfect", "validated")
         ),
     )
-    if fit.combination.has("age_bands"):
-        plain = fit.like(model="constant_force", covariates=[])
+    if fit.combination.has("age_bands") or fit.combination.table == "one_time":
+        is_force = fit.kind == CATALYTIC
+        plain = (
+            fit.like(model="constant_force", covariates=[])
+            if is_force
+            else plain.like(model="exponential")
+        )
     elif fit.combination.has("floor"):
         plain = plain.like(model="npmle")
     fits = {"this": fit.results, "plain": plain.results}
@@ -405,17 +434,20 @@ def a_pilot_is_the_plans_truth(fit):
     if fit.combination.container != "pilot":
         return
     pilot = fit.like(covariates=[]).results
+    design = {"cluster_size": 20} if fit.combination.has("random_effect") else {}
     plan = fit.call(
-        "plan", lambda: package.StudyPlan(pilot, np.unique(fit.rows["age"]))
+        "plan", lambda: package.StudyPlan(pilot, np.unique(fit.rows["age"]), **design)
     )
     sizes = [
         fit.call(
             f"size {width}",
-            lambda width=width: plan.sample_size(time=fit.times[2], half_width=width),
+            lambda width=width: plan.sample_size(time=fit.middle, half_width=width),
         )
         for width in (0.05, 0.02)
     ]
     assert 0 < sizes[0] <= sizes[1], sizes
+    asked = {"time": fit.middle, "samples": 2, "progress": False}
+    fit.call("rehearse", lambda: plan.rehearse(40 if design else 800, **asked))
 
 
 @rule

@@ -119,6 +119,10 @@ TABLES = {
     "steep": lambda age, ratio, second: _rising(age, ratio, shape=7),
     "few_times": lambda age, ratio, second: _rising(age, ratio),
     "misfit": lambda age, ratio, second: _zigzag(age, ratio),
+    "jump": lambda age, ratio, second: 1.0 * (age > 4 + 4 * second),
+    "one_time": lambda age, ratio, second: _rising(age, ratio),
+    # Where there is a floor, those at age 0 have a label of their own.
+    "controls": lambda age, ratio, second: _rising(age, ratio),
 }
 
 
@@ -162,13 +166,34 @@ class Combination:
             all(self.kind in FEATURES[name].kinds for name in self.features)
             and self.kind in CONTAINERS[self.container]
             and not {"imperfect", "validated"} <= set(self.features)
-            and not (grouped and self.has("random_effect", "firth"))
+            and not (grouped and self.has("random_effect"))
+            and (self.table != "controls" or self._shares_controls)
+            and (self.table != "one_time" or self._has_one_parameter)
         )
+
+    @property
+    def _shares_controls(self):
+        in_log_time = self.method not in ("normal", "logistic")
+        return self.has("floor") and in_log_time and not self.has("strata")
+
+    @property
+    def _has_one_parameter(self):
+        more = self.has("floor", "ceiling", "reversion", "strata")
+        return self.method in ("exponential", "constant") and not more
 
     @property
     def pairs(self):
         traits = [self.model, *self.features, self.container, self.table]
         return set(map(frozenset, itertools.combinations(traits, 2)))
+
+    @property
+    def terms(self):
+        """Half of the random effects name their villages by two columns."""
+        terms = [FEATURES[name].term for name in self.features if FEATURES[name].term]
+        crossed = zlib.crc32(str(self).encode()) % 2
+        return [
+            term.replace("village", "site:plot") if crossed else term for term in terms
+        ]
 
     def rows(self):
         """A table of counts by village, arm and age, which has the features itself."""
@@ -181,6 +206,7 @@ class Combination:
         count = 3 if self.table == "few_times" else count
         edges = np.unique(np.round(np.geomspace(2, 30, count + 1)) - 1)
         ages = edges[:-1] if self.has("age_bands") else edges[:-1] + 0.5
+        ages = ages[len(ages) // 2 :][:1] if self.table == "one_time" else ages
         ages = np.append(0, ages) if self.has("floor") else ages
         index = pd.MultiIndex.from_product(
             [range(villages), ["a", "b"], ages], names=["village", "arm", "age"]
@@ -202,6 +228,9 @@ class Combination:
         cdf = cdf + 0.1 * (1 - cdf) * self.has("floor")
         if self.has("imperfect", "validated"):
             cdf = 0.03 + 0.89 * cdf
+        if self.table == "controls":
+            rows["arm"] = rows["arm"].where(rows["age"] > 0, "Control")
+        rows["plot"] = village // 2
         return rows.assign(n=size, y=rng.binomial(size, cdf))
 
 
