@@ -34,7 +34,6 @@ from .._numerics.marginal import AveragedLink
 from .._sample.assay import Assay
 from .._sample.counts import RowCounts
 from .._sample.sample import Sample, log_likelihood, sum_by
-from .._storage.kinds import whole
 from .._tools.aliases import Floats, Integers
 from ..exceptions import EstimationError
 
@@ -109,7 +108,7 @@ def refit_curve(
 ) -> Floats:
     """Like `Member.probabilities`, for counts at the sample's times."""
     rest = sample.with_counts(events, trials)
-    if len(rest.times) < min(len(whole.times), 2):
+    if len(rest.times) < min(len(sample.times), 2):
         raise EstimationError("A single time is left.")
     curve = estimator.fit_part(rest, sample).curve
     return sample.assay.positive(curve(sample.times[held]))

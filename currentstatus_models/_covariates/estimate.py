@@ -22,7 +22,7 @@ from .._likelihood.goodness import (
 )
 from .._likelihood.hypotheses import HypothesisTest, critical_value
 from .._likelihood.residuals import Residuals
-from .._numerics.curves import first_crossing, rising_roots
+from .._numerics.curves import first_crossing, rising_roots, sectioned_roots
 from .._numerics.links import LINKS
 from .._sample.sample import sum_by
 from .._tools import checks
@@ -613,11 +613,14 @@ class RegressionEstimate(Coefficients):
         if len(sought := np.flatnonzero((beyond > 0) & (beyond < _BRACKETS))):
             rows, sides = sought % count, 1 - sought // count
             ends = steps[beyond[sought] - 1], steps[beyond[sought]]
-            roots = rising_roots(
-                lambda at, which: excess(rows[which], at, sides[which]),
-                *ends,
-                1e-4 if self.curves_by_profile or self.undetermined().any() else 1e-10,
-            )
+
+            def remaining(at: Floats, which: Integers) -> Floats:
+                return excess(rows[which], at, sides[which])
+
+            if self.curves_by_profile or self.undetermined().any():
+                roots = sectioned_roots(remaining, *ends)
+            else:
+                roots = rising_roots(remaining, *ends, 1e-10)
             limits[sought] = self._search_scale(
                 subjects.take(rows), np.clip(roots, *ends)
             )

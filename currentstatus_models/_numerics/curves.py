@@ -286,3 +286,23 @@ def rising_roots(
     return np.select(
         [np.minimum(low, high) > 0, np.maximum(low, high) < 0], [-np.inf, np.inf], roots
     )
+
+
+def sectioned_roots(
+    function: Callable[[Floats, Integers], Floats], left: Floats, right: Floats
+) -> Floats:
+    """The same, for functions that cost little more at many positions than at one.
+
+    Three times, each bracket is cut into eight. A line through the ends of the last one
+    gives the root, which stays between `left` and `right`.
+    """
+    numbers, steps = np.arange(len(left)), np.linspace(0, 1, 9)
+    ends = np.tile([-1.0, 1.0], (len(left), 1))
+    for _ in range(3):
+        positions = left[:, None] + steps * (right - left)[:, None]
+        inner = function(positions[:, 1:-1].ravel(), np.repeat(numbers, 7))
+        values = np.column_stack([ends[:, 0], inner.reshape(-1, 7), ends[:, 1]])
+        first = np.argmax(values >= 0, axis=1)[:, None] + [-1, 0]
+        left, right = np.take_along_axis(positions, first, 1).T
+        ends = np.take_along_axis(values, first, 1)
+    return np.asarray(left + (right - left) * ends[:, 0] / (ends[:, 0] - ends[:, 1]))

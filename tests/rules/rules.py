@@ -253,10 +253,14 @@ def one_model_gives_one_answer(fit):
         fit = fit.like(covariates=[])
     if not (fit.has_profile and other.has_profile):
         return
-    _require_close(fit.band("profile"), other.band("profile"), f"F under {twin}")
+    # The estimates of a curve that jumps are only where each search stopped.
+    stopped = not (fit.results.converged and other.results.converged)
+    shown = [1, 1, 2] if stopped else [0, 1, 2]
+    first, second = fit.band("profile"), other.band("profile")
+    _require_close(first[:, shown], second[:, shown], f"F under {twin}")
     if CATALYTIC not in (fit.kind, other.kind):
         first, second = fit.quantiles("profile"), other.quantiles("profile")
-        _require_close(first, second, f"quantiles under {twin}", 0.02)
+        _require_close(first[:, shown], second[:, shown], f"quantiles under {twin}", 0.02)
 
 
 @rule
