@@ -32,7 +32,7 @@ dispersion        x     x      x          x         .    .
 resid_pearson     x     x      x          x         .    .
 resid_deviance    x     x      x          x         .    .
 compare_lr_test   x     x      x          x         .    .
-lr_test_terms     .     .      x          .         .    .
+lr_test_terms     .     .      x          x         .    .
 fittedvalues      x     x      x          x         .    .
 predict           x     x      x          x         .    .
 get_prediction    x     x      x          x         .    .
@@ -52,7 +52,7 @@ group_sd          .     .      x          x         .    .
 average_force     .     .      .          x         .    .
 draws             x     x      .          x         .    .
 average_hazard    x     x      .          .         .    .
-pvalues           .     .      x          .         .    .
+pvalues           .     x      x          x         .    .
 table             .     .      .          .         x    x
 results           .     .      .          .         x    x
 """

@@ -195,7 +195,7 @@ class RegressionMember(Member):
         whole = self.estimate
         problem = whole.regression.problem
         rest = problem.with_counts(*_merged(self.rows.places, events, trials))
-        rest.require_informative_strata()
+        rest.require_informative_strata(min(len(problem.sample.times), 2))
         # A level that only held-out subjects have gets the effect of the reference.
         kept = rest.estimable()
         names = list(compress(rest.names, kept))

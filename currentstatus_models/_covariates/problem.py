@@ -215,10 +215,10 @@ class Problem:
             kept[np.flatnonzero(kept)[dependent[0]]] = False
         return kept
 
-    def require_informative_strata(self) -> None:
+    def require_informative_strata(self, times: int = 2) -> None:
         for stratum, sample in enumerate(self.samples):
             lack = ""
-            if len(sample.times) < 2:
+            if len(sample.times) < times:
                 lack = "were examined at a single time"
             elif np.array_equal(sample.events, sample.trials):
                 lack = "all have the event"

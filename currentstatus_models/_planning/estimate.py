@@ -32,6 +32,8 @@ _FEW_DOUBTFUL_EVENTS = 30
 _FEW_CLUSTERS = 25
 _WOBBLE = 0.2
 _POWER_GAP = 0.025
+# A factor on the noncentrality that moves a power by about 0.01.
+_SLIGHT_GAIN = 1.015
 _LOPSIDED = 1.5
 _LEARNT = 0.15
 # The checks of the formulas use at most about so many of the times.
@@ -289,7 +291,7 @@ class Forecast:
         """The noncentrality of the likelihood ratio's root, over that of Wald's test.
 
         The square of the first is the least deviance that a model with no difference
-        has on the expected counts (Self, Mauritsen and Ohara 1992).
+        has on the expected counts.
         """
         assay, free, times = self.schedule.assay, self.free[:-1], self.schedule.times
         true = assay.positive(self.at_guess.cdf), assay.negative(self.at_guess.survival)
@@ -308,19 +310,20 @@ class Forecast:
         return float(np.sqrt(2 * found.cost))
 
     @cached_property
-    def _allocation_gain(self) -> float:
-        """Wald's noncentrality is about the likelihood ratio's only for equal groups.
+    def _gain(self) -> float:
+        """The factor on Wald's noncentrality, which is 1 for equal groups and clusters.
 
-        This factor carries what it misses with others.
+        Others take the likelihood ratio's, less the little that Wald's misses for equal
+        groups, so that the two formulas meet.
         """
-        if self.question.ratio == 1:
+        if self.question.ratio == 1 and not self.schedule.cluster_cv:
             return 1.0
-        equal = Forecast(self.planned, replace(self.question, ratio=1.0))
-        return self._ratio_gain / equal._ratio_gain
+        equal = Forecast(self.planned, replace(self.question, ratio=1.0))._ratio_gain
+        return self._ratio_gain / float(np.clip(equal, 1 / _SLIGHT_GAIN, _SLIGHT_GAIN))
 
     def power(self, size: int, gain: float | None = None) -> float:
         """With Wald's noncentrality times the `gain`."""
-        gain = self._allocation_gain if gain is None else gain
+        gain = self._gain if gain is None else gain
         distance = gain * abs(self.value) / self.error(size)
         critical = self._critical(size)
         if (

@@ -260,7 +260,9 @@ def one_model_gives_one_answer(fit):
     _require_close(first[:, shown], second[:, shown], f"F under {twin}")
     if CATALYTIC not in (fit.kind, other.kind):
         first, second = fit.quantiles("profile"), other.quantiles("profile")
-        _require_close(first[:, shown], second[:, shown], f"quantiles under {twin}", 0.02)
+        _require_close(
+            first[:, shown], second[:, shown], f"quantiles under {twin}", 0.02
+        )
 
 
 @rule

@@ -1,4 +1,4 @@
-"""Files of format versions 2 and 3, which must open whole in every later release."""
+"""Files of format versions 2 to 4, which must open whole in every later release."""
 
 import json
 import zipfile
@@ -17,7 +17,7 @@ from currentstatus_models._storage.schema import RECORDS
 from currentstatus_models._storage.upgrades import from_version_2
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-FILES = sorted(FIXTURES.glob("version[23]/*.csfit"))
+FILES = sorted(FIXTURES.glob("version[234]/*.csfit"))
 TIMES = [400, 700]
 ROWS = pd.DataFrame({"dose": [0, 2], "sex": ["female", "male"], "weight": [24, 29]})
 
