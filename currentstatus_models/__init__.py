@@ -9,6 +9,7 @@ from ._comparisons.model import compare
 from ._comparisons.results import FitComparison
 from ._covariates.model import CurrentStatusRegression
 from ._covariates.results import CurrentStatusRegressionResults
+from ._display.results import params_table
 from ._groups.model import compare_groups
 from ._groups.results import GroupComparison
 from ._inference.prediction import Prediction
@@ -34,6 +35,7 @@ from .exceptions import (
     GapWarning,
     GroupedTimesWarning,
     LittleInformationWarning,
+    MisfitWarning,
     MissingFontWarning,
     NoMaximumWarning,
     NonPositiveTimeWarning,
@@ -76,6 +78,7 @@ __all__ = [
     "GroupedTimesWarning",
     "HypothesisTest",
     "LittleInformationWarning",
+    "MisfitWarning",
     "MissingFontWarning",
     "NoMaximumWarning",
     "NonPositiveTimeWarning",
@@ -101,4 +104,5 @@ __all__ = [
     "demonstration_size",
     "load",
     "midpoints",
+    "params_table",
 ]

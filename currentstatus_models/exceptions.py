@@ -15,6 +15,7 @@ __all__ = [
     "GapWarning",
     "GroupedTimesWarning",
     "LittleInformationWarning",
+    "MisfitWarning",
     "MissingFontWarning",
     "NoMaximumWarning",
     "NonPositiveTimeWarning",
@@ -103,6 +104,10 @@ class GroupedTimesWarning(CurrentStatusWarning):
 
 class LittleInformationWarning(CurrentStatusWarning):
     """The data hold too few subjects, times or events to say much about F."""
+
+
+class MisfitWarning(CurrentStatusWarning):
+    """A model misses the data by more than chance explains."""
 
 
 class MissingFontWarning(CurrentStatusWarning):

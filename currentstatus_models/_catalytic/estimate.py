@@ -25,6 +25,7 @@ from .._likelihood.goodness import (
     Points,
     contradicted_rates,
     goodness_of_fit,
+    misses_grossly,
     plotting_starts,
     points,
     poor_fit,
@@ -600,6 +601,23 @@ class CatalyticEstimate(ABC):
                 return True
         return False
 
+    def _misfit(self) -> CurrentStatusWarning:
+        finding = (
+            "The model misses the data by more than chance explains, so its rates and"
+            " intervals are in doubt."
+        )
+        cause = contradicted_rates(self._as_fitted(self.data.sample))
+        return poor_fit(finding, cause or "Try another form of the force.")
+
+    def gross_misfit(self) -> list[CurrentStatusWarning]:
+        def compared() -> list[Points]:
+            count = len(self.rows.survey_years)
+            return [self.points(), *map(self.survey_points, range(count * (count > 1)))]
+
+        return (
+            [self._misfit()] if misses_grossly(self.goodness_of_fit, compared) else []
+        )
+
     def cautions(self) -> list[CurrentStatusWarning]:
         poor = self.goodness_of_fit.pvalue < POOR_FIT
         found = [
@@ -608,13 +626,7 @@ class CatalyticEstimate(ABC):
             if poor or not (isinstance(caution, ReversedCodingWarning) and self.falls)
         ]
         found += [*self.fit.warnings, *self.flat_cautions]
-        if poor:
-            finding = (
-                "The model misses the data by more than chance explains, so its rates"
-                " and intervals are in doubt."
-            )
-            cause = contradicted_rates(self._as_fitted(self.data.sample))
-            found.append(poor_fit(finding, cause or "Try another form of the force."))
+        found += [self._misfit()] if poor else []
         return found + overdispersion(
             self.residuals, self.data.dispersion, self.data.survey
         )

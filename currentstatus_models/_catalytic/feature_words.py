@@ -22,7 +22,7 @@ from .exposures import ExposureRows
 from .quantities import (
     GroupForces,
 )
-from .words import Part, force_ratios_of, round_age
+from .words import Part, force_ratios_of, parameter_summary, round_age
 
 
 class CovariateWords(Part):
@@ -31,14 +31,10 @@ class CovariateWords(Part):
 
     def tables(self) -> list[Table]:
         estimate, places = self.estimate, self.estimate.ratio_places
-        logs = estimate.parameter_intervals(self.alpha)[:, places]
-        with np.errstate(over="ignore"):
-            ratios = np.exp(logs)
-        # Where the likelihood only levels off, the fit stopped at an arbitrary point.
-        one_sided = np.isinf(ratios[2]) != (ratios[1] == 0)
-        one_sided &= estimate.infinite_ratios
-        ratios[0, one_sided] = np.where(ratios[1] == 0, 0, np.inf)[one_sided]
-        columns = np.vstack([logs[0], estimate.wald.errors[places], ratios])
+        shown = parameter_summary(estimate, self.alpha)
+        columns = np.vstack(
+            [shown.limits[0, places], shown.errors[places], shown.ratios]
+        )
         cells = [[*map(content.number, row)] for row in columns.T]
         rows = [
             [name, *row[:2], content.pvalue(pvalue), *row[2:]]

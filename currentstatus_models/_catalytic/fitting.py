@@ -73,6 +73,15 @@ def _checked_reversion(given: Any) -> tuple[bool, float | None]:
     return bool(given), float(given) or None
 
 
+def _inner_cuts(cuts: Floats, start: float, end: float) -> Floats:
+    """Without any outer edges. A last cut alone beyond the `end` may be a slip."""
+    if len(cuts) < 2 or not np.all(cuts[1:] > cuts[:-1]):
+        return cuts
+    has_first = bool(cuts[0] <= start)
+    has_last = bool(cuts[-1] >= end and (has_first or np.isinf(cuts[-1])))
+    return cuts[int(has_first) : len(cuts) - has_last]
+
+
 def checked_force(
     data: CatalyticData, kind: Any, breaks: Any, reversion: Any, origin: Any
 ) -> Force:
@@ -122,6 +131,9 @@ def checked_force(
     if piecewise:
         read = query_years if kind == "period" else observations.times
         cuts = read(breaks, "breaks").ravel()
+        cuts = _inner_cuts(
+            cuts, *data.lived(make_force(kind, np.empty(0), False, origin))
+        )
     if piecewise and not (
         0 < len(cuts) < _MOST_PIECES
         and np.isfinite(cuts).all()
@@ -129,7 +141,7 @@ def checked_force(
     ):
         raise OptionError(
             f"breaks must be 1 to {_MOST_PIECES - 1} finite cut points in increasing"
-            f" order, without the two outer ends; got {cuts.tolist()}."
+            f" order; got {cuts.tolist()}."
         )
     wanes, known = _checked_reversion(reversion)
     force = make_force(kind, cuts, wanes, origin, known)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._display import content, prose
 from .._display.content import Picture, Table
+from .._display.data_text import likelihood_facts, likelihood_name
 from .._display.features import Remark
 from .._display.prose import Style, Wording
 from .._display.report_parts import parameter_table
@@ -91,8 +92,7 @@ class ForceWords(Part):
     def fit_facts(self) -> dict[str, str]:
         estimate = self.estimate
         return {
-            "Log-likelihood": content.fixed(estimate.log_likelihood, 3),
-            "AIC": content.fixed(estimate.aic, 3),
+            **likelihood_facts(estimate.data, estimate.log_likelihood, estimate.aic),
             "Goodness of fit": goodness_fact(estimate.goodness_of_fit),
             "Intervals": f"{content.level(self.alpha)}, profile likelihood",
         }
@@ -274,7 +274,9 @@ class SmoothWords(ForceWords):
 
     def fit_facts(self) -> dict[str, str]:
         facts, fit = super().fit_facts(), self.estimate.fit
-        facts["AIC"] += f", with {self.estimate.dimension:.1f} effective parameters"
+        facts[likelihood_name("AIC", self.estimate.data)] += (
+            f", with {self.estimate.dimension:.1f} effective parameters"
+        )
         how = f"credible ({fit.reps:,} draws, seed {fit.seed})"
         return facts | {"Intervals": f"{content.level(self.alpha)}, {how}"}
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._display.named_model import NamedModel
 from .._formulas import Formula, TimeTerm, caller_namespace
 from .._inference.workers import Resampling
 from .._input.layouts import response_columns, select
@@ -17,6 +18,7 @@ from .._likelihood.asymptotes import Asymptotes
 from .._tools import checks
 from .._tools.aliases import Rate, Seed
 from .._tools.frames import Selection
+from .._tools.habits import explains_keywords
 from .._tools.progress import setting, watch
 from ..exceptions import DataError
 from .data import CatalyticData
@@ -27,7 +29,7 @@ from .reading import Columns, covariate_side
 from .results import CatalyticResults
 
 
-class CatalyticModel:
+class CatalyticModel(NamedModel):
     """The force of infection behind the prevalence by age in one or more serosurveys.
 
     Everyone is born negative, turns positive at the force of infection, and may turn
@@ -63,6 +65,7 @@ class CatalyticModel:
     ['force before 1995', 'force from 1995']
     """
 
+    @explains_keywords
     def __init__(
         self,
         endog: ArrayLike,
@@ -119,6 +122,7 @@ class CatalyticModel:
             self._data = columns.observe(selection, response, ages, term, options)
 
     @classmethod
+    @explains_keywords
     def from_formula(
         cls,
         formula: str,
@@ -178,7 +182,7 @@ class CatalyticModel:
         )
         with watch("Reading", setting(progress)):
             selection = Selection.of(data, subset)
-            namespace = caller_namespace(eval_env)
+            namespace = caller_namespace(eval_env, decorators=1)
             side = covariate_side(selection, covariates, namespace)
             columns = Columns(year_column(selection, year), age_max, side)
             given = Formula(formula, namespace)
@@ -193,6 +197,7 @@ class CatalyticModel:
         model._data = data
         return model
 
+    @explains_keywords
     def fit(
         self,
         force: str = "constant",
@@ -216,7 +221,8 @@ class CatalyticModel:
             breaks. "outbreak" infects a proportion of everyone at one date, over a
             constant force.
         breaks : array_like, optional
-            For "age" and "period": the inner cut points, in age or in calendar years.
+            For "age" and "period": the cut points, in age or in calendar years. They
+            may include the outer edges, as in ``[0, 5, 15, 80]``.
         reversion : bool or float, default False
             Whether antibodies wane, or the known rate at which they do. Prevalence is
             then not a distribution function.
@@ -242,7 +248,12 @@ class CatalyticModel:
                 self._data, chosen, Asymptotes.checked(None, ceiling), resampling
             )
             checks.warn(*estimate.fit.warnings, *estimate.flat_cautions)
-        return CatalyticResults(self, estimate)
+        return CatalyticResults(self._naming(estimate.names), estimate)
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the status, as statsmodels' ``summary_col`` asks for it."""
+        return self._data.observations.reading.status
 
     def __repr__(self) -> str:
         data = self._data
@@ -255,4 +266,4 @@ class CatalyticModel:
 def results_of(estimate: CatalyticEstimate) -> CatalyticResults:
     """Public results, with their model, for an estimate that `fit` did not make."""
     rows = replace(estimate.rows, observations=estimate.data.afresh())
-    return CatalyticResults(CatalyticModel._of(rows), estimate)
+    return CatalyticResults(CatalyticModel._of(rows)._naming(estimate.names), estimate)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._display import canvas, content
+from .._display.look import Look, Pen
 from .._likelihood.goodness import Points
 from .._tools.aliases import Floats
 from . import estimands
@@ -13,7 +14,7 @@ from .estimate import CatalyticEstimate
 from .exposures import ExposureRows
 from .force_words import force_words
 from .quantities import force_limits, plot_ages, prevalence_limits
-from .words import force_ratios_of, survey_names
+from .words import survey_names
 
 
 def _draw_observed(ax: Axes, points: Points, survival: bool) -> Floats:
@@ -27,6 +28,7 @@ def _draw_observed(ax: Axes, points: Points, survival: bool) -> Floats:
 def plot_prevalence(
     estimate: CatalyticEstimate,
     ax: Any,
+    look: Look,
     *,
     band: bool,
     points: bool,
@@ -35,6 +37,7 @@ def plot_prevalence(
 ) -> list[Axes]:
     """A panel for each survey or, given one Axes for several, all in that one."""
     names = survey_names(estimate)
+    pens = look.pens(names, aliases=estimate.rows.survey_years.tolist())
     together = ax is not None and np.size(ax) == 1
     axes = canvas.axes(ax, 1 if together else len(names))
     reading = estimate.data.reading
@@ -53,10 +56,11 @@ def plot_prevalence(
         values = 1 - values[[0, 2, 1][: len(values)]] if survival else values
         shared = together and len(names) > 1
         band_label = None if shared else f"{content.level(alpha)} pointwise band"
-        color = canvas.draw_curve(
+        line = canvas.draw_curve(
             panel,
             ages,
             values,
+            pen=pens[survey],
             label=name if shared else "Model",
             band_label=band_label,
         )
@@ -64,7 +68,7 @@ def plot_prevalence(
         observed = estimate.survey_points(survey)
         if points and shared:
             drawn.append(
-                canvas.draw_points(panel, observed, survival=survival, color=color)
+                canvas.draw_points(panel, observed, survival=survival, of=line)
             )
         elif points:
             drawn.append(_draw_observed(panel, observed, survival))
@@ -81,6 +85,7 @@ def plot_prevalence(
 def plot_force(
     estimate: CatalyticEstimate,
     ax: Any,
+    pen: Pen,
     *,
     band: bool,
     alpha: float,
@@ -96,17 +101,18 @@ def plot_force(
         rates = estimands.rates(force, rows, everyone, estimate.usual_age)
         values = estimate.values(rates)[None]
     (ax,) = canvas.axes(ax)
-    color = canvas.draw_curve(
+    line = canvas.draw_curve(
         ax,
         times,
         values,
+        pen=pen,
         label=label or words.curve_label,
         band_label=None if label else f"{content.level(alpha)} pointwise band",
     )
     spans, text, fill = words.shading(label)
     style: dict[str, Any] = {"linewidth": 0.5, "color": fill, "alpha": 0.25}
     if label is not None:
-        style = {"facecolor": "none", "edgecolor": color, "hatch": "//"}
+        style = {"facecolor": "none", "edgecolor": line.get_color(), "hatch": "//"}
     for place, (start, end) in enumerate(spans):
         ax.axvspan(start, end, zorder=0.5, label=None if place else text, **style)
     reading = estimate.data.reading
@@ -116,7 +122,3 @@ def plot_force(
     highest = words.headroom * (float(max(known, default=values[0].max())) or np.inf)
     canvas.finish(ax, time, "force", [np.minimum(values, highest)], event=reading.event)
     return [ax]
-
-
-def plot_force_ratios(estimate: CatalyticEstimate, ax: Any, alpha: float) -> list[Axes]:
-    return force_ratios_of(estimate, alpha).draw("Force ratio", ax)

@@ -138,4 +138,5 @@ def plot_ages(estimate: CatalyticEstimate, survey: int | None = None) -> Floats:
     ages = np.concatenate(
         [even, force.plot_corners(estimate.theta, year), [force.origin]]
     )
-    return np.unique(np.clip(ages, 0, oldest))
+    ages = np.unique(np.clip(ages, 0, oldest))
+    return estimate.data.sample.with_log_grid(ages, _POINTS // 2)

@@ -7,6 +7,7 @@ import numpy as np
 from .._display import prose
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import model_pictures
+from .._display.look import Look, Pen
 from .._display.prose import Style, Wording
 from .._display.report_parts import Report, Request, candidates_table
 from .._display.tables import criterion_frame
@@ -76,14 +77,16 @@ def catalytic_report(estimate: CatalyticEstimate, request: Request) -> Report:
         wording.proportion,
         f"The line is the model{whose(estimate)}, and the shading its"
         f" {wording.interval} at each age. Dots are the observed proportions.",
-        lambda ax: plot_prevalence(estimate, ax, band=True, points=True, alpha=alpha),
+        lambda ax: plot_prevalence(
+            estimate, ax, Look(), band=True, points=True, alpha=alpha
+        ),
         request.axes,
         len(estimate.rows.survey_years),
     )
     force = Picture(
         "Force of infection",
         f"{words.caption} {wording.interval}{whose(estimate)}.",
-        lambda ax: plot_force(estimate, ax, band=True, alpha=alpha),
+        lambda ax: plot_force(estimate, ax, Pen(), band=True, alpha=alpha),
         Labels() if estimate.force.by_calendar else request.time_axis,
         height=2.8,
     )

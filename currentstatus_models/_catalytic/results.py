@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display.content import Labels, SummaryContent
+from .._display.parameters import FitColumn, ParameterSummary
 from .._display.random_effects import Grouped, GroupedResults, of_level
 from .._display.report_parts import Report, Request
 from .._display.tables import interval_frame, interval_series
@@ -20,8 +21,7 @@ from .._likelihood.hypotheses import HypothesisTest
 from .._tools import checks
 from .._tools.files import StrPath
 from .._tools.frames import as_frame
-from .._tools.progress import watch
-from ..exceptions import OptionError
+from ..exceptions import CurrentStatusWarning, OptionError
 from . import estimands
 from .estimate import CatalyticEstimate
 from .prediction_inputs import (
@@ -33,6 +33,7 @@ from .prediction_inputs import (
 )
 from .quantities import GroupForces, force_limits, prevalence_limits
 from .summary import catalytic_summary
+from .words import force_ratios_of, parameter_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,7 +101,7 @@ class CatalyticResults(GroupedResults):
             proportions = np.isin(estimate.names, _PROPORTIONS)
             limits[proportions] = np.minimum(limits[proportions], 1)
         else:
-            with watch("Intervals", self._progress):
+            with self._reading("Intervals"):
                 limits = estimate.parameter_limits(alpha).T
         return pd.DataFrame(limits, index=estimate.names)
 
@@ -127,7 +128,7 @@ class CatalyticResults(GroupedResults):
             A Series with the same index where `exog` has one.
         """
         estimate = self._estimate
-        with watch("Predicting", self._progress):
+        with self._predicting(exog is None):
             exposures, averaging, shape, index = row_inputs(estimate, exog, year, level)
             values = estimate.prevalence(exposures, averaging).reshape(shape)
         return (
@@ -152,7 +153,8 @@ class CatalyticResults(GroupedResults):
             Its ``summary_frame()`` has the columns of a statsmodels GLM's.
         """
         estimate = self._estimate
-        exposures, averaging, _, index = row_inputs(estimate, exog, year, level)
+        with self._reading("Predicting"):
+            exposures, averaging, _, index = row_inputs(estimate, exog, year, level)
         band, plain = (
             partial(prevalence_limits, each, exposures, averaging)
             for each in (estimate, estimate.uncorrected())
@@ -206,8 +208,8 @@ class CatalyticResults(GroupedResults):
         estimate = self._estimate
         checks.choice("method", method, ("profile", "auto"))
         wanted = Side.checked(side, alpha)
-        which = checks.choice("which", which, _CURVES)
-        with watch("Intervals", self._progress):
+        which = checks.choice("which", checks.curve_name(which, "force"), _CURVES)
+        with self._reading("Intervals"):
             exposures, averaging, index = grid_inputs(
                 estimate, times, which, year, exog, level
             )
@@ -243,8 +245,11 @@ class CatalyticResults(GroupedResults):
             A row for each draw and a column for each time. A row is the same draw in
             every call.
         """
-        estimate, which = self._estimate, checks.choice("which", which, _CURVES)
-        with watch("Drawing", self._progress):
+        estimate, which = (
+            self._estimate,
+            checks.choice("which", checks.curve_name(which, "force"), _CURVES),
+        )
+        with self._reading("Drawing"):
             exposures, averaging, index = grid_inputs(
                 estimate, times, which, year, exog, level
             )
@@ -304,7 +309,7 @@ class CatalyticResults(GroupedResults):
             )
         rows, averaging = population_inputs(estimate, exog, level)
         index = pd.IntervalIndex.from_breaks(at, name=name)
-        with watch("Intervals", self._progress):
+        with self._reading("Intervals"):
             if ratio:
                 ratios = estimands.rate_ratios(estimate.force, at)
                 return interval_frame(estimate.interval(ratios, alpha), index[1:])
@@ -349,7 +354,7 @@ class CatalyticResults(GroupedResults):
             ``estimate``, ``lower`` and ``upper``.
         """
         estimate, alpha = self._estimate, checks.significance(alpha)
-        with watch("Intervals", self._progress):
+        with self._reading("Intervals"):
             exposures, weights, averaging = standard_population_inputs(
                 estimate, population, year, exog, level
             )
@@ -370,6 +375,10 @@ class CatalyticResults(GroupedResults):
         band: bool = True,
         points: bool = True,
         alpha: float = 0.05,
+        color: Any = None,
+        linestyle: Any = None,
+        legend: bool = True,
+        xscale: str | None = None,
         xlabel: str | None = None,
         ylabel: str | None = None,
         title: str | None = None,
@@ -382,7 +391,8 @@ class CatalyticResults(GroupedResults):
         ----------
         which : {"prevalence", "force", "cdf", "sf", "ratios"}
             The curve. "cdf" is the prevalence, and "sf" the proportion who are
-            negative. "ratios" is a forest plot of the covariates.
+            negative. "hazard" is the force. "ratios" is a forest plot of the
+            covariates.
         ax : Axes or list of Axes, optional
             Where to draw: one for each survey, or one for all.
         band : bool, default True
@@ -391,6 +401,13 @@ class CatalyticResults(GroupedResults):
             Whether to show the observed prevalence.
         alpha : float, default 0.05
             One minus the confidence level of the band.
+        color, linestyle : optional
+            One value, or a list or a dict by year for the surveys' prevalences.
+            The default follows matplotlib's style.
+        legend : bool, default True
+            Whether to name the curves.
+        xscale : {"linear", "log"}, optional
+            On a log axis, any controls at 0 stand before a break.
         xlabel, ylabel, title : str, optional
             Your own words for the axes and the plot.
 
@@ -399,23 +416,29 @@ class CatalyticResults(GroupedResults):
         Figure
             The figure drawn on.
         """
-        from .plots import plot_force, plot_force_ratios, plot_prevalence
+        from .plots import plot_force, plot_prevalence
 
-        alpha = checks.significance(alpha)
-        draw = partial(plot_force, self._estimate, ax, band=band, alpha=alpha)
-        if checks.choice("which", which, (*_CURVES, "ratios")) == "ratios":
-            draw = partial(plot_force_ratios, self._estimate, ax, alpha)
-        elif which != "force":
-            draw = partial(
-                plot_prevalence,
-                self._estimate,
+        estimate, alpha = self._estimate, checks.significance(alpha)
+        which = checks.curve_name(which, "force")
+        look = self._look(color, linestyle, legend, xscale)
+
+        def draw() -> list[Any]:
+            if checks.choice("which", which, (*_CURVES, "ratios")) == "ratios":
+                return force_ratios_of(estimate, alpha).draw("Force ratio", ax, look)
+            if which == "force":
+                (pen,) = look.pens(["force"])
+                return plot_force(estimate, ax, pen, band=band, alpha=alpha)
+            return plot_prevalence(
+                estimate,
                 ax,
+                look,
                 band=band,
                 points=points,
                 survival=which == "sf",
                 alpha=alpha,
             )
-        return self._plot(draw, Labels(xlabel, ylabel, title))
+
+        return self._plot(draw, Labels(xlabel, ylabel, title), look)
 
     def save(self, path: StrPath) -> None:
         """Save the fit for `load`.
@@ -440,6 +463,22 @@ class CatalyticResults(GroupedResults):
         from .storage import save
 
         save(path, self._estimate)
+
+    @property
+    def _name(self) -> str:
+        force = self._estimate.force
+        return f"{force.kind} force" + ", reversion" * force.reversion
+
+    def _gross_misfit(self) -> list[CurrentStatusWarning]:
+        return self._estimate.gross_misfit()
+
+    def _parameters(self, alpha: float) -> ParameterSummary:
+        return parameter_summary(self._estimate, alpha)
+
+    def _column(self, alpha: float) -> FitColumn:
+        return replace(
+            super()._column(alpha), is_credible=self._estimate.force.is_smooth
+        )
 
     def _summary(self, alpha: float, times: Any) -> SummaryContent:
         return catalytic_summary(self._estimate, alpha, times)

@@ -8,7 +8,13 @@ import numpy as np
 from .._display import content
 from .._display.content import SummaryContent, Table
 from .._display.curves import curves_table
-from .._display.data_text import arguments, data_facts, data_sentences, few_clusters
+from .._display.data_text import (
+    arguments,
+    data_facts,
+    data_sentences,
+    few_clusters,
+    likelihood_notes,
+)
 from .._display.features import FeatureWords, Remark
 from .._display.tables import (
     limit_headers,
@@ -175,7 +181,8 @@ def catalytic_summary(
         cautions=estimate.cautions(),
         notes=[
             each.text for each in catalytic_notes(estimate, alpha) if each.in_summary
-        ],
+        ]
+        + likelihood_notes(data),
         opening=data_sentences(data, f" given {' and '.join(given)}" * bool(given)),
         account=_account(words, features),
         citations=list(words.citations),

@@ -8,11 +8,12 @@ import numpy as np
 
 from .._display import content
 from .._display.features import FeatureWords
+from .._display.parameters import ParameterSummary
 from .._display.prose import Style, Wording
 from .._display.random_effects import (
     plural,
 )
-from .._display.ratios import Ratios
+from .._display.ratios import Ratios, coefficients_in_words
 from .._tools.aliases import Floats
 from ..exceptions import OptionError
 from .estimate import CatalyticEstimate
@@ -83,6 +84,20 @@ def force_ratios_of(estimate: CatalyticEstimate, alpha: float) -> Ratios:
         estimate.infinite_ratios | np.isinf(logs[1:]).all(axis=0),
         rows.spreads / 2,
         estimate.ratio_pvalues(),
+    )
+
+
+def parameter_summary(estimate: CatalyticEstimate, alpha: float) -> ParameterSummary:
+    covariates = estimate.rows.covariates
+    return ParameterSummary(
+        estimate.names,
+        estimate.parameter_intervals(alpha),
+        estimate.wald.errors,
+        estimate.pvalues(),
+        estimate.ratio_places,
+        "force ratio",
+        estimate.infinite_ratios,
+        [] if covariates is None else coefficients_in_words(covariates, {}),
     )
 
 

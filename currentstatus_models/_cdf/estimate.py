@@ -483,6 +483,10 @@ class Estimate(FittedCurve):
             found.append(self._misfit())
         return found + dispersion_cautions(self.given, self.fit)
 
+    def gross_misfit(self) -> list[CurrentStatusWarning]:
+        """Only a family can have one, as other curves follow the data."""
+        return []
+
     def _misfit(self) -> CurrentStatusWarning:
         return misfit(self.data, self.method)
 

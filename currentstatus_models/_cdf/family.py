@@ -34,6 +34,7 @@ from .._likelihood.goodness import (
     POOR_FIT,
     contradicted_rates,
     goodness_of_fit,
+    misses_grossly,
     poor_fit,
 )
 from .._likelihood.hypotheses import HypothesisTest
@@ -201,6 +202,10 @@ class FamilyEstimate(Estimate):
             for each in (ceiling, floor, floor | ceiling)
             if not given & each.keys()
         ]
+
+    def gross_misfit(self) -> list[CurrentStatusWarning]:
+        is_gross = misses_grossly(self.goodness_of_fit, lambda: [self.points()])
+        return [self._misfit()] if is_gross else []
 
     def _misfit(self) -> CurrentStatusWarning:
         usual = super()._misfit()

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._display.named_model import NamedModel
 from .._estimators import build_estimator, explains_options, given
 from .._formulas import TimeTerm, caller_namespace
 from .._inference.workers import Resampling
@@ -15,6 +16,7 @@ from .._input.rows import Rows, TableOptions
 from .._tools import checks
 from .._tools.aliases import Rate, Seed
 from .._tools.frames import Selection
+from .._tools.habits import explains_keywords
 from .._tools.progress import setting, watch
 from ..bases import Basis
 from .dispersion import own_dispersion
@@ -23,7 +25,7 @@ from .family import make_estimate
 from .results import CurrentStatusCDFResults
 
 
-class CurrentStatusCDF:
+class CurrentStatusCDF(NamedModel):
     """The distribution of an event time, from one examination of each subject.
 
     Parameters
@@ -73,6 +75,7 @@ class CurrentStatusCDF:
     1000
     """
 
+    @explains_keywords
     def __init__(
         self,
         endog: ArrayLike,
@@ -108,6 +111,7 @@ class CurrentStatusCDF:
             self._data = _observe(*read_arrays(endog, exog, options), options)
 
     @classmethod
+    @explains_keywords
     def from_formula(
         cls,
         formula: str,
@@ -168,11 +172,12 @@ class CurrentStatusCDF:
         )
         with watch("Reading", setting(progress)):
             selection = Selection.of(data, subset)
-            namespace = caller_namespace(eval_env)
+            namespace = caller_namespace(eval_env, decorators=1)
             rows, term = read_formula(selection, formula, namespace, options)
             return cls._of(_observe(rows, term, options))
 
     @classmethod
+    @explains_keywords
     def from_intervals(
         cls,
         left: ArrayLike,
@@ -227,6 +232,7 @@ class CurrentStatusCDF:
         model._data = data
         return model
 
+    @explains_keywords
     @explains_options
     def fit(
         self,
@@ -335,7 +341,17 @@ class CurrentStatusCDF:
             data = self._data.with_dispersion(own_dispersion(self._data, fit))
         checks.warn(*fit.warnings)
         estimate = make_estimate(data, method, estimator, fit, resampling)
-        return CurrentStatusCDFResults(self, estimate)
+        return self._results(estimate)
+
+    def _results(self, estimate: Estimate) -> CurrentStatusCDFResults:
+        is_family = estimate.estimator.is_family
+        model = self._naming(estimate.names) if is_family else self
+        return CurrentStatusCDFResults(model, estimate)
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the status, as statsmodels' ``summary_col`` asks for it."""
+        return self._data.reading.status
 
     def __repr__(self) -> str:
         return (
@@ -352,9 +368,7 @@ def _observe(rows: Rows, term: TimeTerm, options: TableOptions) -> Observations:
 
 def results_of(estimate: Estimate) -> CurrentStatusCDFResults:
     """Public results, with their model, for an estimate that `fit` did not make."""
-    return CurrentStatusCDFResults(
-        CurrentStatusCDF._of(estimate.given.afresh()), estimate
-    )
+    return CurrentStatusCDF._of(estimate.given.afresh())._results(estimate)
 
 
 def observations_of(model: CurrentStatusCDF) -> Observations:

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from .._display import canvas, content
 from .._display.content import label_text
+from .._display.look import Look
 from .._display.paper import finish_paper
 from .._tools import checks
 from .._tools.aliases import Floats
@@ -34,9 +36,9 @@ class Shading:
 
 def draw_fit(
     ax: Axes, estimate: FittedCurve, which: str, shading: Shading, **style: Any
-) -> tuple[Any, list[Floats]]:
-    """Draw one fit; return its colour and the values that the axes should show."""
-    times = estimate.plot_times()
+) -> tuple[Line2D, list[Floats]]:
+    """Draw one fit; return its line and the values that the axes should show."""
+    times = estimate.sample.with_log_grid(estimate.plot_times(), 100)
     if which in RATES:
         # Before the first examination, any line would be taken for a finding.
         times = times[times >= estimate.unseen_until]
@@ -53,14 +55,14 @@ def draw_fit(
     start, end = sample.times[sample.rank(np.array([0.1, 0.8]))]
     central = (times >= start) & (times <= end)
     if which != "hazard":
-        color = canvas.draw_curve(ax, times, values, **style)
-        return color, [values[0], values[:, central]]
+        line = canvas.draw_curve(ax, times, values, **style)
+        return line, [values[0], values[:, central]]
     known = times <= max(estimate.determined_until(), times[1])
-    color = canvas.draw_curve(ax, times[known], values[:, known], **style)
+    line = canvas.draw_curve(ax, times[known], values[:, known], **style)
     if not known.all():
         last = times[known][-1]
         end = min(times[-1], last + (last - times[0]) / 5)
-        canvas.draw_undetermined(ax, last, end, color)
+        canvas.draw_undetermined(ax, last, end, line.get_color())
     survival = estimate.values("sf", times)
     at_risk = known & (survival >= min(0.05, survival[0]))
     curve = values[0, at_risk]
@@ -68,7 +70,7 @@ def draw_fit(
     # Nor may a curve near 0 leave a panel that is all shading.
     usual = 1.3 * np.median(np.nan_to_num(band[-1], posinf=0)) if band.size else 0
     highest = max(3 * np.max(curve, where=np.isfinite(curve), initial=0), usual)
-    return color, [curve, np.minimum(band, highest or np.inf)]
+    return line, [curve, np.minimum(band, highest or np.inf)]
 
 
 def _plot_on_paper(
@@ -100,16 +102,18 @@ def plot_fit(
     which: str,
     ax: Any,
     shading: Shading,
+    look: Look,
     *,
     points: bool = True,
-    color: Any = None,
     label: str | None = None,
 ) -> list[Axes]:
     checks.choice("which", which, (*CURVES, "probability", *estimate.fit.parts))
     if label is None:
         label = estimate.estimator.title
+    (pen,) = look.pens([label])
     if which == "probability":
-        style = {"color": color, "label": canvas.literal(label)}
+        look.refuse("probability paper, whose axes are set by the family", "xscale")
+        style = {"pen": pen, "label": canvas.literal(label)}
         return _plot_on_paper(estimate, ax, shading, points, style)
     # Refuse before a figure is opened.
     estimate.function(which)
@@ -119,7 +123,7 @@ def plot_fit(
         estimate,
         which,
         shading,
-        color=color,
+        pen=pen,
         label=canvas.literal(label),
         band_label=shading.label(estimate, which),
     )
@@ -142,6 +146,7 @@ def plot_overlay(
     which: str,
     ax: Any,
     shading: Shading,
+    look: Look,
     *,
     points: bool = True,
     axis: str | None = None,
@@ -154,18 +159,22 @@ def plot_overlay(
     for member in members.values():
         # Refuse before a figure is opened.
         member.function(which)
-    (ax,) = canvas.axes(ax)
     grouped = column is not None
+    pens = look.pens(members, dashed=not grouped)
+    (ax,) = canvas.axes(ax)
     drawn = []
     for place, (name, member) in enumerate(members.items()):
-        style = "-" if grouped else canvas.STYLES[place % len(canvas.STYLES)]
         label = canvas.literal(label_text(name))
-        color, values = draw_fit(ax, member, which, shading, label=label, style=style)
+        line, values = draw_fit(
+            ax, member, which, shading, label=label, pen=pens[place]
+        )
         drawn += values
         if points and which in ("cdf", "sf") and (grouped or place == 0):
-            shade = color if grouped else "0.35"
             heights = canvas.draw_points(
-                ax, member.points(), survival=which == "sf", color=shade
+                ax,
+                member.points(),
+                survival=which == "sf",
+                of=line if grouped else None,
             )
             drawn.append(heights)
     reading = member.data.reading

@@ -9,6 +9,7 @@ from .._display import canvas, prose
 from .._display.asymptotes import BELOW_FLOOR, asymptote_sentences, half_of_everyone
 from .._display.content import Picture, Table
 from .._display.diagnostics import model_pictures
+from .._display.look import Look, Pen
 from .._display.prose import Style, Wording
 from .._display.report_parts import (
     Report,
@@ -30,12 +31,14 @@ def _main_picture(estimate: Estimate, request: Request, wording: Wording) -> Pic
 
     def draw(ax: Any) -> list[Axes]:
         if departure is not None:
-            times = estimate.plot_times()
+            times = estimate.sample.with_log_grid(estimate.plot_times(), 100)
             values = departure.smooth(times)[None]
             (axes,) = canvas.axes(ax)
             label = "Smooth curve (Bayesian average)"
-            canvas.draw_curve(axes, times, values, color="C1", label=label, style="--")
-        return plot_fit(estimate, "cdf", ax, Shading(True, request.alpha), color="C0")
+            canvas.draw_curve(axes, times, values, pen=Pen("C1", "--"), label=label)
+        return plot_fit(
+            estimate, "cdf", ax, Shading(True, request.alpha), Look("C0", "-")
+        )
 
     caption = (
         f"The line is the estimate, and the shading its {wording.interval} at each"
@@ -56,7 +59,9 @@ def _hazard_pictures(estimate: Estimate, request: Request) -> list[Picture]:
         "Hazard",
         "The rate at which the event happens among those still without it, per unit of"
         " time.",
-        lambda ax: plot_fit(estimate, "hazard", ax, Shading(True, request.alpha)),
+        lambda ax: plot_fit(
+            estimate, "hazard", ax, Shading(True, request.alpha), Look()
+        ),
         request.time_axis,
     )
     return [picture]

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display.content import Labels, SummaryContent
+from .._display.parameters import ParameterSummary
 from .._display.report_parts import Report, Request
 from .._display.results import ModelResults
 from .._display.tables import interval_frame, interval_series
@@ -19,7 +20,7 @@ from .._input.populations import read_population
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
-from .._tools.progress import watch
+from ..exceptions import CurrentStatusWarning
 from . import quantities
 from .estimate import RATES, Estimate
 from .summary import curve_summary
@@ -205,11 +206,9 @@ class CurrentStatusCDFResults(ModelResults):
             one beyond a floor or a ceiling is not reached, and NaN.
         """
         levels = checks.probabilities(p)
-        return (
-            self._estimate.among(among)
-            .quantiles(levels.ravel())
-            .reshape(levels.shape)[()]
-        )
+        with self._reading("Quantiles"):
+            found = self._estimate.among(among).quantiles(levels.ravel())
+        return found.reshape(levels.shape)[()]
 
     def predict(self, exog: Any = None) -> Any:
         """Predict F for new times or new rows.
@@ -225,7 +224,7 @@ class CurrentStatusCDFResults(ModelResults):
         Series or ndarray
             A Series with the same index where `exog` has one.
         """
-        with watch("Predicting", self._progress):
+        with self._predicting(exog is None):
             times, index = self._estimate.data.times_of(exog)
             values = self._estimate.values("cdf", times)
         return values[()] if index is None else pd.Series(values, index=index.copy())
@@ -291,7 +290,7 @@ class CurrentStatusCDFResults(ModelResults):
         DataFrame
             Indexed by time, with columns ``estimate``, ``lower`` and ``upper``.
         """
-        estimate = self._estimate
+        estimate, which = self._estimate, checks.curve_name(which)
         at = estimate.data.grid(times)
         wanted = Side.checked(side, alpha, simultaneous)
         limits = self._limits(at, wanted.alpha, simultaneous, method, which)
@@ -332,7 +331,7 @@ class CurrentStatusCDFResults(ModelResults):
         levels = checks.probabilities(p).ravel()
         wanted = Side.checked(side, alpha)
         estimate = self._estimate.among(among)
-        with watch("Intervals", self._progress):
+        with self._reading("Intervals"):
             limits = estimate.quantile_limits(levels, wanted.alpha, method)
         columns = np.array([estimate.quantiles(levels), *limits])
         cautions = estimate.limit_cautions(columns[0], estimate.kind(method=method))
@@ -362,7 +361,7 @@ class CurrentStatusCDFResults(ModelResults):
         """
         alpha = checks.significance(alpha)
         checks.choice("method", method, ("auto", "wald", "profile"))
-        with watch("Intervals", self._progress):
+        with self._reading("Intervals"):
             limits = self._estimate.parameter_limits(alpha, method)
         return pd.DataFrame(limits, index=self._estimate.names)
 
@@ -399,7 +398,7 @@ class CurrentStatusCDFResults(ModelResults):
         """
         alpha = checks.significance(alpha)
         end = self._estimate.data.horizon(upper)
-        with watch("Intervals", self._progress):
+        with self._reading("Intervals"):
             values = self._estimate.among(among).restricted_mean(end, alpha, method)
         return interval_series(values, f"mean up to {end:g}")
 
@@ -424,7 +423,7 @@ class CurrentStatusCDFResults(ModelResults):
             ``estimate``, ``lower`` and ``upper``. A log-logistic law with a shape of
             at most 1 has an infinite mean, and so has everyone under a ceiling below 1.
         """
-        with watch("Intervals", self._progress):
+        with self._reading("Intervals"):
             values = self._estimate.among(among).mean(
                 checks.significance(alpha), method
             )
@@ -453,7 +452,7 @@ class CurrentStatusCDFResults(ModelResults):
         estimate = self._estimate
         at = estimate.data.times(edges, "edges")
         alpha = checks.significance(alpha)
-        with watch("Intervals", self._progress):
+        with self._reading("Intervals"):
             limits = quantities.average_hazard(estimate, at, alpha, method)
         index = pd.IntervalIndex.from_breaks(at, name=estimate.data.reading.time)
         return interval_frame(limits, index)
@@ -481,7 +480,7 @@ class CurrentStatusCDFResults(ModelResults):
             population, estimate.data.reading.in_days, estimate.sample.support
         )
         alpha = checks.significance(alpha)
-        with watch("Intervals", self._progress):
+        with self._reading("Intervals"):
             values = quantities.standardize(estimate, times, weights, alpha, method)
         return interval_series(values, "standardised F")
 
@@ -513,9 +512,9 @@ class CurrentStatusCDFResults(ModelResults):
             A row for each draw and a column for each time. With the same kind of draws,
             a row is the same curve in every call.
         """
-        estimate = self._estimate
+        estimate, which = self._estimate, checks.curve_name(which)
         at = estimate.data.grid(times)
-        with watch("Drawing", self._progress):
+        with self._reading("Drawing"):
             values = quantities.draws_at(estimate, at, which, method)
         columns = pd.Index(at, name=estimate.data.reading.time)
         return pd.DataFrame(values, columns=columns).rename_axis("draw")
@@ -533,7 +532,8 @@ class CurrentStatusCDFResults(ModelResults):
         Returns
         -------
         statsmodels.iolib.summary.Summary
-            Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
+            Print it, or call ``as_html()``, ``as_latex()``, ``as_csv()`` or
+            ``to_docx(path)``.
         """
         return super().summary(alpha, times=times)
 
@@ -547,8 +547,11 @@ class CurrentStatusCDFResults(ModelResults):
         alpha: float = 0.05,
         simultaneous: bool = False,
         method: str = "auto",
-        color: Any = None,
         label: str | None = None,
+        color: Any = None,
+        linestyle: Any = None,
+        legend: bool = True,
+        xscale: str | None = None,
         xlabel: str | None = None,
         ylabel: str | None = None,
         title: str | None = None,
@@ -569,10 +572,14 @@ class CurrentStatusCDFResults(ModelResults):
             Whether to show binned proportions, for "cdf" and "sf".
         alpha, simultaneous, method
             The band, as for `conf_band`.
-        color : color, optional
-            The colour of the curve and its band.
         label : str, optional
             The curve's name in the legend.
+        color, linestyle : optional
+            Those of the curve. The default follows matplotlib's style.
+        legend : bool, default True
+            Whether to name the curves.
+        xscale : {"linear", "log"}, optional
+            On a log axis, any controls at 0 stand before a break.
         xlabel, ylabel, title : str, optional
             Your own words for the axes and the plot.
 
@@ -584,9 +591,10 @@ class CurrentStatusCDFResults(ModelResults):
         from .plots import Shading, plot_fit
 
         shading = Shading(band, alpha, simultaneous, method)
-        style = {"points": points, "color": color, "label": label}
-        draw = partial(plot_fit, self._estimate, which, ax, shading, **style)
-        return self._plot(draw, Labels(xlabel, ylabel, title))
+        look = self._look(color, linestyle, legend, xscale)
+        asked = self._estimate, checks.curve_name(which), ax, shading, look
+        draw = partial(plot_fit, *asked, points=points, label=label)
+        return self._plot(draw, Labels(xlabel, ylabel, title), look)
 
     def save(self, path: StrPath) -> None:
         """Save the fit, with its replicates or draws, for `load`.
@@ -609,11 +617,11 @@ class CurrentStatusCDFResults(ModelResults):
 
     def _values(self, which: str, t: ArrayLike) -> Floats:
         times = self._estimate.data.times(t, "t")
-        if times.size < 10_000:
+        if times.size < 10_000 and self._has_shown_misfit:
             # Too quick to be worth a timer.
             return self._estimate.values(which, times)[()]
-        with watch("Evaluating", self._progress):
-            return self._estimate.values(which, times)
+        with self._reading("Evaluating"):
+            return self._estimate.values(which, times)[()]
 
     def _limits(
         self,
@@ -624,13 +632,25 @@ class CurrentStatusCDFResults(ModelResults):
         which: str = "cdf",
     ) -> Floats:
         estimate = self._estimate
-        with watch("Intervals", self._progress):
+        with self._reading("Intervals"):
             limits = estimate.limits(times, alpha, simultaneous, method, which)
         kind = estimate.kind(simultaneous, method, which)
         checks.warn(*estimate.limit_cautions(times, kind))
         if which not in RATES:
             checks.warn(*estimate.band_cautions(times, alpha, simultaneous, method))
         return limits
+
+    @property
+    def _name(self) -> str:
+        return self.method
+
+    def _gross_misfit(self) -> list[CurrentStatusWarning]:
+        return self._estimate.gross_misfit()
+
+    def _parameters(self, alpha: float) -> ParameterSummary:
+        estimate, errors = self._estimate, self._estimate.wald.errors
+        limits = np.vstack([estimate.parameters, estimate.parameter_limits(alpha).T])
+        return ParameterSummary(estimate.names, limits, errors, estimate.pvalues())
 
     def _summary(self, alpha: float, times: Any) -> SummaryContent:
         return curve_summary(self._estimate, alpha, times)

@@ -8,7 +8,14 @@ from .._display import content
 from .._display.accounts import Account
 from .._display.asymptotes import BELOW_FLOOR, asymptote_notes
 from .._display.content import SummaryContent, Table
-from .._display.data_text import arguments, data_facts, data_sentences, sampled_units
+from .._display.data_text import (
+    arguments,
+    data_facts,
+    data_sentences,
+    likelihood_facts,
+    likelihood_notes,
+    sampled_units,
+)
 from .._display.tables import (
     candidate_table,
     cdf_table,
@@ -49,11 +56,11 @@ def curve_summary(
         **data_facts(data),
         "Method": estimate.estimator.title,
         **fit.details,
-        "Log-likelihood": content.fixed(estimate.log_likelihood, 3),
-    }
-    if estimate.has_parameter_table:
-        facts["AIC"] = content.fixed(estimate.aic, 3)
-    facts |= {
+        **likelihood_facts(
+            data,
+            estimate.log_likelihood,
+            estimate.aic if estimate.has_parameter_table else None,
+        ),
         "Goodness of fit": goodness_fact(estimate.goodness_of_fit),
         "Intervals": interval_fact(estimate, alpha),
     }
@@ -63,7 +70,7 @@ def curve_summary(
         facts=facts,
         tables=_tables(estimate, alpha, at),
         cautions=[*estimate.cautions(), *_table_cautions(estimate, alpha, at)],
-        notes=_notes(estimate, alpha),
+        notes=_notes(estimate, alpha) + likelihood_notes(data),
         opening=data_sentences(data),
         account=_account(estimate, alpha),
         citations=curve_citations(estimate),

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._catalytic import results as catalytic
 from .._cdf import results as curves
 from .._covariates import results as regressions
-from .._display.results import ModelResults
+from .._display.results import ModelResults, named_fits
 from .._inference.workers import Resampling
 from .._tools import checks
 from .._tools.aliases import Seed
-from ..exceptions import OptionError
 from .estimate import ComparedFits
 from .members import AnyEstimate
 from .results import FitComparison
@@ -27,7 +26,7 @@ def _estimate_of(results: Any) -> AnyEstimate:
 
 
 def compare(
-    results: Mapping[Any, ModelResults],
+    results: Mapping[Any, ModelResults] | Sequence[ModelResults],
     *,
     folds: int = 10,
     rng: Seed = 0,
@@ -38,8 +37,9 @@ def compare(
 
     Parameters
     ----------
-    results : dict
-        Fitted curves, regressions or catalytic models, by the names to show.
+    results : dict or list
+        Fitted curves, regressions or catalytic models, by the names to show. Those of
+        a list are named after their methods.
     folds : int, default 10
         At most 100. Subjects, or whole clusters, are dealt into them at random, and
         each fit is repeated without each fold, model selection included.
@@ -51,15 +51,7 @@ def compare(
     FitComparison
         With a table, a summary, a plot and a report.
     """
-    if (
-        not isinstance(results, Mapping)
-        or not results
-        or not all(isinstance(result, ModelResults) for result in results.values())
-    ):
-        raise OptionError(
-            "compare takes a dict of fitted results, such as {'adaptive':"
-            " model.fit(), 'weibull': model.fit('weibull')}."
-        )
+    results = named_fits(results, "compare")
     folds = checks.whole_number("folds", folds, 2, 100)
     resampling = Resampling.checked(folds, rng, n_jobs, progress)
     members = {name: _estimate_of(result) for name, result in results.items()}

@@ -8,6 +8,7 @@ from .._catalytic.words import survey_names
 from .._cdf.plots import Shading, plot_overlay
 from .._display import canvas
 from .._display.content import label_text
+from .._display.look import Look
 from .._likelihood.goodness import plotting_starts
 from .._likelihood.goodness import points as group_shares
 from .._tools import checks
@@ -15,11 +16,17 @@ from .estimate import ComparedFits
 
 
 def plot_models(
-    fits: ComparedFits, which: str, ax: Any, shading: Shading, *, points: bool = True
+    fits: ComparedFits,
+    which: str,
+    ax: Any,
+    shading: Shading,
+    look: Look,
+    *,
+    points: bool = True,
 ) -> list[Axes]:
     """Fits of the same data; a regression's curve is averaged over the subjects."""
     if len(fits.curves) == len(fits.members):
-        return plot_overlay(fits.curves, None, which, ax, shading, points=points)
+        return plot_overlay(fits.curves, None, which, ax, shading, look, points=points)
     checks.choice("With regressions or catalytic models, which", which, ("cdf", "sf"))
     surveyed = fits.surveyed
     data = fits.data
@@ -30,9 +37,11 @@ def plot_models(
         surveys = list(
             zip(samples, rows.survey_years, survey_names(surveyed), strict=True)
         )
+    pens = look.pens(fits.viewed, dashed=True)
     axes = canvas.axes(ax, len(surveys))
     for panel, (sample, year, title) in zip(axes, surveys, strict=True):
-        times = sample.grid(30 if shading.shown else 100)
+        size = 30 if shading.shown else 100
+        times = sample.with_log_grid(sample.grid(size), size)
         drawn = []
         for place, (name, member) in enumerate(fits.viewed.items()):
             values = (
@@ -42,13 +51,12 @@ def plot_models(
             )
             if which == "sf":
                 values = 1 - values[[0, 2, 1][: len(values)]]
-            style = canvas.STYLES[place % len(canvas.STYLES)]
             canvas.draw_curve(
                 panel,
                 times,
                 values,
                 label=canvas.literal(label_text(name)),
-                style=style,
+                pen=pens[place],
             )
             drawn.append(values[0])
         if points:

@@ -9,7 +9,9 @@ from .._catalytic.words import survey_names
 from .._cdf.plots import Shading
 from .._display import content, prose
 from .._display.content import Picture, Table
+from .._display.data_text import likelihood_name
 from .._display.diagnostics import diagnostics_picture
+from .._display.look import Look
 from .._display.prose import Style, Wording
 from .._display.report_parts import (
     Report,
@@ -64,7 +66,9 @@ def _score_table(
     )
     aic = [member.aic for member in fits.viewed.values()]
     if not np.isnan(aic).all():
-        columns["AIC"] = [content.fixed(value, 1) for value in aic]
+        columns[likelihood_name("AIC", fits.data)] = [
+            content.fixed(value, 1) for value in aic
+        ]
     columns["Prediction error above the best (standard error)"] = [
         "no score"
         if np.isnan(gap)
@@ -120,7 +124,7 @@ def fits_report(fits: ComparedFits, request: Request) -> Report:
     picture = Picture(
         wording.proportion,
         caption,
-        lambda ax: plot_models(fits, "cdf", ax, Shading(False, alpha)),
+        lambda ax: plot_models(fits, "cdf", ax, Shading(False, alpha), Look()),
         request.axes,
         1 if surveyed is None else len(surveyed.rows.survey_years),
     )

@@ -16,6 +16,8 @@ from .summary import fits_summary
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .._display.look import Look
+
 
 class FitComparison(Comparison):
     """Fits of the same data side by side, from `compare` or `load`."""
@@ -39,13 +41,19 @@ class FitComparison(Comparison):
         save(path, self._estimate)
 
     def _draw(
-        self, which: str, ax: Any, band: bool | None, points: bool, alpha: float
+        self,
+        which: str,
+        ax: Any,
+        band: bool | None,
+        points: bool,
+        alpha: float,
+        look: Look,
     ) -> list[Axes]:
         from .._cdf.plots import Shading
         from .plots import plot_models
 
         shading = Shading(bool(band), alpha)
-        return plot_models(self._estimate, which, ax, shading, points=points)
+        return plot_models(self._estimate, which, ax, shading, look, points=points)
 
     def _summary(self, alpha: float, times: Any) -> SummaryContent:
         return fits_summary(self._estimate, alpha, times)

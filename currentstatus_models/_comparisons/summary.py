@@ -13,7 +13,13 @@ from .._display.accounts import (
 )
 from .._display.content import SummaryContent, Table
 from .._display.curves import curves_table
-from .._display.data_text import arguments, data_facts, data_sentences
+from .._display.data_text import (
+    arguments,
+    data_facts,
+    data_sentences,
+    likelihood_name,
+    likelihood_notes,
+)
 from .._display.tables import limit_headers
 from .estimate import ComparedFits
 from .members import Member
@@ -90,7 +96,16 @@ def fits_summary(
             *curves,
             Table(
                 "Scores",
-                ["fit", "dim", "log-lik", "AIC", "CV score", "std err"],
+                [
+                    "fit",
+                    "dim",
+                    *(
+                        likelihood_name(each, comparison.data)
+                        for each in ("log-lik", "AIC")
+                    ),
+                    "CV score",
+                    "std err",
+                ],
                 scores,
             ),
         ],
@@ -103,6 +118,7 @@ def fits_summary(
                 " difference from the best fit."
             ),
             "The log-likelihood is in-sample, so it favours flexible fits.",
+            *likelihood_notes(comparison.data),
             *["The std err allows for the best fit's dispersion, and AIC does not."]
             * any(member.data.dispersion.factor > 1 for member in members.values()),
             *[

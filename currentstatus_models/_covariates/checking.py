@@ -12,11 +12,13 @@ import pandas as pd
 from .._input.observations import Observations
 from .._likelihood.cells import CellResiduals, cell_residuals, even_cells
 from .._likelihood.goodness import (
+    GROSS_FIT,
     POOR_FIT,
     Points,
     beyond_dispersion,
     contradicted_rates,
     goodness_of_fit,
+    misses_grossly,
     plotting_starts,
     points,
     poor_fit,
@@ -28,12 +30,13 @@ from .._sample.support import Support
 from .._tools import checks
 from .._tools.aliases import Floats, Integers
 from .._tools.labels import label_codes
-from ..exceptions import CurrentStatusWarning, OptionError
+from ..exceptions import CurrentStatusWarning, MisfitWarning, OptionError
 from .data import RegressionData
 from .profiling import Profiling
 
 _NULL = "the model gives the true F"
 _MOST_AXES = 8
+_MOST_BENT_ROWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +167,16 @@ class Adequacy:
     def misses_the_data(self) -> bool:
         return self.misses_over_time or self.missed_column is not None
 
+    @property
+    def misses_grossly(self) -> bool:
+        """Over time or, where that is quick to test, along a covariate."""
+        if self.profiling.alone or not misses_grossly(
+            self.over_time, lambda: [self.points()]
+        ):
+            is_small = len(self.regression.problem.trials) <= _MOST_BENT_ROWS
+            return is_small and min(self.bends.values(), default=1) < GROSS_FIT / 10
+        return True
+
     def cautions(self, remedy: tuple[str, str] | None) -> list[CurrentStatusWarning]:
         """`remedy` is any known cause of a misfit over time, and its advice."""
         found = []
@@ -181,7 +194,7 @@ class Adequacy:
                 where = "the covariates"
                 cause = "Their effects do not add up as assumed"
             found.append(
-                CurrentStatusWarning(
+                MisfitWarning(
                     f"The model misses the data along {where} by more than chance"
                     f" explains. {cause}, so a ratio near 1 does not mean no effect.",
                     "Use C(), bs() or a product of terms, and see"

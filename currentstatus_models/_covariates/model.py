@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._display.named_model import NamedModel
 from .._formulas import RightSide, TimeTerm, caller_namespace, has_intercept
 from .._input.observations import (
     Observations,
@@ -27,6 +27,7 @@ from .._likelihood.residuals import estimated_dispersion
 from .._tools import checks
 from .._tools.aliases import Rate
 from .._tools.frames import Selection
+from .._tools.habits import explains_keywords
 from .._tools.progress import setting, watch
 from ..exceptions import DataError, OptionError
 from .accelerated import LINKS_OF_FAMILIES, ON_TIME_ITSELF
@@ -41,7 +42,7 @@ from .results import CurrentStatusRegressionResults
 _FAMILIES_OF_MODELS = {"ph": "weibull", "po": "loglogistic"}
 
 
-class CurrentStatusRegression:
+class CurrentStatusRegression(NamedModel):
     """Proportional hazards, proportional odds or accelerated failure time.
 
     Under "ph" and "po", link F(t | z) = a(t) + b'z with a increasing, so a positive
@@ -84,11 +85,11 @@ class CurrentStatusRegression:
     ['dose']
     """
 
-    _names: list[str] | None = None
     # For baselines in log time, if controls have a level of their own: the data that
     # give it no coefficient, or the reason why there are none.
     _controlled: RegressionData | DataError | None = None
 
+    @explains_keywords
     def __init__(
         self,
         endog: ArrayLike,
@@ -131,6 +132,7 @@ class CurrentStatusRegression:
             self._prepare(model, *read, options)
 
     @classmethod
+    @explains_keywords
     def from_formula(
         cls,
         formula: str,
@@ -198,7 +200,7 @@ class CurrentStatusRegression:
         built = cls.__new__(cls)
         with watch("Reading", setting(progress)):
             selection = Selection.of(data, subset)
-            namespace = caller_namespace(eval_env)
+            namespace = caller_namespace(eval_env, decorators=1)
             read = read_covariate_formula(
                 selection,
                 formula,
@@ -216,6 +218,7 @@ class CurrentStatusRegression:
         return built
 
     @classmethod
+    @explains_keywords
     def from_intervals(
         cls,
         left: ArrayLike,
@@ -335,6 +338,7 @@ class CurrentStatusRegression:
             )
         self._data.observations.warn()
 
+    @explains_keywords
     def fit(
         self,
         baseline: str | None = None,
@@ -403,12 +407,7 @@ class CurrentStatusRegression:
         return self._results(estimate)
 
     def _results(self, estimate: RegressionEstimate) -> CurrentStatusRegressionResults:
-        model = self
-        if self.exog_names != estimate.names:
-            # summary_col takes the names of the parameters from the model.
-            model = copy.copy(self)
-            model._names = list(estimate.names)
-        return CurrentStatusRegressionResults(model, estimate)
+        return CurrentStatusRegressionResults(self._naming(estimate.names), estimate)
 
     def __repr__(self) -> str:
         return (

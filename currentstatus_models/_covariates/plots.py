@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from .._display import canvas
 from .._display.diagnostics import plot_diagnostics
+from .._display.look import Look, in_cycle
 from .._display.tables import describe_row
 from .._tools import checks
 from ..exceptions import OptionError
@@ -22,6 +23,7 @@ def plot_curves(
     exog: Any,
     which: str,
     ax: Any,
+    look: Look,
     *,
     band: bool,
     alpha: float,
@@ -35,6 +37,7 @@ def plot_curves(
         raise OptionError("exog has no rows, so there is no curve to plot.")
     if times is None:
         times = estimate.plot_times()
+        times = estimate.data.sample.with_log_grid(times, min(len(times) // 2, 100))
         estimate.warn_of_reach(times[:0], None if exog is None else frame)
     else:
         times = np.sort(estimate.data.grid(times))
@@ -44,16 +47,23 @@ def plot_curves(
     limits = bands(estimate, frame, times, which, checks.significance(alpha))
     if exog is not None:
         checks.warn(*estimate.falling_cautions(frame))
-    (ax,) = canvas.axes(ax)
     columns = estimate.held
     varying = [name for name in columns if frame[name].nunique() > 1] or columns
+    names = [
+        describe_row(frame, row, varying) or "All subjects" for row in range(len(frame))
+    ]
+    pens = look.pens(names, aliases=list(frame[varying].itertuples(index=False)))
+    (ax,) = canvas.axes(ax)
     for row, values in enumerate(limits):
-        label = canvas.literal(describe_row(frame, row, varying) or "All subjects")
+        label, pen = canvas.literal(names[row]), pens[row]
         if crowded:
             label = "_nolegend_" if row else f"{len(frame):,} curves, without bands"
-            ax.plot(times, values[0], color="C0", linewidth=1, alpha=0.5, label=label)
-        else:
-            canvas.draw_curve(ax, times, values if band else values[:1], label=label)
+            pen = pen._replace(linestyle=None) if look.linestyle is None else pen
+            pen = in_cycle(pen, 0)
+        shown = values if band else values[:1]
+        line = canvas.draw_curve(ax, times, shown, pen=pen, label=label)
+        if crowded:
+            line.set(linewidth=1, alpha=0.5)
     held = describe_row(frame, 0, [name for name in columns if name not in varying])
     reading = estimate.data.reading
     titles = [level_note(estimate, "{}"), f"at {held}" * bool(held)]

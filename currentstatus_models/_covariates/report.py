@@ -13,6 +13,7 @@ from .._display.asymptotes import (
 )
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import model_pictures
+from .._display.look import Look
 from .._display.prose import Style, Wording
 from .._display.random_effects import plural
 from .._display.ratios import Ratios, coefficients_in_words, terms_table
@@ -77,7 +78,9 @@ def _prediction_parts(
     banded = len(frame) <= MOST_BANDS
 
     def draw(ax: Any) -> list[Any]:
-        return plot_curves(estimate, None, "cdf", ax, band=banded, alpha=request.alpha)
+        return plot_curves(
+            estimate, None, "cdf", ax, Look(), band=banded, alpha=request.alpha
+        )
 
     where = f" at {held}" * bool(held)
     whose = level_note(estimate, " for the {}")
@@ -138,7 +141,7 @@ def _in_words(
         estimate.regression.covariates, estimate.regression.uncoded_levels
     )
     pairs = zip(estimate.regression.problem.names, described, strict=True)
-    for code, (name, _) in pairs:
+    for code, (name, *_) in pairs:
         cautions = [
             type(each)(
                 each.cause.replace(repr(code), f"\u201c{name}\u201d"), each.advice

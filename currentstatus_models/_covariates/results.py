@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display.content import Labels, SummaryContent
+from .._display.parameters import ParameterSummary
 from .._display.random_effects import Grouped, GroupedResults, of_level
 from .._display.report_parts import Report, Request
 from .._display.tables import interval_frame, tests_frame
@@ -24,11 +25,12 @@ from .._tools.aliases import Floats
 from .._tools.files import StrPath
 from .._tools.frames import as_frame, is_frame
 from .._tools.progress import watch
-from ..exceptions import OptionError
+from ..exceptions import CurrentStatusWarning, MisfitWarning, OptionError
 from . import quantities
 from .estimate import RegressionEstimate
+from .finding import ratios_of
 from .predictors import CovariateRows
-from .summary import regression_summary
+from .summary import fit_cautions, measure_of, parameter_summary, regression_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -112,7 +114,7 @@ class CurrentStatusRegressionResults(GroupedResults):
             The lower limits in column 0 and the upper in column 1, as in statsmodels.
         """
         alpha = checks.significance(alpha)
-        with watch("Intervals", self._progress):
+        with self._reading("Intervals"):
             limits = self._estimate.using(method).parameter_limits(alpha)
         return pd.DataFrame(limits, index=self._estimate.names)
 
@@ -148,7 +150,7 @@ class CurrentStatusRegressionResults(GroupedResults):
             by time.
         """
         estimate = self._for_rows(exog, level)
-        with watch("Predicting", self._progress):
+        with self._predicting(exog is None and times is None):
             if times is None:
                 subjects, index = _at_own_times(estimate, exog)
                 return pd.Series(
@@ -180,7 +182,7 @@ class CurrentStatusRegressionResults(GroupedResults):
             Its ``summary_frame()`` has the columns of a statsmodels GLM's.
         """
         estimate = self._for_rows(exog, level)
-        with watch("Predicting", self._progress):
+        with self._reading("Predicting"):
             subjects, index = _at_own_times(estimate, exog)
         return Prediction(
             mean=partial(estimate.values, subjects),
@@ -202,6 +204,7 @@ class CurrentStatusRegressionResults(GroupedResults):
         side: str = "both",
         method: str = "auto",
         level: str | None = None,
+        covariates: bool = False,
     ) -> pd.DataFrame:
         """Give the predicted curve of each row, with pointwise intervals.
 
@@ -221,6 +224,8 @@ class CurrentStatusRegressionResults(GroupedResults):
             As for `conf_int`. The density and the hazard have Wald limits only.
         level : {"group", "typical", "population", "new"}, optional
             As for `predict`.
+        covariates : bool, default False
+            Whether to index the table by each row's covariates, in place of its label.
 
         Returns
         -------
@@ -228,18 +233,24 @@ class CurrentStatusRegressionResults(GroupedResults):
             Indexed by row and time, with columns ``estimate``, ``lower`` and ``upper``.
         """
         estimate = self._for_rows(exog, level).using(method)
+        which = checks.curve_name(which)
         if method == "profile" and which in ("pdf", "hazard"):
             raise OptionError(f"The {which} has Wald limits only. Leave method= out.")
         at = estimate.data.grid(times)
         frame = self._rows(exog)
         wanted = Side.checked(side, alpha)
-        with watch("Intervals", self._progress):
+        with self._reading("Intervals"):
             bands = quantities.bands(estimate, frame, at, which, wanted.alpha)
         estimate.warn_of_reach(at, frame)
         limits = bands.swapaxes(0, 1).reshape(3, -1)
         estimate.warn_of_stretch(limits)
         limits = wanted.opened(limits, 0, 1 if which in ("cdf", "sf") else np.inf)
-        index = _by_row(frame, at, estimate.data.reading.time)
+        index = _by_row(
+            _row_index(estimate, frame, covariates),
+            at,
+            estimate.data.reading.time,
+            covariates,
+        )
         return of_level(interval_frame(limits, index), estimate.level)
 
     def quantile_ci(
@@ -252,6 +263,7 @@ class CurrentStatusRegressionResults(GroupedResults):
         method: str = "auto",
         level: str | None = None,
         among: str = "all",
+        covariates: bool = False,
     ) -> pd.DataFrame:
         """Give quantiles of the event time for each row, with intervals.
 
@@ -275,6 +287,8 @@ class CurrentStatusRegressionResults(GroupedResults):
         among : {"all", "responders"}
             With a floor or a ceiling: whether it is that of everyone, or of those whose
             time follows the law.
+        covariates : bool, default False
+            Whether to index the table by each row's covariates, in place of its label.
 
         Returns
         -------
@@ -286,7 +300,7 @@ class CurrentStatusRegressionResults(GroupedResults):
         levels = checks.probabilities(p).ravel()
         frame = self._rows(exog)
         wanted = Side.checked(side, alpha)
-        with watch("Intervals", self._progress):
+        with self._reading("Intervals"):
             found = estimate.raw_quantiles(frame, levels, wanted.alpha)
         limits = found.swapaxes(0, 1).reshape(3, -1)
         limits[0, np.isinf(limits[0])] = np.nan
@@ -294,7 +308,13 @@ class CurrentStatusRegressionResults(GroupedResults):
         estimate.warn_of_stretch(limits)
         limits = wanted.opened(limits, estimate.earliest, np.inf)
         return of_level(
-            interval_frame(limits, _by_row(frame, levels, "p")), estimate.level
+            interval_frame(
+                limits,
+                _by_row(
+                    _row_index(estimate, frame, covariates), levels, "p", covariates
+                ),
+            ),
+            estimate.level,
         )
 
     def restricted_mean(
@@ -305,6 +325,7 @@ class CurrentStatusRegressionResults(GroupedResults):
         *,
         level: str | None = None,
         among: str = "all",
+        covariates: bool = False,
     ) -> pd.DataFrame:
         """Estimate the mean of min(event time, `upper`) for each row, with an interval.
 
@@ -324,6 +345,8 @@ class CurrentStatusRegressionResults(GroupedResults):
         among : {"all", "responders"}
             With a floor or a ceiling: whether it is that of everyone, or of those whose
             time follows the law.
+        covariates : bool, default False
+            Whether to index the table by each row's covariates, in place of its label.
 
         Returns
         -------
@@ -334,11 +357,14 @@ class CurrentStatusRegressionResults(GroupedResults):
         frame = self._rows(exog)
         end = estimate.data.horizon(upper)
         alpha = checks.significance(alpha)
-        with watch("Intervals", self._progress):
+        with self._reading("Intervals"):
             means = quantities.restricted_means(estimate, frame, end, alpha)
         estimate.warn_of_reach(np.array([end]), frame)
         estimate.warn_of_stretch(means)
-        return of_level(interval_frame(means, frame.index.copy()), estimate.level)
+        return of_level(
+            interval_frame(means, _row_index(estimate, frame, covariates)),
+            estimate.level,
+        )
 
     def standardize(
         self,
@@ -397,7 +423,7 @@ class CurrentStatusRegressionResults(GroupedResults):
         ratio, mass = checks.flag("ratio", ratio), None
         if weights is not None:
             frame, mass = weighted_rows(frame, weights)
-        with watch("Standardising", self._progress):
+        with self._reading("Standardising"):
             limits = quantities.standardize(
                 estimate, frame, grid, at, reference, alpha, weights=mass, ratio=ratio
             )
@@ -471,6 +497,10 @@ class CurrentStatusRegressionResults(GroupedResults):
         band: bool = True,
         alpha: float = 0.05,
         level: str | None = None,
+        color: Any = None,
+        linestyle: Any = None,
+        legend: bool = True,
+        xscale: str | None = None,
         xlabel: str | None = None,
         ylabel: str | None = None,
         title: str | None = None,
@@ -483,8 +513,8 @@ class CurrentStatusRegressionResults(GroupedResults):
             The rows. By default the first covariate varies, and the others are held
             at their median or commonest level. A name stands for `which`, as in
             ``plot("sf")`` on the other results.
-        which : {"cdf", "sf", "pdf", "hazard"}
-            The function to draw.
+        which : {"cdf", "sf", "pdf", "hazard", "ratios"}
+            The function to draw, or a forest plot of the covariates.
         times : array_like, optional
             Where to evaluate it. The default is a grid over the support.
         ax : Axes, optional
@@ -495,6 +525,13 @@ class CurrentStatusRegressionResults(GroupedResults):
             One minus their confidence level.
         level : {"group", "typical", "population", "new"}, optional
             As for `predict`. Without rows the default is "population".
+        color, linestyle : optional
+            One value, a list, or a dict by a curve's name in the legend or by the value
+            that varies. The default follows matplotlib's style.
+        legend : bool, default True
+            Whether to name the curves.
+        xscale : {"linear", "log"}, optional
+            On a log axis, any controls at 0 stand before a break.
         xlabel, ylabel, title : str, optional
             Your own words for the axes and the plot.
 
@@ -509,20 +546,29 @@ class CurrentStatusRegressionResults(GroupedResults):
             if which not in ("cdf", exog):
                 raise OptionError(f"plot was asked for both {exog!r} and {which!r}.")
             exog, which = None, exog
-
+        look = self._look(color, linestyle, legend, xscale)
+        labels = Labels(xlabel, ylabel, title)
+        if which == "ratios":
+            if not (exog is None and times is None and level is None):
+                raise OptionError("A forest plot takes no rows, times= or level=.")
+            with self._reading("Intervals"):
+                ratios = ratios_of(self._estimate, checks.significance(alpha))
+            measure = measure_of(self._estimate).capitalize()
+            return self._plot(partial(ratios.draw, measure, ax, look), labels, look)
         draw = partial(
             plot_curves,
             self._for_rows(
                 exog, level if exog is not None else level or self._estimate.level
             ),
             exog,
-            which,
+            checks.curve_name(which),
             ax,
+            look,
             band=band,
             alpha=alpha,
             times=times,
         )
-        return self._plot(draw, Labels(xlabel, ylabel, title))
+        return self._plot(draw, labels, look)
 
     def plot_diagnostics(
         self,
@@ -594,6 +640,22 @@ class CurrentStatusRegressionResults(GroupedResults):
             checks.warn(*self._estimate.falling_cautions(frame))
         return frame
 
+    @property
+    def _name(self) -> str:
+        return f"{self.model.model}, {self.baseline}"
+
+    def _gross_misfit(self) -> list[CurrentStatusWarning]:
+        if not self._estimate.adequacy.misses_grossly:
+            return []
+        return [
+            each
+            for each in fit_cautions(self._estimate)
+            if isinstance(each, MisfitWarning)
+        ]
+
+    def _parameters(self, alpha: float) -> ParameterSummary:
+        return parameter_summary(self._estimate, alpha)
+
     def _summary(self, alpha: float, times: Any) -> SummaryContent:
         return regression_summary(self._estimate, alpha, times)
 
@@ -618,9 +680,25 @@ def _at_own_times(
     return subjects, index
 
 
-def _by_row(frame: pd.DataFrame, values: Floats, name: str) -> pd.MultiIndex:
-    return pd.MultiIndex.from_product(
-        [frame.index.to_flat_index(), values], names=["row", name]
+def _row_index(
+    estimate: RegressionEstimate, frame: pd.DataFrame, covariates: bool
+) -> pd.Index:
+    if not (checks.flag("covariates", covariates) and estimate.held):
+        return frame.index.copy()
+    return frame.set_index(estimate.held).index
+
+
+def _by_row(rows: pd.Index, values: Floats, name: str, named: bool) -> pd.MultiIndex:
+    """Each row with each value. The levels of `named` rows stay as they are."""
+    if not named or None in rows.names:
+        return pd.MultiIndex.from_product(
+            [rows.to_flat_index(), values], names=["row", name]
+        )
+    levels = [
+        rows.get_level_values(each).repeat(len(values)) for each in range(rows.nlevels)
+    ]
+    return pd.MultiIndex.from_arrays(
+        [*levels, np.tile(values, len(rows))], names=[*rows.names, name]
     )
 
 

@@ -16,10 +16,14 @@ from .._display.data_text import (
     data_facts,
     data_sentences,
     few_clusters,
+    likelihood_facts,
+    likelihood_notes,
     sampled_units,
 )
 from .._display.features import FeatureWords
+from .._display.parameters import ParameterSummary
 from .._display.prose import SHIFT
+from .._display.ratios import coefficients_in_words
 from .._display.tables import (
     candidate_table,
     criterion_frame,
@@ -33,7 +37,7 @@ from .._estimators.parametric import FIRTH
 from .._likelihood.asymptotes import asymptotes_in_words
 from .._tools import checks
 from .._tools.aliases import Floats
-from ..exceptions import ReversedCodingWarning
+from ..exceptions import CurrentStatusWarning, ReversedCodingWarning
 from .baselines import mending_asymptotes
 from .estimate import RegressionEstimate
 from .feature_words import feature_words, level_note
@@ -205,11 +209,9 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
     return text.strip()
 
 
-def _monte_carlo_notes(
-    estimate: RegressionEstimate, limits: Floats, alpha: float
-) -> list[str]:
-    apart = (np.sign(limits).prod(axis=1) > 0) != (estimate.pvalues() < alpha)
-    if not apart[estimate.slope_places].any():
+def _monte_carlo_notes(shown: ParameterSummary, alpha: float) -> list[str]:
+    apart = (np.sign(shown.limits[1:]).prod(axis=0) > 0) != (shown.pvalues < alpha)
+    if not apart[shown.slopes].any():
         return []
     return [
         "Where an interval and its p-value disagree, events are few. The p-value comes"
@@ -217,29 +219,35 @@ def _monte_carlo_notes(
     ]
 
 
+def parameter_summary(estimate: RegressionEstimate, alpha: float) -> ParameterSummary:
+    regression = estimate.regression
+    return ParameterSummary(
+        estimate.names,
+        np.vstack([estimate.parameters, estimate.parameter_limits(alpha).T]),
+        estimate.wald.errors,
+        estimate.pvalues(),
+        estimate.slope_places,
+        estimate.measure if estimate.measure == SHIFT else measure_of(estimate),
+        estimate.undetermined(),
+        coefficients_in_words(regression.covariates, regression.uncoded_levels),
+        estimate.names[: estimate.own_count],
+    )
+
+
 def _coefficient_table(
-    estimate: RegressionEstimate, limits: Floats, ratio: str, alpha: float
+    estimate: RegressionEstimate, shown: ParameterSummary, alpha: float
 ) -> Table:
-    wald = estimate.wald
-    with np.errstate(over="ignore"):
-        ratios = np.exp(np.column_stack([wald.values, limits]))
+    wald, shifts = estimate.wald, estimate.measure == SHIFT
     # An intercept or a scale is no ratio.
-    is_slope = np.zeros(len(ratios), dtype=bool)
-    is_slope[estimate.slope_places] = True
-    ratios[~is_slope] = np.nan
-    if shifts := estimate.measure == SHIFT:
-        ratios = np.column_stack([wald.values, limits])
-    # Where the likelihood only levels off, the fit stopped at an arbitrary point.
-    open_ended = is_slope & (np.isinf(ratios[:, 2]) != (ratios[:, 1] == 0))
-    open_ended[is_slope] &= estimate.undetermined() & (not shifts)
-    ratios[open_ended, 0] = np.where(ratios[open_ended, 1] == 0, 0, np.inf)
+    ratios = shown.limits * (1 if shifts else np.nan)
+    ratios[:, shown.slopes] = shown.ratios
     columns = [
         map(str, estimate.names),
         map(content.number, wald.values),
         map(content.number, wald.errors),
         (content.fixed(statistic, 2) for statistic in wald.statistics),
-        map(content.pvalue, estimate.pvalues()),
-        *(map(content.number, column) for column in ratios.T[int(shifts) :]),
+        map(content.pvalue, shown.pvalues),
+        *(map(content.number, column) for column in ratios[int(shifts) :]),
     ]
     letter = "z" if wald.df is None else "t"
     headers = [
@@ -248,11 +256,12 @@ def _coefficient_table(
         "std err",
         letter,
         "p",
-        *[ratio] * (not shifts),
-        *limit_headers(alpha),
+        *[shown.measure] * (not shifts),
     ]
     rows = [list(row) for row in zip(*columns, strict=True)]
-    return Table("Coefficients", headers, rows[: estimate.own_count])
+    return Table(
+        "Coefficients", headers + limit_headers(alpha), rows[: estimate.own_count]
+    )
 
 
 def _curves_table(estimate: RegressionEstimate, alpha: float, times: Floats) -> Table:
@@ -266,6 +275,12 @@ def _curves_table(estimate: RegressionEstimate, alpha: float, times: Floats) -> 
     return replace(table, title=f"{table.title}{level_note(estimate, ' ({})')}")
 
 
+def fit_cautions(estimate: RegressionEstimate) -> list[CurrentStatusWarning]:
+    """Of how well it fits, with any asymptotes that would mend that."""
+    mending = mending_asymptotes(estimate)
+    return estimate.adequacy.cautions(None if mending is None else mended_by(*mending))
+
+
 def regression_summary(
     estimate: RegressionEstimate, alpha: float, times: Any = None
 ) -> SummaryContent:
@@ -273,12 +288,8 @@ def regression_summary(
     fit = estimate.fit
     link = estimate.link
     model, ratio = MODELS[estimate.model], measure_of(estimate)
-    limits = estimate.parameter_limits(alpha)
-    tables = (
-        [_coefficient_table(estimate, limits, ratio, alpha)]
-        if estimate.own_count
-        else []
-    )
+    shown = parameter_summary(estimate, alpha)
+    tables = [_coefficient_table(estimate, shown, alpha)] if estimate.own_count else []
     terms = estimate.term_places()
     disputed = [] if estimate.by_profile else estimate.disagreeing_terms(alpha)
     if disputed or len(terms) < len(estimate.regression.problem.names):
@@ -306,9 +317,7 @@ def regression_summary(
         for caution in data.cautions
         if not (isinstance(caution, ReversedCodingWarning) and estimate.rises_clearly())
     ]
-    mending = mending_asymptotes(estimate)
-    remedy = None if mending is None else mended_by(*mending)
-    cautions = [*found, *estimate.cautions(), *estimate.adequacy.cautions(remedy)]
+    cautions = [*found, *estimate.cautions(), *fit_cautions(estimate)]
     notes = [f"The intervals are for the {ratio}. {ratio_meaning(estimate)}"] * bool(
         terms
     )
@@ -323,7 +332,7 @@ def regression_summary(
             " ratio, which is the more reliable. Prefer conf_int(method='profile'), as"
             " the report does."
         )
-    notes += _monte_carlo_notes(estimate, limits, alpha)
+    notes += _monte_carlo_notes(shown, alpha)
     notes += [note.text for part in features for note in part.notes()]
     if estimate.random_effect is None:
         notes += few_clusters(data, estimate.wald, estimate.names)
@@ -336,14 +345,13 @@ def regression_summary(
             "Baseline": baseline,
             **facts,
             **({"Penalty": "Firth's"} if firth else {}),
-            "Log-likelihood": content.fixed(fit.log_likelihood, 3),
-            "AIC": content.fixed(estimate.aic, 3),
+            **likelihood_facts(data, fit.log_likelihood, estimate.aic),
             "Goodness of fit": goodness_fact(estimate.goodness_of_fit),
             "Standard errors": errors,
         },
         tables=tables,
         cautions=cautions,
-        notes=notes,
+        notes=notes + likelihood_notes(data),
         opening=opening,
         account=f"{_fit_sentences(estimate, features)}"
         f" {_error_sentences(estimate, alpha)}",

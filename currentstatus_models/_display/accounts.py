@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from .._tools import checks
 from ..exceptions import CurrentStatusWarning
 from .content import SummaryContent
 
@@ -34,6 +34,7 @@ class Account:
         )
 
 
+_NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?")
 SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
@@ -58,13 +59,36 @@ def shared_sentences(accounts: dict[str, Account], noun: str) -> list[str]:
     return sentences
 
 
+def gathered(
+    cautions: Mapping[str, Iterable[CurrentStatusWarning]],
+    lead: Callable[[list[str]], str],
+) -> list[CurrentStatusWarning]:
+    """Like warnings as one, after the `lead` for the names of those that it concerns.
+
+    Of warnings that differ only in their numbers, the first is given in full.
+    """
+    alike: dict[str, tuple[CurrentStatusWarning, list[str], list[str]]] = {}
+    for name, own in cautions.items():
+        for caution in own:
+            key = _NUMBER.sub("#", str(caution))
+            first, same, others = alike.setdefault(key, (caution, [], []))
+            if name not in same + others:
+                (same if str(caution) == str(first) else others).append(name)
+    found = []
+    for first, same, others in alike.values():
+        more = f" The same holds, with other numbers, for {'; '.join(others)}."
+        cause = lead(same) + first.cause + more * bool(others)
+        found.append(type(first)(cause, first.advice))
+    return found
+
+
+def with_names(names: list[str]) -> str:
+    return f"{'; '.join(names)}: "
+
+
 def named_cautions(accounts: dict[str, Account]) -> list[CurrentStatusWarning]:
-    """Each warning once, with the names of those that it concerns."""
-    owners: dict[str, tuple[CurrentStatusWarning, list[str]]] = {}
-    for name, account in accounts.items():
-        for caution in account.cautions:
-            owners.setdefault(str(caution), (caution, []))[1].append(name)
-    return [
-        checks.prefixed(f"{'; '.join(names)}: " * (len(names) < len(accounts)), caution)
-        for caution, names in owners.values()
-    ]
+    """Each warning once, with the names of those that it concerns unless all are."""
+    return gathered(
+        {name: account.cautions for name, account in accounts.items()},
+        lambda names: with_names(names) * (len(names) < len(accounts)),
+    )

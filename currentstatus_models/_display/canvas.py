@@ -4,20 +4,28 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import same_color
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from .._likelihood.goodness import Points
 from .._tools.aliases import Floats
 from ..exceptions import OptionError
 from . import fonts
 from .content import Labels
+from .look import Look, Pen
+from .scales import make_logarithmic
 
 RESIDUALS = "Pearson residual"
-STYLES = ("-", "--", "-.", ":")
+_MARKERS = "os^Dv<>p"
+# Ten colours and four dashes tell no more curves apart.
+_MOST_NAMED = 40
 _SIZE = (7, 4.4)
 # The axes keep their range under this name, so that a second curve does not cut off
 # the first.
 _RANGE = "currentstatus_range"
+# A figure of our own keeps under this name the inches that it has grown for a legend.
+_GROWN = "currentstatus_grown"
 
 
 def literal(text: Any) -> str:
@@ -48,6 +56,7 @@ def add_axes(figure: Figure, count: int) -> list[Axes]:
     figure.set_size_inches(
         _SIZE if count == 1 else (max(9, 3 * columns), 4 if count == 2 else 3 * rows)
     )
+    setattr(figure, _GROWN, 0.0)
     added = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for ax in added:
         ax.spines[["top", "right"]].set_visible(False)
@@ -65,10 +74,17 @@ def share_ranges(axes: list[Axes]) -> None:
             ax.set(xlim=across, ylim=up)
 
 
-def name_axes(drawn: list[Axes], labels: Labels) -> set[str]:
-    """Put the user's words on the axes; return the signs that no font has."""
+def dress(drawn: list[Axes], labels: Labels, look: Look) -> set[str]:
+    """Give the axes the user's words and scale; return the signs that no font has."""
     figure = drawn[0].figure.figure
     for ax in drawn:
+        if look.is_logarithmic:
+            make_logarithmic(ax, look.times)
+        elif look.xscale is not None and ax.get_xscale() != "linear":
+            ax.set_xscale("linear")
+        if not look.legend and (legend := ax.get_legend()) is not None:
+            legend.remove()
+            _grow(figure, 0)
         if labels.x is not None:
             ax.set_xlabel(literal(labels.x))
         # Residuals keep their own name beside the shares that they belong to.
@@ -87,9 +103,9 @@ def name_axes(drawn: list[Axes], labels: Labels) -> set[str]:
     return fonts.give_fonts(texts)
 
 
-def present(drawn: list[Axes], labels: Labels) -> Figure:
+def present(drawn: list[Axes], labels: Labels, look: Look | None = None) -> Figure:
     """The last step of every public plot."""
-    fonts.warn_of(name_axes(drawn, labels))
+    fonts.warn_of(dress(drawn, labels, look or Look()))
     return drawn[0].figure.figure
 
 
@@ -100,14 +116,27 @@ def draw_points(
     survival: bool = False,
     color: Any = "0.35",
     label: str | None = None,
+    of: Line2D | None = None,
 ) -> Floats:
-    """Binned proportions, with areas in proportion to their counts."""
+    """Binned proportions, with areas in proportion to their counts.
+
+    Those `of` one curve among others have its colour, and a marker that its legend
+    shows and no curve of that colour has.
+    """
+    marker: Any = "o"
+    if of is not None:
+        color = of.get_color()
+        alike = sum(same_color(line.get_color(), color) for line in ax.lines) - 1
+        if of.get_marker() in ("None", "none", "", None):
+            of.set_marker(_MARKERS[alike % len(_MARKERS)])
+        marker = of.get_marker()
     heights = 1 - points.observed if survival else points.observed
     areas = np.maximum(80 * points.sizes / points.sizes.max(), 4)
     ax.scatter(
         points.times,
         heights,
         s=areas,
+        marker=marker,
         color=color,
         alpha=0.45,
         linewidths=0,
@@ -122,20 +151,20 @@ def draw_curve(
     times: Floats,
     values: Floats,
     *,
-    color: Any = None,
+    pen: Pen,
     label: str | None = None,
     band_label: str | None = None,
-    style: Any = "-",
-) -> Any:
-    """Draw the first row as a line and any others as a band; return the colour."""
+) -> Line2D:
+    """Draw the first row as a line and any others as a band."""
+    # A style's markers are for the observed points, and not for each step of a curve.
     (line,) = ax.plot(
         times,
         values[0],
-        color=color,
         label=label,
         linewidth=2,
-        linestyle=style,
         zorder=3,
+        markevery=[],
+        **pen._asdict(),
     )
     if len(values) == 3:
         finite = values[np.isfinite(values)]
@@ -150,7 +179,7 @@ def draw_curve(
             label=band_label,
             zorder=1,
         )
-    return line.get_color()
+    return line
 
 
 def draw_undetermined(ax: Axes, start: float, end: float, color: Any) -> None:
@@ -212,17 +241,47 @@ def finish(
     top = max(top, earlier[1])
     setattr(ax, _RANGE, (bottom, top))
     ax.set_ylim(bottom - 0.03 * (top - bottom), top + 0.03 * (top - bottom))
-    place: dict[str, Any] = {
-        "loc": _corner(drawn[0]) if which == "prevalence" else "best"
-    }
-    entries = len(ax.get_legend_handles_labels()[1])
-    # A long legend would hide the curves; only such a layout makes room beside them.
-    if entries > 5 and ax.figure.figure.get_constrained_layout():
-        columns = -(-entries // 14)
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncol": columns}
-    ax.legend(
-        frameon=False,
-        fontsize="small",
-        title=None if legend_title is None else literal(legend_title),
-        **place,
-    )
+    bands = [each for each in ax.collections if each.zorder == 1]
+    for band in bands if len(bands) > 6 else []:
+        # Together they must not hide the curves.
+        band.set_alpha(max(1.2 / len(bands), 0.02))
+    add_legend(ax, legend_title, _corner(drawn[0]) if which == "prevalence" else "best")
+
+
+def _grow(figure: Figure, inches: float) -> None:
+    if (earlier := getattr(figure, _GROWN, inches)) != inches:
+        figure.set_figheight(figure.get_figheight() - earlier + inches)
+        setattr(figure, _GROWN, inches)
+
+
+def add_legend(ax: Axes, title: str | None = None, corner: Any = "best") -> None:
+    """A short one stands inside the plot, a longer one beside, a wide one below."""
+    handles, texts = ax.get_legend_handles_labels()
+    figure, count = ax.figure.figure, len(texts)
+    if count > _MOST_NAMED:
+        title = f"{title or 'Curves'} (the first {_MOST_NAMED} of {count:,})"
+        handles, texts = handles[:_MOST_NAMED], texts[:_MOST_NAMED]
+    longest = max(map(len, texts), default=0)
+    place: dict[str, Any] = {"loc": corner}
+    # Only such a layout makes room outside the axes.
+    has_room = count > 5 and figure.get_constrained_layout()
+    if count > 14 or (has_room and longest > 32):
+        # About 15 small letters fit in an inch, and a handle takes 9.
+        inches = figure.get_figwidth() * ax.get_position().width
+        columns = max(int(15 * inches / (longest + 9)), 1)
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncol": columns}
+        place["borderaxespad"] = 4.5
+        _grow(figure, 0.18 * (1 + np.ceil(len(texts) / columns)))
+    elif has_room:
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    if texts:
+        title = None if title is None else literal(title)
+        ax.legend(
+            handles,
+            texts,
+            frameon=False,
+            fontsize="small",
+            handlelength=2.8,
+            title=title,
+            **place,
+        )

@@ -10,17 +10,18 @@ import pandas as pd
 
 from .._tools import checks
 from .._tools.files import StrPath
-from .._tools.progress import watch
 from ..exceptions import CurrentStatusWarning
 from .content import Labels
-from .results import Results
+from .results import OfData, Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from .look import Look
 
-class Compared(Protocol):
+
+class Compared(OfData, Protocol):
     """What the estimate of either comparison has."""
 
     @property
@@ -41,7 +42,13 @@ class Comparison(Results):
 
     @abstractmethod
     def _draw(
-        self, which: str, ax: Any, band: bool | None, points: bool, alpha: float
+        self,
+        which: str,
+        ax: Any,
+        band: bool | None,
+        points: bool,
+        alpha: float,
+        look: Look,
     ) -> list[Axes]:
         """The overlay."""
 
@@ -58,6 +65,10 @@ class Comparison(Results):
         band: bool | None = None,
         points: bool = True,
         alpha: float = 0.05,
+        color: Any = None,
+        linestyle: Any = None,
+        legend: bool = True,
+        xscale: str | None = None,
         xlabel: str | None = None,
         ylabel: str | None = None,
         title: str | None = None,
@@ -68,8 +79,8 @@ class Comparison(Results):
         ----------
         which : {"cdf", "sf", "pdf", "hazard", "force"}
             The density and the hazard need smooth fits of one distribution. A
-            regression shows its curve averaged over the subjects. "force" is for groups
-            with catalytic fits.
+            regression shows its curve averaged over the subjects. "force" is the same
+            as "hazard", and groups with catalytic fits have one too.
         ax : Axes, optional
             Where to draw.
         band : bool, optional
@@ -79,6 +90,13 @@ class Comparison(Results):
             Whether to show binned proportions, for "cdf" and "sf".
         alpha : float, default 0.05
             One minus the confidence level of the bands.
+        color, linestyle : optional
+            One value, a list, or a dict by the name of a fit or the label of a group.
+            The default follows matplotlib's style.
+        legend : bool, default True
+            Whether to name the curves.
+        xscale : {"linear", "log"}, optional
+            On a log axis, any controls at 0 stand before a break.
         xlabel, ylabel, title : str, optional
             Your own words for the axes and the plot.
 
@@ -87,8 +105,10 @@ class Comparison(Results):
         Figure
             The figure drawn on.
         """
-        draw = partial(self._draw, which, ax, band, points, alpha)
-        return self._plot(draw, Labels(xlabel, ylabel, title))
+        look = self._look(color, linestyle, legend, xscale)
+        which = checks.curve_name(which)
+        draw = partial(self._draw, which, ax, band, points, alpha, look)
+        return self._plot(draw, Labels(xlabel, ylabel, title), look)
 
     def save(self, path: StrPath) -> None:
         """Save the comparison, with each of its fits, for `load`.
@@ -101,7 +121,7 @@ class Comparison(Results):
         self._save(path)
 
     def _table(self) -> pd.DataFrame:
-        with watch("Table", self._progress):
+        with self._reading("Table"):
             checks.warn(*self._estimate.median_cautions(0.05))
             return self._estimate.table()
 

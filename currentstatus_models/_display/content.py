@@ -22,11 +22,15 @@ class Table:
 
 @dataclass(frozen=True)
 class Labels:
-    """The user's own words for a plot; None keeps the usual ones."""
+    """The user's own words for a plot; None keeps the usual ones.
+
+    If `is_time`, a report may make the horizontal axis logarithmic.
+    """
 
     x: str | None = None
     y: str | None = None
     title: str | None = None
+    is_time: bool = False
 
     def __post_init__(self) -> None:
         for name, text in [

@@ -8,6 +8,30 @@ from .._sample.survey import SurveyDesign
 from .._tools import checks
 from . import content
 
+RESCALED_NOTE = (
+    "Under a survey design, the log-likelihood and AIC are those of a pseudo-likelihood"
+    " that is rescaled to the effective sample size. Compare them only between fits to"
+    " the same rows and design."
+)
+
+
+def likelihood_name(name: str, data: Observations) -> str:
+    """Of the log-likelihood or AIC, which under a survey are not of all subjects."""
+    return name + " (rescaled)" * (data.survey is not None)
+
+
+def likelihood_facts(
+    data: Observations, loglik: float, aic: float | None
+) -> dict[str, str]:
+    values = {"Log-likelihood": loglik} | ({} if aic is None else {"AIC": aic})
+    return {
+        likelihood_name(name, data): content.fixed(values[name], 3) for name in values
+    }
+
+
+def likelihood_notes(data: Observations) -> list[str]:
+    return [RESCALED_NOTE] * (data.survey is not None)
+
 
 def rates_in_words(assay: Assay) -> list[str]:
     return [

@@ -5,22 +5,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
 
 from .._tools.aliases import Floats
 from . import canvas
+from .scales import label_log_axis
 
 _MOST_LABELS = 40
-
-
-def _log_axis(ax: Axes, least: float, most: float) -> None:
-    ax.set_xscale("log")
-    room = max(most / least, 1.02) ** 0.08
-    ax.set_xlim(least / room, most * room)
-    wide = LogLocator(subs=[1] if most > 300 * least else [1, 2, 5])
-    ax.xaxis.set_major_locator(AutoLocator() if most < 8 * least else wide)
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def plot_ratios(
@@ -31,6 +21,7 @@ def plot_ratios(
     *,
     thin: bool = False,
     shifts: bool = False,
+    color: Any = None,
 ) -> list[Axes]:
     """`ratios` are estimates and limits, as (3, names); NaN where not determined.
 
@@ -53,18 +44,21 @@ def plot_ratios(
         most = shown.max(initial=1) * 5 ** above.any()
     estimate, lower, upper = np.clip(ratios, least, most)
     ax.axvline(0 if shifts else 1, color="0.5", linewidth=1)
-    ax.hlines(rows, lower, upper, linewidth=0.6 if thin else 2)
     (points,) = ax.plot(
         np.where(estimate == ratios[0], estimate, np.nan),
         rows,
         "." if thin else "s",
         markersize=6 if len(rows) < 20 else 4,
+        color=color,
     )
+    ax.hlines(rows, lower, upper, points.get_color(), linewidth=0.6 if thin else 2)
     for ends, beyond, arrow in [(lower, below, "<"), (upper, above, ">")]:
         if beyond.any():
             ax.plot(ends[beyond], rows[beyond], arrow, color=points.get_color())
     if not shifts:
-        _log_axis(ax, least, most)
+        room = max(most / least, 1.02) ** 0.08
+        ax.set(xscale="log", xlim=(least / room, most * room))
+        label_log_axis(ax)
     ax.set_yticks(
         rows[: len(names)], [canvas.literal(textwrap.fill(name, 36)) for name in names]
     )

@@ -4,12 +4,12 @@ from dataclasses import fields, replace
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
 
 from .._likelihood.goodness import Points
 from .._numerics.links import LINKS
 from .._tools.aliases import Booleans, Floats
 from . import canvas
+from .scales import label_log_axis
 
 # The plainest come first, and the others fill what room is left.
 _TICKS = (
@@ -75,14 +75,7 @@ def finish_paper(
     ax.set_ylim(*LINKS[link].cdf(np.array([bottom - room, top + room])))
     if logarithmic:
         ax.set_xscale("log")
-        start, end = ax.get_xlim()
-        steps = [1] if end > 300 * start else [1, 2, 5]
-        if end < 8 * start:
-            ax.xaxis.set_major_locator(AutoLocator())
-        else:
-            ax.xaxis.set_major_locator(LogLocator(subs=steps))
-        ax.xaxis.set_major_formatter("{x:g}")
-        ax.xaxis.set_minor_formatter(NullFormatter())
+        label_log_axis(ax)
     ax.grid(color="0.92")
     ax.set_axisbelow(True)
     ax.set_xlabel(canvas.literal(time))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from abc import abstractmethod
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -19,6 +20,7 @@ from .._tools.progress import watch
 from ..exceptions import OptionError
 from . import content, prose
 from .content import Labels
+from .parameters import FitColumn
 from .prose import SHIFT, Style, Wording
 from .results import ModelResults
 from .tables import interval_frame, tests_frame
@@ -105,6 +107,13 @@ class GroupedResults(ModelResults):
     @abstractmethod
     def _grouped(self) -> Grouped | None:
         """The estimate, if it has one."""
+
+    def _column(self, alpha: float) -> FitColumn:
+        column = super()._column(alpha)
+        if (effect := self._grouped()) is None:
+            return column
+        label = f"standard deviation between {plural(effect.groups.name)}"
+        return replace(column, more={label: effect.spread(alpha)})
 
     def _random(self) -> Grouped:
         if (estimate := self._grouped()) is None:

@@ -1,22 +1,26 @@
 """The ratios of covariates, in a reader's words."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import compress
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._formulas import Covariates
 from .._likelihood.hypotheses import HypothesisTest
 from .._tools.aliases import Booleans, Floats
+from ..exceptions import OptionError
 from . import content
 from .content import Labels, Picture, Table, label_text
 from .prose import Style, Wording, plain
 
 _PER_UNIT = "each unit more of"
+if TYPE_CHECKING:
+    from .look import Look
+
 MOST_RATIOS = 40
 # A ratio is hard to read if its limits are this near 1 on the log scale, or it is this
 # far from it.
@@ -38,23 +42,34 @@ def _is_indicator(covariates: Covariates, code: str) -> bool:
     )
 
 
+class CoefficientWords(NamedTuple):
+    """A coefficient's `label`, and the label of any `reference` level.
+
+    `comparison` is what its ratio compares, within a sentence; it is empty if that is
+    nothing simple. `name` is the label with its reference.
+    """
+
+    name: str
+    label: str
+    comparison: str = ""
+    reference: str = ""
+
+
 def coefficients_in_words(
     covariates: Covariates, controls: Mapping[str, list[Any]]
-) -> list[tuple[str, str]]:
-    """Each coefficient's name, and what its ratio compares; empty if nothing simple.
-
-    `controls` are the levels of any factors that have no coefficient.
-    """
+) -> list[CoefficientWords]:
+    """`controls` are the levels of any factors that have no coefficient."""
     coding = covariates.coding
     described = []
     for block in coding.blocks:
-        columns = [("", "")]
+        columns: list[CoefficientWords] = []
         for code, contrast in block.items():
             name = plain(code)
             if contrast is None:
                 width = coding.widths[code]
-                parts = [(f"{name}, part {place + 1}", "") for place in range(width)]
-                parts = [(name, f"{_PER_UNIT} {name}")] if width == 1 else parts
+                parts = _plain_words(f"{name}, part {at + 1}" for at in range(width))
+                if width == 1:
+                    parts = [CoefficientWords(name, name, f"{_PER_UNIT} {name}")]
                 if _is_indicator(covariates, code) and len(block) == 1:
                     parts = _levels_in_words(name, (0, 1), [[0, 1]])
             else:
@@ -65,29 +80,37 @@ def coefficients_in_words(
                 parts = _levels_in_words(name, levels, contrast[coded].T.tolist())
             # As in the design, the first term of a product changes fastest.
             columns = [
-                (f"{first} \u00d7 {second}", "") if first else (second, comparison)
-                for second, comparison in parts
-                for first, _ in columns
-            ]
+                CoefficientWords(
+                    f"{first.name} \u00d7 {second.name}",
+                    f"{first.label} \u00d7 {second.label}",
+                )
+                for second in parts
+                for first in columns
+            ] or parts
         described += columns
     return described[: covariates.count]
 
 
+def _plain_words(names: Iterable[str]) -> list[CoefficientWords]:
+    return [CoefficientWords(name, name) for name in names]
+
+
 def _levels_in_words(
     name: str, levels: tuple[object, ...], columns: list[list[float]]
-) -> list[tuple[str, str]]:
+) -> list[CoefficientWords]:
     if not all(sorted(column) == [0] * (len(column) - 1) + [1] for column in columns):
-        return [(f"{name}, contrast {place + 1}", "") for place in range(len(columns))]
+        return _plain_words(f"{name}, contrast {at + 1}" for at in range(len(columns)))
     places = [column.index(1) for column in columns]
     others = [
         label_text(level) for place, level in enumerate(levels) if place not in places
     ]
     shown = [f"{name} = {label_text(levels[place])}" for place in places]
     if len(others) != 1:
-        return [(text, "") for text in shown]
+        return _plain_words(shown)
+    against = [f"{text}, against {others[0]}" for text in shown]
     return [
-        (f"{text}, against {others[0]}", f"{text}, against {others[0]},")
-        for text in shown
+        CoefficientWords(whole, text, f"{whole},", f"{name} = {others[0]}")
+        for whole, text in zip(against, shown, strict=True)
     ]
 
 
@@ -120,8 +143,10 @@ class Ratios:
         one_sided = unidentified & (np.isinf(logs[1]) != np.isinf(logs[2]))
         logs[0, unidentified] = np.nan
         logs[:, unidentified & ~one_sided] = np.nan
-        names, comparisons = map(
-            list, zip(*coefficients_in_words(covariates, controls or {}), strict=True)
+        described = coefficients_in_words(covariates, controls or {})
+        names, comparisons = (
+            [each.name for each in described],
+            [each.comparison for each in described],
         )
         for place, spread in enumerate(spreads):
             sizes = np.abs(logs[:, place])
@@ -164,13 +189,28 @@ class Ratios:
         unit = f" {wording.name_and_unit[1]}".rstrip() * self.shifts
         return f"{style.number(limits[0])}{unit} {wording.bracket(style, limits)}"
 
-    def draw(self, measure: str, ax: Any) -> list[Any]:
+    def draw(self, measure: str, ax: Any, look: "Look | None" = None) -> list[Any]:
         from .forest import plot_ratios
 
-        shown = slice(MOST_RATIOS)
-        return plot_ratios(
-            self.names[shown], self.limits[:, shown], measure, ax, shifts=self.shifts
-        )
+        color, shown = None, slice(MOST_RATIOS)
+        if not self.names:
+            raise OptionError(
+                "This fit has no covariates, so it has no ratios to plot."
+            )
+        if look is not None:
+            look.refuse("a forest plot", "linestyle", "xscale")
+            color = look.pens([measure])[0].color
+        names, limits = self.names[shown], self.limits[:, shown]
+        drawn = plot_ratios(names, limits, measure, ax, shifts=self.shifts, color=color)
+        if ax is None:
+            drawn[0].figure.figure.set_figheight(max(self._height, 2))
+        if look is not None and len(self.names) > MOST_RATIOS:
+            drawn[0].set_title(f"The first {MOST_RATIOS} of {len(self.names)}")
+        return drawn
+
+    @property
+    def _height(self) -> float:
+        return 1.1 + 0.34 * min(len(self.names), MOST_RATIOS)
 
     def parts(
         self, measure: str, meaning: str, wording: Wording
@@ -188,14 +228,13 @@ class Ratios:
             f" {meaning}"
         )
         caption += f" The first {MOST_RATIOS} are drawn." * (count > MOST_RATIOS)
-        height = 1.1 + 0.34 * min(count, MOST_RATIOS)
         return [
             Picture(
                 f"{measure}s",
                 caption,
                 partial(self.draw, measure),
                 Labels(),
-                height=height,
+                height=self._height,
             ),
             Table(
                 f"{measure}s", ["Covariate", "Estimate", wording.interval, "p"], rows

@@ -1,4 +1,4 @@
-"""What a report says, before it is set as HTML."""
+"""What a report says, before it is set as HTML or for Word."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -45,6 +45,11 @@ class Request:
         if self.times is not None:
             return data.grid(self.times)
         times = np.array(table_times(data.sample))
+        if data.sample.spans_decades:
+            ends = np.log10(data.sample.times[data.sample.times > 0][[0, -1]])
+            powers = 10 ** np.arange(np.ceil(ends[0]), np.floor(ends[1]) + 1)
+            step = -(-len(powers) // most)
+            return np.asarray(powers[(len(powers) - 1) % step // 2 :: step])
         if (
             len(times) > 1
             and times[0] == data.sample.times[0]
@@ -57,12 +62,12 @@ class Request:
     @property
     def axes(self) -> Labels:
         """For a plot of shares against time."""
-        return replace(self.labels, title=None)
+        return replace(self.labels, title=None, is_time=True)
 
     @property
     def time_axis(self) -> Labels:
         """For a plot of anything else against time."""
-        return Labels(self.labels.x)
+        return Labels(self.labels.x, is_time=True)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ The other display modules load matplotlib and statsmodels, so they are imported 
 from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -24,9 +25,11 @@ from .._likelihood.wald import Wald
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats
 from .._tools.files import StrPath
+from .._tools.habits import advice
 from .._tools.progress import watch
-from ..exceptions import OptionError
+from ..exceptions import CurrentStatusWarning, OptionError
 from .content import Labels, SummaryContent
+from .parameters import FitColumn, ParameterSummary, side_by_side_content
 from .report_parts import Report, Request
 from .tables import criterion_frame
 
@@ -35,11 +38,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
+    from .look import Look
 
-class Fitted(Protocol):
+
+class OfData(Protocol):
+    """What every estimate has."""
+
+    @property
+    def data(self) -> Observations: ...
+
+
+class Fitted(OfData, Protocol):
     """What the estimate of any one model has."""
-
-    data: Observations
 
     @property
     def names(self) -> list[str]: ...
@@ -80,7 +90,21 @@ def as_summary(content: SummaryContent) -> Summary:
 class Results(metaclass=ABCMeta):
     """Results that can be summarised, shown in a notebook and written as a report."""
 
+    _estimate: OfData
     _progress: bool | None
+    _has_shown_misfit = False
+
+    def _gross_misfit(self) -> list[CurrentStatusWarning]:
+        """The warnings of a summary on the fit, if that is plainly wrong."""
+        return []
+
+    def _reading(self, label: str) -> AbstractContextManager[Any]:
+        """For a call that gives numbers; the first one warns of a gross misfit."""
+        if not self._has_shown_misfit:
+            self._has_shown_misfit = True
+            with watch("Checking the fit", self._progress):
+                checks.warn(*self._gross_misfit())
+        return watch(label, self._progress)
 
     @abstractmethod
     def _summary(self, alpha: float, times: Any) -> SummaryContent:
@@ -98,11 +122,18 @@ class Results(metaclass=ABCMeta):
         with watch("Saving", self._progress):
             self._write(path)
 
-    def _plot(self, draw: Callable[[], list[Axes]], labels: Labels) -> Figure:
+    def _look(self, color: Any, linestyle: Any, legend: bool, xscale: Any) -> Look:
+        from .look import Look
+
+        return Look(color, linestyle, legend, xscale, self._estimate.data.sample.times)
+
+    def _plot(
+        self, draw: Callable[[], list[Axes]], labels: Labels, look: Look | None = None
+    ) -> Figure:
         from .canvas import present
 
         with watch("Plot", self._progress):
-            return present(draw(), labels)
+            return present(draw(), labels, look)
 
     def summary(
         self, alpha: float = 0.05, *, times: ArrayLike | None = None
@@ -119,8 +150,10 @@ class Results(metaclass=ABCMeta):
         Returns
         -------
         statsmodels.iolib.summary.Summary
-            Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
+            Print it, or call ``as_html()``, ``as_latex()``, ``as_csv()`` or
+            ``to_docx(path)``.
         """
+        self._has_shown_misfit = True
         with watch("Summary", self._progress):
             return as_summary(self._summary(checks.significance(alpha), times))
 
@@ -135,7 +168,7 @@ class Results(metaclass=ABCMeta):
         times: ArrayLike | None = None,
         details: bool = True,
     ) -> None:
-        """Write one self-contained HTML file, for a reader who runs no code.
+        """Write one HTML or Word file, for a reader who runs no code.
 
         It opens with the finding, and has figures, tables and a methods paragraph.
 
@@ -143,7 +176,8 @@ class Results(metaclass=ABCMeta):
         ----------
         path : str or path-like
             The file to write. An existing one is replaced, unless it is read-only. A
-            name that promises another format, such as "report.pdf", is refused.
+            name that ends in ".docx" gives Word, and needs the extra "word". One that
+            promises another format, such as "report.pdf", is refused.
         alpha : float, default 0.05
             One minus the confidence level.
         title : str, optional
@@ -156,7 +190,8 @@ class Results(metaclass=ABCMeta):
         details : bool, default True
             False leaves out the appendix and the section on reproducing the analysis.
         """
-        from .report import write_report
+        from .look import Look
+        from .report import report_writer
 
         if times is not None and not np.size(times):
             raise OptionError(
@@ -166,11 +201,21 @@ class Results(metaclass=ABCMeta):
         request = Request(
             checks.significance(alpha), labels, times, checks.flag("details", details)
         )
+        write, sample = report_writer(path), self._estimate.data.sample
+        look = Look(xscale="log" if sample.spans_decades else None, times=sample.times)
         with watch("Report", self._progress):
-            write_report(path, self._report(request), request)
+            write(self._report(request), request, look)
 
     def _repr_html_(self) -> str:
         return str(self.summary().as_html())
+
+    # A type checker must still see that an unknown attribute is one.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if hasattr(type(self), name) or not (text := advice("attribute", name)):
+                return object.__getattribute__(self, name)
+            raise AttributeError(f"{type(self).__name__} has no {name!r}.{text}")
 
 
 class ModelResults(Results):
@@ -223,6 +268,11 @@ class ModelResults(Results):
     def resid_deviance(self) -> pd.Series:
         """The signed root of each row's part in the deviance."""
         return pd.Series(self._residuals().deviance, self._estimate.data.index.copy())
+
+    def _predicting(self, is_fitted: bool) -> AbstractContextManager[Any]:
+        """Fitted values serve to check a fit, so they warn of no misfit."""
+        label = "Predicting"
+        return watch(label, self._progress) if is_fitted else self._reading(label)
 
     def _residuals(self) -> Residuals:
         if (residuals := self._estimate.residuals) is None:
@@ -316,6 +366,47 @@ class ModelResults(Results):
         with watch("Testing", self._progress):
             return self._by_parameter(self._estimate.pvalues())
 
+    @abstractmethod
+    def _parameters(self, alpha: float) -> ParameterSummary:
+        """As the summary prints them."""
+
+    @property
+    @abstractmethod
+    def _name(self) -> str:
+        """What it is called among other fits, unless the user names it."""
+
+    def _column(self, alpha: float) -> FitColumn:
+        """For `params_table`."""
+        with self._reading("Intervals"):
+            aic = getattr(self, "aic", None)
+            own = None if aic is None else self._parameters(alpha)
+            return FitColumn(
+                own, {}, self._estimate.data, np.nan if aic is None else aic, False
+            )
+
+    def summary_frame(
+        self, alpha: float = 0.05, *, ratios: bool = False
+    ) -> pd.DataFrame:
+        """Give the parameters as the summary prints them, for a fit that has some.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+        ratios : bool, default False
+            Whether to give only the covariates, as hazard, odds, time or force ratios.
+            ``bse`` stays on the log scale, and shifts stay shifts.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, with columns ``estimate``, ``lower``, ``upper``,
+            ``bse`` and ``pvalue``.
+        """
+        alpha, ratios = checks.significance(alpha), checks.flag("ratios", ratios)
+        with self._reading("Intervals"):
+            return self._parameters(alpha).frame(ratios)
+
     def cov_params(self) -> pd.DataFrame:
         """Give the covariance of `params`, for parametric fits and regressions.
 
@@ -389,3 +480,71 @@ class ModelResults(Results):
 
     def _by_parameter(self, values: Floats) -> pd.Series:
         return pd.Series(values, index=self._estimate.names, dtype=float, copy=True)
+
+
+def named_fits(fits: Any, call: str) -> dict[Any, ModelResults]:
+    """From a dict or a list; a name that a list repeats is numbered."""
+    given = list(fits.values()) if isinstance(fits, Mapping) else fits
+    if not (
+        isinstance(given, Sequence)
+        and given
+        and all(isinstance(fit, ModelResults) for fit in given)
+    ):
+        raise OptionError(
+            f"{call} takes a dict of fitted results, such as {{'adaptive': model.fit(),"
+            " 'weibull': model.fit('weibull')}, or a list of them."
+        )
+    if isinstance(fits, Mapping):
+        return dict(fits)
+    names = [fit._name for fit in given]
+    return {
+        f"{name} ({names[: place + 1].count(name)})"
+        if names.count(name) > 1
+        else name: given[place]
+        for place, name in enumerate(names)
+    }
+
+
+def params_table(
+    results: Mapping[Any, ModelResults] | Sequence[ModelResults],
+    alpha: float = 0.05,
+    *,
+    ratios: bool = True,
+) -> Summary:
+    """Set the estimates of several fits side by side, as a journal prints them.
+
+    A cell reads "2.17 (1.06 to 4.45)". Reference levels have their own rows, and the
+    last rows have the numbers of subjects and events.
+
+    Parameters
+    ----------
+    results : dict or list
+        Any fits, by the names of their columns. Those of a list are named after their
+        methods.
+    alpha : float, default 0.05
+        One minus the confidence level.
+    ratios : bool, default True
+        Whether covariates are given as ratios. False gives their coefficients, with
+        any intercept and log sigma.
+
+    Returns
+    -------
+    statsmodels.iolib.summary.Summary
+        Print it, or call ``as_html()``, ``as_latex()``, ``as_csv()`` or
+        ``to_docx(path)``.
+
+    Examples
+    --------
+    >>> from currentstatus_models import CurrentStatusRegression, datasets
+    >>> data = datasets.load("tumor_study")
+    >>> model = CurrentStatusRegression.from_formula("tumor ~ sex", data, time="day")
+    >>> "1 (reference)" in str(params_table({"crude": model.fit()}))
+    True
+    """
+    alpha, ratios = checks.significance(alpha), checks.flag("ratios", ratios)
+    fits, columns = named_fits(results, "params_table"), {}
+    for name, fit in fits.items():
+        with checks.silence() as cautions:
+            columns[name] = fit._column(alpha)
+        checks.warn(*(checks.prefixed(f"{name}: ", caution) for caution in cautions))
+    return as_summary(side_by_side_content(columns, alpha, ratios))

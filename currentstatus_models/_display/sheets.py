@@ -12,6 +12,7 @@ from PIL import Image
 
 from . import canvas
 from .content import Picture
+from .look import Look
 
 # Ranges this near, as a share of their length, differ by less than their margins.
 _ALIKE = 0.04
@@ -45,7 +46,7 @@ class Sheet:
             ax.set_title("", y=1)
         self.ranges = np.full((picture.panels, 2, 2), np.nan)
 
-    def draw(self, picture: Picture, missing: set[str]) -> bytes:
+    def draw(self, picture: Picture, missing: set[str], look: Look) -> bytes:
         """Signs that no font has are added to `missing`."""
         for ax in self.axes:
             for mark in _marks(ax):
@@ -54,7 +55,7 @@ class Sheet:
             ax.set_prop_cycle(None)
             ax.relim()
             ax.set_autoscale_on(True)
-        missing |= canvas.name_axes(picture.draw(self.axes), picture.labels)
+        missing |= canvas.dress(picture.draw(self.axes), picture.labels, look)
         marks = [
             mark for ax in self.axes for mark in (*_marks(ax), *ax.spines.values())
         ]

@@ -7,10 +7,13 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterable
+from pathlib import Path
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from .._tools.files import StrPath
+from ..exceptions import OptionError
 from .content import SummaryContent, Table
 
 _WIDTH = 78
@@ -173,7 +176,8 @@ class EscapedSummary(Summary):  # type: ignore[misc]
     def __init__(self, content: SummaryContent) -> None:
         super().__init__()
         facts = Table(content.title, [], [list(fact) for fact in content.facts.items()])
-        self.tables = [_EscapedTable(table) for table in (facts, *content.tables)]
+        tables = [facts] * bool(content.facts) + content.tables
+        self.tables = list(map(_EscapedTable, tables))
         notes = [*(f"Warning: {text}" for text in content.cautions), *content.notes]
         lines = [f"[{place}] {_one_line(note)}" for place, note in enumerate(notes, 1)]
         self.extra_txt = "\n".join(["Notes:", *lines]) if notes else None
@@ -202,6 +206,27 @@ class EscapedSummary(Summary):  # type: ignore[misc]
     def as_csv(self) -> str:
         tables = [table.as_csv() for table in self.tables]
         return "\n".join([*tables, _csv([note] for note in self._notes())])
+
+    def to_docx(self, path: StrPath) -> None:
+        """Write the tables and notes as a Word file. It needs the extra "word".
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write, ending in ".docx". An existing one is replaced, unless it
+            is read-only.
+        """
+        if Path(path).suffix.lower() != ".docx":
+            raise OptionError(
+                f"Word needs a name that ends in .docx; got {Path(path).name!r}."
+            )
+        from .word import WordFile
+
+        file = WordFile(self.tables[0].content.title)
+        for table in self.tables:
+            file.table(table.content)
+        file.write("Note", *self._notes()[1:])
+        file.save(path)
 
     def __repr__(self) -> str:
         return self.as_text()

@@ -66,7 +66,8 @@ _BITWISE = {
     ast.BitXor: "^ is not a power. Write one as I(dose ** 2)",
     ast.BitOr: (
         "| would combine the bits of numbers. Put each condition in brackets, as in"
-        " I((a > 0) | (b > 0)). For a random effect, write + (1 | group), or"
+        " I((a > 0) | (b > 0)). For a curve in each group, use compare_groups. For a"
+        " random effect, write + (1 | group), or"
         f" {_CLUSTERS}"
     ),
     ast.BitAnd: (
@@ -85,7 +86,9 @@ def read_products(formula: str, frame: pd.DataFrame, namespace: Namespace) -> Pr
                 f"The | in {formula!r} marks a random effect that is not fitted here."
                 f" {_ONE_TERM}, among the covariates of CurrentStatusRegression or"
                 " CatalyticModel. There are no random slopes: keep the covariate as a"
-                f" fixed term, and {_CLUSTERS}. For 'or', write I((a > 0) | (b > 0))."
+                f" fixed term, and {_CLUSTERS}. For a curve in each group, use"
+                " compare_groups('y ~ age', data, 'year'). For 'or', write"
+                " I((a > 0) | (b > 0))."
             )
     return split_formula(formula)[1]
 

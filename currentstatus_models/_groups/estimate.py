@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from .._cdf.curve import FittedCurve
 from .._cdf.quantities import HALF, median_columns
+from .._display.accounts import gathered, with_names
 from .._display.content import label_text
 from .._inference.workers import Resampling
 from .._input.observations import Observations
@@ -29,8 +31,10 @@ from .dispersions import dispersions_for_tests, pooled_dispersion
 from .fitting import GroupFits
 from .group_test import NULL, equal_distributions
 from .grouping import SharedControls, are_linked
-from .members import GroupMember, Words
+from .members import GroupMember, Row, Words
 from .score_tests import GroupScores
+
+Value = TypeVar("Value")
 
 # With fewer in a group, the tests have little power.
 _FEW_CLUSTERS = 8
@@ -279,20 +283,49 @@ class ComparedGroups:
             nevents=sum(data.nevents for data in each) - repeats * shared.nevents,
         )
 
+    def each(self, read: Callable[[Any], Value]) -> dict[Any, Value]:
+        """What is `read` for each label, with like warnings gathered by group."""
+        values, cautions = {}, {}
+        for label in self.members:
+            with checks.silence() as cautions[self.name(label)]:
+                values[label] = read(label)
+        checks.warn(*gathered(cautions, with_names))
+        return values
+
+    def cautions_of(
+        self, read: Callable[[GroupMember], list[CurrentStatusWarning]]
+    ) -> list[CurrentStatusWarning]:
+        return gathered(
+            {name: read(each) for name, each in self.named.items()}, with_names
+        )
+
     def median_cautions(self, alpha: float) -> list[CurrentStatusWarning]:
-        return [
-            checks.prefixed(f"{name}: ", caution)
-            for name, member in self.named.items()
-            for caution in member.median_cautions(alpha)
-        ]
+        return self.cautions_of(lambda member: member.median_cautions(alpha))
+
+    def parameter_rows(self, alpha: float) -> dict[str, list[Row]]:
+        """By the names of the groups."""
+        rows = self.each(lambda label: self.members[label].rows(alpha))
+        return {self.name(label): rows[label] for label in rows}
+
+    def medians(self, alpha: float) -> Floats:
+        """With their limits, as (groups, 3). `median_cautions` has their warnings."""
+        with checks.silence():
+            return np.array(
+                [
+                    each.quantile_bands(HALF, alpha)[:, 0]
+                    for each in self.curves.values()
+                ]
+            )
 
     def table(self) -> pd.DataFrame:
         rows = [
             {
                 "nobs": curve.data.nobs,
                 "nevents": curve.data.nevents,
-                **median_columns(curve.quantile_bands(HALF, 0.05)[:, 0]),
+                **median_columns(median),
             }
-            for curve in self.curves.values()
+            for curve, median in zip(
+                self.curves.values(), self.medians(0.05), strict=True
+            )
         ]
         return pd.DataFrame(rows, index=self.index(list(self.members)))

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from .._catalytic.fitting import checked_force
 from .._cdf.dispersion import own_dispersion
 from .._cdf.estimate import Estimate
 from .._cdf.family import make_estimate
+from .._display.accounts import gathered
 from .._estimators.base import Estimator
 from .._formulas import TimeTerm
 from .._inference.shared_clusters import draw_domains
@@ -39,23 +40,17 @@ from .grouping import Parts, SharedControls, whole_design
 from .members import GroupMember, member_of
 
 
-@dataclass(frozen=True)
-class _Naming:
-    """Names the group in errors, and in the warnings that are put in its list."""
+@contextmanager
+def _naming(label: Any) -> Iterator[None]:
+    """Names the group in errors."""
+    try:
+        yield
+    except (DataError, EstimationError, OptionError) as error:
+        raise type(error)(f"Group {label!r}: {error}") from error
 
-    label: Any
-    cautions: list[CurrentStatusWarning] = field(default_factory=list)
 
-    def __enter__(self) -> list[CurrentStatusWarning]:
-        return self.cautions
-
-    def __exit__(
-        self, kind: object, error: BaseException | None, trace: object
-    ) -> None:
-        lead = f"Group {self.label!r}: "
-        if isinstance(error, DataError | EstimationError | OptionError):
-            raise type(error)(f"{lead}{error}") from error
-        checks.warn(*(checks.prefixed(lead, caution) for caution in self.cautions))
+def _of_groups(labels: list[str]) -> str:
+    return f"Group{'s' * (len(labels) > 1)} {', '.join(labels)}: "
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +74,9 @@ def _fit_each(
     cannot estimate its own takes that of all groups together, with a warning.
     """
     pooled = cache(partial(pooled_dispersion, observed.values()))
-    members, lacking = {}, []
+    members, lacking, cautions = {}, [], {}
     for label, data in observed.items():
-        with _Naming(label) as cautions:
+        with _naming(label):
             if data.dispersion.df is None:
                 members[label] = fit(label, None)
             elif shows_dispersion(data):
@@ -91,7 +86,8 @@ def _fit_each(
             if label not in members:
                 members[label] = fit(label, pooled())
                 lacking.append(label)
-            cautions += [*data.cautions, *members[label].fit_cautions()]
+            cautions[repr(label)] = [*data.cautions, *members[label].fit_cautions()]
+    checks.warn(*gathered(cautions, _of_groups))
     if not lacking:
         return members, ()
     caution = LittleInformationWarning(
@@ -140,7 +136,7 @@ class GroupRows:
     def _observed(self, grouped: dict[Any, Rows]) -> dict[Any, Observations]:
         found = {}
         for label, rows in grouped.items():
-            with _Naming(label):
+            with _naming(label):
                 data = Observations.build(rows, self.term, self.table)
             found[label] = data.with_dispersion(self.dispersion)
         return found
@@ -222,7 +218,7 @@ class GroupRows:
         require_own_clusters(list(self.grouped.values()))
         tables = {}
         for label, own in self.grouped.items():
-            with _Naming(label):
+            with _naming(label):
                 tables[label] = force.columns.tabulated(
                     own, bands, self.term, self.table
                 )

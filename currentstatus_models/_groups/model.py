@@ -17,6 +17,7 @@ from .._input.rows import Rows, TableOptions, read_rows
 from .._tools import checks
 from .._tools.aliases import Rate, Seed
 from .._tools.frames import Selection
+from .._tools.habits import explains_keywords
 from .._tools.labels import case_cautions
 from .._tools.numbers import factorize
 from .._tools.progress import watch
@@ -34,6 +35,7 @@ from .grouping import (
 from .results import GroupComparison, results_of
 
 
+@explains_keywords
 @explains_options
 def compare_groups(
     formula: str,
@@ -134,7 +136,7 @@ def compare_groups(
         dispersion=dispersion,
     )
     resampling = Resampling.checked(reps, rng, n_jobs, progress)
-    namespace = caller_namespace(eval_env, decorators=1)
+    namespace = caller_namespace(eval_env, decorators=2)
     with watch("Fitting", resampling.progress):
         selection = Selection.of(data, subset)
         columns = group_columns(selection, groups)

@@ -1,4 +1,4 @@
-"""The groups' curves, and the differences between them."""
+"""The groups' curves, the differences between them, and their quantiles."""
 
 import textwrap
 from typing import Any
@@ -9,18 +9,26 @@ from matplotlib.axes import Axes
 from .._cdf.plots import Shading, plot_overlay
 from .._display import canvas
 from .._display.content import label_text, level
+from .._display.look import Look, in_cycle
+from .._tools.aliases import Floats
 from .estimate import ComparedGroups
-from .quantities import differences
+from .quantities import Target, differences
 
 
 def plot_differences(
-    groups: ComparedGroups, reference: Any, ax: Any, alpha: float
+    groups: ComparedGroups, reference: Any, ax: Any, alpha: float, look: Look
 ) -> list[Axes]:
     drawn = list(differences(groups, reference, alpha))
     # More than a few bands would hide each other.
     apart = len(drawn) > 3 if ax is None else np.size(ax) > 1
-    axes = canvas.axes(ax, len(drawn) if apart else 1)
     labels = list(groups.members)
+    # A list may serve all the groups, as for their curves, or only those that are
+    # drawn.
+    lists = [each for each in (look.color, look.linestyle) if isinstance(each, list)]
+    is_short = any(len(each) < len(labels) for each in lists)
+    named = [each[0] for each in drawn] if is_short else labels
+    pens = dict(zip(named, look.pens(named), strict=True))
+    axes = canvas.axes(ax, len(drawn) if apart else 1)
     for place, (label, other, times, limits) in enumerate(drawn):
         panel = axes[place if apart else 0]
         text = f"{label_text(label)} minus {label_text(other)}"
@@ -29,7 +37,7 @@ def plot_differences(
             panel,
             times,
             limits,
-            color=f"C{labels.index(label)}",
+            pen=in_cycle(pens[label], labels.index(label)),
             label=canvas.literal(text),
         )
         if apart:
@@ -47,9 +55,7 @@ def plot_differences(
             )
     canvas.share_ranges(axes)
     if drawn and not apart:
-        panel.legend(
-            frameon=False, fontsize="small", title=canvas.literal(groups.column)
-        )
+        canvas.add_legend(panel, groups.column)
     return axes
 
 
@@ -59,21 +65,79 @@ def plot_groups(
     ax: Any,
     band: bool,
     alpha: float,
+    look: Look,
     points: bool = True,
 ) -> list[Axes]:
     """The groups' curves or, for catalytic fits, their forces of infection."""
     plots = {label: member.force_plot() for label, member in groups.members.items()}
     forces = {label: plot for label, plot in plots.items() if plot}
-    if which == "force" and forces:
+    if which == "hazard" and forces:
+        pens = look.pens(forces)
         (ax,) = canvas.axes(ax)
-        for label, plot in forces.items():
-            plot(ax, band=band, alpha=alpha, label=canvas.literal(label_text(label)))
-        ax.legend(frameon=False, fontsize="small", title=canvas.literal(groups.column))
+        for (label, plot), pen in zip(forces.items(), pens, strict=True):
+            name = canvas.literal(label_text(label))
+            plot(ax, pen, band=band, alpha=alpha, label=name)
+        canvas.add_legend(ax, groups.column)
         return [ax]
     axis = None
     if which in ("cdf", groups.words.axis):
         which, axis = "cdf", groups.words.axis
     shading = Shading(band, alpha)
     return plot_overlay(
-        groups.curves, groups.column, which, ax, shading, points=points, axis=axis
+        groups.curves, groups.column, which, ax, shading, look, points=points, axis=axis
     )
+
+
+def plot_quantiles(
+    groups: ComparedGroups,
+    limits: dict[Target, Floats],
+    ax: Any,
+    alpha: float,
+    look: Look,
+) -> list[Axes]:
+    """`limits` are (3, groups) for each quantile, over any `look.times`."""
+    labels = list(groups.members)
+    places = np.arange(len(labels)) if look.times is None else look.times
+    order = np.argsort(places)
+    pens = look.pens(
+        [each.name for each in limits], aliases=[each.value for each in limits]
+    )
+    (ax,) = canvas.axes(ax)
+    # A quantile far beyond the examinations must not flatten the others.
+    times, values = groups.data.sample.times, np.ravel([*limits.values()])
+    near = values[np.abs(values - np.clip(values, *times[[0, -1]])) <= np.ptp(times)]
+    near = near if len(near) else times
+    room = 0.12 * (np.ptp(near) or abs(near[0]) or 1)
+    bottom, top = near.min() - room, near.max() + room
+    # Several quantiles stand side by side, so that their intervals do not meet.
+    step = np.diff(places[order]).min() * 0.12 * (not look.is_logarithmic)
+    for place, (target, (estimate, lower, upper)) in enumerate(limits.items()):
+        at, pen = places + step * (place - (len(limits) - 1) / 2), pens[place]
+        if look.times is None and look.linestyle is None:
+            pen = pen._replace(linestyle="none")
+        shown = np.where((estimate >= bottom) & (estimate <= top), estimate, np.nan)
+        (line,) = ax.plot(
+            at[order], shown[order], marker="o", label=target.name, **pen._asdict()
+        )
+        ends = np.clip([lower, upper], bottom, top)
+        ax.vlines(at, *ends, line.get_color(), linewidth=1.2)
+        for end, is_open, arrow in [
+            (bottom, lower < bottom, "v"),
+            (top, upper > top, "^"),
+        ]:
+            if is_open.any():
+                ax.plot(
+                    at[is_open], [end] * is_open.sum(), arrow, color=line.get_color()
+                )
+    if look.times is None or len(labels) <= 12:
+        names = [canvas.literal(label_text(label)) for label in labels]
+        ax.set_xticks(places, names, rotation=90 * (sum(map(len, names)) > 60))
+    ax.margins(x=0.5 / len(labels))
+    what = f"{next(iter(limits)).name}, with" if len(limits) == 1 else "with"
+    ax.set_xlabel(canvas.literal(groups.column))
+    ax.set_ylabel(
+        canvas.literal(f"{groups.reading.time}\n({what} {level(alpha)} intervals)")
+    )
+    if len(limits) > 1:
+        canvas.add_legend(ax)
+    return [ax]

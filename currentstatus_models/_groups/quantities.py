@@ -65,6 +65,14 @@ class Target:
             return curve.has_mean_up_to(self.value)
         return self.kind == "quantile" or bool(curve.covers(np.array(self.value)))
 
+    def reach_cautions(self, member: GroupMember) -> list[CurrentStatusWarning]:
+        """If a time lies where nobody of the group was examined."""
+        at, domain = (
+            np.array([self.value] * (self.kind != "quantile")),
+            member.curve.domain,
+        )
+        return domain.cautions(at[domain.openness(at) > 0])
+
     def limits(self, member: GroupMember, alpha: float) -> Floats:
         """As the group's own results give them."""
         at, curve = np.array([self.value]), member.curve.among(self.among)
@@ -127,10 +135,7 @@ def targets(
             label for label, curve in groups.curves.items() if not target.exists(curve)
         ]
         if not lacking:
-            for label, curve in groups.curves.items():
-                at = np.array([target.value] * (target.kind != "quantile"))
-                for caution in curve.domain.cautions(at[curve.domain.openness(at) > 0]):
-                    checks.warn(checks.prefixed(f"{groups.name(label)}: ", caution))
+            checks.warn(*groups.cautions_of(target.reach_cautions))
             continue
         support = groups.curves[lacking[0]].sample.support
         cause = (
@@ -200,10 +205,13 @@ def contrasts(
             "A ratio of times needs times that are not negative. Use ratio=False, or"
             " measure time from an earlier origin."
         )
+    each = groups.each(
+        lambda label: (
+            target.drawn(groups, label, alpha) if target.exists(curves[label]) else None
+        )
+    )
     drawn = {
-        label: target.drawn(groups, label, alpha)
-        for label, curve in curves.items()
-        if target.exists(curve)
+        label: quantity for label, quantity in each.items() if quantity is not None
     }
     if ratio:
         drawn = {label: quantity.log() for label, quantity in drawn.items()}
@@ -219,7 +227,9 @@ def contrasts(
         with np.errstate(over="ignore"):
             rows[:, :3] = np.exp(rows[:, :3])
     tested = ~np.isnan(rows[:, 3])
-    rows[tested, 3] = adjusted(rows[tested, 3], adjust)
+    # Only the adjustment needs p-values beyond the last draw, which are extrapolated.
+    least = 1 / (groups.resampling.reps + 1)
+    rows[tested, 3] = np.maximum(adjusted(rows[tested, 3], adjust), least)
     what = f"a {'ratio' if ratio else 'difference'} in the {target.name}"
     return rows, groups.first.curve.stretch_cautions(np.array(stretches), what)
 
@@ -251,7 +261,7 @@ def differences(
     curves = groups.paired
     compared = pairs(groups, next(iter(curves)) if reference is None else reference)
     other, base = compared[0][1], curves[compared[0][1]]
-    times = _tracing_times(list(curves.values()))
+    times = groups.data.sample.with_log_grid(_tracing_times(list(curves.values())), 60)
     times = times[(times >= base.sample.times[0]) & (times <= base.sample.times[-1])]
 
     def drawn(curve: FittedCurve, part: Floats) -> Quantity:

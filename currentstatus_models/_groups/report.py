@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from .._cdf.quantities import HALF
 from .._display import content, prose
 from .._display.content import Labels, Picture, Table
 from .._display.diagnostics import diagnostics_picture
+from .._display.look import Look
 from .._display.prose import Style, Wording
 from .._display.report_parts import (
     MOST_BANDS,
@@ -202,8 +202,8 @@ def _difference_pictures(
         "Differences",
         f"Each group's curve minus that of {groups.name(next(iter(groups.members)))},"
         f" with its {wording.interval} at each time.",
-        lambda ax: plot_differences(groups, None, ax, request.alpha),
-        Labels(request.labels.x, label),
+        lambda ax: plot_differences(groups, None, ax, request.alpha, Look()),
+        Labels(request.labels.x, label, is_time=True),
         len(groups.members) - 1,
         height=2.8,
     )
@@ -213,7 +213,7 @@ def _difference_pictures(
 def _parameter_parts(groups: ComparedGroups, wording: Wording) -> list[Picture | Table]:
     """Any table of the groups' parameters, and any forces that are not constant."""
     first = groups.first
-    rows = {name: member.rows(wording.alpha) for name, member in groups.named.items()}
+    rows = groups.parameter_rows(wording.alpha)
     if not any(rows.values()):
         return []
     table = first.report_table(rows, wording)
@@ -221,7 +221,9 @@ def _parameter_parts(groups: ComparedGroups, wording: Wording) -> list[Picture |
         return [table]
     banded = len(groups.members) <= MOST_BANDS
     caption = "In each group" + f", with its {wording.interval}" * banded + "."
-    draw = partial(plot_groups, groups, "force", band=banded, alpha=wording.alpha)
+    draw = partial(
+        plot_groups, groups, "hazard", band=banded, alpha=wording.alpha, look=Look()
+    )
     return [table, Picture("Force of infection", caption, draw, Labels(), height=2.8)]
 
 
@@ -235,9 +237,7 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
     )
     paired = replace(wording, credible=groups.paired_kind == "posterior")
     names = [groups.name(label) for label in members]
-    medians = np.array(
-        [member.quantile_bands(HALF, alpha)[:, 0] for member in members.values()]
-    )
+    medians = groups.medians(alpha)
     times = _common_times(groups, request)
     bands = np.full((len(members), 3, len(times)), np.nan)
     for band, member in zip(bands, members.values(), strict=True):
@@ -265,7 +265,7 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
         Picture(
             wording.proportion,
             f"Lines are the estimates{shaded}. Dots are the observed shares.{flat}",
-            lambda ax: plot_groups(groups, "cdf", ax, banded, alpha),
+            lambda ax: plot_groups(groups, "cdf", ax, banded, alpha, Look()),
             request.axes,
         ),
         side_by_side(

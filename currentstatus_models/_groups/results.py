@@ -16,9 +16,9 @@ from .._display.curves import curves_table
 from .._display.report_parts import Report, Request
 from .._display.tables import interval_frame, tests_frame
 from .._tools import checks
+from .._tools.aliases import Floats
 from .._tools.files import StrPath
-from .._tools.progress import watch
-from ..exceptions import OptionError
+from ..exceptions import CurrentStatusWarning, OptionError
 from . import quantities
 from .estimate import ComparedGroups
 from .summary import groups_summary
@@ -26,6 +26,8 @@ from .summary import groups_summary
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from .._display.look import Look
 
 
 class GroupComparison(Comparison):
@@ -93,15 +95,10 @@ class GroupComparison(Comparison):
         groups = self._estimate
         alpha = checks.significance(alpha)
         asked = quantities.targets(groups, quantiles, times, mean, among)
-        with watch("Table", self._progress):
-            rows = [
-                target.limits(member, alpha)
-                for member in groups.members.values()
-                for target in asked
-            ]
+        rows = self._limits(asked, alpha).reshape(-1, 3)
         labels = [label for label in groups.members for _ in asked]
         names = [target.label for target in asked] * len(groups.members)
-        return interval_frame(np.transpose(rows), groups.index(labels, quantity=names))
+        return interval_frame(rows.T, groups.index(labels, quantity=names))
 
     def contrast(
         self,
@@ -141,7 +138,7 @@ class GroupComparison(Comparison):
             Indexed by ``group`` and ``reference``, with columns ``estimate``,
             ``lower``, ``upper`` and ``pvalue``. A quantile that many draws do not
             reach gives an infinite limit, and one that a curve does not reach, a NaN
-            estimate.
+            estimate. No p-value is below 1 / (reps + 1).
         """
         groups = self._estimate
         asked = quantities.targets(groups, quantile, time, mean, among)
@@ -152,7 +149,7 @@ class GroupComparison(Comparison):
             )
         adjust = "none" if adjust is None else adjust
         compared = quantities.pairs(groups, reference)
-        with watch("Contrasts", self._progress):
+        with self._reading("Contrasts"):
             rows, cautions = quantities.contrasts(
                 groups,
                 asked[0],
@@ -175,6 +172,10 @@ class GroupComparison(Comparison):
         *,
         ax: Any = None,
         alpha: float = 0.05,
+        color: Any = None,
+        linestyle: Any = None,
+        legend: bool = True,
+        xscale: str | None = None,
         xlabel: str | None = None,
         ylabel: str | None = None,
         title: str | None = None,
@@ -190,6 +191,13 @@ class GroupComparison(Comparison):
             than three get a panel each.
         alpha : float, default 0.05
             One minus the confidence level.
+        color, linestyle : optional
+            One value, a list, or a dict by the label of a group. By default they are
+            those of the groups' own curves.
+        legend : bool, default True
+            Whether to name the curves.
+        xscale : {"linear", "log"}, optional
+            On a log axis, any controls at 0 stand before a break.
         xlabel, ylabel, title : str, optional
             Your own words for the axes and the plot.
 
@@ -201,8 +209,79 @@ class GroupComparison(Comparison):
         from .plots import plot_differences
 
         alpha = checks.significance(alpha)
-        draw = partial(plot_differences, self._estimate, reference, ax, alpha)
-        return self._plot(draw, Labels(xlabel, ylabel, title))
+        look = self._look(color, linestyle, legend, xscale)
+        draw = partial(plot_differences, self._estimate, reference, ax, alpha, look)
+        return self._plot(draw, Labels(xlabel, ylabel, title), look)
+
+    def plot_quantiles(
+        self,
+        quantiles: ArrayLike = 0.5,
+        *,
+        ax: Any = None,
+        alpha: float = 0.05,
+        among: str = "all",
+        color: Any = None,
+        linestyle: Any = None,
+        legend: bool = True,
+        xscale: str | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
+    ) -> Figure:
+        """Plot the quantiles of `tabulate` over the groups' labels, such as years.
+
+        An arrow marks a limit that is open, or far beyond the examinations. Labels that
+        are numbers keep their distances, and their estimates are joined by a line.
+
+        Parameters
+        ----------
+        quantiles : array_like, default 0.5
+            Probabilities.
+        ax : Axes, optional
+            Where to draw.
+        alpha, among
+            As for `tabulate`.
+        color, linestyle : optional
+            One value, a list, or a dict by probability or by name in the legend.
+        legend : bool, default True
+            Whether to name the quantiles, if there are several.
+        xscale : {"linear", "log"}, optional
+            For labels that are numbers. On a log axis, 0 stands before a break.
+        xlabel, ylabel, title : str, optional
+            Your own words for the axes and the plot.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on.
+        """
+        from .._display.look import Look
+        from .plots import plot_quantiles
+
+        groups, alpha = self._estimate, checks.significance(alpha)
+        labels = pd.Index(list(groups.members), tupleize_cols=False)
+        is_numeric = labels.dtype.kind in "iuf"
+        places = labels.to_numpy(float) if is_numeric else None
+        look = Look(color, linestyle, legend, xscale, places)
+        if not is_numeric:
+            look.refuse("groups whose labels are not numbers", "xscale")
+        asked = quantities.targets(groups, quantiles, None, None, among)
+        limits = dict(
+            zip(asked, self._limits(asked, alpha).T.swapaxes(0, 1), strict=True)
+        )
+        draw = partial(plot_quantiles, groups, limits, ax, alpha, look)
+        return self._plot(draw, Labels(xlabel, ylabel, title), look)
+
+    def _limits(self, asked: list[quantities.Target], alpha: float) -> Floats:
+        """As (groups, targets, 3)."""
+        groups = self._estimate
+        with self._reading("Table"):
+            each = groups.each(
+                lambda label: [
+                    target.limits(groups.members[label], alpha) for target in asked
+                ]
+            )
+        return np.reshape([*each.values()], (len(each), len(asked), 3))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -213,18 +292,27 @@ class GroupComparison(Comparison):
         """
         return self._table()
 
+    def _gross_misfit(self) -> list[CurrentStatusWarning]:
+        return self._estimate.cautions_of(lambda member: member.estimate.gross_misfit())
+
     def _write(self, path: StrPath) -> None:
         from .storage import save
 
         save(path, self._estimate)
 
     def _draw(
-        self, which: str, ax: Any, band: bool | None, points: bool, alpha: float
+        self,
+        which: str,
+        ax: Any,
+        band: bool | None,
+        points: bool,
+        alpha: float,
+        look: Look,
     ) -> list[Axes]:
         from .plots import plot_groups
 
         return plot_groups(
-            self._estimate, which, ax, band is None or band, alpha, points
+            self._estimate, which, ax, band is None or band, alpha, look, points
         )
 
     def _summary(self, alpha: float, times: Any) -> SummaryContent:

@@ -15,6 +15,7 @@ from .._display.data_text import (
 )
 from .._display.tables import limit_headers, tests_table
 from .._sample.counts import Dispersion
+from .._tools import checks
 from .estimate import ComparedGroups
 from .members import by_parameter
 from .quantities import Target
@@ -144,7 +145,7 @@ def model_notes(groups: ComparedGroups) -> list[str]:
 
 
 def _parameter_tables(groups: ComparedGroups, alpha: float) -> list[Table]:
-    each = {name: member.rows(alpha) for name, member in groups.named.items()}
+    each = groups.parameter_rows(alpha)
     rows = [[row.name, *map(row.text, row.limits)] for row in by_parameter(each)]
     headers = ["", "estimate", *limit_headers(alpha)]
     return [Table(groups.words.parameters, headers, rows)] if rows else []
@@ -208,6 +209,9 @@ def groups_summary(groups: ComparedGroups, alpha: float) -> SummaryContent:
             f"likelihood ratio = {groups.test.statistic:.2f},"
             f" p = {groups.test.pvalue:.3g}"
         )
+    # The notes have what the medians would warn of.
+    with checks.silence():
+        cells = {label: each.median_cells(alpha) for label, each in members.items()}
     rows = [
         [
             content.label_text(label),
@@ -217,7 +221,7 @@ def groups_summary(groups: ComparedGroups, alpha: float) -> SummaryContent:
                 content.time(end, curve.sample.support)
                 for end in dict.fromkeys(curve.domain.sample.times[[0, -1]])
             ),
-            *members[label].median_cells(alpha),
+            *cells[label],
         ]
         for label, curve in groups.curves.items()
     ]

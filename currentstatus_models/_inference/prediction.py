@@ -12,6 +12,8 @@ from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.progress import watch
 
+_MOST_SHOWN = 1000
+
 
 class Prediction:
     """Predicted values of F with their uncertainty, from ``get_prediction``."""
@@ -72,3 +74,9 @@ class Prediction:
         }
         index = None if self._index is None else self._index.copy()
         return pd.DataFrame(columns, index=index).rename_axis(columns=self._level)
+
+    def _repr_html_(self) -> str:
+        # Limits for very many rows would take long, and only a few would be seen.
+        frame = pd.DataFrame({"mean": self.predicted_mean}, self._index)
+        frame = self.summary_frame() if len(frame) <= _MOST_SHOWN else frame
+        return str(frame.to_html(max_rows=10, float_format="{:.4g}".format))

@@ -1,5 +1,6 @@
 """How well a curve fits: observed against expected events in groups of times."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,11 +10,16 @@ from .._sample.counts import Dispersion
 from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools.aliases import Floats, Integers
-from ..exceptions import CurrentStatusWarning
+from ..exceptions import CurrentStatusWarning, MisfitWarning
 from .hypotheses import HypothesisTest, scaled_pvalue
 
 # Below this p-value a summary warns of the misfit.
 POOR_FIT = 0.01
+# Below this one, so does the first call for numbers, if the misfit is large too: in
+# some group, by so many standard errors and by this Cohen's h, or 5 points near a half.
+GROSS_FIT = 0.001
+_GROSS_RESIDUAL = 2.5
+_GROSS_DISTANCE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +77,20 @@ def points(
     )
 
 
+def misses_grossly(test: HypothesisTest, compared: Callable[[], list[Points]]) -> bool:
+    """Neither by chance, nor only by the trifle that any large sample shows."""
+    for each in compared() if test.pvalue < GROSS_FIT else []:
+        angles = 2 * np.arcsin(np.sqrt(np.clip([each.observed, each.expected], 0, 1)))
+        is_far = np.abs(angles[0] - angles[1]) > _GROSS_DISTANCE
+        if np.any(is_far & (np.abs(each.residuals) > _GROSS_RESIDUAL)):
+            return True
+    return False
+
+
 def poor_fit(finding: str, cause: str, advice: str = "") -> CurrentStatusWarning:
     """What a summary says of a fit that fails its test."""
     where = "See plot_diagnostics() for where it misses."
-    return CurrentStatusWarning(
-        f"{finding} {cause}".strip(), f"{advice} {where}".strip()
-    )
+    return MisfitWarning(f"{finding} {cause}".strip(), f"{advice} {where}".strip())
 
 
 def beyond_dispersion(test: HypothesisTest, spread: Dispersion) -> HypothesisTest:

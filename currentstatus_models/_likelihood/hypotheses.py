@@ -1,5 +1,6 @@
 """The outcome of a test, and the laws that give its p-value."""
 
+import html
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,19 @@ class HypothesisTest:
     statistic: float
     pvalue: float
     df: float | None = None
+
+    def _repr_html_(self) -> str:
+        cells = {
+            "null hypothesis": html.escape(self.null).replace("$", "<span>$</span>"),
+            "statistic": f"{self.statistic:.2f}",
+            "df": "-" if self.df is None else f"{self.df:g}",
+            "p": "&lt;0.001" if self.pvalue < 0.001 else f"{self.pvalue:.3f}",
+        }
+        head = "".join(f"<th>{name}</th>" for name in cells)
+        body = "".join(
+            f"<td>{'-' if cell == 'nan' else cell}</td>" for cell in cells.values()
+        )
+        return f"<table><tr>{head}</tr><tr>{body}</tr></table>"
 
 
 def critical_value(alpha: float, df: float | None) -> float:

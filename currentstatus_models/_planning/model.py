@@ -540,7 +540,8 @@ class StudyPlan:
         Returns
         -------
         statsmodels.iolib.summary.Summary
-            Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
+            Print it, or call ``as_html()``, ``as_latex()``, ``as_csv()`` or
+            ``to_docx(path)``.
         """
         proposal = Proposal.of(
             self._planned,
@@ -571,6 +572,10 @@ class StudyPlan:
         power: float | None = None,
         alpha: float = 0.05,
         ax: Any = None,
+        color: Any = None,
+        linestyle: Any = None,
+        legend: bool = True,
+        xscale: str | None = None,
         xlabel: str | None = None,
         ylabel: str | None = None,
         title: str | None = None,
@@ -585,6 +590,12 @@ class StudyPlan:
             As for `sample_size`.
         ax : Axes, optional
             Where to draw.
+        color, linestyle : optional
+            Those of the curve. The default follows matplotlib's style.
+        legend : bool, default True
+            Whether to name the curves.
+        xscale : {"linear", "log"}, optional
+            The scale of the sizes.
         xlabel, ylabel, title : str, optional
             Your own words for the axes and the plot.
 
@@ -594,8 +605,10 @@ class StudyPlan:
             The figure drawn on.
         """
         from .._display.canvas import present
+        from .._display.look import Look
         from .plots import plot_sizes
 
+        look = Look(color, linestyle, legend, xscale)
         proposal = Proposal.of(
             self._planned,
             n,
@@ -605,7 +618,9 @@ class StudyPlan:
             alpha=alpha,
             aims=Aims(half_width, factor, power),
         )
-        return present(plot_sizes(proposal, ax), Labels(xlabel, ylabel, title))
+        return present(
+            plot_sizes(proposal, ax, look), Labels(xlabel, ylabel, title), look
+        )
 
     def report(
         self,
@@ -629,7 +644,7 @@ class StudyPlan:
         xlabel: str | None = None,
         details: bool = True,
     ) -> None:
-        """Write one HTML file, which opens with the paragraph for a protocol.
+        """Write one HTML or Word file, which opens with the paragraph for a protocol.
 
         Parameters
         ----------
@@ -646,9 +661,11 @@ class StudyPlan:
         details : bool, default True
             False leaves out the appendix.
         """
-        from .._display.report import write_report
+        from .._display.look import Look
+        from .._display.report import report_writer
         from .report import plan_report
 
+        write = report_writer(path)
         proposal = Proposal.of(
             self._planned,
             n,
@@ -660,9 +677,8 @@ class StudyPlan:
         )
         labels = Labels(xlabel, None, title)
         report = plan_report(replace(proposal, time=xlabel or "time"))
-        write_report(
-            path, report, Request(alpha, labels, None, checks.flag("details", details))
-        )
+        request = Request(alpha, labels, None, checks.flag("details", details))
+        write(report, request, Look())
 
     def __repr__(self) -> str:
         planned = self._planned

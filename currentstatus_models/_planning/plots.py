@@ -7,19 +7,22 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._display import canvas, content
+from .._display.look import Look
 from .._tools import checks
 from .summary import Proposal
 
 
-def plot_sizes(proposal: Proposal, ax: Any) -> list[Axes]:
+def plot_sizes(proposal: Proposal, ax: Any, look: Look) -> list[Axes]:
     forecast, question = proposal.forecast, proposal.forecast.question
     sizes = np.unique(
         np.geomspace(proposal.sizes[0], proposal.sizes[-1], 40).round().astype(int)
     ).tolist()
     values = np.array([forecast.reached(size) for size in sizes])
     rough = np.array([bool(forecast.cautions(size)) for size in sizes])
+    (pen,) = look.pens([question.aim])
     (ax,) = canvas.axes(ax)
-    (line,) = ax.plot(sizes, np.where(rough, np.nan, values), linewidth=2)
+    sound = np.where(rough, np.nan, values)[None]
+    line = canvas.draw_curve(ax, np.array(sizes), sound, pen=pen)
     color = line.get_color()
     if rough.any():
         near = np.convolve(rough, np.ones(3))[1:-1] > 0
@@ -42,7 +45,7 @@ def plot_sizes(proposal: Proposal, ax: Any) -> list[Axes]:
             proposal.size,
             forecast.reached(proposal.size),
             "o",
-            color="C3",
+            color="C3" if pen.color is None else color,
             label=checks.counted(proposal.size, forecast.schedule.unit),
         )
     both = " in both groups" * question.compares
@@ -56,7 +59,8 @@ def plot_sizes(proposal: Proposal, ax: Any) -> list[Axes]:
         xlabel=(f"{forecast.schedule.unit.capitalize()}s{both}"),
         ylabel="Power" if question.compares else name,
     )
-    ax.set_xlim(left=0)
+    if not look.is_logarithmic:
+        ax.set_xlim(left=0)
     ax.set_ylim(float(question.aim == "factor"), 1.02 if question.compares else None)
     ax.set_title(
         canvas.literal(
@@ -64,6 +68,5 @@ def plot_sizes(proposal: Proposal, ax: Any) -> list[Axes]:
         ),
         fontsize="medium",
     )
-    if ax.get_legend_handles_labels()[1]:
-        ax.legend(frameon=False, fontsize="small")
+    canvas.add_legend(ax)
     return [ax]

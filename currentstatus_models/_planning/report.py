@@ -5,6 +5,7 @@ from functools import partial
 
 from .._display import prose
 from .._display.content import Labels, Picture, Table
+from .._display.look import Look
 from .._display.report_parts import Report
 from .plots import plot_sizes
 from .summary import Proposal
@@ -22,7 +23,7 @@ def plan_report(proposal: Proposal) -> Report:
     picture = Picture(
         f"{name} against size",
         "If all that is assumed is true.",
-        partial(plot_sizes, proposal),
+        partial(plot_sizes, proposal, look=Look()),
         Labels(),
     )
     return Report(

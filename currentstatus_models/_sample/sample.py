@@ -166,6 +166,22 @@ class Sample:
         observed = self.times if few else self.times[self.rank(np.linspace(0, 1, size))]
         return np.union1d(observed, self.support.grid(size))
 
+    @property
+    def spans_decades(self) -> bool:
+        """Whether a linear axis would crowd most of the times into one corner."""
+        if self.times[0] < 0 or np.count_nonzero(self.times) < 3:
+            return False
+        positive = self.times[self.times > 0]
+        low, median, high = np.quantile(positive, [0.05, 0.5, 0.95], method="nearest")
+        return bool(high >= 50 * low and high >= 5 * median)
+
+    def with_log_grid(self, times: Floats, size: int) -> Floats:
+        """With enough more times to draw a curve on a log axis, where one is likely."""
+        if not self.spans_decades:
+            return times
+        start = max(self.times[self.times > 0][0] / 2, times[0])
+        return np.union1d(times, np.geomspace(start, times[-1], size)[:-1])
+
     def trend(self) -> float:
         """Cochran and Armitage's statistic, on the ranks of the times."""
         ranks = (self.examined[1:] + self.examined[:-1]) / (2 * self.size) - 0.5

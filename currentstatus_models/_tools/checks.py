@@ -14,8 +14,9 @@ import numpy as np
 
 from ..exceptions import CurrentStatusWarning, OptionError
 from .aliases import Floats, Seed
+from .habits import advice
 
-_SILENT = ContextVar("silent", default=False)
+_HELD: ContextVar[list[CurrentStatusWarning] | None] = ContextVar("held", default=None)
 
 
 class NotAvailableError(OptionError, AttributeError):
@@ -23,21 +24,23 @@ class NotAvailableError(OptionError, AttributeError):
 
 
 @contextmanager
-def silence() -> Iterator[None]:
-    """Of the package's warnings in this thread alone, unlike a filter."""
-    token = _SILENT.set(True)
+def silence() -> Iterator[list[CurrentStatusWarning]]:
+    """Put the package's warnings in a list, in this thread alone, unlike a filter."""
+    held: list[CurrentStatusWarning] = []
+    token = _HELD.set(held)
     try:
-        yield
+        yield held
     finally:
-        _SILENT.reset(token)
+        _HELD.reset(token)
 
 
 def warn(*cautions: CurrentStatusWarning) -> None:
     """Raise warnings that point at the caller's line, however deep we are."""
-    if _SILENT.get():
+    if (held := _HELD.get()) is not None:
+        held += cautions
         return
     level, frame = 1, inspect.currentframe()
-    ours = (__name__.split(".")[0], "functools")
+    ours = (__name__.split(".")[0], "functools", "contextlib")
     while (
         frame is not None and frame.f_globals.get("__name__", "").split(".")[0] in ours
     ):
@@ -75,9 +78,14 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise OptionError(
             f"{name} must be one of {listing(allowed)}; got"
-            f" {value!r}.{suggestion(value, allowed)}"
+            f" {value!r}.{advice('value', value) or suggestion(value, allowed)}"
         )
     return value
+
+
+def curve_name(which: Any, rate: str = "hazard") -> Any:
+    """The force of infection is the hazard; either name stands for the `rate`."""
+    return rate if isinstance(which, str) and which in ("force", "hazard") else which
 
 
 def flag(name: str, value: Any) -> bool:

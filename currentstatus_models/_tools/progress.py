@@ -48,10 +48,33 @@ def _can_redraw() -> bool:
         return False
 
 
+class _NotebookLine:
+    """A file for a bar in Jupyter, whose one line is replaced and at last removed.
+
+    What is written to standard error would stay in the saved notebook.
+    """
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        display = sys.modules["IPython.display"].display
+        self._handle = display({}, raw=True, display_id=True)
+
+    def write(self, text: str) -> None:
+        shown = {"text/plain": text.strip()} if text.strip() else {}
+        self._handle.update(shown, raw=True)
+
+    def flush(self) -> None:
+        """Each line is sent as it is written."""
+
+
 def _bar(**options: Any) -> Any:
     """A tqdm bar without the monitoring thread that tqdm would start."""
     from tqdm import tqdm
 
+    is_jupyter = type(sys.stderr).__module__.startswith("ipykernel")
+    if is_jupyter and "IPython.display" in sys.modules:
+        options |= {"file": _NotebookLine(), "leave": False, "ncols": 80}
     return type("Bar", (tqdm,), {"monitor_interval": 0})(**options)
 
 

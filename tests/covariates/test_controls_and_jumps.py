@@ -61,7 +61,7 @@ def test_controls_have_the_floor_and_no_curve(tmp_path):
 
 
 def test_controls_beside_a_single_agent():
-    with pytest.raises(DataError, match="only controls.*constant"):
+    with pytest.raises(DataError, match=r"only controls.*constant"):
         regression(ASSAY[:8]).fit("loglogistic", floor="estimate")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from .fits import FAMILIES
-from .traits import CURVE, EVERY_MODEL, REGRESSION
+from .traits import CURVE, EVERY_MODEL
 
 
 def _flexible(case):
