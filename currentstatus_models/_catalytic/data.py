@@ -113,7 +113,13 @@ def survey_columns(
 ) -> list[pd.Series]:
     """The columns that may tell surveys apart, with the surest first."""
     # A column that tells most rows apart would hide every overlap.
-    labels = [each for each in labels if 2 * len(factorize(each)[1]) <= len(each)]
+    # Where each label has one row, though, each is a survey of one band.
+    labels = [
+        each
+        for each in labels
+        if (count := len(factorize(each)[1])) <= len(each) / 2
+        or (count == len(each) and each.dtype.kind != "f")
+    ]
     if years is None or not len(years):
         return labels
     return [pd.Series(_surveys(_known_years(years))), *labels, years]

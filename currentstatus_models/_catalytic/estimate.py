@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import ndtri
+from scipy.special import chdtrc, ndtri
 
 from .._estimators.dispersion import Scatter, lack_of_fit
 from .._inference.domain import Domain
@@ -517,6 +517,11 @@ class CatalyticEstimate(ABC):
         test = goodness_of_fit(
             sample, design, self._fitted[used], self.curve_dimension, gradient, cuts
         )
+        # With few ages, the groups are the covariates' own cells.
+        free = max(round(used.sum() - self.curve_dimension - len(rows.names)), 0)
+        if free < (test.df or 0):
+            pvalue = float(chdtrc(free, test.statistic)) if free else np.nan
+            test = replace(test, df=free, pvalue=pvalue)
         data = self.data
         test = lack_of_fit(
             test, data.dispersion, Scatter(data.sample, data.counts, data.row_times)

@@ -246,7 +246,11 @@ def fit_force(
             " leave them out with support=(0, None)."
         )
     count = len(force.names) + len((asymptotes or Asymptotes()).estimated)
-    data.observations.require_times(count, "a constant force, with no rate but its own")
+    # One age in several years gives as many proportions of a force by the calendar.
+    if not (force.by_calendar and count <= len(np.unique(data.years))):
+        data.observations.require_times(
+            count, "a constant force, with no rate but its own"
+        )
     used, cautions = _used_rows(data, force.origin)
     fit = refit(Surveys.of(data, force, used, asymptotes))
     if not fit.converged:

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._display.named_model import NamedModel
+from .._display.named_model import NamedModel, naming
 from .._formulas import Formula, TimeTerm, caller_namespace
 from .._inference.workers import Resampling
 from .._input.layouts import response_columns, select
@@ -248,7 +248,7 @@ class CatalyticModel(NamedModel):
                 self._data, chosen, Asymptotes.checked(None, ceiling), resampling
             )
             checks.warn(*estimate.fit.warnings, *estimate.flat_cautions)
-        return CatalyticResults(self._naming(estimate.names), estimate)
+        return CatalyticResults(naming(self, estimate.names), estimate)
 
     @property
     def endog_names(self) -> str:
@@ -266,4 +266,4 @@ class CatalyticModel(NamedModel):
 def results_of(estimate: CatalyticEstimate) -> CatalyticResults:
     """Public results, with their model, for an estimate that `fit` did not make."""
     rows = replace(estimate.rows, observations=estimate.data.afresh())
-    return CatalyticResults(CatalyticModel._of(rows)._naming(estimate.names), estimate)
+    return CatalyticResults(naming(CatalyticModel._of(rows), estimate.names), estimate)

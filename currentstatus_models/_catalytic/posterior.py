@@ -11,7 +11,9 @@ from .._inference.unconstrained import PosteriorModes
 from .._inference.workers import Resampling
 from .._likelihood.asymptotes import Asymptotes
 from .._likelihood.fit import LikelihoodFit
+from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.maximum import maximise
+from .._likelihood.ratio import Restricted, ratio_test
 from .._likelihood.residuals import Residuals, estimated_dispersion
 from .._likelihood.wald import Wald
 from .._sample.counts import Dispersion
@@ -33,6 +35,8 @@ from .shapes import PRIOR_SPREADS
 _ABSENT = {"reversion": (0, 0.0), "ceiling": (1, 1.0)}
 # On the log scale, a prior this wide leaves the level of the force to the data.
 _VAGUE_LEVEL = 100.0
+# A log evidence this far below the highest is a twentieth of it.
+_PLAUSIBLE = 3.0
 
 
 class PosteriorEstimate(CatalyticEstimate):
@@ -82,7 +86,12 @@ class PosteriorEstimate(CatalyticEstimate):
 
     @cached_property
     def wald(self) -> Wald:
-        covariance = np.atleast_2d(np.cov(self._drawn_parameters.T))
+        drawn = self._drawn_parameters
+        # Where the likelihood levels off, a few wild draws would set the variance.
+        ends = np.quantile(drawn, [0.025, 0.975], axis=0)
+        is_wild = drawn.std(axis=0) > ends[1] - ends[0]
+        drawn = np.where(is_wild, np.clip(drawn, *ends), drawn)
+        covariance = np.atleast_2d(np.cov(drawn.T))
         return Wald(self.parameters, covariance, None)
 
     @staticmethod
@@ -146,6 +155,40 @@ class PosteriorEstimate(CatalyticEstimate):
     @cached_property
     def likelihood_fit(self) -> LikelihoodFit:
         return self._penalised(self.surveys, self._likeliest_prior)
+
+    def _without(self, name: str) -> HypothesisTest:
+        """The highest p-value of the roughnesses that are plausible without it.
+
+        A reversion or a ceiling lets a smoother force fit. Under that force's prior the
+        hypothesis could not bend, and would be rejected for its stiffness.
+        """
+        value, tests = _ABSENT[name][1], []
+        # A sudden change of the force needs more than any roughness of the fit.
+        for spreads in [*PRIOR_SPREADS, 3 * PRIOR_SPREADS[-1]]:
+            fit = self._penalised(self.surveys, spreads)
+            row = 1.0 * (np.array([fit.likelihood.parameters.names]) == name)
+            found = Restricted.where(fit.likelihood, row, np.array([value])).maximum(
+                fit.theta[None]
+            )
+            # Laplace's approximation of the evidence, over the level and the waves.
+            waves = found.terms.information[0, : len(spreads), : len(spreads)]
+            volume = np.linalg.slogdet(waves)[1] / 2 + np.log(spreads).sum()
+            evidence = found.terms.loglik[0] / self.data.dispersion.factor - volume
+            test = partial(ratio_test, fit, "", row, value, monte_carlo=False)
+            tests.append((evidence, test))
+        least = max(evidence for evidence, _ in tests) - _PLAUSIBLE
+        plausible = (test() for evidence, test in tests if evidence >= least)
+        return max(plausible, key=lambda each: each.pvalue)
+
+    def _cautious(self, name: str, test: HypothesisTest) -> HypothesisTest:
+        other = self.memo.get(f"without {name}", partial(self._without, name))
+        return replace(max(test, other, key=lambda each: each.pvalue), null=test.null)
+
+    def asymptote_test(self, which: str) -> HypothesisTest:
+        return self._cautious(which, super().asymptote_test(which))
+
+    def test_of_absence(self, name: str) -> HypothesisTest:
+        return self._cautious(name, super().test_of_absence(name))
 
     @cached_property
     def _open_ratios(self) -> Booleans:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._formulas import Covariates, Formula, RightSide, TimeTerm, follows, has_intercept
 from .._input.age_bands import are_bands, column_edges, text_edges
+from .._input.cautions import UNCHECKED
 from .._input.collinearity import require_independent
 from .._input.observations import Observations, within_support
 from .._input.random_groups import RandomGroups
@@ -191,6 +192,8 @@ class Columns:
         cautions = [
             each for each in merged.observations.cautions if not isinstance(each, moot)
         ]
+        if len(merged.survey_years) > 1:
+            cautions = [each for each in cautions if UNCHECKED not in str(each)]
         if self.years is not None:
             cautions += stray_years(self.years.iloc[rows.positions])
         surveys = map(merged.sample_of, range(len(merged.survey_years)))

@@ -297,7 +297,7 @@ class CatalyticResults(GroupedResults):
         -------
         DataFrame
             Indexed by interval, with columns ``estimate``, ``lower`` and ``upper``.
-            With several rows of `exog`, a first level has those.
+            With several rows of `exog` and no `ratio`, a first level has those.
         """
         estimate, alpha = self._estimate, checks.significance(alpha)
         at, name = force_times(estimate, edges, "edges")

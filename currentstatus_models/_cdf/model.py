@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._display.named_model import NamedModel
+from .._display.named_model import NamedModel, naming
 from .._estimators import build_estimator, explains_options, given
 from .._formulas import TimeTerm, caller_namespace
 from .._inference.workers import Resampling
@@ -345,7 +345,7 @@ class CurrentStatusCDF(NamedModel):
 
     def _results(self, estimate: Estimate) -> CurrentStatusCDFResults:
         is_family = estimate.estimator.is_family
-        model = self._naming(estimate.names) if is_family else self
+        model = naming(self, estimate.names) if is_family else self
         return CurrentStatusCDFResults(model, estimate)
 
     @property

@@ -157,7 +157,7 @@ def _common_scale(
     sigma = 1.0
     jacobian = -np.eye(len(start))
     if not fixed:
-        if variances[-1] > UNDETERMINED**2:
+        if variances[-1] > UNDETERMINED**2 and coefficients[-1] > -STEEP:
             _require_bounded_jump(problem, distribution, coefficients[-1])
         if coefficients[-1] <= 1e-9 and problem.moving:
             raise _no_fit(

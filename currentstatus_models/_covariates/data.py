@@ -269,7 +269,15 @@ def merge_rows(
     except DataError:
         covariates.refuse_full_bases()
         raise
-    require_independent(standard, names, np.vander(times, 2).T, "the examination time")
+    try:
+        require_independent(
+            standard, names, np.vander(times, 2).T, "the examination time"
+        )
+    except DataError as error:
+        raise DataError(
+            f"{error} If each level was examined at a time of its own, constant hazards"
+            " can still be compared, by CatalyticModel with covariates=."
+        ) from None
     labels = covariates.stratum_labels
     if len(labels) > 1:
         members = 1.0 * (strata == np.arange(len(labels))[:, None])

@@ -458,6 +458,14 @@ class RegressionEstimate(Coefficients):
         lower, upper = limits[0][0], limits[-1][1]
         lower = np.minimum(lower, estimate * (1 - margin))
         upper = np.maximum(upper, estimate + (1 - estimate) * margin)
+        if self.has_asymptotes and self.is_of_one_group:
+            # Near an asymptote the delta method can pass what the limits of the floor,
+            # the ceiling and the responders' curve allow, even all at once.
+            own = self.among("responders").band(subjects, alpha, traced=traced)[1:]
+            floors, ceilings = self.fitted_asymptotes.limits(alpha)[:, 1:, None]
+            least, most = floors + (ceilings - floors) * own
+            lower = np.clip(least, lower, estimate)
+            upper = np.clip(most, estimate, upper)
         return self.data.sample.assay.widened(np.array([estimate, lower, upper]), alpha)
 
     def limits(self, subjects: CovariateRows, alpha: float) -> Floats:

@@ -41,7 +41,7 @@ class GroupCurveWords(RandomEffectWords):
             variance = self.effect.likelihood_fit.variance
             diluted = estimate.model != "aft" and variance > 0.01
             sentences.append(
-                f"Ratios hold within a {self.effect.groups.name}, or between two that"
+                f"Ratios hold within one {self.effect.groups.name}, or between two that"
                 " are otherwise"
                 f" alike{'; for the whole population they are nearer 1' * diluted}."
             )

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._display.named_model import NamedModel
+from .._display.named_model import NamedModel, naming
 from .._formulas import RightSide, TimeTerm, caller_namespace, has_intercept
 from .._input.observations import (
     Observations,
@@ -29,7 +29,7 @@ from .._tools.aliases import Rate
 from .._tools.frames import Selection
 from .._tools.habits import explains_keywords
 from .._tools.progress import setting, watch
-from ..exceptions import DataError, OptionError
+from ..exceptions import DataError, LittleInformationWarning, OptionError
 from .accelerated import LINKS_OF_FAMILIES, ON_TIME_ITSELF
 from .baselines import fit_baseline, make_estimate
 from .data import LINKS_OF_MODELS, RegressionData, controls_in_words, merge_rows
@@ -328,7 +328,8 @@ class CurrentStatusRegression(NamedModel):
             except DataError as error:
                 self._controlled = DataError(
                     f"{controls_in_words(controls)} holds only controls at time 0, and"
-                    f" so has no coefficient. Without it: {error}"
+                    " so has no coefficient, and cannot be a reference level. Without"
+                    f" it: {error}"
                 )
         taken = {"Intercept", "log_sigma"}.intersection(self._data.covariates.names)
         if model == "aft" and taken:
@@ -381,6 +382,16 @@ class CurrentStatusRegression(NamedModel):
             if isinstance(self._controlled, DataError):
                 raise self._controlled
             data = self._controlled
+        elif self._controlled:
+            checks.warn(
+                LittleInformationWarning(
+                    f"{controls_in_words(data.control_levels)} holds only controls at"
+                    " time 0. Under this baseline it has a coefficient, which means"
+                    " little.",
+                    "For controls that all levels share, fit a baseline in log time, as"
+                    " in fit('parametric', floor='estimate').",
+                )
+            )
         options = (
             checks.flag("firth", firth),
             _asymptotes(data, baseline, firth, floor, ceiling),
@@ -407,7 +418,7 @@ class CurrentStatusRegression(NamedModel):
         return self._results(estimate)
 
     def _results(self, estimate: RegressionEstimate) -> CurrentStatusRegressionResults:
-        return CurrentStatusRegressionResults(self._naming(estimate.names), estimate)
+        return CurrentStatusRegressionResults(naming(self, estimate.names), estimate)
 
     def __repr__(self) -> str:
         return (

@@ -322,7 +322,11 @@ def _sampling_variance(
     if not own_rows:
         return float(values.var() / len(values))
     problem, rows = estimate.regression.problem, estimate.regression.rows
-    centred = values - np.average(values, weights=rows.mass)
+    # Controls under a label of their own are outside the population.
+    inside = ~estimate.regression.are_controls(estimate.regression.frame(None))
+    centred, mass = np.zeros(len(inside)), rows.mass[inside]
+    centred[inside] = values - np.average(values, weights=mass)
+    centred *= rows.mass.sum() / mass.sum()
     if problem.members is not None and estimate.level != "group":
         totals = sum_by(problem.members.codes[rows.places], rows.mass * centred)
         return float(totals @ totals / rows.mass.sum() ** 2)
@@ -384,6 +388,9 @@ def standardize(
     if frame is None:
         frame = estimate.regression.frame(None)
         weights = estimate.regression.rows.mass
+        # Controls under a label of their own have no curve to average.
+        treated = ~estimate.regression.are_controls(frame)
+        frame, weights = frame[treated], weights[treated]
     elif weights is None:
         weights = np.ones(len(frame))
     if not len(frame):

@@ -82,7 +82,7 @@ def ratio_meaning(estimate: RegressionEstimate) -> str:
         text += " It is that among responders."
     if (effect := estimate.random_effect) and estimate.measure != SHIFT:
         text += (
-            f" Ratios hold within a {effect.groups.name}, or between two with the"
+            f" Ratios hold within one {effect.groups.name}, or between two with the"
             " same effect."
         )
     if estimate.regression.covariates.moves.any():

@@ -72,7 +72,7 @@ def data_facts(data: Observations) -> dict[str, str]:
     }
     support = sample.support
     ends = (support.lower, support.upper)
-    if ends != (sample.times[0], sample.times[-1]):
+    if ends != (sample.times[0] * (len(sample.times) > 1), sample.times[-1]):
         facts["Support"] = " to ".join(content.time(end, support) for end in ends)
     facts |= dropped(data)
     if survey is not None:

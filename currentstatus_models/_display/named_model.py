@@ -22,7 +22,8 @@ class NamedModel(ABC):
         """The names of the parameters, as ``summary_col`` asks for them."""
         return list(self._names or [])
 
-    def _naming(self: Same, names: list[str]) -> Same:
-        model = self if self.exog_names in ([], names) else copy.copy(self)
-        model._names = list(names)
-        return model
+
+def naming(model: Same, names: list[str]) -> Same:
+    named = model if model.exog_names in ([], names) else copy.copy(model)
+    named._names = list(names)
+    return named

@@ -140,9 +140,8 @@ class Ratios:
         controls: Mapping[str, list[Any]] | None = None,
     ) -> "Ratios":
         """Those of a number in awkward units are given for a round step."""
-        one_sided = unidentified & (np.isinf(logs[1]) != np.isinf(logs[2]))
         logs[0, unidentified] = np.nan
-        logs[:, unidentified & ~one_sided] = np.nan
+        logs[:, unidentified & np.isinf(logs[1:]).all(axis=0)] = np.nan
         described = coefficients_in_words(covariates, controls or {})
         names, comparisons = (
             [each.name for each in described],
@@ -187,6 +186,9 @@ class Ratios:
                 " at one end"
             )
         unit = f" {wording.name_and_unit[1]}".rstrip() * self.shifts
+        if np.isnan(limits[0]):
+            ends = " and ".join(map(style.number, limits[1:]))
+            return f"between {ends}{unit}, by its {wording.interval}"
         return f"{style.number(limits[0])}{unit} {wording.bracket(style, limits)}"
 
     def draw(self, measure: str, ax: Any, look: "Look | None" = None) -> list[Any]:

@@ -228,7 +228,11 @@ class Parametric(Estimator):
                 f"The {self.distribution} likelihood has no maximum, as {obstacle}."
                 " There are no parameters, the curve is only a stand-in over the"
                 " observed times, and the intervals do not assume the family.",
-                "Use fit('bayes') or fit('npmle')"
+                (
+                    "Use fit('bayes') or fit('npmle')"
+                    if len(sample.times) > 1
+                    else "For a limit on the rate, use CatalyticModel"
+                )
                 + ", or firth=True for finite estimates" * (obstacle == _SEPARATED)
                 + ".",
             )

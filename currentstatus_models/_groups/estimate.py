@@ -275,12 +275,12 @@ class ComparedGroups:
     def data(self) -> Observations:
         """One group's data, with the reading and the counts of all."""
         each = [curve.data for curve in self.curves.values()]
-        shared, repeats = self.controls or SharedControls("", 0, 0), len(each) - 1
+        shared = self.controls or SharedControls("", 0, 0, 0)
         return replace(
             each[0],
             reading=self.reading,
-            nobs=sum(data.nobs for data in each) - repeats * shared.nobs,
-            nevents=sum(data.nevents for data in each) - repeats * shared.nevents,
+            nobs=sum(data.nobs for data in each) - shared.repeated,
+            nevents=sum(data.nevents for data in each) - shared.repeated_events,
         )
 
     def each(self, read: Callable[[Any], Value]) -> dict[Any, Value]:

@@ -174,7 +174,7 @@ class GroupRows:
         Where prevalence bends, the middles of unlike bands would make equal groups
         differ.
         """
-        if bands is None:
+        if bands is None or not any(np.ptp(own.times) for own in self.grouped.values()):
             return self.grouped
         each = [
             np.column_stack([own.times, bands.widths[own.positions]])

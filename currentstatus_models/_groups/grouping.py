@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from .._estimators.base import Estimator
 from .._input.observations import Observations, survey_design
@@ -20,6 +21,7 @@ from ..exceptions import (
     DataError,
     ExtrapolationWarning,
     LittleInformationWarning,
+    MisfitWarning,
     OptionError,
 )
 
@@ -32,11 +34,52 @@ _USE_CONTROLS = (
 
 @dataclass(frozen=True)
 class SharedControls:
-    """The subjects at time 0 that have these `labels`, and join every group's fit."""
+    """The subjects at time 0 that have these `labels`, and join other groups' fits.
+
+    The groups' counts add up to so many `repeated` subjects and events too many.
+    """
 
     labels: str
     nobs: int
-    nevents: int
+    repeated: int
+    repeated_events: int
+
+
+def _controls_of(label: Any, controls: list[Any], treated: list[Any]) -> list[Any]:
+    """("Control", "f") serves each group that has "f" in the second column."""
+    if not isinstance(label, tuple):
+        return controls
+    used = [set(column) for column in zip(*treated, strict=True)]
+
+    def serves(control: tuple[Any, ...]) -> bool:
+        return all(
+            part == own or part not in others
+            for part, own, others in zip(control, label, used, strict=True)
+        )
+
+    return list(filter(serves, controls))
+
+
+def _unlike_controls(controls: dict[Any, Rows]) -> list[CurrentStatusWarning]:
+    counts = np.array(
+        [
+            [rows.events.sum(), (rows.trials - rows.events).sum()]
+            for rows in controls.values()
+        ]
+    )
+    if len(counts) < 2 or not counts.sum(axis=0).all():
+        return []
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    if chdtrc(len(counts) - 1, np.sum((counts - expected) ** 2 / expected)) >= 0.01:
+        return []
+    return [
+        MisfitWarning(
+            f"The controls {checks.listing(controls)} differ in their share of events,"
+            " but were pooled for one floor.",
+            "Keep those that belong to the groups, or name what they match in a second"
+            " column of groups.",
+        )
+    ]
 
 
 def group_columns(selection: Selection, groups: Any) -> list[pd.Series]:
@@ -158,9 +201,14 @@ class Parts:
         kept, reasons, controls = {}, [], {}
         # Under a survey, no group's design could hold them without the others'.
         shares = getattr(estimator, "floor", None) == "estimate" and not rows.design
+        treated = [label for label, group in members.items() if group.times.any()]
         for label, group in members.items():
             times = tabulate(group.times, group.events, group.trials)[0]
-            if shares and not times.any():
+            if (
+                shares
+                and not times.any()
+                and any(_controls_of(other, [label], treated) for other in treated)
+            ):
                 controls[label] = group
             elif _lies_in_one_cluster(group):
                 cause = (
@@ -182,27 +230,31 @@ class Parts:
         if len(kept) < 2:
             causes = [cause for cause, _ in reasons[:3]]
             raise DataError(" ".join([*causes, "Fewer than two groups are left."]))
-        cautions = tuple(
+        cautions: list[CurrentStatusWarning] = [
             LittleInformationWarning(
                 f"{cause} It is left out of the fits and the test.", advice
             )
             for cause, advice in reasons
-        )
+        ]
         if not controls:
-            return cls(kept, kept, None, cautions)
-        places = np.concatenate([group.positions for group in controls.values()])
-        shared = np.isin(rows.positions, places)
-        fitted = {
-            label: replace(
-                rows.take(shared | np.isin(rows.positions, own.positions)),
-                reading=own.reading,
-            )
-            for label, own in kept.items()
-        }
-        counts = (int(each[shared].sum()) for each in (rows.trials, rows.events))
-        return cls(
-            kept, fitted, SharedControls(checks.listing(controls), *counts), cautions
+            return cls(kept, kept, None, tuple(cautions))
+        fitted, uses = {}, np.zeros(len(rows.times), dtype=int)
+        for label, own in kept.items():
+            serving = _controls_of(label, list(controls), treated)
+            places = [own.positions, *(controls[each].positions for each in serving)]
+            taken = np.isin(rows.positions, np.concatenate(places))
+            fitted[label] = replace(rows.take(taken), reading=own.reading)
+            uses += taken
+            cautions += _unlike_controls({each: controls[each] for each in serving})
+        repeats = np.maximum(uses - 1, 0)
+        shared = SharedControls(
+            checks.listing(controls),
+            int(sum(group.trials.sum() for group in controls.values())),
+            int(repeats @ rows.trials),
+            int(repeats @ rows.events),
         )
+        distinct = {str(caution): caution for caution in cautions}
+        return cls(kept, fitted, shared, tuple(distinct.values()))
 
 
 def are_linked(times: list[Floats], without_controls: bool = False) -> bool:
@@ -232,17 +284,22 @@ def overlap_cautions(
         for label, rows in grouped.items()
     )
     but = " but for controls" * are_linked([rows.times for rows in grouped.values()])
-    cause = f"The groups' examination times do not overlap{but} ({shown})"
+    middles = ", or the middles of their bands," * (estimator is None)
+    cause = f"The groups' examination times{middles} do not overlap{but} ({shown})"
     if estimator is not None and not estimator.is_family:
         raise DataError(
             f"{cause}, so a difference between groups cannot be told from a change with"
             " time. Compare them under a family, such as method='loglogistic', or fit"
             " each group on its own."
         )
+    rests = (
+        "A contrast of quantiles holds as far as each lies within its own group's"
+        " times; a contrast at one time rests on the model."
+    )
+    if not all(np.ptp(rows.times) for rows in grouped.values()):
+        rests = "Every contrast rests on the model."
     return (
         ExtrapolationWarning(
-            f"{cause}, so there is no test that assumes no model. A contrast of"
-            " quantiles holds as far as each lies within its own group's times; a"
-            " contrast at one time rests on the model."
+            f"{cause}, so there is no test that assumes no model. {rests}"
         ),
     )

@@ -73,11 +73,12 @@ def _groups(compared: ComparedGroups) -> Conditions:
     # Differences pair the draws of the groups.
     curves = compared.curves.values()
     yield len({(curve.method, curve.resampling.reps) for curve in curves}) == 1
+    if shared := compared.controls:
+        yield 0 <= shared.repeated_events <= shared.repeated
+        yield 0 <= compared.data.nevents <= compared.data.nobs
+        yield 0 < shared.nobs < compared.data.nobs
     for member in members.values():
         yield not member.has_covariates
-        if shared := compared.controls:
-            yield 0 <= shared.nevents <= min(shared.nobs, member.given.nevents)
-            yield shared.nobs < member.given.nobs
         yield (member.given.survey is None) == (compared.df is None)
 
 

@@ -131,10 +131,11 @@ def model_notes(groups: ComparedGroups) -> list[str]:
     members = groups.members.values()
     notes = list(dict.fromkeys(note for member in members for note in member.notes()))
     if shared := groups.controls:
+        matching = " that they match" * isinstance(next(iter(groups.members)), tuple)
         notes.append(
             f"The {shared.nobs:,} controls ({shared.labels}) inform the floor of every"
-            " group, and count among the subjects of each. Contrasts take the groups as"
-            " independent, which makes their intervals a little too wide."
+            f" group{matching}, and count among the subjects of each. Contrasts take"
+            " the groups as independent, which makes their intervals a little too wide."
         )
     if len({member.period for member in members}) > 1:
         notes.append(

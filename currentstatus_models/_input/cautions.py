@@ -16,6 +16,7 @@ from ..exceptions import (
     SeparationWarning,
 )
 
+UNCHECKED = "the model cannot be checked"
 _FEW = 5
 _WHICH_INTERVALS = (
     "Intervals that assume no family allow for that; those of a family hold only if it"
@@ -33,9 +34,9 @@ def sample_cautions(
     if len(sample.times) == 1:
         return [
             LittleInformationWarning(
-                f"All subjects were examined at the same {time}, or in one band, so the"
-                " model cannot be checked: it fits whatever the true curve is."
-                " Estimates for any other time rest wholly on the model."
+                f"All subjects were examined at the same {time}, or in one band, so"
+                f" {UNCHECKED}: it fits whatever the true curve is. Estimates for any"
+                " other time rest wholly on the model."
             )
         ]
     is_series = _are_dilutions(sample.times, sample.times[:-1], sample.times[1:])

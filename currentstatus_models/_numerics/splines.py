@@ -44,7 +44,9 @@ class Axis:
         """
         sample = sample.classes
         first = sample.times[0]
-        early = sample.times[max(1, sample.rank(np.array([0.1]))[0])]
+        early = sample.times[
+            min(max(1, sample.rank(np.array([0.1]))[0]), len(sample.times) - 1)
+        ]
         lead = max(early - first, 1e-6 * sample.support.length) / 3
         return replace(cls.linear(sample), origin=float(sample.support.lower - lead))
 

@@ -287,45 +287,63 @@ class Forecast:
         )
 
     @cached_property
-    def _ratio_gain(self) -> float:
-        """The noncentrality of the likelihood ratio's root, over that of Wald's test.
+    def _ratio_root(self) -> Floats:
+        """The noncentrality of the likelihood ratio's root over Wald's, and its spread.
 
-        The square of the first is the least deviance that a model with no difference
-        has on the expected counts.
+        The noncentrality's square is D, the least deviance that a model with no
+        difference has on the expected counts. With chances p, and q under that model,
+        the root's variance is the sum of n p (1 - p) (logit p - logit q)^2, over D.
         """
         assay, free, times = self.schedule.assay, self.free[:-1], self.schedule.times
         true = assay.positive(self.at_guess.cdf), assay.negative(self.at_guess.survival)
 
-        def residuals(steps: Floats) -> Floats:
+        def chances(steps: Floats) -> Floats:
             point = np.append(self.truth.values, 0)
             point[free] += steps * self.units[free]
             cdf, survival = self.shares(point[None], times)
-            fitted = assay.positive(cdf) + 1e-300, assay.negative(survival) + 1e-300
-            halves = np.maximum(kl_div(true, fitted).sum(axis=0), 0)
+            return np.array([assay.positive(cdf), assay.negative(survival)]) + 1e-300
+
+        def divergences(fitted: Floats) -> Floats:
+            return np.asarray(np.maximum(kl_div(true, fitted).sum(axis=0), 0))
+
+        def residuals(steps: Floats) -> Floats:
+            halves = divergences(fitted := chances(steps))
             signed = np.sign(true[0] - fitted[0]) * np.sqrt(2 * self.weights * halves)
             return np.asarray(signed[0] * self.independent[-1, -1] ** 0.5 / self.value)
 
         room = 0.999 * ((self.bounds - self.point) / self.units)[:, free]
         found = least_squares(residuals, np.zeros(len(free)), bounds=room, ftol=1e-6)
-        return float(np.sqrt(2 * found.cost))
+        fitted = chances(found.x)
+        logits = np.diff(np.log((np.array(true) + 1e-300) / fitted), axis=0)[0]
+        variance = np.sum(self.weights * true[0] * true[1] * logits**2)
+        deviance = 2 * np.sum(self.weights * divergences(fitted))
+        return np.sqrt([2 * found.cost, (variance + 1e-12) / (deviance + 1e-12)])
 
     @cached_property
-    def _gain(self) -> float:
-        """The factor on Wald's noncentrality, which is 1 for equal groups and clusters.
+    def _root(self) -> Floats:
+        """The same for the formula in use: 1 and 1 for equal groups and clusters.
 
         Others take the likelihood ratio's, less the little that Wald's misses for equal
         groups, so that the two formulas meet.
         """
         if self.question.ratio == 1 and not self.schedule.cluster_cv:
-            return 1.0
-        equal = Forecast(self.planned, replace(self.question, ratio=1.0))._ratio_gain
-        return self._ratio_gain / float(np.clip(equal, 1 / _SLIGHT_GAIN, _SLIGHT_GAIN))
+            return np.ones(2)
+        equal = Forecast(self.planned, replace(self.question, ratio=1.0))._ratio_root
+        return np.asarray(
+            self._ratio_root / np.clip(equal, 1 / _SLIGHT_GAIN, _SLIGHT_GAIN)
+        )
 
-    def power(self, size: int, gain: float | None = None) -> float:
-        """With Wald's noncentrality times the `gain`."""
-        gain = self._gain if gain is None else gain
+    def power(self, size: int, root: Floats | None = None) -> float:
+        """Of a statistic with the noncentrality and the spread of that `root`."""
+        gain, spread = self._root if root is None else root
         distance = gain * abs(self.value) / self.error(size)
         critical = self._critical(size)
+        if spread != 1:
+            # The root's mean square is its squared noncentrality plus 1.
+            mean = np.sqrt(max(distance**2 + 1 - spread**2, 0))
+            distance = max(
+                critical + (mean - critical) / spread, min(distance, critical) / 2
+            )
         if (
             (df := self.schedule.df(size, self.question.allocation)) is None
             or df > 1e5
@@ -482,7 +500,7 @@ class Forecast:
 
     def power_gap(self, size: int) -> float:
         """Between the formula and the power of the likelihood-ratio test."""
-        return abs(self.power(size, self._ratio_gain) - self.power(size))
+        return abs(self.power(size, self._ratio_root) - self.power(size))
 
     def _doubt(self, size: int) -> str:
         schedule = self.schedule

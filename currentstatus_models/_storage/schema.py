@@ -105,7 +105,12 @@ RECORDS: dict[str, dict[str, Kind]] = {
         "warnings": _WARNINGS,
         "controls": optional(record("shared_controls")),
     },
-    "shared_controls": {"labels": text, "nobs": whole, "nevents": whole},
+    "shared_controls": {
+        "labels": text,
+        "nobs": whole,
+        "repeated": whole,
+        "repeated_events": whole,
+    },
     # The data.
     "observations": {
         "sample": record("sample"),

@@ -38,6 +38,11 @@ _SHARED = {
 _MODEL = {
     "usual": ["res.conf_int()", "res.cov_params()"],
     "plots": ["res.plot()", "res.plot_diagnostics()", "res.plot_criterion()"],
+    "tables": [
+        "res.summary_frame()",
+        "res.summary_frame(0.1, ratios=True)",
+        "res.lr_test_terms()",
+    ],
     "nested": ["res.compare_lr_test(restricted())"],
     "asymptotes": ["res.test_asymptote('floor')", "res.test_asymptote('ceiling')"],
 }
@@ -166,6 +171,7 @@ _GROUPS = {
         "[each.params for each in res.results.values()]",
     ],
     "plots": ["res.plot()", "res.plot('force')", "res.plot_difference()"],
+    "tables": ["res.plot_quantiles([0.25, 0.5])"],
     "asymptotes": ["res.contrast(0.5, ratio=True, among='responders')"],
 }
 _PLAN = {
@@ -186,6 +192,7 @@ _PLAN = {
         "res.summary(60)",
         "res.summary(hazard_ratio=2, power=0.9)",
     ],
+    "tables": ["res.detectable(60, power=0.8)"],
     "rehearsal": [
         "res.rehearse(60, time=times[1], samples=2)",
         "res.rehearse(60, hazard_ratio=2, samples=3)",

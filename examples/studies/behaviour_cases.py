@@ -25,7 +25,7 @@ FIXTURES = Path(__file__).parents[2] / "tests" / "fixtures"
 REPS = 100
 FAMILIES = ["exponential", "weibull", "lognormal", "loglogistic", "normal", "logistic"]
 OTHERS = ["regression", "quotient", "npmle", "birge", "smle", "spline", "bayes"]
-EVERYTHING = "more plots report saved"
+EVERYTHING = "more plots report saved tables"
 
 # Half of the animals, examined at one of 15 times, as profile likelihoods are slow.
 STUDY = (

@@ -280,7 +280,7 @@ def test_bad_tables():
     with pytest.raises(DataError, match="not years"):
         build(SURVEYS.assign(year=np.inf))
     with pytest.raises(DataError, match="single distinct"):
-        build(SURVEYS.assign(age="5-9"))
+        build(SURVEYS.assign(age="5-9")).fit("age", [7])
     dated = SURVEYS.assign(
         year=pd.to_datetime(SURVEYS["year"].astype(str), format="%Y")
     )

@@ -182,8 +182,8 @@ def test_no_fit_where_the_share_of_events_does_not_rise(real):
     model = build("tumor ~ male", real("rats_pbb"), time="survtime", model="aft")
     with pytest.raises(EstimationError, match="does not rise with time"):
         model.fit("weibull")
-    separated = STUDY.assign(tumor=STUDY["day"] > 500 + 50 * STUDY["dose"])
-    with pytest.raises(EstimationError, match="separates"):
+    separated = STUDY.assign(tumor=STUDY["day"] < 500 + 50 * STUDY["dose"])
+    with pytest.raises(EstimationError, match="does not rise with time"):
         build("tumor ~ dose", separated, time="day", model="aft").fit()
 
 

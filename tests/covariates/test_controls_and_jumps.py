@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import quiet, words
+from helpers import quiet, report_words, words
 from numpy.testing import assert_allclose
 
 from currentstatus_models import (
@@ -11,6 +11,7 @@ from currentstatus_models import (
     CurrentStatusRegression,
     DataError,
     LittleInformationWarning,
+    MisfitWarning,
     NoMaximumWarning,
     OptionError,
     compare_groups,
@@ -127,3 +128,59 @@ def test_firths_penalty_in_each_group():
         groups.results["X"].params, alone.fit("lognormal", firth=True).params
     )
     assert groups.contrast(ratio=True)["lower"].iloc[0] > 1
+
+
+def _by_sex(floors):
+    rows = [
+        (
+            agent,
+            sex,
+            dose,
+            round(200 * (floor + (1 - floor) * dose**2 / (16 + dose**2))),
+        )
+        for sex, floor in floors.items()
+        for agent, doses in [("Control", [0]), ("X", DOSES), ("Y", DOSES)]
+        for dose in doses
+    ]
+    return pd.DataFrame(rows, columns=["agent", "sex", "dose", "dead"])
+
+
+def _compared(table, groups):
+    options = {"trials": 200, "method": "loglogistic", "floor": "estimate", "reps": 20}
+    return compare_groups("dead ~ dose", table, groups, **options)
+
+
+def test_controls_serve_only_the_groups_that_they_match():
+    table = _by_sex({"f": 0.03, "m": 0.35})
+    both = _compared(table, ["agent", "sex"])
+    for sex, rows in table.groupby("sex"):
+        alone = _compared(rows, "agent").results["X"]
+        assert_allclose(both.results["X", sex].params, alone.params, rtol=1e-6)
+    assert f"Subjects: {200 * len(table):,}" in words(both)
+    assert f"Events: {table['dead'].sum():,}" in words(both)
+
+
+def test_unlike_controls_are_not_pooled_in_silence():
+    table = _by_sex({"f": 0.03, "m": 0.35})
+    label = table["agent"].mask(table["dose"] == 0, "Control " + table["sex"])
+    with pytest.warns(MisfitWarning, match="'Control f'.* differ"):
+        _compared(table.assign(agent=label), "agent")
+
+
+def test_the_fitted_rows_are_standardised_without_the_controls():
+    fit = regression(ASSAY).fit("loglogistic", floor="estimate")
+    each = fit.predict(pd.DataFrame({"agent": ["X", "Y"]}), [4])
+    assert fit.standardize([4])["estimate"].item() == pytest.approx(np.mean(each))
+
+
+@quiet
+def test_a_spline_baseline_says_that_it_does_not_share_controls():
+    with pytest.warns(LittleInformationWarning, match="only controls"):
+        regression(ASSAY, model="ph").fit()
+
+
+@quiet
+def test_the_report_of_a_jump_gives_the_bounds_of_the_ratio(tmp_path):
+    table = JUMP.assign(dead=[0, 0, 20, 20, 20, 20, 0, 0, 0, 20, 20, 20])
+    text = report_words(regression(table, trials=20).fit("loglogistic"), tmp_path)
+    assert "between 1.00 and 4.00" in text and "do not determine how" not in text

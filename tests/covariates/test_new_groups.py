@@ -107,3 +107,17 @@ def test_two_columns_name_the_groups():
     for term in ("site + plot", "site:"):
         with pytest.raises(DataError, match="site"):
             regression(f"y ~ (1 | {term})", table)
+
+
+@quiet
+@pytest.mark.parametrize("ceiling", ["estimate", 0.95])
+def test_on_the_plateau_a_new_group_has_the_ceiling(ceiling):
+    rng = np.random.default_rng(0)
+    village, age = (each.ravel() for each in np.meshgrid(range(8), range(1, 11)))
+    force = 0.25 * np.exp(rng.normal(0, 0.5, 8))[village]
+    positive = rng.binomial(6, -0.95 * np.expm1(-force * age))
+    table = pd.DataFrame({"village": village, "age": age, "n": 6, "y": positive})
+    fit = regression("y ~ (1 | village)", table).fit("parametric", ceiling=ceiling)
+    _, lower, upper = fit.conf_band(ROW, [1e5], level="new").iloc[0]
+    ends = fit.conf_int().iloc[-1] if ceiling == "estimate" else [ceiling] * 2
+    assert min(ends) - 0.01 < lower <= upper <= max(ends)

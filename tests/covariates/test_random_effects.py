@@ -420,7 +420,7 @@ def test_spellings(fit, terms):
         (lambda: build("seropositive ~ (age | village)"), "no random slopes"),
         (lambda: build(f"{FORMULA} + (1 | sex)"), "more than one"),
         (lambda: build("seropositive ~ (1 | water/village)"), "more than one"),
-        (lambda: build("seropositive ~ (1 | water:sex)"), "join them"),
+        (lambda: build("seropositive ~ (1 | water + sex)"), "one column"),
         (lambda: build(survey_weights="age"), "clusters="),
         (lambda: build().fit("step"), "spline"),
         (lambda: build().fit(firth=True), "profile limits"),

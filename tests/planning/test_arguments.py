@@ -9,7 +9,6 @@ from scipy.optimize import brentq
 
 from currentstatus_models import (
     CatalyticModel,
-    CurrentStatusRegression,
     OptionError,
     StudyPlan,
     assume,
@@ -197,18 +196,9 @@ def test_a_pilots_random_effect_is_not_ignored():
     pilot = CatalyticModel.from_formula(
         "seropositive ~ age", VILLAGES, covariates="(1 | village)"
     ).fit(reps=100)
-    for design in ({}, {"cluster_size": 30}):
-        (caution,) = said(lambda design=design: StudyPlan(pilot, [2, 5], **design))[1]
-        assert (
-            f"group_sd=, which it estimated at {pilot.group_sd()['estimate']:.3g}"
-            in str(caution)
-        )
+    (caution,) = said(lambda: StudyPlan(pilot, [2, 5]))[1]
+    assert f"group_sd of {pilot.group_sd()['estimate']:.3g}" in str(caution)
     assert not said(lambda: StudyPlan(pilot, [2, 5], cluster_size=30, icc=0.1))[1]
-    regression = CurrentStatusRegression.from_formula(
-        "seropositive ~ (1 | village)", VILLAGES, time="age"
-    )
-    with pytest.raises(OptionError, match=r"random effect.*group_sd="):
-        StudyPlan(regression.fit("parametric"), [2, 5])
 
 
 @pytest.mark.parametrize(

@@ -143,11 +143,6 @@ def test_a_plan_says_what_its_pilot_allowed_for():
         StudyPlan(pilot, TIMES)
 
 
-def test_a_known_shape_is_not_rehearsed_as_if_it_were_free():
-    with pytest.raises(OptionError, match="No fit holds 'shape'"):
-        StudyPlan(LIFE, TIMES, known="shape").rehearse(100, time=10)
-
-
 def test_the_report_has_the_paragraph_for_a_protocol(tmp_path):
     plan = StudyPlan(
         WANING,

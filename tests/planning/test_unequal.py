@@ -178,3 +178,21 @@ def test_bad_input(design, asked, cause):
     with pytest.raises(OptionError, match=cause):
         plan = StudyPlan(FORCE, [5, 9], **design)
         plan.sample_size(**{"hazard_ratio": 2, "power": 0.8} | asked)
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("effect", "ratio"), [(3, 3), (1 / 3, 1 / 3), (3, 5), (2, 3), (3, 1 / 3), (0.5, 2)]
+)
+def test_the_power_with_few_events_is_that_of_the_enumerated_test(effect, ratio):
+    plan, asked = StudyPlan(FORCE, [1]), {"hazard_ratio": effect, "ratio": ratio}
+    size = plan.sample_size(power=0.8, **asked)
+    sizes = np.rint(np.array([1, ratio]) * size / (1 + ratio))[:, None, None]
+    true = -np.expm1(-0.05 * np.array([1, effect]))[:, None, None]
+    events = np.array(np.meshgrid(*(np.arange(min(n, 200)) for n in sizes.ravel())))
+    own, pooled, chance = (
+        stats.binom.logpmf(events, sizes, p).sum(axis=0)
+        for p in (events / sizes, events.sum(axis=0) / size, true)
+    )
+    exact = np.exp(chance[2 * (own - pooled) > stats.chi2.isf(0.05, 1)]).sum()
+    assert plan.power(size, **asked) == pytest.approx(exact, abs=0.03)

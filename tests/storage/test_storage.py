@@ -148,7 +148,7 @@ def pickled_array(members):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (replace_text(b'"version": 3', b'"version": 4'), "newer release"),
+        (replace_text(b'"version": 4', b'"version": 5'), "newer release"),
         (replace_text(b'"nobs": 1000', b'"nobs": "1000"'), "'nobs' .* wrong type"),
         (replace_text(b'"nobs": 1000', b'"nobs": 1000, "more": 1'), "adds the fields"),
         (replace_text(b'"type": "support"', b'"type": "os.system"'), "not allowed"),
