@@ -75,6 +75,9 @@ class Prediction:
         index = None if self._index is None else self._index.copy()
         return pd.DataFrame(columns, index=index).rename_axis(columns=self._level)
 
+    def __repr__(self) -> str:
+        return repr(self.summary_frame())
+
     def _repr_html_(self) -> str:
         # Limits for very many rows would take long, and only a few would be seen.
         frame = pd.DataFrame({"mean": self.predicted_mean}, self._index)

@@ -48,6 +48,10 @@ def _can_redraw() -> bool:
         return False
 
 
+# nbconvert warns of an output with no type at all.
+_NOTHING = {"text/html": "", "text/plain": ""}
+
+
 class _NotebookLine:
     """A file for a bar in Jupyter, whose one line is replaced and at last removed.
 
@@ -58,10 +62,10 @@ class _NotebookLine:
 
     def __init__(self) -> None:
         display = sys.modules["IPython.display"].display
-        self._handle = display({}, raw=True, display_id=True)
+        self._handle = display(_NOTHING, raw=True, display_id=True)
 
     def write(self, text: str) -> None:
-        shown = {"text/plain": text.strip()} if text.strip() else {}
+        shown = {"text/plain": text.strip()} if text.strip() else _NOTHING
         self._handle.update(shown, raw=True)
 
     def flush(self) -> None:
