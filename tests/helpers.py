@@ -15,6 +15,8 @@ BASES = ["dyadic", "piecewise", "histogram", "trigonometric", "wavelet"]
 HOSTILE = '<5 & "x", 50%_ $a^{$'
 
 quiet = pytest.mark.filterwarnings("ignore::currentstatus_models.CurrentStatusWarning")
+# For tests that fit a wrong family on purpose.
+misfitting = pytest.mark.filterwarnings("ignore::currentstatus_models.MisfitWarning")
 rough = pytest.mark.filterwarnings(
     "ignore::currentstatus_models.StretchedIntervalWarning"
 )

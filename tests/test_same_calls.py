@@ -1,7 +1,7 @@
 """The same call means the same on every kind of results. A dot is a known hole."""
 
 import pytest
-from helpers import quiet
+from helpers import misfitting, quiet
 from numpy.testing import assert_allclose
 from statsmodels.iolib.summary2 import summary_col
 
@@ -113,6 +113,7 @@ def test_a_family_without_a_maximum_has_not_converged():
     assert not CurrentStatusCDF([0, 0, 1, 1], [1, 2, 3, 4]).fit("weibull").converged
 
 
+@misfitting
 def test_summary_col_takes_regressions(results):
     model = CurrentStatusRegression.from_formula(
         "tumor ~ dose + sex", STUDY, time="day", model="aft"

@@ -16,6 +16,8 @@ from .probabilities import Surveys
 
 # So many dates are tried over the whole span, and then again among the likely ones.
 _TRIED = 80
+# Dates within this of the highest log-likelihood are refined; no usual limit lies
+# further.
 _LIKELY = 8.0
 # In years; a shorter gap between allowed dates comes from a few subjects.
 _LEAST_GAP = 0.5
@@ -24,7 +26,12 @@ _DOUBT = 8.0
 
 
 def date_drop(alpha: float) -> float:
-    """How far the profile of a point of change falls at its limits (Hansen 2000)."""
+    """How far the profile log-likelihood of a change point falls at its limits.
+
+    It is -log(1 - sqrt(1 - alpha)), which is 3.68 at 95%.
+
+    Source: Hansen (2000).
+    """
     return float(-np.log1p(-np.sqrt(1 - alpha)))
 
 
@@ -60,7 +67,16 @@ class Dates:
         return np.column_stack([edges[places], edges[places + 1]])
 
     def _by_chance(self, alpha: float) -> float:
-        """The gain that the search passes so often by chance, by Rice's formula."""
+        """The log-likelihood that a search of dates gains with probability `alpha`.
+
+        That is under a constant force. It is c^2 / 2, for the c at which
+
+            Phi(-c) + turning exp(-c^2 / 2) / (2 pi) = alpha,
+
+        or 0 if the left side is at most alpha at c = 0.
+
+        Source: Davies (1987); docs/mathematics/catalytic.md.
+        """
 
         def excess(root: float) -> float:
             return float(
@@ -79,9 +95,18 @@ class Dates:
         return self._gain(factor) > self._by_chance(alpha)
 
     def level(self, alpha: float, factor: float) -> float:
-        """The alpha at which profile limits allow for the search.
+        """The alpha at which profile limits allow for the search over dates.
 
-        They must fall as far as chance can gain, until the outbreak is beyond doubt.
+        Let p be half the upper `alpha` point of chi-square on 1 degree of freedom, g =
+        `_by_chance(alpha)`, and G the highest of the `logliks` less that `without` an
+        outbreak, over the variance `factor`. The log-likelihood must fall by
+
+            D = p + max(g - p, 0) exp(-max(G - g, 0) / 8),
+
+        so the allowance fades as the outbreak grows certain. The result is 2
+        Phi(-sqrt(2 D)).
+
+        Source: the package's own; docs/mathematics/catalytic.md.
         """
         plain, probability = (
             critical_value(alpha, None) ** 2 / 2,

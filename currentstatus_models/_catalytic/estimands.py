@@ -18,6 +18,7 @@ from .forces import CEILING, Force
 from .shapes import Outbreak
 
 _FIRST = np.zeros(1, dtype=int)
+# Beyond this angle, a ratio of over a million counts as infinite.
 _OPEN_ANGLE = np.pi / 2 - 1e-6
 
 

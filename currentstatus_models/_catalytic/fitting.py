@@ -78,7 +78,7 @@ def _inner_cuts(cuts: Floats, start: float, end: float) -> Floats:
     if len(cuts) < 2 or not np.all(cuts[1:] > cuts[:-1]):
         return cuts
     has_first = bool(cuts[0] <= start)
-    has_last = bool(cuts[-1] >= end and (has_first or np.isinf(cuts[-1])))
+    has_last = bool(cuts[-1] >= end and (has_first or cuts[-1] in (end, np.inf)))
     return cuts[int(has_first) : len(cuts) - has_last]
 
 
@@ -141,7 +141,7 @@ def checked_force(
     ):
         raise OptionError(
             f"breaks must be 1 to {_MOST_PIECES - 1} finite cut points in increasing"
-            f" order; got {cuts.tolist()}."
+            f" order; beside any outer edges, it has {cuts.tolist()}."
         )
     wanes, known = _checked_reversion(reversion)
     force = make_force(kind, cuts, wanes, origin, known)

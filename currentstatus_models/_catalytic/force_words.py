@@ -9,7 +9,7 @@ import numpy as np
 
 from .._display import content, prose
 from .._display.content import Picture, Table
-from .._display.data_text import likelihood_facts, likelihood_name
+from .._display.data_text import OWN_ADJUSTMENT, likelihood_facts, likelihood_name
 from .._display.features import Remark
 from .._display.prose import Style, Wording
 from .._display.report_parts import parameter_table
@@ -59,7 +59,6 @@ class ForceWords(Part):
     """As it stands, for a force that is constant, or so within pieces."""
 
     is_credible = False
-    citations: tuple[str, ...] = ()
     curve_label = "Model"
     caption = "With its"
     # A plot shows no more than this multiple of the highest rate that is bounded.
@@ -107,10 +106,9 @@ class ForceWords(Part):
         if estimate.data.survey is not None:
             text += (
                 ", scaled by each quantity's design effect and referred to an F"
-                f" distribution on {estimate.data.df:,} degrees of freedom"
+                f" distribution on {estimate.data.df:,} degrees of freedom (Rao and"
+                " Scott 1984)"
             )
-            if estimate.wald.corrected:
-                text += ", or on fewer where few clusters carry it"
         return f"{text}."
 
     def how_limited(self) -> str:
@@ -283,8 +281,8 @@ class SmoothWords(ForceWords):
     def how_estimated(self) -> str:
         return (
             " The log force had a random walk as its prior, with four roughnesses"
-            " weighted by their evidence. Estimates were posterior medians or, for the"
-            " prevalence, means."
+            " weighted by their evidence; that prior is specific to this software."
+            " Estimates were posterior medians or, for the prevalence, means."
         )
 
     def how_limited(self) -> str:
@@ -407,7 +405,6 @@ class SmoothWords(ForceWords):
 
 
 class OutbreakWords(ForceWords):
-    citations = ("hansen",)
     curve_label = "Background"
     caption = "The force apart from any outbreak, with its"
     headroom = np.inf
@@ -420,7 +417,8 @@ class OutbreakWords(ForceWords):
     def _profile_sentences(self) -> str:
         return super()._profile_sentences() + (
             " Each was maximised over the date of the outbreak, whose own limits used"
-            " the distribution for a change point (Hansen 2000)."
+            " the distribution for a change point (Hansen 2000). Where the outbreak was"
+            f" in doubt, the other intervals allowed for that search. {OWN_ADJUSTMENT}"
         )
 
     def notes(self) -> list[Remark]:

@@ -23,7 +23,14 @@ CEILING = 1e4
 
 
 def decayed(rate: Floats, length: Floats, powers: int) -> list[Floats]:
-    """The integrals of s^k exp(-rate s) from 0 to `length`, for k below `powers`."""
+    """The integrals of s^k exp(-`rate` s) over s from 0 to `length`, for k < `powers`.
+
+    With x = rate length, each is length^(k + 1) J_k, where J_0 = (1 - exp(-x)) / x and
+    J_k = (k J_(k-1) - exp(-x)) / x. Below x = 0.01 that recursion loses digits, and
+    five terms of the power series are used. The arrays broadcast.
+
+    Source: docs/mathematics/catalytic.md.
+    """
     product = rate * length
     small = product < 1e-2
     safe, tiny = np.where(small, 1, product), product[small]
@@ -297,6 +304,20 @@ class PiecewiseForce(Force):
     def _prevalence(
         self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
     ) -> Probabilities:
+        """The prevalence under a force that is constant in pieces, with its gradient.
+
+        `theta` is (models, parameters), with the force f_k of each piece and then any
+        rate of reversion. A subject lived the time L_k in piece k, from the age
+        `origin` on, as `exposures` gives it. Without reversion, and with the force
+        multiplied by `scale` s,
+
+            prevalence = 1 - exp(-s sum(f_k L_k)),
+
+        whose derivative in f_k is s L_k (1 - prevalence). With reversion, see
+        `_reverting`.
+
+        Source: Muench (1959); docs/mathematics/catalytic.md.
+        """
         lived, scale = self.exposures(ages, years), np.atleast_2d(scale)
         if not self.reversion:
             hazard = scale * (theta[:, None, :] @ lived)[:, 0]
@@ -312,6 +333,18 @@ class PiecewiseForce(Force):
         return np.asarray(rates * (times >= self.edges[0]))
 
     def mean_age(self, theta: Floats) -> Floats:
+        """The mean age at infection for each row of forces in `theta`.
+
+        Piece k has the force f_k and the length L_k, and starts at the cumulative force
+        H_k. The pieces run from `origin` over the `breaks`, and the last has no end.
+        The mean is
+
+            origin + sum(exp(-H_k) (1 - exp(-f_k L_k)) / f_k),
+
+        which is infinite if the last force is 0.
+
+        Source: docs/mathematics/catalytic.md.
+        """
         lengths = np.diff(self.edges)[:-1]
         rates = theta[:, : len(lengths)]
         hazards = np.cumsum(
@@ -327,11 +360,19 @@ class PiecewiseForce(Force):
 
 
 def _reverting(theta: Floats, lived: Floats, scale: Floats) -> Probabilities:
-    """The prevalence under reversion, after the times `lived` in each piece.
+    """The prevalence under reversion, with its gradient in the forces and that rate.
 
-    A piece of length L with force f and reversion r takes the prevalence p to
-    p e + f (1 - e) / (f + r), where e = exp(-(f + r) L). It is quickest if the rows
-    that lived through a piece stand together.
+    `theta` is (models, pieces + 1), with the rate of reversion r last, and `lived` has
+    the time in each piece on its first axis. The prevalence p starts at 0. In order of
+    living, a piece of length L whose force times `scale` is f takes it to
+
+        p e + f (1 - e) / (f + r),    where e = exp(-(f + r) L).
+
+    That solves dp/dt = f (1 - p) - r p. The gradient, as (models, parameters, rows),
+    follows by the chain rule. It is quickest if the rows that lived through a piece
+    stand together.
+
+    Source: Muench (1959); docs/mathematics/catalytic.md.
     """
     shape = np.broadcast_shapes((len(theta), 1), lived.shape[1:], scale.shape)
     scale, reversion = np.broadcast_to(scale, shape), theta[:, -1:]
@@ -377,7 +418,19 @@ class FarringtonForce(Force):
         return units
 
     def _from_birth(self, theta: Floats, ages: Floats) -> Floats:
-        """The cumulative force and its derivatives, as (4, models, points)."""
+        """The cumulative force up to each of the `ages` a, and its three derivatives.
+
+        The first columns of `theta` are alpha, beta and gamma, and the force at age s
+        is (alpha s - gamma) exp(-beta s) + gamma. With I_k the integral of s^k
+        exp(-beta s) from 0 to a, the results, as (4, models, points), are
+
+            the cumulative force:    alpha I_1 + gamma (a - I_0),
+            by alpha:                I_1,
+            by beta:                 gamma I_1 - alpha I_2,
+            by gamma:                a - I_0.
+
+        Source: Farrington (1990); docs/mathematics/catalytic.md.
+        """
         alpha, beta, gamma = theta.T[:3, :, None]
         plain, first, second = decayed(beta, ages, 3)
         by_gamma = np.maximum(ages - plain, 0)
@@ -445,6 +498,20 @@ class FarringtonForce(Force):
     def _prevalence(
         self, theta: Floats, ages: Floats, years: Floats, scale: Floats | float
     ) -> Probabilities:
+        """The prevalence under Farrington's force at the `ages` a, with its gradient.
+
+        Let H(x, a) be `scale` times the cumulative force from age x to a, as by
+        `_from_birth`, and o the `origin`. Without reversion the prevalence is 1 -
+        exp(-H(o, a)). With a rate of reversion r, the last column of `theta`, it is
+
+            exp(-r (a - o)) (1 - exp(-H(o, a)))
+            + the integral of r exp(-r u) (1 - exp(-H(a - u, a))) du from 0 to a - o.
+
+        There u is the time since the last moment of reversion, and the integral takes
+        20 Gauss-Legendre nodes in its root. The gradient differentiates these terms.
+
+        Source: Farrington (1990); docs/mathematics/catalytic.md.
+        """
         scale = np.atleast_2d(scale)
         total = scale * self._cumulative(theta, ages)
         hazard = np.maximum(total[0], 0)

@@ -21,6 +21,7 @@ from .._likelihood.hypotheses import HypothesisTest
 from .._tools import checks
 from .._tools.files import StrPath
 from .._tools.frames import as_frame
+from .._tools.habits import explains_keywords
 from ..exceptions import CurrentStatusWarning, OptionError
 from . import estimands
 from .estimate import CatalyticEstimate
@@ -367,6 +368,7 @@ class CatalyticResults(GroupedResults):
             "standardised prevalence" + f", {averaging.level}" * bool(averaging.level),
         )
 
+    @explains_keywords
     def plot(
         self,
         which: str = "prevalence",

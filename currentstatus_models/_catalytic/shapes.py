@@ -22,11 +22,14 @@ KINDS = (
     "smooth_age",
     "outbreak",
 )
+# From a nearly constant force to one that changes tenfold within a decade or two.
 ROUGHNESSES = np.array([0.15, 0.4, 1.0, 2.0])
+# More cosines, or more pieces, would cost time for detail that the prior rules out.
 _WAVES = 20
 _PIECES = 48
 # For each roughness, the prior standard deviations of the level and of each wave.
 PRIOR_SPREADS = np.column_stack([0 * ROUGHNESSES + 1.5, *[ROUGHNESSES] * _WAVES])
+# An attack rate of 1 would have an infinite hazard.
 _CERTAIN_ATTACK = 1 - 1e-9
 _CERTAIN_HAZARD = float(-np.log1p(-_CERTAIN_ATTACK))
 
@@ -61,6 +64,17 @@ class SmoothForce(Force):
         return self._basis((np.arange(_PIECES) + 0.5) / _PIECES)
 
     def _rates(self, theta: Floats) -> Floats:
+        """The force in 48 equal pieces between the two `breaks`, as (models, 48).
+
+        Piece j has its middle at x = (j + 1/2) / 48, counting from 0. With the first 21
+        columns of `theta`,
+
+            log force = theta_0 + sum(theta_k sqrt(2) cos(pi k x) / k), k = 1, ..., 20,
+
+        which is capped at 30.
+
+        Source: the package's own; docs/mathematics/catalytic.md.
+        """
         return np.exp(np.minimum(theta[:, : _WAVES + 1] @ self._at_pieces, 30))
 
     def bounds(self, age: float) -> Parameters:
@@ -205,6 +219,30 @@ class Outbreak(Force):
         scale: Floats | float = 1.0,
         blur: Floats | float = 0.0,
     ) -> Probabilities:
+        """The prevalence under one outbreak over a constant force, with its gradient.
+
+        The columns of `theta` are the force, the attack rate A, the date, and any rate
+        of reversion r that is fitted. With the `scale` s, let f be s times the force, T
+        = f + r, and B = 1 - (1 - A)^s. After a time x of exposure the constant force
+        alone gives q(x) = f (1 - exp(-T x)) / T, and 0 if x is negative. Let x = age -
+        `origin`, and d = year - date, with the date rounded to 3 decimals. Then
+
+            prevalence = q(x) + E,    E = (1 - q(x - d)) B exp(-T d),
+
+        where E is 0 unless d >= 0 and x - d >= 0. With a `blur`, both terms are
+        averaged over ages within half of it. The gradient, as (models, parameters,
+        rows), is
+
+            by the attack rate:    E s (1 - A)^(s - 1) / B,
+            by the date:           0, as dates are searched for on a grid,
+            by r:                  D = q_T(x) - q_T(x - d) B exp(-T d) - d E,
+            by the force:          s (D + (q(x) - q(x - d) B exp(-T d)) / f).
+
+        There q_T(x) = (f x exp(-T x) - q(x)) / T is the derivative of q in T, and the
+        terms in x - d are 0 where E is.
+
+        Source: docs/mathematics/catalytic.md.
+        """
         # Rounding keeps a numerical derivative in the date at 0.
         since = years - theta[:, 2:3].round(3)
         force = theta[:, :1] * scale

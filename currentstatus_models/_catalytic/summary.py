@@ -13,7 +13,9 @@ from .._display.data_text import (
     data_facts,
     data_sentences,
     few_clusters,
+    few_clusters_sentence,
     likelihood_notes,
+    small_sample_sentence,
 )
 from .._display.features import FeatureWords, Remark
 from .._display.tables import (
@@ -44,7 +46,7 @@ def _account(words: ForceWords, features: list[FeatureWords]) -> str:
     estimate, force = words.estimate, words.estimate.force
     waning = "were lost at a constant rate" if force.reversion else "lasted for life"
     text = (
-        "We fitted a catalytic model, in which the force of infection was"
+        "We fitted a catalytic model (Muench 1959), in which the force of infection was"
         f" {FORCES[force.kind]} and antibodies {waning}"
         f"{f', taken as known at {force.known:g}' if force.known else ''}."
     )
@@ -62,7 +64,11 @@ def _account(words: ForceWords, features: list[FeatureWords]) -> str:
             " The test's rates were fitted with them, from the surveys and the"
             " validation counts."
         )
-    return text + words.how_limited()
+    text += words.how_limited()
+    if not estimate.reads_draws:
+        text += few_clusters_sentence(estimate.wald)
+        text += small_sample_sentence(estimate.likelihood_fit)
+    return text
 
 
 def _parameter_table(estimate: CatalyticEstimate, alpha: float) -> Table:
@@ -185,7 +191,6 @@ def catalytic_summary(
         + likelihood_notes(data),
         opening=data_sentences(data, f" given {' and '.join(given)}" * bool(given)),
         account=_account(words, features),
-        citations=list(words.citations),
         settings=settings,
     )
 

@@ -22,7 +22,7 @@ FORCES = {
     "constant": "constant",
     "age": "constant within bands of age",
     "period": "constant within calendar periods",
-    "farrington": "a damped linear function of age (Farrington's)",
+    "farrington": "a damped linear function of age (Farrington 1990)",
     "smooth_period": "a smooth function of the calendar year",
     "smooth_age": "a smooth function of age",
     "outbreak": "constant but for one outbreak",
@@ -98,6 +98,7 @@ def parameter_summary(estimate: CatalyticEstimate, alpha: float) -> ParameterSum
         "force ratio",
         estimate.infinite_ratios,
         [] if covariates is None else coefficients_in_words(covariates, {}),
+        spreads=estimate.rows.spreads,
     )
 
 

@@ -58,6 +58,7 @@ from .cautions import Note, impossible_times
 from .dispersion import scatter
 from .estimate import FROM_DRAWS, Estimate
 
+# Under a dispersion, fewer of the rarer status make Wald's limits unreliable.
 _FEW_EVENTS = 30
 # In standard errors of the slope.
 _CLEAR_RISE = 3.0

@@ -20,6 +20,7 @@ from .._input.populations import read_population
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
+from .._tools.habits import explains_keywords
 from ..exceptions import CurrentStatusWarning
 from . import quantities
 from .estimate import RATES, Estimate
@@ -243,7 +244,8 @@ class CurrentStatusCDFResults(ModelResults):
             Its ``summary_frame()`` has the columns of a statsmodels GLM's.
         """
         estimate = self._estimate
-        times, index = estimate.data.times_of(exog)
+        with self._reading("Predicting"):
+            times, index = estimate.data.times_of(exog)
         return Prediction(
             mean=partial(estimate.values, "cdf", times.ravel()),
             band=partial(self._limits, times.ravel()),
@@ -537,6 +539,7 @@ class CurrentStatusCDFResults(ModelResults):
         """
         return super().summary(alpha, times=times)
 
+    @explains_keywords
     def plot(
         self,
         which: str = "cdf",

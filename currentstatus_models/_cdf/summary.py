@@ -9,12 +9,15 @@ from .._display.accounts import Account
 from .._display.asymptotes import BELOW_FLOOR, asymptote_notes
 from .._display.content import SummaryContent, Table
 from .._display.data_text import (
+    OWN_ADJUSTMENT,
     arguments,
     data_facts,
     data_sentences,
+    few_clusters_sentence,
     likelihood_facts,
     likelihood_notes,
     sampled_units,
+    small_sample_sentence,
 )
 from .._display.tables import (
     candidate_table,
@@ -73,7 +76,6 @@ def curve_summary(
         notes=_notes(estimate, alpha) + likelihood_notes(data),
         opening=data_sentences(data),
         account=_account(estimate, alpha),
-        citations=curve_citations(estimate),
         settings={**arguments(data), "Call": fit_call(estimate)},
         candidates=curve_candidates(estimate),
     )
@@ -144,15 +146,6 @@ def fit_call(estimate: Estimate) -> str:
     return f"fit({estimate.method!r}, {', '.join(given)})"
 
 
-def curve_citations(estimate: Estimate) -> list[str]:
-    return [
-        *estimate.estimator.citations,
-        *["banerjee"] * (estimate.kind() == "likelihood_ratio"),
-        *["rao"]
-        * (estimate.data.survey is not None and estimate.kind() == "bootstrap"),
-    ]
-
-
 def interval_fact(estimate: FittedCurve, alpha: float) -> str:
     kind = estimate.kind()
     resampling = estimate.resampling
@@ -183,16 +176,21 @@ def interval_sentence(estimate: Estimate, alpha: float) -> str:
     reps = estimate.resampling.reps
     opening = f"Pointwise {content.level(alpha)} confidence intervals were obtained"
     closing = "Intervals for quantiles invert them."
+    corrections = ""
+    if estimate.has_parameter_table:
+        corrections = few_clusters_sentence(estimate.wald)
+        corrections += small_sample_sentence(estimate.likelihood_fit)
     if estimate.kind() == "posterior":
         return f"{_credible_sentence(estimate, alpha)} {closing}"
     if estimate.kind() == "profile":
         penalised = "penalised " * ("Penalty" in estimate.fit.details)
-        return f"{opening} from the {penalised}profile likelihood, as were the others."
+        text = f"{opening} from the {penalised}profile likelihood, as were the others."
+        return text + corrections
     if estimate.kind() != "bootstrap":
         return (
             f"{opening} by inverting the likelihood ratio test (Banerjee and Wellner"
             " 2001), and widened towards exact limits near the first and last"
-            f" examinations. {closing}"
+            f" examinations. {OWN_ADJUSTMENT} {closing}"
         )
     drawn, widened = "redrew the statuses at the observed times", []
     if estimate.domain.distribution and estimate.sample.assay.uncertain:
@@ -207,10 +205,11 @@ def interval_sentence(estimate: Estimate, alpha: float) -> str:
         kind = "profile-likelihood" if estimate.prefers_profile else "Wald"
         closing += f" Those for parameters are {kind} intervals."
     widening = f" They were widened {', and '.join(widened)}." if widened else ""
+    widening += f" {OWN_ADJUSTMENT}" * bool(estimate.widenings)
     return (
         f"{opening} as percentiles of {reps:,} bootstrap replicates,"
         f" each of which {drawn} and refitted {estimate.refitted}.{widening}"
-        f" {closing}"
+        f" {closing}{corrections}"
     )
 
 
@@ -304,7 +303,6 @@ def curve_account(estimate: Estimate, alpha: float) -> Account:
     return Account(
         [estimate.fit.account, interval_sentence(estimate, alpha)],
         estimate.cautions(),
-        curve_citations(estimate),
         fit_call(estimate),
         curve_candidates(estimate),
     )

@@ -88,7 +88,14 @@ def _by_status(counts: Floats, weights: Floats | float = 1.0) -> Counts:
 
 
 def held_out_error(refit: Refit, training: Counts, held_out: Counts) -> float:
-    """The summed squared error on one fold; NaN if the rest cannot be fitted."""
+    """The sum of the Brier scores of the subjects of one fold.
+
+    `training` and `held_out` are the events x and the trials m of every row. `refit`
+    takes the first and the places of the held-out rows, and gives their probabilities
+    p. The result is sum(x (1 - p)^2 + (m - x) p^2), or NaN if the fit fails.
+
+    Source: docs/mathematics/groups.md.
+    """
     held = np.flatnonzero(held_out[1] > 0)
     events, trials = (counts[held] for counts in held_out)
     try:

@@ -41,7 +41,7 @@ def plot_models(
     axes = canvas.axes(ax, len(surveys))
     for panel, (sample, year, title) in zip(axes, surveys, strict=True):
         size = 30 if shading.shown else 100
-        times = sample.with_log_grid(sample.grid(size), size)
+        times = sample.with_log_grid(sample.grid(size), size, look.is_logarithmic)
         drawn = []
         for place, (name, member) in enumerate(fits.viewed.items()):
             values = (

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from .._display.accounts import gathered, with_names
 from .._display.comparison import Comparison
-from .._display.content import SummaryContent
+from .._display.content import SummaryContent, label_text
 from .._display.report_parts import Report, Request
 from .._tools.files import StrPath
+from ..exceptions import CurrentStatusWarning
 from .estimate import ComparedFits
 from .summary import fits_summary
 
@@ -31,9 +33,17 @@ class FitComparison(Comparison):
         ``cv_score`` is the cross-validated Brier score, for which lower is better, and
         ``cv_se`` the standard error of its difference from the best. ``llf`` is over
         all subjects, and ``aic`` is given for the parametric fits, regressions
-        and catalytic models that used them all. Only a single curve has a median.
+        and catalytic models that used them all. Only a single curve has a median. Under
+        a survey design, ``llf`` and ``aic`` are rescaled to the effective sample size.
         """
         return self._table()
+
+    def _gross_misfit(self) -> list[CurrentStatusWarning]:
+        """Only if every fit misses, as the scores show which of the others to take."""
+        found = {
+            label_text(name): fit._gross_misfit() for name, fit in self.results.items()
+        }
+        return gathered(found, with_names) if all(found.values()) else []
 
     def _write(self, path: StrPath) -> None:
         from .storage import save

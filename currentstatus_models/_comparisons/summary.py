@@ -136,7 +136,6 @@ def fits_summary(
                 *shared_sentences(accounts, "Fit"),
             ]
         ),
-        citations=[key for account in accounts.values() for key in account.citations],
         candidates=[
             label for account in accounts.values() for label in account.candidates
         ],

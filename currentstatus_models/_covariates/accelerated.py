@@ -191,8 +191,8 @@ def _common_scale(
 
 def _own_scales(
     problem: Problem, fit: AcceleratedFit, distribution: str
-) -> tuple[AcceleratedFit, Maxima]:
-    """From the fit with one sigma."""
+) -> tuple[AcceleratedFit, Maxima, Floats]:
+    """From the fit with one sigma; with model variances on the scale of the link."""
     subjects = started_subjects(problem, fit.time_unit)
     likelihood = problem.log_likelihood(
         OwnScales(problem.likelihood.link, fit, subjects)
@@ -209,9 +209,8 @@ def _own_scales(
             " share of events does not rise with them, or they separate the statuses",
             "Merge that stratum with another, or make it a covariate.",
         )
-    return replace(
-        fit, covariance=problem.covariance(likelihood, theta, inverse)
-    ), found
+    fit = replace(fit, covariance=problem.covariance(likelihood, theta, inverse))
+    return fit, found, np.diagonal(inverse) / np.exp(2 * fit.log_scales.mean())
 
 
 def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
@@ -242,10 +241,14 @@ def accelerated_fit(problem: Problem, family: str) -> BaselineFit:
             "firth=True needs a linear predictor, which model='aft' lacks where each"
             " stratum of baseline_by= has its own sigma. Use model='ph' or 'po'."
         )
-    if len(fit.log_scales) > 1:
-        fit, found = _own_scales(problem, fit, distribution)
-    loglik = float(found.terms.loglik[0] + RIDGE * np.sum(found.theta**2) / 2)
     count = len(problem.names)
+    if len(fit.log_scales) > 1:
+        fit, found, own = _own_scales(problem, fit, distribution)
+        # Under test errors, a slope can run off only once the sigmas are free.
+        variances = np.where(
+            own[:count] > UNDETERMINED**2, own[:count], variances[:count]
+        )
+    loglik = float(found.terms.loglik[0] + RIDGE * np.sum(found.theta**2) / 2)
     dimension = len(fit.coefficients) - count
     return BaselineFit(
         chosen=fit,

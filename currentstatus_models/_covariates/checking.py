@@ -35,6 +35,7 @@ from .data import RegressionData
 from .profiling import Profiling
 
 _NULL = "the model gives the true F"
+# Each further covariate costs the goodness-of-fit test time and power.
 _MOST_AXES = 8
 _MOST_BENT_ROWS = 20_000
 

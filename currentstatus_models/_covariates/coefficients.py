@@ -43,6 +43,7 @@ _MOST_WORK = 5e6
 # With more rows, and asymptotes this many standard errors from their bounds, Wald's
 # limits serve for all but the asymptotes themselves.
 _FEW_ROWS = 3000
+# So many standard errors from every bound, an estimate is about normal.
 _CLEAR = 4.0
 
 Same = TypeVar("Same", bound="Coefficients")
@@ -349,14 +350,6 @@ class Coefficients:
         tests = map(self.asymptote_test, self.asymptotes.estimated)
         pvalues[self.own_count :] = [test.pvalue for test in tests]
         return pvalues
-
-    def shown_pvalues(self) -> Floats:
-        """The public attribute's, which are Wald's even for an infinite slope."""
-        return (
-            self.pvalues()
-            if self.by_profile or self.fit.asymptotes
-            else self.wald.pvalues
-        )
 
     def explained(self, test: HypothesisTest) -> HypothesisTest:
         """With a warning if the survey is too small for it."""

@@ -18,6 +18,7 @@ _FOLLOWS = 0.05
 _FOLLOWS_CLOSELY = 0.35
 # In standard errors, between the step baseline's coefficient and the spline's.
 _DISAGREEMENT = 0.5
+# Strict, so that a right baseline is rarely warned of.
 _MISFIT_LEVEL = 0.01
 # A relative bias that is worth a warning.
 _CROWDED = 0.1

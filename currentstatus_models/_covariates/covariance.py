@@ -34,10 +34,20 @@ def errors_about(
 def mixture_covariance(
     problem: Problem, chosen: LinearFit, weights: Floats, candidates: list[LinearFit]
 ) -> tuple[Floats, Floats]:
-    """The covariance that allows for the choice of baseline, and model variances.
+    """The coefficients' covariance under a chosen spline baseline, and model variances.
 
-    Shifts are taken from the chosen slopes and not from the candidates' mean, as they
-    must cover the bias of the baseline that was chosen.
+    Candidate k has the coefficients b_k, their covariance V_k with its baseline
+    unconstrained, and one of the `weights` w_k, rescaled to add up to 1. For the
+    `chosen` fit's b, the covariance is
+
+        sum(w_k (V_k + 2 (b_k - b) (b_k - b)')).
+
+    The distances are from b, and not from the candidates' mean, as they must cover the
+    bias of the chosen baseline. Candidates that leave a coefficient undetermined are
+    dropped if they weigh under 0.05 together. The second result is the diagonal of the
+    same sum with the inverse information for V_k, and at least that of the chosen fit.
+
+    Source: the package's own; docs/mathematics/regression.md.
     """
     errors = [errors_about(problem, fit, chosen.slopes) for fit in candidates]
     covariances = np.array([covariance for covariance, _ in errors])

@@ -85,7 +85,8 @@ class RegressionData:
             names = checks.listing(self.covariates.training.columns)
             raise OptionError(
                 f"exog must be a frame with the columns {names}; got"
-                f" {type(exog).__name__}."
+                f" {type(exog).__name__}. The rows come first, as in quantile_ci(rows,"
+                " 0.5)."
             )
         frame = as_frame(exog)
         # A frame of covariates gave its columns' names as text.

@@ -52,6 +52,7 @@ from .profiling import Profiling
 from .proportionality import time_effects_test
 from .smooth import spline_baseline
 
+# A smaller fall of a curve changes no printed proportion enough for a warning.
 _VISIBLE_FALL = 0.005
 # The band is read at so many times, between which a quantile's limit is then sought.
 _BRACKETS = 7

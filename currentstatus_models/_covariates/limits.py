@@ -17,6 +17,7 @@ from .._tools.aliases import Floats
 from .predictors import CovariateRows, LinearFit, Predictor, SmoothPredictor
 from .problem import BaselineFit
 
+# The times from which a band's grid is refined.
 _GRID = 60
 _CHUNK = 4096
 
@@ -110,7 +111,13 @@ def _moments(
 
 
 def _mixed(weights: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """The mean and standard error of the mixture of the candidates."""
+    """The mean and the standard deviation of a mixture, along the first axis.
+
+    With the `weights` w rescaled to add up to 1, the `means` m_k and the `variances`
+    v_k, they are m = sum(w_k m_k) and sqrt(sum(w_k (v_k + (m_k - m)^2))).
+
+    Source: docs/mathematics/regression.md.
+    """
     weights = weights / weights.sum()
     mean = np.tensordot(weights, means, 1)
     variance = np.tensordot(weights, variances + (means - mean) ** 2, 1)
@@ -250,7 +257,13 @@ class CandidateAverage:
 def proportion_limits(
     estimate: Floats, mean: Floats, error: Floats, critical: Floats
 ) -> Floats:
-    """Estimates between 0 and 1, and limits on the logit scale that contain them."""
+    """Estimates of proportions with Wald limits on the logit scale, as (3, values).
+
+    For the `mean` m, its standard `error` s and the `critical` value c, the limits are
+    expit(logit(m) -+ c s / (m (1 - m))). They are widened to hold the `estimate`.
+
+    Source: the delta method; docs/mathematics/regression.md.
+    """
     mean = np.clip(mean, 1e-100, 1 - 1e-12)
     reach = critical * error / (mean * (1 - mean))
     lower, upper = expit(logit(mean) + np.array([-reach, reach]))
@@ -260,9 +273,17 @@ def proportion_limits(
 
 
 def difference_limits(values: Floats, errors: Floats) -> Floats:
-    """Of two values with limits, as (3, 2), given their `errors` and its own.
+    """The first of two values less the second, with its lower and upper limit.
 
-    Their own limits are combined, so that their skew carries over.
+    `values` are (3, 2): the two estimates, lower limits and upper limits. Let d and u
+    be each one's distances down and up to its own limits, so that their skew carries
+    over. The difference reaches down by k sqrt(d_1^2 + u_2^2), and up by k sqrt(u_1^2 +
+    d_2^2). `errors` are the standard errors s_1 and s_2 and that of the difference, s.
+    The factor k = s / sqrt(s_1^2 + s_2^2) allows for their correlation, and is 1 if
+    both errors are 0.
+
+    Source: the method of variance estimates recovery, with k the package's own;
+    docs/mathematics/regression.md.
     """
     down, up = values[0] - values[1], values[2] - values[0]
     reach = np.hypot([down[0], up[0]], [up[1], down[1]])
@@ -283,7 +304,16 @@ def log_limits(mean: Floats, error: Floats, critical: Floats) -> tuple[Floats, F
 def gamma_limits(
     mean: Floats, error: Floats, critical: Floats
 ) -> tuple[Floats, Floats]:
-    """Those of a gamma law with these moments, which unlike the log scale bears a 0."""
+    """Limits of a rate, from the gamma distribution with its `mean` m and `error` s.
+
+    That has the shape (m / s)^2 and the scale s^2 / m. The limits are its quantiles at
+    Phi(-c) and Phi(c), for the `critical` value c, and the upper is at least m + c s.
+    Unlike the log scale, this bears a rate near 0. Where m is not positive or s is
+    under a millionth of m, the lower limit is m - c s, kept at 0 or above unless m is
+    negative, and the upper is max(m + c s, 0).
+
+    Source: the package's own; docs/mathematics/regression.md.
+    """
     positive = (mean > 0) & (error > 1e-6 * mean)
     shape = np.where(positive, (mean / np.where(positive, error, 1)) ** 2, 1)
     shape = np.maximum(shape, 1e-6)

@@ -37,7 +37,9 @@ def plot_curves(
         raise OptionError("exog has no rows, so there is no curve to plot.")
     if times is None:
         times = estimate.plot_times()
-        times = estimate.data.sample.with_log_grid(times, min(len(times) // 2, 100))
+        times = estimate.data.sample.with_log_grid(
+            times, min(len(times), 100), look.is_logarithmic
+        )
         estimate.warn_of_reach(times[:0], None if exog is None else frame)
     else:
         times = np.sort(estimate.data.grid(times))

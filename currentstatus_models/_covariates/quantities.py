@@ -24,6 +24,7 @@ from .predictors import CovariateRows, Predictor, SmoothPredictor
 CURVES = ("cdf", "sf", "pdf", "hazard")
 # The most profiles that are held at a time.
 _BLOCK = 100_000
+# Of more rows, so many at even ranks stand for all in a mean of limits.
 _BAND_ROWS = 500
 _NOTHING = 1e-100
 # An upper Wald limit that is so many times the rate gives way to the profile, if there

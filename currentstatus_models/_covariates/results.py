@@ -24,6 +24,7 @@ from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
 from .._tools.frames import as_frame, is_frame
+from .._tools.habits import explains_keywords
 from .._tools.progress import watch
 from ..exceptions import CurrentStatusWarning, MisfitWarning, OptionError
 from . import quantities
@@ -75,15 +76,6 @@ class CurrentStatusRegressionResults(GroupedResults):
     def aic(self) -> float:
         """Akaike's criterion; a flexible baseline counts its coefficients or jumps."""
         return self._estimate.aic
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Two-sided p-values: Wald's, or with Firth's penalty the likelihood ratio's.
-
-        For an infinite estimate Wald's is near 1; see `summary` or `lr_test_terms`.
-        """
-        with watch("Testing", self._progress):
-            return self._by_parameter(self._estimate.shown_pvalues())
 
     @property
     def baseline_params(self) -> pd.Series:
@@ -487,6 +479,7 @@ class CurrentStatusRegressionResults(GroupedResults):
         with watch("Testing", self._progress):
             return self._estimate.explained(self._estimate.test_proportionality())
 
+    @explains_keywords
     def plot(
         self,
         exog: Any = None,
@@ -647,11 +640,8 @@ class CurrentStatusRegressionResults(GroupedResults):
     def _gross_misfit(self) -> list[CurrentStatusWarning]:
         if not self._estimate.adequacy.misses_grossly:
             return []
-        return [
-            each
-            for each in fit_cautions(self._estimate)
-            if isinstance(each, MisfitWarning)
-        ]
+        cautions = fit_cautions(self._estimate)
+        return [each for each in cautions if isinstance(each, MisfitWarning)]
 
     def _parameters(self, alpha: float) -> ParameterSummary:
         return parameter_summary(self._estimate, alpha)

@@ -32,6 +32,7 @@ from .imperfect import jump_cautions
 from .predictors import LinearFit, SplineBaseline, baseline_places, spline_design
 from .problem import RIDGE, BaselineFit, Problem
 
+# Above AIC's 2, which lets a spline follow noise and take up a covariate's effect.
 _DIMENSION_COST = 3.0
 _MOST_KNOTS = 11
 # A fit's slopes are within the root of its tolerance, in standard errors, of the
@@ -43,6 +44,7 @@ _MIXTURE_TOLERANCE = 1e-3
 _RISE_PRECISION = 0.05
 # Candidates share most of the error of a rough integral.
 _SEARCH_NODES = 5
+# Beyond this, an integral for each candidate would take most of a fit's time.
 _MANY_ROWS = 20_000
 
 Spaces = Sequence[SplineSpace]
@@ -230,7 +232,16 @@ def _with_corners(problem: Problem, smooth: list[LinearFit]) -> LinearFit | None
 
 
 def choose_spline(problem: Problem) -> SplineChoice:
-    """Choose a monotone spline, in time or in log time, by a penalised deviance."""
+    """Choose a monotone spline in time or log time, by a penalised deviance.
+
+    On each axis, `spline_spaces` gives a line and quadratic splines with up to 11
+    knots, and `_with_corners` may add one more. Each is fitted with the coefficients by
+    maximum likelihood. With its deviance D and its dimension d, the least D + 3 d is
+    chosen. For intervals, the candidates get weights proportional to exp(-(D + d) / 4),
+    and those with a weight above 0.005 are kept.
+
+    Source: the package's own; docs/mathematics/regression.md.
+    """
     fits: list[LinearFit] = []
     descriptions = []
     most_knots = _most_parameters(problem) - 3

@@ -51,7 +51,16 @@ class _Slice:
 
 
 def _profile(rows: _Levels, slopes: Floats, levels: Floats) -> _Slice:
-    """The iterative convex minorant: Newton steps by isotonic regression."""
+    """Maximise the likelihood over the baseline's rising `levels`, at given `slopes`.
+
+    A row's predictor is its level, plus its covariates times the slopes, plus its
+    offset. With the gradient g and the Fisher weight w of each level, the iterative
+    convex minorant algorithm steps to the isotonic regression of level + g / w, with
+    weights w, within each stratum. A step is halved until the log-likelihood rises. It
+    ends once the step times g is under 1e-10.
+
+    Source: Jongbloed (1998); Huang (1996); docs/mathematics/regression.md.
+    """
     offset = slopes @ rows.problem.covariates + rows.problem.offset
     position = rows.problem.position
 
@@ -123,9 +132,16 @@ def _maximise(rows: _Levels, start: _Slice) -> _Slice:
 
 
 def _profile_covariance(rows: _Levels, best: _Slice) -> Floats:
-    """From the curvature of the profile likelihood, over about two standard errors.
+    """The coefficients' covariance, from the curvature of the profile log-likelihood.
 
-    Smaller steps would hold the jump times fixed, and understate the variance.
+    Along each eigenvector of `_information`, with the eigenvalue v, take a step s of
+    length min(2 / sqrt(v), 1). That is about two standard errors; a shorter step would
+    hold the jump times fixed, and understate the variance. With the score S of the
+    profile from `_profile`, the curvature H solves H s = (S(b - s) - S(b + s)) / 2 for
+    all steps. The result is the inverse of (H + H') / 2. Directions with v below 0.001
+    keep v as their curvature.
+
+    Source: docs/mathematics/regression.md.
     """
     values, vectors = np.linalg.eigh(_information(rows, best))
     steps = vectors * np.minimum(2 / np.sqrt(values), 1)

@@ -12,13 +12,16 @@ from .._display.asymptotes import (
 from .._display.content import SummaryContent, Table
 from .._display.curves import curves_table
 from .._display.data_text import (
+    OWN_ADJUSTMENT,
     arguments,
     data_facts,
     data_sentences,
     few_clusters,
+    few_clusters_sentence,
     likelihood_facts,
     likelihood_notes,
     sampled_units,
+    small_sample_sentence,
 )
 from .._display.features import FeatureWords
 from .._display.parameters import ParameterSummary
@@ -48,10 +51,7 @@ MODELS = {
     "aft": "accelerated failure time",
 }
 # These papers treat the estimator with a step baseline, and no other.
-_STEP_SOURCES = {
-    "cloglog": ("huang", "Huang 1996"),
-    "logit": ("huang_odds", "Huang 1995"),
-}
+_STEP_SOURCES = {"cloglog": "Huang 1996", "logit": "Huang 1995"}
 
 
 def measure_of(estimate: RegressionEstimate) -> str:
@@ -125,7 +125,7 @@ def _fit_sentences(estimate: RegressionEstimate, features: list[FeatureWords]) -
     link = estimate.link
     survey = estimate.data.survey
     if estimate.baseline == "step":
-        how = f"semiparametric maximum likelihood ({_STEP_SOURCES[link][1]})"
+        how = f"semiparametric maximum likelihood ({_STEP_SOURCES[link]})"
     elif survey is None:
         how = "maximum likelihood"
     elif estimate.data.reading.weighted:
@@ -160,13 +160,16 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
     survey = estimate.data.survey
     source = estimate.fit.errors
     if survey is not None:
-        source += f", taking {sampled_units(survey)} as the sampling units"
+        source += (
+            f", taking {sampled_units(survey)} as the sampling units (Binder 1983)"
+        )
     text = f"Standard errors came from {source}." * (not estimate.fit.jumps)
     if _has_choice(estimate):
         text += (
             " To allow for the choice of baseline, each candidate's variance was added"
             " to twice the squared distance of its coefficient from the reported one,"
             " and these were averaged with weights that fall with a penalised deviance."
+            f" {OWN_ADJUSTMENT}"
         )
     distribution = "the normal distribution"
     if (df := estimate.data.df) is not None:
@@ -186,15 +189,15 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
     if estimate.random_effect:
         text += (
             " For comparisons between groups they used the restricted estimate of the"
-            " spread, with Satterthwaite's degrees of freedom or, for a likelihood"
-            " ratio, Bartlett's factor. Intervals of curves averaged over the spreads"
-            " that the data allow."
+            " variance (Kenward and Roger 1997), with Satterthwaite's degrees of"
+            " freedom or, for a likelihood ratio, a Bartlett factor. These were taken"
+            " from a linear approximation, which is specific to this software."
+            " Intervals of curves averaged over the variances that the data allow."
         )
-    elif estimate.wald.corrected:
-        text += (
-            " Where few clusters carried an effect, they used the bias-reduced (CR2)"
-            " sandwich and its effective degrees of freedom."
-        )
+    else:
+        text += few_clusters_sentence(estimate.wald)
+    if estimate.fit.asymptotes is not None:
+        text += small_sample_sentence(estimate.likelihood_fit)
     if estimate.profiling and estimate.regression.problem.names:
         text += " Terms were tested by likelihood ratios"
         if (
@@ -202,9 +205,13 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
             or _has_choice(estimate)
             or estimate.data.dispersion.is_used
         ):
-            text += ", each divided by the factor by which its variance was raised"
+            text += (
+                ", each divided by the factor by which its variance was raised (Rao and"
+                " Scott 1984)"
+            )
         text += (
-            "; where few events were expected, their law came from redrawn statuses."
+            "; where few events were expected, their p-values came from a parametric"
+            " bootstrap."
         )
     return text.strip()
 
@@ -231,6 +238,7 @@ def parameter_summary(estimate: RegressionEstimate, alpha: float) -> ParameterSu
         estimate.undetermined(),
         coefficients_in_words(regression.covariates, regression.uncoded_levels),
         estimate.names[: estimate.own_count],
+        regression.spread,
     )
 
 
@@ -286,7 +294,6 @@ def regression_summary(
 ) -> SummaryContent:
     data = estimate.data
     fit = estimate.fit
-    link = estimate.link
     model, ratio = MODELS[estimate.model], measure_of(estimate)
     shown = parameter_summary(estimate, alpha)
     tables = [_coefficient_table(estimate, shown, alpha)] if estimate.own_count else []
@@ -310,7 +317,6 @@ def regression_summary(
     if _has_choice(estimate):
         tables.append(candidate_table(criterion_frame(estimate.table), 5))
         errors += ", allowing for the choice of baseline"
-    citations = [_STEP_SOURCES[link][0]] if estimate.baseline == "step" else []
     opening = data_sentences(data, given_covariates(estimate))
     found = [
         caution
@@ -355,7 +361,6 @@ def regression_summary(
         opening=opening,
         account=f"{_fit_sentences(estimate, features)}"
         f" {_error_sentences(estimate, alpha)}",
-        citations=citations,
         candidates=quoted_candidates(fit.table, fit.description),
         settings={
             **arguments(

@@ -16,7 +16,6 @@ class Account:
 
     sentences: list[str]
     cautions: list[CurrentStatusWarning]
-    citations: list[str]
     call: str
     candidates: list[str]
 
@@ -28,7 +27,6 @@ class Account:
         return cls(
             [content.account],
             content.cautions,
-            content.citations,
             call,
             content.candidates,
         )

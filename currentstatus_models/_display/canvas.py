@@ -17,7 +17,7 @@ from .look import Look, Pen
 from .scales import make_logarithmic
 
 RESIDUALS = "Pearson residual"
-_MARKERS = "os^Dv<>p"
+MARKERS = "os^Dv<>p"
 # Ten colours and four dashes tell no more curves apart.
 _MOST_NAMED = 40
 _SIZE = (7, 4.4)
@@ -128,7 +128,7 @@ def draw_points(
         color = of.get_color()
         alike = sum(same_color(line.get_color(), color) for line in ax.lines) - 1
         if of.get_marker() in ("None", "none", "", None):
-            of.set_marker(_MARKERS[alike % len(_MARKERS)])
+            of.set_marker(MARKERS[alike % len(MARKERS)])
         marker = of.get_marker()
     heights = 1 - points.observed if survival else points.observed
     areas = np.maximum(80 * points.sizes / points.sizes.max(), 4)
@@ -164,7 +164,8 @@ def draw_curve(
         linewidth=2,
         zorder=3,
         markevery=[],
-        **pen._asdict(),
+        color=pen.color,
+        linestyle=pen.linestyle,
     )
     if len(values) == 3:
         finite = values[np.isfinite(values)]
@@ -254,7 +255,9 @@ def _grow(figure: Figure, inches: float) -> None:
         setattr(figure, _GROWN, inches)
 
 
-def add_legend(ax: Axes, title: str | None = None, corner: Any = "best") -> None:
+def add_legend(
+    ax: Axes, title: str | None = None, corner: Any = "best", *, beside: bool = False
+) -> None:
     """A short one stands inside the plot, a longer one beside, a wide one below."""
     handles, texts = ax.get_legend_handles_labels()
     figure, count = ax.figure.figure, len(texts)
@@ -264,7 +267,7 @@ def add_legend(ax: Axes, title: str | None = None, corner: Any = "best") -> None
     longest = max(map(len, texts), default=0)
     place: dict[str, Any] = {"loc": corner}
     # Only such a layout makes room outside the axes.
-    has_room = count > 5 and figure.get_constrained_layout()
+    has_room = (beside or count > 5) and figure.get_constrained_layout()
     if count > 14 or (has_room and longest > 32):
         # About 15 small letters fit in an inch, and a handle takes 9.
         inches = figure.get_figwidth() * ax.get_position().width

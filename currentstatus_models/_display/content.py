@@ -69,7 +69,6 @@ class SummaryContent:
     notes: list[str]
     opening: str
     account: str
-    citations: list[str]
     settings: dict[str, str] = field(default_factory=dict)
     candidates: list[str] = field(default_factory=list)
 

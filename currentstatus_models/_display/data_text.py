@@ -1,6 +1,7 @@
 """The description of the data, shared by all summaries."""
 
 from .._input.observations import Observations
+from .._likelihood.fit import LikelihoodFit
 from .._likelihood.wald import Wald
 from .._sample.assay import Assay
 from .._sample.counts import Dispersion
@@ -13,6 +14,8 @@ RESCALED_NOTE = (
     " that is rescaled to the effective sample size. Compare them only between fits to"
     " the same rows and design."
 )
+
+OWN_ADJUSTMENT = "This adjustment is specific to this software."
 
 
 def likelihood_name(name: str, data: Observations) -> str:
@@ -44,10 +47,10 @@ def _assay_sentence(assay: Assay) -> str:
     sensitivity, specificity = rates_in_words(assay)
     text = (
         f" Estimates were corrected for a test sensitivity of {sensitivity} and"
-        f" specificity of {specificity}"
+        f" specificity of {specificity}, by the relation of Rogan and Gladen (1978)"
     )
     if not assay.uncertain:
-        return f"{text}, both taken as known."
+        return f"{text}; both were taken as known."
     return f"{text}; intervals allow for the sampling error of the validation counts."
 
 
@@ -131,8 +134,8 @@ def _dispersion_sentence(spread: Dispersion) -> str:
         return f"{text}, taken as known."
     return (
         f"{text}, which is Pearson's statistic over its"
-        f" {checks.counted(spread.df, 'degree')} of freedom and at least 1, and"
-        " tests and intervals allow for its error."
+        f" {checks.counted(spread.df, 'degree')} of freedom (Wedderburn 1974) and at"
+        " least 1, and tests and intervals allow for its error."
     )
 
 
@@ -158,6 +161,26 @@ def few_clusters(data: Observations, wald: Wald, names: list[str]) -> list[str]:
         " bias-reduced variance (CR2), while the standard errors shown do not. The"
         f" effective degrees of freedom are: {shown}.{alone * (min(dfs) < 1.5)}"
     ]
+
+
+def few_clusters_sentence(wald: Wald) -> str:
+    """For a methods paragraph, after a space, if that correction acted."""
+    return (
+        " Where few clusters carried a parameter, its interval used the bias-reduced"
+        " (CR2) sandwich (Bell and McCaffrey 2002) and its effective degrees of freedom"
+        " (Tipton and Pustejovsky 2015)."
+    ) * bool(wald.corrected)
+
+
+def small_sample_sentence(fit: LikelihoodFit) -> str:
+    """For a methods paragraph, after a space, if that factor acted."""
+    if (factor := fit.small_sample_factor) < 1.005:
+        return ""
+    return (
+        " As the sample is small for a model with asymptotes, the critical value of the"
+        f" profile likelihood was multiplied by {factor:.2f}, except for covariates."
+        f" {OWN_ADJUSTMENT}"
+    )
 
 
 def data_sentences(

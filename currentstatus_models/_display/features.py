@@ -83,10 +83,11 @@ class RandomEffectWords(FeatureWords):
             f" Each {self.effect.groups.name} had a normal random effect on the scale"
             f" of the {self.effect.effect_name}, which was integrated out by adaptive"
             " Gauss-Hermite quadrature with"
-            f" {self.effect.likelihood_fit.likelihood.nodes} nodes. The limits of its"
-            " standard deviation came from the profile likelihood, widened where groups"
-            " were few or their effects had heavy tails, and its test allowed for the"
-            " bound at 0."
+            f" {self.effect.likelihood_fit.likelihood.nodes} nodes (Liu and Pierce"
+            " 1994). The limits of its standard deviation came from the profile"
+            " likelihood, widened where groups were few or their effects had heavy"
+            " tails, by an adjustment that is specific to this software. Its test"
+            " allowed for the bound at 0 (Self and Liang 1987)."
         )
 
     def tables(self) -> list[Table]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
 from .._tools import checks
@@ -100,7 +101,7 @@ class Look:
         """One for each curve, which a dict may also name by its alias.
 
         Unless the style has dashes of its own, they change from one curve to the next
-        if `dashed`, and otherwise each time that the style's colours start again.
+        if `dashed`, and otherwise each time that a colour comes again.
         """
         labels = list(labels)
         names = [
@@ -110,12 +111,13 @@ class Look:
         colors = _for_each("color", self.color, names)
         dashes = _for_each("linestyle", self.linestyle, names)
         cycle = matplotlib.rcParams["axes.prop_cycle"]
-        period = 1 if dashed else len(cycle)
         if self.linestyle is None and "linestyle" not in cycle.keys:
-            dashes = [
-                DASHES[place // period % len(DASHES)] if place >= period else None
-                for place in range(len(names))
+            kinds = [
+                0 if dashed else place % len(cycle) if color is None else to_hex(color)
+                for place, color in enumerate(colors)
             ]
+            turns = [kinds[:place].count(kind) for place, kind in enumerate(kinds)]
+            dashes = [DASHES[turn % len(DASHES)] if turn else None for turn in turns]
         return list(map(Pen, colors, dashes))
 
     def refuse(self, plot: str, *names: str) -> None:

@@ -15,7 +15,7 @@ from . import content
 from .content import SummaryContent, Table
 from .data_text import RESCALED_NOTE, likelihood_name
 from .prose import SHIFT, Style
-from .ratios import CoefficientWords
+from .ratios import CoefficientWords, round_step
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,8 @@ class ParameterSummary:
         Each coefficient in a reader's words.
     auxiliary : list of str
         The parameters that a table of ratios leaves out.
+    spreads : ndarray
+        The standard deviation of each covariate.
     """
 
     names: list[str]
@@ -49,6 +51,7 @@ class ParameterSummary:
     unidentified: Booleans | bool = False
     words: list[CoefficientWords] = field(default_factory=list)
     auxiliary: list[str] = field(default_factory=list)
+    spreads: Floats | float = 1.0
 
     @property
     def ratios(self) -> Floats:
@@ -72,11 +75,20 @@ class ParameterSummary:
     def covariate_cells(self, ratios: bool) -> dict[str, str]:
         """By their labels, with each reference level first in its factor."""
         as_ratios, cells = ratios and self.measure != SHIFT, {}
-        limits = self.ratios if ratios else self.limits[:, self.slopes]
-        for words, ends in zip(self.words, limits.T, strict=True):
+        logs = self.limits[:, self.slopes].copy()
+        run_off = (np.isinf(logs[1]) != np.isinf(logs[2])) & self.unidentified
+        logs[0, run_off] = np.where(np.isinf(logs[1]), -np.inf, np.inf)[run_off]
+        spreads = np.broadcast_to(self.spreads, len(self.words))
+        for words, ends, spread in zip(self.words, logs.T, spreads, strict=True):
             if words.reference:
                 cells[words.reference] = f"{as_ratios:d} (reference)"
-            cells[words.label] = _ratio_cell(ends) if as_ratios else _cell(ends)
+            if not as_ratios:
+                cells[words.label] = _cell(ends)
+                continue
+            step = round_step(words, ends, spread)
+            label = words.label + f", per {step:,.12g} units" * (step != 1)
+            with np.errstate(over="ignore"):
+                cells[label] = _ratio_cell(np.exp(step * ends))
         return cells
 
     def other_cells(self, ratios: bool) -> dict[str, str]:
@@ -89,7 +101,12 @@ class ParameterSummary:
 
 
 def _cell(limits: Floats, is_year: bool = False) -> str:
-    return (Style(1) if is_year else Style.of(limits)).cell(limits)
+    style = Style(1) if is_year else Style.of(limits)
+    if np.isinf(limits[0]):
+        return (
+            f"{'minus ' * bool(limits[0] < 0)}infinite ({style.interval(*limits[1:])})"
+        )
+    return style.cell(limits)
 
 
 def _ratio_cell(limits: Floats) -> str:
@@ -117,6 +134,13 @@ class FitColumn:
     aic: float
     is_credible: bool
 
+    @property
+    def subjects(self) -> tuple[int, int, str]:
+        """What tells its table from another: the counts, and the mean time."""
+        sample = self.data.sample
+        mean = np.average(sample.times, weights=sample.trials)
+        return self.data.nobs, self.data.nevents, f"{mean:.9g}"
+
     def sections(self, ratios: bool) -> list[dict[str, str]]:
         """The cells by label: the measure, covariates, the rest and the counts."""
         measure, covariates, others = {}, {}, {}
@@ -134,15 +158,23 @@ class FitColumn:
 
 
 def _merged(each: list[dict[str, str]]) -> list[str]:
-    """All labels. A new one follows the one before it, unless it starts a term."""
+    """All labels. A new level of a factor follows the one before it in its fit."""
     labels: list[str] = []
     for cells in each:
-        place, previous = len(labels), ""
+        previous = ""
         for label in cells:
+            factor = label.partition(" = ")[0]
             if label not in labels:
-                same_factor = label.partition(" = ")[0] == previous.partition(" = ")[0]
-                labels.insert(place if same_factor else len(labels), label)
-            place, previous = labels.index(label) + 1, label
+                alike = (
+                    at
+                    for at, own in enumerate(labels)
+                    if own.startswith(f"{factor} = ")
+                )
+                place = next(alike, len(labels))
+                if previous.startswith(f"{factor} = "):
+                    place = labels.index(previous) + 1
+                labels.insert(place, label)
+            previous = label
     return labels
 
 
@@ -168,11 +200,17 @@ def side_by_side_content(
     notes += [RESCALED_NOTE] * any(
         each.data.survey is not None for each in columns.values()
     )
-    if len({each.data.nobs for each in columns.values()}) > 1:
+    fitted = filter(None, (each.parameters for each in columns.values()))
+    if any(np.any(each.unidentified) for each in fitted):
+        notes.append(
+            "Where the data do not determine an effect, as for a level with no events,"
+            " only its interval has a meaning."
+        )
+    if len({each.subjects for each in columns.values()}) > 1:
         notes.append(
             "The fits differ in their subjects, so their AICs cannot be compared."
         )
     title = f"Estimates with {content.level(alpha)} confidence intervals"
     return SummaryContent(
-        title, {}, [Table(title, ["", *names], rows)], [], notes, "", "", []
+        title, {}, [Table(title, ["", *names], rows)], [], notes, "", ""
     )

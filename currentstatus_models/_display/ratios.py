@@ -114,6 +114,13 @@ def _levels_in_words(
     ]
 
 
+def round_step(words: CoefficientWords, logs: Floats, spread: float) -> float:
+    """The power of ten for a number's ratio, if that per unit is unreadable."""
+    step = 10.0 ** math.floor(math.log10(spread))
+    awkward = np.abs(logs).max() < _NEAR if step > 1 else _FAR < abs(logs[0]) < np.inf
+    return step if awkward and words.comparison.startswith(_PER_UNIT) else 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Ratios:
     """`limits` are (3, coefficients), and NaN where the data do not determine them.
@@ -148,15 +155,10 @@ class Ratios:
             [each.comparison for each in described],
         )
         for place, spread in enumerate(spreads):
-            sizes = np.abs(logs[:, place])
-            step = 10.0 ** math.floor(math.log10(spread))
-            awkward = sizes.max() < _NEAR if step > 1 else sizes[0] > _FAR
-            if (
-                awkward
-                and not shifts
-                and step != 1
-                and comparisons[place].startswith(_PER_UNIT)
-            ):
+            step = (
+                1.0 if shifts else round_step(described[place], logs[:, place], spread)
+            )
+            if step != 1:
                 logs[:, place] *= step
                 comparisons[place] = f"each {step:,.12g} units more of {names[place]}"
                 names[place] += f", per {step:,.12g} units"

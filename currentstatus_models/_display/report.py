@@ -14,7 +14,7 @@ from .._tools.memo import Memo
 from .._version import __version__
 from ..exceptions import OptionError
 from . import fonts, prose
-from .citations import REFERENCES
+from .citations import cited
 from .content import Picture, SummaryContent, Table
 from .look import Look
 from .report_parts import Report, Request
@@ -68,7 +68,7 @@ class _Page:
         self.settings = {
             name: summary.facts[name] for name in _CODED_FACTS if name in summary.facts
         } | summary.settings
-        self.references = sorted({REFERENCES[key] for key in summary.citations})
+        self.references = cited(self.methods)
         self.versions = {
             "currentstatus_models": __version__,
             "Python": platform.python_version(),

@@ -22,6 +22,7 @@ from .._likelihood.hypotheses import HypothesisTest
 from .._likelihood.nesting import NestingDesign
 from .._likelihood.residuals import Residuals
 from .._likelihood.wald import Wald
+from .._sample.sample import Sample
 from .._tools import checks
 from .._tools.aliases import Booleans, Floats
 from .._tools.files import StrPath
@@ -94,6 +95,11 @@ class Results(metaclass=ABCMeta):
     _progress: bool | None
     _has_shown_misfit = False
 
+    @property
+    def _sample(self) -> Sample:
+        """Of all the subjects."""
+        return self._estimate.data.sample
+
     def _gross_misfit(self) -> list[CurrentStatusWarning]:
         """The warnings of a summary on the fit, if that is plainly wrong."""
         return []
@@ -125,7 +131,7 @@ class Results(metaclass=ABCMeta):
     def _look(self, color: Any, linestyle: Any, legend: bool, xscale: Any) -> Look:
         from .look import Look
 
-        return Look(color, linestyle, legend, xscale, self._estimate.data.sample.times)
+        return Look(color, linestyle, legend, xscale, self._sample.times)
 
     def _plot(
         self, draw: Callable[[], list[Axes]], labels: Labels, look: Look | None = None
@@ -201,7 +207,7 @@ class Results(metaclass=ABCMeta):
         request = Request(
             checks.significance(alpha), labels, times, checks.flag("details", details)
         )
-        write, sample = report_writer(path), self._estimate.data.sample
+        write, sample = report_writer(path), self._sample
         look = Look(xscale="log" if sample.spans_decades else None, times=sample.times)
         with watch("Report", self._progress):
             write(self._report(request), request, look)
@@ -360,8 +366,9 @@ class ModelResults(Results):
     def pvalues(self) -> pd.Series:
         """The p-values of `params`; NaN where 0 is no hypothesis, as for a scale.
 
-        Those of a force's covariates come from the likelihood ratio. So do those of a
-        floor, a ceiling and a reversion, whose hypothesis is that there is none.
+        A regression's are Wald's, but come from the likelihood ratio under Firth's
+        penalty or for an infinite estimate. So do those of a force's covariates, and
+        of a floor, a ceiling and a reversion, whose hypothesis is that there is none.
         """
         with watch("Testing", self._progress):
             return self._by_parameter(self._estimate.pvalues())
@@ -506,7 +513,7 @@ def named_fits(fits: Any, call: str) -> dict[Any, ModelResults]:
 
 
 def params_table(
-    results: Mapping[Any, ModelResults] | Sequence[ModelResults],
+    results: Mapping[Any, ModelResults] | Sequence[ModelResults] | ModelResults,
     alpha: float = 0.05,
     *,
     ratios: bool = True,
@@ -518,7 +525,7 @@ def params_table(
 
     Parameters
     ----------
-    results : dict or list
+    results : dict, list or one fit
         Any fits, by the names of their columns. Those of a list are named after their
         methods.
     alpha : float, default 0.05
@@ -542,7 +549,8 @@ def params_table(
     True
     """
     alpha, ratios = checks.significance(alpha), checks.flag("ratios", ratios)
-    fits, columns = named_fits(results, "params_table"), {}
+    given = [results] if isinstance(results, ModelResults) else results
+    fits, columns = named_fits(given, "params_table"), {}
     for name, fit in fits.items():
         with checks.silence() as cautions:
             columns[name] = fit._column(alpha)

@@ -63,7 +63,7 @@ def make_logarithmic(ax: Axes, times: Floats | None) -> None:
     if first >= last:
         first = min(drawn[drawn > 0], default=first)
         last = max(last, first)
-    room = max(last / first, 1.5) ** 0.04
+    room = max(last / first, 1.001) ** 0.04
     ax.set_xscale("log")
     ax.set_xlim(first / room, last * room)
     label_log_axis(ax)

@@ -47,15 +47,15 @@ def _rules(tag: str, *sides: str) -> Any:
     return _element(tag, *(_element(side, val="single", sz="6") for side in sides))
 
 
-def _needed_inches(rows: list[list[str]]) -> Floats:
-    """For each column's longest word, and for its cells unless they are sentences."""
+def _needed_inches(rows: list[list[str]], longest: int = 48) -> Floats:
+    """For each column's longest word, and for its lines up to the `longest`."""
     columns = list(zip(*rows, strict=True))
     words = [max(map(len, " ".join(cells).split()), default=0) for cells in columns]
     lines = [
         max(map(len, "\n".join(cells[1:] or cells).split("\n"))) for cells in columns
     ]
     return np.asarray(
-        np.maximum(np.minimum(words, 20), np.minimum(lines, 48)) / 15 + 0.2
+        np.maximum(np.minimum(words, 20), np.minimum(lines, longest)) / 14 + 0.22
     )
 
 
@@ -117,6 +117,12 @@ class WordFile:
                 for label, *cells in table.rows
             ]
         needed = _needed_inches(rows)
+        if needed.sum() > _TEXT_INCHES:
+            # The longest texts give way first, so that no word has to break.
+            room = _TEXT_INCHES - (least := _needed_inches(rows, 0)).sum()
+            spare = needed - least
+            needed = least + spare * max(room, 0) / max(spare.sum(), 1e-9)
+        size = Pt(9 * min(max(1.001 * _TEXT_INCHES / needed.sum(), 0.6), 1) // 0.5 / 2)
         for column, share in zip(grid.columns, needed / needed.sum(), strict=True):
             column.width = Inches(share * _TEXT_INCHES)
         layout = grid._tbl.tblPr.find(qn("w:tblLayout"))
@@ -130,7 +136,11 @@ class WordFile:
             for column, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
                 (paragraph,) = cell.paragraphs
                 paragraph._p.style = styles[column > 0]
-                paragraph.add_run(_visible(text)).bold = is_header or None
+                run = paragraph.add_run(_visible(text))
+                run.bold, run.font.size = (
+                    is_header or None,
+                    size if size < Pt(8.9) else None,
+                )
                 if place < len(rows) - 1 < 20 or is_header:
                     paragraph.paragraph_format.keep_with_next = True
                 if is_header:

@@ -51,7 +51,6 @@ class Estimator(ABC):
     # Whether it is a parametric family, and whether that lies on positive times.
     is_family: ClassVar[bool] = False
     logarithmic: ClassVar[bool] = False
-    citations: ClassVar[tuple[str, ...]] = ()
     # What method="auto" means for pointwise intervals and for simultaneous bands.
     default_bands: ClassVar[tuple[str, str]] = ("bootstrap", "bootstrap")
     # The same for the density and the hazard.

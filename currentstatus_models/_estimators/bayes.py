@@ -64,6 +64,16 @@ class Bayes(Estimator):
         return None if self.origin is None else float(self.origin)
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
+        """Average the posterior modes of F under several priors, by their evidence.
+
+        `candidates` gives a mode for each prior and each of four roughnesses. Its score
+        is `Modes.log_evidence`, plus the log of the prior's probability over its number
+        of axes, less 2 for the highest roughness. Weights are proportional to exp(score
+        / 1.5). Those below 0.0001 are set to 0, the rest rescaled to add up to 1, and
+        the estimate is the weighted mean of the modes' F.
+
+        Source: the package's own; docs/mathematics/smooth.md.
+        """
         origin = self.zero_until
         if origin is not None:
             _check_origin(sample, survey, origin)

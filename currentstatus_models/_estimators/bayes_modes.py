@@ -13,6 +13,7 @@ from .._sample.support import Support
 from .._tools.aliases import Floats, Integers
 from .bayes_priors import DensityPrior, HazardPrior, LateStartPrior, Prior, ProbitPrior
 
+# From curves near a parametric family to ones with several waves.
 ROUGHNESS = np.array([0.6, 1.5, 4.0, 10.0])
 # In prior standard deviations.
 _LONGEST_STEP = 1.5
@@ -42,7 +43,15 @@ class Modes:
 
     @property
     def log_evidence(self) -> Floats:
-        """By Laplace's approximation."""
+        """The log marginal likelihood at each roughness, by Laplace's approximation.
+
+        The parameters are standard normal a priori. With the mode `theta`, as
+        (roughnesses, parameters), and the `precision` H there, it is
+
+            log_likelihood - (sum(theta^2) + log det H) / 2.
+
+        Source: docs/mathematics/smooth.md.
+        """
         volume = np.linalg.slogdet(self.precision)[1]
         return np.asarray(
             self.log_likelihood - ((self.theta**2).sum(axis=1) + volume) / 2
@@ -55,7 +64,13 @@ class Modes:
 
     @property
     def dimensions(self) -> Floats:
-        """How many parameters the data determine, in effect."""
+        """The effective number of parameters at each roughness.
+
+        It is the number of parameters less sum(1 / max(v, 1)) over the eigenvalues v of
+        the posterior `precision`, as that of the prior is the identity.
+
+        Source: docs/mathematics/smooth.md.
+        """
         undetermined = (1 / np.maximum(np.linalg.eigvalsh(self.precision), 1)).sum(
             axis=1
         )

@@ -34,7 +34,15 @@ class Scatter:
 
 
 def smooth_dispersion(*parts: Scatter) -> Dispersion:
-    """From a stiff curve towards a richer one, so that no noise is ever fitted."""
+    """Pearson's dispersion about the spline average, without fitting the noise.
+
+    Starting from phi = 4, fit the spline to each table's counts divided by phi, and
+    take `estimated_dispersion` of the given rows about those fits as the next phi. Stop
+    once it changes by under 5%, or after four rounds. Tables with a single status are
+    left out, unless all are such.
+
+    Source: the package's own; docs/mathematics/designs.md.
+    """
     # A part with one status only cannot vary.
     varied = [part for part in parts if 0 < part.sample.proportion < 1] or parts
     factor = 4.0

@@ -28,6 +28,22 @@ class LeastSquares(AdaptiveEstimator):
             checks.positive_number("scale", self.scale)
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
+        """Fit the statuses by least squares on the space with the least criterion.
+
+        For n subjects with times U_i and statuses d_i, each candidate space m of the
+        basis gives the least-squares fit F_m, and
+
+            contrast(m) = sum((d_i - F_m(U_i))^2) / n,
+            criterion(m) = contrast(m) + kappa * s * shape(m) / n.
+
+        The shape is c (r + 1 + log(r + 1)^2.5) for c cells of degree r, and the
+        dimension for the other bases. The factor s is `scale` or, by default, the least
+        contrast of any candidate, but at least 1 / (4 n). The paper has s = 1. With
+        `monotone`, the chosen fit goes through `as_cdf`.
+
+        Source: Brunel and Comte (2009), (2.8) to (2.11);
+        docs/mathematics/estimators.md.
+        """
         basis = self.collection()
         sample = sample.classes if self.monotone else sample
         # Unevenly spaced times need more cells than there are times to be told apart.
@@ -67,6 +83,8 @@ class LeastSquares(AdaptiveEstimator):
                     f"A penalised criterion (kappa = {self.kappa:g}, variance factor"
                     f" {scale:.3g}) chose among {len(candidates)} candidates the model"
                     f" with {selected}."
+                    + " Estimating that factor is specific to this software."
+                    * (self.scale is None)
                     if self.select is None
                     else f"The model was not selected but set to {selected}."
                 )

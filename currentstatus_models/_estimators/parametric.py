@@ -42,7 +42,7 @@ _IMPOSSIBLE_PROPORTION = 0.05
 # A gain in log-likelihood over a flat curve that chance often gives.
 _LEAST_RISE = 3.0
 _SEPARATED = "time separates the subjects with the event from those without"
-FIRTH = " with Firth's penalty, half the log determinant of the information"
+FIRTH = " with the penalty of Firth (1993), half the log determinant of the information"
 
 
 def positive_times(

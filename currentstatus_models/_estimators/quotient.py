@@ -96,6 +96,22 @@ class Quotient(AdaptiveEstimator):
         }
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
+        """Estimate F as psi / g, clipped to [0, 1].
+
+        Here g is the density of the n examination times U_i on the support mapped to
+        [0, 1], and psi = F g. For an orthonormal basis f_j of a candidate space m and
+        statuses d_i, the projection estimates are sum(a_j f_j), with
+
+            a_j = sum(f_j(U_i)) / n for g,    a_j = sum(d_i f_j(U_i)) / n for psi.
+
+        Each takes the space that minimises -sum(a_j^2) + kappa * s * shape(m) / n,
+        where s is 1 for g and the proportion of events for psi, and the shape is as in
+        `LeastSquares.fit`. Where the estimate of g is not positive, the ratio is
+        interpolated linearly. With `monotone`, it then goes through `as_cdf`.
+
+        Source: Brunel and Comte (2009), (2.4) to (2.7) and Theorem 3.2;
+        docs/mathematics/estimators.md.
+        """
         basis, forced = self.collection(), self._forced()
         sample = sample.classes if self.monotone else sample
         # Tied times have no density: finer spaces would only chase their spikes.

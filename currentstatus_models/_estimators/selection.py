@@ -34,8 +34,6 @@ class AdaptiveEstimator(Estimator):
     monotone: bool = True
     select: Any = None
 
-    citations = ("brunel",)
-
     def __post_init__(self) -> None:
         checks.positive_number("kappa", self.kappa)
         checks.flag("monotone", self.monotone)

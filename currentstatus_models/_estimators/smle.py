@@ -14,6 +14,7 @@ from .base import Estimator, Fit, criterion_columns
 from .spline import Spline
 from .steps import npmle
 
+# The integral of the triweight kernel's square, and its value at 0.
 _KERNEL_ROUGHNESS = 350 / 429
 _KERNEL_PEAK = 35 / 32
 _BANDWIDTHS = 30
@@ -41,6 +42,18 @@ class KernelCurve(SmoothCurve):
     jumps: Floats
 
     def __call__(self, times: Floats) -> Floats:
+        """The smoothed step function at these `times`, clipped to [0, 1].
+
+        With jumps w_j at the `locations` x_j, the bandwidth h and the support [a, b],
+
+            F(t) = initial + sum(w_j (K((t - x_j) / h) + K((t + x_j - 2 a) / h)
+                                      - K((2 b - t - x_j) / h))).
+
+        K is the distribution function of the triweight kernel, whose density is 35/32
+        (1 - u^2)^3 on [-1, 1].
+
+        Source: Groeneboom, Jongbloed and Witte (2010); docs/mathematics/estimators.md.
+        """
         return np.asarray(
             np.clip(self.initial + self._sum(times, derivative=False), 0, 1)
         )
@@ -84,7 +97,22 @@ def _smooth(
 def _risk(
     sample: Sample, pilot: Floats, ends: Floats, bandwidth: float
 ) -> tuple[float, float, float]:
-    """Squared bias, variance and degrees of freedom, were F the pilot's values."""
+    """The SMLE's squared bias, variance and degrees of freedom at one `bandwidth` h.
+
+    The `pilot` holds values F_j of a rising curve at the sample's times t_j, with m_j
+    subjects of n in all. Written as a step function that jumps at t_1 and then halfway
+    between the times, and clipped to the two `ends`, it is smoothed as by
+    `KernelCurve`, starting from the first end, to give S_j. With the triweight density
+    k, let N_j = sum_i(m_i k((t_j - t_i) / h)). The three results are
+
+        sum(m_j (S_j - F_j)^2) / n,
+        sum(m_j p_j (1 - p_j) (350 / 429) / (J^2 N_j)) / n,
+        sum(m_j k(0) / N_j),
+
+    where J = sensitivity + specificity - 1 and p_j = 1 - specificity + J F_j.
+
+    Source: docs/mathematics/estimators.md.
+    """
     times, proportion = sample.times, sample.trials / sample.size
     steps = StepCurve(np.append(times[0], (times[1:] + times[:-1]) / 2), pilot)
     bias = _smooth(steps, sample.support, ends, bandwidth)(times) - pilot
@@ -107,7 +135,6 @@ class Smle(Estimator):
     bandwidth: float | None = None
 
     title = "Smoothed maximum likelihood (SMLE)"
-    citations = ("smle",)
     default_rates = "posterior"
 
     def __post_init__(self) -> None:

@@ -12,6 +12,7 @@ from .._sample.survey import SurveyDesign
 from .base import Estimator, Fit, criterion_columns, maximum_likelihood
 from .spline_candidates import Candidate, eligible, spline_candidates
 
+# Above AIC's 2, so that the average does not hang on one noisy choice of model.
 _TEMPERATURE = 2.7
 # Lighter candidates cost time to evaluate and move the curve by less than this.
 _SMALLEST_WEIGHT = 1e-4
@@ -52,10 +53,20 @@ class Spline(Estimator):
     """An average of smooth CDFs, weighted by a penalised likelihood."""
 
     title = "Average of monotone splines"
-    citations = ("brunel",)
     default_rates = "posterior"
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
+        """Average the splines of `spline_candidates`, weighted by their criteria.
+
+        Candidate k has the criterion C = D + 3 d + 1.5 e + handicap, for its deviance
+        D, its dimension d, and the number e of those coefficients that are not held at
+        0. Its weight is proportional to exp(-C / 2.7). Candidates with a jump get none
+        unless one of them has the least C. Weights below 0.0001 are set to 0, the rest
+        rescaled to add up to 1, and the estimate is the weighted mean of the
+        candidates' F.
+
+        Source: the package's own; docs/mathematics/smooth.md.
+        """
         candidates = spline_candidates(sample)
         table = criterion_columns(
             [_description(candidate) for candidate in candidates],

@@ -18,7 +18,19 @@ _CELL_LIMIT = 100_000
 
 
 def npmle(sample: Sample) -> StepCurve:
-    """The NPMLE, with one step for each jump."""
+    """The nonparametric maximum likelihood estimate of F, as a step function.
+
+    At the j-th distinct time, with x events among m subjects at each time, it is the
+    isotonic regression
+
+        p_j = max over a <= j of min over b >= j of sum(x[a..b]) / sum(m[a..b]).
+
+    Under an imperfect test that is mapped to (p_j + specificity - 1) / (sensitivity +
+    specificity - 1), clipped to [0, 1]. The curve is continuous from the right, and 0
+    before its first jump.
+
+    Source: Groeneboom and Wellner (1992); docs/mathematics/estimators.md.
+    """
     levels = sample.levels
     values = np.maximum.accumulate(sample.assay.correct(levels.proportions))
     jumps = np.diff(values, prepend=0) > 0
@@ -40,7 +52,6 @@ class Npmle(Estimator):
     """The nonparametric maximum likelihood estimator."""
 
     title = "Nonparametric maximum likelihood (NPMLE)"
-    citations = ("groeneboom",)
     default_bands = ("likelihood_ratio", "exact")
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
@@ -71,7 +82,6 @@ class Birge(Estimator):
     monotone: bool = True
 
     title = "Birgé's histogram"
-    citations = ("birge",)
 
     def __post_init__(self) -> None:
         checks.flag("monotone", self.monotone)
@@ -79,6 +89,17 @@ class Birge(Estimator):
             checks.whole_number("cells", self.cells, 1, _CELL_LIMIT)
 
     def fit(self, sample: Sample, survey: SurveyDesign | None = None) -> Fit:
+        """Estimate F by the proportion of events in each of some cells of equal width.
+
+        The cells cut up the support, and hold their left edges. For n subjects there
+        are round(n^(1/3)) by default, but at least 2 and at most the number of distinct
+        times. With `monotone`, the proportions of the cells that hold subjects are
+        replaced by their isotonic regression, weighted by those counts; an empty cell
+        continues the one before, and wide gaps are bridged by lines. Otherwise an empty
+        cell is 0. Test errors are corrected by `Assay.correct`.
+
+        Source: Birgé (1999); docs/mathematics/estimators.md.
+        """
         sample = sample.classes if self.monotone else sample
         cells = int(
             self.cells or min(max(2, round(sample.size ** (1 / 3))), len(sample.times))

@@ -83,12 +83,12 @@ def read_products(formula: str, frame: pd.DataFrame, namespace: Namespace) -> Pr
         _refuse_calls(formula, frame, namespace)
         if _has_random_term(formula, frame, namespace):
             raise DataError(
-                f"The | in {formula!r} marks a random effect that is not fitted here."
-                f" {_ONE_TERM}, among the covariates of CurrentStatusRegression or"
-                " CatalyticModel. There are no random slopes: keep the covariate as a"
-                f" fixed term, and {_CLUSTERS}. For a curve in each group, use"
-                " compare_groups('y ~ age', data, 'year'). For 'or', write"
-                " I((a > 0) | (b > 0))."
+                f"The | in {formula!r} marks groups or a random effect that is not"
+                " fitted here. For a curve in each group, use compare_groups('y ~ age',"
+                f" data, 'year'). {_ONE_TERM}, among the covariates of"
+                " CurrentStatusRegression or CatalyticModel. There are no random"
+                f" slopes: keep the covariate as a fixed term, and {_CLUSTERS}. For"
+                " 'or', write I((a > 0) | (b > 0))."
             )
     return split_formula(formula)[1]
 

@@ -29,7 +29,7 @@ from .._tools.progress import watch
 from ..exceptions import CurrentStatusWarning, EstimationError, LittleInformationWarning
 from .dispersions import dispersions_for_tests, pooled_dispersion
 from .fitting import GroupFits
-from .group_test import NULL, equal_distributions
+from .group_test import NULL, equal_distributions, pooled_sample
 from .grouping import SharedControls, are_linked
 from .members import GroupMember, Row, Words
 from .score_tests import GroupScores
@@ -282,6 +282,13 @@ class ComparedGroups:
             nobs=sum(data.nobs for data in each) - shared.repeated,
             nevents=sum(data.nevents for data in each) - shared.repeated_events,
         )
+
+    @cached_property
+    def pooled(self) -> Sample:
+        """All the groups' samples as one, for the range of their times."""
+        each = [curve.sample for curve in self.curves.values()]
+        counts = np.hstack([[own.times, own.events, own.trials] for own in each])
+        return pooled_sample(counts[0], counts[1], counts[2], each[0].assay)
 
     def each(self, read: Callable[[Any], Value]) -> dict[Any, Value]:
         """What is `read` for each label, with like warnings gathered by group."""

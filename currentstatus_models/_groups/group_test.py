@@ -37,10 +37,17 @@ def pooled_sample(
 def equal_distributions(
     samples: list[Sample], resampling: Resampling
 ) -> HypothesisTest:
-    """The likelihood ratio of separate against pooled NPMLEs.
+    """The likelihood-ratio test of separate against pooled NPMLEs.
 
-    Its null law comes from redrawing statuses from a smooth pooled fit at each
-    group's own times. Permuting labels would assume equal laws of those times.
+    The statistic is twice the sum of the groups' log-likelihoods at their own NPMLEs,
+    less twice that of all subjects at the pooled one. Times that nearly tie count as
+    one. For its null distribution, statuses are drawn `reps` times at each group's own
+    times, from the spline average of the pooled data. If b of those statistics reach
+    the observed one, p is (1 + b) / (1 + reps). Permuting the labels would assume that
+    the groups have one distribution of examination times.
+
+    Source: the NPMLE of Groeneboom and Wellner (1992), with a parametric bootstrap;
+    docs/mathematics/groups.md.
     """
     pooled = pooled_sample(
         np.concatenate([sample.times for sample in samples]),

@@ -99,27 +99,39 @@ def plot_quantiles(
     labels = list(groups.members)
     places = np.arange(len(labels)) if look.times is None else look.times
     order = np.argsort(places)
+    # Labels that only count the groups are no scale to draw a line along.
+    counts = np.arange(len(labels)) + 1
+    is_series = look.times is not None and not np.array_equal(places[order], counts)
     pens = look.pens(
         [each.name for each in limits], aliases=[each.value for each in limits]
     )
     (ax,) = canvas.axes(ax)
     # A quantile far beyond the examinations must not flatten the others.
-    times, values = groups.data.sample.times, np.ravel([*limits.values()])
+    times, values = groups.pooled.times, np.ravel([*limits.values()])
     near = values[np.abs(values - np.clip(values, *times[[0, -1]])) <= np.ptp(times)]
     near = near if len(near) else times
     room = 0.12 * (np.ptp(near) or abs(near[0]) or 1)
     bottom, top = near.min() - room, near.max() + room
+    if groups.pooled.spans_decades and near.min() > 0:
+        bottom, top = near.min() / 1.5, near.max() * 1.5
     # Several quantiles stand side by side, so that their intervals do not meet.
     step = np.diff(places[order]).min() * 0.12 * (not look.is_logarithmic)
     for place, (target, (estimate, lower, upper)) in enumerate(limits.items()):
         at, pen = places + step * (place - (len(limits) - 1) / 2), pens[place]
-        if look.times is None and look.linestyle is None:
+        if look.linestyle is None and not is_series:
             pen = pen._replace(linestyle="none")
         shown = np.where((estimate >= bottom) & (estimate <= top), estimate, np.nan)
         (line,) = ax.plot(
-            at[order], shown[order], marker="o", label=target.name, **pen._asdict()
+            at[order],
+            shown[order],
+            marker=canvas.MARKERS[place % len(canvas.MARKERS)],
+            label=target.name,
+            color=pen.color,
+            linestyle=pen.linestyle,
         )
         ends = np.clip([lower, upper], bottom, top)
+        if (is_point := lower == upper).any():
+            ax.plot(at[is_point], lower[is_point], "_", color=line.get_color())
         ax.vlines(at, *ends, line.get_color(), linewidth=1.2)
         for end, is_open, arrow in [
             (bottom, lower < bottom, "v"),
@@ -132,6 +144,8 @@ def plot_quantiles(
     if look.times is None or len(labels) <= 12:
         names = [canvas.literal(label_text(label)) for label in labels]
         ax.set_xticks(places, names, rotation=90 * (sum(map(len, names)) > 60))
+    if groups.pooled.spans_decades and bottom > 0:
+        ax.set_yscale("log")
     ax.margins(x=0.5 / len(labels))
     what = f"{next(iter(limits)).name}, with" if len(limits) == 1 else "with"
     ax.set_xlabel(canvas.literal(groups.column))
@@ -139,5 +153,6 @@ def plot_quantiles(
         canvas.literal(f"{groups.reading.time}\n({what} {level(alpha)} intervals)")
     )
     if len(limits) > 1:
-        canvas.add_legend(ax)
+        # Inside, its keys would look like estimates.
+        canvas.add_legend(ax, beside=True)
     return [ax]

@@ -261,7 +261,7 @@ def differences(
     curves = groups.paired
     compared = pairs(groups, next(iter(curves)) if reference is None else reference)
     other, base = compared[0][1], curves[compared[0][1]]
-    times = groups.data.sample.with_log_grid(_tracing_times(list(curves.values())), 60)
+    times = groups.pooled.with_log_grid(_tracing_times(list(curves.values())), 60)
     times = times[(times >= base.sample.times[0]) & (times <= base.sample.times[-1])]
 
     def drawn(curve: FittedCurve, part: Floats) -> Quantity:

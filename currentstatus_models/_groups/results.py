@@ -15,6 +15,7 @@ from .._display.content import Labels, SummaryContent
 from .._display.curves import curves_table
 from .._display.report_parts import Report, Request
 from .._display.tables import interval_frame, tests_frame
+from .._sample.sample import Sample
 from .._tools import checks
 from .._tools.aliases import Floats
 from .._tools.files import StrPath
@@ -231,7 +232,9 @@ class GroupComparison(Comparison):
         """Plot the quantiles of `tabulate` over the groups' labels, such as years.
 
         An arrow marks a limit that is open, or far beyond the examinations. Labels that
-        are numbers keep their distances, and their estimates are joined by a line.
+        are numbers keep their distances, and their estimates are joined by a line
+        unless they only count 1, 2, 3. Where the times span decades, the vertical axis
+        is logarithmic.
 
         Parameters
         ----------
@@ -291,6 +294,10 @@ class GroupComparison(Comparison):
         comes after the median age at infection.
         """
         return self._table()
+
+    @property
+    def _sample(self) -> Sample:
+        return self._estimate.pooled
 
     def _gross_misfit(self) -> list[CurrentStatusWarning]:
         return self._estimate.cautions_of(lambda member: member.estimate.gross_misfit())

@@ -31,6 +31,7 @@ from .._sample.ties import round_starts
 from .._tools.aliases import Floats, Integers
 from .group_test import pooled_sample
 
+# Below so many expected of a status, a group's score is too skewed for chi-square.
 _FEW = 5
 # A knot at every time must leave a shift this part of the information that fewer do.
 _LEAST_INFORMATION = 0.3
@@ -204,12 +205,19 @@ class GroupScores:
     def _large_sample_pvalue(
         self, statistic: float, design: sparse.csr_array, directions: Floats
     ) -> float:
-        """By the chi-square distribution, or by an F where dispersions are estimated.
+        """The p-value of a `statistic` on k scores, under any dispersions.
 
-        With an estimate for each group this is the Welch-James test (Johansen 1980).
-        For k scores, of whose unit covariance a group has the part M on f degrees of
-        freedom, let ``A = sum((tr(M^2) + tr(M)^2) / (2 f))``. The statistic over
-        ``k + 2 A - 6 A / (k + 2)`` is referred to ``F(k, k (k + 2) / (3 A))``.
+        The scores' loadings on the rows are `design` times `directions`, as (rows, k),
+        and their covariance is the identity. With a known or a shared dispersion, p is
+        `scaled_pvalue`. With an estimate for each group, on f degrees of freedom, let M
+        be that group's sum of m p (1 - p) l l' over its rows' loadings l, and
+
+            A = sum((tr(M^2) + tr(M)^2) / (2 f)).
+
+        The statistic over k + 2 A - 6 A / (k + 2) is referred to F(k, k (k + 2) / (3
+        A)), as in the Welch-James test.
+
+        Source: Johansen (1980); docs/mathematics/groups.md.
         """
         count, first = directions.shape[1], self.dispersions[0]
         if first.df is None or all(each is first for each in self.dispersions):
@@ -300,7 +308,21 @@ class GroupScores:
         return max(found, key=lambda test: test[1])
 
     def test(self, null: str, effects: sparse.csr_array) -> tuple[HypothesisTest, int]:
-        """The test that the `effects` are 0, and the sign of the first one's score."""
+        """The score test that the `effects` are 0, and the first one's sign.
+
+        Each row is one time of one group, with x `events` among m `trials`, the pooled
+        `probability` p and one of the `weights` w. `effects` Z are (rows, effects), and
+        the functions of time B come from `_baseline`. Let R be the residuals of w Z
+        after their least-squares regression on w B, weighted by v = m p (1 - p). Then
+
+            U = R' (x - m p),    statistic = U' (R' diag(v) R)^- U,
+
+        on the rank of that matrix. `_pvalue` refers it to chi-square, unless a
+        dispersion was estimated or a group expects under 5 of either status. Under a
+        survey, `_under_design` gives both the statistic and the p-value.
+
+        Source: the score test for proportional hazards; docs/mathematics/groups.md.
+        """
         design, adjusting, information, most = self._adjusted(effects, self._baseline)
         values, vectors = np.linalg.eigh(information)
         kept = values > 1e-9 * most

@@ -46,7 +46,7 @@ def _tests_sentences(groups: ComparedGroups) -> list[str]:
             "Equality of the distributions was tested by the likelihood ratio of"
             " separate against pooled nonparametric maximum likelihood estimates"
             " (Groeneboom and Wellner 1992), calibrated by"
-            f" {groups.resampling.reps:,} redraws of the statuses from a smooth"
+            f" {groups.resampling.reps:,} parametric bootstrap samples from a smooth"
             " pooled fit at the observed times.",
             scores,
         ]
@@ -65,12 +65,13 @@ def _variance_sentence(groups: ComparedGroups) -> str:
             "The groups were domains of one design, and the tests used its variances on"
             f" {groups.df:,} degrees of freedom. Where a group had few clusters or"
             " few events, they used one bias-reduced design effect for all groups, on"
-            " its effective degrees of freedom."
+            " its effective degrees of freedom (Bell and McCaffrey 2002; Rao and Scott"
+            " 1984)."
         )
     if groups.with_own_dispersion:
         return (
             "The tests took each group's dispersion about a smooth curve, and allowed"
-            " for its error as in the Welch-James test."
+            " for its error as in the Welch-James test (Johansen 1980)."
         )
     if groups.data.dispersion.is_used:
         return "All the statistics were divided by the dispersion."
@@ -257,10 +258,6 @@ def groups_summary(groups: ComparedGroups, alpha: float) -> SummaryContent:
                 *_tests_sentences(groups),
             ]
         ),
-        citations=[
-            *["groeneboom"] * groups.is_monte_carlo,
-            *(key for account in accounts.values() for key in account.citations),
-        ],
         candidates=[label for fit in accounts.values() for label in fit.candidates],
         settings={
             **arguments(data, groups=groups.column),

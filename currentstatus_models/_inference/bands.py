@@ -23,7 +23,13 @@ def from_arcsine(angle: Floats) -> Floats:
 
 
 def least_width(sample: Sample, alpha: float) -> float:
-    """A width below that of any honest interval, even one from no events at all."""
+    """The least relative distance of a limit from its estimate: 1 - alpha^(1 / (4 n)).
+
+    That is the exact one-sided upper limit for no events among 4 n subjects, where n is
+    the sample's size, so no valid interval from n subjects is narrower.
+
+    Source: the package's own; docs/mathematics/intervals.md.
+    """
     return float(-np.expm1(np.log(alpha) / (4 * sample.size)))
 
 
@@ -38,7 +44,16 @@ def stretch(estimate: Floats, lower: Floats, upper: Floats) -> Floats:
 def invert_limits(
     lower: Function, upper: Function, levels: Floats, grid: Floats
 ) -> tuple[Floats, Floats]:
-    """The times at which limits of F hold each level; an open end is infinite."""
+    """Confidence limits of quantiles, from a pointwise band of F that never falls.
+
+    For each of the `levels` p, the lower limit is the first time at which the function
+    `upper` reaches p, and the upper limit the first at which `lower` does. The search
+    covers the `grid`. A limit is minus infinity if `upper` is at p from the start, and
+    infinity if `lower` never reaches p. The lower limit is at most the grid's last
+    time, and the upper at least its first.
+
+    Source: docs/mathematics/intervals.md.
+    """
     start = first_crossing(upper, grid, levels)
     end = first_crossing(lower, grid, levels)
     # A band wholly above the level puts the quantile before the grid, and one wholly

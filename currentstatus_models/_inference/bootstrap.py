@@ -31,12 +31,14 @@ from .validation import (
 )
 from .workers import Resampling, chunk_size
 
+# With these, flexible models get more weight than in any estimate, against its bias.
 _TEMPERATURE = 4.0
 _DIMENSION_COST = 0.5
 # A ramp's place was searched for, which its one coefficient does not pay for.
 _SEARCH_COST = 4.0
 # For the density and the hazard, this many more dimensions divide a model's share by e.
 _THINNING = 3.0
+# In log-likelihood; a rougher refit moves a replicate far less than its own noise.
 _TOLERANCE = 0.05
 
 
@@ -76,6 +78,15 @@ class Replicates(Draws):
 
 
 def _spline_mixture(sample: Sample) -> tuple[list[SplineModel], Floats]:
+    """The splines from which bootstrap samples are drawn, and their probabilities.
+
+    They are the `eligible` candidates of the spline average that do not fix F at the
+    start of the support. With the deviance D and the dimension d, a probability is
+    proportional to exp(-(D + d / 2 + c) / 4), where c is 4 for a spline with a wave or
+    a jump and 0 otherwise.
+
+    Source: the package's own; docs/mathematics/intervals.md.
+    """
     candidates = spline_candidates(sample)
     # A band must not lean on the guess that F starts from 0.
     kept = [

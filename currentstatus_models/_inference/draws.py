@@ -19,6 +19,7 @@ from .bands import Uncertainty, arcsine, from_arcsine, least_width
 from .domain import Domain
 from .grids import refined
 
+# The times from which the grid of a band is refined.
 _GRID = 150
 _USUAL = 0.05
 # The most values of draws that are held at a time.

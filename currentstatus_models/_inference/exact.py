@@ -19,6 +19,13 @@ _ALL = slice(None)
 
 
 def _lower_limit(events: Floats, trials: Floats, tail: float) -> Floats:
+    """The exact lower confidence limit of a binomial probability.
+
+    For x `events` among m `trials` it is the `tail` quantile of the beta distribution
+    with parameters x and m - x + 1, and 0 if x is 0.
+
+    Source: Clopper and Pearson (1934).
+    """
     # Neighbouring windows mostly hold the same counts, and the quantile is slow.
     pairs, inverse = np.unique(events + 1j * trials, return_inverse=True)
     limit = betaincinv(np.maximum(pairs.real, 1), pairs.imag - pairs.real + 1, tail)
@@ -44,7 +51,16 @@ def _block_limits(
 def window_limits(
     sample: Sample, alpha: float, part: slice = _ALL
 ) -> tuple[Floats, Floats]:
-    """Kim, Fay and Proschan's limits, from the n^(2/3) subjects nearest a time."""
+    """Pointwise lower and upper limits of P(positive) at each distinct time.
+
+    Let w = ceil(n^(2/3)) for n subjects. The lower limit at a time pools the subjects
+    at it and at the fewest times just before it that give w subjects or more, or else
+    all up to it. It is their Clopper-Pearson lower limit, with alpha / 2 in the tail.
+    The upper limit pools those at the time and just after it in the same way. `part` is
+    a slice of the times for which limits are wanted.
+
+    Source: Kim, Fay and Proschan (2020); docs/mathematics/intervals.md.
+    """
     window, count = math.ceil(sample.size ** (2 / 3) - 1e-9), len(sample.times)
     examined, index = sample.examined, np.arange(count)[part]
     first = np.maximum(
@@ -75,6 +91,15 @@ def _blocks(sample: Sample) -> tuple[Integers, Integers]:
 
 
 def _bonferroni_limits(sample: Sample, alpha: float) -> tuple[Floats, Floats]:
+    """A simultaneous band for P(positive) at the distinct times, at any sample size.
+
+    Each of the B runs of times from `_blocks` pools its subjects, and gives
+    Clopper-Pearson limits with alpha / (2 B) in each tail. The lower limit at a time is
+    the highest of the runs that end at or before it, or else 0. The upper limit is the
+    lowest of those that start at or after it, or else 1.
+
+    Source: Clopper and Pearson (1934); docs/mathematics/intervals.md.
+    """
     first, stop = _blocks(sample)
     tail = alpha / (2 * len(first))
     lower, upper = np.zeros(len(sample.times)), np.ones(len(sample.times))

@@ -13,12 +13,15 @@ from .._tools.aliases import Floats, Integers
 # For a row of coordinates of each chain, the log density and its gradient.
 Target = Callable[[Floats], tuple[Floats, Floats]]
 
+# Chains start near their target, so a few moves tune the step, and two part the draws.
 _WARM_UP = 8
 _THINNING = 2
+# A step that suits a standard normal target, and the acceptance that it is tuned to.
 _FIRST_STEP = 0.4
 _ACCEPTANCE = 0.8
 # A quarter turn of a standard normal's orbit forgets where it began.
 _DURATION = 1.4
+# Bounds the cost of a move where a narrow ridge forces short steps.
 _MOST_LEAPS = 12
 
 
@@ -30,7 +33,16 @@ class _Chains:
     gradient: Floats
 
     def move(self, steps: Floats, rng: np.random.Generator) -> Floats:
-        """Make one transition, and return each chain's chance of accepting it."""
+        """Make one transition; return each chain's probability of acceptance.
+
+        All chains take L = min(ceil(1.4 / median(steps)), 12) leapfrog steps. A chain's
+        step size is min(its one of `steps`, 1.82 / L) times a uniform draw from 0.5 to
+        1.2. Momenta r are standard normal, and gradients are clipped to 30 on either
+        side. With H = log density - sum(r^2) / 2, the end of the path is accepted with
+        probability min(1, exp(H after - H before)).
+
+        Source: Neal (2011); docs/mathematics/smooth.md.
+        """
         leaps = min(int(np.ceil(_DURATION / np.median(steps))), _MOST_LEAPS)
         steps = np.minimum(steps, 1.3 * _DURATION / leaps)
         # Some steps are short, so that a chain on a steep wall can leave it.

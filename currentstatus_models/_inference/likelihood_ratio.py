@@ -19,7 +19,14 @@ _QUANTILES = np.array([3.83630, 2.26916, 1.60246])
 
 
 def critical_value(alpha: float) -> float:
-    """The tabled quantile; elsewhere the law is near a multiple of chi-square."""
+    """The upper `alpha` quantile of the likelihood ratio's limit distribution.
+
+    It is 3.8363, 2.26916 and 1.60246 at 0.01, 0.05 and 0.1. Elsewhere it is the
+    quantile of chi-square on 1 degree of freedom times a factor, which is linear in
+    alpha between those three levels and constant beyond them.
+
+    Source: Banerjee and Wellner (2001).
+    """
     return float(
         np.interp(alpha, _TAILS, _QUANTILES / chdtri(1, _TAILS)) * chdtri(1, alpha)
     )
@@ -34,7 +41,16 @@ def _levels(events: Floats, trials: Floats) -> Floats:
 
 
 def _invert(sample: Sample, splits: Integers, critical: float) -> Floats:
-    """The limits, as (splits, 2), where a split is the number of times up to t."""
+    """Likelihood-ratio limits of P(positive at t), as (splits, 2).
+
+    A split is the number of distinct times up to t. To fit under P(t) = q, take the
+    isotonic regression of the proportions at those times and cap it at q, and take that
+    of the later times and raise it to at least q. The limits are the least and the
+    greatest q in [0, 1] whose binomial log-likelihood is within `critical` / 2 of that
+    of the unrestricted isotonic regression.
+
+    Source: Banerjee and Wellner (2001); docs/mathematics/intervals.md.
+    """
     starts = np.append(sample.level_starts, len(sample.times))
     whole = _levels(sample.events, sample.trials)
     holding = np.maximum(np.searchsorted(starts, splits - 1, side="right") - 1, 0)
@@ -85,9 +101,15 @@ def _invert(sample: Sample, splits: Integers, critical: float) -> Floats:
 def likelihood_ratio_limits(sample: Sample, alpha: float) -> tuple[Function, Function]:
     """The lower and upper limits of F, as functions of time.
 
-    The limit law needs many subjects on both sides of a time. Near the end, nothing
-    later holds a chance run of events down, so the lower limit goes no higher than
-    the exact one, or than it was further in. The same holds for the start, mirrored.
+    They are those of `_invert`, corrected for test errors, but for the ends, where the
+    limit distribution fails. With n subjects let k = min(n^(2/3), n / 10). From the
+    first time that has fewer than k subjects after it, the lower limit is at most the
+    greater of the exact pointwise limit and its own value just before that time. Before
+    the time by which k subjects were examined, the upper limit is at least the lesser
+    of the exact limit and its own value at that time.
+
+    Source: Banerjee and Wellner (2001), and at the ends the package's own;
+    docs/mathematics/intervals.md.
     """
     lower, upper = _inverted_limits(sample, alpha)
     few = min(sample.size ** (2 / 3), sample.size / 10)

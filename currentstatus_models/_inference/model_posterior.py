@@ -18,6 +18,7 @@ from .hamiltonian import sample
 from .unconstrained import PosteriorModes
 from .workers import Resampling
 
+# Many short chains share each evaluation, and cover several modes.
 _CHAINS = 64
 # Draws of each chain that are dropped, as the target need not be nearly normal.
 _SETTLING = 2
@@ -26,6 +27,7 @@ _BLOCK = 400_000
 _SPREADS = 9
 # A chain that moves less than this between draws, against 2, is stuck.
 _SLOW = 0.25
+# With a greater proportion of slow chains, the intervals may be too narrow.
 _MOST_SLOW = 0.2
 
 

@@ -35,6 +35,7 @@ _LOG_PRIORS = np.array([[0.0, 0.0, -1.5, -3.0], [-1.5, -0.5, 0.0, 0.0]])
 # Between these means of F, the log prior moves from this one to the usual one.
 _PROPORTIONS = (0.05, 0.2)
 _RARE_LOG_PRIOR = np.array([-6.0, -4.0, -2.0, 0.0])
+# Successive draws are correlated, so each chain gives only a few.
 _DRAWS_OF_A_CHAIN = 4
 _CHUNK = 2000
 _PILOT = 64

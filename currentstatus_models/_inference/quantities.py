@@ -12,6 +12,7 @@ from .._tools.aliases import Floats
 from .bands import stretch
 from .draws import opened, percentiles
 
+# Where the search for a p-value ends; results are floored at 1 / (reps + 1).
 _SMALLEST_PVALUE = 1e-12
 # The width of the central interval that leaves this out stands for a standard error.
 _SPREAD = 0.1

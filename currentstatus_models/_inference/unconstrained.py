@@ -103,7 +103,15 @@ class Unconstrained:
         )
 
     def prior(self, places: Floats) -> tuple[Floats, Floats]:
-        """Its log density, up to a constant, and that one's gradient."""
+        """The unnormalised log prior of each row of `places`, and its gradient.
+
+        With the `centres` c, the `spreads` s and the `steepness` k, it is the sum over
+        the coordinates x of
+
+            -((x - c) / s)^2 / 2 - log(s) - log(cosh(k x / 2)).
+
+        Source: docs/mathematics/catalytic.md.
+        """
         standard = (places - self.centres) / self.spreads
         half = self.steepness * places / 2
         log_cosh = np.logaddexp(half, -half) - np.log(2)

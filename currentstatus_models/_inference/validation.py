@@ -71,9 +71,17 @@ def with_validation(
     *,
     false_positives: Floats | None = None,
 ) -> Draws:
-    """Draws of F, from those of the chance of a positive result.
+    """Draws of F, from `draws` of the probability P of a positive result.
 
-    Draws that hold their own chance of `false_positives` need no specificity drawn.
+    Each draw gets its own sensitivity se and specificity sp from `Assay.draw`, and
+
+        F = (P + sp - 1) / max(se + sp - 1, 0.01),
+
+    which is not clipped, and is 0 up to any `zero_until`. Draws that come with their
+    own `false_positives` have 1 less those as sp. Known rates leave the draws as they
+    are.
+
+    Source: Rogan and Gladen (1978); docs/mathematics/designs.md.
     """
     if not assay.uncertain:
         return draws

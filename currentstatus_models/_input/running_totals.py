@@ -12,6 +12,7 @@ from ..exceptions import AmbiguousCountsWarning
 
 # The fewest times, with some but not all subjects counted, that show a dispersion.
 _FEWEST = 5
+# Strict, so that sound counts are rarely taken for running totals.
 _LEVEL = 0.002
 
 

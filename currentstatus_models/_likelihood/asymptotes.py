@@ -32,6 +32,7 @@ NO_FIRTH = (
 AMONG = ("all", "responders")
 # The search for maxima is made on at most this many rows.
 _SEARCHED = 3000
+# A maximum this far below the highest lies outside any usual confidence region.
 _START_DROP = 12.0
 # Where along the subjects a start puts the rise, and the spread of its predictor.
 _RISES = [(place, 2.0) for place in (0.25, 0.5, 0.75)]
@@ -162,7 +163,17 @@ class Bounded(ProbabilityModel):
         return replace(self, asymptotes=replace(fitted, estimated=()))
 
     def around(self, theta: Floats, inner: Probabilities) -> Probabilities:
-        """From the responders' chances."""
+        """Everyone's probabilities, from the responders' G in `inner`.
+
+            F = floor + (ceiling - floor) G
+
+        The gradient of F, as (points, parameters, rows), has (ceiling - floor) times
+        that of G for the model's own parameters. Then come 1 - G for an estimated floor
+        and G for an estimated ceiling, and last any derivative in a shift, scaled as
+        the first. With a floor alone this is Abbott's correction for control mortality.
+
+        Source: Abbott (1925); docs/mathematics/likelihood.md.
+        """
         positive, negative, gradient = inner
         floor, ceiling = self.levels(theta)[:, :, None]
         rise = ceiling - floor

@@ -32,7 +32,24 @@ class CellResiduals:
 
     @classmethod
     def of(cls, likelihood_fit: LikelihoodFit, cuts: list[Integers]) -> "CellResiduals":
-        """`cuts` give the cell of each row, along each axis."""
+        """The scores for a shift in each cell, given the fit.
+
+        `cuts` give the cell of each row, along each axis. Rows have x events among m
+        trials, fitted probabilities p, and gradients g of p as (parameters, rows). Let
+        v = m p (1 - p), and let C be the cells' indicators of the rows, with each cell
+        divided by sqrt(max(its sum of v, 0.5)). With the fit's score S and inverse
+        information V, and B = C (m g)',
+
+            residuals = C (x - m p) - B V S,
+            covariance = C diag(v) C' - B V B'.
+
+        The diagonal of C diag(v) C' is first raised to 1 wherever it is above 0.01 over
+        the cell's divisor. Under a survey, `design` is the design-based covariance of
+        the same residuals.
+
+        Source: a score test, whose floor of 0.5 is the package's own;
+        docs/mathematics/regression.md.
+        """
         likelihood, theta = likelihood_fit.likelihood, likelihood_fit.theta
         events, trials = likelihood.events, likelihood.trials
         positive, negative, gradient = likelihood.probabilities(theta)
@@ -63,7 +80,17 @@ class CellResiduals:
         )
 
     def test(self, null: str, axis: int | None = None) -> HypothesisTest:
-        """Along one axis, or along all at once."""
+        """The score test of the cells along one `axis`, or along all at once.
+
+        Of the eigenvectors u of those cells' `covariance`, the q with eigenvalues v
+        above 0.02 are kept. The statistic is sum((u' residuals)^2 / v) / f, on q
+        degrees of freedom, where f is the dispersion; its p-value is `scaled_pvalue`.
+        Under a survey, f is the mean of u' design u / v. The degrees of freedom are
+        then r = `satterthwaite_df`, with sqrt(r) times the design's in the denominator.
+        Last comes `beyond_dispersion`.
+
+        Source: Rao and Scott (1984); docs/mathematics/regression.md.
+        """
         chosen = np.flatnonzero((self.axes == axis) | (axis is None))
         block = np.ix_(chosen, chosen)
         sizes, vectors = np.linalg.eigh(self.covariance[block])

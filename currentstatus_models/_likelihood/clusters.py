@@ -32,7 +32,13 @@ class Correction(NamedTuple):
 
 
 def hotelling(count: int, df: float) -> float:
-    """The 95% point of a joint statistic, which is infinite with too few clusters."""
+    """The 95% point of Hotelling's statistic for q = `count` contrasts.
+
+    It is q df / (df - q + 1) times the 95% point of F(q, df - q + 1), and infinite if
+    df - q + 1 is at most 0.01.
+
+    Source: Tipton and Pustejovsky (2015).
+    """
     left = df - count + 1
     if left <= 0.01:
         return np.inf
@@ -84,7 +90,14 @@ class Leverages:
 
     @cached_property
     def _magnifiers(self) -> Floats:
-        """What undoes each cluster's pull on the fit; 0 where it alone decides it."""
+        """The CR2 adjustments (I - H)^(-1/2), as (clusters, parameters, parameters).
+
+        H is a cluster's `information`, on the scale where all add up to the identity.
+        An eigenvalue of H within 1e-6 of 1 gets the factor 0, as that cluster alone
+        decides that direction.
+
+        Source: Bell and McCaffrey (2002); docs/mathematics/designs.md.
+        """
         proportions, vectors = np.linalg.eigh(self.information)
         factors = (proportions < 1 - 1e-6) / np.sqrt(np.maximum(1 - proportions, 1e-6))
         return np.asarray(vectors * factors[:, None] @ vectors.swapaxes(1, 2))
@@ -136,7 +149,24 @@ class Leverages:
         return float(np.trace(traces) + sizes[rest].sum()), float(variance)
 
     def correction(self, contrasts: Floats) -> Correction | None:
-        """For contrasts as (count, parameters); None where the design is ample."""
+        """The CR2 correction for contrasts as (q, parameters); None if ample.
+
+        The contrasts are first made orthonormal in the sum of the clusters' `variance`.
+        `_moments` gives the mean trace t of their CR2 covariance R, and the total
+        variance s of its entries, were the subjects independent. With b = q / t,
+
+            extra = the positive part of b R - (the plain sandwich),
+            df = q (q + 1) / (b^2 s).
+
+        `extra` is mapped back to the given contrasts. `df` is kept from 1 to the
+        design's own, and is at most 1 / (1 - 1 / b)^2. The design is ample if
+        `hotelling` at that df is under 1.03^2 times its value at the design's own,
+        times the mean proportion of the true variance that the plain sandwich is
+        expected to show.
+
+        Source: Bell and McCaffrey (2002) and Tipton and Pustejovsky (2015), with bounds
+        of the package's own; docs/mathematics/designs.md.
+        """
         placed = contrasts @ self.root
         lengths = np.maximum(np.linalg.norm(placed, axis=1, keepdims=True), 1e-150)
         placed = placed / lengths
@@ -164,7 +194,19 @@ class Leverages:
         return Correction(back * np.maximum(gains, 0) @ back.T, df)
 
     def widening(self, contrasts: Floats, alpha: float) -> Floats:
-        """The factor on each one's interval, by a quick form of the same correction."""
+        """The factor on the width of each contrast's interval, by a quick form of CR2.
+
+        Each row of `contrasts`, times `root`, is a vector c. With a cluster's
+        `variance` V and its one A of `_magnifiers`, let v = c' A V A c. The degrees of
+        freedom are sum(v)^2 / sum(v^2) - 1, kept from 1 to the design's own. The factor
+        is Student's 1 - alpha / 2 point at those over that at the design's own, times
+        sqrt(c' R c / c' P c), where R is the CR2 and P the plain sandwich, and that
+        ratio is kept from 1 to 100. It is 1 where the ratio of the 97.5% points is
+        under 1.03 sqrt(c' E c / c' sum(V) c), with E from `_expected`.
+
+        Source: the package's own, after Bell and McCaffrey (2002);
+        docs/mathematics/designs.md.
+        """
         placed = contrasts @ self.root
 
         def form(matrix: Floats) -> Floats:
@@ -191,11 +233,21 @@ class Leverages:
 def working_covariance(
     survey: SurveyDesign, loadings: Floats, fitted: Floats, assumed: Floats
 ) -> Floats:
-    """Of the total of `loadings` times residuals, were these the `assumed` chances.
+    """A model-based covariance of the weighted total of `loadings` times residuals.
 
     An empirical variance collapses where a few clusters happen to have no events. This
-    one gives each cluster a shift on the logit scale, whose variance comes from the
-    residuals of all clusters about the `fitted` chances. All are for each unit.
+    one gives each cluster a shift on the logit scale, whose variance s all clusters
+    estimate. `loadings` l are (scores, units), and the probabilities are given for each
+    unit. Sums run over subjects, of weight w. With v = p (1 - p) at the `assumed`
+    probabilities, the covariance is
+
+        sum(w^2 v l l') + s * the sum over clusters of sum(w v l) sum(w v l)'.
+
+    Let Q(a) be the sum over clusters of sum(w a)^2, less sum(w^2 a^2) over everyone. At
+    the `fitted` probabilities f, s = max(Q(status - f), 0) / Q(f (1 - f)). Without
+    clusters, s is 0.
+
+    Source: the package's own; docs/mathematics/designs.md.
     """
     spread, mass = assumed * (1 - assumed), survey.counts * survey.weights**2
     covariance = gram(loadings, spread * mass)

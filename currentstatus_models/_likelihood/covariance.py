@@ -51,9 +51,15 @@ def unit_terms(likelihood: LogLikelihood, theta: Floats) -> RowTerms:
 def cluster_scores(
     likelihood: LogLikelihood, theta: Floats, *, jackknife: bool = False
 ) -> Floats:
-    """Each cluster's part of the score, under a survey design.
+    """Each cluster's weighted sum s of its subjects' scores, as (clusters, parameters).
 
-    With `jackknife`, it is as if the cluster had not pulled the fit towards itself.
+    With `jackknife`, s becomes I (I - 0.95 I_c)^(-1) s, where I_c is the cluster's part
+    of the expected information, and I their sum plus any ridge. That is nearly the
+    score that it would have had without its own pull on the fit. It is not done beyond
+    2,000 clusters.
+
+    Source: Binder (1983), and for the factor 0.95 the package's own;
+    docs/mathematics/designs.md.
     """
     survey = likelihood.survey
     assert survey is not None
@@ -75,7 +81,15 @@ def sandwich(
     *,
     jackknife: bool = False,
 ) -> Floats:
-    """The covariance, from the `inverse` of the information at `theta`."""
+    """The covariance of the estimates, from the `inverse` V of the information.
+
+    It is V for independent subjects. Under a survey design it is V (B + P) V, where B
+    is `SurveyDesign.covariance_of` the `cluster_scores` at `theta`, and P the
+    information of any penalty. Validated rates of the test add V S S' V, for the
+    `LogLikelihood.validation_shifts` S.
+
+    Source: Binder (1983); docs/mathematics/designs.md.
+    """
     covariance = inverse
     if likelihood.survey is not None:
         totals = cluster_scores(likelihood, theta, jackknife=jackknife)

@@ -50,9 +50,21 @@ class FewGroups:
         return self._covariance(self.variance)
 
     def _moments(self, variance: float) -> tuple[Floats, float, float, float]:
-        """How the covariance grows with the variance, and what restriction changes.
+        """What restricted maximum likelihood (REML) needs at one `variance` v.
 
-        Those are the score that it adds, and the information with it and without.
+        Group j has the information o_j on its own effect, and the vector b_j between
+        that effect and the parameters; both are in `working`. Let w_j = o_j / (1 + v
+        o_j), l_j = b_j / (1 + v o_j), L = sum(l_j l_j'), and let C be the inverse of
+        `working.marginal(v)` plus the `prior`. The four results are
+
+            the derivative of C in v:      C L C,
+            the score that REML adds:      tr(C L) / 2,
+            the REML information on v:     P - sum(w_j l_j' C l_j) + tr(C L C L) / 2,
+            the plain information on v:    P = sum(w_j^2) / 2.
+
+        The third is at least P over twice the number of groups.
+
+        Source: Kenward and Roger (1997); docs/mathematics/random_effects.md.
         """
         shrunk = 1 / (1 + variance * self.working.own)
         weights, loadings = self.working.own * shrunk, self.working.shared.T * shrunk
@@ -70,12 +82,28 @@ class FewGroups:
 
     @cached_property
     def restricted(self) -> float:
-        """The variance without the bias that fitting the other parameters gives it."""
+        """The restricted (REML) estimate of the variance, by one scoring step.
+
+        It is `variance` + (`slope` + a) / i, and never below `variance`. Here a is the
+        score that REML adds and i the REML information, both from `_moments` there.
+
+        Source: docs/mathematics/random_effects.md.
+        """
         _, added, information, _ = self._step
         return max(self.variance + (self.slope + added) / information, self.variance)
 
     @cached_property
     def _unbiased(self) -> tuple[Floats, Floats, float]:
+        """The adjusted covariance, the plain one's derivative, and the information.
+
+        All are at the `restricted` variance v, with C, L, the REML information i and
+        the groups' o_j and b_j as in `_moments`. With B = sum(o_j b_j b_j' / (1 + v
+        o_j)^3), they are
+
+            C + 2 (C B C - C L C L C) / i,    C L C,    i.
+
+        Source: Kenward and Roger (1997); docs/mathematics/random_effects.md.
+        """
         growth, _, information, _ = self._moments(self.restricted)
         covariance, own = self._covariance(self.restricted), self.working.own
         # Kenward and Roger's term, for the error in the weights of unequal groups.
@@ -91,14 +119,32 @@ class FewGroups:
 
     @property
     def bias(self) -> float:
-        """How far the signed root of the variance's likelihood ratio lies below 0."""
+        """The downward bias of the signed root of the variance's likelihood ratio.
+
+        It is (a + sum(w_j^3) / (6 P)) / sqrt(i). The added score a, the informations i
+        and P and the weights w_j are those of `_moments` at the fitted `variance`.
+
+        Source: the package's own; docs/mathematics/random_effects.md.
+        """
         _, added, information, plain = self._step
         weights = self.working.own / (1 + self.variance * self.working.own)
         skew = np.sum(weights**3) / (6 * max(plain, 1e-100))
         return float((added + skew) / np.sqrt(information))
 
     def _effects(self, contrasts: Floats) -> tuple[float, float, int] | None:
-        """The mean factor on their variances, its freedom, and their number."""
+        """For some contrasts: the factor on their variance, its df, and their rank q.
+
+        Let K be the contrasts times `jacobian`, made orthonormal in the adjusted
+        covariance of `_unbiased`. With the plain covariance C0 at the fitted variance,
+        C at the restricted one, its derivative D and the REML information i,
+
+            factor = max(q / tr(K C0 K'), 1),
+            df = 2 i (tr(K C K') / tr(K D K'))^2, kept from 1 to a million.
+
+        The result is None if the contrasts are all 0.
+
+        Source: Satterthwaite (1946); docs/mathematics/random_effects.md.
+        """
         placed = contrasts @ self.jacobian
         sizes = np.linalg.norm(placed, axis=1)
         placed = orth((placed[sizes > 0] / sizes[sizes > 0, None]).T).T
@@ -124,7 +170,14 @@ class FewGroups:
         return Correction(placed @ (self._unbiased[0] - self._fitted) @ placed.T, df)
 
     def bartlett(self, contrasts: Floats) -> float:
-        """The factor by which their likelihood ratio is too large."""
+        """The Bartlett factor, which divides the contrasts' likelihood ratio.
+
+        It is max(f df / (df + q / 2 - 1), 1), for the factor f, the df and the rank q
+        from `_effects`. In a normal linear regression that is Bartlett's own; its use
+        for a mixed model is the package's.
+
+        Source: docs/mathematics/random_effects.md.
+        """
         if (found := self._effects(contrasts)) is None:
             return 1.0
         factor, df, count = found

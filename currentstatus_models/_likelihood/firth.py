@@ -12,7 +12,17 @@ from .model import RowIndex, Terms
 def firth_terms(
     model: LinearModel, theta: Floats, rows: RowIndex, trials: Floats, assay: Assay
 ) -> Terms:
-    """Half the log determinant of the information, with a curvature for the steps."""
+    """Firth's penalty, log det(I) / 2, with its gradient and a curvature for the steps.
+
+    `theta` is (points, parameters). The expected information is I = sum(w x x') over
+    the `rows`, where x is a row of the design and w = m P'^2 / (P (1 - P)). There m is
+    its `trials`, P its probability of a positive result, and P' the derivative of P in
+    the linear predictor. With h = x' I^(-1) x, the gradient is sum(h w' x) / 2, where
+    w' is the derivative of w in the predictor. The curvature, sum(h w^2 / m x x'), only
+    steadies the search.
+
+    Source: Firth (1993); docs/mathematics/likelihood.md.
+    """
     values, design = model.predictor(theta, rows)
     positive, negative = Likelihood(model.link, assay).tails(values)
     weight = trials * positive.rate * negative.rate

@@ -24,6 +24,8 @@ from .wald import Corrector, Wald
 
 # Where a contrast rests on fewer events than this, its empirical variance is unsteady.
 STEADY_EVENTS = 30
+# With fewer, the estimate says nothing of the design effect at a limit, which is then
+# taken there, in at most so many rounds.
 _BLIND_EVENTS = 3
 _RAISES = 12
 _FUNCTIONS_AT_ONCE = 128
@@ -42,6 +44,7 @@ _FAR_BRANCH = 1.5
 _BRANCHES = 3
 # With this sum of binomial variances for each parameter, the plain profile serves.
 _AMPLE_VARIANCE = 12.0
+# Keeps that factor from running off in a table with almost no information.
 _MOST_ALLOWANCE = 1.4
 
 
@@ -211,7 +214,19 @@ class LikelihoodFit:
         return self.memo.get(name, compute, theta.tobytes())
 
     def fewest_events(self, contrasts: Floats, theta: Floats) -> float:
-        """About how many of the rarer status the contrasts would rest on at `theta`."""
+        """The effective number of events on which some `contrasts` rest at `theta`.
+
+        A pooled row has m subjects, the probability p with the gradient g, and the
+        weight w = m / (p (1 - p)). Let V be the inverse of the expected information,
+        and K the q contrasts made orthonormal in V. A row's leverage is h = w |K V
+        g|^2, and the result is
+
+            sum(h)^2 / (q sum(h^2 (1 / (p (1 - p)) - 2) / m)).
+
+        For one rare proportion, that is the expected number of events.
+
+        Source: the package's own; docs/mathematics/likelihood.md.
+        """
         at = self._rows_at(theta)
         white = whitened(contrasts, at.inverse)
         leverage = at.weights * ((white @ at.influence) ** 2).sum(axis=0)
@@ -243,10 +258,21 @@ class LikelihoodFit:
     def inflation(
         self, contrasts: Floats, null: Floats, *, for_limits: bool = False
     ) -> Inflation:
-        """From a survey, validation counts or dispersion, as by Rao and Scott.
+        """The design effect of q `contrasts`, with the degrees of freedom of its test.
 
-        Few events make it unsteady, so it is then no bolder than a working model is at
-        the `null` point.
+        Without a survey design or validation counts, it is the dispersion, on q and the
+        dispersion's degrees of freedom. Otherwise let K be the contrasts made
+        orthonormal in the `inverse` information, and D = K `covariance` K'. Any
+        `Leverages.correction` is added to D, and gives the denominator's degrees of
+        freedom. The factor is tr(D) / q times the dispersion, on `satterthwaite_df` of
+        D.
+
+        Under a survey, `fewest_events` at the `null` point may be below 30 max(tr(D) /
+        q, 1). The factor from `working_covariance` there, on q and the design's degrees
+        of freedom, is then taken if it has the higher 5% critical value.
+
+        Source: Rao and Scott (1984), and for few events the package's own;
+        docs/mathematics/designs.md.
         """
         likelihood, factor = self.likelihood, self.dispersion.factor
         if not self.has_design_effects or not contrasts.any():
@@ -269,6 +295,15 @@ class LikelihoodFit:
     def _drop(
         self, gradient: Floats, point: Floats, alpha: float, dimension: int
     ) -> float:
+        """How far the log-likelihood falls at a profile limit of one function.
+
+        It is f c / 2, where f is the `inflation` of the function's `gradient` at
+        `point`, times its Bartlett factor. With k = `dimension`, c is the 1 - `alpha`
+        quantile of chi-square on k degrees of freedom or, if f is estimated on df, k
+        times that of F(k, df).
+
+        Source: docs/mathematics/likelihood.md.
+        """
         found = self.inflation(gradient[None], point, for_limits=True)
         factor, df = found.factor * found.bartlett, found.df
         if df is None:
@@ -333,7 +368,8 @@ class LikelihoodFit:
                 break
             drops[rows] = np.maximum(drops[rows], again)
             searches = replace(searches, levels=top - factors * drops)
-            found = searches.extremes(points, branches, tries)
+            # What was accepted at the higher level still is.
+            found = searches.extremes(np.vstack([points, found.theta]), branches, tries)
         return found
 
     def _branches(self, points: Floats, drop: float) -> Floats:
@@ -375,12 +411,14 @@ class LikelihoodFit:
 
     @cached_property
     def small_sample_factor(self) -> float:
-        """The factor on the profile's drop under a floor or a ceiling.
+        """The factor on the profile's drop under a floor or a ceiling, and otherwise 1.
 
-        The chi-square distribution is too bold in a small assay. With e the sum of the
-        rows' binomial variances for each parameter, the factor is 1 + 2/e - 1/6, kept
-        between 1 and 1.4. This adjustment is the package's own; see "The likelihood"
-        in docs/mathematics.md.
+        The chi-square distribution is too bold in a small assay. Let e = sum(m p (1 -
+        p)) / k, over rows of m subjects with the fitted probability p, for a model with
+        k parameters apart from any variance of a random effect. The factor is 1 + 2 / e
+        - 1 / 6, kept between 1 and 1.4.
+
+        Source: the package's own; docs/mathematics/likelihood.md.
         """
         model = self.pooled.model
         if not model.has_asymptotes:
@@ -467,11 +505,19 @@ class LikelihoodFit:
     ) -> Floats:
         """Estimates with their profile-likelihood limits, as (3, estimand.count).
 
-        A limit is the extreme of a function g over the parameters theta at which
-        2 (loglik(estimate) - loglik(theta)) is at most f q. Here q is the 1 - `alpha`
-        quantile of chi-square on `dimension` degrees of freedom, which makes the limits
+        A limit is the least or the greatest value of a function g over the parameters
+        theta, within their bounds, at which
+
+            2 (loglik(estimate) - loglik(theta)) <= f q.
+
+        Here q is the 1 - `alpha` quantile of chi-square on `dimension` degrees of
+        freedom; see `_drop` for an estimated variance. More than 1 makes the limits
         simultaneous for all functions of that many parameters. The factor f is the
-        product of `factors`, of g's `inflation` and of any `small_sample_factor`.
+        product of `factors`, of g's `inflation` and, unless the estimand `is_tested`,
+        of `small_sample_factor`. A limit beyond the estimand's `ends` is open, and all
+        are mapped by its `inverse`.
+
+        Source: Venzon and Moolgavkar (1988); docs/mathematics/likelihood.md.
         """
         if not (count := estimand.count):
             return np.empty((3, 0))

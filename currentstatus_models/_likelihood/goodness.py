@@ -36,7 +36,14 @@ class Points:
 
 
 def wilson(proportion: Floats, size: Floats, alpha: float) -> tuple[Floats, Floats]:
-    """Wilson's interval for a proportion."""
+    """Wilson's score interval for a `proportion` p of n = `size` subjects.
+
+    With z the normal 1 - `alpha` / 2 quantile, its lower and upper limits are
+
+        (p + z^2 / (2 n) -+ z sqrt(p (1 - p) / n + z^2 / (4 n^2))) / (1 + z^2 / n).
+
+    Source: Wilson (1927).
+    """
     spread = ndtri(alpha / 2) ** 2 / size
     half = np.sqrt(spread * proportion * (1 - proportion) + spread**2 / 4)
     return np.maximum(proportion + spread / 2 - half, 0) / (1 + spread), np.minimum(
@@ -60,7 +67,18 @@ def plotting_starts(sample: Sample) -> Integers:
 def points(
     sample: Sample, survey: SurveyDesign | None, starts: Integers, cdf: Floats
 ) -> Points:
-    """Compare the data with values of F at the sample's times."""
+    """Compare the data with the values `cdf` of F at the sample's times, in groups.
+
+    The groups are runs of times that begin at the indices `starts`. In a group of m
+    subjects, `expected` is the mean of F over them, P the probability of a positive
+    result that this gives, and y the observed proportion of positives. The Pearson
+    residual is m (y - P) / sqrt(max(m P (1 - P), 0.5)). `observed` is y and the limits
+    are its 95% `wilson` interval, all corrected for test errors. Under a survey, m in
+    these two formulas is the group's effective size.
+
+    Source: Pearson residuals, whose floor of 0.5 is the package's own;
+    docs/mathematics/likelihood.md.
+    """
     pooled, assay = sample.pool(starts), sample.assay
     expected = _pooled_mean(sample, starts, np.clip(cdf, 0, 1))
     probability = assay.positive(expected)
@@ -94,9 +112,15 @@ def poor_fit(finding: str, cause: str, advice: str = "") -> CurrentStatusWarning
 
 
 def beyond_dispersion(test: HypothesisTest, spread: Dispersion) -> HypothesisTest:
-    """A test of fit whose statistic was divided by a dispersion from the same fit.
+    """Correct a goodness-of-fit test for a dispersion that came from the same fit.
 
-    That holds the misfit itself, so it is replaced by what the test leaves of it.
+    That dispersion phi, on d degrees of freedom, includes the misfit itself. Let X be
+    the `test`'s statistic times phi, on q degrees of freedom. The dispersion is
+    estimated again without that part, as max((phi d - X) / (d - q), 1). The new
+    statistic is X over it, and its p-value is that of F(q, d - q) at the statistic over
+    q. The test is left as it is if phi is known or 1, q is 0, or d - q is under 2.
+
+    Source: the lack-of-fit F test; docs/mathematics/likelihood.md.
     """
     count = test.df or 0
     left = (spread.df or 0) - count
@@ -167,11 +191,19 @@ def goodness_of_fit(
     gradient: Floats | None = None,
     cuts: Integers | None = None,
 ) -> HypothesisTest:
-    """Pearson's test, on groups of equal size that outnumber the fit's dimension.
+    """Pearson's goodness-of-fit test of the values `cdf` of F at the sample's times.
 
-    `gradient` holds the derivatives of `cdf` in a family's parameters. A weighted fit
-    is not efficient, so it leaves noise in the residuals that they could explain.
-    Groups also start at any `cuts`.
+    For n subjects and a fit with d = `dimension` parameters, `_even_groups` cuts the
+    times into max(2, min(max(12, round(2 d)), floor(n / 5))) runs of about equal size,
+    or one for each time if there are no more. Groups also start at any `cuts`. The
+    statistic is the sum of the squared residuals of `points`, and is referred to
+    chi-square on round(groups - d) degrees of freedom. With none, p is NaN.
+
+    A weighted fit is not efficient. So under a `survey`, the residuals are first made
+    orthogonal to the groups' means of any `gradient` of `cdf`, as (parameters, times),
+    over their standard errors.
+
+    Source: docs/mathematics/likelihood.md.
     """
     groups = int(max(2, min(max(12, round(2 * dimension)), sample.size // 5)))
     starts = _even_groups(sample, groups)

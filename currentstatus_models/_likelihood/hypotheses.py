@@ -58,7 +58,14 @@ def two_sided(statistics: Floats, df: float | None) -> Floats:
 
 
 def joint_pvalue(statistic: float, count: int, df: float | None) -> float:
-    """From the chi-square law or, with an estimated covariance, from Hotelling's."""
+    """The p-value of a Wald `statistic` W for q = `count` contrasts.
+
+    With `df` None, W is chi-square on q degrees of freedom. Otherwise the covariance
+    was estimated, and W (df - q + 1) / (q df) is referred to F(q, df - q + 1), as for
+    Hotelling's test. It is NaN if df - q + 1 is at most 0.01.
+
+    Source: Tipton and Pustejovsky (2015); docs/mathematics/designs.md.
+    """
     if df is None:
         return float(chdtrc(count, statistic))
     left = df - count + 1
@@ -68,14 +75,27 @@ def joint_pvalue(statistic: float, count: int, df: float | None) -> float:
 
 
 def scaled_pvalue(statistic: float, count: float, df: float | None) -> float:
-    """From the chi-square law or, with one estimated factor, from Fisher's."""
+    """The p-value of a `statistic` W that was divided by one variance factor.
+
+    With `df` None the factor is known, and W is chi-square on q = `count` degrees of
+    freedom. Otherwise W / q is referred to F(q, df).
+
+    Source: docs/mathematics/likelihood.md.
+    """
     if df is None:
         return float(chdtrc(count, statistic))
     return float(fdtrc(count, df, statistic / count))
 
 
 def satterthwaite_df(effects: Floats, df: float | None) -> float:
-    """Satterthwaite's count of equal design effects that act like these."""
+    """Second-order Rao-Scott degrees of freedom, for a matrix D of design `effects`.
+
+    They are tr(D)^2 / S, kept between 1 and the order of D, where S = tr(D^2). If D was
+    estimated on `df` degrees of freedom, S is too high, and is replaced by (S - tr(D)^2
+    / df) / (1 + 1 / df), kept above 0.
+
+    Source: Satterthwaite (1946); Rao and Scott (1984).
+    """
     total, squares = np.trace(effects), np.sum(effects**2)
     if df is not None:
         # Noise alone spreads the estimated effects by this much.

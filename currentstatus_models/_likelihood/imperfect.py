@@ -72,7 +72,15 @@ class FittedRates(ProbabilityModel):
         )
 
     def penalty(self, theta: Floats) -> Terms:
-        """The log-likelihood of the validation counts."""
+        """The log-likelihood of the validation counts, with its score and information.
+
+        Each validated rate r, with x right results among m, adds x log(r) + (m - x)
+        log(1 - r). Its score is x / r - (m - x) / (1 - r), and its observed information
+        x / r^2 + (m - x) / (1 - r)^2. Those rates are the last columns of `theta`, the
+        sensitivity first. Any penalty of the inner model is added.
+
+        Source: docs/mathematics/designs.md.
+        """
         loglik = np.zeros(len(theta))
         score = np.zeros(theta.shape)
         information = np.zeros((*theta.shape, theta.shape[1]))
@@ -90,8 +98,13 @@ class FittedRates(ProbabilityModel):
 def best_jump(order_by: Floats, events: Floats, trials: Floats, assay: Assay) -> float:
     """The highest log-likelihood of an F that jumps from 0 to 1 along `order_by`.
 
-    Ever steeper curves approach it, with every misfit a test error. The rows at the
-    jump share any value in between.
+    Rows with equal values of `order_by` are pooled, and each pool is tried as the place
+    of the jump. F is 0 before it and 1 after it. At the jump it is the pool's
+    proportion of positives, corrected for the test's errors and clipped to [0, 1]. A
+    row adds x log(P) + (m - x) log(1 - P), for x `events` among m `trials` and P = 1 -
+    specificity + (sensitivity + specificity - 1) F.
+
+    Source: docs/mathematics/likelihood.md.
     """
     order = np.argsort(order_by, kind="stable")
     order = order[trials[order] > 0]

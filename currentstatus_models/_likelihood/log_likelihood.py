@@ -156,7 +156,15 @@ class LogLikelihood:
         )
 
     def validation_shifts(self, theta: Floats) -> Floats:
-        """How one standard error in each of the test's rates moves the score."""
+        """How one standard error of each test rate moves the score, as (parameters, 2).
+
+        `Assay.moments` gives the rates' posterior means se and sp, and their errors. A
+        row has m trials, the model's F with the gradient g at `theta`, and P = 1 - sp +
+        (se + sp - 1) F. With w = m (se + sp - 1) / (P (1 - P)), the columns are -sum(w
+        F g) times the error of se, and sum(w (1 - F) g) times that of sp.
+
+        Source: the delta method; docs/mathematics/designs.md.
+        """
         assay, errors = self.assay.moments()
         cdf, survival, gradient = self.model.probabilities(theta[None], slice(None))
         variance = assay.positive(cdf) * assay.negative(survival)

@@ -13,6 +13,7 @@ from .steps import moved, newton_step, next_damping, pressed
 # The values that a scan tries, as multiples of a rate's estimate and of its unit.
 _NEAR = np.array([0.4, 0.7, 1.5, 2.5])
 _FAR = np.array([0, 0.03, 0.2, 1, 3, 10, 100, np.inf])
+# A maximum this far below the highest lies outside any usual confidence region.
 _START_DROP = 12.0
 
 
@@ -47,7 +48,17 @@ def maximise(
     iterations: int = 200,
     held: Booleans | bool = False,
 ) -> Maxima:
-    """Damped Newton or Fisher steps from each start, with any parameters `held`."""
+    """Maximise the log-likelihood from each row of `starts`, within its bounds.
+
+    Each step d solves (H + c diag(H)) d = S, for the score S and the curvature H that
+    the likelihood gives. Parameters that are `held`, or that S presses against a bound,
+    stay where they are. A step that lowers the log-likelihood is refused, and the
+    damping c multiplied by 10; after any other, c is divided by 8. A search ends once
+    sum(|d S|), its `gain`, is at most `tolerance`, or after so many `iterations`. It
+    finds a local maximum.
+
+    Source: damped Newton or Fisher scoring; docs/mathematics/likelihood.md.
+    """
     bounds, theta = likelihood.parameters, starts.copy()
     terms = loglik, score, curvature = likelihood.terms(theta)
     fixed = np.broadcast_to(held, theta.shape)

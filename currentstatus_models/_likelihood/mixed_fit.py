@@ -22,6 +22,7 @@ from .ratio import ratio_test
 
 # Spreads whose posterior is this far below its top, on the log scale, are left out.
 _DROP = 6.0
+# Bounds the refits where the likelihood of the variance levels off.
 _MOST_VARIANCES = 14
 # Between these biases of the signed root, its correction is phased in. Below them the
 # plain profile covers 0.93 or more.
@@ -49,9 +50,14 @@ class FixedVarianceFit:
 def mixed_limit(
     weights: Floats, centres: Floats, limits: Floats, alpha: float
 ) -> Floats:
-    """An upper limit of a mixture, from those of its parts, as (parts, quantities).
+    """The upper limit of a mixture of normal distributions, for each quantity.
 
-    Above its centre, each part is taken as the normal law that has its limit.
+    `centres` c and upper `limits` u are (parts, quantities), and the `weights` w add up
+    to 1. With z the normal 1 - `alpha` / 2 quantile, a part has the standard deviation
+    s = (u - c) / z. The result is the x at which sum(w Phi((c - x) / s)) = alpha / 2,
+    found by bisection.
+
+    Source: docs/mathematics/random_effects.md.
     """
     normal = critical_value(alpha, None)
     limits = np.clip(limits, -1e200, 1e200)
@@ -136,7 +142,15 @@ class MixedLikelihoodFit(LikelihoodFit):
 
     @cached_property
     def _excess(self) -> float:
-        """The factor on the spread's variance, where the effects have heavy tails."""
+        """The sandwich variance of the last parameter over the model's, and at least 1.
+
+        That parameter stands for the variance of the effects. Let s_j be group j's
+        score in all the parameters, less the mean over the groups, and V the `inverse`
+        information with the last row v. The ratio is sum((v s_j)^2) over the last entry
+        of v. It is above 1 where the effects have heavy tails.
+
+        Source: docs/mathematics/random_effects.md.
+        """
         scores = self.effects.scores.copy()
         scores[:, -1] *= self.variance + self.likelihood.unit
         parts = (scores - scores.mean(axis=0)) @ self.inverse[-1]
@@ -145,9 +159,17 @@ class MixedLikelihoodFit(LikelihoodFit):
     def spread_limits(
         self, alpha: float, scale: Callable[[Floats], Floats] | None = None
     ) -> Floats:
-        """The effects' standard deviation, times any `scale`, and its profile limits.
+        """The standard deviation of the effects with its profile limits, as (3, 1).
 
-        With few groups it is biased down, and the upper limit allows for that.
+        Any `scale` is a function of the parameters that multiplies it. At the lower
+        limit, twice the drop of the profile log-likelihood is e z^2, where e is
+        `_excess` and z the normal 1 - `alpha` / 2 quantile. At the upper limit it is e
+        (z + r b)^2, where b is `FewGroups.bias`, and r grows linearly from 0 to 1 as b
+        goes from 0.38 to 0.46. An upper limit beyond 18 on the scale of the link is
+        infinite.
+
+        Source: the profile likelihood, with e and b the package's own;
+        docs/mathematics/random_effects.md.
         """
         compute = partial(self._spread_limits, alpha, scale)
         return self.memo.get(f"spread {scale is None}", compute, alpha).copy()

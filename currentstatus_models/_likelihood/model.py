@@ -17,6 +17,7 @@ from .._sample.assay import Assay
 from .._tools.aliases import Booleans, Floats, Integers
 
 RowIndex: TypeAlias = slice | Integers
+# Keeps the log of a probability finite.
 _TINY = 1e-100
 _PINNED = 1e-12
 
@@ -124,7 +125,19 @@ ShiftedTerms: TypeAlias = Callable[[Floats, bool], RowTerms]
 def binomial_terms(
     probabilities: Probabilities, counts: tuple[Floats, Floats], floor: float
 ) -> RowTerms:
-    """With a height for each row; no chance weighs as less than `floor`."""
+    """Each row's binomial log-likelihood, score and Fisher weight in its probability.
+
+    For `counts` of x events among m trials, and `probabilities` p and 1 - p as (points,
+    rows), they are
+
+        x log(p) + (m - x) log(1 - p),
+        x / p - (m - x) / (1 - p),
+        m / (max(p, floor) max(1 - p, floor)).
+
+    The gradient of p is passed on as it is.
+
+    Source: docs/mathematics/likelihood.md.
+    """
     (positive, negative, gradient), (events, trials) = probabilities, counts
     misses = trials - events
     return RowTerms(

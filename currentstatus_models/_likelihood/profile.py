@@ -23,6 +23,7 @@ from .steps import moved, newton_step, next_damping, pressed
 Functions = Callable[[Floats, Integers], tuple[Floats, Floats]]
 # In units of the log-likelihood.
 _TOLERANCE = 1e-6
+# A point this near its level counts as on it.
 _NEAR = 1e-4
 _ITERATIONS = 150
 _RESTARTS = 4

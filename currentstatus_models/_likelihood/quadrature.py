@@ -13,8 +13,10 @@ from .nesting import ExtraParameter
 
 # Rows handled at a time, to stay in the processor's cache.
 _BLOCK = 4096
+# Newton's method needs a few steps; after the plain ones, a secant stops it circling.
 _MODE_STEPS = 60
 _PLAIN_STEPS = 6
+# A posterior's scale is read where a normal one has its 95% limits.
 _REACH = 1.96
 # On the scale of a link or of a log rate, a quadratic holds no further.
 _LONGEST_STEP = 2.0
@@ -126,6 +128,20 @@ class Quadrature:
     def of(
         cls, terms: ShiftedTerms, block: GroupBlock, variances: Floats, nodes: int
     ) -> "Quadrature":
+        """Integrate each group's likelihood L(u) over a normal effect u of variance v.
+
+        Let m be the mode of log L(u) - u^2 / (2 v), and c minus its second derivative
+        there, but at least 1 / v. Take so many Gauss-Hermite `nodes` x_k for the
+        standard normal density, with weights w_k that add up to 1. With u_k = m + x_k /
+        sqrt(c), the integral is
+
+            sum(w_k L(u_k) exp(x_k^2 / 2 - u_k^2 / (2 v))) / sqrt(v c).
+
+        `loglik` adds its log over the groups of the `block`, at each point. `terms`
+        gives the rows' log-likelihoods at any effects, and `variances` are (points, 1).
+
+        Source: Liu and Pierce (1994); docs/mathematics/random_effects.md.
+        """
         modes, curvature = group_modes(terms, block, variances)
         points, logs = _nodes(nodes)
         effects = modes + points / np.sqrt(curvature)
@@ -178,9 +194,19 @@ class Quadrature:
         return scores
 
     def observed_information(self) -> Floats:
-        """By Louis's formula: the mean information less the variance of the score.
+        """Minus the Hessian of the integrated log-likelihood, as (points, all, all).
 
-        It is (points, all, all), and needs a gradient that the nodes share.
+        The order is the model's parameters and then the variance v. Let l(u) = log L(u)
+        - u^2 / (2 v) - log(v) / 2 be a group's log-likelihood together with its effect.
+        The result is the sum over groups of
+
+            E(minus the Hessian of l) - Cov(the gradient of l),
+
+        under the posterior of u, by the nodes. These drift with the parameters, which
+        changes only the error of the quadrature. It needs a gradient that the nodes
+        share.
+
+        Source: Louis (1982); docs/mathematics/random_effects.md.
         """
         _, _, weight, gradient = self.terms
         variances, count = self.variances, len(self.variances)

@@ -34,6 +34,7 @@ _LEAST = 1e-5
 _KEPT = 64
 # Points times nodes times rows that are handled at a time.
 _BATCH = 30_000
+# Tried in turn, as skewed posteriors need more nodes.
 NODES = (7, 11, 17, 25, 41, 71)
 # On so few rows, one and two more rungs of nodes cost little.
 _SMALL = np.array([20_000, 500])
@@ -65,7 +66,15 @@ class Working(NamedTuple):
     own: Floats
 
     def marginal(self, variance: Floats | float) -> Floats:
-        """Of the parameters, once the groups have taken their part."""
+        """The parameters' information, with effects of `variance` v integrated out.
+
+            within - sum(v b_j b_j' / (1 + v o_j))
+
+        Here b_j is group j's row of `shared`, and o_j its entry of `own`. It is exact
+        in a linear mixed model.
+
+        Source: docs/mathematics/random_effects.md.
+        """
         taken = gram(self.shared.swapaxes(-1, -2), variance / (1 + variance * self.own))
         return np.asarray(self.within - taken)
 

@@ -22,9 +22,11 @@ from .model import Parameters, Terms
 FEW_EVENTS = 6.5
 # Outside these, no conclusion turns on the calibration.
 _UNDECIDED = (1e-4, 0.3)
+# Samples are drawn in stages, so that a plainly large p-value costs little.
 _BATCHES = (100, 100, 300, 500)
 # Redrawing stops once so many statistics have reached the observed one.
 _ENOUGH = 25
+# Of twice so many rows or more, about so many are refitted in each sample.
 _MOST_ROWS = 300
 
 
@@ -97,7 +99,16 @@ def _thinned(likelihood: LogLikelihood, theta: Floats, factor: float) -> LogLike
 def _monte_carlo_pvalue(
     null: Restricted, point: Floats, statistic: float, factor: float
 ) -> float:
-    """The share of statistics as large, on statuses that are drawn at that `point`."""
+    """The parametric bootstrap p-value of a likelihood-ratio `statistic`.
+
+    Statuses are drawn from the `null` model at its `point`, for the rows of `_thinned`,
+    which have 1 / `factor` of the subjects. Each sample is fitted under the null and in
+    full. It counts as reaching the statistic if its own ratio is above that less 0.03,
+    which allows for rough fits. Samples come in batches of 100, 100, 300 and 500, from
+    a fixed seed, until 25 have reached it. With b of B, p is (1 + b) / (1 + B).
+
+    Source: after Besag and Clifford (1991); docs/mathematics/likelihood.md.
+    """
     theta = null.theta(point)
     few = _thinned(null.whole, theta, factor)
     if not len(few.trials):
@@ -127,10 +138,22 @@ def ratio_test(
     *,
     monte_carlo: bool = True,
 ) -> HypothesisTest:
-    """That `matrix` times the parameters is `values`.
+    """The likelihood-ratio test that `matrix` times the parameters is `values`.
 
-    `starts` are points for the search under that hypothesis, and `factor` multiplies
-    the variance, as the choice of a model does.
+    The statistic W is twice the fall of the log-likelihood under those q constraints.
+    It is divided by `factor`, as for the choice of a model, and by the factor of the
+    fit's `inflation` at the restricted estimate. That also gives r and df degrees of
+    freedom and a Bartlett factor b, and p is `scaled_pvalue(W r / (q b), r, df)`. For
+    independent subjects this is chi-square on q degrees of freedom.
+
+    If the constraints put a parameter on its bound, p is averaged with that for q - 1
+    degrees of freedom, or halved if q is 1. If p lies between 0.0001 and 0.3 and
+    `fewest_events` is below 6.5 times the inflation, `_monte_carlo_pvalue` replaces it,
+    or only raises it where a variance was estimated. Firth's penalty or
+    `monte_carlo=False` rules that out. `null` is the hypothesis in words, and `starts`
+    are further points for the restricted search.
+
+    Source: Rao and Scott (1984); Self and Liang (1987); docs/mathematics/likelihood.md.
     """
     likelihood, theta = likelihood_fit.likelihood, likelihood_fit.theta
     values = np.broadcast_to(values, len(matrix))

@@ -13,6 +13,7 @@ from .goodness import POOR_FIT
 
 # Rows whose status is certain, as under a level with no events, cannot vary.
 _CERTAIN = 1e-6
+# Below this variance, one stray event would set Pearson's statistic.
 _TAIL = 0.1
 # Below this, intervals are hardly too narrow, however sure the excess is.
 _HARMLESS = 1.15
@@ -52,6 +53,13 @@ class Residuals:
 
     @property
     def deviance(self) -> Floats:
+        """Each row's deviance residual, for x events among m trials of probability p.
+
+        It is sign(x - m p) sqrt(2 (x log(x / (m p)) + (m - x) log((m - x) / (m - m
+        p)))), where 0 log(0) is 0.
+
+        Source: docs/mathematics/designs.md.
+        """
         events, trials = 1.0 * self.counts.events, self._trials
         halves = sum(
             xlogy(seen, seen) - xlogy(seen, trials * probability)
@@ -63,7 +71,18 @@ class Residuals:
         return np.asarray(np.sign(self._excess) * np.sqrt(2 * np.maximum(halves, 0)))
 
     def chi_square(self, floor: float = 0.0) -> tuple[float, float]:
-        """Pearson's statistic, with no variance below `floor`, and its freedom."""
+        """Pearson's statistic over the given rows, and its degrees of freedom.
+
+        A row with x events among m trials of probability p has the excess e = x - m p
+        and the variance v = m p (1 - p), and adds e^2 / max(v, `floor`). One stray
+        event in a tail must not decide the sum. So where v < 0.1 and |e| < 2.5, the row
+        adds at most the greater of 10 and its squared deviance residual. Rows with v up
+        to 1e-6 are left out, unless v > 0 and |e| > 0.5. Each counts as often as its
+        `copies`. The degrees of freedom are the rows counted, less the `dimension`.
+
+        Source: Wedderburn (1974), and for the tails the package's own;
+        docs/mathematics/designs.md.
+        """
         copies = 1.0 if self.counts.copies is None else self.counts.copies
         variance, excess = self._variance, self._excess
         # A law leaves out those examined at time 0, whatever their results.
@@ -101,7 +120,14 @@ class Residuals:
 
 
 def estimated_dispersion(*parts: Residuals | None) -> Dispersion:
-    """One factor for the rows of all these fits."""
+    """The quasi-binomial dispersion of the rows of all these fits.
+
+    It is the sum of their `Residuals.chi_square` statistics over the sum of their
+    degrees of freedom, and at least 1. Its own degrees of freedom are that sum,
+    rounded.
+
+    Source: Wedderburn (1974); docs/mathematics/designs.md.
+    """
     statistic, df = np.sum([part.chi_square() for part in parts if part], axis=0)
     if round(df) < 1:
         raise EstimationError(

@@ -72,7 +72,16 @@ class Wald:
     def test(
         self, null: str, matrix: Floats, values: Floats | float = 0
     ) -> HypothesisTest:
-        """That `matrix` times the parameters is `values`."""
+        """Wald's test that `matrix` K times the parameters b is `values` c.
+
+        The statistic is (K b - c)' (K V K' + E)^- (K b - c), on the rank of K. V is the
+        `covariance`, and E the extra from any `correction` for few clusters or groups,
+        whose degrees of freedom then replace `df`. The p-value is `scaled_pvalue` if
+        the covariance is only `scaled`, and otherwise `joint_pvalue`. It is NaN if the
+        covariance has a lower rank than K.
+
+        Source: docs/mathematics/likelihood.md.
+        """
         count = int(np.linalg.matrix_rank(matrix))
         # A parameter on its bound has no variance, and must not spoil the others'.
         used = matrix.any(axis=0)
@@ -94,7 +103,16 @@ class Wald:
         )
 
     def limits(self, alpha: float) -> Floats:
-        """A row of two limits for each parameter."""
+        """Wald's confidence limits, as (parameters, 2).
+
+        They are b -+ h for an estimate b, or b exp(-+ h / b) for a `positive` one. The
+        half-width h is its standard error times the 1 - `alpha` / 2 quantile of
+        Student's distribution on `df` degrees of freedom, or of the normal if that is
+        None. A parameter that is `corrected` has the error and the degrees of freedom
+        given there.
+
+        Source: docs/mathematics/likelihood.md.
+        """
         halves = self.errors * critical_value(alpha, self.df)
         for place, (error, df) in self.corrected.items():
             halves[place] = error * critical_value(alpha, df)

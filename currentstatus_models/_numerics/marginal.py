@@ -34,8 +34,12 @@ def averaged_link(
 ) -> tuple[Floats, Floats]:
     """The predictor of the marginal probability, and its slope in the conditional one.
 
-    That probability is the mean of G(predictor + u), with G the inverse `link` and u
-    normal with a standard deviation of `spread`, which each predictor may have its own.
+    With the inverse G of the `link` and a normal u of mean 0 and standard deviation
+    `spread`, the first is link(E G(predictor + u)). The second is its derivative in
+    `predictor`, E G'(predictor + u) / G'(the first). `predictor` is a vector, and each
+    entry may have its own spread. The means come from the trapezoid rule.
+
+    Source: docs/mathematics/random_effects.md.
     """
     widest = max(float(np.max(spread)), 1e-300)
     shifts, weights = normal_nodes(widest)

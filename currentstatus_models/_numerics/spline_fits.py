@@ -18,6 +18,7 @@ from .scoring import Likelihood, Maximum, Terms, fisher_scoring, maximise
 # Imaginary subjects, spread like the real ones, whose F rises with the CDF of U. They
 # keep fits finite under separation and steady in small samples.
 _PRIOR_SUBJECTS = 2.0
+# Keeps a rise finite where the statuses are separated.
 _RIDGE = 0.003
 
 

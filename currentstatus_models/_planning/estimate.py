@@ -29,12 +29,17 @@ _LARGEST = 10**12
 # Beyond these, widths were off by a tenth, or powers by 0.03, in simulations.
 _FEW_EVENTS = 6
 _FEW_DOUBTFUL_EVENTS = 30
+# With fewer, the estimated variance is too unsteady for the promise to hold.
 _FEW_CLUSTERS = 25
+# Beyond this relative spread of an interval's width, one study can miss it widely.
 _WOBBLE = 0.2
+# A little under the 0.03 within which a power is promised.
 _POWER_GAP = 0.025
 # A factor on the noncentrality that moves a power by about 0.01.
 _SLIGHT_GAIN = 1.015
+# Beyond this factor, a quantile's interval is too skewed for the delta method.
 _LOPSIDED = 1.5
+# With more of the variance from the test's rates, a fit learns them from its shape.
 _LEARNT = 0.15
 # The checks of the formulas use at most about so many of the times.
 _CHECKED_TIMES = 60
@@ -334,7 +339,19 @@ class Forecast:
         )
 
     def power(self, size: int, root: Floats | None = None) -> float:
-        """Of a statistic with the noncentrality and the spread of that `root`."""
+        """The power of the two-sided test of the difference, in a study of this `size`.
+
+        The `root` is a gain g and a spread s, by default from `_root`; both are 1 for
+        equal groups and clusters. The noncentrality is d = g |value| / `error(size)`,
+        and c is the critical value. Unless s is 1, d is replaced by
+
+            max(c + (sqrt(max(d^2 + 1 - s^2, 0)) - c) / s, min(d, c) / 2).
+
+        The power is Phi(d - c) + Phi(-d - c). With clusters it is the probability that
+        a noncentral t, on their degrees of freedom, lies beyond c on either side.
+
+        Source: Wald's power, with g and s the package's own; docs/mathematics/plans.md.
+        """
         gain, spread = self._root if root is None else root
         distance = gain * abs(self.value) / self.error(size)
         critical = self._critical(size)

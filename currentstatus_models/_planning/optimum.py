@@ -28,7 +28,21 @@ _LEAST_PROPORTION = 1e-4
 def _loss(
     shares: Floats, scores: Floats, contrast: Floats | None
 ) -> tuple[float, Floats]:
-    """The log variance, and the inverse form whose value at a time is its gain."""
+    """A design's criterion, and the matrix whose form at a time is its gain.
+
+    `scores` s_j are (k parameters, times), and the information is M = sum(w_j s_j s_j')
+    for the `shares` w. Without a `contrast`, the criterion is that of D-optimality, L =
+    -log det(M) / k, and the matrix is M^(-1) / k. With a contrast c and the variance v
+    = c' M^(-1) c, they are
+
+        0.98 log(v) + 0.02 L,
+        0.98 M^(-1) c c' M^(-1) / v + 0.02 M^(-1) / k.
+
+    The form s_j' (the matrix) s_j is minus the criterion's derivative in w_j.
+
+    Source: c-optimal design, with the weight 0.02 the package's own;
+    docs/mathematics/plans.md.
+    """
     count = len(scores)
     information = scores * shares @ scores.T + 1e-12 * np.eye(count)
     inverse = np.linalg.inv(information)

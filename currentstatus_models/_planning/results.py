@@ -173,7 +173,7 @@ class BestTimes:
         ]
         return as_summary(
             SummaryContent(
-                "Best times", facts, tables, self._cautions(), self._notes(), "", "", []
+                "Best times", facts, tables, self._cautions(), self._notes(), "", ""
             )
         )
 

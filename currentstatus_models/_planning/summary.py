@@ -421,7 +421,6 @@ class Proposal:
             notes=self.notes(),
             opening="Examination times are assumed independent of event times.",
             account=f"{account}.",
-            citations=[],
             settings={"Question": forecast.question.arguments},
         )
 

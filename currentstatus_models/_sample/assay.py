@@ -9,6 +9,7 @@ from scipy.special import betaincinv
 
 from .._tools.aliases import Floats
 
+# The correction divides by sensitivity + specificity - 1, which must stay above 0.
 _LEAST_YOUDEN = 0.01
 
 
@@ -42,7 +43,13 @@ class Assay:
         return self.perfect and not self.uncertain
 
     def quantiles(self, levels: Floats) -> Floats:
-        """Of the two rates under Jeffreys' prior, for two rows of `levels`."""
+        """Quantiles of the sensitivity and the specificity, at `levels` as (2, any).
+
+        A rate with x right results among m in its validation has the posterior beta(x +
+        1/2, m - x + 1/2), under Jeffreys' prior. A rate without counts is fixed.
+
+        Source: docs/mathematics/designs.md.
+        """
         rates = np.repeat(self.rates[:, None], levels.shape[1], axis=1)
         for row, counts in enumerate(self.counts):
             if counts is not None:
@@ -66,9 +73,16 @@ class Assay:
         return [self.correct(case.positive(levels)) for case in self.worst_cases(alpha)]
 
     def widened(self, limits: Floats, alpha: float) -> Floats:
-        """F and its limits, which reach what the same results mean in the worst cases.
+        """Widen the limits of F for the error of the test's validated rates.
 
-        The error of a rate is skewed and adds to F, so a link's scale understates it.
+        `limits` are rows of estimates, lower and upper limits. Let P = 1 - sp + (se +
+        sp - 1) F at the estimates, for the sensitivity se and the specificity sp. The
+        lower limit is at most `correct(P)` with sp at its alpha / 2 quantile from
+        `quantiles`, and the upper at least `correct(P)` with se at its own. Such a
+        quantile is at most the stated rate, and keeps se + sp at 1.01 or more. The
+        error of a rate is skewed, so the delta method alone understates it.
+
+        Source: the package's own; docs/mathematics/designs.md.
         """
         if not self.uncertain:
             return limits
@@ -111,7 +125,12 @@ class Assay:
         return 1 - self.sensitivity + self.youden * survival
 
     def invert(self, positive: Floats) -> Floats:
-        """The F that gives this chance of a positive result; may leave [0, 1]."""
+        """The F that gives the probability P of a `positive` result, unclipped.
+
+            F = (P + specificity - 1) / (sensitivity + specificity - 1)
+
+        Source: Rogan and Gladen (1978).
+        """
         if self.perfect:
             return positive
         return (positive - (1 - self.specificity)) / self.youden

@@ -37,6 +37,18 @@ class Gaps:
 
     @classmethod
     def between_times(cls, sample: Sample) -> "Gaps":
+        """Find the gaps between examinations in which smoothness is not fully trusted.
+
+        Let s be a gap's proportion of the range of the times, from `_proportions`, and
+        r the rise of the NPMLE across it. With R(x, a, b) = (x - a) / (b - a) clipped
+        to [0, 1],
+
+            openness = max(R(s, 0.25, 0.3), R(s, 0.1, 0.25) * R(r, 0.4, 0.7)).
+
+        Gaps with an openness of 0 are left out. Times that nearly tie count as one.
+
+        Source: the package's own; docs/mathematics/intervals.md.
+        """
         proportions = _proportions(sample.classes.times)
         wide = np.flatnonzero(proportions > _MODERATE[0])
         after = wide + 1 if sample.classes is sample else sample.class_starts[wide + 1]

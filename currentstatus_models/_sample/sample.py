@@ -175,15 +175,23 @@ class Sample:
         low, median, high = np.quantile(positive, [0.05, 0.5, 0.95], method="nearest")
         return bool(high >= 50 * low and high >= 5 * median)
 
-    def with_log_grid(self, times: Floats, size: int) -> Floats:
-        """With enough more times to draw a curve on a log axis, where one is likely."""
-        if not self.spans_decades:
+    def with_log_grid(self, times: Floats, size: int, is_asked: bool = False) -> Floats:
+        """With enough more times for a log axis, if one is asked for or likely."""
+        if not (is_asked or self.spans_decades):
             return times
         start = max(self.times[self.times > 0][0] / 2, times[0])
         return np.union1d(times, np.geomspace(start, times[-1], size)[:-1])
 
     def trend(self) -> float:
-        """Cochran and Armitage's statistic, on the ranks of the times."""
+        """The Cochran-Armitage statistic for a trend with the rank of time.
+
+        At each distinct time, with x events among m subjects, let r be (the subjects
+        examined earlier + m / 2) / n - 1/2, for n subjects in all. With the overall
+        proportion p it is sum(x r) / sqrt(p (1 - p) sum(m r^2)), and 0 if all statuses
+        agree.
+
+        Source: docs/mathematics/groups.md.
+        """
         ranks = (self.examined[1:] + self.examined[:-1]) / (2 * self.size) - 0.5
         variance = (
             self.proportion * (1 - self.proportion) * float(self.trials @ ranks**2)

@@ -60,7 +60,20 @@ class SurveyDesign:
 
     @cached_property
     def effective_df(self) -> float:
-        """Fewer, where a few large clusters carry a curve; as for `Leverages`."""
+        """A curve's degrees of freedom, which are fewer if few clusters carry it.
+
+        Let M be a cluster's sum of weights, A its sum of squared weights, and G the
+        number of clusters. With r = max(sum(M) - sum(A), 0) / sum(M^2 - A), a cluster
+        carries
+
+            v = (A + r (M^2 - A)) / (1 - M / sum(M)).
+
+        For the usual `degrees_of_freedom` u, the result is (sum(v)^2 / sum(v^2) - 1) u
+        / (G - 1), kept from 1 to u and rounded to a tenth. It is u itself without
+        clusters, or if it would raise Student's 97.5% point by 3% or less.
+
+        Source: after Satterthwaite (1946); docs/mathematics/designs.md.
+        """
         usual = self.degrees_of_freedom
         if self.clusters is None:
             return usual
@@ -87,7 +100,18 @@ class SurveyDesign:
         return self.covariance_of(self.cluster_totals(scores))
 
     def covariance_of(self, totals: Floats) -> Floats:
-        """The same from each cluster's weighted totals, as (clusters, k)."""
+        """The design-based covariance of a sum of `totals`, as (clusters, k).
+
+        Clusters are taken as sampled with replacement. With the n_h totals z of stratum
+        h and their mean m_h, it is the sum over strata of
+
+            n_h / (n_h - 1) * sum((z - m_h) (z - m_h)').
+
+        A stratum's `emptied` clusters count as totals of 0. Without `clusters`, each
+        row stands for `counts` subjects that each have that total.
+
+        Source: Binder (1983); docs/mathematics/designs.md.
+        """
         _, copies, strata = self._primary
         sizes = np.bincount(strata, copies) + self.emptied
         starts = np.searchsorted(strata, np.arange(len(sizes)))
@@ -166,6 +190,15 @@ class SurveyDesign:
         return multipliers
 
     def _multipliers(self, rng: np.random.Generator, replicates: int) -> Floats:
+        """Bootstrap factors on the weights, as (replicates, clusters).
+
+        From the n clusters of each stratum, the `emptied` ones included, n - 1 are
+        drawn with replacement. A cluster's factor is n / (n - 1) times how often it was
+        drawn. Without `clusters` the subjects are drawn, and a column adds up those of
+        a unit.
+
+        Source: Rao, Wu and Yue (1992); docs/mathematics/designs.md.
+        """
         _, copies, strata = self._primary
         by_stratum = np.split(copies, np.flatnonzero(np.diff(strata)) + 1)
         parts = []
@@ -177,10 +210,16 @@ class SurveyDesign:
         return np.hstack(parts)
 
     def scaled(self, times: Floats) -> SurveyDesign:
-        """Rescale the weights to add up to the effective sample size.
+        """Rescale the weights so that they add up to the effective sample size.
 
-        That is Kish's size, divided by the factor by which clustering inflates the
-        variance of the share of events in five ranges of the units' `times`.
+        Over the subjects' weights w, Kish's size is sum(w)^2 / sum(w^2). With clusters
+        it is divided by max(1, D). To find D, cut the units' `times` after their
+        weighted quintiles, and let e be a subject's status less the weighted mean in
+        its range. D is the mean, over the ranges whose statuses vary, of the
+        design-based variance of the range's sum(w e), from `covariance`, over its
+        sum(w^2 e^2).
+
+        Source: docs/mathematics/designs.md.
         """
         mass = self.weights * self.counts
         effective = mass.sum() ** 2 / (mass @ self.weights)

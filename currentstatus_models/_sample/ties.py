@@ -20,7 +20,9 @@ _TIGHT = 0.0211
 _TIGHT_FIRST = 0.00111
 # Classes are at least this share of the range apart.
 _FINEST = 1 / 2001
+# With fewer to a class, the times are a continuous sample and not a table.
 _FEWEST_SUBJECTS = 5
+# A first run over which F rises by more is a dose series, and no class.
 _EARLY_RISE = 0.251
 
 

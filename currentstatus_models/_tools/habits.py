@@ -35,7 +35,10 @@ _ADVICE = {
         "AIC_": "Use aic.",
         "log_likelihood_ loglik": "Use llf.",
         "average_force": "On a curve, the same is average_hazard(edges).",
-        "average_hazard": "On a catalytic model, the same is average_force(edges).",
+        "average_hazard": (
+            "On a catalytic model, the same is average_force(edges). On a regression,"
+            " use conf_band(rows, which='hazard')."
+        ),
     },
     "keyword": {
         "weights weights_col var_weights sample_weight": (
@@ -63,7 +66,8 @@ _ADVICE = {
     "value": {
         "probit": (
             "A probit model on the log of the dose or time is 'lognormal', and a probit"
-            " model on the dose or time itself is 'normal'."
+            " model on the dose or time itself is 'normal'. A regression takes them"
+            " with model='aft'."
         ),
         "logit": (
             "A logit model on the log of the dose or time is 'loglogistic', and one on"

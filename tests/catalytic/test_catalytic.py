@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import quiet
+from helpers import misfitting, quiet
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -207,6 +207,7 @@ def test_many_distinct_ages_give_the_exponential_fit():
     assert_allclose(ours.conf_int(), law.conf_int(method="profile"), rtol=5e-4)
 
 
+@misfitting
 def test_a_survey_design_reaches_errors_and_limits():
     options = {
         "event": "no",

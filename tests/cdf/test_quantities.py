@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FAMILIES, METHODS, quiet
+from helpers import FAMILIES, METHODS, misfitting, quiet
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -25,6 +25,7 @@ def percentiles(values):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@misfitting
 def test_quantities_are_functions_of_the_draws(model, method):
     result = model.fit(method, reps=200)
     draws = result.draws(POPULATION.index)
@@ -47,6 +48,7 @@ def test_quantities_are_functions_of_the_draws(model, method):
 
 
 @pytest.mark.parametrize("method", ["bayes", "weibull"])
+@misfitting
 def test_a_row_of_draws_is_one_curve(model, method):
     result = model.fit(method, reps=50)
     cdf, sf, pdf, hazard = (
@@ -97,6 +99,7 @@ def test_a_laws_average_hazard_is_right_far_in_its_tail():
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@misfitting
 def test_the_mean_is_the_area_under_the_survival_curve(family):
     data = datasets.simulate("steep", 500, 0)
     result = CurrentStatusCDF.from_formula("status ~ time", data).fit(family)
@@ -115,6 +118,7 @@ def test_a_heavy_tail_has_no_mean():
 
 
 @pytest.mark.parametrize("method", ["regression", "npmle", "bayes", "weibull"])
+@misfitting
 def test_one_side_is_an_end_of_a_wider_interval(model, method):
     result = model.fit(method, reps=200)
     both = result.quantile_ci(0.3, 0.1).iloc[0]

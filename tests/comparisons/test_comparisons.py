@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_fit, quiet, rough, simulated
+from helpers import assert_same_fit, misfitting, quiet, rough, simulated
 from numpy.testing import assert_allclose
 
 from currentstatus_models import (
@@ -22,6 +22,7 @@ def study():
     return datasets.load("tumor_study")
 
 
+@misfitting
 def test_the_score_refits_and_reselects_in_each_fold(model):
     table = compare(
         {"adaptive": model.fit(kappa=1), "family": model.fit("weibull")}, folds=4, rng=3
@@ -85,7 +86,7 @@ def test_only_fits_of_the_same_data_are_compared(model):
     with pytest.raises(DataError, match="different data"):
         compare({"a": model.fit(), "b": simulated("model1", 1000)[1].fit()})
     with pytest.raises(OptionError, match="dict"):
-        compare([model.fit()])
+        compare(model.fit())
 
 
 @rough

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import HOSTILE, holds, quiet, report_words, said, words
+from helpers import HOSTILE, holds, misfitting, quiet, report_words, said, words
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -82,6 +82,7 @@ def test_mbita_equals_lme4(real, reference, model, case):
         )
 
 
+@misfitting
 def test_mbitas_villages_equal_lme4s(real, reference):
     model = build("positive ~ (1 | village)", real("mbita_schisto"), model="aft")
     fit, villages = model.fit("exponential"), reference("random_effects_villages")
@@ -395,7 +396,7 @@ def test_the_report_says_how_much_groups_differ(tmp_path):
     data = VILLAGES.replace({"village": {"V01": HOSTILE}})
     fit = build(data=data).fit("parametric")
     text = report_words(fit, tmp_path)
-    assert "across villages" in text and "Ratios hold within a village" in text
+    assert "across villages" in text and "Ratios hold within one village" in text
     labels = [each.get_text() for each in fit.plot_groups().axes[0].get_yticklabels()]
     assert len(labels) == 24 and labels[0] == fit.group_effects().index[0]
 

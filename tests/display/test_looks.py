@@ -168,3 +168,18 @@ def test_quantiles_stand_over_their_labels_with_arrows_for_open_limits():
     assert list(points.get_xdata()) == [2001, 2002, 2010]
     assert_allclose(points.get_ydata()[:2], found.tabulate(0.5)["estimate"][:2])
     assert (arrows.get_marker(), list(arrows.get_xdata())) == ("^", [2010])
+
+
+@quiet
+def test_a_log_axis_covers_groups_that_share_no_doses():
+    table = ASSAY.query("dose > 0")
+    table = table.assign(dose=table["dose"] * table["agent"].map({"X": 1e5, "Y": 1}))
+    found = compare_groups(
+        "dead ~ dose", table, "agent", trials=50, method="weibull", reps=20
+    )
+    start, end = found.plot(xscale="log").axes[0].get_xlim()
+    assert start < table["dose"].min() and table["dose"].max() < end
+
+
+def test_curves_of_one_colour_have_their_own_dashes():
+    assert pens(regression().plot(color="k")) == [("k", "-"), ("k", "--")]

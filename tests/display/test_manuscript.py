@@ -20,6 +20,7 @@ from currentstatus_models import (
     OptionError,
     StudyPlan,
     assume,
+    compare,
     compare_groups,
     datasets,
     params_table,
@@ -171,3 +172,36 @@ def test_tests_and_predictions_show_as_tables():
     fit = FITS["aft"]()
     assert "<table" in fit.goodness_of_fit._repr_html_()
     assert "mean_ci_lower" in fit.get_prediction(STUDY[:2])._repr_html_()
+
+
+@quiet
+def test_an_effect_that_ran_off_is_never_shown_as_a_number():
+    table = STUDY.assign(tumor=STUDY["tumor"] * (STUDY["sex"] == "female"))
+    fit = regression("tumor ~ sex", table, "normal", model="aft")
+    assert rows_of(params_table(fit))["sex = male"][0].startswith("infinite (at least")
+    assert fit.pvalues["sex[T.male]"] < 1e-6
+
+
+def test_a_ratio_in_awkward_units_is_given_for_a_round_step():
+    grams, milligrams = (
+        rows_of(
+            params_table(
+                regression("tumor ~ x", STUDY.assign(x=STUDY["weight"] * unit))
+            )
+        )
+        for unit in (1, 1000)
+    )
+    assert milligrams["x, per 1,000 units"] == grams["x"]
+
+
+def test_fits_of_other_subjects_have_a_note_on_their_aics():
+    fits = [regression("tumor ~ 1", rows) for rows in (STUDY[:300], STUDY[100:])]
+    assert "cannot be compared" in " ".join(str(params_table(fits)).split())
+
+
+def test_a_misfit_reaches_a_comparison_and_a_prediction(real):
+    hake = real("hake_maturity").query("year == 2012")
+    model = CurrentStatusCDF.from_formula("mature ~ age", hake)
+    fits = [model.fit(name, reps=50) for name in ("logistic", "normal")]
+    for call in (lambda: compare(fits).table, lambda: fits[0].get_prediction([3])):
+        assert any("ceiling" in str(caution) for caution in said(call)[1])

@@ -82,14 +82,14 @@ def test_the_short_report_has_the_finding_and_no_code(results, tmp_path):
 
 def test_labels_and_times_reach_the_whole_report(results, tmp_path, monkeypatch):
     seen = []
-    original = canvas.name_axes
+    original = canvas.dress
 
-    def spy(axes, labels):
-        missing = original(axes, labels)
+    def spy(axes, labels, look):
+        missing = original(axes, labels, look)
         seen.extend((ax.get_xlabel(), ax.get_ylabel()) for ax in axes)
         return missing
 
-    monkeypatch.setattr(canvas, "name_axes", spy)
+    monkeypatch.setattr(canvas, "dress", spy)
     page = written(results, tmp_path, times=[333, 555], **LABELS)
     assert "<h1>A &lt;b&gt; &amp; title</h1>" in page
     assert all(text in words(page) for text in ("333", "555", "Share <ill>"))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_band, assert_cdf, grid, quiet, rough, simulated
+from helpers import assert_band, assert_cdf, grid, misfitting, quiet, rough, simulated
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -143,6 +143,7 @@ def test_clusters_widen_the_posterior():
     assert widths[1] == pytest.approx(widths[2], rel=0.25)
 
 
+@misfitting
 def test_any_nonparametric_fit_has_the_posterior(model):
     bayes = model.fit("bayes").conf_band([5, 20], which="hazard")
     for method in ("spline", "smle"):

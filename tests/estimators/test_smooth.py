@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import FAMILIES, assert_band, grid, quiet, simulated
+from helpers import FAMILIES, assert_band, grid, misfitting, quiet, simulated
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -73,6 +73,7 @@ def test_constrained_scoring_equals_a_general_optimiser():
 
 @pytest.mark.parametrize("method", ["spline", "smle", *FAMILIES])
 @pytest.mark.parametrize("law", ["plateau", "jump"])
+@misfitting
 def test_density_and_hazard_are_derivatives(method, law):
     result = simulated(law, 1000)[1].fit(method)
     times, step = grid(result)[1:-1], 1e-8 * result.support[1]
@@ -179,6 +180,7 @@ def test_families_equal_survreg(hepatitis, reference, family):
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("assay", [(1, 1), (0.95, 0.9)])
+@misfitting
 def test_families_maximise_the_likelihood_of_scipys_laws(serosurvey, family, assay):
     result = CurrentStatusCDF.from_formula(
         "seropositive ~ age", serosurvey, sensitivity=assay[0], specificity=assay[1]
@@ -220,6 +222,7 @@ def test_families_maximise_the_likelihood_of_scipys_laws(serosurvey, family, ass
     )
 
 
+@misfitting
 def test_the_hazard_at_time_zero_is_its_limit(serosurvey):
     model = CurrentStatusCDF.from_formula(
         "seropositive ~ age", serosurvey, support=(0, None)
@@ -234,6 +237,7 @@ def test_the_hazard_at_time_zero_is_its_limit(serosurvey):
     assert simulated("model3", 500)[1].fit("weibull").hazard(0) == 0
 
 
+@misfitting
 def test_a_parametric_band_is_close_to_the_glms(serosurvey, model):
     new = pd.DataFrame({"age": [2, 20, 60, 90]})
     expected = (

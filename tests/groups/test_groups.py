@@ -66,7 +66,11 @@ def test_pvalues_agree_with_the_intervals(cells, asked):
     excluded = (plain["lower"] > null) | (plain["upper"] < null)
     assert (excluded == (plain["pvalue"] < 0.05)).all()
     holm = sm.stats.multipletests(plain["pvalue"], method="holm")[1]
-    assert_allclose(cells.contrast(**asked)["pvalue"], holm)
+    adjusted = cells.contrast(**asked)["pvalue"].to_numpy()
+    # The least p-value is that of the draws' resolution, also after the adjustment.
+    resolved = holm > 1.001 * len(holm) / 301
+    assert_allclose(adjusted[resolved], holm[resolved])
+    assert np.all((adjusted >= 1 / 301) & (adjusted <= holm + 1e-12))
 
 
 def test_a_family_gives_the_wald_interval_of_its_parameters():

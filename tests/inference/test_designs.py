@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import METHODS, NONPARAMETRIC, assert_same_fit, grid, simulated
+from helpers import METHODS, NONPARAMETRIC, assert_same_fit, grid, misfitting, simulated
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import isotonic_regression
@@ -40,6 +40,7 @@ def width(result):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@misfitting
 def test_the_scale_of_weights_and_the_order_of_rows_change_nothing(survey, method):
     survey["weight"] *= 1 + survey["village"] / 7
     other = survey.assign(weight=survey["weight"] * 1e6)[::-1]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import misfitting
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -34,6 +35,7 @@ def test_a_new_kind_of_draws_needs_only_its_values(model):
 
 
 @pytest.mark.parametrize("which", ["cdf", "hazard"])
+@misfitting
 def test_blocks_change_no_number(model, monkeypatch, which):
     def numbers():
         fit = model.fit("weibull", reps=200)

@@ -2,7 +2,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import METHODS, assert_band, grid, quiet, rough, simulated
+from helpers import METHODS, assert_band, grid, misfitting, quiet, rough, simulated
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.optimize import isotonic_regression
@@ -128,6 +128,7 @@ def test_bootstrap_bands_cover_and_beat_the_likelihood_ratio():
 
 @pytest.mark.parametrize("method", METHODS)
 @rough
+@misfitting
 def test_quantile_intervals_agree_with_the_band(model, method):
     result = model.fit(method)
     for level, row in result.quantile_ci([0.4, 0.6], alpha=0.1).iterrows():
@@ -345,6 +346,7 @@ def test_bad_band_options(model, options, message):
         model.fit("spline").conf_band(**options)
 
 
+@misfitting
 def test_a_backend_without_generators_gives_the_same_band(model):
     with joblib.parallel_config(backend="multiprocessing"):
         band = model.fit("weibull", reps=20, n_jobs=2).conf_band([12])

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import misfitting
 from numpy.testing import assert_allclose
 
 from currentstatus_models import (
@@ -238,7 +239,7 @@ def test_the_note_on_a_ceiling_names_the_event():
     assert "who never have the event" in " ".join(str(fit.summary()).split())
 
 
-@pytest.mark.parametrize("name", ["report.pdf", "report.DOCX", "report.png"])
+@pytest.mark.parametrize("name", ["report.pdf", "report.DOC", "report.png"])
 def test_a_report_refuses_another_formats_name(name, tmp_path):
     fit = curve(TABLE).fit("loglogistic")
     for results in (
@@ -262,6 +263,7 @@ def test_a_fit_needs_no_thread(progress, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["timestamp[us]", "timestamp[s, tz=UTC]", "date32"])
+@misfitting
 def test_arrow_dates_are_read_as_other_dates(kind):
     pytest.importorskip("pyarrow")
     dates = pd.to_datetime(TABLE["agent"].map({"A": "2000-03-01", "B": "2010-07-01"}))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import misfitting
 from numpy.testing import assert_allclose
 
 from currentstatus_models import (
@@ -51,6 +52,7 @@ def test_row_numbers_are_doubted_and_ages_are_not():
         (DATA, {"survey_weights": DATA["x"]}),
     ],
 )
+@misfitting
 def test_counts_and_weights_are_not_dropped_unseen(data, options, tmp_path):
     result = regress("flag", data, **options)
     for fit in (result, reloaded(result, tmp_path)):
@@ -80,6 +82,7 @@ def test_subjects_are_averaged_quietly_and_a_census_is_not():
         ("x", "baseline_by", np.where(DATA["x"] > 60, "high", "low")),
     ],
 )
+@misfitting
 def test_setting_a_column_warns_of_what_was_computed_from_it(
     name, option, values, tmp_path
 ):
@@ -125,6 +128,7 @@ def test_typical_rows_keep_a_computed_offset_in_step():
         assert_allclose(given.get_ydata(), computed.get_ydata())
 
 
+@misfitting
 def test_row_numbers_are_noticed_without_a_name(model):
     table = pd.DataFrame({"men": [10, 20, 30, 40], "women": 25}).iloc[1:]
     fit = model.fit("weibull", reps=20)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import misfitting
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 from currentstatus_models import (
@@ -64,6 +65,7 @@ def test_a_term_that_needs_code_is_named_and_only_new_rows_are_refused(tmp_path)
         loaded.predict(pd.DataFrame({"dose": [0.3], "day": 400}))
 
 
+@misfitting
 def test_comparisons_come_back_whole(model, tmp_path):
     fits = {("a", 1): model.fit(reps=20), 2.5: model.fit("weibull", reps=20)}
     months = pd.to_datetime(np.where(STUDY["arm"] == "control", "2020-01", "2020-02"))

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BASES, METHODS, grid, rough
+from helpers import BASES, METHODS, grid, misfitting, rough
 from numpy.testing import assert_allclose, assert_array_equal
 
 from currentstatus_models import (
@@ -85,6 +85,7 @@ def replace_text(old, new):
         {"method": "quotient", "select": ("g", "cells=2, degree=1")},
     ],
 )
+@misfitting
 def test_a_loaded_fit_is_the_same(model, path, options):
     round_trip(model.fit(reps=30, **options), path)
 
