@@ -240,6 +240,16 @@ class CatalyticModel(NamedModel):
         -------
         CatalyticResults
             The rates, with their intervals, summary and plots.
+
+        References
+        ----------
+        Farrington, C. P. (1990). Modelling forces of infection for measles, mumps and
+        rubella. Statistics in Medicine 9, 953-967.
+
+        Hansen, B. E. (2000). Sample splitting and threshold estimation. Econometrica
+        68, 575-603.
+
+        Muench, H. (1959). Catalytic Models in Epidemiology. Harvard University Press.
         """
         chosen = checked_force(self._data, force, breaks, reversion, origin)
         resampling = Resampling.checked(reps, rng, 1, progress)

@@ -317,6 +317,24 @@ class CurrentStatusCDF(NamedModel):
             event from the start, and some never do. Controls at time 0 inform the
             floor. Those that are estimated join `params`, and limits come from the
             profile likelihood.
+
+        References
+        ----------
+        Birgé, L. (1999). Interval censoring: a nonasymptotic point of view.
+        Mathematical Methods of Statistics 8, 285-298.
+
+        Brunel, E. and Comte, F. (2009). Cumulative distribution function estimation
+        under interval censoring case 1. Electronic Journal of Statistics 3, 1-24.
+
+        Firth, D. (1993). Bias reduction of maximum likelihood estimates. Biometrika 80,
+        27-38.
+
+        Groeneboom, P. and Wellner, J. A. (1992). Information Bounds and Nonparametric
+        Maximum Likelihood Estimation. Birkhäuser.
+
+        Groeneboom, P., Jongbloed, G. and Witte, B. I. (2010). Maximum smoothed
+        likelihood estimation and smoothed maximum likelihood estimation in the current
+        status model. Annals of Statistics 38, 352-387.
         """
         options = given(
             basis=basis,

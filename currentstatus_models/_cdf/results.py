@@ -291,6 +291,20 @@ class CurrentStatusCDFResults(ModelResults):
         -------
         DataFrame
             Indexed by time, with columns ``estimate``, ``lower`` and ``upper``.
+
+        References
+        ----------
+        Banerjee, M. and Wellner, J. A. (2001). Likelihood ratio tests for monotone
+        functions. Annals of Statistics 29, 1699-1731.
+
+        Kim, S., Fay, M. P. and Proschan, M. A. (2020). Valid and approximately valid
+        confidence intervals for current status data. arXiv:1805.06488.
+
+        Rao, J. N. K., Wu, C. F. J. and Yue, K. (1992). Some recent work on resampling
+        methods for complex surveys. Survey Methodology 18, 209-217.
+
+        Venzon, D. J. and Moolgavkar, S. H. (1988). A method for computing
+        profile-likelihood-based confidence intervals. Applied Statistics 37, 87-94.
         """
         estimate, which = self._estimate, checks.curve_name(which)
         at = estimate.data.grid(times)

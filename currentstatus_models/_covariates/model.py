@@ -373,6 +373,21 @@ class CurrentStatusRegression(NamedModel):
         -------
         CurrentStatusRegressionResults
             The coefficients, with their summary, predictions and plots.
+
+        References
+        ----------
+        Firth, D. (1993). Bias reduction of maximum likelihood estimates. Biometrika 80,
+        27-38.
+
+        Huang, J. (1995). Maximum likelihood estimation for proportional odds regression
+        model with current status data. In Analysis of Censored Data, IMS Lecture Notes
+        - Monograph Series 27.
+
+        Huang, J. (1996). Efficient estimation for the proportional hazards model with
+        interval censoring. Annals of Statistics 24, 540-568.
+
+        Liu, Q. and Pierce, D. A. (1994). A note on Gauss-Hermite quadrature. Biometrika
+        81, 624-629.
         """
         baseline = self._baseline(baseline)
         if baseline in ("spline", "step"):

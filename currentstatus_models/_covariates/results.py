@@ -443,6 +443,15 @@ class CurrentStatusRegressionResults(GroupedResults):
             The statistic is on the chi-square scale. Under a survey design it is
             design-based, and its p-value comes from an F law. Where the estimate is
             infinite, the likelihood ratio stands in.
+
+        References
+        ----------
+        Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for
+        linear regression with multi-stage samples. Survey Methodology 28, 169-181.
+
+        Tipton, E. and Pustejovsky, J. E. (2015). Small-sample adjustments for tests of
+        moderators and model fit using robust variance estimation in meta-regression.
+        Journal of Educational and Behavioral Statistics 40, 604-634.
         """
         estimate = self._estimate
         terms = estimate.regression.terms()
@@ -457,6 +466,15 @@ class CurrentStatusRegressionResults(GroupedResults):
         -------
         DataFrame
             A row for each term, with columns ``statistic``, ``df`` and ``pvalue``.
+
+        References
+        ----------
+        Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for
+        linear regression with multi-stage samples. Survey Methodology 28, 169-181.
+
+        Tipton, E. and Pustejovsky, J. E. (2015). Small-sample adjustments for tests of
+        moderators and model fit using robust variance estimation in meta-regression.
+        Journal of Educational and Behavioral Statistics 40, 604-634.
         """
         estimate = self._estimate
         tests = {

@@ -132,8 +132,6 @@ def in_cycle(pen: Pen, place: int) -> Pen:
     cycle = list(matplotlib.rcParams["axes.prop_cycle"])
     own = cycle[place % len(cycle)]
     return Pen(
-        *(
-            own.get(name) if value is None else value
-            for name, value in pen._asdict().items()
-        )
+        own.get("color") if pen.color is None else pen.color,
+        own.get("linestyle") if pen.linestyle is None else pen.linestyle,
     )

@@ -100,6 +100,15 @@ class GroupedResults(ModelResults):
         -------
         DataFrame
             A row for each term, with columns ``statistic``, ``df`` and ``pvalue``.
+
+        References
+        ----------
+        Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. Biometrika
+        78, 301-304.
+
+        Rao, J. N. K. and Scott, A. J. (1984). On chi-squared tests for multiway
+        contingency tables with cell proportions estimated from survey data. Annals of
+        Statistics 12, 46-60.
         """
         with watch("Testing", self._progress):
             return tests_frame(self._term_tests(), "term")
@@ -138,6 +147,14 @@ class GroupedResults(ModelResults):
         -------
         Series
             With ``estimate``, ``lower`` and ``upper``.
+
+        References
+        ----------
+        Liu, Q. and Pierce, D. A. (1994). A note on Gauss-Hermite quadrature. Biometrika
+        81, 624-629.
+
+        Venzon, D. J. and Moolgavkar, S. H. (1988). A method for computing
+        profile-likelihood-based confidence intervals. Applied Statistics 37, 87-94.
         """
         estimate = self._random()
         with watch("Intervals", self._progress):
@@ -173,6 +190,12 @@ class GroupedResults(ModelResults):
         -------
         HypothesisTest
             The likelihood ratio, whose p-value is halved for the bound at 0.
+
+        References
+        ----------
+        Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood
+        estimators and likelihood ratio tests under nonstandard conditions. Journal of
+        the American Statistical Association 82, 605-610.
         """
         with watch("Testing", self._progress):
             return self._random().heterogeneity

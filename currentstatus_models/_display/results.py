@@ -303,6 +303,15 @@ class ModelResults(Results):
         -------
         HypothesisTest
             The statistic is on the chi-square scale, divided by any design effect.
+
+        References
+        ----------
+        Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. Biometrika
+        78, 301-304.
+
+        Rao, J. N. K. and Scott, A. J. (1984). On chi-squared tests for multiway
+        contingency tables with cell proportions estimated from survey data. Annals of
+        Statistics 12, 46-60.
         """
         if not isinstance(restricted, ModelResults):
             raise OptionError(
@@ -331,6 +340,12 @@ class ModelResults(Results):
         -------
         HypothesisTest
             The likelihood ratio, whose p-value is halved for the bound at 0 or 1.
+
+        References
+        ----------
+        Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood
+        estimators and likelihood ratio tests under nonstandard conditions. Journal of
+        the American Statistical Association 82, 605-610.
         """
         with watch("Testing", self._progress):
             return self._estimate.asymptote_test(checks.choice("which", which, NAMES))
@@ -513,7 +528,7 @@ def named_fits(fits: Any, call: str) -> dict[Any, ModelResults]:
 
 
 def params_table(
-    results: Mapping[Any, ModelResults] | Sequence[ModelResults] | ModelResults,
+    results: Mapping[Any, Any] | Sequence[ModelResults] | ModelResults,
     alpha: float = 0.05,
     *,
     ratios: bool = True,

@@ -37,7 +37,7 @@ class Family:
     from_zero: bool = False
 
 
-# The handicaps were tuned by simulation; see the docs' page on the mathematics.
+# The handicaps were tuned by simulation; see docs/mathematics/smooth.md.
 FAMILIES = (
     Family("identity", "identity", 8),
     Family("cumulative hazard", "hazard", 0),

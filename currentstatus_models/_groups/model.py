@@ -121,6 +121,18 @@ def compare_groups(
     -------
     GroupComparison
         With the fits, tests, tables and contrasts, a summary, a plot and a report.
+
+    References
+    ----------
+    Groeneboom, P. and Wellner, J. A. (1992). Information Bounds and Nonparametric
+    Maximum Likelihood Estimation. Birkhäuser.
+
+    Johansen, S. (1980). The Welch-James approximation to the distribution of the
+    residual sum of squares in a weighted linear regression. Biometrika 67, 85-92.
+
+    Rao, J. N. K. and Scott, A. J. (1984). On chi-squared tests for multiway contingency
+    tables with cell proportions estimated from survey data. Annals of Statistics 12,
+    46-60.
     """
     table = TableOptions(
         missing=missing,

@@ -20,6 +20,8 @@ POOR_FIT = 0.01
 GROSS_FIT = 0.001
 _GROSS_RESIDUAL = 2.5
 _GROSS_DISTANCE = 0.1
+# Below this, one stray event in a tail would decide the test.
+_LEAST_VARIANCE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +164,7 @@ def _precision(
     sizes = trials if survey is None else survey.effective_sizes(starts, probability)
     # The added half keeps one surprise in a tail from deciding the whole test.
     return sizes, np.sqrt(
-        np.maximum(sizes * probability * (1 - probability), 0.5)
+        np.maximum(sizes * probability * (1 - probability), _LEAST_VARIANCE)
     ) / sizes
 
 

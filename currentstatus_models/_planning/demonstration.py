@@ -29,6 +29,11 @@ def demonstration_size(reliability: float, confidence: float, failures: int = 0)
         The least number for which a worse device passes with a chance of at most
         1 - `confidence`.
 
+    References
+    ----------
+    Clopper, C. J. and Pearson, E. S. (1934). The use of confidence or fiducial limits
+    illustrated in the case of the binomial. Biometrika 26, 404-413.
+
     Examples
     --------
     >>> demonstration_size(0.9, 0.9)

@@ -8,7 +8,7 @@ from .._tools.aliases import Floats
 from .sample import Sample
 
 # From the first figure to the second, a gap goes from closed to open. They were set by
-# the coverage of unwidened intervals; see the docs' page on the mathematics.
+# the coverage of unwidened intervals; see docs/mathematics/intervals.md.
 # A gap's share of the range of the times,
 _WIDE = (0.25, 0.3)
 # or a smaller share together with the rise of F across it.
