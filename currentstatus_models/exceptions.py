@@ -131,7 +131,7 @@ class OutsideSupportWarning(CurrentStatusWarning):
 
 
 class ReversedCodingWarning(CurrentStatusWarning):
-    """The share of events falls with time, so the status is probably reversed."""
+    """The proportion of events falls with time, so the status is probably reversed."""
 
 
 class SeparationWarning(CurrentStatusWarning):

@@ -88,7 +88,7 @@ def regression(formula, **design):
             lambda: regression("seropositive ~ water + (1 | village)").fit(
                 "parametric"
             ),
-            ["Kenward", "Liu", "Self"],
+            ["Kenward", "Liu", "Satterthwaite", "Self"],
         ),
         (
             lambda: package.CatalyticModel.from_formula(

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._display import content, prose
 from .._display.content import Picture, Table
-from .._display.data_text import OWN_ADJUSTMENT, likelihood_facts, likelihood_name
+from .._display.data_text import likelihood_facts, likelihood_name
 from .._display.features import Remark
 from .._display.prose import Style, Wording
 from .._display.report_parts import parameter_table
@@ -80,7 +80,10 @@ class ForceWords(Part):
     @property
     def _draws(self) -> str:
         reps = self.estimate.fit.reps
-        return f"percentiles of {reps:,} posterior draws by Hamiltonian Monte Carlo"
+        return (
+            f"percentiles of {reps:,} posterior draws by Hamiltonian Monte Carlo"
+            + " (Neal 2011)"
+        )
 
     def _forces_at(self, times: Floats) -> Floats:
         rows, estimate = ExposureRows.at(times), self.estimate
@@ -418,7 +421,9 @@ class OutbreakWords(ForceWords):
         return super()._profile_sentences() + (
             " Each was maximised over the date of the outbreak, whose own limits used"
             " the distribution for a change point (Hansen 2000). Where the outbreak was"
-            f" in doubt, the other intervals allowed for that search. {OWN_ADJUSTMENT}"
+            " in doubt, the other intervals allowed for that search by the bound of"
+            " Davies (1987). Letting that allowance fade as the outbreak grows certain"
+            " is specific to this software."
         )
 
     def notes(self) -> list[Remark]:

@@ -166,6 +166,17 @@ class CatalyticModel(NamedModel):
         -------
         CatalyticModel
             The model, ready to `fit`.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CatalyticModel, datasets
+        >>> surveys = datasets.load("two_surveys")
+        >>> model = CatalyticModel.from_formula(
+        ...     "positive ~ age", surveys, trials="tested", year="year"
+        ... )
+        >>> model.fit().params.round(3)
+        force    0.048
+        dtype: float64
         """
         options = TableOptions(
             missing=missing,
@@ -250,6 +261,19 @@ class CatalyticModel(NamedModel):
         68, 575-603.
 
         Muench, H. (1959). Catalytic Models in Epidemiology. Harvard University Press.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CatalyticModel, datasets
+        >>> surveys = datasets.load("two_surveys")
+        >>> model = CatalyticModel.from_formula(
+        ...     "positive ~ age", surveys, trials="tested", year="year"
+        ... )
+        >>> res = model.fit("period", breaks=[1995])
+        >>> res.params.round(3)
+        force before 1995    0.075
+        force from 1995      0.020
+        dtype: float64
         """
         chosen = checked_force(self._data, force, breaks, reversion, origin)
         resampling = Resampling.checked(reps, rng, 1, progress)

@@ -93,6 +93,19 @@ class CatalyticResults(GroupedResults):
         DataFrame
             The lower limits in column 0 and the upper in column 1, as in statsmodels.
             An end that the data leave open is infinite.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CatalyticModel, datasets
+        >>> surveys = datasets.load("two_surveys")
+        >>> model = CatalyticModel.from_formula(
+        ...     "positive ~ age", surveys, trials="tested", year="year"
+        ... )
+        >>> res = model.fit("period", breaks=[1995])
+        >>> res.conf_int().round(3)
+                               0      1
+        force before 1995  0.070  0.082
+        force from 1995    0.016  0.024
         """
         estimate, alpha = self._estimate, checks.significance(alpha)
         if checks.choice("method", method, ("profile", "wald")) == "wald":
@@ -127,6 +140,17 @@ class CatalyticResults(GroupedResults):
         -------
         Series or ndarray
             A Series with the same index where `exog` has one.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CatalyticModel, datasets
+        >>> surveys = datasets.load("two_surveys")
+        >>> model = CatalyticModel.from_formula(
+        ...     "positive ~ age", surveys, trials="tested", year="year"
+        ... )
+        >>> res = model.fit("period", breaks=[1995])
+        >>> res.predict([10, 40], year=2015).round(2)
+        array([0.18, 0.85])
         """
         estimate = self._estimate
         with self._predicting(exog is None):
@@ -152,6 +176,18 @@ class CatalyticResults(GroupedResults):
         -------
         Prediction
             Its ``summary_frame()`` has the columns of a statsmodels GLM's.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CatalyticModel, datasets
+        >>> surveys = datasets.load("two_surveys")
+        >>> model = CatalyticModel.from_formula(
+        ...     "positive ~ age", surveys, trials="tested", year="year"
+        ... )
+        >>> res = model.fit("period", breaks=[1995])
+        >>> res.get_prediction([10], year=2015).summary_frame().round(2)
+           mean  mean_se  mean_ci_lower  mean_ci_upper
+        0  0.18     0.02           0.15           0.21
         """
         estimate = self._estimate
         with self._reading("Predicting"):
@@ -205,6 +241,20 @@ class CatalyticResults(GroupedResults):
         DataFrame
             Columns ``estimate``, ``lower`` and ``upper``, indexed by time or, for
             several years, by year and age. With `exog`, a first level has its rows.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CatalyticModel, datasets
+        >>> surveys = datasets.load("two_surveys")
+        >>> model = CatalyticModel.from_formula(
+        ...     "positive ~ age", surveys, trials="tested", year="year"
+        ... )
+        >>> res = model.fit("period", breaks=[1995])
+        >>> res.conf_band([10, 40], year=2015).round(2)
+              estimate  lower  upper
+        age
+        10.0      0.18   0.15   0.21
+        40.0      0.85   0.83   0.87
         """
         estimate = self._estimate
         checks.choice("method", method, ("profile", "auto"))
@@ -245,6 +295,17 @@ class CatalyticResults(GroupedResults):
         DataFrame
             A row for each draw and a column for each time. A row is the same draw in
             every call.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CatalyticModel, datasets
+        >>> surveys = datasets.load("two_surveys")
+        >>> model = CatalyticModel.from_formula(
+        ...     "positive ~ age", surveys, trials="tested", year="year"
+        ... )
+        >>> res = model.fit("period", breaks=[1995])
+        >>> res.draws([10, 40], year=2015).shape
+        (1000, 2)
         """
         estimate, which = (
             self._estimate,
@@ -299,6 +360,20 @@ class CatalyticResults(GroupedResults):
         DataFrame
             Indexed by interval, with columns ``estimate``, ``lower`` and ``upper``.
             With several rows of `exog` and no `ratio`, a first level has those.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CatalyticModel, datasets
+        >>> surveys = datasets.load("two_surveys")
+        >>> model = CatalyticModel.from_formula(
+        ...     "positive ~ age", surveys, trials="tested", year="year"
+        ... )
+        >>> res = model.fit("period", breaks=[1995])
+        >>> res.average_force([1970, 1995, 2015]).round(3)
+                          estimate  lower  upper
+        year
+        (1970.0, 1995.0]     0.075  0.070  0.082
+        (1995.0, 2015.0]     0.020  0.016  0.024
         """
         estimate, alpha = self._estimate, checks.significance(alpha)
         at, name = force_times(estimate, edges, "edges")
@@ -353,6 +428,20 @@ class CatalyticResults(GroupedResults):
         -------
         Series
             ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CatalyticModel, datasets
+        >>> surveys = datasets.load("two_surveys")
+        >>> model = CatalyticModel.from_formula(
+        ...     "positive ~ age", surveys, trials="tested", year="year"
+        ... )
+        >>> res = model.fit("period", breaks=[1995])
+        >>> res.standardize({"0-19": 45, "20-59": 55}, 2015).round(2)
+        estimate    0.51
+        lower       0.49
+        upper       0.53
+        Name: standardised prevalence, dtype: float64
         """
         estimate, alpha = self._estimate, checks.significance(alpha)
         with self._reading("Intervals"):
@@ -417,6 +506,16 @@ class CatalyticResults(GroupedResults):
         -------
         Figure
             The figure drawn on.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CatalyticModel, datasets
+        >>> surveys = datasets.load("two_surveys")
+        >>> model = CatalyticModel.from_formula(
+        ...     "positive ~ age", surveys, trials="tested", year="year"
+        ... )
+        >>> res = model.fit("period", breaks=[1995])
+        >>> figure = res.plot("force")
         """
         from .plots import plot_force, plot_prevalence
 
@@ -452,6 +551,16 @@ class CatalyticResults(GroupedResults):
         ----------
         path : str or path-like
             The file to write. An existing one is replaced, unless it is read-only.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CatalyticModel, datasets
+        >>> surveys = datasets.load("two_surveys")
+        >>> model = CatalyticModel.from_formula(
+        ...     "positive ~ age", surveys, trials="tested", year="year"
+        ... )
+        >>> res = model.fit("period", breaks=[1995])
+        >>> res.save("surveys.csfit")  # doctest: +SKIP
         """
         self._save(path)
 

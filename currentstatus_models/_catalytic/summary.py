@@ -9,13 +9,14 @@ from .._display import content
 from .._display.content import SummaryContent, Table
 from .._display.curves import curves_table
 from .._display.data_text import (
+    PEARSON_TEST,
     arguments,
     data_facts,
     data_sentences,
     few_clusters,
     few_clusters_sentence,
     likelihood_notes,
-    small_sample_sentence,
+    likelihood_sentences,
 )
 from .._display.features import FeatureWords, Remark
 from .._display.tables import (
@@ -67,8 +68,8 @@ def _account(words: ForceWords, features: list[FeatureWords]) -> str:
     text += words.how_limited()
     if not estimate.reads_draws:
         text += few_clusters_sentence(estimate.wald)
-        text += small_sample_sentence(estimate.likelihood_fit)
-    return text
+        text += likelihood_sentences(estimate.likelihood_fit)
+    return text + PEARSON_TEST * bool(estimate.goodness_of_fit.df)
 
 
 def _parameter_table(estimate: CatalyticEstimate, alpha: float) -> Table:

@@ -32,7 +32,7 @@ class Note(NamedTuple):
 
 
 def misfit(data: Observations, method: str) -> CurrentStatusWarning:
-    """For a curve that fails the test of fit, with the cause that the data show."""
+    """For a curve that fails the goodness-of-fit test, with any likely cause."""
     sample = data.effective
     cause, advice = contradicted_rates(sample), ""
     if not cause:
@@ -90,7 +90,7 @@ def unseen_start(domain: Domain, time: str, first: float) -> list[CurrentStatusW
 def impossible_times(
     domain: Domain, values: Floats, what: str
 ) -> list[CurrentStatusWarning]:
-    """A law on the whole line can put events before time 0."""
+    """A distribution on the whole line can put events before time 0."""
     negative = values[np.isfinite(values) & (values < 0)]
     if not len(negative) or domain.sample.times[0] < 0 or not domain.distribution:
         return []

@@ -10,9 +10,10 @@ from .._numerics.curves import Curve
 from .._sample.sample import Sample
 from .._tools.aliases import Floats
 
-# A departure shows in a plot if it is this share of the curve's rise,
+# A departure shows in a plot if it is this proportion of the curve's rise,
 _VISIBLE = 0.035
-# and matters if it is this share of the width of the 95% band: 1.25 standard errors.
+# and matters if it is this proportion of the width of the 95% band: 1.25 standard
+# errors.
 _CLEAR = 0.32
 
 

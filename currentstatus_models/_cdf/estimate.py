@@ -106,7 +106,7 @@ class Estimate(FittedCurve):
     def profiled(
         self, function: Callable[[SmoothCurve], Floats], alpha: float, method: str
     ) -> Floats | None:
-        """Shares that are read from the curve, with any profile limits."""
+        """Proportions that are read from the curve, with any profile limits."""
         return None
 
     @property

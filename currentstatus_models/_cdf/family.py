@@ -246,7 +246,9 @@ class FamilyEstimate(Estimate):
     @cached_property
     def domain(self) -> Domain:
         origin = self.distribution.curve.space.axis.origin
-        return Domain(self.sample, f"the {self.family.distribution} law", origin)
+        return Domain(
+            self.sample, f"the {self.family.distribution} distribution", origin
+        )
 
     @cached_property
     def trace(self) -> Floats:
@@ -350,7 +352,7 @@ class FamilyEstimate(Estimate):
         return self.trace
 
     def _band(self, uncertainty: Uncertainty, alpha: float, simultaneous: bool) -> Band:
-        # A law does speak about tails in which nobody was seen.
+        # A distribution does speak about tails in which nobody was seen.
         return Band(
             limits=uncertainty.limits(alpha, simultaneous),
             curve=self.fit.curve,

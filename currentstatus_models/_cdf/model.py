@@ -156,6 +156,16 @@ class CurrentStatusCDF(NamedModel):
         -------
         CurrentStatusCDF
             The model, ready to `fit`.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> model.fit().nobs
+        600
         """
         options = TableOptions(
             missing=missing,
@@ -212,6 +222,14 @@ class CurrentStatusCDF(NamedModel):
         -------
         CurrentStatusCDF
             The model, ready to `fit`.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF
+        >>> left, right = [2, None, 5, None, None, 9], [None, 4, None, 7, 8, None]
+        >>> model = CurrentStatusCDF.from_intervals(left * 9, right * 9)
+        >>> model.fit("npmle").nevents
+        27
         """
         options = TableOptions(
             missing=missing,
@@ -335,6 +353,18 @@ class CurrentStatusCDF(NamedModel):
         Groeneboom, P., Jongbloed, G. and Witte, B. I. (2010). Maximum smoothed
         likelihood estimation and smoothed maximum likelihood estimation in the current
         status model. Annals of Statistics 38, 352-387.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> model.fit("weibull").params.round(1)
+        shape       2.1
+        scale    4365.9
+        dtype: float64
         """
         options = given(
             basis=basis,

@@ -29,7 +29,7 @@ def require_covered(estimate: Estimate, times: Floats, name: str) -> Floats:
             " fit('bayes', origin=)."
         )
     domain = estimate.domain
-    # From an origin up to an early first examination, a law only interpolates.
+    # From an origin up to an early first examination, a distribution only interpolates.
     unseen = times[(domain.openness(times) > 0) | (times < domain.earliest)]
     checks.warn(*domain.cautions(unseen, subject=f"{name.capitalize()} include"))
     return estimate.domain.nearest(times)
@@ -126,7 +126,7 @@ def standardize(
     value = np.array([estimate.values("cdf", times) @ weights])
     df = estimate.data.draws_df
     quantity = Quantity(value, least[:, None], most[:, None], df, (0, 1))
-    estimate.warn_of_stretch(quantity, alpha, "the standardised share")
+    estimate.warn_of_stretch(quantity, alpha, "the standardised proportion")
     limits = quantity.limits(alpha)[:, 0]
     if len(times) == 1:
         limits = estimate.limits(times, alpha, method=kind)[:, 0]

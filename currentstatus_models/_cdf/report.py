@@ -42,7 +42,7 @@ def _main_picture(estimate: Estimate, request: Request, wording: Wording) -> Pic
 
     caption = (
         f"The line is the estimate, and the shading its {wording.interval} at each"
-        " time. Dots are the observed shares."
+        " time. Dots are the observed proportions."
     )
     if departure is not None:
         caption += (
@@ -120,7 +120,7 @@ def curve_report(estimate: Estimate, request: Request) -> Report:
     wording = request.wording(data, credible=estimate.kind() == "posterior")
     band = estimate.limits(times, alpha)
     quartiles = estimate.quantile_bands(QUARTILES, alpha)
-    # A share that is all but certain would tell the reader nothing.
+    # A proportion that is all but certain would tell the reader nothing.
     inside = (
         times[band[0] < 0.9]
         if np.any(band[0] < 0.9)

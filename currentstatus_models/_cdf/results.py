@@ -85,6 +85,17 @@ class CurrentStatusCDFResults(ModelResults):
         ndarray
             Shaped like `t`. Outside the support it is NaN, with a warning, unless
             the method is parametric.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.cdf([1000, 3000]).round(2)
+        array([0.05, 0.37])
         """
         return self._values("cdf", t)
 
@@ -104,6 +115,17 @@ class CurrentStatusCDFResults(ModelResults):
         -------
         ndarray
             Shaped like `t`, and NaN where `cdf` is.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.sf([1000, 3000]).round(2)
+        array([0.95, 0.63])
         """
         return self._values("sf", t)
 
@@ -123,6 +145,17 @@ class CurrentStatusCDFResults(ModelResults):
         -------
         ndarray
             Shaped like `t`, and NaN where `cdf` is.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> (1000 * res.pdf([1000, 3000])).round(2)
+        array([0.09, 0.2 ])
         """
         return self._values("pdf", t)
 
@@ -142,6 +175,17 @@ class CurrentStatusCDFResults(ModelResults):
         -------
         ndarray
             Shaped like `t`. It is NaN where `cdf` is, and where F has reached 1.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> (1000 * res.hazard([1000, 3000])).round(2)
+        array([0.1 , 0.32])
         """
         return self._values("hazard", t)
 
@@ -205,6 +249,17 @@ class CurrentStatusCDFResults(ModelResults):
             curve is above `p` at the first examination or below it at the last.
             A parametric quantile far outside the times comes with a warning, and
             one beyond a floor or a ceiling is not reached, and NaN.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.quantile([0.1, 0.5]).round()
+        array([1461., 3653.])
         """
         levels = checks.probabilities(p)
         with self._reading("Quantiles"):
@@ -224,6 +279,19 @@ class CurrentStatusCDFResults(ModelResults):
         -------
         Series or ndarray
             A Series with the same index where `exog` has one.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.predict(parts.tail(2)).round(2)
+        10    0.80
+        11    0.85
+        dtype: float64
         """
         with self._predicting(exog is None):
             times, index = self._estimate.data.times_of(exog)
@@ -242,6 +310,18 @@ class CurrentStatusCDFResults(ModelResults):
         -------
         Prediction
             Its ``summary_frame()`` has the columns of a statsmodels GLM's.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.get_prediction([3000]).summary_frame().round(1)
+           mean  mean_se  mean_ci_lower  mean_ci_upper
+        0   0.4      0.0            0.3            0.4
         """
         estimate = self._estimate
         with self._reading("Predicting"):
@@ -305,6 +385,20 @@ class CurrentStatusCDFResults(ModelResults):
 
         Venzon, D. J. and Moolgavkar, S. H. (1988). A method for computing
         profile-likelihood-based confidence intervals. Applied Statistics 37, 87-94.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.conf_band([1000, 3000], method="profile").round(2)
+                estimate  lower  upper
+        hours
+        1000.0      0.05   0.03   0.08
+        3000.0      0.37   0.32   0.42
         """
         estimate, which = self._estimate, checks.curve_name(which)
         at = estimate.data.grid(times)
@@ -343,6 +437,19 @@ class CurrentStatusCDFResults(ModelResults):
         DataFrame
             Indexed by `p`, with columns ``estimate``, ``lower`` and ``upper``. An
             end that the data leave open is infinite.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.quantile_ci(0.1, method="profile").round()
+             estimate   lower   upper
+        p
+        0.1    1461.0  1182.0  1730.0
         """
         levels = checks.probabilities(p).ravel()
         wanted = Side.checked(side, alpha)
@@ -374,6 +481,19 @@ class CurrentStatusCDFResults(ModelResults):
         -------
         DataFrame
             The lower limits in column 0 and the upper in column 1, as in statsmodels.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.conf_int().round(1)
+                    0       1
+        shape     1.7     2.4
+        scale  4092.6  4657.5
         """
         alpha = checks.significance(alpha)
         checks.choice("method", method, ("auto", "wald", "profile"))
@@ -411,6 +531,20 @@ class CurrentStatusCDFResults(ModelResults):
         -------
         Series
             ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.restricted_mean(3000).round(-2)
+        estimate    2600.0
+        lower       2500.0
+        upper       2700.0
+        Name: mean up to 3000, dtype: float64
         """
         alpha = checks.significance(alpha)
         end = self._estimate.data.horizon(upper)
@@ -436,8 +570,23 @@ class CurrentStatusCDFResults(ModelResults):
         Returns
         -------
         Series
-            ``estimate``, ``lower`` and ``upper``. A log-logistic law with a shape of
-            at most 1 has an infinite mean, and so has everyone under a ceiling below 1.
+            ``estimate``, ``lower`` and ``upper``. A log-logistic distribution with a
+            shape of at most 1 has an infinite mean, and so has everyone under a ceiling
+            below 1.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.mean(method="profile").round()
+        estimate    3868.0
+        lower       3634.0
+        upper       4151.0
+        Name: mean, dtype: float64
         """
         with self._reading("Intervals"):
             values = self._estimate.among(among).mean(
@@ -464,6 +613,18 @@ class CurrentStatusCDFResults(ModelResults):
         DataFrame
             Indexed by interval, with columns ``estimate``, ``lower`` and ``upper``.
             The estimate is infinite where the curve reaches 1, and NaN after that.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> rates = 1000 * res.average_hazard([1000, 2000, 3000])
+        >>> rates["estimate"].round(2).tolist()
+        [0.15, 0.26]
         """
         estimate = self._estimate
         at = estimate.data.times(edges, "edges")
@@ -490,6 +651,17 @@ class CurrentStatusCDFResults(ModelResults):
         -------
         Series
             ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.standardize({1000: 70, 3000: 30}).round(2)["estimate"].item()
+        0.14
         """
         estimate = self._estimate
         times, weights = read_population(
@@ -511,7 +683,7 @@ class CurrentStatusCDFResults(ModelResults):
 
         Compute the quantity on each row, and take its percentiles. The package's own
         intervals are also widened to contain the estimate, across wide gaps in the
-        times, and by Student's law under a survey design.
+        times, and by Student's t distribution under a survey design.
 
         Parameters
         ----------
@@ -527,6 +699,17 @@ class CurrentStatusCDFResults(ModelResults):
         DataFrame
             A row for each draw and a column for each time. With the same kind of draws,
             a row is the same curve in every call.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.draws([1000, 3000]).shape
+        (1000, 2)
         """
         estimate, which = self._estimate, checks.curve_name(which)
         at = estimate.data.grid(times)
@@ -550,6 +733,16 @@ class CurrentStatusCDFResults(ModelResults):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_html()``, ``as_latex()``, ``as_csv()`` or
             ``to_docx(path)``.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> text = res.summary(times=[1000, 3000]).as_latex()
         """
         return super().summary(alpha, times=times)
 
@@ -604,6 +797,16 @@ class CurrentStatusCDFResults(ModelResults):
         -------
         Figure
             The figure drawn on.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> figure = res.plot(color="black", xlabel="Hours in service")
         """
         from .plots import Shading, plot_fit
 
@@ -624,6 +827,16 @@ class CurrentStatusCDFResults(ModelResults):
         ----------
         path : str or path-like
             The file to write. An existing one is replaced.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.save("parts.csfit")  # doctest: +SKIP
         """
         self._save(path)
 

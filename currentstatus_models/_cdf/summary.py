@@ -10,14 +10,16 @@ from .._display.asymptotes import BELOW_FLOOR, asymptote_notes
 from .._display.content import SummaryContent, Table
 from .._display.data_text import (
     OWN_ADJUSTMENT,
+    PEARSON_TEST,
     arguments,
     data_facts,
     data_sentences,
     few_clusters_sentence,
+    gaps_sentence,
     likelihood_facts,
     likelihood_notes,
+    likelihood_sentences,
     sampled_units,
-    small_sample_sentence,
 )
 from .._display.tables import (
     candidate_table,
@@ -88,7 +90,7 @@ def _account(estimate: Estimate, alpha: float) -> str:
     ]
     if estimate.smooth and estimate.kind(which="hazard") != estimate.kind():
         sentences.append(_credible_sentence(estimate, alpha, " for the hazard"))
-    return " ".join(sentences)
+    return " ".join(sentences) + PEARSON_TEST * bool(estimate.goodness_of_fit.df)
 
 
 def _table_cautions(
@@ -165,8 +167,8 @@ def _credible_sentence(estimate: Estimate, alpha: float, subject: str = "") -> s
     if (survey := estimate.data.survey) is not None:
         text += (
             " The draws were stretched to the design-based variance for the sampling of"
-            f" {sampled_units(survey)}, and the intervals by Student's law on"
-            f" {estimate.data.draws_df:,.10g} degrees of freedom."
+            f" {sampled_units(survey)}, and the intervals by Student's t distribution"
+            f" on {estimate.data.draws_df:,.10g} effective degrees of freedom."
         )
     return text
 
@@ -175,37 +177,42 @@ def interval_sentence(estimate: Estimate, alpha: float) -> str:
     survey = estimate.data.survey
     reps = estimate.resampling.reps
     opening = f"Pointwise {content.level(alpha)} confidence intervals were obtained"
-    closing = "Intervals for quantiles invert them."
-    corrections = ""
+    closing = "Intervals for quantiles invert the pointwise intervals."
+    corrections = gaps_sentence(estimate.sample)
     if estimate.has_parameter_table:
         corrections = few_clusters_sentence(estimate.wald)
-        corrections += small_sample_sentence(estimate.likelihood_fit)
+        corrections += likelihood_sentences(estimate.likelihood_fit)
     if estimate.kind() == "posterior":
-        return f"{_credible_sentence(estimate, alpha)} {closing}"
+        return f"{_credible_sentence(estimate, alpha)} {closing}{corrections}"
     if estimate.kind() == "profile":
         penalised = "penalised " * ("Penalty" in estimate.fit.details)
-        text = f"{opening} from the {penalised}profile likelihood, as were the others."
+        text = f"{opening} from the {penalised}profile likelihood."
+        text += " So were those for parameters and quantiles."
         return text + corrections
     if estimate.kind() != "bootstrap":
         return (
             f"{opening} by inverting the likelihood ratio test (Banerjee and Wellner"
             " 2001), and widened towards exact limits near the first and last"
-            f" examinations. {OWN_ADJUSTMENT} {closing}"
+            f" examinations. {OWN_ADJUSTMENT} {closing}{corrections}"
         )
-    drawn, widened = "redrew the statuses at the observed times", []
+    drawn, widened = "drew new statuses at the observed times", []
     if estimate.domain.distribution and estimate.sample.assay.uncertain:
         drawn = "resampled the subjects, drew the test's rates"
     if survey is not None:
         drawn = f"resampled {sampled_units(survey)} (Rao, Wu and Yue 1992)"
         widened.append(
-            f"by Student's law on {estimate.data.draws_df:,.10g} degrees of freedom"
+            f"by Student's t distribution on {estimate.data.draws_df:,.10g} effective"
+            " degrees of freedom"
         )
     widened += estimate.widenings
     if estimate.has_parameter_table:
         kind = "profile-likelihood" if estimate.prefers_profile else "Wald"
         closing += f" Those for parameters are {kind} intervals."
     widening = f" They were widened {', and '.join(widened)}." if widened else ""
-    widening += f" {OWN_ADJUSTMENT}" * bool(estimate.widenings)
+    widening += (
+        " This bootstrap and its widening are specific to this software."
+        * bool(estimate.widenings)
+    )
     return (
         f"{opening} as percentiles of {reps:,} bootstrap replicates,"
         f" each of which {drawn} and refitted {estimate.refitted}.{widening}"

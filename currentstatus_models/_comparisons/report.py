@@ -114,7 +114,7 @@ def fits_report(fits: ComparedFits, request: Request) -> Report:
             f" {wording.when(times[place])}{when} is {style.number(limits[0])}"
             f" {wording.bracket(style, limits)}{wording.extrapolated(times[place])}."
         )
-    caption = "Lines are the fits, and dots the observed shares."
+    caption = "Lines are the fits, and dots the observed proportions."
     notes = [
         "Prediction error is the Brier score on held-out subjects. Lower is better, as"
         " for AIC.",

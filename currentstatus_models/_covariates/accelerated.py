@@ -169,7 +169,7 @@ def _common_scale(
         if coefficients[-1] <= 1e-9:
             raise _no_fit(
                 distribution,
-                "the share of events does not rise with time"
+                "the proportion of events does not rise with time"
                 + ", given the covariates" * bool(count),
                 "Time ratios then have no meaning. Check the coding of the status, or"
                 " use model='ph' or 'po'.",
@@ -206,7 +206,8 @@ def _own_scales(
         raise _no_fit(
             distribution,
             f"the times{problem.where(int(stratum))} do not determine its sigma: the"
-            " share of events does not rise with them, or they separate the statuses",
+            " proportion of events does not rise with them, or they separate the"
+            " statuses",
             "Merge that stratum with another, or make it a covariate.",
         )
     fit = replace(fit, covariance=problem.covariance(likelihood, theta, inverse))

@@ -42,7 +42,7 @@ def make_estimate(
 def mending_asymptotes(
     estimate: RegressionEstimate,
 ) -> tuple[Asymptotes, list[str]] | None:
-    """Those that would end a law's misfit over time, with the names of the new ones."""
+    """Those that would end a family's misfit over time, and the new ones' names."""
     data, problem = estimate.regression, estimate.regression.problem
     usual = estimate.fit.parametric and not (problem.asymptotes or problem.members)
     if (

@@ -13,7 +13,7 @@ from .predictors import LinearFit, Predictor, SmoothPredictor
 from .problem import Problem
 
 _RANGES = 8
-# Shares of a covariate's variance that time explains.
+# Proportions of a covariate's variance that time explains.
 _FOLLOWS = 0.05
 _FOLLOWS_CLOSELY = 0.35
 # In standard errors, between the step baseline's coefficient and the spline's.
@@ -43,7 +43,7 @@ def _within(design: Floats, weight: Floats, ranges: Integers) -> Floats:
 
 
 def time_r_squared(problem: Problem) -> Floats:
-    """The share of each covariate, given the others, that ranges of time explain.
+    """The proportion of each covariate, given the others, that ranges of time explain.
 
     It is an adjusted partial R squared, so it is near 0 for an unrelated covariate.
     """
@@ -143,8 +143,8 @@ def crowded_cautions(
 ) -> list[CurrentStatusWarning]:
     """Each stratum's baseline overfits, which inflates the slopes.
 
-    It does so by about the share that the `parameters` take of the subjects, where one
-    counts fully if its status is a toss-up.
+    It does so by about the proportion that the `parameters` take of the subjects, where
+    one counts fully if its status is a toss-up.
     """
     if problem.stratum_count == 1:
         return []

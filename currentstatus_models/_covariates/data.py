@@ -186,7 +186,7 @@ class RegressionData:
         return rows
 
     def typical(self, name: Any, proportions: list[float]) -> list[Any]:
-        """A column's quantiles at these shares, or its commonest labels."""
+        """A column's quantiles at these proportions, or its commonest labels."""
         values = self.covariates.training[name].reset_index(drop=True)
         treated = ~self.are_controls(self.covariates.training)
         mass = pd.Series(self.rows.mass)[treated].groupby(values, observed=True).sum()

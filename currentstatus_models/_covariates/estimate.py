@@ -107,7 +107,7 @@ class RegressionEstimate(Coefficients):
         )
 
     def _distribution(self) -> tuple[str | None, float | None]:
-        """The law that is assumed, in words, and its origin."""
+        """The distribution that is assumed, in words, and its origin."""
         return None, None
 
     def _covariate_values(
@@ -134,7 +134,7 @@ class RegressionEstimate(Coefficients):
         return False
 
     def baseline_parameters(self) -> dict[str, float]:
-        """Those of a law, where all covariates are 0."""
+        """Those of a distribution, where all covariates are 0."""
         return {}
 
     @property
@@ -446,7 +446,7 @@ class RegressionEstimate(Coefficients):
         """
         margin = least_width(self.data.sample, alpha)
         if self.curves_by_profile and self.fit.parametric:
-            # A law's profile does speak about tails in which nobody was seen.
+            # A distribution's profile does speak about tails in which nobody was seen.
             margin *= 1e-4
         estimate = self.cdf(subjects)
         placed = self.placements(subjects, np.array([0, 1]))

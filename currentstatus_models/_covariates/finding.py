@@ -84,8 +84,9 @@ def _variables(estimate: RegressionEstimate, ratios: Ratios) -> list[_Variable]:
 
 
 def _association(
-    estimate: RegressionEstimate, variables: list[_Variable], alpha: float
+    estimate: RegressionEstimate, variables: list[_Variable], wording: Wording
 ) -> str:
+    alpha, what = wording.alpha, wording.subject
     clear = [variable.name for variable in variables if variable.pvalue < alpha]
     count = len(variables)
     if clear:
@@ -94,7 +95,7 @@ def _association(
         adjusted = ", allowing for the other covariates" * (count > len(clear))
         if count == len(clear) > 1:
             adjusted = ", each allowing for the rest"
-        return f"The time of the event is associated with {shown}{adjusted}."
+        return f"The {what} is associated with {shown}{adjusted}."
     shown = f"the {count} covariates"
     shown = (
         prose.listed(variable.name for variable in variables) if count < 5 else shown
@@ -102,18 +103,18 @@ def _association(
     places = np.unique(np.concatenate([variable.places for variable in variables]))
     if _joint_pvalue(estimate, places) < alpha:
         return (
-            f"The time of the event is associated with {shown} taken together, but the"
+            f"The {what} is associated with {shown} taken together, but the"
             " data do not single one out."
         )
     for name, pvalue in estimate.adequacy.bends.items():
         if name and pvalue < alpha:
             return (
-                f"The data show no clear trend with {shown}, but the time of the event"
+                f"The data show no clear trend with {shown}, but the {what}"
                 f" varies along {prose.plain(name)} in a way that a line misses"
                 f" ({prose.pvalue(pvalue)})."
             )
     return (
-        f"The data show no clear association of the time of the event with {shown},"
+        f"The data show no clear association of the {what} with {shown},"
         " though they do not rule one out."
     )
 
@@ -125,10 +126,10 @@ def covariate_sentences(
     variables = _variables(estimate, ratios)
     if not variables:
         return [
-            "The data do not determine how the covariates are associated with the time"
-            " of the event."
+            "The data do not determine how the covariates are associated with the"
+            f" {wording.subject}."
         ]
-    first = _association(estimate, variables, wording.alpha)
+    first = _association(estimate, variables, wording)
     strongest = min(variables, key=lambda variable: variable.pvalue)
     place = strongest.places[np.argmin(ratios.pvalues[strongest.places])]
     limits = ratios.limits[:, place]

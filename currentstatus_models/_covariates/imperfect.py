@@ -59,7 +59,7 @@ def jump_cautions(problem: Problem, fit: Predictor) -> list[CurrentStatusWarning
         position = problem.times
     else:
         position = np.log(np.maximum(problem.times, 1e-300))
-    position = position / position[problem.trials > 0].std()
+    position = position / (position[problem.trials > 0].std() or 1)
     for direction in (*problem.covariates, effect / max(effect.std(), 1e-300)):
         for angle in _ANGLES:
             order_by = np.cos(angle) * direction + np.sin(angle) * position

@@ -129,8 +129,8 @@ def parametric_baseline(problem: Problem) -> BaselineFit:
     cautions += [
         NoMaximumWarning(
             f"The {distribution} baseline has no maximum{problem.where(stratum)}, as"
-            " the share of events does not rise with time. The coefficients are those"
-            " under a flat baseline. Check the coding of the status."
+            " the proportion of events does not rise with time. The coefficients are"
+            " those under a flat baseline. Check the coding of the status."
         )
         for stratum, baseline in enumerate(fit.baselines)
         if rising and baseline.coefficients[1] <= 0

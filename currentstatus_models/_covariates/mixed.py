@@ -29,7 +29,7 @@ from .problem import RIDGE
 from .profiling import Profiling
 from .smooth import curve_prior
 
-# With a spread above this, most groups are all positive or all negative.
+# With a standard deviation above this, most groups are all positive or all negative.
 _SEPARATING = 6.0
 # A new group's standard normal effect is a mixture of normal ones with these means,
 # each so narrow that the delta method holds within it.
@@ -167,8 +167,8 @@ class RandomEffect:
         return [
             SeparationWarning(
                 f"Nearly every {self.groups.name} is all positive or all negative"
-                " at its times, so the spread of the groups is hardly bounded, and"
-                " the typical curve and the ratios mean little.",
+                " at its times, so the standard deviation of the groups is hardly"
+                " bounded, and the typical curve and the ratios mean little.",
                 "Remove the random effect, and pass its column as clusters=.",
             )
         ]

@@ -183,6 +183,18 @@ class CurrentStatusRegression(NamedModel):
         -------
         CurrentStatusRegression
             The model, ready to `fit`.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> res.params.round(2)
+        sex[T.male]    0.51
+        dose           0.45
+        dtype: float64
         """
         options = TableOptions(
             missing=missing,
@@ -388,6 +400,18 @@ class CurrentStatusRegression(NamedModel):
 
         Liu, Q. and Pierce, D. A. (1994). A note on Gauss-Hermite quadrature. Biometrika
         81, 624-629.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> res.baseline_params.round(1)
+        shape      3.7
+        scale    693.6
+        dtype: float64
         """
         baseline = self._baseline(baseline)
         if baseline in ("spline", "step"):

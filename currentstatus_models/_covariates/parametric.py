@@ -1,4 +1,4 @@
-"""What differs when a regression's baseline is a parametric law."""
+"""What differs when a regression's baseline is a parametric distribution."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ class ParametricRegression(RegressionEstimate):
         return Axis.of_log_time(times)
 
     def _distribution(self) -> tuple[str | None, float | None]:
-        return f"the {self.fit.description} law", self._axis.origin
+        return f"the {self.fit.description} distribution", self._axis.origin
 
     @property
     def start(self) -> float:
@@ -121,7 +121,7 @@ class ParametricRegression(RegressionEstimate):
     def neighbours(self, times: Floats) -> tuple[Floats, Floats]:
         if self._axis.origin is None:
             return super().neighbours(times)
-        # A law has only a limit at time 0.
+        # A distribution has only a limit at time 0.
         times = np.where(times > 0, times, 1e-12 * self._axis.lower)
         return times * (1 - 1e-5), times * (1 + 1e-5)
 

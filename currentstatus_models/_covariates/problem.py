@@ -41,7 +41,7 @@ class Problem:
     with time. `strata` are places among the `stratum_names`, if there are any.
     With `jackknife`, a survey's sandwich allows for each cluster's leverage, and
     with `firth` the likelihood has that penalty. Under a random effect the rows have
-    `members`, and splines are compared at one `trial_variance`. A law has any
+    `members`, and splines are compared at one `trial_variance`. A distribution has any
     `asymptotes` around it, and mostly starts `from_zero`.
     """
 

@@ -66,7 +66,7 @@ class Profiling:
         )
 
     def started(self, times: Floats) -> Booleans:
-        """A law in log time allows no event up to 0."""
+        """A distribution in log time allows no event up to 0."""
         return (times > 0) | (not self.fit.parametric or self.time_unit is not None)
 
     @cached_property

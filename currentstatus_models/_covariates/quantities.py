@@ -136,7 +136,7 @@ def bands(
 
 
 def _at_an_end(estimate: RegressionEstimate, mean: Floats, reach: Floats) -> Booleans:
-    """Where a share is too near 0 or 1 for the delta method, given its reach."""
+    """Where a proportion is too near 0 or 1 for the delta method, given its reach."""
     spread = mean * (1 - mean)
     few = spread * estimate.data.sample.size < 1
     return np.asarray(few | (reach > 2 * spread))
@@ -226,7 +226,7 @@ def restricted_means(
             f"upper must be above {start:g} and, unless the baseline is parametric, at"
             f" most {estimate.data.sample.support.upper:g}; got {end:g}."
         )
-    # Crowded at the start, where a law can rise without bound.
+    # Crowded at the start, where a distribution can rise without bound.
     edges = start + (end - start) * np.append(
         np.geomspace(1e-9, 1, 120), np.linspace(0, 1, 150)
     )
@@ -445,7 +445,7 @@ def standardize(
             limits[:, place] = _mean_band(estimate, placed[place], masses[place], alpha)
         if count == 1:
             return limits[:, 0]
-        # A share that has run off has no error to tell how the two are correlated.
+        # A proportion that has run off has no error to tell how the two are correlated.
         errors = np.append(alone * scales, error[-1]) * (values @ weights > 1e-6).all()
         if not ratio:
             return np.clip(difference_limits(limits, errors), -1, 1)
@@ -482,7 +482,7 @@ def standardize(
         means = by_row(subjects) @ weights
         value = means[0] - means[1:].sum()
         if ratio:
-            # A share that only the last step of the fit keeps from 0 is 0.
+            # A proportion that only the last step of the fit keeps from 0 is 0.
             means *= means > 1e-7 * estimate.undetermined().any()
             with np.errstate(divide="ignore", invalid="ignore"):
                 value = means[0] / means[1]

@@ -157,7 +157,7 @@ def _missed_pictures(estimate: RegressionEstimate, request: Request) -> list[Pic
         name := estimate.adequacy.missed_column
     ) not in estimate.regression.covariates.held:
         return []
-    caption = "Observed and fitted shares, in groups of its values."
+    caption = "Observed and fitted proportions, in groups of its values."
     draw = partial(plot_along, estimate, name)
     return [
         Picture(

@@ -64,7 +64,7 @@ class CurrentStatusRegressionResults(GroupedResults):
 
     @property
     def baseline(self) -> str:
-        """The kind of baseline: "spline", "step", "parametric", or the law of "aft"."""
+        """The baseline: "spline", "step", "parametric", or the family of "aft"."""
         return self._estimate.baseline
 
     @property
@@ -104,6 +104,18 @@ class CurrentStatusRegressionResults(GroupedResults):
         -------
         DataFrame
             The lower limits in column 0 and the upper in column 1, as in statsmodels.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> res.conf_int(method="profile").round(2)
+                        0     1
+        sex[T.male]  0.18  0.85
+        dose         0.26  0.65
         """
         alpha = checks.significance(alpha)
         with self._reading("Intervals"):
@@ -140,6 +152,20 @@ class CurrentStatusRegressionResults(GroupedResults):
         Series or DataFrame
             One value for each row or, with `times`, one column for each row, indexed
             by time.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> rows = {"dose": [0, 2], "sex": ["male", "male"]}
+        >>> res.predict(rows, [500, 700]).round(2)
+                  0     1
+        day
+        500.0  0.39  0.70
+        700.0  0.82  0.99
         """
         estimate = self._for_rows(exog, level)
         with self._predicting(exog is None and times is None):
@@ -172,6 +198,18 @@ class CurrentStatusRegressionResults(GroupedResults):
         -------
         Prediction
             Its ``summary_frame()`` has the columns of a statsmodels GLM's.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> res.get_prediction(animals.head(2)).summary_frame().round(2)
+           mean  mean_se  mean_ci_lower  mean_ci_upper
+        0  0.15     0.03           0.11           0.22
+        1  0.99     0.01           0.95           1.00
         """
         estimate = self._for_rows(exog, level)
         with self._reading("Predicting"):
@@ -223,6 +261,20 @@ class CurrentStatusRegressionResults(GroupedResults):
         -------
         DataFrame
             Indexed by row and time, with columns ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> rows = {"dose": [0, 2], "sex": ["male", "male"]}
+        >>> res.conf_band(rows, [600]).round(2)
+                   estimate  lower  upper
+        row day
+        0   600.0      0.62   0.52   0.72
+        1   600.0      0.91   0.82   0.97
         """
         estimate = self._for_rows(exog, level).using(method)
         which = checks.curve_name(which)
@@ -278,7 +330,7 @@ class CurrentStatusRegressionResults(GroupedResults):
             As for `predict`.
         among : {"all", "responders"}
             With a floor or a ceiling: whether it is that of everyone, or of those whose
-            time follows the law.
+            time follows the distribution.
         covariates : bool, default False
             Whether to index the table by each row's covariates, in place of its label.
 
@@ -287,6 +339,20 @@ class CurrentStatusRegressionResults(GroupedResults):
         DataFrame
             Indexed by row and `p`, with columns ``estimate``, ``lower`` and ``upper``.
             A quantile that a curve does not cross is NaN, and an open end is infinite.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> rows = {"dose": [0, 2], "sex": ["male", "male"]}
+        >>> res.quantile_ci(rows, 0.5, covariates=True).round()
+                       estimate  lower  upper
+        dose sex  p
+        0    male 0.5     548.0  508.0  592.0
+        2    male 0.5     430.0  391.0  472.0
         """
         estimate = self._for_rows(exog, level).among(among).using(method)
         levels = checks.probabilities(p).ravel()
@@ -336,7 +402,7 @@ class CurrentStatusRegressionResults(GroupedResults):
             As for `predict`.
         among : {"all", "responders"}
             With a floor or a ceiling: whether it is that of everyone, or of those whose
-            time follows the law.
+            time follows the distribution.
         covariates : bool, default False
             Whether to index the table by each row's covariates, in place of its label.
 
@@ -344,6 +410,19 @@ class CurrentStatusRegressionResults(GroupedResults):
         -------
         DataFrame
             Indexed like the rows, with columns ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> rows = {"dose": [0, 2], "sex": ["male", "male"]}
+        >>> res.restricted_mean(rows, 700).round()
+           estimate  lower  upper
+        0     531.0  496.0  562.0
+        1     427.0  388.0  465.0
         """
         estimate = self._for_rows(exog, level).among(among)
         frame = self._rows(exog)
@@ -400,6 +479,18 @@ class CurrentStatusRegressionResults(GroupedResults):
         -------
         DataFrame
             Indexed by time, with columns ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> res.standardize([600], at={"dose": 2}, reference={"dose": 0}).round(2)
+               estimate  lower  upper
+        day
+        600.0      0.31   0.17   0.42
         """
         grid = self._estimate.data.grid(times)
         regression = self._estimate.regression
@@ -441,8 +532,8 @@ class CurrentStatusRegressionResults(GroupedResults):
         -------
         HypothesisTest
             The statistic is on the chi-square scale. Under a survey design it is
-            design-based, and its p-value comes from an F law. Where the estimate is
-            infinite, the likelihood ratio stands in.
+            design-based, and its p-value comes from an F distribution. Where the
+            estimate is infinite, the likelihood ratio stands in.
 
         References
         ----------
@@ -452,6 +543,16 @@ class CurrentStatusRegressionResults(GroupedResults):
         Tipton, E. and Pustejovsky, J. E. (2015). Small-sample adjustments for tests of
         moderators and model fit using robust variance estimation in meta-regression.
         Journal of Educational and Behavioral Statistics 40, 604-634.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> print(res.wald_test("dose = 0.5"))
+        Null hypothesis: dose = 0.5. Statistic 0.21 on 1 df, p = 0.644.
         """
         estimate = self._estimate
         terms = estimate.regression.terms()
@@ -475,6 +576,19 @@ class CurrentStatusRegressionResults(GroupedResults):
         Tipton, E. and Pustejovsky, J. E. (2015). Small-sample adjustments for tests of
         moderators and model fit using robust variance estimation in meta-regression.
         Journal of Educational and Behavioral Statistics 40, 604-634.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> res.wald_test_terms().round(3)
+              statistic   df  pvalue
+        term
+        sex       8.935  1.0   0.003
+        dose     20.135  1.0   0.000
         """
         estimate = self._estimate
         tests = {
@@ -493,6 +607,16 @@ class CurrentStatusRegressionResults(GroupedResults):
         -------
         HypothesisTest
             Wald's test that all those products have no effect.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> round(res.test_proportionality().pvalue, 2)
+        0.91
         """
         with watch("Testing", self._progress):
             return self._estimate.explained(self._estimate.test_proportionality())
@@ -550,6 +674,17 @@ class CurrentStatusRegressionResults(GroupedResults):
         -------
         Figure
             The figure drawn on.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> rows = {"dose": [0, 2], "sex": ["male", "male"]}
+        >>> figure = res.plot(rows)
+        >>> figure = res.plot("ratios")
         """
         from .plots import plot_curves
 
@@ -590,7 +725,7 @@ class CurrentStatusRegressionResults(GroupedResults):
         ylabel: str | None = None,
         title: str | None = None,
     ) -> Figure:
-        """Plot observed against fitted shares in groups, and the residuals.
+        """Plot observed against fitted proportions in groups, and the residuals.
 
         Parameters
         ----------
@@ -605,6 +740,15 @@ class CurrentStatusRegressionResults(GroupedResults):
         -------
         Figure
             The figure drawn on.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> figure = res.plot_diagnostics(along="dose")
         """
         from .plots import plot_along
 
@@ -626,6 +770,15 @@ class CurrentStatusRegressionResults(GroupedResults):
         ----------
         path : str or path-like
             The file to write. An existing one is replaced, unless it is read-only.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> res.save("tumours.csfit")  # doctest: +SKIP
         """
         self._save(path)
 

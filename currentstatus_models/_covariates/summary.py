@@ -18,10 +18,11 @@ from .._display.data_text import (
     data_sentences,
     few_clusters,
     few_clusters_sentence,
+    gaps_sentence,
     likelihood_facts,
     likelihood_notes,
+    likelihood_sentences,
     sampled_units,
-    small_sample_sentence,
 )
 from .._display.features import FeatureWords
 from .._display.parameters import ParameterSummary
@@ -188,16 +189,16 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
     )
     if estimate.random_effect:
         text += (
-            " For comparisons between groups they used the restricted estimate of the"
-            " variance (Kenward and Roger 1997), with Satterthwaite's degrees of"
-            " freedom or, for a likelihood ratio, a Bartlett factor. These were taken"
-            " from a linear approximation, which is specific to this software."
-            " Intervals of curves averaged over the variances that the data allow."
+            " For covariates that differ between the groups, they instead used the"
+            " restricted estimate of the variance (Kenward and Roger 1997), with"
+            " the degrees of freedom of Satterthwaite (1946) or, for a likelihood"
+            " ratio, a Bartlett factor. These were taken from a linear"
+            " approximation, which is specific to this software. Intervals of"
+            " curves came from a mixture over the random effect's variance,"
+            " weighted by its Laplace evidence."
         )
     else:
         text += few_clusters_sentence(estimate.wald)
-    if estimate.fit.asymptotes is not None:
-        text += small_sample_sentence(estimate.likelihood_fit)
     if estimate.profiling and estimate.regression.problem.names:
         text += " Terms were tested by likelihood ratios"
         if (
@@ -209,10 +210,12 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
                 ", each divided by the factor by which its variance was raised (Rao and"
                 " Scott 1984)"
             )
-        text += (
-            "; where few events were expected, their p-values came from a parametric"
-            " bootstrap."
-        )
+        text += "."
+    if estimate.profiling:
+        text += likelihood_sentences(estimate.likelihood_fit)
+    if not estimate.fit.parametric:
+        text += gaps_sentence(estimate.data.sample)
+    text += " The fit was checked by a score test for a shift in each cell of the rows."
     return text.strip()
 
 
@@ -222,7 +225,7 @@ def _monte_carlo_notes(shown: ParameterSummary, alpha: float) -> list[str]:
         return []
     return [
         "Where an interval and its p-value disagree, events are few. The p-value comes"
-        " from redrawn statuses, and is the more reliable."
+        " from a parametric bootstrap, and is the more reliable."
     ]
 
 

@@ -65,7 +65,7 @@ def asymptote_sentences(fitted: FittedAsymptotes, wording: Wording) -> list[str]
         elif is_floor and ends[1] <= 0:
             sentences.append(
                 "The data do not show that any have the event from the start or from"
-                f" other causes; that share is put at {proportion}"
+                f" other causes; that proportion is put at {proportion}"
                 f" {wording.bracket(style, ends)}."
             )
         elif is_floor:

@@ -87,7 +87,7 @@ def dress(drawn: list[Axes], labels: Labels, look: Look) -> set[str]:
             _grow(figure, 0)
         if labels.x is not None:
             ax.set_xlabel(literal(labels.x))
-        # Residuals keep their own name beside the shares that they belong to.
+        # Residuals keep their own name beside the proportions that they belong to.
         if labels.y is not None and ax.get_ylabel() != RESIDUALS:
             ax.set_ylabel(literal(labels.y))
     texts = []

@@ -104,6 +104,13 @@ class Comparison(Results):
         -------
         Figure
             The figure drawn on.
+
+        Examples
+        --------
+        >>> from currentstatus_models import compare_groups, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> groups = compare_groups("tumor ~ day", animals, "sex", method="weibull")
+        >>> figure = groups.plot(color="black")
         """
         look = self._look(color, linestyle, legend, xscale)
         which = checks.curve_name(which)
@@ -117,6 +124,13 @@ class Comparison(Results):
         ----------
         path : str or path-like
             The file to write. An existing one is replaced, unless it is read-only.
+
+        Examples
+        --------
+        >>> from currentstatus_models import compare_groups, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> groups = compare_groups("tumor ~ day", animals, "sex", method="weibull")
+        >>> groups.save("sexes.csfit")  # doctest: +SKIP
         """
         self._save(path)
 

@@ -23,4 +23,4 @@ def curves_table(
         for at, limits in zip(times, band.T, strict=True)
     ]
     headers = [corner, time, "estimate", *limit_headers(alpha)]
-    return Table("Share with the event", headers, rows)
+    return Table("Proportion with the event", headers, rows)

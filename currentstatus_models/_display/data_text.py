@@ -5,6 +5,8 @@ from .._likelihood.fit import LikelihoodFit
 from .._likelihood.wald import Wald
 from .._sample.assay import Assay
 from .._sample.counts import Dispersion
+from .._sample.gaps import Gaps
+from .._sample.sample import Sample
 from .._sample.survey import SurveyDesign
 from .._tools import checks
 from . import content
@@ -16,6 +18,10 @@ RESCALED_NOTE = (
 )
 
 OWN_ADJUSTMENT = "This adjustment is specific to this software."
+PEARSON_TEST = (
+    " The fit was checked by Pearson's test on groups of times, with no"
+    " group's variance taken below 0.5."
+)
 
 
 def likelihood_name(name: str, data: Observations) -> str:
@@ -168,19 +174,40 @@ def few_clusters_sentence(wald: Wald) -> str:
     return (
         " Where few clusters carried a parameter, its interval used the bias-reduced"
         " (CR2) sandwich (Bell and McCaffrey 2002) and its effective degrees of freedom"
-        " (Tipton and Pustejovsky 2015)."
+        " (Tipton and Pustejovsky 2015). Its rescaling for weights and strata, never"
+        " below the plain sandwich, is specific to this software."
     ) * bool(wald.corrected)
 
 
-def small_sample_sentence(fit: LikelihoodFit) -> str:
-    """For a methods paragraph, after a space, if that factor acted."""
-    if (factor := fit.small_sample_factor) < 1.005:
-        return ""
+def likelihood_sentences(fit: LikelihoodFit) -> str:
+    """The same for the adjustments of profile limits and likelihood ratios."""
+    text = ""
+    if (factor := fit.small_sample_factor) > 1.005:
+        text += (
+            " As the sample is small for a model with asymptotes, the critical"
+            " value of the profile likelihood for the curve was multiplied by"
+            f" {factor:.2f}. {OWN_ADJUSTMENT}"
+        )
+    if "working covariance" in fit.adjustments:
+        text += (
+            " Where a contrast rested on few effective events, its variance came from a"
+            " working model with a random shift for each cluster, if that was more"
+            f" cautious than the sandwich. {OWN_ADJUSTMENT}"
+        )
+    if "bootstrap" in fit.adjustments:
+        text += (
+            " Where few events were expected, a likelihood ratio's p-value came"
+            " from a sequential parametric bootstrap (Besag and Clifford 1991)."
+        )
+    return text
+
+
+def gaps_sentence(sample: Sample) -> str:
+    """The same for a curve that assumes no family, if it has a wide gap."""
     return (
-        " As the sample is small for a model with asymptotes, the critical value of the"
-        f" profile likelihood was multiplied by {factor:.2f}, except for covariates."
-        f" {OWN_ADJUSTMENT}"
-    )
+        " In wide gaps between examinations, the intervals were widened towards those"
+        f" that assume only that the curve rises. {OWN_ADJUSTMENT}"
+    ) * bool(len(Gaps.between_times(sample).starts))
 
 
 def data_sentences(

@@ -16,7 +16,7 @@ from .tables import criterion_frame
 def diagnostics_picture(estimate: Fitted, labels: Labels) -> Picture:
     return Picture(
         "Diagnostics",
-        "Observed and fitted shares. Several residuals outside the grey band, or a"
+        "Observed and fitted proportions. Several residuals outside the grey band, or a"
         " long run on one side of 0, mean that the model misses the data.",
         lambda ax: plot_diagnostics(estimate.points(), estimate.data.reading.time, ax),
         labels,
@@ -120,7 +120,7 @@ def plot_diagnostics(points: Points, time: str, ax: Any) -> list[Axes]:
     left.plot(points.times, points.expected, marker="_", linewidth=2, label="Fitted")
     left.set(
         xlabel=canvas.literal(time),
-        ylabel="Share with the event",
+        ylabel="Proportion with the event",
         title="Groups of neighbouring times",
     )
     left.legend(frameon=False, fontsize="small", loc="lower right")

@@ -130,9 +130,9 @@ class RandomEffectWords(FeatureWords):
         if len(dfs) > _NAMED:
             shown = f"from {min(dfs.values()):.1f}"
         return [
-            "Intervals and p-values allow for the error of the groups' spread, while"
-            " the standard errors shown do not. Comparisons between groups have these"
-            f" degrees of freedom: {shown}."
+            "Intervals and p-values allow for the error of the groups' standard"
+            " deviation, while the standard errors shown do not. Comparisons between"
+            f" groups have these degrees of freedom: {shown}."
         ]
 
     def notes(self) -> list[Remark]:

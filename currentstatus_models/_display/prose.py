@@ -19,7 +19,7 @@ _SETTING = re.compile(
 )
 # The measure of an effect that is added to the time, and so is no ratio.
 SHIFT = "shift"
-PROPORTION = "Share with the event"
+PROPORTION = "Proportion with the event"
 _MOST_DECIMALS = 8
 _DURATIONS = "(?:second|minute|hour|day|week|month|year|cycle)s"
 _UNITS = [
@@ -194,7 +194,7 @@ def _in_sentence(label: str) -> str:
 
 @dataclass(frozen=True)
 class Wording:
-    """The names of the time and the share, and the level of the intervals."""
+    """The names of the time and the proportion, and the level of the intervals."""
 
     time: str
     proportion: str
@@ -234,6 +234,11 @@ class Wording:
         )
 
     @property
+    def subject(self) -> str:
+        """What groups or covariates can change."""
+        return "response to the dose" if self.is_dose else "time of the event"
+
+    @property
     def topic(self) -> str:
         return "Response to dose" if self.is_dose else "Time to the event"
 
@@ -244,7 +249,10 @@ class Wording:
     def at(self, shown: str) -> str:
         """A time in a sentence: "age 13 years", "40 hours" or "length = 31"."""
         name, unit = self.name_and_unit
-        if name != "age" and re.fullmatch(_DURATIONS, unit):
+        is_duration = re.fullmatch(_DURATIONS, unit)
+        if is_duration and shown == "1":
+            unit = unit.removesuffix("s")
+        if name != "age" and is_duration:
             return f"{shown} {unit}"
         if unit:
             return f"{name} {shown} {unit}"

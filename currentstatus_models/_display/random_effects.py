@@ -109,6 +109,19 @@ class GroupedResults(ModelResults):
         Rao, J. N. K. and Scott, A. J. (1984). On chi-squared tests for multiway
         contingency tables with cell proportions estimated from survey data. Annals of
         Statistics 12, 46-60.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> res.lr_test_terms().round(3)
+              statistic   df  pvalue
+        term
+        sex       9.127  1.0   0.003
+        dose     20.688  1.0   0.000
         """
         with watch("Testing", self._progress):
             return tests_frame(self._term_tests(), "term")
@@ -155,6 +168,19 @@ class GroupedResults(ModelResults):
 
         Venzon, D. J. and Moolgavkar, S. H. (1988). A method for computing
         profile-likelihood-based confidence intervals. Applied Statistics 37, 87-94.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> children = datasets.load("village_survey")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "seropositive ~ water + (1 | village)", children, time="age"
+        ... ).fit("parametric")
+        >>> res.group_sd().round(2)
+        estimate    0.61
+        lower       0.43
+        upper       0.90
+        Name: village, dtype: float64
         """
         estimate = self._random()
         with watch("Intervals", self._progress):
@@ -179,6 +205,19 @@ class GroupedResults(ModelResults):
         DataFrame
             Indexed by group from the highest down, with columns ``estimate``, ``lower``
             and ``upper``.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> children = datasets.load("village_survey")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "seropositive ~ water + (1 | village)", children, time="age"
+        ... ).fit("parametric")
+        >>> res.group_effects().head(2).round(1)
+                 estimate  lower  upper
+        village
+        V22           1.1    0.5    1.8
+        V09           0.8    0.4    1.3
         """
         with watch("Intervals", self._progress):
             return ranked(self._random(), checks.significance(alpha))
@@ -196,6 +235,16 @@ class GroupedResults(ModelResults):
         Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood
         estimators and likelihood ratio tests under nonstandard conditions. Journal of
         the American Statistical Association 82, 605-610.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> children = datasets.load("village_survey")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "seropositive ~ water + (1 | village)", children, time="age"
+        ... ).fit("parametric")
+        >>> res.test_heterogeneity().pvalue < 0.001
+        True
         """
         with watch("Testing", self._progress):
             return self._random().heterogeneity
@@ -224,6 +273,15 @@ class GroupedResults(ModelResults):
         -------
         Figure
             The figure drawn on.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> children = datasets.load("village_survey")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "seropositive ~ water + (1 | village)", children, time="age"
+        ... ).fit("parametric")
+        >>> figure = res.plot_groups()
         """
         draw = partial(draw_groups, self._random(), checks.significance(alpha), ax)
         return self._plot(draw, Labels(xlabel, ylabel, title))

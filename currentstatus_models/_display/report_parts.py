@@ -61,7 +61,7 @@ class Request:
 
     @property
     def axes(self) -> Labels:
-        """For a plot of shares against time."""
+        """For a plot of proportions against time."""
         return replace(self.labels, title=None, is_time=True)
 
     @property

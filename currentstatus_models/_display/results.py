@@ -189,12 +189,22 @@ class Results(metaclass=ABCMeta):
         title : str, optional
             The heading.
         xlabel, ylabel : str, optional
-            The names of the time and of the share with the event, in every plot, table
-            and sentence. A unit may follow in brackets, as in "Age (years)".
+            The names of the time and of the proportion with the event, in every plot,
+            table and sentence. A unit may follow in brackets, as in "Age (years)".
         times : array_like, optional
             Where to tabulate the curves. The default is round times.
         details : bool, default True
             False leaves out the appendix and the section on reproducing the analysis.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> res.report("parts.docx", xlabel="Service (hours)")  # doctest: +SKIP
         """
         from .look import Look
         from .report import report_writer
@@ -252,12 +262,12 @@ class ModelResults(Results):
 
     @property
     def goodness_of_fit(self) -> HypothesisTest:
-        """Pearson's test of the fit against the shares in groups; approximate."""
+        """Pearson's test of the fit against the proportions in groups; approximate."""
         return self._estimate.goodness_of_fit
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The fitted share with the event for each row used, with the data's index."""
+        """Each used row's fitted probability of the event, with the data's index."""
         return self.predict()
 
     @property
@@ -292,7 +302,7 @@ class ModelResults(Results):
         """Test a smaller model against this one, by their likelihood ratio.
 
         It allows for a survey design, a dispersion and the choice of a spline baseline.
-        Where few events are expected, the p-value comes from redrawn statuses.
+        Where few events are expected, the p-value comes from a parametric bootstrap.
 
         Parameters
         ----------
@@ -312,6 +322,17 @@ class ModelResults(Results):
         Rao, J. N. K. and Scott, A. J. (1984). On chi-squared tests for multiway
         contingency tables with cell proportions estimated from survey data. Annals of
         Statistics 12, 46-60.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> print(res.compare_lr_test(model.fit("exponential")))
+        Null hypothesis: the restricted model holds. Statistic 43.33 on 1 df, p < 0.001.
         """
         if not isinstance(restricted, ModelResults):
             raise OptionError(
@@ -346,13 +367,22 @@ class ModelResults(Results):
         Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood
         estimators and likelihood ratio tests under nonstandard conditions. Journal of
         the American Statistical Association 82, 605-610.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> people = datasets.load("serosurvey")
+        >>> model = CurrentStatusCDF.from_formula("seropositive ~ age", people)
+        >>> res = model.fit("weibull", ceiling="estimate")
+        >>> res.test_asymptote("ceiling").pvalue < 0.001
+        True
         """
         with watch("Testing", self._progress):
             return self._estimate.asymptote_test(checks.choice("which", which, NAMES))
 
     @abstractmethod
     def predict(self, exog: Any = None) -> Any:
-        """Predict that share for new rows."""
+        """Predict that proportion for new rows."""
 
     @property
     def criterion_table(self) -> pd.DataFrame:
@@ -424,6 +454,18 @@ class ModelResults(Results):
         DataFrame
             A row for each parameter, with columns ``estimate``, ``lower``, ``upper``,
             ``bse`` and ``pvalue``.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> res.summary_frame(ratios=True).round(2)
+                     estimate  lower  upper   bse  pvalue
+        sex[T.male]      1.67   1.19   2.33  0.17     0.0
+        dose             1.57   1.29   1.92  0.10     0.0
         """
         alpha, ratios = checks.significance(alpha), checks.flag("ratios", ratios)
         with self._reading("Intervals"):
@@ -436,6 +478,18 @@ class ModelResults(Results):
         -------
         DataFrame
             A row and a column for each parameter.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusRegression, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> res = CurrentStatusRegression.from_formula(
+        ...     "tumor ~ dose + sex", animals, time="day"
+        ... ).fit("parametric")
+        >>> res.cov_params().round(3)
+                     sex[T.male]  dose
+        sex[T.male]        0.029  0.00
+        dose               0.000  0.01
         """
         names = self._estimate.names
         covariance = self._estimate.wald.covariance
@@ -462,6 +516,15 @@ class ModelResults(Results):
         -------
         Figure
             The figure drawn on.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> figure = model.fit().plot_criterion()
         """
         from .diagnostics import plot_criterion
 
@@ -478,7 +541,7 @@ class ModelResults(Results):
         ylabel: str | None = None,
         title: str | None = None,
     ) -> Figure:
-        """Plot observed against fitted shares in groups of times, and the residuals.
+        """Plot observed and fitted proportions by time, and the residuals.
 
         Parameters
         ----------
@@ -491,6 +554,16 @@ class ModelResults(Results):
         -------
         Figure
             The figure drawn on.
+
+        Examples
+        --------
+        >>> from currentstatus_models import CurrentStatusCDF, datasets
+        >>> parts = datasets.load("inspection")
+        >>> model = CurrentStatusCDF.from_formula(
+        ...     "cracked ~ hours", parts, trials="inspected"
+        ... )
+        >>> res = model.fit("weibull")
+        >>> figure = res.plot_diagnostics()
         """
         from .diagnostics import plot_diagnostics
 

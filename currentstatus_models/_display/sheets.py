@@ -14,7 +14,7 @@ from . import canvas
 from .content import Picture
 from .look import Look
 
-# Ranges this near, as a share of their length, differ by less than their margins.
+# Ranges this near, as a proportion of their length, differ by less than their margins.
 _ALIKE = 0.04
 
 

@@ -27,7 +27,7 @@ class Fit:
     `table` holds the columns of the criterion table, `label` among them. `details` are
     lines for the summary and `account` is a sentence for a paper's methods section.
     Only parametric fits have a `covariance` and a `distribution`; only the quotient has
-    `parts`. Between `asymptotes`, the law is that of the responders.
+    `parts`. Between `asymptotes`, the distribution is that of the responders.
     """
 
     curve: Curve

@@ -31,7 +31,7 @@ def _check_origin(sample: Sample, survey: SurveyDesign | None, origin: float) ->
     events = sample.events[early].sum()
     subjects = sample.trials[early].sum()
     false_rate = sample.assay.most_false_positives
-    # The chance of at least that many false positives.
+    # The probability of at least that many false positives.
     if events == 0 or betainc(events, subjects - events + 1, false_rate) > 0.001:
         return
     if survey is not None:
@@ -70,7 +70,8 @@ class Bayes(Estimator):
         is `Modes.log_evidence`, plus the log of the prior's probability over its number
         of axes, less 2 for the highest roughness. Weights are proportional to exp(score
         / 1.5). Those below 0.0001 are set to 0, the rest rescaled to add up to 1, and
-        the estimate is the weighted mean of the modes' F.
+        the estimate is the weighted mean of the modes' F, each of which is
+        `prior.curve(theta, roughness)`.
 
         Source: the package's own; docs/mathematics/smooth.md.
         """

@@ -24,7 +24,7 @@ _GROWTH = 30.0
 # far beyond it as they began before it.
 _PATIENCE = 20
 _OVERSHOOTS = 4
-# Curves rise from an origin that is within this share of the range of the times.
+# Curves rise from an origin that is within this proportion of the range of the times.
 _NEAR = 0.25
 
 
@@ -246,7 +246,7 @@ def _spans(sample: Sample, lower: float) -> tuple[Span, Span]:
 
 
 def _starts_high(sample: Sample) -> bool:
-    """Whether the first quarter of the subjects show over half the overall share."""
+    """Whether the first quarter of the subjects show over half the mean of F."""
     early = np.arange(len(sample.times)) <= sample.rank(np.array(0.25))
     start = sample.with_counts(sample.events, sample.trials * early)
     first, overall = sample.assay.correct(
@@ -293,7 +293,7 @@ def _fit_all(sample: Sample, origin: float | None) -> list[Modes]:
 
 
 def candidates_with_controls(sample: Sample, origin: float) -> list[Modes]:
-    """Curves of the recorded results, which start at the chance of a false positive.
+    """Curves of the recorded results, which start at the rate of false positives.
 
     The controls of the validation study have F = 0, as those examined by `origin` do.
     Together they make a first bin, at the origin.

@@ -66,7 +66,7 @@ class Prior(ABC):
     # What a roughness of 1 means for this family.
     unit: ClassVar[float] = 1.0
     decay: ClassVar[float] = 2.0
-    # A scale shares its prior chance, up to a common factor, among its axes.
+    # A scale shares its prior probability, up to a common factor, among its axes.
     probability: ClassVar[float] = 1.0
     axes: ClassVar[int] = 2
 
@@ -190,7 +190,7 @@ class Prior(ABC):
 
 
 class HazardPrior(Prior):
-    """The rate is the hazard, so F is at home near an exponential law."""
+    """The rate is the hazard, so F is at home near an exponential distribution."""
 
     name = "hazard"
     link = "exponential"
@@ -218,7 +218,7 @@ class LateStartPrior(Prior):
 
 
 class ProbitPrior(Prior):
-    """The rate is the slope of the probit, so F is at home near a normal law."""
+    """The rate is the slope of the probit, so the prior centres on a normal F."""
 
     name = "probit"
     link = "probit"

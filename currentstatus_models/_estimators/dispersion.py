@@ -57,7 +57,7 @@ def smooth_dispersion(*parts: Scatter) -> Dispersion:
 def lack_of_fit(
     test: HypothesisTest, spread: Dispersion, rows: Scatter
 ) -> HypothesisTest:
-    """A model's test of fit, against a dispersion that does not hold its misfit."""
+    """A model's goodness-of-fit test, against a dispersion free of its misfit."""
     found = beyond_dispersion(test, spread)
     if spread.df is None or spread.factor == 1 or not test.df:
         return found

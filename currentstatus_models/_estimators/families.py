@@ -1,4 +1,4 @@
-"""A line on the scale of a link, as a law of the event time."""
+"""A line on the scale of a link, as a distribution of the event time."""
 
 from dataclasses import dataclass
 
@@ -36,7 +36,7 @@ class FamilyCurve(SmoothCurve):
         )
 
     def _initial_density(self) -> float:
-        """The limit at time 0 of a law on positive times, where F grows as t^power."""
+        """The limit at time 0 of a family whose F grows as t^power from there."""
         if self.line.coefficients.ndim > 1:
             return 0.0
         axis, (intercept, slope) = self.line.space.axis, self.line.coefficients

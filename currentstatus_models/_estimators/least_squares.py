@@ -38,8 +38,13 @@ class LeastSquares(AdaptiveEstimator):
 
         The shape is c (r + 1 + log(r + 1)^2.5) for c cells of degree r, and the
         dimension for the other bases. The factor s is `scale` or, by default, the least
-        contrast of any candidate, but at least 1 / (4 n). The paper has s = 1. With
-        `monotone`, the chosen fit goes through `as_cdf`.
+        contrast of any candidate, but at least 1 / (4 n). The paper has s = 1. The
+        candidates are the spaces of `collection()` up to `largest_dimension`: by
+        default polynomials on 1, 2, 4, ... equal cells of the support, with a dimension
+        c (r + 1) of at most about n / log(n)^2. `select` overrides the choice. Under an
+        imperfect test the fit is of P(positive), and is mapped to F by `Assay.invert`.
+        With `monotone`, times that nearly tie are pooled first, and the chosen fit goes
+        through `as_cdf`.
 
         Source: Brunel and Comte (2009), (2.8) to (2.11);
         docs/mathematics/estimators.md.
@@ -83,7 +88,10 @@ class LeastSquares(AdaptiveEstimator):
                     f"A penalised criterion (kappa = {self.kappa:g}, variance factor"
                     f" {scale:.3g}) chose among {len(candidates)} candidates the model"
                     f" with {selected}."
-                    + " Estimating that factor is specific to this software."
+                    + (
+                        " The estimated variance factor in the penalty is specific to"
+                        " this software."
+                    )
                     * (self.scale is None)
                     if self.select is None
                     else f"The model was not selected but set to {selected}."

@@ -34,7 +34,7 @@ class LinearPredictor:
     """A `distribution` on the times of a `sample`, by its level and slope.
 
     The slope is over the bulk of the times, which one far time would otherwise squeeze
-    into a point. The exponential law has the level alone.
+    into a point. The exponential distribution has the level alone.
     """
 
     distribution: SplineModel
@@ -48,7 +48,7 @@ class LinearPredictor:
 
     @cached_property
     def basis(self) -> Floats:
-        """The law's coefficients for a unit of each parameter, as (parameters, 2)."""
+        """The line's coefficients for a unit of each parameter, as (parameters, 2)."""
         if self.distribution.fixed is not None:
             return np.array([[1.0, 0]])
         start, end = self.positions[self.sample.rank(np.array([0.1, 0.9]))]
@@ -66,7 +66,7 @@ class LinearPredictor:
 
     @property
     def theta(self) -> Floats:
-        """The parameters of the law itself."""
+        """The parameters of the distribution itself."""
         free = self.distribution.curve.coefficients - self._held
         return np.asarray(free @ np.linalg.pinv(self.basis))
 
@@ -108,7 +108,7 @@ class LinearPredictor:
         )
 
     def maximum(self) -> Floats:
-        """The parameters of greatest likelihood, from the law's as a start."""
+        """The parameters of greatest likelihood, from the distribution's as a start."""
         starts = self.theta[None]
         if not self.likelihood.is_concave and self.distribution.fixed is None:
             starts = starts + _STEEPER

@@ -37,12 +37,12 @@ from .bounded import BoundedPredictor
 from .families import FamilyCurve
 from .lines import LinearPredictor
 
-# The largest share of the events that a family on positive times may leave out.
+# The largest proportion of the events that a family on positive times may leave out.
 _IMPOSSIBLE_PROPORTION = 0.05
 # A gain in log-likelihood over a flat curve that chance often gives.
 _LEAST_RISE = 3.0
 _SEPARATED = "time separates the subjects with the event from those without"
-FIRTH = " with the penalty of Firth (1993), half the log determinant of the information"
+FIRTH = ", to which we added the penalty of Firth (1993)"
 
 
 def positive_times(
@@ -52,7 +52,7 @@ def positive_times(
     rows: Floats | None = None,
     asymptotes: Asymptotes | None = None,
 ) -> tuple[Sample, tuple[CurrentStatusWarning, ...]]:
-    """Drop times at or before 0, where a law on positive times has F = 0.
+    """Drop times at or before 0, where a distribution on positive times has F = 0.
 
     `rows` are the times of the rows that `survey` refers to, if not the sample's. Where
     there is a floor they inform it, and so are no cause for a warning. Nor are controls
@@ -158,7 +158,7 @@ class Parametric(Estimator):
     def line(
         self, distribution: SplineModel, sample: Sample, survey: SurveyDesign | None
     ) -> LinearPredictor:
-        """On the times at which the law allows events."""
+        """On the times at which the distribution allows events."""
         kept = sample.times > (0 if self.logarithmic else -np.inf)
         if not kept.all():
             sample = sample.with_counts(sample.events, sample.trials * kept)
@@ -199,7 +199,7 @@ class Parametric(Estimator):
             theta = line.maximum()
             curve = line.curve(theta)
             if curve.coefficients[1] <= 1e-9 and model.fixed is None:
-                obstacle = "the share of events does not rise with time"
+                obstacle = "the proportion of events does not rise with time"
         loglik, _, information = likelihood.summed(theta[None], observed=not self.firth)
         parameters, jacobian = self._parameters(curve)
         least = np.linalg.eigvalsh(information[0])[0]
@@ -286,8 +286,8 @@ class Parametric(Estimator):
             raise EstimationError(
                 f"No {self.distribution} curve rises between that floor and ceiling,"
                 " as the"
-                " share of events does not rise with time within them. Check them and"
-                " the coding of the status, or use fit('bayes')."
+                " proportion of events does not rise with time within them. Check them"
+                " and the coding of the status, or use fit('bayes')."
             )
         distribution = replace(start.line.distribution, curve=curve.line)
         asymptotes = start.asymptotes.at(theta[size:])
@@ -299,7 +299,10 @@ class Parametric(Estimator):
         unidentified = (jacobian != 0) @ np.isnan(np.diagonal(own))
         covariance[unidentified] = covariance[:, unidentified] = np.nan
         account = (
-            f"The responders' event time was modelled by the {self.distribution}"
+            "A proportion of the subjects, the floor, had the event regardless of time"
+            " (Abbott 1925). "
+            * asymptotes.has_floor
+            + f"The responders' event time was modelled by the {self.distribution}"
             f" distribution, {asymptotes_in_words(asymptotes)}, fitted by"
             f" {maximum_likelihood(survey)} from several starts."
         ) + " Subjects examined at or before time 0 were left out." * len(cautions)
@@ -317,9 +320,9 @@ class Parametric(Estimator):
         if likelihood_fit.log_likelihood - flat < _LEAST_RISE:
             cautions += (
                 LittleInformationWarning(
-                    "The data show no clear rise with time: one share at all times fits"
-                    " about as well. The curve's place, its steepness and its quantiles"
-                    " then mean nothing."
+                    "The data show no clear rise with time: one proportion at all times"
+                    " fits about as well. The curve's place, its steepness and its"
+                    " quantiles then mean nothing."
                 ),
             )
         elif fitted.jumps():

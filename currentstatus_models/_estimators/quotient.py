@@ -107,7 +107,9 @@ class Quotient(AdaptiveEstimator):
         Each takes the space that minimises -sum(a_j^2) + kappa * s * shape(m) / n,
         where s is 1 for g and the proportion of events for psi, and the shape is as in
         `LeastSquares.fit`. Where the estimate of g is not positive, the ratio is
-        interpolated linearly. With `monotone`, it then goes through `as_cdf`.
+        interpolated linearly. Under an imperfect test it is mapped to F by
+        `Assay.correct`. With `monotone`, times that nearly tie are pooled first, and
+        the ratio goes through `as_cdf`.
 
         Source: Brunel and Comte (2009), (2.4) to (2.7) and Theorem 3.2;
         docs/mathematics/estimators.md.

@@ -220,7 +220,9 @@ class Smle(Estimator):
                     if classical
                     else (
                         " Its values at the two ends were bounded by a pilot monotone"
-                        " spline."
+                        " spline"
+                        ", and its jumps centred between examinations, which is"
+                        " specific to this software."
                     )
                 )
             ),

@@ -76,7 +76,7 @@ class Npmle(Estimator):
 
 @dataclass(frozen=True)
 class Birge(Estimator):
-    """The share of events in each of a fixed number of equal cells."""
+    """The proportion of events in each of a fixed number of equal cells."""
 
     cells: int | None = None
     monotone: bool = True
@@ -93,10 +93,11 @@ class Birge(Estimator):
 
         The cells cut up the support, and hold their left edges. For n subjects there
         are round(n^(1/3)) by default, but at least 2 and at most the number of distinct
-        times. With `monotone`, the proportions of the cells that hold subjects are
-        replaced by their isotonic regression, weighted by those counts; an empty cell
-        continues the one before, and wide gaps are bridged by lines. Otherwise an empty
-        cell is 0. Test errors are corrected by `Assay.correct`.
+        times. With `monotone`, times that nearly tie are pooled first, and the
+        proportions of the cells that hold subjects are replaced by their isotonic
+        regression, weighted by those counts; an empty cell continues the one before,
+        and wide gaps are bridged by lines. Otherwise an empty cell is 0. Test errors
+        are corrected by `Assay.correct`.
 
         Source: Birgé (1999); docs/mathematics/estimators.md.
         """

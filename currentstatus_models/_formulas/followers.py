@@ -112,7 +112,7 @@ def _numbers(values: pd.Series) -> Floats:
 
 
 def _departures(source: pd.Series, follower: pd.Series) -> Floats:
-    """How far the follower is from keeping each rule, as a share of its range."""
+    """How far the follower is from keeping each rule, as a proportion of its range."""
     keys = _numbers(source)
     order = np.argsort(keys)[: np.count_nonzero(~np.isnan(keys))]
     # Labels are numbered as they come, so that runs of them are monotone.

@@ -1,4 +1,4 @@
-"""A test that groups share one F, whatever their laws of examination times."""
+"""A test that groups share one F, whatever their distributions of examination times."""
 
 from dataclasses import replace
 
@@ -25,8 +25,8 @@ def pooled_sample(
 ) -> Sample:
     """All groups as one.
 
-    Equal distributions mean equal chances of a positive result, so rates that are only
-    estimated are left out of the tests.
+    Equal distributions mean equal probabilities of a positive result, so rates that are
+    only estimated are left out of the tests.
     """
     times, events, trials = tabulate(times, events, trials)
     support = Support(times[0] if len(times) > 1 else 0, times[-1])

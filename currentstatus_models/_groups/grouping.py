@@ -74,8 +74,8 @@ def _unlike_controls(controls: dict[Any, Rows]) -> list[CurrentStatusWarning]:
         return []
     return [
         MisfitWarning(
-            f"The controls {checks.listing(controls)} differ in their share of events,"
-            " but were pooled for one floor.",
+            f"The controls {checks.listing(controls)} differ in their proportion of"
+            " events, but were pooled for one floor.",
             "Keep those that belong to the groups, or name what they match in a second"
             " column of groups.",
         )

@@ -53,7 +53,7 @@ class Words:
     shift: str = "earlier or later events"
     trends: tuple[str, str] = ("events {}earlier", "events {}later")
     positives: str = "With the event"
-    at_time: str = "share by"
+    at_time: str = "proportion by"
     height: str = "probability"
     medians: str = "Medians"
 

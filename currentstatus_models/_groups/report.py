@@ -54,10 +54,13 @@ def _curves_cross(groups: ComparedGroups, alpha: float) -> bool:
     )
 
 
-def _test_sentence(groups: ComparedGroups, alpha: float) -> str:
+def _test_sentence(groups: ComparedGroups, wording: Wording) -> str:
+    alpha = wording.alpha
     overall, shift = (groups.tests[name].pvalue for name in ("any difference", "shift"))
     whom = f"the {len(groups.members)} groups by {prose.listed(groups.columns)}"
     what, shifted = groups.words.subject, groups.words.shift
+    if wording.is_dose and not groups.words.wanes:
+        what, shifted = wording.subject, "a higher or lower response"
     if not groups.are_linked:
         return (
             f"The {whom[4:]} share no range of times, and are compared under the model."
@@ -148,7 +151,10 @@ def _contrast_table(
     title = f"Difference in {what} from {groups.name(reference)}"
     if ratio:
         title = f"Ratio of the {what} to that for {groups.name(reference)}"
-        title += ", whose relative potency it is" * wording.is_dose
+        title += (
+            " (the relative potency: a ratio of 2 needs twice the dose)"
+            * wording.is_dose
+        )
     pvalue = "p" + ", Holm-adjusted" * (len(rows) > 1)
     return Table(
         title,
@@ -264,7 +270,8 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
     main: list[Picture | Table] = [
         Picture(
             wording.proportion,
-            f"Lines are the estimates{shaded}. Dots are the observed shares.{flat}",
+            f"Lines are the estimates{shaded}. Dots are the observed"
+            f" proportions.{flat}",
             lambda ax: plot_groups(groups, "cdf", ax, banded, alpha, Look()),
             request.axes,
         ),
@@ -275,7 +282,7 @@ def groups_report(groups: ComparedGroups, request: Request) -> Report:
             columns,
         ),
     ]
-    finding = [_test_sentence(groups, alpha)]
+    finding = [_test_sentence(groups, wording)]
     target = None
     shared = np.flatnonzero(np.isfinite(bands[:, 0]).all(axis=0))
     if np.isfinite(medians[:, 0]).all():

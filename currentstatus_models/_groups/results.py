@@ -92,6 +92,17 @@ class GroupComparison(Comparison):
         DataFrame
             Indexed by group and quantity, with columns ``estimate``, ``lower`` and
             ``upper``, as each group's own results give them.
+
+        Examples
+        --------
+        >>> from currentstatus_models import compare_groups, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> groups = compare_groups("tumor ~ day", animals, "sex", method="weibull")
+        >>> groups.tabulate(0.5)["estimate"].round()
+        sex     quantity
+        female  median      575.0
+        male    median      497.0
+        Name: estimate, dtype: float64
         """
         groups = self._estimate
         alpha = checks.significance(alpha)
@@ -140,6 +151,16 @@ class GroupComparison(Comparison):
             ``lower``, ``upper`` and ``pvalue``. A quantile that many draws do not
             reach gives an infinite limit, and one that a curve does not reach, a NaN
             estimate. No p-value is below 1 / (reps + 1).
+
+        Examples
+        --------
+        >>> from currentstatus_models import compare_groups, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> groups = compare_groups("tumor ~ day", animals, "sex", method="weibull")
+        >>> groups.contrast(0.5, reference="female")["estimate"].round()
+        group  reference
+        male   female      -79.0
+        Name: estimate, dtype: float64
         """
         groups = self._estimate
         asked = quantities.targets(groups, quantile, time, mean, among)
@@ -206,6 +227,13 @@ class GroupComparison(Comparison):
         -------
         Figure
             The figure drawn on.
+
+        Examples
+        --------
+        >>> from currentstatus_models import compare_groups, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> groups = compare_groups("tumor ~ day", animals, "sex", method="weibull")
+        >>> figure = groups.plot_difference("female")
         """
         from .plots import plot_differences
 
@@ -257,6 +285,13 @@ class GroupComparison(Comparison):
         -------
         Figure
             The figure drawn on.
+
+        Examples
+        --------
+        >>> from currentstatus_models import compare_groups, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> groups = compare_groups("tumor ~ day", animals, "sex", method="weibull")
+        >>> figure = groups.plot_quantiles(0.5)
         """
         from .._display.look import Look
         from .plots import plot_quantiles

@@ -84,7 +84,9 @@ def _test_notes(groups: ComparedGroups) -> list[str]:
     reps = groups.resampling.reps
     notes = [
         "The tests allow the groups to be examined at different times, and do not"
-        " depend on the method."
+        " depend on the method. The test of a shift is a score test for proportional"
+        " hazards, like the log-rank test: it asks whether some groups lie above the"
+        " others throughout."
     ]
     if groups.is_monte_carlo:
         notes[0] += (

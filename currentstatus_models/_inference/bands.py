@@ -34,7 +34,7 @@ def least_width(sample: Sample, alpha: float) -> float:
 
 
 def stretch(estimate: Floats, lower: Floats, upper: Floats) -> Floats:
-    """How far estimates lie outside their intervals, as shares of the widths."""
+    """How far estimates lie outside their intervals, as proportions of the widths."""
     with np.errstate(invalid="ignore", divide="ignore"):
         outside = np.fmax(lower - estimate, estimate - upper)
         width = np.where(np.isinf(upper - lower), np.abs(estimate), upper - lower)
@@ -137,7 +137,7 @@ class Band:
         return from_arcsine(arcsine(estimate) + sign * reach)
 
     def _unanimous(self, informants: Floats) -> Floats:
-        """The lower limit of a chance, if all these subjects had the event."""
+        """The lower limit of a probability, if all these subjects had the event."""
         informants = np.maximum(informants, self.sample.size ** (2 / 3))
         return np.asarray(self.alpha ** (1 / informants))
 

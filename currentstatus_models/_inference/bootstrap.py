@@ -36,7 +36,8 @@ _TEMPERATURE = 4.0
 _DIMENSION_COST = 0.5
 # A ramp's place was searched for, which its one coefficient does not pay for.
 _SEARCH_COST = 4.0
-# For the density and the hazard, this many more dimensions divide a model's share by e.
+# For the density and the hazard, this many more dimensions divide a model's proportion
+# by e.
 _THINNING = 3.0
 # In log-likelihood; a rougher refit moves a replicate far less than its own noise.
 _TOLERANCE = 0.05
@@ -119,9 +120,10 @@ def numbers_in(batch: list[Chunk]) -> Integers:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """What is refitted: `models` with their chances, on the `usable` ones of `bins`.
+    """What is refitted: `models` with their `weights`, on the `usable` ones of `bins`.
 
-    Those start at `starts` among the sample's times. Only a law has several `assays`.
+    Those start at `starts` among the sample's times. Only a distribution has several
+    `assays`.
     """
 
     models: list[SplineModel]
@@ -255,7 +257,8 @@ def _simulate(
             multipliers = survey.resample(rng, size)
             events, trials = (multipliers @ tally for tally in tallies)
         elif len(plan.assays) > 1:
-            # The law was fitted under rates that may be wrong, so subjects are redrawn.
+            # The distribution was fitted under rates that may be wrong, so subjects are
+            # redrawn.
             counts = np.append(bins.events, bins.trials - bins.events)
             drawn = rng.multinomial(int(bins.size), counts / counts.sum(), size)
             events, misses = np.split(drawn.astype(float), 2, axis=1)

@@ -17,7 +17,8 @@ from ..exceptions import (
     OutsideSupportWarning,
 )
 
-# By chance alone, a stratum's times can stop this share of the range short of the rest.
+# By chance alone, a stratum's times can stop this proportion of the range short of the
+# rest.
 _SLACK = 0.05
 
 

@@ -111,7 +111,7 @@ class Reordered(Derived):
 
 
 def deal(weights: Floats, total: int, rng: np.random.Generator) -> Integers:
-    """Give each model its share of the draws, with less noise than a lottery."""
+    """Give each model its proportion of the draws, with less noise than a lottery."""
     points = (np.arange(total) + rng.random()) / total
     owners = np.searchsorted(np.cumsum(weights)[:-1], points)
     return np.bincount(owners, minlength=len(weights))
@@ -125,8 +125,8 @@ def percentiles(
 ) -> tuple[Floats, Floats]:
     """The central interval of each column of draws.
 
-    With the degrees of `df` of a survey it is widened as by Student's law. Past
-    the last draw it is stretched on `scale`, a transformation and its inverse.
+    With the degrees of `df` of a survey it is widened as by Student's t distribution.
+    Past the last draw it is stretched on `scale`, a transformation and its inverse.
     """
     return _central(np.sort(values, axis=0), alpha, df, scale)
 
@@ -232,7 +232,7 @@ class PercentileIntervals(Uncertainty):
         return self._traced[0]
 
     def near_start(self, times: Floats) -> Floats:
-        """Where to read rates, as a law on positive times has only a limit at 0."""
+        """Where to read rates, as a family on positive times has only a limit at 0."""
         if not self.domain.distribution or self.domain.origin is None:
             return times
         return np.where(times == 0, 1e-12 * self.domain.examined.lower, times)

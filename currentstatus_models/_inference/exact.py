@@ -1,6 +1,6 @@
 """Intervals and bands that hold for every sample size and every F.
 
-Subjects examined up to t have the event with chance at most F(t), so a one-sided
+Subjects examined up to t have the event with probability at most F(t), so a one-sided
 Clopper-Pearson limit from any of them bounds F(t) below; later ones bound it above.
 """
 

@@ -13,7 +13,8 @@ from ..exceptions import CurrentStatusWarning, LittleInformationWarning
 from .bands import Uncertainty
 from .exact import exact_limits
 
-# Upper-tail probabilities and quantiles of the limit law, from Banerjee and Wellner.
+# Upper-tail probabilities and quantiles of the limit distribution, from Banerjee and
+# Wellner.
 _TAILS = np.array([0.01, 0.05, 0.10])
 _QUANTILES = np.array([3.83630, 2.26916, 1.60246])
 
@@ -193,9 +194,9 @@ class LikelihoodRatio(Uncertainty):
         if start is None or not np.any(times >= start):
             return []
         caution = LittleInformationWarning(
-            "The later half of the subjects show no clear rise in the share with the"
-            " event. Near the end of a plateau, likelihood-ratio intervals cover too"
-            f" seldom: from {start:g} on, their lower limits may be too high.",
+            "The later half of the subjects show no clear rise in the proportion with"
+            " the event. Near the end of a plateau, likelihood-ratio intervals cover"
+            f" too seldom: from {start:g} on, their lower limits may be too high.",
             "Use conf_band(method='exact') there.",
         )
         return [caution]

@@ -31,16 +31,16 @@ from .workers import Resampling
 # allow for bends that the data just fail to show, and those get finer as data grow.
 _SIZES = (100, 3000)
 _LOG_PRIORS = np.array([[0.0, 0.0, -1.5, -3.0], [-1.5, -0.5, 0.0, 0.0]])
-# Rare events show only the foot of a law, where the hazard changes many times over.
-# Between these means of F, the log prior moves from this one to the usual one.
+# Rare events show only the foot of a distribution, where the hazard changes many times
+# over. Between these means of F, the log prior moves from this one to the usual one.
 _PROPORTIONS = (0.05, 0.2)
 _RARE_LOG_PRIOR = np.array([-6.0, -4.0, -2.0, 0.0])
 # Successive draws are correlated, so each chain gives only a few.
 _DRAWS_OF_A_CHAIN = 4
 _CHUNK = 2000
 _PILOT = 64
-# How much further than a normal law the log posterior may fall, at a typical draw from
-# that law, before it counts as a ridge too narrow for chains.
+# How much further than a normal distribution the log posterior may fall, at a typical
+# draw from that distribution, before it counts as a ridge too narrow for chains.
 _RIDGE = 300.0
 # A chain is slow if its mean squared move is below this; independent draws give 2.
 _SLOW = 0.1
@@ -48,7 +48,7 @@ _SLOW = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Posterior(Draws):
-    """Curves in groups that share a prior; a share of them came from `slow` chains."""
+    """Curves in groups that share a prior; some of them came from `slow` chains."""
 
     groups: tuple[IntegratedCurve, ...]
     slow: float
@@ -202,7 +202,7 @@ def _tallies(
 
 
 def candidate_weights(fitted: list[Modes], size: float, proportion: float) -> Floats:
-    """The posterior chance of each prior at each roughness."""
+    """The posterior probability of each prior at each roughness."""
     large = np.interp(np.log(size), np.log(_SIZES), [0, 1])
     log_prior = np.array([1 - large, large]) @ _LOG_PRIORS
     rare = np.interp(proportion, _PROPORTIONS, [1, 0])
@@ -232,7 +232,7 @@ def draw_posterior(
     if not assay.uncertain:
         return draw(candidates(sample, origin), origin, sample)
     if origin is not None and assay.specificity_counts is None:
-        # These curves rise from the known chance of a false positive.
+        # These curves rise from the known probability of a false positive.
         known = replace(sample, assay=Assay(specificity=assay.specificity))
         draws = draw(candidates(known, origin), origin, known)
         return with_sensitivity(draws, assay, resampling, origin)

@@ -57,7 +57,7 @@ class Prediction:
             Columns ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``.
             The intervals are not symmetric, so ``mean_se`` is the standard error
             that the width of the 95% interval implies, before any widening by
-            Student's law or for few clusters.
+            Student's t distribution or for few clusters.
         """
         normal = ndtri(0.975)
         usual_alpha = 0.05

@@ -11,16 +11,17 @@ from .._tools.aliases import Floats
 from .draws import Derived, Draws, Reordered
 from .workers import Resampling
 
-# A law is refitted under each pair of rates, so replicates share this many pairs.
+# A distribution is refitted under each pair of rates, so replicates share this many
+# pairs.
 _FAMILY_RATES = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Corrected(Derived):
-    """Each draw's chance of a positive result, read as F under rates of its own.
+    """Each draw's probability of a positive result, read as F under rates of its own.
 
     The values can leave [0, 1]. Clipped, they would hide a difference or a rise among
-    chances that are all below a draw's rate of false positives.
+    probabilities that are all below a draw's rate of false positives.
     """
 
     offsets: Floats
@@ -103,7 +104,7 @@ def with_sensitivity(
 
 
 def family_assays(assay: Assay, resampling: Resampling) -> list[Assay]:
-    """Replicate r of a law is fitted under the one at r modulo their number."""
+    """Replicate r of a family is fitted under the one at r modulo their number."""
     if not assay.uncertain:
         return [assay]
     rates = _rates(assay, resampling, min(resampling.reps, _FAMILY_RATES))

@@ -106,7 +106,7 @@ def _little_information(
 def _reversed_coding(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
     if sample.trend() < -2.58:
         yield ReversedCodingWarning(
-            f"The share with the event falls as {time} grows, which a distribution"
+            f"The proportion with the event falls as {time} grows, which a distribution"
             " function cannot do. The coding may be reversed (as for 'still"
             " breastfeeding'), or those examined later may be of another kind. If the"
             " event itself brings examinations forward, as a lethal tumour does, these"
@@ -169,8 +169,8 @@ def far_quantiles(
 ) -> Iterator[CurrentStatusWarning]:
     """Parametric quantiles that are extrapolated further than the data can bear.
 
-    That is half the range of the times if the share of events does not clearly rise,
-    and otherwise four times the range, on the family's own axis.
+    That is half the range of the times if the proportion of events does not clearly
+    rise, and otherwise four times the range, on the family's own axis.
     """
 
     def distance(times: Floats, values: Floats) -> Floats:
@@ -192,7 +192,7 @@ def far_quantiles(
         reason = (
             "the curve rises little between them"
             if rises
-            else "the share with the event does not clearly rise with time"
+            else "the proportion with the event does not clearly rise with time"
         )
         yield LittleInformationWarning(
             f"The {levels[far][0]:g} quantile, {quantiles[far][0]:.4g}, lies far"
@@ -215,6 +215,6 @@ def _gaps(sample: Sample, time: str) -> Iterator[CurrentStatusWarning]:
     for row in np.flatnonzero((gaps.openness == 1) & (steps > 0.1 * whole) & ~designed):
         yield GapWarning(
             f"Nobody was examined between {time} {gaps.starts[row]:g} and"
-            f" {gaps.ends[row]:g}, and the share with the event is higher after that"
-            f" gap. The curve there is only an interpolation. {_WHICH_INTERVALS}"
+            f" {gaps.ends[row]:g}, and the proportion with the event is higher after"
+            f" that gap. The curve there is only an interpolation. {_WHICH_INTERVALS}"
         )

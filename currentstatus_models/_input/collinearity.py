@@ -48,7 +48,7 @@ def require_independent(
 
 
 def unexplained_variances(products: Floats, given: int) -> Floats:
-    """The share of each column that those before it leave, from the first `given` on.
+    """The part of each column that those before it leave, from the first `given` on.
 
     It is 0 from the column at which the factorisation breaks down.
     """

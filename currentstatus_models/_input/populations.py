@@ -27,7 +27,7 @@ _COUNTS = re.compile(
 def read_population(
     population: Any, in_days: bool, support: Support
 ) -> tuple[Floats, Floats]:
-    """The times that have weight, and their shares."""
+    """The times that have weight, and their proportions."""
     if isinstance(population, Mapping):
         population = pd.Series(population)
     if isinstance(population, pd.Series) and _has_row_numbers(population, support):

@@ -17,7 +17,7 @@ _ISO = re.compile(
     r"([T ]\d\d?(:?\d\d){0,2}([.,]\d+)?)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)?",
     re.IGNORECASE,
 )
-# Surveys that lie further apart than this share hardly anybody's lifetime.
+# Surveys that lie further apart than this proportion hardly anybody's lifetime.
 _LIFETIME = 80
 
 

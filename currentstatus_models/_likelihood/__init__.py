@@ -1,1 +1,1 @@
-"""Inference for any model that gives each row its chance of the event."""
+"""Inference for any model that gives each row its probability of the event."""

@@ -65,7 +65,8 @@ class Asymptotes:
                 values[place] = float(given)
             elif given is not None:
                 raise OptionError(
-                    f'{name} must be a share from 0 to 1, or "estimate"; got {given!r}.'
+                    f'{name} must be a proportion from 0 to 1, or "estimate"; got'
+                    f" {given!r}."
                 )
         if values[0] >= values[1]:
             raise OptionError(
@@ -220,7 +221,7 @@ class Bounded(ProbabilityModel):
 
 
 def _starts(likelihood: LogLikelihood, plain: Floats) -> Floats:
-    """Rises of several places and slopes, between the shares on their two sides."""
+    """Rises of several places and slopes, between the proportions on each side."""
     model = likelihood.model
     assert isinstance(model, Bounded) and isinstance(model.model, LinkedModel)
     rows = slice(None) if likelihood.rows is None else likelihood.rows

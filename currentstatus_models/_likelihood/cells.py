@@ -13,7 +13,7 @@ from .goodness import beyond_dispersion
 from .hypotheses import HypothesisTest, satterthwaite_df, scaled_pvalue
 from .mixed_fit import MixedLikelihoodFit
 
-# A direction of which the fit has taken up all but this share is not tested.
+# A direction of which the fit has taken up all but this proportion is not tested.
 _LEFT = 0.02
 
 
@@ -85,8 +85,8 @@ class CellResiduals:
         Of the eigenvectors u of those cells' `covariance`, the q with eigenvalues v
         above 0.02 are kept. The statistic is sum((u' residuals)^2 / v) / f, on q
         degrees of freedom, where f is the dispersion; its p-value is `scaled_pvalue`.
-        Under a survey, f is the mean of u' design u / v. The degrees of freedom are
-        then r = `satterthwaite_df`, with sqrt(r) times the design's in the denominator.
+        Under a survey, f is the mean of u' design u / v. With r = `satterthwaite_df`
+        and the design's df, p is then `scaled_pvalue(statistic r / q, r, sqrt(r) df)`.
         Last comes `beyond_dispersion`.
 
         Source: Rao and Scott (1984); docs/mathematics/regression.md.

@@ -159,8 +159,8 @@ class Leverages:
             df = q (q + 1) / (b^2 s).
 
         `extra` is mapped back to the given contrasts. `df` is kept from 1 to the
-        design's own, and is at most 1 / (1 - 1 / b)^2. The design is ample if
-        `hotelling` at that df is under 1.03^2 times its value at the design's own,
+        design's own, and, if b > 1, is at most 1 / (1 - 1 / b)^2. The design is ample
+        if `hotelling` at that df is under 1.03^2 times its value at the design's own,
         times the mean proportion of the true variance that the plain sandwich is
         expected to show.
 
@@ -200,9 +200,10 @@ class Leverages:
         `variance` V and its one A of `_magnifiers`, let v = c' A V A c. The degrees of
         freedom are sum(v)^2 / sum(v^2) - 1, kept from 1 to the design's own. The factor
         is Student's 1 - alpha / 2 point at those over that at the design's own, times
-        sqrt(c' R c / c' P c), where R is the CR2 and P the plain sandwich, and that
-        ratio is kept from 1 to 100. It is 1 where the ratio of the 97.5% points is
-        under 1.03 sqrt(c' E c / c' sum(V) c), with E from `_expected`.
+        sqrt(c' R c / c' P c), where R is the CR2 and P the plain sandwich, and c' R c /
+        c' P c is kept from 1 to 100 before its root is taken. It is 1 where the ratio
+        of the 97.5% points is under 1.03 sqrt(c' E c / c' sum(V) c), with E from
+        `_expected`.
 
         Source: the package's own, after Bell and McCaffrey (2002);
         docs/mathematics/designs.md.

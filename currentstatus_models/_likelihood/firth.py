@@ -17,8 +17,9 @@ def firth_terms(
     `theta` is (points, parameters). The expected information is I = sum(w x x') over
     the `rows`, where x is a row of the design and w = m P'^2 / (P (1 - P)). There m is
     its `trials`, P its probability of a positive result, and P' the derivative of P in
-    the linear predictor. With h = x' I^(-1) x, the gradient is sum(h w' x) / 2, where
-    w' is the derivative of w in the predictor. The curvature, sum(h w^2 / m x x'), only
+    the linear predictor, which includes the model's offset. The results have the points
+    on their first axis. With h = x' I^(-1) x, the gradient is sum(h w' x) / 2, where w'
+    is the derivative of w in the predictor. The curvature, sum(h w^2 / m x x'), only
     steadies the search.
 
     Source: Firth (1993); docs/mathematics/likelihood.md.

@@ -51,8 +51,8 @@ _MOST_ALLOWANCE = 1.4
 class Inflation(NamedTuple):
     """The mean `factor` by which the variance of some contrasts exceeds the model's.
 
-    Their likelihood ratio over it is about Fisher's law on the next two, once it is
-    divided by any `bartlett` factor for few groups.
+    Their likelihood ratio over it is about the F distribution on the next two, once it
+    is divided by any `bartlett` factor for few groups.
     """
 
     factor: float
@@ -82,7 +82,7 @@ class _RowsAt(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LikelihoodFit:
-    """The maximum of a `likelihood`, and then any landmarks, as `points`.
+    """`points[0]` maximises the `likelihood`; the other rows start profile searches.
 
     Limits are searched for on the `pooled` likelihood, which may have fewer rows. Those
     that are `uncorrected` ignore how few clusters carry them.
@@ -96,6 +96,8 @@ class LikelihoodFit:
     # Whether standard errors take the expected information, as a GLM's do.
     expected: bool = False
     memo: Memo = field(default_factory=Memo, init=False)
+    # Those for few events that some test or limit has used, for a methods paragraph.
+    adjustments: set[str] = field(default_factory=set, init=False)
 
     @property
     def theta(self) -> Floats:
@@ -290,7 +292,10 @@ class LikelihoodFit:
             found.append(
                 Inflation(self._working_factor(contrasts, null), count, self.df)
             )
-        return max(found, key=lambda inflation: inflation.reach)
+        chosen = max(found, key=lambda inflation: inflation.reach)
+        if chosen is not found[0]:
+            self.adjustments.add("working covariance")
+        return chosen
 
     def _drop(
         self, gradient: Floats, point: Floats, alpha: float, dimension: int
@@ -513,9 +518,9 @@ class LikelihoodFit:
         Here q is the 1 - `alpha` quantile of chi-square on `dimension` degrees of
         freedom; see `_drop` for an estimated variance. More than 1 makes the limits
         simultaneous for all functions of that many parameters. The factor f is the
-        product of `factors`, of g's `inflation` and, unless the estimand `is_tested`,
-        of `small_sample_factor`. A limit beyond the estimand's `ends` is open, and all
-        are mapped by its `inverse`.
+        product of `factors`, of g's `inflation` with its Bartlett factor and, unless
+        the estimand `is_tested`, of `small_sample_factor`. A limit beyond the
+        estimand's `ends` is open, and all are mapped by its `inverse`.
 
         Source: Venzon and Moolgavkar (1988); docs/mathematics/likelihood.md.
         """

@@ -59,7 +59,7 @@ def plotting_starts(sample: Sample) -> Integers:
         return np.arange(len(sample.times))
     groups = int(np.clip(np.sqrt(sample.size) * 0.8, 4, 24))
     starts = sample.bin_starts(groups)
-    # A sliver of one or two subjects would show as a wild share of 0 or 1.
+    # A sliver of one or two subjects would show as a wild proportion of 0 or 1.
     sizes = np.add.reduceat(sample.trials, starts)
     return np.asarray(
         starts[(starts == 0) | (sizes >= min(10, sample.size / groups / 3))]
@@ -120,7 +120,8 @@ def beyond_dispersion(test: HypothesisTest, spread: Dispersion) -> HypothesisTes
     the `test`'s statistic times phi, on q degrees of freedom. The dispersion is
     estimated again without that part, as max((phi d - X) / (d - q), 1). The new
     statistic is X over it, and its p-value is that of F(q, d - q) at the statistic over
-    q. The test is left as it is if phi is known or 1, q is 0, or d - q is under 2.
+    q. The test is left as it is if phi is known or 1, q is under 1, or d - q is under
+    2.
 
     Source: the lack-of-fit F test; docs/mathematics/likelihood.md.
     """
@@ -135,7 +136,7 @@ def beyond_dispersion(test: HypothesisTest, spread: Dispersion) -> HypothesisTes
 
 
 def contradicted_rates(sample: Sample) -> str:
-    """A sentence, if the shares of positives pass what the test's rates allow."""
+    """A sentence, if the proportions of positives pass what the test's rates allow."""
     assay, levels = sample.assay, sample.levels
     cases = [
         ("Fewer", "specificity", -1, 1 - assay.specificity, assay.specificity),
@@ -160,7 +161,7 @@ def _pooled_mean(sample: Sample, starts: Integers, values: Floats) -> Floats:
 def _precision(
     trials: Floats, survey: SurveyDesign | None, starts: Integers, probability: Floats
 ) -> tuple[Floats, Floats]:
-    """Each group's effective size, and the standard error of its share."""
+    """Each group's effective size, and the standard error of its proportion."""
     sizes = trials if survey is None else survey.effective_sizes(starts, probability)
     # The added half keeps one surprise in a tail from deciding the whole test.
     return sizes, np.sqrt(

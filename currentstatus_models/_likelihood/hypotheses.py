@@ -1,4 +1,4 @@
-"""The outcome of a test, and the laws that give its p-value."""
+"""The outcome of a test, and the distributions that give its p-value."""
 
 import html
 from dataclasses import dataclass
@@ -22,13 +22,19 @@ class HypothesisTest:
     pvalue : float
         The p-value, or NaN where the data are too few for the test.
     df : float or None
-        Degrees of freedom, if the statistic is referred to a chi-square law.
+        Degrees of freedom, if the statistic is referred to a chi-square distribution.
     """
 
     null: str
     statistic: float
     pvalue: float
     df: float | None = None
+
+    def __str__(self) -> str:
+        df = "" if self.df is None else f" on {self.df:g} df"
+        pvalue = "< 0.001" if self.pvalue < 0.001 else f"= {self.pvalue:.3f}"
+        result = f"Statistic {self.statistic:.2f}{df}, p {pvalue}"
+        return f"Null hypothesis: {self.null}. {result}."
 
     def _repr_html_(self) -> str:
         cells = {
@@ -45,7 +51,7 @@ class HypothesisTest:
 
 
 def critical_value(alpha: float, df: float | None) -> float:
-    """The two-sided quantile of the normal law, or of Student's under a survey."""
+    """The two-sided quantile of the normal distribution, or of t on any `df`."""
     if df is None:
         return -float(ndtri(alpha / 2))
     return -float(stdtrit(df, alpha / 2))

@@ -14,7 +14,7 @@ from .model import Parameters, Probabilities, ProbabilityModel, RowIndex, Terms
 
 @dataclass(frozen=True, eq=False)
 class FittedRates(ProbabilityModel):
-    """The chance of a positive result, with the rates that have counts fitted last."""
+    """The probability of a positive result; any validated rates are fitted last."""
 
     model: ProbabilityModel
     assay: Assay

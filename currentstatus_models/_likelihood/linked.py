@@ -1,4 +1,4 @@
-"""Models whose chance is a link of a predictor, as a family's and a regression's is."""
+"""Models whose probability is a link of a predictor, as in a family or a regression."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -21,10 +21,10 @@ from .model import (
 
 @dataclass(frozen=True, eq=False)
 class LinkedModel(ProbabilityModel):
-    """It works on the scale of the predictor, and not from the chances.
+    """It works on the scale of the predictor, and not from the probabilities.
 
-    A subject far in a tail has a chance that rounds to 0, and must still pull the fit.
-    A million rows also need the design once, not a gradient at each step.
+    A subject far in a tail has a probability that rounds to 0, and must still pull the
+    fit. A million rows also need the design once, not a gradient at each step.
     """
 
     link: str

@@ -80,7 +80,8 @@ class LogLikelihood:
         self, theta: Floats, part: slice = slice(None), *, observed: bool = False
     ) -> RowTerms:
         counts = self.events[..., part], self.trials[..., part]
-        # Fisher's weight has no bound where a chance is 0, and would hold it there.
+        # Fisher's weight has no bound where a probability is 0, and would hold it
+        # there.
         floor = 0.1 / self.size
         return self.model.row_terms(
             theta, self._rows(part), counts, self.assay, observed=observed, floor=floor

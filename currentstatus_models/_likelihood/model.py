@@ -1,4 +1,4 @@
-"""What a model gives: its parameters, and each row's chance with its gradient.
+"""What a model gives: its parameters, and each row's probability with its gradient.
 
 Parameters always come as (points, parameters), so that many are tried at once.
 """
@@ -78,7 +78,7 @@ class Probabilities(NamedTuple):
     gradient: Floats
 
     def recorded(self, assay: Assay) -> Probabilities:
-        """The chances of the two results of a test, which are never quite 0."""
+        """The probabilities of the two results of a test, which are never quite 0."""
         return Probabilities(
             np.maximum(assay.positive(self.positive), _TINY),
             np.maximum(assay.negative(self.negative), _TINY),
@@ -194,7 +194,7 @@ class ProbabilityModel(ABC):
         observed: bool = False,
         floor: float = 0.0,
     ) -> RowTerms:
-        """For `counts` of events and trials; no chance weighs as less than `floor`."""
+        """For `counts` of events and trials, as in `binomial_terms`."""
         found = binomial_terms(
             self.probabilities(theta, rows).recorded(assay), counts, floor
         )

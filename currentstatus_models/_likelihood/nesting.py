@@ -105,7 +105,7 @@ class NestingDesign:
 
 
 def linked_nesting(larger: NestingDesign, smaller: NestingDesign) -> Nesting:
-    """On the scale of the link, where even a row that has no chance shows its terms."""
+    """On the scale of the link, where even a row of probability 0 shows its terms."""
     if larger.model.link != smaller.model.link:
         raise not_nested("they have different links or families")
     if not np.array_equal(larger.used, smaller.used):

@@ -236,9 +236,9 @@ def group_sides(
 ) -> tuple[Floats, Floats]:
     """Each posterior's scale below and above its mode, and its drift at those ends.
 
-    They are (2, groups) and (2, groups, parameters), and are read where a normal law
-    has its 95% limits. A group with no events is bounded above by its data, and below
-    only by the others.
+    They are (2, groups) and (2, groups, parameters), and are read where a normal
+    distribution has its 95% limits. A group with no events is bounded above by its
+    data, and below only by the others.
     """
 
     def at(effects: Floats) -> tuple[Floats, RowTerms]:

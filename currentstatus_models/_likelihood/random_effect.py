@@ -29,7 +29,7 @@ from .quadrature import GroupBlock, Membership, Quadrature, group_sides
 # A spread this wide makes every group all positive or all negative, and stands for
 # infinity.
 WIDEST = 20.0
-# The derivatives in the variance are taken at no less than this share of its unit.
+# The derivatives in the variance are taken at no less than this proportion of its unit.
 _LEAST = 1e-5
 _KEPT = 64
 # Points times nodes times rows that are handled at a time.
@@ -306,7 +306,7 @@ class MixedLikelihood(LogLikelihood):
         )
 
     def doubted(self, proportion: float = 1.0) -> list[MixedLikelihood]:
-        """With each of the test's rates lower, by this share of its standard error."""
+        """With each of the test's rates lower, by so many of its standard errors."""
         lowered = self.assay.rates - proportion * np.diag(self.assay.moments()[1])
         return [replace(self, assay=Assay(*rates)) for rates in lowered]
 

@@ -18,7 +18,8 @@ from .log_likelihood import LogLikelihood
 from .maximum import Maxima, maximise
 from .model import Parameters, Terms
 
-# With fewer of the rarer status than this, the chi-square law is too light in the tail.
+# With fewer of the rarer status than this, the chi-square distribution is too light in
+# the tail.
 FEW_EVENTS = 6.5
 # Outside these, no conclusion turns on the calibration.
 _UNDECIDED = (1e-4, 0.3)
@@ -143,15 +144,17 @@ def ratio_test(
     The statistic W is twice the fall of the log-likelihood under those q constraints.
     It is divided by `factor`, as for the choice of a model, and by the factor of the
     fit's `inflation` at the restricted estimate. That also gives r and df degrees of
-    freedom and a Bartlett factor b, and p is `scaled_pvalue(W r / (q b), r, df)`. For
-    independent subjects this is chi-square on q degrees of freedom.
+    freedom and a Bartlett factor b, and p is `scaled_pvalue(W r / (q b), r, df)`. With
+    no design, dispersion, validation counts or random effect, this is chi-square on q
+    degrees of freedom.
 
-    If the constraints put a parameter on its bound, p is averaged with that for q - 1
-    degrees of freedom, or halved if q is 1. If p lies between 0.0001 and 0.3 and
-    `fewest_events` is below 6.5 times the inflation, `_monte_carlo_pvalue` replaces it,
-    or only raises it where a variance was estimated. Firth's penalty or
-    `monte_carlo=False` rules that out. `null` is the hypothesis in words, and `starts`
-    are further points for the restricted search.
+    If the constraints put a parameter on its bound and W is above 0, p is averaged with
+    that for q - 1 degrees of freedom, or halved if q is 1. If p lies between 0.0001 and
+    0.3 and `fewest_events` is below 6.5 times the inflation, `_monte_carlo_pvalue`
+    replaces it, or only raises it under a random effect or an estimated variance. A
+    hypothesis on a random effect's variance, Firth's penalty or `monte_carlo=False`
+    rules that out. `null` is the hypothesis in words, and `starts` are further points
+    for the restricted search.
 
     Source: Rao and Scott (1984); Self and Liang (1987); docs/mathematics/likelihood.md.
     """
@@ -192,5 +195,7 @@ def ratio_test(
         )
         # The draws know nothing of the error in an estimated factor or spread.
         exact = inflation.df is None and plain is likelihood_fit
-        pvalue = simulated if exact else max(pvalue, simulated)
+        if exact or simulated > pvalue:
+            pvalue = simulated
+            likelihood_fit.adjustments.add("bootstrap")
     return HypothesisTest(null, statistic, float(pvalue), count)

@@ -85,7 +85,7 @@ class Residuals:
         """
         copies = 1.0 if self.counts.copies is None else self.counts.copies
         variance, excess = self._variance, self._excess
-        # A law leaves out those examined at time 0, whatever their results.
+        # A distribution leaves out those examined at time 0, whatever their results.
         surprise = (np.abs(excess) > 0.5) & (variance > 0)
         weights = copies * ((variance > _CERTAIN) | surprise)
         squares = excess**2 / np.maximum(variance, max(floor, 1e-300))

@@ -10,7 +10,8 @@ from .curves import SmoothCurve
 from .links import LINKS
 from .splines import Axis
 
-# As a share of the bulk, how far beyond it time still passes at about its own rate.
+# As a proportion of the bulk, how far beyond it time still passes at about its own
+# rate.
 _SQUEEZE = 0.03
 
 
@@ -52,7 +53,7 @@ class Span:
 
 
 def _places(position: Floats, nodes: int) -> tuple[Integers, Floats]:
-    """The node before each position, and the share of the way to the next."""
+    """The node before each position, and the proportion of the way to the next."""
     scaled = np.clip(position, 0, 1) * (nodes - 1)
     node = np.minimum(scaled.astype(int), nodes - 2)
     return node, scaled - node
@@ -70,7 +71,7 @@ class IntegratedCurve(SmoothCurve):
 
     The rates are given at evenly spaced nodes of the axis, and joined by lines. After
     the axis the hazard stays as it is. Before it F falls away exponentially or, to
-    reach 0 at an `origin`, as a Weibull law does.
+    reach 0 at an `origin`, as a Weibull distribution does.
     """
 
     link: str

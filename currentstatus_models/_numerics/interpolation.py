@@ -8,7 +8,7 @@ from .._sample.sample import Sample
 from .._tools.aliases import Floats
 from .curves import Curve
 
-# Narrower gaps than these, as shares of a cell and of the support, are left alone:
+# Narrower gaps than these, as proportions of a cell and of the support, are left alone:
 # the data place a jump in them well enough.
 _SHARE_OF_CELL = 0.25
 _SHARE_OF_GROUPED_SUPPORT = 0.005

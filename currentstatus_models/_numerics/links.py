@@ -21,7 +21,7 @@ Distribution = tuple[Floats, Floats, Floats]
 
 @dataclass(frozen=True)
 class Link:
-    """A law on the line.
+    """A distribution on the line.
 
     `evaluate` gives its CDF, survival function and density, each accurate in its
     own tail; `predictor` is its quantile function. Draws need the `cdf` alone, at
@@ -75,7 +75,7 @@ def _rounded_uniform_cdf(odds: Floats) -> Floats:
 
 
 def _rounded_uniform(predictor: Floats) -> Distribution:
-    """A uniform law on an interval 1 / _CORNER long, plus a logistic one."""
+    """A uniform distribution on an interval 1 / _CORNER long, plus a logistic one."""
     odds = _exp(predictor * _UNIFORM_STRETCH)
     ratio = (_TOP - 1) / (1 + odds)
     survival = np.minimum(_CORNER * np.log1p(ratio), 1)
@@ -89,7 +89,7 @@ def _rounded_uniform_quantile(cdf: Floats) -> Floats:
 
 
 def _rounded_exponential(predictor: Floats) -> Distribution:
-    """A law whose cumulative hazard is linear, after a rounded start."""
+    """A distribution whose cumulative hazard is linear, after a rounded start."""
     predictor = predictor * _HAZARD_STRETCH
     odds = _exp(predictor)
     log_survival = -_CORNER * (np.log1p(odds) + np.clip(predictor - 200, 0, 6000))

@@ -1,4 +1,4 @@
-"""A link's law averaged over a normal shift of its predictor."""
+"""A link's distribution averaged over a normal shift of its predictor."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,7 @@ from .links import LINKS
 
 
 def link_of(link: str, cdf: Floats, survival: Floats) -> Floats:
-    """The predictor of these chances, from whichever of them is accurate."""
+    """The predictor of these probabilities, from whichever of them is accurate."""
     cdf, survival = np.maximum(cdf, 1e-300), np.maximum(survival, 1e-300)
     if link == "logit":
         return np.asarray(np.log(cdf) - np.log(survival))
@@ -74,7 +74,7 @@ class AveragedLink:
     def _table(self) -> Any:
         from scipy.interpolate import CubicHermiteSpline
 
-        # Where the chance is within about 1e-12 of 0 and of 1.
+        # Where the probability is within about 1e-12 of 0 and of 1.
         ends = {"logit": (-28, 28), "probit": (-7, 7), "cloglog": (-28, 3.3)}[self.link]
         first, last = np.array(ends) + self.spread * np.array([-6, 6])
         grid = np.arange(first, last, 0.06 * max(1, self.spread))

@@ -13,7 +13,7 @@ from .tails import TAILS, Tail
 
 # Rows handled at a time, so that the work stays in the processor's cache.
 _CHUNK = 8192
-# A status with less than this chance is computed on the log scale.
+# A status with less than this probability is computed on the log scale.
 _SURPRISE = 1e-12
 
 # A log-likelihood with its first derivative, and minus its second.
@@ -56,7 +56,7 @@ class Likelihood:
         return logliks.sum(axis=-1), score, weight
 
     def tails(self, predictor: Floats) -> tuple[Tail, Tail]:
-        """The log chances of a positive and a negative result."""
+        """The log probabilities of a positive and a negative result."""
         lower, upper = TAILS[self.link]
         assay = self.assay
         return (

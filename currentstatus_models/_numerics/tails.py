@@ -1,4 +1,4 @@
-"""The two tails of a link's law on the log scale, exact however far out."""
+"""The two tails of a link's distribution on the log scale, exact however far out."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,14 +13,14 @@ _LARGEST_EXPONENT = 300
 
 
 class Tail(NamedTuple):
-    """A tail's log chance, the size of its slope, and minus its second derivative."""
+    """A tail's log probability, its slope's size, and minus its second derivative."""
 
     log_probability: Floats
     rate: Floats
     curvature: Floats
 
     def blurred(self, floor: float, factor: float) -> "Tail":
-        """The tail whose chance is `floor` plus `factor` times this one's."""
+        """The tail whose probability is `floor` plus `factor` times this one's."""
         log_own = np.log(factor) + self.log_probability
         if floor == 0:
             return self._replace(log_probability=log_own)

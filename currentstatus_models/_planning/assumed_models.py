@@ -24,7 +24,7 @@ from .._tools.aliases import Floats, Function
 from ..exceptions import OptionError
 from .questions import Question
 
-# The share with the event, and the share without it, as (points, times).
+# The proportion with the event, and the proportion without it, as (points, times).
 Proportions = tuple[Floats, Floats]
 _LINKS = {"hazard_ratio": "cloglog", "odds_ratio": "logit"}
 LOCATIONS = ("mu", "mean", "location")

@@ -12,12 +12,12 @@ def demonstration_size(reliability: float, confidence: float, failures: int = 0)
     """Give the exact number of one-shot devices to test at one age.
 
     If at most `failures` of them fail, the reliability at that age is at least
-    `reliability`, with the stated confidence. No law is assumed.
+    `reliability`, with the stated confidence. No distribution is assumed.
 
     Parameters
     ----------
     reliability : float
-        The chance of working that is to be shown, such as 0.9.
+        The probability of working that is to be shown, such as 0.9.
     confidence : float
         The one-sided confidence level, such as 0.95.
     failures : int, default 0
@@ -26,7 +26,7 @@ def demonstration_size(reliability: float, confidence: float, failures: int = 0)
     Returns
     -------
     int
-        The least number for which a worse device passes with a chance of at most
+        The least number for which a worse device passes with a probability of at most
         1 - `confidence`.
 
     References

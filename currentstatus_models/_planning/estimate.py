@@ -50,7 +50,7 @@ LEARNS_RATES = (
 
 
 class PlannedRows(NamedTuple):
-    """At each point: the true shares, and the chance of a positive result.
+    """At each point: the true proportions, and the probability of a positive result.
 
     Its `gradient` in the free parameters is (points, parameters, rows).
     """
@@ -108,7 +108,7 @@ class Forecast:
     def _differenced(
         self, points: Floats, function: Callable[[Floats], Proportions]
     ) -> tuple[Floats, Floats, Floats]:
-        """The two shares, and the gradient of the first in the free parameters."""
+        """The two proportions, and the gradient of the first in the free parameters."""
         steps = (_STEP * np.diag(self.units))[self.free]
         moved = np.clip(
             points[:, None] + np.vstack([0 * steps[:1], steps, -steps]), *self.bounds
@@ -117,7 +117,7 @@ class Forecast:
             part.reshape(*moved.shape[:2], -1)
             for part in function(moved.reshape(-1, moved.shape[-1]))
         )
-        # Each share is accurate in its own tail.
+        # Each proportion is accurate in its own tail.
         up, down = np.split(
             np.where(cdf[:, :1] < 0.5, cdf, -survival)[:, 1:], 2, axis=1
         )
@@ -197,7 +197,7 @@ class Forecast:
 
     @cached_property
     def _cluster_pulls(self) -> tuple[Floats, Floats]:
-        """A subject's mean influence in clusters of each effect, and their chances.
+        """A subject's mean influence in clusters of each effect, and their weights.
 
         The first is (parameters, effects), with the groups' effects one after another.
         """
@@ -296,8 +296,9 @@ class Forecast:
         """The noncentrality of the likelihood ratio's root over Wald's, and its spread.
 
         The noncentrality's square is D, the least deviance that a model with no
-        difference has on the expected counts. With chances p, and q under that model,
-        the root's variance is the sum of n p (1 - p) (logit p - logit q)^2, over D.
+        difference has on the expected counts. With probabilities p, and q under that
+        model, the root's variance is the sum of n p (1 - p) (logit p - logit q)^2, over
+        D.
         """
         assay, free, times = self.schedule.assay, self.free[:-1], self.schedule.times
         true = assay.positive(self.at_guess.cdf), assay.negative(self.at_guess.survival)

@@ -236,9 +236,10 @@ class StudyPlan:
         Parameters
         ----------
         quantile, time, param : optional
-            The target: the time by which this share has had the event, the share with
-            the event by this time, or the parameter of this name. Under reversion the
-            first two are the age at this prevalence, and the prevalence at this age.
+            The target: the time by which this proportion has had the event, the
+            proportion with the event by this time, or the parameter of this name. Under
+            reversion the first two are the age at this prevalence, and the prevalence
+            at this age.
         among : {"all", "responders"}
             Whose quantile it is, under a floor or a ceiling.
         hazard_ratio, odds_ratio, time_ratio, shift : float, optional
@@ -258,6 +259,15 @@ class StudyPlan:
         -------
         int
             The number of subjects or, with `cluster_size`, of clusters.
+
+        Examples
+        --------
+        >>> from currentstatus_models import StudyPlan, assume
+        >>> plan = StudyPlan(assume("normal", mean=13, sd=1.2), range(9, 18))
+        >>> plan.sample_size(quantile=0.5, half_width=0.2)
+        575
+        >>> plan.sample_size(shift=0.5, power=0.8, ratio=2)
+        876
         """
         question = Question.checked(
             Targets(quantile, time, param),
@@ -295,6 +305,19 @@ class StudyPlan:
         Series
             The assumed value as ``estimate``, a typical ``lower`` and ``upper`` limit,
             the standard error ``se``, the ``half_width`` and any ``factor``.
+
+        Examples
+        --------
+        >>> from currentstatus_models import StudyPlan, assume
+        >>> plan = StudyPlan(assume("normal", mean=13, sd=1.2), range(9, 18))
+        >>> plan.precision(1000, time=13).round(2)
+        estimate      0.50
+        lower         0.45
+        upper         0.55
+        se            0.03
+        half_width    0.05
+        factor        1.11
+        Name: precision, dtype: float64
         """
         question = Question.checked(
             Targets(quantile, time, param), among=among, alpha=alpha
@@ -332,6 +355,13 @@ class StudyPlan:
         -------
         float
             The power of a two-sided test.
+
+        Examples
+        --------
+        >>> from currentstatus_models import StudyPlan, assume
+        >>> plan = StudyPlan(assume("normal", mean=13, sd=1.2), range(9, 18))
+        >>> round(plan.power(800, shift=0.5), 2)
+        0.81
         """
         effects = Effects(hazard_ratio, odds_ratio, time_ratio, shift, ratio)
         forecast, size = self._forecast(Question.checked(effects, alpha=alpha), n)
@@ -365,6 +395,15 @@ class StudyPlan:
             The ``lower`` effect, which is below 1 or a negative shift, and the
             ``higher`` one. Either is NaN, with a warning, if no effect on its side has
             that power.
+
+        Examples
+        --------
+        >>> from currentstatus_models import StudyPlan, assume
+        >>> plan = StudyPlan(assume("normal", mean=13, sd=1.2), range(9, 18))
+        >>> plan.detectable(800, "shift").round(2)
+        lower    -0.49
+        higher    0.49
+        Name: shift, dtype: float64
         """
         checks.choice("effect", effect, EFFECTS)
         effects: dict[str, Any] = dict.fromkeys(EFFECTS) | {effect: 2.0}
@@ -402,6 +441,14 @@ class StudyPlan:
         BestTimes
             With the ``times`` and ``shares``, the ``efficiency`` of the plan's own, and
             how both fare if a guess is off. Print it.
+
+        Examples
+        --------
+        >>> from currentstatus_models import StudyPlan, assume
+        >>> plan = StudyPlan(assume("normal", mean=13, sd=1.2), range(9, 18))
+        >>> best = plan.best_times(quantile=0.5, allowed=(9, 17))
+        >>> best.times.round(1)
+        array([12.8, 13.2])
         """
         targets = Targets(quantile, time, param)
         question = Question.checked(targets, among=among, default=_NOTHING)
@@ -438,6 +485,13 @@ class StudyPlan:
             A row for each subject, with ``time``, the recorded ``status``, and any
             ``group`` (0 or 1) and ``cluster``. A design effect is made by runs of equal
             subjects, each within one cluster.
+
+        Examples
+        --------
+        >>> from currentstatus_models import StudyPlan, assume
+        >>> plan = StudyPlan(assume("normal", mean=13, sd=1.2), range(9, 18))
+        >>> plan.simulate(500).shape
+        (500, 2)
         """
         effects = Effects(hazard_ratio, odds_ratio, time_ratio, shift, ratio)
         question = Question.checked(effects, default=_NOTHING)
@@ -495,8 +549,16 @@ class StudyPlan:
         DataFrame
             The ``estimate`` and its Monte Carlo error ``mc_error``, of the median
             ``half_width`` and ``factor`` and the ``coverage`` among the fits that gave
-            an interval, or of the ``power`` among all; and of the share that
+            an interval, or of the ``power`` among all; and of the proportion that
             ``failed``.
+
+        Examples
+        --------
+        >>> from currentstatus_models import StudyPlan, assume
+        >>> plan = StudyPlan(assume("normal", mean=13, sd=1.2), range(9, 18))
+        >>> found = plan.rehearse(500, quantile=0.5, samples=5)  # use hundreds
+        >>> list(found.index)
+        ['half_width', 'factor', 'coverage', 'failed']
         """
         effects = Effects(hazard_ratio, odds_ratio, time_ratio, shift, ratio)
         question = Question.checked(
@@ -533,7 +595,7 @@ class StudyPlan:
             A size to judge, in place of an aim to find it from.
         quantile, time, param, among, hazard_ratio, odds_ratio, time_ratio, shift
             As for `sample_size`. The default is a constant force, or else the median,
-            or else the share with the event at a middle time.
+            or else the proportion with the event at a middle time.
         ratio, half_width, factor, power, alpha
             As for `sample_size`.
 
@@ -542,6 +604,12 @@ class StudyPlan:
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_html()``, ``as_latex()``, ``as_csv()`` or
             ``to_docx(path)``.
+
+        Examples
+        --------
+        >>> from currentstatus_models import StudyPlan, assume
+        >>> plan = StudyPlan(assume("normal", mean=13, sd=1.2), range(9, 18))
+        >>> text = str(plan.summary(quantile=0.5, half_width=0.2))
         """
         proposal = Proposal.of(
             self._planned,
@@ -603,6 +671,12 @@ class StudyPlan:
         -------
         Figure
             The figure drawn on.
+
+        Examples
+        --------
+        >>> from currentstatus_models import StudyPlan, assume
+        >>> plan = StudyPlan(assume("normal", mean=13, sd=1.2), range(9, 18))
+        >>> figure = plan.plot(shift=0.5, power=0.8)
         """
         from .._display.canvas import present
         from .._display.look import Look
@@ -660,6 +734,12 @@ class StudyPlan:
             The name of the time, as in "Age (years)".
         details : bool, default True
             False leaves out the appendix.
+
+        Examples
+        --------
+        >>> from currentstatus_models import StudyPlan, assume
+        >>> plan = StudyPlan(assume("normal", mean=13, sd=1.2), range(9, 18))
+        >>> plan.report("plan.docx", shift=0.5, power=0.8)  # doctest: +SKIP
         """
         from .._display.look import Look
         from .._display.report import report_writer

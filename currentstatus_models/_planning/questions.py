@@ -124,8 +124,8 @@ class Question:
             )
         if aim == "half_width" and self.kind == "time" and goal >= 0.5:
             raise OptionError(
-                "The half_width of a prevalence is a share, as 0.05 for five points;"
-                f" got {goal:g}."
+                "The half_width of a prevalence is a proportion, as 0.05 for five"
+                f" points; got {goal:g}."
             )
         return replace(self, aim=aim, goal=goal)
 

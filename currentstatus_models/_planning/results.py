@@ -37,7 +37,7 @@ class AssumedLaw:
         return pd.Series(self._truth.params, dtype=float)
 
     def cdf(self, times: ArrayLike) -> Floats:
-        """Give the share with the event.
+        """Give the proportion with the event.
 
         Parameters
         ----------
@@ -47,7 +47,7 @@ class AssumedLaw:
         Returns
         -------
         ndarray
-            One share for each time.
+            One proportion for each time.
         """
         return self._truth.cdf(time_array("times", times))
 
@@ -68,9 +68,9 @@ class BestTimes:
     Attributes
     ----------
     times, shares : ndarray
-        When to examine, and what share of the subjects at each time.
+        When to examine, and what proportion of the subjects at each time.
     efficiency : float
-        That of your own design: the best one needs this share of its subjects.
+        That of your own design: the best one needs this proportion of its subjects.
     if_off : DataFrame
         For each guess that is off, the subjects that your ``own`` design and the
         ``best`` one then need, over those that the best one needs at the guess.

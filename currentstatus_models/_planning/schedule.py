@@ -55,11 +55,11 @@ def is_youngest_first(labels: pd.Index) -> bool:
 
 
 def _paired(given: Any, shares: Any) -> tuple[Floats, Floats]:
-    """The times and their shares, matched by any labels that the shares have."""
+    """The times and their proportions, matched by any labels of the latter."""
     if isinstance(given, pd.Series) and given.name in ("count", "proportion"):
         raise OptionError(
             f"times is a Series named {given.name!r}, as from value_counts(). Pass its"
-            " index as times, and the Series as shares."
+            " index as times, and the Series as proportions."
         )
     times = time_array("times", given)
     if shares is None:

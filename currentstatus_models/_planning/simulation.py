@@ -18,7 +18,7 @@ _MOST_ROWS = 10**7
 
 
 def _allotted(shares: Floats, count: int, rng: np.random.Generator) -> Integers:
-    """The times' places, as near their shares as whole numbers allow, in any order."""
+    """The times' places, in about their proportions, in any order."""
     return rng.permutation(np.repeat(np.arange(len(shares)), deal(shares, count, rng)))
 
 

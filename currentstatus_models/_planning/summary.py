@@ -98,7 +98,7 @@ class Proposal:
         if question.kind == "time" and wanes:
             return f"the prevalence at {wording.when(question.value)}"
         if question.kind == "time":
-            return f"the share with the event by {wording.when(question.value)}"
+            return f"the proportion with the event by {wording.when(question.value)}"
         if question.kind == "param":
             return (
                 "the force of infection"
@@ -410,7 +410,7 @@ class Proposal:
             "Variances came from the expected information of the planned examinations,"
             " by the delta method"
         )
-        account += ", with Student's law for the number of clusters" * bool(
+        account += ", with Student's t distribution for the number of clusters" * bool(
             schedule.cluster_size
         )
         return SummaryContent(

@@ -15,7 +15,7 @@ _LEAST_YOUDEN = 0.01
 
 @dataclass(frozen=True)
 class Assay:
-    """Maps between F and the chance of a positive result.
+    """Maps between F and the probability of a positive result.
 
     A rate that a validation study estimated comes with its counts, (right, tested).
     """
@@ -59,7 +59,7 @@ class Assay:
 
     @property
     def most_false_positives(self) -> float:
-        """The highest chance of a false positive that the validation leaves open."""
+        """The highest rate of false positives that the validation leaves open."""
         return float(1 - self.quantiles(np.full((2, 1), 0.025))[1, 0])
 
     def worst_cases(self, alpha: float) -> tuple[Assay, Assay]:
@@ -93,7 +93,7 @@ class Assay:
         )
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """The two rates as (2, count), spread evenly over their laws."""
+        """The two rates as (2, count), spread evenly over their distributions."""
         levels = np.array([rng.permutation(count) + 0.5 for _ in range(2)]) / count
         rates = self.quantiles(levels)
         # A draw that is no better than chance stands for one that is barely better.
@@ -115,11 +115,11 @@ class Assay:
         return self.sensitivity + self.specificity - 1
 
     def positive(self, cdf: Floats) -> Floats:
-        """Chance of a positive result."""
+        """Probability of a positive result."""
         return cdf if self.perfect else 1 - self.specificity + self.youden * cdf
 
     def negative(self, survival: Floats) -> Floats:
-        """Chance of a negative result, without the rounding of one minus `positive`."""
+        """Probability of a negative result, accurate where `positive` is near 1."""
         if self.perfect:
             return survival
         return 1 - self.sensitivity + self.youden * survival

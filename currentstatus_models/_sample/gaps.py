@@ -9,9 +9,9 @@ from .sample import Sample
 
 # From the first figure to the second, a gap goes from closed to open. They were set by
 # the coverage of unwidened intervals; see docs/mathematics/intervals.md.
-# A gap's share of the range of the times,
+# A gap's proportion of the range of the times,
 _WIDE = (0.25, 0.3)
-# or a smaller share together with the rise of F across it.
+# or a smaller proportion together with the rise of F across it.
 _MODERATE = (0.1, 0.25)
 _STEEP = (0.4, 0.7)
 # Before the first examination no other time shows how F bends, so less will do.
@@ -91,7 +91,7 @@ def rises(sample: Sample, starts: Floats, ends: Floats) -> Floats:
 
 
 def _proportions(times: Floats) -> Floats:
-    """Each gap's share of the range, on the log scale for times such as 1, 2, 4, 8."""
+    """Each gap's proportion of the range, on the log scale for a dose series."""
     proportions = np.diff(times) / (times[-1] - times[0])
     first = int(np.searchsorted(times, 0, side="right"))
     if first <= 1 and len(times) - first >= 3 and np.any(proportions > _MODERATE[0]):

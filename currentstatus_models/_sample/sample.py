@@ -38,7 +38,7 @@ class Sample:
 
     @cached_property
     def proportion(self) -> float:
-        """The share of subjects with a positive status."""
+        """The proportion of subjects with a positive status."""
         return float(self.events.sum()) / self.size
 
     @cached_property
@@ -110,7 +110,7 @@ class Sample:
         return self.with_counts(self.events / factor, self.trials / factor)
 
     def rank(self, proportions: Floats) -> Integers:
-        """Index of the time by which these shares of the subjects were examined."""
+        """The index of the time by which these proportions had been examined."""
         index = np.searchsorted(
             self.examined[1:], proportions * self.size * (1 - 1e-10)
         )

@@ -8,8 +8,9 @@ import numpy as np
 
 from .._tools.aliases import Floats, Integers
 
-# The widest class, as a share of the range of the times, and then of the gaps on its
-# two sides. No ratio of small whole numbers equals these, so rounding decides nothing.
+# The widest class, as a proportion of the range of the times, and then of the gaps on
+# its two sides. No ratio of small whole numbers equals these, so rounding decides
+# nothing.
 _OF_RANGE = 0.0511
 # For one curve, nearness only makes noise. Between groups it hides an effect.
 NARROW = 0.0711
@@ -18,7 +19,7 @@ BROAD = 0.351
 # grow tenfold or more also start close together.
 _TIGHT = 0.0211
 _TIGHT_FIRST = 0.00111
-# Classes are at least this share of the range apart.
+# Classes are at least this proportion of the range apart.
 _FINEST = 1 / 2001
 # With fewer to a class, the times are a continuous sample and not a table.
 _FEWEST_SUBJECTS = 5

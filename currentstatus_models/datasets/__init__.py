@@ -1,4 +1,4 @@
-"""Simulated data sets, and the laws that they come from."""
+"""Simulated data sets, and the distributions that they come from."""
 
 from ._catalogue import describe, load, names, scenario, simulate
 from ._scenarios import Scenario

@@ -76,8 +76,8 @@ def describe(name: str) -> str:
         A paragraph.
     """
     return (
-        f"Simulated data. {_COLUMNS[checks.choice('name', name, _COLUMNS)]} Laws:"
-        f" {SCENARIOS[name].description}."
+        f"Simulated data. {_COLUMNS[checks.choice('name', name, _COLUMNS)]}"
+        f" Distributions: {SCENARIOS[name].description}."
     )
 
 
@@ -103,7 +103,7 @@ def load(name: str) -> pd.DataFrame:
 
 
 def scenario(name: str) -> Scenario:
-    """Get a known law.
+    """Get a known distribution.
 
     Parameters
     ----------
@@ -120,7 +120,7 @@ def scenario(name: str) -> Scenario:
 
 
 def simulate(name: str, n: int, rng: Seed = None) -> pd.DataFrame:
-    """Draw current status data from a known law.
+    """Draw current status data from a known distribution.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Laws with a known distribution function."""
+"""Distributions with a known distribution function."""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,7 +12,7 @@ from .._tools.aliases import Floats, Function
 
 @dataclass(frozen=True)
 class Scenario:
-    """A law of the event time and a law of the examination time.
+    """A distribution of the event time and a distribution of the examination time.
 
     Get one from `scenario`.
 
@@ -21,7 +21,7 @@ class Scenario:
     name : str
         The name under which it is listed.
     description : str
-        Both laws, in words.
+        Both distributions, in words.
     """
 
     name: str

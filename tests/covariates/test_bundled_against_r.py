@@ -14,8 +14,8 @@ pytestmark = quiet
 STUDY = datasets.load("tumor_study")
 build = CurrentStatusRegression.from_formula
 
-# f <- survreg(Surv(L, R, type="interval2") ~ dose + sex, d, dist=law) gives the
-# coefficients, errors and log-likelihood. The quantile and its limits are from
+# f <- survreg(Surv(L, R, type="interval2") ~ dose + sex, d, dist=distribution) gives
+# the coefficients, errors and log-likelihood. The quantile and its limits are from
 # predict(f, data.frame(dose=1, sex="male"), type="uquantile", p=0.1, se.fit=TRUE)
 SURVREG = {
     "weibull": (

@@ -35,7 +35,7 @@ def mimic(seed, size, loading, model="po", effect=0.0, **options):
 
 
 def weak(seed, size, **options):
-    """A share of positive results that barely rises with time."""
+    """A proportion of positive results that barely rises with time."""
     rng = np.random.default_rng(seed)
     data = pd.DataFrame({"t": rng.uniform(1, 9, size), "x": rng.normal(size=size)})
     data["y"] = rng.random(size) < 0.3 + 0.03 * data["t"]

@@ -95,7 +95,7 @@ def test_labels_and_times_reach_the_whole_report(results, tmp_path, monkeypatch)
     assert all(text in words(page) for text in ("333", "555", "Share <ill>"))
     assert {x for x, _ in seen} <= {"Age (days)", "Dimension", "Hazard ratio"}
     assert ("Age (days)", "Share <ill>") in seen
-    assert not any(y.startswith(("Probability", "Share with")) for _, y in seen)
+    assert not any(y.startswith(("Probability", "Proportion with")) for _, y in seen)
 
 
 def test_numbers_in_a_column_share_their_decimals(results, tmp_path):

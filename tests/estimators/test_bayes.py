@@ -1,4 +1,4 @@
-"""The Bayesian average, on known laws and on the tables that break fits."""
+"""The Bayesian average, on known distributions and on the tables that break fits."""
 
 import numpy as np
 import pytest

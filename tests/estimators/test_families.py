@@ -17,7 +17,7 @@ from currentstatus_models import (
     datasets,
 )
 
-# Each family as a standard law of a line in time or in its logarithm.
+# Each family as a standard distribution of a line in time or in its logarithm.
 LINES = {
     "weibull": (stats.gumbel_l, np.log),
     "lognormal": (stats.norm, np.log),
@@ -88,7 +88,7 @@ def test_subjects_left_out_are_counted_without_their_weights():
 
 
 def drop(fit, family, time, level, data, assay=(1, 1)):
-    """Twice the log-likelihood ratio against the best law with F(time) = level."""
+    """Twice the log-likelihood ratio against the best fit with F(time) = level."""
     law, scale = LINES[family]
 
     def loss(log_slope):

@@ -232,7 +232,8 @@ def test_one_event_in_a_small_group_is_no_proof():
         "g": [0] * 5 + [1] * 5,
     }
     tests = compare_groups("y ~ t", data, "g", trials="n", reps=20).tests
-    # An event among five has a chance of 0.09; the chi-square law says 0.003.
+    # An event among five has a probability of 0.09; the chi-square distribution says
+    # 0.003.
     assert 0.03 < tests.loc["shift", "pvalue"] < 0.12
 
 

@@ -13,7 +13,7 @@ from currentstatus_models._inference import hamiltonian, posterior
 
 
 def plain_chains(modes, kind, rng, chains=150, steps=5000):
-    """Random-walk Metropolis, which uses only the curve and the binomial law."""
+    """Random-walk Metropolis, which uses only the curve and the likelihood."""
     prior, bins = modes.prior, modes.prior.bins
     roughness = np.full(chains, modes.roughness[kind])
     root = posterior.whitening(modes)[kind]

@@ -1,4 +1,4 @@
-"""A model that gives only its chances gets all its inference, checked by plain code."""
+"""A model that gives only its probabilities gets all inference, as checked here."""
 
 from dataclasses import dataclass
 

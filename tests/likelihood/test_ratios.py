@@ -167,7 +167,7 @@ def test_a_level_with_no_events_spoils_nothing(model, baseline, tmp_path):
 
 @quiet
 def test_few_events_are_redrawn():
-    """Given four events in two equal arms, all lie in one with a chance of 1/8."""
+    """Given four events in two equal arms, all lie in one with a probability of 1/8."""
     data = pd.DataFrame({"arm": [0, 0, 1, 1], "day": [1, 2] * 2, "k": [0, 0, 1, 3]})
     fit = build("k ~ arm", data, time="day", trials=100).fit("parametric")
     test = fit.lr_test_terms().iloc[0]

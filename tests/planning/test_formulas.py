@@ -293,7 +293,10 @@ def test_few_events_warn_and_many_do_not():
             lambda: StudyPlan(LIFE, TIMES).sample_size(quantile=0.5, time=3, factor=2),
             "exactly one",
         ),
-        (lambda: StudyPlan(LIFE, TIMES).sample_size(time=5, half_width=5), "a share"),
+        (
+            lambda: StudyPlan(LIFE, TIMES).sample_size(time=5, half_width=5),
+            "a proportion",
+        ),
         (
             lambda: StudyPlan(MENARCHE, range(9, 18)).sample_size(
                 param="mean", factor=1.1
