@@ -158,6 +158,13 @@ class Results(metaclass=ABCMeta):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_html()``, ``as_latex()``, ``as_csv()`` or
             ``to_docx(path)``.
+
+        Examples
+        --------
+        >>> from currentstatus_models import compare_groups, datasets
+        >>> animals = datasets.load("tumor_study")
+        >>> groups = compare_groups("tumor ~ day", animals, "sex", method="weibull")
+        >>> latex = groups.summary(times=[400, 600]).as_latex()
         """
         self._has_shown_misfit = True
         with watch("Summary", self._progress):
