@@ -419,11 +419,12 @@ class OutbreakWords(ForceWords):
 
     def _profile_sentences(self) -> str:
         return super()._profile_sentences() + (
-            " Each was maximised over the date of the outbreak, whose own limits used"
-            " the distribution for a change point (Hansen 2000). Where the outbreak was"
-            " in doubt, the other intervals allowed for that search by the bound of"
-            " Davies (1987). Letting that allowance fade as the outbreak grows certain"
-            " is specific to this software."
+            " Each was maximised over the date of the outbreak, whose own interval used"
+            " the limiting distribution of the likelihood ratio for a change point"
+            " (Hansen 2000). Where the outbreak was in doubt, the other intervals"
+            " allowed for that search by the bound of Davies (1987). Letting that"
+            " allowance fade as the outbreak grows certain is specific to this"
+            " software."
         )
 
     def notes(self) -> list[Remark]:

@@ -475,7 +475,8 @@ class FamilyEstimate(Estimate):
             notes.append(Note(text, advice))
         if self.prefers_profile and self.kind() != "profile":
             text = (
-                "The rise is unclear, so the parameters have profile-likelihood limits."
+                "The slope is within three standard errors of 0, so the parameters"
+                " have profile-likelihood intervals."
             )
             notes.append(Note(text))
         return notes + [

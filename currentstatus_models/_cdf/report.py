@@ -69,17 +69,15 @@ def _hazard_pictures(estimate: Estimate, request: Request) -> list[Picture]:
 
 def _quartile_table(wording: Wording, quartiles: Floats, whose: str = "") -> Table:
     style = Style.of(quartiles)
-    names = ["A quarter", "Half (the median)", "Three quarters"]
+    names = ["25%", "50% (median)", "75%"]
     rows = [
         [name, *style.cells(limits)]
         for name, limits in zip(names, quartiles.T, strict=True)
     ]
     for row, crossing in zip(rows, quartiles[0], strict=True):
         row[1] = BELOW_FLOOR if whose and crossing == -np.inf else row[1]
-    title = (
-        f"{'At what dose' if wording.is_dose else 'When'} the event has happened{whose}"
-    )
-    return Table(title, ["To", wording.time, wording.interval], rows)
+    title = "Effective doses" if wording.is_dose else "Quartiles of the event time"
+    return Table(title + whose, ["Quantile", wording.time, wording.interval], rows)
 
 
 def _between_asymptotes(

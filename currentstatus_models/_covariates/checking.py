@@ -190,14 +190,15 @@ class Adequacy:
             found.append(poor_fit(finding, *(usual if cause else remedy or usual)))
         if (column := self.missed_column) is not None:
             where = repr(column)
-            cause = "Its effect is not the line that the model draws"
+            cause = "Its effect is not linear"
             if not column:
                 where = "the covariates"
                 cause = "Their effects do not add up as assumed"
             found.append(
                 MisfitWarning(
                     f"The model misses the data along {where} by more than chance"
-                    f" explains. {cause}, so a ratio near 1 does not mean no effect.",
+                    f" explains. {cause}, so one ratio can mislead, even if it is near"
+                    " 1.",
                     "Use C(), bs() or a product of terms, and see"
                     " plot_diagnostics(along=).",
                 )

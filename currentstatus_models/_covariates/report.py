@@ -207,8 +207,13 @@ def regression_report(estimate: RegressionEstimate, request: Request) -> Report:
             )
         )
     elif not np.isnan(constancy):
+        alike = (
+            "the same at all quantiles"
+            if estimate.model == "aft"
+            else "constant over time"
+        )
         notes.append(
-            f"A test of whether the {measure}s are constant over time gives"
+            f"A test of whether the {measure}s are {alike} gives"
             f" {prose.pvalue(constancy)}."
         )
     poor = estimate.adequacy.misses_the_data or constancy < POOR_FIT

@@ -329,8 +329,8 @@ class CurrentStatusRegressionResults(GroupedResults):
         level : {"group", "typical", "population", "new"}, optional
             As for `predict`.
         among : {"all", "responders"}
-            With a floor or a ceiling: whether it is that of everyone, or of those whose
-            time follows the distribution.
+            With a floor or a ceiling: whether it is that of everyone, or of the
+            responders alone.
         covariates : bool, default False
             Whether to index the table by each row's covariates, in place of its label.
 
@@ -401,8 +401,8 @@ class CurrentStatusRegressionResults(GroupedResults):
         level : {"group", "typical", "population", "new"}, optional
             As for `predict`.
         among : {"all", "responders"}
-            With a floor or a ceiling: whether it is that of everyone, or of those whose
-            time follows the distribution.
+            With a floor or a ceiling: whether it is that of everyone, or of the
+            responders alone.
         covariates : bool, default False
             Whether to index the table by each row's covariates, in place of its label.
 

@@ -207,15 +207,17 @@ def _error_sentences(estimate: RegressionEstimate, alpha: float) -> str:
             or estimate.data.dispersion.is_used
         ):
             text += (
-                ", each divided by the factor by which its variance was raised (Rao and"
-                " Scott 1984)"
+                ", each divided by the factor by which that term's variance was"
+                " inflated (Rao and Scott 1984)"
             )
         text += "."
     if estimate.profiling:
         text += likelihood_sentences(estimate.likelihood_fit)
     if not estimate.fit.parametric:
         text += gaps_sentence(estimate.data.sample)
-    text += " The fit was checked by a score test for a shift in each cell of the rows."
+    text += (
+        " The fit was checked by a score test in groups of time and of the covariates."
+    )
     return text.strip()
 
 

@@ -31,7 +31,7 @@ def responders_note(asymptotes: Asymptotes, assay: Assay) -> str:
         "who have the event from the start, or from other causes"
     ] * asymptotes.has_floor
     others += ["who never have the event"] * asymptotes.has_ceiling
-    text = f"Responders are everyone but those {', and those '.join(others)}."
+    text = f"Responders are all subjects except those {', and those '.join(others)}."
     if asymptotes.estimated and assay.flawless:
         errors = {"floor": "false positives", "ceiling": "missed events"}
         names = asymptotes.estimated

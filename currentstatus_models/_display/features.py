@@ -98,7 +98,7 @@ class RandomEffectWords(FeatureWords):
         return [
             Table(
                 f"Standard deviation of the random effect ({self.effect.effect_name})",
-                ["groups", "std dev", *limits, "p, all alike"],
+                ["groups", "std dev", *limits, "p (SD = 0)"],
                 [[name, *cells, pvalue]],
             ),
             Table(
@@ -173,7 +173,7 @@ class RandomEffectWords(FeatureWords):
             ),
             Table(
                 f"Standard deviation of the groups' {self.effect.effect_name}s",
-                ["Groups", "Estimate", wording.interval, "p, if all are alike"],
+                ["Groups", "Estimate", wording.interval, "p (SD = 0)"],
                 [row],
             ),
         ]

@@ -121,9 +121,10 @@ class Style:
     def of_each(cls, limits: Floats) -> list["Style"]:
         """For parameters: one style for all, unless they differ too much in size."""
         styles = [cls.of(column) for column in limits.T]
-        if np.ptp([style.decimals for style in styles]) > 4:
+        decimals, common = [style.decimals for style in styles], cls.of(limits)
+        if np.ptp(decimals) > 4 or common.decimals < min(max(decimals), 1):
             return styles
-        return [cls.of(limits)] * len(styles)
+        return [common] * len(styles)
 
     @classmethod
     def of_ratios(cls, limits: Floats) -> "Style":
@@ -152,6 +153,9 @@ class Style:
             mantissa, exponent = f"{scaled:.{min(max(digits, 1), 9)}e}".split("e")
             return f"{mantissa}e{int(exponent)}{self.unit}"
         text = f"{scaled:{',' * self.grouped}.{max(self.decimals, 0)}f}"
+        if self.unit == "%" and scaled > 1e-6 and not text.strip("0."):
+            # A plain 0.0% would read as a certainty.
+            return f"<{text[:-1]}1%"
         return (text.lstrip("-") if not text.strip("-0.") else text) + self.unit
 
     def estimate(self, value: float) -> str:

@@ -193,7 +193,7 @@ class GroupedResults(ModelResults):
         """Rank the groups by their effects, which are read like coefficients.
 
         Each is the conditional mode, against the typical group. Its interval includes
-        the error of the coefficients and of the spread.
+        the error of the coefficients and of the effects' variance.
 
         Parameters
         ----------

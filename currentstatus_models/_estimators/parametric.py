@@ -300,7 +300,7 @@ class Parametric(Estimator):
         covariance[unidentified] = covariance[:, unidentified] = np.nan
         account = (
             "A proportion of the subjects, the floor, had the event regardless of time"
-            " (Abbott 1925). "
+            " or dose (Abbott 1925). "
             * asymptotes.has_floor
             + f"The responders' event time was modelled by the {self.distribution}"
             f" distribution, {asymptotes_in_words(asymptotes)}, fitted by"

@@ -100,7 +100,7 @@ class Spline(Estimator):
                 "Splines averaged": (
                     f"{len(used)} of {len(candidates)} (mean dimension {dimension:.1f})"
                 ),
-                "Heaviest": f"{table['label'][best]} (weight {weights[best]:.2f})",
+                "Largest weight": f"{weights[best]:.2f}, for {table['label'][best]}",
             },
             account=(
                 "The distribution function was estimated by a weighted average of"

@@ -53,8 +53,9 @@ class Formula:
         if len(right) != 1 or len(right[0]) != 1 or right[0][0].startswith("C("):
             raise DataError(
                 f"The right side of {self.text!r} must be the examination time alone,"
-                " as a number; put arithmetic inside I(). For one curve in each group"
-                " use compare_groups, and for covariates CurrentStatusRegression."
+                " as a number; put arithmetic inside I(). For one curve in each group,"
+                " name the groups in compare_groups(formula, data, groups). For"
+                " covariates use CurrentStatusRegression."
             )
         response = self.response(selection)
         return response, *TimeTerm.read(self._term(right[0][0], selection), selection)

@@ -151,11 +151,11 @@ def _contrast_table(
     title = f"Difference in {what} from {groups.name(reference)}"
     if ratio:
         title = f"Ratio of the {what} to that for {groups.name(reference)}"
-        title += (
-            " (the relative potency: a ratio of 2 needs twice the dose)"
-            * wording.is_dose
-        )
+        title += " (a ratio of 2 is half the potency)" * wording.is_dose
     pvalue = "p" + ", Holm-adjusted" * (len(rows) > 1)
+    pvalue += " (limited by the number of draws)" * bool(
+        least > 0.01 and np.any(found[:, 3] < least)
+    )
     return Table(
         title,
         ["Group", "Ratio" if ratio else "Difference", wording.interval, pvalue],

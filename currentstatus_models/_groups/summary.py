@@ -186,6 +186,17 @@ def _described(groups: ComparedGroups) -> tuple[dict[str, str], str]:
     )
 
 
+def _method_facts(groups: ComparedGroups, alpha: float) -> dict[str, str]:
+    """The first group's, with each kind of interval that any group has."""
+    owners: dict[str, list[str]] = {}
+    for label, member in groups.members.items():
+        kind = member.facts(alpha)["Intervals"]
+        owners.setdefault(kind, []).append(content.label_text(label))
+    kinds = [f"{kind} for {', '.join(names)}" for kind, names in owners.items()]
+    facts = groups.first.facts(alpha)
+    return facts | {"Intervals": "; ".join(kinds)} if len(kinds) > 1 else facts
+
+
 def groups_summary(groups: ComparedGroups, alpha: float) -> SummaryContent:
     data = groups.data
     members = groups.members
@@ -207,7 +218,7 @@ def groups_summary(groups: ComparedGroups, alpha: float) -> SummaryContent:
             "weights, " * data.reading.weighted
             + f"{sampled_units(data.survey)}, {groups.df:,} degrees of freedom"
         )
-    facts |= first.facts(alpha)
+    facts |= _method_facts(groups, alpha)
     if groups.is_monte_carlo:
         facts["Equal distributions"] = (
             f"likelihood ratio = {groups.test.statistic:.2f},"

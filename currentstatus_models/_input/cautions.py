@@ -19,8 +19,8 @@ from ..exceptions import (
 UNCHECKED = "the model cannot be checked"
 _FEW = 5
 _WHICH_INTERVALS = (
-    "Intervals that assume no family allow for that; those of a family hold only if it"
-    " is right."
+    "Nonparametric intervals allow for that; parametric ones hold only"
+    " if the assumed distribution is right."
 )
 # What surveys write for "refused", "not known" and "missing".
 _CODES = [77, 88, 96, 97, 98, 99, 777, 888, 996, 997, 998, 999, 9997, 9998, 9999]

@@ -153,9 +153,9 @@ def overdispersion(
         OverdispersionWarning(
             f"The rows vary {statistic / df:.3g} times as much as chance explains"
             f" (Pearson's statistic is {statistic:,.1f} on {df:,.0f} degrees of"
-            " freedom). Either the subjects of a row are alike, or the model leaves"
-            " something out. Without an estimate of this dispersion, the intervals are"
-            " too narrow, and p-values too small.",
+            " freedom). Either the subjects of a row are correlated, or the model"
+            " leaves something out. Without an estimate of this dispersion, the"
+            " intervals are too narrow, and p-values too small.",
             advice,
         )
     ]

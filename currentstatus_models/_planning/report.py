@@ -22,7 +22,7 @@ def plan_report(proposal: Proposal) -> Report:
     name = "Power" if proposal.forecast.groups > 1 else "Precision"
     picture = Picture(
         f"{name} against size",
-        "If all that is assumed is true.",
+        "Calculated under the stated assumptions.",
         partial(plot_sizes, proposal, look=Look()),
         Labels(),
     )

@@ -148,7 +148,7 @@ class BestTimes:
         """
         forecast = self._forecast
         facts = {
-            "Truth": forecast.truth.words,
+            "Assumed model": forecast.truth.words,
             "Target": Proposal(forecast, None).target
             if forecast.question.kind
             else "all the parameters together",
@@ -166,7 +166,7 @@ class BestTimes:
                 [list(map(content.number, row)) for row in rows],
             ),
             Table(
-                "Subjects needed, over the best design's at the guess",
+                "Sample size, relative to the best design under the assumed values",
                 ["if", "own", "best"],
                 sizes,
             ),

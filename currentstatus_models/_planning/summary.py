@@ -323,7 +323,9 @@ class Proposal:
             if forecast.groups == 1
             else ["F, first group", "F, second group"]
         )
-        return [Table("Examinations", [self.time, "share of subjects", *names], rows)]
+        return [
+            Table("Examinations", [self.time, "proportion of subjects", *names], rows)
+        ]
 
     def notes(self) -> list[str]:
         forecast = self.forecast
@@ -369,7 +371,7 @@ class Proposal:
         forecast, planned = self.forecast, self.forecast.planned
         schedule, truth = planned.schedule, planned.truth
         facts = {
-            "Truth": truth.words,
+            "Assumed model": truth.words,
             "Parameters": ", ".join(
                 f"{name} = {content.number(value)}"
                 for name, value in truth.params.items()

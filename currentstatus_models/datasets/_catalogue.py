@@ -103,7 +103,7 @@ def load(name: str) -> pd.DataFrame:
 
 
 def scenario(name: str) -> Scenario:
-    """Get a known distribution.
+    """Get a named simulation scenario.
 
     Parameters
     ----------

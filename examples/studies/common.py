@@ -140,7 +140,7 @@ def with_errors(values, errors, decimals):
 
 def publish(page, name, table, settings):
     """Print a table and, with --write, put it between its markers in a docs page."""
-    table = table.reset_index()
+    table = table.reset_index().rename(columns={"law": "distribution"})
     lines = [table.columns, ["---"] * table.shape[1], *table.to_numpy(dtype=object)]
     text = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
     print(f"\n{name}\n\n{text}", flush=True)

@@ -46,7 +46,7 @@ def models(real, mice):
 @pytest.mark.parametrize("law", LAWS)
 def test_coefficients_and_quantiles_equal_survreg(models, reference, law):
     for name, expected in (
-        reference("aft_coefficients").query("dist == @distribution").groupby("data")
+        reference("aft_coefficients").query("dist == @law").groupby("data")
     ):
         result = models[name].fit(law)
         assert_allclose(result.params, expected["estimate"], rtol=1e-5)
@@ -54,7 +54,7 @@ def test_coefficients_and_quantiles_equal_survreg(models, reference, law):
         assert result.aic == pytest.approx(
             2 * len(expected) - 2 * expected["loglik"].iloc[0]
         )
-    quantiles = reference("aft_quantiles").query("dist == @distribution").fillna(0)
+    quantiles = reference("aft_quantiles").query("dist == @law").fillna(0)
     for (name, value), expected in quantiles.groupby(["data", "covariate"]):
         rows = pd.DataFrame({"ge": [value], "x": [value]})
         table = models[name].fit(law).quantile_ci(rows, expected["p"])

@@ -17,6 +17,7 @@ from currentstatus_models import (
     SeparationWarning,
     datasets,
 )
+from currentstatus_models._display.citations import cited
 
 BASELINES = ["spline", "step", "parametric"]
 INVERSE_LINKS = {"ph": lambda value: -np.expm1(-np.exp(value)), "po": expit}
@@ -183,7 +184,7 @@ def test_a_sandwich_does_not_make_separation_look_exact(baseline):
     )
     with pytest.warns(SeparationWarning, match="'marker'"):
         result = model.fit(baseline)
-    assert result.pvalues["marker"] > 0.9
+    assert abs(result.tvalues["marker"]) < 0.12
     assert result.bse["dose"] < 0.3
 
 
@@ -217,7 +218,9 @@ def test_the_methods_cite_and_claim_only_what_applies(model, source, baseline):
     result = mimic(0, 300, 0, model).fit(baseline)
     text = methods(result)
     assert (source in text) == (baseline == "step")
-    assert len(result._summary(0.05, None).citations) == (baseline == "step")
+    assert len(cited(result._summary(0.05, None).account)) - ("Rao" in text) == (
+        baseline == "step"
+    )
     assert ("choice of baseline" in text) == (baseline == "spline")
     assert "maximum likelihood" in text
     assert "normal distribution" in text

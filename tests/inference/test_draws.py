@@ -47,6 +47,7 @@ def test_blocks_change_no_number(model, monkeypatch, which):
     assert_allclose(numbers(), whole, rtol=1e-12)
 
 
+@misfitting
 def test_the_predicted_mean_draws_nothing(model, monkeypatch):
     monkeypatch.setattr(draws.PercentileIntervals, "limits", None)
     fit = model.fit("weibull")

@@ -104,7 +104,7 @@ def undefined(values):
         ("weibull_survey", "fit covariance", shorter),
         ("weibull_survey", "fit covariance", lambda old: -old),
         ("weibull_survey", "fit parameters", undefined),
-        ("weibull_survey", "fit distribution fixed", 7),
+        ("weibull_survey", "fit law fixed", 7),
         ("weibull_survey", "method", "lognormal"),
         ("weibull_survey", "reps", 100_000),
         ("weibull_survey", "data nobs", 10**30),

@@ -6,6 +6,7 @@ import threading
 import time
 
 import pytest
+from helpers import misfitting
 
 from currentstatus_models import CurrentStatusRegression, compare, datasets
 from currentstatus_models._tools import progress
@@ -56,6 +57,7 @@ def calls(model, wanted):
     ]
 
 
+@misfitting
 @pytest.mark.parametrize("wanted", [None, False])
 def test_calls_are_watched_unless_asked_not_to(model, monkeypatch, wanted):
     watched = []
