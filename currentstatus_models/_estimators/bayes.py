@@ -112,7 +112,7 @@ class Bayes(Estimator):
                 f"{np.count_nonzero(weights)} of {weights.size} (mean dimension"
                 f" {dimension:.1f})"
             ),
-            "Largest weight": f"{table['weight'][best]:.2f}, for {table['label'][best]}",
+            "Largest weight": f"{weights.max():.2f}, for {table['label'][best]}",
         }
         account = (
             "The distribution function was estimated by a Bayesian average of smooth"

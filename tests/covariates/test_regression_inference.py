@@ -218,9 +218,7 @@ def test_the_methods_cite_and_claim_only_what_applies(model, source, baseline):
     result = mimic(0, 300, 0, model).fit(baseline)
     text = methods(result)
     assert (source in text) == (baseline == "step")
-    assert len(cited(result._summary(0.05, None).account)) - ("Rao" in text) == (
-        baseline == "step"
-    )
+    assert ("Huang" in str(cited(text))) == (baseline == "step")
     assert ("choice of baseline" in text) == (baseline == "spline")
     assert "maximum likelihood" in text
     assert "normal distribution" in text
