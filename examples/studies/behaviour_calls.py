@@ -192,7 +192,7 @@ _PLAN = {
         "res.summary(60)",
         "res.summary(hazard_ratio=2, power=0.9)",
     ],
-    "tables": ["res.detectable(60, power=0.8)"],
+    "tables": ["res.detectable(600, 'hazard_ratio')"],
     "rehearsal": [
         "res.rehearse(60, time=times[1], samples=2)",
         "res.rehearse(60, hazard_ratio=2, samples=3)",

@@ -188,13 +188,7 @@ def one(aim, kind, index):
     }
 
 
-def kinds_for(aim):
-    return KINDS + [
-        kind for kind, ratio in UNEQUAL.items() if ratio == 1 or aim == "power"
-    ]
-
-
-def verdict(results, aim):
+def verdict(results, aim, kinds):
     def row(plans):
         silent, tolerance = plans[plans["warned"] == 0], TOLERANCES[aim]
         harm = silent["miss"] * (1 if aim == "width" else -1)
@@ -213,7 +207,7 @@ def verdict(results, aim):
             "better": int((harm < -tolerance).sum()),
         }
 
-    rows = {kind: row(results.loc[[(aim, kind)]]) for kind in kinds_for(aim)} | {
+    rows = {kind: row(results.loc[[(aim, kind)]]) for kind in kinds} | {
         "all": row(results)
     }
     return pd.DataFrame(rows).T.rename_axis("design")
@@ -221,7 +215,14 @@ def verdict(results, aim):
 
 if __name__ == "__main__":
     settings = options(__doc__, 24)
-    for aim, count in [("width", settings.samples), ("power", settings.samples // 2)]:
-        cells = [{"aim": aim, "kind": kind} for kind in kinds_for(aim)]
+    compared = list(UNEQUAL)
+    clustered = [kind for kind, ratio in UNEQUAL.items() if ratio == 1]
+    for name, aim, kinds, count in [
+        ("width", "width", KINDS, settings.samples),
+        ("power", "power", KINDS, settings.samples // 2),
+        ("unequal width", "width", clustered, settings.samples // 6),
+        ("unequal power", "power", compared, settings.samples // 6),
+    ]:
+        cells = [{"aim": aim, "kind": kind} for kind in kinds]
         results = run(one, cells, settings, lambda _, count=count: count).sort_index()
-        publish("planning", aim, verdict(results, aim), settings)
+        publish("planning", name, verdict(results, aim, kinds), settings)
