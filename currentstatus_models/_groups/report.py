@@ -151,7 +151,7 @@ def _contrast_table(
     title = f"Difference in {what} from {groups.name(reference)}"
     if ratio:
         title = f"Ratio of the {what} to that for {groups.name(reference)}"
-        title += " (a ratio of 2 is half the potency)" * wording.is_dose
+        title += " (a ratio of 2 is a relative potency of 1/2)" * wording.is_dose
     pvalue = "p" + ", Holm-adjusted" * (len(rows) > 1)
     pvalue += " (limited by the number of draws)" * bool(
         least > 0.01 and np.any(found[:, 3] < least)
